@@ -1,0 +1,1 @@
+"""The `invevolve` command: arguments and wiring only."""

@@ -1,0 +1,1 @@
+"""Evolve, certify and export readable ordering policies for lost-sales inventory."""

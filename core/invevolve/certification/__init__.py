@@ -1,0 +1,1 @@
+"""Radii, shift margins, the gate rule and certificates."""

@@ -1,0 +1,124 @@
+"""A set of SKUs that is evolved and certified together, with all that a replay of it needs."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from invevolve.arrays import Floats, Ints
+from invevolve.data.history import SalesHistory
+from invevolve.errors import InputError
+from invevolve.forecast.feature_model import FeatureModel
+from invevolve.terms import Terms
+
+CALENDAR_FEATURES = ("day_of_week", "is_weekend", "day_of_month", "month")
+_REQUIRED_TERMS = ("lead_time", "holding_cost", "lost_sale_cost")
+
+
+@dataclass(frozen=True)
+class Window:
+    """The days from `start` up to, but not including, `stop`."""
+
+    start: int
+    stop: int
+
+    @property
+    def days(self) -> int:
+        return self.stop - self.start
+
+
+@dataclass(frozen=True, eq=False)
+class Cohort:
+    """Sales, one `Terms` per SKU, and the features whose plan is known ahead.
+
+    Each of `models` gives the multipliers from its own `day` until the next one's.
+    """
+
+    history: SalesHistory
+    terms: tuple[Terms, ...]
+    known_ahead: tuple[str, ...] = ()
+    models: tuple[FeatureModel, ...] = ()
+
+    @classmethod
+    def build(
+        cls, history: SalesHistory, defaults: Mapping[str, Any], known_ahead: Sequence[str] = ()
+    ) -> Self:
+        """Combine default `Terms` fields (None for not given) with the table's own."""
+        given = {name: value for name, value in defaults.items() if value is not None}
+        Terms(**{**dict.fromkeys(_REQUIRED_TERMS, 0), **given})  # blame the option, not a SKU
+        terms = tuple(
+            _terms_of(sku, {**given, **history.term_overrides.get(sku, {})}) for sku in history.skus
+        )
+        planned = [name for name in dict.fromkeys(known_ahead) if name not in CALENDAR_FEATURES]
+        for name in planned:
+            if name not in history.features:
+                found = ", ".join(history.features) or "none"
+                raise InputError(f"known-ahead feature {name!r} is not a numeric column ({found})")
+        return cls(history, terms, tuple(planned))
+
+    @property
+    def skus(self) -> tuple[str, ...]:
+        return self.history.skus
+
+    @property
+    def days(self) -> int:
+        return self.history.days
+
+    @property
+    def rows(self) -> Ints:
+        return np.arange(len(self.skus))
+
+    @cached_property
+    def lead_times(self) -> Ints:
+        return np.array([terms.lead_time for terms in self.terms], dtype=np.int64)
+
+    @cached_property
+    def horizon(self) -> int:
+        """The most days of plan that any order looks at, today included."""
+        return max(terms.lead_time + terms.longest_cover for terms in set(self.terms))
+
+    def feature(self, name: str, stop: int) -> Floats:
+        """A feature's values up to day `stop`; where the plan has ended, its recent median."""
+        values = self.history.features[name]
+        missing = stop - values.shape[1]
+        if missing <= 0:
+            return values[:, :stop]
+        usual = np.median(values[:, -91:], axis=1, keepdims=True)
+        return np.hstack([values, np.repeat(usual, missing, axis=1)])
+
+    def select(self, rows: Ints) -> Self:
+        return replace(
+            self,
+            history=self.history.select(rows),
+            terms=tuple(self.terms[row] for row in rows),
+            models=tuple(model.select(rows) for model in self.models),
+        )
+
+    def until(self, day: int) -> Self:
+        """What was known before `day` began: earlier days, and plans as far as orders look."""
+        history = self.history
+        features = {
+            name: values[:, : day + self.horizon if name in self.known_ahead else day]
+            for name, values in history.features.items()
+        }
+        past = replace(
+            history,
+            demand=history.demand[:, :day],
+            recorded=history.recorded[:, :day],
+            features=features,
+            notes=tuple(note for note in history.notes if note.day < day),
+        )
+        return replace(self, history=past, models=tuple(m for m in self.models if m.day <= day))
+
+
+def _terms_of(sku: str, fields: Mapping[str, Any]) -> Terms:
+    for name in _REQUIRED_TERMS:
+        if name not in fields:
+            flag = "--" + name.replace("_", "-")
+            raise InputError(f"SKU {sku!r} has no {name}: give {flag} or a {name} column")
+    try:
+        return Terms(**fields)
+    except InputError as error:
+        raise InputError(f"SKU {sku!r}: {error}") from None

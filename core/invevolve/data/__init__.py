@@ -1,0 +1,1 @@
+"""Sales history: its shape, and where it comes from."""

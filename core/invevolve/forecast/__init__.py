@@ -1,0 +1,1 @@
+"""What a policy may know about demand: feature multipliers and running statistics."""

@@ -1,0 +1,1 @@
+"""Policies as text: validation, identity, baselines and export."""

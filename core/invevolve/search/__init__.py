@@ -1,0 +1,1 @@
+"""The round-by-round search for better policies."""

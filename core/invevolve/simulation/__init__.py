@@ -1,0 +1,1 @@
+"""The lost-sales model, replayed natively or in CPython."""

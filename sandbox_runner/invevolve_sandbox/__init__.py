@@ -1,0 +1,1 @@
+"""Runs untrusted policies and shell commands under isolation."""

@@ -1,0 +1,1 @@
+"""The generator, sandbox, certifier and scheduler as gRPC services."""
