@@ -1,0 +1,31 @@
+"""`invevolve data`: write a data set to try the other commands on."""
+
+import argparse
+import json
+
+
+def register(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
+    parser = commands.add_parser("data", help="write an example data set")
+    data_sets = parser.add_subparsers(dest="data_set", metavar="DATA_SET", required=True)
+    journey = data_sets.add_parser(
+        "complete-journey",
+        help="a year of real grocery sales, with promotion plans",
+        description="Daily sales of 143 grocery products in 2017, from 84.51's Complete Journey "
+        "data, which is for research and education.",
+    )
+    journey.add_argument("--out", required=True, metavar="FILE", help="the CSV file to write")
+    journey.add_argument("--json", action="store_true", help="print one JSON document")
+    journey.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> None:
+    from invevolve.data import complete_journey
+    from invevolve.tables import write_table
+
+    table = complete_journey.load()
+    write_table(table, args.out)
+    skus, days = table["sku"].nunique(), table["date"].nunique()
+    if args.json:
+        print(json.dumps({"out": args.out, "skus": skus, "days": days}))
+    else:
+        print(f"Wrote {days} days of sales for {skus} products to {args.out}")

@@ -1,0 +1,64 @@
+"""The SALES argument and the reading options that every command with a table shares."""
+
+import argparse
+from dataclasses import fields
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from invevolve.data.history import SalesHistory
+    from invevolve.tables import ReadOptions
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "sales", metavar="SALES", help="sales table: CSV, TSV, Excel, Parquet or JSON Lines"
+    )
+    add = parser.add_argument_group(
+        "reading tables", "Needed only when a message asks."
+    ).add_argument
+    add("--items", metavar="FILE", help="table with each SKU's costs, supply terms or cohort")
+    add(
+        "--holding-rate",
+        type=share,
+        metavar="RATE",
+        help="yearly holding cost as a share of unit_cost, such as 0.25 or 25%%",
+    )
+    for role in ("date", "sku", "demand", "store"):
+        add(f"--{role}-column", metavar="NAME", help=f"the column that holds the {role}")
+    for flag, text in (
+        ("--item-columns", "in a table with a column per SKU, the columns that are SKUs"),
+        ("--feature-columns", "in a table with a column per SKU, columns that are features"),
+        ("--ignore-columns", "columns to leave out; without the store column, stores are added up"),
+    ):
+        add(flag, type=names, default=(), metavar="A,B", help=text)
+    add("--date-order", choices=("dmy", "mdy", "ymd"), help="how to read 01/02/03")
+    add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, '.' or ','")
+    add("--encoding", metavar="NAME", help="text encoding, such as cp1251 or gbk")
+    add("--sheet", metavar="NAME", help="the sheet of a workbook that holds the sales")
+    add("--repeats", choices=("sum", "last"), help="for rows of one SKU and day (default: sum)")
+    add(
+        "--returns",
+        choices=("net", "ignore"),
+        default="net",
+        help="subtract negative quantities from the same day's sales, or not (default: net)",
+    )
+
+
+def read_options(args: argparse.Namespace) -> "ReadOptions":
+    from invevolve.tables import ReadOptions
+
+    return ReadOptions(**{field.name: getattr(args, field.name) for field in fields(ReadOptions)})
+
+
+def read(args: argparse.Namespace) -> "SalesHistory":
+    from invevolve.tables import read_sales
+
+    return read_sales(args.sales, read_options(args))
+
+
+def names(text: str) -> tuple[str, ...]:
+    return tuple(name.strip() for name in text.split(",") if name.strip())
+
+
+def share(text: str) -> float:
+    return float(text[:-1]) / 100 if text.endswith("%") else float(text)

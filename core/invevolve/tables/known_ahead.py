@@ -1,0 +1,87 @@
+"""Check features declared known ahead: are they plans, and do the plans reach far enough?"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from invevolve.arrays import Flags, Floats
+from invevolve.data.history import SalesHistory
+
+_OUTCOMES = ("stock_out", "on_hand")
+_LEAST_DAYS = 20
+_MOST_SKUS = 500
+
+
+def leak_warnings(history: SalesHistory, known_ahead: Sequence[str]) -> list[str]:
+    """One warning for each feature in `known_ahead` that no plan could have supplied."""
+    warnings = []
+    rows = np.arange(0, len(history.skus), 1 + len(history.skus) // _MOST_SKUS)
+    demand, recorded = history.demand[rows], history.recorded[rows]
+    for name in dict.fromkeys(known_ahead):
+        if name not in history.features:
+            continue
+        values = history.features[name][rows, : history.days]
+        if name in _OUTCOMES:
+            sign = "stock depends on what is sold"
+        elif _blank_without_sales(values, demand, recorded):
+            sign = "it is 0 on nearly every day without sales, and not on others"
+        elif _moves_with_sales(values, demand, recorded):
+            sign = "it rises and falls almost exactly with them"
+        else:
+            continue
+        warnings.append(
+            f"known-ahead feature {name!r} looks derived from the same day's sales: {sign}. "
+            "If so, leave it out of --known-ahead, or replays will overstate the saving"
+        )
+    return warnings
+
+
+def plan_warnings(history: SalesHistory, known_ahead: Sequence[str], horizon: int) -> list[str]:
+    """Say so if the plan covers fewer than `horizon` days, counting from today."""
+    planned = {
+        name: history.features[name].shape[1] - history.days
+        for name in known_ahead
+        if name in history.features
+    }
+    short = [name for name, days in planned.items() if days < horizon]
+    if not short:
+        return []
+    return [
+        f"the plan for {', '.join(short)} covers {min(planned.values())} of the {horizon} days "
+        f"from {history.date_of(history.days)} that today's order looks at; the rest is taken at "
+        "the recent median. To extend it, add rows for those days with demand empty"
+    ]
+
+
+def _blank_without_sales(values: Floats, demand: Floats, recorded: Flags) -> bool:
+    """A strong promotion also rules out days without sales, but it lasts and lifts sales.
+
+    So only dips are counted: a day without sales between two days on which the feature is set.
+    """
+    is_set = values != 0
+    between = is_set[:, :-2] & is_set[:, 2:] & recorded[:, 1:-1]
+    unsold = between & (demand[:, 1:-1] == 0)
+    sold = between & ~unsold
+    today = is_set[:, 1:-1]
+    # A day on which nothing sold anywhere is a closure, and opening hours are known ahead.
+    if len(demand) > 1:
+        unsold &= demand[:, 1:-1].any(axis=0)
+    elif np.isin(values, (0, 1)).all():
+        return False
+    if unsold.sum() < _LEAST_DAYS // 2 or not sold.any():
+        return False
+    return bool(today[unsold].mean() < 0.02 and today[sold].mean() > 0.4)
+
+
+def _moves_with_sales(values: Floats, demand: Floats, recorded: Flags) -> bool:
+    """Compare day-to-day changes, which trend and season cannot make alike."""
+    pairs = recorded[:, 1:] & recorded[:, :-1]
+    feature_steps, demand_steps = np.diff(values) * pairs, np.diff(demand) * pairs
+    scale = np.sqrt((feature_steps**2).sum(axis=1) * (demand_steps**2).sum(axis=1))
+    # A flag has too few values to copy sales, however well it predicts them.
+    graded = (np.diff(np.sort(values, axis=1)) != 0).sum(axis=1) >= 3
+    usable = (pairs.sum(axis=1) >= _LEAST_DAYS) & (scale > 0) & graded
+    if not usable.any():
+        return False
+    correlation = (feature_steps * demand_steps).sum(axis=1)[usable] / scale[usable]
+    return bool(np.median(np.abs(correlation)) > 0.85)

@@ -1,0 +1,91 @@
+"""Write tables whole or not at all, with users' text kept as text."""
+
+import os
+import re
+import uuid
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from invevolve.errors import InputError
+
+_FORMULA = re.compile(r"'*\s*[=+\-@]|'*[\t\r]")
+_EXCEL_ROWS = 1_048_576
+
+
+def write_table(frame: pd.DataFrame, path: str | Path) -> None:
+    """Write Excel (.xlsx), Parquet, TSV or CSV, by the extension of `path`.
+
+    In CSV and TSV, text that a spreadsheet would run as a formula gets a leading apostrophe,
+    which this package's readers take off again.
+    """
+    path = Path(path)
+    suffix = path.suffix.lower()
+    if suffix in (".xls", ".xlsm", ".xlsb", ".ods"):
+        raise InputError(f"{path}: cannot write {suffix} files; name it .xlsx or .csv")
+    if suffix == ".xlsx" and len(frame) >= _EXCEL_ROWS:
+        raise InputError(f"{path}: {len(frame):,} rows do not fit in an Excel sheet; name it .csv")
+    draft = path.parent / f".{uuid.uuid4().hex}.tmp"
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with draft.open("xb") as file:
+                if suffix == ".xlsx":
+                    _workbook(frame).save(file)
+                elif suffix == ".parquet":
+                    frame.to_parquet(file, index=False)
+                else:
+                    separator = "\t" if suffix == ".tsv" else ","
+                    # With "\r\n" ending lines, a lone carriage return in a cell is quoted too.
+                    _defused(frame).to_csv(file, index=False, sep=separator, lineterminator="\r\n")
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror or error}") from None
+
+
+def restore_text(text: str) -> str:
+    """Undo what `write_table` does to text that looks like a formula.
+
+    >>> restore_text("'=A1"), restore_text("'tis")
+    ('=A1', "'tis")
+    """
+    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
+
+
+def _defuse(value: Any) -> Any:
+    return "'" + value if isinstance(value, str) and _FORMULA.match(value) else value
+
+
+def _defused(frame: pd.DataFrame) -> pd.DataFrame:
+    safe = frame.rename(columns=_defuse)
+    for at, dtype in enumerate(safe.dtypes):
+        if dtype.kind == "O":
+            safe.isetitem(at, safe.iloc[:, at].map(_defuse))
+    return safe
+
+
+def _workbook(frame: pd.DataFrame) -> Any:
+    from openpyxl import Workbook
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+    from openpyxl.utils import get_column_letter
+
+    book = Workbook()
+    sheet = book.active
+    sheet.freeze_panes = "A2"
+    for column, (name, values) in enumerate(frame.items(), start=1):
+        widest = 0
+        for row, value in enumerate([str(name), *values.tolist()], start=1):
+            if isinstance(value, str):
+                cell = sheet.cell(row, column, ILLEGAL_CHARACTERS_RE.sub("\ufffd", value))
+                cell.data_type, cell.number_format = "s", "@"
+            elif not pd.isna(value):
+                is_day = isinstance(value, pd.Timestamp) and value == value.normalize()
+                sheet.cell(row, column, value.date() if is_day else value)
+            widest = max(widest, len(str(value)))
+        sheet.column_dimensions[get_column_letter(column)].width = min(widest + 2, 80)
+    return book
