@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, fields
+from statistics import NormalDist
 
 from invevolve.errors import InputError
 
@@ -44,6 +45,17 @@ class Terms:
                 f"max_order {self.max_order} is below the smallest possible order, "
                 f"{self.smallest_order}"
             )
+
+    @property
+    def service_z(self) -> float:
+        """The newsvendor's safety factor, kept finite where a cost is 0.
+
+        >>> Terms(lead_time=2, holding_cost=1, lost_sale_cost=19).service_z
+        1.6449
+        """
+        total = self.holding_cost + self.lost_sale_cost
+        ratio = self.lost_sale_cost / total if total else 0.5
+        return round(NormalDist().inv_cdf(min(max(ratio, 1e-4), 1 - 1e-4)), 4)
 
     @property
     def smallest_order(self) -> int:

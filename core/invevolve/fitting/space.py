@@ -1,0 +1,59 @@
+"""The box that a tuner searches, for many independent problems at once."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from invevolve.arrays import Flags, Floats, Ints
+from invevolve.cohort import Cohort, Window
+from invevolve.policy.parameters import Parameter
+
+Objective = Callable[[Ints, Floats], Floats]
+"""Given a problem number and a point for each job, returns each job's cost."""
+
+
+@dataclass(frozen=True, eq=False)
+class Space:
+    """A row per problem and a column per parameter."""
+
+    low: Floats
+    high: Floats
+    whole: Flags
+
+    def snap(self, points: Floats) -> Floats:
+        """Move points, shaped (problem, point, parameter), to values that read well in a file."""
+        low, high = self.low[:, None], self.high[:, None]
+        digits = 3 - np.floor(np.log10(np.maximum(high - low, 1e-9)))
+        factor = np.where(self.whole, 1.0, 10.0 ** np.maximum(digits, 0))
+        return np.clip(np.rint(points * factor) / factor, low, high)
+
+    def select(self, problems: Ints, columns: Flags) -> "Space":
+        pick = np.ix_(problems, columns)
+        return Space(self.low[pick], self.high[pick], self.whole[columns])
+
+
+def space_of(parameters: Sequence[Parameter], cohort: Cohort, rows: Ints, window: Window) -> Space:
+    """Each SKU's ranges. Scaled ones are sized by its demand in `window`."""
+    demand = cohort.history.demand[rows, window.start : window.stop]
+    days = np.maximum(window.stop - np.maximum(window.start, cohort.history.first_day[rows]), 1)
+    mean = demand.sum(axis=1) / days
+    variance = np.maximum((demand**2).sum(axis=1) / days - mean**2, 0)
+    terms = [cohort.terms[row] for row in rows]
+    cover = np.array([t.longest_cover for t in terms])
+    economic = np.sqrt(2 * mean * [t.order_cost / max(t.holding_cost, 1e-9) for t in terms])
+    batch = np.maximum([t.smallest_order for t in terms], np.minimum(economic, 365 * mean))
+
+    def generous(span: Ints) -> Floats:
+        return span * mean + 2 * np.sqrt(span * variance) + batch
+
+    sizes = {
+        "": np.ones(len(rows)),
+        "order": generous(cover),
+        "position": generous(cohort.lead_times[rows] + cover),
+    }
+    shape = len(parameters), len(rows)
+    low = np.reshape([p.low * sizes[p.scale] for p in parameters], shape).T
+    high = np.reshape([p.high * sizes[p.scale] for p in parameters], shape).T
+    whole = np.array([p.whole for p in parameters], dtype=bool)
+    return Space(np.where(whole, np.floor(low), low), np.where(whole, np.ceil(high), high), whole)

@@ -1,0 +1,123 @@
+"""Running statistics for every SKU and day, so that a policy need not pass over its history.
+
+Column `t` of each table uses demand before day `t` only. `policy.export` writes the same
+recurrences into exported files.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from weakref import WeakKeyDictionary, proxy
+
+import numpy as np
+
+from invevolve.arrays import Floats, Ints
+from invevolve.cohort import Cohort
+from invevolve.forecast.feature_model import FeatureModel
+
+HALF_LIVES = {"level_fast": 4.0, "level_medium": 14.0, "level_slow": 56.0}
+FORECAST_LEVEL = "level_medium"
+DISPERSION_HALF_LIFE = 56.0
+MAX_LOG_EFFECT = 3.0
+FLOOR = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Forecasts:
+    """The multipliers as known on day `t` start at column `offsets[t]` of `multipliers`."""
+
+    daily: Mapping[str, Floats]
+    multipliers: Floats
+    offsets: Floats
+
+
+class Signals:
+    """Each table is worked out when first asked for."""
+
+    def __init__(self, cohort: Cohort) -> None:
+        self._cohort = cohort
+
+    @cached_property
+    def moments(self) -> Mapping[str, Floats]:
+        history = self._cohort.history
+        days = np.maximum(np.arange(history.days + 1) - history.first_day[:, None], 1)
+        totals, squares = (np.pad(history.demand**k, ((0, 0), (1, 0))).cumsum(1) for k in (1, 2))
+        mean = totals / days
+        return {"demand_mean": mean, "demand_sd": np.sqrt(np.maximum(squares / days - mean**2, 0))}
+
+    @cached_property
+    def forecasts(self) -> Forecasts:
+        cohort = self._cohort
+        models = list(cohort.models)
+        if not models or models[0].day > 0:
+            models.insert(0, FeatureModel(0, np.ones((len(cohort.skus), 7)), {}))
+        daily = {
+            n: np.empty((len(cohort.skus), cohort.days + 1)) for n in [*HALF_LIVES, "dispersion"]
+        }
+        offsets, pieces, width = np.empty((1, cohort.days + 1)), [], 0
+        edges = pairwise([*(model.day for model in models), cohort.days + 1])
+        for model, (start, stop) in zip(models, edges, strict=True):
+            multipliers = multipliers_of(cohort, model, stop + cohort.horizon)
+            for name, table in _levels(cohort, multipliers[:, : stop - 1]).items():
+                daily[name][:, start:stop] = table[:, start:]
+            offsets[0, start:stop] = width + np.arange(stop - start)
+            pieces.append(multipliers[:, start:].copy())
+            width += pieces[-1].shape[1]
+        return Forecasts(daily, np.ascontiguousarray(np.hstack(pieces)), offsets)
+
+
+_cache: WeakKeyDictionary[Cohort, Signals] = WeakKeyDictionary()
+
+
+def signals_of(cohort: Cohort) -> Signals:
+    """The cohort's signals, kept for as long as the cohort is."""
+    return _cache.setdefault(cohort, Signals(proxy(cohort)))
+
+
+def weekdays(cohort: Cohort, stop: int) -> Ints:
+    return (cohort.history.start.weekday() + np.arange(stop)) % 7
+
+
+def multipliers_of(cohort: Cohort, model: FeatureModel, stop: int) -> Floats:
+    total = np.zeros((len(cohort.skus), stop))
+    for name, effect in model.effects.items():
+        values = np.clip(cohort.feature(name, stop), effect.low[:, None], effect.high[:, None])
+        total += effect.slope[:, None] * (values - effect.centre[:, None])
+    lift = np.exp(np.clip(total, -MAX_LOG_EFFECT, MAX_LOG_EFFECT))
+    return model.weekday[:, weekdays(cohort, stop)] * lift
+
+
+def decay_of(half_life: float) -> float:
+    return round(0.5 ** (1 / half_life), 4)
+
+
+def discounted_sums(values: Floats, half_life: float) -> Floats:
+    """Column `t` sums the columns before it, each counting half as much per `half_life` of age.
+
+    >>> discounted_sums(np.array([[4.0, 0.0, 1.0]]), half_life=1)
+    array([[0., 4., 2., 2.]])
+    """
+    from scipy.signal import lfilter
+
+    return lfilter([1.0], [1.0, -decay_of(half_life)], np.pad(values, ((0, 0), (1, 0))), axis=1)
+
+
+def _levels(cohort: Cohort, multipliers: Floats) -> dict[str, Floats]:
+    days = multipliers.shape[1]
+    demand = cohort.history.demand[:, :days]
+    exposure = multipliers * (np.arange(days) >= cohort.history.first_day[:, None])
+
+    def ratio(top: Floats, bottom: Floats, half_life: float) -> Floats:
+        return discounted_sums(top, half_life) / np.maximum(
+            discounted_sums(bottom, half_life), FLOOR
+        )
+
+    tables = {name: ratio(demand, exposure, half_life) for name, half_life in HALF_LIVES.items()}
+    expected = tables[FORECAST_LEVEL][:, :-1] * exposure
+    # With nothing sold yet there is no forecast, and so no error to learn from.
+    errors = (demand - expected) * (expected > 0)
+    tables["dispersion"] = ratio(
+        errors * errors, demand * (expected > 0) / 2 + expected / 2, DISPERSION_HALF_LIFE
+    )
+    return tables

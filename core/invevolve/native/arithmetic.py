@@ -1,0 +1,142 @@
+"""Python's operators on single numbers."""
+
+import ast
+import math
+
+from llvmlite import ir
+
+from invevolve.native.emitter import Emitter
+from invevolve.native.values import F64, I64, Kind, Number, Unsupported, whole
+
+COMPARISONS = {
+    ast.Lt: "<",
+    ast.LtE: "<=",
+    ast.Gt: ">",
+    ast.GtE: ">=",
+    ast.Eq: "==",
+    ast.NotEq: "!=",
+}
+_EXACT = 2**53
+_ZERO, _ONE = ir.Constant(F64, 0.0), ir.Constant(F64, 1.0)
+_RING = {ast.Add: "add", ast.Sub: "sub", ast.Mult: "mul"}
+
+
+def operate(emitter: Emitter, operator: ast.AST, left: Number, right: Number) -> Number:
+    if type(operator) in COMPARISONS:
+        return compare(emitter, COMPARISONS[type(operator)], left, right)
+    build, kind = emitter.build, max(left.kind, right.kind)
+    if kind == Kind.BOOL:
+        if isinstance(operator, ast.BitOr):
+            return Number(kind, build.or_(left.code, right.code))
+        if isinstance(operator, ast.BitAnd):
+            return Number(kind, build.and_(left.code, right.code))
+        raise Unsupported("arithmetic on two booleans")
+    if isinstance(operator, ast.Pow):
+        return _power(emitter, left, right)
+    if isinstance(operator, ast.Div):
+        kind = Kind.FLOAT
+    a, b = emitter.convert(left, kind), emitter.convert(right, kind)
+    if name := _RING.get(type(operator)):  # type: ignore[arg-type]
+        if kind == Kind.FLOAT:
+            return Number(kind, getattr(build, "f" + name)(a, b))
+        if name == "mul":
+            wide = build.smul_with_overflow(a, b)
+            emitter.require(build.not_(build.extract_value(wide, 1)))
+        return _exact(emitter, getattr(build, name)(a, b))
+    if not isinstance(operator, ast.Div | ast.FloorDiv | ast.Mod):
+        raise Unsupported(f"the operator {type(operator).__name__}")
+    emitter.require(truth(emitter, right))
+    if isinstance(operator, ast.Div):
+        return Number(kind, build.fdiv(a, b))
+    if kind == Kind.FLOAT and right.constant == 1 and isinstance(operator, ast.FloorDiv):
+        return finite(emitter, emitter.call("llvm.floor.f64", a))
+    quotient, remainder = (_divide_floats if kind == Kind.FLOAT else _divide_ints)(emitter, a, b)
+    return Number(kind, remainder if isinstance(operator, ast.Mod) else quotient)
+
+
+def compare(emitter: Emitter, symbol: str, left: Number, right: Number) -> Number:
+    build, kind = emitter.build, max(left.kind, right.kind, Kind.INT)
+    floats = build.fcmp_unordered if symbol == "!=" else build.fcmp_ordered
+    test = floats if kind == Kind.FLOAT else build.icmp_signed
+    return Number(
+        Kind.BOOL, test(symbol, emitter.convert(left, kind), emitter.convert(right, kind))
+    )
+
+
+def truth(emitter: Emitter, value: Number) -> ir.Value:
+    if value.kind == Kind.BOOL:
+        return value.code
+    return compare(emitter, "!=", value, Number(Kind.INT, whole(0))).code
+
+
+def negate(emitter: Emitter, value: Number) -> Number:
+    if value.kind == Kind.BOOL:
+        raise Unsupported("the negative of a boolean")
+    if value.constant is not None:
+        return Number(value.kind, ir.Constant(value.code.type, -value.constant))
+    flip = emitter.build.fneg if value.kind == Kind.FLOAT else emitter.build.neg
+    return Number(value.kind, flip(value.code))
+
+
+def choose(emitter: Emitter, condition: ir.Value, first: Number, second: Number) -> Number:
+    if (first.kind == Kind.BOOL) != (second.kind == Kind.BOOL):
+        raise Unsupported("a choice between a boolean and a number")
+    kind = max(first.kind, second.kind)
+    options = emitter.convert(first, kind), emitter.convert(second, kind)
+    return Number(kind, emitter.build.select(condition, *options))
+
+
+def finite(emitter: Emitter, code: ir.Value, limit: float = math.inf) -> Number:
+    size = emitter.call("llvm.fabs.f64", code)
+    emitter.require(emitter.build.fcmp_ordered("<", size, ir.Constant(F64, limit)))
+    return Number(Kind.FLOAT, code)
+
+
+def to_int(emitter: Emitter, value: Number, rounding: str) -> Number:
+    if value.kind != Kind.FLOAT:
+        return Number(Kind.INT, emitter.convert(value, Kind.INT))
+    finite(emitter, value.code, float(_EXACT))
+    rounded = emitter.call(f"llvm.{rounding}.f64", value.code)
+    return Number(Kind.INT, emitter.build.fptosi(rounded, I64))
+
+
+def _exact(emitter: Emitter, code: ir.Value) -> Number:
+    shifted = emitter.build.add(code, whole(_EXACT))
+    emitter.require(emitter.build.icmp_unsigned("<=", shifted, whole(2 * _EXACT)))
+    return Number(Kind.INT, code)
+
+
+def _power(emitter: Emitter, base: Number, exponent: Number) -> Number:
+    if Kind.FLOAT not in (base.kind, exponent.kind):
+        if exponent.constant in (1, 2, 3, 4):
+            result = Number(Kind.INT, emitter.convert(base, Kind.INT))
+            for _ in range(exponent.constant - 1):
+                result = operate(emitter, ast.Mult(), result, base)
+            return result
+        # A negative power of an int is a float in Python but an error in NumPy.
+        emitter.require(compare(emitter, ">=", exponent, Number(Kind.INT, whole(0))).code)
+    arguments = (emitter.convert(value, Kind.FLOAT) for value in (base, exponent))
+    limit = math.inf if Kind.FLOAT in (base.kind, exponent.kind) else float(_EXACT)
+    return finite(emitter, emitter.call("llvm.pow.f64", *arguments), limit)
+
+
+def _divide_ints(emitter: Emitter, a: ir.Value, b: ir.Value) -> tuple[ir.Value, ir.Value]:
+    build = emitter.build
+    remainder = build.srem(a, b)
+    opposed = build.icmp_signed("<", build.xor(remainder, b), whole(0))
+    adjust = build.and_(opposed, build.icmp_signed("!=", remainder, whole(0)))
+    quotient = build.sub(build.sdiv(a, b), build.zext(adjust, I64))
+    return quotient, build.select(adjust, build.add(remainder, b), remainder)
+
+
+def _divide_floats(emitter: Emitter, a: ir.Value, b: ir.Value) -> tuple[ir.Value, ir.Value]:
+    """Python takes the quotient from the exact remainder, which is why 1 // 0.1 is 9."""
+    build = emitter.build
+    remainder = finite(emitter, build.frem(a, b)).code
+    opposed = build.xor(*(build.fcmp_ordered("<", side, _ZERO) for side in (remainder, b)))
+    adjust = build.and_(opposed, build.fcmp_ordered("!=", remainder, _ZERO))
+    quotient = build.fsub(
+        build.fdiv(build.fsub(a, remainder), b), build.select(adjust, _ONE, _ZERO)
+    )
+    nearest = emitter.call("llvm.rint.f64", quotient)
+    return nearest, build.select(adjust, build.fadd(remainder, b), remainder)

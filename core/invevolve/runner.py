@@ -1,0 +1,51 @@
+"""The in-process `PolicyRunner`. For code that a model wrote, use the sandbox instead."""
+
+from collections.abc import Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor
+
+import numpy as np
+
+from invevolve.cohort import Cohort
+from invevolve.errors import PolicyError
+from invevolve.fitting.fit import fit
+from invevolve.native.kernel import thread_count
+from invevolve.policy.policy import Policy
+from invevolve.seams import Replay, Trial
+from invevolve.simulation.engine import Engine
+from invevolve.simulation.setting import Setting
+
+
+class LocalRunner:
+    def run(self, cohort: Cohort, trials: Sequence[Trial]) -> list[Replay]:
+        # Threads last for one call only, which keeps the process safe to fork between calls.
+        with ThreadPoolExecutor(thread_count()) as pool:
+            return [_run(cohort, trial, pool) for trial in trials]
+
+
+def _run(cohort: Cohort, trial: Trial, pool: Executor) -> Replay:
+    try:
+        policy = Policy.parse(trial.source)
+    except PolicyError as error:
+        return Replay.failed(trial, str(error))
+    count = len(trial.rows)
+    given = {name: np.broadcast_to(values, count) for name, values in trial.values.items()}
+    if not count:
+        return Replay(np.zeros((0, trial.window.days)), given)
+    if not all((np.abs(values) <= 2**53).all() for values in given.values()):
+        return Replay.failed(trial, "a parameter's value is not a usable number")
+    declared = {parameter.name: parameter for parameter in policy.parameters}
+    free = [p for p in policy.parameters if p.name not in given and trial.fit is not None]
+    is_whole = {parameter.name: parameter.whole for parameter in free} | {
+        name: (name not in declared or declared[name].whole) and bool((values % 1 == 0).all())
+        for name, values in given.items()
+    }
+    # The columns are put in one order however they arrive, so that the policy compiles once.
+    engine = Engine(policy, cohort, dict(sorted(is_whole.items())), pool)
+    values = fit(engine, trial, cohort, free) if free else given
+    table = np.reshape([values[name] for name in sorted(values)], (len(values), count)).T
+    orders, failures = engine.orders(
+        Setting(cohort, trial.rows, trial.window, trial.opening), table
+    )
+    return Replay(
+        orders, {n: np.array(values[n]) for n in sorted(values)}, failures, engine.interpreted
+    )
