@@ -31,11 +31,11 @@ def register(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") ->
 
 def run(args: argparse.Namespace) -> None:
     from invevolve.cohort import Cohort
-    from invevolve.tables import leak_warnings, plan_warnings
+    from invevolve.tables import known_ahead_features, leak_warnings, plan_warnings
 
     history = table_options.read(args)
     terms = {"lead_time": args.lead_time, "holding_cost": 0, "lost_sale_cost": 0}
-    cohort = Cohort.build(history, terms, args.known_ahead)
+    cohort = Cohort.build(history, terms, known_ahead_features(history, args.known_ahead))
     summary = {
         "skus": [_describe(history, row) for row in range(len(history.skus))],
         "first_date": history.start.isoformat(),

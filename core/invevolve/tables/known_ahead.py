@@ -6,10 +6,27 @@ import numpy as np
 
 from invevolve.arrays import Flags, Floats
 from invevolve.data.history import SalesHistory
+from invevolve.tables import names
+from invevolve.tables.extras import CALENDAR_PARTS, LEVEL_JOINER
 
 _OUTCOMES = ("stock_out", "on_hand")
 _LEAST_DAYS = 20
 _MOST_SKUS = 500
+
+
+def known_ahead_features(history: SalesHistory, columns: Sequence[str]) -> tuple[str, ...]:
+    """The features made from the columns that a user names, such as "Promo Type".
+
+    A column that repeats the calendar gives none. An unknown name is passed on, to be refused.
+    """
+    found: list[str] = []
+    for column in columns:
+        name = names.identifier(column)
+        made = [f for f in history.features if f == name or f.startswith(name + LEVEL_JOINER)]
+        if column in history.features:
+            made = [column]
+        found += made or ([] if names.key(column) in CALENDAR_PARTS else [column])
+    return tuple(dict.fromkeys(found))
 
 
 def leak_warnings(history: SalesHistory, known_ahead: Sequence[str]) -> list[str]:

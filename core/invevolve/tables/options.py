@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal, TypeAlias
+from typing import Literal, Self, TypeAlias
 
 import pandas as pd
 
@@ -52,6 +52,18 @@ class ReadOptions:
                 "holding_rate is a share of unit cost per year, from 0 to 5 (0.25 for 25%), "
                 f"not {self.holding_rate:g}"
             )
+
+    @property
+    def named_columns(self) -> tuple[str, ...]:
+        """Columns whose meaning is given, and so is not to be guessed from their names."""
+        roles = (self.date_column, self.sku_column, self.demand_column, self.store_column)
+        return (*filter(None, roles), *self.item_columns, *self.feature_columns)
+
+    def for_other_table(self) -> Self:
+        """The options that also hold for an item table or a stock table."""
+        return type(self)(
+            holding_rate=self.holding_rate, decimal=self.decimal, encoding=self.encoding
+        )
 
 
 DEFAULT_OPTIONS = ReadOptions()

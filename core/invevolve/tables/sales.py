@@ -1,36 +1,92 @@
 """From a user's table to a `SalesHistory`."""
 
-import numpy as np
-import pandas as pd
+from dataclasses import replace
+from datetime import date
+
+import pyarrow as pa
 
 from invevolve.data.history import SalesHistory
-from invevolve.errors import InputError
+from invevolve.tables import names
+from invevolve.tables.column import listed
+from invevolve.tables.demand import daily_demand, demand_warnings
+from invevolve.tables.entries import Entries
+from invevolve.tables.extras import Extras, check_size
+from invevolve.tables.files import open_table
+from invevolve.tables.item_table import open_items
+from invevolve.tables.item_terms import TERM_ROLES, ItemTerms, term_columns
+from invevolve.tables.layouts import read_entries
+from invevolve.tables.numerals import is_numeric
 from invevolve.tables.options import DEFAULT_OPTIONS, ReadOptions, Source
-from invevolve.terms import check_term
+from invevolve.tables.table import Table
 
 
 def read_sales(source: Source, options: ReadOptions = DEFAULT_OPTIONS) -> SalesHistory:
-    """Read a long table of date, sku, demand and features."""
-    frame = source if isinstance(source, pd.DataFrame) else pd.read_csv(source, dtype={"sku": str})
-    for name in ("date", "sku", "demand"):
-        if name not in frame:
-            raise InputError(f"no {name} column")
-    dates = pd.to_datetime(frame["date"])
-    day = (dates - dates.min()).dt.days.to_numpy()
-    row, names = pd.factorize(frame["sku"].astype(str), sort=True)
-    known = frame["demand"].notna().to_numpy()
-    demand = np.zeros((len(names), day[known].max() + 1))
-    recorded = np.zeros(demand.shape, dtype=bool)
-    np.add.at(demand, (row[known], day[known]), frame["demand"].to_numpy(float)[known])
-    recorded[row[known], day[known]] = True
-    features = {}
-    terms: dict[str, dict[str, float]] = {}
-    for name in frame.select_dtypes("number").columns.difference(["sku", "demand"]):
-        if name in ("lead_time", "holding_cost", "lost_sale_cost"):
-            for at, value in frame[name].groupby(row).last().dropna().items():
-                terms.setdefault(names[at], {})[name] = check_term(name, value)
+    """Read a file or data frame of sales. Whatever had to be decided is in the `warnings`.
+
+    >>> import pandas as pd
+    >>> sales = {"Date": ["1 Mar 2024", "3 Mar 2024"], "Item": "00123", "Qty": [4, 6]}
+    >>> history = read_sales(pd.DataFrame(sales))
+    >>> history.skus, history.demand.tolist()
+    (('00123',), [[4.0, 0.0, 6.0]])
+    """
+    table = open_table(source, options, ("date", "sku", "demand", "store"))
+    ignored = [table.named(name, "--ignore-columns") for name in options.ignore_columns]
+    if set(ignored) == set(table.columns):
+        raise table.missing("--ignore-columns leaves no column")
+    table.columns = [column for column in table.columns if column not in ignored]
+    for name in options.feature_columns:
+        table.named(name, "--feature-columns")
+    entries = read_entries(table)
+    check_size(table, entries, 0)
+    pa.default_memory_pool().release_unused()
+    demand, recorded = daily_demand(table, entries)
+    extras = Extras(table, entries, demand)
+    extras.attributes = {sku: dict(parts) for sku, parts in entries.attributes.items()}
+    terms = _add_other_columns(table, entries, extras)
+    extras.finish()
+    history = SalesHistory(
+        skus=tuple(entries.skus),
+        start=date.fromordinal(entries.start),
+        demand=demand,
+        recorded=recorded,
+        features=extras.features,
+        attributes=extras.attributes,
+        notes=tuple(extras.notes),
+        term_overrides=terms.overrides(table),
+    )
+    return replace(history, warnings=(*table.warnings, *demand_warnings(history)))
+
+
+def _add_other_columns(table: Table, entries: Entries, extras: Extras) -> ItemTerms:
+    terms = ItemTerms(entries.skus)
+    roles = {column: role for role, column in term_columns(table).items()}
+    for column, placement in entries.extras:
+        if column in roles:
+            terms.add(table, roles[column], column, placement)
         else:
-            features[name] = np.zeros((len(names), day.max() + 1))
-            features[name][row, day] = frame[name].fillna(0)
-    start = dates.min().date()
-    return SalesHistory(tuple(names), start, demand, recorded, features, term_overrides=terms)
+            extras.add(column, placement)
+    if table.options.items is not None:
+        _add_item_table(table, entries, extras, terms)
+    derives_costs = table.options.holding_rate is not None or "holding_rate" in terms.roles
+    if derives_costs and "price" not in terms.roles:
+        for column, placement in entries.extras:
+            if names.role(column.name) == "price":
+                terms.add(table, "price", column, placement)
+                break
+    return terms
+
+
+def _add_item_table(sales: Table, entries: Entries, extras: Extras, terms: ItemTerms) -> None:
+    assert sales.options.items is not None
+    table, placement = open_items(sales.options.items, sales, entries.skus, entries.attributes)
+    roles = {column: role for role, column in term_columns(table, (*TERM_ROLES, "price")).items()}
+    for column in table.columns:
+        if column in roles:
+            terms.add(table, roles[column], column, placement)
+        elif column.name:
+            extras.add_attribute(column, placement)
+    unused = [c.name for c in table.columns if c not in roles and c.filled.any() and is_numeric(c)]
+    if unused := [name for name in unused if name and names.role(name) != "cohort"]:
+        table.warn(f"numeric columns not recognised as costs or supply terms: {listed(unused)}")
+    for warning in table.warnings:
+        sales.warn(f"item table: {warning}")

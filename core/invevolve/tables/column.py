@@ -1,0 +1,221 @@
+"""One column of a user's table, whatever format it came in.
+
+Cells are codes into a list of texts, so that a date which fills 10,000 rows is parsed once.
+"""
+
+import math
+import re
+import unicodedata
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from decimal import Decimal
+from functools import cached_property
+from numbers import Integral, Real
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from invevolve.arrays import Flags
+from invevolve.errors import InputError
+from invevolve.tables.writing import restore_text
+
+Codes = NDArray[np.int32]
+
+_INVISIBLE = str.maketrans(dict.fromkeys("\0\ufeff\u200b") | dict.fromkeys("\xa0\u202f", " "))
+_NEEDS_CLEANING = r"[^ -~]|^[ '=]| $"
+_TEXT_FORMULA = re.compile(r'="(\d+)"')
+# Merging the texts of batches pays only where they repeat.
+_MOST_TEXTS_MERGED = 3_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """Cell `i` is `texts[codes[i]]`, and stands in row `rows[i]` of `source`.
+
+    `typed` marks the texts that the file stored as numbers, whose decimal mark is not in doubt.
+    """
+
+    source: str
+    name: str
+    codes: Codes
+    texts: pa.Array
+    typed: Flags
+    rows: Codes
+
+    def matches(self, pattern: str) -> Flags:
+        """Which cells contain `pattern`, in any letter case."""
+        return matching(self.texts, pattern)[self.codes]
+
+    @cached_property
+    def filled(self) -> Flags:
+        return (pc.binary_length(self.texts).to_numpy() > 0)[self.codes]
+
+    def text(self, at: int | np.integer[Any]) -> str:
+        return self.texts[self.codes[at]].as_py()
+
+    def labels(self) -> tuple[Codes, list[str]]:
+        """The distinct texts in sorted order, and each cell's place among them."""
+        distinct = pc.unique(self.texts).sort()
+        return pc.index_in(self.texts, distinct).to_numpy()[self.codes], distinct.to_pylist()
+
+    def take(self, keep: Flags) -> Self:
+        codes = self.codes[keep]
+        used = np.zeros(len(self.texts), dtype=bool)
+        used[codes] = True
+        return replace(
+            self,
+            codes=(used.cumsum(dtype=np.int32) - 1)[codes],
+            texts=self.texts.filter(used),
+            typed=self.typed[used],
+            rows=self.rows[keep],
+        )
+
+    def place(self, at: int | np.integer[Any]) -> str:
+        column = f", column {shown(self.name)}" if self.name else ""
+        return f"{self.source}, row {self.rows[at]}{column}"
+
+    def error(self, at: int | np.integer[Any], cause: str) -> InputError:
+        return InputError(f"{self.place(at)}: {cause}")
+
+    def refuse(self, bad: Flags, cause: str) -> None:
+        """Raise for the first bad cell, if any. `{}` in `cause` stands for its text."""
+        if bad.any():
+            at, more = bad.argmax(), int(bad.sum()) - 1
+            others = f" (and {counted(more, 'more row')})" if more else ""
+            raise self.error(at, cause.replace("{}", shown(self.text(at))) + others)
+
+
+class ColumnBuilder:
+    """Collects a column a batch at a time, so that a large file is never held as text."""
+
+    def __init__(self) -> None:
+        self._codes: list[Codes] = [np.zeros(0, dtype=np.int32)]
+        self._texts: list[pa.Array] = [pa.array([], pa.large_string())]
+        self._typed: list[Flags] = [np.zeros(0, dtype=bool)]
+        self._size = 0
+
+    def add_cells(self, cells: Sequence[Any]) -> None:
+        """Add Python values of any type. A number is wrapped, to tell 1.5 from "1.5"."""
+        seen: dict[str | tuple[str], int] = {}
+        codes = [
+            seen.setdefault(cell if type(cell) is str else _spelled(cell), len(seen))
+            for cell in cells
+        ]
+        texts = [text if isinstance(text, str) else text[0] for text in seen]
+        self._add(
+            np.array(codes, dtype=np.int32),
+            pa.array([text.encode(errors="replace") for text in texts], pa.large_string()),
+            np.array([isinstance(text, tuple) for text in seen], dtype=bool),
+        )
+
+    def add_array(self, array: pa.Array) -> None:
+        if pa.types.is_dictionary(array.type):
+            array = array.dictionary_decode()
+        kind = array.type
+        if pa.types.is_timestamp(kind):
+            array = pc.local_timestamp(array).cast(pa.date32())
+        typed = pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind)
+        try:
+            encoded = array.dictionary_encode(null_encoding="encode")
+            texts = _array_texts(encoded.dictionary)
+        except (pa.ArrowNotImplementedError, pa.ArrowInvalid):
+            self.add_cells(array.to_pylist())
+        else:
+            codes = encoded.indices.fill_null(0).to_numpy()
+            self._add(codes, texts, np.full(len(texts), typed))
+
+    def _add(self, codes: Codes, texts: pa.Array, typed: Flags) -> None:
+        self._codes.append(codes + np.int32(self._size))
+        self._texts.append(rewritten(texts, _NEEDS_CLEANING, clean))
+        self._typed.append(typed)
+        self._size += len(texts)
+
+    def build(self, source: str, name: str, rows: Codes) -> Column:
+        codes, typed = np.concatenate(self._codes), np.concatenate(self._typed)
+        texts = pa.concat_arrays(self._texts)
+        self._codes, self._texts = [], []
+        if len(texts) <= _MOST_TEXTS_MERGED and (typed.all() or not typed.any()):
+            merged = texts.dictionary_encode()
+            codes, texts = merged.indices.to_numpy()[codes], merged.dictionary
+            typed = typed[: len(texts)]
+        return Column(source, name, codes, texts, typed, rows)
+
+
+def stacked(name: str, columns: Sequence[Column]) -> Column:
+    """One column with the cells of several, end to end."""
+    builder = ColumnBuilder()
+    for column in columns:
+        builder._add(column.codes, column.texts, column.typed)
+    return builder.build(columns[0].source, name, np.concatenate([c.rows for c in columns]))
+
+
+def matching(texts: pa.Array, pattern: str) -> Flags:
+    found = pc.match_substring_regex(texts, pattern, ignore_case=True)
+    return found.to_numpy(zero_copy_only=False)
+
+
+def rewritten(texts: pa.Array, pattern: str, rewrite: Callable[[str], str]) -> pa.Array:
+    """Apply a Python function to just the texts that contain `pattern`."""
+    chosen = pc.match_substring_regex(texts, pattern)
+    if not chosen.true_count:
+        return texts
+    changed = pa.array([rewrite(text) for text in texts.filter(chosen).to_pylist()], texts.type)
+    return pc.replace_with_mask(texts, chosen, changed)
+
+
+def clean(text: str) -> str:
+    """Remove what nobody sees in a spreadsheet.
+
+    >>> clean(' ="00123"'), clean("green\\xa0tea ")
+    ('00123', 'green tea')
+    """
+    text = unicodedata.normalize("NFC", text.translate(_INVISIBLE)).strip()
+    formula = _TEXT_FORMULA.fullmatch(text)
+    return formula[1] if formula else restore_text(text).strip()
+
+
+def cell_text(cell: Any) -> str:
+    text = cell if isinstance(cell, str) else _spelled(cell)
+    return clean(text if isinstance(text, str) else text[0]).encode(errors="replace").decode()
+
+
+def _spelled(cell: Any) -> str | tuple[str]:
+    if cell is None or cell is pd.NaT or cell is pd.NA:
+        return ""
+    if isinstance(cell, bool):
+        return str(cell).lower()
+    if isinstance(cell, Integral):
+        return (str(cell),)
+    if isinstance(cell, Real | Decimal):
+        value = float(cell)
+        return "" if math.isnan(value) else (f"{value:.0f}" if value.is_integer() else repr(value),)
+    if isinstance(cell, date):
+        return cell.isoformat()[:10]
+    return str(cell)
+
+
+def _array_texts(values: pa.Array) -> pa.Array:
+    if not pa.types.is_floating(values.type):
+        return values.cast(pa.large_string()).fill_null("")
+    texts = pc.if_else(pc.is_nan(values), None, values).cast(pa.large_string()).fill_null("")
+    # A barcode held as a float must not come out as 4.006381333931e+12.
+    return rewritten(texts, r"e\+1[0-5]$", lambda text: cell_text(float(text)))
+
+
+def shown(text: str) -> str:
+    """A user's text, quoted and cut to fit a message."""
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def listed(names: Sequence[str], most: int = 12) -> str:
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(shown(name) for name in names[:most]) + more
+
+
+def counted(count: int | np.integer[Any], noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

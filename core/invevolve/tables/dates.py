@@ -1,0 +1,162 @@
+"""Read dates in any usual spelling, and refuse to guess between day-first and month-first."""
+
+import re
+import unicodedata
+from datetime import date
+from functools import lru_cache
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from invevolve.tables.column import Codes, Column, matching, shown
+
+NOT_DAILY = (
+    "{period} data is not supported: InvEvolve orders day by day. Export one row per day or "
+    "per transaction"
+)
+
+_MONTH_NAMES = (
+    "january januar jänner janvier enero gennaio januari janeiro",
+    "february februar février febrero febbraio februari fevereiro",
+    "march märz mrz mars marzo maart mrt março",
+    "april avril abril aprile",
+    "may mai mayo maggio mei maio",
+    "june juni juin junio giugno junho",
+    "july juli juillet julio luglio julho",
+    "august août agosto augustus",
+    "september septembre septiembre settembre setembro",
+    "october oktober octobre octubre ottobre outubro",
+    "november novembre noviembre novembro",
+    "december dezember décembre diciembre dicembre dezembro",
+)
+_TIME = (
+    r"(T|,? +(at )?)\d{1,2}:\d\d(:\d\d([.,]\d+)?)? ?([AaPp]\.?[Mm]\.?)? ?(Z|[A-Z]{3,4}\b)?"
+    r"([+-]\d\d(:?\d\d)?)?"
+)
+_FILLERS = re.compile(
+    r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\b|^(mo|di|mi|do|fr|sa|so)\b"
+    r"|(?<=\d)(st|nd|rd|th)\b|\b(of|de)\b|[年月日년월일]"
+)
+_PERIODS = {
+    "weekly": r"^(\d{4}\W?)?(w|wk|kw|cw|week)\W*\d{1,2}(\W+\d{2,4})?$|^\d{4}-\d\d-\d\d/\d{4}-",
+    "monthly": r"^(19|20)\d\d[-/.m]\d\d?$|^\d\d?[-/.](19|20)\d\d$|^[a-z]{3,9}\W+(19|20)\d\d$",
+}
+_SERIAL_ZERO = date(1899, 12, 30).toordinal()
+_ORDERS = ("dmy", "mdy", "ymd")
+_SLICE = 1 << 20
+
+
+def read_dates(column: Column, order: str | None) -> Codes:
+    """Each cell's date as an ordinal. A timestamp counts on the day that it shows."""
+    column.refuse(~column.filled, "the date is empty")
+    of_text, distinct = _without_times(column.texts)
+    codes, texts = of_text[column.codes], distinct.to_pylist()
+    readings = {
+        name: np.array([_ordinal(text, name) for text in texts], dtype=np.int32)
+        for name in ([order] if order else _ORDERS)
+    }
+    unreadable = ~np.any(list(readings.values()), axis=0)
+    if unreadable.any():
+        for period, pattern in _PERIODS.items():
+            if matching(distinct, pattern).all():
+                column.refuse(unreadable[codes], "{}: " + NOT_DAILY.format(period=period))
+        hint = f" in {order} order" if order else ""
+        column.refuse(unreadable[codes], f"{{}} is not a date{hint}")
+    whole = {name: days for name, days in readings.items() if days.all()}
+    if not whole:
+        likeliest = max(readings, key=lambda name: np.count_nonzero(readings[name][codes]))
+        column.refuse(
+            readings[likeliest][codes] == 0,
+            f"{{}} is not a date in {likeliest} order, as the other dates are",
+        )
+    # Taking two-digit years for days spreads a few days over as many years.
+    shortest = min(np.ptp(days) for days in whole.values())
+    whole = {name: days for name, days in whole.items() if np.ptp(days) <= shortest + 700}
+    first, *others = whole.values()
+    for other in others:
+        if (differs := (first != other)[codes]).any():
+            at = differs.argmax()
+            one, another = (date.fromordinal(days[codes[at]]) for days in (first, other))
+            raise column.error(
+                at,
+                f"{shown(column.text(at))} is ambiguous: it could be {one} or {another}, and no "
+                f"other date tells; give --date-order {' or '.join(whole)}",
+            )
+    return first[codes]
+
+
+def looks_like_date(text: str) -> bool:
+    """Bare numbers do not count: they are as likely to be SKUs."""
+    if len(text) > 50 or re.fullmatch(r"(?!20\d{6}$)\d*\.?\d*", text):
+        return False
+    return any(_ordinal(re.sub(_TIME, "", text), order) for order in _ORDERS)
+
+
+def period_of(text: str) -> str | None:
+    """
+    >>> period_of("2024-W05"), period_of("Jan 2024")
+    ('weekly', 'monthly')
+    """
+    return next((name for name, form in _PERIODS.items() if re.search(form, text, re.I)), None)
+
+
+def _without_times(texts: pa.Array) -> tuple[Codes, pa.Array]:
+    parts = []
+    for start in range(0, len(texts), _SLICE):
+        part = texts[start : start + _SLICE]
+        if matching(part, r"^\d{4}-\d\d-\d\d([T ]\d\d:\d\d|$)").all():
+            part = pc.utf8_slice_codeunits(part, 0, 10)
+        elif matching(part, r"^1\d{9}(\d{3}|\.\d+)?$").all():
+            seconds = pc.utf8_slice_codeunits(part, 0, 10).cast(pa.int32()).to_numpy()
+            part = pa.array(seconds // 86400, pa.int32()).cast(pa.date32()).cast(texts.type)
+        else:
+            part = pc.replace_substring_regex(part, _TIME, "")
+            part = pc.replace_substring_regex(part, r"^(\d{5})[.,]\d+$", r"\1")
+        parts.append(part.dictionary_encode())
+    merged = pa.chunked_array(parts).combine_chunks()
+    return merged.indices.to_numpy(), merged.dictionary
+
+
+def _ordinal(text: str, order: str) -> int:
+    """0 if `text` is no date. `order` matters only where the text leaves it open.
+
+    >>> [str(date.fromordinal(_ordinal(t, "dmy"))) for t in ("1.2.24", "Feb 1st, 2024", "45323")]
+    ['2024-02-01', '2024-02-01', '2024-02-01']
+    """
+    text = _FILLERS.sub(" ", unicodedata.normalize("NFKC", text).casefold()).strip()
+    if re.fullmatch(r"[2-7]\d{4}", text):
+        return _SERIAL_ZERO + int(text)
+    if compact := re.fullmatch(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:t?\d{6}z?|\.0)?", text):
+        parts = list(compact.groups())
+    elif re.fullmatch(r"[\w\s,./-]+", text):
+        parts = re.findall(r"\d+|[^\W\d_]+", text)
+    else:
+        return 0
+    if len(parts) != 3:
+        return 0
+    if len(parts[0]) == 4 and parts[0].isdecimal():
+        order = "ymd"
+    elif parts[0].isalpha():
+        order = "mdy"
+    elif parts[1].isalpha() and (order != "ymd" or len(parts[2]) == 4):
+        order = "dmy"
+    year, month, day = (parts[order.index(letter)] for letter in "ymd")
+    if len(year) not in (2, 4) or len(day) > 2:
+        return 0
+    try:
+        full_year = int(year) + (0 if len(year) == 4 else 2000 if int(year) < 70 else 1900)
+        found = date(full_year, _month(month) if month.isalpha() else int(month), int(day))
+    except (ValueError, OverflowError):
+        return 0
+    return found.toordinal() if 1900 <= found.year < 2200 else 0
+
+
+@lru_cache(maxsize=256)
+def _month(word: str) -> int:
+    months = [
+        number
+        for number, names in enumerate(_MONTH_NAMES, start=1)
+        if any(name.startswith(word) for name in names.split())
+    ]
+    return months[0] if len(months) == 1 and len(word) >= 3 else 0

@@ -1,0 +1,240 @@
+"""Recognise a sales table's layout: long, a column per SKU, or a column per date."""
+
+import re
+from datetime import date
+
+import numpy as np
+import pyarrow as pa
+
+from invevolve.arrays import Floats
+from invevolve.errors import InputError
+from invevolve.tables import limits, names, stray_rows
+from invevolve.tables.column import Codes, Column, listed, shown, stacked
+from invevolve.tables.dates import NOT_DAILY, looks_like_date, period_of, read_dates
+from invevolve.tables.entries import STORE_JOINER, Entries, Placement
+from invevolve.tables.extras import is_identifier
+from invevolve.tables.item_columns import sort_columns
+from invevolve.tables.numerals import read_numbers
+from invevolve.tables.table import Table
+from invevolve.terms import MAX_QUANTITY
+
+
+def read_entries(table: Table) -> Entries:
+    options = table.options
+    if not options.date_column and not options.item_columns and _date_headers(table):
+        return _column_per_date(table)
+    stray_rows.drop_undated_rows(table, _date_column(table), table.find("sku"))
+    if options.item_columns:
+        return _column_per_sku(table)
+    has_demand = table.find("demand") is not None
+    if table.find("sku", last_resort=has_demand) or _has_resorts(table):
+        return _long(table)
+    return _column_per_sku(table)
+
+
+def _has_resorts(table: Table) -> bool:
+    return all(table.find(role, last_resort=True) for role in ("sku", "demand"))
+
+
+def _long(table: Table) -> Entries:
+    _drop_dated_totals(table)
+    dates, items, cells = _date_column(table), table.require("sku"), table.require("demand")
+    stores = table.find("store")
+    start, day = _days(table, dates)
+    sku, skus, attributes = _skus(table, *_labels(items, "SKU"), stores)
+    placement = Placement(sku, day, np.arange(len(skus)))
+    extras = [(c, placement) for c in table.columns if c not in (dates, items, cells, stores)]
+    timed = bool(re.search(r"\d:\d\d", dates.text(0)))
+    timed = timed and any(":" in t and "00:00" not in t for t in dates.texts[:50].to_pylist())
+    itemised = timed or any(is_identifier(c.name) and c.name for c, _ in extras)
+    quantity = _quantities(table, cells)
+    return Entries(skus, start, cells, quantity, placement, extras, attributes, itemised)
+
+
+def _drop_dated_totals(table: Table) -> None:
+    """A product may be called Total, so such rows go only if they add up the others."""
+    for role in ("sku", "store"):
+        labels = table.find(role, last_resort=True)
+        if labels and (totals := labels.matches(names.TOTAL)).any():
+            quantity = np.nan_to_num(_quantities(table, table.require("demand")))
+            times = quantity[totals].sum() / max(quantity[~totals].sum(), 1e-9)
+            if np.isclose(times, (1, 2), rtol=1e-3).any():
+                stray_rows.drop_reported(table, totals)
+
+
+def _column_per_sku(table: Table) -> Entries:
+    dates, stores = _date_column(table), table.find("store")
+    start, day = _days(table, dates)
+    owner = stores.labels()[0] if stores else np.zeros_like(day)
+    others = [column for column in table.columns if column not in (dates, stores)]
+    rows = Placement(owner, day, np.zeros(1, dtype=np.int64))
+    only = None if table.options.item_columns else table.find("demand")
+    if not (table.options.item_columns or table.options.repeats) and (
+        len(day) > 1.5 * np.count_nonzero(rows.present)
+    ):
+        raise table.missing(
+            "no sku column, yet dates repeat; name it with --sku-column, or give --repeats sum"
+        )
+    if only:
+        items, shared, own = [only], [column for column in others if column is not only], {}
+        table.warn(
+            f"there is no sku column, so the table was read as one SKU named {shown(only.name)}; "
+            "--sku-column or --item-columns changes that"
+        )
+    else:
+        found = sort_columns(table, others)
+        items, shared, own = found.items, found.shared, found.own
+    labels = sorted(item.name for item in items)
+    if len(set(labels)) < len(labels):
+        twice = next(name for name in labels if labels.count(name) > 1)
+        raise table.missing(f"two columns are named {shown(twice)}; rename or remove one")
+    limits.check_limit(table.source, len(day) * len(items), limits.MAX_ROWS, "quantities")
+    items.sort(key=lambda item: item.name)
+    item = np.repeat(np.arange(len(items), dtype=np.int32), len(day))
+    all_stores = stacked(stores.name, [stores] * len(items)) if stores else None
+    sku, skus, attributes = _skus(table, item, labels, all_stores)
+    placement = Placement(sku, np.tile(day, len(items)), np.arange(len(skus)))
+    store_of_sku = np.zeros(len(skus), dtype=np.int64)
+    store_of_sku[sku] = np.tile(owner, len(items))
+    by_store = Placement(owner, day, store_of_sku)
+    extras = [(column, by_store) for column in shared]
+    for feature, columns in own.items():
+        chosen = np.isin(item, [labels.index(name) for name in columns])
+        cells = stacked(feature, [columns[name] for name in sorted(columns)])
+        extras.append((cells, Placement(sku[chosen], placement.day[chosen], np.arange(len(skus)))))
+    quantity = np.concatenate([_quantities(table, column) for column in items])
+    return Entries(skus, start, stacked("", items), quantity, placement, extras, attributes)
+
+
+def _column_per_date(table: Table) -> Entries:
+    stray_rows.drop_total_rows(table, _row_labels(table))
+    columns, items, stores = _date_headers(table), _row_labels(table), table.find("store")
+    count = len(table.rows)
+    limits.check_limit(table.source, count * len(columns), limits.MAX_ROWS, "quantities")
+    header = Column(
+        table.source,
+        "",
+        np.arange(len(columns), dtype=np.int32),
+        pa.array([column.name for column in columns], pa.large_string()),
+        np.zeros(len(columns), dtype=bool),
+        np.full(len(columns), table.header_row, dtype=np.int32),
+    )
+    start, day = _days(table, header)
+    sku, skus, attributes = _skus(table, *_labels(items, "SKU"), stores)
+    placement = Placement(np.tile(sku, len(day)), np.repeat(day, count), np.arange(len(skus)))
+    undated = Placement(sku, np.zeros_like(sku), placement.owner_of_sku)
+    used = {*columns, items, stores}
+    extras = [(c, undated) for c in table.columns if c not in used and not _is_total(c)]
+    quantity = np.concatenate([_quantities(table, column) for column in columns])
+    return Entries(skus, start, stacked("", columns), quantity, placement, extras, attributes)
+
+
+def _date_headers(table: Table) -> list[Column]:
+    """A misspelt date among dates is included, so that it is reported."""
+    dated = [at for at, column in enumerate(table.columns) if looks_like_date(column.name)]
+    if table.find("date") and (len(dated) < 2 or table.find("demand")):
+        return []
+    if not dated and table.find("sku"):
+        periods = [period for column in table.columns if (period := period_of(column.name))]
+        if len(periods) > 1:
+            raise table.missing(NOT_DAILY.format(period=periods[0]))
+        dated = [at for at, c in enumerate(table.columns) if re.fullmatch(r"4\d{4}", c.name)]
+    if not dated or (len(dated) == 1 and table.find("demand")):
+        return []
+    return [
+        column
+        for at, column in enumerate(table.columns)
+        if (dated[0] <= at <= dated[-1] and "total" not in column.name.lower())
+        or re.fullmatch(r"\d+[-/.]\d+[-/.]\d+", column.name)
+    ]
+
+
+def _is_total(column: Column) -> bool:
+    return bool(re.search(names.TOTAL, column.name, re.I))
+
+
+def _row_labels(table: Table) -> Column:
+    first = table.columns[0]
+    if not first.name and not table.find("sku", last_resort=True):
+        return first
+    return table.require("sku")
+
+
+def _date_column(table: Table) -> Column:
+    if column := table.find("date"):
+        return column
+    dated = [
+        column
+        for column in table.columns
+        if np.mean([looks_like_date(text) for text in column.texts[:9].to_pylist()]) >= 0.5
+    ]
+    if len(dated) == 1:
+        return dated[0]
+    if dated:
+        found = listed([column.name for column in dated])
+        raise table.missing(f"{found} all hold dates; choose one with --date-column")
+    if not table.find("date", last_resort=True):
+        for word, period in (("week", "weekly"), ("month", "monthly")):
+            if any(word in names.words(column.name) for column in table.columns):
+                cause = NOT_DAILY.format(period=period)
+                raise table.missing(f"no date column, only a {word}: {cause}")
+    return table.require("date")
+
+
+def _days(table: Table, dates: Column) -> tuple[int, Codes]:
+    ordinals = read_dates(dates, table.options.date_order)
+    first, last = int(ordinals.min()), int(ordinals.max())
+    if last - first >= limits.MAX_DAYS:
+        middle = np.median(ordinals)
+        raise dates.error(
+            ordinals.argmin() if middle - first > last - middle else ordinals.argmax(),
+            f"the dates run from {date.fromordinal(first)} to {date.fromordinal(last)}, "
+            f"over the limit of {limits.MAX_DAYS:,} days",
+        )
+    return first, ordinals - np.int32(first)
+
+
+def _quantities(table: Table, cells: Column) -> Floats:
+    quantity = read_numbers(table, cells)
+    cells.refuse(np.abs(quantity) > MAX_QUANTITY, f"{{}} is over the limit of {MAX_QUANTITY:g}")
+    return quantity
+
+
+def _labels(column: Column, what: str) -> tuple[Codes, list[str]]:
+    column.refuse(~column.filled, f"the {what} is empty")
+    return column.labels()
+
+
+def _skus(
+    table: Table, item: Codes, items: list[str], stores: Column | None
+) -> tuple[Codes, list[str], dict[str, dict[str, str]]]:
+    """Each cell's SKU, the SKUs in order, and their item and store.
+
+    The store is part of the name only if some item is sold in more than one.
+    """
+    limits.check_limit(table.source, len(items), limits.MAX_SKUS, "SKUs")
+    if stores is None or not stores.filled.any():
+        return item, items, {}
+    store, store_names = _labels(stores, "store")
+    pairs = pa.array(item.astype(np.int64) * len(store_names) + store).dictionary_encode()
+    limits.check_limit(table.source, len(pairs.dictionary), limits.MAX_SKUS, "SKUs")
+    parts = [divmod(pair, len(store_names)) for pair in pairs.dictionary.to_pylist()]
+    joined = len(parts) > len(items)
+    described = {
+        items[i] + (STORE_JOINER + store_names[s] if joined else ""): {
+            "item": items[i],
+            "store": store_names[s],
+        }
+        for i, s in parts
+    }
+    if len(described) < len(parts):
+        raise InputError(f"{table.source}: SKU and store names with {STORE_JOINER!r} collide")
+    if joined:
+        table.warn(
+            f"each item in each store is a SKU, such as {shown(min(described))}; "
+            f"to add up the stores, give --ignore-columns {shown(stores.name)}"
+        )
+    skus = sorted(described)
+    rank = {sku: at for at, sku in enumerate(skus)}
+    ranks = np.array([rank[sku] for sku in described], dtype=np.int32)
+    return ranks[pairs.indices.to_numpy()], skus, described

@@ -1,0 +1,152 @@
+"""Read numbers in any usual spelling, and refuse to guess what 1.234 means."""
+
+import unicodedata
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from invevolve.arrays import Flags, Floats
+from invevolve.tables.column import Column, matching, rewritten, shown
+from invevolve.tables.table import Table
+
+NO_VALUE = r"^(|-+|–|—|\.|\?|na|n/a|n\.a\.|#n/a|<na>|nan|null|none|nil|\\n)$"
+_YES, _NO = (
+    r"^(true|yes|y|t|x|on|ja|oui|s[ií]|wahr|vrai)$",
+    r"^(false|no|n|f|off|nein|non|falsch|faux)$",
+)
+_EXPONENT = r"(e[+-]?\d{1,3})?$"
+_PLAIN = r"^-?(\d+\.?\d*|\.\d+)" + _EXPONENT
+_FORMS = {
+    ".": r"^-?((\d+|[1-9]\d{0,2}([, ']\d{3})+|[1-9]\d?(,\d\d)+,\d{3})(\.\d*)?|\.\d+)" + _EXPONENT,
+    ",": r"^-?((\d+|[1-9]\d{0,2}([. ']\d{3})+)(,\d+)?|,\d+)" + _EXPONENT,
+}
+_EITHER_WAY = r"^-?[1-9]\d{0,2}[.,]\d{3}$"
+_CURRENCY = r"(?i)[$€£¥₹]|\b(usd|eur|gbp|chf|cad|aud)\b"
+_UNIT = (
+    r"(?i)^.*\d ?(?P<unit>%|kg|g|lbs?|oz|l|ml|pcs?\.?|pieces?|ea|each|units?|stk\.?|d|days?"
+    r"|mm|cm|°[cf]?)$"
+)
+
+
+def read_numbers(table: Table, column: Column, advice: str = "") -> Floats:
+    """Each cell's number, or NaN where it has none."""
+    values, bad = number_of_text(table, column)
+    column.refuse(bad[column.codes], "{} is not a number" + advice)
+    return values[column.codes]
+
+
+def number_of_text(table: Table, column: Column, vital: bool = True) -> tuple[Floats, Flags]:
+    """The number for each of `column.texts`, and which texts are neither a number nor empty.
+
+    A doubtful decimal mark stops the reading if the column is `vital`, and is a warning if not.
+    """
+    texts, scale = column.texts, np.ones(1)
+    blank, readable = matching(texts, NO_VALUE), matching(texts, _PLAIN)
+    sure = table.options.decimal == "." or column.typed.all()
+    plain = (blank | readable).all() and (sure or table.options.decimal is None)
+    if not (plain and (sure or not matching(texts, _EITHER_WAY).any())):
+        texts, scale = _bare(texts)
+        fits = {mark: matching(texts, form) for mark, form in _FORMS.items()}
+        mark = table.options.decimal or _decimal_mark(table, column, texts, fits, vital)
+        with_comma = fits[","] & (~fits["."] | (mark == ",")) & ~column.typed
+        readable = (fits[mark] if table.options.decimal else fits["."] | fits[","]) | (
+            column.typed & readable
+        )
+        texts = pc.if_else(
+            with_comma,
+            pc.replace_substring(pc.replace_substring_regex(texts, "[. ']", ""), ",", "."),
+            pc.replace_substring_regex(texts, "[, ']", ""),
+        )
+    values = np.full(len(texts), np.nan)
+    values[readable] = texts.filter(readable).cast(pa.float64()).to_numpy()
+    values /= scale
+    values[np.isinf(values)] = np.nan
+    return values, np.isnan(values) & ~blank
+
+
+def flag_of_text(column: Column) -> Floats | None:
+    """1, 0 or NaN for each of `column.texts`, if they are all yes, no or empty."""
+    texts = column.texts
+    if len(texts) > 1000:
+        return None
+    yes, no = matching(texts, _YES + "|^1$"), matching(texts, _NO + "|^0$")
+    if not (yes | no | matching(texts, NO_VALUE)).all():
+        return None
+    return np.select([yes, no], [1.0, 0.0], np.nan)
+
+
+def is_numeric(column: Column) -> bool:
+    """Whether most of a sample of the filled cells are numbers."""
+    cells = column.codes[column.filled]
+    sample, counts = np.unique(cells[:: 1 + len(cells) // 2000], return_counts=True)
+    texts = column.texts.take(sample)
+    if matching(texts, f"{_PLAIN}|{NO_VALUE}").all():
+        return True
+    counts[matching(texts, NO_VALUE)] = 0
+    numeric = matching(_bare(texts)[0], "|".join(_FORMS.values()))
+    return bool(counts[numeric].sum() > counts.sum() / 2)
+
+
+def _bare(texts: pa.Array) -> tuple[pa.Array, Floats]:
+    """Without currency signs or the column's one unit, and with any minus sign in front."""
+    texts = rewritten(texts, r"[^ -~€£]", _in_ascii)
+    texts = pc.utf8_trim_whitespace(pc.replace_substring_regex(texts, _CURRENCY, ""))
+    scale = np.ones(1)
+    if (with_unit := matching(texts, _UNIT)).any():
+        found = pc.unique(pc.extract_regex(texts.filter(with_unit), _UNIT).field("unit"))
+        units = {unit.lower().rstrip("s.") for unit in found.to_pylist()}
+        if units == {"%"}:
+            scale = np.where(with_unit, 100.0, 1.0)
+        if len(units) == 1:
+            bare = pc.replace_substring_regex(texts, r"\D+$", "")
+            texts = pc.if_else(with_unit, bare, texts)
+    for signed in (r"^\( *(.*\d) *\)$", r"^(.*\d) *-$", r"^- +(.*)$"):
+        texts = pc.replace_substring_regex(texts, signed, r"-\1")
+    return pc.replace_substring_regex(texts, r"^\+", ""), scale
+
+
+def _in_ascii(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).replace("−", "-").replace("\u2019", "'")
+
+
+def _decimal_mark(
+    table: Table, column: Column, texts: pa.Array, fits: dict[str, Flags], vital: bool
+) -> str:
+    """The mark for numbers like 1.234, from the column's other numbers or else the table's."""
+    doubtful = matching(texts, _EITHER_WAY) & ~column.typed
+    if not doubtful.any():
+        return "."
+    marks = _marks_shown(fits, column.typed)
+    for other in () if marks else table.columns:
+        if not other.typed.all() and is_numeric(other):
+            sample = _bare(other.texts[:2000])[0]
+            forms = {mark: matching(sample, form) for mark, form in _FORMS.items()}
+            marks |= _marks_shown(forms, other.typed[:2000])
+    if len(marks) == 1:
+        return marks.pop()
+    at = doubtful[column.codes].argmax()
+    example = column.text(at)
+    used, unused = (".", ",") if "." in example else (",", ".")
+    if used == "." and table.separator in (",", "") and not marks:
+        return "."
+    # Whoever writes 950 without decimals would write 1.2, not 1.200.
+    grouped = matching(texts, r"^-?[1-9]\d{0,2}$").any() and matching(texts, r"[.,]\d\d0$").any()
+    mark = unused if grouped or (used == "," and table.separator == ",") else used
+    if vital and (marks or mark == used):
+        raise column.error(
+            at,
+            f"{shown(example)} is ambiguous: {used!r} could mark decimals or thousands, and no "
+            "other number tells; give --decimal . or --decimal ,",
+        )
+    table.warn(
+        f"{used!r} in numbers such as {shown(example)} was taken to mark "
+        f"{'decimals' if mark == used else 'thousands'}; if not, give --decimal "
+        + (unused if mark == used else used)
+    )
+    return mark
+
+
+def _marks_shown(fits: dict[str, Flags], typed: Flags) -> set[str]:
+    only = {".": fits["."] & ~fits[","], ",": fits[","] & ~fits["."]}
+    return {mark for mark, shows in only.items() if (shows & ~typed).any()}

@@ -1,0 +1,64 @@
+"""Leave out the rows of a report that are not data: totals, units, footers, repeated headers."""
+
+import re
+
+import numpy as np
+
+from invevolve.arrays import Flags
+from invevolve.tables import names
+from invevolve.tables.column import Column, counted, shown
+from invevolve.tables.dates import looks_like_date
+from invevolve.tables.table import Table
+
+_MENTIONS_TOTAL = r"\b((sub)?totals?|totale|totaal|sum|summe|gesamt\w*|average)\b|итого|合计|合計"
+_LONGEST_FOOTER = 20
+
+
+def drop_undated_rows(table: Table, dates: Column, skus: Column | None) -> None:
+    """Any other row without a date is left in, to be reported as an error."""
+    worded = ~dates.matches(r"^[\d\W]*\d(T\d[\d\W]*Z?)?$")
+    totals = np.zeros_like(worded)
+    stray = _footer(table)
+    if worded.any():
+        own = dates.take(worded)
+        totals[worded] = own.matches(_MENTIONS_TOTAL)
+        stray[worded] |= own.matches(rf"^(#.*\pL|\Q{dates.name}\E$)" if dates.name else "^#.*\\pL")
+        stray &= ~dates.matches(r"^#[A-Z/0]+[!?]?$")
+        undated = worded & ~dates.matches(r"\d")
+        for column in table.columns if undated.any() else ():
+            totals[undated] |= column.take(undated).matches(_MENTIONS_TOTAL)
+        totals[-1] |= not dates.text(-1) and not (skus and skus.text(-1)) and not stray[-1]
+        stray[0] |= not any(re.search(r"\d", column.text(0)) for column in table.columns)
+    drop_reported(table, totals | stray)
+
+
+def drop_total_rows(table: Table, skus: Column) -> None:
+    """For a table with a row per SKU."""
+    stray = skus.matches(names.TOTAL) | (_footer(table) & (len(table.columns) > 1))
+    stray[-1] |= not skus.text(-1)
+    drop_reported(table, stray)
+
+
+def drop_reported(table: Table, stray: Flags) -> None:
+    if not stray.any():
+        return
+    if stray.all():
+        raise table.missing("there are no rows of data below the header")
+    at = stray.argmax()
+    text = next(filter(None, (column.text(at) for column in table.columns)))
+    table.warn(
+        f"{counted(stray.sum(), 'row')} of totals or remarks left out, "
+        f"the first at row {table.rows[at]} ({shown(text)})"
+    )
+    table.drop_rows(stray)
+
+
+def _footer(table: Table) -> Flags:
+    """The last rows, if each has words in just one cell."""
+    footer = np.zeros(len(table.rows), dtype=bool)
+    for at in range(len(footer) - 1, max(len(footer) - 1 - _LONGEST_FOOTER, 0), -1):
+        texts = [text for column in table.columns if (text := column.text(at))]
+        if len(texts) > 1 or looks_like_date(texts[0]) or re.fullmatch(r"[\d\W]*\d", texts[0]):
+            break
+        footer[at] = True
+    return footer
