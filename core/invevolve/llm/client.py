@@ -1,0 +1,203 @@
+"""A chat client for any OpenAI-compatible server, which expects the server to misbehave."""
+
+import json
+import logging
+import random
+import threading
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Self, TypeVar
+
+from invevolve.llm.budget import TokenBudget, estimate_tokens
+from invevolve.llm.endpoint import Endpoint
+from invevolve.llm.errors import ContextOverflowError, EndpointError, ModelUnavailableError
+from invevolve.llm.replies import Reply, parse_reply
+from invevolve.llm.transport import Failure, Fault, Transport
+
+Message = dict[str, Any]
+_T = TypeVar("_T")
+
+_LONGEST_DELAY = 60.0
+_LONGEST_COLD_DELAY = 5.0
+_MOST_TIMEOUTS = 3
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """`max_tokens` bounds one reply, reasoning included."""
+
+    temperature: float = 0.8
+    max_tokens: int = 8192
+
+
+class ChatClient:
+    """Safe to share between threads."""
+
+    def __init__(self, endpoint: Endpoint, sampling: Sampling | None = None) -> None:
+        self.endpoint = endpoint
+        self._sampling = sampling or Sampling()
+        self._transport = Transport(endpoint)
+        self._closed = threading.Event()
+        self._reached = False
+        self._answered = False
+        self._context: int | None = None
+        self._served: list[str] = []
+        self._unsupported: frozenset[str] = frozenset()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._closed.set()
+        self._transport.close()
+
+    def check(self) -> None:
+        """Wait out a cold start, and raise `EndpointError` if the URL, key or model is wrong."""
+        listing = self._persist(self._list_models)
+        if isinstance(listing, Failure):
+            raise self._error(listing)
+        entries = listing.get("data")
+        entries = [e for e in entries if isinstance(e, dict)] if isinstance(entries, list) else []
+        self._served = [str(entry.get("id")) for entry in entries]
+        if self.endpoint.model in self._served:
+            context = entries[self._served.index(self.endpoint.model)].get("max_model_len")
+            self._context = context if isinstance(context, int) and context > 1 else None
+            return
+        # Some servers have no list, hide it from this key, or answer to names that are not on it.
+        greeting = [{"role": "user", "content": "Say OK."}]
+        self.complete(greeting, TokenBudget(1000), max_tokens=16)
+
+    def complete(
+        self,
+        messages: Sequence[Message],
+        budget: TokenBudget,
+        *,
+        seed: int | None = None,
+        tools: Sequence[Mapping[str, Any]] = (),
+        grammar: str = "",
+        max_tokens: int | None = None,
+    ) -> Reply:
+        """One reply, charged to `budget`. Raises a `ModelError`, or `EndpointError` at first."""
+        body: dict[str, Any] = {"model": self.endpoint.model, "messages": list(messages)}
+        body["temperature"] = self._sampling.temperature
+        if seed is not None:
+            body["seed"] = seed
+        if tools:
+            body["tools"] = list(tools)
+        if grammar:
+            body["structured_outputs"] = {"grammar": grammar}
+        prompt = estimate_tokens(json.dumps([messages, tools], ensure_ascii=False))
+        longest = min(max_tokens or self.max_tokens, self.max_tokens)
+        outcome = self._persist(lambda: self._attempt(body, prompt, longest, budget))
+        if isinstance(outcome, Failure):
+            raise self._error(outcome)
+        self._answered = True
+        return outcome
+
+    @property
+    def max_tokens(self) -> int:
+        """The longest reply to ask for, which must leave most of a small context to the prompt."""
+        wanted = self._sampling.max_tokens
+        return min(wanted, max(1, self._context * 2 // 5)) if self._context else wanted
+
+    def _list_models(self) -> dict[str, Any] | Failure:
+        listing = self._transport.exchange("models")
+        if isinstance(listing, Failure) and listing.fault in (Fault.REFUSED, Fault.OVERFLOW):
+            return {}
+        return listing
+
+    def _attempt(
+        self, body: Mapping[str, Any], prompt: int, longest: int, budget: TokenBudget
+    ) -> Reply | Failure:
+        with budget.reserve(prompt, longest) as allowed:
+            document = self._post({**body, "max_tokens": allowed})
+            if isinstance(document, Failure):
+                return document
+            choice = _first(document.get("choices"))
+            message = choice.get("message")
+            usage = document.get("usage")
+            written = _count(usage, "completion_tokens")
+            tokens = _count(usage, "total_tokens") or _count(usage, "prompt_tokens") + written
+            if not isinstance(message, dict):
+                budget.spend(tokens)
+                return Failure(Fault.TRANSIENT, "the reply has no choices")
+            budget.spend(tokens or prompt + min(allowed, estimate_tokens(json.dumps(message))))
+        # vLLM reports "tool_calls" for any reply that has one, even if it ran out of tokens.
+        return parse_reply(message, choice.get("finish_reason") == "length" or written >= allowed)
+
+    def _post(self, body: Mapping[str, Any]) -> dict[str, Any] | Failure:
+        """Send `body`, learning to do without the optional fields that this server turns down."""
+        while True:
+            sent = {name: value for name, value in body.items() if name not in self._unsupported}
+            if "max_tokens" not in sent:
+                sent["max_completion_tokens"] = body["max_tokens"]
+            outcome = self._transport.exchange("chat/completions", sent)
+            if not isinstance(outcome, Failure) or outcome.fault is not Fault.REFUSED:
+                return outcome
+            hints = {"max_tokens": "max_completion_tokens", "temperature": "", "seed": ""}
+            named = {n for n, hint in hints.items() if n in sent and (hint or n) in outcome.cause}
+            if not named or outcome.status not in (400, 422):
+                return outcome
+            self._unsupported |= named
+
+    def _persist(self, attempt: Callable[[], _T | Failure]) -> _T | Failure:
+        """Repeat `attempt` with growing pauses, until it works or is not worth repeating."""
+        endpoint = self.endpoint
+        warm_by = time.monotonic() + endpoint.cold_start
+        delay, failures, timeouts = endpoint.first_delay, 0, 0
+        while not self._closed.is_set():
+            outcome = attempt()
+            if not isinstance(outcome, Failure) or outcome.fault is not Fault.UNREACHABLE:
+                self._reached = True
+            if not isinstance(outcome, Failure) or outcome.fault in (Fault.REFUSED, Fault.OVERFLOW):
+                return outcome
+            if self._starting(outcome) and time.monotonic() < warm_by:
+                delay = min(delay, _LONGEST_COLD_DELAY)
+            else:
+                failures += 1
+                timeouts += outcome.fault is Fault.TIMEOUT
+                if not self._reached or failures >= endpoint.attempts or timeouts >= _MOST_TIMEOUTS:
+                    return outcome
+            pause = min(_LONGEST_DELAY, max(delay * random.uniform(1, 1.25), outcome.retry_after))
+            _log.warning("%s: %s; trying again in %.1f s", endpoint.url, outcome.cause, pause)
+            self._closed.wait(pause)
+            delay *= 2
+        raise ModelUnavailableError("the client is closed")
+
+    def _starting(self, failure: Failure) -> bool:
+        if failure.fault is Fault.UNREACHABLE:
+            return self.endpoint.wait_for_port and not self._answered
+        return failure.fault is Fault.NOT_READY and not self._answered
+
+    def _error(self, failure: Failure) -> Exception:
+        endpoint = self.endpoint
+        if failure.fault is Fault.OVERFLOW:
+            return ContextOverflowError(f"the prompt does not fit the context ({failure.cause})")
+        if self._answered or (self._reached and failure.fault is not Fault.REFUSED):
+            return ModelUnavailableError(f"the model at {endpoint.url} went away: {failure.cause}")
+        if failure.status in (401, 403):
+            advice = (
+                f"check {endpoint.key_source}" if endpoint.key else f"set {endpoint.key_source}"
+            )
+        elif self._served and endpoint.model not in self._served:
+            advice = f"it does not list {endpoint.model!r}, but {', '.join(self._served[:10])}"
+        elif failure.status in (400, 422):
+            advice = "check the model's name, and that the server supports the options given"
+        else:
+            advice = "check the URL, which usually ends in /v1, and the model's name"
+        return EndpointError(f"{endpoint.url}: {failure.cause.rstrip('.')}; {advice}")
+
+
+def _first(choices: Any) -> dict[str, Any]:
+    listed = isinstance(choices, list) and choices and isinstance(choices[0], dict)
+    return choices[0] if listed else {}
+
+
+def _count(usage: Any, name: str) -> int:
+    count = usage.get(name) if isinstance(usage, dict) else 0
+    return max(0, count) if isinstance(count, int) else 0

@@ -1,0 +1,38 @@
+"""The in-process runner, with everything that does not depend on a candidate done beforehand."""
+
+from datetime import date
+from importlib import import_module
+
+import numpy as np
+
+from invevolve.cohort import Cohort, Window
+from invevolve.data.history import SalesHistory
+from invevolve.forecast.signals import signals_of
+from invevolve.policy.baselines import SIGNATURE
+from invevolve.runner import LocalRunner
+from invevolve.seams import Trial, Tuner
+from invevolve.simulation.setting import empty_stock
+from invevolve.terms import Terms
+
+_REHEARSAL = f"""
+PARAMS = {{"level": (0.0, 1.5, "position")}}
+SHARED_PARAMS = {{"z": (0.0, 2.0)}}
+{SIGNATURE}
+    spread = stats.norm.cdf(kwargs["z"]) * math.sqrt(kwargs["demand_sd"])
+    return kwargs["level"] + spread + sum(kwargs["forecast"]) - on_hand_inventory
+"""
+
+
+class WarmRunner(LocalRunner):
+    def __init__(self) -> None:
+        # One trial on made-up sales does every late import and starts LLVM.
+        demand = np.arange(80.0).reshape(2, 40) % 7
+        history = SalesHistory(("a", "b"), date(2000, 1, 1), demand, demand >= 0)
+        cohort, days = Cohort(history, (Terms(1, 1, 10),) * 2), Window(0, 40)
+        self.run(cohort, [Trial(_REHEARSAL, cohort.rows, days, empty_stock(2), fit=days)])
+
+    def prepare(self, cohort: Cohort, tuners: list[Tuner]) -> None:
+        signals = signals_of(cohort)
+        _ = signals.moments, signals.forecasts, cohort.horizon, cohort.history.first_day
+        if "optuna" in tuners:
+            import_module("optuna")

@@ -1,0 +1,151 @@
+"""The policy runner for code that is not trusted."""
+
+import math
+import pickle
+import signal
+import threading
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from typing import Self
+
+from invevolve.cohort import Cohort
+from invevolve.seams import Replay, Trial
+from invevolve_sandbox.channel import Channel, ChannelError
+from invevolve_sandbox.isolation import Isolation, detect_isolation
+from invevolve_sandbox.limits import Limits
+from invevolve_sandbox.replays import MalformedReplayError, receive_replays
+from invevolve_sandbox.worker import SandboxError, Worker
+
+_IDLE_HOSTS = 4
+_GRACE_SECONDS = 120
+# The time limit covers this many SKUs, summed over a candidate's trials, and grows with more.
+_SKUS_PER_LIMIT = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class _Host:
+    """A warm process that holds `cohort`."""
+
+    cohort: Cohort
+    channel: Channel
+
+
+class SandboxRunner:
+    """Implements `PolicyRunner`, with a new confined process for each candidate in each call.
+
+    It may be called from several threads. Pass the same `Cohort` object again and it is not sent
+    again. `engine` names the runner to use inside, as `module:class`.
+    """
+
+    def __init__(
+        self,
+        limits: Limits | None = None,
+        *,
+        isolation: Isolation | None = None,
+        allow_unisolated: bool = False,
+        engine: str = "invevolve_sandbox.inside.warm_runner:WarmRunner",
+    ) -> None:
+        self.limits = limits or Limits()
+        self.isolation = (isolation or detect_isolation()).require(allow_unisolated)
+        self._engine = engine
+        self._lock = threading.Lock()
+        self._idle: list[_Host] = []
+        self._closed = False
+        self._worker = self._start_worker()  # warms up while the caller gets ready
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        with self._lock:
+            self._closed = True
+            while self._idle:
+                self._idle.pop().channel.close()
+            self._worker.close()
+
+    def run(self, cohort: Cohort, trials: Sequence[Trial]) -> list[Replay]:
+        positions: dict[str, list[int]] = {}
+        for position, trial in enumerate(trials):
+            positions.setdefault(trial.source, []).append(position)
+        replays: dict[int, Replay] = {}
+        for group in positions.values():
+            results = self._run_candidate(cohort, [trials[position] for position in group])
+            replays.update(zip(group, results, strict=True))
+        return [replays[position] for position in range(len(trials))]
+
+    def _run_candidate(self, cohort: Cohort, trials: list[Trial]) -> list[Replay]:
+        limits = self._limits_for(trials)
+        for _ in range(2):  # the host may have been killed while it was idle
+            host = None
+            try:
+                host = self._take_host(cohort)
+                replays = _exchange(host.channel, trials, limits)
+                self._keep(host)
+                host = None
+                return replays
+            except ChannelError as error:
+                reason = f"the sandbox's worker was lost: {error}"
+            finally:
+                if host:
+                    host.channel.close()  # which ends whatever it is running
+        return [Replay.failed(trial, reason) for trial in trials]
+
+    def _limits_for(self, trials: Sequence[Trial]) -> Limits:
+        limits = self.limits
+        scale = max(1, math.ceil(sum(len(trial.rows) for trial in trials) / _SKUS_PER_LIMIT))
+        cpu_seconds = limits.cpu_seconds and limits.cpu_seconds * scale
+        return replace(limits, seconds=limits.seconds * scale, cpu_seconds=cpu_seconds)
+
+    def _take_host(self, cohort: Cohort) -> _Host:
+        with self._lock:
+            if self._closed:
+                raise SandboxError("the sandbox is closed")
+            if not self._worker.alive:
+                self._worker.close()
+                self._worker = self._start_worker()
+            for host in reversed(self._idle):
+                if host.cohort is cohort:
+                    self._idle.remove(host)
+                    return host
+            self._worker.ready()
+            channel = self._worker.channel.open_channel()
+        try:
+            channel.send_bytes(pickle.dumps(cohort, pickle.HIGHEST_PROTOCOL))
+        except BaseException:
+            channel.close()
+            raise
+        return _Host(cohort, channel)
+
+    def _keep(self, host: _Host) -> None:
+        with self._lock:
+            self._idle.append(host)
+            while len(self._idle) > (0 if self._closed else _IDLE_HOSTS):
+                self._idle.pop(0).channel.close()
+
+    def _start_worker(self) -> Worker:
+        return Worker("policies", self.isolation.active, engine=self._engine)
+
+
+def _exchange(host: Channel, trials: list[Trial], limits: Limits) -> list[Replay]:
+    patience = limits.seconds + _GRACE_SECONDS
+    host.socket.settimeout(patience)
+    host.send({"limits": asdict(limits), "tuners": sorted({trial.tuner for trial in trials})})
+    replays, fault = None, ""
+    with host.open_channel() as link:
+        link.socket.settimeout(patience)
+        try:
+            link.send_bytes(pickle.dumps(trials, pickle.HIGHEST_PROTOCOL))
+            replays = receive_replays(link, trials)
+        except MalformedReplayError as error:
+            fault = f"gave a malformed result: {error}"
+        except ChannelError as error:
+            fault = f"gave no result: {error}"
+    outcome = host.receive()
+    if replays is not None and not outcome["stopped"]:
+        return replays
+    if outcome["status"] < 0:
+        fault = f"crashed: {signal.strsignal(-outcome['status'])}"
+    return [Replay.failed(trial, f"the policy {outcome['stopped'] or fault}") for trial in trials]

@@ -1,0 +1,28 @@
+"""Small cohorts and trials, and a count of the processes that a test has started."""
+
+from datetime import date
+
+import numpy as np
+import psutil
+
+from invevolve.cohort import Cohort, Window
+from invevolve.data.history import SalesHistory
+from invevolve.seams import Trial
+from invevolve.simulation.setting import empty_stock
+from invevolve.terms import Terms
+
+UNCHECKED = "tests.sandbox.unchecked_runner:UncheckedRunner"
+
+
+def small_cohort(seed=0, skus=("a", "b", "c")):
+    demand = np.random.default_rng(seed).poisson(5, (len(skus), 90)).astype(float)
+    history = SalesHistory(skus, date(2024, 1, 1), demand, np.ones(demand.shape, dtype=bool))
+    return Cohort(history, (Terms(2, 1, 10),) * len(skus))
+
+
+def trial_of(source, cohort, **fields):
+    return Trial(source, cohort.rows, Window(60, 90), empty_stock(len(cohort.skus)), **fields)
+
+
+def descendants():
+    return {process.pid for process in psutil.Process().children(recursive=True)}
