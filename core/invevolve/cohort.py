@@ -75,9 +75,14 @@ class Cohort:
         return np.array([terms.lead_time for terms in self.terms], dtype=np.int64)
 
     @cached_property
+    def horizons(self) -> Ints:
+        """Per SKU, the most days of plan that an order looks at, today included."""
+        covers = {terms: terms.longest_cover for terms in set(self.terms)}
+        return self.lead_times + [covers[terms] for terms in self.terms]
+
+    @property
     def horizon(self) -> int:
-        """The most days of plan that any order looks at, today included."""
-        return max(terms.lead_time + terms.longest_cover for terms in set(self.terms))
+        return int(self.horizons.max())
 
     def feature(self, name: str, stop: int) -> Floats:
         """A feature's values up to day `stop`; where the plan has ended, its recent median."""

@@ -28,6 +28,7 @@ def pattern_search(
     step = np.maximum(span / 8, finest)
     moves = _moves(size)
     active = np.flatnonzero(np.isfinite(search.cost))
+    earlier = search.best.copy()
     for _ in range(turns):
         if not len(active):
             break
@@ -37,6 +38,12 @@ def pattern_search(
         if size > 2:
             leap = _parabola_step(up, down, before[:, None]) * stride
             search.try_points(active, here[:, None] + np.array([[0.5], [1], [2]]) * leap[:, None])
+            # Carrying on along the last two turns' path follows a valley that no axis lies in.
+            now = search.best[active][:, None]
+            search.try_points(
+                active, now + np.array([[0.5], [1.5]]) * (now - earlier[active][:, None])
+            )
+            earlier[active] = here
             # With many parameters, each keeps a step of its own.
             stuck = np.minimum(up, down) >= before[:, None]
         else:

@@ -1,12 +1,16 @@
 """A validated policy."""
 
 import ast
+import codecs
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from pathlib import Path
 
+from invevolve.errors import InputError, PolicyError
 from invevolve.policy.canonical import canonical_id
 from invevolve.policy.parameters import Parameter, declared_parameters
 from invevolve.policy.validation import entry_of, validate
+from invevolve.policy.vocabulary import MAX_CHARACTERS
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,3 +75,17 @@ class Policy:
                 case ast.comprehension(iter=ast.Name(id=rest.arg)):
                     return None
         return frozenset(keys)
+
+
+def read_policy(path: Path) -> Policy:
+    """Read and validate a policy file; an error names the file."""
+    try:
+        with path.open("rb") as file:
+            content = file.read(4 * MAX_CHARACTERS + 8)
+        utf_16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        text = content.decode("utf-16" if utf_16 else "utf-8-sig", errors="replace")
+        return Policy.parse(text)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    except PolicyError as error:
+        raise InputError(f"{path}: {error}") from None

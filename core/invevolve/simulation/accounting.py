@@ -51,12 +51,6 @@ def account(cohort: Cohort, rows: Ints, window: Window, opening: Stock, orders: 
     )
 
 
-def fill_rate(demand: Floats, lost: Floats) -> float:
-    """The share of demand that was served; 1 where there was none."""
-    total = float(demand.sum())
-    return 1 - float(lost.sum()) / total if total else 1.0
-
-
 @cache
 def _kernel() -> Kernel:
     def write(translator: Translator, tables: Tables, place: ir.Value) -> Number:

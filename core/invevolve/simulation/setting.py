@@ -25,12 +25,12 @@ WHOLE_TERMS = ("lead_time", "shelf_life")
 DAY_COLUMNS = ("origin", "start", "stop", "scored_from", "first_weekday", "first_day", "row")
 MAX_ORDER = 1e15
 """An order above this is a bug in the policy, not a decision."""
-_FIRST_WEEK = 7
+FIRST_WEEK = 7
 
 
-def warm_up(cohort: Cohort) -> int:
-    """Days after which a policy's stock is its own doing, and no longer the common start's."""
-    return cohort.horizon + 6
+def warm_up(cohort: Cohort) -> Ints:
+    """Per SKU, the days after which its stock is the policy's doing and not the common start's."""
+    return cohort.horizons + 6
 
 
 def common_start(cohort: Cohort, rows: Ints, day: int) -> Stock:
@@ -47,12 +47,12 @@ def empty_stock(count: int) -> Stock:
 
 def lead_in(cohort: Cohort, scored: Window) -> Window:
     """The days to replay so that `scored` is preceded by a warm-up."""
-    return Window(max(0, scored.start - warm_up(cohort)), scored.stop)
+    return Window(max(0, scored.start - int(warm_up(cohort).max())), scored.stop)
 
 
 def first_scored_days(cohort: Cohort, start: int) -> Ints:
     """A new SKU is not scored until it has a week of sales and has warmed up."""
-    return np.maximum(start, cohort.history.first_day + _FIRST_WEEK + warm_up(cohort))
+    return np.maximum(start, cohort.history.first_day + FIRST_WEEK + warm_up(cohort))
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,1 @@
+"""One epoch: fit the reference, search, gate and deploy."""

@@ -1,0 +1,168 @@
+"""The cohort gate: freeze a few finalists, then walk them forward through held-out days."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from invevolve.arrays import Floats
+from invevolve.certification.certificate import Certificate
+from invevolve.certification.evidence import Entry, Evidence
+from invevolve.cohort import Window
+from invevolve.epoch.calendar import Split, days_to_certify, hold_out
+from invevolve.epoch.decision import INCUMBENT, Context, Decision, Trace, explain, run_search
+from invevolve.epoch.reference import fit_reference
+from invevolve.epoch.result import Contender, EpochRecord
+from invevolve.fitting.bench import Bench, Lineup
+from invevolve.policy.policy import Policy
+from invevolve.seams import Replay
+from invevolve.simulation.accounting import account
+from invevolve.simulation.setting import Setting
+
+FINALISTS = 3
+Fit = Callable[[int], tuple[Lineup, dict[int, str]]]
+"""Tunes on the days before the one given; returns a lineup, and where the policy failed."""
+
+
+def decide_for_cohort(bench: Bench, context: Context) -> Decision:
+    everyone, split = bench.cohort.skus, hold_out(bench.cohort)
+    if split is None:
+        needed = days_to_certify(bench.cohort)
+        reason = f"too little history to certify anything: the gate needs {needed} days"
+        return Decision(reasons=dict.fromkeys(everyone, reason), warnings=(reason.capitalize(),))
+    bench = bench.select(np.flatnonzero(split.members))
+    cohort, settings = bench.cohort, context.settings
+    search_end = cohort.history.date_of(split.search_end)
+
+    # All of the last epoch's finalists go back in the pool, so the search cannot tell which won.
+    earlier = [r for r in context.records if r.search_end <= search_end and not r.per_sku]
+    carried = [c.proposal for r in earlier[-1:] for c in r.contenders if not c.incumbent]
+    search = run_search(bench, context, split.search_end, carried)
+    finalists = {c.id: Contender(c.proposal, c.values) for c in search.ranked()[:FINALISTS]}
+    frozen_before = context.records[-1].finalists_so_far if context.records else 0
+    frozen = frozen_before + len(finalists)
+    if incumbent := _incumbent(context, earlier):
+        finalists[INCUMBENT] = incumbent
+
+    setting = Setting.warmed(cohort, cohort.rows, split.held_out)
+    reference = _walk_forward(
+        bench, lambda day: fit_reference(bench, settings.reference, day), split
+    )
+    fits = {id: _Refit(bench, finalist) for id, finalist in finalists.items()}
+    entries, warnings = {}, []
+    for done, (id, fit) in enumerate(fits.items()):
+        context.progress("Replaying held-out days", done, len(fits))
+        replay = _walk_forward(bench, fit, split)
+        if replay.failures:
+            warnings.append(
+                f"Finalist {id} failed on held-out days: {min(replay.failures.values())}"
+            )
+            continue
+        # Where the reference itself failed there is nothing to compare with, and so no gain.
+        replay.orders[list(reference.failures)] = reference.orders[list(reference.failures)]
+        # Earlier gates chose the incumbent with these days in view, so all it beat count too.
+        among = max(frozen_before, 1) if id == INCUMBENT else 1
+        entries[id] = Entry(id, replay.orders, id == INCUMBENT, among)
+    evidence = Evidence(
+        cohort=cohort,
+        window=setting.window,
+        scored_from=split.held_out.start,
+        opening=setting.opening,
+        reference_orders=reference.orders,
+        entries=tuple(entries.values()),
+        gate=settings.gate,
+        shift_margins=context.shift_margins(bench, split.held_out),
+        held_out=True,
+        rounds=settings.rounds,
+    )
+    (certificate,) = context.seams.certifier.certify(evidence)
+
+    held_out_start = cohort.history.date_of(split.held_out.start)
+    contenders = _contenders(finalists, fits, certificate)
+    today = cohort.history.date_of(cohort.days)
+    reasons = dict.fromkeys(everyone, "too new to be part of the held-out evidence")
+    reasons |= dict.fromkeys(cohort.skus, explain(certificate))
+    decision = Decision(
+        search=search,
+        certificates=(certificate,),
+        reasons=reasons,
+        record=EpochRecord(today, search_end, held_out_start, False, contenders, frozen),
+        warnings=tuple(warnings),
+    )
+    if certificate.best is None:
+        return decision
+    best = certificate.best.policy_id
+    trace = _trace(setting, reference.orders, entries[best].orders)
+    return _deploy(replace(decision, trace=trace), bench, fits[best], reference)
+
+
+class _Refit:
+    """Tunes one finalist on ever more days, each time starting from its last numbers."""
+
+    def __init__(self, bench: Bench, finalist: Contender) -> None:
+        self.bench, self.proposal, self.values = bench, finalist.proposal, finalist.values
+
+    def __call__(self, before: int) -> tuple[Lineup, dict[int, str]]:
+        tuning = self.bench.tune(self.proposal, before, self.values)
+        self.values = tuning.medians()
+        return tuning.lineup(), dict(tuning.replay.failures)
+
+
+def _incumbent(context: Context, earlier: list[EpochRecord]) -> Contender | None:
+    """The incumbent's rule, if it was found before the held-out days. Its numbers saw them."""
+    sources = {sku.deployed.source for sku in context.incumbents.values() if sku.deployed}
+    if not earlier or earlier[-1] is not context.records[-1]:
+        return None
+    matches = (c.proposal for c in earlier[-1].contenders if {c.proposal.source} == sources)
+    return next((Contender(proposal, {}, incumbent=True) for proposal in matches), None)
+
+
+def _walk_forward(bench: Bench, fit: Fit, split: Split) -> Replay:
+    cohort = bench.cohort
+    setting = Setting.warmed(cohort, cohort.rows, split.held_out)
+    stock, start, pieces, failures = setting.opening, setting.window.start, [], {}
+    for block in split.blocks():
+        lineup, _ = fit(block.start)
+        window = Window(start, block.stop)
+        replay = bench.replay(lineup, window, stock)
+        ledger = account(cohort, cohort.rows, window, stock, replay.orders)
+        stock, start = ledger.closing, block.stop
+        pieces.append(ledger.orders)
+        failures |= replay.failures
+    return Replay(np.hstack(pieces), {}, failures)
+
+
+def _contenders(
+    finalists: dict[str, Contender], fits: dict[str, _Refit], certificate: Certificate
+) -> tuple[Contender, ...]:
+    cost = certificate.reference_cost
+    lowers = {b.policy_id: b.lower / cost for b in certificate.considered if cost}
+    return tuple(
+        replace(finalist, values=fits[id].values, lower=lowers.get(id))
+        for id, finalist in finalists.items()
+    )
+
+
+def _trace(setting: Setting, reference: Floats, policy: Floats) -> Trace:
+    cohort, window = setting.cohort, setting.window
+    assert setting.scored_from is not None
+    arms = (account(cohort, cohort.rows, window, setting.opening, o) for o in (reference, policy))
+    return Trace(cohort.skus, window, setting.scored_from - window.start, *arms)
+
+
+def _deploy(decision: Decision, bench: Bench, fit: _Refit, reference: Replay) -> Decision:
+    """Tune the best finalist on all the days there are, and give it to the SKUs it passed for."""
+    (certificate,), skus = decision.certificates, bench.cohort.skus
+    lineup, failures = fit(bench.cohort.days)
+    fitted = {sku: lineup[row] for row, sku in enumerate(skus) if row not in failures}
+    held = dict.fromkeys(certificate.vetoed, "its own held-out days are clearly against the policy")
+    held |= {skus[row]: f"the reference failed: {why}" for row, why in reference.failures.items()}
+    name = Policy.parse(fit.proposal.source).name
+    held |= {skus[row]: f"{name} failed: {why}" for row, why in failures.items()}
+    passed = {sku: policy for sku, policy in fitted.items() if sku not in held}
+    return replace(
+        decision,
+        passed=passed if certificate.policy_id else {},
+        leading=fitted,
+        reasons={**decision.reasons, **held},
+    )

@@ -1,0 +1,114 @@
+"""The paper's gates: each SKU is screened on its own, on the days that the search used."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from invevolve.arrays import Floats
+from invevolve.certification.certificate import Certificate
+from invevolve.certification.evidence import Entry, Evidence
+from invevolve.epoch.decision import (
+    INCUMBENT,
+    Context,
+    Decision,
+    Trace,
+    explain,
+    incumbent_orders,
+    run_search,
+)
+from invevolve.epoch.result import Contender, EpochRecord
+from invevolve.fitting.bench import SAMPLE_SIZE, Bench, FittedPolicy, Lineup, fit_window
+from invevolve.seams import Candidate
+from invevolve.simulation.accounting import account
+from invevolve.simulation.setting import Setting
+
+_KEPT_FOR_REVIEW = 3
+_REFERENCE = "reference"
+
+
+def decide_per_sku(bench: Bench, context: Context, reference: Lineup) -> Decision:
+    cohort = bench.cohort
+    search = run_search(bench, context, cohort.days, incumbents=context.incumbents)
+    window = fit_window(cohort.days)
+    setting = Setting.warmed(cohort, cohort.rows, window)
+    reference_orders = bench.replay(reference, setting.window, setting.opening).orders
+    best_orders = reference_orders.copy()
+    certificates: list[Certificate] = []
+    best: dict[str, FittedPolicy] = {}
+    # Every candidate's orders are evidence, so a large cohort goes to the certifier in parts.
+    for start in range(0, len(cohort.skus), SAMPLE_SIZE):
+        context.progress("Screening SKUs", start, len(cohort.skus))
+        rows = cohort.rows[start : start + SAMPLE_SIZE]
+        part = _Part(bench.select(rows), context, [reference[row] for row in rows])
+        for row, certificate in enumerate(part.certify(search.candidates, reference_orders[rows])):
+            certificates.append(certificate)
+            if certificate.best and (found := part.fitted(certificate.best.policy_id, row)):
+                best[cohort.skus[start + row]] = found
+                best_orders[start + row] = part.orders[certificate.best.policy_id][row]
+
+    baselines = [c for c in search.candidates if c.round == 0]
+    leaders = [c for c in search.ranked() if c.round > 0][:_KEPT_FOR_REVIEW]
+    today, first_date = (cohort.history.date_of(day) for day in (cohort.days, window.start))
+    frozen = context.records[-1].finalists_so_far if context.records else 0
+    contenders = tuple(Contender(c.proposal, c.values) for c in baselines + leaders)
+    arms = (
+        account(cohort, cohort.rows, setting.window, setting.opening, orders)
+        for orders in (reference_orders, best_orders)
+    )
+    assert setting.scored_from is not None
+    by_sku = dict(zip(cohort.skus, certificates, strict=True))
+    return Decision(
+        search=search,
+        certificates=tuple(certificates),
+        passed={sku: policy for sku, policy in best.items() if by_sku[sku].policy_id},
+        leading=best,
+        reasons={sku: explain(certificate) for sku, certificate in by_sku.items()},
+        record=EpochRecord(today, today, first_date, True, contenders, frozen),
+        trace=Trace(cohort.skus, setting.window, setting.scored_from - setting.window.start, *arms),
+    )
+
+
+class _Part:
+    """Some of the SKUs, with every policy of the pool tuned and replayed on them."""
+
+    def __init__(self, bench: Bench, context: Context, reference: Lineup) -> None:
+        self.bench, self.context, self.reference = bench, context, reference
+        self.orders: dict[str, Floats] = {}
+        self._lineups: dict[str, Sequence[FittedPolicy | None]] = {}
+
+    def fitted(self, id: str, row: int) -> FittedPolicy | None:
+        return self._lineups[id][row]
+
+    def certify(self, pool: Sequence[Candidate], reference_orders: Floats) -> list[Certificate]:
+        bench, context, cohort = self.bench, self.context, self.bench.cohort
+        window = fit_window(cohort.days)
+        setting = Setting.warmed(cohort, cohort.rows, window)
+        if context.settings.reference is not None:
+            self.orders[_REFERENCE] = reference_orders
+            self._lineups[_REFERENCE] = [None] * len(cohort.skus)
+        if held := context.incumbents:
+            self.orders[INCUMBENT] = incumbent_orders(bench, held, self.reference, setting)
+            self._lineups[INCUMBENT] = [getattr(held.get(s), "deployed", None) for s in cohort.skus]
+        fallbacks = {*self.orders, *(c.id for c in pool if c.round == 0)}
+        for candidate in pool:
+            tuning = bench.tune(candidate.proposal, cohort.days, fixed=candidate.values)
+            failed = np.isin(cohort.rows, list(tuning.replay.failures))
+            self.orders[candidate.id] = np.where(
+                failed[:, None], reference_orders, tuning.replay.orders
+            )
+            self._lineups[candidate.id] = [
+                None if failed[row] else tuning.fitted(row) for row in range(len(failed))
+            ]
+        evidence = Evidence(
+            cohort=cohort,
+            window=setting.window,
+            scored_from=window.start,
+            opening=setting.opening,
+            reference_orders=reference_orders,
+            entries=tuple(Entry(id, orders, id in fallbacks) for id, orders in self.orders.items()),
+            gate=context.settings.gate,
+            shift_margins=context.shift_margins(bench, window),
+            held_out=False,
+            rounds=context.settings.rounds,
+        )
+        return context.seams.certifier.certify(evidence)

@@ -1,0 +1,148 @@
+"""Tunes and replays policies on a cohort through any `PolicyRunner`, and costs the orders itself."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from invevolve.arrays import Floats, Ints
+from invevolve.certification.outcome import Outcome
+from invevolve.cohort import Cohort, Window
+from invevolve.policy.policy import Policy
+from invevolve.seams import PolicyRunner, Proposal, Replay, Trial, Tuner
+from invevolve.simulation.accounting import account
+from invevolve.simulation.setting import MAX_ORDER, Setting, empty_stock
+from invevolve.simulation.stock import Stock
+
+FIT_DAYS = 364
+SAMPLE_SIZE = 256
+
+
+@dataclass(frozen=True)
+class FittedPolicy:
+    """A policy with its numbers for one SKU."""
+
+    source: str
+    proposer: str
+    values: Mapping[str, float]
+
+
+Lineup = Sequence[FittedPolicy]
+"""One fitted policy for each SKU of a cohort."""
+
+
+@dataclass(frozen=True, eq=False)
+class Tuning:
+    """A policy tuned on some days, and how it did on them."""
+
+    proposal: Proposal
+    replay: Replay
+    outcome: Outcome
+
+    def fitted(self, row: int) -> FittedPolicy:
+        values = {name: float(column[row]) for name, column in self.replay.values.items()}
+        return FittedPolicy(self.proposal.source, self.proposal.proposer, values)
+
+    def lineup(self) -> Lineup:
+        return [self.fitted(row) for row in range(len(self.replay.orders))]
+
+    def medians(self) -> dict[str, float]:
+        return {name: float(np.median(column)) for name, column in self.replay.values.items()}
+
+
+def fit_window(before: int) -> Window:
+    return Window(max(0, before - FIT_DAYS), before)
+
+
+def sample_rows(cohort: Cohort, before: int) -> Ints:
+    """Enough SKUs to search and to tune shared parameters on: the largest, and a spread of the rest."""
+    if len(cohort.skus) <= SAMPLE_SIZE:
+        return cohort.rows
+    units = cohort.history.demand[:, fit_window(before).start : before].sum(axis=1)
+    ranked = np.argsort(-units * [terms.holding_cost for terms in cohort.terms], kind="stable")
+    largest = SAMPLE_SIZE // 8
+    spread = np.linspace(largest, len(ranked) - 1, SAMPLE_SIZE - largest).astype(int)
+    return np.sort(ranked[[*range(largest), *spread]])
+
+
+@dataclass(frozen=True, eq=False)
+class Bench:
+    cohort: Cohort
+    runner: PolicyRunner
+    tuner: Tuner = "fast"
+    seed: int = 0
+
+    def select(self, rows: Ints) -> "Bench":
+        if len(rows) == len(self.cohort.skus):
+            return self
+        return replace(self, cohort=self.cohort.select(rows))
+
+    def tune(
+        self,
+        proposal: Proposal,
+        before: int,
+        hints: Mapping[str, float] | None = None,
+        fixed: Mapping[str, float] | None = None,
+    ) -> Tuning:
+        """Tune on the year before day `before`. `hints` and `fixed` apply to shared parameters."""
+        cohort, window = self.cohort, fit_window(before)
+        shared = [p.name for p in Policy.parse(proposal.source).parameters if p.shared]
+        setting = Setting.warmed(cohort, cohort.rows, window)
+
+        def for_each_sku(numbers: Mapping[str, float] | None, count: int) -> dict[str, Floats]:
+            return {n: np.full(count, v) for n, v in (numbers or {}).items() if n in shared}
+
+        def trial(rows: Ints, days: Window, opening: Stock) -> Trial:
+            values, starts = for_each_sku(fixed, len(rows)), for_each_sku(hints, len(rows))
+            return Trial(
+                proposal.source, rows, days, opening, window, values, starts, self.tuner, self.seed
+            )
+
+        if shared and fixed is None and len(rows := sample_rows(cohort, before)) < len(cohort.skus):
+            (found,) = self._run([trial(rows, Window(before, before), empty_stock(len(rows)))])
+            fixed = {name: float(column[0]) for name, column in found.values.items()}
+        (replay,) = self._run([trial(cohort.rows, setting.window, setting.opening)])
+        return Tuning(proposal, replay, self.outcome(setting, replay.orders))
+
+    def outcome(self, setting: Setting, orders: Floats) -> Outcome:
+        assert setting.scored_from is not None
+        ledger = account(self.cohort, setting.rows, setting.window, setting.opening, orders)
+        return Outcome.of(ledger, setting.scored_from - setting.window.start)
+
+    def replay(self, lineup: Lineup, window: Window, opening: Stock) -> Replay:
+        """Each SKU's orders under its own policy. Failures are keyed by the cohort's row."""
+        groups = defaultdict(list)
+        for row, fitted in enumerate(lineup):
+            groups[fitted.source].append(row)
+        trials = []
+        for source, members in groups.items():
+            rows, names = np.array(members), lineup[members[0]].values
+            values = {name: np.array([lineup[row].values[name] for row in rows]) for name in names}
+            trials.append(Trial(source, rows, window, opening.select(rows), values=values))
+        orders, failures, interpreted = np.zeros((len(lineup), window.days)), {}, ""
+        for trial, replay in zip(trials, self._run(trials), strict=True):
+            orders[trial.rows] = replay.orders
+            failures |= {int(trial.rows[at]): reason for at, reason in replay.failures.items()}
+            interpreted = interpreted or replay.interpreted
+        return Replay(orders, {}, failures, interpreted)
+
+    def _run(self, trials: Sequence[Trial]) -> list[Replay]:
+        replays = self.runner.run(self.cohort, trials)
+        return [
+            replay
+            if _is_sound(trial, replay)
+            else Replay.failed(trial, "the runner's reply is malformed")
+            for trial, replay in zip(trials, replays, strict=True)
+        ]
+
+
+def _is_sound(trial: Trial, replay: Replay) -> bool:
+    """Whatever ran the policy is not trusted, so its numbers are checked before they are used."""
+    count = len(trial.rows)
+    return (
+        replay.orders.shape == (count, trial.window.days)
+        and bool(((replay.orders >= 0) & (replay.orders <= MAX_ORDER)).all())
+        and all(v.shape == (count,) and np.isfinite(v).all() for v in replay.values.values())
+        and all(0 <= place < count for place in replay.failures)
+    )

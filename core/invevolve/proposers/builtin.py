@@ -1,0 +1,90 @@
+"""A proposer that needs no model: it mutates and recombines the parts of good policies.
+
+Replay feedback guides it twice. Better candidates are likelier parents, and a regression of score
+on parts picks the most promising of many children, with a bonus for parts seldom tried.
+"""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+
+import numpy as np
+
+from invevolve.arrays import Floats
+from invevolve.proposers.recipe import BASELINE_RECIPES, CHOICES, SEEDS, Recipe
+from invevolve.proposers.rendering import render
+from invevolve.seams import Proposal, ProposalRequest, Proposals
+from invevolve.terms import Terms
+
+NAME = "builtin"
+_CHILDREN = 40
+_CROSSOVER_SHARE = 0.3
+_OPTIONS = [(part, option) for part, options in CHOICES.items() for option in options]
+
+
+class BuiltinProposer:
+    """Keeps no state: a proposal depends on the request alone."""
+
+    def propose(self, request: ProposalRequest) -> Proposals:
+        scores = {
+            recipe: candidate.score
+            for candidate in request.pool
+            if (recipe := Recipe.from_lineage(candidate.proposal.lineage))
+        }
+        rejected = (Recipe.from_lineage(r.proposal.lineage) for r in request.rejections)
+        tried = {*scores, *rejected, *BASELINE_RECIPES.values()}
+        batching = _useful_batching(request.cohort.terms)
+        seeds = [SEEDS[0].changed(batching=option) for option in batching[1:]] + list(SEEDS)
+        recipe = next((seed for seed in seeds if seed not in tried), None)
+        if recipe is None and scores:
+            random = np.random.default_rng([request.seed, request.round])
+            recipe = _breed(scores, tried, {**CHOICES, "batching": batching}, random)
+        if recipe is None:
+            return Proposals((), stop="the built-in proposer has nothing new to try")
+        return Proposals((Proposal(render(recipe), NAME, recipe.to_lineage()),))
+
+
+def _useful_batching(terms: Sequence[Terms]) -> tuple[str, ...]:
+    return (
+        "none",
+        *(["economic"] if any(t.order_cost for t in terms) else []),
+        *(["threshold"] if any(t.smallest_order > 1 for t in terms) else []),
+    )
+
+
+def _breed(
+    scores: dict[Recipe, float],
+    tried: set[Recipe | None],
+    choices: dict[str, tuple[str, ...]],
+    random: np.random.Generator,
+) -> Recipe | None:
+    ranked = sorted(scores, key=scores.__getitem__)
+    odds = 1 / np.arange(1, len(ranked) + 1) ** 1.5
+    parts = [part for part, options in choices.items() if len(options) > 1]
+
+    def parent() -> Recipe:
+        return ranked[random.choice(len(ranked), p=odds / odds.sum())]
+
+    def child() -> Recipe:
+        if random.random() < _CROSSOVER_SHARE:
+            donated = {p: v for p, v in asdict(parent()).items() if random.random() < 0.5}
+            return parent().changed(**donated)
+        changed = random.choice(parts, size=random.choice([1, 1, 2]), replace=False)
+        return parent().changed(**{part: str(random.choice(choices[part])) for part in changed})
+
+    children = [c for c in dict.fromkeys(child() for _ in range(_CHILDREN)) if c not in tried]
+    if not children:
+        return None
+    return children[int(_promise(ranked, children).argmax())]
+
+
+def _promise(ranked: Sequence[Recipe], children: Sequence[Recipe]) -> Floats:
+    """An optimistic guess at each child's rank. Ranks, unlike costs, are not swayed by one flop."""
+
+    def encoded(recipes: Sequence[Recipe]) -> Floats:
+        return np.array([[getattr(r, p) == o for p, o in _OPTIONS] for r in recipes], dtype=float)
+
+    known, new = encoded(ranked), encoded(children)
+    inverse = np.linalg.inv(known.T @ known + np.eye(len(_OPTIONS)))
+    effects = inverse @ known.T @ np.linspace(1, -1, len(ranked))
+    # Rounding keeps the choice the same where linear algebra differs in its last bits.
+    return (new @ effects + 0.5 * np.sqrt(((new @ inverse) * new).sum(axis=1))).round(6)

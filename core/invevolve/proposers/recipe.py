@@ -1,0 +1,67 @@
+"""The built-in search space: a policy as one choice for each of its parts."""
+
+import json
+from dataclasses import asdict, dataclass, replace
+from typing import Self
+
+CHOICES = {
+    "level": ("fixed", "window", "all", "slow", "medium", "slow+fast", "slow+medium", "three"),
+    "pattern": ("flat", "multipliers", "tempered"),
+    "spread": ("dispersion", "power", "mixed", "both"),
+    "projection": ("position", "hard", "smooth", "growing"),
+    "target": ("plain", "scaled", "offset", "lean"),
+    "damping": ("none", "gain"),
+    "cap": ("none", "flat", "tilted"),
+    "batching": ("none", "economic", "threshold"),
+}
+_FORECAST_PARTS = ("pattern", "spread", "projection", "target")
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """With a "fixed" level there is no forecast, and the numbers are tuned for each SKU."""
+
+    level: str = "fixed"
+    pattern: str = "flat"
+    spread: str = "dispersion"
+    projection: str = "position"
+    target: str = "plain"
+    damping: str = "none"
+    cap: str = "none"
+    batching: str = "none"
+
+    def changed(self, **parts: str) -> Self:
+        """A copy with other parts. Those that have no effect go back to their defaults."""
+        recipe = replace(self, **parts)
+        if recipe.level == "fixed":
+            unused = [part for part in _FORECAST_PARTS if part != "projection"]
+            recipe = replace(recipe, **{part: CHOICES[part][0] for part in unused})
+        return recipe
+
+    def to_lineage(self) -> str:
+        return json.dumps(asdict(self))
+
+    @classmethod
+    def from_lineage(cls, lineage: str) -> Self | None:
+        """None if the note is another proposer's."""
+        try:
+            parts = json.loads(lineage)
+            return cls(**parts) if all(parts[p] in CHOICES[p] for p in parts) else None
+        except (ValueError, TypeError, KeyError):
+            return None
+
+
+BASELINE_RECIPES = {
+    "base-stock": Recipe(),
+    "capped-base-stock": Recipe(cap="flat"),
+    "newsvendor": Recipe(level="all"),
+}
+FORECAST_PLUS_SAFETY_STOCK = Recipe("slow+fast", "multipliers")
+SEEDS = (
+    Recipe("slow+fast", "multipliers", "dispersion", "smooth"),
+    FORECAST_PLUS_SAFETY_STOCK,
+    Recipe("slow", "multipliers", "power", "hard", "scaled"),
+    Recipe(cap="tilted"),  # Tilted-CBS
+    Recipe(cap="tilted", damping="gain"),  # Tilted-PIC
+    Recipe(projection="smooth"),
+)

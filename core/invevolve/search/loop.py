@@ -1,0 +1,60 @@
+"""The paper's inner loop: propose, validate, replay, compare, and feed the result back."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from invevolve.search.pool import Pool
+from invevolve.seams import Candidate, Proposal, ProposalRequest, Proposer, Rejection
+
+
+@dataclass(frozen=True)
+class SearchResult:
+    """`candidates` starts with the fallback pool. `stop` says why the search ended early."""
+
+    candidates: tuple[Candidate, ...] = ()
+    rejections: tuple[Rejection, ...] = ()
+    proposed: int = 0
+    tokens: int = 0
+    stop: str = ""
+
+    @property
+    def valid(self) -> int:
+        """Proposals that passed the validator and ran; a duplicate of one is valid too."""
+        return self.proposed - sum(r.kind != "duplicate" and r.round > 0 for r in self.rejections)
+
+    def ranked(self) -> list[Candidate]:
+        return sorted(self.candidates, key=lambda candidate: candidate.score)
+
+
+def search(
+    pool: Pool,
+    fallbacks: Sequence[Proposal],
+    proposer: Proposer,
+    rounds: int,
+    on_round: Callable[[int], None],
+) -> SearchResult:
+    for proposal in fallbacks:
+        pool.consider(proposal, round=0)
+    proposed, tokens, stop = 0, 0, ""
+    while proposed < rounds and not stop:
+        answer = proposer.propose(
+            ProposalRequest(
+                cohort=pool.bench.cohort,
+                window=pool.window,
+                round=proposed + 1,
+                rounds_left=rounds - proposed,
+                seed=pool.bench.seed,
+                reference_cost=pool.reference_cost,
+                champion=pool.champion,
+                pool=tuple(pool.candidates),
+                rejections=tuple(pool.rejections),
+                tokens_used=tokens,
+            )
+        )
+        tokens += answer.tokens
+        stop = answer.stop or ("" if answer.items else "the proposer had nothing to propose")
+        for proposal in answer.items[: rounds - proposed]:
+            proposed += 1
+            pool.consider(proposal, round=proposed)
+            on_round(proposed)
+    return SearchResult(tuple(pool.candidates), tuple(pool.rejections), proposed, tokens, stop)

@@ -1,0 +1,103 @@
+"""The active pool: every valid policy of an epoch, tuned and scored on the search days."""
+
+from collections import Counter
+from typing import Literal
+
+import numpy as np
+
+from invevolve.arrays import Floats
+from invevolve.certification.contest import REFERENCE, Contest, Standing
+from invevolve.errors import PolicyError
+from invevolve.fitting.bench import Bench, Tuning, fit_window
+from invevolve.policy.policy import Policy
+from invevolve.seams import Candidate, Proposal, Rejection
+
+MAX_CANDIDATE_LINES = 200
+# Roughly what one tuned number flatters a replay by, in days of cost per day of lead time.
+_OPTIMISM = 0.7
+# Between near-equals, the policy with fewer numbers is the one to hand to a planner.
+_COST_PER_PARAMETER = 0.0005
+
+
+class Pool:
+    """`bench.cohort` ends with the search days, so nothing here can see a later one."""
+
+    def __init__(self, bench: Bench, contest: Contest) -> None:
+        self.bench, self.contest = bench, contest
+        self.window = fit_window(bench.cohort.days)
+        self.candidates: list[Candidate] = []
+        self.rejections: list[Rejection] = []
+        reference = contest.reference
+        self.reference_cost = float(reference.mean(reference.cost, per_sku=False)[0])
+        self._failed: dict[str, str] = {}
+
+    @property
+    def champion(self) -> str | None:
+        """Under a per-SKU gate, the policy that holds the title for the most SKUs."""
+        held = Counter(self.contest.champion[self.contest.champion != REFERENCE].tolist())
+        ids = (self.contest.standings[index].id for index, _ in held.most_common())
+        return next((id for id in ids if any(c.id == id for c in self.candidates)), None)
+
+    def consider(self, proposal: Proposal, round: int) -> None:
+        def reject(kind: Literal["invalid", "failed", "duplicate"], reason: str) -> None:
+            self.rejections.append(Rejection(proposal, round, kind, reason))
+
+        try:
+            policy = Policy.parse(proposal.source)
+        except PolicyError as error:
+            return reject("invalid", str(error))
+        if round and proposal.source.count("\n") > MAX_CANDIDATE_LINES:
+            return reject("invalid", f"a candidate may have at most {MAX_CANDIDATE_LINES} lines")
+        if any(candidate.id == policy.id for candidate in self.candidates):
+            return reject("duplicate", f"it is policy {policy.id} again")
+        if policy.id not in self._failed:
+            tuning = self.bench.tune(proposal, self.window.stop, self._hints(proposal))
+            if not (failures := tuning.replay.failures):
+                standing = self.contest.enter(policy.id, tuning.outcome, fallback=round == 0)
+                return self.candidates.append(self._candidate(policy, tuning, standing, round))
+            row = min(failures)
+            self._failed[policy.id] = f"SKU {self.bench.cohort.skus[row]}: {failures[row]}"
+        return reject("failed", self._failed[policy.id])
+
+    def _hints(self, proposal: Proposal) -> dict[str, float]:
+        """Start tuning from the numbers of the policy whose text is most like this one."""
+        lines = set(proposal.source.splitlines())
+
+        def distance(candidate: Candidate) -> tuple[int, float]:
+            return len(lines ^ set(candidate.proposal.source.splitlines())), candidate.score
+
+        tuned = [c for c in self.candidates if c.proposal.proposer != "baseline"]
+        return dict(min(tuned, key=distance).values) if tuned else {}
+
+    def _candidate(
+        self, policy: Policy, tuning: Tuning, standing: Standing, round: int
+    ) -> Candidate:
+        outcome, cohort = tuning.outcome, self.bench.cohort
+
+        def mean(table: Floats, term: str = "") -> float:
+            weights = [[getattr(terms, term) if term else 1] for terms in cohort.terms]
+            return float(outcome.mean(table * weights, per_sku=False)[0])
+
+        def finite(values: Floats) -> float:
+            return float(np.clip(values, -1e30, 1e30).mean())
+
+        effective_skus = self.contest.reference.effective_skus()
+        freedom = sum(1 / effective_skus if p.shared else 1 for p in policy.parameters)
+        optimism = _OPTIMISM * freedom * cohort.horizon / max(outcome.days.mean(), 1)
+        allowance = float(optimism + _COST_PER_PARAMETER * len(policy.parameters))
+        return Candidate(
+            id=policy.id,
+            name=policy.name,
+            proposal=tuning.proposal,
+            round=round,
+            cost=mean(outcome.cost),
+            score=mean(outcome.cost) * (1 + allowance),
+            holding_cost=mean(outcome.left, "holding_cost"),
+            lost_sale_cost=mean(outcome.lost, "lost_sale_cost"),
+            fill_rate=float(outcome.fill_rate(per_sku=False)[0]),
+            values=tuning.medians(),
+            safety=finite(standing.to_reference.lower),
+            improvement=finite(standing.to_champion.lower),
+            upside=finite(standing.to_champion.upper),
+            interpreted=tuning.replay.interpreted,
+        )
