@@ -3,17 +3,36 @@
 from __future__ import annotations
 
 import argparse
-from collections.abc import Iterator
-from contextlib import contextmanager
+import os
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from invevolve.errors import InputError
 
 if TYPE_CHECKING:
+    from invevolve.llm.client import ChatClient
     from invevolve.seams import PolicyRunner, Proposer
+    from invevolve_sandbox import Limits
 
 KEY_VARIABLE = "INVEVOLVE_LLM_API_KEY"
+_DAY = 86_400
+# Each has no default here, so that using one without a model is noticed.
+_MODEL_OPTIONS: dict[str, tuple[type, float, float, str]] = {
+    "--llm-concurrency": (int, 1, 256, "requests at once (default: 4; with --agent, 1)"),
+    "--llm-token-budget": (int, 1, 1e15, "tokens per epoch (default: 2000000)"),
+    "--llm-max-tokens": (int, 1, 1e7, "tokens per reply, reasoning included (default: 8192)"),
+    "--llm-temperature": (float, 0, 2, "sampling temperature (default: 0.8)"),
+    "--llm-timeout": (float, 0.01, _DAY, "seconds per request (default: 300)"),
+    "--llm-wait": (float, 0, _DAY, "seconds to wait for a server that is still starting"),
+    "--builtin-rounds": (int, 0, 1e6, "rounds for the built-in proposer, before the model's"),
+}
+_AGENT_OPTIONS: dict[str, tuple[type, float, float, str]] = {
+    "--agent-calls": (int, 1, 999, "tool calls per agent (default: 60)"),
+    "--agent-refinements": (int, 1, 1e6, "outer rounds, within --rounds (default: 10)"),
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -21,12 +40,37 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("language model")
     group.add_argument("--llm-url", metavar="URL", help="base of an OpenAI-compatible API")
     group.add_argument("--llm-model", metavar="NAME", help="the model's name on that server")
-    group.add_argument("--agent", action="store_true", help="give the model a workspace and bash")
+    group.add_argument(
+        "--llm-key-env",
+        metavar="VARIABLE",
+        help=f"the environment variable that holds the key (default: {KEY_VARIABLE})",
+    )
+    way = group.add_mutually_exclusive_group()
+    way.add_argument("--agent", action="store_true", help="give the model a workspace and bash")
+    way.add_argument(
+        "--llm-grammar",
+        action="store_true",
+        help="constrain replies to valid policies; for small models on vLLM",
+    )
+    for flag, (kind, low, high, text) in (_MODEL_OPTIONS | _AGENT_OPTIONS).items():
+        group.add_argument(flag, type=_between(kind, low, high), metavar="N", help=text)
     add_isolation_arguments(parser)
 
 
 def add_isolation_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("sandbox")
+    group.add_argument(
+        "--sandbox-seconds",
+        type=_between(float, 0.01, _DAY),
+        metavar="N",
+        help="wall time per candidate or command (default: 60)",
+    )
+    group.add_argument(
+        "--sandbox-memory",
+        type=_between(int, 128, 2**24),
+        metavar="MIB",
+        help="memory per candidate or command (default: 2048)",
+    )
     group.add_argument(
         "--allow-unisolated",
         action="store_true",
@@ -44,7 +88,9 @@ def open_runner(args: argparse.Namespace, untrusted: bool) -> Iterator[PolicyRun
         return
     from invevolve_sandbox import SandboxRunner
 
-    with SandboxRunner(allow_unisolated=args.allow_unisolated) as runner:
+    with SandboxRunner(_limits(args), allow_unisolated=args.allow_unisolated) as runner:
+        warning = "" if runner.isolation.sufficient else "; model-written code is NOT isolated"
+        print(f"Sandbox: {', '.join(runner.isolation.active)}{warning}", file=sys.stderr)
         yield runner
 
 
@@ -52,9 +98,88 @@ def open_runner(args: argparse.Namespace, untrusted: bool) -> Iterator[PolicyRun
 def open_seams(
     args: argparse.Namespace, out_dir: Path, *, untrusted: bool = False
 ) -> Iterator[tuple[Proposer, PolicyRunner]]:
+    """The proposer and runner that the options ask for. A wrong endpoint fails here."""
     from invevolve.proposers.builtin import BuiltinProposer
 
-    if args.llm_url:
-        raise InputError("--llm-url is not available in this build")
-    with open_runner(args, untrusted) as runner:
-        yield BuiltinProposer(), runner
+    _check_combination(args)
+    if args.llm_url is None:
+        with open_runner(args, untrusted) as runner:
+            yield BuiltinProposer(), runner
+        return
+    with _client(args) as client:
+        client.check()
+        with open_runner(args, untrusted=True) as runner:
+            proposer = _model_proposer(args, client, out_dir)
+            if args.builtin_rounds:
+                from invevolve.llm.relay import Relay
+
+                proposer = Relay(BuiltinProposer(), args.builtin_rounds, proposer)
+            yield proposer, runner
+
+
+def _check_combination(args: argparse.Namespace) -> None:
+    def given(flag: str) -> bool:
+        value = getattr(args, flag.removeprefix("--").replace("-", "_"))
+        return value is not None and value is not False
+
+    model_flags = ("--llm-model", "--llm-key-env", "--llm-grammar", "--agent", *_MODEL_OPTIONS)
+    needs = {"--llm-url": "--llm-model"} | dict.fromkeys(model_flags, "--llm-url")
+    for flag, needed in (needs | dict.fromkeys(_AGENT_OPTIONS, "--agent")).items():
+        if given(flag) and not given(needed):
+            raise InputError(f"{flag} needs {needed}")
+
+
+def _client(args: argparse.Namespace) -> ChatClient:
+    from invevolve.llm.client import ChatClient, Sampling
+    from invevolve.llm.endpoint import Endpoint
+
+    variable = args.llm_key_env or KEY_VARIABLE
+    if args.llm_key_env and not os.environ.get(variable):
+        # Not repeated, in case the key itself was given by mistake.
+        raise InputError("--llm-key-env must name an environment variable that is set")
+    endpoint = Endpoint(
+        args.llm_url,
+        args.llm_model,
+        key=os.environ.get(variable, ""),
+        key_source=variable,
+        wait_for_port=args.llm_wait is not None,
+        **_given(timeout=args.llm_timeout, cold_start=args.llm_wait),
+    )
+    sampling = _given(temperature=args.llm_temperature, max_tokens=args.llm_max_tokens)
+    return ChatClient(endpoint, Sampling(**sampling))
+
+
+def _model_proposer(args: argparse.Namespace, client: ChatClient, out_dir: Path) -> Proposer:
+    shared = _given(concurrency=args.llm_concurrency, token_budget=args.llm_token_budget)
+    if not args.agent:
+        from invevolve.llm.proposer import ModelProposer
+
+        return ModelProposer(client, grammar=args.llm_grammar, **shared)
+    from invevolve.llm.agent import AgentProposer
+    from invevolve_sandbox import SandboxShell
+
+    shell = SandboxShell(_limits(args), allow_unisolated=args.allow_unisolated)
+    own = _given(max_calls=args.agent_calls, refinements=args.agent_refinements)
+    return AgentProposer(client, shell, Path(out_dir) / "trajectories", **shared, **own)
+
+
+def _limits(args: argparse.Namespace) -> Limits:
+    from invevolve_sandbox import Limits
+
+    memory = args.sandbox_memory and args.sandbox_memory << 20
+    return Limits(**_given(seconds=args.sandbox_seconds, memory=memory))
+
+
+def _given(**options: Any) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def _between(kind: type, low: float, high: float) -> Callable[[str], Any]:
+    def parse(text: str) -> Any:
+        with suppress(ValueError):
+            if low <= (value := kind(text)) <= high:
+                return value
+        noun = "a whole number" if kind is int else "a number"
+        raise argparse.ArgumentTypeError(f"must be {noun} from {low:g} to {high:g}, not {text!r}")
+
+    return parse

@@ -1,5 +1,6 @@
 """The files and variables that sandboxed code gets: enough to run Python and bash, and no more."""
 
+import os
 import sys
 import sysconfig
 from collections.abc import Iterable
@@ -47,8 +48,11 @@ def readable_paths(roots: Iterable[str]) -> list[str]:
 
 
 def environment(roots: Iterable[str]) -> dict[str, str]:
-    """The whole environment. Nothing in it is copied from the caller's."""
+    """The whole environment. Of the caller's, only a wish for fewer threads is heeded."""
+    wish = os.environ.get("INVEVOLVE_THREADS", "")
+    threads = min(int(wish), os.cpu_count() or 1) if wish.isdecimal() else 0
     return {
+        "INVEVOLVE_THREADS": str(threads or ""),
         "PATH": f"{Path(sys.executable).parent}:/usr/bin:/bin",
         "LANG": "C.UTF-8",
         "PYTHONPATH": ":".join(roots),

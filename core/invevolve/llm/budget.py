@@ -6,6 +6,7 @@ from contextlib import contextmanager
 
 from invevolve.llm.errors import BudgetSpentError
 
+DEFAULT_TOKENS = 2_000_000
 # A reply with less room than this would be cut off, and so wasted.
 _SHORTEST_REPLY = 256
 

@@ -21,7 +21,7 @@ class Endpoint:
     key: str = field(default="", repr=False)
     key_source: str = "the key"
     timeout: float = 300.0
-    cold_start: float = 300.0
+    cold_start: float = 90.0
     wait_for_port: bool = False
     attempts: int = 6
     first_delay: float = 0.5

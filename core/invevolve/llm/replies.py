@@ -10,10 +10,10 @@ from typing import Any
 TOOL_NAME = "bash"
 _ENTRY_POINT = "def get_order_quantity"
 _FENCE = re.compile(
-    r"(?:^([ \t]*))?(?:```+|~~~+)[ \t]*([\w+-]*)[^\n`]*\n(.*?)(?:(?:```+|~~~+)[ \t]*$|\Z)",
+    r"(?:```|~~~)[^\n`]{0,40}\n(.*?)(?:(?:```|~~~)[ \t]*$|\Z)",
     re.DOTALL | re.MULTILINE,
 )
-_CODE_START = re.compile(r"^(?:PARAMS\b|[A-Z_]+ *=|def |import |from \w+ import )", re.MULTILINE)
+_CODE_START = re.compile(r"""^(?:"{3}|'{3}|[\w, ]+(?::.*)?=|def |import |from \S+ import )""", re.M)
 _TAGGED_CALL = re.compile(
     r"<tool_call>(.*?)(?:</tool_call>|(?=<tool_call>)|\Z)|(<function=.*?(?:</function>|\Z))",
     re.DOTALL,
@@ -51,6 +51,8 @@ def parse_reply(message: Mapping[str, Any], truncated: bool = False) -> Reply:
     reasoning = _text_of(message.get("reasoning") or message.get("reasoning_content")) or thoughts
     listed = message.get("tool_calls")
     calls = [_call_of(call) for call in listed] if isinstance(listed, list) else []
+    if calls and truncated:
+        calls[-1] = None  # some servers close the JSON of a call that was cut off
     if not calls:
         text, calls = _calls_in_text(text)
     whole = tuple(call for call in calls if call is not None)
@@ -73,7 +75,7 @@ def extract_policy(reply: Reply) -> str:
     # Some servers file the whole answer under reasoning. If it was cut off, it is only a draft.
     text = reply.text if reply.text.strip() or reply.truncated else reply.reasoning
     text = text.replace("\r\n", "\n")
-    blocks = [textwrap.dedent(match[3]) for match in _FENCE.finditer(text)]
+    blocks = [textwrap.dedent(match[1]) for match in _FENCE.finditer(text)]
     for position in reversed(range(len(blocks))):
         if _ENTRY_POINT in (source := blocks[position]):
             before = blocks[position - 1] if position else ""
@@ -98,7 +100,7 @@ def _unfenced(text: str) -> str:
     entry = text.index(_ENTRY_POINT)
     start = _CODE_START.search(text)
     begin = min(start.start(), entry) if start else entry
-    for line in re.finditer(r"^[^\s)\]}#].*", text[entry + 1 :], re.MULTILINE):
+    for line in re.finditer(r"""^[^\s)\]}#"'].*""", text[entry + 1 :], re.MULTILINE):
         if line.start() and not _CODE_START.match(line[0]):
             return text[begin : entry + 1 + line.start()]
     return text[begin:]

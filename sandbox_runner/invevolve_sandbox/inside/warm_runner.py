@@ -8,7 +8,7 @@ import numpy as np
 from invevolve.cohort import Cohort, Window
 from invevolve.data.history import SalesHistory
 from invevolve.forecast.signals import signals_of
-from invevolve.policy.baselines import SIGNATURE
+from invevolve.policy.baselines import BASELINES, SIGNATURE
 from invevolve.runner import LocalRunner
 from invevolve.seams import Trial, Tuner
 from invevolve.simulation.setting import empty_stock
@@ -25,14 +25,15 @@ SHARED_PARAMS = {{"z": (0.0, 2.0)}}
 
 class WarmRunner(LocalRunner):
     def __init__(self) -> None:
-        # One trial on made-up sales does every late import and starts LLVM.
+        # Trials on made-up sales do every late import, start LLVM and compile the baselines.
         demand = np.arange(80.0).reshape(2, 40) % 7
         history = SalesHistory(("a", "b"), date(2000, 1, 1), demand, demand >= 0)
         cohort, days = Cohort(history, (Terms(1, 1, 10),) * 2), Window(0, 40)
-        self.run(cohort, [Trial(_REHEARSAL, cohort.rows, days, empty_stock(2), fit=days)])
+        for source in (_REHEARSAL, *BASELINES.values()):
+            self.run(cohort, [Trial(source, cohort.rows, days, empty_stock(2), fit=days)])
 
     def prepare(self, cohort: Cohort, tuners: list[Tuner]) -> None:
         signals = signals_of(cohort)
-        _ = signals.moments, signals.forecasts, cohort.horizon, cohort.history.first_day
+        _ = signals.moments, signals.forecasts, cohort.horizons, cohort.history.first_day
         if "optuna" in tuners:
             import_module("optuna")

@@ -1,0 +1,91 @@
+"""A cohort as the JSON that an agent reads, and back again for its evaluation script."""
+
+import json
+from dataclasses import asdict
+from datetime import date
+from typing import Any
+
+import numpy as np
+
+from invevolve.cohort import Cohort, Window
+from invevolve.data.history import SalesHistory
+from invevolve.errors import InputError
+from invevolve.forecast.feature_model import Effect, FeatureModel
+from invevolve.terms import Terms
+
+SEQUENCE = "data/historical_sequence.json"
+MODELS = "data/forecast_models.json"
+_VERSION = 1
+LAYOUT = (
+    '{"start_date", "days", "scored_days": [first, stop], "known_ahead": [names], "skus": [{"sku", '
+    '"attributes", "terms", "demand": [one per day, null if unrecorded], "features": {name: [one '
+    'per day, and on through the plan if known ahead]}, "notes": [{"day", "text"}]}]}'
+)
+
+
+def dump_sequence(cohort: Cohort, window: Window) -> bytes:
+    history = cohort.history
+    notes: dict[str, list[dict[str, Any]]] = {}
+    for note in history.notes:
+        notes.setdefault(note.sku, []).append({"day": note.day, "text": note.text})
+    skus = [
+        {
+            "sku": sku,
+            "attributes": dict(history.attributes.get(sku, {})),
+            "terms": asdict(cohort.terms[row]),
+            "demand": np.where(history.recorded[row], history.demand[row], np.array(None)),
+            "features": {name: values[row] for name, values in history.features.items()},
+            "notes": notes.get(sku, []),
+        }
+        for row, sku in enumerate(cohort.skus)
+    ]
+    return _dump(
+        start_date=history.start.isoformat(),
+        days=history.days,
+        scored_days=[window.start, window.stop],
+        known_ahead=cohort.known_ahead,
+        skus=skus,
+    )
+
+
+def dump_models(cohort: Cohort) -> bytes:
+    return _dump(models=[asdict(model) for model in cohort.models])
+
+
+def load_cohort(sequence: bytes, models: bytes) -> tuple[Cohort, Window]:
+    document = _load(sequence)
+    skus = document["skus"]
+    demand = np.array([sku["demand"] for sku in skus], dtype=float)
+    history = SalesHistory(
+        skus=tuple(sku["sku"] for sku in skus),
+        start=date.fromisoformat(document["start_date"]),
+        demand=np.nan_to_num(demand),
+        recorded=~np.isnan(demand),
+        features={
+            name: np.array([sku["features"][name] for sku in skus], dtype=float)
+            for name in skus[0]["features"]
+        },
+    )
+    terms = tuple(Terms(**sku["terms"]) for sku in skus)
+    fitted = tuple(map(_model_of, _load(models)["models"]))
+    cohort = Cohort(history, terms, tuple(document["known_ahead"]), fitted)
+    return cohort, Window(*document["scored_days"])
+
+
+def _model_of(fields: dict[str, Any]) -> FeatureModel:
+    effects = {
+        name: Effect(**{part: np.array(values) for part, values in effect.items()})
+        for name, effect in fields["effects"].items()
+    }
+    return FeatureModel(fields["day"], np.array(fields["weekday"]), effects)
+
+
+def _dump(**fields: Any) -> bytes:
+    return json.dumps({"version": _VERSION, **fields}, default=lambda a: a.tolist()).encode()
+
+
+def _load(content: bytes) -> dict[str, Any]:
+    document = json.loads(content)
+    if document.get("version") != _VERSION:
+        raise InputError(f"the workspace's data is not of version {_VERSION}")
+    return document

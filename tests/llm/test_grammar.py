@@ -1,0 +1,55 @@
+"""Draws sentences from the grammar's text, as a model with no judgement would."""
+
+import json
+import random
+import re
+
+import pytest
+
+from invevolve.cohort import Window
+from invevolve.llm.grammar import policy_grammar
+from invevolve.llm.replies import extract_policy, parse_reply
+from invevolve.policy.policy import Policy
+from invevolve.runner import LocalRunner
+from invevolve.seams import Trial
+from invevolve.simulation.setting import empty_stock
+from invevolve.terms import Terms
+from tests.llm.searches import promoted_cohort
+
+_TOKEN = re.compile(r'"(?:\\.|[^"\\])*"|\[[^]]*\](?:\{\d+,\d+\})?|\w+|\|')
+
+
+def draw(grammar, generator, rule="root"):
+    choices = [[]]
+    for token in _TOKEN.findall(re.search(f"^{rule} ::= (.*)$", grammar, re.MULTILINE)[1]):
+        choices.append([]) if token == "|" else choices[-1].append(token)
+    return "".join(_expand(grammar, generator, token) for token in generator.choice(choices))
+
+
+def _expand(grammar, generator, token):
+    if token.startswith('"'):
+        return json.loads(token)
+    if token.startswith("["):
+        letters = re.findall(token.partition("{")[0], "".join(map(chr, range(128))))
+        return "".join(generator.choices(letters, k=5 if "{" in token else 1))
+    return draw(grammar, generator, token)
+
+
+def test_sentences_are_valid_and_varied():
+    grammar, generator = policy_grammar(promoted_cohort()), random.Random(0)
+    sources = [draw(grammar, generator) for _ in range(200)]
+    assert all(extract_policy(parse_reply({"content": source})) == source for source in sources)
+    assert len({Policy.parse(source).id for source in sources}) > 190
+    assert any("plan_promoted" in source for source in sources)
+
+
+@pytest.mark.parametrize("terms", [Terms(0, 1, 10), Terms(3, 1, 10, order_days=(0, 3))])
+def test_sentences_run_from_an_empty_history(terms):
+    cohort, generator = promoted_cohort(terms=terms), random.Random(terms.lead_time)
+    grammar, days = policy_grammar(cohort), Window(0, cohort.days)
+    trials = [
+        Trial(draw(grammar, generator), cohort.rows, days, empty_stock(3), fit=days)
+        for _ in range(15)
+    ]
+    for replay in LocalRunner().run(cohort, trials):
+        assert not replay.failures and not replay.interpreted
