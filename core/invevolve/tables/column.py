@@ -27,7 +27,6 @@ from invevolve.tables.writing import restore_text
 Codes = NDArray[np.int32]
 
 _INVISIBLE = str.maketrans(dict.fromkeys("\0\ufeff\u200b") | dict.fromkeys("\xa0\u202f", " "))
-_NEEDS_CLEANING = r"[^ -~]|^[ '=]| $"
 _TEXT_FORMULA = re.compile(r'="(\d+)"')
 # Merging the texts of batches pays only where they repeat.
 _MOST_TEXTS_MERGED = 3_000_000
@@ -94,7 +93,7 @@ class ColumnBuilder:
     """Collects a column a batch at a time, so that a large file is never held as text."""
 
     def __init__(self) -> None:
-        self._codes: list[Codes] = [np.zeros(0, dtype=np.int32)]
+        self._codes: list[pa.Array] = [pa.array([], pa.int32())]
         self._texts: list[pa.Array] = [pa.array([], pa.large_string())]
         self._typed: list[Flags] = [np.zeros(0, dtype=bool)]
         self._size = 0
@@ -130,15 +129,18 @@ class ColumnBuilder:
             self._add(codes, texts, np.full(len(texts), typed))
 
     def _add(self, codes: Codes, texts: pa.Array, typed: Flags) -> None:
-        self._codes.append(codes + np.int32(self._size))
-        self._texts.append(rewritten(texts, _NEEDS_CLEANING, clean))
+        # Unlike NumPy, Arrow can hand the memory of many small arrays back to the system.
+        self._codes.append(pc.add(codes, pa.scalar(self._size, pa.int32())))
+        self._texts.append(_cleaned(texts))
         self._typed.append(typed)
         self._size += len(texts)
 
     def build(self, source: str, name: str, rows: Codes) -> Column:
-        codes, typed = np.concatenate(self._codes), np.concatenate(self._typed)
+        codes, typed = pa.concat_arrays(self._codes).to_numpy(), np.concatenate(self._typed)
         texts = pa.concat_arrays(self._texts)
         self._codes, self._texts = [], []
+        if len(codes) > _MOST_TEXTS_MERGED:
+            pa.default_memory_pool().release_unused()
         if len(texts) <= _MOST_TEXTS_MERGED and (typed.all() or not typed.any()):
             merged = texts.dictionary_encode()
             codes, texts = merged.indices.to_numpy()[codes], merged.dictionary
@@ -159,13 +161,18 @@ def matching(texts: pa.Array, pattern: str) -> Flags:
     return found.to_numpy(zero_copy_only=False)
 
 
-def rewritten(texts: pa.Array, pattern: str, rewrite: Callable[[str], str]) -> pa.Array:
-    """Apply a Python function to just the texts that contain `pattern`."""
-    chosen = pc.match_substring_regex(texts, pattern)
-    if not chosen.true_count:
+def rewritten(texts: pa.Array, chosen: Flags, rewrite: Callable[[str], str]) -> pa.Array:
+    """Apply a Python function, which is slow, to just the chosen texts."""
+    if not chosen.any():
         return texts
     changed = pa.array([rewrite(text) for text in texts.filter(chosen).to_pylist()], texts.type)
-    return pc.replace_with_mask(texts, chosen, changed)
+    return pc.replace_with_mask(texts, pa.array(chosen), changed)
+
+
+def _cleaned(texts: pa.Array) -> pa.Array:
+    plain = pc.equal(texts, pc.ascii_trim(texts, " '="))
+    plain = pc.and_(plain, pc.ascii_is_printable(texts))
+    return rewritten(texts, ~plain.to_numpy(zero_copy_only=False), clean)
 
 
 def clean(text: str) -> str:
@@ -204,7 +211,7 @@ def _array_texts(values: pa.Array) -> pa.Array:
         return values.cast(pa.large_string()).fill_null("")
     texts = pc.if_else(pc.is_nan(values), None, values).cast(pa.large_string()).fill_null("")
     # A barcode held as a float must not come out as 4.006381333931e+12.
-    return rewritten(texts, r"e\+1[0-5]$", lambda text: cell_text(float(text)))
+    return rewritten(texts, matching(texts, r"e\+1[0-5]$"), lambda text: cell_text(float(text)))
 
 
 def shown(text: str) -> str:

@@ -90,7 +90,7 @@ def looks_like_date(text: str) -> bool:
     """Bare numbers do not count: they are as likely to be SKUs."""
     if len(text) > 50 or re.fullmatch(r"(?!20\d{6}$)\d*\.?\d*", text):
         return False
-    return any(_ordinal(re.sub(_TIME, "", text), order) for order in _ORDERS)
+    return any(_ordinal(re.sub(_TIME, " ", text), order) for order in _ORDERS)
 
 
 def period_of(text: str) -> str | None:
@@ -111,7 +111,7 @@ def _without_times(texts: pa.Array) -> tuple[Codes, pa.Array]:
             seconds = pc.utf8_slice_codeunits(part, 0, 10).cast(pa.int32()).to_numpy()
             part = pa.array(seconds // 86400, pa.int32()).cast(pa.date32()).cast(texts.type)
         else:
-            part = pc.replace_substring_regex(part, _TIME, "")
+            part = pc.replace_substring_regex(part, _TIME, " ")
             part = pc.replace_substring_regex(part, r"^(\d{5})[.,]\d+$", r"\1")
         parts.append(part.dictionary_encode())
     merged = pa.chunked_array(parts).combine_chunks()

@@ -8,11 +8,12 @@ from itertools import islice
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.csv
 
 from invevolve.errors import InputError
 from invevolve.tables import limits
-from invevolve.tables.column import Column, ColumnBuilder, matching
+from invevolve.tables.column import Column, ColumnBuilder
 from invevolve.tables.encoding import TextFile
 from invevolve.tables.table import (
     HEADER_SEARCH_ROWS,
@@ -24,7 +25,7 @@ from invevolve.tables.table import (
 )
 
 _SEPARATORS = ",;\t|"
-_BLOCK_BYTES = 1 << 23
+_BLOCK_BYTES = 1 << 22
 
 
 def read_delimited(file: TextFile, wanted: Wanted) -> Table:
@@ -43,7 +44,7 @@ def read_delimited(file: TextFile, wanted: Wanted) -> Table:
             lines_read = (line.lstrip("\ufeff") for line in text)
             body = islice(_records(file.source, lines_read, separator), at + 1, None)
             columns = columns_from_rows(file.source, header, body, at + 2)
-        _refuse_open_quote(columns, separator)
+    _refuse_open_quote(columns, separator)
     return Table(file.source, columns, wanted.options, separator, at + 1)
 
 
@@ -119,12 +120,12 @@ def _regular(file: TextFile, separator: str, header: list[str], skip: int) -> li
         return None
     for at, builder in enumerate(builders if odd_rows else ()):
         builder.add_cells([row[at] if at < len(row) else "" for row in odd_rows.values()])
+    pa.default_memory_pool().release_unused()
     rows = np.arange(count + len(odd_rows), dtype=np.int32) + skip + 1
     columns = built(file.source, header, builders, rows)
     # Arrow keeps the quotes of a cell that follows a space.
-    if any(matching(column.texts, '^".*"$').any() for column in columns):
+    if any(pc.starts_with(column.texts, '"').true_count for column in columns):
         return None
-    _refuse_open_quote(columns, separator)
     return columns
 
 
@@ -134,7 +135,7 @@ def _refuse_open_quote(columns: list[Column], separator: str) -> None:
     cells = max(min(len(columns) - 1, 50), 1)
     another_row = rf"[\r\n](([^\r\n{mark}]*{mark}){{{cells}}})"
     for column in columns:
-        if matching(column.texts, r"[\r\n].*\d").any():
+        if pc.ascii_is_printable(column.texts).false_count:
             column.refuse(
                 column.matches(another_row) & column.matches(r"[\r\n].*\d"),
                 "a quote opens here and takes in the rows below; close it or remove it",

@@ -1,6 +1,7 @@
 """Put quantities on the daily grid, and report each thing that is done to them."""
 
 import re
+import unicodedata
 from collections import defaultdict
 from datetime import date
 
@@ -138,7 +139,8 @@ def _name_warnings(skus: tuple[str, ...]) -> list[str]:
     warnings = []
     spellings = defaultdict(list)
     for sku in skus:
-        spellings[" ".join(sku.casefold().split()).lstrip("0").removesuffix(".0")].append(sku)
+        plain = " ".join(unicodedata.normalize("NFKC", sku).casefold().split())
+        spellings[re.sub(r"^0+|\.0?$", "", plain)].append(sku)
     if alike := next((group for group in spellings.values() if len(group) > 1), None):
         warnings.append(f"SKUs such as {listed(alike, 3)} look alike but were kept apart")
     if rounded := [sku for sku in skus if re.fullmatch(r"\d[.,]\d+E\+\d\d", sku)]:

@@ -43,12 +43,15 @@ def as_text(source: str, open_bytes: Opener, encoding: str | None) -> TextFile:
     with open_bytes() as file:
         head = file.read(4096)
     encoding = _marked(head) or encoding
-    if encoding is None and re.search(rb"[\x01-\x08\x0e-\x19].*[\x00-\x08].*\x00", head, re.S):
+    if encoding is None and _is_binary(head):
         raise InputError(f"{source}: not a table in CSV, TSV, Excel, Parquet or JSON Lines format")
     try:
         "".encode(encoding or "utf-8")
     except LookupError:
         raise InputError(f"--encoding {encoding!r} is not a known text encoding") from None
+    if encoding and not encoding.lower().startswith("utf"):
+        # One --encoding serves several files, and a code page is hardly ever valid UTF-8 by chance.
+        encoding = encoding if _first_failure(source, open_bytes, "utf-8") else "utf-8"
     failure = _first_failure(source, open_bytes, encoding or "utf-8")
     if failure is None:
         return TextFile(source, open_bytes, encoding or "utf-8")
@@ -71,6 +74,11 @@ def as_text(source: str, open_bytes: Opener, encoding: str | None) -> TextFile:
     example = shown(cells.split(b"\n")[0].decode(guess, "replace"))
     doubt = f"the text is not UTF-8 and was read as {guess}; if {example} is wrong, set --encoding"
     return TextFile(source, open_bytes, guess, doubt=doubt)
+
+
+def _is_binary(head: bytes) -> bool:
+    has_controls = b"\0" in head and re.search(rb"[\x01-\x08\x0e-\x1a]", head)
+    return head.startswith(b"%PDF") or bool(has_controls)
 
 
 def _marked(head: bytes) -> str | None:

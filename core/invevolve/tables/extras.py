@@ -68,16 +68,16 @@ class Extras:
     _gaps: list[str] = field(default_factory=list)
 
     def add(self, column: Column, placement: Placement) -> None:
-        options = self.table.options
-        asked = any(self.table.lookup(name) is column for name in options.feature_columns)
+        asked = column in self.table.asked_features()
         role, key = names.role(column.name), names.key(column.name)
         if not column.filled.any() or (not asked and self._repeats_calendar(column, placement)):
             return
-        if is_identifier(column.name) and not asked:
-            self._left_out += [column.name] if column.name else []
+        if placement.width < self.entries.placement.width:
+            # A value without a date may sum up later days, so it is never a feature.
+            self.add_attribute(column, placement)
         elif role in ("stock_out", "in_stock", "on_hand"):
             self._add_stock(role, column, placement)
-        elif not asked and (_DESCRIPTION.fullmatch(key) or role in ("sku", "store")):
+        elif not asked and (_DESCRIPTION.fullmatch(key) or role in ("sku", "store", "cohort")):
             self.add_attribute(column, placement)
         elif not asked and is_remark(column.name):
             self._add_notes(column, placement)
@@ -94,7 +94,7 @@ class Extras:
                 f"gaps in features, filled from earlier days or with 0: {', '.join(self._gaps)}"
             )
         if self._left_out:
-            self.table.warn(f"columns of identifiers or dates left out: {listed(self._left_out)}")
+            self.table.warn(f"columns of dates or unique text left out: {listed(self._left_out)}")
         self.features = dict(sorted(self.features.items()))
         self.notes = sorted(set(self.notes), key=lambda note: (note.day, note.sku, note.text))
 
@@ -104,12 +104,14 @@ class Extras:
             return False
         dates = [date.fromordinal(self.entries.start + day) for day in range(placement.width)]
         forms = {"day": ("%d", "%w"), "week": ("%G%V", "%Y%U", "%Y%W")}
-        labels, filled = column.labels()[0], column.filled
+        codes, texts = column.labels()
+        spellings = np.unique([names.key(text) for text in texts], return_inverse=True)[1]
+        labels, filled = spellings.astype(np.int32)[codes], column.filled
         for form in forms.get(key, (CALENDAR_PARTS[key],)):
             part = np.unique([day.strftime(form) for day in dates], return_inverse=True)[1]
             by_part = Placement(part.astype(np.int32)[placement.day], placement.day, part)
             # A column typed by a person has a slip or two.
-            if by_part.earliest(labels, filled)[1].mean() < 0.01:
+            if by_part.earliest(labels, filled)[1].mean() < 0.02:
                 return True
         return False
 
@@ -137,6 +139,8 @@ class Extras:
         grid = self._grid(values[column.codes], placement)[placement.owner_of_sku]
         if role == "on_hand":
             features.fill_on_hand(grid, self.demand)
+        elif flags is not None:
+            np.ceil(grid, out=grid)
         self.features[role] = np.nan_to_num(grid, copy=False)
 
     def _add_text(self, column: Column, placement: Placement) -> None:
@@ -201,7 +205,7 @@ class Extras:
                 f"{shown(column.name)} changes within a SKU, as at row "
                 f"{column.rows[changed.argmax()]}; each SKU keeps its earliest"
             )
-        name = names.identifier(column.name)
+        name = "cohort" if names.role(column.name) == "cohort" else names.identifier(column.name)
         for sku, rank in zip(self.entries.skus, first[placement.owner_of_sku], strict=True):
             if rank >= 0:
                 self.attributes.setdefault(sku, {})[name] = texts[rank]

@@ -20,6 +20,7 @@ from invevolve.tables.table import Table, Wanted
 from invevolve.tables.workbook import read_workbook
 
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_JSON_START = re.compile(r'[\ufeff\s]*(\[\s*|(#|//|```).*\n)?\{\s*["}]')
 
 
 def open_table(source: Source, options: ReadOptions, roles: Iterable[str]) -> Table:
@@ -73,7 +74,7 @@ def _read_file(source: str, open_bytes: Opener, wanted: Wanted) -> Table:
         return Table(source, records.parquet_columns(source, open_bytes), wanted.options)
     file = as_text(source, open_bytes, wanted.options.encoding)
     with file.open() as text:
-        is_json = re.match(r'[\ufeff\s]*(\[\s*)?\{\s*["}]', text.read(4096))
+        is_json = _JSON_START.match(text.read(4096))
     if is_json:
         table = Table(source, records.json_columns(file), wanted.options)
     else:

@@ -40,7 +40,7 @@ class SortedColumns:
 
 def sort_columns(table: Table, columns: list[Column]) -> SortedColumns:
     options = table.options
-    features = [table.named(name, "--feature-columns") for name in options.feature_columns]
+    features = table.asked_features()
     chosen = {table.named(name, "--item-columns") for name in options.item_columns}
     totals = [c for c in columns if c not in chosen and re.search(names.TOTAL, c.name, re.I)]
     columns = [column for column in columns if column not in totals]

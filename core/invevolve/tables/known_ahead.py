@@ -11,6 +11,8 @@ from invevolve.tables.extras import CALENDAR_PARTS, LEVEL_JOINER
 
 _OUTCOMES = ("stock_out", "on_hand")
 _LEAST_DAYS = 20
+# A flag or a timetable has too few values to copy sales, however well it predicts them.
+_MOST_SETTINGS = 3
 _MOST_SKUS = 500
 
 
@@ -83,7 +85,7 @@ def _blank_without_sales(values: Floats, demand: Floats, recorded: Flags) -> boo
     # A day on which nothing sold anywhere is a closure, and opening hours are known ahead.
     if len(demand) > 1:
         unsold &= demand[:, 1:-1].any(axis=0)
-    elif np.isin(values, (0, 1)).all():
+    elif len(np.unique(values)) <= _MOST_SETTINGS:
         return False
     if unsold.sum() < _LEAST_DAYS // 2 or not sold.any():
         return False
@@ -95,8 +97,7 @@ def _moves_with_sales(values: Floats, demand: Floats, recorded: Flags) -> bool:
     pairs = recorded[:, 1:] & recorded[:, :-1]
     feature_steps, demand_steps = np.diff(values) * pairs, np.diff(demand) * pairs
     scale = np.sqrt((feature_steps**2).sum(axis=1) * (demand_steps**2).sum(axis=1))
-    # A flag has too few values to copy sales, however well it predicts them.
-    graded = (np.diff(np.sort(values, axis=1)) != 0).sum(axis=1) >= 3
+    graded = (np.diff(np.sort(values, axis=1)) != 0).sum(axis=1) >= _MOST_SETTINGS
     usable = (pairs.sum(axis=1) >= _LEAST_DAYS) & (scale > 0) & graded
     if not usable.any():
         return False

@@ -144,20 +144,21 @@ def _date_headers(table: Table) -> list[Column]:
     return [
         column
         for at, column in enumerate(table.columns)
-        if (dated[0] <= at <= dated[-1] and "total" not in column.name.lower())
+        if (dated[0] <= at <= dated[-1] and not _is_total(column))
         or re.fullmatch(r"\d+[-/.]\d+[-/.]\d+", column.name)
     ]
 
 
 def _is_total(column: Column) -> bool:
-    return bool(re.search(names.TOTAL, column.name, re.I))
+    return bool(re.search(stray_rows.MENTIONS_TOTAL, column.name, re.I))
 
 
 def _row_labels(table: Table) -> Column:
     first = table.columns[0]
-    if not first.name and not table.find("sku", last_resort=True):
-        return first
-    return table.require("sku")
+    if table.find("sku", last_resort=True) or names.role(first.name) or looks_like_date(first.name):
+        return table.require("sku")
+    table.warn("the SKUs were taken from the first column; --sku-column changes that")
+    return first
 
 
 def _date_column(table: Table) -> Column:
@@ -183,6 +184,8 @@ def _date_column(table: Table) -> Column:
 
 def _days(table: Table, dates: Column) -> tuple[int, Codes]:
     ordinals = read_dates(dates, table.options.date_order)
+    if re.search(r"^1\d{9}|(?<!00:00):\d\d(\.\d+)? ?(Z|UTC|\+00:?00)$", dates.text(0)):
+        table.warn("the timestamps are in UTC, so days end at midnight UTC, not local midnight")
     first, last = int(ordinals.min()), int(ordinals.max())
     if last - first >= limits.MAX_DAYS:
         middle = np.median(ordinals)

@@ -39,7 +39,7 @@ _SPELLINGS = {
     "unit_cost": "unitcost costperunit costprice purchaseprice purchasecost standardcost cost",
     "price": "price unitprice sellingprice saleprice salesprice sellprice retailprice listprice",
     "holding_rate": "holdingrate holdingcostrate carryingrate carryingcostrate",
-    "cohort": "cohort",
+    "cohort": "cohort cohortname cohortid",
     "stock_out": "stockout isstockout stockoutflag stockedout outofstock isoutofstock oos soldout",
     "in_stock": "instock isinstock",
     "on_hand": """onhand onhandinventory inventoryonhand stockonhand onhandstock onhandqty qtyonhand

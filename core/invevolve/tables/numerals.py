@@ -7,6 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from invevolve.arrays import Flags, Floats
+from invevolve.tables import names
 from invevolve.tables.column import Column, matching, rewritten, shown
 from invevolve.tables.table import Table
 
@@ -22,6 +23,8 @@ _FORMS = {
     ",": r"^-?((\d+|[1-9]\d{0,2}([. ']\d{3})+)(,\d+)?|,\d+)" + _EXPONENT,
 }
 _EITHER_WAY = r"^-?[1-9]\d{0,2}[.,]\d{3}$"
+_NOT_AMOUNTS = ("date", "sku", "store", "order_days", "pipeline")
+_MOST_WITNESSES = 500
 _CURRENCY = r"(?i)[$€£¥₹]|\b(usd|eur|gbp|chf|cad|aud)\b"
 _UNIT = (
     r"(?i)^.*\d ?(?P<unit>%|kg|g|lbs?|oz|l|ml|pcs?\.?|pieces?|ea|each|units?|stk\.?|d|days?"
@@ -48,7 +51,7 @@ def number_of_text(table: Table, column: Column, vital: bool = True) -> tuple[Fl
     if not (plain and (sure or not matching(texts, _EITHER_WAY).any())):
         texts, scale = _bare(texts)
         fits = {mark: matching(texts, form) for mark, form in _FORMS.items()}
-        mark = table.options.decimal or _decimal_mark(table, column, texts, fits, vital)
+        mark = table.options.decimal or _decimal_mark(table, column, texts, vital)
         with_comma = fits[","] & (~fits["."] | (mark == ",")) & ~column.typed
         readable = (fits[mark] if table.options.decimal else fits["."] | fits[","]) | (
             column.typed & readable
@@ -90,7 +93,7 @@ def is_numeric(column: Column) -> bool:
 
 def _bare(texts: pa.Array) -> tuple[pa.Array, Floats]:
     """Without currency signs or the column's one unit, and with any minus sign in front."""
-    texts = rewritten(texts, r"[^ -~€£]", _in_ascii)
+    texts = rewritten(texts, matching(texts, r"[^ -~€£]"), _in_ascii)
     texts = pc.utf8_trim_whitespace(pc.replace_substring_regex(texts, _CURRENCY, ""))
     scale = np.ones(1)
     if (with_unit := matching(texts, _UNIT)).any():
@@ -110,43 +113,59 @@ def _in_ascii(text: str) -> str:
     return unicodedata.normalize("NFKC", text).replace("−", "-").replace("\u2019", "'")
 
 
-def _decimal_mark(
-    table: Table, column: Column, texts: pa.Array, fits: dict[str, Flags], vital: bool
-) -> str:
+def _decimal_mark(table: Table, column: Column, texts: pa.Array, vital: bool) -> str:
     """The mark for numbers like 1.234, from the column's other numbers or else the table's."""
     doubtful = matching(texts, _EITHER_WAY) & ~column.typed
     if not doubtful.any():
         return "."
-    marks = _marks_shown(fits, column.typed)
-    for other in () if marks else table.columns:
-        if not other.typed.all() and is_numeric(other):
-            sample = _bare(other.texts[:2000])[0]
-            forms = {mark: matching(sample, form) for mark, form in _FORMS.items()}
-            marks |= _marks_shown(forms, other.typed[:2000])
+    marks, grouping = _style(texts, column.typed)
+    if not marks:
+        marks, elsewhere = _table_style(table)
+        grouping |= elsewhere
     if len(marks) == 1:
-        return marks.pop()
+        return min(marks)
     at = doubtful[column.codes].argmax()
     example = column.text(at)
     used, unused = (".", ",") if "." in example else (",", ".")
-    if used == "." and table.separator in (",", "") and not marks:
+    if used == "." and table.separator in (",", "") and not marks and used not in grouping:
         return "."
-    # Whoever writes 950 without decimals would write 1.2, not 1.200.
-    grouped = matching(texts, r"^-?[1-9]\d{0,2}$").any() and matching(texts, r"[.,]\d\d0$").any()
-    mark = unused if grouped or (used == "," and table.separator == ",") else used
-    if vital and (marks or mark == used):
+    if vital and (marks or not (used in grouping or table.separator == ",")):
         raise column.error(
             at,
             f"{shown(example)} is ambiguous: {used!r} could mark decimals or thousands, and no "
             "other number tells; give --decimal . or --decimal ,",
         )
+    # Where commas separate the cells, the decimal mark is rarely a comma.
+    mark = "." if table.separator == "," else unused if used in grouping else used
+    meaning, other = ("decimals", unused) if mark == used else ("thousands", used)
     table.warn(
-        f"{used!r} in numbers such as {shown(example)} was taken to mark "
-        f"{'decimals' if mark == used else 'thousands'}; if not, give --decimal "
-        + (unused if mark == used else used)
+        f"{used!r} in numbers such as 1{used}234 was taken to mark {meaning}; "
+        f"if not, give --decimal {other}"
     )
     return mark
 
 
-def _marks_shown(fits: dict[str, Flags], typed: Flags) -> set[str]:
-    only = {".": fits["."] & ~fits[","], ",": fits[","] & ~fits["."]}
-    return {mark for mark, shows in only.items() if (shows & ~typed).any()}
+def _table_style(table: Table) -> tuple[set[str], set[str]]:
+    if table.number_style is None:
+        marks, grouping = table.number_style = set(), set()
+        for column in table.columns[:_MOST_WITNESSES]:
+            if names.role(column.name) not in _NOT_AMOUNTS and is_numeric(column):
+                found = _style(_bare(column.texts[:2000])[0], column.typed[:2000])
+                marks |= found[0]
+                grouping |= found[1]
+    return table.number_style
+
+
+def _style(texts: pa.Array, typed: Flags) -> tuple[set[str], set[str]]:
+    """The marks that must be decimal marks, and those that probably group thousands."""
+    point, comma = (matching(texts, _FORMS[mark]) & ~typed for mark in ".,")
+    marks = {m for m, only in ((".", point & ~comma), (",", comma & ~point)) if only.any()}
+    grouping = set()
+    # Whoever writes 950 without decimals would write 1.2, not 1.200, and seldom three decimals.
+    if matching(texts, r"^-?[1-9]\d{0,2}$").any():
+        for mark in ".,":
+            doubtful = point & comma & matching(texts, f"[{mark}]")
+            telling = matching(texts, rf"[{mark}]\d\d0$|^-?[1-9]\d\d$").any()
+            if doubtful.sum() >= (1 if telling else 4):
+                grouping.add(mark)
+    return marks, grouping

@@ -10,7 +10,7 @@ from invevolve.tables import names
 from invevolve.tables.column import listed
 from invevolve.tables.demand import daily_demand, demand_warnings
 from invevolve.tables.entries import Entries
-from invevolve.tables.extras import Extras, check_size
+from invevolve.tables.extras import Extras, check_size, is_identifier
 from invevolve.tables.files import open_table
 from invevolve.tables.item_table import open_items
 from invevolve.tables.item_terms import TERM_ROLES, ItemTerms, term_columns
@@ -30,15 +30,10 @@ def read_sales(source: Source, options: ReadOptions = DEFAULT_OPTIONS) -> SalesH
     (('00123',), [[4.0, 0.0, 6.0]])
     """
     table = open_table(source, options, ("date", "sku", "demand", "store"))
-    ignored = [table.named(name, "--ignore-columns") for name in options.ignore_columns]
-    if set(ignored) == set(table.columns):
-        raise table.missing("--ignore-columns leaves no column")
-    table.columns = [column for column in table.columns if column not in ignored]
-    for name in options.feature_columns:
-        table.named(name, "--feature-columns")
+    _apply_column_options(table)
     entries = read_entries(table)
     check_size(table, entries, 0)
-    pa.default_memory_pool().release_unused()
+    _release_unused_columns(table, entries)
     demand, recorded = daily_demand(table, entries)
     extras = Extras(table, entries, demand)
     extras.attributes = {sku: dict(parts) for sku, parts in entries.attributes.items()}
@@ -55,6 +50,27 @@ def read_sales(source: Source, options: ReadOptions = DEFAULT_OPTIONS) -> SalesH
         term_overrides=terms.overrides(table),
     )
     return replace(history, warnings=(*table.warnings, *demand_warnings(history)))
+
+
+def _apply_column_options(table: Table) -> None:
+    ignored = [table.named(name, "--ignore-columns") for name in table.options.ignore_columns]
+    if set(ignored) == set(table.columns):
+        raise table.missing("--ignore-columns leaves no column")
+    table.columns = [column for column in table.columns if column not in ignored]
+    for name in table.options.feature_columns:
+        table.named(name, "--feature-columns")
+
+
+def _release_unused_columns(table: Table, entries: Entries) -> None:
+    """Timestamps and receipt numbers are most of a large file, and are not needed again."""
+    asked = table.asked_features()
+    unused = [c for c, _ in entries.extras if is_identifier(c.name) and c not in asked]
+    if titles := [column.name for column in unused if column.name]:
+        table.warn(f"columns of identifiers left out: {listed(titles)}")
+    entries.extras[:] = [pair for pair in entries.extras if pair[0] not in unused]
+    table.columns = [entries.cells, *(column for column, _ in entries.extras)]
+    del unused
+    pa.default_memory_pool().release_unused()
 
 
 def _add_other_columns(table: Table, entries: Entries, extras: Extras) -> ItemTerms:

@@ -10,7 +10,10 @@ from invevolve.tables.column import Column, counted, shown
 from invevolve.tables.dates import looks_like_date
 from invevolve.tables.table import Table
 
-_MENTIONS_TOTAL = r"\b((sub)?totals?|totale|totaal|sum|summe|gesamt\w*|average)\b|итого|合计|合計"
+MENTIONS_TOTAL = (
+    r"\b((sub)?totals?|totale|totaal|sum|summe|gesamt\w*|average|avg)\b|итого|合计|合計"
+)
+_DATE_UNIT = re.compile(r"[(\[].*|[ymdjt\W]*|date|days?|text|utc", re.I)
 _LONGEST_FOOTER = 20
 
 
@@ -21,14 +24,15 @@ def drop_undated_rows(table: Table, dates: Column, skus: Column | None) -> None:
     stray = _footer(table)
     if worded.any():
         own = dates.take(worded)
-        totals[worded] = own.matches(_MENTIONS_TOTAL)
+        totals[worded] = own.matches(MENTIONS_TOTAL)
         stray[worded] |= own.matches(rf"^(#.*\pL|\Q{dates.name}\E$)" if dates.name else "^#.*\\pL")
         stray &= ~dates.matches(r"^#[A-Z/0]+[!?]?$")
         undated = worded & ~dates.matches(r"\d")
         for column in table.columns if undated.any() else ():
-            totals[undated] |= column.take(undated).matches(_MENTIONS_TOTAL)
+            totals[undated] |= column.take(undated).matches(MENTIONS_TOTAL)
         totals[-1] |= not dates.text(-1) and not (skus and skus.text(-1)) and not stray[-1]
-        stray[0] |= not any(re.search(r"\d", column.text(0)) for column in table.columns)
+        if _DATE_UNIT.fullmatch(dates.text(0)):
+            stray[0] |= not any(re.search(r"\d", column.text(0)) for column in table.columns)
     drop_reported(table, totals | stray)
 
 

@@ -29,6 +29,8 @@ class Table:
     separator: str = ""
     header_row: int = 0
     warnings: list[str] = field(default_factory=list)
+    # What the table's numbers show about the decimal mark, once a column has needed it.
+    number_style: tuple[set[str], set[str]] | None = None
 
     @property
     def rows(self) -> Codes:
@@ -53,6 +55,9 @@ class Table:
         if column is None:
             raise self.missing(f"{option} names {shown(name)}, but there is no such column")
         return column
+
+    def asked_features(self) -> list[Column]:
+        return [column for name in self.options.feature_columns if (column := self.lookup(name))]
 
     def find(self, role: str, last_resort: bool = False) -> Column | None:
         """The column that the options name for `role`, else the one with the most usual name."""

@@ -1,5 +1,6 @@
 """Read the sheet of a workbook that holds the wanted table."""
 
+import fnmatch
 import re
 import zipfile
 from typing import Any
@@ -11,6 +12,8 @@ from invevolve.tables import limits
 from invevolve.tables.column import listed, shown
 from invevolve.tables.encoding import Opener
 from invevolve.tables.table import HEADER_SEARCH_ROWS, Table, Wanted, columns_from_rows, find_header
+
+_FILLED_CELL = re.compile(rb'<c r="([A-Z]{1,3})(\d{1,9})"[^>/]*>')
 
 
 def read_workbook(source: str, open_bytes: Opener, wanted: Wanted) -> Table:
@@ -59,10 +62,25 @@ def _inspect_archive(source: str, open_bytes: Opener) -> bool:
         with zipfile.ZipFile(file) as archive:
             size = sum(member.file_size for member in archive.infolist())
             limits.check_limit(source, size, limits.MAX_WORKBOOK_BYTES, "bytes unpacked")
+            for name in fnmatch.filter(archive.namelist(), "xl/worksheets/*.xml"):
+                _check_extent(source, archive, name)
             styles = "xl/styles.xml"
             return styles in archive.namelist() and bool(
                 re.search(rb'formatCode="00+"', archive.read(styles))
             )
+
+
+def _check_extent(source: str, archive: zipfile.ZipFile, name: str) -> None:
+    """A sheet is read as a full rectangle, so one value in a far corner would exhaust memory."""
+    height, letters = 0, b""
+    with archive.open(name) as sheet:
+        while chunk := sheet.read(1 << 22):
+            if cells := _FILLED_CELL.findall(chunk):
+                height = max(height, int(cells[-1][1]))
+                letters = max(letters, *{cell[0] for cell in cells}, key=lambda s: (len(s), s))
+    width = sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))
+    what = f"cells (up to {letters.decode()}{height})"
+    limits.check_limit(source, height * width, limits.MAX_SHEET_CELLS, what)
 
 
 def _pad_numbers(open_bytes: Opener, sheet: str, rows: list[list[Any]]) -> None:

@@ -1,16 +1,18 @@
 """Write tables whole or not at all, with users' text kept as text."""
 
+import csv
 import os
 import re
 import uuid
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import pandas as pd
 
 from invevolve.errors import InputError
 
 _FORMULA = re.compile(r"'*\s*[=+\-@]|'*[\t\r]")
+_FORMULA_INSIDE = re.compile(r"\r|[,;\t]\s*[=+\-@]")
 _EXCEL_ROWS = 1_048_576
 
 
@@ -36,9 +38,7 @@ def write_table(frame: pd.DataFrame, path: str | Path) -> None:
                 elif suffix == ".parquet":
                     frame.to_parquet(file, index=False)
                 else:
-                    separator = "\t" if suffix == ".tsv" else ","
-                    # With "\r\n" ending lines, a lone carriage return in a cell is quoted too.
-                    _defused(frame).to_csv(file, index=False, sep=separator, lineterminator="\r\n")
+                    _write_text(frame, file, "\t" if suffix == ".tsv" else ",")
                 file.flush()
                 os.fsync(file.fileno())
             draft.replace(path)
@@ -61,12 +61,17 @@ def _defuse(value: Any) -> Any:
     return "'" + value if isinstance(value, str) and _FORMULA.match(value) else value
 
 
-def _defused(frame: pd.DataFrame) -> pd.DataFrame:
+def _write_text(frame: pd.DataFrame, file: IO[bytes], separator: str) -> None:
     safe = frame.rename(columns=_defuse)
+    texts = list(safe.columns)
     for at, dtype in enumerate(safe.dtypes):
         if dtype.kind == "O":
-            safe.isetitem(at, safe.iloc[:, at].map(_defuse))
-    return safe
+            safe.isetitem(at, safe.iloc[:, at].astype(object).map(_defuse))
+            texts += set(map(str, safe.iloc[:, at]))
+    # Unquoted, such text could be split into a new cell that starts with a formula.
+    splits = any(_FORMULA_INSIDE.search(str(text)) for text in texts)
+    quoting = csv.QUOTE_NONNUMERIC if splits else csv.QUOTE_MINIMAL
+    safe.to_csv(file, index=False, sep=separator, lineterminator="\n", quoting=quoting)
 
 
 def _workbook(frame: pd.DataFrame) -> Any:

@@ -1,0 +1,106 @@
+"""Time and peak memory of `read_sales` on files of ten million rows.
+
+Each file is read in a fresh process, and the demand it finds is checked against what was written.
+Run: python benchmarks/loading.py [--rows N]
+"""
+
+import argparse
+import multiprocessing
+import resource
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+import pyarrow.parquet
+
+from invevolve.tables import read_sales
+
+MOST_SECONDS, MOST_GIB = 20, 2
+DAYS = 1000
+FILES = ("daily.csv", "daily.parquet", "transactions.csv")
+Result = TypeVar("Result")
+
+
+def write(path: Path, rows: int) -> float:
+    """Write a file in shuffled order, and return its total demand."""
+    random = np.random.default_rng(0)
+    skus = rows // DAYS
+    sku, day = np.divmod(random.permutation(skus * DAYS), DAYS)
+    dates = np.datetime64("2022-01-01") + day
+    demand = random.poisson(5, len(sku))
+    if path.stem == "daily":
+        columns = {"date": dates, "promo": (random.random(len(sku)) < 0.1).astype(np.int8)}
+    else:
+        sku = random.integers(0, skus, len(sku))
+        seconds = random.integers(0, 86400, len(sku)).astype("timedelta64[s]")
+        columns = {"timestamp": dates + seconds, "receipt_id": np.arange(len(sku))}
+    table = pa.table(
+        {
+            **columns,
+            "sku": pa.array([f"{number:07d}" for number in range(skus)]).take(sku),
+            "demand": demand,
+            "price": random.integers(99, 2000, len(sku)) / 100,
+            "category": pa.array(["Dairy", "Bakery", "Produce"]).take(sku % 3),
+        }
+    )
+    if path.suffix == ".csv":
+        pyarrow.csv.write_csv(table, path, pyarrow.csv.WriteOptions(quoting_style="none"))
+    else:
+        pyarrow.parquet.write_table(table, path)
+    return float(demand.sum())
+
+
+def read(path: Path) -> tuple[float, float, float]:
+    """Seconds, peak GiB of the whole process, and total demand."""
+    start = time.perf_counter()
+    history = read_sales(path)
+    seconds = time.perf_counter() - start
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return seconds, peak / 2 ** (30 if sys.platform == "darwin" else 20), history.demand.sum()
+
+
+def read_with_pandas(path: Path) -> float:
+    """Seconds to parse the same file, with no checks and no reshaping."""
+    import pandas as pd
+
+    start = time.perf_counter()
+    pd.read_csv(path) if path.suffix == ".csv" else pd.read_parquet(path)
+    return time.perf_counter() - start
+
+
+def in_fresh_process(job: Callable[..., Result], *arguments: object) -> Result:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(job, *arguments).result()
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rows", type=int, default=10_000_000)
+    rows = parser.parse_args().rows
+    print(f"{'file':<18}{'MiB':>6}{'seconds':>9}{'× pandas':>10}{'peak GiB':>10}")
+    missed = []
+    for name in FILES:
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder) / name
+            written = in_fresh_process(write, path, rows)
+            seconds, peak, found = in_fresh_process(read, path)
+            ratio = seconds / in_fresh_process(read_with_pandas, path)
+            size = path.stat().st_size / 2**20
+        print(f"{name:<18}{size:>6.0f}{seconds:>9.1f}{ratio:>10.1f}{peak:>10.2f}", flush=True)
+        if found != written:
+            sys.exit(f"{name}: read a demand of {found:,.0f}, but {written:,.0f} was written")
+        if seconds > MOST_SECONDS or peak > MOST_GIB:
+            missed.append(name)
+    if missed:
+        sys.exit(f"over {MOST_SECONDS} s or {MOST_GIB} GiB: {', '.join(missed)}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,189 @@
+import codecs
+import gzip
+import re
+import unicodedata
+
+import openpyxl
+import pandas as pd
+import pytest
+
+from invevolve.errors import InputError
+from invevolve.tables import ReadOptions, read_sales
+from tests.tables.samples import CLEAN, assert_clean, clean_frame, daily, features, warned
+
+HEADER, *ROWS = CLEAN.splitlines(keepends=True)
+EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
+SAME_AS_CLEAN = {
+    "clean": CLEAN,
+    "byte-order mark": codecs.BOM_UTF8 + CLEAN.encode(),
+    "utf-16 with tabs": CLEAN.replace(",", "\t").encode("utf-16"),
+    "utf-16 without a mark": CLEAN.encode("utf-16-be"),
+    "cp1252": CLEAN.encode("cp1252"),
+    "one cp1252 byte": CLEAN.encode().replace("è".encode(), b"\xe8", 1),
+    "decomposed accents": unicodedata.normalize("NFD", CLEAN),
+    "gzip": gzip.compress(CLEAN.encode()),
+    "crlf": CLEAN.replace("\n", "\r\n").encode(),
+    "cr": CLEAN.replace("\n", "\r").encode(),
+    "pipes": CLEAN.replace(",", "|"),
+    "sep line": "sep=;\n" + CLEAN.replace(",", ";"),
+    "decimal commas": EUROPEAN,
+    "thousands points": EUROPEAN.replace("1200", "1.200"),
+    "thousands spaces": EUROPEAN.replace("1200", "1\xa0200"),
+    "thousands commas": CLEAN.replace("1200", '"1,200"'),
+    "thousands apostrophes": CLEAN.replace("1200", "1'200.00"),
+    "exponent": CLEAN.replace("1200", "1.2E+03"),
+    "currency": CLEAN.replace(",2.5", ",$2.50").replace(",10\n", ",10 €\n"),
+    "unit in the cell": CLEAN.replace("950", "950 kg"),
+    "all quoted": re.sub(r"[^,\n]+", r'"\g<0>"', CLEAN),
+    "spaces before quotes": re.sub(r",([^,\n]+)", r', "\1"', CLEAN),
+    "text formula": CLEAN.replace("00123", '="00123"'),
+    "title": "Sales by item\nStore:,North\nDate,2024-02-01\n\n" + CLEAN,
+    "title on two lines": '"Sales\nby item"\n' + CLEAN,
+    "units row": HEADER + ",,kg,EUR\n" + "".join(ROWS),
+    "blank rows": CLEAN.replace("10\n", "10\n\n,,,\n  \n"),
+    "totals row": CLEAN + "Total,,2192.5,\n",
+    "short totals row and footer": CLEAN + "Grand total,,2192.5\n\nExported on 1 Feb\n",
+    "unlabelled totals": CLEAN + ",,2192.5,\n",
+    "dated totals": CLEAN
+    + "2024-01-12,Total,1204.5,\n2024-01-13,Total,950,\n2024-01-14,Total,38,\n",
+    "header repeated": HEADER + "".join(ROWS[:3]) + HEADER + "".join(ROWS[3:]),
+    "unsorted": HEADER + "".join(reversed(ROWS)),
+    "trailing separators": HEADER + "".join(ROWS).replace("\n", ",\n"),
+    "row numbers": "".join(f"{n or ''},{line}" for n, line in enumerate([HEADER, *ROWS])),
+    "usual names": "Sales Date,ITEM NO.,Qty (units),Price\n" + "".join(ROWS),
+}
+
+
+@pytest.mark.parametrize("form", SAME_AS_CLEAN)
+def test_text_forms_give_the_clean_values(read, form):
+    assert_clean(read(SAME_AS_CLEAN[form]))
+
+
+@pytest.mark.parametrize(
+    "spelling",
+    [
+        *("%d/%m/%Y", "%m/%d/%Y", "%d.%m.%y", "%y-%m-%d", "%Y/%m/%d", "%Y%m%d", "%d-%b-%y"),
+        *("%A, %B %dth, %Y", "%d. Januar %Y", "%Y年%m月%d日", "%m/%d/%Y 11:59 PM"),
+        *("%Y-%m-%dT23:30:00-05:00", "%a %b %d 08:00:00 %Y"),
+    ],
+)
+def test_date_spellings(read, spelling):
+    frame = clean_frame()
+    assert_clean(read(frame.assign(date=frame.date.dt.strftime(spelling)).to_csv(index=False)))
+
+
+@pytest.mark.parametrize(("first", "step"), [(45303, 1), (45303.75, 1), (1705060800, 86400)])
+def test_dates_as_numbers(first, step):
+    frame = clean_frame()
+    assert_clean(read_sales(frame.assign(date=first + step * (frame.date.dt.day - 12))))
+
+
+@pytest.mark.parametrize(
+    ("name", "write"),
+    [
+        ("s.xlsx", lambda frame, path: frame.to_excel(path, index=False, startrow=3, startcol=2)),
+        ("s.parquet", lambda frame, path: frame.to_parquet(path)),
+        ("indexed.parquet", lambda frame, path: frame.set_index(["date", "sku"]).to_parquet(path)),
+        ("s.jsonl", lambda frame, path: frame.to_json(path, orient="records", lines=True)),
+        ("s.json", lambda frame, path: frame.to_json(path, orient="records", date_format="iso")),
+        ("parquet.csv", lambda frame, path: frame.to_parquet(path)),
+    ],
+)
+def test_other_formats(tmp_path, name, write):
+    write(clean_frame(), tmp_path / name)
+    assert_clean(read_sales(tmp_path / name))
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda frame: frame,
+        lambda frame: frame.set_index(["date", "sku"]),
+        lambda frame: frame.sample(frac=1, random_state=0),
+        lambda frame: frame.astype({"sku": "category", "demand": "Float64", "price": object}),
+        lambda frame: frame.convert_dtypes(dtype_backend="pyarrow"),
+        lambda frame: frame.assign(date=frame.date.dt.tz_localize("Asia/Tokyo")),
+        lambda frame: frame.assign(date=frame.date.dt.date),
+        lambda frame: frame.assign(date=frame.date.dt.to_period("D")),
+    ],
+)
+def test_data_frames_are_read_and_left_unchanged(change):
+    frame = change(clean_frame())
+    before = frame.copy()
+    assert_clean(read_sales(frame))
+    pd.testing.assert_frame_equal(frame, before)
+
+
+def test_a_barcode_held_as_a_float_keeps_its_digits():
+    frame = pd.DataFrame({"date": ["2024-01-01"], "sku": [4006381333931.0], "demand": [1.234]})
+    history = read_sales(frame)
+    assert (history.skus, history.demand.tolist()) == (("4006381333931",), [[1.234]])
+
+
+def test_skus_that_look_like_nothing_or_like_numbers_stay_text(read):
+    history = read(daily("sku,demand", "NA,1", "null,2", "1e3,3", "1.10,4", "=A1,5", "Total,6"))
+    assert history.skus == ("1.10", "1e3", "=A1", "NA", "Total", "null")
+
+
+def test_the_sheet_with_sales_is_found_and_number_formats_keep_zeros(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["Read me first"])
+    for name, quantity in (("North", 4), ("South", 9)):
+        sheet = book.create_sheet(name)
+        sheet.append(["date", "sku", "demand"])
+        sheet.append(["2024-01-01", 123, quantity])
+        sheet["B2"].number_format = "00000"
+    book.save(tmp_path / "s.xlsx")
+    history = read_sales(tmp_path / "s.xlsx")
+    assert (history.skus, history.demand.sum()) == (("00123",), 4)
+    assert warned(history, "'South'", "--sheet")
+    assert read_sales(tmp_path / "s.xlsx", ReadOptions(sheet="south")).demand.sum() == 9
+    with pytest.raises(InputError, match="no sheet 'West'"):
+        read_sales(tmp_path / "s.xlsx", ReadOptions(sheet="West"))
+
+
+@pytest.mark.parametrize(
+    ("sku", "encoding"),
+    [("Молоко пастеризованное", "cp1251"), ("りんごジュース", "cp932"), ("Käse", "cp1252")],
+)
+def test_a_code_page_is_guessed_aloud(read, sku, encoding):
+    history = read(daily("sku,demand", f"{sku},1").encode(encoding))
+    assert history.skus == (sku,)
+    assert warned(history, encoding, "--encoding")
+
+
+def test_encoding_option(read):
+    history = read(daily("sku,demand", "Żółty ser,1").encode("cp1250"), encoding="cp1250")
+    assert (history.skus, history.warnings) == (("Żółty ser",), ())
+
+
+def test_day_or_month_first_needs_the_option(read):
+    text = "date,sku,demand\n01/02/2024,A,1\n02/02/2024,A,2\n"
+    with pytest.raises(InputError, match=r"row 2.*ambiguous.*--date-order dmy or mdy"):
+        read(text)
+    assert read(text, date_order="dmy").demand.tolist() == [[1, 2]]
+    assert read(text, date_order="mdy").days == 32
+
+
+def test_decimals_or_thousands_needs_the_option(read):
+    text = "date;sku;demand\n2024-01-01;A;1.234\n2024-01-02;A;2.345\n"
+    with pytest.raises(InputError, match=r"row 2.*ambiguous.*--decimal"):
+        read(text)
+    assert read(text, decimal=",").demand.tolist() == [[1234, 2345]]
+    assert read(text, decimal=".").demand.tolist() == [[1.234, 2.345]]
+    assert read(text.replace(";", ",")).demand.tolist() == [[1.234, 2.345]]
+
+
+def test_whole_numbers_beside_it_show_a_thousands_mark(read):
+    history = read("date;sku;demand\n2024-01-01;A;1.234\n2024-01-02;A;950\n")
+    assert history.demand.tolist() == [[1234, 950]]
+    assert warned(history, "thousands", "--decimal .")
+
+
+def test_a_list_of_weekdays_is_no_evidence_of_decimal_commas(read):
+    assert read(daily("sku,demand,order_days", 'A,"1,234","0,3"')).demand.tolist() == [[1234]]
+
+
+def test_signs_and_percentages(read):
+    history = read(daily("sku,demand,x", "A,1,(2.5)", "A,1,3-", "A,1,−4", "A,1,+5", "A,1,15%"))
+    assert features(history) == {"x": [[-2.5, -3, -4, 5, 0.15]]}
