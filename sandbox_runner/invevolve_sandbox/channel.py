@@ -13,6 +13,10 @@ class ChannelError(Exception):
     """The other end went away, or broke the framing."""
 
 
+class OversizedError(ChannelError):
+    """A message announced more bytes than its reader will take."""
+
+
 class Channel:
     def __init__(self, connection: socket.socket) -> None:
         self.socket = connection
@@ -44,7 +48,7 @@ class Channel:
     def receive_bytes(self, limit: int | None = None) -> bytearray:
         (length,) = _LENGTH.unpack(self._read(_LENGTH.size))
         if limit is not None and length > limit:
-            raise ChannelError(f"a message of {length} bytes is over the limit of {limit}")
+            raise OversizedError(f"a message of {length} bytes is over the limit of {limit}")
         return self._read(length)
 
     def send(self, message: Any) -> None:

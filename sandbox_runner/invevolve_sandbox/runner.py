@@ -1,5 +1,6 @@
 """The policy runner for code that is not trusted."""
 
+import hashlib
 import math
 import pickle
 import signal
@@ -10,7 +11,7 @@ from typing import Self
 
 from invevolve.cohort import Cohort
 from invevolve.seams import Replay, Trial
-from invevolve_sandbox.channel import Channel, ChannelError
+from invevolve_sandbox.channel import Channel, ChannelError, OversizedError
 from invevolve_sandbox.isolation import Isolation, detect_isolation
 from invevolve_sandbox.limits import Limits
 from invevolve_sandbox.replays import MalformedReplayError, receive_replays
@@ -31,7 +32,7 @@ class _Host:
 
 
 class SandboxRunner:
-    """Implements `PolicyRunner`, with a new confined process for each candidate in each call.
+    """Implements `PolicyRunner`, with a confined process of its own for each candidate and cohort.
 
     It may be called from several threads. Pass the same `Cohort` object again and it is not sent
     again. `engine` names the runner to use inside, as `module:class`.
@@ -132,20 +133,25 @@ class SandboxRunner:
 def _exchange(host: Channel, trials: list[Trial], limits: Limits) -> list[Replay]:
     patience = limits.seconds + _GRACE_SECONDS
     host.socket.settimeout(patience)
-    host.send({"limits": asdict(limits), "tuners": sorted({trial.tuner for trial in trials})})
+    candidate = hashlib.sha256(trials[0].source.encode(errors="surrogatepass")).hexdigest()
+    tuners = sorted({trial.tuner for trial in trials})
+    host.send({"candidate": candidate, "limits": asdict(limits), "tuners": tuners})
     replays, fault = None, ""
-    with host.open_channel() as link:
+    with host.accept_channel() as link:
         link.socket.settimeout(patience)
         try:
             link.send_bytes(pickle.dumps(trials, pickle.HIGHEST_PROTOCOL))
             replays = receive_replays(link, trials)
-        except MalformedReplayError as error:
+        except (MalformedReplayError, OversizedError) as error:
             fault = f"gave a malformed result: {error}"
-        except ChannelError as error:
-            fault = f"gave no result: {error}"
+        except ChannelError:
+            pass
+    succeeded = replays is not None and all(len(r.failures) < len(r.orders) for r in replays)
+    host.send({"succeeded": succeeded})
     outcome = host.receive()
     if replays is not None and not outcome["stopped"]:
         return replays
-    if outcome["status"] < 0:
-        fault = f"crashed: {signal.strsignal(-outcome['status'])}"
-    return [Replay.failed(trial, f"the policy {outcome['stopped'] or fault}") for trial in trials]
+    status = outcome["status"]
+    ending = f"crashed: {signal.strsignal(-status)}" if status < 0 else "exited and gave no result"
+    reason = f"the policy {outcome['stopped'] or fault or ending}"
+    return [Replay.failed(trial, reason) for trial in trials]

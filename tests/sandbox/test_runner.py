@@ -24,6 +24,13 @@ def unchecked():
         yield runner
 
 
+def eventually(condition):
+    deadline = time.monotonic() + 60
+    while not condition() and time.monotonic() < deadline:
+        time.sleep(0.01)
+    return condition()
+
+
 def order_of(runner, source, cohort=COHORT):
     (replay,) = runner.run(cohort, [trial_of(source, cohort)])
     assert not replay.failures
@@ -57,6 +64,20 @@ def test_nothing_is_carried_from_one_candidate_to_the_next(unchecked):
     replays = unchecked.run(COHORT, [trial_of(meddler, COHORT), trial_of(witness, COHORT)])
     assert not replays[0].failures
     assert replays[1].orders[0, 0] == np.pi + COHORT.history.demand.sum()
+
+
+def test_a_candidates_process_is_frozen_between_its_calls_and_few_are_kept():
+    before, source = descendants(), "import os; order = os.getpid()"
+    isolation = detect_isolation()
+    # Outside bubblewrap's namespace, so that the process ids are ours too.
+    with SandboxRunner(
+        isolation=isolation.without("bubblewrap"), allow_unisolated=True, engine=UNCHECKED
+    ) as runner:
+        process = psutil.Process(int(order_of(runner, source)))
+        assert order_of(runner, source) == process.pid
+        assert eventually(lambda: process.status() == psutil.STATUS_STOPPED)
+        assert len({order_of(runner, f"{source} # {n}") for n in range(20)} - {process.pid}) == 20
+        assert not process.is_running() and len(descendants() - before) <= 12
 
 
 def test_one_cohorts_process_never_holds_another(unchecked):
@@ -112,17 +133,11 @@ def test_killing_the_owner_leaves_no_process():
     root = Path(__file__).parents[2]
     with psutil.Popen([sys.executable, "-c", _OWNER], cwd=root, stdout=subprocess.PIPE) as owner:
         owner.stdout.readline()
-        for _ in range(3000):
-            if len(family := owner.children(recursive=True)) == 3:
-                break
-            time.sleep(0.01)
+        # The worker, the host, the frozen candidate, the sleeping one and a spare.
+        started = eventually(lambda: len(owner.children(recursive=True)) == 5)
+        family = owner.children(recursive=True)
         owner.kill()
-    assert len(family) == 3
-    for _ in range(3000):
-        if not any(map(_running, family)):
-            break
-        time.sleep(0.01)
-    assert not any(map(_running, family))
+    assert started and eventually(lambda: not any(map(_running, family)))
 
 
 def _running(process):

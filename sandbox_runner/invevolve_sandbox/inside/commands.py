@@ -18,7 +18,11 @@ def serve_commands(channel: Channel, jail: Jail) -> NoReturn:
     while True:
         request = channel.receive()
         work = partial(_become_bash, request["command"], environment)
-        outcome = supervisor.run(work, Limits(**request["limits"]))
+        session = supervisor.start(work, Limits(**request["limits"]))
+        try:
+            session.watch()
+        finally:
+            outcome = session.end()
         channel.send({"status": outcome.status, "stopped": outcome.stopped})
         channel.send_bytes(outcome.output)
 

@@ -27,6 +27,7 @@ class Jail:
         self, layers: Collection[str], readable: Sequence[str], workspace: str | None
     ) -> None:
         self.workspace = workspace
+        self.single_process = workspace is None and "seccomp" in layers
         self.supervised = "seccomp-notify" in layers
         self._ruleset = _landlock_rules(readable, workspace) if "landlock" in layers else None
         self._filters = None

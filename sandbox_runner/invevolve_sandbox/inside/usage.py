@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-_MAX_ENTRIES = 5000
+MAX_FILES = 5000
 _BLOCK = 512
 
 
@@ -17,6 +17,7 @@ class Process:
     parent: int
     threads: int
     resident: int
+    cpu_seconds: float
 
 
 def processes(session: int | None = None) -> Iterator[Process]:
@@ -33,7 +34,9 @@ def read_process(pid: int) -> Process:
     fields = Path(f"/proc/{pid}/stat").read_bytes().rpartition(b")")[2].split()
     if not fields:
         raise ProcessLookupError(pid)
-    return Process(pid, int(fields[1]), int(fields[17]), int(fields[21]) * resource.getpagesize())
+    parent, user, system, threads, pages = (int(fields[at]) for at in (1, 11, 12, 17, 21))
+    cpu_seconds = (user + system) / os.sysconf("SC_CLK_TCK")
+    return Process(pid, parent, threads, pages * resource.getpagesize(), cpu_seconds)
 
 
 def overfull(workspace: str, limit: int) -> bool:
@@ -46,7 +49,7 @@ def overfull(workspace: str, limit: int) -> bool:
                     entries += 1
                     with suppress(FileNotFoundError):
                         size += entry.stat(follow_symlinks=False).st_blocks * _BLOCK
-                    if entries > _MAX_ENTRIES or size > limit:
+                    if entries > MAX_FILES or size > limit:
                         return True
                     if entry.is_dir(follow_symlinks=False):
                         pending.append(entry.path)
