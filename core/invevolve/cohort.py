@@ -51,12 +51,7 @@ class Cohort:
         terms = tuple(
             _terms_of(sku, {**given, **history.term_overrides.get(sku, {})}) for sku in history.skus
         )
-        planned = [name for name in dict.fromkeys(known_ahead) if name not in CALENDAR_FEATURES]
-        for name in planned:
-            if name not in history.features:
-                found = ", ".join(history.features) or "none"
-                raise InputError(f"known-ahead feature {name!r} is not a numeric column ({found})")
-        return cls(history, terms, tuple(planned))
+        return cls(history, terms, planned_features(history, known_ahead))
 
     @property
     def skus(self) -> tuple[str, ...]:
@@ -116,6 +111,16 @@ class Cohort:
             notes=tuple(note for note in history.notes if note.day < day),
         )
         return replace(self, history=past, models=tuple(m for m in self.models if m.day <= day))
+
+
+def planned_features(history: SalesHistory, known_ahead: Sequence[str]) -> tuple[str, ...]:
+    """The features named as known ahead, less the calendar's, which always are."""
+    planned = tuple(name for name in dict.fromkeys(known_ahead) if name not in CALENDAR_FEATURES)
+    for name in planned:
+        if name not in history.features:
+            found = ", ".join(history.features) or "none"
+            raise InputError(f"known-ahead feature {name!r} is not among the table's: {found}")
+    return planned
 
 
 def _terms_of(sku: str, fields: Mapping[str, Any]) -> Terms:

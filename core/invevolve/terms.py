@@ -2,7 +2,9 @@
 
 import math
 from dataclasses import dataclass, fields
+from numbers import Real
 from statistics import NormalDist
+from typing import Any
 
 from invevolve.errors import InputError
 
@@ -91,8 +93,11 @@ _WHOLE_RANGES = {
 }
 
 
-def check_term(name: str, value: float) -> float:
+def check_term(name: str, value: Any) -> Any:
     """Return one numeric term as its proper type, or say what is wrong with it."""
+    if not isinstance(value, Real):
+        raise InputError(f"{name} must be a number, not {value!r}")
+    value = float(value)
     low, high = _WHOLE_RANGES.get(name, (0, MAX_QUANTITY))
     if value < 0:
         raise InputError(f"{name} is negative ({value:g})")

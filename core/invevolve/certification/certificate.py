@@ -72,3 +72,9 @@ class Certificate:
     more_days: int | None
     assumptions: tuple[str, ...]
     theory: Theory | None
+
+    def shares(self, bounds: Bounds) -> dict[str, float]:
+        """A policy's gain, its bounds and the margin, as shares of the reference's cost."""
+        amounts = {"saving": bounds.gain, "lower": bounds.lower, "upper": bounds.upper}
+        amounts["margin"] = self.shift_margin
+        return {name: amount / (self.reference_cost or 1.0) for name, amount in amounts.items()}

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
+from invevolve.arrays import Floats
 from invevolve.certification import wording
 from invevolve.certification.certificate import Bounds, Certificate, Theory, Verdict
 from invevolve.certification.contest import REFERENCE, Contest, Standing, pair_budget
 from invevolve.certification.evidence import Evidence
 from invevolve.certification.outcome import Outcome
-from invevolve.arrays import Floats
 from invevolve.simulation.accounting import account
 from invevolve.simulation.setting import first_scored_days
 

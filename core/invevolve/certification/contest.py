@@ -38,6 +38,7 @@ class Standing:
     fallback: bool
     to_reference: Comparison
     to_champion: Comparison
+    optimism: Floats
     feasible: Flags
     promoted: Flags
     fill_rate: Floats
@@ -78,27 +79,32 @@ class Contest:
     def enter(self, id: str, outcome: Outcome, fallback: bool, chosen_among: int = 1) -> Standing:
         alpha = self.gate.error_rate / (2 * self.comparisons * chosen_among)
         safety = self._compare(outcome, self.reference, alpha)
+        optimism = safety.upper
+        if chosen_among > 1:  # a radius widened as a penalty must not help it win on upper bounds
+            optimism = self._compare(outcome, self.reference, alpha * chosen_among).upper
         fill_rate = outcome.fill_rate(self.gate.per_sku)
         feasible = (safety.lower >= self.margin) & (safety.gain > 0)
         feasible &= fill_rate >= self.gate.min_fill_rate
         if fallback:
-            improvement, promoted = safety, feasible & (safety.upper > self._champion_upper)
+            improvement, promoted = safety, feasible & (optimism > self._champion_upper)
         else:
             improvement = self._compare(outcome, self._champion_outcome, alpha)
             promoted = feasible & (improvement.lower >= self.min_improvement + self.margin)
         if promoted.any():
             self.champion = np.where(promoted, len(self.standings), self.champion)
             self._champion_outcome = self._champion_outcome.replaced(promoted, outcome)
-            self._champion_upper = np.where(promoted, safety.upper, self._champion_upper)
+            self._champion_upper = np.where(promoted, optimism, self._champion_upper)
         stock = outcome.mean(outcome.left, self.gate.per_sku)
         self.standings.append(
-            Standing(id, fallback, safety, improvement, feasible, promoted, fill_rate, stock)
+            Standing(
+                id, fallback, safety, improvement, optimism, feasible, promoted, fill_rate, stock
+            )
         )
         return self.standings[-1]
 
     def deployed(self) -> Ints:
         """The feasible policy with the highest upper bound, or else the reference."""
-        uppers = [np.where(s.feasible, s.to_reference.upper, -np.inf) for s in self.standings]
+        uppers = [np.where(s.feasible, s.optimism, -np.inf) for s in self.standings]
         return np.argmax([np.zeros(len(self.champion)), *uppers], axis=0) - 1
 
     def _compare(self, policy: Outcome, other: Outcome, alpha: float) -> Comparison:

@@ -14,9 +14,9 @@ from invevolve.epoch.reference import BASELINE_POOL, fit_reference
 from invevolve.epoch.result import EpochRecord, SkuResult
 from invevolve.epoch.settings import Progress, Seams, Settings
 from invevolve.fitting.bench import Bench, FittedPolicy, fit_window, sample_rows
+from invevolve.seams import Proposal
 from invevolve.search.loop import SearchResult, search
 from invevolve.search.pool import Pool
-from invevolve.seams import Proposal
 from invevolve.simulation.accounting import Ledger
 from invevolve.simulation.setting import Setting
 

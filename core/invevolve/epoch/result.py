@@ -9,8 +9,8 @@ from invevolve.certification.certificate import Certificate
 from invevolve.certification.shift_margin import Observation
 from invevolve.fitting.bench import FittedPolicy
 from invevolve.forecast.feature_model import SkuModel
-from invevolve.search.loop import SearchResult
 from invevolve.seams import Proposal
+from invevolve.search.loop import SearchResult
 from invevolve.terms import Terms
 
 Status = Literal["certified", "reference", "skipped", "uncertified"]

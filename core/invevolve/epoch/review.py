@@ -6,6 +6,7 @@ import numpy as np
 
 from invevolve.arrays import Floats
 from invevolve.certification.outcome import Outcome
+from invevolve.certification.radii import block_t
 from invevolve.certification.shift_margin import Observation, measure_shift
 from invevolve.cohort import Window
 from invevolve.epoch.calendar import MIN_FIT_DAYS
@@ -17,6 +18,7 @@ from invevolve.simulation.setting import Setting, first_scored_days
 MIN_FORWARD_DAYS = 14
 MAX_FORWARD_DAYS = 91
 _MAX_SKUS_OBSERVED = 64
+_ONE_SIGMA = 0.16
 
 
 def review(
@@ -50,19 +52,24 @@ def _observe(record: EpochRecord, bench: Bench, source: str | None) -> tuple[Obs
         return outcome.mean(outcome.cost, per_sku)
 
     reference, _ = fit_reference(bench, source, day)
-    before, after = (np.maximum(cost(reference, days), 1e-9) for days in (past, forward))
+    ahead = replay(reference, forward)
+    before, after = np.maximum([cost(reference, past), ahead.mean(ahead.cost, per_sku)], 1e-9)
     discrepancies = []
     for contender in record.contenders:
         if not per_sku and contender.lower is None:
             continue
         fixed = contender.values if per_sku else None
         lineup = bench.tune(contender.proposal, day, contender.values, fixed).lineup()
-        gain = after - cost(lineup, forward)
+        outcome = replay(lineup, forward)
+        gain = after - outcome.mean(outcome.cost, per_sku)
         if contender.lower is None:
             discrepancies.append(np.abs(gain - (before - cost(lineup, past))) / before)
         else:
-            # Only a shortfall counts, and only below the bound: the radius has covered the rest.
-            discrepancies.append(np.clip(contender.lower - gain / after, 0, 1))
+            # Only a shortfall counts, and only beyond noise: the radius has covered the held-out
+            # days' share of that, and a standard error covers the forward days'.
+            daily = (ahead.cost - outcome.cost).mean(axis=0, keepdims=True)
+            _, noise = block_t(daily, _ONE_SIGMA, block=7)
+            discrepancies.append(np.clip(contender.lower - (gain + noise) / after, 0, 1))
     if not discrepancies:
         return ()
     shifts = measure_shift(bench.cohort, past, forward, per_sku)

@@ -111,7 +111,7 @@ class DayLoop:
             Record({**self.days}),
             self.demand,
             orders,
-            self.tables.columns("on_hand", self.place, {"": False})[""],
+            self.tables.columns("opening", self.place, {"": False})[""],
             ledger,
         ]
         return number(self.translator.invoke(model["run_days"], arguments, {}))

@@ -62,7 +62,7 @@ class InterpretedPolicy:
         try:
             with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
                 policy = Interpreted(self._policy)
-                on_hand = float(tables["on_hand"][place, 0])
+                on_hand = float(tables["opening"][place, 0])
                 cost = run_days(decide, terms, days, demand, orders, on_hand, None)
         except Exception as error:
             reason = str(error) if isinstance(error, PolicyError) else explain(error)

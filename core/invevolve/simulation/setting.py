@@ -111,7 +111,7 @@ class Setting:
             "days": np.column_stack(np.broadcast_arrays(*(days[name] for name in DAY_COLUMNS))),
             "terms": np.array([terms[cohort.terms[row]] for row in rows]),
             "cover_days": cover_days(cohort)[rows],
-            "on_hand": self.opening.on_hand[:, None],
+            "opening": self.opening.on_hand[:, None],
             "past_orders": past,
             "demand": cohort.history.demand,
         }

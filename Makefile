@@ -1,0 +1,47 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALLED := .venv/installed-dev
+PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+COSTS := --lead-time 5 --holding-cost 1 --lost-sale-cost 10 --known-ahead is_in_mailer,is_on_display
+
+.PHONY: demo backtest test lint constraints clean
+.DEFAULT_GOAL := demo
+
+demo: out/sales.csv
+	$(BIN)/invevolve evolve out/sales.csv $(COSTS) --out out/demo
+
+backtest: out/sales.csv
+	$(BIN)/invevolve backtest out/sales.csv $(COSTS) --start 2017-05-06 --every 30 --out out/backtest
+
+test: $(INSTALLED)
+	$(BIN)/pytest --numprocesses 2 --dist loadfile --quiet
+
+lint: $(INSTALLED)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# Needs uv. Pins every extra but `training`, whose torch build depends on the machine.
+constraints:
+	uv pip compile pyproject.toml --extra data --extra services --extra dev --python-version 3.11 \
+		--quiet --no-header --no-annotate --output-file constraints.txt
+
+clean:
+	rm -rf .venv out
+
+out/sales.csv: .venv/installed
+	$(BIN)/invevolve data complete-journey --out $@
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml constraints.txt | $(BIN)/python
+	$(PIP) --editable '.[data]'
+	touch $@
+
+$(INSTALLED): pyproject.toml constraints.txt | $(BIN)/python
+	$(PIP) --editable '.[data,services,dev]'
+	touch $@ .venv/installed
+
+include $(wildcard make/*.mk)

@@ -1,0 +1,5 @@
+import sys
+
+from invevolve_cli.main import main
+
+sys.exit(main())

@@ -1,0 +1,72 @@
+"""`invevolve backtest`: what running InvEvolve would have cost, beside the reference."""
+
+import argparse
+from collections.abc import Iterator
+from datetime import date
+from typing import Any
+
+from invevolve_cli import epoch_options, evolve_command, model_options, terminal
+
+
+def register(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
+    parser = commands.add_parser("backtest", help="replay history epoch by epoch, as in production")
+    parser.add_argument(
+        "--start", required=True, type=_day, metavar="DATE", help="the first epoch, as YYYY-MM-DD"
+    )
+    parser.add_argument(
+        "--every", type=int, default=30, metavar="DAYS", help="days between epochs (default: 30)"
+    )
+    evolve_command.add_arguments(parser)
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> None:
+    from invevolve import jobs
+    from invevolve.epoch.settings import Seams
+    from invevolve.output import folder
+
+    settings, cohort = epoch_options.settings(args), epoch_options.read_cohort(args)
+    folder.prepare(args.out)
+    with (
+        model_options.open_seams(args, args.out) as (proposer, runner),
+        terminal.progress_bar() as progress,
+    ):
+        seams = Seams(proposer, runner)
+        summary, _ = jobs.backtest(
+            cohort, settings, seams, args.start, args.every, args.out, progress
+        )
+    terminal.show(args, summary, lambda: _lines(summary))
+
+
+def _day(text: str) -> date:
+    try:
+        return date.fromisoformat(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"write a date as in 2024-03-31, not {text!r}") from None
+
+
+def _lines(summary: dict[str, Any]) -> Iterator[str]:
+    rows = [
+        ("Cohort", "Epoch", "Verdict", "Switched", "Reference", "Deployed", "Saving", "Rolled back")
+    ]
+    rows += [
+        (
+            epoch["cohort"],
+            epoch["start"],
+            epoch["verdict"] or "-",
+            f"{epoch['skus_switched']:,}",
+            f"{epoch['reference_cost']:,.0f}",
+            f"{epoch['deployed_cost']:,.0f}",
+            f"{epoch['saving']:.1%}",
+            epoch["rolled_back_on"] or "-",
+        )
+        for epoch in summary["epochs"]
+    ]
+    yield from terminal.table(rows, numbers=(3, 4, 5, 6))
+    yield ""
+    yield (
+        f"Saving:  {summary['saving']:.1%} ({summary['deployed_cost']:,.0f} against the "
+        f"reference's {summary['reference_cost']:,.0f})"
+    )
+    yield f"Ledger:  {summary['ledger']}"
+    yield f"Report:  {summary['report']}"

@@ -1,0 +1,73 @@
+"""`invevolve evolve`: search for policies, gate them, and export what is deployed."""
+
+import argparse
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from invevolve_cli import epoch_options, model_options, table_options, terminal
+
+_SKUS_SHOWN = 200
+
+
+def register(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
+    parser = commands.add_parser("evolve", help="find, certify and export a policy for each SKU")
+    add_arguments(parser)
+    parser.set_defaults(run=run)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--out", required=True, type=Path, metavar="DIR", help="the output folder")
+    terminal.add_json_argument(parser)
+    epoch_options.add_cost_arguments(parser)
+    epoch_options.add_search_arguments(parser)
+    table_options.add_arguments(parser)
+    model_options.add_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    from invevolve import jobs
+    from invevolve.epoch.settings import Seams
+    from invevolve.output import folder
+
+    settings, cohort = epoch_options.settings(args), epoch_options.read_cohort(args)
+    folder.prepare(args.out)
+    previous = folder.load(args.out)
+    untrusted = any(result.holds_generated_code for result in previous.values())
+    with (
+        model_options.open_seams(args, args.out, untrusted=untrusted) as (proposer, runner),
+        terminal.progress_bar() as progress,
+    ):
+        summary, _ = jobs.evolve(
+            cohort, settings, Seams(proposer, runner), args.out, previous, progress
+        )
+    terminal.show(args, summary, lambda: _lines(summary))
+
+
+def _lines(summary: dict[str, Any]) -> Iterator[str]:
+    skus, candidates = summary["skus"], summary["candidates"]
+    rows = [
+        (s["sku"], s["status"], s["policy_name"] or "-", s["reason"]) for s in skus[:_SKUS_SHOWN]
+    ]
+    yield from terminal.table([("SKU", "Status", "Deployed", "Why"), *rows])
+    if len(skus) > _SKUS_SHOWN:
+        yield f"... and {len(skus) - _SKUS_SHOWN:,} more, in the report and with --json"
+    yield ""
+    yield "SKUs:        " + ", ".join(
+        f"{n:,} {s}" for s, n in Counter(s["status"] for s in skus).items()
+    )
+    tokens = f", {summary['tokens']:,} tokens" if summary["tokens"] else ""
+    yield f"Candidates:  {candidates['proposed']} proposed, {candidates['valid']} valid{tokens}"
+    for certificate in summary["certificates"]:
+        if certificate["sku"] is None:
+            yield f"{certificate['verdict'].capitalize() + ':':<12} {certificate['claim']}"
+    if others := [sku["best_uncertified"] for sku in skus if sku["best_uncertified"]]:
+        name = Counter(other["policy_name"] for other in others).most_common(1)[0][0]
+        yield (
+            f"Best candidate where the reference stays, NOT certified: {terminal.printable(name)}, "
+            f"in {Path(others[0]['policy']).parent}"
+        )
+    if paths := [sku["policy"] for sku in skus if sku["policy"]]:
+        yield f"Policies:    {Path(paths[0]).parent}"
+    yield f"Report:      {summary['report']}"

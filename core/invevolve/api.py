@@ -1,0 +1,154 @@
+"""The commands as functions, for sales held in a data frame or a file."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from invevolve import jobs
+from invevolve.certification.evidence import Gate
+from invevolve.cohort import Cohort
+from invevolve.epoch.reference import reference_source
+from invevolve.epoch.result import EpochResult
+from invevolve.epoch.settings import Seams, Settings
+from invevolve.errors import InputError
+from invevolve.output import folder
+from invevolve.policy.policy import Policy, read_policy
+from invevolve.runner import LocalRunner
+from invevolve.seams import PolicyRunner
+from invevolve.tables import ReadOptions, read_sales, read_stock
+from invevolve.terms import Terms
+
+Table = pd.DataFrame | str | Path
+_SEARCH_OPTIONS = ("rounds", "shift_margin", "tuner", "seed")
+_GATE_OPTIONS = ("error_rate", "min_improvement", "gain_bound", "min_fill_rate")
+
+
+@dataclass(frozen=True, eq=False)
+class Evolution:
+    """`summary` is what `invevolve evolve --json` prints, and `skus` its SKUs as a table."""
+
+    summary: dict[str, Any] = field(repr=False)
+    skus: pd.DataFrame
+    _results: Mapping[str, EpochResult] = field(repr=False)
+
+
+@dataclass(frozen=True, eq=False)
+class BacktestResult:
+    """`summary` is what `invevolve backtest --json` prints."""
+
+    summary: dict[str, Any] = field(repr=False)
+    saving: float
+    epochs: pd.DataFrame
+    ledger: pd.DataFrame = field(repr=False)
+
+
+def simulate(
+    policy: str | Path,
+    sales: Table,
+    *,
+    parameters: Mapping[str, float] | None = None,
+    **options: Any,
+) -> pd.DataFrame:
+    """Each SKU's average cost under a policy, given as text or as a `Path`.
+
+    >>> sales = pd.DataFrame({"date": ["2024-01-01", "2024-01-02"], "sku": "tea", "demand": [3, 6]})
+    >>> five = "def get_order_quantity(stock, pipeline, history, lead_time, **kwargs): return 5"
+    >>> simulate(five, sales, lead_time=0, holding_cost=1, lost_sale_cost=9).average_cost.item()
+    1.5
+    """
+    parsed = read_policy(policy) if isinstance(policy, Path) else Policy.parse(policy)
+    return pd.DataFrame(jobs.simulate(parsed, _cohort(sales, options), parameters or {})["skus"])
+
+
+def evolve(
+    sales: Table, *, out: str | Path | None = None, seams: Seams | None = None, **options: Any
+) -> Evolution:
+    """Run one epoch. Options are the command's, such as `lead_time=5` or `gate="block-t"`."""
+    settings, previous = _settings(options), {}
+    cohort = _cohort(sales, options)
+    if out is not None:
+        folder.prepare(Path(out))
+        previous = folder.load(Path(out))
+    _refuse_unsandboxed(previous, seams and seams.runner)
+    summary, results = jobs.evolve(
+        cohort, settings, seams or Seams(), Path(out) if out else None, previous
+    )
+    return Evolution(summary, pd.DataFrame(summary["skus"]), results)
+
+
+def backtest(
+    sales: Table,
+    *,
+    start: str | date,
+    every: int = 30,
+    out: str | Path | None = None,
+    seams: Seams | None = None,
+    **options: Any,
+) -> BacktestResult:
+    """Run an epoch on `start` and every `every` days after, with `evolve`'s options."""
+    settings = _settings(options)
+    cohort = _cohort(sales, options)
+    try:
+        first = date.fromisoformat(str(start)[:10])
+    except ValueError:
+        raise InputError(f"start must be a date such as 2024-03-31, not {start!r}") from None
+    if out is not None:
+        folder.prepare(Path(out))
+    summary, ledger = jobs.backtest(
+        cohort, settings, seams or Seams(), first, every, Path(out) if out else None
+    )
+    return BacktestResult(summary, summary["saving"], pd.DataFrame(summary["epochs"]), ledger)
+
+
+def order(
+    policies: Evolution | str | Path,
+    sales: Table,
+    stock: Table,
+    *,
+    runner: PolicyRunner | None = None,
+    **options: Any,
+) -> pd.DataFrame:
+    """Today's order per SKU, from what `evolve` returned or from its output folder."""
+    results = (
+        policies._results if isinstance(policies, Evolution) else folder.require(Path(policies))
+    )
+    _refuse_unsandboxed(results, runner)
+    reading = ReadOptions(**options)
+    history = read_sales(sales, reading)
+    summary = jobs.order(
+        results, history, read_stock(stock, reading, history.skus), runner or LocalRunner()
+    )
+    return pd.DataFrame(summary["skus"]).astype({"order": "Int64"})
+
+
+def _settings(options: dict[str, Any]) -> Settings:
+    """Takes its own options out of `options`."""
+    gate = Gate(options.pop("gate", "cohort"), **_take(options, _GATE_OPTIONS))
+    reference = options.pop("reference", None)
+    source = None if reference is None else reference_source(reference)
+    return Settings(gate=gate, reference=source, **_take(options, _SEARCH_OPTIONS))
+
+
+def _cohort(sales: Table, options: dict[str, Any]) -> Cohort:
+    terms = _take(options, [term.name for term in fields(Terms)])
+    known_ahead = options.pop("known_ahead", ())
+    names = known_ahead.split(",") if isinstance(known_ahead, str) else known_ahead
+    reading = ReadOptions(**_take(options, [option.name for option in fields(ReadOptions)]))
+    if options:
+        raise TypeError(f"unknown options: {', '.join(options)}")
+    return jobs.build_cohort(read_sales(sales, reading), terms, names)
+
+
+def _take(options: dict[str, Any], names: Sequence[str]) -> dict[str, Any]:
+    return {name: options.pop(name) for name in names if name in options}
+
+
+def _refuse_unsandboxed(results: Mapping[str, EpochResult], runner: PolicyRunner | None) -> None:
+    if runner is None and any(result.holds_generated_code for result in results.values()):
+        raise InputError(
+            "a model wrote some of these policies: run them through invevolve_sandbox.SandboxRunner"
+        )

@@ -1,0 +1,175 @@
+"""The four things a user asks for, from cohorts to results on disk. The API and the CLI call these."""
+
+import json
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, replace
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from invevolve.cohort import Cohort, Window
+from invevolve.data.history import SalesHistory
+from invevolve.epoch.backtest import run_backtest
+from invevolve.epoch.result import EpochResult
+from invevolve.epoch.run import run_epoch
+from invevolve.epoch.settings import Progress, Seams, Settings, no_progress
+from invevolve.errors import InputError
+from invevolve.forecast.regression import with_models
+from invevolve.ordering import OrderLine, orders_today
+from invevolve.output import folder
+from invevolve.output.files import replace_file
+from invevolve.output.summaries import backtest_summary, epoch_summary, ledger_table
+from invevolve.policy.inputs import STATISTICS
+from invevolve.policy.policy import Policy
+from invevolve.report.page import render
+from invevolve.report.view import backtest_view, epoch_view
+from invevolve.runner import LocalRunner
+from invevolve.seams import PolicyRunner, Trial
+from invevolve.simulation.accounting import account
+from invevolve.simulation.setting import empty_stock
+from invevolve.tables import (
+    StockLine,
+    known_ahead_features,
+    leak_warnings,
+    plan_warnings,
+    write_table,
+)
+
+Summary = dict[str, Any]
+"""What a command prints with `--json`."""
+
+
+def build_cohort(
+    history: SalesHistory, terms: Mapping[str, Any], known_ahead: Sequence[str]
+) -> Cohort:
+    planned = known_ahead_features(history, known_ahead)
+    warnings = (*history.warnings, *leak_warnings(history, planned))
+    return Cohort.build(replace(history, warnings=warnings), terms, planned)
+
+
+def simulate(policy: Policy, cohort: Cohort, parameters: Mapping[str, float]) -> Summary:
+    """Replay with no tuning, from empty stock and empty history, over each SKU's own days."""
+    for name in parameters:
+        if not policy.reads(name):
+            raise InputError(f"the policy has no parameter named {name!r}")
+    if any(policy.reads(name) for name in STATISTICS):
+        cohort = with_models(cohort)
+    history, rows, window = cohort.history, cohort.rows, Window(0, cohort.days)
+    opening = empty_stock(len(rows))
+    values = {name: np.full(len(rows), float(value)) for name, value in parameters.items()}
+    (replay,) = LocalRunner().run(
+        cohort, [Trial(policy.source, rows, window, opening, values=values)]
+    )
+    if len(replay.failures) == len(rows):
+        missing = [p.name for p in policy.parameters if p.name not in parameters]
+        hint = f"; give --param for {', '.join(missing)}" if missing else ""
+        raise InputError(f"the policy fails on SKU {cohort.skus[0]}: {replay.failures[0]}{hint}")
+    ledger = account(cohort, rows, window, opening, replay.orders)
+    skus = []
+    for row, sku in enumerate(cohort.skus):
+        days = row, slice(history.first_day[row], history.last_day[row] + 1)
+        demand, line = ledger.demand[days], {"sku": sku, "average_cost": None}
+        if row in replay.failures or not demand.size:
+            skus.append(line | {"error": replay.failures.get(row, "it has no days")})
+            continue
+        figures = {
+            "average_cost": float(ledger.cost[days].mean()),
+            "fill_rate": float(1 - ledger.lost[days].sum() / max(demand.sum(), 1e-12)),
+            "average_stock": float(ledger.left[days].mean()),
+            "days": demand.size,
+        }
+        skus.append({**line, **figures})
+    notes = [f"The policy ran interpreted: {replay.interpreted}"] if replay.interpreted else []
+    return {
+        "skus": skus,
+        "compiled": not replay.interpreted,
+        "warnings": [*history.warnings, *notes],
+    }
+
+
+def evolve(
+    everything: Cohort,
+    settings: Settings,
+    seams: Seams,
+    out: Path | None,
+    previous: Mapping[str, EpochResult],
+    progress: Progress = no_progress,
+) -> tuple[Summary, dict[str, EpochResult]]:
+    cohorts = split_cohorts(everything)
+    epochs = {
+        name: run_epoch(cohort, settings, seams, previous.get(name), progress)
+        for name, cohort in cohorts.items()
+    }
+    results = {name: epoch.result for name, epoch in epochs.items()}
+    saved = None
+    if out is not None:
+        progress("Writing", 0, 1)
+        report = render([epoch_view(name, cohorts[name], epochs[name]) for name in cohorts])
+        saved = folder.save(out, results, report)
+    return epoch_summary(results, saved), results
+
+
+def backtest(
+    everything: Cohort,
+    settings: Settings,
+    seams: Seams,
+    start: date,
+    every: int,
+    out: Path | None,
+    progress: Progress = no_progress,
+) -> tuple[Summary, pd.DataFrame]:
+    cohorts = split_cohorts(everything)
+    runs = {n: run_backtest(c, settings, seams, start, every, progress) for n, c in cohorts.items()}
+    summary = backtest_summary(runs)
+    ledger = pd.concat(
+        [ledger_table(cohorts[name], runs[name]) for name in runs], ignore_index=True
+    )
+    if out is not None:
+        write_table(ledger, out / "ledger.csv")
+        replace_file(
+            out / "backtest.json", json.dumps({"format": folder.FORMAT, **summary}, indent=1)
+        )
+        replace_file(
+            out / folder.REPORT, render([backtest_view(n, cohorts[n], runs[n]) for n in runs])
+        )
+        summary |= {
+            "report": str(out.resolve() / folder.REPORT),
+            "ledger": str(out.resolve() / "ledger.csv"),
+        }
+    return summary, ledger
+
+
+def order(
+    results: Mapping[str, EpochResult],
+    history: SalesHistory,
+    stock: Mapping[str, StockLine],
+    runner: PolicyRunner,
+) -> Summary:
+    today = history.date_of(history.days)
+    lines = [line for r in results.values() for line in orders_today(r, history, stock, runner)]
+    unknown = sorted(stock.keys() - {line.sku for line in lines})
+    lines += [
+        OrderLine(sku, today, None, "skipped", "no policy: run evolve again") for sku in unknown
+    ]
+    warnings = list(history.warnings)
+    for result in results.values():
+        horizon = max(sku.terms.lead_time + sku.terms.longest_cover for sku in result.skus)
+        warnings += plan_warnings(history, result.known_ahead, horizon)
+        if today < result.as_of:
+            warnings.append(f"the policies are for {result.as_of} on, but these sales end earlier")
+    skus = [{**asdict(line), "date": str(today)} for line in lines]
+    return {"date": str(today), "skus": skus, "warnings": list(dict.fromkeys(warnings))}
+
+
+def split_cohorts(everything: Cohort) -> dict[str, Cohort]:
+    """SKUs are evolved together unless a `cohort` column tells them apart."""
+    rows = defaultdict(list)
+    for row, sku in enumerate(everything.skus):
+        rows[everything.history.attributes.get(sku, {}).get("cohort", "default")].append(row)
+    if len(rows) == 1:
+        return dict.fromkeys(rows, everything)
+    return {name: everything.select(np.array(rows[name])) for name in sorted(rows)}

@@ -1,0 +1,53 @@
+"""File names made from users' text, and files that are replaced whole or not at all."""
+
+import hashlib
+import os
+import re
+import uuid
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from invevolve.errors import InputError
+
+_RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)$", re.IGNORECASE)
+
+
+def file_stems(names: Iterable[str]) -> dict[str, str]:
+    """A safe stem for each name, distinct even where letter case is ignored.
+
+    >>> file_stems(["00123", "../tea"])
+    {'00123': '00123', '../tea': 'tea-4c48b3d0b1'}
+    """
+    names = list(names)
+    folded = Counter(name.lower() for name in names)
+    stems = {}
+    for name in names:
+        stem = re.sub(r"[^A-Za-z0-9_-]+", "_", name).strip("_-")[:60]
+        if stem != name or not stem or folded[name.lower()] > 1 or _RESERVED.match(stem):
+            digest = hashlib.sha256(name.encode(errors="surrogatepass")).hexdigest()[:10]
+            stem = f"{stem or 'sku'}-{digest}"
+        stems[name] = stem
+    return stems
+
+
+@contextmanager
+def writing_to(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror or error}") from None
+
+
+def replace_file(path: Path, text: str) -> None:
+    draft = path.with_name(f".{uuid.uuid4().hex}.tmp")
+    with writing_to(path):
+        try:
+            with draft.open("x", encoding="utf-8") as file:
+                file.write(text)
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
