@@ -144,12 +144,22 @@ def test_the_sheet_with_sales_is_found_and_number_formats_keep_zeros(tmp_path):
 
 @pytest.mark.parametrize(
     ("sku", "encoding"),
-    [("Молоко пастеризованное", "cp1251"), ("りんごジュース", "cp932"), ("Käse", "cp1252")],
+    [
+        ("Молоко пастеризованное", "cp1251"),
+        ("りんごジュース", "cp932"),
+        ("Käse", "cp1252"),
+        ("Joe\u2019s 5 €", "cp1252"),
+        ("Хлеб", "cp1251"),
+        ("アイスクリーム", "cp932"),
+        ("全麦面包和苹果汁", "gbk"),
+        ("통밀 식빵", "cp949"),
+        ("Masło", "cp1250"),
+    ],
 )
 def test_a_code_page_is_guessed_aloud(read, sku, encoding):
     history = read(daily("sku,demand", f"{sku},1").encode(encoding))
     assert history.skus == (sku,)
-    assert warned(history, encoding, "--encoding")
+    assert warned(history, sku, "--encoding")
 
 
 def test_encoding_option(read):

@@ -48,6 +48,11 @@ def test_costs_follow_from_unit_cost_price_and_rate(read):
     assert read(text).term_overrides == {} and warned(read(text), "--holding-rate")
 
 
+def test_the_cost_of_a_returned_line_is_not_a_unit_cost(read):
+    history = read(daily("sku,qty,cost", "A,2,8", "A,-1,-4"))
+    assert history.term_overrides == {} and list(history.features) == ["cost"]
+
+
 def test_an_item_table_wins_and_brings_cohorts(read, save):
     items = """\
         Item master

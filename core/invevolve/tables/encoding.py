@@ -19,7 +19,17 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gbk", "cp949", "cp950"]
+# The bytes of each code page's everyday characters. Product names are too short for statistics.
+_EVERYDAY_BYTES = {
+    "cp1251": rb"[\xc0-\xff\xa8\xb3\xb8\xb9]",
+    "cp1253": rb"[\xc1-\xfe\xa2\xb8-\xba]",
+    "cp1255": rb"[\xe0-\xfa]",
+    "cp1256": rb"[\xc1-\xed]",
+    "cp932": rb"[\x81-\x83\x88-\x98][\x40-\xfc]",
+    "cp949": rb"[\xa1\xb0-\xc8][\xa1-\xfe]",
+    "gbk": rb"[\xa1\xa3\xb0-\xd7][\xa1-\xfe]",
+    "cp950": rb"[\xa1\xa4-\xc6][\x40-\x7e\xa1-\xfe]",
+}
 _FOREIGN_CELL = re.compile(rb"(?<![^\r\n,;\t\"])[^\r\n,;\t\"\x80-\xff]*[\x80-\xff][^\r\n,;\t\"]*")
 _CHUNK = 1 << 22
 _STRAY_BYTES = "invevolve.cp1252"
@@ -66,7 +76,7 @@ def as_text(source: str, open_bytes: Opener, encoding: str | None) -> TextFile:
         doubt = f"row {row} is not UTF-8 like the rest; its stray bytes were read as cp1252"
         return TextFile(source, open_bytes, "utf-8", _STRAY_BYTES, doubt)
     guess = _code_page(cells)
-    if guess is None or _first_failure(source, open_bytes, guess):
+    if _first_failure(source, open_bytes, guess):
         raise InputError(
             f"{source}, row {row}: not UTF-8 text, and the code page is unclear; "
             "name it with --encoding, such as cp1250, cp1251, gbk or cp932"
@@ -113,16 +123,28 @@ def _first_failure(source: str, open_bytes: Opener, encoding: str) -> tuple[int,
             row += chunk.count(b"\n")
 
 
-def _code_page(cells: bytes) -> str | None:
-    # Western text has accents here and there; other scripts come in runs.
-    in_runs = sum(map(len, re.findall(rb"[\x80-\xff]{3,}", cells)))
-    if in_runs <= len(re.findall(rb"[\x80-\xff]", cells)) / 4:
-        candidates = ["cp1252", "cp1250", "cp932"]
-        return next((c for c in candidates if "\ufffd" not in cells.decode(c, "replace")), None)
+def _code_page(cells: bytes) -> str:
+    """Latin text has an accent here and there; other scripts fill their words."""
+    words = b" ".join(w for w in re.findall(rb"[A-Za-z\x80-\xff]+", cells) if not w.isascii())
+    foreign = _high_bytes(words)
+    odd = {page: _high_bytes(re.sub(form, b"", cells)) for page, form in _EVERYDAY_BYTES.items()}
+    fewest = min(odd.values())
+    if foreign <= 2 or len(re.findall(rb"[A-Za-z]", words)) > 1.2 * foreign or fewest > foreign / 3:
+        return max(("cp1252", "cp1250"), key=lambda page: _letters_inside_words(words, page))
     from charset_normalizer import from_bytes
 
-    best = from_bytes(cells, cp_isolation=_OTHER_SCRIPTS).best()
-    return best.encoding if best else None
+    likely = [page for page in odd if odd[page] <= fewest + foreign / 20]
+    best = from_bytes(cells, cp_isolation=likely).best()
+    return best.encoding if best else likely[0]
+
+
+def _high_bytes(text: bytes) -> int:
+    return sum(byte >= 0x80 for byte in text)
+
+
+def _letters_inside_words(words: bytes, page: str) -> int:
+    inner = re.findall(rb"(?<=[A-Za-z][A-Za-z])[\x80-\xff](?=[a-z])", words)
+    return sum(byte.decode(page, "replace").isalpha() for byte in inner)
 
 
 def _as_cp1252(error: UnicodeError) -> tuple[str, int]:

@@ -18,7 +18,7 @@ _FEATURE_WORDS = names.vocabulary(
     pressure weather wetter holiday holidays feiertag vacation weekend workday workingday payday
     season closed open promo promos promotion onpromotion campaign mailer display flyer advert ad
     ads discount markdown price preis event events footfall traffic visitors customers guests
-    covers bookings reservations transactions revenue turnover cpi unemployment"""
+    covers bookings reservations transactions revenue cost turnover cpi unemployment"""
 )
 _QUALIFIERS = names.vocabulary(
     """avg average mean min max high low daily total c f celsius fahrenheit deg mm cm in kmh mph

@@ -1,7 +1,7 @@
 """Costs and supply terms, from columns of the sales table or of an item table."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
 
@@ -76,14 +76,16 @@ class ItemTerms:
         return overrides
 
 
-def term_columns(table: Table, roles: Sequence[str] = TERM_ROLES) -> Mapping[str, Column]:
-    return {role: column for role in roles if (column := table.find(role))}
+def term_columns(table: Table, is_item_table: bool = False) -> dict[Column, str]:
+    """The role of each column of terms. Beside sales, "price" and "cost" can mean other things."""
+    roles = (*TERM_ROLES, "price") if is_item_table else TERM_ROLES
+    return {column: role for role in roles if (column := table.find(role, is_item_table))}
 
 
 def _terms(table: Table, role: str, column: Column) -> list[Any]:
     values, bad = number_of_text(table, column)
     column.refuse(bad[column.codes], "{} is not a number")
-    values = (values * _unit(role, column)).round(12)
+    values = (values.clip(-1e99, 1e99) * _unit(role, column)).round(12)
     terms: list[Any] = []
     causes = {}
     for at, value in enumerate(values.tolist()):

@@ -11,6 +11,7 @@ from invevolve.tables.extras import CALENDAR_PARTS, LEVEL_JOINER
 
 _OUTCOMES = ("stock_out", "on_hand")
 _LEAST_DAYS = 20
+_LEAST_DIPS = 4
 # A flag or a timetable has too few values to copy sales, however well it predicts them.
 _MOST_SETTINGS = 3
 _MOST_SKUS = 500
@@ -87,9 +88,11 @@ def _blank_without_sales(values: Floats, demand: Floats, recorded: Flags) -> boo
         unsold &= demand[:, 1:-1].any(axis=0)
     elif len(np.unique(values)) <= _MOST_SETTINGS:
         return False
-    if unsold.sum() < _LEAST_DAYS // 2 or not sold.any():
+    if unsold.sum() < _LEAST_DIPS or not sold.any():
         return False
-    return bool(today[unsold].mean() < 0.02 and today[sold].mean() > 0.4)
+    usually_set = today[sold].mean()
+    by_chance = (1 - usually_set) ** unsold.sum()
+    return bool(today[unsold].mean() < 0.02 and usually_set > 0.5 and by_chance < 1e-3)
 
 
 def _moves_with_sales(values: Floats, demand: Floats, recorded: Flags) -> bool:

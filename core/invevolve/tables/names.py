@@ -36,7 +36,7 @@ _SPELLINGS = {
     "order_cost": "ordercost orderingcost fixedordercost fixedcost costperorder setupcost",
     "shelf_life": "shelflife",
     "waste_cost": "wastecost spoilagecost disposalcost",
-    "unit_cost": "unitcost costperunit costprice purchaseprice purchasecost standardcost cost",
+    "unit_cost": "unitcost costperunit costprice purchaseprice purchasecost standardcost",
     "price": "price unitprice sellingprice saleprice salesprice sellprice retailprice listprice",
     "holding_rate": "holdingrate holdingcostrate carryingrate carryingcostrate",
     "cohort": "cohort cohortname cohortid",
@@ -54,6 +54,7 @@ _LAST_RESORTS = {
     "date": "day time data period tag jour",
     "sku": "productname itemname skuname ingredient name description id code",
     "demand": "y count volume",
+    "unit_cost": "cost",
     "on_hand": "instock available quantity qty units",
 }
 ALIASES = {role: tuple(names.split()) for role, names in _SPELLINGS.items()}

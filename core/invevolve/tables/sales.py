@@ -13,7 +13,7 @@ from invevolve.tables.entries import Entries
 from invevolve.tables.extras import Extras, check_size, is_identifier
 from invevolve.tables.files import open_table
 from invevolve.tables.item_table import open_items
-from invevolve.tables.item_terms import TERM_ROLES, ItemTerms, term_columns
+from invevolve.tables.item_terms import ItemTerms, term_columns
 from invevolve.tables.layouts import read_entries
 from invevolve.tables.numerals import is_numeric
 from invevolve.tables.options import DEFAULT_OPTIONS, ReadOptions, Source
@@ -75,7 +75,7 @@ def _release_unused_columns(table: Table, entries: Entries) -> None:
 
 def _add_other_columns(table: Table, entries: Entries, extras: Extras) -> ItemTerms:
     terms = ItemTerms(entries.skus)
-    roles = {column: role for role, column in term_columns(table).items()}
+    roles = term_columns(table)
     for column, placement in entries.extras:
         if column in roles:
             terms.add(table, roles[column], column, placement)
@@ -95,7 +95,7 @@ def _add_other_columns(table: Table, entries: Entries, extras: Extras) -> ItemTe
 def _add_item_table(sales: Table, entries: Entries, extras: Extras, terms: ItemTerms) -> None:
     assert sales.options.items is not None
     table, placement = open_items(sales.options.items, sales, entries.skus, entries.attributes)
-    roles = {column: role for role, column in term_columns(table, (*TERM_ROLES, "price")).items()}
+    roles = term_columns(table, is_item_table=True)
     for column in table.columns:
         if column in roles:
             terms.add(table, roles[column], column, placement)

@@ -65,7 +65,7 @@ def _write_text(frame: pd.DataFrame, file: IO[bytes], separator: str) -> None:
     safe = frame.rename(columns=_defuse)
     texts = list(safe.columns)
     for at, dtype in enumerate(safe.dtypes):
-        if dtype.kind == "O":
+        if dtype.kind in "OU":
             safe.isetitem(at, safe.iloc[:, at].astype(object).map(_defuse))
             texts += set(map(str, safe.iloc[:, at]))
     # Unquoted, such text could be split into a new cell that starts with a formula.
@@ -85,6 +85,7 @@ def _workbook(frame: pd.DataFrame) -> Any:
     for column, (name, values) in enumerate(frame.items(), start=1):
         widest = 0
         for row, value in enumerate([str(name), *values.tolist()], start=1):
+            value = value if pd.api.types.is_scalar(value) else str(value)
             if isinstance(value, str):
                 cell = sheet.cell(row, column, ILLEGAL_CHARACTERS_RE.sub("\ufffd", value))
                 cell.data_type, cell.number_format = "s", "@"
