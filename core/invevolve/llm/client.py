@@ -156,7 +156,9 @@ class ChatClient:
                 self._reached = True
             if not isinstance(outcome, Failure) or outcome.fault in (Fault.REFUSED, Fault.OVERFLOW):
                 return outcome
-            if self._starting(outcome) and time.monotonic() < warm_by:
+            if self._starting(outcome):
+                if time.monotonic() >= warm_by:
+                    return outcome
                 delay = min(delay, _LONGEST_COLD_DELAY)
             else:
                 failures += 1
@@ -178,6 +180,9 @@ class ChatClient:
         endpoint = self.endpoint
         if failure.fault is Fault.OVERFLOW:
             return ContextOverflowError(f"the prompt does not fit the context ({failure.cause})")
+        if failure.fault is Fault.NOT_READY and not self._answered:
+            waited = f"was not ready within {endpoint.cold_start:g} s"
+            return ModelUnavailableError(f"the model at {endpoint.url} {waited}: {failure.cause}")
         if self._answered or (self._reached and failure.fault is not Fault.REFUSED):
             return ModelUnavailableError(f"the model at {endpoint.url} went away: {failure.cause}")
         if failure.status in (401, 403):
