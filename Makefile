@@ -22,9 +22,9 @@ lint: $(INSTALLED)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# Needs uv. Pins every extra but `training`, whose torch build depends on the machine.
+# Needs uv. Training has its own environment, and its own pins.
 constraints:
-	uv pip compile pyproject.toml --extra data --extra services --extra dev --python-version 3.11 \
+	uv pip compile pyproject.toml --extra data --extra services --extra experiments --extra dev --python-version 3.11 \
 		--quiet --no-header --no-annotate --output-file constraints.txt
 
 clean:
@@ -41,7 +41,7 @@ $(BIN)/python:
 	touch $@
 
 $(INSTALLED): pyproject.toml constraints.txt | $(BIN)/python
-	$(PIP) --editable '.[data,services,dev]'
+	$(PIP) --editable '.[data,services,experiments,dev]'
 	touch $@ .venv/installed
 
 include $(wildcard make/*.mk)

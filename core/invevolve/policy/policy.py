@@ -22,7 +22,7 @@ class Policy:
     parameters: tuple[Parameter, ...]
 
     @staticmethod
-    @lru_cache(maxsize=256)
+    @lru_cache(maxsize=512)
     def parse(source: str) -> "Policy":
         """Validate a policy's text without running it, or raise `PolicyError`."""
         tree = validate(source)

@@ -117,7 +117,7 @@ class DayLoop:
         return number(self.translator.invoke(model["run_days"], arguments, {}))
 
 
-@lru_cache(maxsize=128)
+@lru_cache(maxsize=512)
 def _policy_kernel(
     source: str, slots: tuple[_Slot, ...], parameters: tuple[tuple[str, bool], ...]
 ) -> Kernel:

@@ -1,0 +1,1 @@
+"""Trains the policy writer, and rolls it out."""
