@@ -2,6 +2,7 @@
 
 import argparse
 import json
+from pathlib import Path
 
 
 def register(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
@@ -16,6 +17,16 @@ def register(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") ->
     journey.add_argument("--out", required=True, metavar="FILE", help="the CSV file to write")
     journey.add_argument("--json", action="store_true", help="print one JSON document")
     journey.set_defaults(run=run)
+    synthetic = data_sets.add_parser(
+        "synthetic",
+        help="47 seeded data sets over 15 domains",
+        description="Two years of daily demand for 47 invented SKUs, one CSV file each, and "
+        "index.json with their costs, plans, splits and workspaces.",
+    )
+    synthetic.add_argument("--out", required=True, metavar="DIR", help="the folder to write")
+    synthetic.add_argument("--seed", type=int, default=0, help="default: 0")
+    synthetic.add_argument("--json", action="store_true", help="print one JSON document")
+    synthetic.set_defaults(run=run_synthetic)
 
 
 def run(args: argparse.Namespace) -> None:
@@ -29,3 +40,13 @@ def run(args: argparse.Namespace) -> None:
         print(json.dumps({"out": args.out, "skus": skus, "days": days}))
     else:
         print(f"Wrote {days} days of sales for {skus} products to {args.out}")
+
+
+def run_synthetic(args: argparse.Namespace) -> None:
+    from invevolve.synthetic.folder import write_folder
+
+    entries = write_folder(Path(args.out), args.seed)
+    if args.json:
+        print(json.dumps({"out": args.out, "data_sets": entries}))
+    else:
+        print(f"Wrote {len(entries)} data sets and index.json to {args.out}")
