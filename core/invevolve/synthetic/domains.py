@@ -51,6 +51,7 @@ _SMALL: tuple[Split, ...] = ("train", "train", "validation")
 _LARGE: tuple[Split, ...] = ("train", "train", "train", "validation")
 _COUNTS: tuple[Family, ...] = ("negative_binomial", "mixture", "negative_binomial")
 _SPARSE: tuple[Family, ...] = ("zero_inflated",)
+_BURSTY: tuple[Family, ...] = ("mixture", "zero_inflated", "negative_binomial")
 _SMOOTH: tuple[Family, ...] = ("continuous",)
 
 # fmt: off
@@ -71,7 +72,8 @@ DOMAINS = (
            {"temperature": 0.25, "promotion": 0.7, "festival": 0.6, "uv_index": 0.06},
            {"viral": 0.9, "heatwave": 0.4}),
     Domain("ev_battery", _TESTED, _COUNTS, (45, 160), 0.14, -0.20,
-           {"booked_orders": 0.14, "cost_index": -0.07, "maintenance_plan": -0.5, "macro_index": 0.06},
+           {"booked_orders": 0.14, "cost_index": -0.07, "maintenance_plan": -0.5,
+            "macro_index": 0.06},
            {"subsidy": 0.5, "strike": -0.6, "recall": 0.3}),
     Domain("medical_supply", _BOTH, _COUNTS, (30, 100), 0.15, -0.18,
            {"flu_index": 0.16, "admissions": 0.1, "is_holiday": -0.3, "booked_orders": 0.06},
@@ -88,7 +90,7 @@ DOMAINS = (
     Domain("soft_drinks", _LARGE, _COUNTS, (90, 320), 0.14, 0.22,
            {"temperature": 0.2, "promotion": 0.6, "is_holiday": 0.3, "precipitation": -0.05},
            {"heatwave": 0.5, "storm": 0.4, "recall": 0.3}),
-    Domain("electronics", _LARGE, ("mixture", "zero_inflated", "negative_binomial"), (5, 30), 0.25, 0.20,
+    Domain("electronics", _LARGE, _BURSTY, (5, 30), 0.25, 0.20,
            {"promotion": 0.8, "festival": 1.0, "macro_index": 0.08, "traffic_index": 0.1},
            {"subsidy": 0.6, "viral": 0.7, "strike": -0.4}),
     Domain("umbrellas", _SMALL, ("zero_inflated", "mixture"), (4, 20), 0.35, 0.10,
