@@ -1,0 +1,49 @@
+"""Which days' sales were cut short by stock. No flag depends on a later day."""
+
+import numpy as np
+
+from invevolve.arrays import Flags, Floats
+from invevolve.data.history import SalesHistory
+
+COLUMNS = ("stock_out", "on_hand")
+_PROXY_DAYS = 28
+_LEAST_EXPECTED = 5.0
+_LOW_SHARE = 0.15
+_SKUS_TO_TELL_A_CLOSURE = 10
+
+
+def from_columns(history: SalesHistory) -> Flags:
+    """Days that the table marks as stock-outs, or on which its stock count ran out."""
+    flags = np.zeros(history.demand.shape, dtype=bool)
+    if "stock_out" in history.features:
+        flags |= history.features["stock_out"][:, : history.days] > 0
+    if "on_hand" in history.features:
+        flags |= _sold_out(history.demand, history.features["on_hand"][:, : history.days])
+    return flags
+
+
+def _sold_out(sales: Floats, on_hand: Floats) -> Flags:
+    """Sales often equal a morning count and never exceed it; a closing count they often exceed."""
+    exceeded = (sales > on_hand).sum(axis=0).cumsum()
+    matched = ((sales == on_hand) & (sales > 0)).sum(axis=0).cumsum()
+    return (on_hand <= 0) | ((sales >= on_hand) & (exceeded <= matched))
+
+
+def suspected(sales: Floats, day: int, multiplier: Floats) -> Flags:
+    """The paper's proxy: little or nothing sold, where recent sales and the plan promised much."""
+    today, recent = sales[:, day], sales[:, max(day - _PROXY_DAYS, 0) : day]
+    flags = np.zeros(len(sales), dtype=bool)
+    if day < 7 or (len(sales) >= _SKUS_TO_TELL_A_CLOSURE and not today.any()):
+        return flags
+    # An item that has stopped selling, or never sells on this weekday, is not out of stock.
+    selling = recent[:, -7:].any(axis=1) & recent[:, -7::-7].any(axis=1)
+    rows = np.flatnonzero(selling & (today <= _LOW_SHARE * recent.max(axis=1) * multiplier))
+    expected = _median_of_positives(recent[rows]) * multiplier[rows]
+    flags[rows] = (expected >= _LEAST_EXPECTED) & (today[rows] <= _LOW_SHARE * expected)
+    return flags
+
+
+def _median_of_positives(sales: Floats) -> Floats:
+    ranked, rows = np.sort(sales, axis=1), np.arange(len(sales))
+    ends = (ranked <= 0).sum(axis=1) + ranked.shape[1] - 1
+    return (ranked[rows, ends // 2] + ranked[rows, (ends + 1) // 2]) / 2

@@ -1,0 +1,86 @@
+"""Replaces the sales of each stock-out day with the demand to be expected, given those sales."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from invevolve.arrays import Floats, Ints
+from invevolve.cohort import planned_features
+from invevolve.data.history import SalesHistory
+from invevolve.stockouts import flags
+from invevolve.stockouts.tracker import Tracker
+
+WITHDRAWN_AFTER = 56
+"""Days without a sale, after which an empty shelf means that the item is no longer sold."""
+_HEADING = "Demand was reconstructed"
+
+
+@dataclass(frozen=True, eq=False)
+class Reconstruction:
+    """`flag` names the evidence for the stock-outs, and is empty if none was looked for."""
+
+    history: SalesHistory
+    flag: str = ""
+    _rows: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64), repr=False)
+    _days: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64), repr=False)
+    _sales: Floats = field(default_factory=lambda: np.zeros(0), repr=False)
+    _expected: Floats = field(default_factory=lambda: np.zeros(0), repr=False)
+
+    def audit(self) -> pd.DataFrame:
+        """A row per flagged day. Demand is `observed_sales` plus `lift`."""
+        history = self.history
+        return pd.DataFrame(
+            {
+                "date": np.datetime_as_string(np.datetime64(history.start) + self._days),
+                "sku": np.array(history.skus, dtype=object)[self._rows],
+                "observed_sales": self._sales,
+                "flag": self.flag,
+                "expected": self._expected.round(2),
+                "lift": (history.demand[self._rows, self._days] - self._sales).round(2),
+            }
+        )
+
+
+def reconstruct(
+    history: SalesHistory, known_ahead: Sequence[str], proxy: bool = False
+) -> Reconstruction:
+    """Use the table's `stock_out` and `on_hand`; without them, the proxy if it is asked for.
+
+    A day's value depends on no later day, so one call serves a whole backtest. The result holds
+    neither column, and reconstructing it again changes nothing.
+    """
+    columns = [name for name in flags.COLUMNS if name in history.features]
+    done = any(warning.startswith(_HEADING) for warning in history.warnings)
+    if not columns and (done or not proxy):
+        return Reconstruction(history)
+    marked = flags.from_columns(history)
+    features = {name: values for name, values in history.features.items() if name not in columns}
+    history, flag = replace(history, features=features), " or ".join(columns) or "proxy"
+    if columns and not marked.any():
+        return Reconstruction(history, flag)
+
+    sales, tracker = history.demand, Tracker(history, planned_features(history, known_ahead))
+    last_sale, expected = np.full(len(sales), -WITHDRAWN_AFTER - 1), []
+    for day in range(history.days):
+        last_sale[sales[:, day] > 0] = day
+        multiplier = tracker.multiplier(day)
+        censored = marked[:, day] if columns else flags.suspected(sales, day, multiplier)
+        censored = censored & (day - last_sale <= WITHDRAWN_AFTER)
+        expected.append(tracker.observe(day, multiplier, censored)[censored])
+    days, rows = np.nonzero(tracker.censored.T)
+    if not len(days):
+        return Reconstruction(history, flag)
+    evidence = f"going by the {flag} column" if columns else "guessed from unusually low sales"
+    warning = (
+        f"{_HEADING} on {len(days):,} stock-out days of {len(np.unique(rows)):,} SKUs, {evidence}; "
+        f"that adds {tracker.demand.sum() / sales.sum() - 1:.1%} to total sales"
+    )
+    history = replace(
+        history,
+        demand=tracker.demand,
+        recorded=history.recorded | tracker.censored,
+        warnings=(*history.warnings, warning),
+    )
+    return Reconstruction(history, flag, rows, days, sales[rows, days], np.concatenate(expected))

@@ -1,0 +1,131 @@
+"""Follows every SKU's demand day by day, filling in each censored day from the days before it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from invevolve.arrays import Flags, Floats, Ints
+from invevolve.data.history import SalesHistory
+from invevolve.forecast.signals import MAX_LOG_EFFECT, decay_of
+from invevolve.stockouts.regression import BLOCK, fit_slopes
+from invevolve.stockouts.tail import censored_moments
+
+_FIT_DAYS, _FIT_SKUS = 13 * BLOCK, 200
+_LEVEL_DECAY, _EXCESS_DECAY = decay_of(21), decay_of(45)
+_LEVEL_DAYS = 5 * BLOCK
+_WEEKDAY_EFFECT = 0.15
+# Until a SKU shows its own variance, it is taken to have had this many days of this much excess.
+_PRIOR_DAYS, _PRIOR_EXCESS = 2, 0.05
+_MAX_EXCESS = 4.0
+_TINY = 1e-9
+
+
+class Tracker:
+    """`demand` and `censored` are final up to the last day observed."""
+
+    def __init__(self, history: SalesHistory, known_ahead: Sequence[str]) -> None:
+        self._history = history
+        self._features = [history.features[name] for name in known_ahead]
+        self.demand = history.demand.copy()
+        self.censored = np.zeros(self.demand.shape, dtype=bool)
+        count = len(history.skus)
+        self._weekday = np.ones((count, 7))
+        self._slopes = np.zeros(len(self._features))
+        self._centre = np.zeros(count)
+        self._sold, self._exposure = np.zeros(count), np.zeros(count)
+        self._surplus, self._squares = np.zeros(count), np.zeros(count)
+        self._next_fit = 7
+
+    def multiplier(self, day: int) -> Floats:
+        """Demand on `day` relative to an ordinary one. Call it for each day in turn."""
+        if day == self._next_fit:
+            self._refit(day)
+            self._next_fit += 7 if day < BLOCK else max(BLOCK, day // 8)
+        new = self._history.first_day == day
+        self._centre[new] = self._feature_effect(day, day + 1)[new, 0]
+        return self._multipliers(day, day + 1)[:, 0]
+
+    def observe(self, day: int, multiplier: Floats, censored: Flags) -> Floats:
+        """Take in a day's sales, and return the demand that was expected."""
+        mean = multiplier * self._level()
+        demand = self._history.demand[:, day].copy()
+        squares, rows = demand**2, np.flatnonzero(censored)
+        if len(rows):
+            # A SKU that sells out on its first day has only that day to go by.
+            likely = np.where(mean[rows] > 0, mean[rows], demand[rows])
+            first, squares[rows] = censored_moments(demand[rows], likely, self._excess()[rows])
+            demand[rows] += (first - demand[rows]).round(2)
+            self.demand[rows, day], self.censored[rows, day] = demand[rows], True
+        # A day with nothing on the shelf says nothing, and must not age what is known.
+        informative = (self._history.first_day <= day) & ~(
+            censored & (self._history.demand[:, day] == 0)
+        )
+        decay = np.where(informative, _LEVEL_DECAY, 1)
+        self._sold = decay * self._sold + demand * informative
+        self._exposure = decay * self._exposure + multiplier * informative
+        judged = informative & (mean > 0)
+        error = squares - 2 * demand * mean + mean**2
+        decay = np.where(judged, _EXCESS_DECAY, 1)
+        self._surplus = decay * self._surplus + (error - mean) * judged
+        self._squares = decay * self._squares + mean**2 * judged
+        return mean
+
+    def _level(self) -> Floats:
+        return self._sold / np.maximum(self._exposure, _TINY)
+
+    def _excess(self) -> Floats:
+        prior = _PRIOR_DAYS * self._level() ** 2 + _TINY
+        excess = (self._surplus + _PRIOR_EXCESS * prior) / (self._squares + prior)
+        return np.clip(excess, 0, _MAX_EXCESS)
+
+    def _weekdays(self, start: int, stop: int) -> Ints:
+        return (self._history.start.weekday() + np.arange(start, stop)) % 7
+
+    def _active(self, start: int, stop: int) -> Flags:
+        return np.arange(start, stop) >= self._history.first_day[:, None]
+
+    def _feature_effect(self, start: int, stop: int) -> Floats:
+        total = np.zeros((len(self.demand), stop - start))
+        for slope, values in zip(self._slopes, self._features, strict=True):
+            total += slope * values[:, start:stop]
+        return total
+
+    def _multipliers(self, start: int, stop: int) -> Floats:
+        effect = self._feature_effect(start, stop) - self._centre[:, None]
+        lift = np.exp(np.clip(effect, -MAX_LOG_EFFECT, MAX_LOG_EFFECT))
+        return self._weekday[:, self._weekdays(start, stop)] * lift
+
+    def _refit(self, day: int) -> None:
+        if not len(begun := np.flatnonzero(self._history.first_day < day)):
+            return
+        start, rows = max(day - _FIT_DAYS, 0), begun[:: -(-len(begun) // _FIT_SKUS)]
+        days = rows, slice(start, day)
+        is_weekday = np.tile(np.eye(7)[self._weekdays(start, day)], (len(rows), 1, 1))
+        slopes = fit_slopes(
+            self._history.demand[days],
+            self.censored[days],
+            self.demand[days],
+            self._active(start, day)[rows],
+            np.dstack([is_weekday, *(values[days] for values in self._features)]),
+            self._excess()[rows],
+        )
+        self._weekday[:], self._slopes = np.exp(slopes[:7] - slopes[:7].mean()), slopes[7:]
+        self._restate(max(day - _LEVEL_DAYS, 0), day)
+
+    def _restate(self, start: int, day: int) -> None:
+        """Give each SKU its own weekly pattern, and put its level in the new model's terms."""
+        active, weekdays = self._active(start, day), self._weekdays(start, day)
+        effect = self._feature_effect(start, day) * active
+        self._centre = effect.sum(axis=1) / np.maximum(active.sum(axis=1), 1)
+        informative = active & ~(
+            self.censored[:, start:day] & (self._history.demand[:, start:day] == 0)
+        )
+        demand = self.demand[:, start:day] * informative
+        multipliers = self._multipliers(start, day) * informative
+        scale = demand.sum(axis=1) / np.maximum(multipliers.sum(axis=1), _TINY)
+        prior = (1 + self._excess() * scale)[:, None] / _WEEKDAY_EFFECT**2
+        seen, expected = (table @ np.eye(7)[weekdays] for table in (demand, multipliers))
+        own = (seen + prior) / (expected * scale[:, None] + prior)
+        self._weekday *= own
+        weights = _LEVEL_DECAY ** np.arange(day - start)[::-1]
+        self._sold, self._exposure = demand @ weights, (multipliers * own[:, weekdays]) @ weights
