@@ -1,0 +1,84 @@
+"""`invevolve status`: the scheduler's cohorts, one cohort's epochs and SKUs, or one SKU."""
+
+from __future__ import annotations
+
+import argparse
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+from invevolve.errors import InputError
+from invevolve_cli import service_options, terminal
+from invevolve_cli.service_options import plain
+
+_EPOCHS_SHOWN = 10
+
+
+def register(commands: argparse._SubParsersAction[argparse.ArgumentParser]) -> None:
+    parser = commands.add_parser("status", help="show the scheduler's cohorts, epochs and SKUs")
+    service_options.add_client_arguments(parser, needs_cohort=False)
+    parser.add_argument("--sku", help="show this SKU's policy, certificate and history")
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> None:
+    if args.sku is not None and args.cohort is None:
+        raise InputError("--sku needs --cohort")
+    summary: dict[str, Any]
+    with service_options.connect(args) as client:
+        if args.cohort is None:
+            summary, lines = {"cohorts": list(map(plain, client.cohorts()))}, _all_lines
+        elif args.sku is not None:
+            summary, lines = plain(client.sku(args.cohort, args.sku)), _sku_lines
+        else:
+            summary, lines = plain(client.status(args.cohort)), _cohort_lines
+            summary["skus"] = list(map(plain, client.skus(args.cohort)))
+    terminal.show(args, summary, lambda: lines(summary))
+
+
+def describe(cohort: dict[str, Any]) -> str:
+    parts = [f"{cohort['skus']:,} SKUs", f"orders for {cohort['today']}", f"{cohort['mode']} mode"]
+    parts += [name for name in ("paused", "pinned") if cohort[name]]
+    parts.append(f"epoch {cohort['live_epoch']} live" if cohort["live_epoch"] else "nothing live")
+    if cohort["watched_days"]:
+        parts.append(f"{cohort['realised_saving']:.1%} saved in {cohort['watched_days']} days")
+    if cohort["rolled_back"]:
+        parts.append(f"rolled back: {cohort['rolled_back']}")
+    return terminal.printable(f"{cohort['name']}: {', '.join(parts)}")
+
+
+def _all_lines(summary: dict[str, Any]) -> Iterator[str]:
+    yield from map(describe, summary["cohorts"])
+    if not summary["cohorts"]:
+        yield "No cohorts yet; add one with `invevolve submit`."
+
+
+def _cohort_lines(summary: dict[str, Any]) -> Iterator[str]:
+    yield describe(summary["cohort"])
+    counts = Counter(sku["status"] for sku in summary["skus"])
+    yield "SKUs: " + ", ".join(f"{count:,} {status}" for status, count in counts.most_common())
+    rows = [
+        (e["id"], e["queued_at"][:19], e["trigger"], e["state"], _detail(e))
+        for e in summary["epochs"][-_EPOCHS_SHOWN:]
+    ]
+    yield from terminal.table([("Epoch", "Queued (UTC)", "Trigger", "State", ""), *rows])
+
+
+def _detail(epoch: dict[str, Any]) -> str:
+    if not (result := epoch["summary"]):
+        return epoch["progress"] or epoch["error"]
+    return (
+        f"{epoch['outcome'].replace('_', ' ')}; {result['switched_skus']:,} SKUs off the "
+        f"reference; best saving {result['saving']:.1%} ± {result['radius']:.1%}"
+    )
+
+
+def _sku_lines(summary: dict[str, Any]) -> Iterator[str]:
+    state = summary["state"]
+    yield terminal.printable(f"{state['sku']}: {state['status']} ({state['reason']})")
+    if summary["certificate"]:
+        yield terminal.printable(summary["certificate"]["claim"])
+    rows = [(past["epoch_id"], past["status"], past["policy_name"]) for past in summary["history"]]
+    yield from terminal.table([("Epoch", "Status", "Policy"), *rows])
+    yield ""
+    yield from map(terminal.printable, summary["policy"].splitlines())

@@ -1,0 +1,80 @@
+"""`invevolve submit` and `configure`: send a cohort's sales or settings to the scheduler."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Iterator
+from typing import Any
+
+from invevolve_cli import epoch_options, service_options, table_options, terminal
+
+_KEPT = "An option that is left out keeps the cohort's stored value, or else takes its default."
+
+
+def register(commands: argparse._SubParsersAction[argparse.ArgumentParser]) -> None:
+    submit = commands.add_parser("submit", help="store sales and queue an epoch", epilog=_KEPT)
+    table_options.add_arguments(submit)
+    submit.add_argument(
+        "--no-epoch",
+        dest="epoch",
+        action="store_false",
+        help="leave the next epoch to the cadence, as for a daily feed",
+    )
+    configure = commands.add_parser("configure", help="change a cohort's settings", epilog=_KEPT)
+    configure.add_argument("--epoch", action="store_true", help="also queue an epoch")
+    configure.set_defaults(sales=None)
+    for parser in (submit, configure):
+        service_options.add_client_arguments(parser)
+        parser.add_argument("--wait", action="store_true", help="wait until the epoch has ended")
+        known = len(parser._actions)
+        epoch_options.add_cost_arguments(parser)
+        epoch_options.add_search_arguments(parser)
+        _add_schedule_arguments(parser)
+        settings = [option.dest for option in parser._actions[known:]]
+        parser.set_defaults(run=run, settings=settings, **dict.fromkeys(settings))
+
+
+def _add_schedule_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("schedule").add_argument
+    add("--every", type=int, metavar="DAYS", help="days of sales between epochs (default: 30)")
+    add(
+        "--drift",
+        type=table_options.share,
+        metavar="SHARE",
+        help="the shift in demand that starts an epoch early; 0 for never (default: 25%%)",
+    )
+    add(
+        "--mode",
+        choices=("auto", "approval", "shadow"),
+        help="deploy at once, wait for approval, or only compare (default: auto)",
+    )
+
+
+def run(args: argparse.Namespace) -> None:
+    settings = {name: getattr(args, name) for name in args.settings}
+    with service_options.connect(args) as client:
+        if args.reference:
+            from invevolve.epoch.reference import reference_source
+
+            settings["reference"] = reference_source(args.reference)
+        sales = None if args.sales is None else table_options.read(args)
+        response = client.submit(args.cohort, sales, start_epoch=args.epoch, **settings)
+        summary = {"cohort": args.cohort, **service_options.plain(response)}
+        summary["warnings"][:0] = sales.warnings if sales else ()
+        waits = args.wait and response.epoch_id
+        epoch = client.wait(args.cohort, response.epoch_id) if waits else None
+    summary["epoch"] = epoch and service_options.plain(epoch)
+    terminal.show(args, summary, lambda: _lines(summary))
+    if epoch and epoch.state == "failed":
+        raise RuntimeError(f"epoch {epoch.id}: {terminal.printable(epoch.error)}")
+
+
+def _lines(summary: dict[str, Any]) -> Iterator[str]:
+    stored = "Stored" if summary["changed"] else "Nothing new"
+    yield f"{stored}: {summary['cohort']} has {summary['skus']:,} SKUs; today is {summary['today']}."
+    if summary["corrections"]:
+        yield f"Corrected {summary['corrections']:,} SKU-days."
+    if epoch := summary["epoch"]:
+        yield f"Epoch {epoch['id']} {epoch['state']}. {epoch['outcome'].capitalize()}".rstrip()
+    elif summary["epoch_id"]:
+        yield f"Epoch {summary['epoch_id']} covers it; follow it with `invevolve status`."

@@ -1,0 +1,17 @@
+"""The largest requests that the services take."""
+
+MIB = 1 << 20
+
+MAX_MESSAGE_BYTES = 16 * MIB
+FRAME_BYTES = MIB
+MAX_STREAMED_BYTES = 1024 * MIB
+MAX_WORKSPACE_BYTES = 256 * MIB
+# SKUs × days, summed over demand and the features. A larger catalogue is several cohorts.
+MAX_COHORT_VALUES = 100_000_000
+MAX_TRIALS = 1_000
+MAX_ORDER_LINES = 10_000
+MAX_NAME = 128
+MAX_REASON = 1_000
+MAX_QUEUED_EPOCHS = 10_000
+# A longer silence is likelier a mistyped date, and would count as weeks without a sale.
+MAX_GAP_DAYS = 92

@@ -1,0 +1,85 @@
+"""Runs some services in this process until it is told to stop."""
+
+import logging
+import signal
+import threading
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from prometheus_client import REGISTRY, disable_created_metrics, start_http_server
+
+from invevolve.errors import InputError
+from invevolve_services.rpc.access import Access
+from invevolve_services.rpc.server import Server, Service
+
+if TYPE_CHECKING:
+    from invevolve_services.scheduler.service import Scheduler
+
+_LEAST_GRACE = 2.0
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Ports:
+    """0 lets the system pick. `private_socket` joins the services within one process."""
+
+    host: str
+    grpc: int
+    metrics: int
+    health: int | None = None
+    private_socket: str | None = None
+
+
+def serve(
+    services: Sequence[Service],
+    scheduler: "Scheduler | None",
+    ports: Ports,
+    access: Access,
+    drain_seconds: float,
+) -> None:
+    """SIGTERM drains for up to `drain_seconds`; Ctrl-C or a second signal hurries it."""
+    told, hurry = threading.Event(), threading.Event()
+
+    def on_signal(number: int, _: object) -> None:
+        if told.is_set() or number == signal.SIGINT:
+            hurry.set()
+        told.set()
+
+    server = Server([*services, *([scheduler] if scheduler else [])], access)
+    bound = {"port": server.listen(ports.host, ports.grpc), "metrics_port": _export(ports)}
+    if ports.health is not None:
+        bound["health_port"] = server.listen_for_probes(ports.host, ports.health)
+    if ports.private_socket:
+        server.listen_privately(ports.private_socket)
+    if scheduler:
+        from invevolve_services.scheduler.gauges import CohortGauges
+
+        REGISTRY.register(CohortGauges(scheduler.database))
+        scheduler.workflows.start()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, on_signal)
+    server.start()
+    _log.info("listening", extra={"host": ports.host, **bound})
+    # A signal that lands on another thread wakes this one only when it next runs.
+    while not told.is_set():
+        time.sleep(0.2)
+
+    _log.info("draining")
+    deadline = time.monotonic() + drain_seconds
+    server.announce_drain()
+    if scheduler:
+        scheduler.workflows.stop(deadline, hurry)
+    server.stop(max(0 if hurry.is_set() else deadline - time.monotonic(), _LEAST_GRACE))
+    _log.info("stopped")
+
+
+def _export(ports: Ports) -> int:
+    disable_created_metrics()
+    try:
+        return start_http_server(ports.metrics, ports.host)[0].server_port
+    except OSError as error:
+        raise InputError(
+            f"cannot serve metrics on port {ports.metrics}: {error.strerror}"
+        ) from None

@@ -1,0 +1,1 @@
+"""What every service and every caller shares: serving, access, queues and load balancing."""

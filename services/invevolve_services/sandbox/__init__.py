@@ -1,0 +1,1 @@
+"""The sandbox service, and the runners and shell that call it."""

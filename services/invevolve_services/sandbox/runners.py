@@ -1,0 +1,162 @@
+"""The `PolicyRunner`s that call the sandbox service."""
+
+import hashlib
+import threading
+from collections.abc import Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
+from dataclasses import replace
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import grpc
+import numpy as np
+
+from invevolve.arrays import Ints
+from invevolve.cohort import Cohort
+from invevolve.errors import InputError, PolicyError
+from invevolve.policy.policy import Policy
+from invevolve.seams import Replay, Trial
+from invevolve_services.rpc.replicas import Replicas
+from invevolve_services.v1 import cohort_pb2
+from invevolve_services.v1 import sandbox_pb2 as pb
+from invevolve_services.wire.codec import decode, encode
+from invevolve_services.wire.frames import frames, parse, payloads
+
+SMALLEST_SHARD = 500
+# The sandbox's own limits end a slow policy long before this.
+_BATCH_DEADLINE = 6 * 3600
+_ORDER_DEADLINE = 10
+_ORDERS_PER_SECOND = 200
+
+
+class RemoteRunner:
+    """Sends a cohort to each replica once, and spreads a large fit over all of them."""
+
+    def __init__(self, sandbox: Replicas, smallest_shard: int = SMALLEST_SHARD) -> None:
+        self._sandbox, self._smallest_shard = sandbox, smallest_shard
+        self._packed: WeakKeyDictionary[Cohort, tuple[str, bytes]] = WeakKeyDictionary()
+        self._lock = threading.Lock()
+
+    def run(self, cohort: Cohort, trials: Sequence[Trial]) -> list[Replay]:
+        shards = [self._shards(trial) for trial in trials]
+        if all(len(parts) == 1 for parts in shards):
+            return self._send(cohort, trials)
+        return [
+            self._run_sharded(cohort, trial, parts)
+            for trial, parts in zip(trials, shards, strict=True)
+        ]
+
+    def _shards(self, trial: Trial) -> list[Ints]:
+        count = len(trial.rows) // self._smallest_shard
+        count = min(count, self._sandbox.count()) if count > 1 and _can_be_split(trial) else 1
+        return np.array_split(np.arange(len(trial.rows)), max(count, 1))
+
+    def _run_sharded(self, cohort: Cohort, trial: Trial, shards: list[Ints]) -> Replay:
+        with ThreadPoolExecutor(len(shards)) as pool:
+            futures = [
+                pool.submit(copy_context().run, self._send, cohort, [_part(trial, places)])
+                for places in shards
+            ]
+            return _joined(trial, shards, [future.result()[0] for future in futures])
+
+    def _send(self, cohort: Cohort, trials: Sequence[Trial]) -> list[Replay]:
+        with self._lock:
+            if cohort not in self._packed:
+                payload = _serialised(cohort)
+                self._packed[cohort] = hashlib.sha256(payload).hexdigest(), payload
+            digest, payload = self._packed[cohort]
+
+        def attempt(stub: Any, **options: Any) -> list[Replay]:
+            def send(*attached: bytes) -> list[Replay]:
+                request = [_batch(trials, digest, bool(attached)), *attached]
+                return _replays(stub.Run(frames(pb.RunRequest, request), **options), trials)
+
+            try:
+                return send()
+            except grpc.RpcError as failure:
+                if failure.code() != grpc.StatusCode.NOT_FOUND:
+                    raise
+            return send(payload)
+
+        return self._sandbox.call(attempt, _BATCH_DEADLINE)
+
+
+class RemoteOrderRunner:
+    """For fitted policies on a few days, ahead of any batch. The cohort goes with every call."""
+
+    def __init__(self, sandbox: Replicas) -> None:
+        self._sandbox = sandbox
+
+    def run(self, cohort: Cohort, trials: Sequence[Trial]) -> list[Replay]:
+        request = [_batch(trials, "", cohort_follows=True), _serialised(cohort)]
+
+        def attempt(stub: Any, **options: Any) -> list[Replay]:
+            return _replays(stub.Order(frames(pb.OrderRequest, request), **options), trials)
+
+        return self._sandbox.call(attempt, _ORDER_DEADLINE + len(cohort.skus) / _ORDERS_PER_SECOND)
+
+
+def _serialised(cohort: Cohort) -> bytes:
+    return encode(cohort, cohort_pb2.Cohort()).SerializeToString()
+
+
+def _batch(trials: Sequence[Trial], digest: str, cohort_follows: bool) -> bytes:
+    batch = pb.Batch(cohort_digest=digest, cohort_follows=cohort_follows)
+    for trial in trials:
+        encode(_part(trial, np.arange(len(trial.rows))), batch.trials.add())
+    return batch.SerializeToString()
+
+
+def _replays(stream: Iterable[Any], trials: Sequence[Trial]) -> list[Replay]:
+    try:
+        replays = [decode(parse(p, pb.Replay), Replay, "replay") for p in payloads(stream)]
+    except InputError:
+        replays = []
+    if len(replays) == len(trials):
+        return replays
+    return [Replay.failed(trial, "the sandbox's reply is malformed") for trial in trials]
+
+
+def _can_be_split(trial: Trial) -> bool:
+    """A replay alone is quicker than the sending; and a shared parameter needs every row."""
+    try:
+        parameters = Policy.parse(trial.source).parameters
+    except PolicyError:
+        return False
+    free = [parameter for parameter in parameters if parameter.name not in trial.values]
+    return trial.fit is not None and bool(free) and not any(p.shared for p in free)
+
+
+def _part(trial: Trial, places: Ints) -> Trial:
+    def pick(columns: Any) -> dict[str, Any]:
+        return {n: np.broadcast_to(v, len(trial.rows))[places] for n, v in columns.items()}
+
+    return replace(
+        trial,
+        rows=trial.rows[places],
+        opening=trial.opening.select(places),
+        values=pick(trial.values),
+        hints=pick(trial.hints),
+    )
+
+
+def _joined(trial: Trial, shards: list[Ints], replays: list[Replay]) -> Replay:
+    names = max((list(replay.values) for replay in replays), key=len)
+    for places, replay in zip(shards, replays, strict=True):
+        shapes = {name: column.shape for name, column in replay.values.items()}
+        whole = replay.orders.shape == (len(places), trial.window.days)
+        if not whole or shapes != dict.fromkeys(names, places.shape):
+            # A shard that was stopped has no numbers; unsharded, the whole trial would fail.
+            reason = next(iter(replay.failures.values()), "the sandbox's reply is malformed")
+            return Replay.failed(trial, reason)
+    return Replay(
+        np.vstack([replay.orders for replay in replays]),
+        {name: np.concatenate([replay.values[name] for replay in replays]) for name in names},
+        {
+            int(places[0]) + at: reason
+            for places, replay in zip(shards, replays, strict=True)
+            for at, reason in replay.failures.items()
+        },
+        next((replay.interpreted for replay in replays if replay.interpreted), ""),
+    )

@@ -1,0 +1,1 @@
+"""The scheduler service: sales in, epochs run and watched, orders out."""

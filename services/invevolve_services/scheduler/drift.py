@@ -1,0 +1,29 @@
+"""How far demand has moved since the last epoch."""
+
+from datetime import date
+
+import numpy as np
+
+from invevolve.data.history import SalesHistory
+
+_BEFORE_DAYS = 56
+_RECENT_WEEKS = 2
+_STANDARD_ERRORS = 3
+
+
+def measure_drift(history: SalesHistory, as_of: date) -> float:
+    """The units a day by which SKUs have clearly risen or fallen, as a share of all demand before.
+
+    It compares the latest whole weeks since `as_of` with the eight weeks before it.
+    """
+    day = history.day_of(as_of)
+    days = 7 * min((history.days - day) // 7, _RECENT_WEEKS)
+    before = history.demand[:, max(day - _BEFORE_DAYS, 0) : day]
+    if days <= 0 or not before.any():
+        return 0.0
+    recent = history.demand[:, -days:]
+    change = np.abs(recent.mean(axis=1) - before.mean(axis=1))
+    # The larger spread stands for both, so that one promotion or bulk order is not taken for drift.
+    spread = np.maximum(before.var(axis=1), recent.var(axis=1))
+    error = np.sqrt(spread / days + before.var(axis=1) / before.shape[1])
+    return float(change[change > _STANDARD_ERRORS * error].sum() / before.mean(axis=1).sum())

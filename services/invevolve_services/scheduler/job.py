@@ -1,0 +1,143 @@
+"""One epoch or one watch, as a process of its own.
+
+Its Python would otherwise hold the scheduler's interpreter lock while orders wait, and its memory
+would never go back. It reads its task from standard input, and exits when that closes.
+"""
+
+import logging
+import os
+import pickle
+import sys
+import threading
+import time
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import sqlalchemy as sa
+
+from invevolve.epoch.result import EpochResult
+from invevolve.epoch.run import run_epoch
+from invevolve.epoch.settings import Seams
+from invevolve.errors import InputError
+from invevolve.seams import ProposalRequest, Proposals, Proposer
+from invevolve_services import logs
+from invevolve_services.certifier import RemoteCertifier
+from invevolve_services.errors import ServiceError
+from invevolve_services.generator import RemoteProposer
+from invevolve_services.rpc.replicas import Replicas
+from invevolve_services.sandbox.engines import yield_to_orders
+from invevolve_services.sandbox.runners import RemoteRunner
+from invevolve_services.scheduler.config import SchedulerConfig
+from invevolve_services.scheduler.views import summarise
+from invevolve_services.scheduler.watching import watch
+from invevolve_services.store import cohorts, documents, epochs
+from invevolve_services.store.database import Database, DatabaseDownError
+from invevolve_services.store.deployments import Watch
+from invevolve_services.store.settings import CohortSettings
+from invevolve_services.v1 import certifier_pb2_grpc, generator_pb2_grpc, sandbox_pb2_grpc
+
+_REPORT_EVERY = 1.0
+_log = logging.getLogger("invevolve_services.job")
+
+
+class _Job:
+    def __init__(self, config: SchedulerConfig) -> None:
+        def reach(target: str, stub: Any) -> Replicas:
+            return Replicas(target, stub, config.credentials, config.peer_wait)
+
+        self._database = Database(config.database_url)
+        self._seams = Seams(
+            RemoteProposer(reach(config.generator, generator_pb2_grpc.GeneratorServiceStub)),
+            RemoteRunner(reach(config.sandbox, sandbox_pb2_grpc.SandboxServiceStub)),
+            RemoteCertifier(reach(config.certifier, certifier_pb2_grpc.CertifierServiceStub)),
+        )
+
+    def watch(self, epoch_id: str, name: str, sales_version: int, before: Watch) -> Watch:
+        result = self._database.query(documents.get_result, epoch_id)
+        history = self._database.query(documents.get_sales, name, sales_version)
+        return watch(result, history, before, self._seams.runner)
+
+    def evolve(self, epoch_id: str, attempt: int) -> None:
+        from invevolve.jobs import build_cohort  # brings in pandas, which a watch does without
+
+        database, said, said_at = self._database, "", 0.0
+
+        def progress(phase: str, done: int, total: int) -> None:
+            nonlocal said, said_at
+            if phase != said or time.monotonic() > said_at + _REPORT_EVERY:
+                if phase != said:
+                    _log.info(phase.lower())
+                said, said_at = phase, time.monotonic()
+                with suppress(DatabaseDownError), database.write() as connection:
+                    if not epochs.report(connection, epoch_id, attempt, f"{phase} {done}/{total}"):
+                        raise ServiceError("another replica has taken the epoch over")
+
+        epoch = database.query(epochs.get, epoch_id)
+        settings = CohortSettings.load(epoch.settings)
+        history = database.query(documents.get_sales, epoch.cohort, epoch.sales_version)
+        cohort = build_cohort(history, settings.terms, settings.known_ahead)
+        seams = replace(self._seams, proposer=_Journal(database, epoch_id, self._seams.proposer))
+        previous = database.query(_previous, epoch.cohort)
+        result = run_epoch(cohort, settings.for_epoch(), seams, previous, progress).result
+        packed = documents.pack_result(result)
+        database.change(epochs.keep_result, epoch_id, attempt, result, packed, summarise(result))
+
+
+def _previous(connection: sa.Connection, name: str) -> EpochResult | None:
+    """The incumbents are the live epoch's; the records that feed the margin are the latest's."""
+    cohort = cohorts.get(connection, name)
+    if not cohort.latest_epoch:
+        return None
+    result = latest = documents.get_result(connection, cohort.latest_epoch)
+    if cohort.live_epoch not in ("", cohort.latest_epoch):
+        live = documents.get_result(connection, cohort.live_epoch)
+        result = replace(live, records=latest.records)
+    in_use = cohort.live_epoch and not cohort.rolled_back
+    return result if in_use else result.rolled_back("it is not deployed")
+
+
+class _Journal:
+    """Stores each proposal, so that a later attempt does not pay the model for it again."""
+
+    def __init__(self, database: Database, epoch_id: str, proposer: Proposer) -> None:
+        self._database, self._epoch_id, self._proposer = database, epoch_id, proposer
+        self._earlier = database.query(documents.get_proposals, epoch_id)
+
+    def propose(self, request: ProposalRequest) -> Proposals:
+        if request.round in self._earlier:
+            return self._earlier[request.round]
+        made = self._proposer.propose(request)
+        if made.items:
+            self._database.change(documents.put_proposals, self._epoch_id, request.round, made)
+        return made
+
+
+def _exit_with_parent() -> None:
+    os.read(sys.stdin.fileno(), 1)
+    os._exit(1)
+
+
+def main() -> None:
+    config, task, epoch_id, arguments = pickle.load(sys.stdin.buffer)
+    threading.Thread(target=_exit_with_parent, daemon=True).start()
+    logs.log_as_json("scheduler", config.log_level)
+    logs.current_epoch.set(epoch_id)
+    yield_to_orders()
+    outcome: Any
+    try:
+        outcome = getattr(_Job(config), task)(epoch_id, *arguments)
+    except InputError as error:
+        outcome = InputError(str(error))
+    except ServiceError as error:
+        outcome = ServiceError(str(error))
+    except Exception as error:
+        _log.exception("%s failed", task)
+        outcome = ServiceError(f"{type(error).__name__}: {error}")
+    sys.stdout.buffer.write(pickle.dumps(outcome))
+    sys.stdout.flush()
+    os._exit(0)  # freeing a large epoch object by object takes seconds
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,89 @@
+"""Rows and results as the messages that callers see."""
+
+import json
+from collections import Counter
+from typing import Any
+
+from google.protobuf.json_format import ParseDict
+
+from invevolve.epoch.result import EpochResult
+from invevolve_services.logs import timestamp
+from invevolve_services.store.cohorts import Row, storable
+from invevolve_services.store.deployments import Watch
+from invevolve_services.store.settings import CohortSettings
+from invevolve_services.v1 import scheduler_pb2 as pb
+
+_WARNINGS_KEPT = 20
+
+
+def summarise(result: EpochResult) -> dict[str, Any]:
+    """An `EpochSummary`'s fields. Under a per-SKU gate, shares are of all the SKUs' cost."""
+    search, certificates = result.search, result.certificates
+    rejected = Counter(rejection.kind for rejection in search.rejections if rejection.round)
+    bounded = [(c, c.best) for c in certificates if c.best and c.best.radius < 1e20]
+    cost = sum(certificate.reference_cost for certificate in certificates) or 1.0
+    passed = [best.lower - c.shift_margin for c, best in bounded if c.verdict == "certified"]
+    return {
+        "as_of": str(result.as_of),
+        "skus": len(result.skus),
+        "switched_skus": sum(sku.switched for sku in result.skus),
+        "candidates": {"valid": search.proposed - rejected.total(), **rejected},
+        "verdicts": Counter(certificate.verdict for certificate in certificates),
+        "saving": sum(best.gain for _, best in bounded) / cost,
+        "lower_bound": sum(best.lower for _, best in bounded) / cost,
+        "radius": sum(best.radius for _, best in bounded) / cost,
+        "shift_margin": sum(certificate.shift_margin for certificate in certificates) / cost,
+        "certified_saving": sum(passed) / cost,
+        "tokens": search.tokens,
+        "warnings": [storable(text[:500]) for text in result.warnings[-_WARNINGS_KEPT:]],
+    }
+
+
+def summary_of(text: str) -> pb.EpochSummary:
+    return ParseDict(json.loads(text or "{}"), pb.EpochSummary(), ignore_unknown_fields=True)
+
+
+def cohort_state(cohort: Row) -> pb.CohortState:
+    watch = Watch.load(cohort.watch)
+    return pb.CohortState(
+        name=cohort.name,
+        skus=cohort.skus,
+        today=cohort.today,
+        mode=CohortSettings.load(cohort.settings).mode,
+        paused=cohort.paused,
+        pinned=cohort.pinned,
+        live_epoch=cohort.live_epoch,
+        rolled_back=cohort.rolled_back,
+        realised_saving=watch.saving if watch.days else None,
+        watched_days=watch.days,
+    )
+
+
+def epoch_state(epoch: Row) -> pb.Epoch:
+    def time(seconds: float) -> str:
+        return timestamp(seconds) if seconds else ""
+
+    return pb.Epoch(
+        id=epoch.id,
+        state=epoch.state,
+        trigger=epoch.trigger,
+        outcome=epoch.outcome,
+        failed_attempts=epoch.failures,
+        error=epoch.error,
+        progress=epoch.progress,
+        queued_at=time(epoch.queued_at),
+        started_at=time(epoch.started_at),
+        finished_at=time(epoch.finished_at),
+        summary=summary_of(epoch.summary) if epoch.state == "succeeded" else None,
+    )
+
+
+def audit_entry(entry: Row) -> pb.AuditEntry:
+    return pb.AuditEntry(
+        id=entry.id,
+        time=timestamp(entry.at),
+        actor=entry.actor,
+        action=entry.action,
+        epoch_id=entry.epoch,
+        detail=entry.detail,
+    )

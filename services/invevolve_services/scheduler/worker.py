@@ -1,0 +1,116 @@
+"""What one replica does with the epochs and watches that fall to it."""
+
+import logging
+import pickle
+import subprocess
+import sys
+import threading
+from contextlib import suppress
+from typing import Any
+
+from invevolve.errors import InputError
+from invevolve_services import metrics
+from invevolve_services.errors import ServiceError
+from invevolve_services.scheduler.config import SchedulerConfig
+from invevolve_services.scheduler.views import summary_of
+from invevolve_services.store import cohorts, deployments, epochs
+from invevolve_services.store.cohorts import Row
+from invevolve_services.store.database import Database
+from invevolve_services.store.deployments import Watch
+
+_log = logging.getLogger(__name__)
+
+
+class Worker:
+    """Each step can be run again, by this replica or another, with no harm done."""
+
+    def __init__(self, config: SchedulerConfig, database: Database, replica: str) -> None:
+        self._config, self._database, self.replica = config, database, replica
+        self._jobs: set[subprocess.Popen[bytes]] = set()
+        self._lock = threading.Lock()
+        self._halted = False
+        self.draining = False
+        metrics.start_at_zero(metrics.CANDIDATES, "valid", "invalid", "failed", "duplicate")
+        metrics.start_at_zero(metrics.VERDICTS, "certified", "inconclusive", "rejected")
+        metrics.start_at_zero(metrics.EPOCHS, "succeeded", "failed", "retried")
+        metrics.start_at_zero(metrics.EPOCH_SECONDS, "succeeded", "failed")
+        metrics.start_at_zero(metrics.ROLLBACKS, "automatic", "operator")
+
+    def claim(self, epoch_id: str, attempt: int, workflow: str) -> bool:
+        if self.draining:
+            return False
+        return self._database.change(epochs.claim, epoch_id, attempt, self.replica, workflow)
+
+    def evolve(self, epoch_id: str, attempt: int) -> bool:
+        """False if the attempt failed, which is then on record."""
+        try:
+            epoch = self._database.query(epochs.get, epoch_id)
+            if not epoch.summary:
+                # An incumbent that is losing must be rolled back before it can defend its title.
+                self.watch(self._database.query(cohorts.get, epoch.cohort))
+                self._run_job("evolve", epoch_id, attempt)
+        except (InputError, ServiceError) as error:
+            if not self._halted:
+                self.fail(epoch_id, attempt, str(error), for_good=isinstance(error, InputError))
+            return False
+        return True
+
+    def deploy(self, epoch_id: str, attempt: int) -> None:
+        if epoch := self._database.change(epochs.succeed, epoch_id, attempt):
+            summary = summary_of(epoch.summary)
+            for outcome, count in summary.candidates.items():
+                metrics.CANDIDATES.labels(outcome).inc(count)
+            for verdict, count in summary.verdicts.items():
+                metrics.VERDICTS.labels(verdict).inc(count)
+            _count(epoch)
+
+    def fail(self, epoch_id: str, attempt: int, error: str, for_good: bool = False) -> None:
+        allowed = 0 if for_good else self._config.max_attempts
+        if epoch := self._database.change(epochs.retry, epoch_id, attempt, error, allowed):
+            _log.warning("an attempt failed", extra={"epoch": epoch_id, "error": error})
+            _count(epoch)
+
+    def watch(self, cohort: Row) -> None:
+        if deployments.needs_watching(cohort):
+            inputs = cohort.name, cohort.sales_version, Watch.load(cohort.watch)
+            found = self._run_job("watch", cohort.live_epoch, *inputs)
+            if self._database.change(deployments.keep_watch, cohort, found):
+                metrics.ROLLBACKS.labels("automatic").inc()
+
+    def halt(self) -> None:
+        """End every job, without counting that against its epoch."""
+        with self._lock:
+            self._halted = True
+            for job in self._jobs:
+                job.kill()
+
+    def _run_job(self, task: str, epoch_id: str, *arguments: Any) -> Any:
+        command = [sys.executable, "-P", "-m", "invevolve_services.scheduler.job"]
+        with self._lock:
+            if self._halted:
+                raise ServiceError("the scheduler is stopping")
+            # In a session of its own, a Ctrl-C or a SIGTERM to the group leaves the drain to us.
+            pipe = subprocess.PIPE
+            job = subprocess.Popen(command, stdin=pipe, stdout=pipe, start_new_session=True)
+            self._jobs.add(job)
+        assert job.stdin is not None and job.stdout is not None
+        reply = b""
+        with suppress(BrokenPipeError), job:
+            job.stdin.write(pickle.dumps((self._config, task, epoch_id, arguments)))
+            job.stdin.flush()
+            reply = job.stdout.read()
+            job.wait()
+        with self._lock:
+            self._jobs.discard(job)
+        if job.returncode or not reply:
+            cause = "; it may have run out of memory" if job.returncode == -9 else ""
+            raise ServiceError(f"its process ended with status {job.returncode}{cause}")
+        if isinstance(outcome := pickle.loads(reply), Exception):
+            raise outcome
+        return outcome
+
+
+def _count(epoch: Row) -> None:
+    metrics.EPOCHS.labels(epoch.state if epoch.finished_at else "retried").inc()
+    if epoch.finished_at:
+        metrics.EPOCH_SECONDS.labels(epoch.state).observe(epoch.finished_at - epoch.started_at)

@@ -1,0 +1,1 @@
+"""The scheduler's state, in SQLite or PostgreSQL. Each change is one audited transaction."""

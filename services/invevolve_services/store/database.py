@@ -1,0 +1,170 @@
+"""Connections, transactions and migrations, alike for SQLite and PostgreSQL."""
+
+import logging
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypeVar
+
+import sqlalchemy as sa
+
+from invevolve.errors import InputError
+from invevolve_services.errors import ServiceError
+
+_T = TypeVar("_T")
+PATIENCE = 600.0
+_MIGRATION_LOCK = 0x1E701FE
+_log = logging.getLogger(__name__)
+
+
+class DatabaseDownError(ServiceError):
+    """The transaction may or may not have been committed."""
+
+
+def database_url(given: str | None, data_dir: Path) -> str:
+    """The URL that was given, or else that of a SQLite file in `data_dir`."""
+    if not given:
+        try:
+            data_dir.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"cannot keep data in {data_dir}: {error.strerror}") from None
+        url = sa.URL.create("sqlite", database=str(data_dir.resolve() / "invevolve.sqlite"))
+        return url.render_as_string()
+    try:
+        url = sa.make_url(given.strip())
+        if url.get_backend_name() in ("postgres", "postgresql") and url.database:
+            return url.set(drivername="postgresql+psycopg").render_as_string(hide_password=False)
+    except (sa.exc.ArgumentError, ValueError):
+        pass
+    # The URL is not repeated, since it holds a password.
+    raise InputError("the database URL must look like postgresql://USER:PASSWORD@HOST/NAME")
+
+
+class Database:
+    def __init__(self, url: str) -> None:
+        self.url, self.is_sqlite = url, url.startswith("sqlite")
+        self._engine = sa.create_engine(
+            url,
+            pool_pre_ping=not self.is_sqlite,
+            pool_size=5,
+            max_overflow=10,
+            hide_parameters=True,
+            connect_args={"timeout": 60} if self.is_sqlite else {"connect_timeout": 5},
+        )
+        if self.is_sqlite:
+            sa.event.listen(self._engine, "connect", _prepare_sqlite)
+
+    @property
+    def workflow_url(self) -> str:
+        """DBOS has a schema of its own in PostgreSQL, and a file of its own beside SQLite's."""
+        return (
+            self.url.removesuffix(".sqlite") + "-workflows.sqlite" if self.is_sqlite else self.url
+        )
+
+    def close(self) -> None:
+        self._engine.dispose()
+
+    @contextmanager
+    def read(self) -> Iterator[sa.Connection]:
+        try:
+            with self._engine.begin() as connection:
+                yield connection
+        except (sa.exc.OperationalError, sa.exc.InterfaceError, sa.exc.TimeoutError) as error:
+            cause = str(getattr(error, "orig", error)).partition("\n")[0]
+            raise DatabaseDownError(f"the database is unavailable: {cause}") from None
+
+    @contextmanager
+    def write(self) -> Iterator[sa.Connection]:
+        with self.read() as connection:
+            connection.exec_driver_sql(
+                "BEGIN IMMEDIATE"
+                if self.is_sqlite
+                # A replica that freezes must not keep its locks for ever.
+                else "SET LOCAL idle_in_transaction_session_timeout = '120s'"
+            )
+            yield connection
+
+    def change(self, work: Callable[..., _T], *arguments: Any) -> _T:
+        """`work(connection, *arguments)` in a transaction, repeated while the database is down."""
+
+        def once() -> _T:
+            with self.write() as connection:
+                return work(connection, *arguments)
+
+        return patiently(once)
+
+    def query(self, work: Callable[..., _T], *arguments: Any) -> _T:
+        """As `change`, for work that only reads."""
+
+        def once() -> _T:
+            with self.read() as connection:
+                return work(connection, *arguments)
+
+        return patiently(once)
+
+    def migrate(self, apply: bool = True) -> str:
+        """Bring the tables up to date, or only check that they are. Returns their revision."""
+        from alembic import command
+        from alembic.config import Config
+        from alembic.runtime.migration import MigrationContext
+        from alembic.script import ScriptDirectory
+        from dbos import DBOS
+
+        config = Config()
+        folder = Path(__file__).with_name("migrations")
+        config.set_main_option("script_location", str(folder).replace("%", "%%"))
+        known = [script.revision for script in ScriptDirectory.from_config(config).walk_revisions()]
+        with self.write() as connection:
+            if not self.is_sqlite:
+                connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
+            found = MigrationContext.configure(connection).get_current_revision()
+            if found is not None and found not in known:
+                raise InputError(f"the database is at revision {found}: upgrade InvEvolve")
+            if found != known[0]:
+                if not apply:
+                    raise InputError("the database's tables are behind: run `invevolve migrate`")
+                config.attributes["connection"] = connection
+                command.upgrade(config, "head")
+        if apply:
+            if self.is_sqlite:
+                workflows = Database(self.workflow_url)
+                with workflows.read():  # connecting turns the write-ahead log on, for good
+                    pass
+                workflows.close()
+            DBOS.migrate(self.workflow_url)
+        return known[0]
+
+
+def patiently(work: Callable[[], _T], seconds: float = PATIENCE) -> _T:
+    deadline, pause = time.monotonic() + seconds, 0.1
+    while True:
+        try:
+            return work()
+        except DatabaseDownError as error:
+            if time.monotonic() > deadline:
+                raise
+            _log.warning("%s", error)
+            time.sleep(pause := min(2 * pause, 2))
+
+
+def now(connection: sa.Connection) -> float:
+    """By the database's clock, so that replicas need not agree on the time."""
+    if connection.dialect.name == "sqlite":
+        return time.time()
+    return float(connection.scalar(sa.text("SELECT extract(epoch FROM clock_timestamp())")))
+
+
+def insert(connection: sa.Connection, table: sa.Table, **values: Any) -> None:
+    """Add a row unless its key is taken. Columns that are not given are empty, or 0."""
+    from sqlalchemy.dialects import postgresql, sqlite
+
+    dialect: Any = sqlite if connection.dialect.name == "sqlite" else postgresql
+    blanks = {c.name: c.type.python_type() for c in table.columns if not c.primary_key}
+    connection.execute(dialect.insert(table).values(blanks | values).on_conflict_do_nothing())
+
+
+def _prepare_sqlite(connection: Any, _: object) -> None:
+    connection.isolation_level = None  # `write` says when a transaction begins
+    connection.execute("PRAGMA journal_mode = WAL")
+    connection.execute("PRAGMA synchronous = FULL")

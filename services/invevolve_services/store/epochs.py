@@ -1,0 +1,183 @@
+"""An epoch's life: queued, running, and then succeeded or failed.
+
+Every hand-over raises `attempt`, and a worker may write only under the attempt that it claimed.
+So a replica that was given up for dead can wake and change nothing, and an epoch deploys once.
+"""
+
+import json
+import secrets
+from datetime import date
+from typing import Any
+
+import sqlalchemy as sa
+
+from invevolve.epoch.result import EpochResult
+from invevolve_services.errors import BusyError, NotFoundError
+from invevolve_services.limits import MAX_QUEUED_EPOCHS
+from invevolve_services.store import cohorts, deployments, documents
+from invevolve_services.store.cohorts import SCHEDULER, Row
+from invevolve_services.store.database import insert, now
+from invevolve_services.store.schema import epochs, proposals
+from invevolve_services.store.settings import CohortSettings
+
+_UNFINISHED = epochs.c.state.in_(("queued", "running"))
+
+
+def get(connection: sa.Connection, epoch_id: str) -> Row:
+    if (
+        row := connection.execute(sa.select(epochs).where(epochs.c.id == epoch_id)).first()
+    ) is None:
+        raise NotFoundError(f"epoch_id: there is no epoch {epoch_id!r}")
+    return row
+
+
+def latest(connection: sa.Connection, cohort: str, limit: int = 1) -> list[Row]:
+    """Oldest first."""
+    query = sa.select(epochs).where(epochs.c.cohort == cohort).order_by(epochs.c.number.desc())
+    return list(connection.execute(query.limit(limit)))[::-1]
+
+
+def unfinished(connection: sa.Connection) -> list[Row]:
+    query = sa.select(epochs).where(_UNFINISHED).order_by(epochs.c.queued_at, epochs.c.number)
+    return list(connection.execute(query))
+
+
+def next_in_line(connection: sa.Connection) -> list[Row]:
+    """Each cohort's first unfinished epoch, unless it is waiting for the cohort to be resumed."""
+    paused = set(connection.scalars(cohorts.PAUSED))
+    first: dict[str, Row] = {}
+    for epoch in unfinished(connection):
+        if epoch.number < getattr(first.get(epoch.cohort), "number", epoch.number + 1):
+            first[epoch.cohort] = epoch
+    return [e for e in first.values() if e.state == "running" or e.cohort not in paused]
+
+
+def queue(connection: sa.Connection, cohort: Row, trigger: str, actor: str) -> str:
+    """The id of an epoch that covers the cohort's sales and settings as they are now."""
+    number = 1
+    for last in latest(connection, cohort.name):
+        same = last.sales_version == cohort.sales_version and CohortSettings.load(
+            last.settings
+        ).decides_like(CohortSettings.load(cohort.settings))
+        if last.state != "failed" and (same or not last.sales_version):
+            return last.id
+        number = last.number + 1
+    waiting = connection.execute(sa.select(sa.func.count()).where(_UNFINISHED)).scalar_one()
+    if waiting >= MAX_QUEUED_EPOCHS:
+        raise BusyError(f"the queue of {MAX_QUEUED_EPOCHS:,} epochs is full; try again")
+    epoch_id = secrets.token_hex(6)
+    new = {"id": epoch_id, "cohort": cohort.name, "number": number, "trigger": trigger}
+    insert(connection, epochs, **new, state="queued", queued_at=now(connection))
+    cohorts.record(connection, cohort.name, actor, "queue", epoch_id, trigger)
+    return epoch_id
+
+
+def queue_if_due(connection: sa.Connection, cohort: Row) -> str:
+    """Start an epoch on the cadence or on drift. After a failure, wait for new sales."""
+    last = next(iter(latest(connection, cohort.name)), None)
+    if not last or not last.finished_at or last.sales_version == cohort.sales_version:
+        return ""
+    settings = CohortSettings.load(cohort.settings)
+    since = get(connection, cohort.latest_epoch).as_of if cohort.latest_epoch else str(date.min)
+    days = (date.fromisoformat(cohort.today) - date.fromisoformat(since)).days
+    due = {"cadence": 0 < settings.every <= days, "drift": 0 < settings.drift <= cohort.drift}
+    trigger = next((name for name, is_due in due.items() if is_due), "")
+    try:
+        return trigger and queue(connection, cohort, trigger, SCHEDULER)
+    except BusyError:
+        return ""  # still due when the next sales arrive
+
+
+def claim(
+    connection: sa.Connection, epoch_id: str, attempt: int, owner: str, workflow: str
+) -> bool:
+    """The first claim fixes the sales and settings, so that every attempt gives the same result."""
+    cohort, epoch = _locked(connection, epoch_id)
+    if epoch.attempt != attempt or epoch.state != "queued" or cohort.paused:
+        return (epoch.attempt, epoch.state, epoch.owner) == (attempt, "running", owner)
+    if not epoch.sales_version:
+        inputs = {"sales_version": cohort.sales_version, "settings": cohort.settings}
+        _update(connection, epoch_id, **inputs, as_of=cohort.today, started_at=now(connection))
+    _update(connection, epoch_id, state="running", owner=owner, workflow=workflow)
+    cohorts.record(connection, cohort.name, SCHEDULER, "start", epoch_id, f"on {owner}")
+    return True
+
+
+def report(connection: sa.Connection, epoch_id: str, attempt: int, progress: str) -> bool:
+    """False if the attempt has been taken away."""
+    held = (epochs.c.id == epoch_id) & (epochs.c.attempt == attempt) & (epochs.c.state == "running")
+    change = sa.update(epochs).where(held).values(progress=progress).returning(epochs.c.id)
+    return connection.execute(change).first() is not None
+
+
+def keep_result(
+    connection: sa.Connection,
+    epoch_id: str,
+    attempt: int,
+    result: EpochResult,
+    packed: bytes,
+    summary: dict[str, Any],
+) -> None:
+    _, epoch = _locked(connection, epoch_id)
+    if (epoch.attempt, epoch.state) == (attempt, "running") and not epoch.summary:
+        documents.put_result(connection, epoch, result, packed)
+        _update(connection, epoch_id, summary=json.dumps(summary))
+
+
+def succeed(connection: sa.Connection, epoch_id: str, attempt: int) -> Row | None:
+    """Finish the epoch and deploy it, or leave it for an operator. None if it is not ours."""
+    cohort, epoch = _locked(connection, epoch_id)
+    if (epoch.attempt, epoch.state) != (attempt, "running") or not epoch.summary:
+        return None
+    epoch = _finish(connection, epoch_id, "succeeded", error="")
+    cohorts.update(connection, cohort.name, latest_epoch=epoch_id, drift=0)
+    deployments.offer(connection, cohort, epoch)
+    queue_if_due(connection, cohorts.get(connection, cohort.name))
+    return epoch
+
+
+def retry(
+    connection: sa.Connection, epoch_id: str, attempt: int, error: str, max_attempts: int
+) -> Row | None:
+    """Count a failed attempt, and queue another unless that was the last. None if it is over."""
+    cohort, epoch = _locked(connection, epoch_id)
+    if (epoch.attempt, epoch.state) != (attempt, "running"):
+        return None
+    failed = {"failures": epoch.failures + 1, "error": cohorts.storable(error)}
+    last = epoch.failures + 1 >= max_attempts
+    cohorts.record(connection, cohort.name, SCHEDULER, "fail" if last else "retry", epoch_id, error)
+    if not last:
+        return _requeue(connection, epoch, **failed)
+    epoch = _finish(connection, epoch_id, "failed", **failed)
+    queue_if_due(connection, cohort)
+    return epoch
+
+
+def hand_over(connection: sa.Connection, epoch_id: str, attempt: int, state: str) -> None:
+    """Queue it afresh, through no fault of its own, if it is still in `state`."""
+    cohort, epoch = _locked(connection, epoch_id)
+    if (epoch.attempt, epoch.state) == (attempt, state):
+        _requeue(connection, epoch)
+        if state == "running":
+            cohorts.record(connection, cohort.name, SCHEDULER, "hand_over", epoch_id, epoch.owner)
+
+
+def _requeue(connection: sa.Connection, epoch: Row, **values: Any) -> Row:
+    reset = {"state": "queued", "attempt": epoch.attempt + 1, "owner": "", "progress": ""}
+    return _update(connection, epoch.id, **reset, **values)
+
+
+def _finish(connection: sa.Connection, epoch_id: str, state: str, **values: Any) -> Row:
+    connection.execute(sa.delete(proposals).where(proposals.c.epoch == epoch_id))
+    ended = {"state": state, "progress": "", "finished_at": now(connection)}
+    return _update(connection, epoch_id, **ended, **values)
+
+
+def _locked(connection: sa.Connection, epoch_id: str) -> tuple[Row, Row]:
+    cohort = cohorts.get(connection, get(connection, epoch_id).cohort, lock=True)
+    return cohort, get(connection, epoch_id)
+
+
+def _update(connection: sa.Connection, epoch_id: str, **values: Any) -> Row:
+    change = sa.update(epochs).where(epochs.c.id == epoch_id).values(values)
+    return connection.execute(change.returning(epochs)).one()

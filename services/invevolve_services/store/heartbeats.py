@@ -1,0 +1,20 @@
+"""Which scheduler replicas are alive."""
+
+import sqlalchemy as sa
+
+from invevolve_services.store.database import insert, now
+from invevolve_services.store.schema import replicas
+
+_FORGOTTEN_SECONDS = 86_400
+
+
+def beat(connection: sa.Connection, replica: str) -> None:
+    at = now(connection)
+    insert(connection, replicas, id=replica, seen_at=at)
+    connection.execute(sa.update(replicas).where(replicas.c.id == replica).values(seen_at=at))
+    connection.execute(sa.delete(replicas).where(replicas.c.seen_at < at - _FORGOTTEN_SECONDS))
+
+
+def alive(connection: sa.Connection, lease: float) -> set[str]:
+    recent = replicas.c.seen_at > now(connection) - lease
+    return set(connection.scalars(sa.select(replicas.c.id).where(recent)))

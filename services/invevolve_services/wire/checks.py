@@ -1,0 +1,117 @@
+"""What the core takes for granted about its inputs, checked where they arrive from outside."""
+
+from dataclasses import fields
+from datetime import date
+
+import numpy as np
+
+from invevolve.arrays import Floats
+from invevolve.certification.evidence import Evidence
+from invevolve.cohort import Cohort, Window
+from invevolve.data.history import SalesHistory
+from invevolve.errors import InputError
+from invevolve.seams import Trial
+from invevolve.simulation.setting import MAX_ORDER
+from invevolve.simulation.stock import Stock
+from invevolve.terms import MAX_QUANTITY, Terms
+from invevolve_services.limits import MAX_COHORT_VALUES
+
+_TERM_NAMES = {field.name for field in fields(Terms)}
+_LONGEST_DAYS = 20_000
+
+
+def require(holds: object, field: str, complaint: str) -> None:
+    if not holds:
+        raise InputError(f"{field}: {complaint}")
+
+
+def check_size(skus: int, days: int, tables: int, place: str) -> None:
+    require(days <= _LONGEST_DAYS, place, f"{days:,} days is over the limit of {_LONGEST_DAYS:,}")
+    require(
+        skus * days * tables <= MAX_COHORT_VALUES,
+        place,
+        f"{skus:,} SKUs × {days:,} days × {tables} columns is over the limit of "
+        f"{MAX_COHORT_VALUES:,} values; split the SKUs into several cohorts",
+    )
+
+
+def check_history(history: SalesHistory, place: str) -> None:
+    count, demand = len(history.skus), history.demand
+    require(count and all(history.skus), f"{place}.skus", "must name at least one, and none empty")
+    require(len(set(history.skus)) == count, f"{place}.skus", "names a SKU twice")
+    require("\0" not in "".join(history.skus), f"{place}.skus", "holds a NUL character")
+    require(demand.ndim == 2 and len(demand) == count, f"{place}.demand", "needs a row per SKU")
+    require(history.start < date(9000, 1, 1), f"{place}.start", "is too far in the future")
+    _check_quantities(demand, demand.shape, MAX_QUANTITY, f"{place}.demand")
+    require(history.recorded.shape == demand.shape, f"{place}.recorded", "needs demand's shape")
+    require(not demand[~history.recorded].any(), f"{place}.demand", "must be 0 where not recorded")
+    for name, values in history.features.items():
+        field = f"{place}.features[{name!r:.60}]"
+        require(name.isidentifier(), field, "its name must be an identifier")
+        fits = values.ndim == 2 and len(values) == count and values.shape[1] >= history.days
+        require(fits, field, "needs a row per SKU and a column for every day of demand")
+        require(np.isfinite(values).all(), field, "must be finite")
+    check_size(count, history.days, 1 + len(history.features), place)
+    for sku, overrides in history.term_overrides.items():
+        field = f"{place}.term_overrides[{sku!r:.60}]"
+        require(set(overrides) <= _TERM_NAMES, field, "names an unknown term")
+        days = overrides.get("order_days", ())
+        listed = isinstance(days, tuple) and all(type(day) is int for day in days)
+        require(listed, field, "order_days must be a list of whole numbers")
+
+
+def check_cohort(cohort: Cohort, place: str) -> None:
+    check_history(cohort.history, f"{place}.history")
+    count, features = len(cohort.skus), set(cohort.history.features)
+    require(len(cohort.terms) == count, f"{place}.terms", "needs one entry per SKU")
+    require(set(cohort.known_ahead) <= features, f"{place}.known_ahead", "names no feature")
+    for at, model in enumerate(cohort.models):
+        columns = [column for effect in model.effects.values() for column in vars(effect).values()]
+        fits = model.weekday.shape == (count, 7) and all(c.shape == (count,) for c in columns)
+        require(fits, f"{place}.models[{at}]", "needs a row per SKU")
+        require(set(model.effects) <= features, f"{place}.models[{at}]", "names no feature")
+
+
+def check_trial(trial: Trial, cohort: Cohort, place: str) -> None:
+    rows = trial.rows
+    inside = rows.ndim == 1 and ((rows >= 0) & (rows < len(cohort.skus))).all()
+    require(inside and len(rows) <= len(cohort.skus), f"{place}.rows", "lie outside the cohort")
+    check_window(trial.window, cohort.days + 1, f"{place}.window")
+    if trial.fit is not None:
+        check_window(trial.fit, cohort.days, f"{place}.fit")
+    _check_stock(trial.opening, len(rows), f"{place}.opening")
+    for part, columns in (("values", trial.values), ("hints", trial.hints)):
+        for name, column in columns.items():
+            fits = column.shape in (rows.shape, (1,))
+            require(fits, f"{place}.{part}[{name!r:.60}]", "needs one number per row")
+
+
+def check_evidence(evidence: Evidence) -> None:
+    cohort, window = evidence.cohort, evidence.window
+    check_cohort(cohort, "cohort")
+    check_window(window, cohort.days, "window")
+    require(window.start <= evidence.scored_from < window.stop, "scored_from", "is not in window")
+    shape = (len(cohort.skus), window.days)
+    _check_stock(evidence.opening, shape[0], "opening")
+    _check_quantities(evidence.reference_orders, shape, MAX_ORDER, "reference_orders")
+    for at, entry in enumerate(evidence.entries):
+        _check_quantities(entry.orders, shape, MAX_ORDER, f"entries[{at}].orders")
+        require(entry.chosen_among >= 1, f"entries[{at}].chosen_among", "must be at least 1")
+    units = shape[0] if evidence.gate.per_sku else 1
+    _check_quantities(evidence.shift_margins, (units,), np.inf, "shift_margins")
+    require(evidence.rounds >= 0, "rounds", "is negative")
+
+
+def check_window(window: Window, days: int, field: str) -> None:
+    require(0 <= window.start <= window.stop <= days, field, f"must lie within days 0 to {days}")
+
+
+def _check_stock(stock: Stock, count: int, place: str) -> None:
+    _check_quantities(stock.on_hand, (count,), np.inf, f"{place}.on_hand")
+    shape = (count, stock.past_orders.shape[-1])
+    _check_quantities(stock.past_orders, shape, np.inf, f"{place}.past_orders")
+
+
+def _check_quantities(values: Floats, shape: tuple[int, ...], most: float, field: str) -> None:
+    require(values.shape == shape, field, f"needs the shape {list(shape)}")
+    require(((values >= 0) & (values <= most)).all(), field, f"must be from 0 to {most:g}")

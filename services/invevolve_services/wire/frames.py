@@ -1,0 +1,47 @@
+"""Cuts messages of any size into frames, and joins them again."""
+
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, TypeVar
+
+from google.protobuf.message import DecodeError, Message
+
+from invevolve.errors import InputError
+from invevolve_services.limits import FRAME_BYTES, MAX_STREAMED_BYTES, MIB
+from invevolve_services.v1.cohort_pb2 import Frame
+
+_M = TypeVar("_M", bound=Message)
+_T = TypeVar("_T")
+
+
+def frames(envelope: Callable[..., _T], payloads: Iterable[bytes]) -> Iterator[_T]:
+    """`envelope` is a request or response whose one field is `frame`."""
+    for payload in payloads:
+        for start in range(0, max(len(payload), 1), FRAME_BYTES):
+            stop = start + FRAME_BYTES
+            yield envelope(frame=Frame(data=payload[start:stop], last=stop >= len(payload)))
+
+
+def payloads(stream: Iterable[Any], limit: int = MAX_STREAMED_BYTES) -> Iterator[bytes]:
+    pieces, size = [], 0
+    for envelope in stream:
+        pieces.append(envelope.frame.data)
+        if (size := size + len(pieces[-1])) > limit:
+            raise InputError(f"frame: the message is over the limit of {limit // MIB:,} MiB")
+        if envelope.frame.last:
+            whole, pieces, size = b"".join(pieces), [], 0
+            yield whole
+
+
+def parse(payload: bytes | None, kind: type[_M]) -> _M:
+    name = kind.DESCRIPTOR.name
+    if payload is None:
+        raise InputError(f"frame: the stream ended before a whole {name}")
+    try:
+        return kind.FromString(payload)
+    except DecodeError:
+        raise InputError(f"frame: the bytes are not a {name}") from None
+
+
+def receive(stream: Iterable[Any], kind: type[_M]) -> _M:
+    """The one message of a stream."""
+    return parse(next(payloads(stream), None), kind)
