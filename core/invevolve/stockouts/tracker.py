@@ -6,12 +6,12 @@ import numpy as np
 
 from invevolve.arrays import Flags, Floats, Ints
 from invevolve.data.history import SalesHistory
-from invevolve.forecast.signals import MAX_LOG_EFFECT, decay_of
+from invevolve.forecast.signals import MAX_LOG_EFFECT
 from invevolve.stockouts.regression import BLOCK, fit_slopes
 from invevolve.stockouts.tail import censored_moments
 
 _FIT_DAYS, _FIT_SKUS = 13 * BLOCK, 200
-_LEVEL_DECAY, _EXCESS_DECAY = decay_of(21), decay_of(45)
+_LEVEL_DECAY, _EXCESS_DECAY = 0.5 ** (1 / 21), 0.5 ** (1 / 45)
 _LEVEL_DAYS = 5 * BLOCK
 _WEEKDAY_EFFECT = 0.15
 # Until a SKU shows its own variance, it is taken to have had this many days of this much excess.
