@@ -1,0 +1,20 @@
+# The training Job's image. From the repository's root:
+#   docker build --file training_jobs/Dockerfile --tag invevolve-training:0.1.0 .
+FROM python:3.11-slim-bookworm
+
+# The sandbox needs libseccomp, and Triton compiles its launchers with a C compiler.
+RUN apt-get update \
+    && apt-get install --yes --no-install-recommends gcc libc6-dev libseccomp2 \
+    && rm -rf /var/lib/apt/lists/*
+
+COPY pyproject.toml README.md LICENSE /src/
+COPY cli /src/cli
+COPY core /src/core
+COPY sandbox_runner /src/sandbox_runner
+COPY services /src/services
+COPY training_jobs /src/training_jobs
+# vLLM picks its own torch, so constraints.txt, which is for the CPU, does not apply.
+RUN pip install --no-cache-dir '/src[training,cluster]' 'trl[vllm]==1.20.0' && rm -rf /src
+
+USER 10001:10001
+ENTRYPOINT ["invevolve"]

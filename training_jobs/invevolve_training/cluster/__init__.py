@@ -1,0 +1,1 @@
+"""Training on Kubernetes, and moving the served model to what it produced."""

@@ -1,0 +1,59 @@
+"""Recognises a baseline by its orders, however its code is written.
+
+The tuner is not exact, so a reworded baseline with other ranges can land on luckier numbers than
+the original did. That is no new policy, and must earn nothing.
+"""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from invevolve.arrays import Flags, Floats
+from invevolve.forecast.signals import signals_of
+from invevolve.simulation.accounting import account
+from invevolve.simulation.setting import Setting
+
+_ROUNDING = 0.5 + 1e-6
+
+
+def acts_as_baseline(setting: Setting, orders: Floats) -> bool:
+    """Whether some baseline, with some numbers, places these orders on every scored day.
+
+    For a single SKU that can order any whole quantity every day, as in every workspace.
+    """
+    assert setting.scored_from is not None
+    cohort, window = setting.cohort, setting.window
+    scored = slice(int(setting.scored_from[0]) - window.start, window.days)
+    position, order = _positions(setting, orders)[scored], orders[0, scored]
+    placed = order > 0
+    # Each day's order bounds the level that the policy ordered up to.
+    low, high = (
+        np.where(placed, position + order - _ROUNDING, -np.inf),
+        position + order + _ROUNDING,
+    )
+    days = cohort.terms[0].lead_time + 1
+    moments = signals_of(cohort).moments
+    mean, deviation = (moments[n][0, window.start :][scored] for n in ("demand_mean", "demand_sd"))
+    spread = np.maximum(deviation * np.sqrt(days), 1e-9)
+    return (
+        _overlap(low, high, order < order.max())  # base-stock, capped or not, and constant order
+        or _overlap((low - mean * days) / spread, (high - mean * days) / spread, ~np.isnan(low))
+        or (_overlap(low, high, placed) and position[placed].max() < _least(position[~placed]))
+    )
+
+
+def _positions(setting: Setting, orders: Floats) -> Floats:
+    """Stock on hand and on order, just before each day's order."""
+    ledger = account(setting.cohort, setting.rows, setting.window, setting.opening, orders)
+    under_way = setting.cohort.terms[0].lead_time - 1
+    if under_way < 1:
+        return ledger.on_hand[0]
+    book = np.concatenate([setting.opening.past_orders[0, -under_way:], orders[0, :-1]])
+    return ledger.on_hand[0] + sliding_window_view(book, under_way).sum(axis=1)
+
+
+def _overlap(low: Floats, high: Floats, bounded: Flags) -> bool:
+    return bool(low.max() <= _least(high[bounded]))
+
+
+def _least(values: Floats) -> float:
+    return float(values.min(initial=np.inf))

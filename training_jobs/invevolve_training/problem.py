@@ -1,0 +1,105 @@
+"""A workspace made ready for a writer: baselines tuned, and the request that opens a search."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import groupby, zip_longest
+from typing import Literal
+from zlib import crc32
+
+from invevolve.cohort import Cohort, Window
+from invevolve.epoch.decision import Context, run_search
+from invevolve.epoch.settings import Seams, Settings, no_progress
+from invevolve.errors import InputError
+from invevolve.fitting.bench import Bench, FittedPolicy
+from invevolve.forecast.regression import with_models
+from invevolve.runner import LocalRunner
+from invevolve.seams import PolicyRunner, ProposalRequest, Proposals, Proposer
+from invevolve.simulation.setting import Setting
+from invevolve.synthetic import HISTORY_DAYS, UNSEEN_DAYS, Split, Workspace, workspaces
+
+Scoring = Literal["history", "unseen"]
+"""The days that costs are compared on: the 100 that policies are tuned on, or the next 30."""
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    workspace: Workspace
+
+    @property
+    def name(self) -> str:
+        return self.workspace.name
+
+    @cached_property
+    def cohort(self) -> Cohort:
+        return with_models(self.workspace.cohort())
+
+    @cached_property
+    def request(self) -> ProposalRequest:
+        """What a proposer gets in an epoch's first round. It holds none of the unseen days."""
+        return self.search(None, LocalRunner(), rounds=1)[0][0]
+
+    def search(
+        self, proposer: Proposer | None, runner: PolicyRunner, rounds: int
+    ) -> list[tuple[ProposalRequest, Proposals]]:
+        """Run an epoch's own search on the history, and return what was asked and answered."""
+        recorder = _Recorder(proposer)
+        settings = Settings(rounds, seed=crc32(self.name.encode()))
+        context = Context(settings, Seams(recorder, runner), (), {}, no_progress)
+        run_search(Bench(self.cohort, runner, seed=settings.seed), context, HISTORY_DAYS)
+        return recorder.exchanges
+
+    def setting(self, scoring: Scoring) -> Setting:
+        if scoring == "history":
+            return Setting.warmed(self.request.cohort, self.cohort.rows, self.request.window)
+        unseen = Window(HISTORY_DAYS, HISTORY_DAYS + UNSEEN_DAYS)
+        return Setting.warmed(self.cohort, self.cohort.rows, unseen)
+
+    def baseline_cost(self, scoring: Scoring) -> float:
+        """The lowest cost on those days among the five baselines, each tuned on the history."""
+        if scoring == "history":
+            return min(candidate.cost for candidate in self.request.pool)
+        return self._unseen_baseline_cost
+
+    @cached_property
+    def _unseen_baseline_cost(self) -> float:
+        bench, setting = Bench(self.cohort, LocalRunner()), self.setting("unseen")
+        costs = []
+        for candidate in self.request.pool:
+            fitted = FittedPolicy(candidate.proposal.source, "baseline", candidate.values)
+            orders = bench.replay([fitted], setting.window, setting.opening).orders
+            outcome = bench.outcome(setting, orders)
+            costs.append(float(outcome.mean(outcome.cost, per_sku=False)[0]))
+        return min(costs)
+
+
+class Problems:
+    """The problems of one seed, each prepared when it is first used."""
+
+    def __init__(self, seed: int) -> None:
+        self._by_name = {workspace.name: Problem(workspace) for workspace in workspaces(seed)}
+
+    def __getitem__(self, name: str) -> Problem:
+        if name not in self._by_name:
+            raise InputError(f"there is no workspace named {name!r}")
+        return self._by_name[name]
+
+    def of(self, split: Split, count: int | None = None) -> list[Problem]:
+        """A split's problems, taken from its SKUs in turn so that any first few are diverse."""
+        members = (p for p in self._by_name.values() if p.workspace.split == split)
+        by_sku = [
+            sorted(group, key=lambda problem: crc32(problem.name.encode()))
+            for _, group in groupby(members, lambda problem: problem.workspace.data_set)
+        ]
+        by_sku.sort(key=lambda group: crc32(group[0].name.encode()))
+        return [problem for turn in zip_longest(*by_sku) for problem in turn if problem][:count]
+
+
+@dataclass
+class _Recorder:
+    proposer: Proposer | None
+    exchanges: list[tuple[ProposalRequest, Proposals]] = field(default_factory=list)
+
+    def propose(self, request: ProposalRequest) -> Proposals:
+        answer = self.proposer.propose(request) if self.proposer else Proposals(())
+        self.exchanges.append((request, answer))
+        return answer
