@@ -131,7 +131,7 @@ def test_requests_run_at_once_but_no_more_than_there_are_rounds(way):
     with way.serving([when_all_have_come], concurrency=8) as proposer:
         proposals = proposer.propose(request_for(rounds_left=3))
     assert len(proposals.items) == 3 and proposals.tokens == 3 * TOKENS_PER_REPLY
-    assert len({body["seed"] for body in way.requests}) == 3
+    assert not any("seed" in body for body in way.requests)
 
 
 def test_concurrent_requests_stay_within_the_token_budget(way):

@@ -9,7 +9,6 @@ from invevolve.llm.batch import gather
 from invevolve.llm.budget import DEFAULT_TOKENS, TokenBudget
 from invevolve.llm.client import ChatClient
 from invevolve.llm.lineage import AGENT, Lineage
-from invevolve.llm.prompt import request_seed
 from invevolve.llm.rollout import MAX_CALLS, SUBMITTED, Rollout
 from invevolve.llm.shell import Shell
 from invevolve.llm.trajectory import save_trajectory
@@ -43,7 +42,7 @@ class AgentProposer:
         files = workspace_files(request)
 
         def attempt(slot: int) -> Proposal:
-            rollout = Rollout(self.client, budget, request_seed(request, slot), self.max_calls)
+            rollout = Rollout(self.client, budget, self.max_calls)
             try:
                 with closing(self.shell.open(files)) as workspace:
                     rollout.run(workspace)

@@ -77,16 +77,14 @@ class ChatClient:
         messages: Sequence[Message],
         budget: TokenBudget,
         *,
-        seed: int | None = None,
         tools: Sequence[Mapping[str, Any]] = (),
         grammar: str = "",
         max_tokens: int | None = None,
     ) -> Reply:
         """One reply, charged to `budget`. Raises a `ModelError`, or `EndpointError` at first."""
         body: dict[str, Any] = {"model": self.endpoint.model, "messages": list(messages)}
+        # No seed is sent: on the CPU, one crashes vLLM when it has to split a prompt into chunks.
         body["temperature"] = self._sampling.temperature
-        if seed is not None:
-            body["seed"] = seed
         if tools:
             body["tools"] = list(tools)
         if grammar:
@@ -139,7 +137,7 @@ class ChatClient:
             outcome = self._transport.exchange("chat/completions", sent)
             if not isinstance(outcome, Failure) or outcome.fault is not Fault.REFUSED:
                 return outcome
-            hints = {"max_tokens": "max_completion_tokens", "temperature": "", "seed": ""}
+            hints = {"max_tokens": "max_completion_tokens", "temperature": ""}
             named = {n for n, hint in hints.items() if n in sent and (hint or n) in outcome.cause}
             if not named or outcome.status not in (400, 422):
                 return outcome

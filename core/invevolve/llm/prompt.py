@@ -33,13 +33,8 @@ def choose_parent(request: ProposalRequest, slot: int) -> Candidate | None:
     tried = [c.proposal for c in request.pool] + [r.proposal for r in request.rejections]
     children = Counter(Lineage.of(proposal).parent for proposal in tried)
     weights = np.array([0.5**rank / (1 + children[c.id]) for rank, c in enumerate(ranked)])
-    generator = np.random.default_rng(request_seed(request, slot))
+    generator = np.random.default_rng([request.seed, request.round + slot])
     return ranked[generator.choice(len(ranked), p=weights / weights.sum())]
-
-
-def request_seed(request: ProposalRequest, slot: int) -> int:
-    entropy = [request.seed % 2**63, request.round + slot]
-    return int(np.random.SeedSequence(entropy).generate_state(1)[0] >> 1)
 
 
 def candidate_prompt(

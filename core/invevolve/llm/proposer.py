@@ -9,7 +9,7 @@ from invevolve.llm.client import ChatClient
 from invevolve.llm.errors import ContextOverflowError
 from invevolve.llm.grammar import policy_grammar
 from invevolve.llm.lineage import MODEL, Lineage
-from invevolve.llm.prompt import candidate_prompt, choose_parent, request_seed
+from invevolve.llm.prompt import candidate_prompt, choose_parent
 from invevolve.llm.replies import Reply, extract_policy
 from invevolve.seams import Proposal, ProposalRequest, Proposals
 
@@ -44,7 +44,6 @@ class ModelProposer:
                 return self.client.complete(
                     candidate_prompt(request, slot, detail, grammar=self.grammar),
                     budget,
-                    seed=request_seed(request, slot),
                     grammar=policy_grammar(request.cohort) if self.grammar else "",
                     max_tokens=max_tokens,
                 )

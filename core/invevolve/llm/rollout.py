@@ -49,7 +49,6 @@ class Rollout:
 
     client: ChatClient
     budget: TokenBudget
-    seed: int
     max_calls: int = MAX_CALLS
     calls: int = 0
     source: str = ""
@@ -79,7 +78,6 @@ class Rollout:
                 return self.client.complete(
                     conversation.messages(),
                     self.budget,
-                    seed=(self.seed + len(conversation.turns)) % 2**31,
                     tools=[BASH_TOOL],
                     max_tokens=conversation.max_tokens,
                 )
