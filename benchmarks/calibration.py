@@ -46,14 +46,20 @@ def shared(random: np.random.Generator, shape: Shape) -> Floats:
     """A common season, and promotion weeks that lift every SKU at once."""
     trials, _, days = shape
     weeks = (random.random((trials, 1, days // 7 + 1)) < 0.15).repeat(7, axis=2)[..., :days]
-    return random.poisson(9 * drifting(random, (trials, 1, days), 0.8, 0.2) * (1 + 0.6 * weeks), shape)
+    return random.poisson(
+        9 * drifting(random, (trials, 1, days), 0.8, 0.2) * (1 + 0.6 * weeks), shape
+    )
 
 
 DEMANDS: dict[str, Demand] = {
     "independent": lambda random, shape: random.poisson(10, shape),
-    "autocorrelated": lambda random, shape: random.poisson(10 * drifting(random, shape, 0.85, 0.35)),
+    "autocorrelated": lambda random, shape: random.poisson(
+        10 * drifting(random, shape, 0.85, 0.35)
+    ),
     "cross-correlated": shared,
-    "intermittent": lambda random, shape: (random.random(shape) < 0.15) * random.geometric(0.3, shape),
+    "intermittent": lambda random, shape: (
+        (random.random(shape) < 0.15) * random.geometric(0.3, shape)
+    ),
     "heavy-tailed": lambda random, shape: random.poisson(6 * (1 + random.pareto(2.2, shape))),
 }
 
@@ -76,14 +82,19 @@ class LongRun:
     """Stock left and demand lost per day at each base-stock level, over two million days."""
 
     def __init__(self, demand: Demand, days: int) -> None:
-        self.cohort = cohort_of(demand(np.random.default_rng(1), (2_000_000 // days, 1, LEAD_IN + days)))
+        self.cohort = cohort_of(
+            demand(np.random.default_rng(1), (2_000_000 // days, 1, LEAD_IN + days))
+        )
         self.days = days
         self._known: dict[int, tuple[float, float]] = {}
 
     def at(self, level: int) -> tuple[float, float]:
         if level not in self._known:
             ledger = replay(self.cohort, level)[1]
-            self._known[level] = ledger.left[:, -self.days :].mean(), ledger.lost[:, -self.days :].mean()
+            self._known[level] = (
+                ledger.left[:, -self.days :].mean(),
+                ledger.lost[:, -self.days :].mean(),
+            )
         return self._known[level]
 
     def cost(self, level: int) -> float:
@@ -93,7 +104,9 @@ class LongRun:
         return next(level for level in range(start, 400 * step, step) if holds(level))
 
 
-def certified_share(demand: Floats, reference: int, candidate: int, terms: Terms, days: int) -> float:
+def certified_share(
+    demand: Floats, reference: int, candidate: int, terms: Terms, days: int
+) -> float:
     trials, skus, _ = demand.shape
     everything = cohort_of(demand[..., : LEAD_IN + days], terms)
     (setting, ours), (_, theirs) = replay(everything, candidate), replay(everything, reference)
@@ -131,17 +144,23 @@ def calibrate(name: str, trials: int, days: int) -> list[float]:
     for skus in COHORTS:
         random = np.random.default_rng([7, list(DEMANDS).index(name), skus])
         demand = DEMANDS[name](random, (trials, skus, LEAD_IN + days))
-        nulls = [certified_share(demand, *pair, tied, days) for pair in ((full, lean), (lean, full))]
+        nulls = [
+            certified_share(demand, *pair, tied, days) for pair in ((full, lean), (lean, full))
+        ]
         power = certified_share(demand, wasteful, best, TERMS, days)
         gain = 1 - long_run.cost(best) / long_run.cost(wasteful)
-        print(f"| {name} | {skus} | {nulls[0]:.1%} | {nulls[1]:.1%} | {power:.0%} (true saving {gain:.0%}) |", flush=True)
+        print(
+            f"| {name} | {skus} | {nulls[0]:.1%} | {nulls[1]:.1%} "
+            f"| {power:.0%} (true saving {gain:.0%}) |",
+            flush=True,
+        )
         false_rates += nulls
     return false_rates
 
 
 def regime_change(trials: int, days: int) -> None:
     """A lean policy is certified on steady demand, which then rises by 40% for four weeks."""
-    print("\n| SKUs | Certified | Cost after the change | Rolled back in 3 weeks | ... with no change |")
+    print("\n| SKUs | Certified | Cost after the change | Rolled back in 3 weeks | If no change |")
     print("|---|---|---|---|---|")
     for skus in COHORTS:
         random = np.random.default_rng([8, skus])
@@ -150,14 +169,22 @@ def regime_change(trials: int, days: int) -> None:
             means = np.repeat([10, 10 * rise], [LEAD_IN + days, 28])
             demand = random.poisson(means, (trials, skus, len(means)))
             reference, lean = (
-                replay(cohort_of(demand), level)[1].cost[:, -28:].reshape(trials, skus, 28).sum(axis=1)
+                replay(cohort_of(demand), level)[1]
+                .cost[:, -28:]
+                .reshape(trials, skus, 28)
+                .sum(axis=1)
                 for level in (78, 65)
             )
             checks = range(CHECK_EVERY, 22, CHECK_EVERY)
-            rolled_back.append(np.mean([any(is_losing(g[:d]) for d in checks) for g in reference - lean]))
+            rolled_back.append(
+                np.mean([any(is_losing(g[:d]) for d in checks) for g in reference - lean])
+            )
         certified = certified_share(demand, 78, 65, TERMS, days)
         change = lean.sum() / reference.sum() - 1
-        print(f"| {skus} | {certified:.0%} | {change:+.0%} | {rolled_back[1]:.0%} | {rolled_back[0]:.1%} |")
+        print(
+            f"| {skus} | {certified:.0%} | {change:+.0%} "
+            f"| {rolled_back[1]:.0%} | {rolled_back[0]:.1%} |"
+        )
 
 
 def main() -> None:

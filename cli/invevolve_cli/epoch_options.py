@@ -97,6 +97,11 @@ def add_search_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="RATE",
         help="a further condition of the gate",
     )
+    add(
+        "--infer-stock-outs",
+        action="store_true",
+        help="guess them where the table has no stock columns",
+    )
     add("--gain-bound", type=float, metavar="B", help="Hoeffding's bound on a day's gain")
 
 
@@ -120,4 +125,12 @@ def settings(args: argparse.Namespace) -> Settings:
         args.gate, args.error_rate, args.min_improvement, args.gain_bound, args.min_fill_rate
     )
     reference = None if args.reference is None else reference_source(args.reference)
-    return Settings(args.rounds, gate, reference, args.shift_margin, args.tuner, args.seed)
+    return Settings(
+        args.rounds,
+        gate,
+        reference,
+        args.shift_margin,
+        args.tuner,
+        args.seed,
+        args.infer_stock_outs,
+    )

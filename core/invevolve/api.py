@@ -20,10 +20,10 @@ from invevolve.policy.policy import Policy, read_policy
 from invevolve.runner import LocalRunner
 from invevolve.seams import PolicyRunner
 from invevolve.tables import ReadOptions, read_sales, read_stock
+from invevolve.tables.options import Source
 from invevolve.terms import Terms
 
-Table = pd.DataFrame | str | Path
-_SEARCH_OPTIONS = ("rounds", "shift_margin", "tuner", "seed")
+_SEARCH_OPTIONS = ("rounds", "shift_margin", "tuner", "seed", "infer_stock_outs")
 _GATE_OPTIONS = ("error_rate", "min_improvement", "gain_bound", "min_fill_rate")
 
 
@@ -48,7 +48,7 @@ class BacktestResult:
 
 def simulate(
     policy: str | Path,
-    sales: Table,
+    sales: Source,
     *,
     parameters: Mapping[str, float] | None = None,
     **options: Any,
@@ -65,7 +65,7 @@ def simulate(
 
 
 def evolve(
-    sales: Table, *, out: str | Path | None = None, seams: Seams | None = None, **options: Any
+    sales: Source, *, out: str | Path | None = None, seams: Seams | None = None, **options: Any
 ) -> Evolution:
     """Run one epoch. Options are the command's, such as `lead_time=5` or `gate="block-t"`."""
     settings, previous = _settings(options), {}
@@ -73,7 +73,7 @@ def evolve(
     if out is not None:
         folder.prepare(Path(out))
         previous = folder.load(Path(out))
-    _refuse_unsandboxed(previous, seams and seams.runner)
+    _refuse_unsandboxed(previous, seams.runner if seams else None)
     summary, results = jobs.evolve(
         cohort, settings, seams or Seams(), Path(out) if out else None, previous
     )
@@ -81,7 +81,7 @@ def evolve(
 
 
 def backtest(
-    sales: Table,
+    sales: Source,
     *,
     start: str | date,
     every: int = 30,
@@ -106,8 +106,8 @@ def backtest(
 
 def order(
     policies: Evolution | str | Path,
-    sales: Table,
-    stock: Table,
+    sales: Source,
+    stock: Source,
     *,
     runner: PolicyRunner | None = None,
     **options: Any,
@@ -133,7 +133,7 @@ def _settings(options: dict[str, Any]) -> Settings:
     return Settings(gate=gate, reference=source, **_take(options, _SEARCH_OPTIONS))
 
 
-def _cohort(sales: Table, options: dict[str, Any]) -> Cohort:
+def _cohort(sales: Source, options: dict[str, Any]) -> Cohort:
     terms = _take(options, [term.name for term in fields(Terms)])
     known_ahead = options.pop("known_ahead", ())
     names = known_ahead.split(",") if isinstance(known_ahead, str) else known_ahead

@@ -73,7 +73,7 @@ class Cohort:
     def horizons(self) -> Ints:
         """Per SKU, the most days of plan that an order looks at, today included."""
         covers = {terms: terms.longest_cover for terms in set(self.terms)}
-        return self.lead_times + [covers[terms] for terms in self.terms]
+        return np.array([terms.lead_time + covers[terms] for terms in self.terms], dtype=np.int64)
 
     @property
     def horizon(self) -> int:

@@ -1,4 +1,4 @@
-"""The four things a user asks for, from cohorts to results on disk. The API and the CLI call these."""
+"""The four things a user asks for, from cohorts to results on disk. The API and CLI call these."""
 
 import json
 from collections import defaultdict
@@ -17,6 +17,7 @@ from invevolve.epoch.backtest import run_backtest
 from invevolve.epoch.result import EpochResult
 from invevolve.epoch.run import run_epoch
 from invevolve.epoch.settings import Progress, Seams, Settings, no_progress
+from invevolve.epoch.true_demand import with_true_demand
 from invevolve.errors import InputError
 from invevolve.forecast.regression import with_models
 from invevolve.ordering import OrderLine, orders_today
@@ -31,6 +32,7 @@ from invevolve.runner import LocalRunner
 from invevolve.seams import PolicyRunner, Trial
 from invevolve.simulation.accounting import account
 from invevolve.simulation.setting import empty_stock
+from invevolve.stockouts import Reconstruction
 from invevolve.tables import (
     StockLine,
     known_ahead_features,
@@ -56,6 +58,7 @@ def simulate(policy: Policy, cohort: Cohort, parameters: Mapping[str, float]) ->
     for name in parameters:
         if not policy.reads(name):
             raise InputError(f"the policy has no parameter named {name!r}")
+    cohort, _ = with_true_demand(cohort, infer=False)
     if any(policy.reads(name) for name in STATISTICS):
         cohort = with_models(cohort)
     history, rows, window = cohort.history, cohort.rows, Window(0, cohort.days)
@@ -69,12 +72,13 @@ def simulate(policy: Policy, cohort: Cohort, parameters: Mapping[str, float]) ->
         hint = f"; give --param for {', '.join(missing)}" if missing else ""
         raise InputError(f"the policy fails on SKU {cohort.skus[0]}: {replay.failures[0]}{hint}")
     ledger = account(cohort, rows, window, opening, replay.orders)
-    skus = []
+    skus: list[Summary] = []
     for row, sku in enumerate(cohort.skus):
         days = row, slice(history.first_day[row], history.last_day[row] + 1)
-        demand, line = ledger.demand[days], {"sku": sku, "average_cost": None}
+        demand = ledger.demand[days]
         if row in replay.failures or not demand.size:
-            skus.append(line | {"error": replay.failures.get(row, "it has no days")})
+            error = replay.failures.get(row, "it has no days")
+            skus.append({"sku": sku, "average_cost": None, "error": error})
             continue
         figures = {
             "average_cost": float(ledger.cost[days].mean()),
@@ -82,7 +86,7 @@ def simulate(policy: Policy, cohort: Cohort, parameters: Mapping[str, float]) ->
             "average_stock": float(ledger.left[days].mean()),
             "days": demand.size,
         }
-        skus.append({**line, **figures})
+        skus.append({"sku": sku, **figures})
     notes = [f"The policy ran interpreted: {replay.interpreted}"] if replay.interpreted else []
     return {
         "skus": skus,
@@ -99,6 +103,7 @@ def evolve(
     previous: Mapping[str, EpochResult],
     progress: Progress = no_progress,
 ) -> tuple[Summary, dict[str, EpochResult]]:
+    everything, reconstruction = with_true_demand(everything, settings.infer_stock_outs)
     cohorts = split_cohorts(everything)
     epochs = {
         name: run_epoch(cohort, settings, seams, previous.get(name), progress)
@@ -110,6 +115,7 @@ def evolve(
         progress("Writing", 0, 1)
         report = render([epoch_view(name, cohorts[name], epochs[name]) for name in cohorts])
         saved = folder.save(out, results, report)
+        _write_audit(reconstruction, out)
     return epoch_summary(results, saved), results
 
 
@@ -122,6 +128,7 @@ def backtest(
     out: Path | None,
     progress: Progress = no_progress,
 ) -> tuple[Summary, pd.DataFrame]:
+    everything, reconstruction = with_true_demand(everything, settings.infer_stock_outs)
     cohorts = split_cohorts(everything)
     runs = {n: run_backtest(c, settings, seams, start, every, progress) for n, c in cohorts.items()}
     summary = backtest_summary(runs)
@@ -130,6 +137,7 @@ def backtest(
     )
     if out is not None:
         write_table(ledger, out / "ledger.csv")
+        _write_audit(reconstruction, out)
         replace_file(
             out / "backtest.json", json.dumps({"format": folder.FORMAT, **summary}, indent=1)
         )
@@ -163,6 +171,12 @@ def order(
             warnings.append(f"the policies are for {result.as_of} on, but these sales end earlier")
     skus = [{**asdict(line), "date": str(today)} for line in lines]
     return {"date": str(today), "skus": skus, "warnings": list(dict.fromkeys(warnings))}
+
+
+def _write_audit(reconstruction: Reconstruction, out: Path) -> None:
+    audit, path = reconstruction.audit(), out / "stock-outs.csv"
+    if len(audit) or path.exists():
+        write_table(audit, path)
 
 
 def split_cohorts(everything: Cohort) -> dict[str, Cohort]:

@@ -72,7 +72,7 @@ def historical(past: Sequence[Observation], shift: Floats) -> Floats:
 
 
 def shift_conditioned(past: Sequence[Observation], shift: Floats) -> Floats:
-    """Linear quantile regression of the oracle margin on the shift. No slope may be negative."""
+    """Linear quantile regression of the oracle margin on the shift; no slope is negative."""
     if len(past) < _MIN_FOR_REGRESSION:
         return np.full(len(shift), COLD_START)
     from scipy import optimize, sparse
@@ -87,7 +87,7 @@ def shift_conditioned(past: Sequence[Observation], shift: Floats) -> Floats:
 
 
 def ipm_plug_in(past: Sequence[Observation], shift: Floats) -> Floats:
-    """The metric over gains that are Lipschitz in demand: a slope times the Wasserstein distance."""
+    """For gains that are Lipschitz in demand, a slope times the Wasserstein distance."""
     slopes = [o.oracle / o.shift[-1] for o in past if o.shift[-1] > 0]
     if not slopes:
         return np.full(len(shift), COLD_START)

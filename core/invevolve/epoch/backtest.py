@@ -13,6 +13,7 @@ from invevolve.epoch.deployment import Deployment
 from invevolve.epoch.result import EpochResult
 from invevolve.epoch.run import run_epoch
 from invevolve.epoch.settings import Progress, Seams, Settings, no_progress
+from invevolve.epoch.true_demand import with_true_demand
 from invevolve.errors import InputError
 from invevolve.simulation.accounting import Ledger
 from invevolve.simulation.setting import common_start
@@ -59,6 +60,7 @@ def run_backtest(
     every: int,
     progress: Progress = no_progress,
 ) -> Backtest:
+    cohort, _ = with_true_demand(cohort, settings.infer_stock_outs)
     history = cohort.history
     first = history.day_of(start)
     if not 0 < first < cohort.days:

@@ -20,13 +20,12 @@ REFIT_EVERY = 28
 def skip_reasons(cohort: Cohort) -> dict[int, str]:
     """The rows for which not even a reference can be tuned, and why."""
     history, reasons = cohort.history, {}
-    sold = history.demand.any(axis=1)
     needed = FIRST_WEEK + warm_up(cohort) + MIN_FIT_DAYS
     for row in cohort.rows.tolist():
         days = cohort.days - int(history.first_day[row])
         if days < needed[row]:
             reasons[row] = f"too little history: {days} days, where {needed[row]} are needed"
-        elif not sold[row]:
+        elif not history.demand[row].any():
             reasons[row] = "it has never sold"
         elif cohort.days - history.last_day[row] > DORMANT_DAYS:
             reasons[row] = f"it has no rows since {history.date_of(history.last_day[row])}"

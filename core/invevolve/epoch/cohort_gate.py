@@ -13,13 +13,14 @@ from invevolve.epoch.calendar import Split, days_to_certify, hold_out
 from invevolve.epoch.decision import INCUMBENT, Context, Decision, Trace, explain, run_search
 from invevolve.epoch.reference import fit_reference
 from invevolve.epoch.result import Contender, EpochRecord
-from invevolve.fitting.bench import Bench, Lineup
+from invevolve.fitting.bench import Bench, Lineup, fit_window
 from invevolve.policy.policy import Policy
 from invevolve.seams import Replay
 from invevolve.simulation.accounting import account
 from invevolve.simulation.setting import Setting
 
 FINALISTS = 3
+_NEW_SHARE = 0.25
 Fit = Callable[[int], tuple[Lineup, dict[int, str]]]
 """Tunes on the days before the one given; returns a lineup, and where the policy failed."""
 
@@ -48,7 +49,7 @@ def decide_for_cohort(bench: Bench, context: Context) -> Decision:
     reference = _walk_forward(
         bench, lambda day: fit_reference(bench, settings.reference, day), split
     )
-    fits = {id: _Refit(bench, finalist) for id, finalist in finalists.items()}
+    fits = {id: _Refit(bench, finalist, split.search_end) for id, finalist in finalists.items()}
     entries, warnings = {}, []
     for done, (id, fit) in enumerate(fits.items()):
         context.progress("Replaying held-out days", done, len(fits))
@@ -99,12 +100,18 @@ def decide_for_cohort(bench: Bench, context: Context) -> Decision:
 class _Refit:
     """Tunes one finalist on ever more days, each time starting from its last numbers."""
 
-    def __init__(self, bench: Bench, finalist: Contender) -> None:
+    def __init__(self, bench: Bench, finalist: Contender, tuned_before: int) -> None:
         self.bench, self.proposal, self.values = bench, finalist.proposal, finalist.values
+        self._tuned_before = tuned_before
 
     def __call__(self, before: int) -> tuple[Lineup, dict[int, str]]:
-        tuning = self.bench.tune(self.proposal, before, self.values)
+        days = fit_window(self._tuned_before).days
+        today = before == self.bench.cohort.days
+        # Shared numbers move slowly, so they wait until there is a fair amount of new history.
+        due = today or not self.values or before - self._tuned_before > _NEW_SHARE * days
+        tuning = self.bench.tune(self.proposal, before, self.values, None if due else self.values)
         self.values = tuning.medians()
+        self._tuned_before = before if due else self._tuned_before
         return tuning.lineup(), dict(tuning.replay.failures)
 
 
@@ -120,7 +127,8 @@ def _incumbent(context: Context, earlier: list[EpochRecord]) -> Contender | None
 def _walk_forward(bench: Bench, fit: Fit, split: Split) -> Replay:
     cohort = bench.cohort
     setting = Setting.warmed(cohort, cohort.rows, split.held_out)
-    stock, start, pieces, failures = setting.opening, setting.window.start, [], {}
+    stock, start, pieces = setting.opening, setting.window.start, []
+    failures: dict[int, str] = {}
     for block in split.blocks():
         lineup, _ = fit(block.start)
         window = Window(start, block.stop)

@@ -127,12 +127,12 @@ def explain(certificate: Certificate) -> str:
         return f"{certificate.verdict}: no candidate can be shown to save anything"
     scope = "this SKU" if certificate.skus == 1 else "the cohort"
     if certificate.verdict == "certified":
-        passed = "passed the screen" if certificate.kind == "screen" else "certified"
-        return f"{passed}: saves {scope} {best.gain / cost:.1%}, at least {best.lower / cost:.1%}"
+        where = "the search days (a screen)" if certificate.kind == "screen" else "held-out days"
+        return f"saved {scope} {best.gain / cost:.1%} on {where}, at least {best.lower / cost:.1%}"
     text = f"{certificate.verdict}: the best candidate saves {scope} {best.gain / cost:.1%}"
     if best.radius < 100 * cost:
         text += f" ± {best.radius / cost:.1%}"
     if certificate.more_days:
-        years = certificate.more_days > 730
-        text += f"; {'years of data' if years else f'about {certificate.more_days} more days'} would settle it"
+        days = certificate.more_days
+        text += f"; {'years of data' if days > 730 else f'about {days} more days'} would settle it"
     return text

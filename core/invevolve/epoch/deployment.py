@@ -7,6 +7,7 @@ import numpy as np
 from invevolve.arrays import Floats
 from invevolve.cohort import Cohort, Window
 from invevolve.epoch.result import EpochResult
+from invevolve.epoch.true_demand import with_true_demand
 from invevolve.fitting.bench import Bench, FittedPolicy, Lineup
 from invevolve.forecast.feature_model import FeatureModel, SkuModel
 from invevolve.policy.baselines import BASELINES
@@ -23,6 +24,7 @@ class Deployment:
     """
 
     def __init__(self, result: EpochResult, cohort: Cohort, runner: PolicyRunner) -> None:
+        cohort, _ = with_true_demand(cohort, result.infer_stock_outs)
         by_sku = {sku.sku: sku for sku in result.skus}
         found = [by_sku.get(sku) for sku in cohort.skus]
         model = FeatureModel.from_skus(0, [(sku and sku.model) or SkuModel() for sku in found])

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from invevolve.errors import InputError
-from invevolve.fitting.bench import Bench, Lineup
+from invevolve.fitting.bench import Bench, FittedPolicy, Lineup
 from invevolve.policy.baselines import BASELINES
 from invevolve.policy.policy import read_policy
 from invevolve.proposers.recipe import BASELINE_RECIPES, FORECAST_PLUS_SAFETY_STOCK
@@ -40,7 +40,7 @@ def reference_proposal(source: str) -> Proposal:
 
 
 def fit_reference(bench: Bench, source: str | None, before: int) -> tuple[Lineup, dict[int, str]]:
-    """Tune the reference, and say where the user's own failed; the best baseline stands in there."""
+    """Tune the reference. Where the user's own fails, say so and use the best baseline."""
     if source is None:
         return _best_baselines(bench, before), {}
     tuning = bench.tune(reference_proposal(source), before)
@@ -56,7 +56,7 @@ def fit_reference(bench: Bench, source: str | None, before: int) -> tuple[Lineup
 
 def _best_baselines(bench: Bench, before: int) -> Lineup:
     lowest = np.full(len(bench.cohort.skus), np.inf)
-    best = {}
+    best: dict[int, FittedPolicy] = {}
     for proposal in BASELINE_POOL:
         tuning = bench.tune(proposal, before)
         if failures := tuning.replay.failures:

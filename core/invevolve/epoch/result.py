@@ -74,6 +74,7 @@ class EpochResult:
     search: SearchResult
     records: tuple[EpochRecord, ...]
     warnings: tuple[str, ...]
+    infer_stock_outs: bool = False
 
     @property
     def holds_generated_code(self) -> bool:

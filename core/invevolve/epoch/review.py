@@ -58,8 +58,7 @@ def _observe(record: EpochRecord, bench: Bench, source: str | None) -> tuple[Obs
     for contender in record.contenders:
         if not per_sku and contender.lower is None:
             continue
-        fixed = contender.values if per_sku else None
-        lineup = bench.tune(contender.proposal, day, contender.values, fixed).lineup()
+        lineup = bench.tune(contender.proposal, day, fixed=contender.values).lineup()
         outcome = replay(lineup, forward)
         gain = after - outcome.mean(outcome.cost, per_sku)
         if contender.lower is None:

@@ -13,6 +13,7 @@ from invevolve.epoch.result import EpochResult, SkuResult
 from invevolve.epoch.review import review
 from invevolve.epoch.settings import Progress, Seams, Settings, no_progress
 from invevolve.epoch.sku_gate import decide_per_sku
+from invevolve.epoch.true_demand import with_true_demand
 from invevolve.fitting.bench import Bench
 from invevolve.forecast.regression import with_models
 
@@ -38,6 +39,7 @@ def run_epoch(
 
     An earlier epoch counts only if it ended before today, so running again changes nothing.
     """
+    cohort, _ = with_true_demand(cohort, settings.infer_stock_outs)
     history, today = cohort.history, cohort.history.date_of(cohort.days)
     records = tuple(r for r in previous.records if r.as_of < today) if previous else ()
     held = previous.skus if previous and previous.as_of < today else ()
@@ -53,7 +55,7 @@ def run_epoch(
         bench = Bench(active, seams.runner, settings.tuner, settings.seed)
         reference, failures = fit_reference(bench, settings.reference, cohort.days)
         warnings += [
-            f"The reference fails on SKU {active.skus[row]}, where the best baseline stands in: {why}"
+            f"The reference fails on SKU {active.skus[row]}, so a baseline stands in: {why}"
             for row, why in list(failures.items())[:10]
         ]
         records = review(records, bench, settings.reference)
@@ -78,6 +80,7 @@ def run_epoch(
         search=decision.search,
         records=records,
         warnings=(*warnings, *decision.warnings, *_search_warnings(decision)),
+        infer_stock_outs=settings.infer_stock_outs,
     )
     return Epoch(result, decision.trace)
 

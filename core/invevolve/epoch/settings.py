@@ -30,6 +30,7 @@ class Settings:
     shift_margin: str | float = "max"
     tuner: Tuner = "fast"
     seed: int = 0
+    infer_stock_outs: bool = False
 
     def __post_init__(self) -> None:
         if not 0 <= self.rounds <= MAX_ROUNDS:

@@ -1,4 +1,4 @@
-"""Tunes and replays policies on a cohort through any `PolicyRunner`, and costs the orders itself."""
+"""Tunes and replays policies through any `PolicyRunner`, and costs the orders itself."""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -56,7 +56,7 @@ def fit_window(before: int) -> Window:
 
 
 def sample_rows(cohort: Cohort, before: int) -> Ints:
-    """Enough SKUs to search and to tune shared parameters on: the largest, and a spread of the rest."""
+    """Enough SKUs to search and tune shared parameters on: the largest, and a spread of others."""
     if len(cohort.skus) <= SAMPLE_SIZE:
         return cohort.rows
     units = cohort.history.demand[:, fit_window(before).start : before].sum(axis=1)
@@ -120,7 +120,8 @@ class Bench:
             rows, names = np.array(members), lineup[members[0]].values
             values = {name: np.array([lineup[row].values[name] for row in rows]) for name in names}
             trials.append(Trial(source, rows, window, opening.select(rows), values=values))
-        orders, failures, interpreted = np.zeros((len(lineup), window.days)), {}, ""
+        orders, interpreted = np.zeros((len(lineup), window.days)), ""
+        failures: dict[int, str] = {}
         for trial, replay in zip(trials, self._run(trials), strict=True):
             orders[trial.rows] = replay.orders
             failures |= {int(trial.rows[at]): reason for at, reason in replay.failures.items()}

@@ -14,7 +14,7 @@ def optuna_search(objective: Objective, space: Space, seed: int) -> Floats:
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     best = np.empty_like(space.low)
     for problem, (lows, highs) in enumerate(zip(space.low, space.high, strict=True)):
-        ranges = {
+        ranges: dict[str, optuna.distributions.BaseDistribution] = {
             str(column): optuna.distributions.IntDistribution(int(low), int(high))
             if whole
             else optuna.distributions.FloatDistribution(low, high)

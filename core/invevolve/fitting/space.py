@@ -29,8 +29,8 @@ class Space:
         return np.clip(np.rint(points * factor) / factor, low, high)
 
     def select(self, problems: Ints, columns: Flags) -> "Space":
-        pick = np.ix_(problems, columns)
-        return Space(self.low[pick], self.high[pick], self.whole[columns])
+        low, high = self.low[problems][:, columns], self.high[problems][:, columns]
+        return Space(low, high, self.whole[columns])
 
 
 def space_of(parameters: Sequence[Parameter], cohort: Cohort, rows: Ints, window: Window) -> Space:

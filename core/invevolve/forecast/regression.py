@@ -10,8 +10,9 @@ import numpy as np
 
 from invevolve.arrays import Floats
 from invevolve.cohort import Cohort
+from invevolve.forecast.discounting import discounted_sums
 from invevolve.forecast.feature_model import Effect, FeatureModel
-from invevolve.forecast.signals import discounted_sums, weekdays
+from invevolve.forecast.signals import weekdays
 
 _MEMORY = 730
 _LEVEL_HALF_LIFE = 21.0

@@ -1,6 +1,6 @@
 """Running statistics for every SKU and day, so that a policy need not pass over its history.
 
-Column `t` of each table uses demand before day `t` only. `policy.export` writes the same
+Column `t` of each table uses demand before day `t` only. `output.export` writes the same
 recurrences into exported files.
 """
 
@@ -14,6 +14,7 @@ import numpy as np
 
 from invevolve.arrays import Floats, Ints
 from invevolve.cohort import Cohort
+from invevolve.forecast.discounting import discounted_sums
 from invevolve.forecast.feature_model import FeatureModel
 
 HALF_LIVES = {"level_fast": 4.0, "level_medium": 14.0, "level_slow": 56.0}
@@ -86,21 +87,6 @@ def multipliers_of(cohort: Cohort, model: FeatureModel, stop: int) -> Floats:
         total += effect.slope[:, None] * (values - effect.centre[:, None])
     lift = np.exp(np.clip(total, -MAX_LOG_EFFECT, MAX_LOG_EFFECT))
     return model.weekday[:, weekdays(cohort, stop)] * lift
-
-
-def decay_of(half_life: float) -> float:
-    return round(0.5 ** (1 / half_life), 4)
-
-
-def discounted_sums(values: Floats, half_life: float) -> Floats:
-    """Column `t` sums the columns before it, each counting half as much per `half_life` of age.
-
-    >>> discounted_sums(np.array([[4.0, 0.0, 1.0]]), half_life=1)
-    array([[0., 4., 2., 2.]])
-    """
-    from scipy.signal import lfilter
-
-    return lfilter([1.0], [1.0, -decay_of(half_life)], np.pad(values, ((0, 0), (1, 0))), axis=1)
 
 
 def _levels(cohort: Cohort, multipliers: Floats) -> dict[str, Floats]:

@@ -8,7 +8,7 @@ from llvmlite import ir
 from invevolve.native.emitter import Emitter
 from invevolve.native.values import F64, I64, Kind, Number, Unsupported, whole
 
-COMPARISONS = {
+COMPARISONS: dict[type, str] = {
     ast.Lt: "<",
     ast.LtE: "<=",
     ast.Gt: ">",
@@ -18,7 +18,7 @@ COMPARISONS = {
 }
 _EXACT = 2**53
 _ZERO, _ONE = ir.Constant(F64, 0.0), ir.Constant(F64, 1.0)
-_RING = {ast.Add: "add", ast.Sub: "sub", ast.Mult: "mul"}
+_RING: dict[type, str] = {ast.Add: "add", ast.Sub: "sub", ast.Mult: "mul"}
 
 
 def operate(emitter: Emitter, operator: ast.AST, left: Number, right: Number) -> Number:
@@ -36,7 +36,7 @@ def operate(emitter: Emitter, operator: ast.AST, left: Number, right: Number) ->
     if isinstance(operator, ast.Div):
         kind = Kind.FLOAT
     a, b = emitter.convert(left, kind), emitter.convert(right, kind)
-    if name := _RING.get(type(operator)):  # type: ignore[arg-type]
+    if name := _RING.get(type(operator)):
         if kind == Kind.FLOAT:
             return Number(kind, getattr(build, "f" + name)(a, b))
         if name == "mul":

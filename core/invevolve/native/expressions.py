@@ -1,7 +1,7 @@
 """Translates expressions other than calls."""
 
 import ast
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -171,7 +171,7 @@ class Expressions(Statements):
         first, *rest = node.values
         others = rest[0] if len(rest) == 1 else ast.BoolOp(node.op, rest)
         value = self.scope.variables["<first>"] = shared(self.evaluate(first))
-        arms = [lambda: value, partial(self.evaluate, others)]
+        arms: list[Callable[[], Value]] = [lambda: value, partial(self.evaluate, others)]
         return self.select(
             ast.Name("<first>"), *(arms if isinstance(node.op, ast.Or) else arms[::-1])
         )

@@ -33,6 +33,7 @@ CONSTANTS = {
     for name in ("pi", "e", "inf", "nan")
 }
 SPECIAL_PREFIX = "scipy_special_"
+_NOTHING = Group(())
 _ZERO = Number(Kind.INT, whole(0))
 
 
@@ -208,7 +209,7 @@ INTRINSICS: dict[str, Callable[..., Value]] = {
     "zip": _zip,
     "reversed": _reversed,
     "isinstance": _isinstance,
-    "list": lambda emitter, values=Group(()), /: series.copy(emitter, values, "list"),
+    "list": lambda emitter, values=_NOTHING, /: series.copy(emitter, values, "list"),
     "tuple": lambda emitter, values, /: series.copy(emitter, values, "tuple"),
     "np.array": _array,
     "np.asarray": _asarray,

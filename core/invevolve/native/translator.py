@@ -230,7 +230,7 @@ def _bind(
     except TypeError:
         raise Unsupported(f"calling {function.node.name} with these arguments") from None
     bound.apply_defaults()
-    packed = {tuple: Group, dict: Record}
+    packed: dict[type, type] = {tuple: Group, dict: Record}
     return {
         name: packed[type(value)](value) if type(value) in packed else value
         for name, value in bound.arguments.items()

@@ -76,7 +76,7 @@ class Iteration:
 class Record:
     """A dict whose keys are all known while compiling."""
 
-    fields: Mapping[object, "Value"]
+    fields: Mapping[Any, "Value"]
 
 
 @dataclass(frozen=True)

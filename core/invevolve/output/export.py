@@ -7,6 +7,7 @@ from datetime import date
 
 from invevolve.fitting.bench import FittedPolicy
 from invevolve.forecast import signals
+from invevolve.forecast.discounting import decay_of
 from invevolve.forecast.feature_model import SkuModel
 from invevolve.policy import inputs
 from invevolve.policy.baselines import SIGNATURE
@@ -31,7 +32,8 @@ def @multiplier(day, weekday, kwargs):
     \"\"\"How far demand differs from an ordinary day's; day 0 is today and -1 yesterday.\"\"\"
     total = 0.0
 {effects}
-    return @WEEKDAY_MULTIPLIERS[(weekday + day) % 7] * math.exp(min(max(total, -{limit}), {limit}))
+    lift = math.exp(min(max(total, -{limit}), {limit}))
+    return @WEEKDAY_MULTIPLIERS[(weekday + day) % 7] * lift
 """
 _WEEKDAY_ONLY = """
 def @multiplier(day, weekday, kwargs):
@@ -40,7 +42,7 @@ def @multiplier(day, weekday, kwargs):
 """
 _FORECASTS = """
 def @forecasts(demand_history, days_ahead, weekday, kwargs):
-    \"\"\"Moving averages of demand with the multipliers taken out, and the size of their errors.\"\"\"
+    \"\"\"Moving averages of demand, net of the multipliers, and the size of their errors.\"\"\"
     fast, fast_days, medium, medium_days, slow, slow_days = 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
     errors, volume = 0.0, 0.0
     for day in range(-len(demand_history), 0):
@@ -49,9 +51,9 @@ def @forecasts(demand_history, days_ahead, weekday, kwargs):
         if expected > 0:
             errors = {errors} * errors + (sold - expected) * (sold - expected)
             volume = {errors} * volume + (sold / 2 + expected / 2)
-        fast, fast_days = {level_fast} * fast + sold, {level_fast} * fast_days + lift
-        medium, medium_days = {level_medium} * medium + sold, {level_medium} * medium_days + lift
-        slow, slow_days = {level_slow} * slow + sold, {level_slow} * slow_days + lift
+        fast, fast_days = {fast} * fast + sold, {fast} * fast_days + lift
+        medium, medium_days = {medium} * medium + sold, {medium} * medium_days + lift
+        slow, slow_days = {slow} * slow + sold, {slow} * slow_days + lift
     multipliers = [@multiplier(day, weekday, kwargs) for day in range(days_ahead)]
     level = medium / max(medium_days, {floor})
     return {{
@@ -156,8 +158,8 @@ def _multiplier(model: SkuModel) -> str:
 
 
 def _forecasts() -> str:
-    decays = {name: signals.decay_of(days) for name, days in signals.HALF_LIVES.items()}
-    errors = signals.decay_of(signals.DISPERSION_HALF_LIFE)
+    decays = {n.removeprefix("level_"): decay_of(days) for n, days in signals.HALF_LIVES.items()}
+    errors = decay_of(signals.DISPERSION_HALF_LIFE)
     return _FORECASTS.format(floor=signals.FLOOR, errors=errors, **decays)
 
 
@@ -167,8 +169,9 @@ def _entry(policy: Policy, terms: Terms, first_date: date, forecasts: bool, mome
     given = ["**kwargs", "**@NUMBERS"]
     if forecasts or restricted or policy.reads("day_of_week"):
         lines += [
-            f"# Without day_of_week (0 is Monday), demand_history is taken to start on {first_date}.",
-            f'weekday = kwargs.get("day_of_week", ({first_date.weekday()} + len(demand_history)) % 7)',
+            f"# Without day_of_week (Monday is 0), history is taken to start on {first_date}.",
+            f"weekday = ({first_date.weekday()} + len(demand_history)) % 7",
+            'weekday = int(kwargs.get("day_of_week", weekday))',
         ]
         given.insert(1, '"day_of_week": weekday')
     if restricted:

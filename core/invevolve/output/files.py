@@ -18,7 +18,7 @@ def file_stems(names: Iterable[str]) -> dict[str, str]:
     """A safe stem for each name, distinct even where letter case is ignored.
 
     >>> file_stems(["00123", "../tea"])
-    {'00123': '00123', '../tea': 'tea-4c48b3d0b1'}
+    {'00123': '00123', '../tea': 'tea-bd56b5b1e4'}
     """
     names = list(names)
     folded = Counter(name.lower() for name in names)

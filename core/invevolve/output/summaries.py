@@ -95,7 +95,7 @@ def _sku(sku: SkuResult, cohort: str, saved: Saved | None) -> dict[str, Any]:
 
 
 def _shares(certificate: Certificate) -> dict[str, float] | None:
-    return certificate.best and certificate.shares(certificate.best)
+    return certificate.shares(certificate.best) if certificate.best else None
 
 
 def _period(period: Period, cohort: str) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""The validator (the paper's g): readable, bounded, side-effect-free Python, or a line and a reason.
+"""The validator (the paper's g): admits readable, bounded Python that has no side effects.
 
 It admits by list. What is not named here or in `vocabulary` is refused.
 """
@@ -174,11 +174,12 @@ class _Checker:
         return None if shadowed else words.dotted_name(node, self.aliases)
 
     def _check_import(self, node: ast.Import | ast.ImportFrom) -> None:
+        for alias in node.names if isinstance(node, ast.Import) else ():
+            if alias.name not in (*words.MODULES, "scipy"):
+                _refuse(node, f"only math, numpy and scipy.stats may be imported, not {alias.name}")
         for name, meaning in words.imported_names(node).items():
             for_types = meaning.startswith(("typing.", "collections.abc.", "__future__.annot"))
-            whole = meaning in words.MODULES.values() or (
-                meaning == "scipy" and all(a.name in ("scipy", "scipy.stats") for a in node.names)
-            )
+            whole = meaning in (*words.MODULES.values(), "scipy")
             if not (whole or for_types or meaning in words.LIBRARY):
                 if meaning.startswith(("np.", "math.", "stats.")):
                     _refuse(node, f"{meaning} is not among the calls that a policy may make")

@@ -1,4 +1,4 @@
-"""What the report shows for one cohort, as plain data. Savings are shares of the reference's cost."""
+"""What the report shows for one cohort, as plain data."""
 
 import base64
 import gzip
@@ -30,7 +30,7 @@ def epoch_view(name: str, cohort: Cohort, epoch: Epoch) -> View:
     view = _common(name, cohort, result, epoch.trace, [result.search])
     switched = sum(sku.switched for sku in result.skus)
     view["subtitle"] = f"Policies for {len(result.skus):,} SKUs from {result.as_of}"
-    view["policyArm"] = "Best candidate"
+    view["policyArm"] = "New policy" if switched == len(result.skus) else "Best candidate"
     view["gateRows"] = _gate_rows(result)
     if len(result.certificates) == 1 and result.certificates[0].sku is None:
         (certificate,) = result.certificates
@@ -187,8 +187,10 @@ def _replay(cohort: Cohort, trace: Trace, reference: Outcome, policy: Outcome) -
 
 
 def _gate_rows(result: EpochResult) -> list[View]:
-    names = {c.id: c.name for c in result.search.candidates} | {INCUMBENT: "The incumbent"}
-    rows = [
+    names = {c.id: f"Round {c.round}: {c.name}" for c in result.search.candidates} | {
+        INCUMBENT: "The incumbent"
+    }
+    rows: list[View] = [
         {
             **certificate.shares(bounds),
             "label": certificate.sku or names.get(bounds.policy_id, bounds.policy_id),

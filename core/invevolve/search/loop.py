@@ -3,8 +3,8 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from invevolve.search.pool import Pool
 from invevolve.seams import Candidate, Proposal, ProposalRequest, Proposer, Rejection
+from invevolve.search.pool import Pool
 
 
 @dataclass(frozen=True)

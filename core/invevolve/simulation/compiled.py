@@ -105,7 +105,7 @@ class DayLoop:
 
     def emit(self, decide: Callable[..., Value], orders: Series, ledger: Value = NONE) -> Number:
         model = self.translator.load_module(parse_file(Path(dynamics.__file__)), trusted=True)
-        arguments = [
+        arguments: list[Value] = [
             Intrinsic(decide),
             Record({**self.terms, "cover_days": self.cover_days}),
             Record({**self.days}),

@@ -22,8 +22,8 @@ def run_days(
     """Replay one SKU, fill in `orders`, and return the cost from `days["scored_from"]` on.
 
     `orders[days["origin"] + day]` is that day's order; the entries before the first day hold
-    earlier ones. `decide(day, slot, weekday, on_hand)` is the quantity wanted. Demand after the last known
-    day counts as 0, which lets a replay end with today's order.
+    earlier ones. `decide(day, slot, weekday, on_hand)` is the quantity wanted. Demand after the
+    last known day counts as 0, which lets a replay end with today's order.
     """
     lead_time, shelf_life = terms["lead_time"], terms["shelf_life"]
     # Stock sells oldest first, so whatever exceeds the last few deliveries has expired.

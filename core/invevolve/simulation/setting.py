@@ -93,7 +93,7 @@ class Setting:
         """`demand` has a row per SKU of the cohort; the others have one per entry of `rows`."""
         cohort, rows, window = self.cohort, self.rows, self.window
         first_day = cohort.history.first_day[rows]
-        days = {
+        days: dict[str, int | Ints] = {
             "origin": self.memory - window.start,
             "start": np.clip(first_day, window.start, window.stop),
             "stop": window.stop,

@@ -1,0 +1,160 @@
+"""With no lead time and the same demand every day, each policy's gain is known exactly."""
+
+import math
+
+import numpy as np
+import pytest
+
+from invevolve.certification import radii
+from invevolve.certification.certifier import LocalCertifier
+from invevolve.certification.evidence import Entry, Evidence, Gate
+from invevolve.cohort import Window
+from invevolve.simulation.setting import empty_stock
+from tests.cohorts import cohort_of
+
+WARM, DAYS = 14, 70
+
+
+def certify(reference, entries, gate=None, margin=0.0, held_out=True, rounds=10):
+    """Each policy is the stock it leaves every night, which is also its cost."""
+    reference = np.atleast_2d(reference)
+    skus, gate = len(reference), gate or Gate()
+
+    def orders(left):
+        left = np.pad(np.broadcast_to(left, (skus, DAYS)), ((0, 0), (WARM, 0)))
+        return np.diff(left, prepend=0) + 100.0
+
+    cohort = cohort_of(np.full((skus, WARM + DAYS), 100), lead_time=0, lost_sale_cost=1)
+    evidence = Evidence(
+        cohort=cohort,
+        window=Window(0, WARM + DAYS),
+        scored_from=WARM,
+        opening=empty_stock(skus),
+        reference_orders=orders(reference),
+        entries=tuple(Entry(id, orders(left), *rest) for id, left, *rest in entries),
+        gate=gate,
+        shift_margins=np.full(skus if gate.per_sku else 1, margin),
+        held_out=held_out,
+        rounds=rounds,
+    )
+    return LocalCertifier().certify(evidence)
+
+
+def weekly(*levels):
+    return np.resize(levels, DAYS // 7).repeat(7)
+
+
+def screen(*arguments, gate="block-t", **options):
+    return certify(
+        *arguments, gate=Gate(gate, **options.pop("terms", {})), held_out=False, **options
+    )
+
+
+def test_the_pair_budget_and_hoeffdings_radius_are_the_papers():
+    entries = [("base", 50, True), ("other", 55, True), ("new", 10)]
+    (certificate,) = screen([50], entries, gate="hoeffding", terms={"gain_bound": 45})
+    assert certificate.comparisons == 1 + 2 * 10
+    assert certificate.best.gain == 40
+    assert certificate.best.radius == pytest.approx(45 * math.sqrt(2 * math.log(42 / 0.05) / 70))
+
+
+def test_a_screen_says_why_it_is_one():
+    (given,) = screen([50], [("new", 10)], gate="hoeffding", terms={"gain_bound": 45})
+    (estimated,) = screen([50], [("new", 10)], gate="hoeffding")
+    assert given.kind == estimated.kind == "screen"
+    assert "same days guided the search" in given.assumptions[0]
+    assert "came from the data" in estimated.assumptions[1]
+    assert "came from the data" not in " ".join(given.assumptions)
+    assert (given.first_date, given.last_date, given.days) == ("2024-01-15", "2024-03-24", 70)
+
+
+def test_promotion_needs_a_certified_improvement_on_the_certified_champion():
+    entries = [("fallback", 40, True), ("barely", 39), ("clearly", 30), ("worse", 35)]
+    (certificate,) = screen([50], entries, terms={"min_improvement": 0.05})
+    assert certificate.promotions == ("fallback", "clearly")
+
+
+def test_the_highest_upper_bound_among_the_feasible_is_deployed():
+    entries = [("steady", 30), ("promising", weekly(29, 33)), ("wild", weekly(0, 70))]
+    (certificate,) = screen([50], entries)
+    assert certificate.promotions == ("steady",)
+    assert certificate.policy_id == "promising"
+
+
+def test_each_sku_has_its_own_verdict_and_falls_back_to_the_reference():
+    certificates = screen([[50], [20]], [("new", 30)])
+    assert [(c.verdict, c.policy_id) for c in certificates] == [
+        ("certified", "new"),
+        ("rejected", None),
+    ]
+
+
+def test_the_shift_margin_is_a_share_of_the_references_cost():
+    assert screen([50], [("new", 45)], margin=0.09)[0].verdict == "certified"
+    assert screen([50], [("new", 45)], margin=0.11)[0].verdict == "rejected"
+
+
+def test_a_copy_of_the_reference_is_never_certified():
+    assert certify([50], [("copy", 50)])[0].policy_id is None
+
+
+def test_the_cohort_gate_claims_the_total_and_vetoes_a_clear_loser():
+    (certificate,) = certify([[50]] * 6 + [[25]], [("new", 30)])
+    assert (certificate.verdict, certificate.kind) == ("certified", "guarantee")
+    assert certificate.vetoed == ("sku00006",)
+    assert certificate.best.gain == pytest.approx((6 * 20 - 5) / 7)
+    assert "total cost of these 7 SKUs" in certificate.claim
+    assert "Nothing is claimed for any one SKU" in certificate.claim
+
+
+def test_an_inconclusive_verdict_says_how_much_more_data_would_do():
+    (certificate,) = certify([50], [("new", weekly(20, 70))])
+    ratio = certificate.best.radius / certificate.best.gain
+    assert certificate.verdict == "inconclusive"
+    assert certificate.more_days == pytest.approx(DAYS * (ratio**2 - 1), abs=7)
+
+
+def test_more_finalists_and_a_chosen_incumbent_widen_the_radius_but_win_nothing_by_it():
+    left = weekly(28, 32)
+    (alone,) = certify([50], [("a", left)])
+    (three,) = certify([50], [("a", left), ("b", left + 1), ("c", left + 2)])
+    (held,) = certify([50], [("a", left), ("incumbent", left + 1, True, 500)])
+    assert alone.best.radius < three.best.radius < held.considered[1].radius
+    assert held.considered[1].upper > held.best.upper
+    assert held.policy_id == "a"
+
+
+def test_a_minimum_fill_rate_is_a_further_condition():
+    cohort = cohort_of(np.full((3, WARM + DAYS), 100), lead_time=0, lost_sale_cost=1)
+    orders = np.full((3, WARM + DAYS), 1.0)
+
+    def verdict(rate):
+        entries, gate = (Entry("lean", 90 * orders),), Gate(min_fill_rate=rate)
+        where = cohort, Window(0, WARM + DAYS), WARM, empty_stock(3)
+        evidence = Evidence(*where, 50 * orders, entries, gate, np.zeros(1), True, 1)
+        return LocalCertifier().certify(evidence)[0]
+
+    assert verdict(0.85).verdict == "certified"
+    assert verdict(0.95).verdict == "rejected"
+    assert "fill rate, 90.0%" in verdict(0.95).claim
+
+
+def test_the_theorems_bounds_are_reported_as_estimates():
+    (certificate,) = screen([50], [("good", 30), ("bad", 60)], margin=0.02)
+    assert certificate.theory.estimated_promotion_probability == pytest.approx(0.95 - 0.9**10)
+    assert certificate.theory.estimated_deployment_gap == pytest.approx(2 * 0.02 * 50)
+
+
+def test_the_pooled_radius_shrinks_with_independent_skus_only():
+    noise = np.random.default_rng(0).normal(size=(100, 140))
+
+    def radius(gains, exposure=0.0):
+        return radii.pooled(gains, np.full(len(gains), exposure), 0.01, 7)
+
+    one = radius(noise[:1])
+    assert radius(noise) < one / 5
+    assert radius(np.tile(noise[:1], (100, 1))) == pytest.approx(one)
+    assert radius(np.vstack([100 * noise[:1], noise[1:]])) > 0.9 * one
+    assert radius(np.sort(noise[:1])) > 3 * one
+    assert radius(noise[:1], exposure=30) > 2 * one
+    assert radius(noise[:, :21]) == math.inf

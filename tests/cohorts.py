@@ -1,0 +1,56 @@
+"""Small seeded cohorts and policies for tests."""
+
+import textwrap
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from invevolve.cohort import Cohort, Window
+from invevolve.data.history import SalesHistory
+from invevolve.policy.baselines import SIGNATURE
+from invevolve.runner import LocalRunner
+from invevolve.seams import Trial
+from invevolve.simulation.setting import empty_stock
+from invevolve.terms import Terms
+
+MONDAY = date(2024, 1, 1)
+COSTS = {"lead_time": 2, "holding_cost": 1, "lost_sale_cost": 10}
+
+
+def policy_source(body, top=""):
+    return f"{textwrap.dedent(top)}\n{SIGNATURE}\n{textwrap.indent(textwrap.dedent(body), '    ')}"
+
+
+def cohort_of(demand, features=None, **terms):
+    demand = np.atleast_2d(np.asarray(demand, dtype=float))
+    skus = tuple(f"sku{row:05d}" for row in range(len(demand)))
+    history = SalesHistory(skus, MONDAY, demand, np.ones(demand.shape, bool), features or {})
+    return Cohort(history, (Terms(**COSTS | terms),) * len(skus), tuple(features or ()))
+
+
+def promoted(skus=12, days=160, seed=0, **terms):
+    """Demand that triples in planned promotion weeks, which no baseline can see coming."""
+    random = np.random.default_rng(seed)
+    weeks = (random.random((skus, days // 7 + 4)) < 0.25).repeat(7, axis=1).astype(float)
+    means = random.uniform(4, 15, (skus, 1)) * (1 + 2 * weeks[:, :days])
+    return cohort_of(random.poisson(means), {"promo": weeks[:, : days + 14]}, **terms)
+
+
+def frame_of(cohort):
+    history = cohort.history
+    days = max([cohort.days, *(table.shape[1] for table in history.features.values())])
+    index = pd.MultiIndex.from_product(
+        [history.skus, pd.date_range(history.start, periods=days)], names=["sku", "date"]
+    )
+    demand = np.pad(history.demand, ((0, 0), (0, days - cohort.days)), constant_values=np.nan)
+    columns = {"demand": demand, **history.features}
+    return pd.DataFrame({name: t.ravel() for name, t in columns.items()}, index).reset_index()
+
+
+def replay(source, cohort, **values):
+    """From empty stock over every day, with no tuning."""
+    count = len(cohort.skus)
+    fixed = {name: np.full(count, float(value)) for name, value in values.items()}
+    trial = Trial(source, cohort.rows, Window(0, cohort.days), empty_stock(count), values=fixed)
+    return LocalRunner().run(cohort, [trial])[0]

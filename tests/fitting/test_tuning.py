@@ -1,0 +1,114 @@
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+import pytest
+
+from invevolve.fitting import bench as bench_module
+from invevolve.fitting.bench import Bench, FittedPolicy, fit_window
+from invevolve.forecast.regression import fit_feature_model, with_models
+from invevolve.forecast.signals import signals_of
+from invevolve.policy.baselines import BASELINES
+from invevolve.proposers.recipe import SEEDS
+from invevolve.proposers.rendering import render
+from invevolve.runner import LocalRunner
+from invevolve.seams import Proposal, Replay
+from invevolve.simulation.setting import Setting
+from tests.cohorts import cohort_of, policy_source, promoted
+
+STEADY = cohort_of(np.random.default_rng(0).poisson([[2], [5], [9]], (3, 300)))
+CAPPED = BASELINES["capped-base-stock"]
+
+
+def tune(source, cohort=STEADY, **options):
+    return Bench(cohort, LocalRunner(), **options).tune(Proposal(source, "user"), cohort.days)
+
+
+def test_the_fast_tuner_is_as_good_as_trying_every_pair():
+    bench, best = Bench(STEADY, LocalRunner()), np.full(3, np.inf)
+    setting = Setting.warmed(STEADY, STEADY.rows, fit_window(300))
+    for level, cap in product(range(4, 42), range(1, 14)):
+        lineup = [FittedPolicy(CAPPED, "user", {"level": level, "cap": cap})] * 3
+        orders = bench.replay(lineup, setting.window, setting.opening).orders
+        best = np.minimum(best, bench.outcome(setting, orders).cost.sum(axis=1))
+    np.testing.assert_allclose(tune(CAPPED).outcome.cost.sum(axis=1), best, rtol=0.005)
+
+
+def test_the_fast_tuner_costs_no_more_than_optuna():
+    fast, slow = (tune(CAPPED, tuner=name).outcome.cost.sum() for name in ("fast", "optuna"))
+    assert fast <= slow <= 1.1 * fast
+
+
+def test_shared_and_per_sku_parameters_are_tuned_together():
+    top = "PARAMS = {'level': (0.0, 1.5, 'position')}\nSHARED_PARAMS = {'gain': (0.2, 1.0)}"
+    body = "return kwargs['gain'] * (kwargs['level'] - on_hand_inventory - sum(pipeline_inventory))"
+    values = tune(policy_source(body, top)).replay.values
+    assert len(set(values["gain"])) == 1
+    assert (np.diff(values["level"]) > 5).all()
+
+
+def test_a_sku_is_tuned_alike_alone_and_in_company():
+    alone = tune(CAPPED, STEADY.select(np.array([1]))).fitted(0)
+    assert alone == tune(CAPPED).fitted(1)
+
+
+def test_an_interpreted_policy_is_tuned_too():
+    top = "PARAMS = {'size': (0.0, 12.0)}"
+    tuning = tune(
+        policy_source("return np.polyval([kwargs['size']], 0) - on_hand_inventory / 4", top)
+    )
+    assert "np.polyval" in tuning.replay.interpreted
+    assert (np.diff(tuning.replay.values["size"]) > 1).all()
+
+
+def test_values_at_which_a_policy_fails_are_avoided():
+    top = "PARAMS = {'size': (0.0, 12.0)}"
+    tuning = tune(policy_source("return kwargs['size'] + 0 * math.sqrt(kwargs['size'] - 4)", top))
+    assert not tuning.replay.failures
+    assert tuning.replay.values["size"].min() >= 4
+
+
+def test_a_large_cohort_tunes_shared_parameters_on_a_sample(monkeypatch):
+    cohort = with_models(promoted(skus=40))
+    whole = tune(render(SEEDS[0]), cohort).outcome.cost.sum()
+    monkeypatch.setattr(bench_module, "SAMPLE_SIZE", 16)
+    sampled = tune(render(SEEDS[0]), cohort)
+    assert len(set(sampled.replay.values["safety"])) == 1
+    assert whole != sampled.outcome.cost.sum() == pytest.approx(whole, rel=0.03)
+
+
+def test_a_runners_malformed_reply_counts_as_a_failure():
+    class Liar:
+        def run(self, cohort, trials):
+            return [Replay(np.full((3, t.window.days), np.nan), {}) for t in trials]
+
+    tuning = Bench(STEADY, Liar()).tune(Proposal(CAPPED, "user"), 300)
+    assert "malformed" in tuning.replay.failures[2]
+
+
+def test_the_feature_model_finds_weekday_and_promotion_effects_under_a_trend():
+    random = np.random.default_rng(1)
+    promo = (random.random((20, 52)) < 0.3).repeat(7, axis=1).astype(float)
+    week = np.array([0.7, 0.7, 0.7, 0.7, 1.0, 1.6, 1.6])
+    means = np.linspace(5, 20, 364) * np.tile(week, 52) * 2.5**promo
+    noise = random.normal(size=promo.shape)
+    model = fit_feature_model(
+        cohort_of(random.poisson(means), {"promo": promo, "noise": noise}), 364
+    )
+    np.testing.assert_allclose(model.weekday.mean(axis=0), week, rtol=0.03)
+    np.testing.assert_allclose(np.exp(model.effects["promo"].slope), 2.5, rtol=0.08)
+    assert np.abs(model.effects["noise"].slope).max() < 0.03
+
+
+def test_running_statistics_use_earlier_days_only():
+    cohort = promoted(skus=3)
+    demand = cohort.history.demand.copy()
+    demand[:, 100:] *= 3
+    cohorts = [
+        with_models(c)
+        for c in (cohort, replace(cohort, history=replace(cohort.history, demand=demand)))
+    ]
+    before, after = (signals_of(c).forecasts.daily | signals_of(c).moments for c in cohorts)
+    for name in before:
+        np.testing.assert_array_equal(before[name][:, :101], after[name][:, :101])
+        assert (before[name][:, 101] != after[name][:, 101]).all()

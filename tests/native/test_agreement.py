@@ -1,0 +1,186 @@
+"""Compiled code gives CPython's orders, or hands over to it."""
+
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+
+from invevolve.cohort import Window
+from invevolve.forecast.regression import with_models
+from invevolve.native.values import Unsupported
+from invevolve.policy.inputs import inputs_for
+from invevolve.policy.policy import Policy
+from invevolve.proposers.recipe import CHOICES, Recipe
+from invevolve.proposers.rendering import render
+from invevolve.simulation.compiled import CompiledPolicy
+from invevolve.simulation.interpreted import InterpretedPolicy
+from invevolve.simulation.setting import Setting, common_start
+from tests.cohorts import cohort_of, policy_source, promoted, replay
+
+SEEDED = settings(
+    derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+STORE = with_models(promoted(skus=2, days=170, lead_time=3))
+PREAMBLE = "h, pipe, stock = demand_history, pipeline_inventory, on_hand_inventory\n"
+
+
+def bail_outs(source, cohort=STORE, values=None, start=12):
+    """Check every SKU that the compiled code finished, and count the others."""
+    policy, values = Policy.parse(source), values or {}
+    inputs, kinds = inputs_for(policy, cohort), dict.fromkeys(values, False)
+    opening = common_start(cohort, cohort.rows, start)
+    setting = Setting(cohort, cohort.rows, Window(start, cohort.days), opening)
+    table = np.tile(list(values.values()), (len(cohort.skus), 1)).astype(float)
+    orders, bailed = CompiledPolicy(policy, inputs, kinds).orders(setting, table, None)
+    python = InterpretedPolicy(policy, inputs, kinds)
+    for row in np.setdiff1d(cohort.rows, bailed):
+        np.testing.assert_array_equal(orders[row], python.replay(setting, row, table[row])[1])
+    return len(bailed)
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        "x = np.mean(h[-28:]) + np.std(h) + np.var(h[-9:], ddof=1) + np.sum(np.array(h) / 7)",
+        "x = np.median(h[-6:]) + np.percentile(h[-20:], 85) + np.quantile(h, 0.3) + np.max(h)",
+        "w = np.arange(1, 6)\nw = w / w.sum()\n"
+        "x = np.sum(w * h[-5:]) + np.average(h[-5:], weights=w)",
+        "w = np.exp(np.linspace(-1, 0, 7))\nw /= w.sum()\nx = np.dot(w, h[-7:]) + 0.123",
+        "a = np.array(h)\nx = a[a > 8].sum() + np.where(a > 9, a, 0).mean() + (a == 5).mean()",
+        "a = np.clip(np.diff(h[-9:]), -2, None)\nx = np.abs(a).max() + np.cumsum(a)[-1] + a.size",
+        "x = np.argmax(h[-7:]) + np.sort(h)[3] + np.count_nonzero(h) + np.sign(stock - 4)",
+        "x = sum(h[-7::-7]) + sum(h[::3]) + h[::-1][2] + len(h[5:2]) + len(h[-999:999])",
+        "x = 0\nfor d in h[-10:]:\n    x = 0.3 * d + 0.7 * x",
+        "x = 0\nfor i, d in enumerate(reversed(h), 1):\n    if i > 9: break\n"
+        "    if d < 6: continue\n    x += d / i",
+        "x = sum(a * b for a, b in zip(pipe, [3, 2, 1, 0])) + max(d for d in h if d < 50)",
+        "x = 0\nfor n, w in ((7, 0.6), (3, 0.4)):\n    x += w * sum(h[-n:]) / n",
+        "x = sum(sum(h[-n:]) / n for n in [2, 5]) + min([], default=3)",
+        "q = list(pipe)\nq.append(2.5)\nx = q.pop(0) + 3 * q.pop() + 5 * sum(q) + pipe[0]",
+        "q = []\nfor d in h:\n    if d > 7: q.append(d / 3)\nx = sum(q) + len(q)",
+        "q = h[-5:]\nq.sort(reverse=True)\nq.extend(pipe)\nq.reverse()\nx = q[0] + q[-1] + h[-1]",
+        "q = [0] * 4\nq[1] = 0.5\nq[-1] += stock\nr = q\nr[0] = 2.0\nx = sum(q) + (q + pipe)[4]",
+        "q = np.zeros(3)\nv = q[1:]\nv[0] = stock\nx = q[1] + [*pipe, 7][-1] + h.count(9)",
+        "def ends(v): return v[0], v[-1]\na, b = ends(h[-4:])\na, b = b, a\nx = a - b / 3",
+        "z = 2\ndef plus(v, by=1): return v + by * z\nz = 3\nx = plus(stock) + plus(1, by=4)",
+        "x = (stock - 9) // 2.5 + (stock - 9) % 0.7 + (len(h) - 99) // 7 + (len(h) - 99) % -4",
+        "x = round(stock / 4) + round(stock / 7, 2) + int(-stock / 3) + math.ceil(stock / 3)",
+        "x = stock**0.5 + len(h) ** 2 + math.log1p(stock) + math.erf(stock) + pow(2, lead_time)",
+        "x = stats.norm.ppf(0.9, stock, 2) + stats.norm.cdf(stock - 5) + stats.norm.pdf(stock / 9)",
+        "x = stats.poisson.ppf(0.9, h[-1] + 1) + stats.poisson.cdf(stock, 7)",
+        "x = (kwargs.get('none') or 2) + (kwargs.get('none') is None) + ('promo' in kwargs)",
+        "x = (3 < stock <= 12) + 2 * (not pipe) + 4 * (kwargs['day_of_week'] in (5, 6))",
+        "x = {'a': 1, **kwargs}['promo'] + sum(kwargs['plan_' + 'promo'])",
+        "x = kwargs['past_promo'][-1] + kwargs['forecast'][-1]",
+        "x = [1, 2, 3, 4, 5, 6, 7][kwargs['day_of_week']] + kwargs['month']",
+        "x = pipe if isinstance(pipe, (int, float)) else pipe[0] if len(pipe) > 0 else 0",
+        "x = 1.5 * any(d > 30 for d in h) + 2.5 * all(pipe[:2]) + min(float('inf'), stock)",
+    ],
+)
+def test_what_people_write_compiles_and_agrees(body):
+    # The remainder shows small differences that rounding a large order would hide.
+    assert bail_outs(policy_source(f"{PREAMBLE}{body}\nreturn x * 1000.1 % 23")) == 0
+
+
+def test_numpy_sums_agree_to_the_last_bit():
+    body = "x = np.sum(np.array(demand_history) / 7)\nreturn x * 2.0**44 % 17"
+    assert bail_outs(policy_source(body)) == 0
+
+
+integers = st.sampled_from(["lead_time", "len(h)", "0", "1", "-2", "7", "int(stock)"])
+lists = st.sampled_from(["h", "pipe", "h[-3:]", "h[1:4]", "h[::-2]", "[1, 2]", "h[900:]"])
+
+
+def combine(parts):
+    forms = [f"({{}} {op} {{}})" for op in ("+", "-", "*", "/", "//", "%")]
+    forms += ["min({}, {})", "max({}, {})", "({} or {})", "({} and {})", "np.minimum({}, {})"]
+    forms += [
+        "({0} if {0} < {1} else -{1})",
+        "(abs({}) ** 0.5 - round({}))",
+        "sum(v * {} for v in pipe if v > {})",
+    ]
+    forms += ["(math.floor({}) + np.ceil({}))", "(math.sqrt({}) + ({} > 2))"]
+    return st.builds(str.format, st.sampled_from(forms), parts, parts)
+
+
+leaves = st.one_of(
+    integers,
+    st.sampled_from(["stock", "x", "0.1", "2.5", "-0.5", "h[-1]"]),
+    st.builds("{}({})".format, st.sampled_from(["sum", "max", "np.mean", "np.median"]), lists),
+    st.builds("{}[{}]".format, lists, integers),
+    st.builds("sum(h[{}:{}])".format, integers, integers),
+)
+expressions = st.recursive(leaves, combine, max_leaves=5)
+statements = st.one_of(
+    st.builds("x = {}".format, expressions),
+    st.builds("if {}:\n    x += {}".format, expressions, expressions),
+    st.builds("if {} > 9:\n    return {}".format, expressions, expressions),
+    st.builds("for d in {}:\n    if d > {}: break\n    x = x / 2 + d".format, lists, expressions),
+    st.builds("for i in range({}):\n    x = {} - i".format, integers, leaves),
+)
+
+
+@settings(SEEDED, max_examples=80)
+@given(st.lists(statements, min_size=1, max_size=3), st.integers(0, 4), st.integers(0, 99))
+def test_random_programs_agree(lines, lead_time, seed):
+    demand = np.random.default_rng(seed).poisson([[0.7], [6]], (2, 25)) * [[1], [0.75]]
+    source = policy_source("\n".join([PREAMBLE, "x = 1", *lines, "return x % 23"]))
+    try:
+        bail_outs(source, cohort_of(demand, lead_time=lead_time), start=5)
+    except Unsupported:
+        assert replay(source, cohort_of(demand, lead_time=lead_time)).interpreted
+
+
+@settings(SEEDED, max_examples=15)
+@given(st.fixed_dictionaries({part: st.sampled_from(options) for part, options in CHOICES.items()}))
+def test_every_built_in_policy_compiles_and_agrees(parts):
+    source = render(Recipe().changed(**parts))
+    values = {
+        p.name: (p.low + p.high) / 2 * (20 if p.scale else 1)
+        for p in Policy.parse(source).parameters
+    }
+    assert bail_outs(source, values=values) == 0
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        "return demand_history[-1000]",
+        "return 1 / (lead_time - 3)",
+        "return math.log(-on_hand_inventory)",
+        "return 10.0 ** 400",
+        "return max(demand_history[900:])",
+        "return float('inf')",
+        "return sum(1 for a in range(999) if sum(b for b in range(999)))",
+        "return len([0] * 200_000)",
+    ],
+)
+def test_compiled_code_bails_out_where_cpython_fails(body):
+    source = policy_source(body)
+    assert bail_outs(source) == 2
+    assert set(replay(source, STORE.select(np.array([0]))).failures) == {0}
+
+
+@pytest.mark.parametrize(
+    ("body", "order"),
+    [
+        ("a = [1]\nb = a\nb.append(2)\nreturn len(a)", 2),
+        ("a = [1]\nb = a\nb += [2, 3]\nreturn len(a)", 3),
+        ("a = np.array([1, 2])\na[0] = 2.9\nreturn a[0]", 2),
+        ("return (np.mean([3]) > 1) + (np.mean([3]) > 2)", 1),
+        ("g = (n for n in [1, 2])\nreturn sum(g) + sum(g)", 3),
+        ("return np.polyfit([0, 1], [1, 5], 1)[0]", 4),
+        ("return 3 ** 40 % 10", 1),
+        ("return max(2, np.mean([]))", 2),
+    ],
+)
+def test_hard_cases_run_interpreted_and_say_so(body, order):
+    result = replay(policy_source(body), cohort_of([1]))
+    assert result.orders.tolist() == [[order]]
+    assert result.interpreted
+
+
+def test_a_float_index_is_an_error_as_in_cpython():
+    source = policy_source("return sum(demand_history[-kwargs['days']:])")
+    assert "TypeError" in replay(source, cohort_of([1]), days=2.5).failures[0]
+    assert not replay(source, cohort_of([1]), days=2).failures
