@@ -17,4 +17,4 @@ release-protos: lint-protos ## Make today's contract the one that later changes 
 	$(BIN)/buf build protos --exclude-source-info --output protos/released.binpb
 
 benchmark-services: $(INSTALLED) ## Take 1,000 and 10,000 SKUs through an epoch on the services
-	$(BIN)/python benchmarks/services_scale.py
+	$(BIN)/python -m benchmarks.services_scale

@@ -71,7 +71,7 @@ def run(args: argparse.Namespace) -> None:
 
 def _lines(summary: dict[str, Any]) -> Iterator[str]:
     stored = "Stored" if summary["changed"] else "Nothing new"
-    yield f"{stored}: {summary['cohort']} has {summary['skus']:,} SKUs; today is {summary['today']}."
+    yield f"{stored}: {summary['cohort']} has {summary['skus']:,} SKUs; today: {summary['today']}."
     if summary["corrections"]:
         yield f"Corrected {summary['corrections']:,} SKU-days."
     if epoch := summary["epoch"]:

@@ -89,9 +89,9 @@ class Worker:
         with self._lock:
             if self._halted:
                 raise ServiceError("the scheduler is stopping")
-            # In a session of its own, a Ctrl-C or a SIGTERM to the group leaves the drain to us.
+            # In a group of its own, it is spared a Ctrl-C or SIGTERM that is ours to handle.
             pipe = subprocess.PIPE
-            job = subprocess.Popen(command, stdin=pipe, stdout=pipe, start_new_session=True)
+            job = subprocess.Popen(command, stdin=pipe, stdout=pipe, process_group=0)
             self._jobs.add(job)
         assert job.stdin is not None and job.stdout is not None
         reply = b""

@@ -1,0 +1,123 @@
+"""`invevolve serve` with no set-up, and the commands that talk to it."""
+
+import json
+import signal
+
+import pytest
+
+from invevolve_cli import service_options
+from invevolve_cli.main import main
+from tests.llm.scripted_server import MODEL, ScriptedServer, bash, submit
+from tests.llm.searches import POLICY
+from tests.services import samples
+from tests.services.fleet import Process, eventually
+from tests.services.postgres import free_port
+
+COSTS = ["--lead-time", 5, "--holding-cost", 1, "--lost-sale-cost", 10]
+
+
+@pytest.fixture
+def invevolve(capsys):
+    def run(*arguments, status=0):
+        assert main(list(map(str, arguments))) == status, capsys.readouterr().err
+        out, error = capsys.readouterr()
+        return error if status else json.loads(out) if "--json" in arguments else out
+
+    return run
+
+
+@pytest.fixture
+def serve(tmp_path, monkeypatch):
+    started = []
+
+    def serve(*arguments):
+        started.append(Process(tmp_path, arguments))
+        monkeypatch.setenv("INVEVOLVE_SERVER", started[-1].address)
+        return started[-1].ready()
+
+    yield serve
+    for process in started:
+        process.kill()
+
+
+def write_sales(path, start, stop):
+    rows = samples.table()
+    rows[rows["date"].dt.dayofyear.between(start + 1, stop)].to_csv(path, index=False)
+    return path
+
+
+def test_a_laptop_session_with_an_agent(invevolve, serve, tmp_path):
+    with ScriptedServer([bash("ls"), submit(POLICY)]) as model:
+        server = serve("--llm-url", model.url, "--llm-model", MODEL, "--agent")
+        sales, cohort = write_sales(tmp_path / "sales.csv", 0, 200), ["--cohort", "dairy"]
+        search = ["--rounds", 1, "--gate", "none", "--every", 0, "--drift", 0]
+        done = invevolve("submit", sales, *COSTS, *search, *cohort, "--wait", "--json")
+    assert "problem_description.md" in model.requests[1]["messages"][-1]["content"]
+    assert server.metric("invevolve_tokens_total") == done["epoch"]["summary"]["tokens"] > 0
+
+    status = invevolve("status", *cohort, "--json")
+    assert [(e["id"], e["state"]) for e in status["epochs"]] == [(done["epoch_id"], "succeeded")]
+    assert [sku["policy_name"] for sku in status["skus"]] == ["Follow the forecast"] * 8
+    sku = status["skus"][0]["sku"]
+    assert "def get_order_quantity" in invevolve("status", *cohort, "--sku", sku)
+    (tmp_path / "stock.csv").write_text(f"sku,on_hand\n{sku},0\n")
+    fetch = ["fetch-orders", *cohort, "--stock", tmp_path / "stock.csv"]
+    (order,) = invevolve(*fetch, "--json")["orders"]
+    assert order["quantity"] > 0 and order["status"] == "uncertified"
+    assert "Nothing new" in invevolve("submit", sales, *cohort)
+    assert "paused" in invevolve("pause", *cohort, "--reason", "stocktake")
+    assert "does not await approval" in invevolve("approve", *cohort, status=2)
+    assert "none named 'nothing'" in invevolve("status", "--cohort", "nothing", status=2)
+
+    assert server.stop(signal.SIGINT) == 0
+    server.start().ready()
+    assert "stocktake" in invevolve("audit", *cohort)
+    assert invevolve(*fetch, "--json")["orders"] == [order]
+    assert invevolve("configure", *cohort, "--every", 90, "--json")["changed"]
+    assert invevolve("status", *cohort, "--json")["settings"]["lead_time"] == 5
+    assert {line["level"] for line in server.log()} <= {"info", "warning"}
+
+
+def test_a_losing_policy_is_rolled_back_unprompted(invevolve, serve, tmp_path):
+    # It does well on the days so far, and stops ordering from the day that it is deployed.
+    quitter = POLICY.replace("return target", "return (len(demand_history) < 200) * target")
+    with ScriptedServer([submit(quitter)]) as model:
+        server = serve("--llm-url", model.url, "--llm-model", MODEL, "--agent")
+        sales, cohort = write_sales(tmp_path / "sales.csv", 0, 200), ["--cohort", "dairy"]
+        search = ["--rounds", 1, "--gate", "none", "--every", 0, "--drift", 0]
+        invevolve("submit", sales, *COSTS, *search, *cohort, "--wait")
+    invevolve("submit", write_sales(sales, 200, 235), *cohort, "--no-epoch")
+    eventually(lambda: server.metric("invevolve_rollbacks_total", cause="automatic"))
+    assert "rolled back: it was losing" in invevolve("status")
+    assert {s["status"] for s in invevolve("status", *cohort, "--json")["skus"]} == {"reference"}
+
+
+@pytest.mark.parametrize(
+    ("arguments", "said"),
+    [
+        (["serve", "certifier", "--tls-cert", "only.crt"], "both --tls-cert and --tls-key"),
+        (["serve", "certifier", "--write-token-file", "absent"], "absent: No such file"),
+        (["serve", "scheduler"], "needs --generator-address"),
+        (["serve", "generator", "--agent"], "--agent needs --llm-url"),
+        (["migrate", "--database-url", "mysql://me:hunter2@127.0.0.1/x"], "must look like"),
+        (["status", "--server", "nowhere"], "HOST:PORT"),
+    ],
+)
+def test_a_wrong_set_up_is_refused_at_once(invevolve, monkeypatch, arguments, said):
+    monkeypatch.setattr("invevolve_services.logs.log_as_json", lambda *_: None)
+    error = invevolve(*arguments, status=2)
+    assert said in error and "hunter2" not in error
+
+
+def test_migrate_can_be_repeated(invevolve, postgres, tmp_path, monkeypatch):
+    monkeypatch.setattr("invevolve_services.logs.log_as_json", lambda *_: None)
+    (secret := tmp_path / "url").write_text(postgres.new_database() + "\n")
+    monkeypatch.setenv("INVEVOLVE_DATABASE_URL_FILE", str(secret))
+    assert "revision" in invevolve("migrate") == invevolve("migrate")
+
+
+def test_a_scheduler_that_is_down_is_a_failure_and_a_missing_extra_is_named(invevolve, monkeypatch):
+    nobody = ["--server", f"127.0.0.1:{free_port()}", "--server-wait", 0]
+    assert "UNAVAILABLE" in invevolve("status", *nobody, status=1)
+    monkeypatch.setattr(service_options, "find_spec", lambda name: None)
+    assert "invevolve[services]" in invevolve("status", *nobody, status=2)
