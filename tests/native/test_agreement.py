@@ -31,7 +31,7 @@ def bail_outs(source, cohort=STORE, values=None, start=12):
     opening = common_start(cohort, cohort.rows, start)
     setting = Setting(cohort, cohort.rows, Window(start, cohort.days), opening)
     table = np.tile(list(values.values()), (len(cohort.skus), 1)).astype(float)
-    orders, bailed = CompiledPolicy(policy, inputs, kinds).orders(setting, table, None)
+    orders, bailed = CompiledPolicy(policy, cohort, inputs, kinds).orders(setting, table, None)
     python = InterpretedPolicy(policy, inputs, kinds)
     for row in np.setdiff1d(cohort.rows, bailed):
         np.testing.assert_array_equal(orders[row], python.replay(setting, row, table[row])[1])

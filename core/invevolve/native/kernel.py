@@ -102,7 +102,7 @@ class Kernel:
         starts = iter(range(0, jobs, size))
 
         def work() -> None:
-            buffers = directory, _arena(), np.empty(scratch_size), results
+            buffers = directory, *_workspace(scratch_size), results
             pointers = [buffer.ctypes.data for buffer in buffers]
             for start in starts:
                 self._jobs(*pointers, start, min(start + size, jobs))
@@ -120,10 +120,11 @@ class Kernel:
 _per_thread = threading.local()
 
 
-def _arena() -> Floats:
-    if not hasattr(_per_thread, "arena"):
-        _per_thread.arena = np.empty(ARENA_SIZE)
-    return _per_thread.arena
+def _workspace(scratch_size: int) -> tuple[Floats, Floats]:
+    """This thread's arena and scratch row. They are kept, as fresh pages are slow to touch."""
+    if len(getattr(_per_thread, "memory", ())) < ARENA_SIZE + scratch_size:
+        _per_thread.memory = np.empty(ARENA_SIZE + 2 * scratch_size)
+    return _per_thread.memory[:ARENA_SIZE], _per_thread.memory[ARENA_SIZE:]
 
 
 def _write_job_loop(module: ir.Module, job: ir.Function) -> None:
@@ -159,9 +160,9 @@ def _to_machine_code(module: ir.Module) -> Any:
         if name.startswith(SPECIAL_PREFIX):
             llvm.add_symbol(name, _special_function(name.removeprefix(SPECIAL_PREFIX)))
     parsed.verify()
-    # Loops here are a few turns long, so unrolling and vectorising only add compile time.
+    # Loops here are a few turns long, so vectorising them only adds compile time.
     tuning = llvm.create_pipeline_tuning_options(speed_level=2)
-    tuning.loop_unrolling = tuning.loop_vectorization = tuning.loop_interleaving = False
+    tuning.loop_vectorization = tuning.loop_interleaving = False
     tuning.slp_vectorization = False
     passes = llvm.create_pass_builder(machine, tuning)
     passes.getModulePassManager().run(parsed, passes)

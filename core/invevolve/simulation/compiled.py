@@ -11,6 +11,7 @@ import numpy as np
 from llvmlite import ir
 
 from invevolve.arrays import Floats, Ints
+from invevolve.cohort import Cohort
 from invevolve.native import arithmetic, series
 from invevolve.native.kernel import Kernel, Tables
 from invevolve.native.statements import mutated_names
@@ -39,6 +40,10 @@ from invevolve.simulation.setting import (
     WHOLE_TERMS,
     Setting,
 )
+from invevolve.terms import EVERY_DAY
+
+Common = tuple[tuple[str, float], ...]
+"""Terms that every SKU shares. As constants, they let loops over the lead time be unrolled."""
 
 
 @dataclass(frozen=True)
@@ -56,13 +61,19 @@ class CompiledPolicy:
     """Raises `Unsupported` if the policy cannot be compiled. `parameters` says which are whole."""
 
     def __init__(
-        self, policy: Policy, inputs: Mapping[str, Input], parameters: Mapping[str, bool]
+        self,
+        policy: Policy,
+        cohort: Cohort,
+        inputs: Mapping[str, Input],
+        parameters: Mapping[str, bool],
     ) -> None:
         slots = tuple(
             _Slot(name, i.shape, _kind(i.whole), i.offsets is not None, i.scale is not None)
             for name, i in inputs.items()
         )
-        self._kernel = _policy_kernel(policy.source, slots, tuple(parameters.items()))
+        self._kernel = _policy_kernel(
+            policy.source, slots, tuple(parameters.items()), _common_terms(cohort)
+        )
         self._tables = {
             f"{part}:{name}": table
             for name, given in inputs.items()
@@ -95,19 +106,27 @@ class CompiledPolicy:
 class DayLoop:
     """Emits `dynamics.run_days` for the SKU at `place` of a `Setting`."""
 
-    def __init__(self, translator: Translator, tables: Tables, place: ir.Value) -> None:
+    def __init__(
+        self, translator: Translator, tables: Tables, place: ir.Value, common: Common = ()
+    ) -> None:
         self.translator, self.tables, self.place = translator, tables, place
         self.emitter = translator.emitter
         self.days = tables.columns("days", place, dict.fromkeys(DAY_COLUMNS, True))
         self.terms = tables.columns("terms", place, {n: n in WHOLE_TERMS for n in TERM_COLUMNS})
+        self.terms |= {name: number(constant(value)) for name, value in common}
         self.cover_days = tables.row("cover_days", place)
         self.demand = tables.row("demand", self.days["row"].code)
+
+    def cover_on(self, weekday: Number) -> Number:
+        if "cover" in self.terms:
+            return self.terms["cover"]
+        return self.emitter.load(self.cover_days.data, weekday.code, Kind.INT)
 
     def emit(self, decide: Callable[..., Value], orders: Series, ledger: Value = NONE) -> Number:
         model = self.translator.load_module(parse_file(Path(dynamics.__file__)), trusted=True)
         arguments: list[Value] = [
             Intrinsic(decide),
-            Record({**self.terms, "cover_days": self.cover_days}),
+            Record({**self.terms, "cover_on": Intrinsic(self.cover_on)}),
             Record({**self.days}),
             self.demand,
             orders,
@@ -119,10 +138,10 @@ class DayLoop:
 
 @lru_cache(maxsize=512)
 def _policy_kernel(
-    source: str, slots: tuple[_Slot, ...], parameters: tuple[tuple[str, bool], ...]
+    source: str, slots: tuple[_Slot, ...], parameters: tuple[tuple[str, bool], ...], common: Common
 ) -> Kernel:
     policy = Policy.parse(source)
-    write = partial(_write_policy, policy, slots, dict(parameters))
+    write = partial(_write_policy, policy, slots, dict(parameters), common)
     return Kernel(write, mutates=bool(mutated_names(policy.tree)))
 
 
@@ -130,22 +149,21 @@ def _write_policy(
     policy: Policy,
     slots: tuple[_Slot, ...],
     parameters: Mapping[str, bool],
+    common: Common,
     translator: Translator,
     tables: Tables,
     job: ir.Value,
 ) -> Number:
     emitter, build = translator.emitter, translator.emitter.build
     values = tables.columns("jobs", job, {"": True, **parameters})
-    loop = DayLoop(translator, tables, values.pop("").code)
+    loop = DayLoop(translator, tables, values.pop("").code, common)
     orders = _order_book(loop, job)
     lead_time, first_day = loop.terms["lead_time"], loop.days["first_day"].code
     readers = {slot.name: _reader(loop, slot) for slot in slots if slot.name not in values}
 
     def decide(day: Number, slot: Number, weekday: Number, on_hand: Number) -> Number:
         emitter.begin_order()
-        ahead = build.add(
-            lead_time.code, emitter.load(loop.cover_days.data, weekday.code, Kind.INT).code
-        )
+        ahead = build.add(lead_time.code, loop.cover_on(weekday).code)
         keywords = {name: read(day.code, ahead) for name, read in readers.items()} | values
         if entry_of(policy.tree).args.kwarg is None:
             keywords = {name: keywords[name] for name in policy.named_inputs if name in keywords}
@@ -189,6 +207,8 @@ def _reader(loop: DayLoop, slot: _Slot) -> Callable[[ir.Value, ir.Value], Value]
     first_day = loop.days["first_day"].code
 
     def read(day: ir.Value, ahead: ir.Value) -> Value:
+        if slot.name == "cover_days":
+            return Number(Kind.INT, emitter.build.sub(ahead, loop.terms["lead_time"].code))
         if slot.shape == Shape.FIXED:
             return fixed
         if slot.shape == Shape.TODAY:
@@ -210,6 +230,18 @@ def _reader(loop: DayLoop, slot: _Slot) -> Callable[[ir.Value, ir.Value], Value]
 
 def _view(loop: DayLoop, source: Series, start: ir.Value, length: ir.Value) -> Series:
     return Series(loop.emitter.offset(source.data, start), length, length, source.kind, "list")
+
+
+def _common_terms(cohort: Cohort) -> Common:
+    terms = set(cohort.terms)
+    options: dict[str, set[float]] = {
+        "lead_time": {t.lead_time for t in terms},
+        "shelf_life": {t.shelf_life for t in terms},
+        "pack_size": {float(t.pack_size) for t in terms},
+    }
+    if all(t.order_days == EVERY_DAY for t in terms):
+        options["cover"] = {1}
+    return tuple((name, min(values)) for name, values in options.items() if len(values) == 1)
 
 
 def _kind(is_whole: bool) -> Kind:

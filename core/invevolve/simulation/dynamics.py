@@ -7,13 +7,11 @@ def placeable(quantity: float, pack_size: float, smallest: float, largest: float
     """The nearest order that the supplier accepts. Halves round up.
 
     >>> [placeable(quantity, 6, 12, 24) for quantity in (-1, 5.9, 6, 15, 99)]
-    [0.0, 0.0, 12, 18.0, 24]
+    [0, 0, 12, 18.0, 24]
     """
-    if quantity < smallest / 2:
-        return 0.0
-    if pack_size == 1:
-        return min(max((quantity + 0.5) // 1, smallest), largest)
-    return min(max((quantity / pack_size + 0.5) // 1 * pack_size, smallest), largest)
+    packs = (quantity / pack_size + 0.5) // 1
+    # A product, as a branch here would be mispredicted on every day without an order.
+    return min(max(packs * pack_size, smallest), largest) * (quantity >= smallest / 2)
 
 
 def run_days(
@@ -37,7 +35,7 @@ def run_days(
         orders[slot] = 0.0
         on_hand += orders[slot - lead_time]
         order = 0.0
-        if terms["cover_days"][weekday] > 0:
+        if terms["cover_on"](weekday) > 0:
             wanted = decide(day, slot, weekday, on_hand)
             order = placeable(wanted, terms["pack_size"], terms["smallest"], terms["largest"])
         orders[slot] = order

@@ -31,7 +31,7 @@ class Engine:
         self._native: CompiledPolicy | None = None
         self.interpreted = ""
         try:
-            self._native = CompiledPolicy(policy, inputs, parameters)
+            self._native = CompiledPolicy(policy, cohort, inputs, parameters)
         except Unsupported as error:
             place = f"line {error.line}: " if error.line else ""
             self.interpreted = f"{place}the compiler does not handle {error}"

@@ -38,7 +38,7 @@ class InterpretedPolicy:
             zip(TERM_COLUMNS, tables["terms"][place].tolist(), strict=True)
         )
         terms |= {name: int(terms[name]) for name in WHOLE_TERMS}
-        terms["cover_days"] = tables["cover_days"][place].astype(int).tolist()
+        terms["cover_on"] = tables["cover_days"][place].astype(int).tolist().__getitem__
         row, first_day, lead_time = days["row"], days["first_day"], terms["lead_time"]
         demand = tables["demand"][row].tolist()
         orders = tables["past_orders"][place].tolist() + [0.0] * setting.window.days
@@ -50,7 +50,7 @@ class InterpretedPolicy:
 
         def decide(day: int, slot: int, weekday: int, on_hand: float) -> float:
             nonlocal today
-            today, ahead = day, lead_time + terms["cover_days"][weekday]
+            today, ahead = day, lead_time + terms["cover_on"](weekday)
             inputs = {
                 n: _read(given, row, first_day, day, ahead) for n, given in self._inputs.items()
             }

@@ -1,0 +1,14 @@
+"""The setting that the headline figures use."""
+
+from typing import Any
+
+from invevolve.cohort import Cohort
+from invevolve.data import complete_journey
+from invevolve.tables import read_sales
+
+COSTS = {"lead_time": 5, "holding_cost": 1, "lost_sale_cost": 10}
+PLANS = ("is_in_mailer", "is_on_display")
+
+
+def grocery_cohort(**terms: Any) -> Cohort:
+    return Cohort.build(read_sales(complete_journey.load()), COSTS | terms, PLANS)

@@ -1,0 +1,1 @@
+"""Speed benchmarks. Each prints ratios measured side by side in one run."""

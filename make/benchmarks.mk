@@ -1,0 +1,34 @@
+.PHONY: benchmark-savings benchmark-calibration benchmark-speed benchmark-openevolve check-install
+
+MODULE := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m
+
+benchmark-savings: $(INSTALLED)
+	$(MODULE) benchmarks.savings
+
+benchmark-calibration: $(INSTALLED)
+	$(MODULE) benchmarks.calibration
+
+benchmark-speed: $(INSTALLED)
+	$(MODULE) benchmarks.speed.tuning
+	$(MODULE) benchmarks.speed.generated_code
+	$(MODULE) benchmarks.speed.scaling
+
+benchmark-openevolve: $(INSTALLED) .venv-openevolve/installed
+	$(MODULE) benchmarks.speed.against_openevolve .venv-openevolve/bin/python
+
+.venv-openevolve/installed:
+	$(PYTHON) -m venv .venv-openevolve
+	.venv-openevolve/bin/pip install --quiet --constraint constraints.txt openevolve==0.4.1 optuna
+	touch $@
+
+# Installs the last commit outside the checkout, as a wheel and from git, and runs an epoch on each.
+check-install: $(INSTALLED) out/sales.csv
+	set -e; work=$$(mktemp -d); trap 'rm -rf "$$work"' EXIT; \
+	git clone --quiet . "$$work/source"; \
+	$(BIN)/python -m build --wheel --outdir "$$work" "$$work/source" > /dev/null; \
+	$(PYTHON) -m venv "$$work/venv"; \
+	for origin in "$$work"/*.whl "git+file://$$work/source"; do \
+		"$$work/venv/bin/pip" uninstall --quiet --yes invevolve 2> /dev/null; \
+		"$$work/venv/bin/pip" install --quiet "$$origin"; \
+		(cd "$$work" && venv/bin/invevolve evolve "$(CURDIR)/out/sales.csv" $(COSTS) --rounds 2 --out out | tail -n 5); \
+	done
