@@ -19,12 +19,15 @@ if TYPE_CHECKING:
     from invevolve_services.scheduler.service import Scheduler
 
 _PEERS = ("generator", "sandbox", "certifier")
+# So that the four can be started one by one on a laptop, each has ports of its own.
+_PORT_OFFSETS = {peer: offset for offset, peer in enumerate(_PEERS, 1)}
+_METRICS_PORT = 9464
 _LEVELS = ("debug", "info", "warning", "error")
 _DAY = 86_400
 # Each flag's type, least and most value, default and meaning.
 _NUMBERS: dict[str, tuple[type, float, float, float | None, str]] = {
-    "--port": (int, 0, 65535, service_options.DEFAULT_PORT, "for gRPC; 0 picks a free one"),
-    "--metrics-port": (int, 0, 65535, 9464, "for Prometheus"),
+    "--port": (int, 0, 65535, None, "for gRPC; 0 picks one (default: 50051 to 50054, by service)"),
+    "--metrics-port": (int, 0, 65535, None, "for Prometheus (default: 9464 to 9467, by service)"),
     "--health-port": (int, 0, 65535, None, "for gRPC health alone, without TLS"),
     "--slots": (int, 1, 256, None, "calls run at once (default: generator 8, the others 2)"),
     "--queue-size": (int, 0, 1024, 64, "calls that may wait in each queue"),
@@ -86,7 +89,10 @@ def run(args: argparse.Namespace) -> None:
         wanted = [args.service] if args.service else [*_PEERS, "scheduler"]
         peers = [_peer(name, args, credentials, stack) for name in wanted if name in _PEERS]
         scheduler = _scheduler(args, credentials) if "scheduler" in wanted else None
-        ports = args.port, args.metrics_port, args.health_port, private_socket
+        offset = _PORT_OFFSETS.get(args.service, 0)
+        port = service_options.DEFAULT_PORT + offset if args.port is None else args.port
+        metrics_port = _METRICS_PORT + offset if args.metrics_port is None else args.metrics_port
+        ports = port, metrics_port, args.health_port, private_socket
         process.serve(
             peers, scheduler, process.Ports(args.host, *ports), access, args.drain_seconds
         )
@@ -172,7 +178,9 @@ def _model_proposer(
         proposer = AgentProposer(client, shell, args.data_dir / "trajectories", **options)
     else:
         proposer = model_options._model_proposer(args, client, args.data_dir)
-    return Relay(BuiltinProposer(), args.builtin_rounds or 0, CheckedOnFirstUse(client, proposer))
+    return Relay(
+        BuiltinProposer(), args.builtin_rounds or 0, CheckedOnFirstUse(client.check, proposer)
+    )
 
 
 def _scheduler(args: argparse.Namespace, credentials: Credentials) -> Scheduler:
@@ -197,6 +205,5 @@ def _scheduler(args: argparse.Namespace, credentials: Credentials) -> Scheduler:
 
 
 def _address(args: argparse.Namespace, peer: str) -> str:
-    if not (address := getattr(args, f"{peer}_address")):
-        raise InputError(f"the {args.service} needs --{peer}-address")
-    return address
+    default = f"127.0.0.1:{service_options.DEFAULT_PORT + _PORT_OFFSETS[peer]}"
+    return getattr(args, f"{peer}_address") or default

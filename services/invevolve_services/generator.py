@@ -1,10 +1,9 @@
 """The generator service, and the `Proposer` that calls it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import grpc
 
-from invevolve.llm.client import ChatClient
 from invevolve.llm.errors import ModelError
 from invevolve.seams import ProposalRequest, Proposals, Proposer
 from invevolve_services import metrics
@@ -49,13 +48,13 @@ class Generator(Service, stubs.GeneratorServiceServicer):
 class CheckedOnFirstUse:
     """A model can take many minutes to load, and the generator should be up long before."""
 
-    def __init__(self, client: ChatClient, proposer: Proposer) -> None:
-        self._client, self._proposer, self._checked = client, proposer, False
+    def __init__(self, check: Callable[[], None], proposer: Proposer) -> None:
+        self._check, self._proposer, self._checked = check, proposer, False
 
     def propose(self, request: ProposalRequest) -> Proposals:
         if not self._checked:
             try:
-                self._client.check()
+                self._check()
             except ModelError as error:
                 return Proposals((), stop=str(error))
             self._checked = True

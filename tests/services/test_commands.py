@@ -14,6 +14,7 @@ from tests.services.fleet import Process, eventually
 from tests.services.postgres import free_port
 
 COSTS = ["--lead-time", 5, "--holding-cost", 1, "--lost-sale-cost", 10]
+COSTS += ["--known-ahead", ",".join(samples.KNOWN_AHEAD)]
 
 
 @pytest.fixture
@@ -97,7 +98,7 @@ def test_a_losing_policy_is_rolled_back_unprompted(invevolve, serve, tmp_path):
     [
         (["serve", "certifier", "--tls-cert", "only.crt"], "both --tls-cert and --tls-key"),
         (["serve", "certifier", "--write-token-file", "absent"], "absent: No such file"),
-        (["serve", "scheduler"], "needs --generator-address"),
+        (["serve", "--sandbox-address", "127.0.0.1:1"], "is for one service"),
         (["serve", "generator", "--agent"], "--agent needs --llm-url"),
         (["migrate", "--database-url", "mysql://me:hunter2@127.0.0.1/x"], "must look like"),
         (["status", "--server", "nowhere"], "HOST:PORT"),

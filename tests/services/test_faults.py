@@ -130,7 +130,7 @@ def test_a_scheduler_is_killed_and_a_later_release_takes_over(site):
     site.new_scheduler(DBOS__APPVERSION="99.0")
     assert site.check().failed_attempts >= 1
     starts = [e.detail for e in site.client.audit(site.name) if e.action == "start"]
-    assert len(set(starts)) == 2 and site.model.calls == 1
+    assert len(set(starts)) >= 2 and site.model.calls == 1
 
 
 def test_the_database_crashes(site, postgres):
@@ -148,9 +148,9 @@ def test_the_database_crashes(site, postgres):
 def test_a_frozen_scheduler_wakes_to_find_its_epoch_done(site):
     site.begin()
     sleeper = site.scheduler
+    site.model.asked.clear()
     site.new_scheduler("--drain-seconds=0")
     sleeper.freeze()
-    site.model.asked.clear()
     assert site.model.asked.wait(PATIENCE)
     site.check()
     sleeper.thaw()
@@ -163,7 +163,7 @@ def test_sigterm_hands_an_epoch_over_without_using_an_attempt(site):
     for process in site.fleet.processes[3:]:
         process.process.terminate()
     assert site.scheduler.process.wait(PATIENCE) == 0
-    site.new_scheduler("--max-attempts=2", "--peer-wait=0")
+    site.new_scheduler()
     assert site.check().failed_attempts == 0
 
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 from datetime import date
 from functools import cache
 
+import numpy as np
 import pytest
 import sqlalchemy as sa
 from alembic.autogenerate import compare_metadata
@@ -40,8 +41,8 @@ def decided():
     return run_epoch(samples.cohort(200), settings, Seams()).result
 
 
-def local_orders(result):
-    history = samples.sales(0, 200)
+def local_orders(result, history=None):
+    history = history or samples.sales(0, 200)
     return [o.order for o in orders_today(result, history, samples.stock(history), LocalRunner())]
 
 
@@ -281,6 +282,19 @@ def test_one_bad_sku_does_not_stop_an_order_but_a_bad_request_does(cut_off):
         client.order(NAME, sku, float("nan"))
     with pytest.raises(RefusedError, match="submit the days that are missing"):
         client.orders(NAME, {sku: line}, date(2018, 1, 1))
+
+
+def test_an_order_counts_the_demand_that_stock_outs_hid(listen, sandbox, tmp_path):
+    desk, plain = Desk(listen, database_url(None, tmp_path), sandbox), samples.sales(0, 200)
+    out = np.zeros(plain.demand.shape)
+    out[:, -10:] = 1
+    features = {**plain.features, "stock_out": out}
+    history = replace(plain, demand=plain.demand * (1 - out), features=features)
+    desk.finish(desk.client.submit(NAME, history, **samples.QUICK).epoch_id)
+    unmarked = replace(history, features=plain.features)
+    assert (
+        desk.quantities() == local_orders(decided(), history) != local_orders(decided(), unmarked)
+    )
 
 
 def test_the_watch_records_a_saving_and_rolls_back_a_loser(desk):

@@ -5,13 +5,21 @@ import numpy as np
 import pytest
 
 from invevolve.certification.certificate import Certificate
-from invevolve.certification.evidence import Evidence
+from invevolve.certification.evidence import Evidence, Gate
 from invevolve.cohort import Cohort
+from invevolve.epoch.settings import Settings
 from invevolve.errors import InputError
 from invevolve.llm.shell import CommandResult
 from invevolve.seams import Proposal, ProposalRequest, Proposals, Replay, Trial
+from invevolve.terms import Terms
 from invevolve_services.limits import FRAME_BYTES
-from invevolve_services.v1 import certifier_pb2, cohort_pb2, generator_pb2, sandbox_pb2
+from invevolve_services.v1 import (
+    certifier_pb2,
+    cohort_pb2,
+    generator_pb2,
+    sandbox_pb2,
+    scheduler_pb2,
+)
 from invevolve_services.wire.checks import check_cohort
 from invevolve_services.wire.codec import decode, encode
 from invevolve_services.wire.frames import frames, payloads, receive
@@ -43,6 +51,11 @@ def missing_fields(kind, message):
 @pytest.mark.parametrize("kind", ROOTS)
 def test_every_field_that_crosses_a_seam_is_in_the_protos(kind):
     assert not set(missing_fields(kind, ROOTS[kind].DESCRIPTOR)), "add them, and run `make protos`"
+
+
+def test_every_setting_can_be_stored_for_a_cohort():
+    wanted = {field.name for kind in (Settings, Gate, Terms) for field in fields(kind)} - {"name"}
+    assert wanted <= set(scheduler_pb2.CohortSettings.DESCRIPTOR.fields_by_name)
 
 
 @pytest.mark.parametrize("top", [255, 256, 65_535, 65_536, 0.1, -1, np.nan, 1e15])

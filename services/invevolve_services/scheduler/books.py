@@ -11,6 +11,7 @@ import sqlalchemy as sa
 from invevolve.certification.certificate import Certificate
 from invevolve.data.history import SalesHistory
 from invevolve.epoch.result import EpochResult, SkuResult
+from invevolve.stockouts import reconstruct
 from invevolve_services.limits import MAX_COHORT_VALUES
 from invevolve_services.store import cohorts, documents
 from invevolve_services.store.cohorts import Row
@@ -77,19 +78,24 @@ class Books:
         with self._database.read() as connection:
             cohort = cohorts.get(connection, name)
 
-        def sales(connection: sa.Connection) -> tuple[tuple[SalesHistory, dict[str, int]], int]:
-            history = documents.get_sales(connection, name, cohort.sales_version)
-            rows = {sku: row for row, sku in enumerate(history.skus)}
-            return (history, rows), history.demand.size * (1 + len(history.features))
-
-        def result(connection: sa.Connection) -> tuple[tuple[EpochResult, dict[str, Any]], int]:
+        def load_result(connection: sa.Connection) -> tuple[tuple[Any, Any], int]:
             found = documents.get_result(connection, epoch_id)
             return (found, {s.sku: s for s in found.skus}), len(found.skus) * _VALUES_PER_SKU
 
-        history, rows = self._recall((name, "sales"), cohort.sales_version, sales)
-        if not (epoch_id := cohort.live_epoch or cohort.latest_epoch):
-            return Book(cohort, history, rows, None, {})
-        return Book(cohort, history, rows, *self._recall((name, "result"), epoch_id, result))
+        def load_sales(connection: sa.Connection) -> tuple[tuple[Any, Any], int]:
+            history = documents.get_sales(connection, name, cohort.sales_version)
+            # Demand that stock-outs hid is put back here, once, and not for every order.
+            history = reconstruct(history, known_ahead, infers).history
+            rows = {sku: row for row, sku in enumerate(history.skus)}
+            return (history, rows), history.demand.size * (1 + len(history.features))
+
+        result, decided, known_ahead, infers = None, {}, (), False
+        if epoch_id := cohort.live_epoch or cohort.latest_epoch:
+            result, decided = self._recall((name, "result"), epoch_id, load_result)
+            known_ahead, infers = result.known_ahead, result.infer_stock_outs
+            result = replace(result, infer_stock_outs=False)
+        version = cohort.sales_version, known_ahead, infers
+        return Book(cohort, *self._recall((name, "sales"), version, load_sales), result, decided)
 
     def _recall(
         self, key: tuple[str, str], version: object, load: Callable[[sa.Connection], tuple[_T, int]]

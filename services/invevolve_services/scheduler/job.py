@@ -1,17 +1,19 @@
-"""One epoch or one watch, as a process of its own.
+"""The child process in which epochs and watches run, one at a time.
 
-Its Python would otherwise hold the scheduler's interpreter lock while orders wait, and its memory
-would never go back. It reads its task from standard input, and exits when that closes.
+Their Python would otherwise hold the scheduler's interpreter lock while orders wait, and their
+memory would never go back. It reads tasks from standard input, and exits when that closes.
 """
 
 import logging
 import os
 import pickle
+import resource
 import sys
 import threading
 import time
 from contextlib import suppress
 from dataclasses import replace
+from queue import SimpleQueue
 from typing import Any
 
 import sqlalchemy as sa
@@ -20,6 +22,7 @@ from invevolve.epoch.result import EpochResult
 from invevolve.epoch.run import run_epoch
 from invevolve.epoch.settings import Seams
 from invevolve.errors import InputError
+from invevolve.jobs import build_cohort
 from invevolve.seams import ProposalRequest, Proposals, Proposer
 from invevolve_services import logs
 from invevolve_services.certifier import RemoteCertifier
@@ -38,6 +41,8 @@ from invevolve_services.store.settings import CohortSettings
 from invevolve_services.v1 import certifier_pb2_grpc, generator_pb2_grpc, sandbox_pb2_grpc
 
 _REPORT_EVERY = 1.0
+# Starting afresh takes seconds, so the process is used again unless a task made it grow.
+_MOST_KIB_TO_KEEP = 600 << 10
 _log = logging.getLogger("invevolve_services.job")
 
 
@@ -59,8 +64,6 @@ class _Job:
         return watch(result, history, before, self._seams.runner)
 
     def evolve(self, epoch_id: str, attempt: int) -> None:
-        from invevolve.jobs import build_cohort  # brings in pandas, which a watch does without
-
         database, said, said_at = self._database, "", 0.0
 
         def progress(phase: str, done: int, total: int) -> None:
@@ -113,30 +116,39 @@ class _Journal:
         return made
 
 
-def _exit_with_parent() -> None:
-    os.read(sys.stdin.fileno(), 1)
-    os._exit(1)
+def _read_tasks(tasks: SimpleQueue[Any]) -> None:
+    try:
+        while True:
+            tasks.put(pickle.load(sys.stdin.buffer))
+    finally:
+        os._exit(0)  # the scheduler is gone, or is done with this process
+
+
+def _outcome(job: _Job, task: str, epoch_id: str, arguments: tuple[Any, ...]) -> Any:
+    logs.current_epoch.set(epoch_id)
+    try:
+        return getattr(job, task)(epoch_id, *arguments)
+    except InputError as error:
+        return InputError(str(error))
+    except ServiceError as error:
+        return ServiceError(str(error))
+    except Exception as error:
+        _log.exception("%s failed", task)
+        return ServiceError(f"{type(error).__name__}: {error}")
 
 
 def main() -> None:
-    config, task, epoch_id, arguments = pickle.load(sys.stdin.buffer)
-    threading.Thread(target=_exit_with_parent, daemon=True).start()
+    tasks: SimpleQueue[Any] = SimpleQueue()
+    threading.Thread(target=_read_tasks, args=(tasks,), daemon=True).start()
+    config = tasks.get()
     logs.log_as_json("scheduler", config.log_level)
-    logs.current_epoch.set(epoch_id)
     yield_to_orders()
-    outcome: Any
-    try:
-        outcome = getattr(_Job(config), task)(epoch_id, *arguments)
-    except InputError as error:
-        outcome = InputError(str(error))
-    except ServiceError as error:
-        outcome = ServiceError(str(error))
-    except Exception as error:
-        _log.exception("%s failed", task)
-        outcome = ServiceError(f"{type(error).__name__}: {error}")
-    sys.stdout.buffer.write(pickle.dumps(outcome))
-    sys.stdout.flush()
-    os._exit(0)  # freeing a large epoch object by object takes seconds
+    job = _Job(config)
+    while True:
+        outcome = _outcome(job, *tasks.get())
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+        pickle.dump((outcome, peak < _MOST_KIB_TO_KEEP), sys.stdout.buffer)
+        sys.stdout.flush()
 
 
 if __name__ == "__main__":

@@ -1,17 +1,12 @@
 """What one replica does with the epochs and watches that fall to it."""
 
 import logging
-import pickle
-import subprocess
-import sys
-import threading
-from contextlib import suppress
-from typing import Any
 
 from invevolve.errors import InputError
 from invevolve_services import metrics
 from invevolve_services.errors import ServiceError
 from invevolve_services.scheduler.config import SchedulerConfig
+from invevolve_services.scheduler.job_pool import JobPool
 from invevolve_services.scheduler.views import summary_of
 from invevolve_services.store import cohorts, deployments, epochs
 from invevolve_services.store.cohorts import Row
@@ -26,9 +21,7 @@ class Worker:
 
     def __init__(self, config: SchedulerConfig, database: Database, replica: str) -> None:
         self._config, self._database, self.replica = config, database, replica
-        self._jobs: set[subprocess.Popen[bytes]] = set()
-        self._lock = threading.Lock()
-        self._halted = False
+        self.jobs = JobPool(config)
         self.draining = False
         metrics.start_at_zero(metrics.CANDIDATES, "valid", "invalid", "failed", "duplicate")
         metrics.start_at_zero(metrics.VERDICTS, "certified", "inconclusive", "rejected")
@@ -48,9 +41,9 @@ class Worker:
             if not epoch.summary:
                 # An incumbent that is losing must be rolled back before it can defend its title.
                 self.watch(self._database.query(cohorts.get, epoch.cohort))
-                self._run_job("evolve", epoch_id, attempt)
+                self.jobs.run("evolve", epoch_id, attempt)
         except (InputError, ServiceError) as error:
-            if not self._halted:
+            if not self.jobs.halted:  # a stop is not the epoch's fault
                 self.fail(epoch_id, attempt, str(error), for_good=isinstance(error, InputError))
             return False
         return True
@@ -73,41 +66,9 @@ class Worker:
     def watch(self, cohort: Row) -> None:
         if deployments.needs_watching(cohort):
             inputs = cohort.name, cohort.sales_version, Watch.load(cohort.watch)
-            found = self._run_job("watch", cohort.live_epoch, *inputs)
+            found = self.jobs.run("watch", cohort.live_epoch, *inputs)
             if self._database.change(deployments.keep_watch, cohort, found):
                 metrics.ROLLBACKS.labels("automatic").inc()
-
-    def halt(self) -> None:
-        """End every job, without counting that against its epoch."""
-        with self._lock:
-            self._halted = True
-            for job in self._jobs:
-                job.kill()
-
-    def _run_job(self, task: str, epoch_id: str, *arguments: Any) -> Any:
-        command = [sys.executable, "-P", "-m", "invevolve_services.scheduler.job"]
-        with self._lock:
-            if self._halted:
-                raise ServiceError("the scheduler is stopping")
-            # In a group of its own, it is spared a Ctrl-C or SIGTERM that is ours to handle.
-            pipe = subprocess.PIPE
-            job = subprocess.Popen(command, stdin=pipe, stdout=pipe, process_group=0)
-            self._jobs.add(job)
-        assert job.stdin is not None and job.stdout is not None
-        reply = b""
-        with suppress(BrokenPipeError), job:
-            job.stdin.write(pickle.dumps((self._config, task, epoch_id, arguments)))
-            job.stdin.flush()
-            reply = job.stdout.read()
-            job.wait()
-        with self._lock:
-            self._jobs.discard(job)
-        if job.returncode or not reply:
-            cause = "; it may have run out of memory" if job.returncode == -9 else ""
-            raise ServiceError(f"its process ended with status {job.returncode}{cause}")
-        if isinstance(outcome := pickle.loads(reply), Exception):
-            raise outcome
-        return outcome
 
 
 def _count(epoch: Row) -> None:

@@ -74,6 +74,7 @@ class Workflows:
                 self.wake()
 
         self._run_epoch = run_epoch
+        worker.jobs.warm_up()
         self._beat()
         DBOS.launch()
         self._queue = DBOS.register_queue(
@@ -97,7 +98,7 @@ class Workflows:
             pass
         unfinished = dict(self._running)
         self._stopped.set()
-        self._worker.halt()
+        self._worker.jobs.halt()
         with suppress(DatabaseDownError), self._database.write() as connection:
             for epoch_id, attempt in unfinished.items():
                 epochs.hand_over(connection, epoch_id, attempt, "running")

@@ -179,6 +179,7 @@ class CohortSettings(_message.Message):
     SHIFT_MARGIN_FIELD_NUMBER: _builtins.int
     TUNER_FIELD_NUMBER: _builtins.int
     SEED_FIELD_NUMBER: _builtins.int
+    INFER_STOCK_OUTS_FIELD_NUMBER: _builtins.int
     EVERY_FIELD_NUMBER: _builtins.int
     DRIFT_FIELD_NUMBER: _builtins.int
     MODE_FIELD_NUMBER: _builtins.int
@@ -203,6 +204,7 @@ class CohortSettings(_message.Message):
     """An estimator's name, or a share of the reference's cost."""
     tuner: _builtins.str
     seed: _builtins.int
+    infer_stock_outs: _builtins.bool
     every: _builtins.int
     """Days of new sales between epochs; 0 for no cadence."""
     drift: _builtins.float
@@ -237,13 +239,14 @@ class CohortSettings(_message.Message):
         shift_margin: _builtins.str | None = ...,
         tuner: _builtins.str | None = ...,
         seed: _builtins.int | None = ...,
+        infer_stock_outs: _builtins.bool | None = ...,
         every: _builtins.int | None = ...,
         drift: _builtins.float | None = ...,
         mode: _builtins.str | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_drift", b"_drift", "_error_rate", b"_error_rate", "_every", b"_every", "_gain_bound", b"_gain_bound", "_gate", b"_gate", "_holding_cost", b"_holding_cost", "_lead_time", b"_lead_time", "_lost_sale_cost", b"_lost_sale_cost", "_max_order", b"_max_order", "_min_fill_rate", b"_min_fill_rate", "_min_improvement", b"_min_improvement", "_min_order", b"_min_order", "_mode", b"_mode", "_order_cost", b"_order_cost", "_pack_size", b"_pack_size", "_reference", b"_reference", "_rounds", b"_rounds", "_seed", b"_seed", "_shelf_life", b"_shelf_life", "_shift_margin", b"_shift_margin", "_tuner", b"_tuner", "_waste_cost", b"_waste_cost", "drift", b"drift", "error_rate", b"error_rate", "every", b"every", "gain_bound", b"gain_bound", "gate", b"gate", "holding_cost", b"holding_cost", "known_ahead", b"known_ahead", "lead_time", b"lead_time", "lost_sale_cost", b"lost_sale_cost", "max_order", b"max_order", "min_fill_rate", b"min_fill_rate", "min_improvement", b"min_improvement", "min_order", b"min_order", "mode", b"mode", "order_cost", b"order_cost", "order_days", b"order_days", "pack_size", b"pack_size", "reference", b"reference", "rounds", b"rounds", "seed", b"seed", "shelf_life", b"shelf_life", "shift_margin", b"shift_margin", "tuner", b"tuner", "waste_cost", b"waste_cost"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_drift", b"_drift", "_error_rate", b"_error_rate", "_every", b"_every", "_gain_bound", b"_gain_bound", "_gate", b"_gate", "_holding_cost", b"_holding_cost", "_infer_stock_outs", b"_infer_stock_outs", "_lead_time", b"_lead_time", "_lost_sale_cost", b"_lost_sale_cost", "_max_order", b"_max_order", "_min_fill_rate", b"_min_fill_rate", "_min_improvement", b"_min_improvement", "_min_order", b"_min_order", "_mode", b"_mode", "_order_cost", b"_order_cost", "_pack_size", b"_pack_size", "_reference", b"_reference", "_rounds", b"_rounds", "_seed", b"_seed", "_shelf_life", b"_shelf_life", "_shift_margin", b"_shift_margin", "_tuner", b"_tuner", "_waste_cost", b"_waste_cost", "drift", b"drift", "error_rate", b"error_rate", "every", b"every", "gain_bound", b"gain_bound", "gate", b"gate", "holding_cost", b"holding_cost", "infer_stock_outs", b"infer_stock_outs", "known_ahead", b"known_ahead", "lead_time", b"lead_time", "lost_sale_cost", b"lost_sale_cost", "max_order", b"max_order", "min_fill_rate", b"min_fill_rate", "min_improvement", b"min_improvement", "min_order", b"min_order", "mode", b"mode", "order_cost", b"order_cost", "order_days", b"order_days", "pack_size", b"pack_size", "reference", b"reference", "rounds", b"rounds", "seed", b"seed", "shelf_life", b"shelf_life", "shift_margin", b"shift_margin", "tuner", b"tuner", "waste_cost", b"waste_cost"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_drift", b"_drift", "_error_rate", b"_error_rate", "_every", b"_every", "_gain_bound", b"_gain_bound", "_gate", b"_gate", "_holding_cost", b"_holding_cost", "_lead_time", b"_lead_time", "_lost_sale_cost", b"_lost_sale_cost", "_max_order", b"_max_order", "_min_fill_rate", b"_min_fill_rate", "_min_improvement", b"_min_improvement", "_min_order", b"_min_order", "_mode", b"_mode", "_order_cost", b"_order_cost", "_pack_size", b"_pack_size", "_reference", b"_reference", "_rounds", b"_rounds", "_seed", b"_seed", "_shelf_life", b"_shelf_life", "_shift_margin", b"_shift_margin", "_tuner", b"_tuner", "_waste_cost", b"_waste_cost", "drift", b"drift", "error_rate", b"error_rate", "every", b"every", "gain_bound", b"gain_bound", "gate", b"gate", "holding_cost", b"holding_cost", "known_ahead", b"known_ahead", "lead_time", b"lead_time", "lost_sale_cost", b"lost_sale_cost", "max_order", b"max_order", "min_fill_rate", b"min_fill_rate", "min_improvement", b"min_improvement", "min_order", b"min_order", "mode", b"mode", "order_cost", b"order_cost", "order_days", b"order_days", "pack_size", b"pack_size", "reference", b"reference", "rounds", b"rounds", "seed", b"seed", "shelf_life", b"shelf_life", "shift_margin", b"shift_margin", "tuner", b"tuner", "waste_cost", b"waste_cost"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_drift", b"_drift", "_error_rate", b"_error_rate", "_every", b"_every", "_gain_bound", b"_gain_bound", "_gate", b"_gate", "_holding_cost", b"_holding_cost", "_infer_stock_outs", b"_infer_stock_outs", "_lead_time", b"_lead_time", "_lost_sale_cost", b"_lost_sale_cost", "_max_order", b"_max_order", "_min_fill_rate", b"_min_fill_rate", "_min_improvement", b"_min_improvement", "_min_order", b"_min_order", "_mode", b"_mode", "_order_cost", b"_order_cost", "_pack_size", b"_pack_size", "_reference", b"_reference", "_rounds", b"_rounds", "_seed", b"_seed", "_shelf_life", b"_shelf_life", "_shift_margin", b"_shift_margin", "_tuner", b"_tuner", "_waste_cost", b"_waste_cost", "drift", b"drift", "error_rate", b"error_rate", "every", b"every", "gain_bound", b"gain_bound", "gate", b"gate", "holding_cost", b"holding_cost", "infer_stock_outs", b"infer_stock_outs", "known_ahead", b"known_ahead", "lead_time", b"lead_time", "lost_sale_cost", b"lost_sale_cost", "max_order", b"max_order", "min_fill_rate", b"min_fill_rate", "min_improvement", b"min_improvement", "min_order", b"min_order", "mode", b"mode", "order_cost", b"order_cost", "order_days", b"order_days", "pack_size", b"pack_size", "reference", b"reference", "rounds", b"rounds", "seed", b"seed", "shelf_life", b"shelf_life", "shift_margin", b"shift_margin", "tuner", b"tuner", "waste_cost", b"waste_cost"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__drift: _TypeAlias = _typing.Literal["drift"]  # noqa: Y015
     _WhichOneofArgType__drift: _TypeAlias = _typing.Literal["_drift", b"_drift"]  # noqa: Y015
@@ -257,6 +260,8 @@ class CohortSettings(_message.Message):
     _WhichOneofArgType__gate: _TypeAlias = _typing.Literal["_gate", b"_gate"]  # noqa: Y015
     _WhichOneofReturnType__holding_cost: _TypeAlias = _typing.Literal["holding_cost"]  # noqa: Y015
     _WhichOneofArgType__holding_cost: _TypeAlias = _typing.Literal["_holding_cost", b"_holding_cost"]  # noqa: Y015
+    _WhichOneofReturnType__infer_stock_outs: _TypeAlias = _typing.Literal["infer_stock_outs"]  # noqa: Y015
+    _WhichOneofArgType__infer_stock_outs: _TypeAlias = _typing.Literal["_infer_stock_outs", b"_infer_stock_outs"]  # noqa: Y015
     _WhichOneofReturnType__lead_time: _TypeAlias = _typing.Literal["lead_time"]  # noqa: Y015
     _WhichOneofArgType__lead_time: _TypeAlias = _typing.Literal["_lead_time", b"_lead_time"]  # noqa: Y015
     _WhichOneofReturnType__lost_sale_cost: _TypeAlias = _typing.Literal["lost_sale_cost"]  # noqa: Y015
@@ -301,6 +306,8 @@ class CohortSettings(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__gate) -> _WhichOneofReturnType__gate | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__holding_cost) -> _WhichOneofReturnType__holding_cost | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__infer_stock_outs) -> _WhichOneofReturnType__infer_stock_outs | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__lead_time) -> _WhichOneofReturnType__lead_time | None: ...
     @_typing.overload
