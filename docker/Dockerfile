@@ -1,0 +1,33 @@
+# Two images, the targets `services` and `sandbox`. `make images` builds them.
+FROM python:3.11-slim-bookworm AS build
+WORKDIR /src
+COPY pyproject.toml constraints.txt README.md LICENSE ./
+COPY cli cli
+COPY core core
+COPY sandbox_runner sandbox_runner
+COPY services services
+COPY training_jobs training_jobs
+RUN python -m venv /opt/invevolve \
+    && /opt/invevolve/bin/pip install --no-cache-dir --constraint constraints.txt '.[services]'
+
+FROM python:3.11-slim-bookworm AS runtime
+COPY --from=build /opt/invevolve /opt/invevolve
+ENV PATH=/opt/invevolve/bin:$PATH HOME=/tmp
+# The base image ships no bytecode, and a read-only root would compile it again at each start.
+RUN python -m compileall -q -x /site-packages/ /usr/local/lib/python3.11 \
+    && useradd --uid 10001 --user-group --no-create-home --home-dir /tmp invevolve
+WORKDIR /tmp
+EXPOSE 50051 9464
+ENTRYPOINT ["invevolve"]
+
+# bubblewrap is for runtimes that lack Landlock and allow user namespaces.
+FROM runtime AS sandbox
+RUN apt-get update \
+    && apt-get install --yes --no-install-recommends bubblewrap libseccomp2 \
+    && rm -rf /var/lib/apt/lists/*
+USER 10001:10001
+CMD ["serve", "sandbox"]
+
+FROM runtime AS services
+USER 10001:10001
+CMD ["--help"]

@@ -1,0 +1,304 @@
+"""Writes the chart's two Grafana dashboards: python helm/build_dashboards.py [FOLDER]"""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+from grafana_foundation_sdk.builders import common, dashboard, prometheus, stat, table, timeseries
+from grafana_foundation_sdk.cog.encoder import JSONEncoder
+from grafana_foundation_sdk.models import common as options
+from grafana_foundation_sdk.models import dashboard as models
+from grafana_foundation_sdk.models.prometheus import PromQueryFormat
+
+FOLDER = Path(__file__).parent / "invevolve" / "files" / "dashboards"
+SOURCE = options.DataSourceRef(type_val="prometheus", uid="${datasource}")
+SCOPE = 'namespace="$namespace", release="$release"'
+SHARE = "percentunit"
+
+
+def series(metric: str, *matchers: str) -> str:
+    name = metric if metric.startswith("vllm:") else f"invevolve_{metric}"
+    return f"{name}{{{', '.join([SCOPE, *matchers])}}}"
+
+
+def per_cohort(gauge: str) -> str:
+    """Every scheduler reports the same figure."""
+    return "max by (cohort) (" + series(f"cohort_{gauge}", 'cohort=~"$cohort"') + ")"
+
+
+def in_range(counter: str, *matchers: str, by: str = "") -> str:
+    grouping = f" by ({by}) " if by else ""
+    return f"round(sum{grouping}(increase({series(counter, *matchers)}[$__range])))"
+
+
+def rate(counter: str, by: str, *matchers: str) -> str:
+    return f"sum by ({by}) (rate({series(counter, *matchers)}[$__rate_interval]))"
+
+
+def figure(
+    title: str, meaning: str, query: str, unit: str = "short", bad: str = "", label: str = ""
+) -> stat.Panel:
+    """`bad` is "above zero" or "zero", for the value that turns the figure red."""
+    colours = {"": ["text"], "above zero": ["green", "red"], "zero": ["red", "green"]}[bad]
+    steps = [models.Threshold(at, colour) for at, colour in zip((None, 1), colours, strict=False)]
+    target = prometheus.Dataquery().expr(query).instant().ref_id("A")
+    panel = stat.Panel().title(title).description(meaning).unit(unit).span(4).height(4)
+    return (
+        panel.datasource(SOURCE)
+        .with_target(target.legend_format(f"{{{{{label}}}}}" if label else title))
+        .thresholds(dashboard.ThresholdsConfig().mode(models.ThresholdsMode.ABSOLUTE).steps(steps))
+        .reduce_options(common.ReduceDataOptions().calcs(["lastNotNull"]))
+        .graph_mode(options.BigValueGraphMode.NONE)
+    )
+
+
+def graph(title: str, meaning: str, unit: str, lines: dict[str, str]) -> timeseries.Panel:
+    """`lines` maps each legend to its query."""
+    legend = common.VizLegendOptions().show_legend(True).placement(options.LegendPlacement.BOTTOM)
+    panel = timeseries.Panel().title(title).description(meaning).unit(unit).span(12).height(8)
+    panel.datasource(SOURCE).axis_soft_min(0).legend(legend)
+    for letter, (name, query) in zip("ABCDEF", lines.items(), strict=False):
+        panel.with_target(prometheus.Dataquery().expr(query).legend_format(name).ref_id(letter))
+    return panel
+
+
+def cohort_table() -> table.Panel:
+    columns = {
+        "SKUs": ("skus", "short"),
+        "On the reference": ("reference_share", SHARE),
+        "Certified saving": ("certified_saving_ratio", SHARE),
+        "Realised saving": ("realised_saving_ratio", SHARE),
+        "Days watched": ("watched_days", "short"),
+        "Since last epoch": ("epoch_age_seconds", "s"),
+        "Paused": ("paused", "bool_yes_no"),
+        "Pinned": ("pinned", "bool_yes_no"),
+        "Shadow": ("shadow", "bool_yes_no"),
+        "Awaits approval": ("awaiting_approval", "bool_yes_no"),
+    }
+    panel = table.Panel().title("Cohorts").datasource(SOURCE).span(24).height(8)
+    panel.description("Savings are shares of the reference's cost.")
+    for title, (gauge, unit) in columns.items():
+        query = prometheus.Dataquery().expr(per_cohort(gauge)).instant().ref_id(gauge)
+        panel.with_target(query.format(PromQueryFormat.TABLE))
+        panel.override_by_name(title, [models.DynamicConfigValue("unit", unit)])
+    names = {f"Value #{gauge}": title for title, (gauge, _) in columns.items()}
+    tidy = {"excludeByName": {"Time": True}, "renameByName": {"cohort": "Cohort", **names}}
+    for step, settings in (("merge", {}), ("organize", tidy)):
+        panel.with_transformation(models.DataTransformerConfig(id_val=step, options=settings))
+    return panel
+
+
+def safety() -> dict[str, list[Any]]:
+    skus, realised = per_cohort("skus"), per_cohort("realised_saving_ratio")
+    certified = per_cohort("certified_saving_ratio")
+    judged = f"({certified} > bool 0) * ({per_cohort('watched_days')} >= bool 14)"
+    return {
+        "Now": [
+            figure(
+                "SKUs on an evolved policy",
+                "The rest order by the reference.",
+                f"1 - sum({skus} * {per_cohort('reference_share')}) / sum({skus})",
+                SHARE,
+            ),
+            figure(
+                "Cohorts below their bound",
+                "Realised saving under the certified saving, after at least 14 days.",
+                f"sum(({realised} < bool {certified}) * {judged})",
+                bad="above zero",
+            ),
+            figure(
+                "Automatic rollbacks",
+                "In the time shown, over all cohorts.",
+                in_range("rollbacks_total", 'cause="automatic"'),
+                bad="above zero",
+            ),
+            figure(
+                "Fallback orders",
+                "Order lines that the reference answered for a policy, in the time shown.",
+                in_range("orders_total", 'source="fallback"'),
+                bad="above zero",
+            ),
+            figure(
+                "Awaiting approval",
+                "Cohorts with an epoch for `invevolve approve`.",
+                f"sum({per_cohort('awaiting_approval')})",
+            ),
+            figure(
+                "Sandboxes isolated",
+                "Whether every sandbox confines generated code.",
+                f"min({series('sandbox_isolated')})",
+                "bool_yes_no",
+                bad="zero",
+            ),
+            cohort_table(),
+        ],
+        "The gate": [
+            graph(
+                "Realised and certified saving",
+                "The live policies on the sales since deployment. Compare from about 14 days.",
+                SHARE,
+                {"{{cohort}} realised": realised, "{{cohort}} certified": certified},
+            ),
+            graph(
+                "Lower bound and shift margin",
+                "The latest epoch's best candidate passes if its bound clears the margin.",
+                SHARE,
+                {
+                    "{{cohort}} lower bound": per_cohort("lower_bound_ratio"),
+                    "{{cohort}} margin": per_cohort("shift_margin_ratio"),
+                },
+            ),
+            graph(
+                "Radius",
+                "The uncertainty of the saving. More SKUs and more days shrink it.",
+                SHARE,
+                {"{{cohort}}": per_cohort("radius_ratio")},
+            ),
+            graph(
+                "Drift",
+                "The shift in demand since the latest epoch.",
+                SHARE,
+                {"{{cohort}}": per_cohort("drift_ratio")},
+            ),
+        ],
+        "The search, over all cohorts in the time shown": [
+            figure(title, meaning, in_range(counter, by=label), label=label).span(8)
+            for title, meaning, counter, label in (
+                ("Verdicts", "Certificates of finished epochs.", "gate_verdicts_total", "verdict"),
+                ("Candidates", "What the proposer wrote.", "candidates_total", "outcome"),
+                ("Sandbox kills", "Generated code stopped.", "sandbox_kills_total", "reason"),
+            )
+        ],
+    }
+
+
+def operations() -> dict[str, list[Any]]:
+    def quantile(share: float, by: str, *matchers: str) -> str:
+        return f"histogram_quantile({share}, {rate('rpc_duration_seconds_bucket', by, *matchers)})"
+
+    def by_queue(state: str) -> str:
+        return f"sum by (queue) ({series(f'queue_{state}')})"
+
+    orders, ended = 'method="GetOrders"', 'state="succeeded"'
+    seconds, count = (
+        f"sum(increase({series(f'epoch_duration_seconds_{part}', ended)}[$__range]))"
+        for part in ("sum", "count")
+    )
+    failed = in_range("epochs_total", 'state="failed"')
+    return {
+        "Epochs": [
+            figure(
+                "Database up",
+                "Whether every scheduler reaches it.",
+                f"min({series('database_up')})",
+                "bool_yes_no",
+                bad="zero",
+            ),
+            figure("Queued", "Waiting for a scheduler.", f"max({series('epochs_queued')})"),
+            figure("Running", "On all schedulers.", f"max({series('epochs_running')})"),
+            figure("Succeeded", "In the time shown.", in_range("epochs_total", ended)),
+            figure("Failed", "In the time shown.", failed, bad="above zero"),
+            figure("Mean duration", "Of those that succeeded.", f"{seconds} / ({count} > 0)", "s"),
+        ],
+        "Scaling": [
+            graph(
+                "Replicas",
+                "Those that Prometheus can scrape.",
+                "short",
+                {"{{component}}": f"sum by (component) (up{{{SCOPE}}})"},
+            ),
+            graph(
+                "Load",
+                "Running and waiting calls for each slot. KEDA adds replicas above 100%.",
+                SHARE,
+                {
+                    "{{queue}}": f"({by_queue('running')} + {by_queue('waiting')})"
+                    f" / {by_queue('slots')}"
+                },
+            ),
+        ],
+        "Calls": [
+            graph(
+                "Calls by status",
+                "NOT_FOUND from the sandbox is a routine request for the cohort.",
+                "reqps",
+                {"{{service}} {{code}}": rate("rpc_requests_total", "service, code")},
+            ),
+            graph(
+                "Time to answer, 95th percentile",
+                "Queueing included.",
+                "s",
+                {"{{service}} {{method}}": quantile(0.95, "le, service, method")},
+            ),
+            graph(
+                "Order lines",
+                "By what answered them.",
+                "ops",
+                {"{{source}}": rate("orders_total", "source")},
+            ),
+            graph(
+                "Time to answer an order",
+                "At the scheduler.",
+                "s",
+                {"median": quantile(0.5, "le", orders), "99th": quantile(0.99, "le", orders)},
+            ),
+        ],
+        "The model (its own figures need model.mode kserve)": [
+            graph(
+                "Tokens",
+                "As the generators count them.",
+                "ops",
+                {"{{proposer}}": rate("tokens_total", "proposer")},
+            ).span(8),
+            graph(
+                "vLLM requests",
+                "KEDA scales the model on these.",
+                "short",
+                {s: f"sum({series(f'vllm:num_requests_{s}')})" for s in ("running", "waiting")},
+            ).span(8),
+            graph(
+                "KV cache in use",
+                "Near 100%, requests wait or are pre-empted.",
+                SHARE,
+                {"{{pod}}": f"max by (pod) ({series('vllm:kv_cache_usage_perc')})"},
+            ).span(8),
+        ],
+    }
+
+
+def choice(label: str, among: str) -> dashboard.QueryVariable:
+    variable = dashboard.QueryVariable(label).label(label.capitalize()).datasource(SOURCE)
+    variable.refresh(models.VariableRefresh.ON_TIME_RANGE_CHANGED)
+    return variable.query(f"label_values({among}, {label})")
+
+
+def page(name: str, title: str, span: str, rows: dict[str, list[Any]]) -> dashboard.Dashboard:
+    board = dashboard.Dashboard(f"InvEvolve: {title}").uid(f"invevolve-{name}").tags(["invevolve"])
+    board.time(f"now-{span}", "now").refresh("1m").tooltip(models.DashboardCursorSync.CROSSHAIR)
+    link = dashboard.DashboardLink("InvEvolve").type(models.DashboardLinkType.DASHBOARDS)
+    board.link(link.tags(["invevolve"]).include_vars(True))
+    board.with_variable(dashboard.DatasourceVariable("datasource").type("prometheus"))
+    board.with_variable(choice("namespace", "invevolve_queue_slots"))
+    board.with_variable(choice("release", 'invevolve_queue_slots{namespace="$namespace"}'))
+    number = 0
+    for heading, panels in rows.items():
+        board.with_row(dashboard.Row(heading).id(number := number + 1))
+        for panel in panels:
+            board.with_panel(panel.id(number := number + 1))
+    return board
+
+
+def main(folder: Path) -> None:
+    cohort = choice("cohort", series("cohort_skus")).multi(True).include_all(True).all_value(".+")
+    cohort.current(models.VariableOption(selected=True, text="All", value="$__all"))
+    boards = {
+        "safety": page("safety", "safety gate", "7d", safety()).with_variable(cohort),
+        "operations": page("operations", "operations", "6h", operations()),
+    }
+    for name, board in boards.items():
+        text = JSONEncoder(sort_keys=True, indent=1).encode(board.build())
+        (folder / f"{name}.json").write_text(text + "\n")
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]) if sys.argv[1:] else FOLDER)

@@ -1,0 +1,125 @@
+{{- range $component := list "scheduler" "generator" "sandbox" "certifier" }}
+{{- $it := list $ $component }}
+{{- $own := get $.Values $component }}
+{{- $model := $.Values.model }}
+{{- $calls := include "invevolve.calls" $it | splitList " " | compact }}
+---
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  {{- include "invevolve.metadata" $it | nindent 2 }}
+spec:
+  {{- if eq (include "invevolve.autoscaler" (list $ $own)) "none" }}
+  replicas: {{ int $own.replicas }}
+  {{- end }}
+  strategy:
+    type: RollingUpdate
+    rollingUpdate: {maxUnavailable: 0, maxSurge: 25%}
+  selector:
+    matchLabels:
+      {{- include "invevolve.podLabels" $it | nindent 6 }}
+  template:
+    metadata:
+      labels:
+        {{- include "invevolve.labels" $it | nindent 8 }}
+      {{- with $own.podAnnotations }}
+      annotations: {{ toJson . }}
+      {{- end }}
+    spec:
+      serviceAccountName: {{ include "invevolve.name" $it }}
+      automountServiceAccountToken: false
+      terminationGracePeriodSeconds: {{ add $own.drainSeconds 15 }}
+      {{- include "invevolve.podBasics" $ | nindent 6 }}
+      {{- include "invevolve.spreading" $it | nindent 6 }}
+      {{- include "invevolve.placement" $own | indent 6 }}
+      containers:
+        - name: {{ $component }}
+          {{- include "invevolve.containerBasics" (list $ ($own.image | default $.Values.image)) | nindent 10 }}
+          command: [invevolve, serve, {{ $component }}]
+          args:
+            - {{ print "--host=" $.Values.listenAddress | quote }}
+            - --port=50051
+            - --health-port=50052
+            - --metrics-port=9464
+            - --log-level={{ $.Values.logLevel }}
+            - --drain-seconds={{ int $own.drainSeconds }}
+            - --data-dir=/tmp/invevolve
+            - --write-token-file=/etc/invevolve/write-tokens
+            {{- if $.Values.tls.enabled }}
+            - --tls-cert=/etc/invevolve/tls.crt
+            - --tls-key=/etc/invevolve/tls.key
+            {{- else }}
+            - --insecure
+            {{- end }}
+            {{- if $calls }}
+            - --token-file=/etc/invevolve/token
+            {{- if $.Values.tls.enabled }}
+            - --tls-ca=/etc/invevolve/ca.crt
+            {{- end }}
+            {{- end }}
+            {{- range $calls }}
+            - --{{ . }}-address={{ include "invevolve.host" (list $ .) }}:50051
+            {{- end }}
+            {{- if eq $component "scheduler" }}
+            - --epoch-slots={{ int $own.slots }}
+            - --read-token-file=/etc/invevolve/read-tokens
+            - --database-url-file=/etc/invevolve/database-url
+            - --no-migrate
+            {{- else }}
+            - --slots={{ int $own.slots }}
+            {{- end }}
+            {{- if and (eq $component "generator") (ne $model.mode "builtin") }}
+            - {{ print "--llm-url=" (include "invevolve.modelUrl" $) | quote }}
+            - {{ print "--llm-model=" $model.name | quote }}
+            - --builtin-rounds={{ int $model.builtinRounds }}
+            {{- if eq $model.mode "kserve" }}
+            - --llm-wait={{ int $model.kserve.startupSeconds }}
+            {{- end }}
+            {{- if $model.apiKey.secretName }}
+            - --llm-api-key-file=/etc/invevolve/model-key
+            {{- end }}
+            {{- if $model.agent }}
+            - --agent
+            {{- end }}
+            {{- end }}
+            {{- if $own.allowUnisolated }}
+            - --allow-unisolated
+            {{- end }}
+            {{- range $own.extraArgs }}
+            - {{ quote . }}
+            {{- end }}
+          env:
+            - {name: HOME, value: /tmp}
+            # A container sees every core of its node.
+            - name: INVEVOLVE_THREADS
+              valueFrom:
+                resourceFieldRef: {resource: requests.cpu, divisor: "1"}
+            {{- range $own.extraEnv }}
+            - {{ toJson . }}
+            {{- end }}
+          ports:
+            - {name: grpc, containerPort: 50051}
+            - {name: health, containerPort: 50052}
+            - {name: metrics, containerPort: 9464}
+          startupProbe:
+            grpc: {port: 50052, service: liveness}
+            periodSeconds: 2
+            timeoutSeconds: 2
+            failureThreshold: 150
+          readinessProbe:
+            grpc: {port: 50052}
+            periodSeconds: 5
+            timeoutSeconds: 5
+          livenessProbe:
+            grpc: {port: 50052, service: liveness}
+            periodSeconds: 20
+            timeoutSeconds: 10
+            failureThreshold: 6
+          resources: {{ toJson $own.resources }}
+          {{- include "invevolve.mounts" $ | nindent 10 }}
+      {{- include "invevolve.volumes" $it | nindent 6 }}
+---
+{{ include "invevolve.serviceAccount" $it }}
+---
+{{ include "invevolve.disruptionBudget" $it }}
+{{- end }}

@@ -1,0 +1,60 @@
+# Images, a kind cluster, Compose and the chart's checks.
+IMAGE_TAG := $(shell sed -n 's/^appVersion: //p' helm/invevolve/Chart.yaml)
+KIND_CLUSTER ?= invevolve
+KUBECTL = kubectl --context kind-$(KIND_CLUSTER) --namespace invevolve
+KIND_HELM = helm --kube-context kind-$(KIND_CLUSTER) --namespace invevolve
+# It holds the database's password, so it is kept out of the folder that `make clean` removes.
+COMPOSE_SECRETS := docker/.env
+COMPOSE = docker compose --file docker/compose.yaml
+# The tests read KServe's schema from its SDK, whose dependencies would hold back pandas.
+KSERVE_SDK := .venv/kserve-sdk
+
+.PHONY: images training-image kind-up kind-down compose-up compose-down dashboards \
+	test-deploy test-deploy-vllm benchmark-autoscaling
+
+images: ## Build the services' and the sandbox's images
+	docker build --file docker/Dockerfile --target services --tag invevolve:$(IMAGE_TAG) .
+	docker build --file docker/Dockerfile --target sandbox --tag invevolve-sandbox:$(IMAGE_TAG) .
+
+training-image: ## Build the training Job's image
+	docker build --file training_jobs/Dockerfile --tag invevolve-training:$(IMAGE_TAG) .
+
+kind-up: images ## Install the minimal profile in a kind cluster, and test it
+	kind get clusters | grep --quiet --line-regexp $(KIND_CLUSTER) || kind create cluster --name $(KIND_CLUSTER) --wait 5m
+	kind load docker-image --name $(KIND_CLUSTER) invevolve:$(IMAGE_TAG) invevolve-sandbox:$(IMAGE_TAG)
+	$(KUBECTL) apply --kustomize k8s/base
+	$(KUBECTL) get secret invevolve-tokens 2>/dev/null || k8s/make-secrets.sh | $(KUBECTL) create --filename -
+	$(KUBECTL) rollout status statefulset/postgresql --timeout 10m
+	$(KIND_HELM) upgrade --install invevolve helm/invevolve --values helm/invevolve/profiles/minimal.yaml --wait --timeout 10m
+	$(KIND_HELM) test invevolve --logs
+
+kind-down: ## Delete that cluster, with its data
+	kind delete cluster --name $(KIND_CLUSTER)
+
+compose-up: images $(COMPOSE_SECRETS) ## Run the services, Prometheus and Grafana with Compose
+	$(COMPOSE) up --detach
+	@echo "Grafana is at http://127.0.0.1:3000. Its admin password and INVEVOLVE_TOKEN are in $(COMPOSE_SECRETS)."
+
+compose-down: ## Stop them, and keep their data
+	$(COMPOSE) down
+
+$(COMPOSE_SECRETS):
+	umask 077 && $(PYTHON) docker/make_env.py > $@.new && mv $@.new $@
+
+dashboards: $(INSTALLED) ## Rebuild the Grafana dashboards
+	$(BIN)/python helm/build_dashboards.py
+
+test: $(KSERVE_SDK)/installed
+
+test-deploy: $(INSTALLED) $(KSERVE_SDK)/installed ## Check the chart, and run it as local processes
+	$(BIN)/pytest --numprocesses 2 --dist loadfile --quiet tests/deploy
+
+test-deploy-vllm: $(INSTALLED) .venv-vllm/smollm2/model.safetensors ## Check the chart against a real vLLM
+	$(BIN)/pytest -m real_model -p no:xdist tests/deploy
+
+benchmark-autoscaling: $(INSTALLED) ## Add and remove replicas under load, on loopback
+	$(BIN)/python -m benchmarks.autoscaling
+
+$(KSERVE_SDK)/installed: | $(INSTALLED)
+	$(BIN)/python -m pip install --quiet --no-deps --no-compile --upgrade --target $(KSERVE_SDK) kserve==0.21.0
+	touch $@
