@@ -1,6 +1,6 @@
 """What the sandbox adds to evaluating a cohort, on the Complete Journey sales.
 
-Each runner call of real epochs is made twice, in this process and in the sandbox, taking turns to
+Each runner call of a real epoch is made twice, in this process and in the sandbox, taking turns to
 go first, so both sides meet the same load. Exits with 1 if the sandbox adds more than 15%.
 """
 
@@ -10,6 +10,7 @@ import tempfile
 import time
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +22,7 @@ from invevolve.epoch.settings import Seams, Settings
 from invevolve.runner import LocalRunner
 from invevolve.seams import PolicyRunner, Replay, Trial
 from invevolve.tables import read_sales, write_table
+from invevolve.terms import Terms
 from invevolve_sandbox import SandboxRunner, detect_isolation
 
 TARGET = 0.15
@@ -68,7 +70,9 @@ def main() -> int:
     isolation = detect_isolation().without(*options.without)
     with SandboxRunner(isolation=isolation) as sandbox:
         # Imports and LLVM's start-up are paid once per run on either side, so leave them out.
-        run_epoch(cohort.select(cohort.rows[:2]), Settings(rounds=0), Seams(runner=Both(sandbox)))
+        # Other terms give other machine code, so neither side starts with the baselines compiled.
+        other = replace(cohort.select(cohort.rows[:1]), terms=(Terms(2, 2, 7),))
+        run_epoch(other, Settings(rounds=0), Seams(runner=Both(sandbox)))
         both = Both(sandbox)
         run_epoch(cohort, Settings(options.rounds), Seams(runner=both), progress=both.enter_phase)
     print(f"{len(cohort.skus)} SKUs, {options.rounds} rounds, under {', '.join(isolation.active)}")

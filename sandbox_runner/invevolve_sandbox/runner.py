@@ -10,6 +10,7 @@ from dataclasses import asdict, dataclass, replace
 from typing import Self
 
 from invevolve.cohort import Cohort
+from invevolve.policy.baselines import BASELINES
 from invevolve.seams import Replay, Trial
 from invevolve_sandbox.channel import Channel, ChannelError, OversizedError
 from invevolve_sandbox.isolation import Isolation, detect_isolation
@@ -70,7 +71,7 @@ class SandboxRunner:
     def run(self, cohort: Cohort, trials: Sequence[Trial]) -> list[Replay]:
         positions: dict[str, list[int]] = {}
         for position, trial in enumerate(trials):
-            positions.setdefault(trial.source, []).append(position)
+            positions.setdefault(_process_key(trial.source), []).append(position)
         replays: dict[int, Replay] = {}
         for group in positions.values():
             results = self._run_candidate(cohort, [trials[position] for position in group])
@@ -130,10 +131,17 @@ class SandboxRunner:
         return Worker("policies", self.isolation.active, engine=self._engine)
 
 
+def _process_key(source: str) -> str:
+    """Trials with one key share a process. The baselines are our own code, so they all may."""
+    if source in BASELINES.values():
+        return "baselines"
+    return hashlib.sha256(source.encode(errors="surrogatepass")).hexdigest()
+
+
 def _exchange(host: Channel, trials: list[Trial], limits: Limits) -> list[Replay]:
     patience = limits.seconds + _GRACE_SECONDS
     host.socket.settimeout(patience)
-    candidate = hashlib.sha256(trials[0].source.encode(errors="surrogatepass")).hexdigest()
+    candidate = _process_key(trials[0].source)
     tuners = sorted({trial.tuner for trial in trials})
     host.send({"candidate": candidate, "limits": asdict(limits), "tuners": tuners})
     replays, fault = None, ""

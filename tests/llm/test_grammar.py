@@ -1,8 +1,4 @@
-"""Draws sentences from the grammar's text, as a model with no judgement would."""
-
-import json
 import random
-import re
 
 import pytest
 
@@ -15,24 +11,7 @@ from invevolve.seams import Trial
 from invevolve.simulation.setting import empty_stock
 from invevolve.terms import Terms
 from tests.llm.searches import promoted_cohort
-
-_TOKEN = re.compile(r'"(?:\\.|[^"\\])*"|\[[^]]*\](?:\{\d+,\d+\})?|\w+|\|')
-
-
-def draw(grammar, generator, rule="root"):
-    choices = [[]]
-    for token in _TOKEN.findall(re.search(f"^{rule} ::= (.*)$", grammar, re.MULTILINE)[1]):
-        choices.append([]) if token == "|" else choices[-1].append(token)
-    return "".join(_expand(grammar, generator, token) for token in generator.choice(choices))
-
-
-def _expand(grammar, generator, token):
-    if token.startswith('"'):
-        return json.loads(token)
-    if token.startswith("["):
-        letters = re.findall(token.partition("{")[0], "".join(map(chr, range(128))))
-        return "".join(generator.choices(letters, k=5 if "{" in token else 1))
-    return draw(grammar, generator, token)
+from tests.llm.sentences import draw
 
 
 def test_sentences_are_valid_and_varied():

@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import random
 import shutil
 import signal
 import socket
@@ -14,7 +15,9 @@ from pathlib import Path
 import httpx
 import pytest
 
+from tests.llm import scripted_server
 from tests.llm.commands import invevolve, summary_of
+from tests.llm.sentences import draw
 
 pytestmark = pytest.mark.real_model
 
@@ -37,6 +40,8 @@ _VARIABLES = {
     "GLOO_SOCKET_IFNAME": "lo",
     "VLLM_CPU_KVCACHE_SPACE": "1",
     "VLLM_CPU_OMP_THREADS_BIND": "nobind",
+    # OpenMP's threads spin for each other, and crawl if the API server takes one's core.
+    "OMP_NUM_THREADS": str(max(1, os.cpu_count() - 1)),
 }
 
 
@@ -99,6 +104,8 @@ def shown(title, done):
     (OUT / f"{title}.json").write_text(done.stdout)
     statuses = Counter(sku["status"] for sku in summary["skus"])
     print(f"\n{title}: {summary['candidates']}; SKUs {dict(statuses)}")
+    saving = summary["certificates"][0]["shares"]
+    print(f"{summary['tokens']} tokens; the best finalist's held-out saving: {saving}")
     assert "Sandbox: " in done.stderr and "NOT isolated" not in done.stderr
     return summary
 
@@ -107,6 +114,18 @@ def test_with_the_grammar_nine_in_ten_are_valid(evolve):
     done = evolve("grammar", "--llm-grammar", "--rounds", 40, "--llm-concurrency", 8)
     candidates = shown("grammar", done)["candidates"]
     assert candidates["proposed"] == 40 and candidates["valid"] >= 36
+
+
+def test_random_sentences_of_the_grammar_for_comparison(evolve):
+    generator = random.Random(0)
+
+    def at_random(body):
+        return scripted_server.say(draw(body["structured_outputs"]["grammar"], generator))
+
+    with scripted_server.ScriptedServer([at_random]) as server:
+        options = ("--llm-grammar", "--rounds", 40, "--llm-concurrency", 1, "--llm-url", server.url)
+        done = evolve("random", *options, model=scripted_server.MODEL)
+    assert shown("random", done)["candidates"]["valid"] == 40
 
 
 def test_without_the_grammar_the_epoch_finishes(evolve):

@@ -71,13 +71,19 @@ class Transport:
             return Failure(Fault.TRANSIENT, endpoint.redact(f"the connection broke ({error})"))
         text = content.decode(errors="replace")
         try:
-            # Written out again first, because JSON has several spellings for one string.
-            document = json.loads(endpoint.redact(json.dumps(json.loads(text))))
+            document = self._redacted(json.loads(text))
         except (ValueError, RecursionError):
             document = None
         if response.is_success and isinstance(document, dict) and not document.get("error"):
             return document
         return _failure(response, document, endpoint.redact(text))
+
+    def _redacted(self, value: Any) -> Any:
+        if isinstance(value, dict):
+            return {name: self._redacted(item) for name, item in value.items()}
+        if isinstance(value, list):
+            return [self._redacted(item) for item in value]
+        return self._endpoint.redact(value) if isinstance(value, str) else value
 
     def _fetch(self, url: str, body: Mapping[str, Any] | None) -> tuple[httpx.Response, bytearray]:
         deadline = time.monotonic() + self._endpoint.timeout

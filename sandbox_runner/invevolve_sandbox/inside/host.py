@@ -28,6 +28,9 @@ class Engine(PolicyRunner, Protocol):
     def prepare(self, cohort: Cohort, tuners: list[Tuner]) -> None:
         """Called in the host before a fork, to cache what every candidate will need."""
 
+    def settle(self, cohort: Cohort) -> None:
+        """Called in a process that was forked ahead, while it has nothing else to do."""
+
 
 @dataclass(frozen=True)
 class _Cell:
@@ -52,8 +55,6 @@ class Host:
         try:
             while True:
                 self._answer(caller, caller.receive())
-                while len(self._kept) > _KEPT:
-                    self._kept.pop(next(iter(self._kept))).close()
         finally:
             for cell in filter(None, [self._spare, *self._kept.values()]):
                 cell.close()
@@ -64,8 +65,11 @@ class Host:
         self._engine.prepare(self._cohort, request["tuners"])
         cell = self._kept[key] = self._cell_for(key, limits)
         caller.send_descriptor(cell.link.fileno())
+        # A new candidate starts by compiling, on one core, which leaves another for these chores.
         if self._spare is None and self._supervisor.jail.single_process:
-            self._spare = self._fork(limits)
+            self._spare = self._fork(limits, ahead=True)
+        while len(self._kept) > _KEPT:
+            self._kept.pop(next(iter(self._kept))).close()
         running = cell.session.watch()
         if running and caller.receive()["succeeded"] and self._is_reusable(cell):
             cell.session.pause()
@@ -87,10 +91,10 @@ class Host:
             cell.close()
         return self._fork(limits)
 
-    def _fork(self, limits: Limits) -> _Cell:
+    def _fork(self, limits: Limits, ahead: bool = False) -> _Cell:
         near, far = Channel.pair()
         with far:
-            work = partial(_serve_candidate, far, self._engine, self._cohort, limits)
+            work = partial(_serve_candidate, far, self._engine, self._cohort, limits, ahead)
             return _Cell(self._supervisor.start(work, limits, [far.fileno()]), near, limits)
 
     def _is_reusable(self, cell: _Cell) -> bool:
@@ -106,7 +110,11 @@ class Host:
         )
 
 
-def _serve_candidate(link: Channel, engine: Engine, cohort: Cohort, limits: Limits) -> NoReturn:
+def _serve_candidate(
+    link: Channel, engine: Engine, cohort: Cohort, limits: Limits, ahead: bool
+) -> NoReturn:
+    if ahead:
+        engine.settle(cohort)
     while True:
         trials = pickle.loads(link.receive_bytes())
         try:

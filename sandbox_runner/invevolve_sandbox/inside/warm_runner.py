@@ -8,9 +8,12 @@ import numpy as np
 from invevolve.cohort import Cohort, Window
 from invevolve.data.history import SalesHistory
 from invevolve.forecast.signals import signals_of
-from invevolve.policy.baselines import BASELINES, SIGNATURE
+from invevolve.native.kernel import thread_count
+from invevolve.policy.baselines import SIGNATURE
+from invevolve.policy.policy import Policy
 from invevolve.runner import LocalRunner
 from invevolve.seams import Trial, Tuner
+from invevolve.simulation.engine import Engine
 from invevolve.simulation.setting import empty_stock
 from invevolve.terms import Terms
 
@@ -21,19 +24,24 @@ SHARED_PARAMS = {{"z": (0.0, 2.0)}}
     spread = stats.norm.cdf(kwargs["z"]) * math.sqrt(kwargs["demand_sd"])
     return kwargs["level"] + spread + sum(kwargs["forecast"]) - on_hand_inventory
 """
+_SETTLING = f"{SIGNATURE}\n    return max(1.0, 9 - on_hand_inventory - sum(pipeline_inventory))"
 
 
 class WarmRunner(LocalRunner):
     def __init__(self) -> None:
-        # Trials on made-up sales do every late import, start LLVM and compile the baselines.
+        # One trial on made-up sales does every late import and starts LLVM.
         demand = np.arange(80.0).reshape(2, 40) % 7
         history = SalesHistory(("a", "b"), date(2000, 1, 1), demand, demand >= 0)
         cohort, days = Cohort(history, (Terms(1, 1, 10),) * 2), Window(0, 40)
-        for source in (_REHEARSAL, *BASELINES.values()):
-            self.run(cohort, [Trial(source, cohort.rows, days, empty_stock(2), fit=days)])
+        self.run(cohort, [Trial(_REHEARSAL, cohort.rows, days, empty_stock(2), fit=days)])
 
     def prepare(self, cohort: Cohort, tuners: list[Tuner]) -> None:
         signals = signals_of(cohort)
         _ = signals.moments, signals.forecasts, cohort.horizons, cohort.history.first_day
         if "optuna" in tuners:
             import_module("optuna")
+
+    def settle(self, cohort: Cohort) -> None:
+        """Compile once, which takes most of a new process's page faults, on an idle core."""
+        if thread_count() > 1:
+            Engine(Policy.parse(_SETTLING), cohort, {}, pool=None)
