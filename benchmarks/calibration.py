@@ -142,7 +142,7 @@ def calibrate(name: str, trials: int, days: int) -> list[float]:
     tied = replace(TERMS, lost_sale_cost=(full_left - lean_left) / (lean_lost - full_lost))
     false_rates = []
     for skus in COHORTS:
-        random = np.random.default_rng([7, list(DEMANDS).index(name), skus])
+        random = np.random.default_rng([17, list(DEMANDS).index(name), skus])
         demand = DEMANDS[name](random, (trials, skus, LEAD_IN + days))
         nulls = [
             certified_share(demand, *pair, tied, days) for pair in ((full, lean), (lean, full))
@@ -163,7 +163,7 @@ def regime_change(trials: int, days: int) -> None:
     print("\n| SKUs | Certified | Cost after the change | Rolled back in 3 weeks | If no change |")
     print("|---|---|---|---|---|")
     for skus in COHORTS:
-        random = np.random.default_rng([8, skus])
+        random = np.random.default_rng([18, skus])
         rolled_back = []
         for rise in (1.0, 1.4):
             means = np.repeat([10, 10 * rise], [LEAD_IN + days, 28])

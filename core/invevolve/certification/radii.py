@@ -8,7 +8,9 @@ from scipy import special
 from invevolve.arrays import Floats
 
 MIN_BLOCKS = 4
-_MAX_CORRELATION = 0.7
+# Both were set by simulation; benchmarks/calibration.py checks them.
+_MAX_CORRELATION = 0.5
+_SPIKE_WEIGHT = 0.7
 
 
 def block_length(horizon: int) -> int:
@@ -68,4 +70,4 @@ def pooled(gains: Floats, exposures: Floats, alpha: float, block: int) -> float:
     sampling = -float(special.stdtrit(count - 1, alpha)) * math.sqrt(variance)
     shared = max(together / apart, 1) if apart > 0 else skus
     spike = min(math.sqrt(shared * float(exposures @ exposures)), float(exposures.sum()))
-    return math.hypot(sampling, spike * math.log(1 / alpha) / days) / skus
+    return math.hypot(sampling, _SPIKE_WEIGHT * spike * math.log(1 / alpha) / days) / skus
