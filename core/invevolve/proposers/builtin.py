@@ -5,12 +5,12 @@ on parts picks the most promising of many children, with a bonus for parts seldo
 """
 
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 
 import numpy as np
 
 from invevolve.arrays import Floats
-from invevolve.proposers.recipe import BASELINE_RECIPES, CHOICES, SEEDS, Recipe
+from invevolve.proposers.recipe import BASELINE_RECIPES, CHOICES, PRESET_SEEDS, SEEDS, Recipe
 from invevolve.proposers.rendering import render
 from invevolve.seams import Proposal, ProposalRequest, Proposals
 from invevolve.terms import Terms
@@ -18,11 +18,18 @@ from invevolve.terms import Terms
 NAME = "builtin"
 _CHILDREN = 40
 _CROSSOVER_SHARE = 0.3
-_OPTIONS = [(part, option) for part, options in CHOICES.items() for option in options]
+# With fewer SKU-days than this to tune on, preset numbers are worth trying.
+_AMPLE_SKU_DAYS = 2_000
 
 
+@dataclass(eq=False)
 class BuiltinProposer:
-    """Keeps no state: a proposal depends on the request alone."""
+    """Keeps no state: a proposal depends on the request alone.
+
+    It opens with a few rules known to be good. Unless `seeded`, it breeds from the baselines alone.
+    """
+
+    seeded: bool = True
 
     def propose(self, request: ProposalRequest) -> Proposals:
         scores = {
@@ -34,10 +41,16 @@ class BuiltinProposer:
         tried = {*scores, *rejected, *BASELINE_RECIPES.values()}
         batching = _useful_batching(request.cohort.terms)
         seeds = [SEEDS[0].changed(batching=option) for option in batching[1:]] + list(SEEDS)
-        recipe = next((seed for seed in seeds if seed not in tried), None)
+        choices = {**CHOICES, "batching": batching}
+        if len(request.cohort.skus) * request.window.days < _AMPLE_SKU_DAYS:
+            after = seeds.index(SEEDS[0]) + 1
+            seeds[after:after] = [preset.changed(batching=batching[-1]) for preset in PRESET_SEEDS]
+        else:
+            del choices["numbers"]
+        recipe = next((seed for seed in seeds if self.seeded and seed not in tried), None)
         if recipe is None and scores:
             random = np.random.default_rng([request.seed, request.round])
-            recipe = _breed(scores, tried, {**CHOICES, "batching": batching}, random)
+            recipe = _breed(scores, tried, choices, random)
         if recipe is None:
             return Proposals((), stop="the built-in proposer has nothing new to try")
         return Proposals((Proposal(render(recipe), NAME, recipe.to_lineage()),))
@@ -66,7 +79,8 @@ def _breed(
 
     def child() -> Recipe:
         if random.random() < _CROSSOVER_SHARE:
-            donated = {p: v for p, v in asdict(parent()).items() if random.random() < 0.5}
+            donor = asdict(parent())
+            donated = {part: donor[part] for part in choices if random.random() < 0.5}
             return parent().changed(**donated)
         changed = random.choice(parts, size=random.choice([1, 1, 2]), replace=False)
         return parent().changed(**{part: str(random.choice(choices[part])) for part in changed})
@@ -74,17 +88,18 @@ def _breed(
     children = [c for c in dict.fromkeys(child() for _ in range(_CHILDREN)) if c not in tried]
     if not children:
         return None
-    return children[int(_promise(ranked, children).argmax())]
+    return children[int(_promise(ranked, children, list(choices)).argmax())]
 
 
-def _promise(ranked: Sequence[Recipe], children: Sequence[Recipe]) -> Floats:
+def _promise(ranked: Sequence[Recipe], children: Sequence[Recipe], parts: Sequence[str]) -> Floats:
     """An optimistic guess at each child's rank. Ranks, unlike costs, are not swayed by one flop."""
+    options = [(part, option) for part in parts for option in CHOICES[part]]
 
     def encoded(recipes: Sequence[Recipe]) -> Floats:
-        return np.array([[getattr(r, p) == o for p, o in _OPTIONS] for r in recipes], dtype=float)
+        return np.array([[getattr(r, p) == o for p, o in options] for r in recipes], dtype=float)
 
     known, new = encoded(ranked), encoded(children)
-    inverse = np.linalg.inv(known.T @ known + np.eye(len(_OPTIONS)))
+    inverse = np.linalg.inv(known.T @ known + np.eye(len(options)))
     effects = inverse @ known.T @ np.linspace(1, -1, len(ranked))
     # Rounding keeps the choice the same where linear algebra differs in its last bits.
     return (new @ effects + 0.5 * np.sqrt(((new @ inverse) * new).sum(axis=1))).round(6)

@@ -13,8 +13,9 @@ CHOICES = {
     "damping": ("none", "gain"),
     "cap": ("none", "flat", "tilted"),
     "batching": ("none", "economic", "threshold"),
+    "numbers": ("tuned", "preset"),
 }
-_FORECAST_PARTS = ("pattern", "spread", "projection", "target")
+_FORECAST_PARTS = ("pattern", "spread", "projection", "target", "numbers")
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ class Recipe:
     damping: str = "none"
     cap: str = "none"
     batching: str = "none"
+    numbers: str = "tuned"
 
     def changed(self, **parts: str) -> Self:
         """A copy with other parts. Those that have no effect go back to their defaults."""
@@ -57,6 +59,9 @@ BASELINE_RECIPES = {
     "newsvendor": Recipe(level="all"),
 }
 FORECAST_PLUS_SAFETY_STOCK = Recipe("slow+fast", "multipliers")
+_PRESET = Recipe("three", "tempered", "dispersion", "smooth", damping="gain", numbers="preset")
+PRESET_SEEDS = (_PRESET, _PRESET.changed(level="slow"), _PRESET.changed(pattern="flat"))
+"""For too few sales to tune on: with no parameters, they cannot fit noise."""
 SEEDS = (
     Recipe("slow+fast", "multipliers", "dispersion", "smooth"),
     FORECAST_PLUS_SAFETY_STOCK,

@@ -1,6 +1,7 @@
 """Writes a recipe as a policy that a planner can read, with a plain explanation on top."""
 
 import textwrap
+from typing import Any
 
 from invevolve.policy.baselines import SIGNATURE
 from invevolve.proposers.recipe import Recipe
@@ -34,6 +35,15 @@ _SPREADS: dict[str, tuple[str, str, dict[str, Range]]] = {
         {"error_weight": (0.0, 1.5)},
     ),
 }
+# Chosen on synthetic and grocery SKUs with short histories. Any other preset is its range's middle.
+_PRESETS = {
+    "medium_weight": 0.4,
+    "fast_weight": 0.1,
+    "trust": 0.75,
+    "softness": 1.4,
+    "safety": 1.4,
+    "gain": 0.75,
+}
 
 
 def render(recipe: Recipe) -> str:
@@ -45,6 +55,8 @@ def render(recipe: Recipe) -> str:
         _forecast(page, recipe)
         _forecast_target(page, recipe)
     _shape_order(page, recipe)
+    if recipe.numbers == "preset":
+        page.preset()
     return page.text(_title(recipe))
 
 
@@ -52,7 +64,8 @@ class _Page:
     def __init__(self) -> None:
         self.sentences: list[str] = []
         self.lines: list[str] = []
-        self.tables: dict[str, dict[str, tuple[object, ...]]] = {"PARAMS": {}, "SHARED_PARAMS": {}}
+        self.tables: dict[str, dict[str, tuple[Any, ...]]] = {"PARAMS": {}, "SHARED_PARAMS": {}}
+        self.constants: list[str] = []
 
     def add(self, sentence: str, *lines: str, **ranges: tuple[object, ...]) -> None:
         """A range with a scale is tuned per SKU; the others are shared."""
@@ -61,6 +74,12 @@ class _Page:
         for name, limits in ranges.items():
             self.tables["PARAMS" if len(limits) == 3 else "SHARED_PARAMS"][name] = limits
 
+    def preset(self) -> None:
+        """Turn the shared parameters into named constants."""
+        for name, (low, high) in self.tables.pop("SHARED_PARAMS").items():
+            self.constants.append(f"{name.upper()} = {_PRESETS.get(name, (low + high) / 2):g}")
+            self.lines = [line.replace(f'kwargs["{name}"]', name.upper()) for line in self.lines]
+
     def text(self, title: str) -> str:
         if self.tables["PARAMS"]:  # a rule in one SKU's units is tuned wholly for that SKU
             self.tables = {"PARAMS": self.tables["PARAMS"] | self.tables["SHARED_PARAMS"]}
@@ -68,6 +87,7 @@ class _Page:
         for table, ranges in self.tables.items():
             rows = "".join(f"    {name!r}: {limits!r},\n" for name, limits in ranges.items())
             parts += [f"{table} = {{\n{rows}}}".replace("'", '"')] if ranges else []
+        parts += ["\n".join(self.constants)] if self.constants else []
         body = textwrap.indent("\n".join([*self.lines, "return order"]), "    ")
         return "\n\n".join(parts) + f"\n\n\n{SIGNATURE}\n{body}\n"
 
@@ -87,6 +107,7 @@ def _title(recipe: Recipe) -> str:
         *(["damped"] if recipe.damping != "none" else []),
         *(["capped"] if recipe.cap != "none" else []),
         *(["batched"] if recipe.batching != "none" else []),
+        *(["preset"] if recipe.numbers == "preset" else []),
     ]
     return f"{title} ({', '.join(traits)})"
 
@@ -136,7 +157,7 @@ def _forecast(page: _Page, recipe: Recipe) -> None:
         page.add(f"{adjust}.", 'forecast = [level * lift for lift in kwargs["multipliers"]]')
     else:
         page.add(
-            f"{adjust}, by a tuned share of their fitted effect.",
+            f"{adjust}, by a share of their fitted effect.",
             'lifts = [1 + kwargs["trust"] * (lift - 1) for lift in kwargs["multipliers"]]',
             "forecast = [level * max(lift, 0) for lift in lifts]",
             trust=(0.4, 1.4),
@@ -256,7 +277,7 @@ def _batch(page: _Page, recipe: Recipe) -> None:
         )
     else:
         page.add(
-            "Order another pack, or the supplier's minimum, once a tuned share of it is needed.",
+            "Order another pack, or the supplier's minimum, once a set share of it is needed.",
             "",
             'smallest = max(kwargs["min_order"], kwargs["pack_size"])',
             'if order > kwargs["pack_share"] * smallest:',
