@@ -1,0 +1,3 @@
+from tests.services.conftest import postgres
+
+__all__ = ["postgres"]

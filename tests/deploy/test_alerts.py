@@ -1,0 +1,248 @@
+"""`promtool test rules` on the rendered rules: each alert fires, and stays quiet on near misses."""
+
+import re
+import subprocess
+from dataclasses import dataclass
+
+import pytest
+import yaml
+
+from tests.deploy.manifests import ROOT, SERVICES, Release, variant
+from tests.deploy.tools import program
+
+SCOPE = {"namespace": "shops", "release": "east"}
+DAY = 86_400
+
+
+@dataclass
+class Case:
+    """Series in promtool's notation. A number alone is held, and a list fills equal spans."""
+
+    minutes: int
+    labels: dict
+    summary: str
+    fires: dict
+    quiet: list  # each is a set of changes to `fires`
+
+
+def cohort(**gauges):
+    return {f'invevolve_cohort_{name}{{cohort="a"}}': value for name, value in gauges.items()}
+
+
+def counted(counter, amount):
+    """It rises by `amount` shortly before the alert is looked at."""
+    return {f"invevolve_{counter}": [0, 0, amount, amount]}
+
+
+def present(*components):
+    return {f'invevolve_queue_slots{{component="{name}"}}': 2 for name in components}
+
+
+CASES = {
+    "SavingBelowBound": Case(
+        30,
+        {"cohort": "a"},
+        "saved 2%",
+        cohort(realised_saving_ratio=0.02, certified_saving_ratio=0.05, watched_days=14),
+        [
+            cohort(realised_saving_ratio=0.06),
+            cohort(watched_days=13),
+            cohort(realised_saving_ratio=-0.01, certified_saving_ratio=0),
+        ],
+    ),
+    "Rollback": Case(
+        60,
+        {},
+        "rolled back",
+        counted('rollbacks_total{cause="automatic"}', 1),
+        [
+            {'invevolve_rollbacks_total{cause="automatic"}': 3}
+            | counted('rollbacks_total{cause="operator"}', 1)
+        ],
+    ),
+    "GateNeverOpens": Case(
+        8 * 24 * 60,
+        {"cohort": "a"},
+        "Cohort a",
+        cohort(reference_share=1, radius_ratio=0.3, shadow=0, paused=0),
+        [
+            cohort(reference_share=[1, 0.2, 1, 1]),
+            cohort(radius_ratio=[0, 0.3]),
+            cohort(shadow=1),
+        ],
+    ),
+    "StaleEpochs": Case(
+        30,
+        {"cohort": "a"},
+        "for 34d",
+        cohort(epoch_age_seconds=34 * DAY, cadence_days=30, paused=0),
+        [cohort(epoch_age_seconds=32 * DAY), cohort(paused=1), cohort(cadence_days=0)],
+    ),
+    "InvalidCandidates": Case(
+        60,
+        {},
+        "75% of",
+        counted('candidates_total{outcome="invalid"}', 30)
+        | counted('candidates_total{outcome="valid"}', 10),
+        [
+            counted('candidates_total{outcome="valid"}', 40),
+            counted('candidates_total{outcome="invalid"}', 3)
+            | counted('candidates_total{outcome="valid"}', 0),
+        ],
+    ),
+    "SandboxKills": Case(
+        20,
+        {"reason": "memory"},
+        "(memory)",
+        counted('sandbox_kills_total{reason="memory"}', 8),
+        [counted('sandbox_kills_total{reason="memory"}', 2)],
+    ),
+    "IsolationLost": Case(
+        5,
+        {"pod": "b"},
+        "Sandbox b",
+        {'invevolve_sandbox_isolated{pod="a"}': 1, 'invevolve_sandbox_isolated{pod="b"}': 0},
+        [{'invevolve_sandbox_isolated{pod="b"}': 1}],
+    ),
+    "IsolationLayerLost": Case(
+        60,
+        {"layer": "landlock"},
+        "lacks landlock",
+        {'invevolve_sandbox_layer_active{layer="landlock"}': [1, 0]},
+        [{'invevolve_sandbox_layer_active{layer="landlock"}': held} for held in (0, 1)],
+    ),
+    "ServiceDown": Case(
+        20,
+        {"component": "certifier"},
+        "No certifier",
+        present(*SERVICES[:3]),
+        [present(*SERVICES)],
+    ),
+    "DatabaseDown": Case(
+        10,
+        {},
+        "database",
+        {'invevolve_database_up{pod="a"}': 0},
+        [{'invevolve_database_up{pod="b"}': 1}],
+    ),
+    "OrdersFallingBack": Case(
+        20,
+        {},
+        "reference",
+        counted('orders_total{source="fallback"}', 5),
+        [counted('orders_total{source="fallback"}', 0) | counted('orders_total{source="none"}', 5)],
+    ),
+    "EpochFailed": Case(
+        20,
+        {},
+        "failed",
+        counted('epochs_total{state="failed"}', 1),
+        [counted('epochs_total{state="failed"}', 0) | counted('epochs_total{state="retried"}', 1)],
+    ),
+    "QueueBacklog": Case(
+        40,
+        {"queue": "sandbox"},
+        "sandbox queue",
+        {
+            'invevolve_queue_waiting{queue="sandbox"}': 5,
+            'invevolve_queue_slots{queue="sandbox"}': 4,
+        },
+        [{'invevolve_queue_waiting{queue="sandbox"}': held} for held in (4, [0, 0, 0, 50])],
+    ),
+    "EpochBacklog": Case(
+        300,
+        {},
+        "3 wait now",
+        {"invevolve_epochs_queued{}": 3},
+        [{"invevolve_epochs_queued{}": [3, 0, 3, 3]}],
+    ),
+    "ModelNotAnswering": Case(
+        40,
+        {},
+        "no tokens",
+        counted('search_stops_total{proposer="agent"}', 1) | counted("tokens_total{}", 0),
+        [
+            counted("tokens_total{}", 9000),
+            counted('search_stops_total{proposer="agent"}', 0)
+            | counted('search_stops_total{proposer="builtin"}', 1),
+        ],
+    ),
+    "ModelDown": Case(30, {}, "model", {}, [{"vllm:num_requests_running{}": 0}]),
+}
+
+
+def rules(release):
+    groups = release.one("PrometheusRule", "alerts")["spec"]["groups"]
+    return {rule["alert"]: rule for group in groups for rule in group["rules"]}
+
+
+@pytest.fixture(scope="module")
+def rendered():
+    return rules(Release("production", "east", "shops"))
+
+
+def scenario(name, case, series, expected, **scope):
+    step = 60 if case.minutes > 1000 else 1
+    labels = ", ".join(f'{key}="{value}"' for key, value in (SCOPE | scope).items())
+    inputs = []
+    for selector, held in series.items():
+        spans = held if isinstance(held, list) else [held]
+        count = case.minutes // step // len(spans)
+        values = " ".join(f"{value}+0x{count - 1}" for value in spans) + f" {spans[-1]}"
+        inputs.append({"series": selector.replace("{", f"{{{labels}, "), "values": values})
+    firing = f'ALERTS{{alertname="{name}", alertstate="firing"}}'
+    check = {
+        "expr": f"sum without (alertname, alertstate, severity) ({firing})",
+        "eval_time": f"{case.minutes}m",
+        "exp_samples": [
+            {"labels": "{" + ", ".join(f'{k}="{v}"' for k, v in found.items()) + "}", "value": 1}
+            for found in expected
+        ],
+    }
+    return {"interval": f"{step}m", "input_series": inputs, "promql_expr_test": [check]}
+
+
+@pytest.mark.parametrize("short_name", CASES)
+def test_it_fires_and_stays_quiet(rendered, tmp_path, short_name):
+    name, case = f"InvEvolve{short_name}", CASES[short_name]
+    tests = [scenario(name, case, case.fires, [SCOPE | case.labels])]
+    tests += [scenario(name, case, case.fires | changes, []) for changes in case.quiet]
+    if "absent" not in rendered[name]["expr"]:
+        tests.append(scenario(name, case, case.fires, [], release="west"))
+    suite = {"rule_files": ["rules.yaml"], "evaluation_interval": tests[0]["interval"]}
+    groups = {"groups": [{"name": "one", "rules": [rendered[name]]}]}
+    (tmp_path / "rules.yaml").write_text(yaml.safe_dump(groups))
+
+    def promtool(*tests):
+        (tmp_path / "tests.yaml").write_text(yaml.safe_dump(suite | {"tests": list(tests)}))
+        command = [program("promtool", "prometheus"), "test", "rules", "tests.yaml"]
+        return subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+
+    done = promtool(*tests)
+    assert done.returncode == 0, done.stdout + done.stderr
+    # Told to expect no alert, promtool fails and prints the one that it got, text and all.
+    silence = [{"alertname": name, "eval_time": f"{case.minutes}m", "exp_alerts": []}]
+    done = promtool(tests[0] | {"alert_rule_test": silence})
+    summary = re.search(r'summary=\\?"(.*)', done.stdout + done.stderr)
+    assert done.returncode and case.summary in summary[1]
+
+
+def test_every_alert_has_a_case_and_a_runbook_entry(rendered):
+    headings = re.findall(r"^### (\w+)$", (ROOT / "docs" / "runbook.md").read_text(), re.MULTILINE)
+    assert list(rendered) == headings == [f"InvEvolve{name}" for name in CASES]
+    for name, rule in rendered.items():
+        assert rule["annotations"]["runbook_url"] == f"docs/runbook.md#{name.lower()}"
+
+
+def test_an_alert_can_be_changed_or_turned_off():
+    changes = {
+        "InvEvolveRollback": {"enabled": False},
+        "InvEvolveEpochBacklog": {"for": "12h", "severity": "info"},
+    }
+    monitoring = {"enabled": True, "alerts": changes, "runbookUrl": "https://wiki.example.com/inv"}
+    found = rules(Release("minimal", monitoring=monitoring))
+    missing = rules(variant("production")).keys() - found.keys()
+    assert missing == {"InvEvolveRollback", "InvEvolveModelDown"}
+    backlog = found["InvEvolveEpochBacklog"]
+    assert (backlog["for"], backlog["labels"]) == ("12h", {"severity": "info"})
+    assert backlog["annotations"]["runbook_url"].startswith("https://wiki.example.com/inv#")
