@@ -1,0 +1,1 @@
+"""The paper's three experiments. See docs/experiments.md."""

@@ -1,0 +1,30 @@
+"""The paper's outer loop: search, add the best policy to the baselines, and search again."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from invevolve.cohort import Cohort
+from invevolve.epoch.decision import Context, run_search
+from invevolve.epoch.settings import Seams, Settings, no_progress
+from invevolve.fitting.bench import Bench
+from invevolve.forecast.regression import with_models
+from invevolve.proposers.builtin import BuiltinProposer
+from invevolve.seams import Candidate, Proposal
+
+
+def discover(
+    cohort: Cohort, seams: Seams, loops: int, rounds: int, seed: int
+) -> Iterator[Candidate]:
+    """The best policy after each loop. The built-in proposer starts without its seed policies."""
+    if isinstance(seams.proposer, BuiltinProposer):
+        seams = replace(seams, proposer=BuiltinProposer(seeded=False))
+    cohort = with_models(cohort)
+    champions: list[Proposal] = []
+    for loop in range(loops):
+        settings = Settings(rounds=rounds, seed=seed * loops + loop)
+        bench = Bench(cohort, seams.runner, seed=settings.seed)
+        context = Context(settings, seams, (), {}, no_progress)
+        best = run_search(bench, context, cohort.days, champions).ranked()[0]
+        if best.round:
+            champions.append(best.proposal)
+        yield best

@@ -1,0 +1,1 @@
+"""A3C and E2E. Only `problem` can be imported without torch."""

@@ -1,0 +1,164 @@
+"""Experiment 3: rules for stationary lost sales, against capped base-stock and the optimum.
+
+python -m benchmarks.experiments.stationary
+"""
+
+import argparse
+import sys
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.experiments import results, stationary_report
+from benchmarks.experiments.discovery import discover
+from benchmarks.experiments.exact import solve
+from benchmarks.experiments.gaps import TunedRule, best_capped_base_stock
+from benchmarks.experiments.scenarios import SCENARIOS, Scenario, draw
+from benchmarks.experiments.stationary_report import CBS, CHALLENGERS, PROJECTION
+from invevolve.arrays import Floats
+from invevolve.cohort import Cohort, Window
+from invevolve.epoch.settings import Seams
+from invevolve.fitting.bench import FIT_DAYS
+from invevolve.forecast.regression import with_models
+from invevolve.policy.baselines import BASELINES
+from invevolve.proposers.recipe import Recipe
+from invevolve.proposers.rendering import render
+from invevolve.runner import LocalRunner
+from invevolve.seams import PolicyRunner, Trial, Tuner
+from invevolve.simulation.accounting import account
+from invevolve.simulation.setting import Setting
+
+POLICIES = {
+    **BASELINES,
+    "Tilted-CBS": render(Recipe(cap="tilted")),
+    "Tilted-PIC": render(Recipe(cap="tilted", damping="gain")),
+    PROJECTION: Path(__file__).with_name("damped_projection.py").read_text(encoding="utf-8"),
+}
+PAPER_DAYS = 2_000
+Values = Mapping[str, Floats]
+# With these, a tilted rule is capped base-stock, whose tuned numbers are then a good start.
+_UNTILTED = {"tilt": np.zeros(1), "gain": np.ones(1)}
+
+
+def replay(
+    runner: PolicyRunner,
+    source: str,
+    cohort: Cohort,
+    how: Tuner | Values,
+    seed: int = 0,
+    hints: Values | None = None,
+) -> tuple[Floats, Values]:
+    """Each SKU's mean cost over all its days, under given values or ones tuned on those days."""
+    days, rows = Window(0, cohort.days), cohort.rows
+    setting = Setting.warmed(cohort, rows, days)
+    if isinstance(how, str):
+        trial = Trial(source, rows, days, setting.opening, days, {}, hints or {}, how, seed)
+    else:
+        trial = Trial(source, rows, days, setting.opening, values=how)
+    (found,) = runner.run(cohort, [trial])
+    if found.failures:
+        raise RuntimeError(f"a policy failed: {min(found.failures.values())}")
+    assert setting.scored_from is not None
+    cost = account(cohort, rows, days, setting.opening, found.orders).cost
+    return cost[:, setting.scored_from.max() :].mean(axis=1), found.values
+
+
+def simulated(
+    scenarios: Sequence[Scenario], args: argparse.Namespace
+) -> tuple[pd.DataFrame, dict[str, Values]]:
+    """Costs under the paper's protocol and with long tuning, and the long-tuned values."""
+    random, runner = np.random.default_rng([args.seed, 0]), LocalRunner()
+    short, long, fresh = (
+        draw(scenarios, n, random) for n in (PAPER_DAYS, args.days, 5 * args.days)
+    )
+    cases, tuned, frames = pd.DataFrame(map(asdict, scenarios)), {}, []
+    for name, source in POLICIES.items():
+        print(f"Tuning {name}", file=sys.stderr)
+        paper, values = replay(runner, source, short, "optuna", args.seed)
+        hints = {**_UNTILTED, **tuned[CBS]} if name.startswith("Tilted") else None
+        tuned[name] = replay(runner, source, long, "fast", hints=hints)[1]
+        costs = {
+            "paper": paper,
+            "paper, fresh": replay(runner, source, fresh, values)[0],
+            "long, fresh": replay(runner, source, fresh, tuned[name])[0],
+        }
+        for protocol, cost in costs.items():
+            gain = (values if "paper" in protocol else tuned[name]).get("gain", np.nan)
+            frames.append(cases.assign(protocol=protocol, policy=name, cost=cost, gain=gain))
+    return pd.concat(frames), tuned
+
+
+def exact(scenarios: Sequence[Scenario], tuned: Mapping[str, Values], seed: int) -> pd.DataFrame:
+    """Exact costs: of the optimum, of the long-tuned rules, and of each after tuning on regret."""
+    rows = []
+    for at, scenario in enumerate(scenarios):
+        print(f"Solving {at + 1}/{len(scenarios)}", end="\r", file=sys.stderr)
+        optimum = solve(scenario.system)
+        costs = {("exact", "optimum"): optimum.cost}
+        best: dict[str, Mapping[str, float]] = {}
+        for name in (CBS, *CHALLENGERS):
+            start = {key: float(column[at]) for key, column in tuned[name].items()}
+            rule = TunedRule(POLICIES[name], scenario, np.random.default_rng([seed, 1, at]))
+            costs["long, exact", name] = rule.exact_cost(start)
+            if name == CBS:
+                level, cap = int(start["level"]), int(start["cap"])
+                costs["exact", name] = best_capped_base_stock(scenario.system, level, cap)
+                continue
+            nested = [{**best["Tilted-CBS"], "gain": 1.0}] if name == "Tilted-PIC" else []
+            best[name] = rule.tune(optimum, [start, *nested])
+            costs["exact", name] = rule.exact_cost(best[name])
+        rows += [
+            {**asdict(scenario), "protocol": protocol, "policy": name, "cost": cost}
+            for (protocol, name), cost in costs.items()
+        ]
+    return pd.DataFrame(rows)
+
+
+def discovered(
+    scenarios: Sequence[Scenario], seams: Seams, args: argparse.Namespace
+) -> pd.DataFrame:
+    """Each loop's best policy, beside capped base-stock with the same tuning and fresh demand."""
+    random = np.random.default_rng([args.seed, 2])
+    seen = draw(scenarios, FIT_DAYS, random)
+    tuning, fresh = (with_models(draw(scenarios, n, random)) for n in (PAPER_DAYS, args.days))
+
+    def fresh_cost(source: str) -> Floats:
+        values = replay(seams.runner, source, tuning, "fast")[1]
+        return replay(seams.runner, source, fresh, values)[0]
+
+    reference, changes, rows = fresh_cost(POLICIES[CBS]), {}, []
+    for loop, best in enumerate(discover(seen, seams, args.loops, args.rounds, args.seed), 1):
+        print(f"Loop {loop}: {best.name}", file=sys.stderr)
+        if best.id not in changes:
+            changes[best.id] = fresh_cost(best.proposal.source) / reference - 1
+        (args.out / "discovered.py").write_text(best.proposal.source, encoding="utf-8")
+        change = stationary_report.mean_with_interval(pd.Series(changes[best.id]))
+        rows.append([loop, best.name, len(best.values), f"{best.score:.3f}", change])
+    columns = ["Loop", "Best policy", "Parameters", "Search score", "Fresh cost against CBS"]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def main(argv: Sequence[str] | None = None, scenarios: Sequence[Scenario] = SCENARIOS) -> None:
+    parser = results.options(__doc__, "stationary", rounds=20)
+    parser.add_argument("--loops", type=results.at_least(1), default=10, help="of discovery")
+    parser.add_argument("--days", type=results.at_least(100), default=20_000, help="of a long run")
+    parser.add_argument("--only", choices=("rules", "discovery"), help="run one of the two parts")
+    args = parser.parse_args(argv)
+    tables = {}
+    with results.open_seams(args) as seams:
+        if args.only != "discovery":
+            costs, tuned = simulated(scenarios, args)
+            costs = pd.concat([costs, exact(scenarios, tuned, args.seed)], ignore_index=True)
+            costs.to_csv(args.out / "costs.csv", index=False)
+            stationary_report.figure(costs).savefig(args.out / "figure.png")
+            tables |= stationary_report.tables(costs)
+        if args.only != "rules":
+            tables["Discovery from the five baselines"] = discovered(scenarios, seams, args)
+    results.write_tables(args, tables)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,88 @@
+"""The protocol of experiments 1 and 2: decide on a history, then run on the 30 days after it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from invevolve.arrays import Floats
+from invevolve.cohort import Cohort, Window
+from invevolve.epoch.deployment import Deployment
+from invevolve.epoch.reference import BASELINE_POOL
+from invevolve.epoch.run import run_epoch
+from invevolve.epoch.settings import Seams, Settings
+from invevolve.fitting.bench import Bench, Lineup
+from invevolve.forecast.regression import with_models
+from invevolve.simulation.accounting import account
+from invevolve.simulation.setting import Setting
+
+UNSEEN_DAYS = 30
+ROUNDS = 8
+"""One SKU's history is too little to choose well among many more candidates than this."""
+
+
+@dataclass(frozen=True, eq=False)
+class Workspace:
+    """`cohort` holds the history, then the unseen days."""
+
+    cohort: Cohort
+
+    @cached_property
+    def past(self) -> Cohort:
+        return with_models(self.cohort.until(self.cohort.days - UNSEEN_DAYS))
+
+    @cached_property
+    def unseen(self) -> Setting:
+        """Every policy warms up on the last days of history, from the same stock."""
+        cohort = replace(self.cohort, models=self.past.models)
+        return Setting.warmed(cohort, cohort.rows, Window(self.past.days, cohort.days))
+
+    def cost(self, orders: Floats) -> Floats:
+        """Per SKU and unseen day. `orders` covers the warm-up too."""
+        setting = self.unseen
+        ledger = account(setting.cohort, setting.rows, setting.window, setting.opening, orders)
+        return ledger.cost[:, -UNSEEN_DAYS:].mean(axis=1)
+
+    def judge(self, settings: Settings, seams: Seams) -> pd.DataFrame:
+        """Run one epoch, and cost what it found on the unseen days: a row per SKU.
+
+        `reference` is the baseline that was cheapest on history, and `hindsight` the one that is
+        cheapest on the unseen days. `ungated` is the search's best, whatever the gate said.
+        """
+        result = run_epoch(self.past, settings, seams).result
+        deployment, setting = Deployment(result, self.cohort, seams.runner), self.unseen
+        deployment.bench = Bench(setting.cohort, seams.runner)
+        bench = Bench(self.past, seams.runner, settings.tuner, settings.seed)
+
+        def cost(lineup: Lineup) -> Floats:
+            return self.cost(deployment.orders(lineup, setting.window, setting.opening)[0])
+
+        best = result.search.ranked()[0]
+        baselines = [cost(bench.tune(p, self.past.days).lineup()) for p in BASELINE_POOL]
+        fixed = best.values if settings.gate.per_sku else None  # else the search saw fewer days
+        tuning = bench.tune(best.proposal, self.past.days, best.values, fixed)
+        ungated = [
+            reference if row in tuning.replay.failures else tuning.fitted(row)
+            for row, reference in enumerate(deployment.reference)
+        ]
+        return pd.DataFrame(
+            {
+                "sku": self.cohort.skus,
+                "reference": cost(deployment.reference),
+                "hindsight": np.min(baselines, axis=0),
+                "ungated": cost(ungated),
+                "gated": cost(deployment.deployed),
+                "policy": best.name,
+            }
+        )
+
+
+def judge_both_ways(cohort: Cohort, settings: Settings, seams: Seams) -> Iterator[pd.DataFrame]:
+    """With the cohort's plans known ahead, and with each feature seen only on its own day."""
+    found = Workspace(cohort).judge(settings, seams)
+    yield found.assign(plans=True)
+    if cohort.known_ahead:
+        found = Workspace(replace(cohort, known_ahead=())).judge(settings, seams)
+    yield found.assign(plans=False)
