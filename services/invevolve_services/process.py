@@ -1,6 +1,7 @@
 """Runs some services in this process until it is told to stop."""
 
 import logging
+import os
 import signal
 import threading
 import time
@@ -73,6 +74,10 @@ def serve(
         scheduler.workflows.stop(deadline, hurry)
     server.stop(max(0 if hurry.is_set() else deadline - time.monotonic(), _LEAST_GRACE))
     _log.info("stopped")
+    # Python would wait for any thread that is still waiting on a model or on the database.
+    last_resort = threading.Timer(_LEAST_GRACE, os._exit, [0])
+    last_resort.daemon = True
+    last_resort.start()
 
 
 def _export(ports: Ports) -> int:

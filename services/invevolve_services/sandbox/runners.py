@@ -63,14 +63,17 @@ class RemoteRunner:
     def _send(self, cohort: Cohort, trials: Sequence[Trial]) -> list[Replay]:
         with self._lock:
             if cohort not in self._packed:
-                payload = _serialised(cohort)
+                payload = encode(cohort, cohort_pb2.Cohort()).SerializeToString()
                 self._packed[cohort] = hashlib.sha256(payload).hexdigest(), payload
             digest, payload = self._packed[cohort]
+        batch = pb.Batch(trials=_messages(trials), cohort_digest=digest)
 
         def attempt(stub: Any, **options: Any) -> list[Replay]:
             def send(*attached: bytes) -> list[Replay]:
-                request = [_batch(trials, digest, bool(attached)), *attached]
-                return _replays(stub.Run(frames(pb.RunRequest, request), **options), trials)
+                batch.cohort_follows = bool(attached)
+                request = frames(pb.RunRequest, [batch.SerializeToString(), *attached])
+                replies = payloads(stub.Run(request, **options))
+                return _replays((parse(reply, pb.Replay) for reply in replies), trials)
 
             try:
                 return send()
@@ -83,34 +86,28 @@ class RemoteRunner:
 
 
 class RemoteOrderRunner:
-    """For fitted policies on a few days, ahead of any batch. The cohort goes with every call."""
+    """For fitted policies, ahead of any batch. The cohort goes along, so it must be small."""
 
     def __init__(self, sandbox: Replicas) -> None:
         self._sandbox = sandbox
 
     def run(self, cohort: Cohort, trials: Sequence[Trial]) -> list[Replay]:
-        request = [_batch(trials, "", cohort_follows=True), _serialised(cohort)]
-
-        def attempt(stub: Any, **options: Any) -> list[Replay]:
-            return _replays(stub.Order(frames(pb.OrderRequest, request), **options), trials)
-
-        return self._sandbox.call(attempt, _ORDER_DEADLINE + len(cohort.skus) / _ORDERS_PER_SECOND)
-
-
-def _serialised(cohort: Cohort) -> bytes:
-    return encode(cohort, cohort_pb2.Cohort()).SerializeToString()
+        request = pb.OrderRequest(trials=_messages(trials))
+        encode(cohort, request.cohort)
+        response = self._sandbox.call(
+            lambda stub, **options: stub.Order(request, **options),
+            _ORDER_DEADLINE + len(cohort.skus) / _ORDERS_PER_SECOND,
+        )
+        return _replays(response.replays, trials)
 
 
-def _batch(trials: Sequence[Trial], digest: str, cohort_follows: bool) -> bytes:
-    batch = pb.Batch(cohort_digest=digest, cohort_follows=cohort_follows)
-    for trial in trials:
-        encode(_part(trial, np.arange(len(trial.rows))), batch.trials.add())
-    return batch.SerializeToString()
+def _messages(trials: Sequence[Trial]) -> list[pb.Trial]:
+    return [encode(_part(trial, np.arange(len(trial.rows))), pb.Trial()) for trial in trials]
 
 
-def _replays(stream: Iterable[Any], trials: Sequence[Trial]) -> list[Replay]:
+def _replays(messages: Iterable[pb.Replay], trials: Sequence[Trial]) -> list[Replay]:
     try:
-        replays = [decode(parse(p, pb.Replay), Replay, "replay") for p in payloads(stream)]
+        replays = [decode(message, Replay, "replay") for message in messages]
     except InputError:
         replays = []
     if len(replays) == len(trials):

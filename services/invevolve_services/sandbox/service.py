@@ -4,7 +4,7 @@ import hashlib
 import logging
 import threading
 from collections import OrderedDict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import closing
 from datetime import date
 
@@ -94,20 +94,19 @@ class Sandbox(Service, stubs.SandboxServiceServicer):
             payload = next(received, None)
             digest = hashlib.sha256(payload or b"").hexdigest()
             require(digest == batch.cohort_digest, "cohort_digest", "is not the cohort's")
-            cohort = self._keep(digest, _cohort(payload))
+            cohort = self._keep(digest, _cohort(parse(payload, cohort_pb2.Cohort)))
             del payload, received
         else:
             cohort = self._recall(batch.cohort_digest)
-        return frames(pb.RunResponse, _replies(self._batches.run(cohort, _trials(batch, cohort))))
+        replays = self._batches.run(cohort, _trials(batch, cohort))
+        return frames(pb.RunResponse, (_reply(replay).SerializeToString() for replay in replays))
 
-    def Order(self, stream: Iterator[pb.OrderRequest], _: object) -> Iterator[pb.OrderResponse]:
-        received = payloads(stream)
-        batch = parse(next(received, None), pb.Batch)
-        cohort = _cohort(next(received, None))
-        trials = [engines.CarriedTrial(**vars(t), cohort=cohort) for t in _trials(batch, cohort)]
+    def Order(self, request: pb.OrderRequest, _: object) -> pb.OrderResponse:
+        cohort = _cohort(request.cohort)
+        trials = [engines.CarriedTrial(**vars(t), cohort=cohort) for t in _trials(request, cohort)]
         for at, trial in enumerate(trials):
             require(trial.fit is None, f"trials[{at}].fit", "Order fits nothing; call Run")
-        return frames(pb.OrderResponse, _replies(self._orders.run(_STAND_IN, trials)))
+        return pb.OrderResponse(replays=map(_reply, self._orders.run(_STAND_IN, trials)))
 
     def Workspace(
         self, stream: Iterator[pb.WorkspaceRequest], _: object
@@ -145,13 +144,13 @@ def _values(cohort: Cohort) -> int:
     return cohort.history.demand.size * (1 + len(cohort.history.features))
 
 
-def _cohort(payload: bytes | None) -> Cohort:
-    cohort = decode(parse(payload, cohort_pb2.Cohort), Cohort, "cohort")
+def _cohort(message: cohort_pb2.Cohort) -> Cohort:
+    cohort = decode(message, Cohort, "cohort")
     check_cohort(cohort, "cohort")
     return cohort
 
 
-def _trials(batch: pb.Batch, cohort: Cohort) -> list[Trial]:
+def _trials(batch: pb.Batch | pb.OrderRequest, cohort: Cohort) -> list[Trial]:
     require(len(batch.trials) <= MAX_TRIALS, "trials", f"is over the limit of {MAX_TRIALS:,}")
     trials = [decode(trial, Trial, f"trials[{at}]") for at, trial in enumerate(batch.trials)]
     for at, trial in enumerate(trials):
@@ -159,12 +158,11 @@ def _trials(batch: pb.Batch, cohort: Cohort) -> list[Trial]:
     return trials
 
 
-def _replies(replays: Sequence[Replay]) -> Iterator[bytes]:
-    for replay in replays:
-        reason = next(iter(replay.failures.values()), "")
-        if reason.startswith("the policy ") and not replay.values:
-            _count_kill(reason)
-        yield encode(replay, pb.Replay()).SerializeToString()
+def _reply(replay: Replay) -> pb.Replay:
+    reason = next(iter(replay.failures.values()), "")
+    if reason.startswith("the policy ") and not replay.values:
+        _count_kill(reason)
+    return encode(replay, pb.Replay())
 
 
 def _count_kill(reason: str) -> None:

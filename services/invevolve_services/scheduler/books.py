@@ -86,10 +86,12 @@ class Books:
             history = documents.get_sales(connection, name, cohort.sales_version)
             # Demand that stock-outs hid is put back here, once, and not for every order.
             history = reconstruct(history, known_ahead, infers).history
+            history = replace(history, attributes={}, notes=(), term_overrides={})
             rows = {sku: row for row, sku in enumerate(history.skus)}
             return (history, rows), history.demand.size * (1 + len(history.features))
 
-        result, decided, known_ahead, infers = None, {}, (), False
+        decided: dict[str, SkuResult] = {}
+        result, known_ahead, infers = None, (), False
         if epoch_id := cohort.live_epoch or cohort.latest_epoch:
             result, decided = self._recall((name, "result"), epoch_id, load_result)
             known_ahead, infers = result.known_ahead, result.infer_stock_outs

@@ -4,8 +4,10 @@ import logging
 import time
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 
 from invevolve.cohort import Cohort
+from invevolve.data.history import SalesHistory
 from invevolve.epoch.reference import NAMED_REFERENCES
 from invevolve.epoch.result import EpochResult
 from invevolve.errors import InputError
@@ -16,7 +18,7 @@ from invevolve.tables import StockLine
 from invevolve.terms import MAX_LEAD_TIME, MAX_QUANTITY
 from invevolve_services import metrics
 from invevolve_services.errors import RefusedError, ServiceError
-from invevolve_services.limits import MAX_ORDER_LINES
+from invevolve_services.limits import MAX_MESSAGE_BYTES, MAX_ORDER_LINES
 from invevolve_services.scheduler.books import Book
 from invevolve_services.v1 import scheduler_pb2 as pb
 from invevolve_services.wire.checks import require
@@ -62,10 +64,13 @@ def answer(book: Book, request: pb.GetOrdersRequest, runner: PolicyRunner) -> pb
         raise RefusedError(f"cohort: no epoch of {book.cohort.name!r} has succeeded yet")
 
     def lines(result: EpochResult) -> dict[str, OrderLine]:
-        if not result.skus:
-            return {}
-        sales = book.history.select([book.rows[sku.sku] for sku in result.skus])
-        return {line.sku: line for line in orders_today(result, sales, stock, runner)}
+        found: dict[str, OrderLine] = {}
+        step = _skus_per_call(book.history)
+        for start in range(0, len(result.skus), step):
+            some = replace(result, skus=result.skus[start : start + step])
+            sales = book.history.select([book.rows[sku.sku] for sku in some.skus])
+            found |= {line.sku: line for line in orders_today(some, sales, stock, runner)}
+        return found
 
     used = lines(book.in_use(list(stock)))
     shadows = lines(book.chosen(list(stock))) if book.in_shadow else {}
@@ -73,6 +78,12 @@ def answer(book: Book, request: pb.GetOrdersRequest, runner: PolicyRunner) -> pb
     for source, count in Counter(map(_source, orders)).items():
         metrics.ORDERS.labels(source).inc(count)
     return pb.GetOrdersResponse(date=today, epoch_id=book.epoch_id, orders=orders)
+
+
+def _skus_per_call(history: SalesHistory) -> int:
+    """As many as fill half a message to the sandbox."""
+    days = history.days + sum(values.shape[1] for values in history.features.values())
+    return max(MAX_MESSAGE_BYTES // 2 // (8 * (days + 2 * MAX_LEAD_TIME)), 1)
 
 
 def _stock(request: pb.GetOrdersRequest) -> dict[str, StockLine]:

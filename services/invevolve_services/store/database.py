@@ -3,7 +3,7 @@
 import logging
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -44,16 +44,23 @@ def database_url(given: str | None, data_dir: Path) -> str:
 class Database:
     def __init__(self, url: str) -> None:
         self.url, self.is_sqlite = url, url.startswith("sqlite")
-        self._engine = sa.create_engine(
-            url,
-            pool_pre_ping=not self.is_sqlite,
-            pool_size=5,
-            max_overflow=10,
+        self._writer = self._engine(pool_pre_ping=not self.is_sqlite)
+        # With no ping and no transaction, the read behind an order is one round trip.
+        self._reader = self._engine(isolation_level="AUTOCOMMIT")
+
+    def _engine(self, **options: Any) -> sa.Engine:
+        timeout = {"timeout": 60} if self.is_sqlite else {"connect_timeout": 5}
+        engine = sa.create_engine(
+            self.url,
+            pool_size=4,
+            max_overflow=6,
             hide_parameters=True,
-            connect_args={"timeout": 60} if self.is_sqlite else {"connect_timeout": 5},
+            connect_args=timeout,
+            **options,
         )
         if self.is_sqlite:
-            sa.event.listen(self._engine, "connect", _prepare_sqlite)
+            sa.event.listen(engine, "connect", _prepare_sqlite)
+        return engine
 
     @property
     def workflow_url(self) -> str:
@@ -63,20 +70,15 @@ class Database:
         )
 
     def close(self) -> None:
-        self._engine.dispose()
+        self._reader.dispose()
+        self._writer.dispose()
 
-    @contextmanager
-    def read(self) -> Iterator[sa.Connection]:
-        try:
-            with self._engine.begin() as connection:
-                yield connection
-        except (sa.exc.OperationalError, sa.exc.InterfaceError, sa.exc.TimeoutError) as error:
-            cause = str(getattr(error, "orig", error)).partition("\n")[0]
-            raise DatabaseDownError(f"the database is unavailable: {cause}") from None
+    def read(self) -> AbstractContextManager[sa.Connection]:
+        return _begin(self._reader)
 
     @contextmanager
     def write(self) -> Iterator[sa.Connection]:
-        with self.read() as connection:
+        with _begin(self._writer) as connection:
             connection.exec_driver_sql(
                 "BEGIN IMMEDIATE"
                 if self.is_sqlite
@@ -162,6 +164,16 @@ def insert(connection: sa.Connection, table: sa.Table, **values: Any) -> None:
     dialect: Any = sqlite if connection.dialect.name == "sqlite" else postgresql
     blanks = {c.name: c.type.python_type() for c in table.columns if not c.primary_key}
     connection.execute(dialect.insert(table).values(blanks | values).on_conflict_do_nothing())
+
+
+@contextmanager
+def _begin(engine: sa.Engine) -> Iterator[sa.Connection]:
+    try:
+        with engine.begin() as connection:
+            yield connection
+    except (sa.exc.OperationalError, sa.exc.InterfaceError, sa.exc.TimeoutError) as error:
+        cause = str(getattr(error, "orig", error)).partition("\n")[0]
+        raise DatabaseDownError(f"the database is unavailable: {cause}") from None
 
 
 def _prepare_sqlite(connection: Any, _: object) -> None:

@@ -67,19 +67,21 @@ Global___RunResponse: _TypeAlias = RunResponse  # noqa: Y015
 class OrderRequest(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
-    FRAME_FIELD_NUMBER: _builtins.int
+    COHORT_FIELD_NUMBER: _builtins.int
+    TRIALS_FIELD_NUMBER: _builtins.int
     @_builtins.property
-    def frame(self) -> _cohort_pb2.Frame:
-        """The frames make up one `Batch`, and then its `Cohort`."""
-
+    def cohort(self) -> _cohort_pb2.Cohort: ...
+    @_builtins.property
+    def trials(self) -> _containers.RepeatedCompositeFieldContainer[Global___Trial]: ...
     def __init__(
         self,
         *,
-        frame: _cohort_pb2.Frame | None = ...,
+        cohort: _cohort_pb2.Cohort | None = ...,
+        trials: _abc.Iterable[Global___Trial] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["frame", b"frame"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["cohort", b"cohort"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["frame", b"frame"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cohort", b"cohort", "trials", b"trials"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -89,19 +91,19 @@ Global___OrderRequest: _TypeAlias = OrderRequest  # noqa: Y015
 class OrderResponse(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
-    FRAME_FIELD_NUMBER: _builtins.int
+    REPLAYS_FIELD_NUMBER: _builtins.int
     @_builtins.property
-    def frame(self) -> _cohort_pb2.Frame:
-        """The frames make up one `Replay` per trial."""
+    def replays(self) -> _containers.RepeatedCompositeFieldContainer[Global___Replay]:
+        """One per trial."""
 
     def __init__(
         self,
         *,
-        frame: _cohort_pb2.Frame | None = ...,
+        replays: _abc.Iterable[Global___Replay] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["frame", b"frame"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["frame", b"frame"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["replays", b"replays"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

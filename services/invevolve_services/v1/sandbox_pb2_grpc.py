@@ -40,7 +40,7 @@ class SandboxServiceStub:
                 request_serializer=invevolve_dot_v1_dot_sandbox__pb2.RunRequest.SerializeToString,
                 response_deserializer=invevolve_dot_v1_dot_sandbox__pb2.RunResponse.FromString,
                 _registered_method=True)
-        self.Order = channel.stream_stream(
+        self.Order = channel.unary_unary(
                 '/invevolve.v1.SandboxService/Order',
                 request_serializer=invevolve_dot_v1_dot_sandbox__pb2.OrderRequest.SerializeToString,
                 response_deserializer=invevolve_dot_v1_dot_sandbox__pb2.OrderResponse.FromString,
@@ -63,7 +63,7 @@ class SandboxServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
-    def Order(self, request_iterator, context):
+    def Order(self, request, context):
         """Replays fitted policies for a caller who is waiting. It never queues behind `Run`.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
@@ -85,7 +85,7 @@ def add_SandboxServiceServicer_to_server(servicer, server):
                     request_deserializer=invevolve_dot_v1_dot_sandbox__pb2.RunRequest.FromString,
                     response_serializer=invevolve_dot_v1_dot_sandbox__pb2.RunResponse.SerializeToString,
             ),
-            'Order': grpc.stream_stream_rpc_method_handler(
+            'Order': grpc.unary_unary_rpc_method_handler(
                     servicer.Order,
                     request_deserializer=invevolve_dot_v1_dot_sandbox__pb2.OrderRequest.FromString,
                     response_serializer=invevolve_dot_v1_dot_sandbox__pb2.OrderResponse.SerializeToString,
@@ -135,7 +135,7 @@ class SandboxService:
             _registered_method=True)
 
     @staticmethod
-    def Order(request_iterator,
+    def Order(request,
             target,
             options=(),
             channel_credentials=None,
@@ -145,8 +145,8 @@ class SandboxService:
             wait_for_ready=None,
             timeout=None,
             metadata=None):
-        return grpc.experimental.stream_stream(
-            request_iterator,
+        return grpc.experimental.unary_unary(
+            request,
             target,
             '/invevolve.v1.SandboxService/Order',
             invevolve_dot_v1_dot_sandbox__pb2.OrderRequest.SerializeToString,

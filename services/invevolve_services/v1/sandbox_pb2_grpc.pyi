@@ -35,7 +35,7 @@ class SandboxServiceStub:
     def __new__(cls, channel: _aio.Channel) -> SandboxServiceAsyncStub: ...
     Run: _grpc.StreamStreamMultiCallable[_sandbox_pb2.RunRequest, _sandbox_pb2.RunResponse]
     """Fits and replays a batch. NOT_FOUND asks for the same call again, with the cohort."""
-    Order: _grpc.StreamStreamMultiCallable[_sandbox_pb2.OrderRequest, _sandbox_pb2.OrderResponse]
+    Order: _grpc.UnaryUnaryMultiCallable[_sandbox_pb2.OrderRequest, _sandbox_pb2.OrderResponse]
     """Replays fitted policies for a caller who is waiting. It never queues behind `Run`."""
     Workspace: _grpc.StreamStreamMultiCallable[_sandbox_pb2.WorkspaceRequest, _sandbox_pb2.WorkspaceResponse]
     """An agent's workspace, which lasts as long as the call. Each step gets one response."""
@@ -47,7 +47,7 @@ class SandboxServiceAsyncStub(SandboxServiceStub):
     def __init__(self, channel: _aio.Channel) -> None: ...
     Run: _aio.StreamStreamMultiCallable[_sandbox_pb2.RunRequest, _sandbox_pb2.RunResponse]  # type: ignore[assignment]
     """Fits and replays a batch. NOT_FOUND asks for the same call again, with the cohort."""
-    Order: _aio.StreamStreamMultiCallable[_sandbox_pb2.OrderRequest, _sandbox_pb2.OrderResponse]  # type: ignore[assignment]
+    Order: _aio.UnaryUnaryMultiCallable[_sandbox_pb2.OrderRequest, _sandbox_pb2.OrderResponse]  # type: ignore[assignment]
     """Replays fitted policies for a caller who is waiting. It never queues behind `Run`."""
     Workspace: _aio.StreamStreamMultiCallable[_sandbox_pb2.WorkspaceRequest, _sandbox_pb2.WorkspaceResponse]  # type: ignore[assignment]
     """An agent's workspace, which lasts as long as the call. Each step gets one response."""
@@ -66,9 +66,9 @@ class SandboxServiceServicer(metaclass=_abc_1.ABCMeta):
     @_abc_1.abstractmethod
     def Order(
         self,
-        request_iterator: _MaybeAsyncIterator[_sandbox_pb2.OrderRequest],
+        request: _sandbox_pb2.OrderRequest,
         context: _ServicerContext,
-    ) -> _typing.Union[_abc.Iterator[_sandbox_pb2.OrderResponse], _abc.AsyncIterator[_sandbox_pb2.OrderResponse]]:
+    ) -> _typing.Union[_sandbox_pb2.OrderResponse, _abc.Awaitable[_sandbox_pb2.OrderResponse]]:
         """Replays fitted policies for a caller who is waiting. It never queues behind `Run`."""
 
     @_abc_1.abstractmethod
