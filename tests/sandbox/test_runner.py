@@ -3,6 +3,7 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -78,6 +79,14 @@ def test_a_candidates_process_is_frozen_between_its_calls_and_few_are_kept():
         assert eventually(lambda: process.status() == psutil.STATUS_STOPPED)
         assert len({order_of(runner, f"{source} # {n}") for n in range(20)} - {process.pid}) == 20
         assert not process.is_running() and len(descendants() - before) <= 12
+
+
+def test_calls_of_two_sizes_each_keep_their_process(unchecked):
+    cohort = small_cohort(skus=tuple(map(str, range(1001))))
+    large = trial_of("import os; order = os.getpid()", cohort)
+    trials = [large, replace(large, rows=large.rows[:5])] * 2
+    pids = [unchecked.run(cohort, [trial])[0].orders[0, 0] for trial in trials]
+    assert pids[:2] == pids[2:] and 0 not in pids
 
 
 def test_one_cohorts_process_never_holds_another(unchecked):

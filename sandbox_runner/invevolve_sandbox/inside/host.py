@@ -61,7 +61,9 @@ class Host:
 
     def _answer(self, caller: Channel, request: dict[str, Any]) -> None:
         """Hand over a link, watch until the caller is done with it, and say how the work ended."""
-        key, limits = request["candidate"], Limits(**request["limits"])
+        limits = Limits(**request["limits"])
+        # A large cohort alternates between a sample and all its SKUs, which have different limits.
+        key = f"{request['candidate']} {limits}"
         self._engine.prepare(self._cohort, request["tuners"])
         cell = self._kept[key] = self._cell_for(key, limits)
         caller.send_descriptor(cell.link.fileno())
