@@ -13,6 +13,7 @@ from accelerate.utils import broadcast_object_list, gather_object
 from datasets import Dataset
 from trl import GRPOConfig, GRPOTrainer
 
+from invevolve.llm.conversation import BASH_TOOL
 from invevolve.llm.replies import extract_policy, parse_reply
 from invevolve.llm.rollout import opening_messages
 from invevolve.synthetic import Split
@@ -109,6 +110,9 @@ class _Trainer(GRPOTrainer):  # type: ignore[misc, unused-ignore]
             peft_config=models.lora_for(config) if training else None,
             environment_factory=environments,
         )
+        if environments:
+            # TRL would describe the tool from its docstring; an epoch sends this description.
+            self._env_tools = {None: [BASH_TOOL]}
         report_progress(self, folder, STAGE)
 
     def policy_reward(

@@ -2,7 +2,8 @@
 
 import dataclasses
 import json
-from collections.abc import Iterable, Mapping
+import re
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,7 @@ from transformers import (
 from trl.chat_template_utils import qwen2_5_chat_template
 
 from invevolve.errors import InputError
+from invevolve.llm.conversation import BASH_TOOL
 from invevolve_training.config import Config
 from invevolve_training.writers import Messages
 
@@ -41,7 +43,8 @@ def create_small_model(conversations: Iterable[Messages], config: Config, out: P
     )
     core.decoder = decoders.ByteLevel()
     plain = PreTrainedTokenizerFast(tokenizer_object=core, chat_template=qwen2_5_chat_template)
-    texts = (str(plain.apply_chat_template(each, tokenize=False)) for each in conversations)
+    tools: Any = [BASH_TOOL] if config.mode == "agent" else None
+    texts = (str(plain.apply_chat_template(each, tools, tokenize=False)) for each in conversations)
     learner = trainers.BpeTrainer(
         vocab_size=config.model.vocabulary,
         special_tokens=[_PAD, _START, _END],
@@ -49,8 +52,7 @@ def create_small_model(conversations: Iterable[Messages], config: Config, out: P
         min_frequency=2,
         show_progress=False,
     )
-    parts = (part for text in texts for part in text.replace(_START, _END).split(_END))
-    core.train_from_iterator(parts, learner)
+    core.train_from_iterator((part for text in texts for part in _learnable(text)), learner)
     tokenizer = PreTrainedTokenizerFast(
         tokenizer_object=core, eos_token=_END, pad_token=_PAD, chat_template=qwen2_5_chat_template
     )
@@ -69,6 +71,12 @@ def create_small_model(conversations: Iterable[Messages], config: Config, out: P
     }
     LlamaForCausalLM(LlamaConfig(**shape)).save_pretrained(out)
     tokenizer.save_pretrained(out)
+
+
+def _learnable(conversation: str) -> Iterator[str]:
+    """All that the model writes, and what it reads less the figures, which never come again."""
+    for turn in conversation.replace(_START, _END).split(_END):
+        yield from [turn] if turn.startswith("assistant") else re.split(r"\d+", turn)
 
 
 def load_tokenizer(model: str) -> Any:
@@ -111,7 +119,7 @@ def trainer_arguments(kind: type, section: str, config: Config, values: Mapping[
         "use_cpu": not config.gpus,
         "bf16": config.model.dtype == "bfloat16",
         "model_init_kwargs": {"dtype": config.model.dtype},
-        "gradient_checkpointing": False,
+        "activation_checkpointing": False,
         "dataloader_pin_memory": bool(config.gpus),
         "report_to": "none",
         "disable_tqdm": True,

@@ -10,7 +10,6 @@ from trl import SFTConfig, SFTTrainer
 from invevolve.errors import InputError
 from invevolve.llm.conversation import BASH_TOOL
 from invevolve_training import demonstrations, models
-from invevolve_training.agent_environment import FINISHED
 from invevolve_training.config import Config
 from invevolve_training.demonstrations import Attempt, reply_with
 from invevolve_training.reporting import report_progress
@@ -36,9 +35,10 @@ def conversations(config: Config, folder: RunFolder) -> Iterator[Messages]:
     """The text that a new tokenizer learns from."""
     for attempt in _attempts(config, folder):
         if config.mode == "agent":
-            yield models.for_template(attempt["messages"])
+            yield _whole_rollout(attempt)
         else:
-            yield from (prompt + reply_with(attempt["source"]) for prompt in attempt["prompts"])
+            # The fuller prompts would use up a small vocabulary on their own wording.
+            yield attempt["prompts"][-1] + reply_with(attempt["source"])
 
 
 def train(config: Config, folder: RunFolder) -> None:
@@ -64,11 +64,14 @@ def _attempts(config: Config, folder: RunFolder) -> list[Attempt]:
     return [each for won in demonstrations.improved(config, folder).values() for each in won]
 
 
+def _whole_rollout(attempt: Attempt) -> Messages:
+    """In GRPO a rollout ends with the first reply that calls no tool, so one is added."""
+    return models.for_template([*attempt["messages"], {"role": "assistant", "content": "Done."}])
+
+
 def _rows(attempt: Attempt, tokenizer: Any, config: Config) -> Iterator[dict[str, Any]]:
     if config.mode == "agent":
-        # In GRPO a rollout ends with the first reply that calls no tool.
-        messages = [*attempt["messages"], {"role": "assistant", "content": FINISHED}]
-        yield {"messages": models.for_template(messages), "tools": [BASH_TOOL]}
+        yield {"messages": _whole_rollout(attempt), "tools": [BASH_TOOL]}
         return
     try:
         prompt = fullest_fitting(

@@ -80,6 +80,7 @@ class InferenceService:
         model = kserve.V1beta1ModelSpec(
             model_format=kserve.V1beta1ModelFormat(name=serving.model_format),
             storage_uri=storage_uri,
+            name=None,  # the default, "", would be patched in
         )
         patch = kserve.V1beta1InferenceService(
             api_version=kserve.constants.KSERVE_V1BETA1,
