@@ -1,31 +1,39 @@
-"""The default tuner, from a cold compiler, against CPython with 50 Optuna trials per SKU.
+"""The default tuner, compile time included, against CPython with 50 Optuna trials per SKU.
 
-Both tune capped base-stock on the 143 products over the same days, ranges and opening stock.
-CPython gets a bare loop with no limits or checks, and the rule makes no NumPy call, so this is
-the comparison least kind to the compiler.
+Both tune the same rule on the 143 products, over the same days, ranges and opening stock. CPython
+gets a bare loop with no limits or checks. Capped base-stock goes first, on a cold compiler.
 """
 
+import math
 import time
-from functools import partial
 
 import numpy as np
 import optuna
 
 from benchmarks.grocery import grocery_cohort
-from invevolve.arrays import Floats
-from invevolve.cohort import Window
+from invevolve.arrays import Floats, Ints
+from invevolve.cohort import Cohort, Window
 from invevolve.fitting.optuna_search import optuna_search
 from invevolve.fitting.space import space_of
-from invevolve.policy.baselines import BASELINES
+from invevolve.policy.baselines import BASELINES, SIGNATURE
 from invevolve.policy.policy import Policy
 from invevolve.runner import LocalRunner
 from invevolve.seams import Trial
 from invevolve.simulation.setting import Setting
 
-SOURCE = BASELINES["capped-base-stock"]
+RULES = {
+    "Capped base-stock": BASELINES["capped-base-stock"],
+    "Moving average with NumPy": f"""PARAMS = {{"z": (-1.0, 3.0), "cap_days": (0.5, 3.0)}}
+{SIGNATURE}
+    recent = demand_history[-28:] or [0.0]
+    mean, days = np.mean(recent), lead_time + 1
+    level = mean * days + kwargs["z"] * np.std(recent) * math.sqrt(days)
+    return min(level - on_hand_inventory - sum(pipeline_inventory), kwargs["cap_days"] * mean)
+""",
+}
 
 
-def python_cost(rule, setting: Setting, row: int, level: float, cap: float) -> float:
+def python_cost(rule, setting: Setting, row: int, values: dict[str, float]) -> float:
     terms, demand = setting.cohort.terms[row], setting.cohort.history.demand[row].tolist()
     stock, total, history = float(setting.opening.on_hand[row]), 0.0, []
     pipeline = setting.opening.past_orders[row, -terms.lead_time :].tolist()
@@ -33,8 +41,7 @@ def python_cost(rule, setting: Setting, row: int, level: float, cap: float) -> f
     for day, asked in enumerate(demand):
         stock += pipeline.pop(0)
         pipeline.append(0)
-        wanted = rule(stock, pipeline, history, terms.lead_time, level=level, cap=cap)
-        pipeline[-1] = max(int(wanted + 0.5), 0)
+        pipeline[-1] = max(int(rule(stock, pipeline, history, terms.lead_time, **values) + 0.5), 0)
         lost, stock = max(asked - stock, 0), max(stock - asked, 0)
         history.append(asked)
         if day >= scored_from:
@@ -42,36 +49,44 @@ def python_cost(rule, setting: Setting, row: int, level: float, cap: float) -> f
     return total
 
 
-def main() -> None:
-    optuna.logging.set_verbosity(optuna.logging.ERROR)
-    cohort, module = grocery_cohort(), {}
-    window = Window(0, cohort.days)
+def compare(name: str, source: str, cohort: Cohort) -> None:
+    window, module = Window(0, cohort.days), {"np": np, "math": math}
     setting = Setting.warmed(cohort, cohort.rows, window)
-    exec(SOURCE, module)
-    cost = partial(python_cost, module["get_order_quantity"], setting)
+    exec(source, module)
 
     began = time.perf_counter()
-    trial = Trial(SOURCE, cohort.rows, window, setting.opening, fit=window)
-    values = LocalRunner().run(cohort, [trial])[0].values
-    fast_time, fast = time.perf_counter() - began, np.column_stack([values["level"], values["cap"]])
+    trial = Trial(source, cohort.rows, window, setting.opening, fit=window)
+    found = LocalRunner().run(cohort, [trial])[0].values
+    fast_time = time.perf_counter() - began
+    fast = np.column_stack([found[parameter] for parameter in module["PARAMS"]])
 
-    def objective(rows, points: Floats) -> Floats:
-        return np.array([cost(rows[0], *points[0].tolist())])
+    def cost(row: int, point: Floats) -> float:
+        values = dict(zip(module["PARAMS"], point.tolist(), strict=True))
+        return python_cost(module["get_order_quantity"], setting, row, values)
+
+    def objective(rows: Ints, points: Floats) -> Floats:
+        return np.array([cost(rows[0], points[0])])
 
     began = time.perf_counter()
-    space = space_of(Policy.parse(SOURCE).parameters, cohort, cohort.rows, window)
+    space = space_of(Policy.parse(source).parameters, cohort, cohort.rows, window)
     slow = optuna_search(objective, space, seed=0)
     slow_time = time.perf_counter() - began
 
-    fast_costs, slow_costs = (
-        np.array([cost(row, *best[row]) for row in cohort.rows]) for best in (fast, slow)
+    ours, theirs = (
+        np.array([cost(row, best[row]) for row in cohort.rows]) for best in (fast, slow)
     )
-    print(f"Default tuner {fast_time:.3f} s, CPython with Optuna {slow_time:.1f} s")
-    print(f"Speed-up: {slow_time / fast_time:.0f} times")
     print(
-        f"Cost: {fast_costs.sum() / slow_costs.sum() - 1:+.2%}; lower on "
-        f"{(fast_costs < slow_costs).sum()} SKUs, higher on {(fast_costs > slow_costs).sum()}"
+        f"{name}: {fast_time:.3f} s against {slow_time:.1f} s, {slow_time / fast_time:.0f} times; "
+        f"cost {ours.sum() / theirs.sum() - 1:+.2%}, lower on {(ours < theirs).sum()} SKUs "
+        f"and higher on {(ours > theirs).sum()}"
     )
+
+
+def main() -> None:
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    cohort = grocery_cohort()
+    for name, source in RULES.items():
+        compare(name, source, cohort)
 
 
 if __name__ == "__main__":

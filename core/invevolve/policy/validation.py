@@ -184,7 +184,7 @@ class _Checker:
                 if meaning.startswith(("np.", "math.", "stats.")):
                     _refuse(node, f"{meaning} is not among the calls that a policy may make")
                 _refuse(node, f"only math, numpy and scipy.stats may be imported, not {meaning}")
-            if name == "*" or name.startswith("__") or self.aliases[name] != meaning:
+            if name == "*" or name.startswith("__") or self.aliases.get(name) != meaning:
                 _refuse(node, f"the import may not bind the name {name}")
 
     def _check_name(self, node: ast.AST, name: str, visible: set[str]) -> None:

@@ -66,10 +66,12 @@ def short_name(dotted: str) -> str:
     return dotted
 
 
-def library_aliases(tree: ast.AST) -> dict[str, str]:
+def library_aliases(tree: ast.Module) -> dict[str, str]:
     """Every name that stands for part of the library; `np`, `math` and `stats` need no import."""
     aliases = {short: short for short in MODULES.values()}
-    for node in ast.walk(tree):
+    statements = list(tree.body)
+    for node in statements:  # not ast.walk: expressions are most of a tree, and hold no import
+        statements += [*getattr(node, "body", ()), *getattr(node, "orelse", ())]
         if isinstance(node, ast.Import | ast.ImportFrom):
             aliases |= imported_names(node)
     return aliases
