@@ -110,6 +110,7 @@ class _Checker:
     def __init__(self, tree: ast.Module) -> None:
         self.tree = tree
         self.aliases = words.library_aliases(tree)
+        self.type_tests: set[ast.AST] = set()
 
     def check_module(self) -> None:
         defined: set[str] = set()
@@ -134,7 +135,12 @@ class _Checker:
             case ast.Name() | ast.Attribute() if dotted := self._library_name(node, visible):
                 if dotted not in words.LIBRARY:
                     _refuse(node, f"{dotted} is not among the calls that a policy may make")
+                if dotted == "np.ndarray" and node not in self.type_tests:  # it can wrap raw memory
+                    _refuse(node, "np.ndarray may be used only in isinstance; call np.array")
                 return None
+            case ast.Call(func=ast.Name(id="isinstance"), args=[_, types]):
+                if "isinstance" not in visible:
+                    self.type_tests |= {types, *getattr(types, "elts", ())}
             case ast.Name(id=name):
                 self._check_name(node, name, visible)
             case ast.Attribute(attr=attr, ctx=context):
