@@ -145,7 +145,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--skus", type=int, nargs="+", default=[1_000, 10_000])
     parser.add_argument("--rounds", type=int, default=Settings.rounds)
-    parser.add_argument("--order-seconds", type=float, default=60)
+    parser.add_argument("--order-seconds", type=float, default=45)
     args = parser.parse_args()
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the invevolve command does
     smallest = None
