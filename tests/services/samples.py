@@ -24,7 +24,7 @@ def table(skus=8):
 def sales(start, stop, skus=8):
     """Days `start` up to `stop` of 2017, as a table of their own."""
     rows = table(skus)
-    day = rows["date"].dt.dayofyear - 1
+    day = rows["date"].dt.day_of_year - 1
     return read_sales(rows[(start <= day) & (day < stop)])
 
 

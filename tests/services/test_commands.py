@@ -43,7 +43,7 @@ def serve(tmp_path, monkeypatch):
 
 def write_sales(path, start, stop):
     rows = samples.table()
-    rows[rows["date"].dt.dayofyear.between(start + 1, stop)].to_csv(path, index=False)
+    rows[rows["date"].dt.day_of_year.between(start + 1, stop)].to_csv(path, index=False)
     return path
 
 
