@@ -74,10 +74,10 @@ def operate(truth: SalesHistory, every: int, sees: str, rounds: int = 3) -> Oper
     on_hand, stock = truth.demand + 1, common_start(actual, actual.rows, first)
     lost, cost = np.zeros(truth.days), np.zeros(truth.days)
     for day in range(first, truth.days):
-        known = actual if sees == "demand" else replace(actual, history=as_sold(truth, on_hand))
-        known = known.until(day)
-        if sees == "reconstructed":
-            known = replace(known, history=reconstruct(known.history, PLAN).history)
+        # Epochs and orders reconstruct demand whenever the table has the stock count.
+        sold = as_sold(truth, on_hand)
+        tables = {"demand": truth, "sales": replace(sold, features=truth.features)}
+        known = replace(actual, history=tables.get(sees, sold)).until(day)
         if result is None or (day - first) % every == 0:
             result = run_epoch(known, Settings(rounds=rounds), seams, result).result
         deployment, today = Deployment(result, known, seams.runner), Window(day, day + 1)
