@@ -53,7 +53,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="constrain replies to valid policies; for small models on vLLM",
     )
     for flag, (kind, low, high, text) in (_MODEL_OPTIONS | _AGENT_OPTIONS).items():
-        group.add_argument(flag, type=_between(kind, low, high), metavar="N", help=text)
+        group.add_argument(flag, type=number_between(kind, low, high), metavar="N", help=text)
     add_isolation_arguments(parser)
 
 
@@ -61,13 +61,13 @@ def add_isolation_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("sandbox")
     group.add_argument(
         "--sandbox-seconds",
-        type=_between(float, 0.01, _DAY),
+        type=number_between(float, 0.01, _DAY),
         metavar="N",
         help="wall time per candidate or command (default: 60)",
     )
     group.add_argument(
         "--sandbox-memory",
-        type=_between(int, 128, 2**24),
+        type=number_between(int, 128, 2**24),
         metavar="MIB",
         help="memory per candidate or command (default: 2048)",
     )
@@ -88,7 +88,7 @@ def open_runner(args: argparse.Namespace, untrusted: bool) -> Iterator[PolicyRun
         return
     from invevolve_sandbox import SandboxRunner
 
-    with SandboxRunner(_limits(args), allow_unisolated=args.allow_unisolated) as runner:
+    with SandboxRunner(sandbox_limits(args), allow_unisolated=args.allow_unisolated) as runner:
         warning = "" if runner.isolation.sufficient else "; model-written code is NOT isolated"
         print(f"Sandbox: {', '.join(runner.isolation.active)}{warning}", file=sys.stderr)
         yield runner
@@ -101,15 +101,15 @@ def open_seams(
     """The proposer and runner that the options ask for. A wrong endpoint fails here."""
     from invevolve.proposers.builtin import BuiltinProposer
 
-    _check_combination(args)
+    check_combination(args)
     if args.llm_url is None:
         with open_runner(args, untrusted) as runner:
             yield BuiltinProposer(), runner
         return
-    with _client(args) as client:
+    with chat_client(args) as client:
         client.check()
         with open_runner(args, untrusted=True) as runner:
-            proposer = _model_proposer(args, client, out_dir)
+            proposer = model_proposer(args, client, out_dir)
             if args.builtin_rounds:
                 from invevolve.llm.relay import Relay
 
@@ -117,7 +117,7 @@ def open_seams(
             yield proposer, runner
 
 
-def _check_combination(args: argparse.Namespace) -> None:
+def check_combination(args: argparse.Namespace) -> None:
     def given(flag: str) -> bool:
         value = getattr(args, flag.removeprefix("--").replace("-", "_"))
         return value is not None and value is not False
@@ -129,7 +129,7 @@ def _check_combination(args: argparse.Namespace) -> None:
             raise InputError(f"{flag} needs {needed}")
 
 
-def _client(args: argparse.Namespace) -> ChatClient:
+def chat_client(args: argparse.Namespace) -> ChatClient:
     from invevolve.llm.client import ChatClient, Sampling
     from invevolve.llm.endpoint import Endpoint
 
@@ -143,14 +143,14 @@ def _client(args: argparse.Namespace) -> ChatClient:
         key=os.environ.get(variable, ""),
         key_source=variable,
         wait_for_port=args.llm_wait is not None,
-        **_given(timeout=args.llm_timeout, cold_start=args.llm_wait),
+        **only_given(timeout=args.llm_timeout, cold_start=args.llm_wait),
     )
-    sampling = _given(temperature=args.llm_temperature, max_tokens=args.llm_max_tokens)
+    sampling = only_given(temperature=args.llm_temperature, max_tokens=args.llm_max_tokens)
     return ChatClient(endpoint, Sampling(**sampling))
 
 
-def _model_proposer(args: argparse.Namespace, client: ChatClient, out_dir: Path) -> Proposer:
-    shared = _given(concurrency=args.llm_concurrency, token_budget=args.llm_token_budget)
+def model_proposer(args: argparse.Namespace, client: ChatClient, out_dir: Path) -> Proposer:
+    shared = only_given(concurrency=args.llm_concurrency, token_budget=args.llm_token_budget)
     if not args.agent:
         from invevolve.llm.proposer import ModelProposer
 
@@ -158,23 +158,23 @@ def _model_proposer(args: argparse.Namespace, client: ChatClient, out_dir: Path)
     from invevolve.llm.agent import AgentProposer
     from invevolve_sandbox import SandboxShell
 
-    shell = SandboxShell(_limits(args), allow_unisolated=args.allow_unisolated)
-    own = _given(max_calls=args.agent_calls, refinements=args.agent_refinements)
+    shell = SandboxShell(sandbox_limits(args), allow_unisolated=args.allow_unisolated)
+    own = only_given(max_calls=args.agent_calls, refinements=args.agent_refinements)
     return AgentProposer(client, shell, Path(out_dir) / "trajectories", **shared, **own)
 
 
-def _limits(args: argparse.Namespace) -> Limits:
+def sandbox_limits(args: argparse.Namespace) -> Limits:
     from invevolve_sandbox import Limits
 
     memory = args.sandbox_memory and args.sandbox_memory << 20
-    return Limits(**_given(seconds=args.sandbox_seconds, memory=memory))
+    return Limits(**only_given(seconds=args.sandbox_seconds, memory=memory))
 
 
-def _given(**options: Any) -> dict[str, Any]:
+def only_given(**options: Any) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value is not None}
 
 
-def _between(kind: type, low: float, high: float) -> Callable[[str], Any]:
+def number_between(kind: type, low: float, high: float) -> Callable[[str], Any]:
     def parse(text: str) -> Any:
         with suppress(ValueError):
             if low <= (value := kind(text)) <= high:

@@ -50,7 +50,7 @@ def register(commands: argparse._SubParsersAction[argparse.ArgumentParser]) -> N
     add("--host", default="127.0.0.1", help="the address to listen on (default: 127.0.0.1)")
     for flag, (kind, low, high, default, text) in _NUMBERS.items():
         text += "" if default is None else f" (default: {default})"
-        parse = model_options._between(kind, low, high)
+        parse = model_options.number_between(kind, low, high)
         add(flag, type=parse, default=default, metavar="N", help=text)
     for peer in _PEERS:
         add(f"--{peer}-address", metavar="HOST:PORT", help=f"where the {peer}'s replicas are")
@@ -137,19 +137,19 @@ def _peer(
     if name == "sandbox":
         from invevolve_services.sandbox.service import Sandbox
 
-        sandbox = Sandbox(model_options._limits(args), args.allow_unisolated, **sizes)
+        sandbox = Sandbox(model_options.sandbox_limits(args), args.allow_unisolated, **sizes)
         return stack.enter_context(closing(sandbox))
     from invevolve.proposers.builtin import BuiltinProposer
     from invevolve_services.generator import Generator
 
-    model_options._check_combination(args)
+    model_options.check_combination(args)
     if args.llm_url is None:
         return Generator(BuiltinProposer(), "builtin", **sizes)
     kind = "agent" if args.agent else "model"
-    return Generator(_model_proposer(args, credentials, stack), kind, **sizes)
+    return Generator(model_proposer(args, credentials, stack), kind, **sizes)
 
 
-def _model_proposer(
+def model_proposer(
     args: argparse.Namespace, credentials: Credentials, stack: ExitStack
 ) -> Proposer:
     from invevolve.llm.agent import AgentProposer
@@ -162,13 +162,13 @@ def _model_proposer(
 
     if args.llm_api_key_file:
         os.environ[model_options.KEY_VARIABLE] = service_options.secret(args, "llm_api_key")
-    client = stack.enter_context(model_options._client(args))
+    client = stack.enter_context(model_options.chat_client(args))
     proposer: Proposer
     if args.agent:
         sandbox = Replicas(
             _address(args, "sandbox"), SandboxServiceStub, credentials, args.peer_wait
         )
-        options = model_options._given(
+        options = model_options.only_given(
             concurrency=args.llm_concurrency,
             token_budget=args.llm_token_budget,
             max_calls=args.agent_calls,
@@ -177,7 +177,7 @@ def _model_proposer(
         shell = RemoteShell(sandbox)
         proposer = AgentProposer(client, shell, args.data_dir / "trajectories", **options)
     else:
-        proposer = model_options._model_proposer(args, client, args.data_dir)
+        proposer = model_options.model_proposer(args, client, args.data_dir)
     return Relay(
         BuiltinProposer(), args.builtin_rounds or 0, CheckedOnFirstUse(client.check, proposer)
     )
