@@ -15,6 +15,8 @@ x-service: &service
 
 x-inner-environment: &inner
   INVEVOLVE_HOST: 0.0.0.0
+  INVEVOLVE_PORT: "50051"
+  INVEVOLVE_METRICS_PORT: "9464"
   INVEVOLVE_INSECURE: "true"
   INVEVOLVE_WRITE_TOKEN: sha256:${INTERNAL_TOKEN_SHA256:?run make compose-up}
 

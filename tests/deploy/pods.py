@@ -25,6 +25,7 @@ from tests.sandbox.test_unprivileged import _AS_A_POD
 from tests.services.fleet import PATIENCE, eventually
 
 _SYSTEM = ("/usr", "/bin", "/sbin", "/lib", "/lib64", "/etc/ld.so.cache", "/etc/alternatives")
+_SOURCES = ("cli", "core", "sandbox_runner", "services", "training_jobs")
 _DIRECT = build_opener(ProxyHandler({}))
 _EXECUTE = "import os, sys; os.execvp(sys.argv[1], sys.argv[1:])"
 
@@ -137,7 +138,7 @@ class Pod:
         return mounts
 
     def _confinement(self, shared, mounts):
-        """The image is the system's folders, this Python and this checkout."""
+        """The image is the system's folders, this Python and the project's packages."""
         command = [program("bwrap", "bubblewrap"), "--die-with-parent"]
         layers = set(detect_isolation().active)
         require({"landlock", "bubblewrap"} <= layers, "this needs Landlock and user namespaces")
@@ -147,7 +148,7 @@ class Pod:
         for file in shared.iterdir():
             command += ["--ro-bind", file, f"/etc/{file.name}"]
         command += mounts
-        for path in sorted({Path(sys.base_prefix), Path(sys.prefix), ROOT}):
+        for path in (Path(sys.base_prefix), Path(sys.prefix), *(ROOT / name for name in _SOURCES)):
             for parent in reversed(path.parents[:-1]):
                 command += ["--dir", parent]
             command += ["--ro-bind", path, path]

@@ -120,6 +120,11 @@ def test_compose_gives_each_service_options_that_it_reads_and_a_way_to_its_peers
     def networks(name):
         return set(compose[name].get("networks", ["default"]))
 
+    (scraped,) = yaml.safe_load((DOCKER / "prometheus.yml").read_text())["scrape_configs"]
+    (names,) = scraped["dns_sd_configs"]
+    assert {(name, names["port"]) for name in names["names"]} == {
+        (name, parsed[name]["metrics_port"]) for name in SERVICES
+    }
     for name in SERVICES[1:]:
         assert parsed["scheduler"][f"{name}_address"] == f"{name}:{parsed[name]['port']}"
         assert networks(name) & networks("scheduler") and networks(name) & networks("prometheus")

@@ -4,6 +4,7 @@ import json
 import os
 import signal
 import subprocess
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
@@ -71,7 +72,7 @@ def small_model(tmp_path):
     with (tmp_path / "vllm.log").open("w") as log:
         server = subprocess.Popen(command, env=variables, stdout=log, stderr=log, process_group=0)
     try:
-        yield release, server, f"127.0.0.1:{port}", pod["startupProbe"]["httpGet"]["path"]
+        yield release, server, f"127.0.0.1:{port}", pod["startupProbe"]
     finally:
         with suppress(ProcessLookupError):
             os.killpg(server.pid, signal.SIGKILL)
@@ -87,15 +88,18 @@ def test_its_queue_shows_in_the_autoscalers_query_and_stopping_drops_no_request(
     def is_ready():
         assert server.poll() is None, (tmp_path / "vllm.log").read_text()
         with suppress(httpx.TransportError):
-            return http.get(probe).is_success
+            return http.get(probe["httpGet"]["path"]).is_success
 
     def complete(_):
-        body = {"model": MODEL, "prompt": "Stock", "max_tokens": 100, "ignore_eos": True}
+        body = {"model": MODEL, "prompt": "Stock", "max_tokens": 60, "ignore_eos": True}
         answer = http.post("/v1/completions", json=body, headers={"Authorization": f"Bearer {KEY}"})
         return answer.json()["usage"]["completion_tokens"]
 
     with http, Prometheus(release, tmp_path) as prometheus, ThreadPoolExecutor(4) as callers:
-        eventually(is_ready, "vLLM's startup probe")
+        deadline = time.monotonic() + probe["failureThreshold"] * probe["periodSeconds"]
+        while not is_ready():
+            assert time.monotonic() < deadline, "vLLM failed its startup probe"
+            time.sleep(1)
         prometheus.discover([], address)
         running, waiting = (q for name, q, _ in scaling_triggers(release) if name == "model")
         eventually(lambda: prometheus.values(waiting) == [0], "an empty queue")
@@ -106,4 +110,4 @@ def test_its_queue_shows_in_the_autoscalers_query_and_stopping_drops_no_request(
         eventually(lambda: prometheus.values(waiting)[0] >= 2, "requests to wait")
         assert prometheus.values(running) == [1]
         server.terminate()
-        assert list(tokens) == [100] * 4
+        assert list(tokens) == [60] * 4
