@@ -198,7 +198,7 @@ def main() -> None:
     regime_change(args.trials, args.days)
     allowed = stats.binom.ppf(0.975, args.trials, Gate().error_rate) / args.trials
     print(f"\nWorst false rate: {worst:.1%}; δ with binomial error allows {allowed:.1%}")
-    raise SystemExit(worst > allowed)
+    raise SystemExit(int(worst > allowed))
 
 
 if __name__ == "__main__":

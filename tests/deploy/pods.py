@@ -21,7 +21,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from invevolve_sandbox import detect_isolation
 from tests.deploy.manifests import COMPONENT, ROOT, container, port_number
 from tests.deploy.tools import program, require
-from tests.sandbox.test_unprivileged import _AS_A_POD
+from tests.sandbox.test_unprivileged import AS_A_POD
 from tests.services.fleet import PATIENCE, eventually
 
 _SYSTEM = ("/usr", "/bin", "/sbin", "/lib", "/lib64", "/etc/ld.so.cache", "/etc/alternatives")
@@ -41,7 +41,7 @@ class Pod:
         arguments = [rewrite(argument, address) for argument in self.container["args"]]
         command = [
             *self._confinement(shared, self._mounts(folder, secrets)),
-            *(sys.executable, "-c", _AS_A_POD + _EXECUTE),
+            *(sys.executable, "-c", AS_A_POD + _EXECUTE),
             *self.container["command"],
             *arguments,
         ]

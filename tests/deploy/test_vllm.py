@@ -19,7 +19,7 @@ from tests.deploy.manifests import (
     variant,
 )
 from tests.deploy.prometheus import Prometheus
-from tests.llm.test_real_model import _VARIABLES, KEY, MODEL, VLLM
+from tests.llm.test_real_model import KEY, MODEL, VARIABLES, VLLM
 from tests.services.fleet import eventually
 from tests.services.postgres import free_port
 
@@ -48,7 +48,7 @@ def test_vllm_accepts_the_production_arguments_and_finds_glms_parsers():
     own = container(variant("production").pods()["model"])
     assert own["command"][:2] == ["vllm", "serve"]
     command = [VLLM / "bin" / "python", "-c", _PARSE, *own["command"][2:], *own["args"]]
-    output = subprocess.check_output(command, env=os.environ | _VARIABLES, text=True)
+    output = subprocess.check_output(command, env=os.environ | VARIABLES, text=True)
     folder, tools, reasoning, supported = json.loads(output.splitlines()[-1])
     assert folder == "/mnt/models" and supported
     assert tools.startswith("Glm47") and reasoning.startswith("Glm47")
@@ -68,7 +68,7 @@ def small_model(tmp_path):
     command = [VLLM / "bin" / "python", "-m", "vllm.entrypoints.launchers.api_server.entry"]
     command += ["--model", VLLM / MODEL, *(moved.get(text, text) for text in pod["args"])]
     variables = {variable["name"]: variable["value"] for variable in pod["env"]}
-    variables |= {**_VARIABLES, "HOME": str(tmp_path), "PATH": os.environ["PATH"]}
+    variables |= {**VARIABLES, "HOME": str(tmp_path), "PATH": os.environ["PATH"]}
     with (tmp_path / "vllm.log").open("w") as log:
         server = subprocess.Popen(command, env=variables, stdout=log, stderr=log, process_group=0)
     try:

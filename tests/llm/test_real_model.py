@@ -32,7 +32,7 @@ _OPTIONS = (
     *("--enable-auto-tool-choice", "--tool-call-parser", "hermes"),
     *("--chat-template", ROOT / "scripts" / "chatml_tools.jinja"),
 )
-_VARIABLES = {
+VARIABLES = {
     "VLLM_API_KEY": KEY,
     "HF_HUB_OFFLINE": "1",
     "VLLM_NO_USAGE_STATS": "1",
@@ -54,7 +54,7 @@ def url():
     with (OUT / "vllm.log").open("w") as log:
         server = subprocess.Popen(
             [VLLM / "bin" / "python", "-m", entry, *_OPTIONS, "--port", str(port)],
-            env=os.environ | _VARIABLES,
+            env=os.environ | VARIABLES,
             stdout=log,
             stderr=log,
             start_new_session=True,

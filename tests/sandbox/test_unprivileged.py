@@ -14,7 +14,7 @@ ROOT = Path(__file__).parents[2]
 NOBODY = "65534"
 
 # What the restricted level adds for us: the runtime's seccomp profile, which denies namespaces.
-_AS_A_POD = """
+AS_A_POD = """
 import errno, pyseccomp as seccomp
 rules, denied = seccomp.SyscallFilter(seccomp.ALLOW), seccomp.ERRNO(errno.EPERM)
 for call in ("unshare", "setns", "mount", "pivot_root"):
@@ -58,7 +58,7 @@ def test_the_limits_hold_without_privileges(in_a_pod):
         pytest.skip("a restricted pod needs Landlock")
     if not in_a_pod and os.getuid() != 0:
         pytest.skip("the other tests already ran unprivileged")
-    script = _AS_A_POD * in_a_pod + _RUN_TESTS
+    script = AS_A_POD * in_a_pod + _RUN_TESTS
     command = [*(_as_nobody() if os.getuid() == 0 else []), sys.executable, "-c", script]
     environment = {
         "PATH": os.environ["PATH"],
