@@ -19,7 +19,11 @@ class Supervisor:
     def __init__(self, jail: Jail, owner: Channel) -> None:
         self.jail = jail
         self._owner = owner
-        kernel.adopt_orphans()
+        try:
+            kernel.adopt_orphans()
+        except OSError:  # older gVisors lack it, and a lone process leaves no orphans
+            if not jail.single_process:
+                raise
         self._exits, alarm = os.pipe()
         os.set_blocking(alarm, False)
         signal.signal(signal.SIGCHLD, lambda *_: None)
