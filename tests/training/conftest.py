@@ -1,3 +1,5 @@
+import os
+
 import pytest
 
 from invevolve.runner import LocalRunner
@@ -6,6 +8,8 @@ from invevolve_training.problem import Problems
 from invevolve_training.reward import Judge
 from tests.training.api_server import ApiServer
 from tests.training.policies import FORECASTING
+
+os.environ["HF_HUB_OFFLINE"] = "1"
 
 
 @pytest.fixture(scope="session")

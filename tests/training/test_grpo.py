@@ -127,6 +127,7 @@ def test_trl_takes_the_lora_settings(tmp_path):
         ("grpo.learning_rat=1", "has no learning_rat"),
         ("grpo.num_generations=3", "grpo: .*divisible"),
         ("gpus=64", "needs 64 GPU"),
+        ("model.name=./absent", "model.name: cannot load"),
     ],
 )
 def test_a_wrong_setting_is_refused_before_any_work(tmp_path, change, cause):

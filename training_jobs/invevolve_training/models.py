@@ -126,7 +126,7 @@ def trainer_arguments(kind: type, section: str, config: Config, values: Mapping[
         "save_total_limit": 2,
     }
     try:
-        return kind(**{**common, **values})
+        return kind(**{**common, **values, "save_strategy": "steps"})
     except (ValueError, TypeError) as error:
         raise InputError(f"{section}: {error}") from None
 

@@ -1,6 +1,7 @@
 """A whole run: demonstrations, warm start, GRPO, and the report on held-out workspaces."""
 
 import logging
+import os
 import subprocess
 import sys
 from collections.abc import Iterator
@@ -37,6 +38,7 @@ def run(
     require_package("invevolve[training]", "torch", "trl", "peft", "prometheus_client")
     if config.grpo.get("use_vllm"):
         require_package("trl[vllm]", "vllm")
+    os.environ.setdefault("HF_HUB_DISABLE_TELEMETRY", "1")  # read when TRL is imported
     from invevolve_training import stages
 
     stages.check(config)

@@ -11,7 +11,7 @@ import transformers
 
 from invevolve.errors import InputError
 from invevolve_training import grpo, models, warm_start
-from invevolve_training.config import Config
+from invevolve_training.config import SCRATCH, Config
 from invevolve_training.metrics import best_validation
 from invevolve_training.run_folder import RunFolder
 
@@ -27,6 +27,8 @@ def check(config: Config) -> None:
             f"this configuration needs {config.gpus} GPU(s) and this machine has {found}; use "
             "`invevolve train submit`, or --config cpu"
         )
+    if config.model.name != SCRATCH:
+        models.load_tokenizer(config.model.name)
     if config.gpus <= 1:  # with more, TRL checks batch sizes against the processes that run
         nowhere = RunFolder(Path(os.devnull))
         grpo.arguments(config, nowhere)
