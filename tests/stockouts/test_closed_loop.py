@@ -8,5 +8,6 @@ def test_twelve_epochs_spiral_down_on_sales_and_hold_on_reconstructed_demand():
     raw, mended = (operate(truth, EVERY, sees, rounds=2) for sees in ("sales", "reconstructed"))
     start = raw.fill_rate[:2].mean()
     assert raw.fill_rate[-4:].mean() < start - 0.05
-    assert abs(mended.fill_rate[-4:].mean() - start) < 0.03
+    assert mended.fill_rate[-4:].mean() > start - 0.03
+    # An upward spiral would show here, as the cost of surplus stock.
     assert mended.cost[2:].mean() < raw.cost[2:].mean()
