@@ -74,7 +74,8 @@ def simulated(
     short, long, fresh = (
         draw(scenarios, n, random) for n in (PAPER_DAYS, args.days, 5 * args.days)
     )
-    cases, tuned, frames = pd.DataFrame(map(asdict, scenarios)), {}, []
+    cases, frames = pd.DataFrame(map(asdict, scenarios)), []
+    tuned: dict[str, Values] = {}
     for name, source in POLICIES.items():
         print(f"Tuning {name}", file=sys.stderr)
         paper, values = replay(runner, source, short, "optuna", args.seed)
@@ -147,7 +148,7 @@ def main(argv: Sequence[str] | None = None, scenarios: Sequence[Scenario] = SCEN
     parser.add_argument("--days", type=results.at_least(100), default=20_000, help="of a long run")
     parser.add_argument("--only", choices=("rules", "discovery"), help="run one of the two parts")
     args = parser.parse_args(argv)
-    tables = {}
+    tables: dict[str, pd.DataFrame] = {}
     with results.open_seams(args) as seams:
         if args.only != "discovery":
             costs, tuned = simulated(scenarios, args)

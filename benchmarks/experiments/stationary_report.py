@@ -121,7 +121,7 @@ def figure(costs: pd.DataFrame) -> "Figure":
     grid.set(title="Tilted-PIC against CBS, exact cost", xlabel="p / h", ylabel="lead time")
 
     means = 100 * _gaps(costs, "exact")[[CBS, *CHALLENGERS]].groupby("law", sort=False).mean()
-    means.rename(columns={CBS: "CBS"}).plot.bar(ax=gaps, rot=0, color=[GREY, ORANGE, GREEN, BLUE])
+    means.rename(columns={CBS: "CBS"}).plot.bar(ax=gaps, rot=15, color=[GREY, ORANGE, GREEN, BLUE])
     gaps.set(title="Gap to the optimum", xlabel="", ylabel="% of the optimal cost")
     gaps.set_ylim(0, 1.25 * means.max(axis=None))
     gaps.legend(frameon=False, ncols=2, loc="upper center")

@@ -20,7 +20,7 @@ from invevolve.simulation.setting import Setting
 
 UNSEEN_DAYS = 30
 ROUNDS = 8
-"""One SKU's history is too little to choose well among many more candidates than this."""
+"""Enough to choose among the built-in proposer's seeds, and quick enough for hundreds of runs."""
 
 
 @dataclass(frozen=True, eq=False)

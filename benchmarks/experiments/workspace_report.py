@@ -24,7 +24,7 @@ def record(cases: pd.DataFrame, method: str) -> dict[str, str]:
     saved = savings(cases, method)
     won = saved > 0
     wins = results.share(won)
-    if cases.sku.nunique() < len(cases):
+    if cases.sku.nunique() < len(cases) and won.nunique() == 2:
         low, high = results.clustered_interval(won, cases.sku)
         wins = f"{won.sum()}/{len(won)}, {won.mean():.0%} ({100 * low:.0f} to {100 * high:.0f})"
     low, high = results.clustered_interval(saved, cases.sku)

@@ -9,6 +9,8 @@ import pytest
 from benchmarks.experiments import complete_journey, stationary, synthetic
 from benchmarks.experiments.scenarios import Scenario
 from invevolve.policy.policy import read_policy
+from tests.llm.scripted_server import MODEL, ScriptedServer, say
+from tests.llm.searches import POLICY
 
 
 def written(folder):
@@ -63,3 +65,21 @@ def test_the_stationary_experiment_reports_gaps_and_a_discovery(tmp_path):
     assert exact.optimum["poisson"] == pytest.approx(5.4382, abs=1e-4)
     assert (exact.div(exact.optimum, axis=0) > 1 - 1e-5).all(axis=None)
     assert read_policy(tmp_path / "discovered.py").name in tables.rpartition("##")[2]
+
+
+@pytest.mark.parametrize("name", ["synthetic", "complete_journey", "stationary"])
+def test_a_model_can_do_the_proposing(name, groceries, tmp_path):
+    with ScriptedServer([say(f"```python\n{POLICY}```")]) as server:
+        model = ["--llm-url", server.url, "--llm-model", MODEL, "--rounds", "1"]
+        options, one = [*model, "--out", str(tmp_path)], ["--sample", "1", "--sample-only"]
+        if name == "synthetic":
+            synthetic.main([*options, *one])
+        elif name == "complete_journey":
+            complete_journey.main([*groceries, *options, *one, "--cohort-rounds", "1"])
+        else:
+            discovery = ["--only", "discovery", "--loops", "1", "--days", "500"]
+            stationary.main([*options, *discovery], [Scenario("poisson", 9, 1)])
+    assert server.requests
+    assert (tmp_path / "tables.md").read_text().startswith(f"Proposer: model {MODEL},")
+    if name == "complete_journey":
+        assert "Follow the forecast" in pd.read_csv(tmp_path / "costs.csv").policy.tolist()
