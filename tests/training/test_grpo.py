@@ -68,6 +68,7 @@ def test_the_exported_model_is_the_best_on_validation(finished, capsys):
     assert (
         report["test"]["before"]["valid"]["value"] == 0 < report["test"]["grpo"]["valid"]["value"]
     )
+    assert len({path.stat().st_mode for path in (finished.root / "model").iterdir()}) == 1
     saved = str(finished.root / "config.json")
     assert main(["train", "run", "--config", saved, "--out", str(finished.root)]) == 0
     assert "Change from GRPO" in capsys.readouterr().out

@@ -3,6 +3,7 @@
 import dataclasses
 import json
 import re
+import shutil
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -141,3 +142,6 @@ def export_model(source: str, config: Config, out: Path) -> None:
     model.config.use_cache = True
     model.save_pretrained(out)
     load_tokenizer(source).save_pretrained(out)
+    # safetensors makes its files private, and the server may run as another user.
+    for weights in out.glob("*.safetensors"):
+        shutil.copymode(out / "config.json", weights)
