@@ -26,7 +26,7 @@ def autoregressive(rng: Generator, memory: float) -> Floats:
 
 
 def season(peak_day: float) -> Floats:
-    return np.cos(2 * np.pi * (DATES.dayofyear.to_numpy() - peak_day) / 365.25)
+    return np.cos(2 * np.pi * (DATES.day_of_year.to_numpy() - peak_day) / 365.25)
 
 
 def draw_covariates(rng: Generator, shift: float) -> dict[str, Floats]:

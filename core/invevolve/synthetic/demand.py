@@ -51,7 +51,7 @@ def mean_demand(
     rng: Generator, domain: Domain, covariates: Mapping[str, Floats], drifts: Collection[Drift]
 ) -> Floats:
     """Expected demand before events. Every driver acts, whether or not the table shows it."""
-    weekday = DATES.dayofweek.to_numpy()
+    weekday = DATES.day_of_week.to_numpy()
     week = domain.weekend * (rng.uniform(0.6, 1.3) * (np.arange(7) >= 5) + rng.normal(0, 0.12, 7))
     log_mean = week[weekday] + 0.3 * domain.noise * autoregressive(rng, 0.9)
     for name, effect in domain.drivers.items():
