@@ -10,5 +10,5 @@ COSTS = {"lead_time": 5, "holding_cost": 1, "lost_sale_cost": 10}
 PLANS = ("is_in_mailer", "is_on_display")
 
 
-def grocery_cohort(**terms: Any) -> Cohort:
-    return Cohort.build(read_sales(complete_journey.load()), COSTS | terms, PLANS)
+def grocery_cohort(plans: tuple[str, ...] = PLANS, **terms: Any) -> Cohort:
+    return Cohort.build(read_sales(complete_journey.load()), COSTS | terms, plans)

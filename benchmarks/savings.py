@@ -21,6 +21,7 @@ VARIANTS = {
     "hoeffding": (Settings(gate=Gate("hoeffding")), {}),
     "seeds": (Settings(rounds=len(SEEDS)), {}),
     "forecast": (Settings(reference=NAMED_REFERENCES["forecast"]), {}),
+    "no-plans": (Settings(), {"plans": ()}),
     "packs": (Settings(), {"pack_size": 6, "order_days": (0, 3)}),
 }
 

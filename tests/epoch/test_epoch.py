@@ -106,6 +106,16 @@ def test_a_shortfall_raises_the_next_margin():
     assert margin(cohort) < 0.05 < 0.2 < margin(changed(cohort, demand=demand))
 
 
+def test_a_rule_with_no_per_sku_numbers_is_always_a_finalist():
+    steady = cohort_of(np.random.default_rng(0).poisson(8, (20, 300)))
+    result = run_epoch(
+        steady, Settings(rounds=1), Seams(Scripted(policy_source("return 1")))
+    ).result
+    assert result.search.ranked()[-1].proposal.proposer == "model"
+    proposers = [contender.proposal.proposer for contender in result.records[-1].contenders]
+    assert proposers == ["baseline", "baseline", "model"]
+
+
 def test_running_an_epoch_again_changes_nothing():
     first = run_epoch(promoted(), QUICK, Seams()).result
     assert run_epoch(promoted(), QUICK, Seams(), first).result == first

@@ -15,7 +15,7 @@ from invevolve.epoch.reference import fit_reference
 from invevolve.epoch.result import Contender, EpochRecord
 from invevolve.fitting.bench import Bench, Lineup, fit_window
 from invevolve.policy.policy import Policy
-from invevolve.seams import Replay
+from invevolve.seams import Candidate, Replay
 from invevolve.simulation.accounting import account
 from invevolve.simulation.setting import Setting
 
@@ -39,7 +39,7 @@ def decide_for_cohort(bench: Bench, context: Context) -> Decision:
     earlier = [r for r in context.records if r.search_end <= search_end and not r.per_sku]
     carried = [c.proposal for r in earlier[-1:] for c in r.contenders if not c.incumbent]
     search = run_search(bench, context, split.search_end, carried)
-    finalists = {c.id: Contender(c.proposal, c.values) for c in search.ranked()[:FINALISTS]}
+    finalists = {c.id: Contender(c.proposal, c.values) for c in _finalists(search.ranked())}
     frozen_before = context.records[-1].finalists_so_far if context.records else 0
     frozen = frozen_before + len(finalists)
     if incumbent := _incumbent(context, earlier):
@@ -95,6 +95,19 @@ def decide_for_cohort(bench: Bench, context: Context) -> Decision:
     best = certificate.best.policy_id
     trace = _trace(setting, reference.orders, entries[best].orders)
     return _deploy(replace(decision, trace=trace), bench, fits[best], reference)
+
+
+def _finalists(ranked: list[Candidate]) -> list[Candidate]:
+    """The best few, always with one rule that has no numbers tuned per SKU if there is any.
+
+    On the days it was tuned on, a level per SKU is a forecast made with hindsight. It can outscore
+    every rule that follows demand there, and still lose to them afterwards.
+    """
+    general = [
+        c for c in ranked if all(p.shared for p in Policy.parse(c.proposal.source).parameters)
+    ]
+    best = ranked[:FINALISTS]
+    return [*best[:-1], general[0]] if general and general[0] not in best else best
 
 
 class _Refit:
