@@ -116,6 +116,21 @@ def test_a_rule_with_no_per_sku_numbers_is_always_a_finalist():
     assert proposers == ["baseline", "baseline", "model"]
 
 
+def test_one_long_lead_time_does_not_hold_up_the_cohort():
+    cohort = promoted()
+    terms = (replace(cohort.terms[0], lead_time=90), *cohort.terms[1:])
+    result = run_epoch(replace(cohort, terms=terms), QUICK, Seams()).result
+    assert statuses(result) == ["reference"] + ["certified"] * 11
+
+
+def test_features_may_have_the_names_of_arguments_parameters_and_statistics():
+    cohort = promoted()
+    names = ("promo", "pipeline_inventory", "level", "forecast")
+    features = dict.fromkeys(names, cohort.history.features["promo"])
+    result = run_epoch(changed(cohort, features=features), QUICK, Seams()).result
+    assert set(statuses(result)) == {"certified"}
+
+
 def test_running_an_epoch_again_changes_nothing():
     first = run_epoch(promoted(), QUICK, Seams()).result
     assert run_epoch(promoted(), QUICK, Seams(), first).result == first

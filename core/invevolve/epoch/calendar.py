@@ -49,14 +49,19 @@ class Split:
 
 def hold_out(cohort: Cohort) -> Split | None:
     """None if history is too short. The search's end moves only forward as days are added."""
-    block = block_length(cohort.horizon)
+    blocks = np.array([block_length(days) for days in cohort.horizons.tolist()])
     first = int(np.median(cohort.history.first_day))
     days = cohort.days - first
-    held = min(max(int(HELD_OUT_SHARE * days), MIN_BLOCKS * block), MAX_HELD_OUT_DAYS)
+    held = min(
+        max(int(HELD_OUT_SHARE * days), MIN_BLOCKS * int(np.median(blocks))), MAX_HELD_OUT_DAYS
+    )
     search_end = cohort.days - held
     members = first_scored_days(cohort, 0) + MIN_FIT_DAYS <= search_end
-    if held < MIN_BLOCKS * block or not members.any():
+    # One SKU with a very long lead time must not leave all the others without enough blocks.
+    members &= MIN_BLOCKS * blocks <= held
+    if not members.any():
         return None
+    block = int(blocks[members].max())
     return Split(search_end, Window(cohort.days - held // block * block, cohort.days), members)
 
 

@@ -81,7 +81,7 @@ def decide_for_cohort(bench: Bench, context: Context) -> Decision:
     held_out_start = cohort.history.date_of(split.held_out.start)
     contenders = _contenders(finalists, fits, certificate)
     today = cohort.history.date_of(cohort.days)
-    reasons = dict.fromkeys(everyone, "too new to be part of the held-out evidence")
+    reasons = dict.fromkeys(everyone, "too new, for its lead time, to be part of the evidence")
     reasons |= dict.fromkeys(cohort.skus, explain(certificate))
     decision = Decision(
         search=search,

@@ -9,6 +9,7 @@ from invevolve.arrays import Floats
 from invevolve.cohort import CALENDAR_FEATURES, Cohort
 from invevolve.forecast import signals
 from invevolve.policy.policy import Policy
+from invevolve.policy.validation import entry_of
 
 TERMS = {
     "holding_cost": "cost of one unit left in stock overnight",
@@ -77,7 +78,10 @@ def describe_inputs(cohort: Cohort) -> dict[str, str]:
 
 
 def inputs_for(policy: Policy, cohort: Cohort) -> dict[str, Input]:
-    return {name: _input(name, cohort) for name in describe_inputs(cohort) if policy.reads(name)}
+    arguments = entry_of(policy.tree).args
+    state = {argument.arg for argument in (arguments.posonlyargs + arguments.args)[:4]}
+    names = [name for name in describe_inputs(cohort) if policy.reads(name) and name not in state]
+    return {name: _input(name, cohort) for name in names}
 
 
 def cover_days(cohort: Cohort) -> Floats:
