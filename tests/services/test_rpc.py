@@ -81,6 +81,16 @@ def test_a_replica_added_behind_a_name_gets_work(listen, monkeypatch):
     eventually(lambda: {ask(), ask()} == {"b"})
 
 
+def test_a_call_finds_the_replica_that_replaced_the_only_known_one(listen, monkeypatch):
+    listed = [f"127.0.0.1:{free_port()}"]
+    monkeypatch.setattr(replicas, "_addresses", lambda *_: [f"ipv4:{listed[0]}"])
+    ask = asker("localhost:1")
+    with pytest.raises(ServiceError):
+        ask()
+    listed[0] = listen(Generator(Named("new"), "builtin"))
+    assert ask() == "new"
+
+
 def test_a_drain_finishes_the_call_under_way_and_turns_readiness_off():
     slow = Named("slow", held=True)
     server = Server([Generator(slow, "builtin")], Access())

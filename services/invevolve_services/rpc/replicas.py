@@ -87,11 +87,13 @@ class Replicas:
 
     def call(self, attempt: Callable[..., _T], timeout: float) -> _T:
         """Run `attempt(stub, **options)` on the least busy replica. It may be repeated."""
-        give_up_at, pause, tried = None, 0.05, 0
+        give_up_at, pause = None, 0.05
+        tried: set[_Replica] = set()
         while True:
             self._refresh()
             try:
                 with self._least_busy() as replica:
+                    tried.add(replica)
                     return attempt(replica.stub, timeout=timeout, metadata=self._headers())
             except grpc.RpcError as failure:
                 error = error_of(failure, self.target)
@@ -100,12 +102,17 @@ class Replicas:
             except socket.gaierror:
                 error = ServiceError(f"{self.target}: the name has no address")
             give_up_at = give_up_at or time.monotonic() + self._patience
-            if (tried := tried + 1) < len(self._replicas):
+            if self._has_untried(tried):
                 continue
             if time.monotonic() >= give_up_at:
                 raise error
             time.sleep(pause * random.uniform(0.5, 1.5))
-            pause, tried = min(2 * pause, _LONGEST_PAUSE), 0
+            pause, tried = min(2 * pause, _LONGEST_PAUSE), set()
+
+    def _has_untried(self, tried: set[_Replica]) -> bool:
+        if tried and tried.issuperset(self._replicas.values()):
+            self._look_up()  # the replicas that failed may have been replaced since the last look
+        return not tried.issuperset(self._replicas.values())
 
     @contextmanager
     def _least_busy(self) -> Iterator[_Replica]:
