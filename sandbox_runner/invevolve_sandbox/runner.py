@@ -80,7 +80,7 @@ class SandboxRunner:
 
     def _run_candidate(self, cohort: Cohort, trials: list[Trial]) -> list[Replay]:
         limits = self._limits_for(trials)
-        for _ in range(2):  # the host may have been killed while it was idle
+        for attempt in range(3):  # the host, and the worker too, may have been killed while idle
             host = None
             try:
                 host = self._take_host(cohort)
@@ -93,6 +93,8 @@ class SandboxRunner:
             finally:
                 if host:
                     host.channel.close()  # which ends whatever it is running
+            # A killed worker takes a moment to exit, and looks alive until it has.
+            self._worker.wait_for_exit(attempt)
         return [Replay.failed(trial, reason) for trial in trials]
 
     def _limits_for(self, trials: Sequence[Trial]) -> Limits:

@@ -90,9 +90,12 @@ class Worker:
             self._process.wait()
         self._log.close()
 
-    def _last_words(self) -> str:
+    def wait_for_exit(self, seconds: float) -> None:
         with suppress(subprocess.TimeoutExpired):
-            self._process.wait(_EXIT_SECONDS)
+            self._process.wait(seconds)
+
+    def _last_words(self) -> str:
+        self.wait_for_exit(_EXIT_SECONDS)
         self._log.seek(0)
         return self._log.read().decode(errors="replace").strip().rpartition("\n")[2]
 
