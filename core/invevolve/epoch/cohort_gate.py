@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from invevolve.arrays import Floats
 from invevolve.certification.certificate import Certificate
 from invevolve.certification.evidence import Entry, Evidence
 from invevolve.cohort import Window
@@ -40,8 +39,7 @@ def decide_for_cohort(bench: Bench, context: Context) -> Decision:
     carried = [c.proposal for r in earlier[-1:] for c in r.contenders if not c.incumbent]
     search = run_search(bench, context, split.search_end, carried)
     finalists = {c.id: Contender(c.proposal, c.values) for c in _finalists(search.ranked())}
-    frozen_before = context.records[-1].finalists_so_far if context.records else 0
-    frozen = frozen_before + len(finalists)
+    frozen = context.finalists_so_far + len(finalists)
     if incumbent := _incumbent(context, earlier):
         finalists[INCUMBENT] = incumbent
 
@@ -62,7 +60,7 @@ def decide_for_cohort(bench: Bench, context: Context) -> Decision:
         # Where the reference itself failed there is nothing to compare with, and so no gain.
         replay.orders[list(reference.failures)] = reference.orders[list(reference.failures)]
         # Earlier gates chose the incumbent with these days in view, so all it beat count too.
-        among = max(frozen_before, 1) if id == INCUMBENT else 1
+        among = max(context.finalists_so_far, 1) if id == INCUMBENT else 1
         entries[id] = Entry(id, replay.orders, id == INCUMBENT, among)
     evidence = Evidence(
         cohort=cohort,
@@ -93,7 +91,7 @@ def decide_for_cohort(bench: Bench, context: Context) -> Decision:
     if certificate.best is None:
         return decision
     best = certificate.best.policy_id
-    trace = _trace(setting, reference.orders, entries[best].orders)
+    trace = Trace.of(setting, reference.orders, entries[best].orders)
     return _deploy(replace(decision, trace=trace), bench, fits[best], reference)
 
 
@@ -162,13 +160,6 @@ def _contenders(
         replace(finalist, values=fits[id].values, lower=lowers.get(id))
         for id, finalist in finalists.items()
     )
-
-
-def _trace(setting: Setting, reference: Floats, policy: Floats) -> Trace:
-    cohort, window = setting.cohort, setting.window
-    assert setting.scored_from is not None
-    arms = (account(cohort, cohort.rows, window, setting.opening, o) for o in (reference, policy))
-    return Trace(cohort.skus, window, setting.scored_from - window.start, *arms)
 
 
 def _deploy(decision: Decision, bench: Bench, fit: _Refit, reference: Replay) -> Decision:

@@ -17,7 +17,7 @@ from invevolve.fitting.bench import Bench, FittedPolicy, fit_window, sample_rows
 from invevolve.seams import Proposal
 from invevolve.search.loop import SearchResult, search
 from invevolve.search.pool import Pool
-from invevolve.simulation.accounting import Ledger
+from invevolve.simulation.accounting import Ledger, account
 from invevolve.simulation.setting import Setting
 
 INCUMBENT = "incumbent"
@@ -32,6 +32,10 @@ class Context:
     records: tuple[EpochRecord, ...]
     incumbents: Mapping[str, SkuResult]
     progress: Progress
+
+    @property
+    def finalists_so_far(self) -> int:
+        return self.records[-1].finalists_so_far if self.records else 0
 
     def shift_margins(self, bench: Bench, replay: Window) -> Floats:
         per_sku = self.settings.gate.per_sku
@@ -53,6 +57,16 @@ class Trace:
     first: Ints
     reference: Ledger
     policy: Ledger
+
+    @classmethod
+    def of(cls, setting: Setting, reference: Floats, policy: Floats) -> "Trace":
+        """From each arm's orders in a warmed setting."""
+        cohort, window = setting.cohort, setting.window
+        assert setting.scored_from is not None
+        arms = (
+            account(cohort, cohort.rows, window, setting.opening, o) for o in (reference, policy)
+        )
+        return cls(cohort.skus, window, setting.scored_from - window.start, *arms)
 
 
 @dataclass(frozen=True, eq=False)

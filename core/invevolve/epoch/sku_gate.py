@@ -19,7 +19,6 @@ from invevolve.epoch.decision import (
 from invevolve.epoch.result import Contender, EpochRecord
 from invevolve.fitting.bench import SAMPLE_SIZE, Bench, FittedPolicy, Lineup, fit_window
 from invevolve.seams import Candidate
-from invevolve.simulation.accounting import account
 from invevolve.simulation.setting import Setting
 
 _KEPT_FOR_REVIEW = 3
@@ -49,13 +48,7 @@ def decide_per_sku(bench: Bench, context: Context, reference: Lineup) -> Decisio
     baselines = [c for c in search.candidates if c.round == 0]
     leaders = [c for c in search.ranked() if c.round > 0][:_KEPT_FOR_REVIEW]
     today, first_date = (cohort.history.date_of(day) for day in (cohort.days, window.start))
-    frozen = context.records[-1].finalists_so_far if context.records else 0
     contenders = tuple(Contender(c.proposal, c.values) for c in baselines + leaders)
-    arms = (
-        account(cohort, cohort.rows, setting.window, setting.opening, orders)
-        for orders in (reference_orders, best_orders)
-    )
-    assert setting.scored_from is not None
     by_sku = dict(zip(cohort.skus, certificates, strict=True))
     return Decision(
         search=search,
@@ -63,8 +56,8 @@ def decide_per_sku(bench: Bench, context: Context, reference: Lineup) -> Decisio
         passed={sku: policy for sku, policy in best.items() if by_sku[sku].policy_id},
         leading=best,
         reasons={sku: explain(certificate) for sku, certificate in by_sku.items()},
-        record=EpochRecord(today, today, first_date, True, contenders, frozen),
-        trace=Trace(cohort.skus, setting.window, setting.scored_from - setting.window.start, *arms),
+        record=EpochRecord(today, today, first_date, True, contenders, context.finalists_so_far),
+        trace=Trace.of(setting, reference_orders, best_orders),
     )
 
 

@@ -38,10 +38,6 @@ class Engine:
         except RecursionError:
             self.interpreted = "the compiler does not handle calls nested so deeply"
 
-    @property
-    def is_compiled(self) -> bool:
-        return self._native is not None
-
     def native_costs(self, setting: Setting, places: Ints, values: Floats) -> Floats:
         """The cost of each pair of SKU and parameter values; infinite where the code bails out."""
         if self._native is None:
