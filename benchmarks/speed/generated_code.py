@@ -33,7 +33,7 @@ def compare(
     setting = Setting(cohort, cohort.rows, Window(0, DAYS), empty_stock(1))
 
     def generated() -> float:
-        return engine.native_costs(setting, cohort.rows, np.array([list(values.values())]))[0]
+        return engine.native_costs(setting, cohort.rows, np.array([[list(values.values())]]))[0, 0]
 
     np.testing.assert_allclose(generated(), by_hand(), rtol=1e-4)
     ours, theirs = (min(timeit.repeat(run, number=1, repeat=25)) for run in (generated, by_hand))

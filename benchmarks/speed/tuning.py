@@ -65,7 +65,7 @@ def compare(name: str, source: str, cohort: Cohort) -> None:
         return python_cost(module["get_order_quantity"], setting, row, values)
 
     def objective(rows: Ints, points: Floats) -> Floats:
-        return np.array([cost(rows[0], points[0])])
+        return np.array([[cost(rows[0], points[0, 0])]])
 
     began = time.perf_counter()
     space = space_of(Policy.parse(source).parameters, cohort, cohort.rows, window)

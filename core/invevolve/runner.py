@@ -8,11 +8,11 @@ import numpy as np
 from invevolve.cohort import Cohort
 from invevolve.errors import PolicyError
 from invevolve.fitting.fit import fit
-from invevolve.native.kernel import thread_count
 from invevolve.policy.policy import Policy
 from invevolve.seams import Replay, Trial
 from invevolve.simulation.engine import Engine
 from invevolve.simulation.setting import Setting
+from invevolve.threads import thread_count
 
 
 class LocalRunner:
@@ -39,8 +39,9 @@ def _run(cohort: Cohort, trial: Trial, pool: Executor) -> Replay:
         name: (name not in declared or declared[name].whole) and bool((values % 1 == 0).all())
         for name, values in given.items()
     }
+    wide = bool(free) and trial.tuner == "fast"
     # The columns are put in one order however they arrive, so that the policy compiles once.
-    engine = Engine(policy, cohort, dict(sorted(is_whole.items())), pool)
+    engine = Engine(policy, cohort, dict(sorted(is_whole.items())), pool, wide)
     values = fit(engine, trial, cohort, free) if free else given
     table = np.reshape([values[name] for name in sorted(values)], (len(values), count)).T
     orders, failures = engine.orders(

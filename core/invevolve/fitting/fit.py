@@ -43,7 +43,7 @@ def fit(
     places = np.arange(len(trial.rows))
     fitter = _Fitter(engine, trial, setting, space, tunable, hinted)
     # CPython tunes the SKUs on which the compiled code bails out from the start.
-    needs_python = np.isinf(engine.native_costs(setting, places, values))
+    needs_python = np.isinf(engine.native_costs(setting, places, values[:, None]))[:, 0]
     if shared.any():
         if not shared.all():
             fitter.tune_each(values, ~shared, needs_python)
@@ -83,9 +83,10 @@ class _Fitter:
 
         def objective(problems: Ints, points: Floats) -> Floats:
             places = groups[problems].ravel()
-            jobs = values[places]
-            jobs[:, tuned] = np.repeat(points, members, axis=0)
-            return costs_of(self.setting, places, jobs).reshape(-1, members).sum(axis=1)
+            jobs = np.repeat(values[places, None], points.shape[1], axis=1)
+            jobs[:, :, tuned] = np.repeat(points, members, axis=0)
+            costs = costs_of(self.setting, places, jobs)
+            return costs.reshape(len(problems), members, -1).sum(axis=1)
 
         space = self.space.select(groups[:, 0], columns)
         if self.trial.tuner == "optuna":

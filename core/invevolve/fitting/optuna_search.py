@@ -23,7 +23,7 @@ def optuna_search(objective: Objective, space: Space, seed: int) -> Floats:
         study = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=seed % 2**32))
         for _ in range(TRIALS):
             trial = study.ask(ranges)
-            point = np.array([[trial.params[name] for name in ranges]], dtype=float)
-            study.tell(trial, float(objective(np.array([problem]), point)[0]))
+            point = np.array([[[trial.params[name] for name in ranges]]], dtype=float)
+            study.tell(trial, float(objective(np.array([problem]), point)[0, 0]))
         best[problem] = [study.best_params[name] for name in ranges]
     return best

@@ -61,10 +61,9 @@ class _Search:
         self.cost = np.full(len(start), np.inf)
 
     def try_points(self, problems: Ints, points: Floats) -> Floats:
-        count, each, size = points.shape
+        count, _, size = points.shape
         points = self.space.select(problems, np.ones(size, dtype=bool)).snap(points)
-        costs = self.objective(np.repeat(problems, each), points.reshape(-1, size))
-        costs = costs.reshape(count, each)
+        costs = self.objective(problems, points)
         winner = np.arange(count), costs.argmin(axis=1)
         better = costs[winner] < self.cost[problems]
         self.best[problems[better]] = points[winner][better]

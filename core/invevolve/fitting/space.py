@@ -10,7 +10,7 @@ from invevolve.cohort import Cohort, Window
 from invevolve.policy.parameters import Parameter
 
 Objective = Callable[[Ints, Floats], Floats]
-"""Given a problem number and a point for each job, returns each job's cost."""
+"""Given some problems' numbers and a row of points for each, returns a row of costs for each."""
 
 
 @dataclass(frozen=True, eq=False)

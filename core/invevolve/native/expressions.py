@@ -145,7 +145,7 @@ class Expressions(Statements):
     def _not(self, value: Number) -> Value:
         if value.constant is not None:
             return constant(not value.constant)
-        return Number(Kind.BOOL, self.emitter.build.not_(value.code))
+        return arithmetic.invert(self.emitter, value)
 
     def _compare(self, node: ast.Compare) -> Value:
         # Every link of a chain is evaluated. If a skipped one fails, the interpreter decides.
@@ -195,9 +195,7 @@ class Expressions(Statements):
             case Series(flavour="array"), Series(kind=Kind.BOOL):
                 return self.use_library("masked", held, index)
         values = series.as_series(self.emitter, held)
-        return self.emitter.load(
-            values.data, series.position(self.emitter, values, index), values.kind
-        )
+        return self.emitter.item(values, series.position(self.emitter, values, index))
 
     def _attribute(self, node: ast.Attribute) -> Value:
         match self.peek(node.value), node.attr:
@@ -218,27 +216,31 @@ class Expressions(Statements):
         outer = dict(self.scope.variables)
         items = series.iteration_of(emitter, self.peek(loop.iter))
         result = series.new_series(emitter, items.length, Kind.FLOAT, "list")
-        source, count, kinds = f"<source>{id(node)}", f"<count>{id(node)}", []
+        source, count, kept = f"<source>{id(node)}", f"<count>{id(node)}", []
         self.scope.variables |= {source: items, count: Number(Kind.INT, whole(0))}
 
         def keep() -> None:
             item = number(self.evaluate(node.elt))
-            place = number(self.scope.variables[count]).code
-            kinds.append(item.kind)
-            emitter.store(result.data, place, item)
+            place = emitter.convert(number(self.scope.variables[count]), Kind.INT)
+            kept.append(item)
+            emitter.store(result.data, place, item, item.varying)
             self.scope.variables[count] = Number(Kind.INT, emitter.build.add(place, whole(1)))
 
         wanted = ast.BoolOp(ast.And(), [ast.Constant(True), ast.Constant(True), *loop.ifs])
         self.for_each(
-            loop.target, ast.Name(source), {count}, lambda: self.branch(wanted, keep, lambda: None)
+            loop.target,
+            ast.Name(source),
+            {count},
+            lambda: self.branch(self.test(wanted), keep, lambda: None),
         )
         variables = self.scope.variables
-        length = number(variables.pop(count)).code
+        length = emitter.convert(number(variables.pop(count)), Kind.INT)
         for name in bound_names(loop) | {source}:
             variables.pop(name, None)
             if name in outer:
                 variables[name] = outer[name]
-        return replace(result, length=length, kind=kinds[-1] if kinds else Kind.INT)
+        last = kept[-1] if kept else number(constant(0))
+        return replace(result, length=length, kind=last.kind, varying=last.varying)
 
 
 def shared(value: Value) -> Value:

@@ -5,12 +5,10 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
-from llvmlite import ir
-
 from invevolve.native import arithmetic, series
 from invevolve.native.emitter import Emitter
+from invevolve.native.machine_code import SPECIAL_PREFIX, SUMS
 from invevolve.native.values import (
-    I64,
     Group,
     Iteration,
     Kind,
@@ -32,7 +30,6 @@ CONSTANTS = {
     for module in ("math", "np")
     for name in ("pi", "e", "inf", "nan")
 }
-SPECIAL_PREFIX = "scipy_special_"
 _NOTHING = Group(())
 _ZERO = Number(Kind.INT, whole(0))
 
@@ -41,7 +38,7 @@ def _function(name: str, emitter: Emitter, *arguments: Value) -> Number:
     """A C function of doubles. It bails out on overflow and outside its domain."""
     if len(arguments) != (2 if name.endswith(("pdtr", "gammaincinv")) else 1):
         raise Unsupported(f"{name} with {len(arguments)} arguments")
-    codes = [emitter.convert(number(argument), Kind.FLOAT) for argument in arguments]
+    codes = emitter.alike(Kind.FLOAT, *map(number, arguments))
     return arithmetic.finite(emitter, emitter.call(name, *codes))
 
 
@@ -56,7 +53,7 @@ def _rounded(rounding: str, emitter: Emitter, value: Value, /) -> Number:
 def _float(emitter: Emitter, value: Value, /) -> Value:
     if isinstance(value, Static) and value.value in ("inf", "-inf"):
         return constant(float(value.value))
-    return Number(Kind.FLOAT, emitter.convert(number(value), Kind.FLOAT))
+    return Number(Kind.FLOAT, *emitter.alike(Kind.FLOAT, number(value)))
 
 
 def truth(emitter: Emitter, value: Value, /) -> Number:
@@ -124,7 +121,8 @@ def _zip(emitter: Emitter, first: Value, /, *others: Value, strict: Value = _ZER
     lengths = [Number(Kind.INT, column.length) for column in columns]
     shortest = _extreme("<", emitter, *lengths)
     even = arithmetic.compare(emitter, "==", shortest, _extreme(">", emitter, *lengths)).code
-    emitter.require(emitter.build.or_(even, emitter.build.not_(truth(emitter, strict).code)))
+    checked = emitter.convert(truth(emitter, strict), Kind.BOOL)
+    emitter.require(emitter.build.or_(even, emitter.build.not_(checked)))
     return Iteration(shortest.code, lambda i: Group(tuple(column.item(i) for column in columns)))
 
 
@@ -170,14 +168,12 @@ def _asarray(emitter: Emitter, values: Value, /, dtype: Value | None = None) -> 
 
 def _sum(emitter: Emitter, values: Value, /) -> Number:
     array = series.as_series(emitter, values)
-    total: ir.Value = emitter.call("pairwise_sum", array.data, array.length)
+    total = emitter.call_once(SUMS[array.varying], [array.data, array.length], array.varying)
     if array.kind == Kind.FLOAT:
         return Number(Kind.FLOAT, total)
     # The sum of nothing is a float.
     emitter.require(emitter.build.icmp_signed(">", array.length, whole(0)))
-    return Number(
-        Kind.INT, emitter.build.fptosi(arithmetic.finite(emitter, total, 2.0**53).code, I64)
-    )
+    return arithmetic.to_int(emitter, Number(Kind.FLOAT, total), "trunc")
 
 
 _C_FUNCTIONS = {

@@ -40,11 +40,11 @@ def largest(values: Any, default: Any = None) -> Any:
 
 
 def builtin_any(values: Any) -> Any:
-    return sum(1 for value in values if value) > 0
+    return sum(1 if value else 0 for value in values) > 0
 
 
 def builtin_all(values: Any) -> Any:
-    return sum(1 for value in values if not value) == 0
+    return sum(0 if value else 1 for value in values) == 0
 
 
 def builtin_pow(base: Any, exponent: Any, /) -> Any:
@@ -96,7 +96,7 @@ def masked(values: Any, mask: Any) -> Any:
 
 
 def list_count(values: Any, wanted: Any) -> Any:
-    return sum(1 for value in values if value == wanted)
+    return sum(1 if value == wanted else 0 for value in values)
 
 
 def math_pow(base: Any, exponent: Any, /) -> Any:
@@ -186,7 +186,7 @@ def np_all(a: Any) -> Any:
 
 
 def np_count_nonzero(a: Any) -> Any:
-    return sum(1 for value in np.asarray(a) if value)
+    return sum(1 if value else 0 for value in np.asarray(a))
 
 
 def np_argmax(a: Any) -> Any:

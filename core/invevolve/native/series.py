@@ -35,16 +35,17 @@ def from_items(emitter: Emitter, items: Sequence[Value], flavour: Flavour) -> Se
     if Kind.BOOL in kinds and len(kinds) > 1:
         raise Unsupported("a list that mixes booleans with numbers")
     series = new_series(emitter, whole(len(items)), max(kinds, default=Kind.INT), flavour)
+    varying = any(item.varying for item in numbers)
     for index, item in enumerate(numbers):
-        emitter.store(series.data, whole(index), item)
-    return series
+        emitter.store(series.data, whole(index), item, varying)
+    return replace(series, varying=varying)
 
 
 def iteration_of(emitter: Emitter, value: Value) -> Iteration:
     if isinstance(value, Iteration):
         return value
     series = as_series(emitter, value)
-    return Iteration(series.length, lambda index: emitter.load(series.data, index, series.kind))
+    return Iteration(series.length, lambda index: emitter.item(series, index))
 
 
 def as_series(emitter: Emitter, value: Value) -> Series:
@@ -60,15 +61,15 @@ def as_series(emitter: Emitter, value: Value) -> Series:
 
 def collect(emitter: Emitter, items: Iteration, flavour: Flavour) -> Series:
     series = new_series(emitter, items.length, Kind.FLOAT, flavour)
-    kinds = []
+    stored = []
 
     def fill(index: ir.Value) -> None:
         item = number(items.item(index))
-        kinds.append(item.kind)
-        emitter.store(series.data, index, item)
+        stored.append(item)
+        emitter.store(series.data, index, item, item.varying)
 
     emitter.count(items.length, fill)
-    return replace(series, kind=kinds[0])
+    return replace(series, kind=stored[0].kind, varying=stored[0].varying)
 
 
 def copy(emitter: Emitter, value: Value, flavour: Flavour) -> Series:
@@ -104,7 +105,7 @@ def take_slice(emitter: Emitter, series: Series, low: Value, high: Value, step: 
     ends = (first, last) if stride > 0 else (last, first)
     indices = integers(emitter, bound(low, ends[0]), bound(high, ends[1]), stride)
     if stride == 1:
-        data = emitter.offset(series.data, number(indices.item(whole(0))).code)
+        data = emitter.offset(series.data, number(indices.item(whole(0))).code, series.varying)
         view = replace(series, data=data, length=indices.length, capacity=indices.length)
         if series.flavour == "array":
             return replace(view, unique=False)
@@ -113,7 +114,7 @@ def take_slice(emitter: Emitter, series: Series, low: Value, high: Value, step: 
         raise Unsupported("a strided view of an array that may change")
 
     def item(index: ir.Value) -> Number:
-        return emitter.load(series.data, number(indices.item(index)).code, series.kind)
+        return emitter.item(series, number(indices.item(index)).code)
 
     picked = collect(emitter, Iteration(indices.length, item), series.flavour)
     return replace(picked, unique=series.flavour != "array")
@@ -134,18 +135,17 @@ def append(emitter: Emitter, series: Series, item: Number) -> Series:
         raise Unsupported("growing a list that has more than one name")
     if (item.kind == Kind.BOOL) != (series.kind == Kind.BOOL):
         raise Unsupported("a list that mixes booleans with numbers")
+    series = emitter.with_lanes(series) if item.varying else series
     build, join = emitter.build, Join(emitter)
     full = emitter.fork(build.icmp_signed("<", series.length, series.capacity))
     join.arrive({"list": series})
     emitter.move_to(full)
     room = build.add(build.add(series.length, series.length), whole(16))
     data = emitter.allocate(room)
-    emitter.count(
-        series.length, lambda i: emitter.store(data, i, emitter.load(series.data, i, Kind.FLOAT))
-    )
+    emitter.copy_items(series, data, series.varying)
     join.arrive({"list": replace(series, data=data, capacity=room)})
     roomy = as_series(emitter, join.finish()["list"])
-    emitter.store(roomy.data, roomy.length, item)
+    emitter.store(roomy.data, roomy.length, item, roomy.varying)
     length = build.add(roomy.length, whole(1))
     return replace(roomy, length=length, kind=max(series.kind, item.kind))
 
@@ -160,9 +160,7 @@ def elementwise(emitter: Emitter, function: Callable[..., Value], *operands: Val
         emitter.require(emitter.build.icmp_signed("==", length, lengths[0]))
 
     def item(index: ir.Value) -> Value:
-        return function(
-            *(emitter.load(v.data, index, v.kind) if isinstance(v, Series) else v for v in values)
-        )
+        return function(*(emitter.item(v, index) if isinstance(v, Series) else v for v in values))
 
     return collect(emitter, Iteration(lengths[0], item), "array")
 

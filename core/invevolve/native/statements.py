@@ -3,12 +3,14 @@
 import ast
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from copy import copy
 from dataclasses import replace
+from functools import partial
 
 from llvmlite import ir
 
-from invevolve.native import intrinsics, series
-from invevolve.native.emitter import Emitter, Join, Meeting
+from invevolve.native import arithmetic, intrinsics, series
+from invevolve.native.emitter import Emitter, Join, Meeting, Variables
 from invevolve.native.values import (
     NONE,
     Function,
@@ -38,6 +40,7 @@ class Statements:
         self.scope = scope
         self._returns = Join(emitter)
         self._loops: list[tuple[Join, Join]] = []
+        self._active = emitter.active
 
     def evaluate(self, node: ast.expr) -> Value:
         raise NotImplementedError
@@ -58,10 +61,10 @@ class Statements:
         return result
 
     def run(self, body: Sequence[ast.stmt]) -> None:
-        for node in body:
+        for place, node in enumerate(body, 1):
             if self.emitter.reachable:
                 with self._locating(node):
-                    self._statement(node)
+                    self._statement(node, rest=body[place:])
 
     @contextmanager
     def _locating(self, node: ast.stmt) -> Iterator[None]:
@@ -72,7 +75,7 @@ class Statements:
                 error.line = node.lineno
             raise
 
-    def _statement(self, node: ast.stmt) -> None:
+    def _statement(self, node: ast.stmt, rest: Sequence[ast.stmt]) -> None:
         match node:
             case ast.Pass() | ast.Import() | ast.ImportFrom() | ast.AnnAssign(value=None):
                 pass
@@ -94,14 +97,17 @@ class Statements:
             case ast.AugAssign():
                 self._update(node)
             case ast.If(test=test, body=body, orelse=orelse):
-                self.branch(test, lambda: self.run(body), lambda: self.run(orelse))
+                condition = self.test(test)
+                if condition.varying and any(isinstance(n, ast.Return) for n in ast.walk(node)):
+                    return self._return_either(condition, [*body, *rest], [*orelse, *rest])
+                self.branch(condition, lambda: self.run(body), lambda: self.run(orelse))
             case ast.For(target=target, iter=values, body=body, orelse=[]):
                 self.for_each(target, values, changed_names(node), lambda: self.run(body))
             case ast.While(test=test, body=body, orelse=[]) if self.scope.trusted:
                 self._loop(
                     changed_names(node), lambda: self.test(test).code, lambda: self.run(body)
                 )
-            case ast.Break() | ast.Continue():
+            case ast.Break() | ast.Continue() if self._loops:
                 self._loops[-1][isinstance(node, ast.Continue)].arrive(self.scope.variables)
             case ast.Assert(test=test):
                 self.emitter.require(self.test(test).code)
@@ -117,6 +123,12 @@ class Statements:
                 self.scope.variables[node.name] = Function(node, self.scope, defaults)
             case _:
                 raise Unsupported(f"this {type(node).__name__} statement")
+        return None
+
+    def check_may_write(self) -> None:
+        """Once lanes part ways, only the library may change a list, since it makes its own."""
+        if self.emitter.active is not (self._active if self.scope.trusted else None):
+            raise Unsupported("changing a list for only some lanes")
 
     def assign(self, target: ast.expr, value: Value) -> None:
         emitter, variables = self.emitter, self.scope.variables
@@ -132,18 +144,21 @@ class Statements:
                     self.assign(part, item)
             case ast.Tuple(elts=parts) | ast.List(elts=parts), Series():
                 emitter.require(emitter.build.icmp_signed("==", value.length, whole(len(parts))))
-                loaded = (emitter.load(value.data, whole(i), value.kind) for i in range(len(parts)))
+                loaded = (emitter.item(value, whole(i)) for i in range(len(parts)))
                 self.assign(target, Group(tuple(loaded)))
             case ast.Subscript(value=ast.Name(id=name), slice=index), Number():
                 place = self.evaluate(index)
                 held = variables.get(name)
                 if not (isinstance(held, Series) and held.writable):
                     raise Unsupported(f"setting an item of {name}")
+                self.check_may_write()
+                if value.varying:
+                    held = variables[name] = emitter.with_lanes(held)
                 if value.kind > held.kind:
                     if not held.unique or held.kind == Kind.BOOL:
                         raise Unsupported(f"changing the type of {name}'s items")
                     variables[name] = replace(held, kind=value.kind)
-                emitter.store(held.data, series.position(emitter, held, place), value)
+                emitter.store(held.data, series.position(emitter, held, place), value, held.varying)
             case _:
                 raise Unsupported("this assignment")
 
@@ -171,11 +186,12 @@ class Statements:
         return intrinsics.truth(self.emitter, self.peek(node))
 
     def branch(
-        self, test: ast.expr, then: Callable[[], None], otherwise: Callable[[], None]
+        self, condition: Number, then: Callable[[], None], otherwise: Callable[[], None]
     ) -> None:
-        condition = self.test(test)
         if condition.constant is not None:
             return then() if condition.constant else otherwise()
+        if condition.varying:
+            return self._run_both(condition, then, otherwise)
         before, join = dict(self.scope.variables), Join(self.emitter)
         other_block = self.emitter.fork(condition.code)
         then()
@@ -187,6 +203,38 @@ class Statements:
         self.scope.variables = join.finish()
         return None
 
+    def _run_both(
+        self, condition: Number, then: Callable[[], None], otherwise: Callable[[], None]
+    ) -> None:
+        """Lanes may disagree, so both arms run, and each lane keeps its own arm's variables."""
+        emitter, before = self.emitter, self.scope.variables
+        results: list[Variables] = []
+        for taken, arm in ((condition, then), (arithmetic.invert(emitter, condition), otherwise)):
+            self.scope.variables = dict(before)
+            with emitter.only_where(taken.code):
+                arm()
+            results.append(self.scope.variables)
+        self.scope.variables = {
+            name: _blend(emitter, condition, *(each.get(name, Unknown()) for each in results))
+            for name in results[0] | results[1]
+        }
+
+    def _return_either(
+        self, condition: Number, then: Sequence[ast.stmt], otherwise: Sequence[ast.stmt]
+    ) -> None:
+        """Some lanes return early: run each arm to the function's end, and blend the results."""
+
+        def finish(body: Sequence[ast.stmt]) -> None:
+            arm = copy(self)
+            arm._returns, arm._loops = Join(self.emitter), []
+            result = arm.run_function(body)
+            self.scope.variables = {"": result}
+
+        self._run_both(condition, partial(finish, then), partial(finish, otherwise))
+        if not isinstance(self.scope.variables[""], Number | Group):
+            raise Unsupported("a way out that only some lanes take")
+        self._returns.arrive(self.scope.variables)
+
     def select(
         self, test: ast.expr, then: Callable[[], Value], otherwise: Callable[[], Value]
     ) -> Value:
@@ -197,7 +245,7 @@ class Statements:
 
             return run
 
-        self.branch(test, keep(then), keep(otherwise))
+        self.branch(self.test(test), keep(then), keep(otherwise))
         chosen = self.scope.variables.pop("<chosen>")
         if isinstance(chosen, Unknown):
             raise Unsupported("a choice between values of different types")
@@ -273,6 +321,23 @@ class Statements:
         head.connect(again.paths)
         ir.IRBuilder(entry).branch(start)
         self.scope.variables = done.finish()
+
+
+def _blend(emitter: Emitter, condition: Number, first: Value, second: Value) -> Value:
+    """`first` in the lanes where `condition` holds, and `second` in the others."""
+    if first is second:
+        return first
+    match widest(first, second), first, second:
+        case Number(), Number(), Number():
+            return arithmetic.choose(emitter, condition.code, first, second)
+        case Group(), Group(), Group():
+            return Group(tuple(map(partial(_blend, emitter, condition), first.items, second.items)))
+        case Series() as either, Series(), Series():
+            same = (first.data, first.length) == (second.data, second.length)
+            return either if same else Unknown()
+        case either, _, _:
+            return either
+    return Unknown()
 
 
 def changed_names(node: ast.AST) -> set[str]:

@@ -15,7 +15,6 @@ from invevolve.native.values import (
     Function,
     Group,
     Intrinsic,
-    Kind,
     LibraryName,
     Record,
     Scope,
@@ -172,6 +171,7 @@ class Translator(Expressions):
         emitter, held, result = self.emitter, self.scope.variables.get(variable), NONE
         if not (isinstance(held, Series) and held.unique and held.writable):
             raise Unsupported("changing a list that has more than one name")
+        self.check_may_write()
         view, changed = shared(held), None
         match method, arguments:
             case "sort", []:
@@ -186,13 +186,12 @@ class Translator(Expressions):
                 changed = series.take_slice(emitter, held, NONE, NONE, constant(-1))
             case "pop", [] | [_]:
                 place = series.position(emitter, held, arguments[0] if arguments else constant(-1))
-                popped = emitter.load(held.data, place, held.kind)
+                popped = emitter.item(held, place)
                 length = emitter.build.sub(held.length, whole(1))
-                gap, rest = emitter.offset(held.data, place), emitter.build.sub(length, place)
-                after = emitter.offset(gap, whole(1))
-                emitter.count(
-                    rest, lambda i: emitter.store(gap, i, emitter.load(after, i, Kind.FLOAT))
-                )
+                gap = emitter.offset(held.data, place, held.varying)
+                after = emitter.offset(gap, whole(1), held.varying)
+                rest = replace(held, data=after, length=emitter.build.sub(length, place))
+                emitter.copy_items(rest, gap, held.varying)
                 self.scope.variables[variable] = replace(held, length=length)
                 return popped
         if changed is None:

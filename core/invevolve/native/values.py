@@ -13,6 +13,8 @@ from typing import Any, Literal, TypeAlias
 
 from llvmlite import ir
 
+from invevolve.native.lanes import is_varying, shaped
+
 F64, I64, I1, POINTER = ir.DoubleType(), ir.IntType(64), ir.IntType(1), ir.PointerType()
 
 
@@ -39,12 +41,17 @@ class Number:
     def constant(self) -> Any:
         return self.code.constant if isinstance(self.code, ir.Constant) else None
 
+    @property
+    def varying(self) -> bool:
+        return is_varying(self.code)
+
 
 @dataclass(frozen=True)
 class Series:
     """A list or a one-dimensional array of numbers, stored as doubles.
 
-    Only a `unique` one, which no other name can reach, may change its length.
+    Only a `unique` one, which no other name can reach, may change its length. Each item of a
+    `varying` one has a double for every lane.
     """
 
     data: ir.Value
@@ -54,6 +61,7 @@ class Series:
     flavour: Literal["list", "array", "tuple"]
     writable: bool = False
     unique: bool = False
+    varying: bool = False
 
 
 @dataclass(frozen=True)
@@ -165,7 +173,10 @@ def widest(first: Value, second: Value) -> Value:
             # NumPy's booleans add and negate differently from ints, so the two are kept apart.
             if (first.kind == Kind.BOOL) != (second.kind == Kind.BOOL):
                 return Unknown()
-            return first if first.kind >= second.kind else second
+            kind = max(first.kind, second.kind)
+            model = ir.Value()
+            model.type = shaped(TYPES[kind], first.varying or second.varying)
+            return Number(kind, model)
         case Series(), Series() if first.flavour == second.flavour:
             if first.flavour == "array" and (first.kind == Kind.BOOL) != (second.kind == Kind.BOOL):
                 return Unknown()
@@ -174,6 +185,7 @@ def widest(first: Value, second: Value) -> Value:
                 kind=max(first.kind, second.kind),
                 writable=first.writable and second.writable,
                 unique=first.unique and second.unique,
+                varying=first.varying or second.varying,
             )
         case Group(), Group() if len(first.items) == len(second.items):
             return Group(tuple(map(widest, first.items, second.items)))
@@ -185,9 +197,9 @@ def widest(first: Value, second: Value) -> Value:
 def type_of(value: Value) -> object:
     match value:
         case Number():
-            return value.kind
+            return value.kind, value.varying
         case Series():
-            return value.kind, value.flavour, value.writable, value.unique
+            return value.kind, value.flavour, value.writable, value.unique, value.varying
         case Group():
             return tuple(map(type_of, value.items))
     return value

@@ -11,7 +11,7 @@ from invevolve.cohort import Cohort, Window
 from invevolve.native.kernel import Kernel, Tables
 from invevolve.native.translator import Translator
 from invevolve.native.values import NONE, Intrinsic, Kind, Number, Value
-from invevolve.simulation.compiled import DayLoop
+from invevolve.simulation.day_loop import DayLoop
 from invevolve.simulation.setting import MAX_ORDER, Setting
 from invevolve.simulation.stock import Stock
 

@@ -24,12 +24,12 @@ def run_days(
     last known day counts as 0, which lets a replay end with today's order.
     """
     lead_time, shelf_life = terms["lead_time"], terms["shelf_life"]
+    # With the stock's type from the start, the compiler need not translate the loop twice.
+    total = unexpired = 0.0 * on_hand
     # Stock sells oldest first, so whatever exceeds the last few deliveries has expired.
-    unexpired = 0.0
     for age in range(1, shelf_life):
         unexpired += orders[days["origin"] + days["start"] - lead_time - age]
     weekday = (days["first_weekday"] + days["start"]) % 7
-    total = 0.0
     for day in range(days["start"], days["stop"]):
         slot = days["origin"] + day
         orders[slot] = 0.0

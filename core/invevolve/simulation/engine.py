@@ -19,11 +19,17 @@ from invevolve.simulation.setting import Setting
 class Engine:
     """`parameters` maps each name, in column order, to whether it is a whole number.
 
-    `interpreted` says why CPython had to run some or all of it, and is empty otherwise.
+    `interpreted` says why CPython had to run some or all of it, and is empty otherwise. Ask for a
+    `wide` one if many values are to be tried on each SKU.
     """
 
     def __init__(
-        self, policy: Policy, cohort: Cohort, parameters: Mapping[str, bool], pool: Executor | None
+        self,
+        policy: Policy,
+        cohort: Cohort,
+        parameters: Mapping[str, bool],
+        pool: Executor | None,
+        wide: bool = False,
     ) -> None:
         inputs = inputs_for(policy, cohort)
         self._pool = pool
@@ -31,7 +37,7 @@ class Engine:
         self._native: CompiledPolicy | None = None
         self.interpreted = ""
         try:
-            self._native = CompiledPolicy(policy, cohort, inputs, parameters)
+            self._native = CompiledPolicy(policy, cohort, inputs, parameters, wide)
         except Unsupported as error:
             place = f"line {error.line}: " if error.line else ""
             self.interpreted = f"{place}the compiler does not handle {error}"
@@ -39,17 +45,17 @@ class Engine:
             self.interpreted = "the compiler does not handle calls nested so deeply"
 
     def native_costs(self, setting: Setting, places: Ints, values: Floats) -> Floats:
-        """The cost of each pair of SKU and parameter values; infinite where the code bails out."""
+        """The cost of SKU `places[j]` under each of `values[j]`; infinite where it bails out."""
         if self._native is None:
-            return np.full(len(places), np.inf)
+            return np.full(values.shape[:2], np.inf)
         costs = self._native.costs(setting, places, values, self._pool)
         return np.where(np.isnan(costs), np.inf, costs)
 
     def python_costs(self, setting: Setting, places: Ints, values: Floats) -> Floats:
-        costs = np.full(len(places), np.inf)
-        for job, place in enumerate(places):
+        costs = np.full(values.shape[:2], np.inf)
+        for job, point in np.ndindex(costs.shape):
             try:
-                costs[job] = self._python.replay(setting, place, values[job])[0]
+                costs[job, point] = self._python.replay(setting, places[job], values[job, point])[0]
             except PolicyError:
                 continue
             self._note_handover()

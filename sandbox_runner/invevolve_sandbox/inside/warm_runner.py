@@ -8,7 +8,6 @@ import numpy as np
 from invevolve.cohort import Cohort, Window
 from invevolve.data.history import SalesHistory
 from invevolve.forecast.signals import signals_of
-from invevolve.native.kernel import thread_count
 from invevolve.policy.baselines import SIGNATURE
 from invevolve.policy.policy import Policy
 from invevolve.runner import LocalRunner
@@ -16,13 +15,14 @@ from invevolve.seams import Trial, Tuner
 from invevolve.simulation.engine import Engine
 from invevolve.simulation.setting import empty_stock
 from invevolve.terms import Terms
+from invevolve.threads import thread_count
 
 _REHEARSAL = f"""
 PARAMS = {{"level": (0.0, 1.5, "position")}}
 SHARED_PARAMS = {{"z": (0.0, 2.0)}}
 {SIGNATURE}
     spread = stats.norm.cdf(kwargs["z"]) * math.sqrt(kwargs["demand_sd"])
-    return kwargs["level"] + spread + sum(kwargs["forecast"]) - on_hand_inventory
+    return kwargs["level"] + spread + np.sum(kwargs["forecast"]) - np.sum(pipeline_inventory)
 """
 _SETTLING = f"{SIGNATURE}\n    return max(1.0, 9 - on_hand_inventory - sum(pipeline_inventory))"
 

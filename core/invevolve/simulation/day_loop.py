@@ -1,0 +1,77 @@
+"""The inventory model, as the compiler emits it."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from llvmlite import ir
+
+from invevolve.cohort import Cohort
+from invevolve.native.kernel import Tables
+from invevolve.native.translator import Translator, parse_file
+from invevolve.native.values import (
+    NONE,
+    Intrinsic,
+    Kind,
+    Number,
+    Record,
+    Series,
+    Value,
+    constant,
+    number,
+)
+from invevolve.simulation import dynamics
+from invevolve.simulation.setting import (
+    DAY_COLUMNS,
+    TERM_COLUMNS,
+    WHOLE_TERMS,
+)
+from invevolve.terms import EVERY_DAY
+
+Common = tuple[tuple[str, float], ...]
+"""Terms that every SKU shares. As constants, they let loops over the lead time be unrolled."""
+
+
+class DayLoop:
+    """Emits `dynamics.run_days` for the SKU at `place` of a `Setting`."""
+
+    def __init__(
+        self, translator: Translator, tables: Tables, place: ir.Value, common: Common = ()
+    ) -> None:
+        self.translator, self.tables, self.place = translator, tables, place
+        self.emitter = translator.emitter
+        self.days = tables.columns("days", place, dict.fromkeys(DAY_COLUMNS, True))
+        self.terms = tables.columns("terms", place, {n: n in WHOLE_TERMS for n in TERM_COLUMNS})
+        self.terms |= {name: number(constant(value)) for name, value in common}
+        self.cover_days = tables.row("cover_days", place)
+        self.demand = tables.row("demand", self.days["row"].code)
+
+    def cover_on(self, weekday: Number) -> Number:
+        if "cover" in self.terms:
+            return self.terms["cover"]
+        return self.emitter.load(self.cover_days.data, weekday.code, Kind.INT)
+
+    def emit(self, decide: Callable[..., Value], orders: Series, ledger: Value = NONE) -> Number:
+        model = self.translator.load_module(parse_file(Path(dynamics.__file__)), trusted=True)
+        opening = self.tables.columns("opening", self.place, {"": False})[""]
+        arguments: list[Value] = [
+            Intrinsic(decide),
+            Record({**self.terms, "cover_on": Intrinsic(self.cover_on)}),
+            Record({**self.days}),
+            self.demand,
+            orders,
+            Number(Kind.FLOAT, self.emitter.convert(opening, Kind.FLOAT, orders.varying)),
+            ledger,
+        ]
+        return number(self.translator.invoke(model["run_days"], arguments, {}))
+
+
+def common_terms(cohort: Cohort) -> Common:
+    terms = set(cohort.terms)
+    options: dict[str, set[float]] = {
+        "lead_time": {t.lead_time for t in terms},
+        "shelf_life": {t.shelf_life for t in terms},
+        "pack_size": {float(t.pack_size) for t in terms},
+    }
+    if all(t.order_days == EVERY_DAY for t in terms):
+        options["cover"] = {1}
+    return tuple((name, min(values)) for name, values in options.items() if len(values) == 1)

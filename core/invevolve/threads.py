@@ -1,0 +1,51 @@
+"""Spreads work over the cores. Machine code, LLVM and most of NumPy let go of the interpreter."""
+
+import os
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future
+from contextvars import copy_context
+from typing import TypeVar
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+# A task that is compiling leaves a core idle, unless another task is there to take it.
+_TASKS_PER_CORE = 2
+
+
+def thread_count() -> int:
+    """`INVEVOLVE_THREADS` if it is set, and otherwise the cores that this process may use."""
+    if (given := os.environ.get("INVEVOLVE_THREADS", "")).isdecimal() and int(given):
+        return int(given)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def side_by_side(task: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+    """Like `map`, with several tasks under way at once. Results and errors come in order.
+
+    >>> list(side_by_side(abs, [-2, 1]))
+    [2, 1]
+    """
+    waiting = [(item, Future[Result]()) for item in items]
+    if thread_count() == 1 or len(waiting) == 1:
+        yield from (task(item) for item, _ in waiting)
+        return
+    untaken = iter(waiting)
+
+    def work() -> None:
+        for item, future in untaken:
+            if future.set_running_or_notify_cancel():
+                try:
+                    future.set_result(task(item))
+                except BaseException as error:
+                    future.set_exception(error)
+
+    for _ in range(min(len(waiting), _TASKS_PER_CORE * thread_count())):
+        # Not an executor, whose threads would hold up Ctrl-C until a slow policy had finished.
+        threading.Thread(target=copy_context().run, args=(work,), daemon=True).start()
+    try:
+        for _, future in waiting:
+            yield future.result()
+    finally:
+        for _, future in waiting:
+            future.cancel()
