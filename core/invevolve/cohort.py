@@ -66,14 +66,31 @@ class Cohort:
         return np.arange(len(self.skus))
 
     @cached_property
+    def distinct_terms(self) -> tuple[tuple[Terms, ...], Ints]:
+        """The different terms that there are, and which of them each SKU has."""
+        places: dict[Terms, int] = {}
+        chosen = [places.setdefault(terms, len(places)) for terms in self.terms]
+        return tuple(places), np.array(chosen, dtype=np.int64)
+
+    @cached_property
+    def _term_columns(self) -> dict[str, Floats]:
+        return {}
+
+    def term(self, name: str) -> Floats:
+        """One numeric field or property of `Terms`, for each SKU. Treat it as read-only."""
+        if name not in self._term_columns:
+            distinct, chosen = self.distinct_terms
+            self._term_columns[name] = np.array([getattr(t, name) for t in distinct], float)[chosen]
+        return self._term_columns[name]
+
+    @cached_property
     def lead_times(self) -> Ints:
-        return np.array([terms.lead_time for terms in self.terms], dtype=np.int64)
+        return self.term("lead_time").astype(np.int64)
 
     @cached_property
     def horizons(self) -> Ints:
         """Per SKU, the most days of plan that an order looks at, today included."""
-        covers = {terms: terms.longest_cover for terms in set(self.terms)}
-        return np.array([terms.lead_time + covers[terms] for terms in self.terms], dtype=np.int64)
+        return self.lead_times + self.term("longest_cover").astype(np.int64)
 
     @property
     def horizon(self) -> int:

@@ -16,6 +16,8 @@ from invevolve.threads import thread_count
 
 
 class LocalRunner:
+    thread_safe = True
+
     def run(self, cohort: Cohort, trials: Sequence[Trial]) -> list[Replay]:
         # Threads last for one call only, which keeps the process safe to fork between calls.
         with ThreadPoolExecutor(thread_count()) as pool:

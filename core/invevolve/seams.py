@@ -61,6 +61,8 @@ class Replay:
 
 
 class PolicyRunner(Protocol):
+    """One with a true `thread_safe` attribute is given several calls at once."""
+
     def run(self, cohort: Cohort, trials: Sequence[Trial]) -> list[Replay]:
         """One replay per trial. A bad policy gives failures; it never raises."""
 

@@ -4,13 +4,12 @@ import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future
-from contextvars import copy_context
+from contextvars import ContextVar, copy_context
 from typing import TypeVar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-# A task that is compiling leaves a core idle, unless another task is there to take it.
-_TASKS_PER_CORE = 2
+_inside_a_task: ContextVar[bool] = ContextVar("inside_a_task", default=False)
 
 
 def thread_count() -> int:
@@ -23,16 +22,19 @@ def thread_count() -> int:
 def side_by_side(task: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
     """Like `map`, with several tasks under way at once. Results and errors come in order.
 
+    A task's own calls run one by one, which bounds the threads and the memory in use.
+
     >>> list(side_by_side(abs, [-2, 1]))
     [2, 1]
     """
     waiting = [(item, Future[Result]()) for item in items]
-    if thread_count() == 1 or len(waiting) == 1:
+    if thread_count() == 1 or len(waiting) == 1 or _inside_a_task.get():
         yield from (task(item) for item, _ in waiting)
         return
     untaken = iter(waiting)
 
     def work() -> None:
+        _inside_a_task.set(True)
         for item, future in untaken:
             if future.set_running_or_notify_cancel():
                 try:
@@ -40,12 +42,19 @@ def side_by_side(task: Callable[[Item], Result], items: Iterable[Item]) -> Itera
                 except BaseException as error:
                     future.set_exception(error)
 
-    for _ in range(min(len(waiting), _TASKS_PER_CORE * thread_count())):
-        # Not an executor, whose threads would hold up Ctrl-C until a slow policy had finished.
-        threading.Thread(target=copy_context().run, args=(work,), daemon=True).start()
+    # One task more than cores, to take the core of one that waits for the interpreter or for LLVM.
+    # Not an executor, whose threads would hold up Ctrl-C until a slow policy had finished.
+    threads = [
+        threading.Thread(target=copy_context().run, args=(work,), daemon=True)
+        for _ in range(min(len(waiting), thread_count() + 1))
+    ]
+    for thread in threads:
+        thread.start()
     try:
         for _, future in waiting:
             yield future.result()
+        for thread in threads:
+            thread.join()
     finally:
         for _, future in waiting:
             future.cancel()

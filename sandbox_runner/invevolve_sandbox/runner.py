@@ -39,6 +39,8 @@ class SandboxRunner:
     again. `engine` names the runner to use inside, as `module:class`.
     """
 
+    thread_safe = True
+
     def __init__(
         self,
         limits: Limits | None = None,

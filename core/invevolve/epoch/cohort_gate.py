@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -44,14 +45,13 @@ def decide_for_cohort(bench: Bench, context: Context) -> Decision:
         finalists[INCUMBENT] = incumbent
 
     setting = Setting.warmed(cohort, cohort.rows, split.held_out)
-    reference = _walk_forward(
-        bench, lambda day: fit_reference(bench, settings.reference, day), split
-    )
     fits = {id: _Refit(bench, finalist, split.search_end) for id, finalist in finalists.items()}
-    entries, warnings = {}, []
-    for done, (id, fit) in enumerate(fits.items()):
+    arms: list[Fit] = [partial(fit_reference, bench, settings.reference), *fits.values()]
+    context.progress("Replaying held-out days", 0, len(fits))
+    replays = bench.each(lambda fit: _walk_forward(bench, fit, split), arms)
+    reference, entries, warnings = next(replays), {}, []
+    for done, (id, replay) in enumerate(zip(fits, replays, strict=True), 1):
         context.progress("Replaying held-out days", done, len(fits))
-        replay = _walk_forward(bench, fit, split)
         if replay.failures:
             warnings.append(
                 f"Finalist {id} failed on held-out days: {min(replay.failures.values())}"

@@ -57,8 +57,7 @@ def fit_reference(bench: Bench, source: str | None, before: int) -> tuple[Lineup
 def _best_baselines(bench: Bench, before: int) -> Lineup:
     lowest = np.full(len(bench.cohort.skus), np.inf)
     best: dict[int, FittedPolicy] = {}
-    for proposal in BASELINE_POOL:
-        tuning = bench.tune(proposal, before)
+    for tuning in bench.each(lambda proposal: bench.tune(proposal, before), BASELINE_POOL):
         if failures := tuning.replay.failures:
             raise RuntimeError(f"a baseline could not be replayed: {next(iter(failures.values()))}")
         costs = tuning.outcome.cost.sum(axis=1)

@@ -83,8 +83,8 @@ class _Part:
             self.orders[INCUMBENT] = incumbent_orders(bench, held, self.reference, setting)
             self._lineups[INCUMBENT] = [getattr(held.get(s), "deployed", None) for s in cohort.skus]
         fallbacks = {*self.orders, *(c.id for c in pool if c.round == 0)}
-        for candidate in pool:
-            tuning = bench.tune(candidate.proposal, cohort.days, fixed=candidate.values)
+        tunings = bench.each(lambda c: bench.tune(c.proposal, cohort.days, fixed=c.values), pool)
+        for candidate, tuning in zip(pool, tunings, strict=True):
             failed = np.isin(cohort.rows, list(tuning.replay.failures))
             self.orders[candidate.id] = np.where(
                 failed[:, None], reference_orders, tuning.replay.orders

@@ -1,7 +1,7 @@
 """Tunes and replays policies through any `PolicyRunner`, and costs the orders itself."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,6 +14,7 @@ from invevolve.seams import PolicyRunner, Proposal, Replay, Trial, Tuner
 from invevolve.simulation.accounting import account
 from invevolve.simulation.setting import MAX_ORDER, Setting, empty_stock
 from invevolve.simulation.stock import Stock
+from invevolve.threads import Item, Result, side_by_side
 
 FIT_DAYS = 364
 SAMPLE_SIZE = 256
@@ -60,7 +61,7 @@ def sample_rows(cohort: Cohort, before: int) -> Ints:
     if len(cohort.skus) <= SAMPLE_SIZE:
         return cohort.rows
     units = cohort.history.demand[:, fit_window(before).start : before].sum(axis=1)
-    ranked = np.argsort(-units * [terms.holding_cost for terms in cohort.terms], kind="stable")
+    ranked = np.argsort(-units * cohort.term("holding_cost"), kind="stable")
     largest = SAMPLE_SIZE // 8
     spread = np.linspace(largest, len(ranked) - 1, SAMPLE_SIZE - largest).astype(int)
     return np.sort(ranked[[*range(largest), *spread]])
@@ -77,6 +78,10 @@ class Bench:
         if len(rows) == len(self.cohort.skus):
             return self
         return replace(self, cohort=self.cohort.select(rows))
+
+    def each(self, task: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+        """Like `map`, for tasks that call the runner: side by side, if it can take that."""
+        return (side_by_side if getattr(self.runner, "thread_safe", False) else map)(task, items)
 
     def tune(
         self,

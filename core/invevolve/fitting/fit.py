@@ -1,6 +1,6 @@
 """Tunes a policy's per-SKU and shared parameters on a window of past days."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -77,9 +77,8 @@ class _Fitter:
 
     def _tune(self, values: Floats, columns: Flags, groups: Ints, slow: bool) -> Floats:
         """Each row of `groups` is one problem: the SKUs whose total cost it lowers."""
-        costs_of: Callable[[Setting, Ints, Floats], Floats]
-        costs_of = self.engine.python_costs if slow else self.engine.native_costs
         tuned, members = self.tunable[columns], groups.shape[1]
+        costs_of = self.engine.python_costs if slow else self.engine.native_costs
 
         def objective(problems: Ints, points: Floats) -> Floats:
             places = groups[problems].ravel()
@@ -92,14 +91,15 @@ class _Fitter:
         if self.trial.tuner == "optuna":
             return optuna_search(objective, space, self.trial.seed)
         scan, turns = _effort(len(tuned), members, bool(self.hinted[columns].any()), slow)
-        return pattern_search(objective, space, values[np.ix_(groups[:, 0], tuned)], scan, turns)
+        start = values[np.ix_(groups[:, 0], tuned)]
+        return pattern_search(objective, space, start, scan, turns, fill=not slow)
 
 
 def _effort(size: int, members: int, hinted: bool, slow: bool) -> tuple[int, int]:
     """Points to scan and turns to take."""
     if slow:
-        return 6 * min(size, 2), 3
+        return 6 * min(size, 2) + 1, 4
     if members > 1:
         # Summed over many SKUs the cost is smooth, and a scan seldom beats a sensible start.
-        return (0, 6) if hinted else (4 * size, 10)
+        return (1, 6) if hinted else (8 * -(-size // 2), 10)
     return 24 * min(size, 3), 20

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -21,12 +22,15 @@ class Space:
     high: Floats
     whole: Flags
 
-    def snap(self, points: Floats) -> Floats:
+    def snap(self, points: Floats, problems: Ints | slice = slice(None)) -> Floats:
         """Move points, shaped (problem, point, parameter), to values that read well in a file."""
-        low, high = self.low[:, None], self.high[:, None]
-        digits = 3 - np.floor(np.log10(np.maximum(high - low, 1e-9)))
-        factor = np.where(self.whole, 1.0, 10.0 ** np.maximum(digits, 0))
-        return np.clip(np.rint(points * factor) / factor, low, high)
+        low, high, grain = (part[problems, None] for part in (self.low, self.high, self._grain))
+        return np.minimum(np.maximum(np.rint(points * grain) / grain, low), high)
+
+    @cached_property
+    def _grain(self) -> Floats:
+        digits = 3 - np.floor(np.log10(np.maximum(self.high - self.low, 1e-9)))
+        return np.where(self.whole, 1.0, 10.0 ** np.maximum(digits, 0))
 
     def select(self, problems: Ints, columns: Flags) -> "Space":
         low, high = self.low[problems][:, columns], self.high[problems][:, columns]
@@ -39,10 +43,10 @@ def space_of(parameters: Sequence[Parameter], cohort: Cohort, rows: Ints, window
     days = np.maximum(window.stop - np.maximum(window.start, cohort.history.first_day[rows]), 1)
     mean = demand.sum(axis=1) / days
     variance = np.maximum((demand**2).sum(axis=1) / days - mean**2, 0)
-    terms = [cohort.terms[row] for row in rows]
-    cover = np.array([t.longest_cover for t in terms])
-    economic = np.sqrt(2 * mean * [t.order_cost / max(t.holding_cost, 1e-9) for t in terms])
-    batch = np.maximum([t.smallest_order for t in terms], np.minimum(economic, 365 * mean))
+    cover = (cohort.horizons - cohort.lead_times)[rows]
+    fixed, holding = cohort.term("order_cost")[rows], cohort.term("holding_cost")[rows]
+    economic = np.sqrt(2 * mean * (fixed / np.maximum(holding, 1e-9)))
+    batch = np.maximum(cohort.term("smallest_order")[rows], np.minimum(economic, 365 * mean))
 
     def generous(span: Ints) -> Floats:
         return span * mean + 2 * np.sqrt(span * variance) + batch

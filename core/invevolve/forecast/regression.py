@@ -13,6 +13,7 @@ from invevolve.cohort import Cohort
 from invevolve.forecast.discounting import discounted_sums
 from invevolve.forecast.feature_model import Effect, FeatureModel
 from invevolve.forecast.signals import weekdays
+from invevolve.threads import side_by_side
 
 _MEMORY = 730
 _LEVEL_HALF_LIFE = 21.0
@@ -21,6 +22,7 @@ _SWEEPS = 6
 _COMMON_EFFECT = 0.3
 _SKU_EFFECT = 0.1
 _TINY = 1e-9
+_WORTH_SHARING = 50_000  # SKU-days
 
 
 def with_models(cohort: Cohort) -> Cohort:
@@ -33,7 +35,10 @@ def with_models(cohort: Cohort) -> Cohort:
         days.append(day)
         day += 14 if day < 56 else max(28, day // 8)
     known = {model.day: model for model in cohort.models}
-    models = (known.get(day) or fit_feature_model(cohort, day) for day in [*days, cohort.days])
+    each = side_by_side if cohort.history.demand.size > _WORTH_SHARING else map
+    models = each(
+        lambda day: known.get(day) or fit_feature_model(cohort, day), [*days, cohort.days]
+    )
     return replace(cohort, models=tuple(models))
 
 

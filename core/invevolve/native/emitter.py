@@ -119,6 +119,8 @@ class Emitter:
         return self.offset(self.arena, used)
 
     def offset(self, data: ir.Value, index: ir.Value, varying: bool = False) -> ir.Value:
+        if isinstance(index, ir.Constant) and not index.constant:
+            return data
         return self.build.gep(data, [index], inbounds=True, source_etype=shaped(F64, varying))
 
     def load(self, data: ir.Value, index: ir.Value, kind: Kind, varying: bool = False) -> Number:

@@ -27,6 +27,8 @@ from invevolve.native.values import (
 )
 from invevolve.policy.vocabulary import bound_names, short_name
 
+_UNCHECKED: dict[type, str] = {ast.Add: "add", ast.Sub: "sub", ast.Mod: "urem"}
+
 
 class Expressions(Statements):
     """A subclass supplies the calls."""
@@ -94,6 +96,10 @@ class Expressions(Statements):
         return series.iteration_of(self.emitter, self._comprehension(node))
 
     def operate(self, operator: ast.AST, left: Value, right: Value) -> Value:
+        kinds = getattr(left, "kind", None), getattr(right, "kind", None)
+        if self.scope.plain and kinds == (Kind.INT, Kind.INT) and type(operator) in _UNCHECKED:
+            emit = getattr(self.emitter.build, _UNCHECKED[type(operator)])
+            return Number(Kind.INT, emit(number(left).code, number(right).code))
         on_numbers = partial(arithmetic.operate, self.emitter, operator)
         flavours = [getattr(side, "flavour", type(side)) for side in (left, right)]
         if "array" in flavours or flavours == [Number, Number]:
@@ -195,7 +201,8 @@ class Expressions(Statements):
             case Series(flavour="array"), Series(kind=Kind.BOOL):
                 return self.use_library("masked", held, index)
         values = series.as_series(self.emitter, held)
-        return self.emitter.item(values, series.position(self.emitter, values, index))
+        place = series.position(self.emitter, values, index, self.scope.plain)
+        return self.emitter.item(values, place)
 
     def _attribute(self, node: ast.Attribute) -> Value:
         match self.peek(node.value), node.attr:

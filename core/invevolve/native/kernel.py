@@ -17,6 +17,8 @@ from invevolve.native.values import F64, I64, POINTER, Kind, Number, Series, who
 from invevolve.threads import thread_count
 
 _CHUNKS_PER_THREAD = 4
+# Jobs times days. Less than this is done before another core has woken up.
+_WORTH_SHARING = 80_000
 
 
 class Tables:
@@ -91,8 +93,9 @@ class Kernel:
             [(a.ctypes.data, a.shape[1] if len(a) > 1 else 0, a.shape[1]) for a in arrays], np.int64
         )
         results = np.empty(jobs * self.lanes)
-        helpers = thread_count() - 1 if pool else 0
-        size = -(-jobs // (_CHUNKS_PER_THREAD * (helpers + 1))) or 1
+        helpers = thread_count() - 1 if pool and jobs * scratch_size > _WORTH_SHARING else 0
+        chunks = _CHUNKS_PER_THREAD * (helpers + 1) if helpers else 1
+        size = -(-jobs // chunks) or 1
         starts = iter(range(0, jobs, size))
 
         def work() -> None:

@@ -145,7 +145,7 @@ def each_sign(value: Any, /) -> Any:
 
 
 def each_round(value: Any, decimals: Any = None, /) -> Any:
-    return np.rint(value) if decimals is None else round_to(value, decimals)
+    return np.rint(value) if decimals is None else round(value, decimals)
 
 
 def each_minimum(a: Any, b: Any, /) -> Any:

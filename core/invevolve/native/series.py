@@ -78,11 +78,12 @@ def copy(emitter: Emitter, value: Value, flavour: Flavour) -> Series:
     return collect(emitter, iteration_of(emitter, value), flavour)
 
 
-def position(emitter: Emitter, series: Series, index: Value) -> ir.Value:
-    """Where an index points, counting from the end if it is negative."""
+def position(emitter: Emitter, series: Series, index: Value, plain: bool = False) -> ir.Value:
+    """Where an index points. A negative one counts from the end, except in `plain` code."""
     build, code = emitter.build, _index(emitter, index)
-    negative = build.icmp_signed("<", code, whole(0))
-    code = build.select(negative, build.add(code, series.length), code)
+    if not plain:
+        negative = build.icmp_signed("<", code, whole(0))
+        code = build.select(negative, build.add(code, series.length), code)
     emitter.require(build.icmp_unsigned("<", code, series.length))
     return code
 
@@ -124,6 +125,8 @@ def integers(emitter: Emitter, start: ir.Value, stop: ir.Value, step: int) -> It
     build = emitter.build
     span = build.sub(stop, start) if step > 0 else build.sub(start, stop)
     span = build.select(build.icmp_signed("<", span, whole(0)), whole(0), span)
+    if step == 1:
+        return Iteration(span, lambda i: Number(Kind.INT, build.add(start, i)), True)
     length = build.udiv(build.add(span, whole(abs(step) - 1)), whole(abs(step)))
     return Iteration(
         length, lambda i: Number(Kind.INT, build.add(start, build.mul(i, whole(step)))), True

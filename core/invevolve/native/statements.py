@@ -158,7 +158,8 @@ class Statements:
                     if not held.unique or held.kind == Kind.BOOL:
                         raise Unsupported(f"changing the type of {name}'s items")
                     variables[name] = replace(held, kind=value.kind)
-                emitter.store(held.data, series.position(emitter, held, place), value, held.varying)
+                at = series.position(emitter, held, place, self.scope.plain)
+                emitter.store(held.data, at, value, held.varying)
             case _:
                 raise Unsupported("this assignment")
 

@@ -51,20 +51,24 @@ class Translator(Expressions):
 
     @classmethod
     def start(cls, emitter: Emitter) -> "Translator":
-        tree = parse_file(Path(__file__).with_name("library.py"))
-        library = Scope({}, None, library_aliases(tree), trusted=True)
-        translator = cls(emitter, library, library)
-        translator.run(tree.body)
-        return translator
+        library = Scope({}, None, library_aliases(_library_part("")), trusted=True)
+        return cls(emitter, library, library)
+
+    def _from_library(self, name: str) -> Value | None:
+        if name not in self.library.variables:
+            Translator(self.emitter, self.library, self.library).run(_library_part(name).body)
+        return self.library.variables.get(name)
 
     def load_module(self, tree: ast.Module, trusted: bool) -> Mapping[str, Value]:
-        """Run a module's top level, and return the names that it defines."""
-        scope = Scope({}, None, library_aliases(tree), trusted)
+        """Run a module's top level, and return its names. A trusted one must be plain, too."""
+        scope = Scope({}, None, library_aliases(tree), trusted, plain=trusted)
         Translator(self.emitter, scope, self.library).run(tree.body)
         return scope.variables
 
     def use_library(self, name: str, *arguments: Value, **keywords: Value) -> Value:
-        return self.invoke(self.library.variables[name], arguments, keywords)
+        function = self._from_library(name)
+        assert function is not None
+        return self.invoke(function, arguments, keywords)
 
     def call(self, node: ast.Call) -> Value:
         if isinstance(node.func, ast.Attribute):
@@ -114,7 +118,7 @@ class Translator(Expressions):
         variables |= _bind(function, arguments, keywords)
         if not outer.trusted:
             self.emitter.spend_steps(whole(1))
-        scope = Scope(variables, outer, outer.aliases, outer.trusted)
+        scope = Scope(variables, outer, outer.aliases, outer.trusted, outer.plain)
         return Translator(self.emitter, scope, self.library).run_function(node.body)
 
     def _library_call(
@@ -134,12 +138,12 @@ class Translator(Expressions):
             except TypeError:
                 raise Unsupported(f"{name} with these arguments") from None
             return emit(self.emitter, *arguments, **keywords)
-        known = self.library.variables
-        if (each := known.get(name.replace("np.", "each_"))) and "." in name and not keywords:
+        known = self._from_library
+        if "." in name and not keywords and (each := known(name.replace("np.", "each_"))):
             return series.elementwise(
                 self.emitter, lambda *row: self.invoke(each, row, {}), *arguments
             )
-        if function := known.get(name.replace(".", "_") if "." in name else f"builtin_{name}"):
+        if function := known(name.replace(".", "_") if "." in name else f"builtin_{name}"):
             return self.invoke(function, arguments, keywords)
         raise Unsupported(name)
 
@@ -198,6 +202,15 @@ class Translator(Expressions):
             raise Unsupported(f"the method .{method} here")
         self.scope.variables[variable] = changed
         return result
+
+
+@cache
+def _library_part(name: str) -> ast.Module:
+    """One function of the library, or its imports. Parsing all would slow the first compile."""
+    text = Path(__file__).with_name("library.py").read_text(encoding="utf-8")
+    imports, *functions = text.split("\ndef ")
+    found = "".join(f"def {part}" for part in functions if part.startswith(f"{name}("))
+    return ast.parse(found if name else imports)
 
 
 @cache

@@ -108,10 +108,13 @@ class Intrinsic:
 
 @dataclass(eq=False)
 class Scope:
+    """`trusted` code is our own. In `plain` code, no int is large and no index is negative."""
+
     variables: dict[str, "Value"]
     parent: "Scope | None"
     aliases: dict[str, str]
     trusted: bool
+    plain: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,26 +16,35 @@ _LIST_INPUTS = ("plan_", "past_", "forecast", "multipliers")
 def canonical_id(tree: ast.Module, parameters: Sequence[Parameter]) -> str:
     ranges = {p.name: f"<{p.low},{p.high},{p.shared},{p.whole},{p.scale}>" for p in parameters}
     # Parameters with equal ranges are told apart by where they are used, never by their names.
-    uses = {name: _Form(tree, {**ranges, name: "<this>"}).text() for name in ranges}
+    form = _Form(tree)
+    uses = {name: form.text({**ranges, name: "<this>"}) for name in ranges}
     ranked = sorted(ranges, key=uses.__getitem__)
     labels = {name: f"{ranges[name]}{rank}" for rank, name in enumerate(ranked)}
-    return hashlib.sha256(_Form(tree, labels).text().encode()).hexdigest()[:12]
+    return hashlib.sha256(form.text(labels).encode()).hexdigest()[:12]
 
 
 class _Form:
     """Spells a tree with names numbered in order of binding, and symmetric operands sorted."""
 
-    def __init__(self, tree: ast.Module, labels: Mapping[str, str]) -> None:
+    def __init__(self, tree: ast.Module) -> None:
         self.tree = tree
-        self.labels = labels
+        self.labels: Mapping[str, str] = {}
+        self.lists: set[str] = set()
+        self._scopes: dict[tuple[ast.AST, ...], dict[str, str]] = {}
         self.aliases = words.library_aliases(tree)
-        self.lists = {argument.arg for argument in entry_of(tree).args.args[1:3]}
 
-    def text(self) -> str:
+    def text(self, labels: Mapping[str, str]) -> str:
+        self.labels = labels
+        self.lists = {argument.arg for argument in entry_of(self.tree).args.args[1:3]}
         body = [node for node in self.tree.body if not table_of(node)]
         return self._spell(body, self._scope(body, {words.ENTRY: words.ENTRY}))
 
     def _scope(self, nodes: Sequence[ast.AST], outer: Mapping[str, str]) -> dict[str, str]:
+        if (key := tuple(nodes)) not in self._scopes:
+            self._scopes[key] = self._number(nodes, outer)
+        return self._scopes[key]
+
+    def _number(self, nodes: Sequence[ast.AST], outer: Mapping[str, str]) -> dict[str, str]:
         names: list[str] = []
         for node in nodes:
             local = words.bound_names(ast.Module([node], []))  # type: ignore[list-item]

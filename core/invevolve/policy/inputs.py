@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from enum import Enum, auto
+from functools import cache
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from invevolve.cohort import CALENDAR_FEATURES, Cohort
 from invevolve.forecast import signals
 from invevolve.policy.policy import Policy
 from invevolve.policy.validation import entry_of
+from invevolve.terms import Terms
 
 TERMS = {
     "holding_cost": "cost of one unit left in stock overnight",
@@ -86,19 +88,21 @@ def inputs_for(policy: Policy, cohort: Cohort) -> dict[str, Input]:
 
 def cover_days(cohort: Cohort) -> Floats:
     """Per SKU and weekday, the days until the next order day; 0 where no order can be placed."""
-    rows = {
-        terms: [terms.days_to_next_order(day) * (day in terms.order_days) for day in range(7)]
-        for terms in set(cohort.terms)
-    }
-    return np.array([rows[terms] for terms in cohort.terms], dtype=float)
+    distinct, chosen = cohort.distinct_terms
+    return np.array([_week_of(terms.order_days) for terms in distinct], dtype=float)[chosen]
+
+
+@cache
+def _week_of(order_days: tuple[int, ...]) -> list[int]:
+    terms = Terms(0, 0, 0, order_days=order_days)
+    return [terms.days_to_next_order(day) * (day in order_days) for day in range(7)]
 
 
 def _input(name: str, cohort: Cohort) -> Input:
     stop = cohort.days + 1 + cohort.horizon
     prefix, _, feature = name.partition("_")
     if name in TERMS:
-        table = np.array([[getattr(terms, name)] for terms in cohort.terms], dtype=float)
-        return Input(Shape.FIXED, table, name in _WHOLE)
+        return Input(Shape.FIXED, cohort.term(name)[:, None], name in _WHOLE)
     if name in STATISTICS:
         return _statistic(name, signals.signals_of(cohort))
     if name == "cover_days":

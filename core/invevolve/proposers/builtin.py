@@ -16,6 +16,8 @@ from invevolve.seams import Proposal, ProposalRequest, Proposals
 from invevolve.terms import Terms
 
 NAME = "builtin"
+# Proposals are tuned side by side. The number is fixed, so that results do not depend on cores.
+_BATCH = 6
 _CHILDREN = 40
 _CROSSOVER_SHARE = 0.3
 # With fewer SKU-days than this to tune on, preset numbers are worth trying.
@@ -47,13 +49,18 @@ class BuiltinProposer:
             seeds[after:after] = [preset.changed(batching=batching[-1]) for preset in PRESET_SEEDS]
         else:
             del choices["numbers"]
-        recipe = next((seed for seed in seeds if self.seeded and seed not in tried), None)
-        if recipe is None and scores:
-            random = np.random.default_rng([request.seed, request.round])
-            recipe = _breed(scores, tried, choices, random)
-        if recipe is None:
+        count = min(_BATCH, request.rounds_left)
+        recipes = [seed for seed in seeds if self.seeded and seed not in tried][:count]
+        # Breeding waits until every seed has a score.
+        breeding = bool(scores) and not recipes
+        while breeding and len(recipes) < count:
+            random = np.random.default_rng([request.seed, request.round + len(recipes)])
+            if (child := _breed(scores, {*tried, *recipes}, choices, random)) is None:
+                break
+            recipes.append(child)
+        if not recipes:
             return Proposals((), stop="the built-in proposer has nothing new to try")
-        return Proposals((Proposal(render(recipe), NAME, recipe.to_lineage()),))
+        return Proposals(tuple(Proposal(render(r), NAME, r.to_lineage()) for r in recipes))
 
 
 def _useful_batching(terms: Sequence[Terms]) -> tuple[str, ...]:

@@ -17,12 +17,13 @@ _LEVELS = {
     "slow+medium": ("a slow moving average, nudged towards the last few weeks", ["medium"]),
     "three": ("a blend of slow, medium and fast moving averages", ["medium", "fast"]),
 }
+# No formula here raises to a tuned power, which would be ten times slower to replay.
 _SPREADS: dict[str, tuple[str, str, dict[str, Range]]] = {
     "dispersion": ("this SKU's past forecast errors", 'kwargs["dispersion"] * expected', {}),
     "power": (
         "the size of the forecast",
-        'expected ** kwargs["variance_power"]',
-        {"variance_power": (0.8, 2.0)},
+        'expected * (1 + kwargs["swell"] * (math.sqrt(expected) - 1))',
+        {"swell": (0.0, 1.0)},
     ),
     "mixed": (
         "counting noise plus a share of the forecast",
@@ -222,8 +223,9 @@ def _forecast_target(page: _Page, recipe: Recipe) -> None:
     elif recipe.target == "lean":
         page.add(
             "Hold less of it at a peak, since what is left afterwards sells slowly.",
-            'safety *= ((level + 0.01) / (forecast[-1] + 0.01)) ** kwargs["peak_caution"]',
-            peak_caution=(-0.5, 0.7),
+            "peak = (forecast[-1] - level) / (forecast[-1] + level + 0.01)",
+            'safety *= 1 - kwargs["peak_caution"] * peak',
+            peak_caution=(-1.0, 1.4),
         )
     page.add("", f"order = max({target} - stock, 0)")
 

@@ -33,8 +33,7 @@ def search(
     rounds: int,
     on_round: Callable[[int], None],
 ) -> SearchResult:
-    for proposal in fallbacks:
-        pool.consider(proposal, round=0)
+    pool.consider([(proposal, 0) for proposal in fallbacks])
     proposed, tokens, stop = 0, 0, ""
     while proposed < rounds and not stop:
         answer = proposer.propose(
@@ -53,8 +52,7 @@ def search(
         )
         tokens += answer.tokens
         stop = answer.stop or ("" if answer.items else "the proposer had nothing to propose")
-        for proposal in answer.items[: rounds - proposed]:
-            proposed += 1
-            pool.consider(proposal, round=proposed)
-            on_round(proposed)
+        batch = list(zip(answer.items, range(proposed + 1, rounds + 1), strict=False))
+        pool.consider(batch, on_round)
+        proposed += len(batch)
     return SearchResult(tuple(pool.candidates), tuple(pool.rejections), proposed, tokens, stop)

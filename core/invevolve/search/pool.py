@@ -1,7 +1,7 @@
 """The active pool: every valid policy of an epoch, tuned and scored on the search days."""
 
 from collections import Counter
-from typing import Literal
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -41,26 +41,43 @@ class Pool:
         ids = (self.contest.standings[index].id for index, _ in held.most_common())
         return next((id for id in ids if any(c.id == id for c in self.candidates)), None)
 
-    def consider(self, proposal: Proposal, round: int) -> None:
-        def reject(kind: Literal["invalid", "failed", "duplicate"], reason: str) -> None:
-            self.rejections.append(Rejection(proposal, round, kind, reason))
+    def consider(
+        self,
+        batch: Sequence[tuple[Proposal, int]],
+        on_round: Callable[[int], None] = lambda round: None,
+    ) -> None:
+        """Tune proposals side by side, then admit them in the order of their rounds."""
+        parsed = [_parse(proposal, round) for proposal, round in batch]
+        known = {candidate.id for candidate in self.candidates} | set(self._failed)
+        new: dict[str, tuple[Proposal, dict[str, float]]] = {}
+        for (proposal, _), policy in zip(batch, parsed, strict=True):
+            if isinstance(policy, Policy) and policy.id not in known:
+                new.setdefault(policy.id, (proposal, self._hints(proposal)))
+        tunings = self.bench.each(
+            lambda job: self.bench.tune(job[0], self.window.stop, job[1]), new.values()
+        )
+        for (proposal, round), policy in zip(batch, parsed, strict=True):
+            if isinstance(policy, str):
+                self.rejections.append(Rejection(proposal, round, "invalid", policy))
+            else:
+                self._admit(proposal, round, policy, tunings)
+            on_round(round)
 
-        try:
-            policy = Policy.parse(proposal.source)
-        except PolicyError as error:
-            return reject("invalid", str(error))
-        if round and proposal.source.count("\n") > MAX_CANDIDATE_LINES:
-            return reject("invalid", f"a candidate may have at most {MAX_CANDIDATE_LINES} lines")
+    def _admit(
+        self, proposal: Proposal, round: int, policy: Policy, tunings: Iterator[Tuning]
+    ) -> None:
+        """Takes the next of `tunings`, if the policy is new."""
         if any(candidate.id == policy.id for candidate in self.candidates):
-            return reject("duplicate", f"it is policy {policy.id} again")
+            reason = f"it is policy {policy.id} again"
+            return self.rejections.append(Rejection(proposal, round, "duplicate", reason))
         if policy.id not in self._failed:
-            tuning = self.bench.tune(proposal, self.window.stop, self._hints(proposal))
+            tuning = next(tunings)
             if not (failures := tuning.replay.failures):
                 standing = self.contest.enter(policy.id, tuning.outcome, fallback=round == 0)
                 return self.candidates.append(self._candidate(policy, tuning, standing, round))
             row = min(failures)
             self._failed[policy.id] = f"SKU {self.bench.cohort.skus[row]}: {failures[row]}"
-        return reject("failed", self._failed[policy.id])
+        return self.rejections.append(Rejection(proposal, round, "failed", self._failed[policy.id]))
 
     def _hints(self, proposal: Proposal) -> dict[str, float]:
         """Start tuning from the numbers of the policy whose text is most like this one."""
@@ -78,7 +95,7 @@ class Pool:
         outcome, cohort = tuning.outcome, self.bench.cohort
 
         def mean(table: Floats, term: str = "") -> float:
-            weights = [[getattr(terms, term) if term else 1] for terms in cohort.terms]
+            weights = cohort.term(term)[:, None] if term else 1
             return float(outcome.mean(table * weights, per_sku=False)[0])
 
         def finite(values: Floats) -> float:
@@ -106,3 +123,14 @@ class Pool:
             upside=finite(standing.to_champion.upper),
             interpreted=tuning.replay.interpreted,
         )
+
+
+def _parse(proposal: Proposal, round: int) -> Policy | str:
+    """The policy, or why it is invalid."""
+    try:
+        policy = Policy.parse(proposal.source)
+    except PolicyError as error:
+        return str(error)
+    if round and proposal.source.count("\n") > MAX_CANDIDATE_LINES:
+        return f"a candidate may have at most {MAX_CANDIDATE_LINES} lines"
+    return policy

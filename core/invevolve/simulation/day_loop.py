@@ -25,10 +25,10 @@ from invevolve.simulation.setting import (
     TERM_COLUMNS,
     WHOLE_TERMS,
 )
-from invevolve.terms import EVERY_DAY
 
 Common = tuple[tuple[str, float], ...]
-"""Terms that every SKU shares. As constants, they let loops over the lead time be unrolled."""
+"""Terms that every SKU shares. As constants, they remove steps from each day."""
+_WORTH_FIXING = ("lead_time", "shelf_life", "pack_size", "smallest", "largest")
 
 
 class DayLoop:
@@ -42,11 +42,11 @@ class DayLoop:
         self.days = tables.columns("days", place, dict.fromkeys(DAY_COLUMNS, True))
         self.terms = tables.columns("terms", place, {n: n in WHOLE_TERMS for n in TERM_COLUMNS})
         self.terms |= {name: number(constant(value)) for name, value in common}
-        self.cover_days = tables.row("cover_days", place)
+        self.cover_days = None if "cover" in self.terms else tables.row("cover_days", place)
         self.demand = tables.row("demand", self.days["row"].code)
 
     def cover_on(self, weekday: Number) -> Number:
-        if "cover" in self.terms:
+        if self.cover_days is None:
             return self.terms["cover"]
         return self.emitter.load(self.cover_days.data, weekday.code, Kind.INT)
 
@@ -66,12 +66,11 @@ class DayLoop:
 
 
 def common_terms(cohort: Cohort) -> Common:
-    terms = set(cohort.terms)
-    options: dict[str, set[float]] = {
-        "lead_time": {t.lead_time for t in terms},
-        "shelf_life": {t.shelf_life for t in terms},
-        "pack_size": {float(t.pack_size) for t in terms},
-    }
-    if all(t.order_days == EVERY_DAY for t in terms):
-        options["cover"] = {1}
-    return tuple((name, min(values)) for name, values in options.items() if len(values) == 1)
+    columns = {name: cohort.term(TERM_COLUMNS[name]) for name in _WORTH_FIXING}
+    common = [
+        (name, (int if name in WHOLE_TERMS else float)(column[0]))
+        for name, column in columns.items()
+        if (column == column[0]).all()
+    ]
+    daily = (cohort.term("longest_cover") == 1).all()
+    return (*common, ("cover", 1)) if daily else tuple(common)

@@ -10,6 +10,8 @@ def placeable(quantity: float, pack_size: float, smallest: float, largest: float
     [0, 0, 12, 18.0, 24]
     """
     packs = (quantity / pack_size + 0.5) // 1
+    if smallest == pack_size:  # the usual case, in fewer steps
+        return min(max(packs * pack_size, 0), largest)
     # A product, as a branch here would be mispredicted on every day without an order.
     return min(max(packs * pack_size, smallest), largest) * (quantity >= smallest / 2)
 
@@ -27,8 +29,9 @@ def run_days(
     # With the stock's type from the start, the compiler need not translate the loop twice.
     total = unexpired = 0.0 * on_hand
     # Stock sells oldest first, so whatever exceeds the last few deliveries has expired.
-    for age in range(1, shelf_life):
-        unexpired += orders[days["origin"] + days["start"] - lead_time - age]
+    if shelf_life > 0:
+        for age in range(1, shelf_life):
+            unexpired += orders[days["origin"] + days["start"] - lead_time - age]
     weekday = (days["first_weekday"] + days["start"]) % 7
     for day in range(days["start"], days["stop"]):
         slot = days["origin"] + day

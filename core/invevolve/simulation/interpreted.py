@@ -1,6 +1,7 @@
 """Replays in CPython. This is the definition of what a policy orders; compiled code must agree."""
 
 import numbers
+import threading
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -20,6 +21,9 @@ from invevolve.simulation.setting import (
     WHOLE_TERMS,
     Setting,
 )
+
+# `catch_warnings` swaps a global, which overlapping threads would leave swapped.
+_one_at_a_time = threading.Lock()
 
 
 class InterpretedPolicy:
@@ -60,7 +64,11 @@ class InterpretedPolicy:
             )
 
         try:
-            with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+            with (
+                _one_at_a_time,
+                warnings.catch_warnings(action="ignore"),
+                np.errstate(all="ignore"),
+            ):
                 policy = Interpreted(self._policy)
                 on_hand = float(tables["opening"][place, 0])
                 cost = run_days(decide, terms, days, demand, orders, on_hand, None)

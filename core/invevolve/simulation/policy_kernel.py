@@ -80,11 +80,8 @@ def _write_policy(
         history = _view(loop, loop.demand, first_day, build.sub(day.code, first_day))
         entry = translator.load_module(policy.tree, trusted=False)[ENTRY]
         wanted = number(translator.invoke(entry, [on_hand, pipeline, history, lead_time], keywords))
-        quantity = arithmetic.finite(emitter, *emitter.alike(Kind.FLOAT, wanted))
-        emitter.require(
-            arithmetic.compare(emitter, "<=", quantity, number(constant(MAX_ORDER))).code
-        )
-        return quantity
+        # CPython judges what is not finite or is too large, and so a huge negative order as well.
+        return arithmetic.finite(emitter, *emitter.alike(Kind.FLOAT, wanted), limit=MAX_ORDER)
 
     cost, book = loop.emit(decide, orders), tables.row("book", job)
 

@@ -102,14 +102,10 @@ class Setting:
             "first_day": first_day,
             "row": rows,
         }
-        terms = {
-            terms: [getattr(terms, name) for name in TERM_COLUMNS.values()]
-            for terms in set(cohort.terms)
-        }
         past = np.pad(self.opening.past_orders, ((0, 0), (self.memory, 0)))[:, -self.memory :]
         tables = {
             "days": np.column_stack(np.broadcast_arrays(*(days[name] for name in DAY_COLUMNS))),
-            "terms": np.array([terms[cohort.terms[row]] for row in rows]),
+            "terms": np.column_stack([cohort.term(name)[rows] for name in TERM_COLUMNS.values()]),
             "cover_days": cover_days(cohort)[rows],
             "opening": self.opening.on_hand[:, None],
             "past_orders": past,
@@ -123,4 +119,4 @@ class Setting:
 
 
 def _order_memory(cohort: Cohort) -> int:
-    return max(terms.lead_time + terms.shelf_life for terms in set(cohort.terms)) + 1
+    return int((cohort.lead_times + cohort.term("shelf_life")).max()) + 1
