@@ -4,8 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
+from invevolve.arrays import Floats
 from invevolve.errors import InputError
-from invevolve.fitting.bench import Bench, FittedPolicy, Lineup
+from invevolve.fitting.bench import Bench, Lineup, Tuning
 from invevolve.policy.baselines import BASELINES
 from invevolve.policy.policy import read_policy
 from invevolve.proposers.recipe import BASELINE_RECIPES, FORECAST_PLUS_SAFETY_STOCK
@@ -55,12 +56,11 @@ def fit_reference(bench: Bench, source: str | None, before: int) -> tuple[Lineup
 
 
 def _best_baselines(bench: Bench, before: int) -> Lineup:
-    lowest = np.full(len(bench.cohort.skus), np.inf)
-    best: dict[int, FittedPolicy] = {}
-    for tuning in bench.each(lambda proposal: bench.tune(proposal, before), BASELINE_POOL):
+    def tune(proposal: Proposal) -> tuple[Tuning, Floats]:
+        tuning = bench.tune(proposal, before)
         if failures := tuning.replay.failures:
             raise RuntimeError(f"a baseline could not be replayed: {next(iter(failures.values()))}")
-        costs = tuning.outcome.cost.sum(axis=1)
-        best |= {row: tuning.fitted(row) for row in np.flatnonzero(costs < lowest).tolist()}
-        lowest = np.minimum(lowest, costs)
-    return [best[row] for row in range(len(lowest))]
+        return tuning, tuning.total_costs()
+
+    tunings, costs = zip(*bench.each(tune, BASELINE_POOL), strict=True)
+    return [tunings[best].fitted(row) for row, best in enumerate(np.argmin(costs, axis=0).tolist())]

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from invevolve.certification.outcome import Outcome
 from invevolve.cohort import Cohort, Window
 from invevolve.policy.policy import Policy
 from invevolve.seams import PolicyRunner, Proposal, Replay, Trial, Tuner
-from invevolve.simulation.accounting import account
+from invevolve.simulation.accounting import account, total_costs
 from invevolve.simulation.setting import MAX_ORDER, Setting, empty_stock
 from invevolve.simulation.stock import Stock
 from invevolve.threads import Item, Result, side_by_side
@@ -39,7 +40,14 @@ class Tuning:
 
     proposal: Proposal
     replay: Replay
-    outcome: Outcome
+    setting: Setting
+
+    @cached_property
+    def outcome(self) -> Outcome:
+        return _outcome(self.setting, self.replay.orders)
+
+    def total_costs(self) -> Floats:
+        return total_costs(self.setting, self.replay.orders)
 
     def fitted(self, row: int) -> FittedPolicy:
         values = {name: float(column[row]) for name, column in self.replay.values.items()}
@@ -108,12 +116,10 @@ class Bench:
             (found,) = self._run([trial(rows, Window(before, before), empty_stock(len(rows)))])
             fixed = {name: float(column[0]) for name, column in found.values.items()}
         (replay,) = self._run([trial(cohort.rows, setting.window, setting.opening)])
-        return Tuning(proposal, replay, self.outcome(setting, replay.orders))
+        return Tuning(proposal, replay, setting)
 
     def outcome(self, setting: Setting, orders: Floats) -> Outcome:
-        assert setting.scored_from is not None
-        ledger = account(self.cohort, setting.rows, setting.window, setting.opening, orders)
-        return Outcome.of(ledger, setting.scored_from - setting.window.start)
+        return _outcome(setting, orders)
 
     def replay(self, lineup: Lineup, window: Window, opening: Stock) -> Replay:
         """Each SKU's orders under its own policy. Failures are keyed by the cohort's row."""
@@ -143,12 +149,18 @@ class Bench:
         ]
 
 
+def _outcome(setting: Setting, orders: Floats) -> Outcome:
+    assert setting.scored_from is not None
+    ledger = account(setting.cohort, setting.rows, setting.window, setting.opening, orders)
+    return Outcome.of(ledger, setting.scored_from - setting.window.start)
+
+
 def _is_sound(trial: Trial, replay: Replay) -> bool:
     """Whatever ran the policy is not trusted, so its numbers are checked before they are used."""
     count = len(trial.rows)
     return (
         replay.orders.shape == (count, trial.window.days)
-        and bool(((replay.orders >= 0) & (replay.orders <= MAX_ORDER)).all())
+        and 0 <= replay.orders.min(initial=0) <= replay.orders.max(initial=0) <= MAX_ORDER
         and all(v.shape == (count,) and np.isfinite(v).all() for v in replay.values.values())
         and all(0 <= place < count for place in replay.failures)
     )

@@ -31,17 +31,22 @@ class Ledger:
     closing: Stock
 
 
+def total_costs(setting: Setting, orders: Floats) -> Floats:
+    """Each SKU's cost on the days that count. Much quicker than a ledger, where that will do."""
+    tables = {**setting.tables, "wanted": _checked(setting, orders)}
+    return _kernel(keeps_ledger=False).run(
+        tables, len(orders), None, setting.memory + setting.window.days
+    )
+
+
 def account(cohort: Cohort, rows: Ints, window: Window, opening: Stock, orders: Floats) -> Ledger:
     """Place these orders, as far as the supply terms allow, and record what follows."""
-    if orders.shape != (len(rows), window.days) or window.stop > cohort.days:
-        raise ValueError("there must be one order per SKU and known day")
-    if not (np.abs(orders) <= MAX_ORDER).all():
-        raise ValueError(f"orders must be finite and at most {MAX_ORDER:g}")
     setting = Setting(cohort, rows, window, opening)
+    wanted = _checked(setting, orders)
     book = setting.order_book()
     records = {name: np.zeros(orders.shape) for name in _RECORDED}
-    wanted = np.ascontiguousarray(orders, dtype=float)
-    _kernel().run({**setting.tables, **records, "wanted": wanted, "book": book}, len(rows), None)
+    tables = {**setting.tables, **records, "wanted": wanted, "book": book}
+    _kernel(keeps_ledger=True).run(tables, len(rows), None)
     on_hand = records["left"][:, -1] if window.days else opening.on_hand
     return Ledger(
         demand=cohort.history.demand[rows, window.start : window.stop],
@@ -51,15 +56,28 @@ def account(cohort: Cohort, rows: Ints, window: Window, opening: Stock, orders: 
     )
 
 
+def _checked(setting: Setting, orders: Floats) -> Floats:
+    window = setting.window
+    if orders.shape != (len(setting.rows), window.days) or window.stop > setting.cohort.days:
+        raise ValueError("there must be one order per SKU and known day")
+    if not -MAX_ORDER <= orders.min(initial=0) <= orders.max(initial=0) <= MAX_ORDER:
+        raise ValueError(f"orders must be finite and at most {MAX_ORDER:g}")
+    return np.ascontiguousarray(orders, dtype=float)
+
+
 @cache
-def _kernel() -> Kernel:
+def _kernel(keeps_ledger: bool) -> Kernel:
     def write(translator: Translator, tables: Tables, place: ir.Value) -> Number:
         emitter, loop = translator.emitter, DayLoop(translator, tables, place)
-        wanted, rows = tables.row("wanted", place), [tables.row(n, place) for n in _RECORDED]
+        wanted = tables.row("wanted", place)
         first = emitter.build.sub(loop.days["stop"].code, wanted.length)
 
         def decide(day: Number, *_: Value) -> Number:
             return emitter.load(wanted.data, emitter.build.sub(day.code, first), Kind.FLOAT)
+
+        if not keeps_ledger:
+            return loop.emit(decide, loop.scratch_book())
+        rows = [tables.row(name, place) for name in _RECORDED]
 
         def record(day: Number, *values: Number) -> Value:
             for row, value in zip(rows, values, strict=True):

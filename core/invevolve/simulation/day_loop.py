@@ -6,6 +6,7 @@ from pathlib import Path
 from llvmlite import ir
 
 from invevolve.cohort import Cohort
+from invevolve.native import arithmetic
 from invevolve.native.kernel import Tables
 from invevolve.native.translator import Translator, parse_file
 from invevolve.native.values import (
@@ -18,6 +19,7 @@ from invevolve.native.values import (
     Value,
     constant,
     number,
+    whole,
 )
 from invevolve.simulation import dynamics
 from invevolve.simulation.setting import (
@@ -49,6 +51,22 @@ class DayLoop:
         if self.cover_days is None:
             return self.terms["cover"]
         return self.emitter.load(self.cover_days.data, weekday.code, Kind.INT)
+
+    def scratch_book(self) -> Series:
+        """This thread's scratch row, with the SKU's earlier orders in it."""
+        emitter, build, data = self.emitter, self.emitter.build, self.tables.scratch
+        past, zero = self.tables.row("past_orders", self.place), number(constant(0.0))
+        origin = self.days["origin"].code
+
+        def fill(day: ir.Value) -> None:
+            # A SKU that starts late has ordered nothing since the window began.
+            known = build.icmp_signed("<", day, past.length)
+            order = emitter.item(past, build.select(known, day, whole(0)))
+            emitter.store(data, day, arithmetic.choose(emitter, known, order, zero), emitter.wide)
+
+        emitter.count(build.add(origin, self.days["start"].code), fill)
+        length = build.add(origin, self.days["stop"].code)
+        return Series(data, length, length, Kind.FLOAT, "list", writable=True, varying=emitter.wide)
 
     def emit(self, decide: Callable[..., Value], orders: Series, ledger: Value = NONE) -> Number:
         model = self.translator.load_module(parse_file(Path(dynamics.__file__)), trusted=True)

@@ -16,7 +16,6 @@ from invevolve.native.values import (
     Number,
     Series,
     Value,
-    constant,
     number,
     whole,
 )
@@ -65,7 +64,7 @@ def _write_policy(
     emitter, build = translator.emitter, translator.emitter.build
     values = tables.columns("values", job, parameters, emitter.wide)
     loop = DayLoop(translator, tables, tables.columns("places", job, {"": True})[""].code, common)
-    orders = _order_book(loop)
+    orders = loop.scratch_book()
     lead_time, first_day = loop.terms["lead_time"], loop.days["first_day"].code
     readers = {slot.name: _reader(loop, slot) for slot in slots if slot.name not in values}
 
@@ -91,23 +90,6 @@ def _write_policy(
 
     emitter.count(book.length, keep)
     return cost
-
-
-def _order_book(loop: DayLoop) -> Series:
-    """This thread's scratch row, with the SKU's earlier orders in it."""
-    emitter, build, data = loop.emitter, loop.emitter.build, loop.tables.scratch
-    past, zero = loop.tables.row("past_orders", loop.place), number(constant(0.0))
-    origin = loop.days["origin"].code
-
-    def fill(day: ir.Value) -> None:
-        # A SKU that starts late has ordered nothing since the window began.
-        known = build.icmp_signed("<", day, past.length)
-        order = emitter.item(past, build.select(known, day, whole(0)))
-        emitter.store(data, day, arithmetic.choose(emitter, known, order, zero), emitter.wide)
-
-    emitter.count(build.add(origin, loop.days["start"].code), fill)
-    length = build.add(origin, loop.days["stop"].code)
-    return Series(data, length, length, Kind.FLOAT, "list", writable=True, varying=emitter.wide)
 
 
 def _reader(loop: DayLoop, slot: Slot) -> Callable[[ir.Value, ir.Value], Value]:
