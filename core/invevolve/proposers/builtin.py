@@ -10,7 +10,7 @@ from dataclasses import asdict, dataclass
 import numpy as np
 
 from invevolve.arrays import Floats
-from invevolve.proposers.recipe import BASELINE_RECIPES, CHOICES, PRESET_SEEDS, SEEDS, Recipe
+from invevolve.proposers.recipe import BASELINE_RECIPES, CHOICES, PRESET, SEEDS, Recipe
 from invevolve.proposers.rendering import render
 from invevolve.seams import Proposal, ProposalRequest, Proposals
 from invevolve.terms import Terms
@@ -44,11 +44,9 @@ class BuiltinProposer:
         batching = _useful_batching(request.cohort.terms)
         seeds = [SEEDS[0].changed(batching=option) for option in batching[1:]] + list(SEEDS)
         choices = {**CHOICES, "batching": batching}
+        del choices["numbers"]
         if len(request.cohort.skus) * request.window.days < _AMPLE_SKU_DAYS:
-            after = seeds.index(SEEDS[0]) + 1
-            seeds[after:after] = [preset.changed(batching=batching[-1]) for preset in PRESET_SEEDS]
-        else:
-            del choices["numbers"]
+            seeds.insert(seeds.index(SEEDS[0]) + 1, PRESET.changed(batching=batching[-1]))
         count = min(_BATCH, request.rounds_left)
         recipes = [seed for seed in seeds if self.seeded and seed not in tried][:count]
         # Breeding waits until every seed has a score.
@@ -82,7 +80,7 @@ def _breed(
     parts = [part for part, options in choices.items() if len(options) > 1]
 
     def parent() -> Recipe:
-        return ranked[random.choice(len(ranked), p=odds / odds.sum())]
+        return ranked[random.choice(len(ranked), p=odds / odds.sum())].changed(numbers="tuned")
 
     def child() -> Recipe:
         if random.random() < _CROSSOVER_SHARE:

@@ -59,9 +59,8 @@ BASELINE_RECIPES = {
     "newsvendor": Recipe(level="all"),
 }
 FORECAST_PLUS_SAFETY_STOCK = Recipe("slow+fast", "multipliers")
-_PRESET = Recipe("three", "tempered", "dispersion", "smooth", damping="gain", numbers="preset")
-PRESET_SEEDS = (_PRESET, _PRESET.changed(level="slow"), _PRESET.changed(pattern="flat"))
-"""For too few sales to tune on: with no parameters, they cannot fit noise."""
+PRESET = Recipe("three", "tempered", "dispersion", "smooth", damping="gain", numbers="preset")
+"""For too few sales to tune on. There is only one, since choosing among several fits noise too."""
 SEEDS = (
     Recipe("slow+fast", "multipliers", "dispersion", "smooth"),
     FORECAST_PLUS_SAFETY_STOCK,

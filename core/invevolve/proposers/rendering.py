@@ -38,11 +38,11 @@ _SPREADS: dict[str, tuple[str, str, dict[str, Range]]] = {
 }
 # Chosen on synthetic and grocery SKUs with short histories. Any other preset is its range's middle.
 _PRESETS = {
-    "medium_weight": 0.4,
-    "fast_weight": 0.1,
-    "trust": 0.75,
-    "softness": 1.4,
-    "safety": 1.4,
+    "medium_weight": 0.35,
+    "fast_weight": 0.07,
+    "trust": 0.7,
+    "softness": 1.45,
+    "safety": 1.45,
     "gain": 0.75,
 }
 

@@ -15,8 +15,8 @@ from invevolve.seams import Candidate, Proposal, Rejection
 MAX_CANDIDATE_LINES = 200
 # Roughly what one tuned number flatters a replay by, in days of cost per day of lead time.
 _OPTIMISM = 0.7
-# Demand also drifts away from the days tuned on, most of all from a level fixed in units. Many
-# SKUs average that out.
+# Demand also drifts away from the days tuned on. Many SKUs average that out for a scale-free rule,
+# but only half of it for a level in units, which is each SKU's own forecast made with hindsight.
 _DRIFT, _DRIFT_FROM_UNITS = 2.3, 5.0
 # Between near-equals, the policy with fewer numbers is the one to hand to a planner.
 _COST_PER_PARAMETER = 0.0005
@@ -104,7 +104,8 @@ class Pool:
         effective_skus = self.contest.reference.effective_skus()
         freedom = sum(1 / effective_skus if p.shared else 1 for p in policy.parameters)
         in_units = any(parameter.scale for parameter in policy.parameters)
-        drift = (_DRIFT * freedom + _DRIFT_FROM_UNITS * in_units) / effective_skus
+        drift = _DRIFT * freedom / effective_skus
+        drift += _DRIFT_FROM_UNITS * in_units * (1 + 1 / effective_skus) / 2
         optimism = (_OPTIMISM * freedom + drift) * cohort.horizon / max(outcome.days.mean(), 1)
         allowance = float(optimism + _COST_PER_PARAMETER * len(policy.parameters))
         return Candidate(
