@@ -21,6 +21,7 @@ SEEDED = settings(
     derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 STORE = with_models(promoted(skus=2, days=170, lead_time=3))
+SHORT = STORE.until(40)
 PREAMBLE = "h, pipe, stock = demand_history, pipeline_inventory, on_hand_inventory\n"
 
 
@@ -36,6 +37,22 @@ def bail_outs(source, cohort=STORE, values=None, start=12):
     for row in np.setdiff1d(cohort.rows, bailed):
         np.testing.assert_array_equal(orders[row], python.replay(setting, row, table[row])[1])
     return len(bailed)
+
+
+def lanes_used(source, cohort=STORE, start=12):
+    """Check eleven values of `nudge` at once against CPython, and say if they ran in lanes."""
+    policy, kinds = Policy.parse(source), {"nudge": False}
+    inputs, rows = inputs_for(policy, cohort), cohort.rows
+    setting = Setting(cohort, rows, Window(start, cohort.days), common_start(cohort, rows, start))
+    values = np.tile(np.linspace(-6, 9, 11)[:, None], (len(rows), 1, 1))
+    compiled = CompiledPolicy(policy, cohort, inputs, kinds, wide=True)
+    costs, python = (
+        compiled.costs(setting, rows, values, None),
+        InterpretedPolicy(policy, inputs, kinds),
+    )
+    for row, point in np.argwhere(~np.isnan(costs)):
+        assert costs[row, point] == python.replay(setting, row, values[row, point])[0]
+    return compiled.is_wide and not np.isnan(costs).any()
 
 
 @pytest.mark.parametrize(
@@ -80,6 +97,57 @@ def bail_outs(source, cohort=STORE, values=None, start=12):
 def test_what_people_write_compiles_and_agrees(body):
     # The remainder shows small differences that rounding a large order would hide.
     assert bail_outs(policy_source(f"{PREAMBLE}{body}\nreturn x * 1000.1 % 23")) == 0
+    nudged = policy_source(f"{PREAMBLE}{body}\nreturn x * 1000.1 % 23 + kwargs['nudge']")
+    assert lanes_used(nudged, SHORT) == ("v[0] = stock" not in body)  # a view cannot gain lanes
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        "if stock > 9:\n    return 0\nreturn 12 + n - stock",
+        "if stock > 9:\n    if n > 0: return 1\n    x = 2\nelse:\n    x = 7\n"
+        "if len(h) % 2: return x\nreturn x + n",
+        "x = 3\nif stock > 5: x = stock / 2\nelif pipe[0] > 4: x += n\nreturn x",
+        "return n + (9 / stock if stock else 8) + (stock > 2 and math.log(stock - 2) > 1) * 2",
+        "def ends(v):\n    if v > 6: return 1, v\n    return v, 2.5\na, b = ends(stock)\n"
+        "return n + a + b % 5",
+        "x = n\nif stock < 8:\n    for d in h[-3:]:\n"
+        "        if d > 7: break\n        x += d\nreturn x",
+        "x = n\nfor q in pipe:\n    if q > 3: x += 1\n    else: x += max(h[-5:])\nreturn x / 2",
+        "q = [1.0]\nfor d in h[-3:]:\n    q.append(d + n)\nq.pop(0)\nq[1] = 2\nreturn sum(q) / 3",
+        "q = pipe if len(h) % 2 else h[-3:]\nreturn n + q[0] + np.max(np.array(q) + n) / 4",
+        "return n + int(stock) * 3 % 7 - round(stock) // 2 + -int(pipe[0]) + abs(int(n))",
+        "return n + np.sum(np.array(h) / 7 * n) * 2.0**40 % 17",
+    ],
+)
+def test_lanes_that_part_ways_each_get_their_own_result(body):
+    assert lanes_used(policy_source(f"{PREAMBLE}n = kwargs['nudge']\n{body}"))
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        "return sum(h[-1 - int(abs(n)):]) / 3",
+        "for d in h[-5:]:\n    if d < stock: return n\nreturn 9",
+        "x = n\nfor q in pipe:\n    if len(h) > 1:\n        if q > 3: break\n    x += 2\nreturn x",
+        "q = [1.0, 2.0]\nif stock > 5: q[0] = 9.0\nreturn q[0] + n",
+        "q = [1.0, 2.0]\nr = q\nq[0] = stock\nreturn r[0] / 2 + n",
+        "if len(h) % 2:\n    if stock > 6: return 0\nreturn 8 + n",
+        "return n + 20 // (int(stock) + 1)",
+    ],
+)
+def test_what_lanes_cannot_do_is_run_one_value_at_a_time(body):
+    source = policy_source(f"{PREAMBLE}n = kwargs['nudge']\n{body}")
+    assert not lanes_used(source, SHORT)
+    assert not replay(source, SHORT, nudge=1.0).interpreted
+
+
+def test_one_failing_lane_does_not_fail_the_others():
+    policy = Policy.parse(policy_source("return math.sqrt(kwargs['size'])"))
+    setting = Setting.warmed(SHORT, SHORT.rows, Window(0, SHORT.days))
+    compiled = CompiledPolicy(policy, SHORT, {}, {"size": False}, wide=True)
+    costs = compiled.costs(setting, SHORT.rows[:1], np.array([[[4.0], [-1.0], [9.0]]]), None)
+    assert np.isnan(costs).tolist() == [[False, True, False]]
 
 
 def test_numpy_sums_agree_to_the_last_bit():
@@ -124,9 +192,11 @@ statements = st.one_of(
 @given(st.lists(statements, min_size=1, max_size=3), st.integers(0, 4), st.integers(0, 99))
 def test_random_programs_agree(lines, lead_time, seed):
     demand = np.random.default_rng(seed).poisson([[0.7], [6]], (2, 25)) * [[1], [0.75]]
-    source = policy_source("\n".join([PREAMBLE, "x = 1", *lines, "return x % 23"]))
+    ending = "return x % 23 + kwargs.get('nudge', 0)"
+    source = policy_source("\n".join([PREAMBLE, "x = 1", *lines, ending]))
     try:
         bail_outs(source, cohort_of(demand, lead_time=lead_time), start=5)
+        lanes_used(source, cohort_of(demand, lead_time=lead_time), start=5)
     except Unsupported:
         assert replay(source, cohort_of(demand, lead_time=lead_time)).interpreted
 
@@ -140,6 +210,9 @@ def test_every_built_in_policy_compiles_and_agrees(parts):
         for p in Policy.parse(source).parameters
     }
     assert bail_outs(source, values=values) == 0
+    policy = Policy.parse(source)
+    kinds = dict.fromkeys(values, False)
+    assert CompiledPolicy(policy, STORE, inputs_for(policy, STORE), kinds, wide=True).is_wide
 
 
 @pytest.mark.parametrize(

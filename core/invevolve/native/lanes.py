@@ -58,7 +58,7 @@ def _splat(value: ir.Constant) -> ir.Value:
     return _Vector(value.type, f"splat ({value})")
 
 
-class _Vector(ir.Value):
+class _Vector(ir.Value):  # type: ignore[misc]
     """A constant in LLVM's short spelling. llvmlite would write out every lane."""
 
     def __init__(self, scalar: ir.Type, text: str) -> None:

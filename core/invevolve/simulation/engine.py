@@ -55,7 +55,8 @@ class Engine:
         costs = np.full(values.shape[:2], np.inf)
         for job, point in np.ndindex(costs.shape):
             try:
-                costs[job, point] = self._python.replay(setting, places[job], values[job, point])[0]
+                place = int(places[job])
+                costs[job, point] = self._python.replay(setting, place, values[job, point])[0]
             except PolicyError:
                 continue
             self._note_handover()

@@ -80,7 +80,7 @@ def _write_policy(
         entry = translator.load_module(policy.tree, trusted=False)[ENTRY]
         wanted = number(translator.invoke(entry, [on_hand, pipeline, history, lead_time], keywords))
         # CPython judges what is not finite or is too large, and so a huge negative order as well.
-        return arithmetic.finite(emitter, *emitter.alike(Kind.FLOAT, wanted), limit=MAX_ORDER)
+        return arithmetic.finite(emitter, emitter.alike(Kind.FLOAT, wanted)[0], MAX_ORDER)
 
     cost, book = loop.emit(decide, orders), tables.row("book", job)
 
