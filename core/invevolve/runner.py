@@ -12,11 +12,12 @@ from invevolve.policy.policy import Policy
 from invevolve.seams import Replay, Trial
 from invevolve.simulation.engine import Engine
 from invevolve.simulation.setting import Setting
-from invevolve.threads import thread_count
+from invevolve.threads import WORTH_SHARING, thread_count
 
 
 class LocalRunner:
-    thread_safe = True
+    def overlaps(self, cohort: Cohort) -> bool:
+        return cohort.history.demand.size > WORTH_SHARING
 
     def run(self, cohort: Cohort, trials: Sequence[Trial]) -> list[Replay]:
         # Threads last for one call only, which keeps the process safe to fork between calls.

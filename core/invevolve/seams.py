@@ -61,7 +61,7 @@ class Replay:
 
 
 class PolicyRunner(Protocol):
-    """One with a true `thread_safe` attribute is given several calls at once."""
+    """Calls come one at a time, unless it has a method `overlaps(cohort)` that returns true."""
 
     def run(self, cohort: Cohort, trials: Sequence[Trial]) -> list[Replay]:
         """One replay per trial. A bad policy gives failures; it never raises."""

@@ -9,6 +9,9 @@ from typing import TypeVar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+WORTH_SHARING = 200_000
+"""SKU-days. On fewer, a task is mostly Python, and threads only get in each other's way."""
+
 _inside_a_task: ContextVar[bool] = ContextVar("inside_a_task", default=False)
 
 

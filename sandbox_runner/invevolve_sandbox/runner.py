@@ -6,7 +6,7 @@ import pickle
 import signal
 import threading
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Self
 
 from invevolve.cohort import Cohort
@@ -18,7 +18,7 @@ from invevolve_sandbox.limits import Limits
 from invevolve_sandbox.replays import MalformedReplayError, receive_replays
 from invevolve_sandbox.worker import SandboxError, Worker
 
-_IDLE_HOSTS = 4
+_IDLE_HOSTS = 6
 _GRACE_SECONDS = 120
 # The time limit covers this many SKUs, summed over a candidate's trials, and grows with more.
 _SKUS_PER_LIMIT = 1000
@@ -26,10 +26,11 @@ _SKUS_PER_LIMIT = 1000
 
 @dataclass(frozen=True, eq=False)
 class _Host:
-    """A warm process that holds `cohort`."""
+    """A warm process that holds `cohort`. It may still have the code that it has `served`."""
 
     cohort: Cohort
     channel: Channel
+    served: set[str] = field(default_factory=set)
 
 
 class SandboxRunner:
@@ -38,8 +39,6 @@ class SandboxRunner:
     It may be called from several threads. Pass the same `Cohort` object again and it is not sent
     again. `engine` names the runner to use inside, as `module:class`.
     """
-
-    thread_safe = True
 
     def __init__(
         self,
@@ -70,6 +69,9 @@ class SandboxRunner:
                 self._idle.pop().channel.close()
             self._worker.close()
 
+    def overlaps(self, cohort: Cohort) -> bool:
+        return True
+
     def run(self, cohort: Cohort, trials: Sequence[Trial]) -> list[Replay]:
         positions: dict[str, list[int]] = {}
         for position, trial in enumerate(trials):
@@ -81,11 +83,12 @@ class SandboxRunner:
         return [replays[position] for position in range(len(trials))]
 
     def _run_candidate(self, cohort: Cohort, trials: list[Trial]) -> list[Replay]:
-        limits = self._limits_for(trials)
+        limits, key = self._limits_for(trials), _process_key(trials[0].source)
         for attempt in range(3):  # the host, and the worker too, may have been killed while idle
             host = None
             try:
-                host = self._take_host(cohort)
+                host = self._take_host(cohort, key)
+                host.served.add(key)
                 replays = _exchange(host.channel, trials, limits)
                 self._keep(host)
                 host = None
@@ -105,17 +108,16 @@ class SandboxRunner:
         cpu_seconds = limits.cpu_seconds and limits.cpu_seconds * scale
         return replace(limits, seconds=limits.seconds * scale, cpu_seconds=cpu_seconds)
 
-    def _take_host(self, cohort: Cohort) -> _Host:
+    def _take_host(self, cohort: Cohort, key: str) -> _Host:
         with self._lock:
             if self._closed:
                 raise SandboxError("the sandbox is closed")
             if not self._worker.alive:
                 self._worker.close()
                 self._worker = self._start_worker()
-            for host in reversed(self._idle):
-                if host.cohort is cohort:
-                    self._idle.remove(host)
-                    return host
+            if hosts := [host for host in reversed(self._idle) if host.cohort is cohort]:
+                self._idle.remove(host := max(hosts, key=lambda host: key in host.served))
+                return host
             self._worker.ready()
             channel = self._worker.channel.open_channel()
         try:

@@ -11,9 +11,6 @@ class UncheckedRunner:
     def prepare(self, cohort, tuners):
         pass
 
-    def settle(self, cohort):
-        pass
-
     def run(self, cohort, trials):
         replays = []
         for trial in trials:

@@ -91,7 +91,7 @@ def run_search(
     incumbents: Mapping[str, SkuResult] | None = None,
 ) -> SearchResult:
     """Search on a sample of the cohort, cut off at `search_end`."""
-    settings, window = context.settings, fit_window(search_end)
+    settings, window = context.settings, fit_window(search_end, bench.fit_days)
     cohort = bench.cohort.select(sample_rows(bench.cohort, search_end)).until(search_end)
     bench = replace(bench, cohort=cohort)
     setting = Setting.warmed(cohort, cohort.rows, window)

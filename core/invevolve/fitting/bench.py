@@ -60,8 +60,8 @@ class Tuning:
         return {name: float(np.median(column)) for name, column in self.replay.values.items()}
 
 
-def fit_window(before: int) -> Window:
-    return Window(max(0, before - FIT_DAYS), before)
+def fit_window(before: int, days: int = FIT_DAYS) -> Window:
+    return Window(max(0, before - days), before)
 
 
 def sample_rows(cohort: Cohort, before: int) -> Ints:
@@ -81,6 +81,7 @@ class Bench:
     runner: PolicyRunner
     tuner: Tuner = "fast"
     seed: int = 0
+    fit_days: int = FIT_DAYS
 
     def select(self, rows: Ints) -> "Bench":
         if len(rows) == len(self.cohort.skus):
@@ -88,8 +89,9 @@ class Bench:
         return replace(self, cohort=self.cohort.select(rows))
 
     def each(self, task: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
-        """Like `map`, for tasks that call the runner: side by side, if it can take that."""
-        return (side_by_side if getattr(self.runner, "thread_safe", False) else map)(task, items)
+        """Like `map`, for tasks that call the runner: side by side, if it asks for that."""
+        overlaps = getattr(self.runner, "overlaps", None)
+        return (side_by_side if overlaps and overlaps(self.cohort) else map)(task, items)
 
     def tune(
         self,
@@ -98,8 +100,8 @@ class Bench:
         hints: Mapping[str, float] | None = None,
         fixed: Mapping[str, float] | None = None,
     ) -> Tuning:
-        """Tune on the year before day `before`. `hints` and `fixed` apply to shared parameters."""
-        cohort, window = self.cohort, fit_window(before)
+        """Tune on `fit_days` before day `before`. `hints` and `fixed` are for shared parameters."""
+        cohort, window = self.cohort, fit_window(before, self.fit_days)
         shared = [p.name for p in Policy.parse(proposal.source).parameters if p.shared]
         setting = Setting.warmed(cohort, cohort.rows, window)
 

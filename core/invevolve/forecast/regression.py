@@ -13,7 +13,7 @@ from invevolve.cohort import Cohort
 from invevolve.forecast.discounting import discounted_sums
 from invevolve.forecast.feature_model import Effect, FeatureModel
 from invevolve.forecast.signals import weekdays
-from invevolve.threads import side_by_side
+from invevolve.threads import WORTH_SHARING, side_by_side
 
 _MEMORY = 730
 _LEVEL_HALF_LIFE = 21.0
@@ -22,7 +22,6 @@ _SWEEPS = 6
 _COMMON_EFFECT = 0.3
 _SKU_EFFECT = 0.1
 _TINY = 1e-9
-_WORTH_SHARING = 50_000  # SKU-days
 
 
 def with_models(cohort: Cohort) -> Cohort:
@@ -35,7 +34,7 @@ def with_models(cohort: Cohort) -> Cohort:
         days.append(day)
         day += 14 if day < 56 else max(28, day // 8)
     known = {model.day: model for model in cohort.models}
-    each = side_by_side if cohort.history.demand.size > _WORTH_SHARING else map
+    each = side_by_side if cohort.history.demand.size > WORTH_SHARING else map
     models = each(
         lambda day: known.get(day) or fit_feature_model(cohort, day), [*days, cohort.days]
     )
@@ -66,28 +65,32 @@ def fit_feature_model(cohort: Cohort, day: int) -> FeatureModel:
     multiplier, smoothed_demand = active.astype(float), _smooth(demand)
     for _ in range(_SWEEPS):
         mean = multiplier * _ratio(smoothed_demand, _smooth(multiplier))
-        before = np.maximum(mean, _TINY)
-        dispersion = np.maximum(_ratio(((demand - mean) ** 2).sum(axis=1), mean.sum(axis=1)), 0.1)
+        errors = demand - mean
+        dispersion = np.maximum(_ratio(_dot(errors, errors), mean.sum(axis=1)), 0.1)
         for name, deviation in deviations.items():
-            effect, x = effects[name], deviation / spreads[name]
+            effect, spread = effects[name], spreads[name]
             # Centring on the fitted mean leaves the SKU's overall level to the level.
-            x = (x - _ratio((mean * x).sum(axis=1), mean.sum(axis=1))[:, None]) * active
-            information = (mean * x * x).sum(axis=1)
-            slope = effect.slope * spreads[name]
-            step = np.clip(_ratio(((demand - mean) * x).sum(axis=1), information), -0.5, 0.5)
+            x = deviation - _ratio(_dot(mean, deviation), mean.sum(axis=1))[:, None]
+            x *= active
+            weighted = mean * x
+            information = _dot(weighted, x) / spread**2
+            score = (_dot(demand, x) - weighted.sum(axis=1)) / spread
+            slope = effect.slope * spread
+            step = np.clip(_ratio(score, information), -0.5, 0.5)
             # Features hold for days on end, so their days are worth less than independent ones.
             updated = _shrink(slope + step, information / dispersion / 2)
-            mean = mean * np.exp(np.clip((updated - slope)[:, None] * x, -3, 3))
-            effects[name] = replace(effect, slope=updated / spreads[name])
+            x *= ((updated - slope) / spread)[:, None]
+            lift = np.exp(np.clip(x, -3, 3, out=x), out=x)
+            mean *= lift
+            multiplier *= lift
+            effects[name] = replace(effect, slope=updated / spread)
         exposure = mean @ is_weekday / by_weekday
         observed = _ratio(demand @ is_weekday, exposure)
         precision = exposure / dispersion[:, None]
         updated = np.column_stack([_shrink(observed[:, k] - 1, precision[:, k]) for k in range(7)])
         updated = np.maximum(1 + updated, 0.01)
         updated /= updated.mean(axis=1, keepdims=True)
-        multiplier = (
-            multiplier * np.maximum(mean, _TINY) / before * (updated / by_weekday)[:, weekday]
-        )
+        multiplier *= (updated / by_weekday)[:, weekday]
         by_weekday = updated
     rounded = {name: _rounded(effect) for name, effect in effects.items()}
     return FeatureModel(day, by_weekday.round(3), rounded)
@@ -108,6 +111,11 @@ def _shrink(estimates: Floats, precisions: Floats) -> Floats:
 def _smooth(values: Floats) -> Floats:
     forward = discounted_sums(values, _LEVEL_HALF_LIFE)[:, 1:]
     return forward + discounted_sums(values[:, ::-1], _LEVEL_HALF_LIFE)[:, -2::-1]
+
+
+def _dot(first: Floats, second: Floats) -> Floats:
+    """Row by row, with no table of products in between."""
+    return np.einsum("ij,ij->i", first, second)
 
 
 def _ratio(top: Floats, bottom: Floats) -> Floats:

@@ -16,9 +16,8 @@ from invevolve.native.translator import Translator
 from invevolve.native.values import F64, I64, POINTER, Kind, Number, Series, whole
 from invevolve.threads import thread_count
 
-_CHUNKS_PER_THREAD = 4
 # Jobs times days. Less than this is done before another core has woken up.
-_WORTH_SHARING = 80_000
+_WORTH_SHARING = 300_000
 
 
 class Tables:
@@ -79,7 +78,7 @@ class Kernel:
         _write_job_loop(module, job)
         self._names = tables.names
         self._code = MachineCode.of(module, "jobs")
-        types = [ctypes.c_void_p] * 4 + [ctypes.c_int64] * 2
+        types = [ctypes.c_void_p] * 5 + [ctypes.c_int64]
         self._jobs = ctypes.CFUNCTYPE(None, *types)(self._code.address)
 
     def run(
@@ -94,15 +93,11 @@ class Kernel:
         )
         results = np.empty(jobs * self.lanes)
         helpers = thread_count() - 1 if pool and jobs * scratch_size > _WORTH_SHARING else 0
-        chunks = _CHUNKS_PER_THREAD * (helpers + 1) if helpers else 1
-        size = -(-jobs // chunks) or 1
-        starts = iter(range(0, jobs, size))
+        taken = np.zeros(1, np.int64)
 
         def work() -> None:
-            buffers = directory, *_workspace(scratch_size * self.lanes), results
-            pointers = [buffer.ctypes.data for buffer in buffers]
-            for start in starts:
-                self._jobs(*pointers, start, min(start + size, jobs))
+            buffers = directory, *_workspace(scratch_size * self.lanes), results, taken
+            self._jobs(*(buffer.ctypes.data for buffer in buffers), jobs)
 
         others = [pool.submit(work) for _ in range(helpers)] if pool else []
         try:
@@ -127,17 +122,16 @@ def _workspace(scratch_size: int) -> tuple[Floats, Floats]:
 
 
 def _write_job_loop(module: ir.Module, job: ir.Function) -> None:
-    signature = ir.FunctionType(ir.VoidType(), [POINTER] * 4 + [I64] * 2)
-    function = ir.Function(module, signature, "jobs")
-    *buffers, results, start, stop = function.args
-    entry, turn, done = (function.append_basic_block() for _ in range(3))
-    ir.IRBuilder(entry).branch(turn)
-    build = ir.IRBuilder(turn)
-    number = build.phi(I64)
+    """Threads take jobs from one counter in machine code, as passing the GIL around is slow."""
+    function = ir.Function(module, ir.FunctionType(ir.VoidType(), [POINTER] * 5 + [I64]), "jobs")
+    *buffers, results, taken, count = function.args
+    entry, take, turn, done = (function.append_basic_block() for _ in range(4))
+    ir.IRBuilder(entry).branch(take)
+    build = ir.IRBuilder(take)
+    number = build.atomic_rmw("add", taken, whole(1), "monotonic")
+    build.cbranch(build.icmp_signed("<", number, count), turn, done)
+    build.position_at_end(turn)
     result = build.call(job, [*buffers, number], attrs=("noinline",))
     build.store(result, build.gep(results, [number], source_etype=result.type), align=8)
-    following = build.add(number, whole(1))
-    number.add_incoming(start, entry)
-    number.add_incoming(following, turn)
-    build.cbranch(build.icmp_signed("<", following, stop), turn, done)
+    build.branch(take)
     ir.IRBuilder(done).ret_void()

@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
+from invevolve import syntax
 from invevolve.native import intrinsics, series
 from invevolve.native.emitter import Emitter
 from invevolve.native.expressions import Expressions, key_of, shared
@@ -210,12 +211,12 @@ def _library_part(name: str) -> ast.Module:
     text = Path(__file__).with_name("library.py").read_text(encoding="utf-8")
     imports, *functions = text.split("\ndef ")
     found = "".join(f"def {part}" for part in functions if part.startswith(f"{name}("))
-    return ast.parse(found if name else imports)
+    return syntax.parse(found if name else imports)
 
 
 @cache
 def parse_file(path: Path) -> ast.Module:
-    return ast.parse(path.read_text(encoding="utf-8"))
+    return syntax.parse(path.read_text(encoding="utf-8"))
 
 
 def _bind(

@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 
+from invevolve import syntax
 from invevolve.policy import vocabulary as words
 from invevolve.policy.policy import Policy
 from invevolve.policy.validation import entry_of
@@ -77,7 +78,9 @@ def explain(error: BaseException) -> str:
 
 @lru_cache(maxsize=64)
 def _guarded(source: str) -> CodeType:
-    return compile(ast.fix_missing_locations(_Guards().visit(ast.parse(source))), _FILE, "exec")
+    return syntax.to_bytecode(
+        ast.fix_missing_locations(_Guards().visit(syntax.parse(source))), _FILE
+    )
 
 
 class _Guards(ast.NodeTransformer):

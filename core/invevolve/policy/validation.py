@@ -5,9 +5,9 @@ It admits by list. What is not named here or in `vocabulary` is refused.
 
 import ast
 import graphlib
-import warnings
 from typing import NoReturn
 
+from invevolve import syntax
 from invevolve.errors import PolicyError
 from invevolve.policy import vocabulary as words
 
@@ -64,9 +64,8 @@ def _parse(source: str) -> ast.Module:
             f"and {words.MAX_CHARACTERS:,} characters"
         )
     try:
-        with warnings.catch_warnings(action="ignore"):
-            tree = ast.parse(source)
-            compile(source, "<policy>", "exec")  # finds a stray `return` or `break`; runs nothing
+        tree = syntax.parse(source)
+        syntax.to_bytecode(source, "<policy>")  # finds a stray `return` or `break`; runs nothing
     except SyntaxError as error:
         raise PolicyError(f"syntax error: {error.msg}", error.lineno) from None
     except (ValueError, RecursionError, MemoryError) as error:

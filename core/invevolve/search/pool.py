@@ -27,7 +27,7 @@ class Pool:
 
     def __init__(self, bench: Bench, contest: Contest) -> None:
         self.bench, self.contest = bench, contest
-        self.window = fit_window(bench.cohort.days)
+        self.window = fit_window(bench.cohort.days, bench.fit_days)
         self.candidates: list[Candidate] = []
         self.rejections: list[Rejection] = []
         reference = contest.reference

@@ -1,13 +1,12 @@
 """Replays in CPython. This is the definition of what a policy orders; compiled code must agree."""
 
 import numbers
-import threading
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from invevolve import syntax
 from invevolve.arrays import Floats
 from invevolve.errors import PolicyError
 from invevolve.policy.inputs import Input, Shape
@@ -21,9 +20,6 @@ from invevolve.simulation.setting import (
     WHOLE_TERMS,
     Setting,
 )
-
-# `catch_warnings` swaps a global, which overlapping threads would leave swapped.
-_one_at_a_time = threading.Lock()
 
 
 class InterpretedPolicy:
@@ -64,11 +60,7 @@ class InterpretedPolicy:
             )
 
         try:
-            with (
-                _one_at_a_time,
-                warnings.catch_warnings(action="ignore"),
-                np.errstate(all="ignore"),
-            ):
+            with syntax.quietly(), np.errstate(all="ignore"):
                 policy = Interpreted(self._policy)
                 on_hand = float(tables["opening"][place, 0])
                 cost = run_days(decide, terms, days, demand, orders, on_hand, None)

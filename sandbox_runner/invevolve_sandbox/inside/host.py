@@ -28,9 +28,6 @@ class Engine(PolicyRunner, Protocol):
     def prepare(self, cohort: Cohort, tuners: list[Tuner]) -> None:
         """Called in the host before a fork, to cache what every candidate will need."""
 
-    def settle(self, cohort: Cohort) -> None:
-        """Called in a process that was forked ahead, while it has nothing else to do."""
-
 
 @dataclass(frozen=True)
 class _Cell:
@@ -67,9 +64,9 @@ class Host:
         self._engine.prepare(self._cohort, request["tuners"])
         cell = self._kept[key] = self._cell_for(key, limits)
         caller.send_descriptor(cell.link.fileno())
-        # A new candidate starts by compiling, on one core, which leaves another for these chores.
+        # The candidate has its link, so these chores do not hold it up.
         if self._spare is None and self._supervisor.jail.single_process:
-            self._spare = self._fork(limits, ahead=True)
+            self._spare = self._fork(limits)
         while len(self._kept) > _KEPT:
             self._kept.pop(next(iter(self._kept))).close()
         running = cell.session.watch()
@@ -93,10 +90,10 @@ class Host:
             cell.close()
         return self._fork(limits)
 
-    def _fork(self, limits: Limits, ahead: bool = False) -> _Cell:
+    def _fork(self, limits: Limits) -> _Cell:
         near, far = Channel.pair()
         with far:
-            work = partial(_serve_candidate, far, self._engine, self._cohort, limits, ahead)
+            work = partial(_serve_candidate, far, self._engine, self._cohort, limits)
             return _Cell(self._supervisor.start(work, limits, [far.fileno()]), near, limits)
 
     def _is_reusable(self, cell: _Cell) -> bool:
@@ -112,11 +109,7 @@ class Host:
         )
 
 
-def _serve_candidate(
-    link: Channel, engine: Engine, cohort: Cohort, limits: Limits, ahead: bool
-) -> NoReturn:
-    if ahead:
-        engine.settle(cohort)
+def _serve_candidate(link: Channel, engine: Engine, cohort: Cohort, limits: Limits) -> NoReturn:
     while True:
         trials = pickle.loads(link.receive_bytes())
         try:

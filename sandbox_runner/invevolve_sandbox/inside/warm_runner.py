@@ -9,13 +9,10 @@ from invevolve.cohort import Cohort, Window
 from invevolve.data.history import SalesHistory
 from invevolve.forecast.signals import signals_of
 from invevolve.policy.baselines import SIGNATURE
-from invevolve.policy.policy import Policy
 from invevolve.runner import LocalRunner
 from invevolve.seams import Trial, Tuner
-from invevolve.simulation.engine import Engine
 from invevolve.simulation.setting import empty_stock
 from invevolve.terms import Terms
-from invevolve.threads import thread_count
 
 _REHEARSAL = f"""
 PARAMS = {{"level": (0.0, 1.5, "position")}}
@@ -24,7 +21,6 @@ SHARED_PARAMS = {{"z": (0.0, 2.0)}}
     spread = stats.norm.cdf(kwargs["z"]) * math.sqrt(kwargs["demand_sd"])
     return kwargs["level"] + spread + np.sum(kwargs["forecast"]) - np.sum(pipeline_inventory)
 """
-_SETTLING = f"{SIGNATURE}\n    return max(1.0, 9 - on_hand_inventory - sum(pipeline_inventory))"
 
 
 class WarmRunner(LocalRunner):
@@ -40,8 +36,3 @@ class WarmRunner(LocalRunner):
         _ = signals.moments, signals.forecasts, cohort.horizons, cohort.history.first_day
         if "optuna" in tuners:
             import_module("optuna")
-
-    def settle(self, cohort: Cohort) -> None:
-        """Compile once, which takes most of a new process's page faults, on an idle core."""
-        if thread_count() > 1:
-            Engine(Policy.parse(_SETTLING), cohort, {}, pool=None)

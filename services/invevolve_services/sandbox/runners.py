@@ -33,12 +33,13 @@ _ORDERS_PER_SECOND = 200
 class RemoteRunner:
     """Sends a cohort to each replica once, and spreads a large fit over all of them."""
 
-    thread_safe = True
-
     def __init__(self, sandbox: Replicas, smallest_shard: int = SMALLEST_SHARD) -> None:
         self._sandbox, self._smallest_shard = sandbox, smallest_shard
         self._packed: WeakKeyDictionary[Cohort, tuple[str, bytes]] = WeakKeyDictionary()
         self._lock = threading.Lock()
+
+    def overlaps(self, cohort: Cohort) -> bool:
+        return True
 
     def run(self, cohort: Cohort, trials: Sequence[Trial]) -> list[Replay]:
         shards = [self._shards(trial) for trial in trials]
