@@ -22,7 +22,7 @@ def discover(
     champions: list[Proposal] = []
     for loop in range(loops):
         settings = Settings(rounds=rounds, seed=seed * loops + loop)
-        bench = Bench(cohort, seams.runner, seed=settings.seed)
+        bench = Bench(cohort, seams.runner, seed=settings.seed, fit_days=cohort.days)
         context = Context(settings, seams, (), {}, no_progress)
         best = run_search(bench, context, cohort.days, champions).ranked()[0]
         if best.round:

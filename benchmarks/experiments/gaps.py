@@ -1,13 +1,13 @@
 """How close each kind of rule can come to the optimum, with every cost computed exactly."""
 
 from collections.abc import Mapping, Sequence
-from functools import cache
+from functools import cache, partial
 from itertools import product
 
 import numpy as np
-from scipy.optimize import differential_evolution
 
 from benchmarks.experiments.exact import Solution, System, long_run_cost
+from benchmarks.experiments.full_tuning import evolve_point
 from benchmarks.experiments.scenarios import Scenario, draw
 from invevolve.arrays import Floats, Ints
 from invevolve.cohort import Cohort, Window
@@ -21,7 +21,6 @@ from invevolve.simulation.stock import Stock
 # By then the running mean and spread of demand, which a rule may read, have settled.
 _SETTLED = 20_000
 _RUN, _WARM_UP = 4_000, 20
-_GENERATIONS, _POPULATION, _SCATTER = 24, 7, 0.12
 Values = Mapping[str, float]
 
 
@@ -58,23 +57,9 @@ class TunedRule:
         """
         cohort, window = self._cohort, Window(_SETTLED, _SETTLED + _RUN)
         space = space_of(self._parameters, cohort, cohort.rows, window)
-        low, high = space.low[0], space.high[0]
-        points = np.resize([self._point(s) for s in starts], (_POPULATION * len(low), len(low)))
-        scattered = points[len(starts) :]
-        scattered += self._random.normal(0, _SCATTER * (high - low), scattered.shape)
-        found = differential_evolution(
-            lambda points: self._regret(optimum, window, points.T),
-            list(zip(low, high, strict=True)),
-            init=np.clip(points, low, high),
-            maxiter=_GENERATIONS,
-            mutation=(0.4, 0.8),
-            recombination=0.9,
-            vectorized=True,
-            updating="deferred",
-            polish=False,
-            seed=self._random,
-        )
-        return {p.name: float(x) for p, x in zip(self._parameters, found.x, strict=True)}
+        points = [self._point(start) for start in starts]
+        found = evolve_point(partial(self._regret, optimum, window), space, points, self._random)
+        return {p.name: float(x) for p, x in zip(self._parameters, found, strict=True)}
 
     def exact_cost(self, values: Values) -> float:
         """The long-run cost, with the mean and spread held where they stand after the run."""

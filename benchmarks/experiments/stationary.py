@@ -15,19 +15,20 @@ import pandas as pd
 from benchmarks.experiments import results, stationary_report
 from benchmarks.experiments.discovery import discover
 from benchmarks.experiments.exact import solve
+from benchmarks.experiments.full_tuning import refine
 from benchmarks.experiments.gaps import TunedRule, best_capped_base_stock
 from benchmarks.experiments.scenarios import SCENARIOS, Scenario, draw
-from benchmarks.experiments.stationary_report import CBS, CHALLENGERS, PROJECTION
+from benchmarks.experiments.stationary_report import CBS, FOUND, PROJECTION
 from invevolve.arrays import Floats
 from invevolve.cohort import Cohort, Window
 from invevolve.epoch.settings import Seams
-from invevolve.fitting.bench import FIT_DAYS
 from invevolve.forecast.regression import with_models
 from invevolve.policy.baselines import BASELINES
+from invevolve.proposers import builtin
 from invevolve.proposers.recipe import Recipe
 from invevolve.proposers.rendering import render
 from invevolve.runner import LocalRunner
-from invevolve.seams import PolicyRunner, Trial, Tuner
+from invevolve.seams import PolicyRunner, Proposal, Trial, Tuner
 from invevolve.simulation.accounting import account
 from invevolve.simulation.setting import Setting
 
@@ -38,6 +39,8 @@ POLICIES = {
     PROJECTION: Path(__file__).with_name("damped_projection.py").read_text(encoding="utf-8"),
 }
 PAPER_DAYS = 2_000
+_QUICK_DAYS = 20_000
+_AT_ONCE = 4  # scenarios, since a long run takes memory
 Values = Mapping[str, Floats]
 # With these, a tilted rule is capped base-stock, whose tuned numbers are then a good start.
 _UNTILTED = {"tilt": np.zeros(1), "gain": np.ones(1)}
@@ -67,20 +70,24 @@ def replay(
 
 
 def simulated(
-    scenarios: Sequence[Scenario], args: argparse.Namespace
+    policies: Mapping[str, str], scenarios: Sequence[Scenario], days: int, seed: int
 ) -> tuple[pd.DataFrame, dict[str, Values]]:
     """Costs under the paper's protocol and with long tuning, and the long-tuned values."""
-    random, runner = np.random.default_rng([args.seed, 0]), LocalRunner()
-    short, long, fresh = (
-        draw(scenarios, n, random) for n in (PAPER_DAYS, args.days, 5 * args.days)
+    random, runner = (
+        np.random.default_rng([seed, 0, *map(SCENARIOS.index, scenarios)]),
+        LocalRunner(),
     )
-    cases, frames = pd.DataFrame(map(asdict, scenarios)), []
+    short, long, fresh = (draw(scenarios, n, random) for n in (PAPER_DAYS, days, days))
+    cases, frames, opening = pd.DataFrame(map(asdict, scenarios)), [], long.until(_QUICK_DAYS)
     tuned: dict[str, Values] = {}
-    for name, source in POLICIES.items():
-        print(f"Tuning {name}", file=sys.stderr)
-        paper, values = replay(runner, source, short, "optuna", args.seed)
+    for name, source in policies.items():
+        paper, values = replay(runner, source, short, "optuna", seed)
         hints = {**_UNTILTED, **tuned[CBS]} if name.startswith("Tilted") else None
-        tuned[name] = replay(runner, source, long, "fast", hints=hints)[1]
+        if name in BASELINES:  # with one or two parameters, the fast tuner finds the best
+            tuned[name] = replay(runner, source, long, "fast")[1]
+        else:
+            start = replay(runner, source, opening, "fast", hints=hints)[1]
+            tuned[name] = refine(source, long, start, seed)
         costs = {
             "paper": paper,
             "paper, fresh": replay(runner, source, fresh, values)[0],
@@ -92,17 +99,22 @@ def simulated(
     return pd.concat(frames), tuned
 
 
-def exact(scenarios: Sequence[Scenario], tuned: Mapping[str, Values], seed: int) -> pd.DataFrame:
+def exact(
+    policies: Mapping[str, str],
+    scenarios: Sequence[Scenario],
+    tuned: Mapping[str, Values],
+    seed: int,
+) -> pd.DataFrame:
     """Exact costs: of the optimum, of the long-tuned rules, and of each after tuning on regret."""
     rows = []
     for at, scenario in enumerate(scenarios):
-        print(f"Solving {at + 1}/{len(scenarios)}", end="\r", file=sys.stderr)
         optimum = solve(scenario.system)
         costs = {("exact", "optimum"): optimum.cost}
         best: dict[str, Mapping[str, float]] = {}
-        for name in (CBS, *CHALLENGERS):
+        for name in (CBS, *(name for name in policies if name not in BASELINES)):
             start = {key: float(column[at]) for key, column in tuned[name].items()}
-            rule = TunedRule(POLICIES[name], scenario, np.random.default_rng([seed, 1, at]))
+            random = np.random.default_rng([seed, 1, SCENARIOS.index(scenario)])
+            rule = TunedRule(policies[name], scenario, random)
             costs["long, exact", name] = rule.exact_cost(start)
             if name == CBS:
                 level, cap = int(start["level"]), int(start["cap"])
@@ -118,13 +130,27 @@ def exact(scenarios: Sequence[Scenario], tuned: Mapping[str, Values], seed: int)
     return pd.DataFrame(rows)
 
 
+def compared(
+    policies: Mapping[str, str], scenarios: Sequence[Scenario], args: argparse.Namespace
+) -> pd.DataFrame:
+    frames = []
+    for start in range(0, len(scenarios), _AT_ONCE):
+        print(f"Scenario {start + 1}/{len(scenarios)}", end="\r", file=sys.stderr)
+        some = scenarios[start : start + _AT_ONCE]
+        costs, tuned = simulated(policies, some, args.days, args.seed)
+        frames += [costs, exact(policies, some, tuned, args.seed)]
+    return pd.concat(frames, ignore_index=True)
+
+
 def discovered(
     scenarios: Sequence[Scenario], seams: Seams, args: argparse.Namespace
-) -> pd.DataFrame:
-    """Each loop's best policy, beside capped base-stock with the same tuning and fresh demand."""
+) -> tuple[pd.DataFrame, Proposal]:
+    """Each loop's best policy beside capped base-stock, with the same tuning; and the last one."""
     random = np.random.default_rng([args.seed, 2])
-    seen = draw(scenarios, FIT_DAYS, random)
-    tuning, fresh = (with_models(draw(scenarios, n, random)) for n in (PAPER_DAYS, args.days))
+    seen = draw(scenarios, PAPER_DAYS, random)
+    tuning, fresh = (
+        with_models(draw(scenarios, n, random)) for n in (PAPER_DAYS, min(args.days, _QUICK_DAYS))
+    )
 
     def fresh_cost(source: str) -> Floats:
         values = replay(seams.runner, source, tuning, "fast")[1]
@@ -139,25 +165,31 @@ def discovered(
         change = stationary_report.mean_with_interval(pd.Series(changes[best.id]))
         rows.append([loop, best.name, len(best.values), f"{best.score:.3f}", change])
     columns = ["Loop", "Best policy", "Parameters", "Search score", "Fresh cost against CBS"]
-    return pd.DataFrame(rows, columns=columns)
+    return pd.DataFrame(rows, columns=columns), best.proposal
 
 
 def main(argv: Sequence[str] | None = None, scenarios: Sequence[Scenario] = SCENARIOS) -> None:
     parser = results.options(__doc__, "stationary", rounds=20)
     parser.add_argument("--loops", type=results.at_least(1), default=10, help="of discovery")
-    parser.add_argument("--days", type=results.at_least(100), default=20_000, help="of a long run")
+    parser.add_argument(
+        "--days", type=results.at_least(100), default=1_000_000, help="of a long run"
+    )
     parser.add_argument("--only", choices=("rules", "discovery"), help="run one of the two parts")
     args = parser.parse_args(argv)
     tables: dict[str, pd.DataFrame] = {}
+    policies = dict(POLICIES)
     with results.open_seams(args) as seams:
-        if args.only != "discovery":
-            costs, tuned = simulated(scenarios, args)
-            costs = pd.concat([costs, exact(scenarios, tuned, args.seed)], ignore_index=True)
-            costs.to_csv(args.out / "costs.csv", index=False)
-            stationary_report.figure(costs).savefig(args.out / "figure.png")
-            tables |= stationary_report.tables(costs)
         if args.only != "rules":
-            tables["Discovery from the five baselines"] = discovered(scenarios, seams, args)
+            tables["Discovery from the five baselines"], best = discovered(scenarios, seams, args)
+            # The solver takes only rules of the stock alone, and runs them outside the sandbox.
+            recipe = Recipe.from_lineage(best.lineage)
+            if best.proposer == builtin.NAME and recipe and recipe.level == "fixed":
+                policies[FOUND] = best.source
+    if args.only != "discovery":
+        costs = compared(policies, scenarios, args)
+        costs.to_csv(args.out / "costs.csv", index=False)
+        stationary_report.figure(costs).savefig(args.out / "figure.png")
+        tables = stationary_report.tables(costs) | tables
     results.write_tables(args, tables)
 
 

@@ -12,8 +12,7 @@ from invevolve.policy.baselines import BASELINES
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-CBS, PROJECTION = "capped-base-stock", "Damped projection"
-CHALLENGERS = ("Tilted-CBS", "Tilted-PIC", PROJECTION)
+CBS, PROJECTION, FOUND = "capped-base-stock", "Damped projection", "Found by the search"
 TIE = 0.02
 PROTOCOLS = {
     "paper": "50 trials, scored on the tuning days",
@@ -36,13 +35,17 @@ def tables(costs: pd.DataFrame) -> dict[str, pd.DataFrame]:
         "Against capped base-stock": pd.DataFrame(
             {"Protocol": label, "Policy": name, **_record(_against_cbs(costs, protocol)[name])}
             for protocol, label in PROTOCOLS.items()
-            for name in CHALLENGERS
+            for name in _challengers(costs)
         ),
         "Tilted-PIC by demand, paper's protocol": pd.DataFrame(
             {"Demand": law, **_record(changes)} for law, changes in pic
         ),
         "Gap to the optimum": _gap_table(costs),
     }
+
+
+def _challengers(costs: pd.DataFrame) -> list[str]:
+    return [name for name in costs.policy.unique() if name not in (*BASELINES, "optimum")]
 
 
 def _wide(costs: pd.DataFrame, protocol: str, values: str = "cost") -> pd.DataFrame:
@@ -85,13 +88,14 @@ def _gap_table(costs: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "Policy": name,
-            "Test bed, mean": f"{full[name][bed].mean():.3%}",
-            "Test bed, worst": f"{full[name][bed].max():.3%}",
-            "All, mean": f"{full[name].mean():.3%}",
-            "All, worst": f"{full[name].max():.3%}",
-            "Test bed, long run only": f"{simulated[name][bed].mean():.3%}",
+            "Long run: test bed": f"{simulated[name][bed].mean():.3%}",
+            "Long run: its worst": f"{simulated[name][bed].max():.3%}",
+            "Long run: all": f"{simulated[name].mean():.3%}",
+            "Regret: test bed": f"{full[name][bed].mean():.3%}",
+            "Regret: its worst": f"{full[name][bed].max():.3%}",
+            "Regret: all": f"{full[name].mean():.3%}",
         }
-        for name in (CBS, *CHALLENGERS)
+        for name in (CBS, *_challengers(costs))
     )
 
 
@@ -120,10 +124,13 @@ def figure(costs: pd.DataFrame) -> "Figure":
     grid.set_yticks(range(cells.shape[0]), cells.index)
     grid.set(title="Tilted-PIC against CBS, exact cost", xlabel="p / h", ylabel="lead time")
 
-    means = 100 * _gaps(costs, "exact")[[CBS, *CHALLENGERS]].groupby("law", sort=False).mean()
-    means.rename(columns={CBS: "CBS"}).plot.bar(ax=gaps, rot=15, color=[GREY, ORANGE, GREEN, BLUE])
+    means = (
+        100 * _gaps(costs, "exact")[[CBS, *_challengers(costs)]].groupby("law", sort=False).mean()
+    )
+    colours = [GREY, ORANGE, GREEN, BLUE, "black"]
+    means.rename(columns={CBS: "CBS"}).plot.bar(ax=gaps, rot=15, color=colours)
     gaps.set(title="Gap to the optimum", xlabel="", ylabel="% of the optimal cost")
-    gaps.set_ylim(0, 1.25 * means.max(axis=None))
+    gaps.set_ylim(0, 1.35 * means.max(axis=None))
     gaps.legend(frameon=False, ncols=2, loc="upper center")
 
     gains = _wide(costs, "paper", "gain")["Tilted-PIC"]

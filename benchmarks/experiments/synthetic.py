@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.experiments import results, workspace_report
+from benchmarks.experiments.oracle import oracle_cost
 from benchmarks.experiments.workspace import ROUNDS, judge_both_ways
 from invevolve.certification.evidence import Gate
 from invevolve.epoch.settings import Settings
@@ -26,8 +27,9 @@ def judge_all(args: argparse.Namespace, chosen: Sequence[Workspace]) -> pd.DataF
     with results.open_seams(args) as seams:
         for done, workspace in enumerate(chosen):
             print(f"Workspace {done + 1}/{len(chosen)}", end="\r", file=sys.stderr)
+            oracle = oracle_cost(workspace)
             frames += [
-                found.assign(workspace=workspace.name, domain=workspace.domain)
+                found.assign(workspace=workspace.name, domain=workspace.domain, oracle=oracle)
                 for found in judge_both_ways(workspace.cohort(), settings, seams)
             ]
     return pd.concat(frames)
@@ -58,6 +60,10 @@ def main(argv: Sequence[str] | None = None) -> None:
         args,
         {
             "Against the baseline chosen on history": workspace_report.settings_table(sets),
+            "An oracle that knows each day's true mean": pd.DataFrame(
+                {"Workspaces": name, **workspace_report.record(part[part.plans], "oracle")}
+                for name, part in sets.items()
+            ),
             "The test sample by domain, with plans and no gate": by_domain,
         },
     )

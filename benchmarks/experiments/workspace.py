@@ -19,8 +19,8 @@ from invevolve.simulation.accounting import account
 from invevolve.simulation.setting import Setting
 
 UNSEEN_DAYS = 30
-ROUNDS = 8
-"""Enough to choose among the built-in proposer's seeds, and quick enough for hundreds of runs."""
+ROUNDS = 13
+"""The built-in proposer's seven seeds and one brood, which is quick enough for hundreds of runs."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -27,6 +27,7 @@ def test_the_synthetic_experiment_is_repeatable_in_any_number_of_processes(tmp_p
     assert tables == again
     assert tables.startswith("Proposer: built-in, 2 rounds. Seed: 3.")
     assert costs.plans.tolist() == [True, False] * 2
+    assert (costs.oracle / costs.reference).mean() < 1
 
 
 @pytest.fixture

@@ -9,7 +9,7 @@ from invevolve.epoch.run import run_epoch
 from invevolve.epoch.settings import Seams, Settings
 from invevolve.policy.policy import Policy
 from invevolve.proposers.builtin import BuiltinProposer
-from invevolve.proposers.recipe import CHOICES, PRESET_SEEDS, SEEDS, Recipe
+from invevolve.proposers.recipe import CHOICES, PRESET, SEEDS, Recipe
 from invevolve.proposers.rendering import render
 
 
@@ -19,8 +19,8 @@ def proposed(skus, days, proposer):
     return [Recipe.from_lineage(c.proposal.lineage) for c in search.candidates if c.round]
 
 
-def test_presets_are_tried_only_where_sales_are_few():
-    assert proposed(1, 100, BuiltinProposer()) == [SEEDS[0], PRESET_SEEDS[0]]
+def test_the_preset_is_tried_only_where_sales_are_few():
+    assert proposed(1, 100, BuiltinProposer()) == [SEEDS[0], PRESET]
     assert proposed(8, 300, BuiltinProposer()) == list(SEEDS[:2])
 
 
@@ -33,7 +33,7 @@ def test_an_unseeded_search_starts_from_the_baselines():
 @pytest.mark.parametrize("part", [part for part in CHOICES if part != "numbers"])
 def test_a_preset_forecasting_rule_leaves_nothing_to_tune(part):
     for option in set(CHOICES[part]) - {"fixed"}:
-        recipe = PRESET_SEEDS[0].changed(**{part: option})
+        recipe = PRESET.changed(**{part: option})
         preset, tuned = (Policy.parse(render(r)) for r in (recipe, recipe.changed(numbers="tuned")))
         assert not preset.parameters
         assert not any(preset.reads(parameter.name) for parameter in tuned.parameters)

@@ -19,7 +19,7 @@ COST_RATIO = 10
 
 @dataclass(frozen=True, eq=False)
 class DataSet:
-    """`name` is also the SKU. `family`, `drifts` and `events` are the truth that a table hides."""
+    """`name` is also the SKU. The fields from `family` on are the truth that a table hides."""
 
     name: str
     domain: str
@@ -31,6 +31,7 @@ class DataSet:
     family: Family
     drifts: tuple[Drift, ...]
     events: tuple[Event, ...]
+    expected: Floats
 
     @property
     def known_ahead(self) -> tuple[str, ...]:
@@ -96,4 +97,5 @@ def _draw(rng: np.random.Generator, domain: Domain, variant: int) -> DataSet:
         family=family,
         drifts=drifts,
         events=events,
+        expected=mean * np.exp(impact),
     )
