@@ -1,32 +1,35 @@
 """What the sandbox adds to evaluating a cohort, on the Complete Journey sales.
 
-Each runner call of a real epoch is made twice, in this process and in the sandbox, taking turns to
-go first, so both sides meet the same load. Exits with 1 if the sandbox adds more than 15%.
+First, whole epochs run in turn in this process's runner and in the sandbox, each from a fresh
+process. The exit status is 1 if the sandbox adds more than 15% to their median time.
+
+The sandbox works on several candidates at once, which hides some of its cost. So a last epoch makes
+each runner call in both, one at a time, and checks that the orders match.
 """
 
 import argparse
+import statistics
 import sys
-import tempfile
 import time
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
+from benchmarks.fresh import in_a_fresh_process
+from benchmarks.grocery import grocery_cohort
 from invevolve.cohort import Cohort
-from invevolve.data import complete_journey
 from invevolve.epoch.run import run_epoch
 from invevolve.epoch.settings import Seams, Settings
 from invevolve.runner import LocalRunner
 from invevolve.seams import PolicyRunner, Replay, Trial
-from invevolve.tables import read_sales, write_table
 from invevolve.terms import Terms
-from invevolve_sandbox import SandboxRunner, detect_isolation
+from invevolve_sandbox import Isolation, SandboxRunner, detect_isolation
 
 TARGET = 0.15
-TERMS = {"lead_time": 5, "holding_cost": 1, "lost_sale_cost": 10}
+_EPOCHS = 5
 
 
 class Both:
@@ -53,10 +56,21 @@ class Both:
         return replays["sandbox"]
 
 
-def load_cohort() -> Cohort:
-    with tempfile.TemporaryDirectory() as folder:
-        write_table(complete_journey.load(), path := Path(folder, "sales.csv"))
-        return Cohort.build(read_sales(path), TERMS, ("is_in_mailer", "is_on_display"))
+def warmed(runner: PolicyRunner, cohort: Cohort) -> None:
+    """Imports and LLVM's start-up are paid once per run on either side, so leave them out.
+
+    Other terms give other machine code, so neither side starts with the baselines compiled.
+    """
+    other = replace(cohort.select(cohort.rows[:1]), terms=(Terms(2, 2, 7),))
+    run_epoch(other, Settings(rounds=0), Seams(runner=runner))
+
+
+def epoch_seconds(cohort: Cohort, rounds: int, isolation: Isolation | None) -> float:
+    with SandboxRunner(isolation=isolation) if isolation else nullcontext(LocalRunner()) as runner:
+        warmed(runner, cohort)
+        began = time.perf_counter()
+        run_epoch(cohort, Settings(rounds), Seams(runner=runner))
+        return time.perf_counter() - began
 
 
 def main() -> int:
@@ -65,20 +79,24 @@ def main() -> int:
     parser.add_argument("--skus", type=int, default=143)
     parser.add_argument("--without", nargs="*", default=[], metavar="LAYER")
     options = parser.parse_args()
-    cohort = load_cohort()
+    cohort = grocery_cohort()
     cohort = cohort.select(cohort.rows[: options.skus])
     isolation = detect_isolation().without(*options.without)
+    print(f"{len(cohort.skus)} SKUs, {options.rounds} rounds, under {', '.join(isolation.active)}")
+    times = [
+        in_a_fresh_process(epoch_seconds, cohort, options.rounds, layers)
+        for layers in [None, isolation] * _EPOCHS
+    ]
+    plain, isolated = statistics.median(times[::2]), statistics.median(times[1::2])
+    print(f"An epoch: {plain:.2f} s in process, {isolated:.2f} s in the sandbox, ", end="")
+    print(f"{isolated / plain - 1:+.1%}. One call at a time:")
     with SandboxRunner(isolation=isolation) as sandbox:
-        # Imports and LLVM's start-up are paid once per run on either side, so leave them out.
-        # Other terms give other machine code, so neither side starts with the baselines compiled.
-        other = replace(cohort.select(cohort.rows[:1]), terms=(Terms(2, 2, 7),))
-        run_epoch(other, Settings(rounds=0), Seams(runner=Both(sandbox)))
+        warmed(Both(sandbox), cohort)
         both = Both(sandbox)
         run_epoch(cohort, Settings(options.rounds), Seams(runner=both), progress=both.enter_phase)
-    print(f"{len(cohort.skus)} SKUs, {options.rounds} rounds, under {', '.join(isolation.active)}")
     print(f"{'Phase':<26}{'Calls':>6}{'In process':>12}{'Sandbox':>10}{'Added':>8}")
     total = sum(both.seconds.values(), Counter())
-    for phase, seconds in {**both.seconds, "Whole epoch": total}.items():
+    for phase, seconds in {**both.seconds, "All calls": total}.items():
         calls, local, confined = (
             both.calls[phase] or both.calls.total(),
             seconds["local"],
@@ -87,7 +105,7 @@ def main() -> int:
         print(
             f"{phase:<26}{calls:>6}{local:>10.2f} s{confined:>8.2f} s{confined / local - 1:>8.1%}"
         )
-    return int(total["sandbox"] > (1 + TARGET) * total["local"])
+    return int(isolated > (1 + TARGET) * plain)
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ real-model: $(INSTALLED) $(SMOLLM2)/model.safetensors
 	$(BIN)/pytest -m real_model -s -p no:xdist tests/llm/test_real_model.py
 
 benchmark-sandbox: $(INSTALLED)
-	$(BIN)/python benchmarks/sandbox_overhead.py
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.sandbox_overhead
 
 $(VLLM_ENV)/installed: | $(INSTALLED)
 	$(BIN)/python -m venv --clear $(VLLM_ENV)

@@ -1,63 +1,89 @@
-"""An epoch's time and memory against cores, SKUs and days; and how long `--help` takes.
+"""Time and memory against cores, SKUs and days; and how long `--help` takes.
 
 Each epoch runs in a fresh process, so none gains from another's compiled policies.
 """
 
-import json
 import os
 import resource
+import statistics
 import subprocess
 import sys
 import time
 import timeit
+from contextlib import nullcontext
 from datetime import date
 
+import numpy as np
+
+from benchmarks.fresh import in_a_fresh_process
+from invevolve.cohort import Cohort, Window
+from invevolve.data.history import SalesHistory
+from invevolve.epoch.run import run_epoch
+from invevolve.epoch.settings import Seams, Settings
+from invevolve.policy.baselines import BASELINES
+from invevolve.proposers.recipe import SEEDS, Recipe
+from invevolve.proposers.rendering import render
+from invevolve.runner import LocalRunner
+from invevolve.seams import Trial
+from invevolve.simulation.setting import common_start
+from invevolve.terms import Terms
+from invevolve_sandbox import SandboxRunner
+
 ROUNDS = 20
+FITTED_SKUS = 10_000
+RULES = {
+    "capped base-stock": BASELINES["capped-base-stock"],
+    "a projection with parameters per SKU": render(Recipe(projection="smooth")),
+    "a projection with shared parameters": render(SEEDS[0]),
+}
 
 
-def run_once(skus: int, days: int) -> None:
-    import numpy as np
-
-    from invevolve.cohort import Cohort
-    from invevolve.data.history import SalesHistory
-    from invevolve.epoch.run import run_epoch
-    from invevolve.epoch.settings import Seams, Settings
-    from invevolve.terms import Terms
-
+def promoted(skus: int, days: int) -> Cohort:
     random = np.random.default_rng(0)
     promo = (random.random((skus, days // 7 + 2)) < 0.2).repeat(7, axis=1).astype(float)
     demand = random.poisson(random.lognormal(1.5, 0.7, (skus, 1)) * (1 + promo[:, :days]))
     names = tuple(map(str, range(skus)))
     history = SalesHistory(names, date(2015, 1, 1), demand * 1.0, demand >= 0, {"promo": promo})
-    cohort, marks = Cohort(history, (Terms(5, 1, 10),) * skus, ("promo",)), [time.perf_counter()]
-
-    def mark_end_of_search(phase: str, done: int, total: int) -> None:
-        if phase == "Searching" and done in (0, total):
-            marks.append(time.perf_counter())
-
-    run_epoch(cohort, Settings(rounds=ROUNDS), Seams(), progress=mark_end_of_search)
-    seconds = time.perf_counter() - marks[0]
-    memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    print(json.dumps([seconds, memory, seconds - (marks[2] - marks[1])]))
+    return Cohort(history, (Terms(5, 1, 10),) * skus, ("promo",))
 
 
-def measure(skus: int, days: int, threads: int = 2) -> list[float]:
-    environment = os.environ | {"INVEVOLVE_THREADS": str(threads), "OPENBLAS_NUM_THREADS": "1"}
-    command = [sys.executable, "-m", __spec__.name, str(skus), str(days)]
-    return json.loads(subprocess.run(command, env=environment, stdout=-1, check=True).stdout)
+def epoch(skus: int, days: int, threads: int, sandboxed: bool = False) -> tuple[float, float]:
+    """Seconds, and this process's peak MiB."""
+    os.environ["INVEVOLVE_THREADS"] = str(threads)
+    cohort, began = promoted(skus, days), time.perf_counter()
+    with SandboxRunner() if sandboxed else nullcontext(LocalRunner()) as runner:
+        run_epoch(cohort, Settings(rounds=ROUNDS), Seams(runner=runner))
+    return time.perf_counter() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+
+
+def fitting_gain(source: str) -> float:
+    """One core's time to fit a compiled rule over two cores' time: the median of five pairs."""
+    cohort = promoted(FITTED_SKUS, 365)
+    days = Window(0, cohort.days)
+    trial = Trial(source, cohort.rows, days, common_start(cohort, cohort.rows, 0), fit=days)
+
+    def seconds(threads: int) -> float:
+        os.environ["INVEVOLVE_THREADS"] = str(threads)
+        return timeit.timeit(lambda: LocalRunner().run(cohort, [trial]), number=1)
+
+    seconds(2)
+    return statistics.median(seconds(1) / seconds(2) for _ in range(5))
 
 
 def main() -> None:
-    base = measure(250, 365)
+    base = in_a_fresh_process(epoch, 250, 365, 2)
     print(f"250 SKUs × 365 days, {ROUNDS} rounds: {base[0]:.1f} s, {base[1]:.0f} MiB")
-    large = measure(2500, 365)
-    for label, (seconds, memory, _) in (("SKUs", large), ("days", measure(250, 3650))):
+    for label, size in (("SKUs", (2500, 365)), ("days", (250, 3650))):
+        seconds, memory = in_a_fresh_process(epoch, *size, 2)
         print(f"Ten times the {label}: {seconds / base[0]:.1f} times the time, ", end="")
         print(f"{memory / base[1]:.1f} times the memory")
-    for skus, both in ((250, base), (2500, large)):
-        one = measure(skus, 365, threads=1)
-        print(f"Two cores against one, {skus} SKUs: {one[0] / both[0]:.2f} times; ", end="")
-        print(f"{one[2] / both[2]:.2f} outside the search")
+    for name, source in RULES.items():
+        gain = in_a_fresh_process(fitting_gain, source)
+        print(f"Two cores against one, fitting {name} to {FITTED_SKUS:,} SKUs: {gain:.2f} times")
+    for skus, sandboxed in ((250, False), (2500, False), (250, True)):
+        one, two = (in_a_fresh_process(epoch, skus, 365, n, sandboxed)[0] for n in (1, 2))
+        where = "in the sandbox" if sandboxed else "in process"
+        print(f"Two cores against one, an epoch of {skus:,} SKUs {where}: {one / two:.2f} times")
     command = [sys.executable, "-m", "invevolve_cli", "--help"]
     times = timeit.repeat(
         lambda: subprocess.run(command, stdout=-1, check=True), number=1, repeat=9
@@ -66,4 +92,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    run_once(*map(int, sys.argv[1:])) if sys.argv[1:] else main()
+    main()

@@ -1,15 +1,18 @@
 """The default tuner, compile time included, against CPython with 50 Optuna trials per SKU.
 
 Both tune the same rule on the 143 products, over the same days, ranges and opening stock. CPython
-gets a bare loop with no limits or checks. Capped base-stock goes first, on a cold compiler.
+gets a bare loop with no limits or checks. The default tuner is so quick that noise matters, so its
+time is the median of nine runs, each in a fresh process with a cold compiler.
 """
 
 import math
 import time
+from collections.abc import Mapping
 
 import numpy as np
 import optuna
 
+from benchmarks.fresh import in_a_fresh_process
 from benchmarks.grocery import grocery_cohort
 from invevolve.arrays import Floats, Ints
 from invevolve.cohort import Cohort, Window
@@ -19,7 +22,7 @@ from invevolve.policy.baselines import BASELINES, SIGNATURE
 from invevolve.policy.policy import Policy
 from invevolve.runner import LocalRunner
 from invevolve.seams import Trial
-from invevolve.simulation.setting import Setting
+from invevolve.simulation.setting import Setting, common_start
 
 RULES = {
     "Capped base-stock": BASELINES["capped-base-stock"],
@@ -49,15 +52,24 @@ def python_cost(rule, setting: Setting, row: int, values: dict[str, float]) -> f
     return total
 
 
+def tune_cold(source: str, cohort: Cohort) -> tuple[float, float, Mapping[str, Floats]]:
+    """The time with the compiling, the time once compiled, and the values."""
+    window = Window(0, cohort.days)
+    trial = Trial(source, cohort.rows, window, common_start(cohort, cohort.rows, 0), fit=window)
+    began = time.perf_counter()
+    (found,) = LocalRunner().run(cohort, [trial])
+    between = time.perf_counter()
+    LocalRunner().run(cohort, [trial])
+    return between - began, time.perf_counter() - between, found.values
+
+
 def compare(name: str, source: str, cohort: Cohort) -> None:
     window, module = Window(0, cohort.days), {"np": np, "math": math}
     setting = Setting.warmed(cohort, cohort.rows, window)
     exec(source, module)
 
-    began = time.perf_counter()
-    trial = Trial(source, cohort.rows, window, setting.opening, fit=window)
-    found = LocalRunner().run(cohort, [trial])[0].values
-    fast_time = time.perf_counter() - began
+    runs = [in_a_fresh_process(tune_cold, source, cohort) for _ in range(9)]
+    (fast_time, warm_time), found = np.median([run[:2] for run in runs], axis=0), runs[0][2]
     fast = np.column_stack([found[parameter] for parameter in module["PARAMS"]])
 
     def cost(row: int, point: Floats) -> float:
@@ -77,6 +89,7 @@ def compare(name: str, source: str, cohort: Cohort) -> None:
     )
     print(
         f"{name}: {fast_time:.3f} s against {slow_time:.1f} s, {slow_time / fast_time:.0f} times; "
+        f"once compiled {slow_time / warm_time:.0f} times; "
         f"cost {ours.sum() / theirs.sum() - 1:+.2%}, lower on {(ours < theirs).sum()} SKUs "
         f"and higher on {(ours > theirs).sum()}"
     )
