@@ -12,6 +12,7 @@ Result = TypeVar("Result")
 WORTH_SHARING = 200_000
 """SKU-days. On fewer, a task is mostly Python, and threads only get in each other's way."""
 
+_MOST_TASKS = 4  # each holds tables as large as the cohort
 _inside_a_task: ContextVar[bool] = ContextVar("inside_a_task", default=False)
 
 
@@ -49,7 +50,7 @@ def side_by_side(task: Callable[[Item], Result], items: Iterable[Item]) -> Itera
     # Not an executor, whose threads would hold up Ctrl-C until a slow policy had finished.
     threads = [
         threading.Thread(target=copy_context().run, args=(work,), daemon=True)
-        for _ in range(min(len(waiting), thread_count() + 1))
+        for _ in range(min(len(waiting), thread_count() + 1, _MOST_TASKS))
     ]
     for thread in threads:
         thread.start()

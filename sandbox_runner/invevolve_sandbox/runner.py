@@ -18,7 +18,7 @@ from invevolve_sandbox.limits import Limits
 from invevolve_sandbox.replays import MalformedReplayError, receive_replays
 from invevolve_sandbox.worker import SandboxError, Worker
 
-_IDLE_HOSTS = 6
+_IDLE_HOSTS = 4
 _GRACE_SECONDS = 120
 # The time limit covers this many SKUs, summed over a candidate's trials, and grows with more.
 _SKUS_PER_LIMIT = 1000
@@ -70,7 +70,8 @@ class SandboxRunner:
             self._worker.close()
 
     def overlaps(self, cohort: Cohort) -> bool:
-        return True
+        """Each call at once takes a copy of the cohort, and a large one fills the cores alone."""
+        return len(cohort.skus) <= _SKUS_PER_LIMIT
 
     def run(self, cohort: Cohort, trials: Sequence[Trial]) -> list[Replay]:
         positions: dict[str, list[int]] = {}

@@ -39,7 +39,8 @@ class RemoteRunner:
         self._lock = threading.Lock()
 
     def overlaps(self, cohort: Cohort) -> bool:
-        return True
+        """A larger cohort's fits are split over the replicas instead."""
+        return len(cohort.skus) < 2 * self._smallest_shard
 
     def run(self, cohort: Cohort, trials: Sequence[Trial]) -> list[Replay]:
         shards = [self._shards(trial) for trial in trials]
