@@ -117,6 +117,7 @@ def test_what_people_write_compiles_and_agrees(body):
         "q = [1.0]\nfor d in h[-3:]:\n    q.append(d + n)\nq.pop(0)\nq[1] = 2\nreturn sum(q) / 3",
         "q = pipe if len(h) % 2 else h[-3:]\nreturn n + q[0] + np.max(np.array(q) + n) / 4",
         "return n + int(stock) * 3 % 7 - round(stock) // 2 + -int(pipe[0]) + abs(int(n))",
+        "return n + 20 // (int(stock) + 1)",
         "return n + np.sum(np.array(h) / 7 * n) * 2.0**40 % 17",
     ],
 )
@@ -133,7 +134,7 @@ def test_lanes_that_part_ways_each_get_their_own_result(body):
         "q = [1.0, 2.0]\nif stock > 5: q[0] = 9.0\nreturn q[0] + n",
         "q = [1.0, 2.0]\nr = q\nq[0] = stock\nreturn r[0] / 2 + n",
         "if len(h) % 2:\n    if stock > 6: return 0\nreturn 8 + n",
-        "return n + 20 // (int(stock) + 1)",
+        "return n + (20 // int(stock) if stock >= 1 else 5)",
     ],
 )
 def test_what_lanes_cannot_do_is_run_one_value_at_a_time(body):

@@ -7,7 +7,7 @@ import operator as python
 from llvmlite import ir
 
 from invevolve.native.emitter import Emitter
-from invevolve.native.lanes import constant_like, shaped
+from invevolve.native.lanes import constant_like, is_varying, shaped
 from invevolve.native.values import F64, I1, I64, Kind, Number, Unsupported, constant, number, whole
 
 COMPARISONS: dict[type, str] = {
@@ -59,8 +59,9 @@ def operate(emitter: Emitter, operator: ast.AST, left: Number, right: Number) ->
         return Number(kind, build.fdiv(a, b))
     if kind == Kind.FLOAT and right.constant == 1 and isinstance(operator, ast.FloorDiv):
         return finite(emitter, emitter.call("llvm.floor.f64", a))
-    if kind == Kind.INT and right.varying:  # an idle lane's 0 would stop the processor
-        raise Unsupported("dividing an int by one that depends on a parameter")
+    if kind == Kind.INT and is_varying(a) and emitter.active is not None:
+        # An idle lane holds anything, and the processor traps on some pairs of ints.
+        raise Unsupported("dividing ints in only some lanes")
     quotient, remainder = (_divide_floats if kind == Kind.FLOAT else _divide_ints)(emitter, a, b)
     return Number(kind, remainder if isinstance(operator, ast.Mod) else quotient)
 
@@ -98,7 +99,7 @@ def choose(emitter: Emitter, condition: ir.Value, first: Number, second: Number)
     if (first.kind == Kind.BOOL) != (second.kind == Kind.BOOL):
         raise Unsupported("a choice between a boolean and a number")
     kind = max(first.kind, second.kind)
-    varying = first.varying or second.varying or Number(Kind.BOOL, condition).varying
+    varying = first.varying or second.varying or is_varying(condition)
     options = emitter.convert(first, kind, varying), emitter.convert(second, kind, varying)
     return Number(kind, emitter.build.select(condition, *options))
 
