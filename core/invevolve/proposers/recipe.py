@@ -5,7 +5,17 @@ from dataclasses import asdict, dataclass, replace
 from typing import Self
 
 CHOICES = {
-    "level": ("fixed", "window", "all", "slow", "medium", "slow+fast", "slow+medium", "three"),
+    "level": (
+        "fixed",
+        "window",
+        "all",
+        "slow",
+        "medium",
+        "slow+fast",
+        "slow+medium",
+        "three",
+        "adaptive",
+    ),
     "pattern": ("flat", "multipliers", "tempered"),
     "spread": ("dispersion", "power", "mixed", "both"),
     "projection": ("position", "hard", "smooth", "growing"),
@@ -59,7 +69,7 @@ BASELINE_RECIPES = {
     "newsvendor": Recipe(level="all"),
 }
 FORECAST_PLUS_SAFETY_STOCK = Recipe("slow+fast", "multipliers")
-PRESET = Recipe("three", "tempered", "dispersion", "smooth", damping="gain", numbers="preset")
+PRESET = Recipe("adaptive", "tempered", "dispersion", "smooth", damping="gain", numbers="preset")
 """For too few sales to tune on. There is only one, since choosing among several fits noise too."""
 SEEDS = (
     Recipe("slow+fast", "multipliers", "dispersion", "smooth"),

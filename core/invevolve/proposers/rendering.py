@@ -16,6 +16,10 @@ _LEVELS = {
     "slow+fast": ("a slow moving average, nudged towards the last few days", ["fast"]),
     "slow+medium": ("a slow moving average, nudged towards the last few weeks", ["medium"]),
     "three": ("a blend of slow, medium and fast moving averages", ["medium", "fast"]),
+    "adaptive": (
+        "a slow moving average, which follows recent days more where daily noise is small",
+        ["medium", "fast"],
+    ),
 }
 # No formula here raises to a tuned power, which would be ten times slower to replay.
 _SPREADS: dict[str, tuple[str, str, dict[str, Range]]] = {
@@ -38,12 +42,12 @@ _SPREADS: dict[str, tuple[str, str, dict[str, Range]]] = {
 }
 # Chosen on synthetic and grocery SKUs with short histories. Any other preset is its range's middle.
 _PRESETS = {
-    "medium_weight": 0.35,
-    "fast_weight": 0.07,
-    "trust": 0.7,
-    "softness": 1.45,
-    "safety": 1.45,
-    "gain": 0.75,
+    "medium_weight": 0.3,
+    "fast_weight": 0.6,
+    "trust": 0.6,
+    "softness": 1.5,
+    "safety": 1.5,
+    "gain": 0.65,
 }
 
 
@@ -143,14 +147,18 @@ def _forecast(page: _Page, recipe: Recipe) -> None:
         "medium": 'kwargs["level_medium"]',
     }.get(recipe.level, 'kwargs["level_slow"]')
     page.add(f"Take a day's usual demand from {meaning}.", f"level = {first}")
-    for speed in blended:
-        weight = f"{speed}_weight"
-        limits = (0.0, 1.0) if speed == "medium" else (0.0, 0.6)
+    adaptive = recipe.level == "adaptive"
+    if adaptive:
         page.add(
             "",
-            f'level += kwargs["{weight}"] * (kwargs["level_{speed}"] - level)',
-            **{weight: limits},
+            "# 1 for steady demand, and a half where a day's error is a quarter of the level.",
+            'steadiness = level / (level + 16 * kwargs["dispersion"] + 1e-9)',
         )
+    for speed in blended:
+        weight = f"{speed}_weight"
+        share = f'kwargs["{weight}"]' + (" * steadiness" if adaptive else "")
+        limits = (0.0, 1.0) if speed == "medium" or adaptive else (0.0, 0.6)
+        page.add("", f'level += {share} * (kwargs["level_{speed}"] - level)', **{weight: limits})
     adjust = "Adjust it for each coming day's weekday and planned features"
     if recipe.pattern == "flat":
         page.add("", 'forecast = [level] * (lead_time + kwargs["cover_days"])')
