@@ -1,6 +1,6 @@
 # The paper's experiments. Each writes tables.md, costs.csv and figure.png under out/experiments/.
 # EXPERIMENT_OPTIONS passes options on, such as --llm-url.
-EXPERIMENT := INVEVOLVE_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.experiments
+EXPERIMENT := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.experiments
 
 .PHONY: experiments experiment-synthetic experiment-complete-journey experiment-stationary
 .PHONY: test-networks benchmark-stock-outs
