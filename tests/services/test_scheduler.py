@@ -110,6 +110,16 @@ def test_migrations_build_the_schema_and_an_unknown_revision_is_refused(desk):
         desk.database.migrate()
 
 
+def test_an_epoch_asked_for_without_sales_runs_again_though_nothing_changed(desk):
+    first = desk.evolve()
+    assert desk.submit().epoch_id == first
+    second = desk.client.submit(NAME).epoch_id
+    assert second != first
+    assert desk.client.submit(NAME).epoch_id == second
+    desk.finish(second)
+    assert desk.client.orders(NAME, samples.stock(samples.sales(0, 1))).epoch_id == second
+
+
 def test_the_audit_log_cannot_be_rewritten(desk):
     desk.submit()
     for change in (sa.delete(schema.audit), sa.update(schema.audit).values(actor="else")):

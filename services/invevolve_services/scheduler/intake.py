@@ -63,7 +63,7 @@ def take_in(
     if sales is not None:
         cohort = _store(connection, cohort, sales, merged, actor)
     if submission.start_epoch:
-        epoch_id = epochs.queue(connection, cohort, "submit", actor)
+        epoch_id = epochs.queue(connection, cohort, "submit", actor, again=sales is None)
     else:
         epoch_id = epochs.queue_if_due(connection, cohort)
     response = pb.SubmitResponse(

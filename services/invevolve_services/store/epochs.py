@@ -52,14 +52,20 @@ def next_in_line(connection: sa.Connection) -> list[Row]:
     return [e for e in first.values() if e.state == "running" or e.cohort not in paused]
 
 
-def queue(connection: sa.Connection, cohort: Row, trigger: str, actor: str) -> str:
-    """The id of an epoch that covers the cohort's sales and settings as they are now."""
+def queue(
+    connection: sa.Connection, cohort: Row, trigger: str, actor: str, again: bool = False
+) -> str:
+    """The id of an epoch that covers the cohort's sales and settings as they are now.
+
+    With `again`, one that has finished will not do: its model may have been down, for one.
+    """
     number = 1
     for last in latest(connection, cohort.name):
         same = last.sales_version == cohort.sales_version and CohortSettings.load(
             last.settings
         ).decides_like(CohortSettings.load(cohort.settings))
-        if last.state != "failed" and (same or not last.sales_version):
+        spent = last.state == "failed" or (again and last.state == "succeeded")
+        if not spent and (same or not last.sales_version):
             return last.id
         number = last.number + 1
     waiting = connection.execute(sa.select(sa.func.count()).where(_UNFINISHED)).scalar_one()
