@@ -137,5 +137,5 @@ def figure(costs: pd.DataFrame) -> "Figure":
     gains = gains.groupby(["lead_time", "penalty"]).mean().unstack()
     gains.plot(ax=gain, marker="o", xticks=gains.index, color=[GREY, ORANGE, GREEN, BLUE])
     gain.set(title="Tilted-PIC's gain, paper's protocol", xlabel="lead time", ylabel="gain")
-    gain.legend(title="p / h", frameon=False, ncols=4)
+    gain.legend(title="p / h", loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
     return page
