@@ -30,7 +30,7 @@ from invevolve.policy.baselines import SIGNATURE
 from invevolve_sandbox import SandboxRunner
 from tests.llm.scripted_server import MODEL, ScriptedServer, say
 
-SEARCH_DAYS, CANDIDATES, TUNED_CANDIDATES = 200, 60, 4
+SEARCH_DAYS, CANDIDATES = 200, 60
 _POSITION = "stock = on_hand_inventory + sum(pipeline_inventory) - lead_time * mean"
 _PROJECTED = """stock = on_hand_inventory
     for arriving in pipeline_inventory:
@@ -67,7 +67,7 @@ def run_invevolve(cohort: Cohort) -> Result:
     return search.valid, time.perf_counter() - began, best.proposal.source, dict(best.values)
 
 
-def run_openevolve(python: str, cohort: Cohort, trials: int, candidates: int) -> Result:
+def run_openevolve(python: str, cohort: Cohort, trials: int) -> Result:
     with tempfile.TemporaryDirectory() as name, scripted(POLICIES[1:]) as server:
         task, log, initial = (Path(name, file) for file in ("task.json", "log", "initial.py"))
         demand = cohort.history.demand[:, :SEARCH_DAYS].tolist()
@@ -75,7 +75,7 @@ def run_openevolve(python: str, cohort: Cohort, trials: int, candidates: int) ->
             json.dumps({"demand": demand, "days": SEARCH_DAYS, "trials": trials, "log": str(log)})
         )
         initial.write_text(POLICIES[0])
-        arguments = [server.url, MODEL, initial, str(candidates), Path(name, "out")]
+        arguments = [server.url, MODEL, initial, str(CANDIDATES - 1), Path(name, "out")]
         environment = os.environ | {"BENCHMARK_TASK": str(task), "OPENAI_API_BASE": server.url}
         began = time.perf_counter()
         subprocess.run([python, python_evaluator.__file__, *arguments], env=environment, check=True)
@@ -89,8 +89,8 @@ def main() -> None:
     cohort, python = grocery_cohort(), sys.argv[1]
     runs = {
         "InvEvolve, sandboxed and tuned": run_invevolve(cohort),
-        "OpenEvolve, 50 Optuna trials": run_openevolve(python, cohort, 50, TUNED_CANDIDATES),
-        "OpenEvolve, untuned": run_openevolve(python, cohort, 0, CANDIDATES - 1),
+        "OpenEvolve, 50 Optuna trials": run_openevolve(python, cohort, 50),
+        "OpenEvolve, untuned": run_openevolve(python, cohort, 0),
     }
     print("| System | Candidates | Time | A minute | Held-out cost |\n" + "|---" * 5 + "|")
     for name, (count, seconds, source, values) in runs.items():
@@ -98,7 +98,7 @@ def main() -> None:
         exec(source, module)
         rule, demand = module["get_order_quantity"], cohort.history.demand.tolist()
         cost = python_evaluator.average_cost(rule, demand, values, SEARCH_DAYS, cohort.days)
-        print(f"| {name} | {count} | {seconds:.0f} s | {60 * count / seconds:.1f} | {cost:.2f} |")
+        print(f"| {name} | {count} | {seconds:.1f} s | {60 * count / seconds:.1f} | {cost:.2f} |")
 
 
 if __name__ == "__main__":

@@ -46,11 +46,11 @@ def side_by_side(task: Callable[[Item], Result], items: Iterable[Item]) -> Itera
                 except BaseException as error:
                     future.set_exception(error)
 
-    # One task more than cores, to take the core of one that waits for the interpreter or for LLVM.
+    # More tasks than cores, since each spends some of its time waiting.
     # Not an executor, whose threads would hold up Ctrl-C until a slow policy had finished.
     threads = [
         threading.Thread(target=copy_context().run, args=(work,), daemon=True)
-        for _ in range(min(len(waiting), thread_count() + 1, _MOST_TASKS))
+        for _ in range(min(len(waiting), 2 * thread_count(), _MOST_TASKS))
     ]
     for thread in threads:
         thread.start()
