@@ -30,7 +30,7 @@ class _Host:
 
     cohort: Cohort
     channel: Channel
-    served: set[str] = field(default_factory=set)
+    served: set[int] = field(default_factory=set)
 
 
 class SandboxRunner:
@@ -84,12 +84,12 @@ class SandboxRunner:
         return [replays[position] for position in range(len(trials))]
 
     def _run_candidate(self, cohort: Cohort, trials: list[Trial]) -> list[Replay]:
-        limits, key = self._limits_for(trials), _process_key(trials[0].source)
+        limits, source = self._limits_for(trials), trials[0].source
         for attempt in range(3):  # the host, and the worker too, may have been killed while idle
             host = None
             try:
-                host = self._take_host(cohort, key)
-                host.served.add(key)
+                host = self._take_host(cohort, source)
+                host.served.add(hash(source))
                 replays = _exchange(host.channel, trials, limits)
                 self._keep(host)
                 host = None
@@ -109,7 +109,7 @@ class SandboxRunner:
         cpu_seconds = limits.cpu_seconds and limits.cpu_seconds * scale
         return replace(limits, seconds=limits.seconds * scale, cpu_seconds=cpu_seconds)
 
-    def _take_host(self, cohort: Cohort, key: str) -> _Host:
+    def _take_host(self, cohort: Cohort, source: str) -> _Host:
         with self._lock:
             if self._closed:
                 raise SandboxError("the sandbox is closed")
@@ -117,7 +117,7 @@ class SandboxRunner:
                 self._worker.close()
                 self._worker = self._start_worker()
             if hosts := [host for host in reversed(self._idle) if host.cohort is cohort]:
-                self._idle.remove(host := max(hosts, key=lambda host: key in host.served))
+                self._idle.remove(host := max(hosts, key=lambda host: hash(source) in host.served))
                 return host
             self._worker.ready()
             channel = self._worker.channel.open_channel()

@@ -4,6 +4,7 @@ import json
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -41,10 +42,18 @@ DETAILS = (
     Detail(skus=0, notes=0, features=0, recent_days=0, pool=0, rejections=1, terse=True),
 )
 """From the fullest to the shortest, for contexts that overflow."""
+_described: WeakKeyDictionary[Cohort, dict[tuple[Window, Detail], str]] = WeakKeyDictionary()
 
 
 def describe_problem(cohort: Cohort, window: Window, detail: Detail = DETAILS[0]) -> str:
     """The rules, the policy's contract and a summary of `window`, in Markdown."""
+    known = _described.setdefault(cohort, {})
+    if (window, detail) not in known:
+        known[window, detail] = _describe(cohort, window, detail)
+    return known[window, detail]
+
+
+def _describe(cohort: Cohort, window: Window, detail: Detail) -> str:
     sections = {
         "Problem": _rules(cohort, detail),
         "Policy": _contract(cohort, detail),
