@@ -1,31 +1,27 @@
 """Time and peak memory of `read_sales` on files of ten million rows.
 
 Each file is read in a fresh process, and the demand it finds is checked against what was written.
-Run: python benchmarks/loading.py [--rows N]
+Run: python -m benchmarks.loading [--rows N]
 """
 
 import argparse
-import multiprocessing
 import resource
 import sys
 import tempfile
 import time
-from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
-from typing import TypeVar
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet
 
+from benchmarks.fresh import in_a_fresh_process
 from invevolve.tables import read_sales
 
 MOST_SECONDS, MOST_GIB = 20, 2
 DAYS = 1000
 FILES = ("daily.csv", "daily.parquet", "transactions.csv")
-Result = TypeVar("Result")
 
 
 def write(path: Path, rows: int) -> float:
@@ -75,11 +71,6 @@ def read_with_pandas(path: Path) -> float:
     return time.perf_counter() - start
 
 
-def in_fresh_process(job: Callable[..., Result], *arguments: object) -> Result:
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(job, *arguments).result()
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=int, default=10_000_000)
@@ -89,9 +80,9 @@ def main() -> None:
     for name in FILES:
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder) / name
-            written = in_fresh_process(write, path, rows)
-            seconds, peak, found = in_fresh_process(read, path)
-            ratio = seconds / in_fresh_process(read_with_pandas, path)
+            written = in_a_fresh_process(write, path, rows)
+            seconds, peak, found = in_a_fresh_process(read, path)
+            ratio = seconds / in_a_fresh_process(read_with_pandas, path)
             size = path.stat().st_size / 2**20
         print(f"{name:<18}{size:>6.0f}{seconds:>9.1f}{ratio:>10.1f}{peak:>10.2f}", flush=True)
         if found != written:

@@ -1,4 +1,4 @@
 .PHONY: benchmark-loading
 
 benchmark-loading: $(INSTALLED) ## Time the reading of ten million rows of sales
-	$(BIN)/python benchmarks/loading.py
+	$(BIN)/python -m benchmarks.loading
