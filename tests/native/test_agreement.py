@@ -1,5 +1,9 @@
 """Compiled code gives CPython's orders, or hands over to it."""
 
+import platform
+from dataclasses import replace
+from functools import cache
+
 import numpy as np
 import pytest
 from hypothesis import HealthCheck, given, settings
@@ -7,6 +11,7 @@ from hypothesis import strategies as st
 
 from invevolve.cohort import Window
 from invevolve.forecast.regression import with_models
+from invevolve.native import machine_code
 from invevolve.native.values import Unsupported
 from invevolve.policy.inputs import inputs_for
 from invevolve.policy.policy import Policy
@@ -15,6 +20,7 @@ from invevolve.proposers.rendering import render
 from invevolve.simulation.compiled import CompiledPolicy
 from invevolve.simulation.interpreted import InterpretedPolicy
 from invevolve.simulation.setting import Setting, common_start
+from invevolve.terms import Terms
 from tests.cohorts import cohort_of, policy_source, promoted, replay
 
 SEEDED = settings(
@@ -141,6 +147,28 @@ def test_what_lanes_cannot_do_is_run_one_value_at_a_time(body):
     source = policy_source(f"{PREAMBLE}n = kwargs['nudge']\n{body}")
     assert not lanes_used(source, SHORT)
     assert not replay(source, SHORT, nudge=1.0).interpreted
+
+
+def test_lanes_keep_to_supply_terms_that_differ_by_sku():
+    terms = (
+        Terms(0, 1, 10, shelf_life=3, waste_cost=2, order_cost=4),
+        Terms(4, 1, 10, pack_size=6, min_order=10, max_order=30, order_days=(0, 3), shelf_life=9),
+    )
+    body = "return 35 + 3 * kwargs['nudge'] - on_hand_inventory - sum(pipeline_inventory)"
+    assert lanes_used(policy_source(body), replace(STORE, terms=terms))
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="names an x86 processor")
+def test_lanes_agree_on_a_processor_with_narrow_vectors(monkeypatch):
+    target, *_ = machine_code._host()
+    monkeypatch.setattr(machine_code, "_host", lambda: (target, "x86-64", ""))
+    monkeypatch.setattr(
+        machine_code, "_pairwise_sum", cache(machine_code._pairwise_sum.__wrapped__)
+    )
+    body = (
+        "x = np.sum(np.array(demand_history) * kwargs['nudge'] / 7)\nreturn int(x) % 11 or x / 99"
+    )
+    assert lanes_used(policy_source(body), SHORT)
 
 
 def test_one_failing_lane_does_not_fail_the_others():
