@@ -149,6 +149,18 @@ def test_what_lanes_cannot_do_is_run_one_value_at_a_time(body):
     assert not replay(source, SHORT, nudge=1.0).interpreted
 
 
+@pytest.mark.parametrize(
+    ("step", "count"),
+    [("if stock == {0}: return 9", 190), ("if stock > {0}:\n    if n > {0}: return 1", 40)],
+    ids=["deep", "doubling"],
+)
+def test_many_early_returns_still_compile_for_one_value_at_a_time(step, count):
+    steps = "\n".join(step.format(at) for at in range(count))
+    source = policy_source(f"{PREAMBLE}n = kwargs['nudge']\n{steps}\nreturn 7")
+    assert not lanes_used(source, SHORT)
+    assert not replay(source, SHORT, nudge=1.0).interpreted
+
+
 def test_lanes_keep_to_supply_terms_that_differ_by_sku():
     terms = (
         Terms(0, 1, 10, shelf_life=3, waste_cost=2, order_cost=4),

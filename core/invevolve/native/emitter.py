@@ -30,6 +30,8 @@ from invevolve.policy.vocabulary import MAX_STEPS
 
 ARENA_SIZE = 1 << 20
 _MAX_BLOCKS = 6000
+# An early return repeats the code after it in both arms, so a run of them doubles each time.
+_MAX_ARMS = 1000
 Variables = dict[str, Value]
 
 
@@ -50,6 +52,7 @@ class Emitter:
         self._bail = function.append_basic_block()
         self.wide = is_varying(function.return_value)
         self.active: ir.Value | None = None
+        self._arms = 0
         failed = lanes.constant_like(function.return_value, ir.Constant(F64, float("nan")))
         ir.IRBuilder(self._bail).ret(failed)
         self._used = self.build.alloca(I64)
@@ -82,6 +85,9 @@ class Emitter:
     @contextmanager
     def only_where(self, condition: ir.Value) -> Iterator[None]:
         """Every lane runs the code within, but a check counts only where `condition` holds."""
+        self._arms += 1
+        if self._arms > _MAX_ARMS:
+            raise Unsupported("so many places where lanes part ways")
         outer = self.active
         never = lanes.constant_like(condition, I1(False))
         self.active = condition if outer is None else self.build.select(outer, condition, never)

@@ -133,7 +133,7 @@ class _Kernels:
         if self._can_be_wide and (wide or set(self._built) == {True}):
             try:
                 return self.get(wide=True)
-            except Unsupported:
+            except (Unsupported, RecursionError):
                 self._can_be_wide = False
         return self.get(wide=False)
 
