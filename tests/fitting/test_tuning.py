@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from invevolve.fitting import bench as bench_module
-from invevolve.fitting.bench import Bench, FittedPolicy, fit_window
+from invevolve.fitting.bench import Bench, FittedPolicy, fit_window, outcome_of
 from invevolve.forecast.regression import fit_feature_model, with_models
 from invevolve.forecast.signals import signals_of
 from invevolve.policy.baselines import BASELINES
@@ -30,7 +30,7 @@ def test_the_fast_tuner_is_as_good_as_trying_every_pair():
     for level, cap in product(range(4, 42), range(1, 14)):
         lineup = [FittedPolicy(CAPPED, "user", {"level": level, "cap": cap})] * 3
         orders = bench.replay(lineup, setting.window, setting.opening).orders
-        best = np.minimum(best, bench.outcome(setting, orders).cost.sum(axis=1))
+        best = np.minimum(best, outcome_of(setting, orders).cost.sum(axis=1))
     np.testing.assert_allclose(tune(CAPPED).outcome.cost.sum(axis=1), best, rtol=0.005)
 
 

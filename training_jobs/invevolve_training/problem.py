@@ -10,7 +10,7 @@ from invevolve.cohort import Cohort, Window
 from invevolve.epoch.decision import Context, run_search
 from invevolve.epoch.settings import Seams, Settings, no_progress
 from invevolve.errors import InputError
-from invevolve.fitting.bench import Bench, FittedPolicy
+from invevolve.fitting.bench import Bench, FittedPolicy, outcome_of
 from invevolve.forecast.regression import with_models
 from invevolve.runner import LocalRunner
 from invevolve.seams import PolicyRunner, ProposalRequest, Proposals, Proposer
@@ -67,7 +67,7 @@ class Problem:
         for candidate in self.request.pool:
             fitted = FittedPolicy(candidate.proposal.source, "baseline", candidate.values)
             orders = bench.replay([fitted], setting.window, setting.opening).orders
-            outcome = bench.outcome(setting, orders)
+            outcome = outcome_of(setting, orders)
             costs.append(float(outcome.mean(outcome.cost, per_sku=False)[0]))
         return min(costs)
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from invevolve.errors import PolicyError
-from invevolve.fitting.bench import Bench, Tuning
+from invevolve.fitting.bench import Bench, Tuning, outcome_of
 from invevolve.policy.policy import Policy
 from invevolve.seams import PolicyRunner, Proposal
 from invevolve.search.pool import MAX_CANDIDATE_LINES
@@ -54,7 +54,7 @@ class Judge:
         if scoring == "unseen" and not replay.failures:
             bench, setting = Bench(problem.cohort, self._runner), problem.setting(scoring)
             replay = bench.replay(tuning.lineup(), setting.window, setting.opening)
-            outcome = bench.outcome(setting, replay.orders)
+            outcome = outcome_of(setting, replay.orders)
         if replay.failures:
             return Verdict(False, policy=policy.id, reason=replay.failures[0])
         cost, best = outcome.mean(outcome.cost, per_sku=False)[0], problem.baseline_cost(scoring)

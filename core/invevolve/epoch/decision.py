@@ -13,7 +13,7 @@ from invevolve.cohort import Window
 from invevolve.epoch.reference import BASELINE_POOL, fit_reference
 from invevolve.epoch.result import EpochRecord, SkuResult
 from invevolve.epoch.settings import Progress, Seams, Settings
-from invevolve.fitting.bench import Bench, FittedPolicy, fit_window, sample_rows
+from invevolve.fitting.bench import Bench, FittedPolicy, fit_window, outcome_of, sample_rows
 from invevolve.seams import Proposal
 from invevolve.search.loop import SearchResult, search
 from invevolve.search.pool import Pool
@@ -96,7 +96,7 @@ def run_search(
     bench = replace(bench, cohort=cohort)
     setting = Setting.warmed(cohort, cohort.rows, window)
     lineup, _ = fit_reference(bench, settings.reference, search_end)
-    reference = bench.outcome(setting, bench.replay(lineup, setting.window, setting.opening).orders)
+    reference = outcome_of(setting, bench.replay(lineup, setting.window, setting.opening).orders)
     # Under the cohort gate the margin was learnt on held-out days, which feedback may not reveal.
     margins = context.shift_margins(bench, window) if settings.gate.per_sku else np.zeros(1)
     fallbacks = [*BASELINE_POOL, *carried]
@@ -104,7 +104,7 @@ def run_search(
     contest = Contest(cohort, reference, settings.gate, margins, budget)
     if incumbents:
         orders = incumbent_orders(bench, incumbents, lineup, setting)
-        contest.enter(INCUMBENT, bench.outcome(setting, orders), fallback=True)
+        contest.enter(INCUMBENT, outcome_of(setting, orders), fallback=True)
     context.progress("Searching", 0, settings.rounds)
     return search(
         Pool(bench, contest),

@@ -12,7 +12,7 @@ from invevolve.cohort import Window
 from invevolve.epoch.calendar import MIN_FIT_DAYS
 from invevolve.epoch.reference import fit_reference
 from invevolve.epoch.result import EpochRecord
-from invevolve.fitting.bench import Bench, Lineup
+from invevolve.fitting.bench import Bench, Lineup, outcome_of
 from invevolve.simulation.setting import Setting, first_scored_days
 
 MIN_FORWARD_DAYS = 14
@@ -45,7 +45,7 @@ def _observe(record: EpochRecord, bench: Bench, source: str | None) -> tuple[Obs
 
     def replay(lineup: Lineup, days: Window) -> Outcome:
         setting = Setting.warmed(bench.cohort, bench.cohort.rows, days)
-        return bench.outcome(setting, bench.replay(lineup, setting.window, setting.opening).orders)
+        return outcome_of(setting, bench.replay(lineup, setting.window, setting.opening).orders)
 
     def cost(lineup: Lineup, days: Window) -> Floats:
         outcome = replay(lineup, days)

@@ -44,7 +44,7 @@ class Tuning:
 
     @cached_property
     def outcome(self) -> Outcome:
-        return _outcome(self.setting, self.replay.orders)
+        return outcome_of(self.setting, self.replay.orders)
 
     def total_costs(self) -> Floats:
         return total_costs(self.setting, self.replay.orders)
@@ -120,9 +120,6 @@ class Bench:
         (replay,) = self._run([trial(cohort.rows, setting.window, setting.opening)])
         return Tuning(proposal, replay, setting)
 
-    def outcome(self, setting: Setting, orders: Floats) -> Outcome:
-        return _outcome(setting, orders)
-
     def replay(self, lineup: Lineup, window: Window, opening: Stock) -> Replay:
         """Each SKU's orders under its own policy. Failures are keyed by the cohort's row."""
         groups = defaultdict(list)
@@ -151,7 +148,7 @@ class Bench:
         ]
 
 
-def _outcome(setting: Setting, orders: Floats) -> Outcome:
+def outcome_of(setting: Setting, orders: Floats) -> Outcome:
     assert setting.scored_from is not None
     ledger = account(setting.cohort, setting.rows, setting.window, setting.opening, orders)
     return Outcome.of(ledger, setting.scored_from - setting.window.start)

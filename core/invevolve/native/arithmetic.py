@@ -151,10 +151,8 @@ def _divide_ints(emitter: Emitter, a: ir.Value, b: ir.Value) -> tuple[ir.Value, 
 def _divide_floats(emitter: Emitter, a: ir.Value, b: ir.Value) -> tuple[ir.Value, ir.Value]:
     """Python takes the quotient from the exact remainder, which is why 1 // 0.1 is 9."""
     build = emitter.build
-    remainder, zero = (
-        finite(emitter, build.frem(a, b)).code,
-        constant_like(a, ir.Constant(F64, 0.0)),
-    )
+    remainder = finite(emitter, build.frem(a, b)).code
+    zero = constant_like(a, ir.Constant(F64, 0.0))
     opposed = build.xor(*(build.fcmp_ordered("<", side, zero) for side in (remainder, b)))
     adjust = build.and_(opposed, build.fcmp_ordered("!=", remainder, zero))
     quotient = build.fsub(build.fdiv(build.fsub(a, remainder), b), build.uitofp(adjust, a.type))

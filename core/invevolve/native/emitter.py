@@ -171,8 +171,8 @@ class Emitter:
         if value.kind < kind and value.constant is not None:
             code = ir.Constant(TYPES[kind], (float if kind == Kind.FLOAT else int)(value.constant))
         elif value.kind < kind:
-            widen = {Kind.INT: self.build.zext, Kind.FLOAT: self.build.uitofp}[kind]
-            widen = widen if value.kind == Kind.BOOL else self.build.sitofp
+            from_bool = self.build.zext if kind == Kind.INT else self.build.uitofp
+            widen = from_bool if value.kind == Kind.BOOL else self.build.sitofp
             code = widen(code, shaped(TYPES[kind], value.varying))
         return lanes.spread(self.build, code) if varying else code
 

@@ -11,17 +11,12 @@ import numpy as np
 from invevolve.arrays import Floats, Ints
 from invevolve.cohort import Cohort
 from invevolve.native.kernel import Kernel
-from invevolve.native.values import (
-    Kind,
-    Unsupported,
-)
+from invevolve.native.values import Kind, Unsupported
 from invevolve.policy.inputs import Input
 from invevolve.policy.policy import Policy
 from invevolve.simulation.day_loop import Common, common_terms
 from invevolve.simulation.policy_kernel import Slot, policy_kernel
-from invevolve.simulation.setting import (
-    Setting,
-)
+from invevolve.simulation.setting import Setting
 
 _NO_BOOK = np.empty((1, 0))
 

@@ -22,11 +22,7 @@ from invevolve.native.values import (
     whole,
 )
 from invevolve.simulation import dynamics
-from invevolve.simulation.setting import (
-    DAY_COLUMNS,
-    TERM_COLUMNS,
-    WHOLE_TERMS,
-)
+from invevolve.simulation.setting import DAY_COLUMNS, TERM_COLUMNS, WHOLE_TERMS
 
 Common = tuple[tuple[str, float], ...]
 """Terms that every SKU shares. As constants, they remove steps from each day."""

@@ -11,22 +11,13 @@ from invevolve.native import arithmetic, lanes, series
 from invevolve.native.kernel import Kernel, Tables
 from invevolve.native.statements import mutated_names
 from invevolve.native.translator import Translator
-from invevolve.native.values import (
-    Kind,
-    Number,
-    Series,
-    Value,
-    number,
-    whole,
-)
+from invevolve.native.values import Kind, Number, Series, Value, number, whole
 from invevolve.policy.inputs import Shape
 from invevolve.policy.policy import Policy
 from invevolve.policy.validation import entry_of
 from invevolve.policy.vocabulary import ENTRY
 from invevolve.simulation.day_loop import Common, DayLoop
-from invevolve.simulation.setting import (
-    MAX_ORDER,
-)
+from invevolve.simulation.setting import MAX_ORDER
 
 
 @dataclass(frozen=True)
