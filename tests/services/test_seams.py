@@ -36,6 +36,13 @@ from tests.llm.searches import POLICY, request_for
 from tests.services import samples
 
 DAYS = Window(0, 200)
+# Within the validator's limits for one order, and hours of work over a whole trial.
+ENDLESS = f"""{SIGNATURE}
+    total = on_hand_inventory
+    for turn in range(10_000):
+        total = np.sum(np.sqrt(np.arange(90_000) + total % 7 + turn))
+    return total % 7
+"""
 
 
 @pytest.fixture(scope="module")
@@ -153,10 +160,10 @@ def test_orders_on_different_cohorts_do_not_mix(sandbox, cohort):
 
 
 def test_a_policy_that_overruns_is_stopped_and_counted(listen, cohort):
-    runner = RemoteRunner(Replicas(listen(Sandbox(Limits(seconds=0.01))), SandboxServiceStub))
+    runner = RemoteRunner(Replicas(listen(Sandbox(Limits(seconds=0.2))), SandboxServiceStub))
     counted = REGISTRY.get_sample_value("invevolve_sandbox_kills_total", {"reason": "time"})
-    (replay,) = runner.run(cohort, [trial(POLICY, cohort, fit=DAYS, tuner="optuna")])
-    assert "limit of 0.0" in replay.failures[0]
+    (replay,) = runner.run(cohort, [trial(ENDLESS, cohort)])
+    assert "time limit of 0.2 s" in replay.failures[0]
     assert REGISTRY.get_sample_value("invevolve_sandbox_kills_total", {"reason": "time"}) > counted
 
 

@@ -67,7 +67,7 @@ class Session:
         deadline = time.monotonic() + limits.seconds
         next_check = time.monotonic() + _CHECK_SECONDS
         while self._status is None and not self._stopped:
-            ready = dict(events.poll(1000 * _CHECK_SECONDS))
+            ready = dict(events.poll(1000 * max(0, min(deadline, next_check) - time.monotonic())))
             for descriptor, event in ready.items():
                 if not event & select.POLLIN:
                     events.unregister(descriptor)
