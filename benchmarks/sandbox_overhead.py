@@ -1,10 +1,10 @@
 """What the sandbox adds to evaluating a cohort, on the Complete Journey sales.
 
 First, whole epochs run in turn in this process's runner and in the sandbox, each from a fresh
-process. The exit status is 1 if the sandbox adds more than 15% to their median time.
+process. The sandbox works on several candidates at once, which hides some of its cost. So a last
+epoch makes each runner call in both, one at a time, and checks that the orders match.
 
-The sandbox works on several candidates at once, which hides some of its cost. So a last epoch makes
-each runner call in both, one at a time, and checks that the orders match.
+The exit status is 1 if the sandbox adds more than 15% by either measure.
 """
 
 import argparse
@@ -105,7 +105,7 @@ def main() -> int:
         print(
             f"{phase:<26}{calls:>6}{local:>10.2f} s{confined:>8.2f} s{confined / local - 1:>8.1%}"
         )
-    return int(isolated > (1 + TARGET) * plain)
+    return int(max(isolated / plain, total["sandbox"] / total["local"]) > 1 + TARGET)
 
 
 if __name__ == "__main__":
