@@ -5,13 +5,15 @@ import math
 import pickle
 import signal
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field, replace
 from typing import Self
 
 from invevolve.cohort import Cohort
 from invevolve.policy.baselines import BASELINES
 from invevolve.seams import Replay, Trial
+from invevolve.threads import thread_count
 from invevolve_sandbox.channel import Channel, ChannelError, OversizedError
 from invevolve_sandbox.isolation import Isolation, detect_isolation
 from invevolve_sandbox.limits import Limits
@@ -51,7 +53,8 @@ class SandboxRunner:
         self.limits = limits or Limits()
         self.isolation = (isolation or detect_isolation()).require(allow_unisolated)
         self._engine = engine
-        self._lock = threading.Lock()
+        self._calls_under_way = 0
+        self._lock, self._counting = threading.Lock(), threading.Lock()
         self._idle: list[_Host] = []
         self._closed = False
         self._worker = self._start_worker()  # warms up while the caller gets ready
@@ -78,10 +81,21 @@ class SandboxRunner:
         for position, trial in enumerate(trials):
             positions.setdefault(_process_key(trial.source), []).append(position)
         replays: dict[int, Replay] = {}
-        for group in positions.values():
-            results = self._run_candidate(cohort, [trials[position] for position in group])
-            replays.update(zip(group, results, strict=True))
+        with self._counted():
+            for group in positions.values():
+                results = self._run_candidate(cohort, [trials[position] for position in group])
+                replays.update(zip(group, results, strict=True))
         return [replays[position] for position in range(len(trials))]
+
+    @contextmanager
+    def _counted(self) -> Iterator[None]:
+        with self._counting:
+            self._calls_under_way += 1
+        try:
+            yield
+        finally:
+            with self._counting:
+                self._calls_under_way -= 1
 
     def _run_candidate(self, cohort: Cohort, trials: list[Trial]) -> list[Replay]:
         limits, source = self._limits_for(trials), trials[0].source
@@ -90,7 +104,8 @@ class SandboxRunner:
             try:
                 host = self._take_host(cohort, source)
                 host.served.add(hash(source))
-                replays = _exchange(host.channel, trials, limits)
+                core_to_spare = self.overlaps(cohort) and self._calls_under_way < thread_count()
+                replays = _exchange(host.channel, trials, limits, core_to_spare)
                 self._keep(host)
                 host = None
                 return replays
@@ -145,12 +160,15 @@ def _process_key(source: str) -> str:
     return hashlib.sha256(source.encode(errors="surrogatepass")).hexdigest()
 
 
-def _exchange(host: Channel, trials: list[Trial], limits: Limits) -> list[Replay]:
+def _exchange(
+    host: Channel, trials: list[Trial], limits: Limits, core_to_spare: bool
+) -> list[Replay]:
     patience = limits.seconds + _GRACE_SECONDS
     host.socket.settimeout(patience)
     candidate = _process_key(trials[0].source)
     tuners = sorted({trial.tuner for trial in trials})
-    host.send({"candidate": candidate, "limits": asdict(limits), "tuners": tuners})
+    request = {"candidate": candidate, "limits": asdict(limits), "tuners": tuners}
+    host.send({**request, "core_to_spare": core_to_spare})
     replays, fault = None, ""
     with host.accept_channel() as link:
         link.socket.settimeout(patience)

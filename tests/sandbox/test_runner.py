@@ -67,6 +67,14 @@ def test_nothing_is_carried_from_one_candidate_to_the_next(unchecked):
     assert replays[1].orders[0, 0] == np.pi + COHORT.history.demand.sum()
 
 
+@pytest.mark.parametrize(("cores", "settled"), [("1", 0), ("2", 1)])
+def test_the_next_process_warms_up_only_on_a_spare_core(monkeypatch, cores, settled):
+    monkeypatch.setenv("INVEVOLVE_THREADS", cores)
+    with SandboxRunner(engine=UNCHECKED) as runner:
+        assert order_of(runner, "order = settled") == 0  # nothing was forked ahead for the first
+        assert order_of(runner, "order = +settled") == settled
+
+
 def test_a_candidates_process_is_frozen_between_its_calls_and_few_are_kept():
     before, source = descendants(), "import os; order = os.getpid()"
     isolation = detect_isolation()

@@ -8,13 +8,18 @@ from invevolve.seams import Replay
 class UncheckedRunner:
     """Orders whatever the source leaves in `order`."""
 
+    settled = False
+
     def prepare(self, cohort, tuners):
         pass
+
+    def settle(self, cohort):
+        self.settled = True
 
     def run(self, cohort, trials):
         replays = []
         for trial in trials:
-            names = {"order": 1.0, "cohort": cohort}
+            names = {"order": 1.0, "cohort": cohort, "settled": self.settled}
             exec(trial.source, names)
             orders = np.full((len(trial.rows), trial.window.days), float(names["order"]))
             replays.append(names.get("replay") or Replay(orders, {}))

@@ -28,6 +28,9 @@ class Engine(PolicyRunner, Protocol):
     def prepare(self, cohort: Cohort, tuners: list[Tuner]) -> None:
         """Called in the host before a fork, to cache what every candidate will need."""
 
+    def settle(self, cohort: Cohort) -> None:
+        """Called in a process that was forked ahead, if there is a core to spare."""
+
 
 @dataclass(frozen=True)
 class _Cell:
@@ -66,7 +69,7 @@ class Host:
         caller.send_descriptor(cell.link.fileno())
         # The candidate has its link, so these chores do not hold it up.
         if self._spare is None and self._supervisor.jail.single_process:
-            self._spare = self._fork(limits)
+            self._spare = self._fork(limits, settles=request["core_to_spare"])
         while len(self._kept) > _KEPT:
             self._kept.pop(next(iter(self._kept))).close()
         running = cell.session.watch()
@@ -90,10 +93,10 @@ class Host:
             cell.close()
         return self._fork(limits)
 
-    def _fork(self, limits: Limits) -> _Cell:
+    def _fork(self, limits: Limits, settles: bool = False) -> _Cell:
         near, far = Channel.pair()
         with far:
-            work = partial(_serve_candidate, far, self._engine, self._cohort, limits)
+            work = partial(_serve_candidate, far, self._engine, self._cohort, limits, settles)
             return _Cell(self._supervisor.start(work, limits, [far.fileno()]), near, limits)
 
     def _is_reusable(self, cell: _Cell) -> bool:
@@ -109,7 +112,11 @@ class Host:
         )
 
 
-def _serve_candidate(link: Channel, engine: Engine, cohort: Cohort, limits: Limits) -> NoReturn:
+def _serve_candidate(
+    link: Channel, engine: Engine, cohort: Cohort, limits: Limits, settles: bool
+) -> NoReturn:
+    if settles:
+        engine.settle(cohort)
     while True:
         trials = pickle.loads(link.receive_bytes())
         try:

@@ -25,14 +25,20 @@ SHARED_PARAMS = {{"z": (0.0, 2.0)}}
 
 class WarmRunner(LocalRunner):
     def __init__(self) -> None:
-        # One trial on made-up sales does every late import and starts LLVM.
-        demand = np.arange(80.0).reshape(2, 40) % 7
-        history = SalesHistory(("a", "b"), date(2000, 1, 1), demand, demand >= 0)
-        cohort, days = Cohort(history, (Terms(1, 1, 10),) * 2), Window(0, 40)
-        self.run(cohort, [Trial(_REHEARSAL, cohort.rows, days, empty_stock(2), fit=days)])
+        self._rehearse(_REHEARSAL)  # which does every late import and starts LLVM
 
     def prepare(self, cohort: Cohort, tuners: list[Tuner]) -> None:
         signals = signals_of(cohort)
         _ = signals.moments, signals.forecasts, cohort.horizons, cohort.history.first_day
         if "optuna" in tuners:
             import_module("optuna")
+
+    def settle(self, cohort: Cohort) -> None:
+        """Take most of a new process's page faults, which would slow its candidate by half."""
+        self._rehearse(f"{_REHEARSAL}# New text, so that it is compiled again.")
+
+    def _rehearse(self, source: str) -> None:
+        demand = np.arange(80.0).reshape(2, 40) % 7
+        history = SalesHistory(("a", "b"), date(2000, 1, 1), demand, demand >= 0)
+        cohort, days = Cohort(history, (Terms(1, 1, 10),) * 2), Window(0, 40)
+        self.run(cohort, [Trial(source, cohort.rows, days, empty_stock(2), fit=days)])
