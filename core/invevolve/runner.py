@@ -8,11 +8,14 @@ import numpy as np
 from invevolve.cohort import Cohort
 from invevolve.errors import PolicyError
 from invevolve.fitting.fit import fit
+from invevolve.fitting.shards import can_be_split, joined, split
 from invevolve.policy.policy import Policy
 from invevolve.seams import Replay, Trial
 from invevolve.simulation.engine import Engine
 from invevolve.simulation.setting import Setting
-from invevolve.threads import WORTH_SHARING, thread_count
+from invevolve.threads import WORTH_SHARING, side_by_side, tasks_at_once, thread_count
+
+_SMALLEST_SHARD = 2000
 
 
 class LocalRunner:
@@ -44,12 +47,17 @@ def _run(cohort: Cohort, trial: Trial, pool: Executor) -> Replay:
     }
     wide = bool(free) and trial.tuner == "fast"
     # The columns are put in one order however they arrive, so that the policy compiles once.
-    engine = Engine(policy, cohort, dict(sorted(is_whole.items())), pool, wide)
-    values = fit(engine, trial, cohort, free) if free else given
-    table = np.reshape([values[name] for name in sorted(values)], (len(values), count)).T
-    orders, failures = engine.orders(
-        Setting(cohort, trial.rows, trial.window, trial.opening), table
-    )
-    return Replay(
-        orders, {n: np.array(values[n]) for n in sorted(values)}, failures, engine.interpreted
-    )
+    columns = dict(sorted(is_whole.items()))
+
+    def replay(shard: Trial) -> Replay:
+        engine = Engine(policy, cohort, columns, pool, wide)
+        values = fit(engine, shard, cohort, free) if free else given
+        table = np.reshape([values[n] for n in columns], (len(columns), len(shard.rows))).T
+        setting = Setting(cohort, shard.rows, shard.window, shard.opening)
+        orders, failures = engine.orders(setting, table)
+        found = {name: np.array(values[name]) for name in columns}
+        return Replay(orders, found, failures, engine.interpreted)
+
+    # Between calls of machine code a tuner uses one core, so several tuners keep more of them busy.
+    shards = min(count // _SMALLEST_SHARD, tasks_at_once()) if wide and can_be_split(trial) else 1
+    return joined(list(side_by_side(replay, split(trial, shards)))) if shards > 1 else replay(trial)

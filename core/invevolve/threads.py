@@ -23,6 +23,11 @@ def thread_count() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def tasks_at_once() -> int:
+    """How many tasks of `side_by_side` could each have a core, if it were called from here."""
+    return 1 if _inside_a_task.get() else min(thread_count(), _MOST_TASKS)
+
+
 def side_by_side(task: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
     """Like `map`, with several tasks under way at once. Results and errors come in order.
 
@@ -32,7 +37,7 @@ def side_by_side(task: Callable[[Item], Result], items: Iterable[Item]) -> Itera
     [2, 1]
     """
     waiting = [(item, Future[Result]()) for item in items]
-    if thread_count() == 1 or len(waiting) == 1 or _inside_a_task.get():
+    if tasks_at_once() == 1 or len(waiting) == 1:
         yield from (task(item) for item, _ in waiting)
         return
     untaken = iter(waiting)

@@ -1,9 +1,12 @@
 from dataclasses import replace
 from itertools import product
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 
+from invevolve import runner as runner_module
+from invevolve.cohort import Window
 from invevolve.fitting import bench as bench_module
 from invevolve.fitting.bench import Bench, FittedPolicy, fit_window, outcome_of
 from invevolve.forecast.regression import fit_feature_model, with_models
@@ -12,8 +15,9 @@ from invevolve.policy.baselines import BASELINES
 from invevolve.proposers.recipe import SEEDS
 from invevolve.proposers.rendering import render
 from invevolve.runner import LocalRunner
-from invevolve.seams import Proposal, Replay
+from invevolve.seams import Proposal, Replay, Trial
 from invevolve.simulation.setting import Setting
+from invevolve.simulation.stock import Stock
 from tests.cohorts import cohort_of, policy_source, promoted
 
 STEADY = cohort_of(np.random.default_rng(0).poisson([[2], [5], [9]], (3, 300)))
@@ -50,6 +54,26 @@ def test_shared_and_per_sku_parameters_are_tuned_together():
 def test_a_sku_is_tuned_alike_alone_and_in_company():
     alone = tune(CAPPED, STEADY.select(np.array([1]))).fitted(0)
     assert alone == tune(CAPPED).fitted(1)
+
+
+def test_a_trial_split_over_cores_gives_the_same_replay(monkeypatch):
+    demand = np.random.default_rng(0).poisson(5, (7, 80))
+    demand[3, 70] = 99
+    top = "PARAMS = {'level': (0.0, 1.5, 'position'), 'gain': (0.2, 1.0)}"
+    body = """
+        gap = kwargs['level'] - on_hand_inventory - sum(pipeline_inventory)
+        return kwargs['gain'] * gap + 0 / (sum(demand_history[-1:]) - 99)
+    """
+    cohort, rows, stock = cohort_of(demand), np.arange(7)[::-1], Stock(np.arange(7.0), np.eye(7))
+    given = {"values": {"gain": np.linspace(0.5, 1, 7)}, "hints": {"level": np.array([12.0])}}
+    trial = Trial(policy_source(body, top), rows, Window(60, 80), stock, Window(0, 60), **given)
+    (whole,) = LocalRunner().run(cohort, [trial])
+    monkeypatch.setenv("INVEVOLVE_THREADS", "4")
+    monkeypatch.setattr(runner_module, "_SMALLEST_SHARD", 1)
+    monkeypatch.setattr(runner_module, "joined", spy := Mock(wraps=runner_module.joined))
+    (pieced,) = LocalRunner().run(cohort, [trial])
+    assert len(spy.call_args.args[0]) == 4 and list(whole.failures) == [3]
+    np.testing.assert_equal(vars(pieced), vars(whole))
 
 
 def test_an_interpreted_policy_is_tuned_too():

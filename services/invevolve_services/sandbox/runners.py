@@ -5,17 +5,14 @@ import threading
 from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
-from dataclasses import replace
 from typing import Any
 from weakref import WeakKeyDictionary
 
 import grpc
-import numpy as np
 
-from invevolve.arrays import Ints
 from invevolve.cohort import Cohort
-from invevolve.errors import InputError, PolicyError
-from invevolve.policy.policy import Policy
+from invevolve.errors import InputError
+from invevolve.fitting.shards import can_be_split, joined, split
 from invevolve.seams import Replay, Trial
 from invevolve_services.rpc.replicas import Replicas
 from invevolve_services.v1 import cohort_pb2
@@ -51,16 +48,15 @@ class RemoteRunner:
             for trial, parts in zip(trials, shards, strict=True)
         ]
 
-    def _shards(self, trial: Trial) -> list[Ints]:
+    def _shards(self, trial: Trial) -> list[Trial]:
         count = len(trial.rows) // self._smallest_shard
-        count = min(count, self._sandbox.count()) if count > 1 and _can_be_split(trial) else 1
-        return np.array_split(np.arange(len(trial.rows)), max(count, 1))
+        count = min(count, self._sandbox.count()) if count > 1 and can_be_split(trial) else 1
+        return split(trial, count) if count > 1 else [trial]
 
-    def _run_sharded(self, cohort: Cohort, trial: Trial, shards: list[Ints]) -> Replay:
+    def _run_sharded(self, cohort: Cohort, trial: Trial, shards: list[Trial]) -> Replay:
         with ThreadPoolExecutor(len(shards)) as pool:
             futures = [
-                pool.submit(copy_context().run, self._send, cohort, [_part(trial, places)])
-                for places in shards
+                pool.submit(copy_context().run, self._send, cohort, [shard]) for shard in shards
             ]
             return _joined(trial, shards, [future.result()[0] for future in futures])
 
@@ -106,7 +102,7 @@ class RemoteOrderRunner:
 
 
 def _messages(trials: Sequence[Trial]) -> list[pb.Trial]:
-    return [encode(_part(trial, np.arange(len(trial.rows))), pb.Trial()) for trial in trials]
+    return [encode(split(trial, 1)[0], pb.Trial()) for trial in trials]
 
 
 def _replays(messages: Iterable[pb.Replay], trials: Sequence[Trial]) -> list[Replay]:
@@ -119,45 +115,13 @@ def _replays(messages: Iterable[pb.Replay], trials: Sequence[Trial]) -> list[Rep
     return [Replay.failed(trial, "the sandbox's reply is malformed") for trial in trials]
 
 
-def _can_be_split(trial: Trial) -> bool:
-    """A replay alone is quicker than the sending; and a shared parameter needs every row."""
-    try:
-        parameters = Policy.parse(trial.source).parameters
-    except PolicyError:
-        return False
-    free = [parameter for parameter in parameters if parameter.name not in trial.values]
-    return trial.fit is not None and bool(free) and not any(p.shared for p in free)
-
-
-def _part(trial: Trial, places: Ints) -> Trial:
-    def pick(columns: Any) -> dict[str, Any]:
-        return {n: np.broadcast_to(v, len(trial.rows))[places] for n, v in columns.items()}
-
-    return replace(
-        trial,
-        rows=trial.rows[places],
-        opening=trial.opening.select(places),
-        values=pick(trial.values),
-        hints=pick(trial.hints),
-    )
-
-
-def _joined(trial: Trial, shards: list[Ints], replays: list[Replay]) -> Replay:
+def _joined(trial: Trial, shards: list[Trial], replays: list[Replay]) -> Replay:
     names = max((list(replay.values) for replay in replays), key=len)
-    for places, replay in zip(shards, replays, strict=True):
+    for shard, replay in zip(shards, replays, strict=True):
         shapes = {name: column.shape for name, column in replay.values.items()}
-        whole = replay.orders.shape == (len(places), trial.window.days)
-        if not whole or shapes != dict.fromkeys(names, places.shape):
+        whole = replay.orders.shape == (len(shard.rows), trial.window.days)
+        if not whole or shapes != dict.fromkeys(names, shard.rows.shape):
             # A shard that was stopped has no numbers; unsharded, the whole trial would fail.
             reason = next(iter(replay.failures.values()), "the sandbox's reply is malformed")
             return Replay.failed(trial, reason)
-    return Replay(
-        np.vstack([replay.orders for replay in replays]),
-        {name: np.concatenate([replay.values[name] for replay in replays]) for name in names},
-        {
-            int(places[0]) + at: reason
-            for places, replay in zip(shards, replays, strict=True)
-            for at, reason in replay.failures.items()
-        },
-        next((replay.interpreted for replay in replays if replay.interpreted), ""),
-    )
+    return joined(replays)
