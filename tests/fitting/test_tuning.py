@@ -9,6 +9,7 @@ from invevolve import runner as runner_module
 from invevolve.cohort import Window
 from invevolve.fitting import bench as bench_module
 from invevolve.fitting.bench import Bench, FittedPolicy, fit_window, outcome_of
+from invevolve.forecast import signals as signals_module
 from invevolve.forecast.regression import fit_feature_model, with_models
 from invevolve.forecast.signals import signals_of
 from invevolve.policy.baselines import BASELINES
@@ -136,3 +137,12 @@ def test_running_statistics_use_earlier_days_only():
     for name in before:
         np.testing.assert_array_equal(before[name][:, :101], after[name][:, :101])
         assert (before[name][:, 101] != after[name][:, 101]).all()
+
+
+def test_forecasts_are_the_same_when_worked_out_in_blocks(monkeypatch):
+    cohort = promoted(skus=5)
+    terms = tuple(replace(cohort.terms[0], lead_time=days) for days in (0, 1, 2, 20, 3))
+    cohort = with_models(replace(cohort, terms=terms))
+    whole = signals_module.Signals(cohort).forecasts
+    monkeypatch.setattr(signals_module, "_BLOCK", 1)
+    np.testing.assert_equal(vars(signals_module.Signals(cohort).forecasts), vars(whole))

@@ -22,6 +22,8 @@ FORECAST_LEVEL = "level_medium"
 DISPERSION_HALF_LIFE = 56.0
 MAX_LOG_EFFECT = 3.0
 FLOOR = 1e-9
+# SKU-days worked on together: few enough that their tables stay in the processor's cache.
+_BLOCK = 400_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,22 +52,16 @@ class Signals:
     @cached_property
     def forecasts(self) -> Forecasts:
         cohort = self._cohort
-        models = list(cohort.models)
-        if not models or models[0].day > 0:
-            models.insert(0, FeatureModel(0, np.ones((len(cohort.skus), 7)), {}))
-        daily = {
-            n: np.empty((len(cohort.skus), cohort.days + 1)) for n in [*HALF_LIVES, "dispersion"]
-        }
-        offsets, pieces, width = np.empty((1, cohort.days + 1)), [], 0
-        edges = pairwise([*(model.day for model in models), cohort.days + 1])
-        for model, (start, stop) in zip(models, edges, strict=True):
-            multipliers = multipliers_of(cohort, model, stop + cohort.horizon)
-            for name, table in _levels(cohort, multipliers[:, : stop - 1]).items():
-                daily[name][:, start:stop] = table[:, start:]
-            offsets[0, start:stop] = width + np.arange(stop - start)
-            pieces.append(multipliers[:, start:].copy())
-            width += pieces[-1].shape[1]
-        return Forecasts(daily, np.ascontiguousarray(np.hstack(pieces)), offsets)
+        count, horizon = min(cohort.history.demand.size // _BLOCK, len(cohort.skus)), cohort.horizon
+        if count < 2:
+            return _forecasts_of(cohort, horizon)
+        parts = map(cohort.select, np.array_split(cohort.rows, count))
+        blocks = [_forecasts_of(part, horizon) for part in parts]
+        return Forecasts(
+            {name: np.vstack([block.daily[name] for block in blocks]) for name in blocks[0].daily},
+            np.vstack([block.multipliers for block in blocks]),
+            blocks[0].offsets,
+        )
 
 
 _cache: WeakKeyDictionary[Cohort, Signals] = WeakKeyDictionary()
@@ -87,6 +83,23 @@ def multipliers_of(cohort: Cohort, model: FeatureModel, stop: int) -> Floats:
         total += effect.slope[:, None] * (values - effect.centre[:, None])
     lift = np.exp(np.clip(total, -MAX_LOG_EFFECT, MAX_LOG_EFFECT))
     return model.weekday[:, weekdays(cohort, stop)] * lift
+
+
+def _forecasts_of(cohort: Cohort, horizon: int) -> Forecasts:
+    models = list(cohort.models)
+    if not models or models[0].day > 0:
+        models.insert(0, FeatureModel(0, np.ones((len(cohort.skus), 7)), {}))
+    daily = {n: np.empty((len(cohort.skus), cohort.days + 1)) for n in [*HALF_LIVES, "dispersion"]}
+    offsets, pieces, width = np.empty((1, cohort.days + 1)), [], 0
+    edges = pairwise([*(model.day for model in models), cohort.days + 1])
+    for model, (start, stop) in zip(models, edges, strict=True):
+        multipliers = multipliers_of(cohort, model, stop + horizon)
+        for name, table in _levels(cohort, multipliers[:, : stop - 1]).items():
+            daily[name][:, start:stop] = table[:, start:]
+        offsets[0, start:stop] = width + np.arange(stop - start)
+        pieces.append(multipliers[:, start:].copy())
+        width += pieces[-1].shape[1]
+    return Forecasts(daily, np.ascontiguousarray(np.hstack(pieces)), offsets)
 
 
 def _levels(cohort: Cohort, multipliers: Floats) -> dict[str, Floats]:
