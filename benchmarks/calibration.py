@@ -16,17 +16,17 @@ import numpy as np
 from scipy import signal, stats
 
 from invevolve.arrays import Floats
-from invevolve.certification.certifier import LocalCertifier
-from invevolve.certification.evidence import Entry, Evidence, Gate
-from invevolve.certification.rollback import CHECK_EVERY, is_losing
 from invevolve.cohort import Cohort, Window
-from invevolve.data.history import SalesHistory
+from invevolve.cohort.history import SalesHistory
+from invevolve.cohort.terms import Terms
+from invevolve.gate.certifier import LocalCertifier
+from invevolve.gate.evidence import Entry, Evidence, Gate
+from invevolve.gate.rollback import CHECK_EVERY, is_losing
 from invevolve.policy.baselines import BASELINES
-from invevolve.runner import LocalRunner
+from invevolve.replay.runner import LocalRunner
+from invevolve.replay.simulation.accounting import Ledger, account
+from invevolve.replay.simulation.scenario import Scenario
 from invevolve.seams import Trial
-from invevolve.simulation.accounting import Ledger, account
-from invevolve.simulation.setting import Setting
-from invevolve.terms import Terms
 
 LEAD_IN = 40
 TERMS = Terms(lead_time=5, holding_cost=1, lost_sale_cost=10)
@@ -71,8 +71,8 @@ def cohort_of(demand: Floats, terms: Terms = TERMS) -> Cohort:
     return Cohort(history, (terms,) * len(table))
 
 
-def replay(cohort: Cohort, level: int) -> tuple[Setting, Ledger]:
-    setting = Setting.warmed(cohort, cohort.rows, Window(LEAD_IN, cohort.days))
+def replay(cohort: Cohort, level: int) -> tuple[Scenario, Ledger]:
+    setting = Scenario.warmed(cohort, cohort.rows, Window(LEAD_IN, cohort.days))
     where = cohort.rows, setting.window, setting.opening
     trial = Trial(BASELINES["base-stock"], *where, values={"level": np.array([float(level)])})
     return setting, account(cohort, *where, LocalRunner().run(cohort, [trial])[0].orders)

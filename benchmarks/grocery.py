@@ -3,8 +3,7 @@
 from typing import Any
 
 from invevolve.cohort import Cohort
-from invevolve.data import complete_journey
-from invevolve.tables import read_sales
+from invevolve.tables import complete_journey, read_sales
 
 COSTS = {"lead_time": 5, "holding_cost": 1, "lost_sale_cost": 10}
 PLANS = ("is_in_mailer", "is_on_display")

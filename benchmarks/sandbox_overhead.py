@@ -21,11 +21,11 @@ import numpy as np
 from benchmarks.fresh import in_a_fresh_process
 from benchmarks.grocery import grocery_cohort
 from invevolve.cohort import Cohort
+from invevolve.cohort.terms import Terms
 from invevolve.epoch.run import run_epoch
 from invevolve.epoch.settings import Seams, Settings
-from invevolve.runner import LocalRunner
+from invevolve.replay.runner import LocalRunner
 from invevolve.seams import PolicyRunner, Replay, Trial
-from invevolve.terms import Terms
 from invevolve_sandbox import Isolation, SandboxRunner, detect_isolation
 
 TARGET = 0.15

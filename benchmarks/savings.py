@@ -8,11 +8,11 @@ import time
 from datetime import date
 
 from benchmarks.grocery import grocery_cohort
-from invevolve.certification.evidence import Gate
-from invevolve.epoch.backtest import run_backtest, saving_of
+from invevolve.deployment.backtest import run_backtest, saving_of
 from invevolve.epoch.reference import NAMED_REFERENCES
 from invevolve.epoch.settings import Seams, Settings
-from invevolve.proposers.recipe import SEEDS
+from invevolve.gate.evidence import Gate
+from invevolve.search.proposers.recipe import SEEDS
 
 VARIANTS = {
     "cohort": (Settings(), {}),

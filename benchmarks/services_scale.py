@@ -18,12 +18,11 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from invevolve.data import complete_journey
-from invevolve.data.history import SalesHistory
+from invevolve.cohort.history import SalesHistory
 from invevolve.epoch.run import run_epoch
 from invevolve.epoch.settings import Seams, Settings
 from invevolve.jobs import build_cohort
-from invevolve.tables import StockLine, read_sales
+from invevolve.tables import StockLine, complete_journey, read_sales
 from invevolve_services.client import Client
 from invevolve_services.scheduler.views import summarise
 from tests.services.fleet import Fleet, eventually
@@ -47,7 +46,9 @@ def catalogue(count: int) -> SalesHistory:
 
 def in_process(sales: SalesHistory, rounds: int) -> tuple[float, float, float]:
     started, used = time.perf_counter(), time.process_time()
-    epoch = run_epoch(build_cohort(sales, TERMS, KNOWN_AHEAD), Settings(rounds), Seams())
+    epoch = run_epoch(
+        build_cohort(sales, TERMS | {"known_ahead": KNOWN_AHEAD}), Settings(rounds), Seams()
+    )
     seconds, cpu_seconds = time.perf_counter() - started, time.process_time() - used
     return seconds, cpu_seconds, summarise(epoch.result)["saving"]
 

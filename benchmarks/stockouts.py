@@ -12,14 +12,14 @@ import numpy as np
 
 from invevolve.arrays import Floats
 from invevolve.cohort import Cohort, Window
-from invevolve.data.history import SalesHistory
-from invevolve.epoch.deployment import Deployment
+from invevolve.cohort.history import SalesHistory
+from invevolve.cohort.terms import Terms
+from invevolve.deployment.deployment import Deployment
 from invevolve.epoch.run import run_epoch
 from invevolve.epoch.settings import Seams, Settings
-from invevolve.simulation.accounting import account
-from invevolve.simulation.setting import common_start
+from invevolve.replay.simulation.accounting import account
+from invevolve.replay.simulation.scenario import common_start
 from invevolve.stockouts import reconstruct
-from invevolve.terms import Terms
 
 PLAN = ("promotion",)
 TERMS = Terms(lead_time=2, holding_cost=1, lost_sale_cost=3)

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from invevolve.cohort import Cohort, Window
-from invevolve.data.history import SalesHistory
+from invevolve.cohort.history import SalesHistory
+from invevolve.cohort.terms import Terms
 from invevolve.policy.baselines import SIGNATURE
-from invevolve.runner import LocalRunner
+from invevolve.replay.runner import LocalRunner
+from invevolve.replay.simulation.scenario import empty_stock
 from invevolve.seams import Trial
-from invevolve.simulation.setting import empty_stock
-from invevolve.terms import Terms
 
 MONDAY = date(2024, 1, 1)
 COSTS = {"lead_time": 2, "holding_cost": 1, "lost_sale_cost": 10}

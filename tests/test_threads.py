@@ -4,7 +4,7 @@ import pytest
 
 from invevolve.epoch.run import run_epoch
 from invevolve.epoch.settings import Seams, Settings
-from invevolve.runner import LocalRunner
+from invevolve.replay.runner import LocalRunner
 from invevolve.threads import side_by_side
 from tests.cohorts import promoted
 

@@ -15,13 +15,12 @@ from benchmarks.experiments import results, workspace_report
 from benchmarks.experiments.neural.problem import COMPETITORS, competitor_orders
 from benchmarks.experiments.workspace import ROUNDS, UNSEEN_DAYS, Workspace, judge_both_ways
 from invevolve.arrays import Floats, Ints
-from invevolve.certification.evidence import Gate
 from invevolve.cohort import Cohort
-from invevolve.data import complete_journey
 from invevolve.epoch.settings import Seams, Settings
 from invevolve.errors import InputError
+from invevolve.gate.evidence import Gate
 from invevolve.stockouts import reconstruct
-from invevolve.tables import ReadOptions, read_sales
+from invevolve.tables import ReadOptions, complete_journey, read_sales
 
 PLANS = ("is_in_mailer", "is_on_display")
 TERMS = {"lead_time": 5, "holding_cost": 1, "lost_sale_cost": 10}

@@ -6,10 +6,10 @@ from dataclasses import replace
 from invevolve.cohort import Cohort
 from invevolve.epoch.decision import Context, run_search
 from invevolve.epoch.settings import Seams, Settings, no_progress
-from invevolve.fitting.bench import Bench
-from invevolve.forecast.regression import with_models
-from invevolve.proposers.builtin import BuiltinProposer
+from invevolve.forecasters.regression import with_models
+from invevolve.replay.evaluator import Evaluator
 from invevolve.seams import Candidate, Proposal
+from invevolve.search.proposers.builtin import BuiltinProposer
 
 
 def discover(
@@ -22,9 +22,9 @@ def discover(
     champions: list[Proposal] = []
     for loop in range(loops):
         settings = Settings(rounds=rounds, seed=seed * loops + loop)
-        bench = Bench(cohort, seams.runner, seed=settings.seed, fit_days=cohort.days)
+        evaluator = Evaluator(cohort, seams.runner, seed=settings.seed, fit_days=cohort.days)
         context = Context(settings, seams, (), {}, no_progress)
-        best = run_search(bench, context, cohort.days, champions).ranked()[0]
+        best = run_search(evaluator, context, cohort.days, champions).ranked()[0]
         if best.round:
             champions.append(best.proposal)
         yield best

@@ -7,10 +7,10 @@ from scipy.optimize import differential_evolution
 
 from invevolve.arrays import Floats
 from invevolve.cohort import Cohort, Window
-from invevolve.fitting.space import Space, space_of
 from invevolve.policy.policy import Policy
-from invevolve.simulation.engine import Engine
-from invevolve.simulation.setting import Setting
+from invevolve.replay.fitting.space import Space, space_of
+from invevolve.replay.simulation.engine import Engine
+from invevolve.replay.simulation.scenario import Scenario
 from invevolve.threads import side_by_side
 
 _GENERATIONS, _POPULATION, _SCATTER = 24, 8, 0.12
@@ -49,7 +49,7 @@ def refine(
     policy, days = Policy.parse(source), Window(0, cohort.days)
     parameters = sorted(policy.parameters, key=lambda parameter: parameter.name)
     engine = Engine(policy, cohort, {p.name: p.whole for p in parameters}, None, wide=True)
-    setting = Setting.warmed(cohort, cohort.rows, days)
+    setting = Scenario.warmed(cohort, cohort.rows, days)
     spaces = space_of(parameters, cohort, cohort.rows, days)
     starts = np.column_stack([values[parameter.name] for parameter in parameters])
 

@@ -8,15 +8,15 @@ import numpy as np
 
 from benchmarks.experiments.exact import Solution, System, long_run_cost
 from benchmarks.experiments.full_tuning import evolve_point
-from benchmarks.experiments.scenarios import Scenario, draw
+from benchmarks.experiments.scenarios import Case, draw
 from invevolve.arrays import Floats, Ints
 from invevolve.cohort import Cohort, Window
-from invevolve.fitting.space import space_of
 from invevolve.policy.policy import Policy
-from invevolve.simulation.accounting import account
-from invevolve.simulation.engine import Engine
-from invevolve.simulation.setting import Setting, empty_stock
-from invevolve.simulation.stock import Stock
+from invevolve.replay.fitting.space import space_of
+from invevolve.replay.simulation.accounting import account
+from invevolve.replay.simulation.engine import Engine
+from invevolve.replay.simulation.scenario import Scenario, empty_stock
+from invevolve.replay.simulation.stock import Stock
 
 # By then the running mean and spread of demand, which a rule may read, have settled.
 _SETTLED = 20_000
@@ -42,7 +42,7 @@ def best_capped_base_stock(system: System, level: int, cap: int) -> float:
 class TunedRule:
     """One policy in one scenario. It may read its stock and the mean and spread of demand."""
 
-    def __init__(self, source: str, scenario: Scenario, random: np.random.Generator) -> None:
+    def __init__(self, source: str, scenario: Case, random: np.random.Generator) -> None:
         policy = Policy.parse(source)
         self._parameters = sorted(policy.parameters, key=lambda parameter: parameter.name)
         self._system, self._random = scenario.system, random
@@ -68,7 +68,7 @@ class TunedRule:
         def rule(states: Ints) -> Ints:
             # Nothing arrives this morning, so the state's first entry is all that is on hand.
             stock = Stock(states[:, 0].astype(float), states[:, 1:].astype(float))
-            setting = Setting(self._cohort, np.zeros(len(states), dtype=np.int64), today, stock)
+            setting = Scenario(self._cohort, np.zeros(len(states), dtype=np.int64), today, stock)
             points = np.tile(self._point(values), (len(states), 1))
             return self._orders(setting, points)[:, 0].astype(np.int64)
 
@@ -79,7 +79,7 @@ class TunedRule:
 
     def _regret(self, optimum: Solution, window: Window, points: Floats) -> Floats:
         rows, opening = np.zeros(len(points), dtype=np.int64), empty_stock(len(points))
-        orders = self._orders(Setting(self._cohort, rows, window, opening), points)
+        orders = self._orders(Scenario(self._cohort, rows, window, opening), points)
         on_hand = account(self._cohort, rows, window, opening, orders).on_hand
         ages = range(self._system.lead_time - 1, -1, -1)
         columns = [on_hand[:, _WARM_UP:], *(orders[:, _WARM_UP - age : _RUN - age] for age in ages)]
@@ -90,7 +90,7 @@ class TunedRule:
             beyond += column - within  # far past any optimal state: charge its holding cost
         return (optimum.regret.take(index.astype(np.int64)) + beyond).mean(axis=1)
 
-    def _orders(self, setting: Setting, values: Floats) -> Floats:
+    def _orders(self, setting: Scenario, values: Floats) -> Floats:
         orders, failures = self._engine.orders(setting, values)
         if failures:
             raise RuntimeError(f"the rule failed: {min(failures.values())}")

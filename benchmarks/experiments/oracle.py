@@ -7,10 +7,10 @@ from dataclasses import replace
 
 from benchmarks.experiments.workspace import Workspace
 from invevolve import synthetic
-from invevolve.fitting.bench import Bench, FittedPolicy
-from invevolve.proposers.recipe import PRESET
-from invevolve.proposers.rendering import render
-from invevolve.runner import LocalRunner
+from invevolve.replay.evaluator import Evaluator, FittedPolicy
+from invevolve.replay.runner import LocalRunner
+from invevolve.search.proposers.recipe import PRESET
+from invevolve.search.proposers.rendering import render
 
 _FORECAST = "[level * max(lift, 0) for lift in lifts]"
 
@@ -26,6 +26,6 @@ def oracle_cost(workspace: synthetic.Workspace) -> float:
     knowing = replace(
         setting.cohort, history=history, known_ahead=(*cohort.known_ahead, "true_mean")
     )
-    replay = Bench(knowing, LocalRunner()).replay([told], setting.window, setting.opening)
+    replay = Evaluator(knowing, LocalRunner()).replay([told], setting.window, setting.opening)
     assert not replay.failures
     return float(space.cost(replay.orders)[0])

@@ -11,8 +11,8 @@ from scipy import stats
 from benchmarks.experiments.exact import System
 from invevolve.arrays import Floats
 from invevolve.cohort import Cohort
-from invevolve.data.history import SalesHistory
-from invevolve.terms import Terms
+from invevolve.cohort.history import SalesHistory
+from invevolve.cohort.terms import Terms
 
 _UNITS = np.arange(160)
 LEAD_TIMES = (1, 2, 3, 4)
@@ -36,7 +36,7 @@ LAWS = {
 
 
 @dataclass(frozen=True)
-class Scenario:
+class Case:
     law: str
     penalty: int
     lead_time: int
@@ -46,10 +46,10 @@ class Scenario:
         return System(LAWS[self.law], self.penalty, self.lead_time)
 
 
-SCENARIOS = tuple(Scenario(*case) for case in product(LAWS, PENALTIES, LEAD_TIMES))
+SCENARIOS = tuple(Case(*case) for case in product(LAWS, PENALTIES, LEAD_TIMES))
 
 
-def draw(scenarios: Sequence[Scenario], days: int, random: np.random.Generator) -> Cohort:
+def draw(scenarios: Sequence[Case], days: int, random: np.random.Generator) -> Cohort:
     """A SKU per scenario, each with demand of its own."""
     demand = np.array([random.choice(_UNITS, days, p=LAWS[s.law]) for s in scenarios], dtype=float)
     names = tuple(f"{s.law} p={s.penalty} L={s.lead_time}" for s in scenarios)

@@ -17,20 +17,20 @@ from benchmarks.experiments.discovery import discover
 from benchmarks.experiments.exact import solve
 from benchmarks.experiments.full_tuning import refine
 from benchmarks.experiments.gaps import TunedRule, best_capped_base_stock
-from benchmarks.experiments.scenarios import SCENARIOS, Scenario, draw
+from benchmarks.experiments.scenarios import SCENARIOS, Case, draw
 from benchmarks.experiments.stationary_report import CBS, FOUND, PROJECTION
 from invevolve.arrays import Floats
 from invevolve.cohort import Cohort, Window
 from invevolve.epoch.settings import Seams
-from invevolve.forecast.regression import with_models
+from invevolve.forecasters.regression import with_models
 from invevolve.policy.baselines import BASELINES
-from invevolve.proposers import builtin
-from invevolve.proposers.recipe import Recipe
-from invevolve.proposers.rendering import render
-from invevolve.runner import LocalRunner
+from invevolve.replay.runner import LocalRunner
+from invevolve.replay.simulation.accounting import account
+from invevolve.replay.simulation.scenario import Scenario
 from invevolve.seams import PolicyRunner, Proposal, Trial, Tuner
-from invevolve.simulation.accounting import account
-from invevolve.simulation.setting import Setting
+from invevolve.search.proposers import builtin
+from invevolve.search.proposers.recipe import Recipe
+from invevolve.search.proposers.rendering import render
 
 POLICIES = {
     **BASELINES,
@@ -56,7 +56,7 @@ def replay(
 ) -> tuple[Floats, Values]:
     """Each SKU's mean cost over all its days, under given values or ones tuned on those days."""
     days, rows = Window(0, cohort.days), cohort.rows
-    setting = Setting.warmed(cohort, rows, days)
+    setting = Scenario.warmed(cohort, rows, days)
     if isinstance(how, str):
         trial = Trial(source, rows, days, setting.opening, days, {}, hints or {}, how, seed)
     else:
@@ -70,7 +70,7 @@ def replay(
 
 
 def simulated(
-    policies: Mapping[str, str], scenarios: Sequence[Scenario], days: int, seed: int
+    policies: Mapping[str, str], scenarios: Sequence[Case], days: int, seed: int
 ) -> tuple[pd.DataFrame, dict[str, Values]]:
     """Costs under the paper's protocol and with long tuning, and the long-tuned values."""
     random, runner = (
@@ -101,7 +101,7 @@ def simulated(
 
 def exact(
     policies: Mapping[str, str],
-    scenarios: Sequence[Scenario],
+    scenarios: Sequence[Case],
     tuned: Mapping[str, Values],
     seed: int,
 ) -> pd.DataFrame:
@@ -131,7 +131,7 @@ def exact(
 
 
 def compared(
-    policies: Mapping[str, str], scenarios: Sequence[Scenario], args: argparse.Namespace
+    policies: Mapping[str, str], scenarios: Sequence[Case], args: argparse.Namespace
 ) -> pd.DataFrame:
     frames = []
     for start in range(0, len(scenarios), _AT_ONCE):
@@ -143,7 +143,7 @@ def compared(
 
 
 def discovered(
-    scenarios: Sequence[Scenario], seams: Seams, args: argparse.Namespace
+    scenarios: Sequence[Case], seams: Seams, args: argparse.Namespace
 ) -> tuple[pd.DataFrame, Proposal]:
     """Each loop's best policy beside capped base-stock, with the same tuning; and the last one."""
     random = np.random.default_rng([args.seed, 2])
@@ -168,7 +168,7 @@ def discovered(
     return pd.DataFrame(rows, columns=columns), best.proposal
 
 
-def main(argv: Sequence[str] | None = None, scenarios: Sequence[Scenario] = SCENARIOS) -> None:
+def main(argv: Sequence[str] | None = None, scenarios: Sequence[Case] = SCENARIOS) -> None:
     parser = results.options(__doc__, "stationary", rounds=20)
     parser.add_argument("--loops", type=results.at_least(1), default=10, help="of discovery")
     parser.add_argument(

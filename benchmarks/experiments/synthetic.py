@@ -15,8 +15,8 @@ import pandas as pd
 from benchmarks.experiments import results, workspace_report
 from benchmarks.experiments.oracle import oracle_cost
 from benchmarks.experiments.workspace import ROUNDS, judge_both_ways
-from invevolve.certification.evidence import Gate
 from invevolve.epoch.settings import Settings
+from invevolve.gate.evidence import Gate
 from invevolve.synthetic import Workspace, workspaces
 
 METHODS = {"InvEvolve": "ungated"}

@@ -9,14 +9,14 @@ import pandas as pd
 
 from invevolve.arrays import Floats
 from invevolve.cohort import Cohort, Window
-from invevolve.epoch.deployment import Deployment
+from invevolve.deployment.deployment import Deployment
 from invevolve.epoch.reference import BASELINE_POOL
 from invevolve.epoch.run import run_epoch
 from invevolve.epoch.settings import Seams, Settings
-from invevolve.fitting.bench import Bench, Lineup
-from invevolve.forecast.regression import with_models
-from invevolve.simulation.accounting import account
-from invevolve.simulation.setting import Setting
+from invevolve.forecasters.regression import with_models
+from invevolve.replay.evaluator import Evaluator, SkuPolicies
+from invevolve.replay.simulation.accounting import account
+from invevolve.replay.simulation.scenario import Scenario
 
 UNSEEN_DAYS = 30
 ROUNDS = 13
@@ -34,10 +34,10 @@ class Workspace:
         return with_models(self.cohort.until(self.cohort.days - UNSEEN_DAYS))
 
     @cached_property
-    def unseen(self) -> Setting:
+    def unseen(self) -> Scenario:
         """Every policy warms up on the last days of history, from the same stock."""
         cohort = replace(self.cohort, models=self.past.models)
-        return Setting.warmed(cohort, cohort.rows, Window(self.past.days, cohort.days))
+        return Scenario.warmed(cohort, cohort.rows, Window(self.past.days, cohort.days))
 
     def cost(self, orders: Floats) -> Floats:
         """Per SKU and unseen day. `orders` covers the warm-up too."""
@@ -53,16 +53,16 @@ class Workspace:
         """
         result = run_epoch(self.past, settings, seams).result
         deployment, setting = Deployment(result, self.cohort, seams.runner), self.unseen
-        deployment.bench = Bench(setting.cohort, seams.runner)
-        bench = Bench(self.past, seams.runner, settings.tuner, settings.seed)
+        deployment.evaluator = Evaluator(setting.cohort, seams.runner)
+        evaluator = Evaluator(self.past, seams.runner, settings.tuner, settings.seed)
 
-        def cost(lineup: Lineup) -> Floats:
+        def cost(lineup: SkuPolicies) -> Floats:
             return self.cost(deployment.orders(lineup, setting.window, setting.opening)[0])
 
         best = result.search.ranked()[0]
-        baselines = [cost(bench.tune(p, self.past.days).lineup()) for p in BASELINE_POOL]
+        baselines = [cost(evaluator.tune(p, self.past.days).policies()) for p in BASELINE_POOL]
         fixed = best.values if settings.gate.per_sku else None  # else the search saw fewer days
-        tuning = bench.tune(best.proposal, self.past.days, best.values, fixed)
+        tuning = evaluator.tune(best.proposal, self.past.days, best.values, fixed)
         ungated = [
             reference if row in tuning.replay.failures else tuning.fitted(row)
             for row, reference in enumerate(deployment.reference)

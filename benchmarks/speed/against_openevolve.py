@@ -22,11 +22,11 @@ from benchmarks.speed import python_evaluator
 from invevolve.cohort import Cohort
 from invevolve.epoch.decision import Context, run_search
 from invevolve.epoch.settings import Seams, Settings, no_progress
-from invevolve.fitting.bench import Bench
 from invevolve.llm.client import ChatClient, Sampling
 from invevolve.llm.endpoint import Endpoint
 from invevolve.llm.proposer import ModelProposer
 from invevolve.policy.baselines import SIGNATURE
+from invevolve.replay.evaluator import Evaluator
 from invevolve_sandbox import SandboxRunner
 from tests.llm.scripted_server import MODEL, ScriptedServer, say
 
@@ -62,7 +62,7 @@ def run_invevolve(cohort: Cohort) -> Result:
         context = Context(
             Settings(CANDIDATES), Seams(ModelProposer(client), runner), (), {}, no_progress
         )
-        search = run_search(Bench(cohort, runner), context, SEARCH_DAYS)
+        search = run_search(Evaluator(cohort, runner), context, SEARCH_DAYS)
     best = min((c for c in search.candidates if c.round), key=lambda c: c.cost)
     return search.valid, time.perf_counter() - began, best.proposal.source, dict(best.values)
 

@@ -12,15 +12,15 @@ from pathlib import Path
 import numpy as np
 
 from invevolve.cohort import Cohort, Window
-from invevolve.data.history import SalesHistory
-from invevolve.forecast.signals import signals_of
+from invevolve.cohort.history import SalesHistory
+from invevolve.cohort.terms import Terms
+from invevolve.forecasters.signals import signals_of
 from invevolve.policy.baselines import BASELINES
 from invevolve.policy.policy import Policy
-from invevolve.proposers.recipe import Recipe
-from invevolve.proposers.rendering import render
-from invevolve.simulation.engine import Engine
-from invevolve.simulation.setting import Setting, empty_stock
-from invevolve.terms import Terms
+from invevolve.replay.simulation.engine import Engine
+from invevolve.replay.simulation.scenario import Scenario, empty_stock
+from invevolve.search.proposers.recipe import Recipe
+from invevolve.search.proposers.rendering import render
 
 DAYS = 200_000
 TERMS = Terms(lead_time=5, holding_cost=1, lost_sale_cost=10)
@@ -30,7 +30,7 @@ def compare(
     name: str, source: str, values: dict[str, float], cohort: Cohort, by_hand: Callable
 ) -> None:
     engine = Engine(Policy.parse(source), cohort, dict.fromkeys(values, False), None)
-    setting = Setting(cohort, cohort.rows, Window(0, DAYS), empty_stock(1))
+    setting = Scenario(cohort, cohort.rows, Window(0, DAYS), empty_stock(1))
 
     def generated() -> float:
         return engine.native_costs(setting, cohort.rows, np.array([[list(values.values())]]))[0, 0]

@@ -17,16 +17,16 @@ import numpy as np
 
 from benchmarks.fresh import in_a_fresh_process
 from invevolve.cohort import Cohort, Window
-from invevolve.data.history import SalesHistory
+from invevolve.cohort.history import SalesHistory
+from invevolve.cohort.terms import Terms
 from invevolve.epoch.run import run_epoch
 from invevolve.epoch.settings import Seams, Settings
 from invevolve.policy.baselines import BASELINES
-from invevolve.proposers.recipe import SEEDS, Recipe
-from invevolve.proposers.rendering import render
-from invevolve.runner import LocalRunner
+from invevolve.replay.runner import LocalRunner
+from invevolve.replay.simulation.scenario import common_start
 from invevolve.seams import Trial
-from invevolve.simulation.setting import common_start
-from invevolve.terms import Terms
+from invevolve.search.proposers.recipe import SEEDS, Recipe
+from invevolve.search.proposers.rendering import render
 from invevolve_sandbox import SandboxRunner
 
 ROUNDS = 20

@@ -16,13 +16,13 @@ from benchmarks.fresh import in_a_fresh_process
 from benchmarks.grocery import grocery_cohort
 from invevolve.arrays import Floats, Ints
 from invevolve.cohort import Cohort, Window
-from invevolve.fitting.optuna_search import optuna_search
-from invevolve.fitting.space import space_of
 from invevolve.policy.baselines import BASELINES, SIGNATURE
 from invevolve.policy.policy import Policy
-from invevolve.runner import LocalRunner
+from invevolve.replay.fitting.optuna_search import optuna_search
+from invevolve.replay.fitting.space import space_of
+from invevolve.replay.runner import LocalRunner
+from invevolve.replay.simulation.scenario import Scenario, common_start
 from invevolve.seams import Trial
-from invevolve.simulation.setting import Setting, common_start
 
 RULES = {
     "Capped base-stock": BASELINES["capped-base-stock"],
@@ -36,7 +36,7 @@ RULES = {
 }
 
 
-def python_cost(rule, setting: Setting, row: int, values: dict[str, float]) -> float:
+def python_cost(rule, setting: Scenario, row: int, values: dict[str, float]) -> float:
     terms, demand = setting.cohort.terms[row], setting.cohort.history.demand[row].tolist()
     stock, total, history = float(setting.opening.on_hand[row]), 0.0, []
     pipeline = setting.opening.past_orders[row, -terms.lead_time :].tolist()
@@ -65,7 +65,7 @@ def tune_cold(source: str, cohort: Cohort) -> tuple[float, float, Mapping[str, F
 
 def compare(name: str, source: str, cohort: Cohort) -> None:
     window, module = Window(0, cohort.days), {"np": np, "math": math}
-    setting = Setting.warmed(cohort, cohort.rows, window)
+    setting = Scenario.warmed(cohort, cohort.rows, window)
     exec(source, module)
 
     runs = [in_a_fresh_process(tune_cold, source, cohort) for _ in range(9)]

@@ -22,8 +22,8 @@ def register(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") ->
 
 def run(args: argparse.Namespace) -> None:
     from invevolve import jobs
+    from invevolve.deployment import folder
     from invevolve.epoch.settings import Seams
-    from invevolve.output import folder
 
     settings, cohort = epoch_options.settings(args), epoch_options.read_cohort(args)
     folder.prepare(args.out)

@@ -30,8 +30,7 @@ def register(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") ->
 
 
 def run(args: argparse.Namespace) -> None:
-    from invevolve.data import complete_journey
-    from invevolve.tables import write_table
+    from invevolve.tables import complete_journey, write_table
 
     table = complete_journey.load()
     write_table(table, args.out)

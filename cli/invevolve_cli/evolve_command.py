@@ -20,16 +20,15 @@ def register(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") ->
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", required=True, type=Path, metavar="DIR", help="the output folder")
     terminal.add_json_argument(parser)
-    epoch_options.add_cost_arguments(parser)
-    epoch_options.add_search_arguments(parser)
+    epoch_options.add_arguments(parser, "terms", "inputs", "search")
     table_options.add_arguments(parser)
     model_options.add_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     from invevolve import jobs
+    from invevolve.deployment import folder
     from invevolve.epoch.settings import Seams
-    from invevolve.output import folder
 
     settings, cohort = epoch_options.settings(args), epoch_options.read_cohort(args)
     folder.prepare(args.out)

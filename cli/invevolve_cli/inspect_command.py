@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from invevolve_cli import table_options
 
 if TYPE_CHECKING:
-    from invevolve.data.history import SalesHistory
+    from invevolve.cohort.history import SalesHistory
 
 _SKUS_SHOWN = 20
 

@@ -82,7 +82,7 @@ def add_isolation_arguments(parser: argparse.ArgumentParser) -> None:
 def open_runner(args: argparse.Namespace, untrusted: bool) -> Iterator[PolicyRunner]:
     """The sandbox if any policy may be model-written, else the in-process runner."""
     if not untrusted:
-        from invevolve.runner import LocalRunner
+        from invevolve.replay.runner import LocalRunner
 
         yield LocalRunner()
         return
@@ -99,7 +99,7 @@ def open_seams(
     args: argparse.Namespace, out_dir: Path, *, untrusted: bool = False
 ) -> Iterator[tuple[Proposer, PolicyRunner]]:
     """The proposer and runner that the options ask for. A wrong endpoint fails here."""
-    from invevolve.proposers.builtin import BuiltinProposer
+    from invevolve.search.proposers.builtin import BuiltinProposer
 
     check_combination(args)
     if args.llm_url is None:

@@ -26,7 +26,7 @@ def run(args: argparse.Namespace) -> None:
     import pandas as pd
 
     from invevolve import jobs
-    from invevolve.output import folder
+    from invevolve.deployment import folder
     from invevolve.tables import read_stock, write_table
 
     results, history = folder.require(args.folder), table_options.read(args)

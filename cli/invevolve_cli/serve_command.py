@@ -139,7 +139,7 @@ def _peer(
 
         sandbox = Sandbox(model_options.sandbox_limits(args), args.allow_unisolated, **sizes)
         return stack.enter_context(closing(sandbox))
-    from invevolve.proposers.builtin import BuiltinProposer
+    from invevolve.search.proposers.builtin import BuiltinProposer
     from invevolve_services.generator import Generator
 
     model_options.check_combination(args)
@@ -154,7 +154,7 @@ def model_proposer(
 ) -> Proposer:
     from invevolve.llm.agent import AgentProposer
     from invevolve.llm.relay import Relay
-    from invevolve.proposers.builtin import BuiltinProposer
+    from invevolve.search.proposers.builtin import BuiltinProposer
     from invevolve_services.generator import CheckedOnFirstUse
     from invevolve_services.rpc.replicas import Replicas
     from invevolve_services.sandbox.shell import RemoteShell

@@ -22,7 +22,7 @@ def register(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") ->
         help="may be repeated",
     )
     terminal.add_json_argument(parser)
-    epoch_options.add_cost_arguments(parser)
+    epoch_options.add_arguments(parser, "terms", "inputs")
     table_options.add_arguments(parser)
     parser.set_defaults(run=run)
 

@@ -6,6 +6,7 @@ import argparse
 from collections.abc import Iterator
 from typing import Any
 
+from invevolve.options import GROUPS, OPTIONS
 from invevolve_cli import epoch_options, service_options, table_options, terminal
 
 _KEPT = "An option that is left out keeps the cohort's stored value, or else takes its default."
@@ -26,32 +27,12 @@ def register(commands: argparse._SubParsersAction[argparse.ArgumentParser]) -> N
     for parser in (submit, configure):
         service_options.add_client_arguments(parser)
         parser.add_argument("--wait", action="store_true", help="wait until the epoch has ended")
-        known = len(parser._actions)
-        epoch_options.add_cost_arguments(parser)
-        epoch_options.add_search_arguments(parser)
-        _add_schedule_arguments(parser)
-        settings = [option.dest for option in parser._actions[known:]]
-        parser.set_defaults(run=run, settings=settings, **dict.fromkeys(settings))
-
-
-def _add_schedule_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("schedule").add_argument
-    add("--every", type=int, metavar="DAYS", help="days of sales between epochs (default: 30)")
-    add(
-        "--drift",
-        type=table_options.share,
-        metavar="SHARE",
-        help="the shift in demand that starts an epoch early; 0 for never (default: 25%%)",
-    )
-    add(
-        "--mode",
-        choices=("auto", "approval", "shadow"),
-        help="deploy at once, wait for approval, or only compare (default: auto)",
-    )
+        epoch_options.add_arguments(parser, *GROUPS)
+        parser.set_defaults(run=run, **dict.fromkeys(OPTIONS))
 
 
 def run(args: argparse.Namespace) -> None:
-    settings = {name: getattr(args, name) for name in args.settings}
+    settings = epoch_options.given(args, *GROUPS)
     with service_options.connect(args) as client:
         if args.reference:
             from invevolve.epoch.reference import reference_source

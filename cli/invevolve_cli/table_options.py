@@ -5,7 +5,7 @@ from dataclasses import fields
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from invevolve.data.history import SalesHistory
+    from invevolve.cohort.history import SalesHistory
     from invevolve.tables import ReadOptions
 
 

@@ -1,6 +1,6 @@
 """The commands as functions, for sales held in a data frame or a file."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from datetime import date
 from pathlib import Path
@@ -9,22 +9,18 @@ from typing import Any
 import pandas as pd
 
 from invevolve import jobs
-from invevolve.certification.evidence import Gate
 from invevolve.cohort import Cohort
-from invevolve.epoch.reference import reference_source
+from invevolve.deployment import folder
+from invevolve.epoch.reference import with_reference_text
 from invevolve.epoch.result import EpochResult
 from invevolve.epoch.settings import Seams, Settings
 from invevolve.errors import InputError
-from invevolve.output import folder
+from invevolve.options import Group, names
 from invevolve.policy.policy import Policy, read_policy
-from invevolve.runner import LocalRunner
+from invevolve.replay.runner import LocalRunner
 from invevolve.seams import PolicyRunner
 from invevolve.tables import ReadOptions, read_sales, read_stock
 from invevolve.tables.options import Source
-from invevolve.terms import Terms
-
-_SEARCH_OPTIONS = ("rounds", "shift_margin", "tuner", "seed", "infer_stock_outs")
-_GATE_OPTIONS = ("error_rate", "min_improvement", "gain_bound", "min_fill_rate")
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +65,7 @@ def evolve(
 ) -> Evolution:
     """Run one epoch. Options are the command's, such as `lead_time=5` or `gate="block-t"`."""
     settings, previous = _settings(options), {}
-    cohort = _cohort(sales, options)
+    cohort = _cohort(sales, options, "search")
     if out is not None:
         folder.prepare(Path(out))
         previous = folder.load(Path(out))
@@ -91,7 +87,7 @@ def backtest(
 ) -> BacktestResult:
     """Run an epoch on `start` and every `every` days after, with `evolve`'s options."""
     settings = _settings(options)
-    cohort = _cohort(sales, options)
+    cohort = _cohort(sales, options, "search")
     try:
         first = date.fromisoformat(str(start)[:10])
     except ValueError:
@@ -126,25 +122,17 @@ def order(
 
 
 def _settings(options: dict[str, Any]) -> Settings:
-    """Takes its own options out of `options`."""
-    gate = Gate(options.pop("gate", "cohort"), **_take(options, _GATE_OPTIONS))
-    reference = options.pop("reference", None)
-    source = None if reference is None else reference_source(reference)
-    return Settings(gate=gate, reference=source, **_take(options, _SEARCH_OPTIONS))
+    return Settings.from_options(with_reference_text(options))
 
 
-def _cohort(sales: Source, options: dict[str, Any]) -> Cohort:
-    terms = _take(options, [term.name for term in fields(Terms)])
-    known_ahead = options.pop("known_ahead", ())
-    names = known_ahead.split(",") if isinstance(known_ahead, str) else known_ahead
-    reading = ReadOptions(**_take(options, [option.name for option in fields(ReadOptions)]))
-    if options:
-        raise TypeError(f"unknown options: {', '.join(options)}")
-    return jobs.build_cohort(read_sales(sales, reading), terms, names)
-
-
-def _take(options: dict[str, Any], names: Sequence[str]) -> dict[str, Any]:
-    return {name: options.pop(name) for name in names if name in options}
+def _cohort(sales: Source, options: dict[str, Any], *groups: Group) -> Cohort:
+    """`groups` are the further options that the caller takes."""
+    reading = {f.name: options[f.name] for f in fields(ReadOptions) if f.name in options}
+    if unknown := options.keys() - {*reading, *names("terms", "inputs", *groups)}:
+        raise TypeError(f"unknown options: {', '.join(sorted(unknown))}")
+    if isinstance(planned := options.get("known_ahead"), str):
+        options = {**options, "known_ahead": planned.split(",")}
+    return jobs.build_cohort(read_sales(sales, ReadOptions(**reading)), options)
 
 
 def _refuse_unsandboxed(results: Mapping[str, EpochResult], runner: PolicyRunner | None) -> None:

@@ -2,7 +2,7 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import asdict, replace
 from datetime import date
 from pathlib import Path
@@ -12,26 +12,27 @@ import numpy as np
 import pandas as pd
 
 from invevolve.cohort import Cohort, Window
-from invevolve.data.history import SalesHistory
-from invevolve.epoch.backtest import run_backtest
+from invevolve.cohort.history import SalesHistory
+from invevolve.deployment import folder
+from invevolve.deployment.backtest import run_backtest
+from invevolve.deployment.files import replace_file
+from invevolve.deployment.summaries import backtest_summary, epoch_summary, ledger_table
 from invevolve.epoch.result import EpochResult
 from invevolve.epoch.run import run_epoch
 from invevolve.epoch.settings import Progress, Seams, Settings, no_progress
 from invevolve.epoch.true_demand import with_true_demand
 from invevolve.errors import InputError
-from invevolve.forecast.regression import with_models
-from invevolve.ordering import OrderLine, orders_today
-from invevolve.output import folder
-from invevolve.output.files import replace_file
-from invevolve.output.summaries import backtest_summary, epoch_summary, ledger_table
-from invevolve.policy.inputs import STATISTICS
+from invevolve.forecasters.regression import with_models
+from invevolve.options import names
+from invevolve.orders.today import OrderLine, orders_today
 from invevolve.policy.policy import Policy
+from invevolve.replay.inputs import STATISTICS
+from invevolve.replay.runner import LocalRunner
+from invevolve.replay.simulation.accounting import account
+from invevolve.replay.simulation.scenario import empty_stock
 from invevolve.report.page import render
 from invevolve.report.view import backtest_view, epoch_view
-from invevolve.runner import LocalRunner
 from invevolve.seams import PolicyRunner, Trial
-from invevolve.simulation.accounting import account
-from invevolve.simulation.setting import empty_stock
 from invevolve.stockouts import Reconstruction
 from invevolve.tables import (
     StockLine,
@@ -45,11 +46,11 @@ Summary = dict[str, Any]
 """What a command prints with `--json`."""
 
 
-def build_cohort(
-    history: SalesHistory, terms: Mapping[str, Any], known_ahead: Sequence[str]
-) -> Cohort:
-    planned = known_ahead_features(history, known_ahead)
+def build_cohort(history: SalesHistory, options: Mapping[str, Any]) -> Cohort:
+    """Takes the terms and `known_ahead` from `options`."""
+    planned = known_ahead_features(history, options.get("known_ahead") or ())
     warnings = (*history.warnings, *leak_warnings(history, planned))
+    terms = {name: options.get(name) for name in names("terms")}
     return Cohort.build(replace(history, warnings=warnings), terms, planned)
 
 

@@ -11,10 +11,10 @@ from typing import Literal, Protocol
 import numpy as np
 
 from invevolve.arrays import Floats, Ints
-from invevolve.certification.certificate import Certificate
-from invevolve.certification.evidence import Evidence
 from invevolve.cohort import Cohort, Window
-from invevolve.simulation.stock import Stock
+from invevolve.gate.certificate import Certificate
+from invevolve.gate.evidence import Evidence
+from invevolve.replay.simulation.stock import Stock
 
 Tuner = Literal["fast", "optuna"]
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import grpc
 
-from invevolve.certification.certificate import Certificate
-from invevolve.certification.certifier import LocalCertifier
-from invevolve.certification.evidence import Evidence
+from invevolve.gate.certificate import Certificate
+from invevolve.gate.certifier import LocalCertifier
+from invevolve.gate.evidence import Evidence
 from invevolve_services.rpc.queue import Queue
 from invevolve_services.rpc.replicas import Replicas
 from invevolve_services.rpc.server import Service

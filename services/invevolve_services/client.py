@@ -16,7 +16,7 @@ from invevolve_services.v1.scheduler_pb2_grpc import SchedulerServiceStub
 from invevolve_services.wire.frames import frames
 
 if TYPE_CHECKING:
-    from invevolve.data.history import SalesHistory
+    from invevolve.cohort.history import SalesHistory
     from invevolve.tables import StockLine
 
 __all__ = ["Client", "Credentials", "NotFoundError", "RefusedError", "ServiceError"]

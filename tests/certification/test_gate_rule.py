@@ -5,11 +5,11 @@ import math
 import numpy as np
 import pytest
 
-from invevolve.certification import radii
-from invevolve.certification.certifier import LocalCertifier
-from invevolve.certification.evidence import Entry, Evidence, Gate
 from invevolve.cohort import Window
-from invevolve.simulation.setting import empty_stock
+from invevolve.gate import radii
+from invevolve.gate.certifier import LocalCertifier
+from invevolve.gate.evidence import Entry, Evidence, Gate
+from invevolve.replay.simulation.scenario import empty_stock
 from tests.cohorts import cohort_of
 
 WARM, DAYS = 14, 70

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from invevolve.certification import shift_margin
-from invevolve.certification.rollback import is_losing
-from invevolve.certification.shift_margin import COLD_START, ESTIMATORS, Observation
 from invevolve.cohort import Window
+from invevolve.gate import shift_margin
+from invevolve.gate.rollback import is_losing
+from invevolve.gate.shift_margin import COLD_START, ESTIMATORS, Observation
 from tests.cohorts import cohort_of
 
 # The discrepancy is a fifth of the shift in mean demand.

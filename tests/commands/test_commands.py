@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import invevolve
-from invevolve.output import folder
+from invevolve.deployment import folder
 from invevolve_cli.main import main
 from tests.cohorts import COSTS, frame_of, policy_source, promoted
 

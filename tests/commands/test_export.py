@@ -8,16 +8,16 @@ import numpy as np
 import pytest
 
 from invevolve.cohort import Window
-from invevolve.fitting.bench import Bench
-from invevolve.forecast.regression import fit_feature_model
-from invevolve.output.export import export
+from invevolve.deployment.export import export
+from invevolve.forecasters.regression import fit_feature_model
 from invevolve.policy.baselines import BASELINES
-from invevolve.proposers.recipe import SEEDS
-from invevolve.proposers.rendering import render
-from invevolve.runner import LocalRunner
+from invevolve.replay.evaluator import Evaluator
+from invevolve.replay.runner import LocalRunner
+from invevolve.replay.simulation.accounting import account
+from invevolve.replay.simulation.scenario import empty_stock
 from invevolve.seams import Proposal
-from invevolve.simulation.accounting import account
-from invevolve.simulation.setting import empty_stock
+from invevolve.search.proposers.recipe import SEEDS
+from invevolve.search.proposers.rendering import render
 from tests.cohorts import MONDAY, policy_source, promoted, replay
 
 CLASHING = policy_source(
@@ -33,7 +33,7 @@ def exported(source, sku="tea", **terms):
     cohort = promoted(1, days=70, **terms)
     model = replace(fit_feature_model(cohort, 70), day=0)
     cohort = replace(cohort, models=(model,))
-    fitted = Bench(cohort, LocalRunner()).tune(Proposal(source, "user"), 70).fitted(0)
+    fitted = Evaluator(cohort, LocalRunner()).tune(Proposal(source, "user"), 70).fitted(0)
     return cohort, fitted, export(fitted, cohort.terms[0], model.of_sku(0), sku, MONDAY, sku)
 
 

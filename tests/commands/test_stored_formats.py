@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import invevolve
-from invevolve.output import folder
-from invevolve.output.storage import dump_result, load_result
+from invevolve.deployment import folder
+from invevolve.deployment.storage import dump_result, load_result
 from tests.cohorts import COSTS
 
 STORED = Path(__file__).with_name("format-1")

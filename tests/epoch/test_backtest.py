@@ -3,15 +3,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from invevolve.certification.evidence import Gate
 from invevolve.cohort import Window
-from invevolve.epoch.backtest import run_backtest
-from invevolve.epoch.deployment import Deployment
+from invevolve.deployment.backtest import run_backtest
+from invevolve.deployment.deployment import Deployment
 from invevolve.epoch.run import run_epoch
 from invevolve.epoch.settings import Seams, Settings
-from invevolve.fitting.bench import FittedPolicy
-from invevolve.runner import LocalRunner
-from invevolve.simulation.setting import common_start
+from invevolve.gate.evidence import Gate
+from invevolve.replay.evaluator import FittedPolicy
+from invevolve.replay.runner import LocalRunner
+from invevolve.replay.simulation.scenario import common_start
 from tests.cohorts import cohort_of, policy_source, promoted
 
 

@@ -3,14 +3,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from invevolve.certification.certifier import LocalCertifier
-from invevolve.certification.evidence import Gate
 from invevolve.epoch.run import run_epoch
 from invevolve.epoch.settings import Seams, Settings
 from invevolve.errors import InputError
+from invevolve.gate.certifier import LocalCertifier
+from invevolve.gate.evidence import Gate
 from invevolve.policy.baselines import BASELINES
-from invevolve.proposers.builtin import BuiltinProposer
 from invevolve.seams import Proposal, Proposals
+from invevolve.search.proposers.builtin import BuiltinProposer
 from tests.cohorts import cohort_of, policy_source, promoted
 
 QUICK = Settings(rounds=3)

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from benchmarks.experiments import complete_journey, stationary, synthetic
-from benchmarks.experiments.scenarios import Scenario
+from benchmarks.experiments.scenarios import Case
 from invevolve.policy.policy import read_policy
 from tests.llm.scripted_server import MODEL, ScriptedServer, say
 from tests.llm.searches import POLICY
@@ -60,7 +60,7 @@ def test_a_missing_python_is_named(groceries, tmp_path, capsys):
 
 def test_the_stationary_experiment_reports_gaps_and_a_discovery(tmp_path):
     options = ["--out", str(tmp_path), "--days", "2000", "--loops", "2", "--rounds", "2"]
-    stationary.main(options, [Scenario("poisson", 9, 1), Scenario("binomial", 4, 2)])
+    stationary.main(options, [Case("poisson", 9, 1), Case("binomial", 4, 2)])
     tables, costs = written(tmp_path)
     exact = costs[costs.protocol == "exact"].pivot(index="law", columns="policy", values="cost")
     assert exact.optimum["poisson"] == pytest.approx(5.4382, abs=1e-4)
@@ -79,7 +79,7 @@ def test_a_model_can_do_the_proposing(name, groceries, tmp_path):
             complete_journey.main([*groceries, *options, *one, "--cohort-rounds", "1"])
         else:
             discovery = ["--only", "discovery", "--loops", "1", "--days", "500"]
-            stationary.main([*options, *discovery], [Scenario("poisson", 9, 1)])
+            stationary.main([*options, *discovery], [Case("poisson", 9, 1)])
     assert server.requests
     assert (tmp_path / "tables.md").read_text().startswith(f"Proposer: model {MODEL},")
     if name == "complete_journey":

@@ -15,8 +15,8 @@ from benchmarks.experiments.neural.shop import Shop  # noqa: E402
 from benchmarks.experiments.neural.train import orders_of  # noqa: E402
 from benchmarks.experiments.workspace import UNSEEN_DAYS, Workspace  # noqa: E402
 from invevolve.cohort import Cohort  # noqa: E402
-from invevolve.data.history import SalesHistory  # noqa: E402
-from invevolve.terms import Terms  # noqa: E402
+from invevolve.cohort.history import SalesHistory  # noqa: E402
+from invevolve.cohort.terms import Terms  # noqa: E402
 
 
 @pytest.fixture(scope="module")

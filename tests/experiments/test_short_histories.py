@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 from benchmarks.experiments.scenarios import SCENARIOS, draw
-from invevolve.certification.evidence import Gate
 from invevolve.epoch.run import run_epoch
 from invevolve.epoch.settings import Seams, Settings
+from invevolve.gate.evidence import Gate
 from invevolve.policy.policy import Policy
-from invevolve.proposers.builtin import BuiltinProposer
-from invevolve.proposers.recipe import CHOICES, PRESET, SEEDS, Recipe
-from invevolve.proposers.rendering import render
+from invevolve.search.proposers.builtin import BuiltinProposer
+from invevolve.search.proposers.recipe import CHOICES, PRESET, SEEDS, Recipe
+from invevolve.search.proposers.rendering import render
 
 
 def proposed(skus, days, proposer):

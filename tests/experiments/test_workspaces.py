@@ -8,9 +8,9 @@ from benchmarks.experiments.complete_journey import screened
 from benchmarks.experiments.neural.problem import arrays_of
 from benchmarks.experiments.workspace import UNSEEN_DAYS, Workspace
 from benchmarks.experiments.workspace_report import record
-from invevolve.certification.evidence import Gate
 from invevolve.epoch.settings import Seams, Settings
-from invevolve.proposers.builtin import BuiltinProposer
+from invevolve.gate.evidence import Gate
+from invevolve.search.proposers.builtin import BuiltinProposer
 from invevolve.synthetic import workspaces
 
 

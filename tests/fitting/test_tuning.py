@@ -5,20 +5,20 @@ from unittest.mock import Mock
 import numpy as np
 import pytest
 
-from invevolve import runner as runner_module
 from invevolve.cohort import Window
-from invevolve.fitting import bench as bench_module
-from invevolve.fitting.bench import Bench, FittedPolicy, fit_window, outcome_of
-from invevolve.forecast import signals as signals_module
-from invevolve.forecast.regression import fit_feature_model, with_models
-from invevolve.forecast.signals import signals_of
+from invevolve.forecasters import signals as signals_module
+from invevolve.forecasters.regression import fit_feature_model, with_models
+from invevolve.forecasters.signals import signals_of
 from invevolve.policy.baselines import BASELINES
-from invevolve.proposers.recipe import SEEDS
-from invevolve.proposers.rendering import render
-from invevolve.runner import LocalRunner
+from invevolve.replay import evaluator as bench_module
+from invevolve.replay import runner as runner_module
+from invevolve.replay.evaluator import Evaluator, FittedPolicy, fit_window, outcome_of
+from invevolve.replay.runner import LocalRunner
+from invevolve.replay.simulation.scenario import Scenario
+from invevolve.replay.simulation.stock import Stock
 from invevolve.seams import Proposal, Replay, Trial
-from invevolve.simulation.setting import Setting
-from invevolve.simulation.stock import Stock
+from invevolve.search.proposers.recipe import SEEDS
+from invevolve.search.proposers.rendering import render
 from tests.cohorts import cohort_of, policy_source, promoted
 
 STEADY = cohort_of(np.random.default_rng(0).poisson([[2], [5], [9]], (3, 300)))
@@ -26,15 +26,15 @@ CAPPED = BASELINES["capped-base-stock"]
 
 
 def tune(source, cohort=STEADY, **options):
-    return Bench(cohort, LocalRunner(), **options).tune(Proposal(source, "user"), cohort.days)
+    return Evaluator(cohort, LocalRunner(), **options).tune(Proposal(source, "user"), cohort.days)
 
 
 def test_the_fast_tuner_is_as_good_as_trying_every_pair():
-    bench, best = Bench(STEADY, LocalRunner()), np.full(3, np.inf)
-    setting = Setting.warmed(STEADY, STEADY.rows, fit_window(300))
+    evaluator, best = Evaluator(STEADY, LocalRunner()), np.full(3, np.inf)
+    setting = Scenario.warmed(STEADY, STEADY.rows, fit_window(300))
     for level, cap in product(range(4, 42), range(1, 14)):
         lineup = [FittedPolicy(CAPPED, "user", {"level": level, "cap": cap})] * 3
-        orders = bench.replay(lineup, setting.window, setting.opening).orders
+        orders = evaluator.replay(lineup, setting.window, setting.opening).orders
         best = np.minimum(best, outcome_of(setting, orders).cost.sum(axis=1))
     np.testing.assert_allclose(tune(CAPPED).outcome.cost.sum(axis=1), best, rtol=0.005)
 
@@ -107,7 +107,7 @@ def test_a_runners_malformed_reply_counts_as_a_failure():
         def run(self, cohort, trials):
             return [Replay(np.full((3, t.window.days), np.nan), {}) for t in trials]
 
-    tuning = Bench(STEADY, Liar()).tune(Proposal(CAPPED, "user"), 300)
+    tuning = Evaluator(STEADY, Liar()).tune(Proposal(CAPPED, "user"), 300)
     assert "malformed" in tuning.replay.failures[2]
 
 

@@ -5,14 +5,14 @@ from datetime import date
 import numpy as np
 
 from invevolve.cohort import Cohort, Window
-from invevolve.data.history import Note, SalesHistory
-from invevolve.forecast.regression import with_models
+from invevolve.cohort.history import Note, SalesHistory
+from invevolve.cohort.terms import Terms
+from invevolve.forecasters.regression import with_models
 from invevolve.llm.client import ChatClient
 from invevolve.llm.endpoint import Endpoint
 from invevolve.policy.baselines import BASELINES, SIGNATURE
 from invevolve.policy.policy import Policy
 from invevolve.seams import Candidate, Proposal, ProposalRequest
-from invevolve.terms import Terms
 from tests.llm.scripted_server import MODEL
 
 POLICY = f'''"""Follow the forecast"""

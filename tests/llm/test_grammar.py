@@ -3,13 +3,13 @@ import random
 import pytest
 
 from invevolve.cohort import Window
+from invevolve.cohort.terms import Terms
 from invevolve.llm.grammar import policy_grammar
 from invevolve.llm.replies import extract_policy, parse_reply
 from invevolve.policy.policy import Policy
-from invevolve.runner import LocalRunner
+from invevolve.replay.runner import LocalRunner
+from invevolve.replay.simulation.scenario import empty_stock
 from invevolve.seams import Trial
-from invevolve.simulation.setting import empty_stock
-from invevolve.terms import Terms
 from tests.llm.searches import promoted_cohort
 from tests.llm.sentences import draw
 

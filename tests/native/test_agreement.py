@@ -10,17 +10,17 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from invevolve.cohort import Window
-from invevolve.forecast.regression import with_models
-from invevolve.native import machine_code
-from invevolve.native.values import Unsupported
-from invevolve.policy.inputs import inputs_for
+from invevolve.cohort.terms import Terms
+from invevolve.forecasters.regression import with_models
 from invevolve.policy.policy import Policy
-from invevolve.proposers.recipe import CHOICES, Recipe
-from invevolve.proposers.rendering import render
-from invevolve.simulation.compiled import CompiledPolicy
-from invevolve.simulation.interpreted import InterpretedPolicy
-from invevolve.simulation.setting import Setting, common_start
-from invevolve.terms import Terms
+from invevolve.replay.inputs import inputs_for
+from invevolve.replay.native import machine_code
+from invevolve.replay.native.values import Unsupported
+from invevolve.replay.simulation.compiled import CompiledPolicy
+from invevolve.replay.simulation.interpreted import InterpretedPolicy
+from invevolve.replay.simulation.scenario import Scenario, common_start
+from invevolve.search.proposers.recipe import CHOICES, Recipe
+from invevolve.search.proposers.rendering import render
 from tests.cohorts import cohort_of, policy_source, promoted, replay
 
 SEEDED = settings(
@@ -36,7 +36,7 @@ def bail_outs(source, cohort=STORE, values=None, start=12):
     policy, values = Policy.parse(source), values or {}
     inputs, kinds = inputs_for(policy, cohort), dict.fromkeys(values, False)
     opening = common_start(cohort, cohort.rows, start)
-    setting = Setting(cohort, cohort.rows, Window(start, cohort.days), opening)
+    setting = Scenario(cohort, cohort.rows, Window(start, cohort.days), opening)
     table = np.tile(list(values.values()), (len(cohort.skus), 1)).astype(float)
     orders, bailed = CompiledPolicy(policy, cohort, inputs, kinds).orders(setting, table, None)
     python = InterpretedPolicy(policy, inputs, kinds)
@@ -49,7 +49,7 @@ def lanes_used(source, cohort=STORE, start=12):
     """Check eleven values of `nudge` at once against CPython, and say if they ran in lanes."""
     policy, kinds = Policy.parse(source), {"nudge": False}
     inputs, rows = inputs_for(policy, cohort), cohort.rows
-    setting = Setting(cohort, rows, Window(start, cohort.days), common_start(cohort, rows, start))
+    setting = Scenario(cohort, rows, Window(start, cohort.days), common_start(cohort, rows, start))
     values = np.tile(np.linspace(-6, 9, 11)[:, None], (len(rows), 1, 1))
     compiled = CompiledPolicy(policy, cohort, inputs, kinds, wide=True)
     costs, python = (
@@ -185,7 +185,7 @@ def test_lanes_agree_on_a_processor_with_narrow_vectors(monkeypatch):
 
 def test_one_failing_lane_does_not_fail_the_others():
     policy = Policy.parse(policy_source("return math.sqrt(kwargs['size'])"))
-    setting = Setting.warmed(SHORT, SHORT.rows, Window(0, SHORT.days))
+    setting = Scenario.warmed(SHORT, SHORT.rows, Window(0, SHORT.days))
     compiled = CompiledPolicy(policy, SHORT, {}, {"size": False}, wide=True)
     costs = compiled.costs(setting, SHORT.rows[:1], np.array([[[4.0], [-1.0], [9.0]]]), None)
     assert np.isnan(costs).tolist() == [[False, True, False]]

@@ -12,7 +12,7 @@ import pytest
 
 from invevolve.cohort import Window
 from invevolve.policy.baselines import BASELINES, SIGNATURE
-from invevolve.runner import LocalRunner
+from invevolve.replay.runner import LocalRunner
 from invevolve_sandbox import IsolationError, Limits, SandboxRunner, SandboxShell, detect_isolation
 from tests.sandbox.trials import UNCHECKED, descendants, small_cohort, trial_of
 

@@ -6,10 +6,10 @@ import numpy as np
 import psutil
 
 from invevolve.cohort import Cohort, Window
-from invevolve.data.history import SalesHistory
+from invevolve.cohort.history import SalesHistory
+from invevolve.cohort.terms import Terms
+from invevolve.replay.simulation.scenario import empty_stock
 from invevolve.seams import Trial
-from invevolve.simulation.setting import empty_stock
-from invevolve.terms import Terms
 
 UNCHECKED = "tests.sandbox.unchecked_runner:UncheckedRunner"
 

@@ -3,9 +3,8 @@
 from dataclasses import replace
 from functools import cache
 
-from invevolve.data import complete_journey
 from invevolve.jobs import build_cohort
-from invevolve.tables import StockLine, read_sales
+from invevolve.tables import StockLine, complete_journey, read_sales
 
 TERMS = {"lead_time": 5, "holding_cost": 1, "lost_sale_cost": 10}
 KNOWN_AHEAD = ("is_in_mailer", "is_on_display")
@@ -33,7 +32,7 @@ def scaled(history, factor):
 
 
 def cohort(days, skus=8):
-    return build_cohort(sales(0, days, skus), TERMS, KNOWN_AHEAD)
+    return build_cohort(sales(0, days, skus), TERMS | {"known_ahead": KNOWN_AHEAD})
 
 
 def stock(history):

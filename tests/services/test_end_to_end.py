@@ -8,8 +8,8 @@ from grpc_health.v1 import health_pb2, health_pb2_grpc
 
 from invevolve.epoch.run import run_epoch
 from invevolve.epoch.settings import Seams, Settings
-from invevolve.ordering import orders_today
-from invevolve.runner import LocalRunner
+from invevolve.orders.today import orders_today
+from invevolve.replay.runner import LocalRunner
 from invevolve_services.client import Client, Credentials
 from invevolve_services.store import documents
 from invevolve_services.store.database import Database, database_url

@@ -8,9 +8,9 @@ from itertools import count
 
 import pytest
 
-from invevolve.certification.evidence import Gate
 from invevolve.epoch.run import run_epoch
 from invevolve.epoch.settings import Seams, Settings
+from invevolve.gate.evidence import Gate
 from invevolve.seams import Proposal, Proposals
 from invevolve_services.client import Client
 from invevolve_services.scheduler.views import summarise

@@ -11,12 +11,12 @@ import sqlalchemy as sa
 from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
 
-from invevolve.certification.evidence import Gate
 from invevolve.epoch.run import run_epoch
 from invevolve.epoch.settings import Seams, Settings
 from invevolve.errors import InputError
-from invevolve.ordering import orders_today
-from invevolve.runner import LocalRunner
+from invevolve.gate.evidence import Gate
+from invevolve.orders.today import orders_today
+from invevolve.replay.runner import LocalRunner
 from invevolve_services.client import Client, NotFoundError, RefusedError
 from invevolve_services.errors import BusyError
 from invevolve_services.scheduler import orders

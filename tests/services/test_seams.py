@@ -7,21 +7,21 @@ import numpy as np
 import pytest
 from prometheus_client import REGISTRY
 
-from invevolve.certification.certifier import LocalCertifier
-from invevolve.certification.evidence import Entry, Evidence, Gate
 from invevolve.cohort import Window
+from invevolve.deployment.storage import dump_result
 from invevolve.epoch.run import run_epoch
 from invevolve.epoch.settings import Seams, Settings
 from invevolve.errors import InputError
-from invevolve.forecast.regression import with_models
+from invevolve.forecasters.regression import with_models
+from invevolve.gate.certifier import LocalCertifier
+from invevolve.gate.evidence import Entry, Evidence, Gate
 from invevolve.llm.shell import ShellError
-from invevolve.output.storage import dump_result
 from invevolve.policy.baselines import BASELINES, SIGNATURE
 from invevolve.policy.policy import Policy
-from invevolve.proposers.builtin import BuiltinProposer
-from invevolve.runner import LocalRunner
+from invevolve.replay.runner import LocalRunner
+from invevolve.replay.simulation.scenario import empty_stock
 from invevolve.seams import Trial
-from invevolve.simulation.setting import empty_stock
+from invevolve.search.proposers.builtin import BuiltinProposer
 from invevolve_sandbox import Limits, SandboxShell
 from invevolve_services.certifier import Certifier, RemoteCertifier
 from invevolve_services.generator import Generator, RemoteProposer

@@ -4,14 +4,14 @@ from typing import get_args, get_type_hints
 import numpy as np
 import pytest
 
-from invevolve.certification.certificate import Certificate
-from invevolve.certification.evidence import Evidence, Gate
 from invevolve.cohort import Cohort
+from invevolve.cohort.terms import Terms
 from invevolve.epoch.settings import Settings
 from invevolve.errors import InputError
+from invevolve.gate.certificate import Certificate
+from invevolve.gate.evidence import Evidence, Gate
 from invevolve.llm.shell import CommandResult
 from invevolve.seams import Proposal, ProposalRequest, Proposals, Replay, Trial
-from invevolve.terms import Terms
 from invevolve_services.limits import FRAME_BYTES
 from invevolve_services.v1 import (
     certifier_pb2,

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 from invevolve.cohort import Window
 from invevolve.policy.baselines import BASELINES
-from invevolve.simulation.accounting import account
-from invevolve.simulation.setting import empty_stock
+from invevolve.replay.simulation.accounting import account
+from invevolve.replay.simulation.scenario import empty_stock
 from tests.cohorts import cohort_of, policy_source, replay
 
 

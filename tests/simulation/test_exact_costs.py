@@ -5,8 +5,8 @@ import pytest
 
 from invevolve.cohort import Window
 from invevolve.policy.baselines import BASELINES
-from invevolve.simulation.accounting import account
-from invevolve.simulation.setting import empty_stock
+from invevolve.replay.simulation.accounting import account
+from invevolve.replay.simulation.scenario import empty_stock
 from tests.cohorts import cohort_of, replay
 
 # Demand, lost-sale cost, lead time, and the best capped base-stock's level, cap and exact cost.

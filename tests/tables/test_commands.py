@@ -3,9 +3,8 @@ import json
 
 import pytest
 
-from invevolve.data import complete_journey
 from invevolve.errors import InputError
-from invevolve.tables import read_sales
+from invevolve.tables import complete_journey, read_sales
 from invevolve_cli import data_command, inspect_command
 from tests.tables.samples import CLEAN
 

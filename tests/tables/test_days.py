@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from invevolve.data.history import Note
+from invevolve.cohort.history import Note
 from invevolve.tables import known_ahead_features, read_sales
 from tests.tables.samples import daily, features, warned
 

@@ -2,8 +2,8 @@ import pandas as pd
 import pytest
 
 from invevolve.cohort import Cohort
+from invevolve.cohort.terms import Terms
 from invevolve.errors import InputError
-from invevolve.terms import Terms
 from tests.tables.samples import CLEAN, daily, warned
 
 

@@ -3,7 +3,7 @@ from datetime import date
 import numpy as np
 import pytest
 
-from invevolve.data.history import SalesHistory
+from invevolve.cohort.history import SalesHistory
 from invevolve.tables import leak_warnings, plan_warnings
 
 

@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from invevolve.runner import LocalRunner
+from invevolve.replay.runner import LocalRunner
 from invevolve_cli.main import main
 from invevolve_training.problem import Problems
 from invevolve_training.reward import Judge

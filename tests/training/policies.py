@@ -1,6 +1,6 @@
 from invevolve.policy.baselines import SIGNATURE
-from invevolve.proposers.recipe import SEEDS
-from invevolve.proposers.rendering import render
+from invevolve.search.proposers.recipe import SEEDS
+from invevolve.search.proposers.rendering import render
 
 FORECASTING = render(SEEDS[0])
 POSITION = "position = on_hand_inventory + sum(pipeline_inventory)"

@@ -5,7 +5,7 @@ import pytest
 
 from invevolve.llm.workspace import workspace_files
 from invevolve.policy.baselines import BASELINES
-from invevolve.runner import LocalRunner
+from invevolve.replay.runner import LocalRunner
 from invevolve_sandbox import SandboxRunner
 from invevolve_training.problem import Problem
 from invevolve_training.reward import Judge

@@ -10,9 +10,9 @@ from invevolve.llm.conversation import Conversation, Turn
 from invevolve.llm.replies import Reply, ToolCall
 from invevolve.llm.rollout import SUBMISSION, opening_messages
 from invevolve.llm.workspace import workspace_files
-from invevolve.proposers.builtin import BuiltinProposer
-from invevolve.runner import LocalRunner
+from invevolve.replay.runner import LocalRunner
 from invevolve.seams import PolicyRunner
+from invevolve.search.proposers.builtin import BuiltinProposer
 from invevolve_training.config import Config
 from invevolve_training.problem import Problem, Problems
 from invevolve_training.reward import Judge

@@ -8,14 +8,14 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from invevolve.arrays import Flags, Floats
-from invevolve.forecast.signals import signals_of
-from invevolve.simulation.accounting import account
-from invevolve.simulation.setting import Setting
+from invevolve.forecasters.signals import signals_of
+from invevolve.replay.simulation.accounting import account
+from invevolve.replay.simulation.scenario import Scenario
 
 _ROUNDING = 0.5 + 1e-6
 
 
-def acts_as_baseline(setting: Setting, orders: Floats) -> bool:
+def acts_as_baseline(setting: Scenario, orders: Floats) -> bool:
     """Whether some baseline, with some numbers, places these orders on every scored day.
 
     For a single SKU that can order any whole quantity every day, as in every workspace.
@@ -41,7 +41,7 @@ def acts_as_baseline(setting: Setting, orders: Floats) -> bool:
     )
 
 
-def _positions(setting: Setting, orders: Floats) -> Floats:
+def _positions(setting: Scenario, orders: Floats) -> Floats:
     """Stock on hand and on order, just before each day's order."""
     ledger = account(setting.cohort, setting.rows, setting.window, setting.opening, orders)
     under_way = setting.cohort.terms[0].lead_time - 1

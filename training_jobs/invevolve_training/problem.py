@@ -10,11 +10,11 @@ from invevolve.cohort import Cohort, Window
 from invevolve.epoch.decision import Context, run_search
 from invevolve.epoch.settings import Seams, Settings, no_progress
 from invevolve.errors import InputError
-from invevolve.fitting.bench import Bench, FittedPolicy, outcome_of
-from invevolve.forecast.regression import with_models
-from invevolve.runner import LocalRunner
+from invevolve.forecasters.regression import with_models
+from invevolve.replay.evaluator import Evaluator, FittedPolicy, outcome_of
+from invevolve.replay.runner import LocalRunner
+from invevolve.replay.simulation.scenario import Scenario
 from invevolve.seams import PolicyRunner, ProposalRequest, Proposals, Proposer
-from invevolve.simulation.setting import Setting
 from invevolve.synthetic import HISTORY_DAYS, UNSEEN_DAYS, Split, Workspace, workspaces
 
 Scoring = Literal["history", "unseen"]
@@ -45,14 +45,14 @@ class Problem:
         recorder = _Recorder(proposer)
         settings = Settings(rounds, seed=crc32(self.name.encode()))
         context = Context(settings, Seams(recorder, runner), (), {}, no_progress)
-        run_search(Bench(self.cohort, runner, seed=settings.seed), context, HISTORY_DAYS)
+        run_search(Evaluator(self.cohort, runner, seed=settings.seed), context, HISTORY_DAYS)
         return recorder.exchanges
 
-    def setting(self, scoring: Scoring) -> Setting:
+    def setting(self, scoring: Scoring) -> Scenario:
         if scoring == "history":
-            return Setting.warmed(self.request.cohort, self.cohort.rows, self.request.window)
+            return Scenario.warmed(self.request.cohort, self.cohort.rows, self.request.window)
         unseen = Window(HISTORY_DAYS, HISTORY_DAYS + UNSEEN_DAYS)
-        return Setting.warmed(self.cohort, self.cohort.rows, unseen)
+        return Scenario.warmed(self.cohort, self.cohort.rows, unseen)
 
     def baseline_cost(self, scoring: Scoring) -> float:
         """The lowest cost on those days among the five baselines, each tuned on the history."""
@@ -62,11 +62,11 @@ class Problem:
 
     @cached_property
     def _unseen_baseline_cost(self) -> float:
-        bench, setting = Bench(self.cohort, LocalRunner()), self.setting("unseen")
+        evaluator, setting = Evaluator(self.cohort, LocalRunner()), self.setting("unseen")
         costs = []
         for candidate in self.request.pool:
             fitted = FittedPolicy(candidate.proposal.source, "baseline", candidate.values)
-            orders = bench.replay([fitted], setting.window, setting.opening).orders
+            orders = evaluator.replay([fitted], setting.window, setting.opening).orders
             outcome = outcome_of(setting, orders)
             costs.append(float(outcome.mean(outcome.cost, per_sku=False)[0]))
         return min(costs)

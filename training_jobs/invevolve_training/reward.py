@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from invevolve.errors import PolicyError
-from invevolve.fitting.bench import Bench, Tuning, outcome_of
 from invevolve.policy.policy import Policy
+from invevolve.replay.evaluator import Evaluator, Tuning, outcome_of
 from invevolve.seams import PolicyRunner, Proposal
 from invevolve.search.pool import MAX_CANDIDATE_LINES
 from invevolve_training.lookalikes import acts_as_baseline
@@ -52,8 +52,8 @@ class Judge:
         tuning = self._tune(problem, policy, scoring)
         replay, outcome = tuning.replay, tuning.outcome
         if scoring == "unseen" and not replay.failures:
-            bench, setting = Bench(problem.cohort, self._runner), problem.setting(scoring)
-            replay = bench.replay(tuning.lineup(), setting.window, setting.opening)
+            evaluator, setting = Evaluator(problem.cohort, self._runner), problem.setting(scoring)
+            replay = evaluator.replay(tuning.policies(), setting.window, setting.opening)
             outcome = outcome_of(setting, replay.orders)
         if replay.failures:
             return Verdict(False, policy=policy.id, reason=replay.failures[0])
@@ -69,7 +69,7 @@ class Judge:
             request = problem.request
             # One cohort for tuning and replay lets the sandbox compile the policy only once.
             cohort = problem.cohort if scoring == "unseen" else request.cohort
-            bench = Bench(cohort, self._runner, seed=request.seed)
-            tuning = bench.tune(Proposal(policy.source, "model"), request.window.stop)
+            evaluator = Evaluator(cohort, self._runner, seed=request.seed)
+            tuning = evaluator.tune(Proposal(policy.source, "model"), request.window.stop)
             self._tuned = (problem, policy.id, tuning)
         return self._tuned[2]

@@ -10,7 +10,7 @@ import numpy as np
 from benchmarks.experiments.workspace import Workspace
 from invevolve.arrays import Floats
 from invevolve.errors import InputError
-from invevolve.forecast.signals import signals_of, weekdays
+from invevolve.forecasters.signals import signals_of, weekdays
 
 COMPETITORS = ("A3C", "E2E")
 _LEAST_SCALE = 0.5

@@ -6,49 +6,49 @@ from functools import partial
 
 import numpy as np
 
-from invevolve.certification.certificate import Certificate
-from invevolve.certification.evidence import Entry, Evidence
 from invevolve.cohort import Window
-from invevolve.epoch.calendar import Split, days_to_certify, hold_out
 from invevolve.epoch.decision import INCUMBENT, Context, Decision, Trace, explain, run_search
 from invevolve.epoch.reference import fit_reference
-from invevolve.epoch.result import Contender, EpochRecord
-from invevolve.fitting.bench import Bench, Lineup, fit_window
+from invevolve.epoch.result import EpochRecord, Finalist
+from invevolve.epoch.split import Split, days_to_certify, hold_out
+from invevolve.gate.certificate import Certificate
+from invevolve.gate.evidence import Entry, Evidence
 from invevolve.policy.policy import Policy
+from invevolve.replay.evaluator import Evaluator, SkuPolicies, fit_window
+from invevolve.replay.simulation.accounting import account
+from invevolve.replay.simulation.scenario import Scenario
 from invevolve.seams import Candidate, Replay
-from invevolve.simulation.accounting import account
-from invevolve.simulation.setting import Setting
 
 FINALISTS = 3
 _NEW_SHARE = 0.25
-Fit = Callable[[int], tuple[Lineup, dict[int, str]]]
-"""Tunes on the days before the one given; returns a lineup, and where the policy failed."""
+Fit = Callable[[int], tuple[SkuPolicies, dict[int, str]]]
+"""Tunes on the days before the one given; returns a policies, and where the policy failed."""
 
 
-def decide_for_cohort(bench: Bench, context: Context) -> Decision:
-    everyone, split = bench.cohort.skus, hold_out(bench.cohort)
+def decide_for_cohort(evaluator: Evaluator, context: Context) -> Decision:
+    everyone, split = evaluator.cohort.skus, hold_out(evaluator.cohort)
     if split is None:
-        needed = days_to_certify(bench.cohort)
+        needed = days_to_certify(evaluator.cohort)
         reason = f"too little history to certify anything: the gate needs {needed} days"
         return Decision(reasons=dict.fromkeys(everyone, reason), warnings=(reason.capitalize(),))
-    bench = bench.select(np.flatnonzero(split.members))
-    cohort, settings = bench.cohort, context.settings
+    evaluator = evaluator.select(np.flatnonzero(split.members))
+    cohort, settings = evaluator.cohort, context.settings
     search_end = cohort.history.date_of(split.search_end)
 
     # All of the last epoch's finalists go back in the pool, so the search cannot tell which won.
     earlier = [r for r in context.records if r.search_end <= search_end and not r.per_sku]
     carried = [c.proposal for r in earlier[-1:] for c in r.contenders if not c.incumbent]
-    search = run_search(bench, context, split.search_end, carried)
-    finalists = {c.id: Contender(c.proposal, c.values) for c in _finalists(search.ranked())}
+    search = run_search(evaluator, context, split.search_end, carried)
+    finalists = {c.id: Finalist(c.proposal, c.values) for c in _finalists(search.ranked())}
     frozen = context.finalists_so_far + len(finalists)
     if incumbent := _incumbent(context, earlier):
         finalists[INCUMBENT] = incumbent
 
-    setting = Setting.warmed(cohort, cohort.rows, split.held_out)
-    fits = {id: _Refit(bench, finalist, split.search_end) for id, finalist in finalists.items()}
-    arms: list[Fit] = [partial(fit_reference, bench, settings.reference), *fits.values()]
+    scenario = Scenario.warmed(cohort, cohort.rows, split.held_out)
+    fits = {id: _Refit(evaluator, finalist, split.search_end) for id, finalist in finalists.items()}
+    arms: list[Fit] = [partial(fit_reference, evaluator, settings.reference), *fits.values()]
     context.progress("Replaying held-out days", 0, len(fits))
-    replays = bench.each(lambda fit: _walk_forward(bench, fit, split), arms)
+    replays = evaluator.each(lambda fit: _walk_forward(evaluator, fit, split), arms)
     reference, entries, warnings = next(replays), {}, []
     for done, (id, replay) in enumerate(zip(fits, replays, strict=True), 1):
         context.progress("Replaying held-out days", done, len(fits))
@@ -64,13 +64,13 @@ def decide_for_cohort(bench: Bench, context: Context) -> Decision:
         entries[id] = Entry(id, replay.orders, id == INCUMBENT, among)
     evidence = Evidence(
         cohort=cohort,
-        window=setting.window,
+        window=scenario.window,
         scored_from=split.held_out.start,
-        opening=setting.opening,
+        opening=scenario.opening,
         reference_orders=reference.orders,
         entries=tuple(entries.values()),
         gate=settings.gate,
-        shift_margins=context.shift_margins(bench, split.held_out),
+        shift_margins=context.shift_margins(evaluator, split.held_out),
         held_out=True,
         rounds=settings.rounds,
     )
@@ -91,8 +91,8 @@ def decide_for_cohort(bench: Bench, context: Context) -> Decision:
     if certificate.best is None:
         return decision
     best = certificate.best.policy_id
-    trace = Trace.of(setting, reference.orders, entries[best].orders)
-    return _deploy(replace(decision, trace=trace), bench, fits[best], reference)
+    trace = Trace.of(scenario, reference.orders, entries[best].orders)
+    return _deploy(replace(decision, trace=trace), evaluator, fits[best], reference)
 
 
 def _finalists(ranked: list[Candidate]) -> list[Candidate]:
@@ -111,39 +111,41 @@ def _finalists(ranked: list[Candidate]) -> list[Candidate]:
 class _Refit:
     """Tunes one finalist on ever more days, each time starting from its last numbers."""
 
-    def __init__(self, bench: Bench, finalist: Contender, tuned_before: int) -> None:
-        self.bench, self.proposal, self.values = bench, finalist.proposal, finalist.values
+    def __init__(self, evaluator: Evaluator, finalist: Finalist, tuned_before: int) -> None:
+        self.evaluator, self.proposal, self.values = evaluator, finalist.proposal, finalist.values
         self._tuned_before = tuned_before
 
-    def __call__(self, before: int) -> tuple[Lineup, dict[int, str]]:
+    def __call__(self, before: int) -> tuple[SkuPolicies, dict[int, str]]:
         days = fit_window(self._tuned_before).days
-        today = before == self.bench.cohort.days
+        today = before == self.evaluator.cohort.days
         # Shared numbers move slowly, so they wait until there is a fair amount of new history.
         due = today or not self.values or before - self._tuned_before > _NEW_SHARE * days
-        tuning = self.bench.tune(self.proposal, before, self.values, None if due else self.values)
+        tuning = self.evaluator.tune(
+            self.proposal, before, self.values, None if due else self.values
+        )
         self.values = tuning.medians()
         self._tuned_before = before if due else self._tuned_before
-        return tuning.lineup(), dict(tuning.replay.failures)
+        return tuning.policies(), dict(tuning.replay.failures)
 
 
-def _incumbent(context: Context, earlier: list[EpochRecord]) -> Contender | None:
+def _incumbent(context: Context, earlier: list[EpochRecord]) -> Finalist | None:
     """The incumbent's rule, if it was found before the held-out days. Its numbers saw them."""
     sources = {sku.deployed.source for sku in context.incumbents.values() if sku.deployed}
     if not earlier or earlier[-1] is not context.records[-1]:
         return None
     matches = (c.proposal for c in earlier[-1].contenders if {c.proposal.source} == sources)
-    return next((Contender(proposal, {}, incumbent=True) for proposal in matches), None)
+    return next((Finalist(proposal, {}, incumbent=True) for proposal in matches), None)
 
 
-def _walk_forward(bench: Bench, fit: Fit, split: Split) -> Replay:
-    cohort = bench.cohort
-    setting = Setting.warmed(cohort, cohort.rows, split.held_out)
-    stock, start, pieces = setting.opening, setting.window.start, []
+def _walk_forward(evaluator: Evaluator, fit: Fit, split: Split) -> Replay:
+    cohort = evaluator.cohort
+    scenario = Scenario.warmed(cohort, cohort.rows, split.held_out)
+    stock, start, pieces = scenario.opening, scenario.window.start, []
     failures: dict[int, str] = {}
     for block in split.blocks():
-        lineup, _ = fit(block.start)
+        policies, _ = fit(block.start)
         window = Window(start, block.stop)
-        replay = bench.replay(lineup, window, stock)
+        replay = evaluator.replay(policies, window, stock)
         ledger = account(cohort, cohort.rows, window, stock, replay.orders)
         stock, start = ledger.closing, block.stop
         pieces.append(ledger.orders)
@@ -152,8 +154,8 @@ def _walk_forward(bench: Bench, fit: Fit, split: Split) -> Replay:
 
 
 def _contenders(
-    finalists: dict[str, Contender], fits: dict[str, _Refit], certificate: Certificate
-) -> tuple[Contender, ...]:
+    finalists: dict[str, Finalist], fits: dict[str, _Refit], certificate: Certificate
+) -> tuple[Finalist, ...]:
     cost = certificate.reference_cost
     lowers = {b.policy_id: b.lower / cost for b in certificate.considered if cost}
     return tuple(
@@ -162,11 +164,11 @@ def _contenders(
     )
 
 
-def _deploy(decision: Decision, bench: Bench, fit: _Refit, reference: Replay) -> Decision:
+def _deploy(decision: Decision, evaluator: Evaluator, fit: _Refit, reference: Replay) -> Decision:
     """Tune the best finalist on all the days there are, and give it to the SKUs it passed for."""
-    (certificate,), skus = decision.certificates, bench.cohort.skus
-    lineup, failures = fit(bench.cohort.days)
-    fitted = {sku: lineup[row] for row, sku in enumerate(skus) if row not in failures}
+    (certificate,), skus = decision.certificates, evaluator.cohort.skus
+    policies, failures = fit(evaluator.cohort.days)
+    fitted = {sku: policies[row] for row, sku in enumerate(skus) if row not in failures}
     held = dict.fromkeys(certificate.vetoed, "its own held-out days are clearly against the policy")
     held |= {skus[row]: f"the reference failed: {why}" for row, why in reference.failures.items()}
     name = Policy.parse(fit.proposal.source).name

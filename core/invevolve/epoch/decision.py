@@ -6,19 +6,19 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from invevolve.arrays import Floats, Ints
-from invevolve.certification import shift_margin
-from invevolve.certification.certificate import Certificate
-from invevolve.certification.contest import Contest, pair_budget
 from invevolve.cohort import Window
 from invevolve.epoch.reference import BASELINE_POOL, fit_reference
 from invevolve.epoch.result import EpochRecord, SkuResult
 from invevolve.epoch.settings import Progress, Seams, Settings
-from invevolve.fitting.bench import Bench, FittedPolicy, fit_window, outcome_of, sample_rows
+from invevolve.gate import shift_margin
+from invevolve.gate.certificate import Certificate
+from invevolve.gate.contest import Contest, pair_budget
+from invevolve.replay.evaluator import Evaluator, FittedPolicy, fit_window, outcome_of, sample_rows
+from invevolve.replay.simulation.accounting import Ledger, account
+from invevolve.replay.simulation.scenario import Scenario
 from invevolve.seams import Proposal
 from invevolve.search.loop import SearchResult, search
 from invevolve.search.pool import Pool
-from invevolve.simulation.accounting import Ledger, account
-from invevolve.simulation.setting import Setting
 
 INCUMBENT = "incumbent"
 
@@ -37,14 +37,14 @@ class Context:
     def finalists_so_far(self) -> int:
         return self.records[-1].finalists_so_far if self.records else 0
 
-    def shift_margins(self, bench: Bench, replay: Window) -> Floats:
+    def shift_margins(self, evaluator: Evaluator, replay: Window) -> Floats:
         per_sku = self.settings.gate.per_sku
         reviewed = [r for r in self.records if r.per_sku == per_sku and r.observations]
         past = [
             o for record in reviewed[-shift_margin.RECENT_EPOCHS :] for o in record.observations
         ]
         return shift_margin.estimate(
-            self.settings.shift_margin, past, bench.cohort, replay, per_sku
+            self.settings.shift_margin, past, evaluator.cohort, replay, per_sku
         )
 
 
@@ -59,14 +59,14 @@ class Trace:
     policy: Ledger
 
     @classmethod
-    def of(cls, setting: Setting, reference: Floats, policy: Floats) -> "Trace":
-        """From each arm's orders in a warmed setting."""
-        cohort, window = setting.cohort, setting.window
-        assert setting.scored_from is not None
+    def of(cls, scenario: Scenario, reference: Floats, policy: Floats) -> "Trace":
+        """From each arm's orders in a warmed scenario."""
+        cohort, window = scenario.cohort, scenario.window
+        assert scenario.scored_from is not None
         arms = (
-            account(cohort, cohort.rows, window, setting.opening, o) for o in (reference, policy)
+            account(cohort, cohort.rows, window, scenario.opening, o) for o in (reference, policy)
         )
-        return cls(cohort.skus, window, setting.scored_from - window.start, *arms)
+        return cls(cohort.skus, window, scenario.scored_from - window.start, *arms)
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,30 +84,32 @@ class Decision:
 
 
 def run_search(
-    bench: Bench,
+    evaluator: Evaluator,
     context: Context,
     search_end: int,
     carried: Sequence[Proposal] = (),
     incumbents: Mapping[str, SkuResult] | None = None,
 ) -> SearchResult:
     """Search on a sample of the cohort, cut off at `search_end`."""
-    settings, window = context.settings, fit_window(search_end, bench.fit_days)
-    cohort = bench.cohort.select(sample_rows(bench.cohort, search_end)).until(search_end)
-    bench = replace(bench, cohort=cohort)
-    setting = Setting.warmed(cohort, cohort.rows, window)
-    lineup, _ = fit_reference(bench, settings.reference, search_end)
-    reference = outcome_of(setting, bench.replay(lineup, setting.window, setting.opening).orders)
+    settings, window = context.settings, fit_window(search_end, evaluator.fit_days)
+    cohort = evaluator.cohort.select(sample_rows(evaluator.cohort, search_end)).until(search_end)
+    evaluator = replace(evaluator, cohort=cohort)
+    scenario = Scenario.warmed(cohort, cohort.rows, window)
+    policies, _ = fit_reference(evaluator, settings.reference, search_end)
+    reference = outcome_of(
+        scenario, evaluator.replay(policies, scenario.window, scenario.opening).orders
+    )
     # Under the cohort gate the margin was learnt on held-out days, which feedback may not reveal.
-    margins = context.shift_margins(bench, window) if settings.gate.per_sku else np.zeros(1)
+    margins = context.shift_margins(evaluator, window) if settings.gate.per_sku else np.zeros(1)
     fallbacks = [*BASELINE_POOL, *carried]
     budget = pair_budget(len(fallbacks) + bool(incumbents), settings.rounds)
     contest = Contest(cohort, reference, settings.gate, margins, budget)
     if incumbents:
-        orders = incumbent_orders(bench, incumbents, lineup, setting)
-        contest.enter(INCUMBENT, outcome_of(setting, orders), fallback=True)
+        orders = incumbent_orders(evaluator, incumbents, policies, scenario)
+        contest.enter(INCUMBENT, outcome_of(scenario, orders), fallback=True)
     context.progress("Searching", 0, settings.rounds)
     return search(
-        Pool(bench, contest),
+        Pool(evaluator, contest),
         fallbacks,
         context.seams.proposer,
         settings.rounds,
@@ -116,21 +118,21 @@ def run_search(
 
 
 def incumbent_orders(
-    bench: Bench,
+    evaluator: Evaluator,
     incumbents: Mapping[str, SkuResult],
     reference: Sequence[FittedPolicy],
-    setting: Setting,
+    scenario: Scenario,
 ) -> Floats:
     """Each SKU's last deployed policy, with its numbers as they were."""
-    lineup = [
+    policies = [
         getattr(incumbents.get(sku), "deployed", fitted)
-        for sku, fitted in zip(bench.cohort.skus, reference, strict=True)
+        for sku, fitted in zip(evaluator.cohort.skus, reference, strict=True)
     ]
-    replay = bench.replay(lineup, setting.window, setting.opening)
+    replay = evaluator.replay(policies, scenario.window, scenario.opening)
     for row in replay.failures:
-        lineup[row] = reference[row]
+        policies[row] = reference[row]
     return (
-        bench.replay(lineup, setting.window, setting.opening) if replay.failures else replay
+        evaluator.replay(policies, scenario.window, scenario.opening) if replay.failures else replay
     ).orders
 
 

@@ -1,17 +1,19 @@
 """The reference: the user's choice, or else each SKU's best baseline."""
 
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from invevolve.arrays import Floats
 from invevolve.errors import InputError
-from invevolve.fitting.bench import Bench, Lineup, Tuning
 from invevolve.policy.baselines import BASELINES
 from invevolve.policy.policy import read_policy
-from invevolve.proposers.recipe import BASELINE_RECIPES, FORECAST_PLUS_SAFETY_STOCK
-from invevolve.proposers.rendering import render
+from invevolve.replay.evaluator import Evaluator, SkuPolicies, Tuning
 from invevolve.seams import Proposal
+from invevolve.search.proposers.recipe import BASELINE_RECIPES, FORECAST_PLUS_SAFETY_STOCK
+from invevolve.search.proposers.rendering import render
 
 BASELINE_POOL = tuple(
     Proposal(
@@ -36,31 +38,39 @@ def reference_source(name_or_file: str | Path) -> str:
     return read_policy(Path(name_or_file)).source
 
 
+def with_reference_text(options: Mapping[str, Any]) -> dict[str, Any]:
+    """The same options, with a reference given by name or path replaced by its text."""
+    reference = options.get("reference")
+    return {**options, "reference": None if reference is None else reference_source(reference)}
+
+
 def reference_proposal(source: str) -> Proposal:
     return Proposal(source, "baseline" if source in NAMED_REFERENCES.values() else "user")
 
 
-def fit_reference(bench: Bench, source: str | None, before: int) -> tuple[Lineup, dict[int, str]]:
+def fit_reference(
+    evaluator: Evaluator, source: str | None, before: int
+) -> tuple[SkuPolicies, dict[int, str]]:
     """Tune the reference. Where the user's own fails, say so and use the best baseline."""
     if source is None:
-        return _best_baselines(bench, before), {}
-    tuning = bench.tune(reference_proposal(source), before)
-    lineup, failures = list(tuning.lineup()), dict(tuning.replay.failures)
-    if len(failures) == len(lineup):
+        return _best_baselines(evaluator, before), {}
+    tuning = evaluator.tune(reference_proposal(source), before)
+    policies, failures = list(tuning.policies()), dict(tuning.replay.failures)
+    if len(failures) == len(policies):
         raise InputError(f"the reference policy fails on every SKU: {failures[0]}")
     if failures:
         rows = np.array(sorted(failures))
-        for row, fitted in zip(rows, _best_baselines(bench.select(rows), before), strict=True):
-            lineup[row] = fitted
-    return lineup, failures
+        for row, fitted in zip(rows, _best_baselines(evaluator.select(rows), before), strict=True):
+            policies[row] = fitted
+    return policies, failures
 
 
-def _best_baselines(bench: Bench, before: int) -> Lineup:
+def _best_baselines(evaluator: Evaluator, before: int) -> SkuPolicies:
     def tune(proposal: Proposal) -> tuple[Tuning, Floats]:
-        tuning = bench.tune(proposal, before)
+        tuning = evaluator.tune(proposal, before)
         if failures := tuning.replay.failures:
             raise RuntimeError(f"a baseline could not be replayed: {next(iter(failures.values()))}")
         return tuning, tuning.total_costs()
 
-    tunings, costs = zip(*bench.each(tune, BASELINE_POOL), strict=True)
+    tunings, costs = zip(*evaluator.each(tune, BASELINE_POOL), strict=True)
     return [tunings[best].fitted(row) for row, best in enumerate(np.argmin(costs, axis=0).tolist())]

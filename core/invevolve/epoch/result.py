@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 from datetime import date
 from typing import Literal, Self
 
-from invevolve.certification.certificate import Certificate
-from invevolve.certification.shift_margin import Observation
-from invevolve.fitting.bench import FittedPolicy
-from invevolve.forecast.feature_model import SkuModel
+from invevolve.cohort.terms import Terms
+from invevolve.forecasters.feature_model import SkuModel
+from invevolve.gate.certificate import Certificate
+from invevolve.gate.shift_margin import Observation
+from invevolve.replay.evaluator import FittedPolicy
 from invevolve.seams import Proposal
 from invevolve.search.loop import SearchResult
-from invevolve.terms import Terms
 
 Status = Literal["certified", "reference", "skipped", "uncertified"]
 TRUSTED_PROPOSERS = ("baseline", "builtin", "user")
@@ -41,7 +41,7 @@ class SkuResult:
 
 
 @dataclass(frozen=True)
-class Contender:
+class Finalist:
     """A policy kept for review, with the lower bound of its saving if the cohort gate gave one."""
 
     proposal: Proposal
@@ -58,7 +58,7 @@ class EpochRecord:
     search_end: date
     evidence_start: date
     per_sku: bool
-    contenders: tuple[Contender, ...]
+    contenders: tuple[Finalist, ...]
     finalists_so_far: int
     observations: tuple[Observation, ...] = ()
 

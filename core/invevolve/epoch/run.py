@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from invevolve.cohort import Cohort
-from invevolve.epoch.calendar import skip_reasons
 from invevolve.epoch.cohort_gate import decide_for_cohort
 from invevolve.epoch.decision import Context, Decision, Trace
 from invevolve.epoch.reference import fit_reference
@@ -13,9 +12,10 @@ from invevolve.epoch.result import EpochResult, SkuResult
 from invevolve.epoch.review import review
 from invevolve.epoch.settings import Progress, Seams, Settings, no_progress
 from invevolve.epoch.sku_gate import decide_per_sku
+from invevolve.epoch.split import skip_reasons
 from invevolve.epoch.true_demand import with_true_demand
-from invevolve.fitting.bench import Bench
-from invevolve.forecast.regression import with_models
+from invevolve.forecasters.regression import with_models
+from invevolve.replay.evaluator import Evaluator
 
 _RECORDS_KEPT = 36
 
@@ -52,19 +52,19 @@ def run_epoch(
     if len(rows := np.setdiff1d(cohort.rows, list(skipped)).astype(np.int64)):
         progress("Fitting the reference", 0, 1)
         active = with_models(cohort.select(rows))
-        bench = Bench(active, seams.runner, settings.tuner, settings.seed)
-        reference, failures = fit_reference(bench, settings.reference, cohort.days)
+        evaluator = Evaluator(active, seams.runner, settings.tuner, settings.seed)
+        reference, failures = fit_reference(evaluator, settings.reference, cohort.days)
         warnings += [
             f"The reference fails on SKU {active.skus[row]}, so a baseline stands in: {why}"
             for row, why in list(failures.items())[:10]
         ]
-        records = review(records, bench, settings.reference)
+        records = review(records, evaluator, settings.reference)
         incumbents = {result.sku: result for result in held if result.switched}
         context = Context(settings, seams, records, incumbents, progress)
         if settings.gate.per_sku:
-            decision = decide_per_sku(bench, context, reference)
+            decision = decide_per_sku(evaluator, context, reference)
         else:
-            decision = decide_for_cohort(bench, context)
+            decision = decide_for_cohort(evaluator, context)
         for place, row in enumerate(rows):
             fitted = replace(
                 results[row], reference=reference[place], model=active.models[-1].of_sku(place)

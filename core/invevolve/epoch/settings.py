@@ -1,16 +1,19 @@
 """How an epoch is run, and on what."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, fields
+from typing import Any, Self
 
-from invevolve.certification.certifier import LocalCertifier
-from invevolve.certification.evidence import Gate
-from invevolve.certification.shift_margin import ESTIMATORS
 from invevolve.errors import InputError
+from invevolve.gate.certifier import LocalCertifier
+from invevolve.gate.evidence import Gate
+from invevolve.gate.shift_margin import ESTIMATORS
+from invevolve.options import OPTIONS
 from invevolve.policy.policy import Policy
-from invevolve.proposers.builtin import BuiltinProposer
-from invevolve.runner import LocalRunner
+from invevolve.replay.runner import LocalRunner
 from invevolve.seams import Certifier, PolicyRunner, Proposer, Tuner
+from invevolve.search.proposers.builtin import BuiltinProposer
 
 MAX_ROUNDS = 10_000
 Progress = Callable[[str, int, int], None]
@@ -24,21 +27,38 @@ class Settings:
     `shift_margin` names an estimator, or fixes the margin as a share of the reference's cost.
     """
 
-    rounds: int = 60
+    rounds: int = OPTIONS["rounds"].default
     gate: Gate = field(default_factory=Gate)
     reference: str | None = None
-    shift_margin: str | float = "max"
+    shift_margin: str | float = OPTIONS["shift_margin"].default
     tuner: Tuner = "fast"
     seed: int = 0
     infer_stock_outs: bool = False
+    forecaster: str = OPTIONS["forecaster"].default
+    holidays: str | None = None
+    target_fill_rate: float | None = None
+
+    @classmethod
+    def from_options(cls, options: Mapping[str, Any]) -> Self:
+        """Options that are missing, None or empty take their defaults. Others' are passed over."""
+        given = {k: v for k, v in options.items() if k in OPTIONS and v is not None and v != ""}
+
+        def fields_of(kind: type) -> dict[str, Any]:
+            return {f.name: given[f.name] for f in fields(kind) if f.name in given}
+
+        with suppress(KeyError, ValueError):
+            given["shift_margin"] = float(given["shift_margin"])
+        given["gate"] = Gate(given.get("gate", Gate.name), **fields_of(Gate))
+        return cls(**fields_of(cls))
 
     def __post_init__(self) -> None:
         if not 0 <= self.rounds <= MAX_ROUNDS:
             raise InputError(f"rounds must be between 0 and {MAX_ROUNDS:,}, not {self.rounds}")
         if not 0 <= self.seed < 2**63:
             raise InputError(f"the seed must be a whole number from 0, not {self.seed}")
-        if self.tuner not in ("fast", "optuna"):
-            raise InputError(f"the tuner must be fast or optuna, not {self.tuner!r}")
+        for name in ("tuner", "forecaster"):
+            if (value := getattr(self, name)) not in (choices := OPTIONS[name].choices):
+                raise InputError(f"the {name} must be {' or '.join(choices)}, not {value!r}")
         margin = self.shift_margin
         if not (margin in ESTIMATORS if isinstance(margin, str) else 0 <= margin <= 1):
             raise InputError(

@@ -5,8 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from invevolve.arrays import Floats
-from invevolve.certification.certificate import Certificate
-from invevolve.certification.evidence import Entry, Evidence
 from invevolve.epoch.decision import (
     INCUMBENT,
     Context,
@@ -16,21 +14,23 @@ from invevolve.epoch.decision import (
     incumbent_orders,
     run_search,
 )
-from invevolve.epoch.result import Contender, EpochRecord
-from invevolve.fitting.bench import SAMPLE_SIZE, Bench, FittedPolicy, Lineup, fit_window
+from invevolve.epoch.result import EpochRecord, Finalist
+from invevolve.gate.certificate import Certificate
+from invevolve.gate.evidence import Entry, Evidence
+from invevolve.replay.evaluator import SAMPLE_SIZE, Evaluator, FittedPolicy, SkuPolicies, fit_window
+from invevolve.replay.simulation.scenario import Scenario
 from invevolve.seams import Candidate
-from invevolve.simulation.setting import Setting
 
 _KEPT_FOR_REVIEW = 3
 _REFERENCE = "reference"
 
 
-def decide_per_sku(bench: Bench, context: Context, reference: Lineup) -> Decision:
-    cohort = bench.cohort
-    search = run_search(bench, context, cohort.days, incumbents=context.incumbents)
+def decide_per_sku(evaluator: Evaluator, context: Context, reference: SkuPolicies) -> Decision:
+    cohort = evaluator.cohort
+    search = run_search(evaluator, context, cohort.days, incumbents=context.incumbents)
     window = fit_window(cohort.days)
-    setting = Setting.warmed(cohort, cohort.rows, window)
-    reference_orders = bench.replay(reference, setting.window, setting.opening).orders
+    scenario = Scenario.warmed(cohort, cohort.rows, window)
+    reference_orders = evaluator.replay(reference, scenario.window, scenario.opening).orders
     best_orders = reference_orders.copy()
     certificates: list[Certificate] = []
     best: dict[str, FittedPolicy] = {}
@@ -38,7 +38,7 @@ def decide_per_sku(bench: Bench, context: Context, reference: Lineup) -> Decisio
     for start in range(0, len(cohort.skus), SAMPLE_SIZE):
         context.progress("Screening SKUs", start, len(cohort.skus))
         rows = cohort.rows[start : start + SAMPLE_SIZE]
-        part = _Part(bench.select(rows), context, [reference[row] for row in rows])
+        part = _Part(evaluator.select(rows), context, [reference[row] for row in rows])
         for row, certificate in enumerate(part.certify(search.candidates, reference_orders[rows])):
             certificates.append(certificate)
             if certificate.best and (found := part.fitted(certificate.best.policy_id, row)):
@@ -48,7 +48,7 @@ def decide_per_sku(bench: Bench, context: Context, reference: Lineup) -> Decisio
     baselines = [c for c in search.candidates if c.round == 0]
     leaders = [c for c in search.ranked() if c.round > 0][:_KEPT_FOR_REVIEW]
     today, first_date = (cohort.history.date_of(day) for day in (cohort.days, window.start))
-    contenders = tuple(Contender(c.proposal, c.values) for c in baselines + leaders)
+    contenders = tuple(Finalist(c.proposal, c.values) for c in baselines + leaders)
     by_sku = dict(zip(cohort.skus, certificates, strict=True))
     return Decision(
         search=search,
@@ -57,50 +57,54 @@ def decide_per_sku(bench: Bench, context: Context, reference: Lineup) -> Decisio
         leading=best,
         reasons={sku: explain(certificate) for sku, certificate in by_sku.items()},
         record=EpochRecord(today, today, first_date, True, contenders, context.finalists_so_far),
-        trace=Trace.of(setting, reference_orders, best_orders),
+        trace=Trace.of(scenario, reference_orders, best_orders),
     )
 
 
 class _Part:
     """Some of the SKUs, with every policy of the pool tuned and replayed on them."""
 
-    def __init__(self, bench: Bench, context: Context, reference: Lineup) -> None:
-        self.bench, self.context, self.reference = bench, context, reference
+    def __init__(self, evaluator: Evaluator, context: Context, reference: SkuPolicies) -> None:
+        self.evaluator, self.context, self.reference = evaluator, context, reference
         self.orders: dict[str, Floats] = {}
-        self._lineups: dict[str, Sequence[FittedPolicy | None]] = {}
+        self._policy_sets: dict[str, Sequence[FittedPolicy | None]] = {}
 
     def fitted(self, id: str, row: int) -> FittedPolicy | None:
-        return self._lineups[id][row]
+        return self._policy_sets[id][row]
 
     def certify(self, pool: Sequence[Candidate], reference_orders: Floats) -> list[Certificate]:
-        bench, context, cohort = self.bench, self.context, self.bench.cohort
+        evaluator, context, cohort = self.evaluator, self.context, self.evaluator.cohort
         window = fit_window(cohort.days)
-        setting = Setting.warmed(cohort, cohort.rows, window)
+        scenario = Scenario.warmed(cohort, cohort.rows, window)
         if context.settings.reference is not None:
             self.orders[_REFERENCE] = reference_orders
-            self._lineups[_REFERENCE] = [None] * len(cohort.skus)
+            self._policy_sets[_REFERENCE] = [None] * len(cohort.skus)
         if held := context.incumbents:
-            self.orders[INCUMBENT] = incumbent_orders(bench, held, self.reference, setting)
-            self._lineups[INCUMBENT] = [getattr(held.get(s), "deployed", None) for s in cohort.skus]
+            self.orders[INCUMBENT] = incumbent_orders(evaluator, held, self.reference, scenario)
+            self._policy_sets[INCUMBENT] = [
+                getattr(held.get(s), "deployed", None) for s in cohort.skus
+            ]
         fallbacks = {*self.orders, *(c.id for c in pool if c.round == 0)}
-        tunings = bench.each(lambda c: bench.tune(c.proposal, cohort.days, fixed=c.values), pool)
+        tunings = evaluator.each(
+            lambda c: evaluator.tune(c.proposal, cohort.days, fixed=c.values), pool
+        )
         for candidate, tuning in zip(pool, tunings, strict=True):
             failed = np.isin(cohort.rows, list(tuning.replay.failures))
             self.orders[candidate.id] = np.where(
                 failed[:, None], reference_orders, tuning.replay.orders
             )
-            self._lineups[candidate.id] = [
+            self._policy_sets[candidate.id] = [
                 None if failed[row] else tuning.fitted(row) for row in range(len(failed))
             ]
         evidence = Evidence(
             cohort=cohort,
-            window=setting.window,
+            window=scenario.window,
             scored_from=window.start,
-            opening=setting.opening,
+            opening=scenario.opening,
             reference_orders=reference_orders,
             entries=tuple(Entry(id, orders, id in fallbacks) for id, orders in self.orders.items()),
             gate=context.settings.gate,
-            shift_margins=context.shift_margins(bench, window),
+            shift_margins=context.shift_margins(evaluator, window),
             held_out=False,
             rounds=context.settings.rounds,
         )

@@ -10,12 +10,12 @@ import numpy as np
 
 from invevolve.arrays import Flags, Floats, Ints
 from invevolve.cohort import Cohort, Window
-from invevolve.forecast.signals import weekdays
-from invevolve.policy import inputs
+from invevolve.cohort.terms import Terms
+from invevolve.forecasters.signals import weekdays
 from invevolve.policy.baselines import SIGNATURE
 from invevolve.policy.parameters import MAX_PARAMETERS
+from invevolve.replay import inputs
 from invevolve.search.pool import MAX_CANDIDATE_LINES
-from invevolve.terms import Terms
 
 _MAX_TEXT = 160
 _MAX_ATTRIBUTES = 6

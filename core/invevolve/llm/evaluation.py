@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from invevolve.errors import PolicyError
-from invevolve.fitting.bench import Bench
 from invevolve.llm.briefing import listed_values
 from invevolve.llm.sequence_file import MODELS, SEQUENCE, load_cohort
 from invevolve.policy.policy import Policy
-from invevolve.runner import LocalRunner
+from invevolve.replay.evaluator import Evaluator
+from invevolve.replay.runner import LocalRunner
 from invevolve.seams import Proposal
 
 
@@ -20,19 +20,19 @@ def main(workspace: Path, arguments: Sequence[str]) -> int:
     parser.add_argument("--per-sku", action="store_true", help="also list every SKU's result")
     options = parser.parse_args(arguments)
     cohort, window = load_cohort(*((workspace / name).read_bytes() for name in (SEQUENCE, MODELS)))
-    bench, status = Bench(cohort, LocalRunner()), 0
+    evaluator, status = Evaluator(cohort, LocalRunner()), 0
     for path in options.files:
         try:
-            lines = _results(bench, path.read_text("utf-8-sig"), window.stop, options.per_sku)
+            lines = _results(evaluator, path.read_text("utf-8-sig"), window.stop, options.per_sku)
         except (OSError, UnicodeError, PolicyError) as error:
             lines, status = [f"failed: {error}"], 1
         print(f"{path}:", "\n  ".join(lines), flush=True)
     return status
 
 
-def _results(bench: Bench, source: str, before: int, per_sku: bool) -> list[str]:
+def _results(evaluator: Evaluator, source: str, before: int, per_sku: bool) -> list[str]:
     Policy.parse(source)
-    tuning, skus = bench.tune(Proposal(source, "agent"), before), bench.cohort.skus
+    tuning, skus = evaluator.tune(Proposal(source, "agent"), before), evaluator.cohort.skus
     if failures := tuning.replay.failures:
         raise PolicyError(f"SKU {skus[min(failures)]}: {failures[min(failures)]}")
     outcome = tuning.outcome

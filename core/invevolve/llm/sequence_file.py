@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from invevolve.cohort import Cohort, Window
-from invevolve.data.history import SalesHistory
+from invevolve.cohort.history import SalesHistory
+from invevolve.cohort.terms import Terms
 from invevolve.errors import InputError
-from invevolve.forecast.feature_model import Effect, FeatureModel
-from invevolve.terms import Terms
+from invevolve.forecasters.feature_model import Effect, FeatureModel
 
 SEQUENCE = "data/historical_sequence.json"
 MODELS = "data/forecast_models.json"

@@ -1,12 +1,12 @@
 """The files that an agent starts with."""
 
-from invevolve.fitting.bench import sample_rows
 from invevolve.llm.briefing import describe_problem, listed_values
 from invevolve.llm.lineage import AGENT, Lineage
 from invevolve.llm.prompt import describe_search
 from invevolve.llm.rollout import SUBMISSION
 from invevolve.llm.sequence_file import LAYOUT, MODELS, SEQUENCE, dump_models, dump_sequence
 from invevolve.policy.baselines import BASELINES
+from invevolve.replay.evaluator import sample_rows
 from invevolve.seams import Candidate, ProposalRequest
 
 _EVALUATION = '''"""Tune and replay policies: python3 evaluation.py FILE... [--per-sku]"""

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from invevolve import syntax
+from invevolve.policy import syntax
 from invevolve.policy import vocabulary as words
 from invevolve.policy.policy import Policy
 from invevolve.policy.validation import entry_of

@@ -7,8 +7,8 @@ import ast
 import graphlib
 from typing import NoReturn
 
-from invevolve import syntax
 from invevolve.errors import PolicyError
+from invevolve.policy import syntax
 from invevolve.policy import vocabulary as words
 
 _PLAIN = (

@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from invevolve.certification import radii
-from invevolve.certification.outcome import Outcome
 from invevolve.cohort import Cohort
-from invevolve.epoch.backtest import Backtest, Period, saving_of
+from invevolve.deployment.backtest import Backtest, Period, saving_of
 from invevolve.epoch.decision import INCUMBENT, Trace
 from invevolve.epoch.result import EpochResult
 from invevolve.epoch.run import Epoch
+from invevolve.gate import radii
+from invevolve.gate.outcome import Outcome
 from invevolve.policy.policy import Policy
 from invevolve.search.loop import SearchResult
 

@@ -38,11 +38,11 @@ def search(
     while proposed < rounds and not stop:
         answer = proposer.propose(
             ProposalRequest(
-                cohort=pool.bench.cohort,
+                cohort=pool.evaluator.cohort,
                 window=pool.window,
                 round=proposed + 1,
                 rounds_left=rounds - proposed,
-                seed=pool.bench.seed,
+                seed=pool.evaluator.seed,
                 reference_cost=pool.reference_cost,
                 champion=pool.champion,
                 pool=tuple(pool.candidates),

@@ -6,10 +6,10 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from invevolve.arrays import Floats
-from invevolve.certification.contest import REFERENCE, Contest, Standing
 from invevolve.errors import PolicyError
-from invevolve.fitting.bench import Bench, Tuning, fit_window
+from invevolve.gate.contest import REFERENCE, Assessment, Contest
 from invevolve.policy.policy import Policy
+from invevolve.replay.evaluator import Evaluator, Tuning, fit_window
 from invevolve.seams import Candidate, Proposal, Rejection
 
 MAX_CANDIDATE_LINES = 200
@@ -23,11 +23,11 @@ _COST_PER_PARAMETER = 0.0005
 
 
 class Pool:
-    """`bench.cohort` ends with the search days, so nothing here can see a later one."""
+    """`evaluator.cohort` ends with the search days, so nothing here can see a later one."""
 
-    def __init__(self, bench: Bench, contest: Contest) -> None:
-        self.bench, self.contest = bench, contest
-        self.window = fit_window(bench.cohort.days, bench.fit_days)
+    def __init__(self, evaluator: Evaluator, contest: Contest) -> None:
+        self.evaluator, self.contest = evaluator, contest
+        self.window = fit_window(evaluator.cohort.days, evaluator.fit_days)
         self.candidates: list[Candidate] = []
         self.rejections: list[Rejection] = []
         reference = contest.reference
@@ -38,7 +38,7 @@ class Pool:
     def champion(self) -> str | None:
         """Under a per-SKU gate, the policy that holds the title for the most SKUs."""
         held = Counter(self.contest.champion[self.contest.champion != REFERENCE].tolist())
-        ids = (self.contest.standings[index].id for index, _ in held.most_common())
+        ids = (self.contest.assessments[index].id for index, _ in held.most_common())
         return next((id for id in ids if any(c.id == id for c in self.candidates)), None)
 
     def consider(
@@ -53,8 +53,8 @@ class Pool:
         for (proposal, _), policy in zip(batch, parsed, strict=True):
             if isinstance(policy, Policy) and policy.id not in known:
                 new.setdefault(policy.id, (proposal, self._hints(proposal)))
-        tunings = self.bench.each(
-            lambda job: self.bench.tune(job[0], self.window.stop, job[1]), new.values()
+        tunings = self.evaluator.each(
+            lambda job: self.evaluator.tune(job[0], self.window.stop, job[1]), new.values()
         )
         for (proposal, round), policy in zip(batch, parsed, strict=True):
             if isinstance(policy, str):
@@ -73,10 +73,10 @@ class Pool:
         if policy.id not in self._failed:
             tuning = next(tunings)
             if not (failures := tuning.replay.failures):
-                standing = self.contest.enter(policy.id, tuning.outcome, fallback=round == 0)
-                return self.candidates.append(self._candidate(policy, tuning, standing, round))
+                assessment = self.contest.enter(policy.id, tuning.outcome, fallback=round == 0)
+                return self.candidates.append(self._candidate(policy, tuning, assessment, round))
             row = min(failures)
-            self._failed[policy.id] = f"SKU {self.bench.cohort.skus[row]}: {failures[row]}"
+            self._failed[policy.id] = f"SKU {self.evaluator.cohort.skus[row]}: {failures[row]}"
         return self.rejections.append(Rejection(proposal, round, "failed", self._failed[policy.id]))
 
     def _hints(self, proposal: Proposal) -> dict[str, float]:
@@ -90,9 +90,9 @@ class Pool:
         return dict(min(tuned, key=distance).values) if tuned else {}
 
     def _candidate(
-        self, policy: Policy, tuning: Tuning, standing: Standing, round: int
+        self, policy: Policy, tuning: Tuning, assessment: Assessment, round: int
     ) -> Candidate:
-        outcome, cohort = tuning.outcome, self.bench.cohort
+        outcome, cohort = tuning.outcome, self.evaluator.cohort
 
         def mean(table: Floats, term: str = "") -> float:
             weights = cohort.term(term)[:, None] if term else 1
@@ -119,9 +119,9 @@ class Pool:
             lost_sale_cost=mean(outcome.lost, "lost_sale_cost"),
             fill_rate=float(outcome.fill_rate(per_sku=False)[0]),
             values=tuning.medians(),
-            safety=finite(standing.to_reference.lower),
-            improvement=finite(standing.to_champion.lower),
-            upside=finite(standing.to_champion.upper),
+            safety=finite(assessment.to_reference.lower),
+            improvement=finite(assessment.to_champion.lower),
+            upside=finite(assessment.to_champion.upper),
             interpreted=tuning.replay.interpreted,
         )
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from invevolve.arrays import Flags, Floats
-from invevolve.data.history import SalesHistory
+from invevolve.cohort.history import SalesHistory
 
 COLUMNS = ("stock_out", "on_hand")
 _PROXY_DAYS = 28

@@ -8,7 +8,7 @@ import pandas as pd
 
 from invevolve.arrays import Floats, Ints
 from invevolve.cohort import planned_features
-from invevolve.data.history import SalesHistory
+from invevolve.cohort.history import SalesHistory
 from invevolve.stockouts import flags
 from invevolve.stockouts.tracker import Tracker
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from invevolve.arrays import Flags, Floats, Ints
-from invevolve.data.history import SalesHistory
-from invevolve.forecast.signals import MAX_LOG_EFFECT
+from invevolve.cohort.history import SalesHistory
+from invevolve.forecasters.signals import MAX_LOG_EFFECT
 from invevolve.stockouts.regression import BLOCK, fit_slopes
 from invevolve.stockouts.tail import censored_moments
 

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from invevolve.arrays import Floats
+from invevolve.cohort.terms import Terms
 from invevolve.errors import InputError
 from invevolve.synthetic.covariates import DATES, DAYS, PLANNED, draw_covariates
 from invevolve.synthetic.demand import Drift, Event, draw_demand, draw_events, mean_demand
 from invevolve.synthetic.domains import DOMAINS, Domain, Family, Split
-from invevolve.terms import Terms
 
 LEAD_TIME = 5
 COST_RATIO = 10

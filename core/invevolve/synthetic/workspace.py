@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from invevolve.cohort import Cohort
-from invevolve.data.history import Note, SalesHistory
+from invevolve.cohort.history import Note, SalesHistory
 from invevolve.synthetic.covariates import DATES, DAYS
 from invevolve.synthetic.data_set import LEAD_TIME, DataSet, data_sets
 from invevolve.synthetic.domains import Split

@@ -8,7 +8,7 @@ from datetime import date
 import numpy as np
 
 from invevolve.arrays import Flags, Floats
-from invevolve.data.history import SalesHistory
+from invevolve.cohort.history import SalesHistory
 from invevolve.errors import InputError
 from invevolve.tables.column import counted, listed, shown
 from invevolve.tables.dates import NOT_DAILY

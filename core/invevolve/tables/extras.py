@@ -8,7 +8,7 @@ import numpy as np
 
 from invevolve.arrays import Floats, Ints
 from invevolve.cohort import CALENDAR_FEATURES
-from invevolve.data.history import Note
+from invevolve.cohort.history import Note
 from invevolve.tables import features, limits, names
 from invevolve.tables.column import Codes, Column, counted, listed, shown
 from invevolve.tables.dates import looks_like_date

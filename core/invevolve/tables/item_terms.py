@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from invevolve.cohort.terms import EVERY_DAY, Terms, check_term
 from invevolve.errors import InputError
 from invevolve.tables import names
 from invevolve.tables.column import Column, listed, shown
 from invevolve.tables.entries import Placement
 from invevolve.tables.numerals import NO_VALUE, number_of_text
 from invevolve.tables.table import Table
-from invevolve.terms import EVERY_DAY, Terms, check_term
 
 TERM_ROLES = (*(term.name for term in fields(Terms)), "unit_cost", "holding_rate")
 _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")

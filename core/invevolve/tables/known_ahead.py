@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from invevolve.arrays import Flags, Floats
-from invevolve.data.history import SalesHistory
+from invevolve.cohort.history import SalesHistory
 from invevolve.tables import names
 from invevolve.tables.extras import CALENDAR_PARTS, LEVEL_JOINER
 

@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from invevolve.arrays import Floats
+from invevolve.cohort.terms import MAX_QUANTITY
 from invevolve.errors import InputError
 from invevolve.tables import limits, names, stray_rows
 from invevolve.tables.column import Codes, Column, listed, shown, stacked
@@ -16,7 +17,6 @@ from invevolve.tables.extras import is_identifier
 from invevolve.tables.item_columns import sort_columns
 from invevolve.tables.numerals import read_numbers
 from invevolve.tables.table import Table
-from invevolve.terms import MAX_QUANTITY
 
 
 def read_entries(table: Table) -> Entries:

@@ -5,7 +5,7 @@ from datetime import date
 
 import pyarrow as pa
 
-from invevolve.data.history import SalesHistory
+from invevolve.cohort.history import SalesHistory
 from invevolve.tables import names
 from invevolve.tables.column import listed
 from invevolve.tables.demand import daily_demand, demand_warnings

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from invevolve.arrays import Floats
+from invevolve.cohort.terms import MAX_LEAD_TIME, MAX_QUANTITY
 from invevolve.tables import names, stray_rows
 from invevolve.tables.column import Column, shown
 from invevolve.tables.entries import STORE_JOINER
@@ -15,7 +16,6 @@ from invevolve.tables.item_table import sku_column, store_column
 from invevolve.tables.numerals import NO_VALUE, read_numbers
 from invevolve.tables.options import DEFAULT_OPTIONS, ReadOptions, Source
 from invevolve.tables.table import Table
-from invevolve.terms import MAX_LEAD_TIME, MAX_QUANTITY
 
 _ARRIVAL = re.compile(
     r"(?P<kind>arriv(es?|ing|als?)|due|pipeline(inventory)?|intransit|incoming|inbound|onorder)"

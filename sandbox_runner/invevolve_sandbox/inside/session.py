@@ -58,9 +58,9 @@ class Session:
         for descriptor in (self._exits, self._owner, self._pipe):
             events.register(descriptor, select.POLLIN)
         if (listener := self._take_listener()) is not None:
-            from invevolve_sandbox.inside.consent import Consent
+            from invevolve_sandbox.inside.process_guard import ProcessGuard
 
-            consent = Consent(listener, self.leader, limits.tasks)
+            guard = ProcessGuard(listener, self.leader, limits.tasks)
             events.register(listener, select.POLLIN)
         if self.alive:
             os.kill(self.leader, signal.SIGCONT)
@@ -76,7 +76,7 @@ class Session:
                     self._reap()
                 elif descriptor == self._pipe:
                     self._drain()
-                elif descriptor == listener and not consent.answer():
+                elif descriptor == listener and not guard.answer():
                     self._stopped = self._too_many_tasks()
             if self._status is not None or self._stopped:
                 break
@@ -155,7 +155,7 @@ class Session:
     def _excess(self) -> str:
         limits, workspace = self._limits, self._jail.workspace
         if self._jail.single_process and self._jail.supervised:
-            return ""  # consent and the rlimits leave nothing to poll for
+            return ""  # guard and the rlimits leave nothing to poll for
         members = list(usage.processes(self.leader))
         if sum(process.threads for process in members) > limits.tasks:
             return self._too_many_tasks()

@@ -6,13 +6,13 @@ from importlib import import_module
 import numpy as np
 
 from invevolve.cohort import Cohort, Window
-from invevolve.data.history import SalesHistory
-from invevolve.forecast.signals import signals_of
+from invevolve.cohort.history import SalesHistory
+from invevolve.cohort.terms import Terms
+from invevolve.forecasters.signals import signals_of
 from invevolve.policy.baselines import SIGNATURE
-from invevolve.runner import LocalRunner
+from invevolve.replay.runner import LocalRunner
+from invevolve.replay.simulation.scenario import empty_stock
 from invevolve.seams import Trial, Tuner
-from invevolve.simulation.setting import empty_stock
-from invevolve.terms import Terms
 
 _REHEARSAL = f"""
 PARAMS = {{"level": (0.0, 1.5, "position")}}

@@ -12,9 +12,9 @@ import grpc
 import numpy as np
 
 from invevolve.cohort import Cohort
-from invevolve.data.history import SalesHistory
+from invevolve.cohort.history import SalesHistory
+from invevolve.cohort.terms import Terms
 from invevolve.seams import Replay, Trial
-from invevolve.terms import Terms
 from invevolve_sandbox import Limits, SandboxRunner, SandboxShell
 from invevolve_sandbox.isolation import LAYERS
 from invevolve_services import metrics

@@ -8,9 +8,9 @@ from typing import Any, TypeVar
 
 import sqlalchemy as sa
 
-from invevolve.certification.certificate import Certificate
-from invevolve.data.history import SalesHistory
+from invevolve.cohort.history import SalesHistory
 from invevolve.epoch.result import EpochResult, SkuResult
+from invevolve.gate.certificate import Certificate
 from invevolve.stockouts import reconstruct
 from invevolve_services.limits import MAX_COHORT_VALUES
 from invevolve_services.store import cohorts, documents

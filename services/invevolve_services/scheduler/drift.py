@@ -4,7 +4,7 @@ from datetime import date
 
 import numpy as np
 
-from invevolve.data.history import SalesHistory
+from invevolve.cohort.history import SalesHistory
 
 _BEFORE_DAYS = 56
 _RECENT_WEEKS = 2

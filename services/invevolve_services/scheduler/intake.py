@@ -6,7 +6,7 @@ from datetime import date
 
 import sqlalchemy as sa
 
-from invevolve.data.history import SalesHistory
+from invevolve.cohort.history import SalesHistory
 from invevolve.errors import InputError
 from invevolve.jobs import build_cohort
 from invevolve_services.scheduler.drift import measure_drift
@@ -50,9 +50,7 @@ def take_in(
         assert stored is not None  # no cohort is registered without sales
         merged = Merged(stored, 0, ())
     try:
-        warnings = build_cohort(
-            merged.history, settings.terms, settings.known_ahead
-        ).history.warnings
+        warnings = build_cohort(merged.history, settings.given).history.warnings
     except InputError as error:
         raise InputError(f"settings: {error}") from None
 

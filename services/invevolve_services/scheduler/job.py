@@ -79,7 +79,7 @@ class _Job:
         epoch = database.query(epochs.get, epoch_id)
         settings = CohortSettings.load(epoch.settings)
         history = database.query(documents.get_sales, epoch.cohort, epoch.sales_version)
-        cohort = build_cohort(history, settings.terms, settings.known_ahead)
+        cohort = build_cohort(history, settings.given)
         seams = replace(self._seams, proposer=_Journal(database, epoch_id, self._seams.proposer))
         previous = database.query(_previous, epoch.cohort)
         result = run_epoch(cohort, settings.for_epoch(), seams, previous, progress).result

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from invevolve.data.history import Note, SalesHistory
+from invevolve.cohort.history import Note, SalesHistory
 from invevolve.tables.extras import LEVEL_JOINER
 from invevolve.tables.features import fill_gaps, fill_on_hand
 from invevolve_services.limits import MAX_GAP_DAYS

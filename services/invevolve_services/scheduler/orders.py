@@ -7,15 +7,15 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from invevolve.cohort import Cohort
-from invevolve.data.history import SalesHistory
+from invevolve.cohort.history import SalesHistory
+from invevolve.cohort.terms import MAX_LEAD_TIME, MAX_QUANTITY
 from invevolve.epoch.reference import NAMED_REFERENCES
 from invevolve.epoch.result import EpochResult
 from invevolve.errors import InputError
-from invevolve.ordering import OrderLine, orders_today
-from invevolve.runner import LocalRunner
+from invevolve.orders.today import OrderLine, orders_today
+from invevolve.replay.runner import LocalRunner
 from invevolve.seams import PolicyRunner, Replay, Trial
 from invevolve.tables import StockLine
-from invevolve.terms import MAX_LEAD_TIME, MAX_QUANTITY
 from invevolve_services import metrics
 from invevolve_services.errors import RefusedError, ServiceError
 from invevolve_services.limits import MAX_MESSAGE_BYTES, MAX_ORDER_LINES

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import grpc
 
+from invevolve.deployment.folder import policy_file
 from invevolve.epoch.result import SkuResult
-from invevolve.output.folder import policy_file
 from invevolve_services import metrics
 from invevolve_services.errors import NotFoundError
 from invevolve_services.limits import MAX_NAME, MAX_REASON

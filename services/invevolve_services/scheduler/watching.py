@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from invevolve.certification.rollback import CHECK_EVERY, is_losing
 from invevolve.cohort import Cohort, Window, planned_features
-from invevolve.data.history import SalesHistory
-from invevolve.epoch.deployment import Deployment
+from invevolve.cohort.history import SalesHistory
+from invevolve.deployment.deployment import Deployment
 from invevolve.epoch.result import EpochResult
+from invevolve.gate.rollback import CHECK_EVERY, is_losing
+from invevolve.replay.simulation.scenario import Scenario
 from invevolve.seams import PolicyRunner
-from invevolve.simulation.setting import Setting
 from invevolve_services.store.deployments import Watch
 
 _DAYS_KEPT = 91
@@ -26,7 +26,7 @@ def watch(result: EpochResult, history: SalesHistory, before: Watch, runner: Pol
     terms = tuple(sku.terms for sku in skus)
     cohort = Cohort(sales, terms, planned_features(sales, result.known_ahead))
     deployment = Deployment(result, cohort, runner)
-    setting = Setting.warmed(cohort, cohort.rows, window)
+    setting = Scenario.warmed(cohort, cohort.rows, window)
     reference, deployed = (
         deployment.run(lineup, setting.window, setting.opening).cost[:, -window.days :].sum(axis=0)
         for lineup in (deployment.reference, deployment.deployed)

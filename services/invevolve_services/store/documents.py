@@ -7,9 +7,9 @@ import zlib
 
 import sqlalchemy as sa
 
-from invevolve.data.history import SalesHistory
+from invevolve.cohort.history import SalesHistory
+from invevolve.deployment.storage import dump_result, load_result
 from invevolve.epoch.result import EpochResult, SkuResult
-from invevolve.output.storage import dump_result, load_result
 from invevolve.policy.policy import Policy
 from invevolve.seams import Proposals
 from invevolve_services.errors import ServiceError

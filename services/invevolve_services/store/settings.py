@@ -1,22 +1,21 @@
 """A cohort's settings: only those that were given are stored, and the core supplies the rest."""
 
 import json
-from contextlib import suppress
 from dataclasses import dataclass, fields
 from typing import Any, Self
 
 from google.protobuf import json_format
 
-from invevolve.certification.evidence import Gate
+from invevolve.cohort.terms import Terms
 from invevolve.epoch.settings import Settings
 from invevolve.errors import InputError, PolicyError
-from invevolve.terms import Terms
+from invevolve.options import OPTIONS, names
 from invevolve_services.v1 import scheduler_pb2 as pb
 from invevolve_services.wire.checks import require
 
-MODES = ("auto", "approval", "shadow")
+MODES = OPTIONS["mode"].choices
 DEFAULT_EVERY = 30
-DEFAULT_DRIFT = 0.25
+DEFAULT_DRIFT = OPTIONS["drift"].default
 
 
 @dataclass(frozen=True)
@@ -74,18 +73,13 @@ class CohortSettings:
         return self._fields_of(Terms)
 
     def for_epoch(self) -> Settings:
-        chosen = self._fields_of(Settings)
-        chosen["gate"] = Gate(chosen.get("gate", Gate.name), **self._fields_of(Gate))
-        chosen["reference"] = chosen.get("reference") or None
-        with suppress(KeyError, ValueError):
-            chosen["shift_margin"] = float(chosen["shift_margin"])
-        return Settings(**chosen)
+        return Settings.from_options(self.given)
 
     def decides_like(self, other: "CohortSettings") -> bool:
         """Whether an epoch on the same sales would come out the same."""
         return all(
             self.given.get(name) == other.given.get(name)
-            for name in {*self.given, *other.given} - {"every", "drift", "mode"}
+            for name in {*self.given, *other.given} - set(names("schedule"))
         )
 
     def _fields_of(self, kind: type) -> dict[str, Any]:

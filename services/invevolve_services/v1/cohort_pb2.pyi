@@ -192,6 +192,42 @@ class Note(_message.Message):
 Global___Note: _TypeAlias = Note  # noqa: Y015
 
 @_typing.final
+class GivenForecast(_message.Message):
+    """The user's own forecasts, as four columns of equal length."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ROWS_FIELD_NUMBER: _builtins.int
+    KNOWN_FROM_FIELD_NUMBER: _builtins.int
+    DAYS_FIELD_NUMBER: _builtins.int
+    VALUES_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def rows(self) -> Global___Array: ...
+    @_builtins.property
+    def known_from(self) -> Global___Array:
+        """The first period that began after the forecast was made."""
+
+    @_builtins.property
+    def days(self) -> Global___Array: ...
+    @_builtins.property
+    def values(self) -> Global___Array: ...
+    def __init__(
+        self,
+        *,
+        rows: Global___Array | None = ...,
+        known_from: Global___Array | None = ...,
+        days: Global___Array | None = ...,
+        values: Global___Array | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["days", b"days", "known_from", b"known_from", "rows", b"rows", "values", b"values"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["days", b"days", "known_from", b"known_from", "rows", b"rows", "values", b"values"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GivenForecast: _TypeAlias = GivenForecast  # noqa: Y015
+
+@_typing.final
 class SalesHistory(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -204,8 +240,12 @@ class SalesHistory(_message.Message):
     NOTES_FIELD_NUMBER: _builtins.int
     TERM_OVERRIDES_FIELD_NUMBER: _builtins.int
     WARNINGS_FIELD_NUMBER: _builtins.int
+    PERIOD_FIELD_NUMBER: _builtins.int
+    GIVEN_FORECAST_FIELD_NUMBER: _builtins.int
     start: _builtins.str
     """The date of column 0."""
+    period: _builtins.str
+    """The length of a column: day, week or month. Absent means day."""
     @_builtins.property
     def skus(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
     @_builtins.property
@@ -228,6 +268,8 @@ class SalesHistory(_message.Message):
 
     @_builtins.property
     def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    @_builtins.property
+    def given_forecast(self) -> Global___GivenForecast: ...
     def __init__(
         self,
         *,
@@ -240,12 +282,16 @@ class SalesHistory(_message.Message):
         notes: _abc.Iterable[Global___Note] | None = ...,
         term_overrides: _abc.Iterable[Global___SkuEntry] | None = ...,
         warnings: _abc.Iterable[_builtins.str] | None = ...,
+        period: _builtins.str | None = ...,
+        given_forecast: Global___GivenForecast | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["demand", b"demand", "recorded", b"recorded"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_period", b"_period", "demand", b"demand", "given_forecast", b"given_forecast", "period", b"period", "recorded", b"recorded"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["attributes", b"attributes", "demand", b"demand", "features", b"features", "notes", b"notes", "recorded", b"recorded", "skus", b"skus", "start", b"start", "term_overrides", b"term_overrides", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_period", b"_period", "attributes", b"attributes", "demand", b"demand", "features", b"features", "given_forecast", b"given_forecast", "notes", b"notes", "period", b"period", "recorded", b"recorded", "skus", b"skus", "start", b"start", "term_overrides", b"term_overrides", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__period: _TypeAlias = _typing.Literal["period"]  # noqa: Y015
+    _WhichOneofArgType__period: _TypeAlias = _typing.Literal["_period", b"_period"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__period) -> _WhichOneofReturnType__period | None: ...
 
 Global___SalesHistory: _TypeAlias = SalesHistory  # noqa: Y015
 

@@ -180,6 +180,9 @@ class CohortSettings(_message.Message):
     TUNER_FIELD_NUMBER: _builtins.int
     SEED_FIELD_NUMBER: _builtins.int
     INFER_STOCK_OUTS_FIELD_NUMBER: _builtins.int
+    FORECASTER_FIELD_NUMBER: _builtins.int
+    HOLIDAYS_FIELD_NUMBER: _builtins.int
+    TARGET_FILL_RATE_FIELD_NUMBER: _builtins.int
     EVERY_FIELD_NUMBER: _builtins.int
     DRIFT_FIELD_NUMBER: _builtins.int
     MODE_FIELD_NUMBER: _builtins.int
@@ -205,6 +208,12 @@ class CohortSettings(_message.Message):
     tuner: _builtins.str
     seed: _builtins.int
     infer_stock_outs: _builtins.bool
+    forecaster: _builtins.str
+    """default or boosted."""
+    holidays: _builtins.str
+    """A country and perhaps a region, such as DE-BY; empty for none."""
+    target_fill_rate: _builtins.float
+    """Stands in for the lost-sale cost; 0 for none."""
     every: _builtins.int
     """Days of new sales between epochs; 0 for no cadence."""
     drift: _builtins.float
@@ -240,13 +249,16 @@ class CohortSettings(_message.Message):
         tuner: _builtins.str | None = ...,
         seed: _builtins.int | None = ...,
         infer_stock_outs: _builtins.bool | None = ...,
+        forecaster: _builtins.str | None = ...,
+        holidays: _builtins.str | None = ...,
+        target_fill_rate: _builtins.float | None = ...,
         every: _builtins.int | None = ...,
         drift: _builtins.float | None = ...,
         mode: _builtins.str | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_drift", b"_drift", "_error_rate", b"_error_rate", "_every", b"_every", "_gain_bound", b"_gain_bound", "_gate", b"_gate", "_holding_cost", b"_holding_cost", "_infer_stock_outs", b"_infer_stock_outs", "_lead_time", b"_lead_time", "_lost_sale_cost", b"_lost_sale_cost", "_max_order", b"_max_order", "_min_fill_rate", b"_min_fill_rate", "_min_improvement", b"_min_improvement", "_min_order", b"_min_order", "_mode", b"_mode", "_order_cost", b"_order_cost", "_pack_size", b"_pack_size", "_reference", b"_reference", "_rounds", b"_rounds", "_seed", b"_seed", "_shelf_life", b"_shelf_life", "_shift_margin", b"_shift_margin", "_tuner", b"_tuner", "_waste_cost", b"_waste_cost", "drift", b"drift", "error_rate", b"error_rate", "every", b"every", "gain_bound", b"gain_bound", "gate", b"gate", "holding_cost", b"holding_cost", "infer_stock_outs", b"infer_stock_outs", "known_ahead", b"known_ahead", "lead_time", b"lead_time", "lost_sale_cost", b"lost_sale_cost", "max_order", b"max_order", "min_fill_rate", b"min_fill_rate", "min_improvement", b"min_improvement", "min_order", b"min_order", "mode", b"mode", "order_cost", b"order_cost", "order_days", b"order_days", "pack_size", b"pack_size", "reference", b"reference", "rounds", b"rounds", "seed", b"seed", "shelf_life", b"shelf_life", "shift_margin", b"shift_margin", "tuner", b"tuner", "waste_cost", b"waste_cost"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_drift", b"_drift", "_error_rate", b"_error_rate", "_every", b"_every", "_forecaster", b"_forecaster", "_gain_bound", b"_gain_bound", "_gate", b"_gate", "_holding_cost", b"_holding_cost", "_holidays", b"_holidays", "_infer_stock_outs", b"_infer_stock_outs", "_lead_time", b"_lead_time", "_lost_sale_cost", b"_lost_sale_cost", "_max_order", b"_max_order", "_min_fill_rate", b"_min_fill_rate", "_min_improvement", b"_min_improvement", "_min_order", b"_min_order", "_mode", b"_mode", "_order_cost", b"_order_cost", "_pack_size", b"_pack_size", "_reference", b"_reference", "_rounds", b"_rounds", "_seed", b"_seed", "_shelf_life", b"_shelf_life", "_shift_margin", b"_shift_margin", "_target_fill_rate", b"_target_fill_rate", "_tuner", b"_tuner", "_waste_cost", b"_waste_cost", "drift", b"drift", "error_rate", b"error_rate", "every", b"every", "forecaster", b"forecaster", "gain_bound", b"gain_bound", "gate", b"gate", "holding_cost", b"holding_cost", "holidays", b"holidays", "infer_stock_outs", b"infer_stock_outs", "known_ahead", b"known_ahead", "lead_time", b"lead_time", "lost_sale_cost", b"lost_sale_cost", "max_order", b"max_order", "min_fill_rate", b"min_fill_rate", "min_improvement", b"min_improvement", "min_order", b"min_order", "mode", b"mode", "order_cost", b"order_cost", "order_days", b"order_days", "pack_size", b"pack_size", "reference", b"reference", "rounds", b"rounds", "seed", b"seed", "shelf_life", b"shelf_life", "shift_margin", b"shift_margin", "target_fill_rate", b"target_fill_rate", "tuner", b"tuner", "waste_cost", b"waste_cost"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_drift", b"_drift", "_error_rate", b"_error_rate", "_every", b"_every", "_gain_bound", b"_gain_bound", "_gate", b"_gate", "_holding_cost", b"_holding_cost", "_infer_stock_outs", b"_infer_stock_outs", "_lead_time", b"_lead_time", "_lost_sale_cost", b"_lost_sale_cost", "_max_order", b"_max_order", "_min_fill_rate", b"_min_fill_rate", "_min_improvement", b"_min_improvement", "_min_order", b"_min_order", "_mode", b"_mode", "_order_cost", b"_order_cost", "_pack_size", b"_pack_size", "_reference", b"_reference", "_rounds", b"_rounds", "_seed", b"_seed", "_shelf_life", b"_shelf_life", "_shift_margin", b"_shift_margin", "_tuner", b"_tuner", "_waste_cost", b"_waste_cost", "drift", b"drift", "error_rate", b"error_rate", "every", b"every", "gain_bound", b"gain_bound", "gate", b"gate", "holding_cost", b"holding_cost", "infer_stock_outs", b"infer_stock_outs", "known_ahead", b"known_ahead", "lead_time", b"lead_time", "lost_sale_cost", b"lost_sale_cost", "max_order", b"max_order", "min_fill_rate", b"min_fill_rate", "min_improvement", b"min_improvement", "min_order", b"min_order", "mode", b"mode", "order_cost", b"order_cost", "order_days", b"order_days", "pack_size", b"pack_size", "reference", b"reference", "rounds", b"rounds", "seed", b"seed", "shelf_life", b"shelf_life", "shift_margin", b"shift_margin", "tuner", b"tuner", "waste_cost", b"waste_cost"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_drift", b"_drift", "_error_rate", b"_error_rate", "_every", b"_every", "_forecaster", b"_forecaster", "_gain_bound", b"_gain_bound", "_gate", b"_gate", "_holding_cost", b"_holding_cost", "_holidays", b"_holidays", "_infer_stock_outs", b"_infer_stock_outs", "_lead_time", b"_lead_time", "_lost_sale_cost", b"_lost_sale_cost", "_max_order", b"_max_order", "_min_fill_rate", b"_min_fill_rate", "_min_improvement", b"_min_improvement", "_min_order", b"_min_order", "_mode", b"_mode", "_order_cost", b"_order_cost", "_pack_size", b"_pack_size", "_reference", b"_reference", "_rounds", b"_rounds", "_seed", b"_seed", "_shelf_life", b"_shelf_life", "_shift_margin", b"_shift_margin", "_target_fill_rate", b"_target_fill_rate", "_tuner", b"_tuner", "_waste_cost", b"_waste_cost", "drift", b"drift", "error_rate", b"error_rate", "every", b"every", "forecaster", b"forecaster", "gain_bound", b"gain_bound", "gate", b"gate", "holding_cost", b"holding_cost", "holidays", b"holidays", "infer_stock_outs", b"infer_stock_outs", "known_ahead", b"known_ahead", "lead_time", b"lead_time", "lost_sale_cost", b"lost_sale_cost", "max_order", b"max_order", "min_fill_rate", b"min_fill_rate", "min_improvement", b"min_improvement", "min_order", b"min_order", "mode", b"mode", "order_cost", b"order_cost", "order_days", b"order_days", "pack_size", b"pack_size", "reference", b"reference", "rounds", b"rounds", "seed", b"seed", "shelf_life", b"shelf_life", "shift_margin", b"shift_margin", "target_fill_rate", b"target_fill_rate", "tuner", b"tuner", "waste_cost", b"waste_cost"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__drift: _TypeAlias = _typing.Literal["drift"]  # noqa: Y015
     _WhichOneofArgType__drift: _TypeAlias = _typing.Literal["_drift", b"_drift"]  # noqa: Y015
@@ -254,12 +266,16 @@ class CohortSettings(_message.Message):
     _WhichOneofArgType__error_rate: _TypeAlias = _typing.Literal["_error_rate", b"_error_rate"]  # noqa: Y015
     _WhichOneofReturnType__every: _TypeAlias = _typing.Literal["every"]  # noqa: Y015
     _WhichOneofArgType__every: _TypeAlias = _typing.Literal["_every", b"_every"]  # noqa: Y015
+    _WhichOneofReturnType__forecaster: _TypeAlias = _typing.Literal["forecaster"]  # noqa: Y015
+    _WhichOneofArgType__forecaster: _TypeAlias = _typing.Literal["_forecaster", b"_forecaster"]  # noqa: Y015
     _WhichOneofReturnType__gain_bound: _TypeAlias = _typing.Literal["gain_bound"]  # noqa: Y015
     _WhichOneofArgType__gain_bound: _TypeAlias = _typing.Literal["_gain_bound", b"_gain_bound"]  # noqa: Y015
     _WhichOneofReturnType__gate: _TypeAlias = _typing.Literal["gate"]  # noqa: Y015
     _WhichOneofArgType__gate: _TypeAlias = _typing.Literal["_gate", b"_gate"]  # noqa: Y015
     _WhichOneofReturnType__holding_cost: _TypeAlias = _typing.Literal["holding_cost"]  # noqa: Y015
     _WhichOneofArgType__holding_cost: _TypeAlias = _typing.Literal["_holding_cost", b"_holding_cost"]  # noqa: Y015
+    _WhichOneofReturnType__holidays: _TypeAlias = _typing.Literal["holidays"]  # noqa: Y015
+    _WhichOneofArgType__holidays: _TypeAlias = _typing.Literal["_holidays", b"_holidays"]  # noqa: Y015
     _WhichOneofReturnType__infer_stock_outs: _TypeAlias = _typing.Literal["infer_stock_outs"]  # noqa: Y015
     _WhichOneofArgType__infer_stock_outs: _TypeAlias = _typing.Literal["_infer_stock_outs", b"_infer_stock_outs"]  # noqa: Y015
     _WhichOneofReturnType__lead_time: _TypeAlias = _typing.Literal["lead_time"]  # noqa: Y015
@@ -290,6 +306,8 @@ class CohortSettings(_message.Message):
     _WhichOneofArgType__shelf_life: _TypeAlias = _typing.Literal["_shelf_life", b"_shelf_life"]  # noqa: Y015
     _WhichOneofReturnType__shift_margin: _TypeAlias = _typing.Literal["shift_margin"]  # noqa: Y015
     _WhichOneofArgType__shift_margin: _TypeAlias = _typing.Literal["_shift_margin", b"_shift_margin"]  # noqa: Y015
+    _WhichOneofReturnType__target_fill_rate: _TypeAlias = _typing.Literal["target_fill_rate"]  # noqa: Y015
+    _WhichOneofArgType__target_fill_rate: _TypeAlias = _typing.Literal["_target_fill_rate", b"_target_fill_rate"]  # noqa: Y015
     _WhichOneofReturnType__tuner: _TypeAlias = _typing.Literal["tuner"]  # noqa: Y015
     _WhichOneofArgType__tuner: _TypeAlias = _typing.Literal["_tuner", b"_tuner"]  # noqa: Y015
     _WhichOneofReturnType__waste_cost: _TypeAlias = _typing.Literal["waste_cost"]  # noqa: Y015
@@ -301,11 +319,15 @@ class CohortSettings(_message.Message):
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__every) -> _WhichOneofReturnType__every | None: ...
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__forecaster) -> _WhichOneofReturnType__forecaster | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__gain_bound) -> _WhichOneofReturnType__gain_bound | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__gate) -> _WhichOneofReturnType__gate | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__holding_cost) -> _WhichOneofReturnType__holding_cost | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__holidays) -> _WhichOneofReturnType__holidays | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__infer_stock_outs) -> _WhichOneofReturnType__infer_stock_outs | None: ...
     @_typing.overload
@@ -336,6 +358,8 @@ class CohortSettings(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__shelf_life) -> _WhichOneofReturnType__shelf_life | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__shift_margin) -> _WhichOneofReturnType__shift_margin | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__target_fill_rate) -> _WhichOneofReturnType__target_fill_rate | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__tuner) -> _WhichOneofReturnType__tuner | None: ...
     @_typing.overload

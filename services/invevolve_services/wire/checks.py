@@ -6,14 +6,14 @@ from datetime import date
 import numpy as np
 
 from invevolve.arrays import Floats
-from invevolve.certification.evidence import Evidence
 from invevolve.cohort import Cohort, Window
-from invevolve.data.history import SalesHistory
+from invevolve.cohort.history import SalesHistory
+from invevolve.cohort.terms import MAX_QUANTITY, Terms
 from invevolve.errors import InputError
+from invevolve.gate.evidence import Evidence
+from invevolve.replay.simulation.scenario import MAX_ORDER
+from invevolve.replay.simulation.stock import Stock
 from invevolve.seams import Trial
-from invevolve.simulation.setting import MAX_ORDER
-from invevolve.simulation.stock import Stock
-from invevolve.terms import MAX_QUANTITY, Terms
 from invevolve_services.limits import MAX_COHORT_VALUES
 
 _TERM_NAMES = {field.name for field in fields(Terms)}
@@ -52,6 +52,11 @@ def check_history(history: SalesHistory, place: str) -> None:
         require(fits, field, "needs a row per SKU and a column for every day of demand")
         require(np.isfinite(values).all(), field, "must be finite")
     check_size(count, history.days, 1 + len(history.features), place)
+    if given := history.given_forecast:
+        field, shape = f"{place}.given_forecast", (given.rows.size,)
+        require(all(c.shape == shape for c in vars(given).values()), field, "needs equal columns")
+        require(((given.rows >= 0) & (given.rows < count)).all(), f"{field}.rows", "name no SKU")
+        _check_quantities(given.values, shape, MAX_QUANTITY, f"{field}.values")
     for sku, overrides in history.term_overrides.items():
         field = f"{place}.term_overrides[{sku!r:.60}]"
         require(set(overrides) <= _TERM_NAMES, field, "names an unknown term")

@@ -113,13 +113,21 @@ def _record(kind: Any) -> _Form:
         values = {}
         for name, form, optional in parts:
             try:
-                absent = optional and not message.HasField(name)
-                values[name] = None if absent else form.read(getattr(message, name))
+                if not (optional or _was_added(message, name)) or message.HasField(name):
+                    values[name] = form.read(getattr(message, name))
+                elif optional:
+                    values[name] = None
             except (_Fault, ValueError) as error:
                 raise _within(f".{name}", error) from None
         return kind(**values)
 
     return _Form(write, read, fills=True)
+
+
+def _was_added(message: Message, name: str) -> bool:
+    """A scalar marked `optional` may be missing from an older sender, and takes its default."""
+    field = message.DESCRIPTOR.fields_by_name[name]
+    return field.has_presence and field.message_type is None
 
 
 def _list(item: _Form) -> _Form:

@@ -1,0 +1,157 @@
+"""A set of SKUs that is evolved and certified together, with all that a replay of it needs."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from invevolve.arrays import Floats, Ints
+from invevolve.cohort.calendar import Calendar
+from invevolve.cohort.history import SalesHistory
+from invevolve.cohort.terms import Terms
+from invevolve.errors import InputError
+from invevolve.forecasters.feature_model import FeatureModel
+
+CALENDAR_FEATURES = ("day_of_week", "is_weekend", "day_of_month", "month")
+_REQUIRED_TERMS = ("lead_time", "holding_cost", "lost_sale_cost")
+
+
+@dataclass(frozen=True)
+class Window:
+    """The days from `start` up to, but not including, `stop`."""
+
+    start: int
+    stop: int
+
+    @property
+    def days(self) -> int:
+        return self.stop - self.start
+
+
+@dataclass(frozen=True, eq=False)
+class Cohort:
+    """Sales, one `Terms` per SKU, and the features whose plan is known ahead.
+
+    Each of `models` gives the multipliers from its own `day` until the next one's.
+    """
+
+    history: SalesHistory
+    terms: tuple[Terms, ...]
+    known_ahead: tuple[str, ...] = ()
+    models: tuple[FeatureModel, ...] = ()
+
+    @classmethod
+    def build(
+        cls, history: SalesHistory, defaults: Mapping[str, Any], known_ahead: Sequence[str] = ()
+    ) -> Self:
+        """Combine default `Terms` fields (None for not given) with the table's own."""
+        given = {name: value for name, value in defaults.items() if value is not None}
+        Terms(**{**dict.fromkeys(_REQUIRED_TERMS, 0), **given})  # blame the option, not a SKU
+        terms = tuple(
+            _terms_of(sku, {**given, **history.term_overrides.get(sku, {})}) for sku in history.skus
+        )
+        return cls(history, terms, planned_features(history, known_ahead))
+
+    @property
+    def skus(self) -> tuple[str, ...]:
+        return self.history.skus
+
+    @property
+    def days(self) -> int:
+        return self.history.days
+
+    @property
+    def calendar(self) -> Calendar:
+        return self.history.calendar
+
+    @property
+    def rows(self) -> Ints:
+        return np.arange(len(self.skus))
+
+    @cached_property
+    def distinct_terms(self) -> tuple[tuple[Terms, ...], Ints]:
+        """The different terms that there are, and which of them each SKU has."""
+        places: dict[Terms, int] = {}
+        chosen = [places.setdefault(terms, len(places)) for terms in self.terms]
+        return tuple(places), np.array(chosen, dtype=np.int64)
+
+    @cached_property
+    def _term_columns(self) -> dict[str, Floats]:
+        return {}
+
+    def term(self, name: str) -> Floats:
+        """One numeric field or property of `Terms`, for each SKU. Treat it as read-only."""
+        if name not in self._term_columns:
+            distinct, chosen = self.distinct_terms
+            self._term_columns[name] = np.array([getattr(t, name) for t in distinct], float)[chosen]
+        return self._term_columns[name]
+
+    @cached_property
+    def lead_times(self) -> Ints:
+        return self.term("lead_time").astype(np.int64)
+
+    @cached_property
+    def horizons(self) -> Ints:
+        """Per SKU, the most days of plan that an order looks at, today included."""
+        return self.lead_times + self.term("longest_cover").astype(np.int64)
+
+    @property
+    def horizon(self) -> int:
+        return int(self.horizons.max())
+
+    def feature(self, name: str, stop: int) -> Floats:
+        """A feature's values up to day `stop`; where the plan has ended, its recent median."""
+        values = self.history.features[name]
+        missing = stop - values.shape[1]
+        if missing <= 0:
+            return values[:, :stop]
+        usual = np.median(values[:, -91:], axis=1, keepdims=True)
+        return np.hstack([values, np.repeat(usual, missing, axis=1)])
+
+    def select(self, rows: Ints) -> Self:
+        return replace(
+            self,
+            history=self.history.select(rows),
+            terms=tuple(self.terms[row] for row in rows),
+            models=tuple(model.select(rows) for model in self.models),
+        )
+
+    def until(self, day: int) -> Self:
+        """What was known before `day` began: earlier days, and plans as far as orders look."""
+        history, given = self.history, self.history.given_forecast
+        features = {
+            name: values[:, : day + self.horizon if name in self.known_ahead else day]
+            for name, values in history.features.items()
+        }
+        past = replace(
+            history,
+            demand=history.demand[:, :day],
+            recorded=history.recorded[:, :day],
+            features=features,
+            notes=tuple(note for note in history.notes if note.day < day),
+            given_forecast=given and given.where(given.known_from <= day),
+        )
+        return replace(self, history=past, models=tuple(m for m in self.models if m.day <= day))
+
+
+def planned_features(history: SalesHistory, known_ahead: Sequence[str]) -> tuple[str, ...]:
+    """The features named as known ahead, less the calendar's, which always are."""
+    planned = tuple(name for name in dict.fromkeys(known_ahead) if name not in CALENDAR_FEATURES)
+    for name in planned:
+        if name not in history.features:
+            found = ", ".join(history.features) or "none"
+            raise InputError(f"known-ahead feature {name!r} is not among the table's: {found}")
+    return planned
+
+
+def _terms_of(sku: str, fields: Mapping[str, Any]) -> Terms:
+    for name in _REQUIRED_TERMS:
+        if name not in fields:
+            flag = "--" + name.replace("_", "-")
+            raise InputError(f"SKU {sku!r} has no {name}: give {flag} or a {name} column")
+    try:
+        return Terms(**fields)
+    except InputError as error:
+        raise InputError(f"SKU {sku!r}: {error}") from None

@@ -1,0 +1,109 @@
+"""Demand and features for many SKUs on one calendar."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from invevolve.arrays import Flags, Floats, Ints
+from invevolve.cohort.calendar import CALENDARS, Calendar, Period
+
+
+@dataclass(frozen=True)
+class Note:
+    """Free text attached to one SKU on one day, such as an event."""
+
+    sku: str
+    day: int
+    text: str
+
+
+@dataclass(frozen=True, eq=False)
+class GivenForecast:
+    """The forecasts that a team already has, as four columns of equal length.
+
+    Each entry expects `values` of SKU `rows` in period `days`. `known_from` is the first period
+    that began after it was made. Where entries repeat a SKU and period, the later one holds.
+    """
+
+    rows: Ints
+    known_from: Ints
+    days: Ints
+    values: Floats
+
+    def where(self, kept: Flags) -> Self:
+        return type(self)(*(column[kept] for column in vars(self).values()))
+
+    def select(self, rows: Ints, count: int) -> Self:
+        """For some of `count` SKUs."""
+        places = np.full(count, -1)
+        places[rows] = np.arange(len(rows))
+        return replace(self, rows=places[self.rows]).where(places[self.rows] >= 0)
+
+
+@dataclass(frozen=True, eq=False)
+class SalesHistory:
+    """A clean sales table. Day 0 is `start`; day `days` is today, whose demand is not known yet.
+
+    `demand` is finite and never negative, and 0 wherever `recorded` is false. Each feature is
+    finite, has a name that is a Python identifier, and runs on past `days` as far as the plan does.
+    No cell is filled in from a later day. `attributes` is text that describes a SKU, and
+    `term_overrides` holds the `Terms` fields that the table sets for it.
+    """
+
+    skus: tuple[str, ...]
+    start: date
+    demand: Floats
+    recorded: Flags
+    features: Mapping[str, Floats] = field(default_factory=dict)
+    attributes: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    notes: tuple[Note, ...] = ()
+    term_overrides: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+    period: Period = "day"
+    given_forecast: GivenForecast | None = None
+
+    @property
+    def calendar(self) -> Calendar:
+        return CALENDARS[self.period]
+
+    @property
+    def days(self) -> int:
+        return self.demand.shape[1]
+
+    @cached_property
+    def first_day(self) -> Ints:
+        """Each SKU's first recorded day, or `days` if it has none."""
+        return np.where(self.recorded.any(axis=1), self.recorded.argmax(axis=1), self.days)
+
+    @cached_property
+    def last_day(self) -> Ints:
+        """Each SKU's last recorded day, or -1 if it has none."""
+        from_end = self.recorded[:, ::-1].argmax(axis=1)
+        return np.where(self.recorded.any(axis=1), self.days - 1 - from_end, -1)
+
+    def date_of(self, day: int) -> date:
+        return self.calendar.date_of(self.start, day)
+
+    def day_of(self, when: date) -> int:
+        return self.calendar.column_of(self.start, when)
+
+    def select(self, rows: Sequence[int] | Ints) -> Self:
+        """The same days for some of the SKUs."""
+        index = np.asarray(rows, dtype=np.int64)
+        skus = tuple(self.skus[row] for row in index)
+        kept, given = set(skus), self.given_forecast
+        return replace(
+            self,
+            skus=skus,
+            demand=self.demand[index],
+            recorded=self.recorded[index],
+            features={name: values[index] for name, values in self.features.items()},
+            attributes={sku: self.attributes[sku] for sku in skus if sku in self.attributes},
+            notes=tuple(note for note in self.notes if note.sku in kept),
+            term_overrides={s: self.term_overrides[s] for s in skus if s in self.term_overrides},
+            given_forecast=given and given.select(index, len(self.skus)),
+        )

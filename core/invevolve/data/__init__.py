@@ -1,1 +1,0 @@
-"""Sales history: its shape, and where it comes from."""

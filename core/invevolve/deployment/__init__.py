@@ -1,0 +1,1 @@
+"""What is deployed: its policies at work, exported, stored and backtested."""

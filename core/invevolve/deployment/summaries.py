@@ -1,0 +1,119 @@
+"""Results as the documents and tables that scripts read."""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from invevolve.cohort import Cohort
+from invevolve.deployment.backtest import Backtest, Period, saving_of
+from invevolve.deployment.folder import REPORT, Saved
+from invevolve.epoch.result import EpochResult, SkuResult
+from invevolve.gate.certificate import Certificate
+from invevolve.policy.policy import Policy
+from invevolve.replay.evaluator import FittedPolicy
+
+
+def epoch_summary(results: Mapping[str, EpochResult], saved: Saved | None) -> dict[str, Any]:
+    searches = [result.search for result in results.values()]
+    return {
+        "skus": [_sku(sku, name, saved) for name, r in results.items() for sku in r.skus],
+        "candidates": {
+            "proposed": sum(search.proposed for search in searches),
+            "valid": sum(search.valid for search in searches),
+            "duplicates": sum(
+                r.kind == "duplicate" and r.round > 0 for s in searches for r in s.rejections
+            ),
+            "interpreted": sum(bool(c.interpreted) for s in searches for c in s.candidates),
+        },
+        "tokens": sum(search.tokens for search in searches),
+        "certificates": [
+            {"cohort": name, **asdict(certificate), "shares": _shares(certificate)}
+            for name, result in results.items()
+            for certificate in result.certificates
+        ],
+        "warnings": list(dict.fromkeys(w for result in results.values() for w in result.warnings)),
+        "report": str(saved.epoch.parents[1] / REPORT) if saved else None,
+    }
+
+
+def backtest_summary(runs: Mapping[str, Backtest]) -> dict[str, Any]:
+    reference = sum(run.reference_cost for run in runs.values())
+    deployed = sum(run.deployed_cost for run in runs.values())
+    results = [period.result for run in runs.values() for period in run.periods]
+    return {
+        "reference_cost": reference,
+        "deployed_cost": deployed,
+        "saving": saving_of(reference, deployed),
+        "epochs": [_period(period, name) for name, run in runs.items() for period in run.periods],
+        "warnings": list(dict.fromkeys(w for result in results for w in result.warnings)),
+    }
+
+
+def ledger_table(cohort: Cohort, backtest: Backtest) -> pd.DataFrame:
+    """A row per day, SKU and arm, from each SKU's first day on."""
+    trace = backtest.trace
+    day, row = np.nonzero(np.arange(trace.window.days)[:, None] >= trace.first)
+    dates = np.datetime64(cohort.history.date_of(trace.window.start)) + np.arange(trace.window.days)
+    arms = (trace.reference, trace.policy)
+    columns = {"on_hand": "on_hand", "order": "orders", "demand": "demand", "cost": "cost"}
+    table = pd.DataFrame(
+        {
+            "date": dates.astype(str).astype(object)[day].repeat(2),
+            "sku": np.array(trace.skus, dtype=object)[row].repeat(2),
+            "arm": np.tile(np.array(["reference", "deployed"], dtype=object), len(day)),
+            **{
+                column: np.column_stack([getattr(arm, name)[row, day] for arm in arms]).ravel()
+                for column, name in columns.items()
+            },
+        }
+    )
+    whole = [name for name in ("on_hand", "order", "demand") if (table[name] % 1 == 0).all()]
+    return table.astype(dict.fromkeys(whole, "int64"))
+
+
+def _sku(sku: SkuResult, cohort: str, saved: Saved | None) -> dict[str, Any]:
+    def described(fitted: FittedPolicy | None, paths: Mapping[str, object]) -> dict[str, Any]:
+        return {
+            "policy": str(paths[sku.sku]) if sku.sku in paths else None,
+            "policy_name": fitted and Policy.parse(fitted.source).name,
+            "proposer": fitted and fitted.proposer,
+            "parameters": fitted and dict(fitted.values),
+        }
+
+    runner_up = sku.best_uncertified
+    return {
+        "sku": sku.sku,
+        "cohort": cohort,
+        "status": sku.status,
+        "reason": sku.reason,
+        **described(sku.deployed, saved.policies if saved else {}),
+        "best_uncertified": runner_up and described(runner_up, saved.uncertified if saved else {}),
+    }
+
+
+def _shares(certificate: Certificate) -> dict[str, float] | None:
+    return certificate.shares(certificate.best) if certificate.best else None
+
+
+def _period(period: Period, cohort: str) -> dict[str, Any]:
+    result = period.result
+    pooled = [c for c in result.certificates if c.sku is None]
+    reviewed = [r for r in result.records if r.observations]
+    return {
+        "cohort": cohort,
+        "start": str(result.as_of),
+        "days": period.window.days,
+        "reference_cost": period.reference_cost,
+        "deployed_cost": period.deployed_cost,
+        "saving": saving_of(period.reference_cost, period.deployed_cost),
+        "verdict": pooled[0].verdict if pooled else None,
+        "held_out": _shares(pooled[0]) if pooled else None,
+        "skus_switched": sum(sku.switched for sku in result.skus),
+        "rolled_back_on": period.rolled_back_on and str(period.rolled_back_on),
+        "last_oracle_margin": max(o.oracle for o in reviewed[-1].observations)
+        if reviewed
+        else None,
+    }

@@ -1,0 +1,150 @@
+"""The in-process `Certifier`. It recomputes every cost from orders and demand."""
+
+import math
+
+import numpy as np
+
+from invevolve.arrays import Floats
+from invevolve.gate import wording
+from invevolve.gate.certificate import Bounds, Certificate, Theory, Verdict
+from invevolve.gate.contest import REFERENCE, Assessment, Contest, pair_budget
+from invevolve.gate.evidence import Evidence
+from invevolve.gate.outcome import Outcome
+from invevolve.replay.simulation.accounting import account
+from invevolve.replay.simulation.scenario import first_scored_days
+
+VETO_ERROR_RATE = 0.01
+MAX_MORE_DAYS = 3650
+_LISTED = 4
+# A certificate is stored as JSON, which has no infinity.
+_NO_BOUND = 1e30
+
+
+class LocalCertifier:
+    def certify(self, evidence: Evidence) -> list[Certificate]:
+        entries = sorted(evidence.entries, key=lambda entry: not entry.fallback)
+        fallbacks = sum(entry.fallback for entry in entries)
+        if evidence.held_out:
+            # The incumbent's share is always set aside, so that having one changes no threshold.
+            comparisons = len(entries) - fallbacks + max(fallbacks, 1)
+        else:
+            comparisons = pair_budget(fallbacks, evidence.rounds)
+        reference = _outcome(evidence, evidence.reference_orders)
+        contest = Contest(
+            evidence.cohort, reference, evidence.gate, evidence.shift_margins, comparisons
+        )
+        for entry in entries:
+            outcome = _outcome(evidence, entry.orders)
+            contest.enter(entry.id, outcome, entry.fallback, entry.chosen_among)
+        deployed = contest.deployed()
+        if evidence.gate.name == "none" and len(entries) > fallbacks:
+            deployed[:] = fallbacks
+        vetoed: tuple[str, ...] = ()
+        if evidence.gate.name == "cohort" and deployed[0] != REFERENCE:
+            gains = reference.cost - _outcome(evidence, entries[deployed[0]].orders).cost
+            against = contest.per_sku(gains, VETO_ERROR_RATE).upper < 0
+            vetoed = tuple(evidence.cohort.skus[row] for row in np.flatnonzero(against))
+        writer = _Writer(evidence, contest, vetoed)
+        return [writer.certificate(unit, int(winner)) for unit, winner in enumerate(deployed)]
+
+
+def _outcome(evidence: Evidence, orders: Floats) -> Outcome:
+    cohort, window = evidence.cohort, evidence.window
+    ledger = account(cohort, cohort.rows, window, evidence.opening, orders)
+    return Outcome.of(ledger, first_scored_days(cohort, evidence.scored_from) - window.start)
+
+
+class _Writer:
+    def __init__(self, evidence: Evidence, contest: Contest, vetoed: tuple[str, ...]) -> None:
+        self.evidence, self.contest, self.vetoed = evidence, contest, vetoed
+        self.gate, reference = evidence.gate, contest.reference
+        self.fill_rates = reference.fill_rate(self.gate.per_sku)
+        self.stocks = reference.mean(reference.left, self.gate.per_sku)
+        self.days = reference.days if self.gate.per_sku else reference.days.max(keepdims=True)
+        self.screen_reasons = wording.screen_reasons(evidence)
+
+    def certificate(self, unit: int, winner: int) -> Certificate:
+        contest, gate, history = self.contest, self.gate, self.evidence.cohort.history
+        margin, days = float(contest.margin[unit]), int(self.days[unit])
+        bounds = [_bounds(assessment, unit) for assessment in contest.assessments]
+        # A policy that gives the reference's own orders is no contender, however tight its bounds.
+        leading = sorted(bounds, key=lambda b: (b.gain <= 0, -b.lower, -b.gain))
+        best = bounds[winner] if winner != REFERENCE else next(iter(leading), None)
+        verdict: Verdict = "rejected"
+        if winner != REFERENCE and contest.assessments[winner].feasible[unit]:
+            verdict = "certified"
+        elif any(b.upper > margin and b.fill_rate >= gate.min_fill_rate for b in bounds):
+            verdict = "inconclusive"
+        skus = 1 if gate.per_sku else len(history.skus)
+        return Certificate(
+            sku=history.skus[unit] if gate.per_sku else None,
+            gate=gate.name,
+            kind="screen" if self.screen_reasons else "guarantee",
+            verdict=verdict,
+            claim=wording.claim(
+                gate, verdict, best, float(contest.reference_cost[unit]), skus, margin
+            ),
+            policy_id=None if winner == REFERENCE else bounds[winner].policy_id,
+            best=best,
+            considered=tuple(leading[:_LISTED]),
+            reference_cost=float(contest.reference_cost[unit]),
+            reference_fill_rate=float(self.fill_rates[unit]),
+            reference_average_stock=float(self.stocks[unit]),
+            shift_margin=margin,
+            error_rate=gate.error_rate,
+            comparisons=contest.comparisons,
+            first_date=str(history.date_of(self.evidence.window.stop - days)),
+            last_date=str(history.date_of(self.evidence.window.stop - 1)),
+            days=days,
+            skus=skus,
+            effective_skus=1.0 if gate.per_sku else contest.reference.effective_skus(),
+            vetoed=self.vetoed,
+            promotions=tuple(s.id for s in contest.assessments if s.promoted[unit]),
+            more_days=_more_days(best, margin, days)
+            if best and verdict == "inconclusive"
+            else None,
+            assumptions=(*self.screen_reasons, *wording.assumptions(gate)),
+            theory=self._theory(unit, bounds, winner) if bounds else None,
+        )
+
+    def _theory(self, unit: int, bounds: list[Bounds], winner: int) -> Theory:
+        """Theorems 2 and 3, with observed gains assessment in for the true ones."""
+        contest, margin = self.contest, float(self.contest.margin[unit])
+        candidates = [assessment for assessment in contest.assessments if not assessment.fallback]
+        rounds = len(candidates) if self.evidence.held_out else self.evidence.rounds
+        needed = margin + contest.min_improvement[unit]
+        promotable = sum(
+            bool(s.to_reference.lower[unit] - s.to_reference.radius[unit] >= margin)
+            and bool(s.to_champion.lower[unit] - s.to_champion.radius[unit] >= needed)
+            for s in candidates
+        )
+        share = promotable / max(rounds, 1)
+        safe = [b for b in bounds if b.lower - b.radius >= margin]
+        oracle_radius = max(safe, key=lambda b: b.gain).radius if safe else 0.0
+        deployed_radius = 0.0 if winner == REFERENCE else bounds[winner].radius
+        return Theory(
+            estimated_promotable_share=share,
+            estimated_promotion_probability=max(
+                1 - self.gate.error_rate - (1 - share) ** rounds, 0
+            ),
+            estimated_deployment_gap=2 * (oracle_radius + deployed_radius + margin),
+            note=wording.THEORY_NOTE,
+        )
+
+
+def _bounds(assessment: Assessment, unit: int) -> Bounds:
+    return Bounds(
+        assessment.id,
+        float(assessment.to_reference.gain[unit]),
+        min(float(assessment.to_reference.radius[unit]), _NO_BOUND),
+        float(assessment.fill_rate[unit]),
+        float(assessment.average_stock[unit]),
+    )
+
+
+def _more_days(best: Bounds, margin: float, days: int) -> int:
+    """Days until the radius, shrinking as their square root, no longer spans the margin."""
+    if best.radius >= _NO_BOUND:
+        return max(days, 7)
+    ratio = best.radius / max(abs(best.gain - margin), 1e-12)
+    return min(max(math.ceil(days * (ratio**2 - 1) / 7) * 7, 7), MAX_MORE_DAYS)

@@ -1,0 +1,55 @@
+"""A policy's daily results on the days that count."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from invevolve.arrays import Flags, Floats, Ints
+from invevolve.replay.simulation.accounting import Ledger
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """A row per SKU and a column per day; all 0 before a SKU's own `first` column."""
+
+    first: Ints
+    demand: Floats
+    cost: Floats
+    left: Floats
+    lost: Floats
+
+    @classmethod
+    def of(cls, ledger: Ledger, first: Ints) -> Self:
+        """Keep each SKU's days from the ledger's column `first` on."""
+        days = ledger.cost.shape[1]
+        start = min(int(first.min()), days)
+        counted = np.arange(start, days) >= first[:, None]
+        tables = (ledger.demand, ledger.cost, ledger.left, ledger.lost)
+        return cls(np.minimum(first, days) - start, *(t[:, start:] * counted for t in tables))
+
+    @property
+    def days(self) -> Ints:
+        return self.cost.shape[1] - self.first
+
+    def mean(self, table: Floats, per_sku: bool) -> Floats:
+        """A table's mean per SKU-day: for each SKU, or as a single figure for the cohort."""
+        if per_sku:
+            return table.sum(axis=1) / np.maximum(self.days, 1)
+        return np.array([table.sum() / max(self.days.sum(), 1)])
+
+    def fill_rate(self, per_sku: bool) -> Floats:
+        """The share of demand that was served; 1 where there was none."""
+        return 1 - self.mean(self.lost, per_sku) / np.maximum(
+            self.mean(self.demand, per_sku), 1e-12
+        )
+
+    def effective_skus(self) -> float:
+        """How many equal SKUs the cohort is worth; near 1 when one SKU makes most of the cost."""
+        costs = self.cost.sum(axis=1)
+        return float(costs.sum() ** 2 / (costs @ costs)) if costs.any() else 1.0
+
+    def replaced(self, where: Flags, other: "Outcome") -> "Outcome":
+        tables = ("cost", "left", "lost")
+        mixed = (np.where(where[:, None], getattr(other, t), getattr(self, t)) for t in tables)
+        return Outcome(self.first, self.demand, *mixed)

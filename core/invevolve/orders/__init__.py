@@ -1,0 +1,1 @@
+"""Today's orders, and the purchase list that a buyer sends."""

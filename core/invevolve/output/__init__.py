@@ -1,1 +1,0 @@
-"""What is written to disk: exported policies, stored results and the output folder."""

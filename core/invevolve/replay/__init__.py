@@ -1,0 +1,1 @@
+"""Runs a policy over past periods: the compiler, the inventory model and the tuners."""

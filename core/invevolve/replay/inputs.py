@@ -1,0 +1,140 @@
+"""What a policy finds in `kwargs`, beside its parameters."""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+from functools import cache
+
+import numpy as np
+
+from invevolve.arrays import Floats
+from invevolve.cohort import CALENDAR_FEATURES, Cohort
+from invevolve.cohort.terms import Terms
+from invevolve.forecasters import signals
+from invevolve.policy.policy import Policy
+from invevolve.policy.validation import entry_of
+
+TERMS = {
+    "holding_cost": "cost of one unit left in stock overnight",
+    "lost_sale_cost": "cost of one unit of demand that finds no stock",
+    "service_z": "the standard normal quantile of lost_sale_cost / (lost_sale_cost + holding_cost)",
+    "pack_size": "orders are rounded to a multiple of this",
+    "min_order": "smallest order the supplier accepts, or 0",
+    "max_order": "largest order the supplier accepts, or 0 for no limit",
+    "order_cost": "fixed cost of placing an order",
+    "shelf_life": "days on which a unit can be sold, or 0 for no limit",
+    "waste_cost": "cost of one unit thrown away",
+}
+STATISTICS = {
+    "demand_mean": "mean of demand_history",
+    "demand_sd": "standard deviation of demand_history",
+    **{
+        name: f"demand on an ordinary day, averaged with a half-life of {half_life:g} days"
+        for name, half_life in signals.HALF_LIVES.items()
+    },
+    "dispersion": "variance of the daily forecast error per unit of forecast (1 for Poisson)",
+    "multipliers": "list: the weekday and plan effect on demand for today and each day ahead, "
+    "lead_time + cover_days in all; entry lead_time is the day that today's order arrives",
+    "forecast": f"list: expected demand on those days, {signals.FORECAST_LEVEL} times multipliers",
+}
+CALENDAR = {
+    "cover_days": "days that today's order must last, until the next one arrives (usually 1)",
+    "day_of_week": "today, from 0 for Monday to 6",
+    "is_weekend": "1 on Saturday and Sunday, else 0",
+    "day_of_month": "1 to 31",
+    "month": "1 to 12",
+}
+_WHOLE = {"pack_size", "min_order", "max_order", "shelf_life", *CALENDAR}
+
+
+class Shape(Enum):
+    FIXED = auto()
+    TODAY = auto()
+    AHEAD = auto()
+    PAST = auto()
+
+
+@dataclass(frozen=True, eq=False)
+class Input:
+    """A table with a row per SKU, or a single row for all, and how a day's value is read from it.
+
+    An `AHEAD` list starts at column `offsets[day]` (or `day`), and is multiplied by `scale[day]`.
+    """
+
+    shape: Shape
+    table: Floats
+    whole: bool = False
+    offsets: Floats | None = None
+    scale: Floats | None = None
+
+
+def describe_inputs(cohort: Cohort) -> dict[str, str]:
+    """Every key that this cohort offers, with its meaning."""
+    features = {}
+    for name in cohort.history.features:
+        features[name] = f"today's {name}"
+        features[f"past_{name}"] = f"list: {name} on each day of demand_history"
+        if name in cohort.known_ahead:
+            features[f"plan_{name}"] = f"list: planned {name} on the days that multipliers covers"
+    calendar_plans = {f"plan_{n}": f"list: {n} on those days" for n in CALENDAR_FEATURES}
+    return features | TERMS | STATISTICS | CALENDAR | calendar_plans
+
+
+def inputs_for(policy: Policy, cohort: Cohort) -> dict[str, Input]:
+    arguments = entry_of(policy.tree).args
+    state = {argument.arg for argument in (arguments.posonlyargs + arguments.args)[:4]}
+    names = [name for name in describe_inputs(cohort) if policy.reads(name) and name not in state]
+    return {name: _input(name, cohort) for name in names}
+
+
+def cover_days(cohort: Cohort) -> Floats:
+    """Per SKU and weekday, the days until the next order day; 0 where no order can be placed."""
+    distinct, chosen = cohort.distinct_terms
+    return np.array([_week_of(terms.order_days) for terms in distinct], dtype=float)[chosen]
+
+
+@cache
+def _week_of(order_days: tuple[int, ...]) -> list[int]:
+    terms = Terms(0, 0, 0, order_days=order_days)
+    return [terms.days_to_next_order(day) * (day in order_days) for day in range(7)]
+
+
+def _input(name: str, cohort: Cohort) -> Input:
+    stop = cohort.days + 1 + cohort.horizon
+    prefix, _, feature = name.partition("_")
+    if name in TERMS:
+        return Input(Shape.FIXED, cohort.term(name)[:, None], name in _WHOLE)
+    if name in STATISTICS:
+        return _statistic(name, signals.signals_of(cohort))
+    if name == "cover_days":
+        table = np.take(cover_days(cohort), signals.weekdays(cohort, stop), axis=1)
+        return Input(Shape.TODAY, table, whole=True)
+    if name in CALENDAR:
+        return Input(Shape.TODAY, _calendar(name, cohort, stop), whole=True)
+    if prefix == "plan" and feature in CALENDAR_FEATURES:
+        return Input(Shape.AHEAD, _calendar(feature, cohort, stop), whole=True)
+    if name in cohort.history.features:
+        return Input(Shape.TODAY, np.ascontiguousarray(cohort.feature(name, stop)))
+    shape = Shape.AHEAD if prefix == "plan" else Shape.PAST
+    return Input(shape, np.ascontiguousarray(cohort.feature(feature, stop)))
+
+
+def _statistic(name: str, source: signals.Signals) -> Input:
+    if name.startswith("demand_"):
+        return Input(Shape.TODAY, np.ascontiguousarray(source.moments[name]))
+    forecasts = source.forecasts
+    if name in forecasts.daily:
+        return Input(Shape.TODAY, forecasts.daily[name])
+    scale = forecasts.daily[signals.FORECAST_LEVEL] if name == "forecast" else None
+    return Input(Shape.AHEAD, forecasts.multipliers, offsets=forecasts.offsets, scale=scale)
+
+
+def _calendar(name: str, cohort: Cohort, stop: int) -> Floats:
+    dates = np.datetime64(cohort.history.start) + np.arange(stop)
+    months, weekday = dates.astype("datetime64[M]"), signals.weekdays(cohort, stop)
+    values = {
+        "day_of_week": weekday,
+        "is_weekend": weekday >= 5,
+        "day_of_month": (dates - months).astype(int) + 1,
+        "month": months.astype(int) % 12 + 1,
+    }
+    return values[name].astype(float)[None, :]

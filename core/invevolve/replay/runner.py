@@ -1,0 +1,63 @@
+"""The in-process `PolicyRunner`. For code that a model wrote, use the sandbox instead."""
+
+from collections.abc import Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor
+
+import numpy as np
+
+from invevolve.cohort import Cohort
+from invevolve.errors import PolicyError
+from invevolve.policy.policy import Policy
+from invevolve.replay.fitting.fit import fit
+from invevolve.replay.fitting.shards import can_be_split, joined, split
+from invevolve.replay.simulation.engine import Engine
+from invevolve.replay.simulation.scenario import Scenario
+from invevolve.seams import Replay, Trial
+from invevolve.threads import WORTH_SHARING, side_by_side, tasks_at_once, thread_count
+
+_SMALLEST_SHARD = 2000
+
+
+class LocalRunner:
+    def overlaps(self, cohort: Cohort) -> bool:
+        return cohort.history.demand.size > WORTH_SHARING
+
+    def run(self, cohort: Cohort, trials: Sequence[Trial]) -> list[Replay]:
+        # Threads last for one call only, which keeps the process safe to fork between calls.
+        with ThreadPoolExecutor(thread_count()) as pool:
+            return [_run(cohort, trial, pool) for trial in trials]
+
+
+def _run(cohort: Cohort, trial: Trial, pool: Executor) -> Replay:
+    try:
+        policy = Policy.parse(trial.source)
+    except PolicyError as error:
+        return Replay.failed(trial, str(error))
+    count = len(trial.rows)
+    given = {name: np.broadcast_to(values, count) for name, values in trial.values.items()}
+    if not count:
+        return Replay(np.zeros((0, trial.window.days)), given)
+    if not all((np.abs(values) <= 2**53).all() for values in given.values()):
+        return Replay.failed(trial, "a parameter's value is not a usable number")
+    declared = {parameter.name: parameter for parameter in policy.parameters}
+    free = [p for p in policy.parameters if p.name not in given and trial.fit is not None]
+    is_whole = {parameter.name: parameter.whole for parameter in free} | {
+        name: (name not in declared or declared[name].whole) and bool((values % 1 == 0).all())
+        for name, values in given.items()
+    }
+    wide = bool(free) and trial.tuner == "fast"
+    # The columns are put in one order however they arrive, so that the policy compiles once.
+    columns = dict(sorted(is_whole.items()))
+
+    def replay(shard: Trial) -> Replay:
+        engine = Engine(policy, cohort, columns, pool, wide)
+        values = fit(engine, shard, cohort, free) if free else given
+        table = np.reshape([values[n] for n in columns], (len(columns), len(shard.rows))).T
+        scenario = Scenario(cohort, shard.rows, shard.window, shard.opening)
+        orders, failures = engine.orders(scenario, table)
+        found = {name: np.array(values[name]) for name in columns}
+        return Replay(orders, found, failures, engine.interpreted)
+
+    # Between calls of machine code a tuner uses one core, so several tuners keep more of them busy.
+    shards = min(count // _SMALLEST_SHARD, tasks_at_once()) if wide and can_be_split(trial) else 1
+    return joined(list(side_by_side(replay, split(trial, shards)))) if shards > 1 else replay(trial)

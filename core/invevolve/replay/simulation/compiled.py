@@ -1,0 +1,144 @@
+"""Replays in machine code."""
+
+import threading
+from collections.abc import Callable, Mapping
+from concurrent.futures import Executor
+from contextlib import suppress
+from functools import lru_cache, partial
+
+import numpy as np
+
+from invevolve.arrays import Floats, Ints
+from invevolve.cohort import Cohort
+from invevolve.policy.policy import Policy
+from invevolve.replay.inputs import Input
+from invevolve.replay.native.kernel import Kernel
+from invevolve.replay.native.values import Kind, Unsupported
+from invevolve.replay.simulation.day_loop import Common, common_terms
+from invevolve.replay.simulation.policy_kernel import Slot, policy_kernel
+from invevolve.replay.simulation.scenario import Scenario
+
+_NO_BOOK = np.empty((1, 0))
+
+
+class CompiledPolicy:
+    """Raises `Unsupported` if the policy cannot be compiled. `parameters` says which are whole.
+
+    If `wide`, it tries several sets of values at once where it can. The results are the same.
+    """
+
+    def __init__(
+        self,
+        policy: Policy,
+        cohort: Cohort,
+        inputs: Mapping[str, Input],
+        parameters: Mapping[str, bool],
+        wide: bool = False,
+    ) -> None:
+        slots = tuple(
+            Slot(name, i.shape, _kind(i.whole), i.offsets is not None, i.scale is not None)
+            for name, i in inputs.items()
+        )
+        self._kernels = _kernels_of(
+            policy.source, slots, tuple(parameters.items()), common_terms(cohort)
+        )
+        self._kernel = self._kernels.first_choice(wide)
+        self._tables = {
+            f"{part}:{name}": table
+            for name, given in inputs.items()
+            for part in ("table", "offsets", "scale")
+            if (table := getattr(given, part)) is not None
+        }
+
+    @property
+    def is_wide(self) -> bool:
+        return self._kernel.lanes > 1
+
+    def costs(
+        self, scenario: Scenario, places: Ints, values: Floats, pool: Executor | None
+    ) -> Floats:
+        """The cost of SKU `places[j]` under each of `values[j]`; NaN where the code bailed out."""
+        costs = self._run(self._kernel, scenario, places, values, _NO_BOOK, pool)
+        jobs, points = np.isnan(costs).nonzero()
+        if len(jobs) and (narrow := self._second_choice()):
+            alone = values[jobs, points, None]
+            again = self._run(narrow, scenario, places[jobs], alone, _NO_BOOK, pool)
+            costs[jobs, points] = again[:, 0]
+        return costs
+
+    def orders(
+        self, scenario: Scenario, values: Floats, pool: Executor | None
+    ) -> tuple[Floats, Ints]:
+        """Every SKU's orders, and the places at which the code bailed out."""
+        book, places = scenario.order_book(), np.arange(len(values))
+        costs = self._run(self._kernel, scenario, places, values[:, None], book, pool)
+        if np.isnan(costs).any() and (narrow := self._second_choice()):
+            costs = self._run(narrow, scenario, places, values[:, None], book, pool)
+        return book[:, scenario.memory :], np.flatnonzero(np.isnan(costs))
+
+    def _second_choice(self) -> Kernel | None:
+        """Lanes bail out together, so the narrow kernel says which of them had to."""
+        with suppress(Unsupported):
+            return self._kernels.get(wide=False) if self.is_wide else None
+        return None
+
+    def _run(
+        self,
+        kernel: Kernel,
+        scenario: Scenario,
+        places: Ints,
+        values: Floats,
+        book: Floats,
+        pool: Executor | None,
+    ) -> Floats:
+        count, points, size = values.shape
+        each = -(-points // kernel.lanes)
+        if points % kernel.lanes:  # spare lanes repeat the last point
+            values = values[:, np.minimum(np.arange(each * kernel.lanes), points - 1)]
+        by_job = values.reshape(count * each, kernel.lanes, size).transpose(0, 2, 1)
+        tables = {
+            **scenario.tables,
+            **self._tables,
+            "places": np.repeat(places.astype(float), each)[:, None],
+            "values": np.ascontiguousarray(by_job, float).reshape(
+                count * each, size * kernel.lanes
+            ),
+            "book": book,
+        }
+        costs = kernel.run(tables, count * each, pool, scenario.memory + scenario.window.days)
+        return costs.reshape(count, each * kernel.lanes)[:, :points]
+
+
+class _Kernels:
+    """One policy's wide and narrow kernels, each compiled when first needed."""
+
+    def __init__(self, build: Callable[[bool], Kernel]) -> None:
+        self._build, self._lock = build, threading.Lock()
+        self._built: dict[bool, Kernel] = {}
+        self._can_be_wide = True
+
+    def get(self, wide: bool) -> Kernel:
+        with self._lock:
+            if wide not in self._built:
+                self._built[wide] = self._build(wide)
+            return self._built[wide]
+
+    def first_choice(self, wide: bool) -> Kernel:
+        """Even for a single replay, a wide kernel at hand beats compiling a narrow one."""
+        if self._can_be_wide and (wide or set(self._built) == {True}):
+            try:
+                return self.get(wide=True)
+            except (Unsupported, RecursionError):
+                self._can_be_wide = False
+        return self.get(wide=False)
+
+
+@lru_cache(maxsize=512)
+def _kernels_of(
+    source: str, slots: tuple[Slot, ...], parameters: tuple[tuple[str, bool], ...], common: Common
+) -> _Kernels:
+    return _Kernels(partial(policy_kernel, Policy.parse(source), slots, dict(parameters), common))
+
+
+def _kind(is_whole: bool) -> Kind:
+    return Kind.INT if is_whole else Kind.FLOAT

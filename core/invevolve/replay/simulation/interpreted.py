@@ -1,0 +1,96 @@
+"""Replays in CPython. This is the definition of what a policy orders; compiled code must agree."""
+
+import numbers
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from invevolve.arrays import Floats
+from invevolve.errors import PolicyError
+from invevolve.policy import syntax
+from invevolve.policy.interpreter import Interpreted, explain
+from invevolve.policy.policy import Policy
+from invevolve.replay.inputs import Input, Shape
+from invevolve.replay.simulation.dynamics import run_days
+from invevolve.replay.simulation.scenario import (
+    DAY_COLUMNS,
+    MAX_ORDER,
+    TERM_COLUMNS,
+    WHOLE_TERMS,
+    Scenario,
+)
+
+
+class InterpretedPolicy:
+    def __init__(
+        self, policy: Policy, inputs: Mapping[str, Input], parameters: Mapping[str, bool]
+    ) -> None:
+        self._policy = policy
+        self._inputs = {name: given for name, given in inputs.items() if name not in parameters}
+        self._parameters = parameters
+
+    def replay(self, scenario: Scenario, place: int, values: Floats) -> tuple[float, Floats]:
+        """One SKU's cost and orders. Raises `PolicyError` with the line, cause and date."""
+        tables = scenario.tables
+        days = dict(zip(DAY_COLUMNS, map(int, tables["days"][place]), strict=True))
+        terms: dict[str, Any] = dict(
+            zip(TERM_COLUMNS, tables["terms"][place].tolist(), strict=True)
+        )
+        terms |= {name: int(terms[name]) for name in WHOLE_TERMS}
+        terms["cover_on"] = tables["cover_days"][place].astype(int).tolist().__getitem__
+        row, first_day, lead_time = days["row"], days["first_day"], terms["lead_time"]
+        demand = tables["demand"][row].tolist()
+        orders = tables["past_orders"][place].tolist() + [0.0] * scenario.window.days
+        parameters = {
+            name: int(value) if is_whole else float(value)
+            for (name, is_whole), value in zip(self._parameters.items(), values, strict=True)
+        }
+        today = days["start"]
+
+        def decide(day: int, slot: int, weekday: int, on_hand: float) -> float:
+            nonlocal today
+            today, ahead = day, lead_time + terms["cover_on"](weekday)
+            inputs = {
+                n: _read(given, row, first_day, day, ahead) for n, given in self._inputs.items()
+            }
+            pipeline = orders[slot - lead_time + 1 : slot + 1]
+            return _quantity(
+                policy(on_hand, pipeline, demand[first_day:day], lead_time, **inputs, **parameters)
+            )
+
+        try:
+            with syntax.quietly(), np.errstate(all="ignore"):
+                policy = Interpreted(self._policy)
+                on_hand = float(tables["opening"][place, 0])
+                cost = run_days(decide, terms, days, demand, orders, on_hand, None)
+        except Exception as error:
+            reason = str(error) if isinstance(error, PolicyError) else explain(error)
+            raise PolicyError(f"{reason} (on {scenario.cohort.history.date_of(today)})") from None
+        if policy.kept_state():
+            raise PolicyError("the policy changes a module-level value, and so is not stateless")
+        return cost, np.array(orders[scenario.memory :])
+
+
+def _quantity(result: object) -> float:
+    if isinstance(result, np.ndarray) and result.size == 1:
+        result = result.item()
+    if not isinstance(result, numbers.Real | np.bool_):
+        raise PolicyError(f"the policy returned {type(result).__name__}, not a number")
+    quantity = float(result)
+    if not -np.inf < quantity <= MAX_ORDER:
+        raise PolicyError(f"the policy returned {quantity:g}, which is not a usable quantity")
+    return quantity
+
+
+def _read(given: Input, row: int, first_day: int, day: int, ahead: int) -> Any:
+    line = given.table[row if len(given.table) > 1 else 0]
+    if given.shape == Shape.AHEAD:
+        start = day if given.offsets is None else int(given.offsets[0, day])
+        values = line[start : start + ahead]
+        values = values if given.scale is None else given.scale[row, day] * values
+    elif given.shape == Shape.PAST:
+        values = line[first_day:day]
+    else:
+        values = line[day if given.shape == Shape.TODAY else 0]
+    return (values.astype(int) if given.whole else values).tolist()

@@ -1,0 +1,118 @@
+"""Emits one job: a policy, its inputs and the inventory model, as a single function."""
+
+import ast
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+
+from llvmlite import ir
+
+from invevolve.policy.policy import Policy
+from invevolve.policy.validation import entry_of
+from invevolve.policy.vocabulary import ENTRY
+from invevolve.replay.inputs import Shape
+from invevolve.replay.native import arithmetic, lanes, series
+from invevolve.replay.native.kernel import Kernel, Tables
+from invevolve.replay.native.statements import mutated_names
+from invevolve.replay.native.translator import Translator
+from invevolve.replay.native.values import Kind, Number, Series, Value, number, whole
+from invevolve.replay.simulation.day_loop import Common, DayLoop
+from invevolve.replay.simulation.scenario import MAX_ORDER
+
+
+@dataclass(frozen=True)
+class Slot:
+    """The part of an `Input` that decides the code, and so keys the cache."""
+
+    name: str
+    shape: Shape
+    kind: Kind
+    has_offsets: bool
+    has_scale: bool
+
+
+def policy_kernel(
+    policy: Policy,
+    slots: tuple[Slot, ...],
+    parameters: Mapping[str, bool],
+    common: Common,
+    wide: bool,
+) -> Kernel:
+    """A job replays the SKU at its row of `places`, under its row of `values`."""
+    write = partial(_write_policy, policy, slots, parameters, common)
+    return Kernel(write, mutates=bool(mutated_names(policy.tree)), wide=wide)
+
+
+def _write_policy(
+    policy: Policy,
+    slots: tuple[Slot, ...],
+    parameters: Mapping[str, bool],
+    common: Common,
+    translator: Translator,
+    tables: Tables,
+    job: ir.Value,
+) -> Number:
+    emitter, build = translator.emitter, translator.emitter.build
+    values = tables.columns("values", job, parameters, emitter.wide)
+    loop = DayLoop(translator, tables, tables.columns("places", job, {"": True})[""].code, common)
+    orders = loop.scratch_book()
+    lead_time, first_day = loop.terms["lead_time"], loop.days["first_day"].code
+    readers = {slot.name: _reader(loop, slot) for slot in slots if slot.name not in values}
+
+    def decide(day: Number, slot: Number, weekday: Number, on_hand: Number) -> Number:
+        emitter.begin_order()
+        ahead = build.add(lead_time.code, loop.cover_on(weekday).code)
+        keywords = {name: read(day.code, ahead) for name, read in readers.items()} | values
+        if entry_of(policy.tree).args.kwarg is None:
+            keywords = {name: keywords[name] for name in policy.named_inputs if name in keywords}
+        oldest = build.add(build.sub(slot.code, lead_time.code), whole(1))
+        pipeline = _view(loop, orders, oldest, lead_time.code)
+        history = _view(loop, loop.demand, first_day, build.sub(day.code, first_day))
+        entry = translator.load_module(policy.tree, trusted=False)[ENTRY]
+        wanted = number(translator.invoke(entry, [on_hand, pipeline, history, lead_time], keywords))
+        # CPython judges what is not finite or is too large, and so a huge negative order as well.
+        return arithmetic.finite(emitter, emitter.alike(Kind.FLOAT, wanted)[0], MAX_ORDER)
+
+    cost, book = loop.emit(decide, orders), tables.row("book", job)
+
+    def keep(day: ir.Value) -> None:
+        order = lanes.pick(build, emitter.item(orders, day).code, 0)
+        emitter.store(book.data, day, Number(Kind.FLOAT, order))
+
+    emitter.count(book.length, keep)
+    return cost
+
+
+def _reader(loop: DayLoop, slot: Slot) -> Callable[[ir.Value, ir.Value], Value]:
+    emitter, row = loop.emitter, loop.days["row"].code
+    table = replace(loop.tables.row(f"table:{slot.name}", row), kind=slot.kind)
+    offsets = loop.tables.row(f"offsets:{slot.name}", row) if slot.has_offsets else None
+    scale = loop.tables.row(f"scale:{slot.name}", row) if slot.has_scale else None
+    fixed = emitter.load(table.data, whole(0), slot.kind)
+    first_day = loop.days["first_day"].code
+
+    def read(day: ir.Value, ahead: ir.Value) -> Value:
+        if slot.name == "cover_days":
+            return Number(Kind.INT, emitter.build.sub(ahead, loop.terms["lead_time"].code))
+        if slot.shape == Shape.FIXED:
+            return fixed
+        if slot.shape == Shape.TODAY:
+            return emitter.load(table.data, day, slot.kind)
+        if slot.shape == Shape.PAST:
+            return _view(loop, table, first_day, emitter.build.sub(day, first_day))
+        start = emitter.load(offsets.data, day, Kind.INT).code if offsets else day
+        values = _view(loop, table, start, ahead)
+        if scale is None:
+            return values
+        times = partial(arithmetic.operate, emitter, ast.Mult())
+        scaled = series.elementwise(
+            emitter, times, emitter.load(scale.data, day, Kind.FLOAT), values
+        )
+        return replace(series.as_series(emitter, scaled), flavour="list", unique=False)
+
+    return read
+
+
+def _view(loop: DayLoop, source: Series, start: ir.Value, length: ir.Value) -> Series:
+    data = loop.emitter.offset(source.data, start, source.varying)
+    return Series(data, length, length, source.kind, "list", varying=source.varying)

@@ -1,0 +1,110 @@
+"""A proposer that needs no model: it mutates and recombines the parts of good policies.
+
+Replay feedback guides it twice. Better candidates are likelier parents, and a regression of score
+on parts picks the most promising of many children, with a bonus for parts seldom tried.
+"""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+
+import numpy as np
+
+from invevolve.arrays import Floats
+from invevolve.cohort.terms import Terms
+from invevolve.seams import Proposal, ProposalRequest, Proposals
+from invevolve.search.proposers.recipe import BASELINE_RECIPES, CHOICES, PRESET, SEEDS, Recipe
+from invevolve.search.proposers.rendering import render
+
+NAME = "builtin"
+# Proposals are tuned side by side. The number is fixed, so that results do not depend on cores.
+_BATCH = 6
+_CHILDREN = 40
+_CROSSOVER_SHARE = 0.3
+# With fewer SKU-days than this to tune on, preset numbers are worth trying.
+_AMPLE_SKU_DAYS = 2_000
+
+
+@dataclass(eq=False)
+class BuiltinProposer:
+    """Keeps no state: a proposal depends on the request alone.
+
+    It opens with a few rules known to be good. Unless `seeded`, it breeds from the baselines alone.
+    """
+
+    seeded: bool = True
+
+    def propose(self, request: ProposalRequest) -> Proposals:
+        scores = {
+            recipe: candidate.score
+            for candidate in request.pool
+            if (recipe := Recipe.from_lineage(candidate.proposal.lineage))
+        }
+        rejected = (Recipe.from_lineage(r.proposal.lineage) for r in request.rejections)
+        tried = {*scores, *rejected, *BASELINE_RECIPES.values()}
+        batching = _useful_batching(request.cohort.terms)
+        seeds = [SEEDS[0].changed(batching=option) for option in batching[1:]] + list(SEEDS)
+        choices = {**CHOICES, "batching": batching}
+        del choices["numbers"]
+        if len(request.cohort.skus) * request.window.days < _AMPLE_SKU_DAYS:
+            seeds.insert(seeds.index(SEEDS[0]) + 1, PRESET.changed(batching=batching[-1]))
+        count = min(_BATCH, request.rounds_left)
+        recipes = [seed for seed in seeds if self.seeded and seed not in tried][:count]
+        # Breeding waits until every seed has a score.
+        breeding = bool(scores) and not recipes
+        while breeding and len(recipes) < count:
+            random = np.random.default_rng([request.seed, request.round + len(recipes)])
+            if (child := _breed(scores, {*tried, *recipes}, choices, random)) is None:
+                break
+            recipes.append(child)
+        if not recipes:
+            return Proposals((), stop="the built-in proposer has nothing new to try")
+        return Proposals(tuple(Proposal(render(r), NAME, r.to_lineage()) for r in recipes))
+
+
+def _useful_batching(terms: Sequence[Terms]) -> tuple[str, ...]:
+    return (
+        "none",
+        *(["economic"] if any(t.order_cost for t in terms) else []),
+        *(["threshold"] if any(t.smallest_order > 1 for t in terms) else []),
+    )
+
+
+def _breed(
+    scores: dict[Recipe, float],
+    tried: set[Recipe | None],
+    choices: dict[str, tuple[str, ...]],
+    random: np.random.Generator,
+) -> Recipe | None:
+    ranked = sorted(scores, key=scores.__getitem__)
+    odds = 1 / np.arange(1, len(ranked) + 1) ** 1.5
+    parts = [part for part, options in choices.items() if len(options) > 1]
+
+    def parent() -> Recipe:
+        return ranked[random.choice(len(ranked), p=odds / odds.sum())].changed(numbers="tuned")
+
+    def child() -> Recipe:
+        if random.random() < _CROSSOVER_SHARE:
+            donor = asdict(parent())
+            donated = {part: donor[part] for part in choices if random.random() < 0.5}
+            return parent().changed(**donated)
+        changed = random.choice(parts, size=random.choice([1, 1, 2]), replace=False)
+        return parent().changed(**{part: str(random.choice(choices[part])) for part in changed})
+
+    children = [c for c in dict.fromkeys(child() for _ in range(_CHILDREN)) if c not in tried]
+    if not children:
+        return None
+    return children[int(_promise(ranked, children, list(choices)).argmax())]
+
+
+def _promise(ranked: Sequence[Recipe], children: Sequence[Recipe], parts: Sequence[str]) -> Floats:
+    """An optimistic guess at each child's rank. Ranks, unlike costs, are not swayed by one flop."""
+    options = [(part, option) for part in parts for option in CHOICES[part]]
+
+    def encoded(recipes: Sequence[Recipe]) -> Floats:
+        return np.array([[getattr(r, p) == o for p, o in options] for r in recipes], dtype=float)
+
+    known, new = encoded(ranked), encoded(children)
+    inverse = np.linalg.inv(known.T @ known + np.eye(len(options)))
+    effects = inverse @ known.T @ np.linspace(1, -1, len(ranked))
+    # Rounding keeps the choice the same where linear algebra differs in its last bits.
+    return (new @ effects + 0.5 * np.sqrt(((new @ inverse) * new).sum(axis=1))).round(6)

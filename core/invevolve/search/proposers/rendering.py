@@ -1,0 +1,298 @@
+"""Writes a recipe as a policy that a planner can read, with a plain explanation on top."""
+
+import textwrap
+from typing import Any
+
+from invevolve.policy.baselines import SIGNATURE
+from invevolve.search.proposers.recipe import Recipe
+
+Range = tuple[float, float]
+
+_LEVELS = {
+    "window": ("the mean of the last four weeks", []),
+    "all": ("the mean of all sales so far", []),
+    "slow": ("a slow moving average", []),
+    "medium": ("a moving average of the last few weeks", []),
+    "slow+fast": ("a slow moving average, nudged towards the last few days", ["fast"]),
+    "slow+medium": ("a slow moving average, nudged towards the last few weeks", ["medium"]),
+    "three": ("a blend of slow, medium and fast moving averages", ["medium", "fast"]),
+    "adaptive": (
+        "a slow moving average, which follows recent days more where daily noise is small",
+        ["medium", "fast"],
+    ),
+}
+# No formula here raises to a tuned power, which would be ten times slower to replay.
+_SPREADS: dict[str, tuple[str, str, dict[str, Range]]] = {
+    "dispersion": ("this SKU's past forecast errors", 'kwargs["dispersion"] * expected', {}),
+    "power": (
+        "the size of the forecast",
+        'expected * (1 + kwargs["swell"] * (math.sqrt(expected) - 1))',
+        {"swell": (0.0, 1.0)},
+    ),
+    "mixed": (
+        "counting noise plus a share of the forecast",
+        'expected + (kwargs["relative_error"] * expected) ** 2',
+        {"relative_error": (0.0, 0.8)},
+    ),
+    "both": (
+        "this SKU's past forecast errors, pulled towards counting noise",
+        '(1 + kwargs["error_weight"] * max(kwargs["dispersion"] - 1, -0.6)) * expected',
+        {"error_weight": (0.0, 1.5)},
+    ),
+}
+# Chosen on synthetic and grocery SKUs with short histories. Any other preset is its range's middle.
+_PRESETS = {
+    "medium_weight": 0.3,
+    "fast_weight": 0.6,
+    "trust": 0.6,
+    "softness": 1.5,
+    "safety": 1.5,
+    "gain": 0.65,
+}
+
+
+def render(recipe: Recipe) -> str:
+    """The same recipe always gives the same text. A range's midpoint is a sensible start."""
+    page = _Page()
+    if recipe.level == "fixed":
+        _fixed_target(page, recipe)
+    else:
+        _forecast(page, recipe)
+        _forecast_target(page, recipe)
+    _shape_order(page, recipe)
+    if recipe.numbers == "preset":
+        page.preset()
+    return page.text(_title(recipe))
+
+
+class _Page:
+    def __init__(self) -> None:
+        self.sentences: list[str] = []
+        self.lines: list[str] = []
+        self.tables: dict[str, dict[str, tuple[Any, ...]]] = {"PARAMS": {}, "SHARED_PARAMS": {}}
+        self.constants: list[str] = []
+
+    def add(self, sentence: str, *lines: str, **ranges: tuple[object, ...]) -> None:
+        """A range with a scale is tuned per SKU; the others are shared."""
+        self.sentences += [sentence] if sentence else []
+        self.lines += lines
+        for name, limits in ranges.items():
+            self.tables["PARAMS" if len(limits) == 3 else "SHARED_PARAMS"][name] = limits
+
+    def preset(self) -> None:
+        """Turn the shared parameters into named constants."""
+        for name, (low, high) in self.tables.pop("SHARED_PARAMS").items():
+            self.constants.append(f"{name.upper()} = {_PRESETS.get(name, (low + high) / 2):g}")
+            self.lines = [line.replace(f'kwargs["{name}"]', name.upper()) for line in self.lines]
+
+    def text(self, title: str) -> str:
+        if self.tables["PARAMS"]:  # a rule in one SKU's units is tuned wholly for that SKU
+            self.tables = {"PARAMS": self.tables["PARAMS"] | self.tables["SHARED_PARAMS"]}
+        parts = [f'"""{title}\n\n{textwrap.fill(" ".join(self.sentences), 96)}\n"""']
+        for table, ranges in self.tables.items():
+            rows = "".join(f"    {name!r}: {limits!r},\n" for name, limits in ranges.items())
+            parts += [f"{table} = {{\n{rows}}}".replace("'", '"')] if ranges else []
+        parts += ["\n".join(self.constants)] if self.constants else []
+        body = textwrap.indent("\n".join([*self.lines, "return order"]), "    ")
+        return "\n\n".join(parts) + f"\n\n\n{SIGNATURE}\n{body}\n"
+
+
+def _title(recipe: Recipe) -> str:
+    if recipe == Recipe(cap="tilted"):
+        return "Tilted-CBS"
+    if recipe == Recipe(cap="tilted", damping="gain"):
+        return "Tilted-PIC"
+    if recipe.projection != "position":
+        title = "Projected inventory"
+    else:
+        title = "Order-up-to" if recipe.level == "fixed" else "Forecast plus safety stock"
+    traits = [
+        f"{recipe.level} level",
+        *(["plan-aware"] if recipe.pattern != "flat" else []),
+        *(["damped"] if recipe.damping != "none" else []),
+        *(["capped"] if recipe.cap != "none" else []),
+        *(["batched"] if recipe.batching != "none" else []),
+        *(["preset"] if recipe.numbers == "preset" else []),
+    ]
+    return f"{title} ({', '.join(traits)})"
+
+
+def _fixed_target(page: _Page, recipe: Recipe) -> None:
+    if recipe.projection == "position":
+        page.add(
+            "Order the gap between a fixed level and the stock on hand and on order.",
+            'order = max(kwargs["level"] - on_hand_inventory - sum(pipeline_inventory), 0)',
+            level=(0.0, 1.5, "position"),
+        )
+        return
+    page.add(
+        "Expect average demand on every day.",
+        'forecast = [kwargs["demand_mean"]] * lead_time',
+        'variance = [kwargs["demand_sd"] ** 2] * lead_time',
+        "",
+    )
+    _project(page, recipe)
+    page.add(
+        "Top that up to a fixed target.",
+        'order = max(kwargs["target"] - stock, 0)',
+        target=(0.0, 2.0, "order"),
+    )
+
+
+def _forecast(page: _Page, recipe: Recipe) -> None:
+    meaning, blended = _LEVELS[recipe.level]
+    first = {
+        "window": "sum(demand_history[-28:]) / max(len(demand_history[-28:]), 1)",
+        "all": 'kwargs["demand_mean"]',
+        "medium": 'kwargs["level_medium"]',
+    }.get(recipe.level, 'kwargs["level_slow"]')
+    page.add(f"Take a day's usual demand from {meaning}.", f"level = {first}")
+    adaptive = recipe.level == "adaptive"
+    if adaptive:
+        page.add(
+            "",
+            "# 1 for steady demand, and a half where a day's error is a quarter of the level.",
+            'steadiness = level / (level + 16 * kwargs["dispersion"] + 1e-9)',
+        )
+    for speed in blended:
+        weight = f"{speed}_weight"
+        share = f'kwargs["{weight}"]' + (" * steadiness" if adaptive else "")
+        limits = (0.0, 1.0) if speed == "medium" or adaptive else (0.0, 0.6)
+        page.add("", f'level += {share} * (kwargs["level_{speed}"] - level)', **{weight: limits})
+    adjust = "Adjust it for each coming day's weekday and planned features"
+    if recipe.pattern == "flat":
+        page.add("", 'forecast = [level] * (lead_time + kwargs["cover_days"])')
+    elif recipe.pattern == "multipliers":
+        page.add(f"{adjust}.", 'forecast = [level * lift for lift in kwargs["multipliers"]]')
+    else:
+        page.add(
+            f"{adjust}, by a share of their fitted effect.",
+            'lifts = [1 + kwargs["trust"] * (lift - 1) for lift in kwargs["multipliers"]]',
+            "forecast = [level * max(lift, 0) for lift in lifts]",
+            trust=(0.4, 1.4),
+        )
+    source, formula, ranges = _SPREADS[recipe.spread]
+    page.add(
+        f"Judge each day's uncertainty by {source}.",
+        f"variance = [{formula} for expected in forecast]",
+        "",
+        **ranges,
+    )
+
+
+def _project(page: _Page, recipe: Recipe) -> None:
+    sentence = "Roll the stock forward to the day the order arrives"
+    opening = ["# The stock expected on the day this order arrives.", "stock = on_hand_inventory"]
+    loop = ["for day in range(lead_time):", "    left = stock - forecast[day]"]
+    if recipe.projection == "hard":
+        step = "    stock = max(left, 0) + pipeline_inventory[day]"
+        page.add(f"{sentence}; sales that would be lost use no stock.", *opening, *loop, step, "")
+        return
+    doubt = ['    doubt = kwargs["softness"] * variance[day]']
+    if recipe.projection == "growing":
+        opening.append("doubt = 0.0")
+        doubt = ['    doubt = kwargs["carry"] * doubt + kwargs["softness"] * variance[day]']
+        page.add("", carry=(0.0, 1.0))
+    page.add(
+        f"{sentence}, allowing that a slow day leaves stock over while a busy one only empties "
+        "the shelf.",
+        *opening,
+        *loop,
+        *doubt,
+        "    # A rounded-off max(left, 0).",
+        "    stock = (left + math.sqrt(left * left + doubt)) / 2 + pipeline_inventory[day]",
+        "",
+        softness=(0.0, 3.0),
+    )
+
+
+def _forecast_target(page: _Page, recipe: Recipe) -> None:
+    if recipe.projection == "position":
+        days, sentence = "", "Bring stock on hand and on order up to the demand expected until the"
+        sentence += " next order arrives, plus safety stock."
+        page.add("", "stock = on_hand_inventory + sum(pipeline_inventory)")
+    else:
+        days, sentence = "[lead_time:]", "Top that up to the demand that this order must cover,"
+        sentence += " plus safety stock."
+        _project(page, recipe)
+    page.add(
+        sentence,
+        f"needed = sum(forecast{days})",
+        f'safety = kwargs["safety"] * kwargs["service_z"] * math.sqrt(sum(variance{days}))',
+        safety=(0.0, 2.0),
+    )
+    target = "needed + safety"
+    if recipe.target == "scaled":
+        target = 'kwargs["coverage"] * needed + safety'
+        page.add("", coverage=(0.4, 1.6))
+    elif recipe.target == "offset":
+        target = 'needed + safety + kwargs["extra_units"]'
+        page.add("", extra_units=(-3.0, 3.0))
+    elif recipe.target == "lean":
+        page.add(
+            "Hold less of it at a peak, since what is left afterwards sells slowly.",
+            "peak = (forecast[-1] - level) / (forecast[-1] + level + 0.01)",
+            'safety *= 1 - kwargs["peak_caution"] * peak',
+            peak_caution=(-1.0, 1.4),
+        )
+    page.add("", f"order = max({target} - stock, 0)")
+
+
+def _shape_order(page: _Page, recipe: Recipe) -> None:
+    fixed = recipe.level == "fixed"
+    usual = "sum(forecast[lead_time:])"
+    if recipe.cap == "tilted":
+        page.add("", "gap = order")
+    if recipe.damping == "gain" and fixed:
+        page.add(
+            "Close only a share of the gap.", 'order = kwargs["gain"] * order', gain=(0.1, 1.5)
+        )
+    elif recipe.damping == "gain":
+        page.add(
+            "Move only part of the way from simply ordering the forecast.",
+            f'order += (1 - kwargs["gain"]) * (min({usual}, 2 * order) - order)',
+            gain=(0.1, 1.1),
+        )
+    if recipe.cap != "none":
+        cap = 'kwargs["cap"]' if fixed else f'kwargs["cap_days"] * {usual} + 1'
+        page.add("", **({"cap": (0.0, 1.5, "order")} if fixed else {"cap_days": (0.6, 2.6)}))
+        if recipe.cap == "flat":
+            page.add("Never order more than a cap at once.", f"order = min(order, {cap})")
+        else:
+            page.add(
+                "Cap the order, letting the cap rise with the shortfall.",
+                f'order = min(order, {cap} + kwargs["tilt"] * gap)',
+                tilt=(0.0, 1.0),
+            )
+    if recipe.batching != "none":
+        _batch(page, recipe)
+
+
+def _batch(page: _Page, recipe: Recipe) -> None:
+    """Only worth proposing where a fixed cost, a minimum or a pack makes small orders dear."""
+    if recipe.batching == "economic":
+        page.add(
+            "When ordering at all, add a batch that spreads the fixed cost, but no more than can "
+            "sell before it expires.",
+            "",
+            'daily = kwargs["level_slow"]',
+            'batch = math.sqrt(2 * kwargs["order_cost"] * daily / (kwargs["holding_cost"] + 1e-9))',
+            'batch = min(batch, daily * (kwargs["shelf_life"] or 365))',
+            'if order > kwargs["trigger"] * batch:',
+            '    order += kwargs["batch_share"] * batch',
+            "else:",
+            "    order = 0",
+            trigger=(0.0, 0.6),
+            batch_share=(0.0, 1.4),
+        )
+    else:
+        page.add(
+            "Order another pack, or the supplier's minimum, once a set share of it is needed.",
+            "",
+            'smallest = max(kwargs["min_order"], kwargs["pack_size"])',
+            'if order > kwargs["pack_share"] * smallest:',
+            '    order = max(order + (0.5 - kwargs["pack_share"]) * kwargs["pack_size"], smallest)',
+            "else:",
+            "    order = 0",
+            pack_share=(0.0, 1.0),
+        )
