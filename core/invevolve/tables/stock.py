@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from datetime import date
 
 import numpy as np
 
@@ -26,11 +27,28 @@ _HOW_TO_DATE = "give columns arrives_in_1, arrives_in_2, ... or a pipeline colum
 
 
 @dataclass(frozen=True)
+class Delivery:
+    """An open order. It is also overdue if `due` lies before today."""
+
+    quantity: float
+    due: date | None = None
+    overdue: bool = False
+
+
+@dataclass(frozen=True)
 class StockLine:
-    """`on_hand` is after today's arrivals, and `pipeline[i]` arrives in `i + 1` days."""
+    """`on_hand` is after today's arrivals, and `pipeline[i]` arrives in `i + 1` periods.
+
+    `deliveries` come on top of the pipeline. `notes` go into the order's reason, and a line with a
+    `problem` gets no order.
+    """
 
     on_hand: float
     pipeline: tuple[float, ...] = ()
+    deliveries: tuple[Delivery, ...] = field(default=(), repr=False)
+    notes: tuple[str, ...] = field(default=(), repr=False)
+    problem: str = field(default="", repr=False)
+    counted_on: date | None = field(default=None, repr=False)
 
 
 def read_stock(
