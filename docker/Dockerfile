@@ -8,7 +8,7 @@ COPY sandbox_runner sandbox_runner
 COPY services services
 COPY training_jobs training_jobs
 RUN python -m venv /opt/invevolve \
-    && /opt/invevolve/bin/pip install --no-cache-dir --constraint constraints.txt '.[services]'
+    && /opt/invevolve/bin/pip install --no-cache-dir --constraint constraints.txt '.[services,sources]'
 
 FROM python:3.11-slim-bookworm AS runtime
 COPY --from=build /opt/invevolve /opt/invevolve

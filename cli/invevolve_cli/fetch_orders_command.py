@@ -5,13 +5,19 @@ from __future__ import annotations
 import argparse
 from datetime import date
 
-from invevolve_cli import service_options, terminal
+from invevolve_cli import service_options, table_options, terminal
 
 
 def register(commands: argparse._SubParsersAction[argparse.ArgumentParser]) -> None:
     parser = commands.add_parser("fetch-orders", help="ask the scheduler for today's orders")
     service_options.add_client_arguments(parser)
-    parser.add_argument("--stock", required=True, metavar="FILE", help="as for `invevolve order`")
+    parser.add_argument(
+        "--stock",
+        type=table_options.source,
+        required=True,
+        metavar="FILE",
+        help="as for `invevolve order`",
+    )
     parser.add_argument(
         "--date",
         type=date.fromisoformat,

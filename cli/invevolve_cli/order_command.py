@@ -12,6 +12,7 @@ def register(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") ->
     table_options.add_arguments(parser)
     parser.add_argument(
         "--stock",
+        type=table_options.source,
         required=True,
         metavar="FILE",
         help="table with sku, on_hand (after today's arrivals) and arrives_in_1, arrives_in_2, ...",

@@ -1,8 +1,11 @@
 """The SALES argument and the reading options that every command with a table shares."""
 
 import argparse
+import os
 from dataclasses import fields
 from typing import TYPE_CHECKING
+
+from invevolve_services.sources import RemoteTable, is_url
 
 if TYPE_CHECKING:
     from invevolve.cohort.history import SalesHistory
@@ -11,12 +14,21 @@ if TYPE_CHECKING:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "sales", metavar="SALES", help="sales table: CSV, TSV, Excel, Parquet or JSON Lines"
+        "sales",
+        type=source,
+        metavar="SALES",
+        help="sales table: CSV, TSV, Excel, Parquet or JSON Lines. Any table may be a URL, such "
+        "as s3://bucket/sales.csv or 'postgresql://host/db#SELECT ...'",
     )
     add = parser.add_argument_group(
         "reading tables", "Needed only when a message asks."
     ).add_argument
-    add("--items", metavar="FILE", help="table with each SKU's costs, supply terms or cohort")
+    add(
+        "--items",
+        type=source,
+        metavar="FILE",
+        help="table with each SKU's costs, supply terms or cohort",
+    )
     add(
         "--holding-rate",
         type=share,
@@ -54,6 +66,15 @@ def read(args: argparse.Namespace) -> "SalesHistory":
     from invevolve.tables import read_sales
 
     return read_sales(args.sales, read_options(args))
+
+
+def source(text: str) -> "str | RemoteTable":
+    """The type of every argument that names a table. `env:NAME` keeps a password out of `ps`."""
+    if text.startswith("env:"):
+        name = text.removeprefix("env:")
+        if not (text := os.environ.get(name, "")):
+            raise argparse.ArgumentTypeError(f"the environment variable {name} is not set")
+    return RemoteTable(text) if is_url(text) else text
 
 
 def names(text: str) -> tuple[str, ...]:

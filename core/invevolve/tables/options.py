@@ -1,14 +1,14 @@
 """What a user can say about a table when the table does not say it itself."""
 
 from dataclasses import dataclass
-from pathlib import Path
+from os import PathLike
 from typing import Literal, Self, TypeAlias
 
 import pandas as pd
 
 from invevolve.errors import InputError
 
-Source: TypeAlias = str | Path | pd.DataFrame
+Source: TypeAlias = str | PathLike[str] | pd.DataFrame
 
 _CHOICES = {
     "date_order": (None, "dmy", "mdy", "ymd"),

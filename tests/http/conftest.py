@@ -1,0 +1,1 @@
+from tests.services.conftest import postgres  # noqa: F401
