@@ -2,13 +2,14 @@
 FROM python:3.11-slim-bookworm AS build
 WORKDIR /src
 COPY pyproject.toml constraints.txt README.md LICENSE ./
+COPY docker/requirements.txt docker/
 COPY cli cli
 COPY core core
 COPY sandbox_runner sandbox_runner
 COPY services services
 COPY training_jobs training_jobs
 RUN python -m venv /opt/invevolve \
-    && /opt/invevolve/bin/pip install --no-cache-dir --constraint constraints.txt '.[services,sources]'
+    && /opt/invevolve/bin/pip install --no-cache-dir --requirement docker/requirements.txt
 
 FROM python:3.11-slim-bookworm AS runtime
 COPY --from=build /opt/invevolve /opt/invevolve

@@ -38,6 +38,7 @@ services:
   generator:
     <<: *service
     command: [serve, generator]
+    extra_hosts: ["host.docker.internal:host-gateway"]  # for a model on this machine
     environment:
       <<: *inner
       INVEVOLVE_LLM_URL: ${INVEVOLVE_LLM_URL:-}

@@ -9,7 +9,7 @@ COMPOSE = docker compose --file docker/compose.yaml
 # The tests read KServe's schema from its SDK, whose dependencies would hold back pandas.
 KSERVE_SDK := .venv/kserve-sdk
 
-.PHONY: images training-image kind-up kind-down compose-up compose-down dashboards \
+.PHONY: images training-image check-images kind-up kind-down compose-up compose-down dashboards \
 	test-deploy test-deploy-vllm benchmark-autoscaling
 
 images: ## Build the services' and the sandbox's images
@@ -18,6 +18,15 @@ images: ## Build the services' and the sandbox's images
 
 training-image: ## Build the training Job's image
 	docker build --file training_jobs/Dockerfile --tag invevolve-training:$(IMAGE_TAG) .
+
+RESOLVE = $(BIN)/uv pip compile --quiet --python-version 3.11 --python-platform x86_64-manylinux_2_36 \
+	--only-binary :all: --no-binary invevolve --no-header --no-annotate
+
+check-images: $(INSTALLED) ## Resolve every image's requirements into out/images, with no Docker
+	mkdir -p out/images
+	$(RESOLVE) docker/requirements.txt > out/images/services.txt
+	$(RESOLVE) training_jobs/image-requirements.txt --override training_jobs/image-overrides.txt > out/images/training.txt
+	wc --lines out/images/*.txt
 
 kind-up: images ## Install the minimal profile in a kind cluster, and test it
 	kind get clusters | grep --quiet --line-regexp $(KIND_CLUSTER) || kind create cluster --name $(KIND_CLUSTER) --wait 5m

@@ -13,8 +13,12 @@ COPY core /src/core
 COPY sandbox_runner /src/sandbox_runner
 COPY services /src/services
 COPY training_jobs /src/training_jobs
-# vLLM picks its own torch, so constraints.txt, which is for the CPU, does not apply.
-RUN pip install --no-cache-dir '/src[training,cluster]' 'trl[vllm]==1.20.0' && rm -rf /src
+# pip cannot override a dependency's pin.
+RUN pip install --no-cache-dir uv \
+    && cd /src \
+    && uv pip install --system --no-cache --compile-bytecode \
+        --requirement training_jobs/image-requirements.txt --override training_jobs/image-overrides.txt \
+    && rm -rf /src
 
 USER 10001:10001
 ENTRYPOINT ["invevolve"]

@@ -89,7 +89,10 @@ def test_an_image_gets_every_package_and_runs_as_the_charts_user(path):
     packages = project["tool"]["hatch"]["build"]["targets"]["wheel"]["packages"]
     assert {package.split("/")[0] for package in packages} | {"README.md"} <= copied
     admitted = re.findall(r"^!(.*)$", (ROOT / ".dockerignore").read_text(), re.MULTILINE)
-    assert all(name.split("/")[0] in admitted and (ROOT / name).exists() for name in copied)
+    assert all(name in admitted and (ROOT / name).exists() for name in copied)
+    # `make check-images` can vouch only for an install that reads the files that it resolves.
+    (install,) = re.findall(r"--requirement (.*?)(?: \\)?$", text, re.MULTILINE)
+    assert f"$(RESOLVE) {install} >" in (ROOT / "make" / "deploy.mk").read_text()
     user = variant("minimal").pods()["sandbox"]["spec"]["securityContext"]["runAsUser"]
     for stage in re.split(r"^FROM ", text, flags=re.MULTILINE)[1:]:
         if not re.match(r"\S+ AS (build|runtime)", stage):
