@@ -67,7 +67,7 @@ def add_promotion_arguments(parser: argparse.ArgumentParser) -> None:
         type=float,
         default=1800,
         metavar="SECONDS",
-        help="roll back if the service is not ready by then; 0 not to wait (default: 1800)",
+        help="roll back if a new pod is not ready by then; 0 not to wait (default: 1800)",
     )
     _add_cluster_arguments(parser)
 
@@ -112,16 +112,17 @@ def register(actions: argparse._SubParsersAction[argparse.ArgumentParser]) -> No
 
 def prepare_promotion(args: argparse.Namespace) -> Callable[[Path], dict[str, Any]]:
     """Check the options and the service now, since hours of training may come before the rest."""
+    if not (args.storage_uri and args.llm_url and args.llm_model):
+        raise InputError("promotion needs --storage-uri, --llm-url and --llm-model")
+    cluster = _connect(args)
     from invevolve_training.cluster.inference_service import InferenceService
     from invevolve_training.cluster.promotion import Promotion, promote
 
-    if not (args.storage_uri and args.llm_url and args.llm_model):
-        raise InputError("promotion needs --storage-uri, --llm-url and --llm-model")
     dry_run = getattr(args, "dry_run", False)
     promotion = Promotion(
         args.storage_uri, args.llm_url, args.llm_model, args.min_gain, args.wait, dry_run
     )
-    service = InferenceService(_connect(args), args.service)
+    service = InferenceService(cluster, args.service)
     service.serving()
     return lambda run: promote(run, service, promotion)
 
@@ -210,8 +211,9 @@ def _promote(args: argparse.Namespace) -> None:
     elif args.dry_run:
         raise InputError("--dry-run is for a promotion, not for --rollback")
     else:
+        cluster = _connect(args)
         from invevolve_training.cluster.inference_service import InferenceService
         from invevolve_training.cluster.promotion import roll_back
 
-        result = roll_back(InferenceService(_connect(args), args.service))
+        result = roll_back(InferenceService(cluster, args.service))
     terminal.show(args, result, lambda: [promotion_line(result)])

@@ -20,11 +20,11 @@ class Request:
 
 
 class ApiServer:
-    """`refusals` maps a method and path to a status and message; `on_patch` is the controller."""
+    """`refusals` maps a method and path to a status and message; the two hooks are controllers."""
 
     def __init__(self, folder):
         self.objects, self.refusals, self.requests = {}, {}, []
-        self.on_patch = lambda changed: None
+        self.on_patch = self.on_request = lambda _: None
         self._http = ThreadingHTTPServer(("127.0.0.1", 0), _Handler)
         self._http.api = self
         self.kubeconfig = folder / "kubeconfig"
@@ -51,12 +51,13 @@ class ApiServer:
 
     def answer(self, request):
         self.requests.append(request)
+        self.on_request(request)
         path, body = request.path, request.body
         if refusal := self.refusals.get((request.method, path)):
             return refusal
         if request.method == "POST":
             if (path := f"{path}/{body['metadata']['name']}") in self.objects:
-                return 409, "it already exists"
+                return 409, self._name_taken(path)
             self.objects[path] = {**body, "status": {}}
             self.objects[path]["metadata"] = {**body["metadata"], "uid": "uid-1"}
             return 201, self.objects[path]
@@ -66,11 +67,19 @@ class ApiServer:
         if path not in self.objects:
             return 404, f"{path.rpartition('/')[2]} not found"
         if request.method == "DELETE":
-            del self.objects[path]
-            return 200, {"kind": "Status", "status": "Success"}
+            self.objects[path]["metadata"]["deletionTimestamp"] = "2026-01-01T00:00:00Z"
+            return 200, self.objects[path]
         if request.method == "PATCH":
             return self._patch(self.objects[path], request)
         return 200, self.objects[path]
+
+    def _name_taken(self, path):
+        """A Job deleted in the foreground outlasts its pods. Here they stop at one refusal."""
+        taken = f'jobs.batch "{path.rpartition("/")[2]}" already exists'
+        if "deletionTimestamp" not in self.objects[path]["metadata"]:
+            return taken
+        del self.objects[path]
+        return f"object is being deleted: {taken}"
 
     def _patch(self, stored, request):
         metadata = stored["metadata"]
@@ -79,9 +88,12 @@ class ApiServer:
         if request.body["metadata"]["resourceVersion"] != metadata["resourceVersion"]:
             return 409, "the object has been modified"
         _merge(stored, request.body)
-        metadata["generation"] += 1
         metadata["resourceVersion"] += "1"
-        self.on_patch(stored)
+        if "spec" in request.body:
+            metadata["generation"] += 1
+            owner = {"manager": request.query.get("fieldManager"), "operation": "Update"}
+            metadata["managedFields"].append(owner)
+            self.on_patch(stored)
         return 200, stored
 
 

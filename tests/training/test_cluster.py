@@ -82,9 +82,17 @@ def test_logs_come_from_the_newest_pod_as_plain_text(api, train, job):
 
 def test_cancel_takes_the_pods_too_and_only_our_own_jobs(api, train, job):
     api.objects[f"{JOBS}/other"] = {"metadata": {"name": "other"}}
-    assert [train("cancel", name)[0] for name in ("other", "run", "run")] == [2, 0, 2]
+    assert [train("cancel", name)[0] for name in ("other", "run", "absent")] == [2, 0, 2]
     (request,) = api.sent("DELETE")
     assert (request.path, request.body["propagationPolicy"]) == (f"{JOBS}/run", "Foreground")
+
+
+def test_a_cancelled_job_says_so_and_can_be_submitted_again_at_once(api, train, job):
+    add_pod(api, "first", 1, phase="Running")
+    train("cancel", "run")
+    assert state(train) == ("cancelling", "its pods are stopping")
+    assert train("submit", "--name", "run")[0] == 0 and len(api.sent("POST")) == 3
+    assert state(train)[0] != "cancelling"
 
 
 @pytest.mark.parametrize(

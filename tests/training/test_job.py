@@ -74,6 +74,10 @@ def test_a_local_file_travels_with_the_job_and_stays_text(dry_run, tmp_path):
     "options",
     [
         ["--name", "My_Job"],
+        ["--name", "a..b"],
+        ["--name", "a-.b"],
+        ["--gpu-resource", "gpu"],
+        ["--node-selector", "_pool=batch"],
         ["--memory", "64GB"],
         ["--cpu", "0"],
         ["--toleration", "spot:Never"],

@@ -6,26 +6,24 @@ from invevolve_training.config import load_config
 from invevolve_training.evaluation import judged
 from invevolve_training.run_folder import RunFolder
 from tests.llm.scripted_server import MODEL, ScriptedServer, error, say
+from tests.training.kserve import DEPLOYMENT, OLD, SERVICE, KServe
 from tests.training.policies import FORECASTING, NEVER_ORDERS, fenced
 
-pytest.importorskip("kserve", reason="needs the cluster extra: run `make test-training`")
+pytest.importorskip("kubernetes", reason="needs the cluster extra: run `make test-training`")
 
-SERVICE = "/apis/serving.kserve.io/v1beta1/namespaces/ml/inferenceservices/writer"
-OLD, NEW = "hf://base/model", "pvc://runs/one/model"
+NEW = "pvc://runs/one/model"
 WEAK, EQUAL = say(fenced(NEVER_ORDERS)), say(fenced(FORECASTING))
 
 
 @pytest.fixture(autouse=True)
-def model(api):
-    """The InferenceService's model, under a controller that makes every change ready."""
-    model = {"modelFormat": {"name": "vLLM"}, "storageUri": OLD, "args": ["--enforce-eager"]}
-    api.objects[SERVICE] = {
-        "metadata": {"name": "writer", "resourceVersion": "7", "generation": 1},
-        "spec": {"predictor": {"model": model, "minReplicas": 2}},
-        "status": {"observedGeneration": 1, "conditions": [{"type": "Ready", "status": "True"}]},
-    }
-    api.on_patch = lambda s: s["status"].update(observedGeneration=s["metadata"]["generation"])
-    return model
+def kserve(api, monkeypatch):
+    monkeypatch.setattr("invevolve_training.cluster.inference_service._POLL_SECONDS", 0.01)
+    return KServe(api)
+
+
+@pytest.fixture
+def model(kserve):
+    return kserve.service["spec"]["predictor"]["model"]
 
 
 @pytest.fixture
@@ -44,7 +42,7 @@ def promote(train, tmp_path, problems, judge):
     return promote
 
 
-def test_a_better_model_is_served_and_can_be_rolled_back(api, train, promote, model):
+def test_a_better_model_is_served_and_can_be_rolled_back(kserve, train, promote, model):
     result = json.loads(promote([WEAK])[1])
     assert result["promoted"] and result["challenger"]["value"] > result["incumbent"]["value"] == 0
     assert model == {
@@ -52,7 +50,8 @@ def test_a_better_model_is_served_and_can_be_rolled_back(api, train, promote, mo
         "storageUri": NEW,
         "args": ["--enforce-eager"],
     }
-    assert "already serves" in promote([WEAK])[1] and len(api.sent("PATCH")) == 1
+    assert "already serves" in promote([WEAK])[1] and kserve.rollouts == [NEW]
+    assert [owner["manager"] for owner in kserve.service["metadata"]["managedFields"]] == ["helm"]
     promote([WEAK], uri="pvc://runs/two/model")
     for uri in (NEW, OLD):
         assert train("promote", "--rollback", "--service", "writer")[0] == 0
@@ -74,11 +73,29 @@ def test_a_serving_model_that_goes_away_has_not_been_beaten(api, promote):
     assert status == 1 and "went away" in errors and not api.sent("PATCH")
 
 
-def test_a_model_that_never_gets_ready_is_rolled_back(api, promote, model):
-    api.on_patch = lambda service: None
-    status, _, errors = promote([WEAK], "--wait", 0.01)
-    assert status == 1 and "was not ready" in errors
-    assert len(api.sent("PATCH")) == 2 and model["storageUri"] == OLD
+@pytest.mark.parametrize("mode", ["Standard", "no right to read Deployments", "Knative"])
+@pytest.mark.parametrize("loads", [True, False])
+def test_a_model_stays_only_if_its_pods_get_ready(api, kserve, promote, model, mode, loads):
+    kserve.broken, kserve.knative = set() if loads else {NEW}, mode == "Knative"
+    if mode != "Standard":
+        api.refusals["GET", DEPLOYMENT] = (404 if kserve.knative else 403, "deployments")
+    status, _, errors = promote([WEAK], "--wait", 60 if loads else 0.3)
+    if loads:
+        assert (status, kserve.pods) == (0, [NEW, NEW])
+    else:
+        assert status == 1 and "was not ready" in errors
+        assert kserve.rollouts == [NEW, OLD] and model["storageUri"] == OLD
+
+
+def test_a_promotion_that_was_cut_short_is_watched_by_the_next_try(kserve, promote, model):
+    kserve.broken = {NEW}
+    assert promote([WEAK], "--wait", 0)[0] == 0 and model["storageUri"] == NEW
+    assert promote([WEAK], "--wait", 0.1)[0] == 1 and model["storageUri"] == OLD
+
+
+def test_an_api_server_that_fails_meanwhile_does_not_end_the_watch(api, promote, model):
+    api.refusals["GET", DEPLOYMENT] = (503, "etcd is down")
+    assert promote([WEAK], "--wait", 0.1)[0] == 1 and model["storageUri"] == OLD
 
 
 def test_a_model_swapped_during_the_comparison_stays(api, promote, model):

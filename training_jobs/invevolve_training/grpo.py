@@ -25,6 +25,8 @@ from invevolve_training.problem import Problem, Problems, Scoring
 from invevolve_training.reporting import report_progress
 from invevolve_training.reward import Judge
 from invevolve_training.run_folder import RunFolder
+from invevolve_training.sharded_reference import load_reference
+from invevolve_training.vllm_weights import send_as_checkpoint
 from invevolve_training.writers import (
     OPENING_ROUNDS,
     fullest_fitting,
@@ -46,6 +48,8 @@ def arguments(config: Config, folder: RunFolder, *, training: bool = True) -> GR
         "logging_steps": 1,
         "pad_to_multiple_of": None,
         "vllm_max_model_length": config.model.context_tokens,
+        # TRL's default multiplies the ratios along a rollout, so long ones would count for nothing.
+        "vllm_importance_sampling_mode": "token_truncate",
         **given,
         "output_dir": str(folder.root / STAGE),
         "max_completion_length": config.model.reply_tokens,
@@ -100,6 +104,9 @@ class _Trainer(GRPOTrainer):  # type: ignore[misc, unused-ignore]
         args = arguments(config, folder, training=training)
         # TRL drops a short last batch, which with few workspaces would be the only one.
         rows *= -(-args.generation_batch_size // (args.num_generations * len(rows)))
+        beta = args.beta
+        if own_reference := bool(args.fsdp and beta and not config.model.lora_rank):
+            args.beta = 0.0  # so that TRL loads none
         super().__init__(
             model,
             self.policy_reward,
@@ -110,6 +117,12 @@ class _Trainer(GRPOTrainer):  # type: ignore[misc, unused-ignore]
             peft_config=models.lora_for(config) if training else None,
             environment_factory=environments,
         )
+        if own_reference:
+            self.beta = args.beta = beta
+            device = self.accelerator.device
+            self.ref_model = load_reference(model, config.model.dtype, args.temperature, device)
+        if args.use_vllm:
+            send_as_checkpoint(self.vllm_generation)
         if environments:
             # TRL would describe the tool from its docstring; an epoch sends this description.
             self._env_tools = {None: [BASH_TOOL]}

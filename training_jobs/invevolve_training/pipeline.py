@@ -2,6 +2,7 @@
 
 import logging
 import os
+import shutil
 import subprocess
 import sys
 from collections.abc import Iterator
@@ -57,6 +58,9 @@ def run(
             else:
                 stages.run_stage(stage, config, folder)
         folder.write(REPORT, _report(config, folder))
+        if config.grpo.get("fsdp"):  # each is eight times the size of the model, which is exported
+            for checkpoint in folder.checkpoints("grpo").values():
+                shutil.rmtree(checkpoint)
         record_progress(folder, "finished")
     return folder.read(REPORT)
 

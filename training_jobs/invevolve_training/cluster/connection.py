@@ -26,12 +26,8 @@ class RefusedError(InputError):
 
 @dataclass(frozen=True)
 class Cluster:
-    """`kubeconfig` is None inside a pod that uses its service account."""
-
     api: Any
     namespace: str
-    kubeconfig: str | None
-    context: str | None
 
     @contextmanager
     def asking_to(self, action: str) -> Iterator[None]:
@@ -43,14 +39,10 @@ class Cluster:
             yield
         except HTTPError as error:
             raise self._unreachable(getattr(error, "reason", None) or error) from None
-        except (ApiException, RuntimeError) as error:
-            # KServe's client wraps the ApiException in a RuntimeError.
-            cause = error if isinstance(error, ApiException) else error.__context__
-            if not isinstance(cause, ApiException):
-                raise
-            if not cause.status:
-                raise self._unreachable(cause.reason) from None
-            raise _refusal(cause, f"{action} in namespace {self.namespace}") from None
+        except ApiException as error:
+            if not error.status:
+                raise self._unreachable(error.reason) from None
+            raise _refusal(error, f"{action} in namespace {self.namespace}") from None
 
     def _unreachable(self, reason: object) -> RuntimeError:
         return RuntimeError(f"no cluster answers at {self.api.configuration.host}: {reason}")
@@ -88,7 +80,7 @@ def connect(kubeconfig: str | None, context: str | None, namespace: str | None) 
         ) from None
     settings.retries = 0
     check_name("--namespace", namespace := namespace or usual)
-    return Cluster(ImpatientClient(settings), namespace, kubeconfig, context)
+    return Cluster(ImpatientClient(settings), namespace)
 
 
 def _refusal(error: Any, action: str) -> Exception:

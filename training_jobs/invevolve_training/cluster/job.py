@@ -16,10 +16,13 @@ METRICS_PORT = 9090
 
 _USER = 10001
 _BAD_INPUT = 2
-_NAME = re.compile(r"[a-z0-9]([-a-z0-9.]{0,61}[a-z0-9])?")
+_DOMAIN = r"[a-z0-9](?:[-a-z0-9]*[a-z0-9])?(?:\.[a-z0-9](?:[-a-z0-9]*[a-z0-9])?)*"
+_NAME = re.compile(rf"(?=.{{1,63}}$){_DOMAIN}")
 _QUANTITY = re.compile(r"(?=.*[1-9])\d+(\.\d+)?(m|[kMGT]|[KMGT]i)?")
-_KEY = r"(?:[a-z0-9.-]+/)?\w(?:[\w.-]{0,61}\w)?"
-_VALUE = r"(?:\w(?:[\w.-]{0,61}\w)?)?"
+_WORD = r"[a-zA-Z0-9](?:[\w.-]{0,61}[a-zA-Z0-9])?"
+_KEY = rf"(?:{_DOMAIN}/)?{_WORD}"
+_VALUE = rf"(?:{_WORD})?"
+_RESOURCE = re.compile(rf"{_DOMAIN}/{_WORD}", re.ASCII)
 _TOLERATION = re.compile(
     rf"({_KEY})(?:=({_VALUE}))?(?::(NoSchedule|PreferNoSchedule|NoExecute))?", re.ASCII
 )
@@ -65,7 +68,7 @@ class JobOptions:
                     _QUANTITY, f"--{field.replace('_', '-')}", value, "a size such as 8 or 16Gi"
                 )
         _matched(re.compile(r"[\w.:/@-]+"), "--image", self.image, "an image reference")
-        _matched(re.compile(_KEY), "--gpu-resource", self.gpu_resource, "like nvidia.com/gpu")
+        _matched(_RESOURCE, "--gpu-resource", self.gpu_resource, "like nvidia.com/gpu")
         if not (0 <= self.retries <= 1000 and 0 <= self.hours <= 10_000):
             raise InputError("--retries must be from 0 to 1000, and --hours from 0 to 10000")
         if self.promote and not (self.llm_url and self.llm_model and self.service_account):

@@ -1,6 +1,7 @@
 """Submit, watch and cancel training Jobs."""
 
 import codecs
+import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -17,7 +18,8 @@ from invevolve_training.cluster.job import (
     check_name,
 )
 
-_FORBIDDEN = 403
+_FORBIDDEN, _CONFLICT = 403, 409
+_CANCEL_SECONDS = 120
 _NO_READ_TIMEOUT = (10, None)
 
 
@@ -31,11 +33,21 @@ def submit(cluster: Cluster, job: dict[str, Any]) -> list[str]:
         lambda: core.read_namespaced_persistent_volume_claim(claim, cluster.namespace),
     )
     warnings = list(_quota_warnings(cluster, pod["containers"][0]["resources"]["requests"]))
-    with cluster.asking_to(f"create Job {job['metadata']['name']}"):
-        client.BatchV1Api(cluster.api).create_namespaced_job(
-            cluster.namespace, job, field_validation="Strict"
-        )
-    return warnings
+    deadline = time.monotonic() + _CANCEL_SECONDS
+    while True:
+        try:
+            with cluster.asking_to(f"create Job {job['metadata']['name']}"):
+                client.BatchV1Api(cluster.api).create_namespaced_job(
+                    cluster.namespace, job, field_validation="Strict"
+                )
+            return warnings
+        except RefusedError as error:
+            # A cancelled Job keeps its name until its pods have stopped writing to the folder.
+            if error.status != _CONFLICT or "is being deleted" not in str(error):
+                raise
+            if time.monotonic() > deadline:
+                raise RuntimeError(f"{error}; its pods have not stopped yet, try again") from None
+        time.sleep(1)
 
 
 def status(cluster: Cluster, name: str | None) -> list[dict[str, Any]]:
@@ -103,6 +115,8 @@ def _describe(cluster: Cluster, job: Any) -> dict[str, Any]:
 
 def _state(cluster: Cluster, job: Any) -> tuple[str, str]:
     conditions = {c.type: c for c in job.status.conditions or () if c.status == "True"}
+    if job.metadata.deletion_timestamp:
+        return "cancelling", "its pods are stopping"
     if "Complete" in conditions:
         return "succeeded", ""
     if failed := conditions.get("Failed"):

@@ -22,8 +22,8 @@ _URI = re.compile(r"[a-z][a-z0-9+]*://\S+")
 class Promotion:
     """The serving model answers at `llm_url` as `llm_model`; the new one lies at `storage_uri`.
 
-    The success rate must rise by more than `min_gain`. A service that is not ready after
-    `wait_seconds` is rolled back; with 0 it is not watched.
+    The success rate must rise by more than `min_gain`. If a new pod is not ready after
+    `wait_seconds`, the service is rolled back; with 0 it is not watched.
     """
 
     storage_uri: str
@@ -46,9 +46,11 @@ def promote(run: Path, service: InferenceService, promotion: Promotion) -> dict[
     if not {"config", "validation"} <= report.keys():
         raise InputError(f"{run}: not the report of a finished run")
     config, challenger = load_config(json.dumps(report["config"])), report["validation"]
-    compared = service.serving().storage_uri
+    compared = (serving := service.serving()).storage_uri
     result = {"service": service.name, "promoted": False, "serving": compared}
     if compared == promotion.storage_uri:
+        if serving.previous and not promotion.dry_run:  # an earlier try may have died while waiting
+            _watch(service, promotion, observed_before=0)
         return result | {"reason": "it already serves this model"}
     with (
         open_served(promotion.llm_url, promotion.llm_model, config) as writer,
@@ -65,22 +67,26 @@ def promote(run: Path, service: InferenceService, promotion: Promotion) -> dict[
         return result | {"reason": f"better, but this is a dry run: {figures}"}
     if (serving := service.serving()).storage_uri != compared:
         raise RuntimeError(f"{service.name} got another model during the comparison; try again")
-    generation = service.advance(serving, promotion.storage_uri)
-    if promotion.wait_seconds and not service.becomes_ready(generation, promotion.wait_seconds):
-        if (serving := service.serving()).storage_uri == promotion.storage_uri:
+    service.advance(serving, promotion.storage_uri)
+    _watch(service, promotion, serving.observed_generation)
+    return result | {"promoted": True, "serving": promotion.storage_uri, "reason": figures}
+
+
+def _watch(service: InferenceService, promotion: Promotion, observed_before: int) -> None:
+    uri, seconds = promotion.storage_uri, promotion.wait_seconds
+    if seconds and not service.rolls_out(uri, observed_before, seconds):
+        if (serving := service.serving()).storage_uri == uri:
             service.step_back(serving)
         raise RuntimeError(
-            f"{service.name} was not ready with {promotion.storage_uri} after "
-            f"{promotion.wait_seconds:g} s, and no longer points at it"
+            f"{service.name} was not ready with {uri} after {seconds:g} s, "
+            "and no longer points at it"
         )
-    return result | {"promoted": True, "serving": promotion.storage_uri, "reason": figures}
 
 
 def roll_back(service: InferenceService) -> dict[str, Any]:
     serving = service.serving()
-    service.step_back(serving)
     return {
         "service": service.name,
-        "serving": serving.previous[-1],
+        "serving": service.step_back(serving),
         "reason": f"rolled back from {serving.storage_uri}",
     }
