@@ -58,7 +58,7 @@ sandbox:
   drainSeconds: 900
   resources:
     requests: {cpu: 2, memory: 2Gi}  # a replay uses as many threads as the CPU request
-    limits: {memory: 6Gi}
+    limits: {}  # by default 2Gi of memory, plus 2Gi for each slot, or 10Gi with model.agent
   image:
     repository: invevolve-sandbox
     tag: ""
@@ -150,6 +150,7 @@ networkPolicy:
     - ipBlock:
         cidr: 0.0.0.0/0
         except: [169.254.0.0/16]
+  cilium: false  # also allow the API server in Cilium's terms; on by itself where Helm sees Cilium
 
 retraining:
   enabled: false

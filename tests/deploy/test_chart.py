@@ -1,7 +1,9 @@
 """Every profile lints, renders and validates, and its resources agree with each other."""
 
 import copy
+import re
 import shutil
+from pathlib import Path
 from urllib.parse import urlsplit
 
 import helm_python
@@ -206,28 +208,102 @@ def test_the_model_is_glm_with_its_parsers_on_as_many_gpus_as_it_asks_for():
     assert given["--tensor-parallel-size"] == limits["nvidia.com/gpu"] == "2"
 
 
+def rendered_over(live, folder, profile, **changes):
+    """Helm's `lookup` finds nothing offline, so a copy of the chart is handed its result."""
+    chart = shutil.copytree(CHART, folder / "chart", dirs_exist_ok=True)
+    for path in (chart / "templates").iterdir():
+        call = rf'lookup "\S+" "{live.get("kind")}" \S+ (\(.*?\)|\$\w+)'
+        path.write_text(re.sub(call, "$.Values.global", path.read_text()))
+    return Release(profile, chart=chart, **changes, **{"global": live})
+
+
 @pytest.mark.parametrize(
     ("installed_with", "expected"),
     [(None, "hf://base"), ("hf://base", "pvc://promoted"), ("hf://older", "hf://base")],
     ids=["first-install", "upgrade", "new-value"],
 )
 def test_an_upgrade_keeps_a_promoted_model(tmp_path, installed_with, expected):
-    """Helm's `lookup` finds nothing offline, so a copy of the chart is handed its result."""
-    template = shutil.copytree(CHART, tmp_path / "chart") / "templates" / "model.yaml"
-    lookup = 'lookup "serving.kserve.io/v1beta1" "InferenceService" .Release.Namespace $name'
-    template.write_text(template.read_text().replace(lookup, ".Values.global"))
 
     def service(uri, live):
-        values = manifests.values("production", model={"kserve": {"storageUri": uri}})
-        files = helm_python.Chart.load(tmp_path / "chart").render(values | {"global": live})
-        found = manifests.documents(files["invevolve/templates/model.yaml"])
-        return manifests.Resources(found).one("InferenceService", "model")
+        changes = {"model": {"kserve": {"storageUri": uri}}}
+        return rendered_over(live, tmp_path, "production", **changes).one(
+            "InferenceService", "model"
+        )
 
     live = {}
     if installed_with:
         live = service(installed_with, {})
         live["spec"]["predictor"]["model"]["storageUri"] = "pvc://promoted"
     assert service("hf://base", live)["spec"]["predictor"]["model"]["storageUri"] == expected
+
+
+@pytest.mark.parametrize(
+    ("operation", "fields", "replicas"),
+    [("Apply", {"f:replicas": {}}, 5), ("Apply", {"f:template": {}}, None), ("Update", {}, 5)],
+    ids=["helm-owns-the-size", "the-autoscaler-owns-it", "client-side-apply"],
+)
+def test_turning_autoscaling_on_keeps_a_pools_size(tmp_path, operation, fields, replicas):
+    owners = [{"operation": operation, "fieldsV1": {"f:spec": fields}}, {"operation": "Update"}]
+    live = {"kind": "Deployment", "metadata": {"managedFields": owners}, "spec": {"replicas": 5}}
+    release = rendered_over(live, tmp_path, "external-model")
+    assert release.one("Deployment", "sandbox")["spec"].get("replicas") == replicas
+
+
+def test_keda_admits_a_scaled_object_while_the_hpa_before_it_still_exists():
+    """The rule is that of `verifyHpas` in KEDA 2.20's webhook."""
+    scaled = variant("production").one("ScaledObject", "sandbox")
+    hpa = variant("mesh-and-hpa").one("HorizontalPodAutoscaler", "sandbox")["metadata"]
+    assert hpa["annotations"]["validations.keda.sh/hpa-ownership"] == "false"
+    taken_over = scaled["spec"]["advanced"]["horizontalPodAutoscalerConfig"]["name"]
+    assert (
+        scaled["metadata"]["annotations"]["scaledobject.keda.sh/transfer-hpa-ownership"] == "true"
+    )
+    # The first chart's HPA had this name. Today's must not, or Helm could not go back to hpa.
+    assert taken_over == "invevolve-sandbox" != hpa["name"]
+
+
+@pytest.mark.parametrize(
+    ("before", "now", "advice"),
+    [("hpa", "keda", "hpa"), ("keda", "none", "scaledobject"), ("hpa", "none", None)],
+)
+def test_the_notes_name_the_autoscaler_that_kserve_leaves_behind(tmp_path, before, now, advice):
+    metadata = {"annotations": {"serving.kserve.io/autoscalerClass": before}}
+    live = {"kind": "InferenceService", "metadata": metadata}
+    notes = rendered_over(live, tmp_path, "production", autoscaling={"mode": now}).notes
+    assert re.findall(r"delete (\w+) invevolve-model-predictor", notes) == [advice] * bool(advice)
+
+
+@pytest.mark.parametrize(
+    ("profile", "sandbox", "limit", "warned"),
+    [
+        ("minimal", {}, "6144Mi", False),
+        ("production", {}, "22528Mi", False),
+        ("production", {"slots": 1, "extraArgs": ["--sandbox-memory", "1000"]}, "7048Mi", False),
+        ("minimal", {"resources": {"requests": {"memory": "8Gi"}}}, "8192Mi", False),
+        ("production", {"resources": {"limits": {"memory": "6Gi"}}}, "6Gi", True),
+    ],
+)
+def test_the_sandboxs_memory_limit_holds_all_that_runs_in_it(profile, sandbox, limit, warned):
+    release = Release(profile, sandbox=sandbox)
+    assert container(release.pods()["sandbox"])["resources"]["limits"] == {"memory": limit}
+    assert ("WARNING: a sandbox" in release.notes) == warned
+
+
+@pytest.mark.parametrize("profile", PROFILES)
+def test_the_released_charts_values_are_enough(tmp_path, profile):
+    """`helm upgrade --reuse-values` renders with the old chart's defaults, and not the new ones."""
+    chart = shutil.copytree(CHART, tmp_path / "chart")
+    shutil.copy(Path(__file__).with_name("values-0.1.0.yaml"), chart / "values.yaml")
+    release = Release(profile, chart=chart, retraining={"enabled": True})
+    assert release.pods().keys() >= set(SERVICES)
+    for resource in release:
+        validate(resource)
+
+
+@pytest.mark.parametrize("zone", ["Europe/London", "UTC", "Africa/Abidjan"])
+def test_a_real_time_zone_is_accepted(zone):
+    release = Release("minimal", retraining={"enabled": True, "timeZone": zone})
+    assert release.one("CronJob", "training")["spec"]["timeZone"] == zone
 
 
 @pytest.mark.parametrize(
@@ -246,6 +322,10 @@ def test_an_upgrade_keeps_a_promoted_model(tmp_path, installed_with, expected):
         ({"sandbox": {"allowUnisolated": True}}, "runtimeClassName"),
         ({"monitoring": {"enabled": True, "alerts": {"Typo": {}}}}, "no alert is named Typo"),
         ({"retraining": {"schedule": "monthly"}}, "schedule"),
+        ({"retraining": {"timeZone": "Europe/Atlantis"}}, "timeZone"),
+        ({"retraining": {"volumeClaim": "a..b"}}, "volumeClaim"),
+        ({"scheduler": {"resources": {"requests": {"memory": "4.3G"}}}}, "above its limit of 4Gi"),
+        ({"certifier": {"resources": {"limits": {"cpu": 0.04}}}}, "cpu request of 50m"),
         ({"release": "1st.try"}, "start with a letter"),
     ],
 )

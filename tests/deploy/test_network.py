@@ -78,3 +78,18 @@ def test_the_migration_gets_through_a_closed_namespace_before_the_release_exists
     assert not network.allows("neighbour", "postgresql", 5432)
     weights = {h["kind"]: h["metadata"]["annotations"].get("helm.sh/hook-weight", 0) for h in hooks}
     assert int(weights["NetworkPolicy"]) < int(weights["Job"])
+
+
+def test_no_policy_holds_an_empty_list_that_the_api_server_would_drop():
+    assert all(
+        [] not in policy["spec"].values() for policy in variant("minimal").of("NetworkPolicy")
+    )
+
+
+def test_under_cilium_the_api_server_is_named_for_the_pods_that_call_it():
+    release = Release("production", networkPolicy={"cilium": True})
+    (policy,) = release.of("CiliumNetworkPolicy")
+    assert policy["spec"] == {
+        "endpointSelector": release.one("NetworkPolicy", "training")["spec"]["podSelector"],
+        "egress": [{"toEntities": ["kube-apiserver"]}],
+    }

@@ -31,6 +31,7 @@ def test_it_is_the_job_that_submit_builds():
         llm_model="glm-4.7-flash",
     )
     job = build_job(given, "paper", ["gpus=8", *own["set"]])
+    container(job["spec"]["template"])["args"].append("--wait=2100")  # the model's startupSeconds
     assert comparable(scheduled["spec"]) == comparable(job["spec"])
     assert job["metadata"]["labels"].items() <= scheduled["metadata"]["labels"].items()
     labels = job["spec"]["template"]["metadata"]["labels"]
@@ -49,7 +50,13 @@ def test_its_only_right_is_to_read_and_patch_the_one_model():
             "resources": ["inferenceservices"],
             "resourceNames": [model["metadata"]["name"]],
             "verbs": ["get", "patch"],
-        }
+        },
+        {
+            "apiGroups": ["apps"],
+            "resources": ["deployments"],
+            "resourceNames": [f"{model['metadata']['name']}-predictor"],
+            "verbs": ["get"],
+        },
     ]
     assert binding["roleRef"]["name"] == role["metadata"]["name"]
     assert [subject["name"] for subject in binding["subjects"]] == [

@@ -18,6 +18,9 @@ apiVersion: keda.sh/v1alpha1
 kind: ScaledObject
 metadata:
   {{- include "invevolve.metadata" $it | nindent 2 }}
+  annotations:
+    # The first chart gave its HPA the name below. KEDA takes over one that an upgrade finds.
+    scaledobject.keda.sh/transfer-hpa-ownership: "true"
 spec:
   scaleTargetRef:
     name: {{ include "invevolve.name" $it }}
@@ -25,6 +28,7 @@ spec:
   maxReplicaCount: {{ int $own.maxReplicas }}
   advanced:
     horizontalPodAutoscalerConfig:
+      name: {{ include "invevolve.name" $it }}
       {{- include "invevolve.scaleDown" $ | nindent 6 }}
   triggers:
     - type: prometheus
@@ -56,7 +60,13 @@ spec:
 apiVersion: autoscaling/v2
 kind: HorizontalPodAutoscaler
 metadata:
-  {{- include "invevolve.metadata" $it | nindent 2 }}
+  name: {{ include "invevolve.name" $it }}-cpu
+  namespace: {{ quote $.Release.Namespace }}
+  labels:
+    {{- include "invevolve.labels" $it | nindent 4 }}
+  annotations:
+    # On a change to keda, Helm creates the ScaledObject before it deletes this.
+    validations.keda.sh/hpa-ownership: "false"
 spec:
   scaleTargetRef:
     apiVersion: apps/v1

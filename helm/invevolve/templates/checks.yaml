@@ -18,6 +18,21 @@
 {{- if and .Values.sandbox.allowUnisolated (not .Values.sandbox.runtimeClassName) }}
 {{- fail "sandbox.allowUnisolated needs sandbox.runtimeClassName, so that something still guards the node" }}
 {{- end }}
+{{- $pools := merge (pick .Values "scheduler" "generator" "sandbox" "certifier") (dict "model.kserve" $model.kserve) }}
+{{- range $name, $own := $pools }}
+{{- range $resource, $limit := $own.resources.limits }}
+{{- $request := get $own.resources.requests $resource | default 0 }}
+{{- if gt (include "invevolve.amount" $request | float64) (include "invevolve.amount" $limit | float64) }}
+{{- fail (printf "%s.resources: the %s request of %v is above its limit of %v" $name $resource $request $limit) }}
+{{- end }}
+{{- end }}
+{{- end }}
+{{- /* Helm reads an unknown zone as UTC, and every zone so on a machine with no zone database. */}}
+{{- $zone := .Values.retraining.timeZone }}
+{{- $unknown := and (eq (dateInZone "MST" 0 $zone) "UTC") (ne (dateInZone "MST" 0 "Asia/Tokyo") "UTC") }}
+{{- if or (eq (lower $zone) "local") (and $unknown (not (regexMatch "^(Etc/)?(UTC|UCT|Universal|Zulu)$" $zone))) }}
+{{- fail (printf "retraining.timeZone: %q is not a time zone such as Europe/Berlin" $zone) }}
+{{- end }}
 {{- if not (regexMatch "^[a-z][-a-z0-9]*$" .Release.Name) }}
 {{- fail "the release's name goes into Service names, so it must start with a letter and hold no dot" }}
 {{- end }}

@@ -1,3 +1,20 @@
+{{- /*
+A Deployment falls to one replica when the last owner of `replicas` drops the field. So its size is
+repeated until the autoscaler owns it, and always under client-side apply, which ignores owners.
+Takes the live Deployment.
+*/}}
+{{- define "invevolve.replicasToHandOver" -}}
+{{- $applied := list -}}
+{{- range dig "metadata" "managedFields" (list) . -}}
+{{- if eq .operation "Apply" -}}
+{{- $applied = append $applied (hasKey (dig "fieldsV1" "f:spec" (dict) .) "f:replicas") -}}
+{{- end -}}
+{{- end -}}
+{{- if and . (or (not $applied) (has true $applied)) -}}
+replicas: {{ int .spec.replicas }}
+{{- end -}}
+{{- end }}
+
 {{- range $component := list "scheduler" "generator" "sandbox" "certifier" }}
 {{- $it := list $ $component }}
 {{- $own := get $.Values $component }}
@@ -11,6 +28,8 @@ metadata:
 spec:
   {{- if eq (include "invevolve.autoscaler" (list $ $own)) "none" }}
   replicas: {{ int $own.replicas }}
+  {{- else }}
+  {{- include "invevolve.replicasToHandOver" (lookup "apps/v1" "Deployment" $.Release.Namespace (include "invevolve.name" $it)) | nindent 2 }}
   {{- end }}
   strategy:
     type: RollingUpdate
@@ -115,7 +134,7 @@ spec:
             periodSeconds: 20
             timeoutSeconds: 10
             failureThreshold: 6
-          resources: {{ toJson $own.resources }}
+          resources: {{ ternary (include "invevolve.sandboxResources" $) (toJson $own.resources) (eq $component "sandbox") }}
           {{- include "invevolve.mounts" $ | nindent 10 }}
       {{- include "invevolve.volumes" $it | nindent 6 }}
 ---

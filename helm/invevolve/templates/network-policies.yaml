@@ -85,7 +85,25 @@ spec:
   {{- range get $rules $component | default list }}
   {{- $text = print $text (include "invevolve.allow" .) }}
   {{- end }}
-  {{ $direction }}:{{ $text | default " []" }}
+  {{- /* The API server drops an empty list, and would count it as a change at each upgrade. */}}
+  {{- with $text }}
+  {{ $direction }}:{{ . }}
   {{- end }}
+  {{- end }}
+{{- end }}
+
+{{- /* Under Cilium an ipBlock matches no node, and so often not the API server. */}}
+{{- if or $peers.cilium (.Capabilities.APIVersions.Has "cilium.io/v2/CiliumNetworkPolicy") }}
+{{- range $component := ternary (list "training") (list) (and $kserve (not (empty $peers.apiServer))) }}
+---
+apiVersion: cilium.io/v2
+kind: CiliumNetworkPolicy
+metadata:
+  {{- include "invevolve.metadata" (list $ $component) | nindent 2 }}
+spec:
+  endpointSelector: {{ toJson (first (get $pods $component)).podSelector }}
+  egress:
+    - toEntities: [kube-apiserver]
+{{- end }}
 {{- end }}
 {{- end }}

@@ -71,6 +71,8 @@ spec:
                 - {{ print "--llm-model=" .Values.model.name | quote }}
                 - --promote={{ $service }}
                 - --storage-uri=pvc://{{ $own.volumeClaim }}/$(JOB_NAME)/model
+                {{- /* Five minutes more, to place the pod and pull its image. */}}
+                - --wait={{ min 86400 (add .Values.model.kserve.startupSeconds 300) }}
                 {{- end }}
               env:
                 - name: JOB_NAME
@@ -116,6 +118,10 @@ rules:
     resources: [inferenceservices]
     resourceNames: [{{ $service }}]
     verbs: [get, patch]
+  - apiGroups: [apps]
+    resources: [deployments]
+    resourceNames: [{{ $service }}-predictor]
+    verbs: [get]
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: RoleBinding

@@ -5,7 +5,7 @@ metadata:
   {{- include "invevolve.metadata" $it | nindent 2 }}
   annotations:
     helm.sh/hook: test
-    helm.sh/hook-delete-policy: before-hook-creation
+    helm.sh/hook-delete-policy: before-hook-creation,hook-succeeded,hook-failed
 spec:
   restartPolicy: Never
   automountServiceAccountToken: false
