@@ -1,4 +1,4 @@
-"""The operator's verbs, and `invevolve audit`, which lists what they and the scheduler did."""
+"""The operator's commands, and `invevolve audit`, which lists what they and the scheduler did."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import argparse
 
 from invevolve_cli import service_options, status_command, terminal
 
-_VERBS = {
+_COMMANDS = {
     "pause": "start no epoch for a cohort until it is resumed",
     "resume": "let a cohort's epochs run again",
     "pin": "keep a cohort on its live epoch, or put it back on an earlier one",
@@ -18,7 +18,7 @@ _VERBS = {
 
 
 def register(commands: argparse._SubParsersAction[argparse.ArgumentParser]) -> None:
-    for verb, text in _VERBS.items():
+    for verb, text in _COMMANDS.items():
         parser = commands.add_parser(verb, help=text)
         service_options.add_client_arguments(parser)
         if verb in ("pin", "approve", "reject"):

@@ -61,7 +61,7 @@ def register(commands: argparse._SubParsersAction[argparse.ArgumentParser]) -> N
     add("--tls-cert", metavar="FILE", help="this server's certificate")
     add("--tls-key", metavar="FILE", help="its private key")
     add("--tls-client-ca", metavar="FILE", help="require a certificate from this authority")
-    for role in ("read", "write"):
+    for role in ("read", "write", "scoped"):
         variable = f"INVEVOLVE_{role.upper()}_TOKEN"
         add(f"--{role}-token-file", metavar="FILE", help=f"a token a line (or set {variable})")
     service_options.add_credential_arguments(parser)
@@ -102,7 +102,7 @@ def _access(args: argparse.Namespace) -> Access:
     from invevolve_services.rpc.access import Access
 
     access = Access(args.tls_cert, args.tls_key, args.tls_client_ca, insecure=args.insecure)
-    for role in ("read", "write"):
+    for role in ("read", "write", "scoped"):
         if text := service_options.secret(args, f"{role}_token"):
             source = getattr(args, f"{role}_token_file") or f"INVEVOLVE_{role.upper()}_TOKEN"
             access = access.with_tokens(role, text, source)

@@ -1,5 +1,6 @@
 """A real PostgreSQL on loopback, in a temporary folder."""
 
+import fcntl
 import itertools
 import os
 import shutil
@@ -20,18 +21,26 @@ def binaries():
 
 
 def free_port():
-    """Below the range that the system hands out, so nothing takes it while its server restarts."""
+    """Below the range that the system hands out, so nothing takes it while its server restarts.
+
+    A lock on a file of its name keeps other test runs off it until this process ends.
+    """
+    folder = Path(tempfile.gettempdir()) / f"invevolve-test-ports-{os.getuid()}"
+    folder.mkdir(exist_ok=True)
     for port in _PORTS:
-        with socket.socket() as probe:
-            try:
+        lock = os.open(folder / str(port), os.O_CREAT | os.O_RDWR)
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            with socket.socket() as probe:
                 probe.bind(("127.0.0.1", port))
-            except OSError:
-                continue
-            return port
+        except OSError:
+            os.close(lock)
+            continue
+        return port
     raise AssertionError("no port is free")
 
 
-_PORTS = itertools.count(12_000 + os.getpid() % 100 * 200)
+_PORTS = iter(range(12_000 + os.getpid() % 100 * 180, 32_000))
 
 
 class Postgres:
@@ -71,6 +80,12 @@ class Postgres:
         with psycopg.connect(f"{server}/postgres", autocommit=True) as connection:
             connection.execute(f"CREATE DATABASE {name}")
         return f"{server}/{name}"
+
+    def client(self, program, *arguments, given=None):
+        """Run pg_dump, psql or the like, and return what it wrote."""
+        done = subprocess.run([binaries() / program, *arguments], input=given, capture_output=True)
+        assert done.returncode == 0, done.stderr.decode()
+        return done.stdout
 
     def _run(self, program, *arguments):
         command = [binaries() / program, "-D", self.folder / "data", *arguments]

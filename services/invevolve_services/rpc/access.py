@@ -3,24 +3,20 @@
 import hashlib
 import ipaddress
 import re
+import shlex
 import ssl
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
 import grpc
 
 from invevolve.errors import InputError
+from invevolve_services.rpc.callers import SCOPED_ROLES, Caller
 
-Role = Literal["read", "write"]
 _SHORTEST_TOKEN = 16
 _DIGEST = re.compile(r"sha256:([0-9a-f]{64})")
-
-
-@dataclass(frozen=True)
-class Caller:
-    name: str
-    role: Role
+_SCOPED_LINE = "NAME TOKEN roles=A,B cohorts=C,D"
 
 
 @dataclass(frozen=True)
@@ -36,20 +32,36 @@ class Access:
     tokens: dict[str, Caller] = field(default_factory=dict, repr=False)
     insecure: bool = False
 
-    def with_tokens(self, role: Role, text: str, source: str) -> Self:
-        """Each line of `text` is `TOKEN` or `NAME TOKEN`; a token may be `sha256:DIGEST`."""
-        lines = [line.split() for line in text.splitlines() if line.strip()]
+    def with_tokens(self, role: Literal["read", "write", "scoped"], text: str, source: str) -> Self:
+        """Each line of `text` is `TOKEN` or `NAME TOKEN`; a token may be `sha256:DIGEST`.
+
+        A scoped token's line goes on with `roles=A,B cohorts=C,D`.
+        """
+        lines = [line for line in text.splitlines() if line.strip()]
         if not lines:
             raise InputError(f"{source} holds no token")
-        found = {}
-        for number, (*names, token) in enumerate(lines, 1):
+        tokens = dict(self.tokens)
+        for number, line in enumerate(lines, 1):
+            place = f"{source}: token {number}"
+            if role == "scoped":
+                words, roles, cohorts = _scoped(line, place)
+            else:
+                words, roles, cohorts = line.split(), (role,), ("*",)
+                # Read as a name and a token, such a line would open every cohort.
+                if any(word.startswith(("roles=", "cohorts=")) for word in words):
+                    raise InputError(f"{place} has a scope, so it goes in --scoped-token-file")
+            *names, token = words
             if len(token) < _SHORTEST_TOKEN:
-                raise InputError(f"{source}: token {number} has under {_SHORTEST_TOKEN} characters")
+                raise InputError(f"{place} has under {_SHORTEST_TOKEN} characters")
             digest = match[1] if (match := _DIGEST.fullmatch(token)) else _digest(token)
-            found[digest] = Caller(" ".join(names) or f"{role} token {digest[:8]}", role)
-        if any(self.tokens[digest].role != role for digest in found.keys() & self.tokens.keys()):
-            raise InputError(f"{source}: a token cannot have both the read and the write role")
-        return replace(self, tokens=self.tokens | found)
+            caller = Caller(" ".join(names) or f"{role} token {digest[:8]}", roles, cohorts)
+            if replace(tokens.get(digest, caller), name=caller.name) != caller:
+                raise InputError(
+                    f"{place} is listed twice: a token cannot have both the read and the write "
+                    "role, or two scopes"
+                )
+            tokens[digest] = caller
+        return replace(self, tokens=tokens)
 
     def check(self, host: str) -> None:
         if bool(self.certificate) != bool(self.key) or (self.client_ca and not self.key):
@@ -68,12 +80,12 @@ class Access:
         roots = _roots(self.client_ca) if self.client_ca else None
         return grpc.ssl_server_credentials([pair], roots, require_client_auth=bool(roots))
 
-    def identify(self, authorization: str, context: grpc.ServicerContext) -> Caller | None:
+    def identify(self, authorization: str, common_name: str = "") -> Caller | None:
+        """`common_name` is that of the client certificate, which TLS has verified."""
         if self.tokens:
             scheme, _, token = authorization.partition(" ")
             return self.tokens.get(_digest(token)) if scheme.lower() == "bearer" else None
-        names: Any = context.auth_context().get("x509_common_name", ()) if self.client_ca else ()
-        return Caller(next((name.decode(errors="replace") for name in names), "anonymous"), "write")
+        return Caller(common_name or "anonymous", ("write",))
 
 
 @dataclass(frozen=True)
@@ -110,6 +122,22 @@ def is_loopback(host: str) -> bool:
         return ipaddress.ip_address(host).is_loopback
     except ValueError:
         return host == "localhost" or host.startswith("unix:")
+
+
+def _scoped(line: str, place: str) -> tuple[list[str], tuple[str, ...], tuple[str, ...]]:
+    """The name and token, the roles, and the cohorts. An error never repeats the line."""
+    try:
+        *words, roles, cohorts = shlex.split(line)
+    except ValueError:
+        raise InputError(f"{place} must read {_SCOPED_LINE}") from None
+    if not (words and roles.startswith("roles=") and cohorts.startswith("cohorts=")):
+        raise InputError(f"{place} must read {_SCOPED_LINE}")
+    named, scopes = (tuple(part.partition("=")[2].split(",")) for part in (roles, cohorts))
+    if not set(named) <= set(SCOPED_ROLES):
+        raise InputError(f"{place}: each role must be one of {', '.join(SCOPED_ROLES)}")
+    if not all(scopes) or any("*" in scope[:-1] for scope in scopes):
+        raise InputError(f"{place}: each cohort must be a name, or the start of one and then *")
+    return words, named, scopes
 
 
 def _digest(token: str) -> str:

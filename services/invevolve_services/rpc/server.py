@@ -12,8 +12,9 @@ from grpc_reflection.v1alpha import reflection
 
 from invevolve.errors import InputError
 from invevolve_services.limits import MAX_MESSAGE_BYTES
-from invevolve_services.rpc.access import Access, Role
-from invevolve_services.rpc.front_door import FrontDoor, Method
+from invevolve_services.rpc.access import Access
+from invevolve_services.rpc.admission import Admission, Method
+from invevolve_services.rpc.callers import Right
 from invevolve_services.rpc.queue import Queue
 
 LIVENESS = "liveness"
@@ -28,10 +29,10 @@ _OPTIONS = [
 
 
 class Service(ABC):
-    """`methods` gives each method's role and queue."""
+    """`methods` gives the right that each method needs, and its queue."""
 
     name: ClassVar[str]
-    methods: Mapping[str, tuple[Role, Queue]]
+    methods: Mapping[str, tuple[Right, Queue]]
 
     @abstractmethod
     def attach(self, server: grpc.Server) -> None: ...
@@ -48,15 +49,15 @@ class Server:
     def __init__(self, services: Sequence[Service], access: Access) -> None:
         self._services, self._access = services, access
         methods = {
-            f"/{service.full_name}/{name}": Method(service.name, name, role, queue)
+            f"/{service.full_name}/{name}": Method(service.name, name, right, queue)
             for service in services
-            for name, (role, queue) in service.methods.items()
+            for name, (right, queue) in service.methods.items()
         }
         queues = {method.queue for method in methods.values()}
         threads = sum(queue.slots + queue.depth for queue in queues) + _SPARE_THREADS
         self._server = grpc.server(
             ThreadPoolExecutor(threads),
-            interceptors=[FrontDoor(access, methods)],
+            interceptors=[Admission(access, methods)],
             options=_OPTIONS,
             maximum_concurrent_rpcs=threads,
         )

@@ -9,6 +9,7 @@ import sqlalchemy as sa
 from invevolve.cohort.history import SalesHistory
 from invevolve.errors import InputError
 from invevolve.jobs import build_cohort
+from invevolve_services.rpc.callers import Caller
 from invevolve_services.scheduler.drift import measure_drift
 from invevolve_services.scheduler.merging import Merged, merge
 from invevolve_services.store import cohorts, documents, epochs, schema
@@ -29,9 +30,9 @@ def read_sales(submission: pb.Submission) -> SalesHistory | None:
 
 
 def take_in(
-    connection: sa.Connection, submission: pb.Submission, sales: SalesHistory | None, actor: str
+    connection: sa.Connection, submission: pb.Submission, sales: SalesHistory | None, caller: Caller
 ) -> pb.SubmitResponse:
-    name = submission.cohort
+    name, actor = submission.cohort, caller.name
     if sales is not None:
         insert(connection, schema.cohorts, name=name, created_at=now(connection))
     cohort = cohorts.get(connection, name, lock=True)
@@ -41,6 +42,8 @@ def take_in(
 
     before = CohortSettings.load(cohort.settings)
     settings = before.updated(submission.settings)
+    if settings != before or not cohort.sales_version:
+        caller.require("administer", "adding a cohort or changing its settings")
     settings.check()
     version = cohort.sales_version
     stored = documents.get_sales(connection, name, version) if version else None

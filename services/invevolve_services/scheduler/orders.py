@@ -19,7 +19,7 @@ from invevolve.tables import StockLine
 from invevolve_services import metrics
 from invevolve_services.errors import RefusedError, ServiceError
 from invevolve_services.limits import MAX_MESSAGE_BYTES, MAX_ORDER_LINES
-from invevolve_services.scheduler.books import Book
+from invevolve_services.scheduler.snapshots import Snapshot
 from invevolve_services.v1 import scheduler_pb2 as pb
 from invevolve_services.wire.checks import require
 
@@ -53,31 +53,33 @@ class GuardedRunner:
         return [Replay.failed(trial, _UNAVAILABLE) for trial in trials]
 
 
-def answer(book: Book, request: pb.GetOrdersRequest, runner: PolicyRunner) -> pb.GetOrdersResponse:
-    stock, today = _stock(request), book.cohort.today
+def answer(
+    snapshot: Snapshot, request: pb.GetOrdersRequest, runner: PolicyRunner
+) -> pb.GetOrdersResponse:
+    stock, today = _stock(request), snapshot.cohort.today
     if request.date and request.date != today:
         raise RefusedError(
             f"date: the stored sales give orders for {today}, not {request.date!r:.40}; "
             "submit the days that are missing"
         )
-    if book.result is None:
-        raise RefusedError(f"cohort: no epoch of {book.cohort.name!r} has succeeded yet")
+    if snapshot.result is None:
+        raise RefusedError(f"cohort: no epoch of {snapshot.cohort.name!r} has succeeded yet")
 
     def lines(result: EpochResult) -> dict[str, OrderLine]:
         found: dict[str, OrderLine] = {}
-        step = _skus_per_call(book.history)
+        step = _skus_per_call(snapshot.history)
         for start in range(0, len(result.skus), step):
             some = replace(result, skus=result.skus[start : start + step])
-            sales = book.history.select([book.rows[sku.sku] for sku in some.skus])
+            sales = snapshot.history.select([snapshot.rows[sku.sku] for sku in some.skus])
             found |= {line.sku: line for line in orders_today(some, sales, stock, runner)}
         return found
 
-    used = lines(book.in_use(list(stock)))
-    shadows = lines(book.chosen(list(stock))) if book.in_shadow else {}
-    orders = [_order(book, sku, used.get(sku), shadows.get(sku)) for sku in stock]
+    used = lines(snapshot.in_use(list(stock)))
+    shadows = lines(snapshot.chosen(list(stock))) if snapshot.in_shadow else {}
+    orders = [_order(snapshot, sku, used.get(sku), shadows.get(sku)) for sku in stock]
     for source, count in Counter(map(_source, orders)).items():
         metrics.ORDERS.labels(source).inc(count)
-    return pb.GetOrdersResponse(date=today, epoch_id=book.epoch_id, orders=orders)
+    return pb.GetOrdersResponse(date=today, epoch_id=snapshot.epoch_id, orders=orders)
 
 
 def _skus_per_call(history: SalesHistory) -> int:
@@ -101,15 +103,17 @@ def _stock(request: pb.GetOrdersRequest) -> dict[str, StockLine]:
     return stock
 
 
-def _order(book: Book, sku: str, line: OrderLine | None, shadow: OrderLine | None) -> pb.Order:
+def _order(
+    snapshot: Snapshot, sku: str, line: OrderLine | None, shadow: OrderLine | None
+) -> pb.Order:
     if line is None:
-        why = "no policy: it is newer than the epoch" if sku in book.rows else "no such SKU"
+        why = "no policy: it is newer than the epoch" if sku in snapshot.rows else "no such SKU"
         return pb.Order(sku=sku, status="skipped", error=why)
     if line.order is None:
         return pb.Order(sku=sku, status=line.status, error=line.reason)
     order = pb.Order(sku=sku, quantity=line.order, status=line.status, note=line.reason)
     order.fallback = line.status == "fallback"
-    reference = book.decided[sku].reference
+    reference = snapshot.decided[sku].reference
     if line.reason.endswith(_UNAVAILABLE) and reference and reference.source not in _OWN:
         order.note = f"a newsvendor rule ordered: {_UNAVAILABLE}, and the reference needs it too"
     if shadow and shadow.order is not None and shadow.status != "fallback":

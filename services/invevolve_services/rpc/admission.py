@@ -4,7 +4,6 @@ import logging
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,11 +13,11 @@ from grpc import StatusCode
 from invevolve_services import metrics
 from invevolve_services.errors import AccessError
 from invevolve_services.logs import EPOCH_HEADER, current_epoch
-from invevolve_services.rpc.access import Access, Role
+from invevolve_services.rpc.access import Access
+from invevolve_services.rpc.callers import Caller, Right, current_caller
 from invevolve_services.rpc.queue import Queue
 from invevolve_services.rpc.statuses import code_of
 
-current_actor: ContextVar[str] = ContextVar("current_actor", default="anonymous")
 _OPEN = "/grpc.health.v1.Health/"
 _LONGEST_DETAILS = 1500  # they travel in a header
 _log = logging.getLogger(__name__)
@@ -28,16 +27,50 @@ _log = logging.getLogger(__name__)
 class Method:
     service: str
     name: str
-    role: Role
+    right: Right
     queue: Queue
 
 
-class FrontDoor(grpc.ServerInterceptor):
-    """`methods` is keyed by full path. Health is open to all; reflection needs the read role."""
+@contextmanager
+def admitted(
+    method: Method, caller: Caller | None, is_wanted: Callable[[], bool] = lambda: True
+) -> Iterator[None]:
+    """Run a handler as `caller`, over any protocol. `is_wanted` is false once they hang up."""
+    started, code, details = time.perf_counter(), StatusCode.CANCELLED, ""
+    try:
+        if caller is None:
+            raise AccessError("the token is missing or unknown")
+        caller.require(method.right, method.name)
+        before = current_caller.get()
+        current_caller.set(caller)
+        try:
+            with method.queue.slot(is_wanted):
+                yield
+        finally:
+            current_caller.set(before)
+        code = StatusCode.OK
+    except Exception as error:
+        details = str(error) or type(error).__name__
+        if is_wanted():
+            code = code_of(error) if caller else StatusCode.UNAUTHENTICATED
+        if code == StatusCode.INTERNAL:
+            _log.exception("%s failed", method.name)
+        raise
+    finally:
+        seconds = time.perf_counter() - started
+        metrics.RPC_REQUESTS.labels(method.service, method.name, code.name).inc()
+        metrics.RPC_SECONDS.labels(method.service, method.name).observe(seconds)
+        facts = {"code": code.name, "seconds": round(seconds, 4), "details": details}
+        quiet = code in (StatusCode.OK, StatusCode.NOT_FOUND)
+        _log.log(logging.DEBUG if quiet else logging.WARNING, method.name, extra=facts)
+
+
+class Admission(grpc.ServerInterceptor):
+    """`methods` is keyed by full path. Health is open to all; reflection needs any role."""
 
     def __init__(self, access: Access, methods: Mapping[str, Method]) -> None:
         self._access, self._methods = access, methods
-        self._reflection = Method("reflection", "Info", "read", Queue("reflection", 4, 0))
+        self._reflection = Method("reflection", "Info", "view", Queue("reflection", 4, 0))
         for method in methods.values():
             metrics.RPC_SECONDS.labels(method.service, method.name)
             for code in ("OK", "INTERNAL", "UNAVAILABLE", "RESOURCE_EXHAUSTED"):
@@ -71,30 +104,16 @@ class FrontDoor(grpc.ServerInterceptor):
     def _call(
         self, method: Method, headers: Mapping[str, str], context: grpc.ServicerContext
     ) -> Iterator[None]:
-        started, code, details = time.perf_counter(), StatusCode.CANCELLED, ""
         current_epoch.set(headers.get(EPOCH_HEADER, "")[:200])
-        caller = self._access.identify(headers.get("authorization", ""), context)
+        names: Any = self._access.client_ca and context.auth_context().get("x509_common_name")
+        common_name = names[0].decode(errors="replace") if names else ""
+        caller = self._access.identify(headers.get("authorization", ""), common_name)
         try:
-            if caller is None:
-                raise AccessError("the token is missing or unknown")
-            if method.role == "write" and caller.role != "write":
-                raise AccessError(f"{method.name} needs a token with the write role")
-            current_actor.set(caller.name)
-            with method.queue.slot(context.is_active):
+            with admitted(method, caller, context.is_active):
                 yield
-            code = StatusCode.OK
         except Exception as error:
+            code = code_of(error) if caller else StatusCode.UNAUTHENTICATED
             details = str(error) or type(error).__name__
-            if context.is_active():
-                code = code_of(error) if caller else StatusCode.UNAUTHENTICATED
             if code == StatusCode.INTERNAL:
-                _log.exception("%s failed", method.name)
                 details = f"{type(error).__name__}; the {method.service}'s log has the cause"
             context.abort(code, details.encode()[:_LONGEST_DETAILS].decode(errors="ignore"))
-        finally:
-            seconds = time.perf_counter() - started
-            metrics.RPC_REQUESTS.labels(method.service, method.name, code.name).inc()
-            metrics.RPC_SECONDS.labels(method.service, method.name).observe(seconds)
-            facts = {"code": code.name, "seconds": round(seconds, 4), "details": details}
-            quiet = code in (StatusCode.OK, StatusCode.NOT_FOUND)
-            _log.log(logging.DEBUG if quiet else logging.WARNING, method.name, extra=facts)

@@ -3,6 +3,7 @@
 import sqlalchemy as sa
 
 from invevolve_services.errors import NotFoundError, RefusedError
+from invevolve_services.rpc.callers import Caller
 from invevolve_services.scheduler.views import cohort_state
 from invevolve_services.store import cohorts, deployments, epochs
 from invevolve_services.store.cohorts import Row
@@ -19,11 +20,14 @@ _DECISIONS = (pb.VERB_APPROVE, pb.VERB_REJECT)
 
 
 def operate(
-    connection: sa.Connection, request: pb.OperateRequest, actor: str
+    connection: sa.Connection, request: pb.OperateRequest, caller: Caller
 ) -> tuple[pb.OperateResponse, bool]:
     """The answer, and whether this very call rolled the cohort back."""
     verb, name = request.verb, request.cohort
     require(verb in (*_SWITCHES, *_DECISIONS, pb.VERB_ROLLBACK), "verb", "is missing or unknown")
+    if verb not in (*_DECISIONS, pb.VERB_ROLLBACK):
+        caller.require("administer", _SWITCHES[verb][0])
+    actor = caller.name
     takes_epoch = verb in (pb.VERB_PIN, *_DECISIONS)
     require(takes_epoch or not request.epoch_id, "epoch_id", "goes with pin, approve or reject")
     cohort = cohorts.get(connection, name, lock=True)

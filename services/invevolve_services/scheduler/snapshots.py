@@ -25,7 +25,7 @@ _STRIPES = 64
 
 
 @dataclass(frozen=True, eq=False)
-class Book:
+class Snapshot:
     """A cohort at one moment. `result` is the live epoch's, or the latest if none is live yet."""
 
     cohort: Row
@@ -65,7 +65,7 @@ class Book:
         return next((c for c in self.result.certificates if c.sku in (sku, None)), None)
 
 
-class Books:
+class Snapshots:
     """What it keeps is named by version, so no replica can answer from an outdated copy."""
 
     def __init__(self, database: Database) -> None:
@@ -74,7 +74,7 @@ class Books:
         self._lock = threading.Lock()
         self._loading = [threading.Lock() for _ in range(_STRIPES)]
 
-    def open(self, name: str) -> Book:
+    def open(self, name: str) -> Snapshot:
         with self._database.read() as connection:
             cohort = cohorts.get(connection, name)
 
@@ -97,7 +97,9 @@ class Books:
             known_ahead, infers = result.known_ahead, result.infer_stock_outs
             result = replace(result, infer_stock_outs=False)
         version = cohort.sales_version, known_ahead, infers
-        return Book(cohort, *self._recall((name, "sales"), version, load_sales), result, decided)
+        return Snapshot(
+            cohort, *self._recall((name, "sales"), version, load_sales), result, decided
+        )
 
     def _recall(
         self, key: tuple[str, str], version: object, load: Callable[[sa.Connection], tuple[_T, int]]

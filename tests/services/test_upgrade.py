@@ -1,0 +1,74 @@
+"""Databases that release 7ed083c wrote, and the answers that it gave from them.
+
+The files in `released/` are never written again. They hold six made-up SKUs in three cohorts: tea
+is certified and watched, coffee awaits approval, and cocoa is rolled back, paused and queued.
+"""
+
+import gzip
+import json
+from pathlib import Path
+
+import pytest
+from google.protobuf.json_format import MessageToDict
+
+from invevolve.tables import StockLine
+from invevolve_services.client import Client
+from invevolve_services.scheduler.config import SchedulerConfig
+from invevolve_services.scheduler.service import Scheduler
+from invevolve_services.store.database import database_url
+
+RELEASED = Path(__file__).with_name("released")
+
+
+def unpacked(name):
+    return gzip.decompress((RELEASED / f"{name}.gz").read_bytes())
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def upgraded(request, listen, sandbox, tmp_path):
+    given = None
+    if request.param == "sqlite":
+        for name in ("invevolve.sqlite", "invevolve-workflows.sqlite"):
+            (tmp_path / name).write_bytes(unpacked(name))
+    else:
+        postgres = request.getfixturevalue("postgres")
+        given = postgres.new_database()
+        # Older versions of psql do not know the lines that begin with a backslash.
+        lines = unpacked("postgresql.sql").splitlines()
+        dump = b"\n".join(line for line in lines if not line.startswith(b"\\"))
+        postgres.client("psql", "-X", "--set=ON_ERROR_STOP=1", given, given=dump)
+    scheduler = Scheduler(SchedulerConfig(database_url(given, tmp_path), sandbox, sandbox, sandbox))
+    seen = json.loads((RELEASED / f"{request.param}.json").read_text())
+    stock = {sku: StockLine(held, tuple(due)) for sku, (held, due) in seen["stock"].items()}
+    with Client(listen(scheduler)) as client:
+        yield client, stock, seen["cohorts"]
+    scheduler.database.close()
+
+
+def plain(message):
+    return MessageToDict(message, preserving_proto_field_name=True)
+
+
+def within(now, then):
+    """`now`, less the keys that `then` did not have."""
+    if isinstance(then, dict):
+        return {key: within(now.get(key), value) for key, value in then.items()}
+    if isinstance(then, list):
+        return [within(*pair) for pair in zip(now, then, strict=True)]
+    return now
+
+
+def lines(answer):
+    return [(order["sku"], order["quantity"], order["status"]) for order in answer["orders"]]
+
+
+def test_a_released_database_migrates_whole_and_gives_the_same_orders(upgraded):
+    client, stock, cohorts = upgraded
+    for name, then in cohorts.items():
+        assert [plain(entry) for entry in client.audit(name)] == then["audit"]
+        assert within(plain(client.status(name)), then["status"]) == then["status"]
+        assert within(list(map(plain, client.skus(name))), then["skus"]) == then["skus"]
+        assert lines(plain(client.orders(name, stock))) == lines(then["orders"])
+    (waiting,) = cohorts["coffee"]["status"]["epochs"]
+    assert client.operate("coffee", "approve").live_epoch == waiting["id"]
+    assert {order.status for order in client.orders("coffee", stock).orders} == {"certified"}
