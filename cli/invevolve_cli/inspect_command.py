@@ -40,6 +40,7 @@ def run(args: argparse.Namespace) -> None:
         "skus": [_describe(history, row) for row in range(len(history.skus))],
         "first_date": history.start.isoformat(),
         "last_date": history.date_of(history.days - 1).isoformat(),
+        "period": history.period,
         "features": list(history.features),
         "plan_days": max((v.shape[1] - history.days for v in history.features.values()), default=0),
         "notes": len(history.notes),

@@ -30,6 +30,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="table with each SKU's costs, supply terms or cohort",
     )
     add(
+        "--in-stock",
+        type=source,
+        metavar="FILE",
+        help="in-stock flags by SKU and date, long or wide",
+    )
+    add(
+        "--forecast",
+        type=source,
+        metavar="FILE",
+        help="your own forecasts: sku, made_on, date, forecast",
+    )
+    add(
+        "--period",
+        choices=("day", "week", "month"),
+        help="what one date stands for; daily sales are added up to weeks or months",
+    )
+    add(
         "--holding-rate",
         type=share,
         metavar="RATE",

@@ -1,4 +1,3 @@
-import pandas as pd
 import pytest
 
 from invevolve.errors import InputError
@@ -108,27 +107,3 @@ def test_quantity_wins_over_sales_aloud(read):
     history = read(daily("sku,sales,quantity", "A,19.9,2"))
     assert history.demand.tolist() == [[2]]
     assert warned(history, "'quantity', not 'sales'")
-
-
-def spaced(frequency):
-    dates = pd.date_range("2024-01-01", periods=5, freq=frequency)
-    return pd.DataFrame({"date": dates, "sku": "A", "demand": 5})
-
-
-@pytest.mark.parametrize(
-    ("text", "period"),
-    [
-        (spaced("7D").to_csv(index=False), "weekly"),
-        (spaced("7D").drop(2).to_csv(index=False), "weekly"),
-        (spaced("7D").rename(columns={"date": "week_start"}).to_csv(index=False), "weekly"),
-        (spaced("7D").pivot(index="sku", columns="date", values="demand").to_csv(), "weekly"),
-        (spaced("MS").to_csv(index=False), "monthly"),
-        ("date,sku,demand\n2024-W01,A,1\n2024-W02,A,2\n", "weekly"),
-        ("date,sku,demand\n2024-01,A,1\n2024-02,A,2\n", "monthly"),
-        ("week,sku,demand\n1,A,1\n2,A,2\n", "weekly"),
-        ("sku,W1,W2,W3\nA,1,2,3\n", "weekly"),
-    ],
-)
-def test_data_that_is_not_daily_is_refused_by_name(read, text, period):
-    with pytest.raises(InputError, match=f"(?i){period} data is not supported"):
-        read(text)

@@ -9,12 +9,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from invevolve.cohort.calendar import Period
 from invevolve.tables.column import Codes, Column, matching, shown
-
-NOT_DAILY = (
-    "{period} data is not supported: InvEvolve orders day by day. Export one row per day or "
-    "per transaction"
-)
 
 _MONTH_NAMES = (
     "january januar jänner janvier enero gennaio januari janeiro",
@@ -38,10 +34,18 @@ _FILLERS = re.compile(
     r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\b|^(mo|di|mi|do|fr|sa|so)\b"
     r"|(?<=\d)(st|nd|rd|th)\b|\b(of|de)\b|[年月日년월일]"
 )
-_PERIODS = {
-    "weekly": r"^(\d{4}\W?)?(w|wk|kw|cw|week)\W*\d{1,2}(\W+\d{2,4})?$|^\d{4}-\d\d-\d\d/\d{4}-",
-    "monthly": r"^(19|20)\d\d[-/.m]\d\d?$|^\d\d?[-/.](19|20)\d\d$|^[a-z]{3,9}\W+(19|20)\d\d$",
-}
+_YEAR, _WEEK = r"(?P<year>(19|20)\d\d)", r"(w|wk|kw|cw|week)\W*(?P<week>\d\d?)"
+_LABELS = [
+    re.compile(form)
+    for form in (
+        rf"{_YEAR}\W*{_WEEK}",
+        rf"{_WEEK}\W+(?P<year>(19|20)?\d\d)",
+        rf"{_YEAR}([-/.]|\W*m)(?P<month>\d\d?)",
+        rf"{_YEAR}\W*(?P<month>[^\W\d]{{3,}})",
+        rf"(?P<month>\d\d?)[-/.]{_YEAR}",
+        r"(?P<month>[^\W\d]{3,})\W*(?P<year>(19|20)?\d\d)",
+    )
+]
 _SERIAL_ZERO = date(1899, 12, 30).toordinal()
 _ORDERS = ("dmy", "mdy", "ymd")
 _SLICE = 1 << 20
@@ -58,9 +62,6 @@ def read_dates(column: Column, order: str | None) -> Codes:
     }
     unreadable = ~np.any(list(readings.values()), axis=0)
     if unreadable.any():
-        for period, pattern in _PERIODS.items():
-            if matching(distinct, pattern).all():
-                column.refuse(unreadable[codes], "{}: " + NOT_DAILY.format(period=period))
         hint = f" in {order} order" if order else ""
         column.refuse(unreadable[codes], f"{{}} is not a date{hint}")
     whole = {name: days for name, days in readings.items() if days.all()}
@@ -93,12 +94,52 @@ def looks_like_date(text: str) -> bool:
     return any(_ordinal(re.sub(_TIME, " ", text), order) for order in _ORDERS)
 
 
-def period_of(text: str) -> str | None:
+def has_times(column: Column) -> bool:
+    """Whether the dates have times of day, other than midnight."""
+    return any(re.search(r"\d:\d\d", t) and "00:00" not in t for t in column.texts[:50].to_pylist())
+
+
+def read_period_labels(column: Column, asked: Period | None) -> tuple[Period, Codes] | None:
+    """The period and each cell's first day, if the column holds labels such as 2024-W05."""
+    if len(column.texts) > 5000:
+        return None
+    texts = column.texts.to_pylist()
+    # 202405 and 2024-05 are weeks only if something says so.
+    numbered = [re.fullmatch(r"((?:19|20)\d\d)[-/.]?([0-5]\d)", text) for text in texts]
+    if all(numbered):
+        named = asked == "week" or re.search("week|wk|kw|woche", column.name, re.I)
+        mark = "w" if named or max(int(text[-2:]) for text in texts) > 12 else "m"
+        texts = [f"{text[:4]}{mark}{text[-2:]}" for text in texts]
+    labels = [period_label(text) for text in texts]
+    periods = [label[0] for label in labels if label]
+    if len(periods) <= len(labels) / 2:
+        return None
+    period = max(periods, key=periods.count)
+    days = np.array([label[1] if label and label[0] == period else 0 for label in labels], np.int32)
+    column.refuse(days[column.codes] == 0, f"{{}} is not a {period}, as the other dates are")
+    return period, days[column.codes]
+
+
+def period_label(text: str) -> tuple[Period, int] | None:
+    """The period that `text` names, and the ordinal of its first day. Weeks are ISO weeks.
+
+    >>> [str(date.fromordinal(period_label(text)[1])) for text in ("2024-W05", "Feb-24")]
+    ['2024-01-29', '2024-02-01']
     """
-    >>> period_of("2024-W05"), period_of("Jan 2024")
-    ('weekly', 'monthly')
-    """
-    return next((name for name, form in _PERIODS.items() if re.search(form, text, re.I)), None)
+    if span := re.fullmatch(r"(\d{4}-\d\d-\d\d)/(\d{4}-\d\d-\d\d)", text):
+        first, last = (_ordinal(day, "ymd") for day in span.groups())
+        return ("week", first) if last - first == 6 else None
+    found = next(filter(None, (form.fullmatch(text.casefold()) for form in _LABELS)), None)
+    if found is None:
+        return None
+    year = int(found["year"]) + (2000 if len(found["year"]) == 2 else 0)
+    try:
+        if week := found.groupdict().get("week"):
+            return "week", date.fromisocalendar(year, int(week), 1).toordinal()
+        month = int(found["month"]) if found["month"].isdecimal() else _month(found["month"])
+        return "month", date(year, month, 1).toordinal()
+    except ValueError:
+        return None
 
 
 def _without_times(texts: pa.Array) -> tuple[Codes, pa.Array]:

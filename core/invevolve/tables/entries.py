@@ -7,6 +7,7 @@ import numpy as np
 
 from invevolve.arrays import Flags, Floats, Ints
 from invevolve.tables.column import Codes, Column
+from invevolve.tables.periods import Timeline
 
 STORE_JOINER = "@"
 
@@ -61,13 +62,22 @@ class Placement:
 
 @dataclass(frozen=True, eq=False)
 class Entries:
-    """`quantity` is NaN where `cells` is empty. Day 0 is the date whose ordinal is `start`."""
+    """`quantity` is NaN where `cells` is empty."""
 
     skus: list[str]
-    start: int
+    timeline: Timeline
     cells: Column
     quantity: Floats
     placement: Placement
     extras: list[tuple[Column, Placement]]
     attributes: dict[str, dict[str, str]]
     are_transactions: bool = False
+
+    @cached_property
+    def parts(self) -> dict[str, tuple[str, str]]:
+        """Each SKU's item and store. The store is empty if the table has none."""
+        described = self.attributes
+        return {
+            sku: (described[sku]["item"], described[sku]["store"]) if described else (sku, "")
+            for sku in self.skus
+        }

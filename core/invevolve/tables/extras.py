@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import dataclass, field
-from datetime import date
 
 import numpy as np
 
@@ -77,7 +76,10 @@ class Extras:
             self.add_attribute(column, placement)
         elif role in ("stock_out", "in_stock", "on_hand"):
             self._add_stock(role, column, placement)
-        elif not asked and (_DESCRIPTION.fullmatch(key) or role in ("sku", "store", "cohort")):
+        elif not asked and (
+            _DESCRIPTION.fullmatch(key)
+            or role in ("sku", "store", "cohort", "supplier", "predecessor")
+        ):
             self.add_attribute(column, placement)
         elif not asked and is_remark(column.name):
             self._add_notes(column, placement)
@@ -102,7 +104,7 @@ class Extras:
         key = names.key(column.name)
         if key not in CALENDAR_PARTS:
             return False
-        dates = [date.fromordinal(self.entries.start + day) for day in range(placement.width)]
+        dates = [self.entries.timeline.date_of(day) for day in range(placement.width)]
         forms = {"day": ("%d", "%w"), "week": ("%G%V", "%Y%U", "%Y%W")}
         codes, texts = column.labels()
         spellings = np.unique([names.key(text) for text in texts], return_inverse=True)[1]
@@ -185,7 +187,8 @@ class Extras:
         if gaps := np.count_nonzero(np.isnan(values) & (placement.day < self.demand.shape[1])):
             self._gaps.append(f"{name} ({counted(gaps, 'cell')})")
         del values
-        features.fill_gaps(title, grid, placement.present, self.demand.shape[1])
+        recent = self.entries.timeline.calendar.periods(features.RECENT_DAYS)
+        features.fill_gaps(title, grid, placement.present, self.demand.shape[1], recent)
         is_per_sku = np.array_equal(placement.owner_of_sku, np.arange(len(grid)))
         self.features[name] = grid if is_per_sku else grid[placement.owner_of_sku]
         return name
@@ -205,7 +208,10 @@ class Extras:
                 f"{shown(column.name)} changes within a SKU, as at row "
                 f"{column.rows[changed.argmax()]}; each SKU keeps its earliest"
             )
-        name = "cohort" if names.role(column.name) == "cohort" else names.identifier(column.name)
+        role = names.role(column.name)
+        name = (
+            role if role in ("cohort", "supplier", "predecessor") else names.identifier(column.name)
+        )
         for sku, rank in zip(self.entries.skus, first[placement.owner_of_sku], strict=True):
             if rank >= 0:
                 self.attributes.setdefault(sku, {})[name] = texts[rank]

@@ -10,7 +10,7 @@ _EMPTY_MEANS_NONE = names.vocabulary(
     """promo promotion onpromotion discount markdown holiday event campaign mailer display flyer
     closed flag is has rain snow"""
 )
-_RECENT_DAYS = 91
+RECENT_DAYS = 91
 
 
 def on_grid(values: Floats, placement: Placement, width: int) -> Floats:
@@ -32,7 +32,9 @@ def on_grid(values: Floats, placement: Placement, width: int) -> Floats:
     return np.pad(grid, ((0, 0), (0, width - placement.width)), constant_values=np.nan)
 
 
-def fill_gaps(name: str, grid: Floats, present: Flags, days: int) -> None:
+def fill_gaps(
+    name: str, grid: Floats, present: Flags, days: int, recent: int = RECENT_DAYS
+) -> None:
     """Fill `grid` in place. `present` marks the rows that exist; the plan begins at `days`."""
     if not np.isnan(grid).any():
         return
@@ -45,7 +47,7 @@ def fill_gaps(name: str, grid: Floats, present: Flags, days: int) -> None:
     unplanned[:, : max(width - days, 0)] &= ~present[:, days:]
     _carry_forward(grid)
     if width > 1 and unplanned.any():
-        usual = np.median(grid[:, max(days - _RECENT_DAYS, 0) : days], axis=1, keepdims=True)
+        usual = np.median(grid[:, max(days - recent, 0) : days], axis=1, keepdims=True)
         np.copyto(grid[:, days:], usual, where=unplanned)
 
 

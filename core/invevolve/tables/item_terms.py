@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from invevolve.cohort.calendar import Calendar
 from invevolve.cohort.terms import EVERY_DAY, Terms, check_term
 from invevolve.errors import InputError
 from invevolve.tables import names
@@ -16,8 +17,17 @@ from invevolve.tables.numerals import NO_VALUE, number_of_text
 from invevolve.tables.table import Table
 
 TERM_ROLES = (*(term.name for term in fields(Terms)), "unit_cost", "holding_rate")
+_LEVELS = ("reorder_point", "order_up_to")
 _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
-_DAYS_IN = {"week": 7, "month": 365 / 12, "year": 365, "annual": 365, "hour": 1 / 24}
+_DAYS_IN = {
+    "day": 1,
+    "daily": 1,
+    "week": 7,
+    "month": 365.25 / 12,
+    "year": 365,
+    "annual": 365,
+    "hour": 1 / 24,
+}
 _LARGEST_RATE = 5
 
 
@@ -26,12 +36,15 @@ class ItemTerms:
     """Values by SKU and role. A later `add` wins over an earlier one."""
 
     skus: Sequence[str]
+    calendar: Calendar
     values: dict[str, dict[str, Any]] = field(default_factory=dict)
     roles: set[str] = field(default_factory=set)
 
     def add(self, table: Table, role: str, column: Column, placement: Placement) -> None:
         parsed = (
-            _weekday_sets(table, column) if role == "order_days" else _terms(table, role, column)
+            _weekday_sets(table, column)
+            if role == "order_days"
+            else _terms(table, role, column, self.calendar)
         )
         distinct = sorted({value for value in parsed if value is not None})
         rank = {value: at for at, value in enumerate(distinct)}
@@ -49,6 +62,10 @@ class ItemTerms:
             if at >= 0:
                 self.values.setdefault(sku, {})[role] = distinct[at]
 
+    def attributes(self, sku: str) -> dict[str, str]:
+        values = self.values.get(sku, {})
+        return {role: f"{values[role]:.12g}" for role in (*_LEVELS, "unit_cost") if role in values}
+
     def overrides(self, table: Table) -> dict[str, dict[str, Any]]:
         """`Terms` fields by SKU. With a holding rate, h and p follow from unit cost and price."""
         default_rate = table.options.holding_rate
@@ -56,11 +73,11 @@ class ItemTerms:
             raise InputError("--holding-rate needs a unit_cost column, in the sales or in --items")
         overrides, unprofitable = {}, []
         for sku in self.skus:
-            terms = dict(self.values.get(sku, {}))
+            terms = {k: v for k, v in self.values.get(sku, {}).items() if k not in _LEVELS}
             cost, price = terms.pop("unit_cost", None), terms.pop("price", None)
             rate = terms.pop("holding_rate", default_rate)
             if cost is not None and rate is not None:
-                terms.setdefault("holding_cost", cost * rate / 365)
+                terms.setdefault("holding_cost", cost * rate * self.calendar.days / 365)
                 if price is not None and "lost_sale_cost" not in terms:
                     terms["lost_sale_cost"] = max(round(price - cost, 9), 0.0)
                     unprofitable += [sku] if price <= cost else []
@@ -78,14 +95,19 @@ class ItemTerms:
 
 def term_columns(table: Table, is_item_table: bool = False) -> dict[Column, str]:
     """The role of each column of terms. Beside sales, "price" and "cost" can mean other things."""
-    roles = (*TERM_ROLES, "price") if is_item_table else TERM_ROLES
+    roles = (*TERM_ROLES, *_LEVELS, "price") if is_item_table else TERM_ROLES
     return {column: role for role in roles if (column := table.find(role, is_item_table))}
 
 
-def _terms(table: Table, role: str, column: Column) -> list[Any]:
+def _terms(table: Table, role: str, column: Column, calendar: Calendar) -> list[Any]:
     values, bad = number_of_text(table, column)
     column.refuse(bad[column.codes], "{} is not a number")
-    values = (values.clip(-1e99, 1e99) * _unit(role, column)).round(12)
+    values = (values.clip(-1e99, 1e99) * _unit(role, column, calendar)).round(12)
+    if role in ("lead_time", "shelf_life") and _unit(role, column, calendar) != 1:
+        whole = np.ceil(values) if role == "lead_time" else np.maximum(values // 1, values > 0)
+        if (whole != values)[~np.isnan(values)].any():
+            table.warn(f"{shown(column.name)} was rounded to whole {calendar.plural}")
+        values = whole
     terms: list[Any] = []
     causes = {}
     for at, value in enumerate(values.tolist()):
@@ -105,21 +127,21 @@ def _checked(role: str, value: float) -> float:
     return check_term(role, value)
 
 
-def _unit(role: str, column: Column) -> float:
+def _unit(role: str, column: Column, calendar: Calendar) -> float:
     """The factor that turns the unit in the header, as in `lead_time_weeks`, into ours."""
     title = column.name.casefold()
     days = next((days for word, days in _DAYS_IN.items() if word in title), None)
     if role == "holding_rate":
         in_percent = re.search("%|pct|percent", title) and not column.matches("%").any()
-        per_year = 365 / (days or (1 if re.search("day|daily", title) else 365))
+        per_year = 365 / (days or 365)
         return per_year / (100 if in_percent else 1)
     if role == "holding_cost":
         column.refuse(
             column.matches("%") | (column.filled & ("%" in title)),
             "{} is a percentage, not a cost per unit and day; name the column holding_rate",
         )
-        return 1 / (days or 1)
-    return (days or 1) if role in ("lead_time", "shelf_life") else 1
+        return calendar.days / days if days else 1
+    return days / calendar.days if days and role in ("lead_time", "shelf_life") else 1
 
 
 def _weekday_sets(table: Table, column: Column) -> list[Any]:

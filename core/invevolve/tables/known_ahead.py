@@ -57,7 +57,7 @@ def leak_warnings(history: SalesHistory, known_ahead: Sequence[str]) -> list[str
 
 
 def plan_warnings(history: SalesHistory, known_ahead: Sequence[str], horizon: int) -> list[str]:
-    """Say so if the plan covers fewer than `horizon` days, counting from today."""
+    """Say so if the plan covers fewer than `horizon` periods, counting from today."""
     planned = {
         name: history.features[name].shape[1] - history.days
         for name in known_ahead
@@ -67,9 +67,10 @@ def plan_warnings(history: SalesHistory, known_ahead: Sequence[str], horizon: in
     if not short:
         return []
     return [
-        f"the plan for {', '.join(short)} covers {min(planned.values())} of the {horizon} days "
+        f"the plan for {', '.join(short)} covers {min(planned.values())} of the "
+        f"{history.calendar.words(horizon)} "
         f"from {history.date_of(history.days)} that today's order looks at; the rest is taken at "
-        "the recent median. To extend it, add rows for those days with demand empty"
+        "the recent median. To extend it, add rows for those dates with demand empty"
     ]
 
 

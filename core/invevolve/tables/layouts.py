@@ -1,7 +1,7 @@
 """Recognise a sales table's layout: long, a column per SKU, or a column per date."""
 
 import re
-from datetime import date
+from collections.abc import Callable
 
 import numpy as np
 import pyarrow as pa
@@ -11,60 +11,61 @@ from invevolve.cohort.terms import MAX_QUANTITY
 from invevolve.errors import InputError
 from invevolve.tables import limits, names, stray_rows
 from invevolve.tables.column import Codes, Column, listed, shown, stacked
-from invevolve.tables.dates import NOT_DAILY, looks_like_date, period_of, read_dates
+from invevolve.tables.dates import has_times, looks_like_date, period_label
 from invevolve.tables.entries import STORE_JOINER, Entries, Placement
 from invevolve.tables.extras import is_identifier
 from invevolve.tables.item_columns import sort_columns
 from invevolve.tables.numerals import read_numbers
+from invevolve.tables.periods import read_timeline
 from invevolve.tables.table import Table
 
+CellReader = Callable[[Table, Column], Floats]
 
-def read_entries(table: Table) -> Entries:
+
+def read_entries(table: Table, read: CellReader) -> Entries:
     options = table.options
     if not options.date_column and not options.item_columns and _date_headers(table):
-        return _column_per_date(table)
+        return _column_per_date(table, read)
     stray_rows.drop_undated_rows(table, _date_column(table), table.find("sku"))
     if options.item_columns:
-        return _column_per_sku(table)
+        return _column_per_sku(table, read)
     has_demand = table.find("demand") is not None
     if table.find("sku", last_resort=has_demand) or _has_resorts(table):
-        return _long(table)
-    return _column_per_sku(table)
+        return _long(table, read)
+    return _column_per_sku(table, read)
 
 
 def _has_resorts(table: Table) -> bool:
     return all(table.find(role, last_resort=True) for role in ("sku", "demand"))
 
 
-def _long(table: Table) -> Entries:
-    _drop_dated_totals(table)
+def _long(table: Table, read: CellReader) -> Entries:
+    _drop_dated_totals(table, read)
     dates, items, cells = _date_column(table), table.require("sku"), table.require("demand")
     stores = table.find("store")
-    start, day = _days(table, dates)
     sku, skus, attributes = _skus(table, *_labels(items, "SKU"), stores)
+    timeline, day = read_timeline(table, dates, sku)
     placement = Placement(sku, day, np.arange(len(skus)))
     extras = [(c, placement) for c in table.columns if c not in (dates, items, cells, stores)]
-    timed = bool(re.search(r"\d:\d\d", dates.text(0)))
-    timed = timed and any(":" in t and "00:00" not in t for t in dates.texts[:50].to_pylist())
-    itemised = timed or any(is_identifier(c.name) and c.name for c, _ in extras)
-    quantity = _quantities(table, cells)
-    return Entries(skus, start, cells, quantity, placement, extras, attributes, itemised)
+    itemised = has_times(dates) or any(is_identifier(c.name) and c.name for c, _ in extras)
+    quantity = read(table, cells)
+    return Entries(skus, timeline, cells, quantity, placement, extras, attributes, itemised)
 
 
-def _drop_dated_totals(table: Table) -> None:
+def _drop_dated_totals(table: Table, read: CellReader) -> None:
     """A product may be called Total, so such rows go only if they add up the others."""
     for role in ("sku", "store"):
         labels = table.find(role, last_resort=True)
         if labels and (totals := labels.matches(names.TOTAL)).any():
-            quantity = np.nan_to_num(_quantities(table, table.require("demand")))
+            quantity = np.nan_to_num(read(table, table.require("demand")))
             times = quantity[totals].sum() / max(quantity[~totals].sum(), 1e-9)
             if np.isclose(times, (1, 2), rtol=1e-3).any():
                 stray_rows.drop_reported(table, totals)
 
 
-def _column_per_sku(table: Table) -> Entries:
+def _column_per_sku(table: Table, read: CellReader) -> Entries:
     dates, stores = _date_column(table), table.find("store")
-    start, day = _days(table, dates)
+    timeline, day = read_timeline(table, dates, None)
     owner = stores.labels()[0] if stores else np.zeros_like(day)
     others = [column for column in table.columns if column not in (dates, stores)]
     rows = Placement(owner, day, np.zeros(1, dtype=np.int64))
@@ -102,11 +103,11 @@ def _column_per_sku(table: Table) -> Entries:
         chosen = np.isin(item, [labels.index(name) for name in columns])
         cells = stacked(feature, [columns[name] for name in sorted(columns)])
         extras.append((cells, Placement(sku[chosen], placement.day[chosen], np.arange(len(skus)))))
-    quantity = np.concatenate([_quantities(table, column) for column in items])
-    return Entries(skus, start, stacked("", items), quantity, placement, extras, attributes)
+    quantity = np.concatenate([read(table, column) for column in items])
+    return Entries(skus, timeline, stacked("", items), quantity, placement, extras, attributes)
 
 
-def _column_per_date(table: Table) -> Entries:
+def _column_per_date(table: Table, read: CellReader) -> Entries:
     stray_rows.drop_total_rows(table, _row_labels(table))
     columns, items, stores = _date_headers(table), _row_labels(table), table.find("store")
     count = len(table.rows)
@@ -119,25 +120,29 @@ def _column_per_date(table: Table) -> Entries:
         np.zeros(len(columns), dtype=bool),
         np.full(len(columns), table.header_row, dtype=np.int32),
     )
-    start, day = _days(table, header)
+    timeline, day = read_timeline(table, header, None)
     sku, skus, attributes = _skus(table, *_labels(items, "SKU"), stores)
     placement = Placement(np.tile(sku, len(day)), np.repeat(day, count), np.arange(len(skus)))
     undated = Placement(sku, np.zeros_like(sku), placement.owner_of_sku)
     used = {*columns, items, stores}
     extras = [(c, undated) for c in table.columns if c not in used and not _is_total(c)]
-    quantity = np.concatenate([_quantities(table, column) for column in columns])
-    return Entries(skus, start, stacked("", columns), quantity, placement, extras, attributes)
+    quantity = np.concatenate([read(table, column) for column in columns])
+    return Entries(skus, timeline, stacked("", columns), quantity, placement, extras, attributes)
 
 
 def _date_headers(table: Table) -> list[Column]:
     """A misspelt date among dates is included, so that it is reported."""
-    dated = [at for at, column in enumerate(table.columns) if looks_like_date(column.name)]
+    dated = [at for at, column in enumerate(table.columns) if _is_dated(column.name)]
     if table.find("date") and (len(dated) < 2 or table.find("demand")):
         return []
     if not dated and table.find("sku"):
-        periods = [period for column in table.columns if (period := period_of(column.name))]
-        if len(periods) > 1:
-            raise table.missing(NOT_DAILY.format(period=periods[0]))
+        if (
+            sum(
+                bool(re.fullmatch(r"(w|wk|kw|week)\d\d?", names.key(c.name))) for c in table.columns
+            )
+            > 1
+        ):
+            raise table.missing("the weeks have no year; name them as 2024-W05, or by a date")
         dated = [at for at, c in enumerate(table.columns) if re.fullmatch(r"4\d{4}", c.name)]
     if not dated or (len(dated) == 1 and table.find("demand")):
         return []
@@ -147,6 +152,10 @@ def _date_headers(table: Table) -> list[Column]:
         if (dated[0] <= at <= dated[-1] and not _is_total(column))
         or re.fullmatch(r"\d+[-/.]\d+[-/.]\d+", column.name)
     ]
+
+
+def _is_dated(text: str) -> bool:
+    return looks_like_date(text) or period_label(text) is not None
 
 
 def _is_total(column: Column) -> bool:
@@ -167,37 +176,17 @@ def _date_column(table: Table) -> Column:
     dated = [
         column
         for column in table.columns
-        if np.mean([looks_like_date(text) for text in column.texts[:9].to_pylist()]) >= 0.5
+        if np.mean([_is_dated(text) for text in column.texts[:9].to_pylist()]) >= 0.5
     ]
     if len(dated) == 1:
         return dated[0]
     if dated:
         found = listed([column.name for column in dated])
         raise table.missing(f"{found} all hold dates; choose one with --date-column")
-    if not table.find("date", last_resort=True):
-        for word, period in (("week", "weekly"), ("month", "monthly")):
-            if any(word in names.words(column.name) for column in table.columns):
-                cause = NOT_DAILY.format(period=period)
-                raise table.missing(f"no date column, only a {word}: {cause}")
     return table.require("date")
 
 
-def _days(table: Table, dates: Column) -> tuple[int, Codes]:
-    ordinals = read_dates(dates, table.options.date_order)
-    if re.search(r"^1\d{9}|(?<!00:00):\d\d(\.\d+)? ?(Z|UTC|\+00:?00)$", dates.text(0)):
-        table.warn("the timestamps are in UTC, so days end at midnight UTC, not local midnight")
-    first, last = int(ordinals.min()), int(ordinals.max())
-    if last - first >= limits.MAX_DAYS:
-        middle = np.median(ordinals)
-        raise dates.error(
-            ordinals.argmin() if middle - first > last - middle else ordinals.argmax(),
-            f"the dates run from {date.fromordinal(first)} to {date.fromordinal(last)}, "
-            f"over the limit of {limits.MAX_DAYS:,} days",
-        )
-    return first, ordinals - np.int32(first)
-
-
-def _quantities(table: Table, cells: Column) -> Floats:
+def read_quantities(table: Table, cells: Column) -> Floats:
     quantity = read_numbers(table, cells)
     cells.refuse(np.abs(quantity) > MAX_QUANTITY, f"{{}} is over the limit of {MAX_QUANTITY:g}")
     return quantity

@@ -39,19 +39,27 @@ _SPELLINGS = {
     "unit_cost": "unitcost costperunit costprice purchaseprice purchasecost standardcost",
     "price": "price unitprice sellingprice saleprice salesprice sellprice retailprice listprice",
     "holding_rate": "holdingrate holdingcostrate carryingrate carryingcostrate",
+    "reorder_point": "reorderpoint rop reorderlevel minstock minimumstock minlevel min minimum",
+    "order_up_to": "orderupto orderuptolevel maxstock maximumstock maxlevel parlevel max maximum",
+    "supplier": "supplier suppliername vendor vendorname supplierid vendorid lieferant",
+    "predecessor": "predecessor predecessorsku replaces supersedes likeitem",
+    "discontinued": "discontinued isdiscontinued delisted obsolete",
+    "made_on": "madeon made forecastmadeon createdon asof asofdate origin cutoff",
+    "forecast": "forecast forecastqty forecastquantity prediction yhat",
     "cohort": "cohort cohortname cohortid",
     "stock_out": "stockout isstockout stockoutflag stockedout outofstock isoutofstock oos soldout",
     "in_stock": "instock isinstock",
     "on_hand": """onhand onhandinventory inventoryonhand stockonhand onhandstock onhandqty qtyonhand
         onhandquantity quantityonhand onhandunits unitsonhand soh stock stocklevel currentstock
-        stockqty inventory inventorylevel bestand""",
+        stockqty inventory inventorylevel bestand endinventory endinginventory
+        closingstock closinginventory""",
     "pipeline": "pipeline pipelineinventory",
     "on_order": """onorder onorderqty qtyonorder quantityonorder onorderquantity intransit
         intransitqty incoming inbound openorders ordered""",
 }
 # Names that mean a role only when the table cannot be read without it.
 _LAST_RESORTS = {
-    "date": "day time data period tag jour",
+    "date": "day time data period tag jour week yearweek month yearmonth",
     "sku": "productname itemname skuname ingredient name description id code",
     "demand": "y count volume",
     "unit_cost": "cost",

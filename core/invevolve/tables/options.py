@@ -6,6 +6,7 @@ from typing import Literal, Self, TypeAlias
 
 import pandas as pd
 
+from invevolve.cohort.calendar import Period
 from invevolve.errors import InputError
 
 Source: TypeAlias = str | PathLike[str] | pd.DataFrame
@@ -14,6 +15,7 @@ _CHOICES = {
     "date_order": (None, "dmy", "mdy", "ymd"),
     "decimal": (None, ".", ","),
     "repeats": (None, "sum", "last"),
+    "period": (None, "day", "week", "month"),
     "returns": ("net", "ignore"),
 }
 
@@ -41,6 +43,9 @@ class ReadOptions:
     sheet: str | None = None
     repeats: Literal["sum", "last"] | None = None
     returns: Literal["net", "ignore"] = "net"
+    period: Period | None = None
+    in_stock: Source | None = None
+    forecast: Source | None = None
 
     def __post_init__(self) -> None:
         for name, allowed in _CHOICES.items():
@@ -62,7 +67,11 @@ class ReadOptions:
     def for_other_table(self) -> Self:
         """The options that also hold for an item table or a stock table."""
         return type(self)(
-            holding_rate=self.holding_rate, decimal=self.decimal, encoding=self.encoding
+            holding_rate=self.holding_rate,
+            date_order=self.date_order,
+            decimal=self.decimal,
+            encoding=self.encoding,
+            period=self.period,
         )
 
 

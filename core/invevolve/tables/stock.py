@@ -8,19 +8,20 @@ from datetime import date
 import numpy as np
 
 from invevolve.arrays import Floats
+from invevolve.cohort.calendar import CALENDARS, Period
 from invevolve.cohort.terms import MAX_LEAD_TIME, MAX_QUANTITY
 from invevolve.tables import names, stray_rows
 from invevolve.tables.column import Column, shown
 from invevolve.tables.entries import STORE_JOINER
 from invevolve.tables.files import open_table
-from invevolve.tables.item_table import sku_column, store_column
 from invevolve.tables.numerals import NO_VALUE, read_numbers
 from invevolve.tables.options import DEFAULT_OPTIONS, ReadOptions, Source
+from invevolve.tables.sku_match import sku_column, store_column
 from invevolve.tables.table import Table
 
 _ARRIVAL = re.compile(
     r"(?P<kind>arriv(es?|ing|als?)|due|pipeline(inventory)?|intransit|incoming|inbound|onorder)"
-    r"(in|day)?(?P<day>\d+)(days?|d)?"
+    r"(in)?(?P<before>day|week|month|[dwm])?(?P<day>\d+)(?P<after>days?|weeks?|months?|[dw])?"
 )
 _UNDATED = re.compile(r"arriv|pipeline|transit|incoming|inbound|onorder|openorder|outstanding")
 _HOW_TO_DATE = "give columns arrives_in_1, arrives_in_2, ... or a pipeline column such as 3;0;2"
@@ -51,9 +52,19 @@ class StockLine:
     counted_on: date | None = field(default=None, repr=False)
 
 
+class StockTable(dict[str, StockLine]):
+    """Lines by SKU."""
+
+    warnings: tuple[str, ...] = ()
+
+
 def read_stock(
-    source: Source, options: ReadOptions = DEFAULT_OPTIONS, skus: Collection[str] = ()
-) -> dict[str, StockLine]:
+    source: Source,
+    options: ReadOptions = DEFAULT_OPTIONS,
+    skus: Collection[str] = (),
+    *,
+    period: Period = "day",
+) -> StockTable:
     """Read a table with a row per SKU.
 
     `skus`, those of the sales, settles whether a row for one store is named with that store.
@@ -71,12 +82,19 @@ def read_stock(
     items.refuse(~items.filled, "the SKU is empty")
     on_hand = _quantities(table, counts)
     counts.refuse(np.isnan(on_hand), "the stock on hand is empty; write 0 if there is none")
-    pipelines = _pipelines(table)
-    lines: dict[str, StockLine] = {}
+    pipelines = _pipelines(table, period)
+    if re.match("end|closing", names.key(counts.name)) and any(
+        "+" in column.name for column in _arrival_columns(table, period).values()
+    ):
+        # W+1 is the week after the closing count, which is this one.
+        on_hand += [pipeline[0] for pipeline in pipelines]
+        pipelines = [pipeline[1:] for pipeline in pipelines]
+    lines = StockTable()
     for at, sku in enumerate(_sku_names(items, store_column(table, options), set(skus))):
         if sku in lines:
             raise items.error(at, f"SKU {shown(sku)} is listed twice")
         lines[sku] = StockLine(float(on_hand[at]), pipelines[at])
+    lines.warnings = tuple(table.warnings)
     return lines
 
 
@@ -100,8 +118,8 @@ def _quantities(table: Table, column: Column) -> Floats:
     return values
 
 
-def _pipelines(table: Table) -> list[tuple[float, ...]]:
-    by_day, listing = _arrival_columns(table), table.find("pipeline")
+def _pipelines(table: Table, period: Period) -> list[tuple[float, ...]]:
+    by_day, listing = _arrival_columns(table, period), table.find("pipeline")
     if by_day and listing:
         raise table.missing(f"both {shown(listing.name)} and columns per day give the pipeline")
     if listing:
@@ -121,12 +139,16 @@ def _pipelines(table: Table) -> list[tuple[float, ...]]:
     return [tuple(row) for row in due.tolist()]
 
 
-def _arrival_columns(table: Table) -> dict[int, Column]:
+def _arrival_columns(table: Table, period: Period) -> dict[int, Column]:
     """By days from today. Numbers from 0 are positions in the pipeline, so 0 is tomorrow."""
     matches = {
         c: m for c in table.columns if (m := _ARRIVAL.fullmatch("".join(names.words(c.name))))
     }
-    by_day = {int(match["day"]): column for column, match in matches.items()}
+    days_in = {name[0]: calendar.days for name, calendar in CALENDARS.items()}
+    by_day = {}
+    for column, match in matches.items():
+        unit = days_in[(match["after"] or match["before"] or period)[0]] / days_in[period[0]]
+        by_day[int(np.ceil(int(match["day"]) * unit))] = column
     if len(by_day) < len(matches):
         raise table.missing("two columns give the arrivals of the same day")
     if max(by_day, default=0) > MAX_LEAD_TIME:
