@@ -2,7 +2,6 @@
 
 import argparse
 from collections.abc import Iterator
-from datetime import date
 from typing import Any
 
 from invevolve_cli import epoch_options, evolve_command, model_options, terminal
@@ -11,7 +10,11 @@ from invevolve_cli import epoch_options, evolve_command, model_options, terminal
 def register(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
     parser = commands.add_parser("backtest", help="replay history epoch by epoch, as in production")
     parser.add_argument(
-        "--start", required=True, type=_day, metavar="DATE", help="the first epoch, as YYYY-MM-DD"
+        "--start",
+        required=True,
+        type=terminal.iso_date,
+        metavar="DATE",
+        help="the first epoch, as YYYY-MM-DD",
     )
     parser.add_argument(
         "--every", type=int, default=30, metavar="DAYS", help="days between epochs (default: 30)"
@@ -36,13 +39,6 @@ def run(args: argparse.Namespace) -> None:
             cohort, settings, seams, args.start, args.every, args.out, progress
         )
     terminal.show(args, summary, lambda: _lines(summary))
-
-
-def _day(text: str) -> date:
-    try:
-        return date.fromisoformat(text)
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"write a date as in 2024-03-31, not {text!r}") from None
 
 
 def _lines(summary: dict[str, Any]) -> Iterator[str]:

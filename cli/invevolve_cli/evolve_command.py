@@ -1,14 +1,16 @@
 """`invevolve evolve`: search for policies, gate them, and export what is deployed."""
 
 import argparse
-from collections import Counter
+import re
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from invevolve_cli import epoch_options, model_options, table_options, terminal
 
-_SKUS_SHOWN = 200
+_ROWS_SHOWN = 20
+_NAMES_SHOWN = 3
 
 
 def register(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
@@ -44,14 +46,35 @@ def run(args: argparse.Namespace) -> None:
     terminal.show(args, summary, lambda: _lines(summary))
 
 
+def _decisions(skus: list[dict[str, Any]]) -> Iterator[str]:
+    """A row for each different outcome, with the SKUs that have no policy first."""
+    groups = defaultdict(list)
+    for sku in skus:
+        # Reasons that differ only in their figures are one reason.
+        groups[sku["status"], re.sub(r"[-+−]?\d[\d.,-]*", "", sku["reason"])].append(sku)
+    ranked = sorted(
+        groups.values(), key=lambda group: (group[0]["status"] != "skipped", -len(group))
+    )
+    rows = []
+    for group in ranked[:_ROWS_SHOWN]:
+        first, policies = group[0], Counter(sku["policy_name"] or "-" for sku in group)
+        names = ", ".join(sku["sku"] for sku in group[:_NAMES_SHOWN])
+        if len(group) > _NAMES_SHOWN:
+            names = f"{first['sku']} and {len(group) - 1:,} more"
+        policy = policies.most_common(1)[0][0]
+        if len(policies) > 1:
+            policy += f" and {terminal.counted(len(policies) - 1, 'other')}"
+        alike = all(sku["reason"] == first["reason"] for sku in group)
+        reason = first["reason"] if alike else f"for {first['sku']}, {first['reason']}"
+        rows.append((names, first["status"], policy, reason))
+    yield from terminal.table([("SKUs", "Status", "Deployed", "Why"), *rows])
+    if more := sum(map(len, ranked[_ROWS_SHOWN:])):
+        yield f"... and {more:,} more, in the report and with --json"
+
+
 def _lines(summary: dict[str, Any]) -> Iterator[str]:
     skus, candidates = summary["skus"], summary["candidates"]
-    rows = [
-        (s["sku"], s["status"], s["policy_name"] or "-", s["reason"]) for s in skus[:_SKUS_SHOWN]
-    ]
-    yield from terminal.table([("SKU", "Status", "Deployed", "Why"), *rows])
-    if len(skus) > _SKUS_SHOWN:
-        yield f"... and {len(skus) - _SKUS_SHOWN:,} more, in the report and with --json"
+    yield from _decisions(skus)
     yield ""
     yield "SKUs:        " + ", ".join(
         f"{n:,} {s}" for s, n in Counter(s["status"] for s in skus).items()

@@ -3,40 +3,41 @@
 from __future__ import annotations
 
 import argparse
-from datetime import date
+from typing import Any
 
-from invevolve_cli import service_options, table_options, terminal
+from invevolve_cli import purchase_list, service_options, terminal
 
 
 def register(commands: argparse._SubParsersAction[argparse.ArgumentParser]) -> None:
     parser = commands.add_parser("fetch-orders", help="ask the scheduler for today's orders")
     service_options.add_client_arguments(parser)
-    parser.add_argument(
-        "--stock",
-        type=table_options.source,
-        required=True,
-        metavar="FILE",
-        help="as for `invevolve order`",
-    )
+    purchase_list.add_arguments(parser)
     parser.add_argument(
         "--date",
-        type=date.fromisoformat,
+        type=terminal.iso_date,
         metavar="YYYY-MM-DD",
         help="fail unless the stored sales end the day before",
     )
     parser.set_defaults(run=run)
 
 
-def run(args: argparse.Namespace) -> None:
+def run(args: argparse.Namespace) -> int:
     from invevolve.tables import read_stock
 
     with service_options.connect(args) as client:
         stock = read_stock(args.stock, skus=[sku.sku for sku in client.skus(args.cohort)])
-        response = client.orders(args.cohort, stock, args.date)
-    rows = [
-        (o.sku, "-" if o.error else f"{o.quantity:.0f}", o.status, o.error or o.note)
-        for o in response.orders
-    ]
-    table = terminal.table([("SKU", "Order", "Status", "Why"), *rows], numbers=(1,))
-    summary = service_options.plain(response)
-    terminal.show(args, summary, lambda: [f"Orders for {response.date}", *table])
+        summary = service_options.plain(client.orders(args.cohort, stock, args.date))
+    lines = [_line(order, summary["date"]) for order in summary["orders"]]
+    return purchase_list.deliver(args, summary, lines)
+
+
+def _line(order: dict[str, Any], today: str) -> purchase_list.Line:
+    """Under the keys that `order` uses. An older scheduler sends no flags."""
+    lacking = ["unanswered"] if order["error"] else ["fallback"] if order["fallback"] else []
+    return {
+        **{"supplier": "", "value": None, **order},
+        "date": today,
+        "order": None if order["error"] else int(order["quantity"]),
+        "reason": order["error"] or order["note"],
+        "flags": order.get("flags") or lacking,
+    }

@@ -29,7 +29,7 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """0 on success, 2 on bad input, 1 on any other failure."""
+    """0 on success, 2 on bad input, 1 on any other failure, unless the command returns its own."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
@@ -45,7 +45,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if args.command is None:
         parser.error("name a command; `invevolve --help` lists them")
     try:
-        args.run(args)
+        code = args.run(args)
         sys.stdout.flush()
     except InputError as error:
         print(f"invevolve: error: {error}", file=sys.stderr)
@@ -61,4 +61,4 @@ def main(arguments: Sequence[str] | None = None) -> int:
             raise
         print(f"invevolve: failed: {error or type(error).__name__}", file=sys.stderr)
         return 1
-    return 0
+    return code or 0

@@ -7,6 +7,7 @@ import json
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from datetime import date
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -17,6 +18,13 @@ def add_json_argument(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print one JSON document")
 
 
+def iso_date(text: str) -> date:
+    try:
+        return date.fromisoformat(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"write a date as in 2024-03-31, not {text!r}") from None
+
+
 def show(
     args: argparse.Namespace, summary: dict[str, Any], lines: Callable[[], Iterable[str]]
 ) -> None:
@@ -24,8 +32,16 @@ def show(
         print(json.dumps(summary, indent=2, allow_nan=False))
         return
     for warning in summary.get("warnings", ()):
-        print(f"Warning: {printable(warning)}", file=sys.stderr)
+        say(f"Warning: {warning}")
     print("\n".join(lines()))
+
+
+def say(message: str) -> None:
+    print(printable(message), file=sys.stderr)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def printable(text: str) -> str:

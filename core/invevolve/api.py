@@ -16,6 +16,7 @@ from invevolve.epoch.result import EpochResult
 from invevolve.epoch.settings import Seams, Settings
 from invevolve.errors import InputError
 from invevolve.options import Group, names
+from invevolve.orders.purchase_list import as_table, known_skus, purchase_list
 from invevolve.policy.policy import Policy, read_policy
 from invevolve.replay.runner import LocalRunner
 from invevolve.seams import PolicyRunner
@@ -88,10 +89,7 @@ def backtest(
     """Run an epoch on `start` and every `every` days after, with `evolve`'s options."""
     settings = _settings(options)
     cohort = _cohort(sales, options, "search")
-    try:
-        first = date.fromisoformat(str(start)[:10])
-    except ValueError:
-        raise InputError(f"start must be a date such as 2024-03-31, not {start!r}") from None
+    first = _date(start, "start")
     if out is not None:
         folder.prepare(Path(out))
     summary, ledger = jobs.backtest(
@@ -106,19 +104,32 @@ def order(
     stock: Source,
     *,
     runner: PolicyRunner | None = None,
+    date: str | date | None = None,
     **options: Any,
 ) -> pd.DataFrame:
-    """Today's order per SKU, from what `evolve` returned or from its output folder."""
+    """Today's order per SKU, from what `evolve` returned or from its output folder.
+
+    `date` is today. The frame's `attrs["warnings"]` holds what the command would warn of.
+    """
     results = (
         policies._results if isinstance(policies, Evolution) else folder.require(Path(policies))
     )
     _refuse_unsandboxed(results, runner)
-    reading = ReadOptions(**options)
+    terms = {name: options.pop(name, None) for name in names("terms")}
+    today, reading = None if date is None else _date(date, "date"), ReadOptions(**options)
     history = read_sales(sales, reading)
-    summary = jobs.order(
-        results, history, read_stock(stock, reading, history.skus), runner or LocalRunner()
-    )
-    return pd.DataFrame(summary["skus"]).astype({"order": "Int64"})
+    lines = read_stock(stock, reading, known_skus(history))
+    summary = purchase_list(results, history, lines, runner or LocalRunner(), terms, today)
+    table = as_table(summary["skus"])
+    table.attrs["warnings"] = summary["warnings"]
+    return table
+
+
+def _date(value: str | date, name: str) -> date:
+    try:
+        return date.fromisoformat(str(value)[:10])
+    except ValueError:
+        raise InputError(f"{name} must be a date such as 2024-03-31, not {value!r}") from None
 
 
 def _settings(options: dict[str, Any]) -> Settings:

@@ -1,9 +1,9 @@
-"""The four things a user asks for, from cohorts to results on disk. The API and CLI call these."""
+"""Simulating, evolving and backtesting, from cohorts to results on disk, for the API and CLI."""
 
 import json
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import asdict, replace
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ import pandas as pd
 
 from invevolve.cohort import Cohort, Window
 from invevolve.cohort.history import SalesHistory
+from invevolve.cohort.terms import NO_TERMS
 from invevolve.deployment import folder
 from invevolve.deployment.backtest import run_backtest
 from invevolve.deployment.files import replace_file
@@ -24,7 +25,6 @@ from invevolve.epoch.true_demand import with_true_demand
 from invevolve.errors import InputError
 from invevolve.forecasters.regression import with_models
 from invevolve.options import names
-from invevolve.orders.today import OrderLine, orders_today
 from invevolve.policy.policy import Policy
 from invevolve.replay.inputs import STATISTICS
 from invevolve.replay.runner import LocalRunner
@@ -32,15 +32,9 @@ from invevolve.replay.simulation.accounting import account
 from invevolve.replay.simulation.scenario import empty_stock
 from invevolve.report.page import render
 from invevolve.report.view import backtest_view, epoch_view
-from invevolve.seams import PolicyRunner, Trial
+from invevolve.seams import Trial
 from invevolve.stockouts import Reconstruction
-from invevolve.tables import (
-    StockLine,
-    known_ahead_features,
-    leak_warnings,
-    plan_warnings,
-    write_table,
-)
+from invevolve.tables import known_ahead_features, leak_warnings, write_table
 
 Summary = dict[str, Any]
 """What a command prints with `--json`."""
@@ -77,8 +71,9 @@ def simulate(policy: Policy, cohort: Cohort, parameters: Mapping[str, float]) ->
     for row, sku in enumerate(cohort.skus):
         days = row, slice(history.first_day[row], history.last_day[row] + 1)
         demand = ledger.demand[days]
-        if row in replay.failures or not demand.size:
-            error = replay.failures.get(row, "it has no days")
+        problem = history.attributes.get(sku, {}).get("problem")
+        if problem or row in replay.failures or not demand.size:
+            error = problem or replay.failures.get(row, "it has no days")
             skus.append({"sku": sku, "average_cost": None, "error": error})
             continue
         figures = {
@@ -130,7 +125,7 @@ def backtest(
     progress: Progress = no_progress,
 ) -> tuple[Summary, pd.DataFrame]:
     everything, reconstruction = with_true_demand(everything, settings.infer_stock_outs)
-    cohorts = split_cohorts(everything)
+    cohorts = split_cohorts(_without_problems(everything))
     runs = {n: run_backtest(c, settings, seams, start, every, progress) for n, c in cohorts.items()}
     summary = backtest_summary(runs)
     ledger = pd.concat(
@@ -152,26 +147,10 @@ def backtest(
     return summary, ledger
 
 
-def order(
-    results: Mapping[str, EpochResult],
-    history: SalesHistory,
-    stock: Mapping[str, StockLine],
-    runner: PolicyRunner,
-) -> Summary:
-    today = history.date_of(history.days)
-    lines = [line for r in results.values() for line in orders_today(r, history, stock, runner)]
-    unknown = sorted(stock.keys() - {line.sku for line in lines})
-    lines += [
-        OrderLine(sku, today, None, "skipped", "no policy: run evolve again") for sku in unknown
-    ]
-    warnings = list(history.warnings)
-    for result in results.values():
-        horizon = max(sku.terms.lead_time + sku.terms.longest_cover for sku in result.skus)
-        warnings += plan_warnings(history, result.known_ahead, horizon)
-        if today < result.as_of:
-            warnings.append(f"the policies are for {result.as_of} on, but these sales end earlier")
-    skus = [{**asdict(line), "date": str(today)} for line in lines]
-    return {"date": str(today), "skus": skus, "warnings": list(dict.fromkeys(warnings))}
+def _without_problems(cohort: Cohort) -> Cohort:
+    """A SKU whose terms are unknown cannot be costed. `Cohort.build` has warned of it."""
+    rows = [row for row, terms in enumerate(cohort.terms) if terms is not NO_TERMS]
+    return cohort if len(rows) == len(cohort.skus) else cohort.select(np.array(rows))
 
 
 def _write_audit(reconstruction: Reconstruction, out: Path) -> None:

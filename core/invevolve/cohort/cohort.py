@@ -10,7 +10,7 @@ import numpy as np
 from invevolve.arrays import Floats, Ints
 from invevolve.cohort.calendar import Calendar
 from invevolve.cohort.history import SalesHistory
-from invevolve.cohort.terms import Terms
+from invevolve.cohort.terms import NO_TERMS, Terms
 from invevolve.errors import InputError
 from invevolve.forecasters.feature_model import FeatureModel
 
@@ -46,13 +46,22 @@ class Cohort:
     def build(
         cls, history: SalesHistory, defaults: Mapping[str, Any], known_ahead: Sequence[str] = ()
     ) -> Self:
-        """Combine default `Terms` fields (None for not given) with the table's own."""
+        """Combine default `Terms` fields (None for not given) with the table's own.
+
+        A SKU without usable terms gets `NO_TERMS`, and the cause as its `problem` attribute.
+        """
         given = {name: value for name, value in defaults.items() if value is not None}
         Terms(**{**dict.fromkeys(_REQUIRED_TERMS, 0), **given})  # blame the option, not a SKU
-        terms = tuple(
-            _terms_of(sku, {**given, **history.term_overrides.get(sku, {})}) for sku in history.skus
-        )
-        return cls(history, terms, planned_features(history, known_ahead))
+        terms, problems = [], {}
+        for sku in history.skus:
+            try:
+                terms.append(_terms_of(sku, history, given))
+            except InputError as error:
+                terms.append(NO_TERMS)
+                problems[sku] = str(error)
+        if problems:
+            history = _with_problems(history, problems)
+        return cls(history, tuple(terms), planned_features(history, known_ahead))
 
     @property
     def skus(self) -> tuple[str, ...]:
@@ -146,12 +155,26 @@ def planned_features(history: SalesHistory, known_ahead: Sequence[str]) -> tuple
     return planned
 
 
-def _terms_of(sku: str, fields: Mapping[str, Any]) -> Terms:
+def _terms_of(sku: str, history: SalesHistory, defaults: Mapping[str, Any]) -> Terms:
+    if problem := history.attributes.get(sku, {}).get("problem"):
+        raise InputError(problem)
+    fields = {**defaults, **history.term_overrides.get(sku, {})}
     for name in _REQUIRED_TERMS:
         if name not in fields:
             flag = "--" + name.replace("_", "-")
-            raise InputError(f"SKU {sku!r} has no {name}: give {flag} or a {name} column")
-    try:
-        return Terms(**fields)
-    except InputError as error:
-        raise InputError(f"SKU {sku!r}: {error}") from None
+            raise InputError(f"it has no {name}: give {flag} or a {name} column")
+    return Terms(**fields)
+
+
+def _with_problems(history: SalesHistory, problems: Mapping[str, str]) -> SalesHistory:
+    sku, problem = next(iter(problems.items()))
+    first = f"SKU {sku!r}" + (problem[2:] if problem.startswith("it ") else f": {problem}")
+    if len(problems) == len(history.skus):
+        raise InputError(first)
+    others = f"; so are {len(problems) - 1:,} more for their terms" if len(problems) > 1 else ""
+    marked = {s: {**history.attributes.get(s, {}), "problem": why} for s, why in problems.items()}
+    return replace(
+        history,
+        attributes={**history.attributes, **marked},
+        warnings=(*history.warnings, f"{first}. It is skipped{others}"),
+    )

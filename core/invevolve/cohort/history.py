@@ -75,6 +75,10 @@ class SalesHistory:
         return self.demand.shape[1]
 
     @cached_property
+    def row_of(self) -> Mapping[str, int]:
+        return {sku: row for row, sku in enumerate(self.skus)}
+
+    @cached_property
     def first_day(self) -> Ints:
         """Each SKU's first recorded day, or `days` if it has none."""
         return np.where(self.recorded.any(axis=1), self.recorded.argmax(axis=1), self.days)

@@ -108,3 +108,7 @@ def check_term(name: str, value: Any) -> Any:
     if value != int(value):
         raise InputError(f"{name} must be a whole number, not {value:g}")
     return int(value)
+
+
+NO_TERMS = Terms(lead_time=0, holding_cost=0, lost_sale_cost=0)
+"""Holds the place of a SKU whose terms are unknown, and which is skipped for that."""

@@ -23,7 +23,9 @@ def skip_reasons(cohort: Cohort) -> dict[int, str]:
     needed = FIRST_WEEK + warm_up(cohort) + MIN_FIT_DAYS
     for row in cohort.rows.tolist():
         days = cohort.days - int(history.first_day[row])
-        if days < needed[row]:
+        if problem := history.attributes.get(cohort.skus[row], {}).get("problem"):
+            reasons[row] = problem
+        elif days < needed[row]:
             reasons[row] = f"too little history: {days} days, where {needed[row]} are needed"
         elif not history.demand[row].any():
             reasons[row] = "it has never sold"

@@ -1,102 +1,168 @@
 """Today's orders from an epoch's policies, each with a line on why."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
 from datetime import date
-
-import numpy as np
+from typing import Any
 
 from invevolve.cohort import Cohort, Window, planned_features
 from invevolve.cohort.history import SalesHistory
 from invevolve.deployment.deployment import Deployment
 from invevolve.epoch.result import EpochResult, SkuResult
-from invevolve.forecasters.signals import FORECAST_LEVEL, signals_of
-from invevolve.policy.policy import Policy
-from invevolve.replay.simulation.stock import Stock
+from invevolve.epoch.true_demand import with_true_demand
+from invevolve.errors import InputError
+from invevolve.orders import dating
+from invevolve.orders.current_terms import CurrentTerms
+from invevolve.orders.decision import Decision, Morning
+from invevolve.orders.estimate import Estimator
+from invevolve.orders.expected import expected_demand
+from invevolve.orders.life import Lives, Silence
+from invevolve.orders.line import OrderLine, Remark
+from invevolve.orders.supply import opening_stock
 from invevolve.seams import PolicyRunner
 from invevolve.tables import StockLine
 
-
-@dataclass(frozen=True)
-class OrderLine:
-    """`order` is None where no order could be worked out; `reason` then says why."""
-
-    sku: str
-    date: date
-    order: int | None
-    status: str
-    reason: str
+__all__ = ["OrderLine", "orders_today"]
 
 
 def orders_today(
-    result: EpochResult, history: SalesHistory, stock: Mapping[str, StockLine], runner: PolicyRunner
+    result: EpochResult,
+    history: SalesHistory,
+    stock: Mapping[str, StockLine],
+    runner: PolicyRunner,
+    *,
+    skus: Iterable[str] | None = None,
+    terms: Mapping[str, Any] | None = None,
+    today: date | None = None,
 ) -> list[OrderLine]:
-    """One line per SKU of `result`. Today is the day after the last in `history`."""
-    today, rows = history.date_of(history.days), {sku: row for row, sku in enumerate(history.skus)}
-    lines, ready = {}, []
-    for sku in result.skus:
-        if sku.deployed is None:
-            obstacle = f"no policy: {sku.reason}"
-        elif sku.sku not in rows:
-            obstacle = "it is not in the sales table"
-        elif sku.sku not in stock:
-            obstacle = "it is not in the stock table"
-        else:
-            ready.append(sku)
-            continue
-        lines[sku.sku] = OrderLine(sku.sku, today, None, "skipped", obstacle)
-    if ready:
-        sales = history.select([rows[sku.sku] for sku in ready])
-        planned = planned_features(sales, result.known_ahead)
-        cohort = Cohort(sales, tuple(sku.terms for sku in ready), planned)
-        deployment = Deployment(result, cohort, runner)
-        opening = stock_of(cohort, [stock[sku.sku] for sku in ready])
-        window = Window(cohort.days, cohort.days + 1)
-        orders, failures = deployment.orders(deployment.deployed, window, opening)
-        for row, sku in enumerate(ready):
-            status, reason = (
-                str(sku.status),
-                _reason(sku, stock[sku.sku], deployment.evaluator.cohort, row),
-            )
-            if row in failures:
-                status, reason = (
-                    "fallback",
-                    f"the reference ordered, as the policy failed: {failures[row]}",
-                )
-            lines[sku.sku] = OrderLine(sku.sku, today, int(orders[row, 0]), status, reason)
-    return [lines[sku.sku] for sku in result.skus]
+    """One line for each of `skus`, or else for each SKU of `result`.
 
-
-def stock_of(cohort: Cohort, lines: list[StockLine]) -> Stock:
-    """Deliveries due later than today's order count as arriving just before it."""
-    on_hand = np.array([line.on_hand for line in lines], dtype=float)
-    past_orders = np.zeros((len(lines), cohort.horizon))
-    for row, (line, lead_time) in enumerate(zip(lines, cohort.lead_times.tolist(), strict=True)):
-        for days, quantity in enumerate(line.pipeline, 1):
-            if lead_time <= 1:
-                on_hand[row] += quantity
-            else:
-                past_orders[row, min(days, lead_time - 1) - lead_time] += quantity
-    return Stock(on_hand, past_orders)
-
-
-def _reason(sku: SkuResult, line: StockLine, cohort: Cohort, row: int) -> str:
-    assert sku.deployed is not None
-    terms, today = sku.terms, cohort.history.date_of(cohort.days)
-    if today.weekday() not in terms.order_days:
-        return f"{today:%A} is not an order day"
-    days = terms.lead_time + terms.days_to_next_order(today.weekday())
-    forecasts = signals_of(cohort).forecasts
-    start = int(forecasts.offsets[0, -1])
-    expected = (
-        forecasts.daily[FORECAST_LEVEL][row, -1] * forecasts.multipliers[row, start : start + days]
-    )
-    parts = [
-        f"{line.on_hand:g} on hand and {sum(line.pipeline):g} on order, against about "
-        f"{expected.sum():.0f} of demand through {cohort.history.date_of(cohort.days + days - 1)}",
-        f"by {Policy.parse(sku.deployed.source).name}",
-        *([f"in packs of {terms.pack_size}"] if terms.pack_size > 1 else []),
-        *([f"at least {terms.min_order} or none"] if terms.min_order else []),
-        *([f"at most {terms.max_order}"] if terms.max_order else []),
+    `terms` holds the options in force, which win over the epoch's terms and lose to the tables'.
+    Unless it is given, today is the period after the last in `history`.
+    """
+    sales = dating.sales_before(history, today)
+    morning, lives = Morning(sales, today, today or dating.next_date(sales)), Lives(sales)
+    decided = {sku.sku: sku for sku in result.skus}
+    current = CurrentTerms(result.skus, sales, terms or {})
+    opened = [
+        _open(sku, decided.get(sku), stock.get(sku), morning, current, lives)
+        for sku in (decided if skus is None else skus)
     ]
-    return "; ".join(parts)
+    decisions = [item for item in opened if isinstance(item, Decision)]
+    selling = [decision for decision in decisions if decision.sku in sales.row_of]
+    means, spreads = lives.usual([sales.row_of[decision.sku] for decision in selling])
+    for decision, mean, spread in zip(selling, means.tolist(), spreads.tolist(), strict=True):
+        decision.usual = mean, spread
+    if tuned := [d for d in decisions if d.decided and d.decided.deployed]:
+        _run_policies(tuned, result, morning, runner)
+    estimator = Estimator(sales, lives)
+    return [
+        _close(item, lives, estimator) if isinstance(item, Decision) else item for item in opened
+    ]
+
+
+def _open(
+    sku: str,
+    decided: SkuResult | None,
+    stock: StockLine | None,
+    morning: Morning,
+    current: CurrentTerms,
+    lives: Lives,
+) -> Decision | OrderLine:
+    """A decision to make, or at once the line of a SKU for which there is none."""
+
+    def skipped(why: str) -> OrderLine:
+        return morning.line(sku, None, "skipped", Remark(why, "unanswered"))
+
+    sales, attributes = morning.sales, morning.attributes(sku)
+    if attributes.get("discontinued"):
+        return morning.line(sku, 0, "stopped", Remark("it is discontinued"))
+    if problem := attributes.get("problem") or (stock and stock.problem):
+        return skipped(problem)
+    if sku not in sales.row_of and decided and decided.deployed:
+        return skipped("it is not in the sales table")
+    if not (
+        decided or sku in sales.row_of or sku in sales.attributes or sku in sales.term_overrides
+    ):
+        return skipped("no policy: it is in neither the sales nor the item table")
+    silence = lives.silence(sku)
+    if stock is None:
+        if silence and silence.withdrawn and not silence.recurring:
+            return morning.line(sku, 0, "stopped", Remark(_since(silence, sales)))
+        return skipped("it is not in the stock table")
+    try:
+        return Decision(morning, sku, decided, current.of(sku, decided), stock, silence)
+    except InputError as error:
+        return skipped(str(error))
+
+
+def _run_policies(
+    decisions: list[Decision], result: EpochResult, morning: Morning, runner: PolicyRunner
+) -> None:
+    sales = morning.sales.select([morning.sales.row_of[decision.sku] for decision in decisions])
+    terms = tuple(decision.terms for decision in decisions)
+    cohort = Cohort(sales, terms, planned_features(sales, result.known_ahead))
+    if len(unseen := dating.unseen_periods(morning.sales, morning.given)):
+        # Stock-outs are guessed only where none is marked, so that comes before marking the gap.
+        cohort, _ = with_true_demand(cohort, result.infer_stock_outs)
+        cohort = Cohort(dating.bridged(cohort.history, unseen), terms, cohort.known_ahead)
+    deployment = Deployment(result, cohort, runner)
+    for decision, expected in zip(decisions, expected_demand(deployment).tolist(), strict=True):
+        decision.expect(expected)
+    opening = opening_stock([decision.supply for decision in decisions])
+    window = Window(cohort.days, cohort.days + 1)
+    orders, failures = deployment.orders(deployment.deployed, window, opening)
+    for row, decision in enumerate(decisions):
+        decision.by_policy(int(orders[row, 0]), failures.get(row))
+
+
+def _close(decision: Decision, lives: Lives, estimator: Estimator) -> OrderLine:
+    """Stop what has died, and let the stand-in order for what has no policy."""
+    morning, sku, stock = decision.morning, decision.sku, decision.stock
+    has_policy, silence = bool(decision.status), decision.silence
+    if silence and silence.recurring and has_policy:
+        silence = None
+    if has_policy and not silence:
+        return decision.line()
+    today = morning.sales.day_of(morning.today)
+    estimate = estimator.estimate(sku, today, morning.span(decision.terms))
+    if estimate is None:
+        why = Remark("no policy, and no sales to go by", "unanswered")
+        return morning.line(sku, None, "skipped", why)
+    if why_not := _why_not_to_buy(decision, silence, lives):
+        decision.stop(why_not)
+        return decision.line()
+    if silence:
+        text = _since(silence, morning.sales)
+        if stock.on_hand < 1:
+            text += ", taken for a stock-out: mark it discontinued if it is no longer sold"
+        decision.remarks.append(Remark(text, "dormant"))
+    if has_policy and stock.on_hand < 1:
+        decision.restock(estimate)
+    elif not has_policy:
+        why_new = "it is newer than the policies"
+        decision.by_estimate(estimate, "it has no policy yet" if decision.decided else why_new)
+        if not lives.has_sold(sku):
+            decision.order_at_least_once()
+    return decision.line()
+
+
+def _why_not_to_buy(decision: Decision, silence: Silence | None, lives: Lives) -> Remark | None:
+    sku, stock, sales = decision.sku, decision.stock, decision.morning.sales
+    if not lives.has_sold(sku):
+        if not lives.is_new_listing(sku):
+            return Remark("it has never sold: name a predecessor to start buying it", "dormant")
+        if stock.on_hand >= 1 and "predecessor" not in decision.morning.attributes(sku):
+            return Remark("it is in stock, and has yet to sell")
+    elif silence and silence.lasting and stock.on_hand >= 1:
+        return Remark(f"{_since(silence, sales)}, though it is in stock", "dormant")
+    elif silence and silence.withdrawn and not (stock.on_hand >= 1 or _is_on_order(stock)):
+        return Remark(f"{_since(silence, sales)}, and no stock: taken as withdrawn", "dormant")
+    return None
+
+
+def _is_on_order(stock: StockLine) -> bool:
+    return any(stock.pipeline) or any(delivery.quantity for delivery in stock.deliveries)
+
+
+def _since(silence: Silence, sales: SalesHistory) -> str:
+    return f"no sale in {sales.calendar.words(silence.periods)}, since {silence.last_sale}"

@@ -1,0 +1,113 @@
+"""What `order` and `fetch-orders` share: the stock tables in, and the purchase list out."""
+
+from __future__ import annotations
+
+import argparse
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from invevolve_cli import table_options, terminal
+
+Line = dict[str, Any]
+INCOMPLETE = 3
+"""The exit code under `--strict`."""
+_LINES_SHOWN = 20
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--stock",
+        type=table_options.source,
+        required=True,
+        metavar="FILE",
+        help="table with sku, on_hand (after today's arrivals) and what is on order",
+    )
+    parser.add_argument("--out", metavar="FILE", help="also write the list as .csv or .xlsx")
+    parser.add_argument(
+        "--strict", action="store_true", help="exit with 3 if a line is unanswered or a fallback"
+    )
+
+
+def deliver(args: argparse.Namespace, summary: dict[str, Any], lines: Sequence[Line]) -> int:
+    """Write and show the list, and return the exit code. `summary` is what `--json` prints."""
+    from invevolve.orders.purchase_list import as_table, by_supplier
+    from invevolve.tables import write_table
+
+    if args.out:
+        write_table(as_table(by_supplier(lines)), args.out)
+    terminal.show(args, summary, lambda: _text(summary["date"], lines, args.out))
+    incomplete = sum(line["order"] is None or line["status"] == "fallback" for line in lines)
+    if args.strict and incomplete:
+        terminal.say(f"invevolve: {terminal.counted(incomplete, 'line')} unanswered or a fallback")
+        return INCOMPLETE
+    return 0
+
+
+def _text(today: str, lines: Sequence[Line], out: str | None) -> Iterator[str]:
+    from invevolve.orders.line import FLAGS
+    from invevolve.orders.purchase_list import by_supplier, urgency
+
+    bought = [line for line in lines if line["order"]]
+    yield f"Orders for {today}: {_totals(bought)}, of {terminal.counted(len(lines), 'SKU')}"
+    if any(line["supplier"] for line in bought):
+        yield from ("", *_suppliers(bought))
+    flagged = sorted((line for line in lines if line["flags"]), key=urgency)
+    if flagged:
+        yield from ("", f"To look at: {terminal.counted(len(flagged), 'line')}")
+        if len(flagged) > _LINES_SHOWN:
+            counts = Counter(flag for line in flagged for flag in line["flags"])
+            rows = [(f"{counts[flag]:,}", text) for flag, text in FLAGS.items() if counts[flag]]
+            yield from (*(f"  {row}" for row in terminal.table(rows, numbers=(0,))), "")
+        yield from _table(_some_of_each(flagged))
+    others = [line for line in lines if not line["flags"]]
+    if len(others) > _LINES_SHOWN:
+        others = [line for line in others if line["order"]]
+    if 0 < len(others) <= _LINES_SHOWN:
+        yield from ("", *(["Other lines"] if flagged else []), *_table(by_supplier(others)))
+    if out:
+        yield from ("", f"The whole list is in {terminal.printable(out)}")
+    elif max(len(others), len(flagged)) > _LINES_SHOWN:
+        yield from ("", "For the whole list, give --out FILE or --json")
+
+
+def _totals(lines: Sequence[Line]) -> str:
+    units = terminal.counted(sum(line["order"] for line in lines), "unit")
+    values = [line["value"] for line in lines if line["value"] is not None]
+    worth = f" worth {sum(values):,.2f}" if values else ""
+    if 0 < len(values) < len(lines):
+        worth += f" (no unit cost on {len(lines) - len(values):,})"
+    return f"{units}{worth} on {terminal.counted(len(lines), 'line')}"
+
+
+def _suppliers(bought: Sequence[Line]) -> list[str]:
+    groups = defaultdict(list)
+    for line in bought:
+        groups[line["supplier"] or "(no supplier)"].append(line)
+    rows = [(name, _totals(groups[name])) for name in sorted(groups)]
+    if len(rows) > _LINES_SHOWN:
+        rows[_LINES_SHOWN:] = [("...", f"and {len(rows) - _LINES_SHOWN:,} more suppliers")]
+    return terminal.table(rows)
+
+
+def _some_of_each(flagged: Sequence[Line]) -> list[Line]:
+    """As many as fit, shared among the flags so that a common one hides no other."""
+    seen: Counter[str] = Counter()
+    turns = []
+    for place, line in enumerate(flagged):
+        seen[line["flags"][0]] += 1
+        turns.append((seen[line["flags"][0]], place))
+    return [flagged[place] for place in sorted(place for _, place in sorted(turns)[:_LINES_SHOWN])]
+
+
+def _table(lines: Sequence[Line]) -> list[str]:
+    rows = [
+        (
+            line["sku"],
+            "-" if line["order"] is None else line["order"],
+            line["status"],
+            line["reason"],
+        )
+        for line in lines
+    ]
+    return terminal.table([("SKU", "Order", "Status", "Why"), *rows], numbers=(1,))

@@ -1,0 +1,105 @@
+"""The terms in force today, which may not be those that a policy was tuned for."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any
+
+from invevolve.cohort.history import SalesHistory
+from invevolve.cohort.terms import NO_TERMS, Terms
+from invevolve.epoch.result import SkuResult
+from invevolve.errors import InputError
+from invevolve.orders.line import Remark
+
+_NAMES = tuple(field.name for field in fields(Terms))
+_REQUIRED = ("lead_time", "holding_cost", "lost_sale_cost")
+_COSTS = ("holding_cost", "lost_sale_cost", "order_cost", "waste_cost")
+_WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
+_NOTABLE_COST_CHANGE = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class CurrentTerms:
+    """The tables' terms win over the `options`, and those over the epoch's."""
+
+    decided: Sequence[SkuResult]
+    history: SalesHistory
+    options: Mapping[str, Any]
+
+    def of(self, sku: str, decided: SkuResult | None) -> Terms:
+        """Raises `InputError` where they are unknown, or contradict each other."""
+        stated = {**self.options, **self.history.term_overrides.get(sku, {})}
+        stated = {name: stated[name] for name in _NAMES if stated.get(name) is not None}
+        if decided and (decided.deployed or decided.terms != NO_TERMS):
+            same = all(getattr(decided.terms, name) == value for name, value in stated.items())
+            return decided.terms if same else replace(decided.terms, **stated)
+        if decided and not stated:
+            raise InputError(f"no policy: {decided.reason}")
+        found = {**self._shared, **stated}
+        for name in _NAMES:
+            if name not in found and (name in _REQUIRED or self._tuned):
+                raise InputError(f"its {name} is not known: give it in the item table (--items)")
+        return Terms(**found)
+
+    @cached_property
+    def _tuned(self) -> list[SkuResult]:
+        return [sku for sku in self.decided if sku.terms != NO_TERMS]
+
+    @cached_property
+    def _shared(self) -> dict[str, Any]:
+        """What a SKU that the epoch never saw takes from the others.
+
+        A supply term must be the same for all that the tables do not give their own. Costs only
+        set the safety stock, so those of the middle SKU will do.
+        """
+        if not self._tuned:
+            return {}
+        ranked = sorted({sku.terms for sku in self._tuned}, key=lambda terms: terms.service_z)
+        shared = {name: getattr(ranked[len(ranked) // 2], name) for name in _COSTS}
+        own = self.history.term_overrides
+        for name in (name for name in _NAMES if name not in _COSTS):
+            values = {getattr(s.terms, name) for s in self._tuned if name not in own.get(s.sku, ())}
+            if not values and name not in _REQUIRED:
+                values = {getattr(NO_TERMS, name)}
+            if not values:
+                values = {getattr(terms, name) for terms in ranked}
+            if len(values) == 1:
+                shared[name] = values.pop()
+        return shared
+
+
+def changes(tuned: Terms, now: Terms) -> list[Remark]:
+    """
+    >>> changes(Terms(5, 1, 10), Terms(20, 1, 10))
+    [Remark(text='its lead time is now 20, not 5', flag='terms')]
+    """
+    remarks = []
+    for name in _NAMES if tuned is not now else ():
+        old, new = getattr(tuned, name), getattr(now, name)
+        if _text(old) != _text(new):
+            slight = name in _COSTS and abs(new - old) <= _NOTABLE_COST_CHANGE * old
+            verb = "are" if name == "order_days" else "is"
+            text = f"its {name.replace('_', ' ')} {verb} now {_text(new)}, not {_text(old)}"
+            remarks.append(Remark(text, None if slight else "terms"))
+    return remarks
+
+
+def outgrown(tuned: Terms, now: Terms) -> bool:
+    """Whether an order must now last for another span, so that tuned levels no longer hold."""
+    return tuned is not now and (
+        tuned.lead_time != now.lead_time or tuned.longest_cover != now.longest_cover
+    )
+
+
+def limits(terms: Terms) -> list[str]:
+    return [
+        *([f"in packs of {terms.pack_size}"] if terms.pack_size > 1 else []),
+        *([f"at least {terms.min_order} or none"] if terms.min_order else []),
+        *([f"at most {terms.max_order}"] if terms.max_order else []),
+    ]
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, tuple):
+        return "/".join(_WEEKDAYS[day] for day in value)
+    return f"{value:g}" if isinstance(value, float) else str(value)

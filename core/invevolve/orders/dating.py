@@ -1,0 +1,146 @@
+"""Which day is today, what was known on its morning, and whether that day looks wrong."""
+
+from dataclasses import replace
+from datetime import date, timedelta
+
+import numpy as np
+
+from invevolve.arrays import Flags, Floats
+from invevolve.cohort.history import SalesHistory
+from invevolve.errors import InputError
+
+_LONGEST_GAP_DAYS = 56
+_CYCLES_COMPARED = 8
+_FEWEST_CYCLES = 3
+# Below this many units a period, a period without sales is just a quiet one.
+_TELLING_SALES = 10
+_INCOMPLETE_SHARE = 0.5
+
+
+def next_date(history: SalesHistory) -> date:
+    """Today, unless it is given: the period after the last sales."""
+    return history.date_of(history.days)
+
+
+def first_day_of(history: SalesHistory, today: date | None) -> date:
+    """Today, to compare due dates with. A month dated by its last day begins on its first."""
+    if today is not None:
+        return today
+    return next_date(history).replace(day=1) if history.period == "month" else next_date(history)
+
+
+def sales_before(history: SalesHistory, today: date | None) -> SalesHistory:
+    """The history without the sales of today and later. Plans stay."""
+    if today is None:
+        return history
+    day, calendar, given = history.day_of(today), history.calendar, history.given_forecast
+    if day < 1:
+        raise InputError(f"date: there are no sales before {today}; they start on {history.start}")
+    if day - history.days > (longest := calendar.periods(_LONGEST_GAP_DAYS)):
+        raise InputError(
+            f"date: the sales end on {history.date_of(history.days - 1)}, over "
+            f"{calendar.words(longest)} before {today}; give newer sales"
+        )
+    if day >= history.days:
+        return history
+    return replace(
+        history,
+        demand=history.demand[:, :day],
+        recorded=history.recorded[:, :day],
+        notes=tuple(note for note in history.notes if note.day < day),
+        given_forecast=given and given.where(given.known_from <= day),
+    )
+
+
+def unseen_periods(history: SalesHistory, today: date | None) -> Flags:
+    """For each period between the last sales and today, whether the shop was open."""
+    gap = np.arange(history.days, history.day_of(today) if today else 0)
+    if not len(gap):
+        return np.zeros(0, dtype=bool)
+    totals = history.demand.sum(axis=0)
+    return np.array([not _always_closed(history, totals, day) for day in gap.tolist()])
+
+
+def bridged(history: SalesHistory, unseen: Flags) -> SalesHistory:
+    """The history up to today. Open periods count as stock-outs, which say nothing of demand."""
+    if not len(unseen):
+        return history
+    stop, more = history.days + len(unseen), ((0, 0), (0, len(unseen)))
+
+    def continued(values: Floats) -> Floats:
+        usual = np.median(values[:, -history.calendar.periods(91) :], axis=1, keepdims=True)
+        return np.hstack([values, usual.repeat(max(stop - values.shape[1], 0), axis=1)])
+
+    features = {name: continued(values) for name, values in history.features.items()}
+    if unseen.any():
+        marks = features.setdefault("stock_out", np.zeros((len(history.skus), stop)))
+        marks[:, history.days : stop] = unseen
+    demand, recorded = np.pad(history.demand, more), np.pad(history.recorded, more)
+    return replace(history, demand=demand, recorded=recorded, features=features)
+
+
+def date_warnings(history: SalesHistory, today: date | None = None) -> list[str]:
+    """What was done to reach today, and signs that it is not the day that was meant."""
+    calendar, warnings = history.calendar, []
+    sales = sales_before(history, today)
+    totals, last = sales.demand.sum(axis=0), sales.date_of(sales.days - 1)
+    if sales.days < history.days:
+        warnings.append(f"today is {today}, so the sales from {next_date(sales)} on are left out")
+    if missing := int(unseen_periods(sales, today).sum()):
+        warnings.append(
+            f"the sales end on {last}; for {calendar.words(missing)} between that and today, "
+            "demand is taken to have been as usual"
+        )
+    if today is None and _always_closed(sales, totals, sales.days):
+        days = range(sales.days, sales.days + calendar.cycle)
+        opens = sales.date_of(next(d for d in days if not _always_closed(sales, totals, d)))
+        warnings.append(
+            f"today is taken to be {next_date(sales):%A %Y-%m-%d}, a weekday on which nothing "
+            f"sells; if it is {opens:%A}, give --date {opens}"
+        )
+    if (day := _first_incomplete(sales, totals)) is not None:
+        start, usual = sales.date_of(day), np.median(_alike(sales, totals, day))
+        warnings.append(
+            f"the sales from {start} on look incomplete: {totals[day]:.0f} sold on that "
+            f"{calendar.period}, where {usual:.0f} is usual. If it is not over, give --date "
+            f"{start.replace(day=1) if sales.period == 'month' else start}"
+        )
+    return warnings
+
+
+def next_order_day(today: date, order_days: tuple[int, ...]) -> date:
+    """
+    >>> next_order_day(date(2025, 4, 6), (0, 4))
+    datetime.date(2025, 4, 7)
+    """
+    return today + timedelta(min((day - today.weekday()) % 7 for day in order_days))
+
+
+def _alike(history: SalesHistory, totals: Floats, day: int) -> Floats:
+    """The totals of the last few periods before `day` that fall on the same weekday."""
+    cycle = history.calendar.cycle
+    return totals[day % cycle : day : cycle][-_CYCLES_COMPARED:]
+
+
+def _always_closed(history: SalesHistory, totals: Floats, day: int) -> bool:
+    alike = _alike(history, totals, day)
+    if history.calendar.cycle == 1 or len(alike) < _FEWEST_CYCLES or alike.any():
+        return False
+    return bool(totals[-7 * _CYCLES_COMPARED :].mean() * len(alike) >= _TELLING_SALES)
+
+
+def _first_incomplete(history: SalesHistory, totals: Floats) -> int | None:
+    """Where the run of last periods begins that sold far less than is usual for them."""
+    first = None
+    for day in reversed(range(max(history.days - history.calendar.periods(14), 0), history.days)):
+        alike = _alike(history, totals, day)
+        if not totals[day] and _always_closed(history, totals[:day], day):
+            continue
+        if len(alike) < _FEWEST_CYCLES or np.median(alike) < _TELLING_SALES:
+            break
+        usual = np.median(alike)
+        spread = 1.5 * np.median(np.abs(alike - usual))
+        if totals[day] > min(_INCOMPLETE_SHARE * usual, max(usual - 3 * spread, 0.1 * usual)):
+            break
+        first = day
+    return first

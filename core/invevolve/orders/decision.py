@@ -1,0 +1,191 @@
+"""One SKU's order: its policy's, unless the SKU's life or its terms have left the policy behind."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from datetime import date
+
+from invevolve.cohort.history import SalesHistory
+from invevolve.cohort.terms import Terms
+from invevolve.epoch.result import SkuResult
+from invevolve.orders import current_terms
+from invevolve.orders.dating import first_day_of, next_order_day
+from invevolve.orders.estimate import Estimate
+from invevolve.orders.life import Silence
+from invevolve.orders.line import FLAGS, OrderLine, Remark, quantity_text
+from invevolve.orders.stand_in import economic_batch, left_on_arrival, stand_in_order
+from invevolve.orders.supply import Supply, supply_of
+from invevolve.policy.policy import Policy
+from invevolve.tables import StockLine
+
+_SMALLEST_LARGE_ORDER = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Morning:
+    """The sales known, and the date that the user gave, if any."""
+
+    sales: SalesHistory
+    given: date | None
+    today: date
+
+    def span(self, terms: Terms) -> int:
+        """The periods from today until the order after today's can arrive."""
+        daily = self.sales.period == "day"
+        return terms.lead_time + (terms.days_to_next_order(self.today.weekday()) if daily else 1)
+
+    def can_order(self, terms: Terms) -> bool:
+        return self.sales.period != "day" or self.today.weekday() in terms.order_days
+
+    def attributes(self, sku: str) -> Mapping[str, str]:
+        return self.sales.attributes.get(sku, {})
+
+    def line(self, sku: str, order: int | None, status: str, *remarks: Remark) -> OrderLine:
+        """A line without figures."""
+        flags = tuple(flag for flag in FLAGS if any(remark.flag == flag for remark in remarks))
+        reason = "; ".join(remark.text for remark in remarks)
+        supplier = self.attributes(sku).get("supplier", "")
+        return OrderLine(sku, self.today, order, status, reason, flags, supplier)
+
+
+@dataclass(eq=False)
+class Decision:
+    """An order in the making. `usual` is the mean and spread of the SKU's sales per period."""
+
+    morning: Morning
+    sku: str
+    decided: SkuResult | None
+    terms: Terms
+    stock: StockLine
+    silence: Silence | None
+    usual: tuple[float, float] = (0.0, 0.0)
+    expected: list[float] = field(default_factory=list)
+    supply: Supply = field(init=False)
+    order: int = 0
+    status: str = ""
+    source: Remark | None = None
+    remarks: list[Remark] = field(default_factory=list)
+
+    def expect(self, demand: list[float]) -> None:
+        morning = self.morning
+        self.expected = demand[: morning.span(self.terms)]
+        self.supply = supply_of(
+            self.stock, self.terms.lead_time, self.expected, morning.sales, morning.given
+        )
+
+    def by_policy(self, order: int, failure: str | None) -> None:
+        decided = self.decided
+        assert decided is not None and decided.deployed is not None
+        self.order, self.status = order, decided.status
+        self.source = Remark(f"by {Policy.parse(decided.deployed.source).name}")
+        if failure is not None:
+            self.status = "fallback"
+            self.source = Remark(
+                f"the reference ordered, as the policy failed: {failure}", "fallback"
+            )
+        self.remarks += current_terms.changes(decided.terms, self.terms)
+        if current_terms.outgrown(decided.terms, self.terms):
+            self._stand_in(self._dispersion, "until the policy is tuned again")
+        elif self.terms.smallest_order > decided.terms.smallest_order and self._is_misrounded():
+            self._stand_in(self._dispersion, "as the policy was tuned for smaller orders")
+
+    def by_estimate(self, estimate: Estimate, why: str) -> None:
+        self.expect(estimate.expected)
+        self._stand_in(estimate.dispersion, f"from {estimate.source}, as {why}")
+
+    def order_at_least_once(self) -> None:
+        """However slow its group, a new SKU cannot begin to sell from an empty shelf."""
+        if not self.supply.position and self.morning.can_order(self.terms):
+            self.order = max(self.order, self.terms.smallest_order)
+
+    def restock(self, estimate: Estimate) -> None:
+        """An empty shelf has dragged the forecast down, so a policy may never refill it."""
+        self.expect(estimate.expected)
+        wanted = stand_in_order(self.supply, self.expected, estimate.dispersion, self.terms)
+        if self.order < wanted / 2 and self.morning.can_order(self.terms):
+            self._stand_in(estimate.dispersion, "from its sales before that")
+
+    def stop(self, remark: Remark) -> None:
+        self.expect([0.0] * self.morning.span(self.terms))
+        self.order, self.status, self.source = 0, "stopped", None
+        self.remarks.insert(0, remark)
+
+    def line(self) -> OrderLine:
+        morning, terms, supply = self.morning, self.terms, self.supply
+        calendar, order = morning.sales.calendar, self.order
+        remarks = [*self._alerts(), *self.remarks, *supply.remarks]
+        remarks.sort(key=lambda remark: remark.flag is None)
+        held = f"{quantity_text(supply.on_hand)} on hand and {quantity_text(supply.on_order)}"
+        if self.source is None:
+            remarks.append(Remark(f"{held} on order"))
+        elif not morning.can_order(terms):
+            following = next_order_day(morning.today, terms.order_days)
+            text = f"{morning.today:%A} is not an order day; the next is {following}"
+            remarks.insert(0, Remark(text))
+        else:
+            through = calendar.date_of(morning.today, len(self.expected) - 1)
+            demand = f"about {sum(self.expected):.0f} of demand through"
+            period = "" if calendar.period == "day" else f" the {calendar.period} of"
+            remarks.append(Remark(f"{held} on order, against {demand}{period} {through}"))
+            limits = list(map(Remark, current_terms.limits(terms)))
+            failed = self.status == "fallback"
+            remarks += [*limits, self.source] if failed else [self.source, *limits]
+        plain = morning.line(self.sku, order, self.status, *remarks)
+        rate, cost = sum(self.expected) / len(self.expected), self._unit_cost
+        cover = (supply.position + order) / rate * calendar.days if rate > 1e-6 else None
+        first = first_day_of(morning.sales, morning.given)
+        return replace(
+            plain,
+            packs=order // terms.pack_size,
+            value=None if cost is None else round(order * cost, 2),
+            arrives_on=calendar.date_of(first, terms.lead_time) if order else None,
+            days_of_cover=None if cover is None else round(cover, 1),
+        )
+
+    @property
+    def _dispersion(self) -> float:
+        mean, spread = self.usual
+        return max(spread**2 / mean, 1.0) if mean else 1.0
+
+    @property
+    def _unit_cost(self) -> float | None:
+        try:
+            cost = float(self.morning.attributes(self.sku).get("unit_cost", ""))
+        except ValueError:
+            return None
+        return cost if 0 < cost < 1e100 else None
+
+    def _stand_in(self, dispersion: float, why: str) -> None:
+        self.order = 0
+        if self.morning.can_order(self.terms):
+            self.order = stand_in_order(self.supply, self.expected, dispersion, self.terms)
+        self.status = "uncertified"
+        self.source = Remark(f"by the stand-in, uncertified, {why}", "stand-in")
+
+    def _is_misrounded(self) -> bool:
+        """A capped or constant order may now round to nothing, or to a whole pack, every time."""
+        terms = self.terms
+        left, _ = left_on_arrival(self.supply, self.expected, self._dispersion, terms.lead_time)
+        spare = left - sum(self.expected[terms.lead_time :])
+        wanted = stand_in_order(self.supply, self.expected, self._dispersion, terms)
+        if self.order:
+            return not wanted and spare > 2 * terms.smallest_order + sum(self.expected)
+        return bool(wanted) and spare < 0 and self.morning.can_order(terms)
+
+    def _alerts(self) -> list[Remark]:
+        terms, periods, alerts = self.terms, len(self.expected), []
+        mean, spread = self.usual
+        rate = sum(self.expected) / periods
+        if self.status == "uncertified" and not mean:
+            mean = rate
+        most = mean * periods + max(mean * periods, 4 * spread * math.sqrt(periods))
+        batch = max(terms.smallest_order, economic_batch(mean, terms))
+        if self.order > max(most + batch, _SMALLEST_LARGE_ORDER):
+            words = self.morning.sales.calendar.words(periods)
+            text = f"far above usual: it normally sells {mean * periods:.0f} in {words}"
+            alerts.append(Remark(text, "large"))
+        wait = terms.lead_time if self.morning.can_order(terms) else periods
+        if (short := self.supply.shortfall(self.expected[:wait])) >= max(rate / 2, 1):
+            text = f"runs out before an order can arrive, about {short:.0f} short"
+            alerts.append(Remark(text, "stock-out"))
+        return alerts

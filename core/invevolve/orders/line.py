@@ -1,0 +1,66 @@
+"""One line of a purchase list, and the reasons for which a buyer should look at it."""
+
+import datetime
+from dataclasses import dataclass
+from typing import Literal
+
+Flag = Literal[
+    "unanswered",
+    "fallback",
+    "large",
+    "stock-out",
+    "overdue",
+    "dormant",
+    "stand-in",
+    "terms",
+    "old-count",
+]
+FLAGS: dict[Flag, str] = {
+    "unanswered": "no order could be worked out",
+    "fallback": "the policy failed",
+    "large": "far above the usual order",
+    "stock-out": "runs out before an order can arrive",
+    "overdue": "a delivery is overdue",
+    "dormant": "has stopped selling",
+    "stand-in": "ordered by the stand-in, uncertified",
+    "terms": "terms changed since the policy was tuned",
+    "old-count": "the stock count is old",
+}
+"""What each means, the most pressing first."""
+
+
+@dataclass(frozen=True)
+class Remark:
+    """A part of a line's reason. With a flag, it calls for a look."""
+
+    text: str
+    flag: Flag | None = None
+
+
+@dataclass(frozen=True)
+class OrderLine:
+    """`order` is None where no order could be worked out; `reason` then says why.
+
+    `days_of_cover` is how long the stock, the deliveries counted and this order last, in days
+    whatever the table's period.
+    """
+
+    sku: str
+    date: datetime.date
+    order: int | None
+    status: str
+    reason: str
+    flags: tuple[Flag, ...] = ()
+    supplier: str = ""
+    packs: int | None = None
+    value: float | None = None
+    arrives_on: datetime.date | None = None
+    days_of_cover: float | None = None
+
+
+def quantity_text(quantity: float) -> str:
+    """
+    >>> quantity_text(1234567.0), quantity_text(0.126)
+    ('1234567', '0.13')
+    """
+    return f"{quantity:.2f}".rstrip("0").rstrip(".")
