@@ -61,6 +61,7 @@ class Cohort:
                 problems[sku] = str(error)
         if problems:
             history = _with_problems(history, problems)
+        history = replace(history, filled={})
         return cls(history, tuple(terms), planned_features(history, known_ahead))
 
     @property

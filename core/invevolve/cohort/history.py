@@ -51,7 +51,8 @@ class SalesHistory:
     `demand` is finite and never negative, and 0 wherever `recorded` is false. Each feature is
     finite, has a name that is a Python identifier, and runs on past `days` as far as the plan does.
     No cell is filled in from a later day. `attributes` is text that describes a SKU, and
-    `term_overrides` holds the `Terms` fields that the table sets for it.
+    `term_overrides` holds the `Terms` fields that the table sets for it. `filled` marks the
+    cells of a feature that no row gave, so that a later table can be laid over this one.
     """
 
     skus: tuple[str, ...]
@@ -65,6 +66,7 @@ class SalesHistory:
     warnings: tuple[str, ...] = ()
     period: Period = "day"
     given_forecast: GivenForecast | None = None
+    filled: Mapping[str, Flags] = field(default_factory=dict)
 
     @property
     def calendar(self) -> Calendar:
@@ -106,6 +108,7 @@ class SalesHistory:
             demand=self.demand[index],
             recorded=self.recorded[index],
             features={name: values[index] for name, values in self.features.items()},
+            filled={name: cells[index] for name, cells in self.filled.items()},
             attributes={sku: self.attributes[sku] for sku in skus if sku in self.attributes},
             notes=tuple(note for note in self.notes if note.sku in kept),
             term_overrides={s: self.term_overrides[s] for s in skus if s in self.term_overrides},

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from invevolve.arrays import Floats, Ints
+from invevolve.arrays import Flags, Floats, Ints
 from invevolve.cohort import CALENDAR_FEATURES
 from invevolve.cohort.history import Note
 from invevolve.tables import features, limits, names
@@ -61,6 +61,7 @@ class Extras:
     entries: Entries
     demand: Floats
     features: dict[str, Floats] = field(default_factory=dict)
+    filled: dict[str, Flags] = field(default_factory=dict)
     attributes: dict[str, dict[str, str]] = field(default_factory=dict)
     notes: list[Note] = field(default_factory=list)
     _left_out: list[str] = field(default_factory=list)
@@ -188,9 +189,10 @@ class Extras:
             self._gaps.append(f"{name} ({counted(gaps, 'cell')})")
         del values
         recent = self.entries.timeline.calendar.periods(features.RECENT_DAYS)
-        features.fill_gaps(title, grid, placement.present, self.demand.shape[1], recent)
+        filled = features.fill_gaps(title, grid, placement.present, self.demand.shape[1], recent)
         is_per_sku = np.array_equal(placement.owner_of_sku, np.arange(len(grid)))
         self.features[name] = grid if is_per_sku else grid[placement.owner_of_sku]
+        self.filled[name] = filled if is_per_sku else filled[placement.owner_of_sku]
         return name
 
     def _grid(self, values: Floats, placement: Placement) -> Floats:

@@ -34,21 +34,26 @@ def on_grid(values: Floats, placement: Placement, width: int) -> Floats:
 
 def fill_gaps(
     name: str, grid: Floats, present: Flags, days: int, recent: int = RECENT_DAYS
-) -> None:
-    """Fill `grid` in place. `present` marks the rows that exist; the plan begins at `days`."""
-    if not np.isnan(grid).any():
-        return
+) -> Flags:
+    """Fill `grid` in place. `present` marks the rows that exist; the plan begins at `days`.
+
+    Returns the cells that had to be guessed. A blank that stands for 0 is not one of them.
+    """
+    if not (guessed := np.isnan(grid)).any():
+        return np.broadcast_to(False, grid.shape)
     width = present.shape[1]
     blank = present & np.isnan(grid[:, :width])
     grid[:, :width][blank & _blank_is_zero(name, grid)[:width]] = 0
+    np.isnan(grid, out=guessed)
     if len(grid) > 1:
-        np.copyto(grid, _common_value(grid), where=np.isnan(grid))
+        np.copyto(grid, _common_value(grid), where=guessed)
     unplanned = np.isnan(grid[:, days:])
     unplanned[:, : max(width - days, 0)] &= ~present[:, days:]
     _carry_forward(grid)
     if width > 1 and unplanned.any():
         usual = np.median(grid[:, max(days - recent, 0) : days], axis=1, keepdims=True)
         np.copyto(grid[:, days:], usual, where=unplanned)
+    return guessed
 
 
 def fill_on_hand(grid: Floats, demand: Floats) -> None:

@@ -48,6 +48,7 @@ def rolled_up(table: Table, daily: SalesHistory, period: Period) -> SalesHistory
             name: (_sums(values, planned) / np.diff(planned)).round(9)
             for name, values in sorted(features.items())
         },
+        filled={name: _sums(~cells * 1.0, planned) == 0 for name, cells in daily.filled.items()},
         notes=tuple(
             replace(note, day=int(edges.searchsorted(note.day, "right")) - 1)
             for note in daily.notes

@@ -59,6 +59,7 @@ def read_sales(source: Source, options: ReadOptions = DEFAULT_OPTIONS) -> SalesH
         demand=demand,
         recorded=recorded,
         features=extras.features,
+        filled=extras.filled,
         attributes=extras.attributes,
         notes=tuple(extras.notes),
         term_overrides=terms.overrides(table),

@@ -86,7 +86,7 @@ class Snapshots:
             history = documents.get_sales(connection, name, cohort.sales_version)
             # Demand that stock-outs hid is put back here, once, and not for every order.
             history = reconstruct(history, known_ahead, infers).history
-            history = replace(history, attributes={}, notes=(), term_overrides={})
+            history = replace(history, attributes={}, notes=(), filled={}, term_overrides={})
             rows = {sku: row for row, sku in enumerate(history.skus)}
             return (history, rows), history.demand.size * (1 + len(history.features))
 

@@ -242,6 +242,7 @@ class SalesHistory(_message.Message):
     WARNINGS_FIELD_NUMBER: _builtins.int
     PERIOD_FIELD_NUMBER: _builtins.int
     GIVEN_FORECAST_FIELD_NUMBER: _builtins.int
+    FILLED_FIELD_NUMBER: _builtins.int
     start: _builtins.str
     """The date of column 0."""
     period: _builtins.str
@@ -270,6 +271,10 @@ class SalesHistory(_message.Message):
     def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
     @_builtins.property
     def given_forecast(self) -> Global___GivenForecast: ...
+    @_builtins.property
+    def filled(self) -> _containers.RepeatedCompositeFieldContainer[Global___ArrayEntry]:
+        """Per feature, 1 where no row gave the value. Such a cell replaces nothing that is stored."""
+
     def __init__(
         self,
         *,
@@ -284,10 +289,11 @@ class SalesHistory(_message.Message):
         warnings: _abc.Iterable[_builtins.str] | None = ...,
         period: _builtins.str | None = ...,
         given_forecast: Global___GivenForecast | None = ...,
+        filled: _abc.Iterable[Global___ArrayEntry] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_period", b"_period", "demand", b"demand", "given_forecast", b"given_forecast", "period", b"period", "recorded", b"recorded"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_period", b"_period", "attributes", b"attributes", "demand", b"demand", "features", b"features", "given_forecast", b"given_forecast", "notes", b"notes", "period", b"period", "recorded", b"recorded", "skus", b"skus", "start", b"start", "term_overrides", b"term_overrides", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_period", b"_period", "attributes", b"attributes", "demand", b"demand", "features", b"features", "filled", b"filled", "given_forecast", b"given_forecast", "notes", b"notes", "period", b"period", "recorded", b"recorded", "skus", b"skus", "start", b"start", "term_overrides", b"term_overrides", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__period: _TypeAlias = _typing.Literal["period"]  # noqa: Y015
     _WhichOneofArgType__period: _TypeAlias = _typing.Literal["_period", b"_period"]  # noqa: Y015

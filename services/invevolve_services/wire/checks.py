@@ -51,6 +51,9 @@ def check_history(history: SalesHistory, place: str) -> None:
         fits = values.ndim == 2 and len(values) == count and values.shape[1] >= history.days
         require(fits, field, "needs a row per SKU and a column for every day of demand")
         require(np.isfinite(values).all(), field, "must be finite")
+    for name, cells in history.filled.items():
+        fits = cells.ndim == 2 and len(cells) == count
+        require(fits, f"{place}.filled[{name!r:.60}]", "needs a row per SKU")
     check_size(count, history.days, 1 + len(history.features), place)
     if given := history.given_forecast:
         field, shape = f"{place}.given_forecast", (given.rows.size,)
