@@ -25,42 +25,68 @@ function dateAfter(firstDate, days) {
   return new Date(Date.parse(firstDate) + days * 86400000).toISOString().slice(0, 10);
 }
 
-function lineChart(title, firstDate, series, height = 250) {
-  const [left, right, top, bottom] = [52, WIDTH - 10, 28, height - 22];
-  const days = series[0].values.length;
-  const levels = ticks(0, Math.max(...series.map(({ values }) => values.reduce((a, b) => Math.max(a, b), 0))));
-  const x = (day) => left + ((right - left) * day) / Math.max(days - 1, 1);
-  const y = (value) => bottom - ((bottom - top) * value) / levels.at(-1);
-  const chart = shape("svg", { viewBox: `0 0 ${WIDTH} ${height}`, role: "img", "aria-label": title });
-  for (const level of levels) {
-    chart.append(
-      shape("line", { x1: left, x2: right, y1: y(level), y2: y(level), stroke: "var(--rule)" }),
-      shape("text", { x: left - 6, y: y(level) + 4, "text-anchor": "end" }, figure(level)),
-    );
+function legend(series, x) {
+  const text = shape("text", { x, y: 14 });
+  for (const { name, colour } of series) {
+    const swatch = shape("tspan", {}, "■ ");
+    swatch.style.fill = colour;
+    text.append(swatch, `${name}\u2003`);
   }
-  for (const [share, anchor] of [[0, "start"], [0.5, "middle"], [1, "end"]]) {
-    const day = Math.round(share * (days - 1));
-    chart.append(shape("text", { x: x(day), y: height - 5, "text-anchor": anchor }, dateAfter(firstDate, day)));
+  return text;
+}
+
+function gridLines(levels, y, left, right) {
+  return levels.flatMap((level) => [
+    shape("line", { x1: left, x2: right, y1: y(level), y2: y(level), stroke: "var(--rule)" }),
+    shape("text", { x: left - 6, y: y(level) + 4, "text-anchor": "end" }, figure(level)),
+  ]);
+}
+
+// The runs of places at which there is a value.
+function runs(values) {
+  const found = [];
+  values.forEach((value, place) => {
+    if (!Number.isFinite(value)) return;
+    if (found.at(-1)?.at(-1) === place - 1) found.at(-1).push(place);
+    else found.push([place]);
+  });
+  return found;
+}
+
+// `dates` is a list, or the first of a run of days. A null or NaN leaves a gap in its line.
+function lineChart(title, dates, series, height = 250) {
+  const [left, right, top, bottom] = [52, WIDTH - 10, 32, height - 22];
+  const count = Math.max(...series.map(({ values }) => values.length));
+  const dateAt = (place) => (Array.isArray(dates) ? dates[place] : dateAfter(dates, place));
+  const known = series.flatMap(({ values }) => Array.from(values).filter(Number.isFinite));
+  const levels = ticks(known.reduce((a, b) => Math.min(a, b), 0), known.reduce((a, b) => Math.max(a, b), 0));
+  const x = (place) => left + ((right - left) * place) / Math.max(count - 1, 1);
+  const y = (value) => bottom - ((bottom - top) * (value - levels[0])) / (levels.at(-1) - levels[0]);
+  const chart = shape("svg", { viewBox: `0 0 ${WIDTH} ${height}`, role: "img", "aria-label": title }, ...gridLines(levels, y, left, right));
+  if (!count) return chart;
+  const labelled = new Map([[count >> 1, "middle"], [count - 1, "end"], [0, "start"]]);
+  for (const [place, anchor] of labelled) {
+    chart.append(shape("text", { x: x(place), y: height - 5, "text-anchor": anchor }, dateAt(place)));
   }
-  const legend = shape("text", { x: left, y: 14 });
-  for (const { name, values, colour, filled } of series) {
-    const points = Array.from(values, (value, day) => `${x(day).toFixed(1)},${y(value).toFixed(1)}`).join(" ");
-    chart.append(
-      filled
-        ? shape("polygon", { points: `${left},${bottom} ${points} ${right},${bottom}`, fill: colour, opacity: 0.55 })
-        : shape("polyline", { points, fill: "none", stroke: colour, "stroke-width": 1.7, "stroke-linejoin": "round" }),
-    );
-    legend.append(shape("tspan", { style: `fill: ${colour}` }, "■ "), `${name}\u2003`);
+  for (const { values, colour, filled, dashed } of series) {
+    for (const run of runs(values)) {
+      const points = run.map((place) => `${x(place).toFixed(1)},${y(values[place]).toFixed(1)}`).join(" ");
+      const stroke = { fill: "none", stroke: colour, "stroke-width": 1.7, "stroke-linejoin": "round", "stroke-dasharray": dashed ? "4 3" : "none" };
+      if (run.length === 1) chart.append(shape("circle", { cx: x(run[0]), cy: y(values[run[0]]), r: 2.5, fill: colour }));
+      else if (!filled) chart.append(shape("polyline", { points, ...stroke }));
+      else chart.append(shape("polygon", { points: `${x(run[0])},${y(0)} ${points} ${x(run.at(-1))},${y(0)}`, fill: colour, opacity: 0.55 }));
+    }
   }
-  const readout = shape("text", { x: right, y: top - 2, "text-anchor": "end" });
+  const readout = shape("text", { x: right, y: top - 4, "text-anchor": "end" });
   chart.addEventListener("pointermove", (event) => {
     const box = chart.getBoundingClientRect();
     const along = (((event.clientX - box.left) / box.width) * WIDTH - left) / (right - left);
-    const day = Math.min(Math.max(Math.round(along * (days - 1)), 0), days - 1);
-    readout.textContent = `${dateAfter(firstDate, day)}: ${series.map(({ values }) => figure(values[day])).join(" · ")}`;
+    const place = Math.min(Math.max(Math.round(along * (count - 1)), 0), count - 1);
+    const figures = series.map(({ values }) => (Number.isFinite(values[place]) ? figure(values[place]) : "–"));
+    readout.textContent = `${dateAt(place)}: ${figures.join(" · ")}`;
   });
   chart.addEventListener("pointerleave", () => readout.replaceChildren());
-  chart.append(legend, readout);
+  chart.append(legend(series, left), readout);
   return chart;
 }
 
