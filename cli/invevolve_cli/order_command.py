@@ -31,7 +31,8 @@ def run(args: argparse.Namespace) -> int:
     from invevolve.tables import read_stock
 
     results, history = folder.require(args.folder), table_options.read(args)
-    stock = read_stock(args.stock, table_options.read_options(args), known_skus(history))
+    reading = table_options.read_options(args)
+    stock = read_stock(args.stock, reading, known_skus(history), period=history.period)
     terms = epoch_options.given(args, "terms")
     untrusted = any(result.holds_generated_code for result in results.values())
     with model_options.open_runner(args, untrusted) as runner:

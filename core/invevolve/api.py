@@ -118,7 +118,7 @@ def order(
     terms = {name: options.pop(name, None) for name in names("terms")}
     today, reading = None if date is None else _date(date, "date"), ReadOptions(**options)
     history = read_sales(sales, reading)
-    lines = read_stock(stock, reading, known_skus(history))
+    lines = read_stock(stock, reading, known_skus(history), period=history.period)
     summary = purchase_list(results, history, lines, runner or LocalRunner(), terms, today)
     table = as_table(summary["skus"])
     table.attrs["warnings"] = summary["warnings"]
