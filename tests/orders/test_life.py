@@ -25,9 +25,13 @@ def constant(quantity):
 def test_a_new_sku_is_ordered_from_its_first_day():
     found = line(steady(new=[30]), 0, "new")
     assert found.status == "uncertified"
-    assert "stand-in" in found.flags
+    assert found.flags == ("stock-out", "stand-in")
     assert 25 <= found.order <= 50
     assert line(steady(new=[30]), 500, "new").order == 0
+
+
+def test_a_launch_that_sold_out_is_bought_at_the_pace_it_had():
+    assert line(steady(new=[20, 20] + [0] * 8), 0, "new").order > 20
 
 
 def test_a_sku_without_sales_borrows_from_its_predecessor_or_else_its_group():

@@ -91,6 +91,8 @@ class Decision:
 
     def by_estimate(self, estimate: Estimate, why: str) -> None:
         self.expect(estimate.expected)
+        rate = sum(self.expected) / len(self.expected)
+        self.usual = rate, math.sqrt(estimate.dispersion * rate)
         self._stand_in(estimate.dispersion, f"from {estimate.source}, as {why}")
 
     def order_at_least_once(self) -> None:
@@ -176,8 +178,6 @@ class Decision:
         terms, periods, alerts = self.terms, len(self.expected), []
         mean, spread = self.usual
         rate = sum(self.expected) / periods
-        if self.status == "uncertified" and not mean:
-            mean = rate
         most = mean * periods + max(mean * periods, 4 * spread * math.sqrt(periods))
         batch = max(terms.smallest_order, economic_batch(mean, terms))
         if self.order > max(most + batch, _SMALLEST_LARGE_ORDER):
@@ -185,7 +185,7 @@ class Decision:
             text = f"far above usual: it normally sells {mean * periods:.0f} in {words}"
             alerts.append(Remark(text, "large"))
         wait = terms.lead_time if self.morning.can_order(terms) else periods
-        if (short := self.supply.shortfall(self.expected[:wait])) >= max(rate / 2, 1):
+        if (short := self.supply.shortfall(self.expected[:wait])) >= max(rate, 1):
             text = f"runs out before an order can arrive, about {short:.0f} short"
             alerts.append(Remark(text, "stock-out"))
         return alerts

@@ -37,17 +37,22 @@ class Estimator:
         self._peers: dict[tuple[str, str], list[int]] = {}
         self._rates: dict[int, float] = {}
 
-    def estimate(self, sku: str, today: int, periods: int) -> Estimate | None:
+    def estimate(self, sku: str, today: int, periods: int, sold_out: bool) -> Estimate | None:
         """The SKU's own rate of sale, pulled towards a borrowed one while it has few sales."""
         history, row = self._history, self._history.row_of.get(sku)
         donors, (days, units), source = self._donors(sku)
         pattern = self._pattern([*donors, *([] if row is None else [row])])
         sold, exposure = self._selling_periods(row, pattern)
+        if sold_out and len(sold):
+            # A launch that sells out leaves zeros that no column marks.
+            stop = np.flatnonzero(sold)[-1] + 1
+            if sold.sum() * exposure[stop:].sum() > _LEAST_UNITS * exposure[:stop].sum():
+                sold, exposure = sold[:stop], exposure[:stop]
         if not donors and not len(sold):
             return None
         borrowed = float(np.median(list(map(self._rate, donors)))) if donors else 0.0
         weight = min(days / history.calendar.days, units / borrowed) if borrowed else 0.0
-        rate = (sold.sum() + weight * borrowed) / max(exposure.sum() + weight, 1e-9)
+        rate = (sold.sum() + weight * borrowed) / max(exposure.sum() + weight, len(sold) / 7)
         own = f"its sales on {history.calendar.words(len(sold))}"
         if len(sold):
             source = f"{own} and {source}" if weight > 0.05 * exposure.sum() else own

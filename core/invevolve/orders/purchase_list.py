@@ -108,7 +108,7 @@ def _stock_warnings(
             )
     recent = history.demand[:, -calendar.periods(28) :].sum(axis=1)
     new = [history.skus[row] for row in recent.nonzero()[0]]
-    new += [sku for sku, texts in history.attributes.items() if "predecessor" in texts]
+    new += [sku for sku, texts in history.attributes.items() if texts.get("predecessor")]
     if unlisted := [sku for sku in dict.fromkeys(new) if sku not in answered and sku not in stock]:
         warnings.append(
             f"new SKUs get no order until the stock table lists them: {listed(unlisted, 5)}"

@@ -124,7 +124,7 @@ def _close(decision: Decision, lives: Lives, estimator: Estimator) -> OrderLine:
     if has_policy and not silence:
         return decision.line()
     today = morning.sales.day_of(morning.today)
-    estimate = estimator.estimate(sku, today, morning.span(decision.terms))
+    estimate = estimator.estimate(sku, today, morning.span(decision.terms), stock.on_hand < 1)
     if estimate is None:
         why = Remark("no policy, and no sales to go by", "unanswered")
         return morning.line(sku, None, "skipped", why)
@@ -151,7 +151,7 @@ def _why_not_to_buy(decision: Decision, silence: Silence | None, lives: Lives) -
     if not lives.has_sold(sku):
         if not lives.is_new_listing(sku):
             return Remark("it has never sold: name a predecessor to start buying it", "dormant")
-        if stock.on_hand >= 1 and "predecessor" not in decision.morning.attributes(sku):
+        if stock.on_hand >= 1 and not decision.morning.attributes(sku).get("predecessor"):
             return Remark("it is in stock, and has yet to sell")
     elif silence and silence.lasting and stock.on_hand >= 1:
         return Remark(f"{_since(silence, sales)}, though it is in stock", "dormant")
