@@ -18,6 +18,14 @@ apt=(apt-get -qq -o Dir::Etc::sourcelist=/dev/null -o "Dir::Etc::sourceparts=$wo
 mv kubernetes-*/ src/k8s.io/kubernetes
 cd src/k8s.io/kubernetes
 
+# This old reflect2 crashes the server: since Go 1.18 a map's iterator is the caller's to allocate.
+reflect=vendor/github.com/modern-go/reflect2
+sed -i 's/^func mapiterinit(\(.*\)) \*hiter/func mapiterinit(\1, it *hiter)/
+  s/^type hiter struct {/type hiter struct { key, value unsafe.Pointer; _ [6]unsafe.Pointer; _ [4]uintptr }\ntype _ struct {/' \
+  $reflect/unsafe_link.go
+sed -i 's/mapiterinit(\(.*\)),$/func() *hiter { it := new(hiter); mapiterinit(\1, it); return it }(),/' \
+  $reflect/unsafe_map.go
+
 export PATH=/usr/lib/go-1.19/bin:$PATH GOPATH=$work GO111MODULE=off CGO_ENABLED=0
 export GOFLAGS='-p=1 -trimpath' GOMAXPROCS=1
 go build -o "$work/openapi-gen" ./vendor/k8s.io/kube-openapi/cmd/openapi-gen
