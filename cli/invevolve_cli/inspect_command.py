@@ -1,21 +1,26 @@
-"""`invevolve inspect`: show how a sales table is read."""
+"""`invevolve inspect`: show how the sales, items, stock and open orders are read."""
 
 import argparse
 import json
 import sys
-from typing import TYPE_CHECKING, Any
+from itertools import groupby
+from typing import Any
 
-from invevolve_cli import table_options
-
-if TYPE_CHECKING:
-    from invevolve.cohort.history import SalesHistory
+from invevolve_cli import table_options, terminal
 
 _SKUS_SHOWN = 20
+_ALIKE_SHOWN = 3
 
 
 def register(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
-    parser = commands.add_parser("inspect", help="show how a sales table is read")
+    parser = commands.add_parser(
+        "inspect", help="show how the sales, items, stock and open orders are read"
+    )
     table_options.add_arguments(parser)
+    parser.add_argument("--stock", type=table_options.source, metavar="FILE", help="stock table")
+    parser.add_argument(
+        "--open-orders", type=table_options.source, metavar="FILE", help="purchase-order lines"
+    )
     parser.add_argument(
         "--known-ahead",
         type=table_options.names,
@@ -23,33 +28,24 @@ def register(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") ->
         metavar="A,B",
         help="features planned in advance, to check for leaks and for a plan that ends early",
     )
-    parser.add_argument("--lead-time", type=int, default=0, metavar="N", help="days to plan for")
-    parser.add_argument("--all", action="store_true", help="list every SKU")
+    parser.add_argument("--lead-time", type=int, default=0, metavar="N", help="periods to plan for")
+    parser.add_argument("--all", action="store_true", help="list every SKU and column")
     parser.add_argument("--json", action="store_true", help="print one JSON document")
     parser.set_defaults(run=run)
 
 
 def run(args: argparse.Namespace) -> None:
-    from invevolve.cohort import Cohort
-    from invevolve.tables import known_ahead_features, leak_warnings, plan_warnings
+    from invevolve.errors import InputError
+    from invevolve.tables import read_stock
+    from invevolve.tables.inspection import summarise
+    from invevolve.tables.sales import read_sales_tables
 
-    history = table_options.read(args)
-    terms = {"lead_time": args.lead_time, "holding_cost": 0, "lost_sale_cost": 0}
-    cohort = Cohort.build(history, terms, known_ahead_features(history, args.known_ahead))
-    summary = {
-        "skus": [_describe(history, row) for row in range(len(history.skus))],
-        "first_date": history.start.isoformat(),
-        "last_date": history.date_of(history.days - 1).isoformat(),
-        "period": history.period,
-        "features": list(history.features),
-        "plan_days": max((v.shape[1] - history.days for v in history.features.values()), default=0),
-        "notes": len(history.notes),
-        "warnings": [
-            *history.warnings,
-            *leak_warnings(history, cohort.known_ahead),
-            *plan_warnings(history, cohort.known_ahead, cohort.horizon),
-        ],
-    }
+    if args.open_orders and not args.stock:
+        raise InputError("--open-orders is read together with the stock; give --stock too")
+    options = table_options.read_options(args)
+    history, tables = read_sales_tables(args.sales, options)
+    stock = args.stock and read_stock(args.stock, options, history, open_orders=args.open_orders)
+    summary = summarise(history, args.known_ahead, args.lead_time, tables, stock)
     if args.json:
         print(json.dumps(summary, indent=2))
     else:
@@ -58,47 +54,63 @@ def run(args: argparse.Namespace) -> None:
         print(text.encode(encoding, "backslashreplace").decode(encoding))
 
 
-def _describe(history: "SalesHistory", row: int) -> dict[str, Any]:
-    sku, first, last = history.skus[row], int(history.first_day[row]), int(history.last_day[row])
-    return {
-        "sku": sku,
-        "first_date": history.date_of(first).isoformat() if last >= 0 else None,
-        "last_date": history.date_of(last).isoformat() if last >= 0 else None,
-        "days": max(last - first + 1, 0),
-        "recorded_days": int(history.recorded[row].sum()),
-        "total_demand": round(float(history.demand[row].sum()), 9),
-        "attributes": dict(history.attributes.get(sku, {})),
-        "terms": dict(history.term_overrides.get(sku, {})),
-    }
-
-
 def _lines(summary: dict[str, Any], shown: int | None) -> list[str]:
-    skus = summary["skus"]
-    rows = [("SKU", "First", "Last", "Days", "Recorded", "Demand")] + [
+    skus, periods = summary["skus"], f"{summary['period']}s"
+    sales = [
         (
-            sku["sku"] if sku["sku"].isprintable() else repr(sku["sku"]),
+            sku["sku"],
             sku["first_date"] or "-",
             sku["last_date"] or "-",
-            str(sku["days"]),
-            str(sku["recorded_days"]),
+            sku["days"],
+            sku["recorded_days"],
             f"{sku['total_demand']:,.10g}",
         )
-        for sku in skus[:shown]
+        for sku in skus
     ]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    layout = "  ".join(f"{{:{'>' if at else '<'}{width}}}" for at, width in enumerate(widths))
-    lines = [layout.format(*row) for row in rows]
-    if unlisted := len(skus) - len(skus[:shown]):
-        lines.append(f"... and {unlisted:,} more (--all lists them)")
+    stock = [
+        (
+            line["sku"],
+            f"{line['on_hand']:,.10g}",
+            f"{line['on_order']:,.10g}",
+            line["problem"] or "; ".join(line["notes"]),
+        )
+        for line in summary.get("stock", ())
+    ]
     terms = dict.fromkeys(name for sku in skus for name in sku["terms"])
+    header = ("SKU", "First", "Last", periods.title(), "Recorded", "Demand")
     return [
-        *lines,
-        "",
+        *(line for table in summary["tables"] for line in _columns(table, every=shown is None)),
+        *_listing(header, sales, shown, numbers=(3, 4, 5)),
+        *_listing(("SKU", "On hand", "On order", "Notes"), stock, shown, numbers=(1, 2)),
         f"SKUs:      {len(skus):,}",
         f"Demand:    {summary['first_date']} to {summary['last_date']}",
         f"Features:  {', '.join(summary['features']) or 'none'}",
-        f"Plan days: {summary['plan_days']}",
+        f"Plan {periods}: {summary['plan_days']}",
         f"Terms:     {', '.join(terms) or 'none in the table'}",
         f"Notes:     {summary['notes']:,}",
         *(f"Warning: {warning}" for warning in summary["warnings"]),
     ]
+
+
+def _columns(table: dict[str, Any], every: bool) -> list[str]:
+    rows = []
+    for (role, unit, why), group in groupby(
+        table["columns"], lambda c: (c["role"], c["unit"], c["why"])
+    ):
+        names = [column["name"] or "(no name)" for column in group]
+        if role and len(names) > _ALIKE_SHOWN and not every:
+            names = [f"{names[0]} ... {names[-1]} ({len(names):,} columns)"]
+        rows += [(name, role or "unused", unit or why) for name in names]
+    title = f"{table['kind'].replace('_', ' ').capitalize()}: {table['source']}"
+    return [title, *_listing(("Column", "Role", "Unit, or why unused"), rows, None, numbers=())]
+
+
+def _listing(
+    header: tuple[str, ...], rows: list[Any], shown: int | None, numbers: tuple[int, ...]
+) -> list[str]:
+    if not rows:
+        return []
+    printable = [[c if str(c).isprintable() else repr(c) for c in row] for row in rows[:shown]]
+    unlisted = len(rows) - len(printable)
+    more = [f"... and {unlisted:,} more (--all lists them)"] if unlisted else []
+    return [*terminal.table([header, *printable], numbers=numbers), *more, ""]

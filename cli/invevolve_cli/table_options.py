@@ -57,14 +57,30 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     for flag, text in (
         ("--item-columns", "in a table with a column per SKU, the columns that are SKUs"),
         ("--feature-columns", "in a table with a column per SKU, columns that are features"),
-        ("--ignore-columns", "columns to leave out; without the store column, stores are added up"),
+        (
+            "--ignore-columns",
+            "columns to leave out, as Note or stock.Note; without store, stores add up",
+        ),
     ):
         add(flag, type=names, default=(), metavar="A,B", help=text)
+    add(
+        "--column",
+        action="append",
+        default=[],
+        metavar="TABLE.ROLE=NAME",
+        help="the column of any role, such as stock.on_hand=Bestand or items.lead_time=WBZ",
+    )
     add("--date-order", choices=("dmy", "mdy", "ymd"), help="how to read 01/02/03")
     add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, '.' or ','")
     add("--encoding", metavar="NAME", help="text encoding, such as cp1251 or gbk")
     add("--sheet", metavar="NAME", help="the sheet of a workbook that holds the sales")
-    add("--repeats", choices=("sum", "last"), help="for rows of one SKU and day (default: sum)")
+    add(
+        "--repeats",
+        choices=("sum", "last", "once"),
+        help="rows of one SKU and day: add them up, keep the last, or count equal ones once",
+    )
+    add("--sales-sign", choices=("positive", "negative"), help="negative for goods issues")
+    add("--last-day", choices=("whole", "partial"), help="partial leaves the last sales out")
     add(
         "--returns",
         choices=("net", "ignore"),
@@ -76,7 +92,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def read_options(args: argparse.Namespace) -> "ReadOptions":
     from invevolve.tables import ReadOptions
 
-    return ReadOptions(**{field.name: getattr(args, field.name) for field in fields(ReadOptions)})
+    given = {f.name: getattr(args, f.name) for f in fields(ReadOptions) if hasattr(args, f.name)}
+    return ReadOptions(**given | {"column": tuple(args.column)})
 
 
 def read(args: argparse.Namespace) -> "SalesHistory":

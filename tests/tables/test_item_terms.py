@@ -21,10 +21,10 @@ def test_every_term_by_a_usual_name(read):
     ("column", "cell", "cause"),
     [
         ("holding_cost", "-1", "holding_cost is negative"),
-        ("unit_cost", "(3)", "unit_cost is negative"),
+        ("order_cost", "(3)", "order_cost is negative"),
         ("lead_time", "2.5", "lead_time must be a whole number"),
         ("lead_time", "400", "lead_time must be between 0 and 365"),
-        ("lead_time", "2 weeks", "'2 weeks' is not a number"),
+        ("lead_time", "soon", "'soon' is not a number"),
         ("holding_cost", "20%", "'20%' is a percentage"),
         ("holding_rate", "25", "holding_rate is a share per year"),
         ("order_days", "Mon/Funday", "'Mon/Funday' is not a list of weekdays"),
@@ -79,14 +79,86 @@ def test_an_item_table_serves_every_store_or_each(read):
         assert [overrides[sku]["lead_time"] for sku in ("A@N", "A@S")] == expected
 
 
+def test_an_item_table_about_other_skus_is_refused(read, save):
+    with pytest.raises(InputError, match=r"none of its SKUs \('9'\) is in the sales \('00123'"):
+        read(CLEAN, items=save("sku,lead_time\n9,2\n", "items.csv"))
+
+
+@pytest.fixture
+def with_items(read, save):
+    sales = daily("sku,demand", "A,1", "B,1")
+    return lambda items, **options: read(sales, items=save(items, "items.csv"), **options)
+
+
 @pytest.mark.parametrize(
-    ("items", "cause"),
+    ("items", "terms"),
     [
-        ("sku,lost_sale_cost\n00123,-2\n", r"items.csv, row 2.*negative"),
-        ("sku,lead_time\n00123,2\n00123,3\n", r"items.csv, row 3.*differs"),
-        ("sku,lead_time\n123,2\n", r"none of its SKUs \('123'\) is in the sales \('00123'"),
+        ("sku,Lead time (wks),Shelf life (mo)\nA,2,6", {"lead_time": 14, "shelf_life": 182}),
+        ("sku,lead_time,lead_time_unit\nB,3,days\nA,2,weeks", {"lead_time": 14}),
+        ("sku,LT,LT UoM\nA,2,WK", {"lead_time": 14}),
+        ("sku,lead_time\nA,2 weeks\nB,3 days", {"lead_time": 14}),
+        ("sku,lead_time\n,weeks\nA,2", {"lead_time": 14}),
+        ("sku,LeadTimeWks\nA,1.5", {"lead_time": 11}),
+        ("sku,Lead time (working days)\nA,10", {"lead_time": 14}),
+        ("sku,Lead time [h]\nA,36", {"lead_time": 2}),
+        ("sku,MOQ (cases),Case pack\nA,5,12", {"min_order": 60, "pack_size": 12}),
+        ("sku,moq,moq_unit,Units per case\nA,5,CS,12", {"min_order": 60, "pack_size": 12}),
+        ("sku,max_order_cases,pack_size\nA,5,12", {"max_order": 60, "pack_size": 12}),
+        ("sku,MOQ,Purchase UoM,Case qty\nA,2,carton,6", {"min_order": 12, "pack_size": 6}),
+        ("sku,pack_size,lead_time\nA,0,2", {"lead_time": 2}),
+        ("sku,Pack size,lead_time\nA,500g,2", {"lead_time": 2}),
+        ("sku,MOQ ($),lead_time\nA,500,2", {"lead_time": 2}),
+        ("Name,Ref,lead_time\nAlpha,A,2\nBeta,B,3\nTotal,,5", {"lead_time": 2}),
     ],
 )
-def test_bad_item_tables(read, save, items, cause):
-    with pytest.raises(InputError, match=cause):
-        read(CLEAN, items=save(items, "items.csv"))
+def test_terms_in_the_units_that_the_table_gives(with_items, items, terms):
+    history = with_items(items)
+    assert history.term_overrides["A"] == terms
+    assert not history.attributes["A"]["problem"]
+
+
+@pytest.mark.parametrize(
+    ("items", "options", "cause"),
+    [
+        ("sku,lost_sale_cost\nA,-2\nB,1", {}, "items.csv, row 2, column 'lost_sale_cost'"),
+        ("sku,lead_time\nA,2\nA,3\nB,1", {}, "'3' differs from the lead_time in another row"),
+        ("sku,lead_time,lead_time_unit\nA,2,moons\nB,1,days", {}, "'moons', which is no unit"),
+        ("sku,MOQ (cases),pack_size\nA,5,\nB,1,6", {}, "no pack_size says how many"),
+        ("sku,unit_cost,price\nA,,5\nB,2,5", {"holding_rate": 0.25}, "unit_cost is empty or 0"),
+        ("sku,unit_cost,price\nA,0,5\nB,2,5", {"holding_rate": 0.25}, "unit_cost is empty or 0"),
+    ],
+)
+def test_a_bad_item_stops_only_itself(with_items, items, options, cause):
+    history = with_items(items, **options)
+    assert cause in history.attributes["A"]["problem"] and warned(history, "'A'", cause)
+    assert history.term_overrides["B"] and not history.attributes["B"]["problem"]
+
+
+def test_a_holding_cost_serves_the_skus_without_a_unit_cost(with_items):
+    history = with_items("sku,unit_cost\nA,\nB,2", holding_rate=0.25, holding_cost=1)
+    assert not history.attributes["A"]["problem"]
+
+
+def test_the_item_table_describes_a_skus_life(with_items):
+    history = with_items(
+        "sku,Status,Replaces,Vendor,ROP,Max stock,Cost (per case),Case pack,Problem\n"
+        "A,Discontinued,,X,4,9,24,12,leaks\nB,Active,,X,,,,,\nC,Active,A,Y,,,,6,"
+    )
+    assert history.skus == ("A", "B") and history.term_overrides["C"] == {"pack_size": 6}
+    assert {name: text for name, text in history.attributes["A"].items() if text} == {
+        "discontinued": "yes",
+        "supplier": "X",
+        "reorder_point": "4",
+        "order_up_to": "9",
+        "unit_cost": "2",
+        "problem_column": "leaks",
+    }
+    assert history.attributes["B"]["discontinued"] == ""
+    assert history.attributes["C"]["predecessor"] == "A"
+
+
+def test_an_unknown_term_is_named_and_can_be_given_its_role(with_items):
+    items = "sku,Vorlauf,Min Qty\nA,2 weeks,4"
+    assert warned(with_items(items), "'Vorlauf', 'Min Qty'", "--column items.")
+    history = with_items(items, column=("items.lead_time=Vorlauf", "items.min_order=Min Qty"))
+    assert history.term_overrides["A"] == {"lead_time": 14, "min_order": 4}

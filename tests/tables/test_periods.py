@@ -110,6 +110,7 @@ def test_two_keys_with_flags_group_codes_and_a_closing_count(read, save):
         "reorder_point": "3",
         "order_up_to": "8",
         "supplier": "X",
+        "problem": "",
     }
     state = "Store,Product,Start Inventory,Sales,End Inventory,In Transit W+1,In Transit W+2\n"
     stock = read_stock(save(state + "0,7,9,6,3,1,5\n"), skus=history.skus, period="week")

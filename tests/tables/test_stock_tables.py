@@ -37,26 +37,6 @@ def test_stock_by_store(save):
     assert list(read_stock(one, skus=("A@N", "A@S"))) == ["A@N"]
 
 
-@pytest.mark.parametrize(
-    ("text", "cause"),
-    [
-        ("sku,on_hand,on_order\nA,4,6\n", "row 2.*no arrival day; give columns arrives_in_1"),
-        ("sku,on_hand,arriving_tomorrow\nA,4,6\n", "row 2.*no arrival day"),
-        ("sku,on_hand,arrives_in_1,on_order\nA,4,1,6\n", "row 2.*not the sum"),
-        ("sku,on_hand,arrives_in_0\nA,4,6\n", "row 2.*arrives today"),
-        ("sku,on_hand,pipeline\nA,4,3;-1\n", "row 2.*not a list of quantities"),
-        ('sku,on_hand,pipeline\nA,4,"1,000"\n', "row 2.*not a list of quantities"),
-        ("sku,on_hand\nA,-4\n", "row 2.*negative"),
-        ("sku,on_hand\nA,1\nB,\n", "row 3.*empty"),
-        ("sku,on_hand\nA,1\nA,2\n", "row 3.*listed twice"),
-        ("sku,left\nA,1\n", "no on_hand column"),
-    ],
-)
-def test_bad_stock(save, text, cause):
-    with pytest.raises(InputError, match=cause):
-        read_stock(save(text))
-
-
 @pytest.mark.parametrize("name", ["o.csv", "o.tsv", "o.xlsx", "o.parquet"])
 def test_written_text_reads_back(tmp_path, name):
     skus = [sku for sku in AWKWARD if name[2:] in ("csv", "tsv") or not {"'", "\r"} & set(sku)]

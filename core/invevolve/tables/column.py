@@ -8,7 +8,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from datetime import date
+from datetime import date, datetime
 from decimal import Decimal
 from functools import cached_property
 from numbers import Integral, Real
@@ -20,7 +20,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from invevolve.arrays import Flags
+from invevolve.arrays import Flags, Ints
 from invevolve.errors import InputError
 from invevolve.tables.writing import restore_text
 
@@ -37,6 +37,7 @@ class Column:
     """Cell `i` is `texts[codes[i]]`, and stands in row `rows[i]` of `source`.
 
     `typed` marks the texts that the file stored as numbers, whose decimal mark is not in doubt.
+    `number` is the column's place in the header, and `unit` what a row of units says of it.
     """
 
     source: str
@@ -45,14 +46,35 @@ class Column:
     texts: pa.Array
     typed: Flags
     rows: Codes
+    number: int = -1
+    unit: str = ""
 
     def matches(self, pattern: str) -> Flags:
         """Which cells contain `pattern`, in any letter case."""
-        return matching(self.texts, pattern)[self.codes]
+        found = matching(self.texts, pattern)
+        return found[self.codes] if found.any() else np.zeros(len(self.codes), dtype=bool)
 
     @cached_property
     def filled(self) -> Flags:
-        return (pc.binary_length(self.texts).to_numpy() > 0)[self.codes]
+        filled = pc.binary_length(self.texts).to_numpy() > 0
+        return np.ones(len(self.codes), dtype=bool) if filled.all() else filled[self.codes]
+
+    @cached_property
+    def sample(self) -> Self:
+        """Up to a few thousand filled cells, from all over the column."""
+        step = 1 + int(np.count_nonzero(self.filled)) // 2000
+        cells = np.flatnonzero(self.filled[::step]) * step
+        used, codes = np.unique(self.codes[cells], return_inverse=True)
+        return replace(
+            self,
+            codes=codes.astype(np.int32),
+            texts=self.texts.take(used),
+            typed=self.typed[used],
+            rows=self.rows[cells],
+        )
+
+    def cells(self) -> list[str]:
+        return self.texts.take(self.codes).to_pylist()
 
     def text(self, at: int | np.integer[Any]) -> str:
         return self.texts[self.codes[at]].as_py()
@@ -62,7 +84,7 @@ class Column:
         distinct = pc.unique(self.texts).sort()
         return pc.index_in(self.texts, distinct).to_numpy()[self.codes], distinct.to_pylist()
 
-    def take(self, keep: Flags) -> Self:
+    def take(self, keep: Flags | Ints) -> Self:
         codes = self.codes[keep]
         used = np.zeros(len(self.texts), dtype=bool)
         used[codes] = True
@@ -117,7 +139,11 @@ class ColumnBuilder:
             array = array.dictionary_decode()
         kind = array.type
         if pa.types.is_timestamp(kind):
-            array = pc.local_timestamp(array).cast(pa.date32())
+            array = pc.local_timestamp(array)
+            # Quarter hours show a half-finished day, and are few enough to be spelled out.
+            times = pc.floor_temporal(array, 15, "minute").cast(pa.timestamp("s"))
+            array = array.cast(pa.date32())
+            array = array if times.equals(array.cast(times.type)) else times
         typed = pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind)
         try:
             encoded = array.dictionary_encode(null_encoding="encode")
@@ -154,6 +180,26 @@ def stacked(name: str, columns: Sequence[Column]) -> Column:
     for column in columns:
         builder._add(column.codes, column.texts, column.typed)
     return builder.build(columns[0].source, name, np.concatenate([c.rows for c in columns]))
+
+
+def joined(name: str, columns: Sequence[Column], form: str) -> Column:
+    """One column whose cells are those of several, put into `form`."""
+    codes, firsts = combinations(*(column.codes for column in columns))
+    texts = [form.format(*(column.text(at) for column in columns)) for at in firsts]
+    typed = np.zeros(len(texts), dtype=bool)
+    first = columns[0]
+    return Column(first.source, name, codes, pa.array(texts, pa.large_string()), typed, first.rows)
+
+
+def combinations(*columns: NDArray[Any]) -> tuple[Codes, Ints]:
+    """A code for each row's combination of values, and a row that has each code."""
+    codes = np.zeros(len(columns[0]), dtype=np.int64)
+    for column in columns:
+        own, distinct = pd.factorize(column, use_na_sentinel=False)
+        codes = pd.factorize(codes * len(distinct) + own)[0]
+    rows = np.zeros(codes.max(initial=-1) + 1, dtype=np.int64)
+    rows[codes[::-1]] = np.arange(len(codes))[::-1]
+    return codes.astype(np.int32), rows
 
 
 def matching(texts: pa.Array, pattern: str) -> Flags:
@@ -201,6 +247,8 @@ def _spelled(cell: Any) -> str | tuple[str]:
     if isinstance(cell, Real | Decimal):
         value = float(cell)
         return "" if math.isnan(value) else (f"{value:.0f}" if value.is_integer() else repr(value),)
+    if isinstance(cell, datetime) and (cell.hour or cell.minute):
+        return f"{cell:%Y-%m-%d %H:%M}"
     if isinstance(cell, date):
         return cell.isoformat()[:10]
     return str(cell)

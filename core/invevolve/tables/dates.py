@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from invevolve.arrays import Floats
 from invevolve.cohort.calendar import Period
 from invevolve.tables.column import Codes, Column, matching, shown
 
@@ -48,6 +49,7 @@ _LABELS = [
 ]
 _SERIAL_ZERO = date(1899, 12, 30).toordinal()
 _ORDERS = ("dmy", "mdy", "ymd")
+_PLACEHOLDERS = date(1970, 1, 1).toordinal()
 _SLICE = 1 << 20
 
 
@@ -94,9 +96,44 @@ def looks_like_date(text: str) -> bool:
     return any(_ordinal(re.sub(_TIME, " ", text), order) for order in _ORDERS)
 
 
+def read_known_dates(column: Column, order: str | None) -> list[date | None]:
+    """Each cell's date. None stands for a blank, a word, or a placeholder such as 1900-01-01."""
+    texts = [re.sub(_TIME, " ", text) for text in column.texts.to_pylist()]
+    weeks = [period_label(text) for text in texts]
+    ordinals = np.array([label[1] if label else 0 for label in weeks])[column.codes]
+    readable = [max(_ordinal(text, order) for order in _ORDERS) > _PLACEHOLDERS for text in texts]
+    if (dated := np.array(readable)[column.codes]).any():
+        ordinals[dated] = read_dates(column.take(dated), order)
+    return [date.fromordinal(day) if day else None for day in ordinals.tolist()]
+
+
+def date_in(text: str) -> date | None:
+    """The one date that a title mentions, unless it can be read in two ways.
+
+    >>> str(date_in("Stock as of 31.01.2024")), date_in("Due 01/02/2024")
+    ('2024-01-31', None)
+    """
+    forms = r"\d+[-/.]\d+[-/.]\d+|\d\d?[ .-]+[^\W\d]{3,}[ -]\d{4}|[^\W\d]{3,} \d\d?, \d{4}"
+    days = {_ordinal(part, order) for part in re.findall(forms, text) for order in _ORDERS[:2]}
+    return date.fromordinal(max(days)) if len(days - {0}) == 1 else None
+
+
+def minutes_of_day(column: Column) -> Floats:
+    """Each cell's time of day, or NaN."""
+    parts = pc.extract_regex(column.texts, r"(?P<h>\d\d?):(?P<m>\d\d)[:.\d]* ?(?P<half>[AaPp]?)")
+    hour, minute = (
+        pc.struct_field(parts, name).cast(pa.float64()).to_numpy(zero_copy_only=False)
+        for name in "hm"
+    )
+    half = pc.struct_field(parts, "half").fill_null("")
+    hour = np.where(matching(half, "."), hour % 12 + 12 * matching(half, "p"), hour)
+    return (hour * 60 + minute)[column.codes]
+
+
 def has_times(column: Column) -> bool:
-    """Whether the dates have times of day, other than midnight."""
-    return any(re.search(r"\d:\d\d", t) and "00:00" not in t for t in column.texts[:50].to_pylist())
+    """Whether the dates have times of their own. One time, or two with summer time, is a stamp."""
+    minutes = minutes_of_day(column.sample)
+    return len(np.unique(minutes[minutes > 0])) > 2
 
 
 def read_period_labels(column: Column, asked: Period | None) -> tuple[Period, Codes] | None:

@@ -22,6 +22,7 @@ from invevolve.tables.table import (
     built,
     columns_from_rows,
     find_header,
+    title_of,
 )
 
 _SEPARATORS = ",;\t|"
@@ -45,7 +46,7 @@ def read_delimited(file: TextFile, wanted: Wanted) -> Table:
             body = islice(_records(file.source, lines_read, separator), at + 1, None)
             columns = columns_from_rows(file.source, header, body, at + 2)
     _refuse_open_quote(columns, separator)
-    return Table(file.source, columns, wanted.options, separator, at + 1)
+    return Table(file.source, columns, wanted.options, separator, at + 1, title_of(head[:at]))
 
 
 def _separator(lines: list[str], wanted: Wanted) -> str:

@@ -1,7 +1,6 @@
 """Put quantities on the grid of SKUs and periods, and report each thing that is done to them."""
 
 import re
-import unicodedata
 from collections import defaultdict
 
 import numpy as np
@@ -11,6 +10,7 @@ from invevolve.cohort.history import SalesHistory
 from invevolve.errors import InputError
 from invevolve.tables.column import counted, listed, shown
 from invevolve.tables.entries import Entries
+from invevolve.tables.sku_match import plain_spelling
 from invevolve.tables.table import Table
 
 _ABSENCE = 28
@@ -123,8 +123,7 @@ def _name_warnings(skus: tuple[str, ...]) -> list[str]:
     warnings = []
     spellings = defaultdict(list)
     for sku in skus:
-        plain = " ".join(unicodedata.normalize("NFKC", sku).casefold().split())
-        spellings[re.sub(r"^0+|\.0?$", "", plain)].append(sku)
+        spellings[plain_spelling(sku)].append(sku)
     if alike := next((group for group in spellings.values() if len(group) > 1), None):
         warnings.append(f"SKUs such as {listed(alike, 3)} look alike but were kept apart")
     if rounded := [sku for sku in skus if re.fullmatch(r"\d[.,]\d+E\+\d\d", sku)]:

@@ -62,7 +62,7 @@ class Placement:
 
 @dataclass(frozen=True, eq=False)
 class Entries:
-    """`quantity` is NaN where `cells` is empty."""
+    """`quantity` is NaN where `cells` is empty. In a long table, there is one for each row."""
 
     skus: list[str]
     timeline: Timeline
@@ -72,6 +72,8 @@ class Entries:
     extras: list[tuple[Column, Placement]]
     attributes: dict[str, dict[str, str]]
     are_transactions: bool = False
+    is_long: bool = False
+    times: Column | None = None
 
     @cached_property
     def parts(self) -> dict[str, tuple[str, str]]:

@@ -3,7 +3,7 @@
 import gzip
 import re
 import zlib
-from collections.abc import Iterable
+from dataclasses import replace
 from io import BytesIO
 from pathlib import Path
 from typing import IO, cast
@@ -16,22 +16,24 @@ from invevolve.tables import limits, records
 from invevolve.tables.delimited import read_delimited
 from invevolve.tables.encoding import Opener, as_text
 from invevolve.tables.options import ReadOptions, Source
-from invevolve.tables.table import Table, Wanted
+from invevolve.tables.stray_rows import take_unit_row
+from invevolve.tables.table import ColumnUse, Table, Wanted
 from invevolve.tables.workbook import read_workbook
 
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _JSON_START = re.compile(r'[\ufeff\s]*(\[\s*|(#|//|```).*\n)?\{\s*["}]')
 
 
-def open_table(source: Source, options: ReadOptions, roles: Iterable[str]) -> Table:
-    """The table whose header has the most of `roles`, without blank rows or unnamed blanks."""
+def open_table(
+    source: Source, options: ReadOptions, kind: str, may_be_empty: bool = False
+) -> Table:
+    """The table whose header best suits `kind`, without blank rows or unnamed blanks."""
+    options = options.for_table(kind)
     if isinstance(source, pd.DataFrame):
         table = Table("data frame", records.frame_columns("data frame", source), options)
     else:
         try:
-            table = _read_file(
-                str(source), _opener(Path(source)), Wanted(frozenset(roles), options)
-            )
+            table = _read_file(str(source), _opener(Path(source)), Wanted(kind, options))
         except (OSError, EOFError, zlib.error) as error:
             cause = getattr(error, "strerror", None) or error
             raise InputError(f"{source}: cannot be read: {cause}") from None
@@ -42,9 +44,32 @@ def open_table(source: Source, options: ReadOptions, roles: Iterable[str]) -> Ta
     for column in table.columns:
         filled |= column.filled
     table.drop_rows(~filled)
-    if not filled.any():
+    if not filled.any() and not may_be_empty:
         raise table.missing("there are no rows below the header")
+    table.columns = [replace(column, number=at) for at, column in enumerate(table.columns)]
+    table.uses = [ColumnUse(column.name) for column in table.columns]
+    table.kind = kind
+    _apply_column_options(table)
+    take_unit_row(table)
     return table
+
+
+def _apply_column_options(table: Table) -> None:
+    options = table.options
+    ignored = [table.named(name, "--ignore-columns") for name in options.ignored(table.kind)]
+    if set(ignored) == set(table.columns):
+        raise table.missing("--ignore-columns leaves no column")
+    for column in ignored:
+        table.leave_out(column, "--ignore-columns names it")
+    table.columns = [column for column in table.columns if column not in ignored]
+    for name in options.feature_columns:
+        table.named(name, "--feature-columns")
+    # Tables from one system call their keys alike.
+    keys = {r: n for r, n in options.named_roles("sales").items() if r in ("sku", "store")}
+    table.named_roles = {role: name for role, name in keys.items() if table.lookup(name)}
+    table.named_roles |= options.named_roles(table.kind)
+    for role, name in table.named_roles.items():
+        table.named(name, table.option(role))
 
 
 def _opener(path: Path) -> Opener:

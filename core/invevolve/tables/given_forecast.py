@@ -9,25 +9,21 @@ from invevolve.errors import InputError
 from invevolve.tables import limits
 from invevolve.tables.column import counted
 from invevolve.tables.dates import read_dates, read_period_labels
-from invevolve.tables.files import open_table
 from invevolve.tables.numerals import number_of_text
-from invevolve.tables.options import Source
 from invevolve.tables.periods import Timeline
-from invevolve.tables.sku_match import match_skus
+from invevolve.tables.sku_match import Parts, match_rows
 from invevolve.tables.table import Table
 
 
-def read_forecast(
-    source: Source, sales: Table, skus: dict[str, tuple[str, str]], timeline: Timeline
-) -> GivenForecast:
-    options = sales.options.for_other_table()
-    table = open_table(source, options, ("sku", "store", "made_on", "date", "forecast"))
-    made, dates, amounts = (table.require(role) for role in ("made_on", "date", "forecast"))
-    placement = match_skus(table, sales.options, skus)
-    if len(np.unique(placement.owner_of_sku)) < len(skus):
+def read_forecast(table: Table, skus: Parts, timeline: Timeline) -> GivenForecast:
+    options = table.options
+    codes, keys = match_rows(table, skus)
+    if any(len(key.skus) > 1 for key in keys):
         raise table.missing("the sales are by store, so the forecasts need a store column too")
-    row_of_owner = np.append(np.argsort(placement.owner_of_sku), -1)
-    rows = row_of_owner[placement.owner]
+    places = {sku: row for row, sku in enumerate(skus)}
+    rows = np.array([places.get(key.name, -1) if key.skus else -1 for key in keys])[codes]
+    made, dates = table.require("made_on"), table.require("date")
+    amounts = table.require("forecast")
     made_on = read_dates(made, options.date_order)
     labelled = read_period_labels(dates, timeline.period)
     when = labelled[1] if labelled else read_dates(dates, options.date_order)
@@ -58,8 +54,6 @@ def read_forecast(
                 f"{table.rows[lost.argmax()]}"
             )
         kept &= usable
-    for warning in table.warnings:
-        sales.warn(f"forecast: {warning}")
     order = np.flatnonzero(kept)[np.argsort(made_on[kept], kind="stable")]
     columns = (column[order].astype(np.int64) for column in (rows, known_from.clip(0), days))
     return GivenForecast(next(columns), next(columns), next(columns), values[order])

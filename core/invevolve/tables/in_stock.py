@@ -8,30 +8,26 @@ from invevolve.arrays import Floats
 from invevolve.errors import InputError
 from invevolve.tables.column import Column, listed
 from invevolve.tables.entries import Entries
-from invevolve.tables.files import open_table
 from invevolve.tables.layouts import read_entries
 from invevolve.tables.numerals import flag_of_text, number_of_text
-from invevolve.tables.options import Source
 from invevolve.tables.table import Table
 
 
-def read_stock_outs(source: Source, sales: Table, entries: Entries, days: int) -> Floats:
+def read_stock_outs(table: Table, entries: Entries, days: int) -> Floats:
     """By SKU and period, the share of it that was out of stock. Without a flag, none was."""
-    table = open_table(
-        source, sales.options.for_other_table(), ("date", "sku", "store", "in_stock", "stock_out")
-    )
     inverse = table.find("stock_out")
-    marks = inverse or table.find("in_stock") or table.find("on_hand", last_resort=True)
-    keys = {
-        option: name
-        for option in ("date_column", "sku_column", "store_column")
-        if (name := getattr(sales.options, option)) and table.lookup(name)
-    }
-    table.options = replace(table.options, demand_column=marks.name if marks else None, **keys)
-    if not (marks or table.find("sku")):
+    marks = inverse or table.find("in_stock") or table.find("on_hand")
+    if marks:
+        # The layouts are those of sales, with flags in the place of demand.
+        table.named_roles["demand"] = marks.name
+    elif not table.find("sku", last_resort=False):
         labels = tuple(c.name for c in table.columns if (c.name, "") in entries.parts.values())
         table.options = replace(table.options, item_columns=labels)
     flags = read_entries(table, _marks)
+    role = "stock_out" if inverse else "in_stock"
+    table.uses = [replace(use, role=role) if use.role == "demand" else use for use in table.uses]
+    # What was decided about the layout only repeats what was said of the sales.
+    table.warnings[:] = [text for text in table.warnings if "left out" in text]
     ours, theirs = entries.timeline, flags.timeline
     if theirs.calendar.days > ours.calendar.days:
         raise InputError(
@@ -51,7 +47,7 @@ def read_stock_outs(source: Source, sales: Table, entries: Entries, days: int) -
             f"is in the sales ({listed(entries.skus, 3)})"
         )
     if absent := [sku for sku, row in zip(entries.skus, row_of_sku, strict=True) if row < 0]:
-        sales.warn(f"not in the in-stock table, so taken as always in stock: {listed(absent, 5)}")
+        table.warn(f"not listed, so taken as always in stock: {listed(absent, 5)}")
     day = ours.columns(theirs.ordinals(flags.placement.day))
     used = (day >= 0) & (day < days) & ~np.isnan(flags.quantity)
     if not used.any():

@@ -1,7 +1,7 @@
 """Costs and supply terms, from columns of the sales table or of an item table."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
 
@@ -10,147 +10,235 @@ import numpy as np
 from invevolve.cohort.calendar import Calendar
 from invevolve.cohort.terms import EVERY_DAY, Terms, check_term
 from invevolve.errors import InputError
-from invevolve.tables import names
-from invevolve.tables.column import Column, listed, shown
+from invevolve.tables import names, units
+from invevolve.tables.column import Codes, Column, listed, shown
 from invevolve.tables.entries import Placement
-from invevolve.tables.numerals import NO_VALUE, number_of_text
+from invevolve.tables.numerals import NO_VALUE
 from invevolve.tables.table import Table
 
 TERM_ROLES = (*(term.name for term in fields(Terms)), "unit_cost", "holding_rate")
-_LEVELS = ("reorder_point", "order_up_to")
+LEVELS = ("reorder_point", "order_up_to")
+_SPANS = ("lead_time", "shelf_life")
+_QUANTITIES = ("min_order", "max_order", *LEVELS)
+_PER_UNIT = ("unit_cost", "price")
+# Systems write 0 where nothing was entered.
+_NEVER_ZERO = ("pack_size", *_PER_UNIT)
 _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
-_DAYS_IN = {
-    "day": 1,
-    "daily": 1,
-    "week": 7,
-    "month": 365.25 / 12,
-    "year": 365,
-    "annual": 365,
-    "hour": 1 / 24,
-}
 _LARGEST_RATE = 5
+_NO_UNIT = units.Unit("")
+
+Term = tuple[Any, units.Unit]
+"""A value, and its unit if the SKU's pack size or sales are needed to convert it."""
 
 
 @dataclass(eq=False)
 class ItemTerms:
-    """Values by SKU and role. A later `add` wins over an earlier one."""
+    """Values by SKU and role. A later `add` wins over an earlier one.
 
-    skus: Sequence[str]
+    A bad value stops only its own SKU, as one of the `problems`.
+    """
+
     calendar: Calendar
-    values: dict[str, dict[str, Any]] = field(default_factory=dict)
+    problems: dict[str, str] = field(default_factory=dict)
     roles: set[str] = field(default_factory=set)
+    _values: dict[str, dict[str, Term]] = field(default_factory=dict)
+    _faults: dict[tuple[str, str], str] = field(default_factory=dict)
 
-    def add(self, table: Table, role: str, column: Column, placement: Placement) -> None:
-        parsed = (
-            _weekday_sets(table, column)
+    def add(
+        self, table: Table, role: str, column: Column, placement: Placement, skus: Sequence[str]
+    ) -> None:
+        codes, parsed = (
+            (column.codes, _weekday_sets(table, column))
             if role == "order_days"
             else _terms(table, role, column, self.calendar)
         )
-        distinct = sorted({value for value in parsed if value is not None})
-        rank = {value: at for at, value in enumerate(distinct)}
-        ranks = np.array([rank.get(value, -1) for value in parsed], dtype=np.int32)[column.codes]
+        distinct = sorted({term for term in parsed if isinstance(term, tuple)})
+        rank: dict[Any, int] = {term: at for at, term in enumerate(distinct)}
+        ranks = np.array([rank.get(term, -1) for term in parsed], dtype=np.int32)[codes]
         first, changed = placement.earliest(ranks.clip(0), ranks >= 0)
-        if placement.width == 1:
-            column.refuse(changed, f"{{}} differs from the {role} in another row of the same SKU")
-        elif changed.any():
+        if placement.width > 1 and changed.any():
             table.warn(
                 f"{role} changes within a SKU, as at row {column.rows[changed.argmax()]}; each SKU "
                 "keeps its earliest, so give today's in an item table (--items)"
             )
+        bad = np.array([isinstance(term, str) for term in parsed])[codes]
+        cells = np.flatnonzero(bad | (changed & (placement.width == 1)))[::-1]
+        faulty = dict(zip(placement.owner[cells].tolist(), cells.tolist(), strict=True))
         self.roles.add(role)
-        for sku, at in zip(self.skus, first[placement.owner_of_sku].tolist(), strict=True):
-            if at >= 0:
-                self.values.setdefault(sku, {})[role] = distinct[at]
+        for sku, owner in zip(skus, placement.owner_of_sku.tolist(), strict=True):
+            if (at := faulty.get(owner)) is not None:
+                cause = (
+                    parsed[codes[at]]
+                    if bad[at]
+                    else f"{{}} differs from the {role} in another row of the same SKU"
+                )
+                text = str(cause).replace("{}", shown(column.text(at)))
+                self._faults[sku, role] = f"{column.place(at)}: {text}"
+            elif first[owner] >= 0:
+                self._values.setdefault(sku, {})[role] = distinct[first[owner]]
+                self._faults.pop((sku, role), None)
 
-    def attributes(self, sku: str) -> dict[str, str]:
-        values = self.values.get(sku, {})
-        return {role: f"{values[role]:.12g}" for role in (*_LEVELS, "unit_cost") if role in values}
+    def pack_size(self, sku: str) -> int | None:
+        size: int | None = self._values.get(sku, {}).get("pack_size", (None,))[0]
+        return size
 
-    def overrides(self, table: Table) -> dict[str, dict[str, Any]]:
-        """`Terms` fields by SKU. With a holding rate, h and p follow from unit cost and price."""
+    def refuse(self, sku: str, cause: str) -> None:
+        self.problems.setdefault(sku, cause)
+
+    def settle(
+        self, table: Table, skus: Sequence[str], sold_in: Mapping[str, units.Unit]
+    ) -> tuple[dict[str, dict[str, Any]], dict[str, dict[str, str]]]:
+        """`Terms` fields and attributes by SKU. `skus` are those that have sales."""
         default_rate = table.options.holding_rate
         if default_rate is not None and "unit_cost" not in self.roles:
             raise InputError("--holding-rate needs a unit_cost column, in the sales or in --items")
-        overrides, unprofitable = {}, []
-        for sku in self.skus:
-            terms = {k: v for k, v in self.values.get(sku, {}).items() if k not in _LEVELS}
-            cost, price = terms.pop("unit_cost", None), terms.pop("price", None)
-            rate = terms.pop("holding_rate", default_rate)
-            if cost is not None and rate is not None:
+        derives_costs = default_rate is not None or "holding_rate" in self.roles
+        for (sku, role), cause in self._faults.items():
+            if (role in TERM_ROLES and (derives_costs or role != "unit_cost")) or (
+                derives_costs and role == "price"
+            ):
+                self.refuse(sku, cause)
+            else:
+                table.warn(f"some values of {role} are no usable numbers, and were left out")
+        overrides, attributes, unprofitable = {}, {}, set()
+        for sku in dict.fromkeys([*skus, *self._values]):
+            terms = self._converted(sku, sold_in.get(sku))
+            if described := {
+                r: f"{terms.pop(r):.12g}" for r in (*LEVELS, "unit_cost") if r in terms
+            }:
+                attributes[sku] = described
+            price, rate = terms.pop("price", None), terms.pop("holding_rate", default_rate)
+            if "unit_cost" in described and rate is not None:
+                cost = float(described["unit_cost"])
                 terms.setdefault("holding_cost", cost * rate * self.calendar.days / 365)
                 if price is not None and "lost_sale_cost" not in terms:
                     terms["lost_sale_cost"] = max(round(price - cost, 9), 0.0)
-                    unprofitable += [sku] if price <= cost else []
+                    unprofitable |= {sku} if price <= cost else set()
+            elif (
+                rate is not None
+                and "holding_cost" not in terms
+                and table.options.holding_cost is None
+            ):
+                self.refuse(sku, "its unit_cost is empty or 0, so the holding rate gives no cost")
             if terms:
                 overrides[sku] = dict(sorted(terms.items()))
-        if unprofitable:
+        if selling := [sku for sku in skus if sku in unprofitable]:
+            table.warn(f"price is not above unit_cost, so a lost sale costs 0: {listed(selling)}")
+        if "unit_cost" in self.roles and not derives_costs and "holding_cost" not in self.roles:
             table.warn(
-                f"price is not above unit_cost, so a lost sale costs 0: {listed(unprofitable)}"
+                "unit_cost sets no holding cost; give --holding-rate to derive costs from it"
             )
-        has_holding = default_rate is not None or self.roles & {"holding_rate", "holding_cost"}
-        if "unit_cost" in self.roles and not has_holding:
-            table.warn("unit_cost is not used; give --holding-rate to derive costs from it")
-        return overrides
+        return overrides, attributes
+
+    def _converted(self, sku: str, sold_in: units.Unit | None) -> dict[str, Any]:
+        terms = {}
+        for role, (value, unit) in self._values.get(sku, {}).items():
+            if unit is _NO_UNIT or not value:
+                terms[role] = value
+                continue
+            try:
+                size = units.factor(unit, sold_in, self.pack_size(sku))
+                if (
+                    unit.measures == "pack"
+                    and size == 1
+                    and unit != sold_in
+                    and not self.pack_size(sku)
+                ):
+                    raise units.UnitError(
+                        f"it counts by the {unit.name}, and there is no pack_size"
+                    )
+                terms[role] = check_term(
+                    role, round(value / size if role in _PER_UNIT else value * size, 9)
+                )
+            except (units.UnitError, InputError) as error:
+                self.refuse(sku, f"{role}: {error}")
+        return terms
 
 
-def term_columns(table: Table, is_item_table: bool = False) -> dict[Column, str]:
-    """The role of each column of terms. Beside sales, "price" and "cost" can mean other things."""
-    roles = (*TERM_ROLES, *_LEVELS, "price") if is_item_table else TERM_ROLES
-    return {column: role for role in roles if (column := table.find(role, is_item_table))}
-
-
-def _terms(table: Table, role: str, column: Column, calendar: Calendar) -> list[Any]:
-    values, bad = number_of_text(table, column)
-    column.refuse(bad[column.codes], "{} is not a number")
-    values = (values.clip(-1e99, 1e99) * _unit(role, column, calendar)).round(12)
-    if role in ("lead_time", "shelf_life") and _unit(role, column, calendar) != 1:
-        whole = np.ceil(values) if role == "lead_time" else np.maximum(values // 1, values > 0)
-        if (whole != values)[~np.isnan(values)].any():
-            table.warn(f"{shown(column.name)} was rounded to whole {calendar.plural}")
-        values = whole
-    terms: list[Any] = []
-    causes = {}
-    for at, value in enumerate(values.tolist()):
-        try:
-            terms.append(None if value != value else _checked(role, value))
-        except InputError as error:
-            causes[at] = str(error)
-    if causes:
-        cell = np.isin(column.codes, list(causes)).argmax()
-        raise column.error(cell, causes[int(column.codes[cell])])
-    return terms
-
-
-def _checked(role: str, value: float) -> float:
-    if role == "holding_rate" and value > _LARGEST_RATE:
-        raise InputError(f"holding_rate is a share per year: write {value:g}% or {value / 100:g}")
-    return check_term(role, value)
-
-
-def _unit(role: str, column: Column, calendar: Calendar) -> float:
-    """The factor that turns the unit in the header, as in `lead_time_weeks`, into ours."""
-    title = column.name.casefold()
-    days = next((days for word, days in _DAYS_IN.items() if word in title), None)
-    if role == "holding_rate":
-        in_percent = re.search("%|pct|percent", title) and not column.matches("%").any()
-        per_year = 365 / (days or 365)
-        return per_year / (100 if in_percent else 1)
+def _terms(
+    table: Table, role: str, column: Column, calendar: Calendar
+) -> tuple[Codes, list[Term | str | None]]:
+    """Each cell's place in a list of terms, in which a text says what is wrong with one."""
+    is_timed = role in (*_SPANS, "holding_cost", "holding_rate")
+    if is_timed:
+        stated = units.header_unit(column, "time")
+    else:
+        stated = units.header_unit(column, "pack") or units.header_unit(column)
+        is_plain = role == "pack_size" or (stated and stated.measures in ("money", "count"))
+        stated = None if is_plain else stated
+    beside = units.unit_column(table, column)
+    if role in ("min_order", "max_order") and not (stated or beside):
+        beside = next(
+            (
+                c
+                for c in table.columns
+                if re.fullmatch("(purchase|order)(uom|unit)", names.key(c.name))
+            ),
+            None,
+        )
+    measured = units.measure(table, column, stated, beside)
+    usual = {"holding_cost": f"per unit and {calendar.period}", "holding_rate": "per year"}
+    table.use(
+        column, role, measured.unit_names or usual.get(role, calendar.period * (role in _SPANS))
+    )
+    title = f"{column.name} {column.unit}".casefold()
+    in_cells, in_title = bool(column.matches("%").any()), bool(re.search("%|pct|percent", title))
     if role == "holding_cost":
         column.refuse(
-            column.matches("%") | (column.filled & ("%" in title)),
-            "{} is a percentage, not a cost per unit and day; name the column holding_rate",
+            column.matches("%") | (column.filled & in_title),
+            "{} is a percentage, not a cost per unit and period; name the column holding_rate",
         )
-        return calendar.days / days if days else 1
-    return days / calendar.days if days and role in ("lead_time", "shelf_life") else 1
+    if role in _SPANS and not any(measured.units) and (word := re.search(r"[(\[].+", title)):
+        table.warn(
+            f"{shown(word[0].strip())} is no known unit, so {role} counts in {calendar.plural}"
+        )
+    terms: list[Term | str | None] = []
+    for value, unit, bad in zip(
+        measured.values.clip(-1e99, 1e99).tolist(), measured.units, measured.bad, strict=True
+    ):
+        if bad or value != value or (value == 0 and role in _NEVER_ZERO):
+            terms.append("{} is not a number" if bad else None)
+        elif unit and is_timed != (unit.measures == "time"):
+            terms.append(f"{{}} is in {unit.name!r}, which is no unit for {role}")
+        elif unit and role in (*_QUANTITIES, *_PER_UNIT):
+            terms.append((value, unit))
+        else:
+            share = 0.01 if role == "holding_rate" and in_title and not in_cells else 1
+            terms.append(_checked(table, role, value * share, unit if is_timed else None, calendar))
+    return measured.codes, terms
 
 
-def _weekday_sets(table: Table, column: Column) -> list[Any]:
-    texts = column.texts.to_pylist()
-    sets = [None if re.match(NO_VALUE, text, re.I) else _weekdays(text) for text in texts]
-    column.refuse(
-        np.array([days == () for days in sets])[column.codes],
-        "{} is not a list of weekdays such as Mon,Thu or Mon-Fri",
-    )
+def _checked(
+    table: Table, role: str, value: float, unit: units.Unit | None, calendar: Calendar
+) -> Term | str:
+    if unit and role in _SPANS:
+        exact = round(value * unit.size / calendar.days, 9)
+        # Rounding errs towards a later arrival and an earlier expiry.
+        value = (
+            exact if exact <= 0 else np.ceil(exact) if role == "lead_time" else max(exact // 1, 1)
+        )
+        if value != exact:
+            table.warn(f"{role} was rounded to whole {calendar.plural}, to the safe side")
+    elif unit:
+        value *= (calendar.days if role == "holding_cost" else 365) / unit.size
+    if role == "holding_rate" and value > _LARGEST_RATE:
+        return f"holding_rate is a share per year: write {value:g}% or {value / 100:g}"
+    try:
+        return check_term(role, round(value, 12)), _NO_UNIT
+    except InputError as error:
+        return str(error)
+
+
+def _weekday_sets(table: Table, column: Column) -> list[Term | str | None]:
+    sets: list[Term | str | None] = []
+    for text in column.texts.to_pylist():
+        days = _weekdays(text)
+        cause = (
+            None
+            if re.match(NO_VALUE, text, re.I)
+            else "{} is not a list of weekdays such as Mon,Thu or Mon-Fri"
+        )
+        sets.append((days, _NO_UNIT) if days else cause)
     if column.matches(r"\d").any():
         table.warn(f"numbers in {shown(column.name)} count from Monday as 0 to Sunday as 6")
     return sets

@@ -1,80 +1,145 @@
-"""The usual names of columns. In each list an earlier name wins over a later one."""
+"""The names by which systems call each role of a column."""
 
 import keyword
 import re
 import unicodedata
-from functools import lru_cache
+from functools import cache, lru_cache
+from typing import NamedTuple
 
+_QTY = "(qty|quantity|units)"
+_NO = "(id|no|nr|num|nbr|number|code)"
+_PO = "(po|purchaseorder|purchorder|supplierorder|vendororder|purchase)"
+# Patterns for a whole name, of which an earlier one wins over a later one. Those after a slash
+# are last resorts: they could mean something else, so they never decide a table's layout.
 _SPELLINGS = {
-    "date": """date salesdate saledate transactiondate businessdate invoicedate orderdate
-        postingdate calendardate demanddate datetime timestamp transactiontimestamp
-        transactiondatetime transactiontime soldat createdat datesold dateofsale txndate transdate
-        datum fecha ds dt дата 日期 日付""",
-    "sku": """sku skuid skucode skuno skunumber itemid itemcode itemno itemnumber itemnbr productid
-        productcode productno productnumber productsku stockcode articleid articleno articlenumber
-        articlecode partnumber partno materialnumber uniqueid artikelnummer artikelnr artnr item
-        product article artikel articulo artículo producto produit produkt produto prodotto
-        articolo material upc ean gtin barcode plu asin артикул товар 商品""",
-    "demand": """demand demandqty demandquantity demandunits dailydemand quantitysold qtysold
-        unitssold soldqty soldquantity soldunits salesqty saleqty salesquantity salesunits unitsales
-        salesvolume quantity qty units sold menge anzahl absatz cantidad quantité quantite
-        quantidade quantità aantal количество 数量 销量 orderqty orderquantity quantityordered
-        consumption usage sales dailysales ventas ventes vendas""",
-    "store": """store storeid storeno storenumber storenbr storecode storename shop shopid branch
-        branchid outlet outletid location locationid site siteid warehouse warehouseid filiale
-        tienda magasin""",
-    "lead_time": "leadtime supplierleadtime replenishmentleadtime deliveryleadtime lieferzeit",
+    "date": """date sales?date transactiondate businessdate invoicedate orderdate postingdate
+        calendardate demanddate datetime timestamp transactiontimestamp transaction(date)?time
+        soldat createdat datesold dateofsale txndate transdate datum fecha ds dt дата 日期 日付
+        / purchasedate billingdate buchungsdatum documentdate datecreated created(on|date)?
+        day time data period tag jour (year)?week (year)?month""",
+    "sku": f"""sku sku{_NO} item{_NO} product{_NO} productsku stockcode article{_NO} partnumber
+        partno materialnumber uniqueid artikelnummer artikelnr artnr item product article artikel
+        art[ií]culo producto produit produkt produto prodotto articolo material upc ean gtin
+        barcode plu asin артикул товар 商品
+        / (seller|merchant|item)sku internalreference defaultcode material{_NO} matnr part
+        (product|item|sku|lineitem)(name|title) ingredient name description id code family""",
+    "demand": f"""demand demand{_QTY} dailydemand {_QTY}sold itemssold sold{_QTY} sales?{_QTY}
+        unitsales salesvolume quantity qty units sold menge anzahl absatz cantidad quantit[éeà]
+        quantidade aantal количество 数量 销量 orderq(ty|uantity) quantityordered consumption usage
+        sales dailysales ventas ventes vendas
+        / (ordered|purchased|shipped|invoiced|billed|delivered|issued) (qty|quantity)in.+ pieces
+        pcs stück stk items y count volume""",
+    "store": f"""store store{_NO} storename shop shopid branch branchid outlet outletid location
+        locationid site siteid warehouse warehouseid filiale tienda magasin plant({_NO})? werks?
+        / (shop|branch|outlet|location|site|warehouse|plant)(name|{_NO}) depot whse?""",
+    "order": f"""(transaction|txn|trans|order|salesorder|invoice|receipt|basket|ticket|bill){_NO}
+        {_PO}{_NO}? transaction order invoice receipt basket ticket (amazon|merchant)orderid
+        (material|sales|billing|purchasing)?document{_NO}? order(name|reference|ref) beleg(nr)?""",
+    "line": f"(order|invoice|po|document)?line(item)?{_NO}? orderitem{_NO} position pos",
+    "status": """(order|line|item|financial|fulfill?ment|payment|transaction|sales?|po)*status
+        (invoice|document|delivery|shipment|receipt|billing|stock|inventory|lot|product)status
+        (lifecycle|approval)status state""",
+    "cancelled": "(is|order)?(cancell?ed|void(ed)?|storno|storniert|deleted)(at|on|date|flag)?",
+    "refunded": "(is)?(refunded|returned)",
+    "movement": """(movement|mvt|move)(type|code)? bewegungsart bwart
+        (transaction|trans|txn|entry|event|document|doc|line|record|voucher)type type""",
+    "unit": """uom unitofmeasure(ment)?(code)? (base|sales|stock|order|purchase)(uom|unit.*)
+        (qty|quantity)(unit|uom) unit um (mengen)?einheit me bun eun""",
+    "time": "time timeofday (transaction|sale|order)time uhrzeit",
+    "lead_time": """leadtime (supplier|vendor|replenishment|delivery|purchase)leadtime lieferzeit
+        / lt lead (planned)?deliv(ery)?time wiederbeschaffungszeit wbz""",
     "holding_cost": "holdingcost unitholdingcost carryingcost storagecost",
-    "lost_sale_cost": """lostsalecost lostsalescost lostsalepenalty lostsalespenalty shortagecost
-        stockoutcost penaltycost""",
-    "pack_size": "packsize casesize casepack caseqty packqty ordermultiple lotsize unitspercase",
-    "min_order": """minorder minimumorder minorderqty minorderquantity minimumorderquantity
-        minimumorderqty moq""",
-    "max_order": """maxorder maximumorder maxorderqty maxorderquantity maximumorderquantity
-        maximumorderqty""",
+    "lost_sale_cost": "lostsales?cost lostsales?penalty shortagecost stockoutcost penaltycost",
+    "pack_size": f"""packsize casesize casepack caseqty packqty ordermultiple lotsize unitspercase
+        / ({_QTY}|pcs|pieces|items|eaches)?(per|in)?(case|carton|ctn|box|pack)(size|{_QTY})?
+        (purchase|orderqty)?multiple roundingvalue vpe""",
+    "min_order": f"""min(imum)?order{_QTY}? moq
+        / min(imum)?(purchase|buy|lotsize) mindestbestellmenge""",
+    "max_order": f"max(imum)?order{_QTY}? / max(imum)?(purchase|buy|lotsize)",
     "order_days": "orderdays orderweekdays orderingdays",
     "order_cost": "ordercost orderingcost fixedordercost fixedcost costperorder setupcost",
-    "shelf_life": "shelflife",
+    "shelf_life": "shelflife / haltbarkeit",
     "waste_cost": "wastecost spoilagecost disposalcost",
-    "unit_cost": "unitcost costperunit costprice purchaseprice purchasecost standardcost",
-    "price": "price unitprice sellingprice saleprice salesprice sellprice retailprice listprice",
+    "unit_cost": """unitcost costperunit costprice purchaseprice purchasecost standardcost
+        / cost(peritem)? (item|avg|average|last|landed|std)cost buy(ing)?price einkaufspreis""",
+    "price": "price unitprice sellingprice sales?price sellprice retailprice listprice / rrp",
     "holding_rate": "holdingrate holdingcostrate carryingrate carryingcostrate",
-    "reorder_point": "reorderpoint rop reorderlevel minstock minimumstock minlevel min minimum",
-    "order_up_to": "orderupto orderuptolevel maxstock maximumstock maxlevel parlevel max maximum",
-    "supplier": "supplier suppliername vendor vendorname supplierid vendorid lieferant",
-    "predecessor": "predecessor predecessorsku replaces supersedes likeitem",
-    "discontinued": "discontinued isdiscontinued delisted obsolete",
-    "made_on": "madeon made forecastmadeon createdon asof asofdate origin cutoff",
-    "forecast": "forecast forecastqty forecastquantity prediction yhat",
+    "reorder_point": f"""reorder(point|level) rop min(imum)?(stock|level|stocklevel|inventory)
+        meldebestand min(imum)?{_QTY}?""",
+    "order_up_to": f"""orderupto(level)? max(imum)?(stock|level|stocklevel|inventory)
+        (par|target)(level|stock) par höchstbestand max(imum)?{_QTY}?""",
+    "supplier": f"""(supplier|vendor)(name)? (supplier|vendor){_NO} lieferant
+        / (preferred|primary|main|default)(supplier|vendor)""",
+    "predecessor": f"predecessor(sku|item|{_NO})? (replaces|supersedes)(sku|item)? like(sku|item)",
+    "discontinued": "(is)?(discontinued|delisted|obsolete|inactive|archived) endoflife eol",
+    "active": "(is)?active",
     "cohort": "cohort cohortname cohortid",
-    "stock_out": "stockout isstockout stockoutflag stockedout outofstock isoutofstock oos soldout",
-    "in_stock": "instock isinstock",
-    "on_hand": """onhand onhandinventory inventoryonhand stockonhand onhandstock onhandqty qtyonhand
-        onhandquantity quantityonhand onhandunits unitsonhand soh stock stocklevel currentstock
-        stockqty inventory inventorylevel bestand endinventory endinginventory
-        closingstock closinginventory""",
+    "made_on": """madeon (forecast)?made(on|at)? created(on|at) asof(date)? (forecast)?origin
+        cutoff (issue|run|snapshot)date""",
+    "forecast": f"forecast forecast{_QTY} prediction yhat / forecast(ed)?demand fcst",
+    "stock_out": "(is)?stockout stockoutflag stockedout (is)?outofstock oos soldout",
+    "in_stock": "instock isinstock / (is)?available availability onshelf",
+    "on_hand": f"""onhand onhand(inventory|stock) (inventory|stock)onhand onhand{_QTY} {_QTY}onhand
+        soh stock stocklevel currentstock stockqty inventory inventorylevel bestand
+        (end|ending|closing)(inventory|stock|balance)
+        / qoh instock physical(stock|inventory)? unrestricted(use)?(stock)? lagerbestand
+        (stock|inventory)?balance existencias? counted quantity qty units menge count""",
+    "available": """(stock|inventory)?avail(able)?(stock|inventory|physical|forsale|tosell)?
+        free(stock|touse|tosell)? (afn)?(sellable|fulfillable) verfügbar(erbestand)?""",
+    "committed": """(afn|stock)?(committed|commited|allocated|reserved)(stock|physical)? reserviert
+        (on|open)?(salesorders?|customerorders?|so) outgoing""",
+    "unsellable": """(afn)?(unavailable|unsellable|damaged|defective|expired|quarantined?|onhold)
+        (blocked|gesperrt)(stock)?""",
+    "bin": f"""(bin|lot|batch|serial|shelf|rack|zone|aisle|pallet)(name|location|{_NO})?
+        lotserial.* (storage|sub)(location|bin|inventory) sloc lager(ort|platz) charge
+        (expiry|expiration|bestbefore)(date)?""",
+    "counted_on": """(stock|inventory|snapshot|report|count|export|balance)date asof(date)? asat
+        counted(on|at) snapshot stichtag date datum timestamp""",
     "pipeline": "pipeline pipelineinventory",
-    "on_order": """onorder onorderqty qtyonorder quantityonorder onorderquantity intransit
-        intransitqty incoming inbound openorders ordered""",
+    "on_order": f""".*(onorder|intransit|incoming|inbound|arriving|pipeline|ontheway|enroute).*
+        (open|outstanding|pending|on|in|inopen|onopen)?{_PO}s?(open|outstanding|due|pending)?\\d?
+        (open|outstanding|pending)(orders?)? ordered transit onwater duein due arriv(es|als?)
+        (expected|scheduled|planned|pending|awaiting)(receipts?|deliver(y|ies)|stock|arrivals?)?
+        (to|not|notyet|tobe|un)received? nextdelivery bestellt (offene)?bestell(ungen|menge|bestand)
+        (im)?zulauf unterwegs encommande pedidos?""",
+    "overdue": f"(is|po|orders?|onorder)?(overdue|pastdue|late)({_PO}s?|orders?|deliver(y|ies))?",
+    "quantity": f"""(open|outstanding|remaining|pending|balance|due|unreceived)((order|po){_QTY})?
+        (still|left)?to(be)?(receive|deliver)e?d? offen(emenge)? quantity qty units
+        (order|po|purchase){_QTY} ordered on(order|po) scheduled expected incoming (bestell)?menge
+        cases cartons""",
+    "received": "(already)?(received|delivered|recd|rcvd)(todate)? geliefert",
+    "due_date": """(confirmed|promised|revised)(delivery|receipt|due|arrival)?(date)?
+        (po\\d?|next)?(due|eta)(date|on)?\\d?
+        (po\\d?|next)?(exp(ected)?|est(imated)?)?(delivery|arrival|arrives)(date|on)?\\d?
+        (exp(ected)?|est(imated)?|planned|scheduled)(receipt|delivery|arrival)(date)?
+        (date)?(expected|scheduled|planned)(date|on|at|by)? scheduledate
+        (receive|need|deliver)by(date)?
+        (required|requested)(delivery|receipt)?(date|by)? liefer(datum|termin)""",
 }
-# Names that mean a role only when the table cannot be read without it.
-_LAST_RESORTS = {
-    "date": "day time data period tag jour week yearweek month yearmonth",
-    "sku": "productname itemname skuname ingredient name description id code",
-    "demand": "y count volume",
-    "unit_cost": "cost",
-    "on_hand": "instock available quantity qty units",
-}
-ALIASES = {role: tuple(names.split()) for role, names in _SPELLINGS.items()}
-LAST_RESORTS = {role: tuple(names.split()) for role, names in _LAST_RESORTS.items()}
-_ROLES = {name: role for role, names in ALIASES.items() for name in names}
+# What a column beside the sales can be, going by its name alone.
+_SALES_ROLES = """date sku demand store lead_time holding_cost lost_sale_cost pack_size min_order
+    max_order order_days order_cost shelf_life waste_cost unit_cost price holding_rate supplier
+    cohort stock_out in_stock on_hand pipeline"""
+_COUNTS = """demand on_hand available committed unsellable on_order overdue quantity received
+    min_order max_order forecast cancelled"""
+_WITHOUT_UNITS = "sku store order line status movement unit time bin supplier cohort"
 
 _IN_BRACKETS = re.compile(r"(?<=\S)\s*[(\[].*[)\]]")
 _UNIT = re.compile(
     r"^(annual|yearly|monthly|weekly|daily)"
-    r"|(in|per)?(days?|weeks?|months?|years?|hours?|units?|pcs|kg|usd|eur|gbp|pct|percent)$"
+    r"|(in|per)?((working|business|calendar)?days?|weeks?|wks?|months?|mths?|mos?|years?|yrs?"
+    r"|hours?|hrs|units?|pcs|kg|cases?|cartons?|boxes|packs|pallets|usd|eur|gbp|pct|percent)$"
 )
+_FILLERS = re.compile(r"^(lineitem|variant|total|current|actual|net|sumof)+|(total|current)$")
+_COUNT_WORDS = re.compile(f"^{_QTY}(of)?|{_QTY}$")
 TOTAL = r"^\W*((grand|sub)\W*)?(totals?|totale|totaal|sum|summe|gesamt|итого|合计|合計)\W*$"
+
+
+class Fit(NamedTuple):
+    """A lower `rank` is a likelier name. A `usual` one can hardly mean anything else."""
+
+    rank: float
+    usual: bool
 
 
 def vocabulary(text: str) -> frozenset[str]:
@@ -96,23 +161,47 @@ def key(name: str) -> str:
     return "".join(words(_IN_BRACKETS.sub("", unicodedata.normalize("NFKC", name))))
 
 
+@lru_cache(maxsize=1 << 18)
+def fit(role: str, name: str) -> Fit | None:
+    """How well `name` spells a role, perhaps with units or fillers.
+
+    >>> fit("demand", "Lineitem quantity") < fit("demand", "Sales"), fit("demand", "Rain")
+    (True, None)
+    """
+    pattern, usual = _pattern(role)
+    exact = [key(name)]
+    for _ in range(0 if role in _WITHOUT_UNITS.split() else 2):
+        exact.append(_UNIT.sub("", exact[-1], count=1))
+    loose = [_FILLERS.sub("", form) for form in exact]
+    if role in _COUNTS.split():
+        loose += [_COUNT_WORDS.sub("", form) for form in loose]
+    fits = [
+        Fit(int(found.lastgroup[1:]) + 0.5 * (form not in exact), form in exact)
+        for form in dict.fromkeys(exact + loose)
+        if (found := pattern.fullmatch(form)) and found.lastgroup
+    ]
+    if not fits:
+        return None
+    return Fit(min(fits).rank, any(one.usual and one.rank < usual for one in fits))
+
+
+@cache
+def _pattern(role: str) -> tuple[re.Pattern[str], int]:
+    """One group for each spelling, and how many of them are usual."""
+    usual, _, resorts = _SPELLINGS[role].partition("/")
+    forms = [*usual.split(), *resorts.split()]
+    pattern = "|".join(f"(?P<r{at}>{form})" for at, form in enumerate(forms))
+    return re.compile(pattern), len(usual.split())
+
+
 @lru_cache(maxsize=1 << 16)
-def alias(name: str) -> str | None:
-    """The usual name that `name` spells, perhaps with units such as `_days`."""
-    short = key(name)
-    for _ in range(3):
-        if short in _ROLES:
-            return short
-        short = _UNIT.sub("", short, count=1)
-    return None
-
-
 def role(name: str) -> str | None:
     """
     >>> role("Qty. Sold"), role("lead_time_days"), role("rain")
     ('demand', 'lead_time', None)
     """
-    return _ROLES.get(alias(name) or "")
+    fits = ((role, fit(role, name)) for role in _SALES_ROLES.split())
+    return next((role for role, found in fits if found and found.usual), None)
 
 
 def identifier(name: str) -> str:

@@ -1,6 +1,7 @@
 """Read numbers in any usual spelling, and refuse to guess what 1.234 means."""
 
 import unicodedata
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
@@ -9,7 +10,9 @@ import pyarrow.compute as pc
 from invevolve.arrays import Flags, Floats
 from invevolve.tables import names
 from invevolve.tables.column import Column, matching, rewritten, shown
-from invevolve.tables.table import Table
+
+if TYPE_CHECKING:
+    from invevolve.tables.table import Table
 
 NO_VALUE = r"^(|-+|–|—|\.|\?|na|n/a|n\.a\.|#n/a|<na>|nan|null|none|nil|\\n)$"
 _YES, _NO = (
@@ -25,21 +28,21 @@ _FORMS = {
 _EITHER_WAY = r"^-?[1-9]\d{0,2}[.,]\d{3}$"
 _NOT_AMOUNTS = ("date", "sku", "store", "order_days", "pipeline")
 _MOST_WITNESSES = 500
-_CURRENCY = r"(?i)[$€£¥₹]|\b(usd|eur|gbp|chf|cad|aud)\b"
+CURRENCY = r"(?i)[$€£¥₹]|\b(usd|eur|gbp|chf|cad|aud)\b"
 _UNIT = (
     r"(?i)^.*\d ?(?P<unit>%|kg|g|lbs?|oz|l|ml|pcs?\.?|pieces?|ea|each|units?|stk\.?|d|days?"
     r"|mm|cm|°[cf]?)$"
 )
 
 
-def read_numbers(table: Table, column: Column, advice: str = "") -> Floats:
+def read_numbers(table: "Table", column: Column, advice: str = "") -> Floats:
     """Each cell's number, or NaN where it has none."""
     values, bad = number_of_text(table, column)
     column.refuse(bad[column.codes], "{} is not a number" + advice)
     return values[column.codes]
 
 
-def number_of_text(table: Table, column: Column, vital: bool = True) -> tuple[Floats, Flags]:
+def number_of_text(table: "Table", column: Column, vital: bool = True) -> tuple[Floats, Flags]:
     """The number for each of `column.texts`, and which texts are neither a number nor empty.
 
     A doubtful decimal mark stops the reading if the column is `vital`, and is a warning if not.
@@ -81,9 +84,8 @@ def flag_of_text(column: Column) -> Floats | None:
 
 def is_numeric(column: Column) -> bool:
     """Whether most of a sample of the filled cells are numbers."""
-    cells = column.codes[column.filled]
-    sample, counts = np.unique(cells[:: 1 + len(cells) // 2000], return_counts=True)
-    texts = column.texts.take(sample)
+    texts = column.sample.texts
+    counts = np.bincount(column.sample.codes, minlength=len(texts))
     if matching(texts, f"{_PLAIN}|{NO_VALUE}").all():
         return True
     counts[matching(texts, NO_VALUE)] = 0
@@ -94,7 +96,7 @@ def is_numeric(column: Column) -> bool:
 def _bare(texts: pa.Array) -> tuple[pa.Array, Floats]:
     """Without currency signs or the column's one unit, and with any minus sign in front."""
     texts = rewritten(texts, matching(texts, r"[^ -~€£]"), _in_ascii)
-    texts = pc.utf8_trim_whitespace(pc.replace_substring_regex(texts, _CURRENCY, ""))
+    texts = pc.utf8_trim_whitespace(pc.replace_substring_regex(texts, CURRENCY, ""))
     scale = np.ones(1)
     if (with_unit := matching(texts, _UNIT)).any():
         found = pc.unique(pc.extract_regex(texts.filter(with_unit), _UNIT).field("unit"))
@@ -113,7 +115,7 @@ def _in_ascii(text: str) -> str:
     return unicodedata.normalize("NFKC", text).replace("−", "-").replace("\u2019", "'")
 
 
-def _decimal_mark(table: Table, column: Column, texts: pa.Array, vital: bool) -> str:
+def _decimal_mark(table: "Table", column: Column, texts: pa.Array, vital: bool) -> str:
     """The mark for numbers like 1.234, from the column's other numbers or else the table's."""
     doubtful = matching(texts, _EITHER_WAY) & ~column.typed
     if not doubtful.any():
@@ -145,7 +147,7 @@ def _decimal_mark(table: Table, column: Column, texts: pa.Array, vital: bool) ->
     return mark
 
 
-def _table_style(table: Table) -> tuple[set[str], set[str]]:
+def _table_style(table: "Table") -> tuple[set[str], set[str]]:
     if table.number_style is None:
         marks, grouping = table.number_style = set(), set()
         for column in table.columns[:_MOST_WITNESSES]:

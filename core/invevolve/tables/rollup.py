@@ -5,7 +5,7 @@ from datetime import timedelta
 
 import numpy as np
 
-from invevolve.arrays import Floats, Ints
+from invevolve.arrays import Flags, Floats, Ints
 from invevolve.cohort.calendar import CALENDARS, Period
 from invevolve.cohort.history import SalesHistory
 from invevolve.stockouts.flags import from_columns
@@ -43,12 +43,12 @@ def rolled_up(table: Table, daily: SalesHistory, period: Period) -> SalesHistory
         start=start,
         period=period,
         demand=_sums(daily.demand, whole).round(9),
-        recorded=_sums(daily.recorded.astype(np.float64), whole) > 0,
+        recorded=_sums(daily.recorded, whole) > 0,
         features={
             name: (_sums(values, planned) / np.diff(planned)).round(9)
             for name, values in sorted(features.items())
         },
-        filled={name: _sums(~cells * 1.0, planned) == 0 for name, cells in daily.filled.items()},
+        filled={name: _sums(~cells, planned) == 0 for name, cells in daily.filled.items()},
         notes=tuple(
             replace(note, day=int(edges.searchsorted(note.day, "right")) - 1)
             for note in daily.notes
@@ -57,5 +57,5 @@ def rolled_up(table: Table, daily: SalesHistory, period: Period) -> SalesHistory
     )
 
 
-def _sums(values: Floats, edges: Ints) -> Floats:
-    return np.add.reduceat(values[:, : edges[-1]], edges[:-1], axis=1)
+def _sums(values: Floats | Flags, edges: Ints) -> Floats:
+    return np.add.reduceat(values[:, : edges[-1]], edges[:-1], axis=1, dtype=np.float64)

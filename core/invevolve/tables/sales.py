@@ -7,22 +7,26 @@ import pyarrow as pa
 
 from invevolve.cohort.calendar import CALENDARS
 from invevolve.cohort.history import SalesHistory
-from invevolve.tables import names
+from invevolve.errors import InputError
 from invevolve.tables.column import listed
 from invevolve.tables.demand import demand_by_period, demand_warnings
-from invevolve.tables.entries import Entries, Placement
-from invevolve.tables.extras import Extras, check_size, is_identifier
+from invevolve.tables.entries import Entries
+from invevolve.tables.extras import Attributes, Extras, check_size, is_identifier
 from invevolve.tables.files import open_table
 from invevolve.tables.given_forecast import read_forecast
 from invevolve.tables.in_stock import read_stock_outs
-from invevolve.tables.item_terms import TERM_ROLES, ItemTerms, term_columns
+from invevolve.tables.item_table import read_items
+from invevolve.tables.item_terms import TERM_ROLES, ItemTerms
+from invevolve.tables.last_day import drop_unfinished_day
 from invevolve.tables.layouts import read_entries, read_quantities
-from invevolve.tables.numerals import flag_of_text, is_numeric
 from invevolve.tables.options import DEFAULT_OPTIONS, ReadOptions, Source
 from invevolve.tables.periods import Timeline
 from invevolve.tables.rollup import rolled_up
-from invevolve.tables.sku_match import match_skus
-from invevolve.tables.table import Table
+from invevolve.tables.sales_lines import settle_lines
+from invevolve.tables.sales_units import unify_units
+from invevolve.tables.table import Table, TableReport
+
+_TITLES = {"items": "item table", "in_stock": "in-stock table", "forecast": "forecast"}
 
 
 def read_sales(source: Source, options: ReadOptions = DEFAULT_OPTIONS) -> SalesHistory:
@@ -34,23 +38,40 @@ def read_sales(source: Source, options: ReadOptions = DEFAULT_OPTIONS) -> SalesH
     >>> history.skus, history.demand.tolist()
     (('00123',), [[4.0, 0.0, 6.0]])
     """
-    table = open_table(source, options, ("date", "sku", "demand", "store"))
-    _apply_column_options(table)
+    return read_sales_tables(source, options)[0]
+
+
+def read_sales_tables(
+    source: Source, options: ReadOptions = DEFAULT_OPTIONS
+) -> tuple[SalesHistory, list[TableReport]]:
+    """Also tell what became of each column, in the sales and in the tables beside them."""
+    table = open_table(source, options, "sales")
     entries = read_entries(table, read_quantities)
     check_size(table, entries, 0)
-    _release_unused_columns(table, entries)
+    settle_lines(table, entries)
+    drop_unfinished_day(table, entries, entries.times)
+    entries, are_orders = replace(entries, times=None), table.find("order") is not None
+    described: Attributes = {}
+    terms, beside = _read_terms(table, entries, described)
+    sold_in = unify_units(table, entries, terms)
+    overrides, levels = terms.settle(table, entries.skus, sold_in)
+    _report_problems(table, entries, terms)
+    _release_used_columns(table, entries)
     demand, recorded = demand_by_period(table, entries)
-    extras = Extras(table, entries, demand)
-    extras.attributes = {sku: dict(parts) for sku, parts in entries.attributes.items()}
-    terms = _add_other_columns(table, entries, extras)
+    extras = Extras(table, entries, demand, are_orders)
+    for column, placement in entries.extras:
+        extras.add(column, placement)
     if options.in_stock is not None:
-        flags = read_stock_outs(options.in_stock, table, entries, demand.shape[1])
+        beside.append(open_table(options.in_stock, options, "in_stock"))
+        flags = read_stock_outs(beside[-1], entries, demand.shape[1])
         flags = np.pad(flags, ((0, 0), (0, entries.placement.width - demand.shape[1])))
         extras.features["stock_out"] = np.maximum(flags, extras.features.get("stock_out", 0))
-    for sku in entries.skus:
-        if described := terms.attributes(sku):
-            extras.attributes.setdefault(sku, {}).update(described)
     extras.finish()
+    units = {sku: {"sales_unit": unit.name} for sku, unit in sold_in.items()}
+    problems = {sku: {"problem": cause} for sku, cause in terms.problems.items()}
+    for more in (entries.attributes, described, levels, units, problems):
+        for sku, texts in more.items():
+            extras.attributes.setdefault(sku, {}).update(texts)
     timeline = entries.timeline
     history = SalesHistory(
         skus=tuple(entries.skus),
@@ -62,83 +83,68 @@ def read_sales(source: Source, options: ReadOptions = DEFAULT_OPTIONS) -> SalesH
         filled=extras.filled,
         attributes=extras.attributes,
         notes=tuple(extras.notes),
-        term_overrides=terms.overrides(table),
+        term_overrides=overrides,
     )
     if options.period and options.period != history.period:
         history = rolled_up(table, history, options.period)
         timeline = Timeline(history.start, history.period)
     if options.forecast is not None:
-        given = read_forecast(options.forecast, table, entries.parts, timeline)
-        history = replace(history, given_forecast=given)
-    return replace(history, warnings=(*table.warnings, *demand_warnings(history)))
+        beside.append(open_table(options.forecast, options, "forecast"))
+        history = replace(
+            history, given_forecast=read_forecast(beside[-1], entries.parts, timeline)
+        )
+    warnings = [f"{_TITLES[other.kind]}: {text}" for other in beside for text in other.warnings]
+    history = replace(history, warnings=(*table.warnings, *warnings, *demand_warnings(history)))
+    return history, [one.report() for one in (table, *beside)]
 
 
-def _apply_column_options(table: Table) -> None:
-    ignored = [table.named(name, "--ignore-columns") for name in table.options.ignore_columns]
-    if set(ignored) == set(table.columns):
-        raise table.missing("--ignore-columns leaves no column")
-    table.columns = [column for column in table.columns if column not in ignored]
-    for name in table.options.feature_columns:
-        table.named(name, "--feature-columns")
+def _read_terms(
+    table: Table, entries: Entries, described: Attributes
+) -> tuple[ItemTerms, list[Table]]:
+    """From the sales, and then from any item table, which wins."""
+    options, placements = table.options, dict(entries.extras)
+    terms = ItemTerms(CALENDARS[options.period or entries.timeline.period])
+    for role in TERM_ROLES:
+        # Beside sales, a mere "cost" or "case" can mean other things.
+        if (column := table.take(role, last_resort=False)) and column in placements:
+            terms.add(table, role, column, placements[column], entries.skus)
+    items = (
+        []
+        if options.items is None
+        else [read_items(options.items, table, entries, terms, described)]
+    )
+    derives_costs = options.holding_rate is not None or "holding_rate" in terms.roles
+    if (
+        derives_costs
+        and "price" not in terms.roles
+        and (price := table.find("price")) in placements
+    ):
+        assert price is not None
+        terms.add(table, "price", price, placements[price], entries.skus)
+        # It is a feature as well.
+        table.leave_out(price, "")
+    return terms, items
 
 
-def _release_unused_columns(table: Table, entries: Entries) -> None:
+def _report_problems(table: Table, entries: Entries, terms: ItemTerms) -> None:
+    stopped = [sku for sku in entries.skus if sku in terms.problems]
+    if len(stopped) == len(entries.skus):
+        cause = terms.problems[stopped[0]]
+        raise InputError(cause if ", row " in cause else f"SKU {stopped[0]!r}: {cause}")
+    if stopped:
+        table.warn(f"skipping {listed(stopped, 5)}: {terms.problems[stopped[0]]}")
+
+
+def _release_used_columns(table: Table, entries: Entries) -> None:
     """Timestamps and receipt numbers are most of a large file, and are not needed again."""
     asked = table.asked_features()
-    unused = [c for c, _ in entries.extras if is_identifier(c.name) and c not in asked]
-    if titles := [column.name for column in unused if column.name]:
+    spare = [pair for pair in entries.extras if not table.role_of(pair[0])]
+    numbers = [c for c, _ in spare if is_identifier(c.name) and c not in asked]
+    for column in numbers:
+        table.leave_out(column, "it holds identifiers")
+    if titles := [column.name for column in numbers if column.name]:
         table.warn(f"columns of identifiers left out: {listed(titles)}")
-    entries.extras[:] = [pair for pair in entries.extras if pair[0] not in unused]
+    entries.extras[:] = [pair for pair in spare if pair[0] not in numbers]
     table.columns = [entries.cells, *(column for column, _ in entries.extras)]
-    del unused
+    del numbers, spare
     pa.default_memory_pool().release_unused()
-
-
-def _add_other_columns(table: Table, entries: Entries, extras: Extras) -> ItemTerms:
-    terms = ItemTerms(entries.skus, CALENDARS[table.options.period or entries.timeline.period])
-    roles = term_columns(table)
-    for column, placement in entries.extras:
-        if column in roles:
-            terms.add(table, roles[column], column, placement)
-        else:
-            extras.add(column, placement)
-    if table.options.items is not None:
-        _add_item_table(table, entries, extras, terms)
-    derives_costs = table.options.holding_rate is not None or "holding_rate" in terms.roles
-    if derives_costs and "price" not in terms.roles:
-        for column, placement in entries.extras:
-            if names.role(column.name) == "price":
-                terms.add(table, "price", column, placement)
-                break
-    return terms
-
-
-def _add_item_table(sales: Table, entries: Entries, extras: Extras, terms: ItemTerms) -> None:
-    assert sales.options.items is not None
-    options = sales.options.for_other_table()
-    table = open_table(sales.options.items, options, ("sku", "price", "cohort", *TERM_ROLES))
-    matched = match_skus(table, sales.options, entries.parts)
-    table.drop_rows(matched.owner < 0)
-    owner = matched.owner[matched.owner >= 0]
-    placement = Placement(owner, np.zeros_like(owner), matched.owner_of_sku)
-    found = placement.present[placement.owner_of_sku, 0]
-    if absent := [sku for sku, known in zip(entries.skus, found, strict=True) if not known]:
-        sales.warn(f"not in the item table: {listed(absent, 5)}")
-    roles = term_columns(table, is_item_table=True)
-    for column in table.columns:
-        if column in roles:
-            terms.add(table, roles[column], column, placement)
-        elif (
-            names.role(column.name) == "discontinued"
-            and (flags := flag_of_text(column)) is not None
-        ):
-            gone = np.isin(placement.owner_of_sku, owner[flags[column.codes] == 1])
-            for row in np.flatnonzero(gone):
-                extras.attributes.setdefault(entries.skus[row], {})["discontinued"] = "yes"
-        elif column.name:
-            extras.add_attribute(column, placement)
-    unused = [c.name for c in table.columns if c not in roles and c.filled.any() and is_numeric(c)]
-    if unused := [name for name in unused if name and not names.role(name)]:
-        table.warn(f"numeric columns not recognised as costs or supply terms: {listed(unused)}")
-    for warning in table.warnings:
-        sales.warn(f"item table: {warning}")

@@ -1,39 +1,35 @@
 """Read today's stock and the orders on their way."""
 
 import re
+from collections import defaultdict
 from collections.abc import Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 
 import numpy as np
 
 from invevolve.arrays import Floats
-from invevolve.cohort.calendar import CALENDARS, Period
-from invevolve.cohort.terms import MAX_LEAD_TIME, MAX_QUANTITY
-from invevolve.tables import names, stray_rows
-from invevolve.tables.column import Column, shown
-from invevolve.tables.entries import STORE_JOINER
+from invevolve.cohort.calendar import Period
+from invevolve.cohort.history import SalesHistory
+from invevolve.tables import names
+from invevolve.tables.arrivals import read_pipelines
+from invevolve.tables.column import Codes, Column, combinations, listed
+from invevolve.tables.dates import date_in
+from invevolve.tables.doubts import is_money
 from invevolve.tables.files import open_table
-from invevolve.tables.numerals import NO_VALUE, read_numbers
-from invevolve.tables.options import DEFAULT_OPTIONS, ReadOptions, Source
-from invevolve.tables.sku_match import sku_column, store_column
-from invevolve.tables.table import Table
-
-_ARRIVAL = re.compile(
-    r"(?P<kind>arriv(es?|ing|als?)|due|pipeline(inventory)?|intransit|incoming|inbound|onorder)"
-    r"(in)?(?P<before>day|week|month|[dwm])?(?P<day>\d+)(?P<after>days?|weeks?|months?|[dw])?"
+from invevolve.tables.numerals import flag_of_text, is_numeric
+from invevolve.tables.open_orders import (
+    Delivery,
+    OpenOrders,
+    order_lines,
+    overdue_flags,
+    read_order_table,
 )
-_UNDATED = re.compile(r"arriv|pipeline|transit|incoming|inbound|onorder|openorder|outstanding")
-_HOW_TO_DATE = "give columns arrives_in_1, arrives_in_2, ... or a pipeline column such as 3;0;2"
-
-
-@dataclass(frozen=True)
-class Delivery:
-    """An open order. It is also overdue if `due` lies before today."""
-
-    quantity: float
-    due: date | None = None
-    overdue: bool = False
+from invevolve.tables.options import DEFAULT_OPTIONS, ReadOptions, Source
+from invevolve.tables.sku_match import parts_of
+from invevolve.tables.stock_counts import Counts
+from invevolve.tables.stock_rows import Catalogue, StockRows
+from invevolve.tables.table import TableReport
 
 
 @dataclass(frozen=True)
@@ -53,123 +49,206 @@ class StockLine:
 
 
 class StockTable(dict[str, StockLine]):
-    """Lines by SKU."""
+    """Lines by SKU, with how their tables were read."""
 
     warnings: tuple[str, ...] = ()
+    tables: tuple[TableReport, ...] = ()
 
 
 def read_stock(
     source: Source,
     options: ReadOptions = DEFAULT_OPTIONS,
-    skus: Collection[str] = (),
+    skus: SalesHistory | Collection[str] = (),
     *,
+    open_orders: Source | None = None,
     period: Period = "day",
 ) -> StockTable:
-    """Read a table with a row per SKU.
+    """Read a stock table, and any table of open orders.
 
-    `skus`, those of the sales, settles whether a row for one store is named with that store.
+    `skus` are those of the sales, to match the rows to. The history itself also gives the period,
+    and each SKU's store, unit and pack size.
 
     >>> import pandas as pd
     >>> read_stock(pd.DataFrame({"sku": ["tea"], "on_hand": [4], "pipeline": ["3;0;2"]}))
     {'tea': StockLine(on_hand=4.0, pipeline=(3.0, 0.0, 2.0))}
     """
-    table = open_table(source, options.for_other_table(), ("sku", "on_hand", "pipeline", "store"))
-    counts = table.require("on_hand")
-    items = sku_column(table, options)
-    stray = items.matches(names.TOTAL) & ~np.isin(_texts(items), list(skus))
-    stray_rows.drop_reported(table, stray | (~items.filled & ~counts.filled))
-    counts, items = table.require("on_hand"), sku_column(table, options)
-    items.refuse(~items.filled, "the SKU is empty")
-    on_hand = _quantities(table, counts)
-    counts.refuse(np.isnan(on_hand), "the stock on hand is empty; write 0 if there is none")
-    pipelines = _pipelines(table, period)
-    if re.match("end|closing", names.key(counts.name)) and any(
-        "+" in column.name for column in _arrival_columns(table, period).values()
-    ):
-        # W+1 is the week after the closing count, which is this one.
-        on_hand += [pipeline[0] for pipeline in pipelines]
-        pipelines = [pipeline[1:] for pipeline in pipelines]
-    lines = StockTable()
-    for at, sku in enumerate(_sku_names(items, store_column(table, options), set(skus))):
-        if sku in lines:
-            raise items.error(at, f"SKU {shown(sku)} is listed twice")
-        lines[sku] = StockLine(float(on_hand[at]), pipelines[at])
-    lines.warnings = tuple(table.warnings)
+    catalogue = _catalogue(skus)
+    rows = StockRows(open_table(source, options, "stock"), catalogue)
+    lines = _stock_lines(rows, skus.period if isinstance(skus, SalesHistory) else period)
+    rows.warn_of_unused("on_order", "open orders")
+    _finish(lines, rows, "stock")
+    if open_orders is not None:
+        table = open_table(open_orders, options, "open_orders", may_be_empty=True)
+        if len(table.rows):
+            parts = {**parts_of(lines.keys() - rows.unplaced.keys(), {}), **catalogue.parts}
+            rows = StockRows(table, replace(catalogue, parts=parts))
+            _add_open_orders(lines, rows)
+            rows.warn_of_unused("quantity", "the quantity still to come")
+            _finish(lines, rows, "open orders")
+        else:
+            lines.warnings += ("open orders: the table has no rows",)
+            lines.tables += (table.report(),)
     return lines
 
 
-def _texts(column: Column) -> list[str]:
-    return column.texts.take(column.codes).to_pylist()
+def _catalogue(skus: SalesHistory | Collection[str]) -> Catalogue:
+    if not isinstance(skus, SalesHistory):
+        return Catalogue(parts_of(skus, {}))
+    described, terms = skus.attributes, skus.term_overrides
+    return Catalogue(
+        parts_of(dict.fromkeys([*skus.skus, *described]), described),
+        {sku: texts["sales_unit"] for sku, texts in described.items() if "sales_unit" in texts},
+        {sku: given["pack_size"] for sku, given in terms.items() if "pack_size" in given},
+    )
 
 
-def _sku_names(items: Column, stores: Column | None, skus: set[str]) -> list[str]:
-    plain = _texts(items)
-    if stores is None:
-        return plain
-    joined = [STORE_JOINER.join(pair) for pair in zip(plain, _texts(stores), strict=True)]
-    by_store = not skus.isdisjoint(joined) if skus else len(set(plain)) < len(set(joined))
-    return joined if by_store else plain
+def _stock_lines(rows: StockRows, period: Period) -> StockTable:
+    table = rows.table
+    pipelines = read_pipelines(rows, period, table.find("on_hand"))
+    dues = table.take_all("due_date")
+    flagged = overdue_flags(rows)
+    counts = Counts(rows)
+    ordered = _on_order_columns(rows, dues)
+    ordered = [(column, amounts * counts.current) for column, amounts in ordered]
+    free, moving = counts.free_stock(_order_line(rows, ordered, dues))
+    orders = order_lines(rows, ordered, dues, flagged) if ordered else defaultdict(OpenOrders)
+    late = np.zeros(len(rows.skus))
+    for column in table.take_all("overdue"):
+        late += rows.totals(rows.quantities(column).clip(0) * counts.current)
+    due = np.zeros((len(rows.skus), pipelines.shape[1]))
+    np.add.at(due, rows.codes[counts.current], pipelines[counts.current])
+    lines = StockTable()
+    for at, sku in enumerate(rows.skus):
+        today, *pipeline = due[at].round(9).tolist()
+        own = orders[sku]
+        _take_out_of_total(rows, sku, own, today + sum(pipeline), float(late[at]))
+        own.add(float(moving[at]))
+        lines[sku] = StockLine(
+            float(free[at]) + today, tuple(pipeline), own.deliveries(), counted_on=counts.dates[at]
+        )
+    return lines
 
 
-def _quantities(table: Table, column: Column) -> Floats:
-    values = read_numbers(table, column)
-    column.refuse(values < 0, "{} is negative")
-    column.refuse(values > MAX_QUANTITY, f"{{}} is over the limit of {MAX_QUANTITY:g}")
-    return values
+def _on_order_columns(rows: StockRows, dues: list[Column]) -> list[tuple[Column, Floats]]:
+    """They add up, but for a column that copies or totals the others."""
+    table = rows.table
+    for column in table.unused():
+        if date_in(column.name) and {"due", "eta", "po", "arrives"} & set(names.words(column.name)):
+            table.use(column, "on_order")
+    if (
+        sum(bool(re.search("order|po", names.key(c.name))) for c in table.candidates("on_order"))
+        > 1
+    ):
+        # Beside "PO qty", a bare "PO" is the order's number.
+        table.take("order")
+    columns = [c for c in table.take_all("on_order") if c.filled.any()] or _beside_dates(rows, dues)
+    for column in [c for c in columns if flag_of_text(c) is not None and not is_numeric(c)]:
+        if len(columns) > 1:
+            columns.remove(column)
+            table.leave_out(column, "it holds yes or no")
+    amounts = {column: np.nan_to_num(rows.quantities(column)) for column in columns}
+    for column in reversed(columns):
+        others = [values for other, values in amounts.items() if other is not column]
+        if others and amounts[column].any() and np.allclose(amounts[column], sum(others)):
+            del amounts[column]
+            table.leave_out(column, "it repeats the other open orders")
+    if len(filled := [column.name for column, values in amounts.items() if values.any()]) > 1:
+        table.warn(
+            f"{listed(filled)} were added up as open orders; if one includes another, give "
+            "--ignore-columns stock.NAME"
+        )
+    return list(amounts.items())
 
 
-def _pipelines(table: Table, period: Period) -> list[tuple[float, ...]]:
-    by_day, listing = _arrival_columns(table, period), table.find("pipeline")
-    if by_day and listing:
-        raise table.missing(f"both {shown(listing.name)} and columns per day give the pipeline")
-    if listing:
-        return [_listed_pipeline(listing, at) for at in range(len(table.rows))]
-    due = np.zeros((len(table.rows), max(by_day, default=0)))
-    for day, column in by_day.items():
-        due[:, day - 1] = np.nan_to_num(_quantities(table, column))
-    for column in table.columns:
-        is_total = names.role(column.name) == "on_order"
-        if is_total and by_day:
-            total = _quantities(table, column)
-            wrong = ~np.isnan(total) & ~np.isclose(total, due.sum(axis=1))
-            column.refuse(wrong, "{} is not the sum of the arrivals by day")
-        elif not by_day and (is_total or _UNDATED.search(names.key(column.name))):
-            on_order = ~column.matches(NO_VALUE + r"|^0([.,]0*)?$")
-            column.refuse(on_order, f"{{}} on order has no arrival day; {_HOW_TO_DATE}")
-    return [tuple(row) for row in due.tolist()]
+def _beside_dates(rows: StockRows, dues: list[Column]) -> list[Column]:
+    """Whatever its name, the one column with a quantity just where there is a due date."""
+    table = rows.table
+    if not dues or not (dated := dues[0].matches(r"\d")).any():
+        return []
+    found = [
+        column
+        for column in table.unused()
+        if is_numeric(column)
+        and not is_money(column)
+        and np.array_equal(column.matches("[1-9]"), dated)
+        and (not dated.all() or names.fit("quantity", column.name))
+    ]
+    if len(found) != 1:
+        return []
+    table.use(found[0], "on_order")
+    table.warn(f"{found[0].name!r} was taken for the open orders that {dues[0].name!r} dates")
+    return found
 
 
-def _arrival_columns(table: Table, period: Period) -> dict[int, Column]:
-    """By days from today. Numbers from 0 are positions in the pipeline, so 0 is tomorrow."""
-    matches = {
-        c: m for c in table.columns if (m := _ARRIVAL.fullmatch("".join(names.words(c.name))))
-    }
-    days_in = {name[0]: calendar.days for name, calendar in CALENDARS.items()}
-    by_day = {}
-    for column, match in matches.items():
-        unit = days_in[(match["after"] or match["before"] or period)[0]] / days_in[period[0]]
-        by_day[int(np.ceil(int(match["day"]) * unit))] = column
-    if len(by_day) < len(matches):
-        raise table.missing("two columns give the arrivals of the same day")
-    if max(by_day, default=0) > MAX_LEAD_TIME:
-        raise table.missing(f"an arrival is over the limit of {MAX_LEAD_TIME} days away")
-    if 0 in by_day and matches[by_day[0]]["kind"].startswith(("arriv", "due")):
-        today = by_day.pop(0)
-        today.refuse(_quantities(table, today) > 0, "{} arrives today; count it in on_hand instead")
-    return {day + (0 in by_day): column for day, column in by_day.items()}
+def _order_line(
+    rows: StockRows, ordered: list[tuple[Column, Floats]], dues: list[Column]
+) -> Codes | None:
+    """A number for each row's purchase-order line, or -1. None if the rows are no such lines."""
+    keys = [*dues, *filter(None, [rows.table.take("order"), rows.table.take("line")])]
+    if not (keys and ordered):
+        return None
+    total = np.sum([amounts for _, amounts in ordered], axis=0)
+    codes = combinations(total, *(column.codes for column in keys))[0]
+    return np.where(total > 0, codes, -1).astype(np.int32)
 
 
-def _listed_pipeline(column: Column, at: int) -> tuple[float, ...]:
-    text = column.text(at).strip("[]() ")
-    if re.match(NO_VALUE, text, re.I):
-        return ()
-    if re.search("[;|]", text):
-        parts = [part.strip().replace(",", ".") or "0" for part in re.split("[;|]", text)]
-    else:
-        parts = re.split(r"\s*,\s*|\s+", text.rstrip(","))
-    readable = all(re.fullmatch(r"\d{1,12}(\.\d*)?", part, re.A) for part in parts)
-    if not readable or re.search(r",0\d|[;|].*,\d{3}|,\d{3}.*[;|]", text):
-        raise column.error(at, f"{shown(text)} is not a list of quantities such as 3;0;2")
-    if len(parts) > MAX_LEAD_TIME:
-        raise column.error(at, f"the pipeline is over the limit of {MAX_LEAD_TIME} days")
-    return tuple(map(float, parts))
+def _take_out_of_total(
+    rows: StockRows, sku: str, orders: OpenOrders, dated: float, late: float
+) -> None:
+    """A total on order includes what other columns date or call overdue."""
+    total = orders.amounts.pop((None, False), 0)
+    orders.add(max(total - dated - late, 0))
+    orders.add(late, overdue=True)
+    if 0 < total < dated - 1e-9:
+        rows.problems.setdefault(
+            sku,
+            f"{rows.table.source}: {total:g} on order is not the sum of the arrivals",
+        )
+
+
+def _add_open_orders(lines: StockTable, rows: StockRows) -> None:
+    """The stock table often totals the same orders, which must not count twice."""
+    found = read_order_table(rows)
+    for sku, orders in found.items():
+        if sku not in lines or not orders.total:
+            continue
+        line, listed_total = lines[sku], orders.total
+        undated = sum(delivery.quantity for delivery in line.deliveries if delivery.due is None)
+        dated = [delivery for delivery in line.deliveries if delivery.due]
+        own = sum(line.pipeline) + sum(delivery.quantity for delivery in dated)
+        if np.isclose(own + undated, listed_total):
+            line = replace(line, pipeline=())
+            rows.notes[sku].append(f"both tables have {listed_total:,.10g} on order, counted once")
+        else:
+            orders.add(max(undated - listed_total, 0))
+            for delivery in dated:
+                orders.add(delivery.quantity, delivery.due, delivery.overdue)
+            if undated:
+                rows.notes[sku].append(
+                    f"the stock table's {undated:,.10g} on order is taken to be the same orders"
+                )
+            if own:
+                rows.notes[sku].append(f"the stock table's arrivals of {own:,.10g} count as well")
+        lines[sku] = replace(line, deliveries=orders.deliveries())
+    for name in rows.unplaced.keys() - {name for name in found if found[name].total}:
+        del rows.unplaced[name]
+    if absent := [s for s in found if found[s].total and s not in lines and s not in rows.unplaced]:
+        rows.table.warn(f"orders for SKUs that are not in the stock table: {listed(absent, 5)}")
+
+
+def _finish(lines: StockTable, rows: StockRows, title: str) -> None:
+    table = rows.table
+    for item, skus in rows.unplaced.items():
+        cause = f"{table.source}: a row for {item!r} names no store, and it sells in several"
+        for sku in skus:
+            lines.setdefault(sku, StockLine(0))
+            rows.problems.setdefault(sku, cause)
+    stopped = [sku for sku in rows.problems if sku in lines]
+    for sku in {*rows.notes, *stopped} & lines.keys():
+        line = lines[sku]
+        notes = tuple(dict.fromkeys((*line.notes, *rows.notes[sku])))
+        lines[sku] = replace(line, notes=notes, problem=line.problem or rows.problems.get(sku, ""))
+    if stopped:
+        table.warn(f"no order for {listed(stopped, 5)}: {rows.problems[stopped[0]]}")
+    lines.warnings += tuple(f"{title}: {warning}" for warning in table.warnings)
+    lines.tables += (table.report(),)

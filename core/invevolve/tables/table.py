@@ -1,4 +1,4 @@
-"""A user's table below its header, and the search for that header."""
+"""A user's table below its header, the role of each of its columns, and the search for both."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -8,26 +8,52 @@ from typing import Any
 
 import numpy as np
 
-from invevolve.arrays import Flags
+from invevolve.arrays import Flags, Ints
 from invevolve.errors import InputError
-from invevolve.tables import limits, names
+from invevolve.tables import doubts, limits, names
 from invevolve.tables.column import Codes, Column, ColumnBuilder, cell_text, listed, shown
 from invevolve.tables.dates import looks_like_date
-from invevolve.tables.options import ReadOptions
+from invevolve.tables.options import ROLES, ReadOptions
 
 HEADER_SEARCH_ROWS = 60
+_TERMS = ("pack_size", "min_order", "max_order")
 _BATCH_ROWS = 50_000
+
+
+@dataclass(frozen=True)
+class ColumnUse:
+    """What became of a column. Without a `role` it is unused, and `why` may say why."""
+
+    name: str
+    role: str | None = None
+    unit: str = ""
+    why: str = ""
+
+
+@dataclass(frozen=True)
+class TableReport:
+    kind: str
+    source: str
+    columns: tuple[ColumnUse, ...]
 
 
 @dataclass(eq=False)
 class Table:
-    """`separator` is that of a text file. `warnings` collects every decision worth a look."""
+    """`separator` is that of a text file, and `title` what stands above the header.
+
+    `uses` has an entry for every column of the file. `warnings` collects every decision worth a
+    look.
+    """
 
     source: str
     columns: list[Column]
     options: ReadOptions
     separator: str = ""
     header_row: int = 0
+    title: str = ""
+    kind: str = "sales"
+    named_roles: dict[str, str] = field(default_factory=dict)
+    uses: list[ColumnUse] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     # What the table's numbers show about the decimal mark, once a column has needed it.
     number_style: tuple[set[str], set[str]] | None = None
@@ -42,8 +68,16 @@ class Table:
 
     def drop_rows(self, unwanted: Flags) -> None:
         if unwanted.any():
-            for at, column in enumerate(self.columns):
-                self.columns[at] = column.take(~unwanted)
+            self.keep_rows(~unwanted)
+
+    def keep_rows(self, wanted: Flags | Ints) -> None:
+        for at, column in enumerate(self.columns):
+            self.columns[at] = column.take(wanted)
+
+    def swap(self, column: Column) -> Column:
+        """Put a changed column in the place of the one that it was made from."""
+        self.columns = [column if c.number == column.number else c for c in self.columns]
+        return column
 
     def lookup(self, name: str) -> Column | None:
         exact = [column for column in self.columns if column.name == name]
@@ -59,33 +93,107 @@ class Table:
     def asked_features(self) -> list[Column]:
         return [column for name in self.options.feature_columns if (column := self.lookup(name))]
 
-    def find(self, role: str, last_resort: bool = False) -> Column | None:
-        """The column that the options name for `role`, else the one with the most usual name."""
-        chosen = getattr(self.options, f"{role}_column", None)
-        if chosen is not None:
-            return self.named(chosen, f"--{role}-column")
-        taken = [self.lookup(name) for name in self.options.named_columns]
-        free = [column for column in self.columns if column not in taken]
-        found = [column for column in free if names.role(column.name) == role]
-        found.sort(key=lambda column: names.ALIASES[role].index(names.alias(column.name) or ""))
-        if not found and last_resort:
-            resorts = names.LAST_RESORTS.get(role, ())
-            found = [c for name in resorts for c in free if names.key(c.name) == name][:1]
-        if len(found) > 1:
-            first, second = shown(found[0].name), shown(found[1].name)
-            if names.words(first) == names.words(second):
-                raise self.missing(f"two columns are named {first}; rename or remove one")
-            if role in ("date", "demand") and names.key(first) != role:
-                self.warn(f"{role} is column {first}, not {second}; --{role}-column changes that")
-        return found[0] if found else None
+    def option(self, role: str) -> str:
+        """The option that names the column of a role."""
+        if self.kind == "sales" and hasattr(self.options, f"{role}_column"):
+            return f"--{role}-column"
+        return f"--column {self.kind}.{role}=NAME"
+
+    def use(self, column: Column, role: str, unit: str = "") -> None:
+        if column.number >= 0:
+            self.uses[column.number] = ColumnUse(column.name, role, unit)
+
+    def leave_out(self, column: Column, why: str) -> None:
+        if column.number >= 0:
+            self.uses[column.number] = ColumnUse(column.name, why=why)
+
+    def role_of(self, column: Column) -> str | None:
+        return self.uses[column.number].role if column.number >= 0 else None
+
+    def unused(self) -> list[Column]:
+        return [column for column in self.columns if not self.role_of(column)]
+
+    def report(self) -> TableReport:
+        return TableReport(self.kind, self.source, tuple(self.uses))
+
+    def candidates(self, role: str, last_resort: bool = True) -> list[Column]:
+        """The column that the options name for `role`, else those named like it, best first."""
+        if role in self.named_roles:
+            return [self.named(self.named_roles[role], self.option(role))]
+        options = self.options
+        given = (*self.named_roles.values(), *options.item_columns, *options.feature_columns)
+        taken = set(map(self.lookup, given))
+        ranks = {
+            column: fit.rank
+            for column in self.columns
+            if (fit := names.fit(role, column.name)) and (fit.usual or last_resort)
+            if column not in taken and self.role_of(column) in (None, role)
+        }
+        return sorted(ranks, key=ranks.__getitem__)
+
+    def doubt(self, role: str, column: Column) -> str:
+        """Why a column's values or unit do not suit the role that its name suggests."""
+        return "" if role in self.named_roles else doubts.doubt(self.kind, role, column)
+
+    def find(self, role: str, last_resort: bool = True) -> Column | None:
+        """The column that has `role`, or else would get it."""
+        if held := [column for column in self.columns if self.role_of(column) == role]:
+            return held[0]
+        fitting = (c for c in self.candidates(role, last_resort) if not self.doubt(role, c))
+        return next(fitting, None)
+
+    def take(self, role: str, last_resort: bool = True) -> Column | None:
+        """Give `role` to the best column, and say which won if the choice could matter."""
+        chosen = self.find(role, last_resort)
+        if chosen and self.role_of(chosen):
+            return chosen
+        for rival in self.candidates(role, last_resort):
+            if rival is chosen:
+                continue
+            doubt = self.doubt(role, rival)
+            self.leave_out(rival, doubt or f"another column is {role}")
+            if chosen and not doubt and names.words(rival.name) == names.words(chosen.name):
+                raise self.missing(
+                    f"two columns are named {shown(chosen.name)}; rename or remove one"
+                )
+            if not chosen and role in _TERMS and rival.filled.any():
+                self.warn(f"{shown(rival.name)} is not used as {role}, since {doubt}")
+            if chosen and self._is_close(role, chosen, rival):
+                self.warn(
+                    f"{role} is column {shown(chosen.name)}, not {shown(rival.name)}"
+                    f"{f' ({doubt})' if doubt else ''}; {self.option(role)} changes that"
+                )
+        if chosen:
+            self.use(chosen, role)
+        return chosen
+
+    def take_all(self, role: str) -> list[Column]:
+        """For a role that several columns can share."""
+        for column in self.candidates(role):
+            if doubt := self.doubt(role, column):
+                self.leave_out(column, doubt)
+            else:
+                self.use(column, role)
+        return [column for column in self.columns if self.role_of(column) == role]
 
     def require(self, role: str) -> Column:
-        column = self.find(role, last_resort=True)
-        if column is None:
-            option = hasattr(self.options, f"{role}_column")
-            fix = f"name it with --{role}-column" if option else f"name one {role}"
-            raise self.missing(f"no {role} column; {fix}")
-        return column
+        if column := self.take(role):
+            return column
+        doubted = {column: self.doubt(role, column) for column in self.candidates(role)}
+        for column, doubt in doubted.items():
+            if doubt in doubts.FAULTS:
+                # Reading it names the first bad cell, which helps more.
+                self.use(column, role)
+                return column
+        causes = "".join(f", and {shown(c.name)} is none, as {why}" for c, why in doubted.items())
+        raise self.missing(f"no {role} column{causes}; name it with {self.option(role)}")
+
+    def _is_close(self, role: str, chosen: Column, rival: Column) -> bool:
+        won, lost = names.fit(role, chosen.name), names.fit(role, rival.name)
+        if not (won and lost and rival.filled.any()):
+            return False
+        is_plain = names.key(chosen.name) == names.key(role) or role in ("sku", "order", "line")
+        return lost < won or (not is_plain and (lost.usual or not won.usual))
 
     def missing(self, cause: str) -> InputError:
         row = f", row {self.header_row}" if self.header_row else ""
@@ -97,15 +205,29 @@ class Table:
 class Wanted:
     """The roles and names that mark a header."""
 
-    roles: frozenset[str]
+    kind: str
     options: ReadOptions
 
     def score(self, cells: Sequence[str]) -> int:
-        given = {names.key(name) for name in self.options.named_columns}
-        labels = [cell for cell in cells[:200] if cell and not cell.endswith(":")]
-        roles = {names.role(label) for label in labels} & self.roles
-        across = "date" in self.roles and sum(map(looks_like_date, labels)) >= 2
+        options = self.options
+        named = (*options.named_roles(self.kind).values(), options.sku_column or "")
+        given = {
+            names.key(n) for n in (*named, *options.item_columns, *options.feature_columns) if n
+        }
+        labels = [cell for cell in cells[:200] if cell and len(cell) < 80 and cell[-1] != ":"]
+        # Beside sales, a cell such as "Cancelled" or "Invoice" is no sign of a header.
+        wanted = ROLES[self.kind][: 4 if self.kind == "sales" else None]
+        roles = [
+            role
+            for role in wanted
+            if any((fit := names.fit(role, label)) and fit.usual for label in labels)
+        ]
+        across = "date" in wanted and sum(map(looks_like_date, labels)) >= 2
         return len(roles) + len(given & set(map(names.key, labels))) + across
+
+
+def title_of(rows: Sequence[Sequence[Any]]) -> str:
+    return " ".join(text for row in rows for text in map(cell_text, row) if text)
 
 
 def find_header(head: Sequence[Sequence[Any]], wanted: Wanted) -> tuple[int, int]:
@@ -118,11 +240,20 @@ def find_header(head: Sequence[Sequence[Any]], wanted: Wanted) -> tuple[int, int
     full = [at for at, width in enumerate(widths) if width > usual / 2]
     scores = {at: wanted.score(rows[at]) for at in full}
     best = max(full, key=lambda at: (scores[at], widths[at] if scores[at] else 0, -at))
+    # A row of data can say "Blocked" or "Open", but a header has no plain numbers beside names.
+    if best != full[0] and scores[best] <= 2 and any(map(_is_amount, rows[best])):
+        worded = [at for at in full if at < best and not any(map(_is_amount, rows[at]))]
+        if wanted.kind not in ("sales", "in_stock") and worded:
+            best = max(worded, key=lambda at: (scores[at], widths[at], -at))
     # A header that stands below a full row of data is a cell that happens to say "item".
     dated = [at for at in full if at < best and widths[at] >= max(widths[best], 3)]
     if scores[best] == 1 and any(any(map(looks_like_date, rows[at])) for at in dated):
         best = full[0]
     return best, scores[best]
+
+
+def _is_amount(text: str) -> bool:
+    return text.replace(".", "").isdecimal()
 
 
 def columns_from_rows(

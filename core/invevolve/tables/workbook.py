@@ -11,7 +11,14 @@ from invevolve.errors import InputError
 from invevolve.tables import limits
 from invevolve.tables.column import listed, shown
 from invevolve.tables.encoding import Opener
-from invevolve.tables.table import HEADER_SEARCH_ROWS, Table, Wanted, columns_from_rows, find_header
+from invevolve.tables.table import (
+    HEADER_SEARCH_ROWS,
+    Table,
+    Wanted,
+    columns_from_rows,
+    find_header,
+    title_of,
+)
 
 _FILLED_CELL = re.compile(rb'<c r="([A-Z]{1,3})(\d{1,9})"[^>/]*>')
 
@@ -23,7 +30,10 @@ def read_workbook(source: str, open_bytes: Opener, wanted: Wanted) -> Table:
             book = CalamineWorkbook.from_filelike(file)
         sheets = {name: book.get_sheet_by_name(name) for name in _candidates(source, book, wanted)}
     except (CalamineError, zipfile.BadZipFile) as error:
-        raise InputError(f"{source}: not a readable workbook: {error}") from None
+        raise InputError(
+            f"{source}: not a readable workbook ({error}); "
+            "open it and save it again, or export it as CSV"
+        ) from None
     headers = {
         name: find_header(sheet.to_python(skip_empty_area=False, nrows=HEADER_SEARCH_ROWS), wanted)
         for name, sheet in sheets.items()
@@ -36,7 +46,7 @@ def read_workbook(source: str, open_bytes: Opener, wanted: Wanted) -> Table:
     if len(book.sheet_names) > 1:
         source = f"{source}, sheet {shown(name)}"
     columns = columns_from_rows(source, rows[at], rows[at + 1 :], at + 2)
-    table = Table(source, columns, wanted.options, header_row=at + 1)
+    table = Table(source, columns, wanted.options, header_row=at + 1, title=title_of(rows[:at]))
     if rivals := [other for other in headers if other != name and headers[other][1] == score]:
         table.warn(f"only sheet {shown(name)} was read, not {listed(rivals)}; --sheet picks one")
     return table
