@@ -10,7 +10,6 @@ from typing import Any
 from invevolve_cli import epoch_options, model_options, table_options, terminal
 
 _ROWS_SHOWN = 20
-_NAMES_SHOWN = 3
 
 
 def register(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
@@ -58,9 +57,7 @@ def _decisions(skus: list[dict[str, Any]]) -> Iterator[str]:
     rows = []
     for group in ranked[:_ROWS_SHOWN]:
         first, policies = group[0], Counter(sku["policy_name"] or "-" for sku in group)
-        names = ", ".join(sku["sku"] for sku in group[:_NAMES_SHOWN])
-        if len(group) > _NAMES_SHOWN:
-            names = f"{first['sku']} and {len(group) - 1:,} more"
+        names = terminal.some_of([sku["sku"] for sku in group])
         policy = policies.most_common(1)[0][0]
         if len(policies) > 1:
             policy += f" and {terminal.counted(len(policies) - 1, 'other')}"

@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 from typing import Any
 
-from invevolve_cli import purchase_list, service_options, terminal
+from invevolve_cli import purchase_list, service_options, table_options, terminal
 
 
 def register(commands: argparse._SubParsersAction[argparse.ArgumentParser]) -> None:
@@ -18,6 +18,7 @@ def register(commands: argparse._SubParsersAction[argparse.ArgumentParser]) -> N
         metavar="YYYY-MM-DD",
         help="fail unless the stored sales end the day before",
     )
+    table_options.add_stock_arguments(parser)
     parser.set_defaults(run=run)
 
 
@@ -25,8 +26,14 @@ def run(args: argparse.Namespace) -> int:
     from invevolve.tables import read_stock
 
     with service_options.connect(args) as client:
-        stock = read_stock(args.stock, skus=[sku.sku for sku in client.skus(args.cohort)])
+        stock = read_stock(
+            args.stock,
+            table_options.read_options(args),
+            [sku.sku for sku in client.skus(args.cohort)],
+            open_orders=args.open_orders,
+        )
         summary = service_options.plain(client.orders(args.cohort, stock, args.date))
+    summary["warnings"] = [*stock.warnings, *summary.get("warnings", ())]
     lines = [_line(order, summary["date"]) for order in summary["orders"]]
     return purchase_list.deliver(args, summary, lines)
 

@@ -26,13 +26,12 @@ def register(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") ->
 
 def run(args: argparse.Namespace) -> int:
     from invevolve.deployment import folder
-    from invevolve.orders.purchase_list import known_skus
     from invevolve.orders.purchase_list import purchase_list as work_out
     from invevolve.tables import read_stock
 
     results, history = folder.require(args.folder), table_options.read(args)
     reading = table_options.read_options(args)
-    stock = read_stock(args.stock, reading, known_skus(history), period=history.period)
+    stock = read_stock(args.stock, reading, history, open_orders=args.open_orders)
     terms = epoch_options.given(args, "terms")
     untrusted = any(result.holds_generated_code for result in results.values())
     with model_options.open_runner(args, untrusted) as runner:

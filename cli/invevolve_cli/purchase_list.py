@@ -23,6 +23,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="table with sku, on_hand (after today's arrivals) and what is on order",
     )
+    parser.add_argument(
+        "--open-orders",
+        type=table_options.source,
+        metavar="FILE",
+        help="table with sku, quantity and due_date",
+    )
     parser.add_argument("--out", metavar="FILE", help="also write the list as .csv or .xlsx")
     parser.add_argument(
         "--strict", action="store_true", help="exit with 3 if a line is unanswered or a fallback"
@@ -53,13 +59,14 @@ def _text(today: str, lines: Sequence[Line], out: str | None) -> Iterator[str]:
     if any(line["supplier"] for line in bought):
         yield from ("", *_suppliers(bought))
     flagged = sorted((line for line in lines if line["flags"]), key=urgency)
+    distinct = _distinct(flagged)
     if flagged:
         yield from ("", f"To look at: {terminal.counted(len(flagged), 'line')}")
-        if len(flagged) > _LINES_SHOWN:
+        if len(distinct) > _LINES_SHOWN:
             counts = Counter(flag for line in flagged for flag in line["flags"])
             rows = [(f"{counts[flag]:,}", text) for flag, text in FLAGS.items() if counts[flag]]
             yield from (*(f"  {row}" for row in terminal.table(rows, numbers=(0,))), "")
-        yield from _table(_some_of_each(flagged))
+        yield from _table(_some_of_each(distinct))
     others = [line for line in lines if not line["flags"]]
     if len(others) > _LINES_SHOWN:
         others = [line for line in others if line["order"]]
@@ -67,7 +74,7 @@ def _text(today: str, lines: Sequence[Line], out: str | None) -> Iterator[str]:
         yield from ("", *(["Other lines"] if flagged else []), *_table(by_supplier(others)))
     if out:
         yield from ("", f"The whole list is in {terminal.printable(out)}")
-    elif max(len(others), len(flagged)) > _LINES_SHOWN:
+    elif max(len(others), len(flagged)) > _LINES_SHOWN or len(distinct) < len(flagged):
         yield from ("", "For the whole list, give --out FILE or --json")
 
 
@@ -88,6 +95,17 @@ def _suppliers(bought: Sequence[Line]) -> list[str]:
     if len(rows) > _LINES_SHOWN:
         rows[_LINES_SHOWN:] = [("...", f"and {len(rows) - _LINES_SHOWN:,} more suppliers")]
     return terminal.table(rows)
+
+
+def _distinct(lines: Sequence[Line]) -> list[Line]:
+    """Unanswered lines that say the same become one."""
+    groups = defaultdict(list)
+    for line in lines:
+        groups[line["reason"], line["order"] is not None and line["sku"]].append(line)
+    return [
+        {**group[0], "sku": terminal.some_of([line["sku"] for line in group])}
+        for group in groups.values()
+    ]
 
 
 def _some_of_each(flagged: Sequence[Line]) -> list[Line]:

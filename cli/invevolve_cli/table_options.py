@@ -2,6 +2,7 @@
 
 import argparse
 import os
+from collections.abc import Callable
 from dataclasses import fields
 from typing import TYPE_CHECKING
 
@@ -10,6 +11,8 @@ from invevolve_services.sources import RemoteTable, is_url
 if TYPE_CHECKING:
     from invevolve.cohort.history import SalesHistory
     from invevolve.tables import ReadOptions
+
+_GROUP = ("reading tables", "Needed only when a message asks.")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -20,9 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="sales table: CSV, TSV, Excel, Parquet or JSON Lines. Any table may be a URL, such "
         "as s3://bucket/sales.csv or 'postgresql://host/db#SELECT ...'",
     )
-    add = parser.add_argument_group(
-        "reading tables", "Needed only when a message asks."
-    ).add_argument
+    add = parser.add_argument_group(*_GROUP).add_argument
     add(
         "--items",
         type=source,
@@ -57,22 +58,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     for flag, text in (
         ("--item-columns", "in a table with a column per SKU, the columns that are SKUs"),
         ("--feature-columns", "in a table with a column per SKU, columns that are features"),
-        (
-            "--ignore-columns",
-            "columns to leave out, as Note or stock.Note; without store, stores add up",
-        ),
     ):
         add(flag, type=names, default=(), metavar="A,B", help=text)
-    add(
-        "--column",
-        action="append",
-        default=[],
-        metavar="TABLE.ROLE=NAME",
-        help="the column of any role, such as stock.on_hand=Bestand or items.lead_time=WBZ",
-    )
-    add("--date-order", choices=("dmy", "mdy", "ymd"), help="how to read 01/02/03")
-    add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, '.' or ','")
-    add("--encoding", metavar="NAME", help="text encoding, such as cp1251 or gbk")
+    _add_shared(add)
     add("--sheet", metavar="NAME", help="the sheet of a workbook that holds the sales")
     add(
         "--repeats",
@@ -87,6 +75,31 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default="net",
         help="subtract negative quantities from the same day's sales, or not (default: net)",
     )
+
+
+def add_stock_arguments(parser: argparse.ArgumentParser) -> None:
+    """For a command that reads stock but no sales."""
+    _add_shared(parser.add_argument_group(*_GROUP).add_argument)
+
+
+def _add_shared(add: Callable[..., object]) -> None:
+    add(
+        "--ignore-columns",
+        type=names,
+        default=(),
+        metavar="A,B",
+        help="columns to leave out, as Note or stock.Note; without store, stores add up",
+    )
+    add(
+        "--column",
+        action="append",
+        default=[],
+        metavar="TABLE.ROLE=NAME",
+        help="the column of any role, such as stock.on_hand=Bestand or items.lead_time=WBZ",
+    )
+    add("--date-order", choices=("dmy", "mdy", "ymd"), help="how to read 01/02/03")
+    add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, '.' or ','")
+    add("--encoding", metavar="NAME", help="text encoding, such as cp1251 or gbk")
 
 
 def read_options(args: argparse.Namespace) -> "ReadOptions":

@@ -44,6 +44,10 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def some_of(names: Sequence[str]) -> str:
+    return ", ".join(names) if len(names) <= 3 else f"{names[0]} and {len(names) - 1:,} more"
+
+
 def printable(text: str) -> str:
     """Users' text cannot move the cursor or recolour the terminal."""
     return text if text.isprintable() else repr(text)[1:-1]

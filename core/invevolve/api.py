@@ -16,7 +16,7 @@ from invevolve.epoch.result import EpochResult
 from invevolve.epoch.settings import Seams, Settings
 from invevolve.errors import InputError
 from invevolve.options import Group, names
-from invevolve.orders.purchase_list import as_table, known_skus, purchase_list
+from invevolve.orders.purchase_list import as_table, purchase_list
 from invevolve.policy.policy import Policy, read_policy
 from invevolve.replay.runner import LocalRunner
 from invevolve.seams import PolicyRunner
@@ -104,6 +104,7 @@ def order(
     stock: Source,
     *,
     runner: PolicyRunner | None = None,
+    open_orders: Source | None = None,
     date: str | date | None = None,
     **options: Any,
 ) -> pd.DataFrame:
@@ -118,7 +119,7 @@ def order(
     terms = {name: options.pop(name, None) for name in names("terms")}
     today, reading = None if date is None else _date(date, "date"), ReadOptions(**options)
     history = read_sales(sales, reading)
-    lines = read_stock(stock, reading, known_skus(history), period=history.period)
+    lines = read_stock(stock, reading, history, open_orders=open_orders)
     summary = purchase_list(results, history, lines, runner or LocalRunner(), terms, today)
     table = as_table(summary["skus"])
     table.attrs["warnings"] = summary["warnings"]

@@ -53,11 +53,20 @@ def test_programs_get_the_lines_in_the_epochs_order(shop, capsys):
     assert "for 2 days between" in frame.attrs["warnings"][0]
 
 
+def test_open_orders_count_by_their_due_dates(shop, capsys):
+    rows = ["sku,quantity,due_date", "s00,30,2024-05-22", "s01,30,2024-08-01", "s02,30,2024-05-01"]
+    (shop / "open.csv").write_text("\n".join(rows))
+    assert order(shop, "--open-orders", shop / "open.csv", "--json") == 0
+    lines = json.loads(capsys.readouterr().out)["skus"][:3]
+    assert [(s["order"], s["flags"]) for s in lines] == [(10, []), (40, []), (10, ["overdue"])]
+    assert [line["value"] for line in lines] == [25, 100, 25]
+
+
 def test_strict_fails_on_an_incomplete_list_but_still_writes_it(shop, capsys):
     (shop / "stock.csv").write_text("sku,on_hand\ns00,60\n")
     assert order(shop) == 0
     assert order(shop, "--strict", "--out", shop / "list.xlsx") == 3
     printed = capsys.readouterr()
     assert "39 lines unanswered" in printed.err
-    assert len(printed.out.splitlines()) < 80
+    assert "s01 and 38 more" in printed.out
     assert pd.read_excel(shop / "list.xlsx", engine="calamine").order.count() == 1

@@ -169,13 +169,15 @@ def _terms_of(sku: str, history: SalesHistory, defaults: Mapping[str, Any]) -> T
 
 def _with_problems(history: SalesHistory, problems: Mapping[str, str]) -> SalesHistory:
     sku, problem = next(iter(problems.items()))
-    first = f"SKU {sku!r}" + (problem[2:] if problem.startswith("it ") else f": {problem}")
     if len(problems) == len(history.skus):
-        raise InputError(first)
-    others = f"; so are {len(problems) - 1:,} more for their terms" if len(problems) > 1 else ""
+        cause = problem.removeprefix("it") if problem.startswith("it ") else f": {problem}"
+        raise InputError(f"SKU {sku!r}{cause}")
+    # The reader has warned of the problems that it found.
+    unmarked = [sku for sku in problems if not history.attributes.get(sku, {}).get("problem")]
+    warnings = [f"skipping {name!r}: {problems[name]}" for name in unmarked[:3]]
     marked = {s: {**history.attributes.get(s, {}), "problem": why} for s, why in problems.items()}
     return replace(
         history,
         attributes={**history.attributes, **marked},
-        warnings=(*history.warnings, f"{first}. It is skipped{others}"),
+        warnings=(*history.warnings, *warnings),
     )
