@@ -24,7 +24,7 @@ lint: $(INSTALLED)
 
 # Needs uv. Training has its own environment, and its own pins.
 constraints:
-	uv pip compile pyproject.toml --extra data --extra services --extra controller --extra sources --extra experiments --extra dev --python-version 3.11 \
+	uv pip compile pyproject.toml --extra data --extra boosted --extra services --extra controller --extra sources --extra experiments --extra dev --python-version 3.11 \
 		--quiet --no-header --no-annotate --output-file constraints.txt
 
 clean:
@@ -41,7 +41,7 @@ $(BIN)/python:
 	touch $@
 
 $(INSTALLED): pyproject.toml constraints.txt | $(BIN)/python
-	$(PIP) --editable '.[data,services,controller,sources,experiments,dev]'
+	$(PIP) --editable '.[data,boosted,services,controller,sources,experiments,dev]'
 	touch $@ .venv/installed
 
 include $(wildcard make/*.mk)

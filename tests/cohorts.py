@@ -1,13 +1,15 @@
 """Small seeded cohorts and policies for tests."""
 
 import textwrap
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
 import pandas as pd
 
 from invevolve.cohort import Cohort, Window
-from invevolve.cohort.history import SalesHistory
+from invevolve.cohort.calendar import CALENDARS
+from invevolve.cohort.history import GivenForecast, SalesHistory
 from invevolve.cohort.terms import Terms
 from invevolve.policy.baselines import SIGNATURE
 from invevolve.replay.runner import LocalRunner
@@ -37,11 +39,33 @@ def promoted(skus=12, days=160, seed=0, **terms):
     return cohort_of(random.poisson(means), {"promo": weeks[:, : days + 14]}, **terms)
 
 
+def seasonal(period, skus=8, years=2.2, seed=0):
+    """A strong yearly season, promotions, and stock-outs that a `stock_out` column marks."""
+    random, calendar = np.random.default_rng(seed), CALENDARS[period]
+    days = int((years + (period == "month")) * calendar.year)
+    promo = (random.random((skus, days + 20)) < 0.15).astype(float)
+    season = 1 + 0.7 * np.sin(2 * np.pi * np.arange(days) * calendar.days / 365.25)
+    demand = random.poisson(random.uniform(8, 30, (skus, 1)) * season * (1 + promo[:, :days]))
+    empty = (np.arange(days) + np.arange(skus)[:, None]) % 9 == 4
+    sales = np.where(empty, demand // 2 * (np.arange(days) % 2), demand)
+    cohort = cohort_of(sales, {"promo": promo, "stock_out": empty.astype(float)})
+    return replace(cohort, history=replace(cohort.history, period=period), known_ahead=("promo",))
+
+
+def with_given_forecast(cohort, values=None):
+    """The user's forecast of every period, all made beforehand. By default it is exact."""
+    values = cohort.history.demand if values is None else values
+    rows, days = (index.ravel() for index in np.indices(values.shape))
+    given = GivenForecast(rows, np.zeros_like(rows), days, values.ravel().astype(float))
+    return replace(cohort, history=replace(cohort.history, given_forecast=given))
+
+
 def frame_of(cohort):
     history = cohort.history
     days = max([cohort.days, *(table.shape[1] for table in history.features.values())])
     index = pd.MultiIndex.from_product(
-        [history.skus, pd.date_range(history.start, periods=days)], names=["sku", "date"]
+        [history.skus, history.calendar.dates(history.start, np.arange(days))],
+        names=["sku", "date"],
     )
     demand = np.pad(history.demand, ((0, 0), (0, days - cohort.days)), constant_values=np.nan)
     columns = {"demand": demand, **history.features}

@@ -4,9 +4,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from invevolve.cohort import Cohort
-from invevolve.epoch.decision import Context, run_search
-from invevolve.epoch.settings import Seams, Settings, no_progress
-from invevolve.forecasters.regression import with_models
+from invevolve.epoch.context import Context
+from invevolve.epoch.searching import run_search
+from invevolve.epoch.settings import Seams, Settings
+from invevolve.forecasters.white_box import with_models
 from invevolve.replay.evaluator import Evaluator
 from invevolve.seams import Candidate, Proposal
 from invevolve.search.proposers.builtin import BuiltinProposer
@@ -23,7 +24,7 @@ def discover(
     for loop in range(loops):
         settings = Settings(rounds=rounds, seed=seed * loops + loop)
         evaluator = Evaluator(cohort, seams.runner, seed=settings.seed, fit_days=cohort.days)
-        context = Context(settings, seams, (), {}, no_progress)
+        context = Context(settings, seams)
         best = run_search(evaluator, context, cohort.days, champions).ranked()[0]
         if best.round:
             champions.append(best.proposal)

@@ -7,8 +7,9 @@ from dataclasses import replace
 
 from benchmarks.experiments.workspace import Workspace
 from invevolve import synthetic
-from invevolve.replay.evaluator import Evaluator, FittedPolicy
+from invevolve.replay.evaluator import Evaluator
 from invevolve.replay.runner import LocalRunner
+from invevolve.replay.tuning import FittedPolicy
 from invevolve.search.proposers.recipe import PRESET
 from invevolve.search.proposers.rendering import render
 

@@ -22,7 +22,7 @@ from benchmarks.experiments.stationary_report import CBS, FOUND, PROJECTION
 from invevolve.arrays import Floats
 from invevolve.cohort import Cohort, Window
 from invevolve.epoch.settings import Seams
-from invevolve.forecasters.regression import with_models
+from invevolve.forecasters.white_box import with_models
 from invevolve.policy.baselines import BASELINES
 from invevolve.replay.runner import LocalRunner
 from invevolve.replay.simulation.accounting import account

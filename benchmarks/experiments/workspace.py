@@ -13,10 +13,11 @@ from invevolve.deployment.deployment import Deployment
 from invevolve.epoch.reference import BASELINE_POOL
 from invevolve.epoch.run import run_epoch
 from invevolve.epoch.settings import Seams, Settings
-from invevolve.forecasters.regression import with_models
-from invevolve.replay.evaluator import Evaluator, SkuPolicies
+from invevolve.forecasters.white_box import with_models
+from invevolve.replay.evaluator import Evaluator
 from invevolve.replay.simulation.accounting import account
 from invevolve.replay.simulation.scenario import Scenario
+from invevolve.replay.tuning import SkuPolicies
 
 UNSEEN_DAYS = 30
 ROUNDS = 13

@@ -71,8 +71,8 @@ def main() -> None:
     by_hand = c_rule("capped_base_stock", *values.values())
     compare("Capped base-stock", BASELINES["capped-base-stock"], values, cohort, by_hand)
 
-    forecasts = signals_of(cohort).forecasts
-    tables = forecasts.daily["level_slow"], forecasts.daily["dispersion"], forecasts.multipliers
+    signals = signals_of(cohort)
+    tables = signals.running["level_slow"], signals.running["dispersion"], signals.multipliers.table
     by_hand = c_rule("projected", *tables, 0.5, 0.9 * TERMS.service_z)
     source = render(replace(Recipe("slow", "multipliers"), projection="smooth"))
     compare("Projected inventory", source, {"softness": 0.5, "safety": 0.9}, cohort, by_hand)

@@ -4,6 +4,7 @@ import argparse
 from collections.abc import Iterator
 from typing import Any
 
+from invevolve.options import OPTIONS
 from invevolve_cli import epoch_options, evolve_command, model_options, terminal
 
 
@@ -16,9 +17,7 @@ def register(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") ->
         metavar="DATE",
         help="the first epoch, as YYYY-MM-DD",
     )
-    parser.add_argument(
-        "--every", type=int, default=30, metavar="DAYS", help="days between epochs (default: 30)"
-    )
+    parser.add_argument("--every", type=int, metavar="N", help=OPTIONS["every"].help)
     evolve_command.add_arguments(parser)
     parser.set_defaults(run=run)
 

@@ -81,12 +81,12 @@ def backtest(
     sales: Source,
     *,
     start: str | date,
-    every: int = 30,
+    every: int | None = None,
     out: str | Path | None = None,
     seams: Seams | None = None,
     **options: Any,
 ) -> BacktestResult:
-    """Run an epoch on `start` and every `every` days after, with `evolve`'s options."""
+    """Run an epoch on `start` and every `every` periods after, or else about monthly."""
     settings = _settings(options)
     cohort = _cohort(sales, options, "search")
     first = _date(start, "start")

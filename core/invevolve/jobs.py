@@ -18,15 +18,16 @@ from invevolve.deployment import folder
 from invevolve.deployment.backtest import run_backtest
 from invevolve.deployment.files import replace_file
 from invevolve.deployment.summaries import backtest_summary, epoch_summary, ledger_table
+from invevolve.deployment.watch import watched
 from invevolve.epoch.result import EpochResult
 from invevolve.epoch.run import run_epoch
 from invevolve.epoch.settings import Progress, Seams, Settings, no_progress
 from invevolve.epoch.true_demand import with_true_demand
 from invevolve.errors import InputError
-from invevolve.forecasters.regression import with_models
+from invevolve.forecasters.white_box import with_models
 from invevolve.options import names
 from invevolve.policy.policy import Policy
-from invevolve.replay.inputs import STATISTICS
+from invevolve.replay.inputs import reads_forecast
 from invevolve.replay.runner import LocalRunner
 from invevolve.replay.simulation.accounting import account
 from invevolve.replay.simulation.scenario import empty_stock
@@ -45,6 +46,8 @@ def build_cohort(history: SalesHistory, options: Mapping[str, Any]) -> Cohort:
     planned = known_ahead_features(history, options.get("known_ahead") or ())
     warnings = (*history.warnings, *leak_warnings(history, planned))
     terms = {name: options.get(name) for name in names("terms")}
+    if options.get("target_fill_rate"):
+        terms["lost_sale_cost"] = 0.0  # until the epoch has found it
     return Cohort.build(replace(history, warnings=warnings), terms, planned)
 
 
@@ -54,7 +57,7 @@ def simulate(policy: Policy, cohort: Cohort, parameters: Mapping[str, float]) ->
         if not policy.reads(name):
             raise InputError(f"the policy has no parameter named {name!r}")
     cohort, _ = with_true_demand(cohort, infer=False)
-    if any(policy.reads(name) for name in STATISTICS):
+    if reads_forecast(policy):
         cohort = with_models(cohort)
     history, rows, window = cohort.history, cohort.rows, Window(0, cohort.days)
     opening = empty_stock(len(rows))
@@ -101,8 +104,13 @@ def evolve(
 ) -> tuple[Summary, dict[str, EpochResult]]:
     everything, reconstruction = with_true_demand(everything, settings.infer_stock_outs)
     cohorts = split_cohorts(everything)
+    earlier = {
+        n: watched(previous[n], c.history, seams.runner)
+        for n, c in cohorts.items()
+        if n in previous
+    }
     epochs = {
-        name: run_epoch(cohort, settings, seams, previous.get(name), progress)
+        name: run_epoch(cohort, settings, seams, earlier.get(name), progress)
         for name, cohort in cohorts.items()
     }
     results = {name: epoch.result for name, epoch in epochs.items()}
@@ -110,7 +118,7 @@ def evolve(
     if out is not None:
         progress("Writing", 0, 1)
         report = render([epoch_view(name, cohorts[name], epochs[name]) for name in cohorts])
-        saved = folder.save(out, results, report)
+        saved = folder.save(out, results, everything.history, report)
         _write_audit(reconstruction, out)
     return epoch_summary(results, saved), results
 
@@ -120,7 +128,7 @@ def backtest(
     settings: Settings,
     seams: Seams,
     start: date,
-    every: int,
+    every: int | None,
     out: Path | None,
     progress: Progress = no_progress,
 ) -> tuple[Summary, pd.DataFrame]:

@@ -1,7 +1,8 @@
-"""The three seams of an epoch: proposing policies, running them, and certifying them.
+"""The seams of an epoch: proposing policies, running them, and certifying them.
 
 In-process classes, the sandbox and the gRPC clients all implement these, so a laptop and a cluster
-run the same epoch code. Everything that crosses a seam is plain data.
+run the same epoch code. Everything that crosses a seam is plain data. The fourth seam, which
+comes before these, is `forecasters.choices.Forecaster`.
 """
 
 from collections.abc import Mapping, Sequence
@@ -12,6 +13,7 @@ import numpy as np
 
 from invevolve.arrays import Floats, Ints
 from invevolve.cohort import Cohort, Window
+from invevolve.cohort.forecast import PLAIN
 from invevolve.gate.certificate import Certificate
 from invevolve.gate.evidence import Evidence
 from invevolve.replay.simulation.stock import Stock
@@ -69,11 +71,15 @@ class PolicyRunner(Protocol):
 
 @dataclass(frozen=True)
 class Proposal:
-    """`lineage` is the proposer's own note, handed back to it with the candidate."""
+    """`lineage` is the proposer's own note, handed back to it with the candidate.
+
+    The search fills in `forecaster`: a proposer writes rules.
+    """
 
     source: str
     proposer: str
     lineage: str = ""
+    forecaster: str = PLAIN
 
 
 @dataclass(frozen=True)

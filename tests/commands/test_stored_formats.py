@@ -36,5 +36,5 @@ def test_a_result_survives_storage_and_damage_is_named():
     assert load_result(text, "here") == result
     with pytest.raises(invevolve.InputError, match="here is damaged"):
         load_result(text[:-9], "here")
-    with pytest.raises(invevolve.InputError, match="here has format 2"):
-        load_result(text.replace('"format": 1', '"format": 2'), "here")
+    with pytest.raises(invevolve.InputError, match="here has format 3"):
+        load_result(text.replace('"format": 2', '"format": 3'), "here")

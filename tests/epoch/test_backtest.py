@@ -9,9 +9,9 @@ from invevolve.deployment.deployment import Deployment
 from invevolve.epoch.run import run_epoch
 from invevolve.epoch.settings import Seams, Settings
 from invevolve.gate.evidence import Gate
-from invevolve.replay.evaluator import FittedPolicy
 from invevolve.replay.runner import LocalRunner
 from invevolve.replay.simulation.scenario import common_start
+from invevolve.replay.tuning import FittedPolicy
 from tests.cohorts import cohort_of, policy_source, promoted
 
 

@@ -75,7 +75,7 @@ def test_held_out_days_never_reach_the_search():
     assert second.certificates != first.certificates
 
 
-def test_the_incumbent_is_hidden_from_the_search_and_pays_for_having_been_chosen():
+def test_the_incumbent_is_hidden_from_the_search_and_shown_to_the_gate():
     class Spy(LocalCertifier):
         def certify(self, evidence):
             self.entries = evidence.entries
@@ -86,7 +86,7 @@ def test_the_incumbent_is_hidden_from_the_search_and_pays_for_having_been_chosen
     without = run_epoch(cohort, QUICK, Seams(), first.rolled_back("test")).result
     second = run_epoch(cohort, QUICK, Seams(certifier=spy), first).result
     assert second.search == without.search
-    assert [(e.id, e.chosen_among) for e in spy.entries if e.fallback] == [("incumbent", 3)]
+    assert sum(entry.incumbent for entry in spy.entries) == 1
     assert second.records[0].observations
     assert not second.records[1].observations
 
@@ -113,7 +113,7 @@ def test_a_rule_with_no_per_sku_numbers_is_always_a_finalist():
     ).result
     assert result.search.ranked()[-1].proposal.proposer == "model"
     proposers = [contender.proposal.proposer for contender in result.records[-1].contenders]
-    assert proposers == ["baseline", "baseline", "model"]
+    assert proposers == ["baseline", "model"]
 
 
 def test_one_long_lead_time_does_not_hold_up_the_cohort():

@@ -1,4 +1,3 @@
-from dataclasses import replace
 from itertools import product
 from unittest.mock import Mock
 
@@ -6,16 +5,15 @@ import numpy as np
 import pytest
 
 from invevolve.cohort import Window
-from invevolve.forecasters import signals as signals_module
-from invevolve.forecasters.regression import fit_feature_model, with_models
-from invevolve.forecasters.signals import signals_of
+from invevolve.forecasters.white_box import with_models
 from invevolve.policy.baselines import BASELINES
-from invevolve.replay import evaluator as bench_module
 from invevolve.replay import runner as runner_module
-from invevolve.replay.evaluator import Evaluator, FittedPolicy, fit_window, outcome_of
+from invevolve.replay import tuning as tuning_module
+from invevolve.replay.evaluator import Evaluator
 from invevolve.replay.runner import LocalRunner
 from invevolve.replay.simulation.scenario import Scenario
 from invevolve.replay.simulation.stock import Stock
+from invevolve.replay.tuning import FittedPolicy, fit_window, outcome_of
 from invevolve.seams import Proposal, Replay, Trial
 from invevolve.search.proposers.recipe import SEEDS
 from invevolve.search.proposers.rendering import render
@@ -31,7 +29,7 @@ def tune(source, cohort=STEADY, **options):
 
 def test_the_fast_tuner_is_as_good_as_trying_every_pair():
     evaluator, best = Evaluator(STEADY, LocalRunner()), np.full(3, np.inf)
-    setting = Scenario.warmed(STEADY, STEADY.rows, fit_window(300))
+    setting = Scenario.warmed(STEADY, STEADY.rows, fit_window(STEADY, 300))
     for level, cap in product(range(4, 42), range(1, 14)):
         lineup = [FittedPolicy(CAPPED, "user", {"level": level, "cap": cap})] * 3
         orders = evaluator.replay(lineup, setting.window, setting.opening).orders
@@ -96,7 +94,7 @@ def test_values_at_which_a_policy_fails_are_avoided():
 def test_a_large_cohort_tunes_shared_parameters_on_a_sample(monkeypatch):
     cohort = with_models(promoted(skus=40))
     whole = tune(render(SEEDS[0]), cohort).outcome.cost.sum()
-    monkeypatch.setattr(bench_module, "SAMPLE_SIZE", 16)
+    monkeypatch.setattr(tuning_module, "SAMPLE_SIZE", 16)
     sampled = tune(render(SEEDS[0]), cohort)
     assert len(set(sampled.replay.values["safety"])) == 1
     assert whole != sampled.outcome.cost.sum() == pytest.approx(whole, rel=0.03)
@@ -109,40 +107,3 @@ def test_a_runners_malformed_reply_counts_as_a_failure():
 
     tuning = Evaluator(STEADY, Liar()).tune(Proposal(CAPPED, "user"), 300)
     assert "malformed" in tuning.replay.failures[2]
-
-
-def test_the_feature_model_finds_weekday_and_promotion_effects_under_a_trend():
-    random = np.random.default_rng(1)
-    promo = (random.random((20, 52)) < 0.3).repeat(7, axis=1).astype(float)
-    week = np.array([0.7, 0.7, 0.7, 0.7, 1.0, 1.6, 1.6])
-    means = np.linspace(5, 20, 364) * np.tile(week, 52) * 2.5**promo
-    noise = random.normal(size=promo.shape)
-    model = fit_feature_model(
-        cohort_of(random.poisson(means), {"promo": promo, "noise": noise}), 364
-    )
-    np.testing.assert_allclose(model.weekday.mean(axis=0), week, rtol=0.03)
-    np.testing.assert_allclose(np.exp(model.effects["promo"].slope), 2.5, rtol=0.08)
-    assert np.abs(model.effects["noise"].slope).max() < 0.03
-
-
-def test_running_statistics_use_earlier_days_only():
-    cohort = promoted(skus=3)
-    demand = cohort.history.demand.copy()
-    demand[:, 100:] *= 3
-    cohorts = [
-        with_models(c)
-        for c in (cohort, replace(cohort, history=replace(cohort.history, demand=demand)))
-    ]
-    before, after = (signals_of(c).forecasts.daily | signals_of(c).moments for c in cohorts)
-    for name in before:
-        np.testing.assert_array_equal(before[name][:, :101], after[name][:, :101])
-        assert (before[name][:, 101] != after[name][:, 101]).all()
-
-
-def test_forecasts_are_the_same_when_worked_out_in_blocks(monkeypatch):
-    cohort = promoted(skus=5)
-    terms = tuple(replace(cohort.terms[0], lead_time=days) for days in (0, 1, 2, 20, 3))
-    cohort = with_models(replace(cohort, terms=terms))
-    whole = signals_module.Signals(cohort).forecasts
-    monkeypatch.setattr(signals_module, "_BLOCK", 1)
-    np.testing.assert_equal(vars(signals_module.Signals(cohort).forecasts), vars(whole))

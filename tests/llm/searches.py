@@ -7,7 +7,7 @@ import numpy as np
 from invevolve.cohort import Cohort, Window
 from invevolve.cohort.history import Note, SalesHistory
 from invevolve.cohort.terms import Terms
-from invevolve.forecasters.regression import with_models
+from invevolve.forecasters.white_box import with_models
 from invevolve.llm.client import ChatClient
 from invevolve.llm.endpoint import Endpoint
 from invevolve.policy.baselines import BASELINES, SIGNATURE

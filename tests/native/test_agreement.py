@@ -11,11 +11,11 @@ from hypothesis import strategies as st
 
 from invevolve.cohort import Window
 from invevolve.cohort.terms import Terms
-from invevolve.forecasters.regression import with_models
+from invevolve.compiler import machine_code
+from invevolve.compiler.values import Unsupported
+from invevolve.forecasters.white_box import with_models
 from invevolve.policy.policy import Policy
 from invevolve.replay.inputs import inputs_for
-from invevolve.replay.native import machine_code
-from invevolve.replay.native.values import Unsupported
 from invevolve.replay.simulation.compiled import CompiledPolicy
 from invevolve.replay.simulation.interpreted import InterpretedPolicy
 from invevolve.replay.simulation.scenario import Scenario, common_start

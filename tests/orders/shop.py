@@ -10,8 +10,8 @@ from invevolve.cohort.terms import Terms
 from invevolve.epoch.result import EpochResult, SkuResult
 from invevolve.orders.today import orders_today
 from invevolve.policy.baselines import BASELINES
-from invevolve.replay.evaluator import FittedPolicy
 from invevolve.replay.runner import LocalRunner
+from invevolve.replay.tuning import FittedPolicy
 from invevolve.search.loop import SearchResult
 from invevolve.tables import StockLine
 
@@ -41,7 +41,7 @@ def epoch(history, skus=("tea", "jam"), policy=UP_TO_100, **terms):
     terms = replace(TERMS, **terms)
     decided = (SkuResult(sku, "reference", "", terms, MONDAY, policy, policy) for sku in skus)
     today = history.date_of(history.days)
-    return EpochResult(today, (), tuple(decided), (), SearchResult(), (), ())
+    return EpochResult(today, (), tuple(decided), (), SearchResult(), (), (), period=history.period)
 
 
 def line(history, stock, sku="tea", result=None, **options):

@@ -10,7 +10,7 @@ from invevolve.errors import InputError
 from invevolve.orders.life import Lives
 from invevolve.orders.stand_in import stand_in_order
 from invevolve.orders.supply import Supply
-from invevolve.replay.evaluator import FittedPolicy
+from invevolve.replay.tuning import FittedPolicy
 from invevolve.tables import StockLine
 from tests.cohorts import COSTS, policy_source
 from tests.orders.shop import described, epoch, line, sales, steady

@@ -14,7 +14,7 @@ SKUS = [f"s{number:02d}" for number in range(40)]
 @pytest.fixture
 def shop(tmp_path):
     history = sales({sku: [10] * 140 for sku in SKUS})
-    folder.save(tmp_path / "policies", {"default": epoch(history, SKUS)}, "")
+    folder.save(tmp_path / "policies", {"default": epoch(history, SKUS)}, history, "")
     days = pd.date_range(history.start, periods=history.days)
     index = pd.MultiIndex.from_product([days, SKUS], names=["date", "sku"])
     pd.DataFrame({"demand": 10}, index).to_csv(tmp_path / "sales.csv")

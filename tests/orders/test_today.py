@@ -5,7 +5,7 @@ import pytest
 
 from invevolve.errors import InputError
 from invevolve.orders.dating import date_warnings
-from invevolve.replay.evaluator import FittedPolicy
+from invevolve.replay.tuning import FittedPolicy
 from tests.cohorts import policy_source
 from tests.orders.shop import TODAY, epoch, line, sales, steady
 

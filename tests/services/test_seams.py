@@ -12,7 +12,7 @@ from invevolve.deployment.storage import dump_result
 from invevolve.epoch.run import run_epoch
 from invevolve.epoch.settings import Seams, Settings
 from invevolve.errors import InputError
-from invevolve.forecasters.regression import with_models
+from invevolve.forecasters.white_box import with_models
 from invevolve.gate.certifier import LocalCertifier
 from invevolve.gate.evidence import Entry, Evidence, Gate
 from invevolve.llm.shell import ShellError

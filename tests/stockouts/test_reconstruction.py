@@ -42,7 +42,7 @@ def test_the_regression_finds_an_effect_that_censoring_hides():
     everywhere = np.ones(sales.shape, dtype=bool)
 
     def slope(censored):
-        return fit_slopes(sales, censored, sales, everywhere, x, np.zeros(60))[0]
+        return fit_slopes(sales, censored, sales, everywhere, x, np.zeros(60), block=28)[0]
 
     assert slope(sales == 16) == pytest.approx(0.5, abs=0.03)
     assert slope(~everywhere) < 0.42
@@ -108,7 +108,7 @@ def test_a_withdrawn_item_is_not_filled_in_for_ever():
 
 def test_the_proxy_is_used_only_on_request():
     history = table([12, 9, 11] * 12 + [0, 1, 7])
-    assert reconstruct(history, ()).history is history
+    assert reconstruct(history, ()).history.demand is history.demand
     audit = reconstruct(history, (), proxy=True).audit()
     assert audit.observed_sales.tolist() == [0, 1]
     assert set(audit.flag) == {"proxy"}

@@ -7,13 +7,15 @@ from typing import Literal
 from zlib import crc32
 
 from invevolve.cohort import Cohort, Window
-from invevolve.epoch.decision import Context, run_search
-from invevolve.epoch.settings import Seams, Settings, no_progress
+from invevolve.epoch.context import Context
+from invevolve.epoch.searching import run_search
+from invevolve.epoch.settings import Seams, Settings
 from invevolve.errors import InputError
-from invevolve.forecasters.regression import with_models
-from invevolve.replay.evaluator import Evaluator, FittedPolicy, outcome_of
+from invevolve.forecasters.white_box import with_models
+from invevolve.replay.evaluator import Evaluator
 from invevolve.replay.runner import LocalRunner
 from invevolve.replay.simulation.scenario import Scenario
+from invevolve.replay.tuning import FittedPolicy, outcome_of
 from invevolve.seams import PolicyRunner, ProposalRequest, Proposals, Proposer
 from invevolve.synthetic import HISTORY_DAYS, UNSEEN_DAYS, Split, Workspace, workspaces
 
@@ -44,7 +46,7 @@ class Problem:
         """Run an epoch's own search on the history, and return what was asked and answered."""
         recorder = _Recorder(proposer)
         settings = Settings(rounds, seed=crc32(self.name.encode()))
-        context = Context(settings, Seams(recorder, runner), (), {}, no_progress)
+        context = Context(settings, Seams(recorder, runner))
         run_search(Evaluator(self.cohort, runner, seed=settings.seed), context, HISTORY_DAYS)
         return recorder.exchanges
 

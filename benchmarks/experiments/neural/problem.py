@@ -10,7 +10,7 @@ import numpy as np
 from benchmarks.experiments.workspace import Workspace
 from invevolve.arrays import Floats
 from invevolve.errors import InputError
-from invevolve.forecasters.signals import signals_of, weekdays
+from invevolve.forecasters.signals import signals_of
 
 COMPETITORS = ("A3C", "E2E")
 _LEAST_SCALE = 0.5
@@ -32,17 +32,17 @@ def arrays_of(workspaces: Sequence[Workspace]) -> dict[str, Floats]:
 def _observed(workspace: Workspace) -> dict[str, Floats]:
     """Each day's context is what a policy may read that morning, in units of a usual day."""
     cohort = workspace.unseen.cohort
-    forecasts, days = signals_of(cohort).forecasts, np.arange(cohort.days)
-    daily = {name: table[0, :-1] for name, table in forecasts.daily.items()}
+    signals, days = signals_of(cohort), np.arange(cohort.days)
+    daily = {name: table[0, :-1] for name, table in signals.running.items()}
     scale, ahead = np.maximum(daily["level_slow"], _LEAST_SCALE), np.arange(cohort.horizon)
     plans = (cohort.feature(name, cohort.days + cohort.horizon)[0] for name in cohort.known_ahead)
     context = [
         daily["level_fast"] / scale - 1,
         daily["level_medium"] / scale - 1,
         np.sqrt(daily["dispersion"] / scale),
-        forecasts.multipliers[0, forecasts.offsets[0, :-1, None].astype(int) + ahead] - 1,
+        signals.multipliers.known(days, cohort.horizon)[0] - 1,
         *(plan[days[:, None] + ahead] for plan in plans),
-        np.eye(7)[weekdays(cohort, cohort.days)],
+        np.eye(7)[cohort.history.weekdays(cohort.days)],
     ]
     return {
         "demand": cohort.history.demand[0],

@@ -45,6 +45,15 @@ class Calendar:
         return f"{count:,} {self.period if count == 1 else self.plural}"
 
     @property
+    def memory(self) -> int:
+        """The periods that a policy is tuned on: a year's, or three years of months."""
+        return max(self.year, 36)
+
+    def block_length(self, horizon: int) -> int:
+        """The paper's b: a block, or as long as one order's effect lasts if that is longer."""
+        return max(self.block, horizon)
+
+    @property
     def plural(self) -> str:
         return f"{self.period}s"
 

@@ -9,12 +9,14 @@ import numpy as np
 
 from invevolve.arrays import Floats, Ints
 from invevolve.cohort.calendar import Calendar
+from invevolve.cohort.forecast import FeatureModel, Means
 from invevolve.cohort.history import SalesHistory
-from invevolve.cohort.terms import NO_TERMS, Terms
+from invevolve.cohort.terms import EVERY_DAY, NO_TERMS, Terms
 from invevolve.errors import InputError
-from invevolve.forecasters.feature_model import FeatureModel
 
 CALENDAR_FEATURES = ("day_of_week", "is_weekend", "day_of_month", "month")
+USUAL_DAYS = 91
+"""The days whose median stands in for a value that is not known."""
 _REQUIRED_TERMS = ("lead_time", "holding_cost", "lost_sale_cost")
 
 
@@ -34,13 +36,15 @@ class Window:
 class Cohort:
     """Sales, one `Terms` per SKU, and the features whose plan is known ahead.
 
-    Each of `models` gives the multipliers from its own `day` until the next one's.
+    Each of `models` gives the multipliers from its own `day` until the next one's. `means`, if
+    there are any, take the place of the forecast that those models would give.
     """
 
     history: SalesHistory
     terms: tuple[Terms, ...]
     known_ahead: tuple[str, ...] = ()
     models: tuple[FeatureModel, ...] = ()
+    means: Means | None = None
 
     @classmethod
     def build(
@@ -59,6 +63,10 @@ class Cohort:
             except InputError as error:
                 terms.append(NO_TERMS)
                 problems[sku] = str(error)
+        if history.period != "day" and any(t.order_days != EVERY_DAY for t in terms):
+            raise InputError(
+                f"order_days names weekdays, but the sales are {history.calendar.adjective}"
+            )
         if problems:
             history = _with_problems(history, problems)
         history = replace(history, filled={})
@@ -117,7 +125,7 @@ class Cohort:
         missing = stop - values.shape[1]
         if missing <= 0:
             return values[:, :stop]
-        usual = np.median(values[:, -91:], axis=1, keepdims=True)
+        usual = np.median(values[:, -self.calendar.periods(USUAL_DAYS) :], axis=1, keepdims=True)
         return np.hstack([values, np.repeat(usual, missing, axis=1)])
 
     def select(self, rows: Ints) -> Self:
@@ -126,6 +134,7 @@ class Cohort:
             history=self.history.select(rows),
             terms=tuple(self.terms[row] for row in rows),
             models=tuple(model.select(rows) for model in self.models),
+            means=self.means and self.means.select(rows),
         )
 
     def until(self, day: int) -> Self:
@@ -142,8 +151,12 @@ class Cohort:
             features=features,
             notes=tuple(note for note in history.notes if note.day < day),
             given_forecast=given and given.where(given.known_from <= day),
+            shelf=history.shelf and history.shelf.part(slice(None), day),
         )
-        return replace(self, history=past, models=tuple(m for m in self.models if m.day <= day))
+        models = tuple(model for model in self.models if model.day <= day)
+        return replace(
+            self, history=past, models=models, means=self.means and self.means.until(day)
+        )
 
 
 def planned_features(history: SalesHistory, known_ahead: Sequence[str]) -> tuple[str, ...]:

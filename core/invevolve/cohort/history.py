@@ -45,6 +45,28 @@ class GivenForecast:
 
 
 @dataclass(frozen=True, eq=False)
+class Shelf:
+    """What kept demand from being sold. `closed` has one flag per period, for all the SKUs.
+
+    Where there were stock-outs, `empty` marks them and `sales` has what the table said before
+    demand was put back. `on_hand` is the stock that was counted, if any was.
+    """
+
+    closed: Flags
+    empty: Flags | None = None
+    sales: Floats | None = None
+    on_hand: Floats | None = None
+
+    def part(self, rows: Ints | slice, stop: int | None = None) -> Self:
+        tables: dict[str, Any] = {
+            name: table[rows, :stop]
+            for name, table in vars(self).items()
+            if name != "closed" and table is not None
+        }
+        return type(self)(self.closed[:stop], **tables)
+
+
+@dataclass(frozen=True, eq=False)
 class SalesHistory:
     """A clean sales table. Day 0 is `start`; day `days` is today, whose demand is not known yet.
 
@@ -53,6 +75,8 @@ class SalesHistory:
     No cell is filled in from a later day. `attributes` is text that describes a SKU, and
     `term_overrides` holds the `Terms` fields that the table sets for it. `filled` marks the
     cells of a feature that no row gave, so that a later table can be laid over this one.
+    `term_overrides` holds the `Terms` fields that the table sets for it. `shelf` is set once
+    stock-outs have been looked for.
     """
 
     skus: tuple[str, ...]
@@ -67,6 +91,7 @@ class SalesHistory:
     period: Period = "day"
     given_forecast: GivenForecast | None = None
     filled: Mapping[str, Flags] = field(default_factory=dict)
+    shelf: Shelf | None = None
 
     @property
     def calendar(self) -> Calendar:
@@ -79,6 +104,20 @@ class SalesHistory:
     @cached_property
     def row_of(self) -> Mapping[str, int]:
         return {sku: row for row, sku in enumerate(self.skus)}
+
+    @property
+    def sales(self) -> Floats:
+        """What was sold, without the demand that was put back."""
+        return self.demand if self.shelf is None or self.shelf.sales is None else self.shelf.sales
+
+    @cached_property
+    def cut_short(self) -> Flags:
+        """Where the shelf ran empty or the shop was closed. Treat it as read-only."""
+        if self.shelf is None:
+            return np.broadcast_to(False, self.demand.shape)
+        if self.shelf.empty is None:
+            return np.broadcast_to(self.shelf.closed, self.demand.shape)
+        return self.shelf.empty | self.shelf.closed
 
     @cached_property
     def first_day(self) -> Ints:
@@ -93,6 +132,10 @@ class SalesHistory:
 
     def date_of(self, day: int) -> date:
         return self.calendar.date_of(self.start, day)
+
+    def weekdays(self, stop: int) -> Ints:
+        """Of each column's date, with Monday as 0. Only days have different ones."""
+        return (self.start.weekday() + np.arange(stop) % self.calendar.cycle) % 7
 
     def day_of(self, when: date) -> int:
         return self.calendar.column_of(self.start, when)
@@ -113,4 +156,5 @@ class SalesHistory:
             notes=tuple(note for note in self.notes if note.sku in kept),
             term_overrides={s: self.term_overrides[s] for s in skus if s in self.term_overrides},
             given_forecast=given and given.select(index, len(self.skus)),
+            shelf=self.shelf and self.shelf.part(index),
         )

@@ -70,6 +70,17 @@ class Terms:
             return math.inf
         return self.max_order // self.pack_size * self.pack_size
 
+    def is_like(self, other: "Terms", any_lost_sale_cost: bool = False) -> bool:
+        """The same supply terms, and costs within a quarter of each other."""
+        costs = {"holding_cost", "order_cost", "waste_cost", "lost_sale_cost"}
+        return self == other or all(
+            math.isclose(value, getattr(other, name), rel_tol=0.25)
+            if name in costs
+            else value == getattr(other, name)
+            for name, value in vars(self).items()
+            if not (any_lost_sale_cost and name == "lost_sale_cost")
+        )
+
     def days_to_next_order(self, weekday: int) -> int:
         """Days from `weekday` to the next order day after it.
 

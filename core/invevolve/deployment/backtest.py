@@ -1,20 +1,19 @@
-"""Epoch after epoch as in production, beside an arm that only ever uses the reference."""
+"""Epoch after epoch as in production, beside arms that keep to the reference and the comparator."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from datetime import date
 
 import numpy as np
 
-from invevolve.arrays import Floats
 from invevolve.cohort import Cohort, Window
 from invevolve.deployment.deployment import Deployment
+from invevolve.deployment.watch import watched
 from invevolve.epoch.decision import Trace
 from invevolve.epoch.result import EpochResult
-from invevolve.epoch.run import run_epoch
+from invevolve.epoch.run import Epoch, run_epoch
 from invevolve.epoch.settings import Progress, Seams, Settings, no_progress
 from invevolve.epoch.true_demand import with_true_demand
 from invevolve.errors import InputError
-from invevolve.gate.rollback import CHECK_EVERY, is_losing
 from invevolve.replay.simulation.accounting import Ledger
 from invevolve.replay.simulation.scenario import common_start
 
@@ -27,6 +26,7 @@ class Period:
     window: Window
     reference_cost: float
     deployed_cost: float
+    forecast_cost: float
     rolled_back_on: date | None
 
 
@@ -34,6 +34,7 @@ class Period:
 class Backtest:
     periods: tuple[Period, ...]
     trace: Trace
+    last: Epoch
 
     @property
     def reference_cost(self) -> float:
@@ -42,6 +43,10 @@ class Backtest:
     @property
     def deployed_cost(self) -> float:
         return float(self.trace.policy.cost.sum())
+
+    @property
+    def forecast_cost(self) -> float:
+        return float(self.trace.forecast.cost.sum())
 
     @property
     def saving(self) -> float:
@@ -57,21 +62,21 @@ def run_backtest(
     settings: Settings,
     seams: Seams,
     start: date,
-    every: int,
+    every: int | None = None,
     progress: Progress = no_progress,
 ) -> Backtest:
+    """Epochs are `every` periods apart: about a month, unless it is given."""
     cohort, _ = with_true_demand(cohort, settings.infer_stock_outs)
-    history = cohort.history
-    first = history.day_of(start)
+    history, calendar = cohort.history, cohort.calendar
+    first, every = history.day_of(start), calendar.periods(30) if every is None else every
     if not 0 < first < cohort.days:
         raise InputError(
-            f"the start, {start}, must be after the first day of sales, {history.start}, and no "
-            f"later than the last, {history.date_of(cohort.days - 1)}"
+            f"the start, {start}, must be after the first {calendar.period} of sales, "
+            f"{history.start}, and no later than the last, {history.date_of(cohort.days - 1)}"
         )
     if every < 1:
-        raise InputError(f"epochs must be at least 1 day apart, not {every}")
-    arms = _Arms(cohort, first)
-    days = range(first, cohort.days, every)
+        raise InputError(f"epochs must be at least {calendar.words(1)} apart, not {every}")
+    arms, days = _Arms(cohort, first), range(first, cohort.days, every)
     periods: list[Period] = []
     previous = None
     for number, day in enumerate(days, 1):
@@ -79,48 +84,44 @@ def run_backtest(
         def report(phase: str, done: int, total: int, number: int = number) -> None:
             progress(f"Epoch {number}/{len(days)}: {phase.lower()}", done, total)
 
-        result = run_epoch(cohort.until(day), settings, seams, previous, report).result
-        periods.append(arms.advance(result, seams, Window(day, min(day + every, cohort.days))))
-        previous = result.rolled_back("it was losing") if periods[-1].rolled_back_on else result
-    window = Window(first, cohort.days)
+        epoch = run_epoch(cohort.until(day), settings, seams, previous, report)
+        window = Window(day, min(day + every, cohort.days))
+        known = replace(cohort.until(window.stop), terms=tuple(s.terms for s in epoch.result.skus))
+        previous = watched(epoch.result, known.history, seams.runner)
+        deployment = Deployment(epoch.result, known, seams.runner)
+        costs = arms.advance(deployment, window, previous.rolled_back_on)
+        periods.append(Period(epoch.result, window, *costs, previous.rolled_back_on))
     counted_from = np.maximum(history.first_day - first, 0)
     trace = Trace(
-        cohort.skus, window, counted_from, _joined(arms.reference), _joined(arms.deployed)
+        cohort.skus, Window(first, cohort.days), counted_from, *map(_joined, arms.ledgers)
     )
-    return Backtest(tuple(periods), trace)
+    return Backtest(tuple(periods), trace, epoch)
 
 
 class _Arms:
-    """Both arms start with the same stock, and each carries its own from there."""
+    """The reference, the deployed and the comparator start alike, and each keeps its own stock."""
 
     def __init__(self, cohort: Cohort, start: int) -> None:
-        self.cohort = cohort
-        self.reference: list[Ledger] = []
-        self.deployed: list[Ledger] = []
+        self.ledgers: tuple[list[Ledger], ...] = ([], [], [])
         self._opening = common_start(cohort, cohort.rows, start)
-        self._gains: Floats = np.zeros(0)
 
-    def advance(self, result: EpochResult, seams: Seams, window: Window) -> Period:
-        deployment = Deployment(result, self.cohort, seams.runner)
-        live, rolled_back_on = any(sku.switched for sku in result.skus), None
-        totals = np.zeros(2)
-        for start in range(window.start, window.stop, CHECK_EVERY):
-            week = Window(start, min(start + CHECK_EVERY, window.stop))
-            policy_sets = (
-                deployment.reference,
-                deployment.deployed if live else deployment.reference,
-            )
-            for arm, policies in zip((self.reference, self.deployed), policy_sets, strict=True):
+    def advance(
+        self, deployment: Deployment, window: Window, rolled_back_on: date | None
+    ) -> tuple[float, float, float]:
+        history = deployment.evaluator.cohort.history
+        turn = history.day_of(rolled_back_on) if rolled_back_on else window.stop
+        totals = np.zeros(3)
+        for days, live in (
+            (Window(window.start, turn), deployment.deployed),
+            (Window(turn, window.stop), deployment.reference),
+        ):
+            policies = deployment.reference, live, deployment.comparator
+            for at, arm in enumerate(self.ledgers if days.days else ()):
                 arm.append(
-                    deployment.run(policies, week, arm[-1].closing if arm else self._opening)
+                    deployment.run(policies[at], days, arm[-1].closing if arm else self._opening)
                 )
-            costs = np.array([arm[-1].cost.sum(axis=0) for arm in (self.reference, self.deployed)])
-            totals += costs.sum(axis=1)
-            self._gains = np.append(self._gains, costs[0] - costs[1]) if live else np.zeros(0)
-            if is_losing(self._gains):
-                live, rolled_back_on = False, self.cohort.history.date_of(week.stop)
-                self._gains = np.zeros(0)
-        return Period(result, window, float(totals[0]), float(totals[1]), rolled_back_on)
+                totals[at] += arm[-1].cost.sum()
+        return float(totals[0]), float(totals[1]), float(totals[2])
 
 
 def _joined(ledgers: list[Ledger]) -> Ledger:

@@ -3,68 +3,27 @@
 import ast
 import math
 import re
-from datetime import date
+import textwrap
 
+from invevolve.cohort.calendar import CALENDARS
+from invevolve.cohort.forecast import SkuModel
+from invevolve.cohort.history import SalesHistory
 from invevolve.cohort.terms import EVERY_DAY, Terms
-from invevolve.forecasters import signals
-from invevolve.forecasters.discounting import decay_of
-from invevolve.forecasters.feature_model import SkuModel
+from invevolve.deployment.export_forecast import STOCK_OUT, SkuForecast, constant, copy_of
+from invevolve.epoch.result import EpochResult, SkuResult
+from invevolve.forecasters.choices import DESCRIPTIONS, WHITE_BOX
 from invevolve.policy.baselines import SIGNATURE
 from invevolve.policy.parameters import TABLES, table_of
 from invevolve.policy.policy import Policy
 from invevolve.policy.validation import entry_of
 from invevolve.policy.vocabulary import ENTRY, bound_names
 from invevolve.replay import inputs
-from invevolve.replay.evaluator import FittedPolicy
+from invevolve.replay.simulation.dynamics import placeable
+from invevolve.replay.tuning import FittedPolicy
 
-FORMAT = 1
+FORMAT = 2
 _IMPORTS = {"math": "import math", "np": "import numpy as np", "stats": "from scipy import stats"}
-# In the templates, @name stands for a name that is changed if the policy already uses it.
-_MULTIPLIER = """
-def @effect(past, plan, day, slope, centre, low, high):
-    if not -len(past) <= day < len(plan):
-        return 0.0
-    value = past[day] if day < 0 else plan[day]
-    return slope * (min(max(value, low), high) - centre)
-
-
-def @multiplier(day, weekday, kwargs):
-    \"\"\"How far demand differs from an ordinary day's; day 0 is today and -1 yesterday.\"\"\"
-    total = 0.0
-{effects}
-    lift = math.exp(min(max(total, -{limit}), {limit}))
-    return @WEEKDAY_MULTIPLIERS[(weekday + day) % 7] * lift
-"""
-_WEEKDAY_ONLY = """
-def @multiplier(day, weekday, kwargs):
-    \"\"\"How far demand differs from an ordinary day's; day 0 is today and -1 yesterday.\"\"\"
-    return @WEEKDAY_MULTIPLIERS[(weekday + day) % 7]
-"""
-_FORECASTS = """
-def @forecasts(demand_history, days_ahead, weekday, kwargs):
-    \"\"\"Moving averages of demand, net of the multipliers, and the size of their errors.\"\"\"
-    fast, fast_days, medium, medium_days, slow, slow_days = 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
-    errors, volume = 0.0, 0.0
-    for day in range(-len(demand_history), 0):
-        sold, lift = demand_history[day], @multiplier(day, weekday, kwargs)
-        expected = medium / max(medium_days, {floor}) * lift
-        if expected > 0:
-            errors = {errors} * errors + (sold - expected) * (sold - expected)
-            volume = {errors} * volume + (sold / 2 + expected / 2)
-        fast, fast_days = {fast} * fast + sold, {fast} * fast_days + lift
-        medium, medium_days = {medium} * medium + sold, {medium} * medium_days + lift
-        slow, slow_days = {slow} * slow + sold, {slow} * slow_days + lift
-    multipliers = [@multiplier(day, weekday, kwargs) for day in range(days_ahead)]
-    level = medium / max(medium_days, {floor})
-    return {{
-        "level_fast": fast / max(fast_days, {floor}),
-        "level_medium": level,
-        "level_slow": slow / max(slow_days, {floor}),
-        "dispersion": errors / max(volume, {floor}),
-        "multipliers": multipliers,
-        "forecast": [level * lift for lift in multipliers],
-    }}
-"""
+# In these texts, @name stands for a name that is changed if the policy already uses it.
 _MOMENTS = """
 def @moments(demand_history):
     days = max(len(demand_history), 1)
@@ -75,14 +34,22 @@ def @moments(demand_history):
 
 
 def export(
-    fitted: FittedPolicy, terms: Terms, model: SkuModel, sku: str, first_date: date, note: str
+    result: EpochResult,
+    sku: SkuResult,
+    fitted: FittedPolicy,
+    note: str,
+    history: SalesHistory | None = None,
 ) -> str:
-    """The file's text. `sku` and `note` appear only as string literals."""
-    policy = Policy.parse(fitted.source)
-    reads = {name for name in inputs.STATISTICS if policy.reads(name)} - set(fitted.values)
-    moments, forecasts = reads & {"demand_mean", "demand_sd"}, reads - {"demand_mean", "demand_sd"}
+    """The file's text. The SKU's name and `note` appear only as string literals.
+
+    With the epoch's `history`, the file records the plans and stock-outs that were known.
+    """
+    policy, terms = Policy.parse(fitted.source), sku.terms
+    read = {name for name in inputs.FORECASTS if policy.reads(name)} - set(fitted.values)
+    forecast = _forecast_of(result, sku, fitted, history)
+    entry = _Entry(policy, fitted, terms, forecast, read)
     taken = bound_names(policy.tree) | {
-        n.id for n in ast.walk(policy.tree) if isinstance(n, ast.Name)
+        node.id for node in ast.walk(policy.tree) if isinstance(node, ast.Name)
     }
 
     def unused(name: str) -> str:
@@ -94,35 +61,168 @@ def export(
     whole = {p.name for p in policy.parameters if p.whole}
     numbers = {name: getattr(terms, name) for name in inputs.TERMS if policy.reads(name)}
     numbers |= {n: int(v) if n in whole else v for n, v in fitted.values.items()}
-    header = [f"{unused('SKU')} = {sku!r}", f"{unused('STATUS')} = {note!r}"]
-    header += [
-        f"{unused('NUMBERS')} = {{",
-        *(f"    {n!r}: {v!r}," for n, v in numbers.items()),
-        "}",
+    constants = [constant("NUMBERS", numbers), *entry.constants(sku, result)]
+    functions = [
+        *(forecast.functions(read) if read else []),
+        *([_MOMENTS] if entry.moments else []),
     ]
-    sections = []
-    if forecasts:
-        header.append(named(f"@WEEKDAY_MULTIPLIERS = {model.weekday!r}  # Monday first"))
-        sections += [named(_multiplier(model)), named(_forecasts())]
-    if moments:
-        sections.append(named(_MOMENTS))
-    sections.append(named(_entry(policy, terms, first_date, bool(forecasts), bool(moments))))
-    body = _rule(policy, unused("rule"))
-    used = taken | {"math"}
-    imports = [line for name, line in _IMPORTS.items() if name in used]
+    functions += [copy_of(placeable), entry.text()]
+    constants += forecast.constants() if read else []
+    code = [_rule(policy, unused("rule")), *map(named, functions)]
     top = [
-        _docstring(policy),
+        _docstring(policy, entry.usage(sku, result)),
+        *(["from __future__ import annotations"] if "__future__" in policy.source else []),
         f"# InvEvolve policy, format {FORMAT}.",
-        "\n".join(imports),
-        "\n".join(header),
+        "\n".join(
+            line for name, line in _IMPORTS.items() if name in taken or f"{name}." in "".join(code)
+        ),
+        f"{unused('SKU')} = {sku.sku!r}\n{unused('STATUS')} = {note!r}",
+        named("\n".join(constants)),
     ]
-    if "__future__" in policy.source:
-        top.insert(1, "from __future__ import annotations")
-    return "\n\n\n".join(["\n\n".join(top), body, *sections]) + "\n"
+    return "\n\n\n".join(["\n\n".join(filter(None, top)), *code]) + "\n"
 
 
-def _docstring(policy: Policy) -> str:
-    text = policy.description or policy.name
+def _forecast_of(
+    result: EpochResult, sku: SkuResult, fitted: FittedPolicy, history: SalesHistory | None
+) -> SkuForecast:
+    name, record = fitted.forecaster, {}
+    model = sku.models.get(name, SkuModel())
+    if history:
+        row = history.row_of[sku.sku]
+        record = {feature: history.features[feature][row] for feature in model.effects}
+        record[STOCK_OUT] = history.cut_short[row] * 1.0
+    start = history.start if history else sku.first_date
+    shared, given = result.shared.get(name), name not in WHITE_BOX
+    return SkuForecast(CALENDARS[result.period], start, model, shared, given, record)
+
+
+class _Entry:
+    """The file's `get_order_quantity`, which gathers the rule's inputs and rounds its answer."""
+
+    def __init__(
+        self,
+        policy: Policy,
+        fitted: FittedPolicy,
+        terms: Terms,
+        forecast: SkuForecast,
+        read: set[str],
+    ) -> None:
+        self._policy, self._fitted, self._terms = policy, fitted, terms
+        self._forecast, self._read = forecast, read
+        self._restricted = terms.order_days != EVERY_DAY
+        self._needs_forecast = forecast.given and bool(read & {"forecast", "spread"})
+        self._dated = bool(read) or self._restricted or policy.reads("day_of_week")
+        self.moments = any(policy.reads(n) and n not in fitted.values for n in inputs.MOMENTS)
+
+    def constants(self, sku: SkuResult, result: EpochResult) -> list[str]:
+        terms, calendar, start = self._terms, self._forecast.calendar, self._forecast.start
+        largest = terms.largest_order if math.isfinite(terms.largest_order) else 10**15
+        lines = [
+            constant("PACK_SIZE", terms.pack_size),
+            constant("SMALLEST_ORDER", terms.smallest_order),
+        ]
+        lines.append(constant("LARGEST_ORDER", largest))
+        if self._restricted:
+            cover = [terms.days_to_next_order(d) * (d in terms.order_days) for d in EVERY_DAY]
+            lines += [
+                "# From Monday; 0 where no order can be placed.",
+                constant("COVER_DAYS", cover),
+            ]
+        if self._dated:
+            lines.append(f"# {calendar.plural.capitalize()} count from {start}.")
+            lines.append(constant("FIRST_SALES", calendar.column_of(start, sku.first_date)))
+            if calendar.cycle > 1:
+                lines.append(constant("START_WEEKDAY", start.weekday()))
+                lines.append(constant("DEPLOYED_ON", calendar.column_of(start, result.as_of)))
+        return lines
+
+    def usage(self, sku: SkuResult, result: EpochResult) -> str:
+        calendar, lead_time = self._forecast.calendar, self._terms.lead_time
+        text = (
+            f"Call {ENTRY} with the stock after today's arrivals, a list of what arrives in "
+            f"each of the next {calendar.words(lead_time)}, the sales of every "
+            f"{calendar.period} from {sku.first_date} until now, and the lead time, {lead_time}."
+        )
+        needed = [f"{name}: as the rule below reads it" for name in self._unsupplied(result)]
+        if self._needs_forecast:
+            needed.append(
+                "forecast: expected demand from today on, by "
+                f"{DESCRIPTIONS[self._fitted.forecaster]}; `invevolve order --json` gives it"
+            )
+        optional = self._forecast.inputs() if self._read else []
+        if self._dated:
+            optional.append(
+                f"today: {calendar.plural} since {self._forecast.start}, if the sales start later"
+            )
+        parts = [textwrap.fill(text, 96)]
+        for heading, lines in (
+            ("It also needs these keywords:", needed),
+            (
+                "Give these keywords as well. Without them it goes by what it has on record, and\n"
+                "beyond that takes a plan at its recent median and the shelf as stocked:",
+                optional,
+            ),
+        ):
+            listed = (textwrap.fill(f"- {line}", 96, subsequent_indent="  ") for line in lines)
+            parts += ["\n".join([heading, *listed])] if lines else []
+        return "\n\n".join(parts)
+
+    def text(self) -> str:
+        lines, given = ['"""Units to order today."""'], ["**kwargs"]
+        if self._dated:
+            lines.append('today = int(kwargs.get("today", @FIRST_SALES + len(demand_history)))')
+        if self._dated and self._forecast.calendar.cycle > 1:
+            lines += [
+                'weekday = int(kwargs.get("day_of_week", (@START_WEEKDAY + today) % 7))',
+                "if weekday != (@START_WEEKDAY + today) % 7:  # the sales given must start later",
+                "    today = @DEPLOYED_ON + (weekday - @START_WEEKDAY - @DEPLOYED_ON) % 7",
+            ]
+            given += ['"day_of_week": weekday'] if self._policy.reads("day_of_week") else []
+        if self._restricted:
+            lines += ["if @COVER_DAYS[weekday] == 0:", "    return 0"]
+        cover_days = "@COVER_DAYS[weekday]" if self._restricted else "1"
+        if self._needs_forecast:
+            lines += [
+                f'if len(kwargs.get("forecast", [])) < lead_time + {cover_days}:',
+                '    raise ValueError("the forecast is missing: give forecast=[...]")',
+            ]
+        given += [f'"cover_days": {cover_days}'] if self._policy.reads("cover_days") else []
+        given += ["**@moments(demand_history)"] if self.moments else []
+        if self._read:
+            lines.append(
+                f"expected = @outlook(demand_history, today, lead_time + {cover_days}, kwargs)"
+            )
+            given.append("**expected")
+        lines.append(f"inputs = {{{', '.join([*given, '**@NUMBERS'])}}}")
+        if entry_of(self._policy.tree).args.kwarg is None:
+            named = self._policy.named_inputs
+            lines.append(f"inputs = {{n: inputs[n] for n in {named!r} if n in inputs}}")
+        lines += [
+            "wanted = @rule(on_hand_inventory, pipeline_inventory, demand_history, lead_time, "
+            "**inputs)",
+            "return int(@placeable(wanted, @PACK_SIZE, @SMALLEST_ORDER, @LARGEST_ORDER))",
+        ]
+        return "\n    ".join([SIGNATURE, *lines])
+
+    def _unsupplied(self, result: EpochResult) -> list[str]:
+        """The keys that the rule looks up, and that the file does not work out for it."""
+        supplied = {*inputs.TERMS, *inputs.MOMENTS, *inputs.FORECASTS, *self._fitted.values}
+        supplied |= {"cover_days", *(["day_of_week"] if result.period == "day" else [])}
+        keywords = getattr(entry_of(self._policy.tree).args.kwarg, "arg", "")
+        keys = set(self._policy.named_inputs)
+        for node in ast.walk(self._policy.tree):
+            match node:
+                case ast.Subscript(ast.Name(id=name), ast.Constant(str(key))) if name == keywords:
+                    keys.add(key)
+                case ast.Call(
+                    ast.Attribute(ast.Name(id=name), "get"), [ast.Constant(str(key)), *_]
+                ):
+                    keys |= {key} if name == keywords else set()
+        return sorted(keys - supplied)
+
+
+def _docstring(policy: Policy, usage: str) -> str:
+    text = f"{policy.description or policy.name}\n\n{usage}"
     plain = "".join(c if c.isprintable() or c == "\n" else " " for c in text)
     return '"""' + plain.replace("\\", "\\\\").replace('"', '\\"') + '\n"""'
 
@@ -143,70 +243,3 @@ def _rule(policy: Policy, name: str) -> str:
         if alone and (dropped or (table_of(node) and not ranges_read)):
             del lines[node.lineno - 1 : last]
     return "\n".join(lines).strip()
-
-
-def _multiplier(model: SkuModel) -> str:
-    effects = [
-        f'    past, plan = kwargs.get("past_{name}", []), kwargs.get("plan_{name}", [])\n'
-        f"    total += @effect(past, plan, day, slope={slope!r}, centre={centre!r}, "
-        f"low={low!r}, high={high!r})"
-        for name, (slope, centre, low, high) in model.effects.items()
-    ]
-    if not effects:
-        return _WEEKDAY_ONLY
-    return _MULTIPLIER.format(effects="\n".join(effects), limit=signals.MAX_LOG_EFFECT)
-
-
-def _forecasts() -> str:
-    decays = {n.removeprefix("level_"): decay_of(days) for n, days in signals.HALF_LIVES.items()}
-    errors = decay_of(signals.DISPERSION_HALF_LIFE)
-    return _FORECASTS.format(floor=signals.FLOOR, errors=errors, **decays)
-
-
-def _entry(policy: Policy, terms: Terms, first_date: date, forecasts: bool, moments: bool) -> str:
-    lines = [f'"""Units to order today, for a lead time of {terms.lead_time} days."""']
-    restricted = terms.order_days != EVERY_DAY
-    given = ["**kwargs", "**@NUMBERS"]
-    if forecasts or restricted or policy.reads("day_of_week"):
-        lines += [
-            f"# Without day_of_week (Monday is 0), history is taken to start on {first_date}.",
-            f"weekday = ({first_date.weekday()} + len(demand_history)) % 7",
-            'weekday = int(kwargs.get("day_of_week", weekday))',
-        ]
-        given.insert(1, '"day_of_week": weekday')
-    if restricted:
-        cover = tuple(terms.days_to_next_order(d) * (d in terms.order_days) for d in EVERY_DAY)
-        lines += [
-            f"cover_days = {cover!r}[weekday]",
-            "if cover_days == 0:",
-            "    return 0  # not an order day",
-        ]
-    cover_days = "cover_days" if restricted else "1"
-    if policy.reads("cover_days"):
-        given.insert(1, f'"cover_days": {cover_days}')
-    if moments:
-        given.insert(1, "**@moments(demand_history)")
-    if forecasts:
-        lines.append(
-            f"outlook = @forecasts(demand_history, lead_time + {cover_days}, weekday, kwargs)"
-        )
-        given.insert(1, "**outlook")
-    lines.append(f"inputs = {{{', '.join(given)}}}")
-    if entry_of(policy.tree).args.kwarg is None:
-        lines.append(f"inputs = {{n: inputs[n] for n in {policy.named_inputs!r} if n in inputs}}")
-    lines.append(
-        "wanted = @rule(on_hand_inventory, pipeline_inventory, demand_history, lead_time, **inputs)"
-    )
-    return "\n    ".join([SIGNATURE, *lines, *_rounding(terms)])
-
-
-def _rounding(terms: Terms) -> list[str]:
-    pack, smallest = terms.pack_size, terms.smallest_order
-    order = (
-        "math.floor(wanted + 0.5)" if pack == 1 else f"math.floor(wanted / {pack} + 0.5) * {pack}"
-    )
-    if smallest > pack:
-        order = f"max({order}, {smallest})"
-    if math.isfinite(terms.largest_order):
-        order = f"min({order}, {terms.largest_order})"
-    return [f"if wanted < {smallest / 2}:", "    return 0", f"return {order}"]

@@ -12,13 +12,12 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
+from invevolve.cohort.history import SalesHistory
 from invevolve.deployment.export import export
 from invevolve.deployment.files import file_stems, replace_file, writing_to
 from invevolve.deployment.storage import dump_result, load_result
-from invevolve.epoch.result import EpochResult, SkuResult
+from invevolve.epoch.result import EpochResult
 from invevolve.errors import InputError
-from invevolve.forecasters.feature_model import SkuModel
-from invevolve.replay.evaluator import FittedPolicy
 
 FORMAT = 1
 POINTER = "deployment.json"
@@ -64,14 +63,16 @@ def require(folder: Path) -> dict[str, EpochResult]:
     raise InputError(f"{folder} holds no policies: it must be the --out folder of invevolve evolve")
 
 
-def save(folder: Path, results: Mapping[str, EpochResult], report: str) -> Saved:
+def save(
+    folder: Path, results: Mapping[str, EpochResult], history: SalesHistory, report: str
+) -> Saved:
     epochs = folder.resolve() / "epochs"
     draft = epochs / f".{uuid.uuid4().hex}.tmp"
     files = {name: f"result-{number}.json" for number, name in enumerate(results, 1)}
     with writing_to(folder):
         try:
             draft.mkdir(parents=True)
-            written = _write_policies(draft, [sku for r in results.values() for sku in r.skus])
+            written = _write_policies(draft, results, history)
             for name, result in results.items():
                 replace_file(draft / files[name], dump_result(result))
             certificates = {n: [asdict(c) for c in r.certificates] for n, r in results.items()}
@@ -88,20 +89,19 @@ def save(folder: Path, results: Mapping[str, EpochResult], report: str) -> Saved
     return Saved(final, *({sku: final / path for sku, path in paths.items()} for paths in written))
 
 
-def policy_file(sku: SkuResult, fitted: FittedPolicy, note: str) -> str:
-    return export(fitted, sku.terms, sku.model or SkuModel(), sku.sku, sku.first_date, note)
-
-
-def _write_policies(draft: Path, skus: list[SkuResult]) -> list[dict[str, Path]]:
-    stems, written = file_stems(sku.sku for sku in skus), []
+def _write_policies(
+    draft: Path, results: Mapping[str, EpochResult], history: SalesHistory
+) -> list[dict[str, Path]]:
+    skus = [(result, sku) for result in results.values() for sku in result.skus]
+    stems, written = file_stems(sku.sku for _, sku in skus), []
     for part, field in (("policies", "deployed"), ("uncertified", "best_uncertified")):
         paths = {}
-        for sku in skus:
+        for result, sku in skus:
             if fitted := getattr(sku, field):
                 status = sku.status if field == "deployed" else "NOT certified and not deployed"
                 paths[sku.sku] = Path(part, f"{stems[sku.sku]}.py")
                 (draft / part).mkdir(exist_ok=True)
-                text = policy_file(sku, fitted, f"{status}; {sku.reason}")
+                text = export(result, sku, fitted, f"{status}; {sku.reason}", history)
                 (draft / paths[sku.sku]).write_text(text, encoding="utf-8")
         written.append(paths)
     return written

@@ -6,10 +6,11 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
+from invevolve.cohort.forecast import PLAIN
 from invevolve.epoch.result import EpochResult
 from invevolve.errors import InputError
 
-FORMAT = 1
+FORMAT = 2
 
 
 def dump_result(result: EpochResult) -> str:
@@ -42,14 +43,23 @@ def load_result(text: str | bytes, place: str) -> EpochResult:
 
     try:
         document = json.loads(text)
-        if (found := document["format"]) == FORMAT:
-            return _adapter().validate_python(expand(document["epoch"]))
-    except (ValueError, KeyError, TypeError, IndexError) as error:
+        if (found := document["format"]) in (1, FORMAT):
+            epoch = expand(document["epoch"])
+            return _adapter().validate_python(_from_format_1(epoch) if found == 1 else epoch)
+    except (ValueError, KeyError, TypeError, IndexError, AttributeError) as error:
         cause = " ".join(str(error).split())[:200]
         raise InputError(f"{place} is damaged, or is not an InvEvolve result: {cause}") from None
     raise InputError(
         f"{place} has format {found}, and this version reads {FORMAT}: upgrade InvEvolve"
     )
+
+
+def _from_format_1(epoch: dict[str, Any]) -> dict[str, Any]:
+    """It had one forecaster, whose model has no shared part and so keeps its own arithmetic."""
+    for sku in epoch["skus"]:
+        if model := sku.pop("model", None):
+            sku["models"] = {PLAIN: model}
+    return epoch
 
 
 def _is_policy(item: dict[str, Any]) -> bool:

@@ -13,7 +13,7 @@ from invevolve.deployment.folder import REPORT, Saved
 from invevolve.epoch.result import EpochResult, SkuResult
 from invevolve.gate.certificate import Certificate
 from invevolve.policy.policy import Policy
-from invevolve.replay.evaluator import FittedPolicy
+from invevolve.replay.tuning import FittedPolicy
 
 
 def epoch_summary(results: Mapping[str, EpochResult], saved: Saved | None) -> dict[str, Any]:
@@ -34,6 +34,7 @@ def epoch_summary(results: Mapping[str, EpochResult], saved: Saved | None) -> di
             for name, result in results.items()
             for certificate in result.certificates
         ],
+        "cohorts": [_cohort(result, name) for name, result in results.items()],
         "warnings": list(dict.fromkeys(w for result in results.values() for w in result.warnings)),
         "report": str(saved.epoch.parents[1] / REPORT) if saved else None,
     }
@@ -42,11 +43,20 @@ def epoch_summary(results: Mapping[str, EpochResult], saved: Saved | None) -> di
 def backtest_summary(runs: Mapping[str, Backtest]) -> dict[str, Any]:
     reference = sum(run.reference_cost for run in runs.values())
     deployed = sum(run.deployed_cost for run in runs.values())
+    forecast = sum(run.forecast_cost for run in runs.values())
+    arms = [run.trace.policy for run in runs.values()]
+    lost, demand = (
+        sum(float(getattr(arm, name).sum()) for arm in arms) for name in ("lost", "demand")
+    )
     results = [period.result for run in runs.values() for period in run.periods]
     return {
         "reference_cost": reference,
         "deployed_cost": deployed,
         "saving": saving_of(reference, deployed),
+        "forecast_cost": forecast,
+        "saving_against_forecast": saving_of(forecast, deployed),
+        "fill_rate": 1 - lost / demand if demand else 1.0,
+        "period": results[0].period,
         "epochs": [_period(period, name) for name, run in runs.items() for period in run.periods],
         "warnings": list(dict.fromkeys(w for result in results for w in result.warnings)),
     }
@@ -56,7 +66,9 @@ def ledger_table(cohort: Cohort, backtest: Backtest) -> pd.DataFrame:
     """A row per day, SKU and arm, from each SKU's first day on."""
     trace = backtest.trace
     day, row = np.nonzero(np.arange(trace.window.days)[:, None] >= trace.first)
-    dates = np.datetime64(cohort.history.date_of(trace.window.start)) + np.arange(trace.window.days)
+    dates = cohort.calendar.dates(
+        cohort.history.start, np.arange(trace.window.start, trace.window.stop)
+    )
     arms = (trace.reference, trace.policy)
     columns = {"on_hand": "on_hand", "order": "orders", "demand": "demand", "cost": "cost"}
     table = pd.DataFrame(
@@ -80,6 +92,7 @@ def _sku(sku: SkuResult, cohort: str, saved: Saved | None) -> dict[str, Any]:
             "policy": str(paths[sku.sku]) if sku.sku in paths else None,
             "policy_name": fitted and Policy.parse(fitted.source).name,
             "proposer": fitted and fitted.proposer,
+            "forecaster": fitted and fitted.forecaster,
             "parameters": fitted and dict(fitted.values),
         }
 
@@ -92,6 +105,35 @@ def _sku(sku: SkuResult, cohort: str, saved: Saved | None) -> dict[str, Any]:
         **described(sku.deployed, saved.policies if saved else {}),
         "best_uncertified": runner_up and described(runner_up, saved.uncertified if saved else {}),
     }
+
+
+def _cohort(result: EpochResult, name: str) -> dict[str, Any]:
+    """The best candidate on the gate's days, against both comparators."""
+    figures: dict[str, float] = {}
+    if costs := result.comparison:
+        figures = asdict(costs) | {
+            "saving": saving_of(costs.reference_cost, costs.policy_cost),
+            "saving_against_forecast": saving_of(costs.forecast_cost, costs.policy_cost),
+        }
+    return {"cohort": name, "period": result.period, **figures, **_deployment(result)}
+
+
+def _deployment(result: EpochResult) -> dict[str, Any]:
+    rule, basis = next((s.deployed for s in result.skus if s.switched), None), result.basis
+    found = {
+        "forecaster": rule and rule.forecaster,
+        "choice": next((c.choice for c in result.certificates), ""),
+        "kept": result.kept_on is not None,
+        "certified_through": basis and basis.last_date,
+    }
+    if result.target_fill_rate:
+        costs = [sku.terms.lost_sale_cost for sku in result.skus if sku.deployed]
+        lost_sale_cost = float(np.median(costs)) if costs else None
+        return found | {
+            "target_fill_rate": result.target_fill_rate,
+            "lost_sale_cost": lost_sale_cost,
+        }
+    return found
 
 
 def _shares(certificate: Certificate) -> dict[str, float] | None:
@@ -109,6 +151,9 @@ def _period(period: Period, cohort: str) -> dict[str, Any]:
         "reference_cost": period.reference_cost,
         "deployed_cost": period.deployed_cost,
         "saving": saving_of(period.reference_cost, period.deployed_cost),
+        "forecast_cost": period.forecast_cost,
+        "saving_against_forecast": saving_of(period.forecast_cost, period.deployed_cost),
+        **_deployment(result),
         "verdict": pooled[0].verdict if pooled else None,
         "held_out": _shares(pooled[0]) if pooled else None,
         "skus_switched": sum(sku.switched for sku in result.skus),

@@ -7,10 +7,14 @@ from typing import Any
 import numpy as np
 
 from invevolve.arrays import Floats
+from invevolve.cohort import Cohort
+from invevolve.cohort.terms import check_term
 from invevolve.errors import InputError
-from invevolve.policy.baselines import BASELINES
+from invevolve.forecasters.choices import GIVEN
+from invevolve.policy.baselines import BASELINES, SIGNATURE
 from invevolve.policy.policy import read_policy
-from invevolve.replay.evaluator import Evaluator, SkuPolicies, Tuning
+from invevolve.replay.evaluator import Evaluator
+from invevolve.replay.tuning import FittedPolicy, SkuPolicies, Tuning
 from invevolve.seams import Proposal
 from invevolve.search.proposers.recipe import BASELINE_RECIPES, FORECAST_PLUS_SAFETY_STOCK
 from invevolve.search.proposers.rendering import render
@@ -21,7 +25,20 @@ BASELINE_POOL = tuple(
     )
     for name, source in BASELINES.items()
 )
-NAMED_REFERENCES = {**BASELINES, "forecast": render(FORECAST_PLUS_SAFETY_STOCK)}
+MIN_MAX = f'''"""Min-max
+
+When stock on hand and on order falls to the reorder point, order back up to the maximum. Both
+numbers come from the item table.
+"""
+
+
+{SIGNATURE}
+    position = on_hand_inventory + sum(pipeline_inventory)
+    if position > kwargs["reorder_point"]:
+        return 0
+    return kwargs["order_up_to"] - position
+'''
+NAMED_REFERENCES = {**BASELINES, "forecast": render(FORECAST_PLUS_SAFETY_STOCK), "min-max": MIN_MAX}
 
 
 def reference_source(name_or_file: str | Path) -> str:
@@ -44,8 +61,10 @@ def with_reference_text(options: Mapping[str, Any]) -> dict[str, Any]:
     return {**options, "reference": None if reference is None else reference_source(reference)}
 
 
-def reference_proposal(source: str) -> Proposal:
-    return Proposal(source, "baseline" if source in NAMED_REFERENCES.values() else "user")
+def comparator(evaluator: Evaluator, forecaster: str | None = None) -> Proposal:
+    """Forecast plus safety stock: on that forecaster, or else as a reference would have it."""
+    proposal = _as_reference(evaluator, NAMED_REFERENCES["forecast"])
+    return proposal if forecaster is None else evaluator.paired(proposal, forecaster)
 
 
 def fit_reference(
@@ -54,14 +73,38 @@ def fit_reference(
     """Tune the reference. Where the user's own fails, say so and use the best baseline."""
     if source is None:
         return _best_baselines(evaluator, before), {}
-    tuning = evaluator.tune(reference_proposal(source), before)
-    policies, failures = list(tuning.policies()), dict(tuning.replay.failures)
+    if source == MIN_MAX:
+        policies, failures = _reorder_points(evaluator.cohort)
+    else:
+        tuning = evaluator.tune(_as_reference(evaluator, source), before)
+        policies, failures = list(tuning.policies()), dict(tuning.replay.failures)
     if len(failures) == len(policies):
         raise InputError(f"the reference policy fails on every SKU: {failures[0]}")
     if failures:
         rows = np.array(sorted(failures))
         for row, fitted in zip(rows, _best_baselines(evaluator.select(rows), before), strict=True):
             policies[row] = fitted
+    return policies, failures
+
+
+def _as_reference(evaluator: Evaluator, source: str) -> Proposal:
+    """A reference stands for what a team does today, so it gets their forecast if they gave one."""
+    proposal = Proposal(source, "baseline" if source in NAMED_REFERENCES.values() else "user")
+    return evaluator.paired(proposal, GIVEN)
+
+
+def _reorder_points(cohort: Cohort) -> tuple[list[FittedPolicy], dict[int, str]]:
+    policies, failures = [], {}
+    for row, sku in enumerate(cohort.skus):
+        given, values = cohort.history.attributes.get(sku, {}), {}
+        for name in ("reorder_point", "order_up_to"):
+            try:
+                values[name] = check_term(name, float(given.get(name, "")))
+            except ValueError:
+                failures[row] = f"the item table (--items) gives it no usable {name}"
+        if row not in failures and values["order_up_to"] < values["reorder_point"]:
+            failures[row] = "its order_up_to is below its reorder_point"
+        policies.append(FittedPolicy(MIN_MAX, "baseline", values))
     return policies, failures
 
 

@@ -8,15 +8,14 @@ from invevolve.arrays import Floats
 from invevolve.cohort import Window
 from invevolve.epoch.reference import fit_reference
 from invevolve.epoch.result import EpochRecord
-from invevolve.epoch.split import MIN_FIT_DAYS
+from invevolve.epoch.split import least_fit_days
 from invevolve.gate.outcome import Outcome
 from invevolve.gate.radii import block_t
 from invevolve.gate.shift_margin import Observation, measure_shift
-from invevolve.replay.evaluator import Evaluator, SkuPolicies, outcome_of
+from invevolve.replay.evaluator import Evaluator
 from invevolve.replay.simulation.scenario import Scenario, first_scored_days
+from invevolve.replay.tuning import SkuPolicies, outcome_of
 
-MIN_FORWARD_DAYS = 14
-MAX_FORWARD_DAYS = 91
 _MAX_SKUS_OBSERVED = 64
 _ONE_SIGMA = 0.16
 
@@ -26,7 +25,8 @@ def review(
 ) -> tuple[EpochRecord, ...]:
     """Add observations to the latest epoch that has enough days after it, if it has none yet."""
     history = evaluator.cohort.history
-    ripe = [r for r in records if history.day_of(r.as_of) + MIN_FORWARD_DAYS <= history.days]
+    least = history.calendar.periods(14, least=4)
+    ripe = [r for r in records if history.day_of(r.as_of) + least <= history.days]
     if not ripe or ripe[-1].observations:
         return records
     observations = _observe(ripe[-1], evaluator, reference)
@@ -38,12 +38,14 @@ def _observe(
 ) -> tuple[Observation, ...]:
     history, per_sku = evaluator.cohort.history, record.per_sku
     day = history.day_of(record.as_of)
-    rows = np.flatnonzero(first_scored_days(evaluator.cohort, 0) + MIN_FIT_DAYS <= day)
+    rows = np.flatnonzero(
+        first_scored_days(evaluator.cohort, 0) + least_fit_days(history.calendar) <= day
+    )
     if not len(rows):
         return ()
     evaluator = evaluator.select(rows[:: -(-len(rows) // _MAX_SKUS_OBSERVED)] if per_sku else rows)
     past = Window(max(history.day_of(record.evidence_start), 0), day)
-    forward = Window(day, min(history.days, day + MAX_FORWARD_DAYS))
+    forward = Window(day, min(history.days, day + history.calendar.periods(91, least=6)))
 
     def replay(policies: SkuPolicies, days: Window) -> Outcome:
         scenario = Scenario.warmed(evaluator.cohort, evaluator.cohort.rows, days)
@@ -62,7 +64,8 @@ def _observe(
     for contender in record.contenders:
         if not per_sku and contender.lower is None:
             continue
-        policies = evaluator.tune(contender.proposal, day, fixed=contender.values).policies()
+        proposal = evaluator.paired(contender.proposal, contender.proposal.forecaster)
+        policies = evaluator.tune(proposal, day, fixed=contender.values).policies()
         outcome = replay(policies, forward)
         gain = after - outcome.mean(outcome.cost, per_sku)
         if contender.lower is None:
@@ -71,7 +74,7 @@ def _observe(
             # Only a shortfall counts, and only beyond noise: the radius has covered the held-out
             # days' share of that, and a standard error covers the forward days'.
             daily = (ahead.cost - outcome.cost).mean(axis=0, keepdims=True)
-            _, noise = block_t(daily, _ONE_SIGMA, block=7)
+            _, noise = block_t(daily, _ONE_SIGMA, history.calendar.block)
             discrepancies.append(np.clip(contender.lower - (gain + noise) / after, 0, 1))
     if not discrepancies:
         return ()

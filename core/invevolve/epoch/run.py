@@ -1,31 +1,43 @@
 """One epoch, from a cohort's history to a policy and a reason for every SKU."""
 
+import hashlib
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from invevolve.cohort import Cohort
+from invevolve.cohort.forecast import PLAIN
 from invevolve.epoch.cohort_gate import decide_for_cohort
-from invevolve.epoch.decision import Context, Decision, Trace
-from invevolve.epoch.reference import fit_reference
-from invevolve.epoch.result import EpochResult, SkuResult
+from invevolve.epoch.context import Context
+from invevolve.epoch.decision import Decision, Trace
+from invevolve.epoch.reference import comparator, fit_reference
+from invevolve.epoch.result import EpochResult, Incumbent, SkuResult
 from invevolve.epoch.review import review
+from invevolve.epoch.service_target import priced, ratio_for
 from invevolve.epoch.settings import Progress, Seams, Settings, no_progress
 from invevolve.epoch.sku_gate import decide_per_sku
-from invevolve.epoch.split import skip_reasons
+from invevolve.epoch.split import hold_out, skip_reasons
 from invevolve.epoch.true_demand import with_true_demand
-from invevolve.forecasters.regression import with_models
+from invevolve.forecasters.choices import GIVEN, Forecasts, chain, fit_forecasters
+from invevolve.forecasters.given import gap_warnings
 from invevolve.replay.evaluator import Evaluator
+from invevolve.search.loop import SearchResult
 
 _RECORDS_KEPT = 36
+_TARGET_TOLERANCE = 0.01
 
 
 @dataclass(frozen=True, eq=False)
 class Epoch:
-    """`trace` shows the best candidate beside the reference on the days that the gate used."""
+    """`trace` shows the best candidate beside the reference on the days that the gate used.
+
+    `evaluator` has the SKUs that were not skipped, under every forecaster.
+    """
 
     result: EpochResult
-    trace: Trace | None
+    trace: Trace | None = None
+    evaluator: Evaluator | None = None
 
 
 def run_epoch(
@@ -35,54 +47,129 @@ def run_epoch(
     previous: EpochResult | None = None,
     progress: Progress = no_progress,
 ) -> Epoch:
-    """Decide what each SKU orders by from today, the day after the cohort's last.
+    """Decide what each SKU orders by from today, the period after the cohort's last.
 
-    An earlier epoch counts only if it ended before today, so running again changes nothing.
+    An epoch of the same day is replaced and not built on, so running again changes nothing.
     """
     cohort, _ = with_true_demand(cohort, settings.infer_stock_outs)
     history, today = cohort.history, cohort.history.date_of(cohort.days)
-    records = tuple(r for r in previous.records if r.as_of < today) if previous else ()
-    held = previous.skus if previous and previous.as_of < today else ()
+    if previous and previous.period != history.period:
+        previous = None
     skipped = skip_reasons(cohort)
-    results = [
-        SkuResult(sku, "skipped", skipped.get(row, ""), cohort.terms[row], history.date_of(day))
-        for row, (sku, day) in enumerate(zip(cohort.skus, history.first_day, strict=True))
-    ]
-    decision, warnings = Decision(), list(history.warnings)
-    if len(rows := np.setdiff1d(cohort.rows, list(skipped)).astype(np.int64)):
-        progress("Fitting the reference", 0, 1)
-        active = with_models(cohort.select(rows))
-        evaluator = Evaluator(active, seams.runner, settings.tuner, settings.seed)
-        reference, failures = fit_reference(evaluator, settings.reference, cohort.days)
-        warnings += [
-            f"The reference fails on SKU {active.skus[row]}, so a baseline stands in: {why}"
-            for row, why in list(failures.items())[:10]
-        ]
-        records = review(records, evaluator, settings.reference)
-        incumbents = {result.sku: result for result in held if result.switched}
-        context = Context(settings, seams, records, incumbents, progress)
-        if settings.gate.per_sku:
-            decision = decide_per_sku(evaluator, context, reference)
-        else:
-            decision = decide_for_cohort(evaluator, context)
-        for place, row in enumerate(rows):
-            fitted = replace(
-                results[row], reference=reference[place], model=active.models[-1].of_sku(place)
-            )
-            results[row] = _decided(fitted, decision, settings)
-    if decision.record:
-        records = (*records, decision.record)[-_RECORDS_KEPT:]
     result = EpochResult(
         as_of=today,
         known_ahead=cohort.known_ahead,
-        skus=tuple(results),
+        skus=tuple(
+            SkuResult(sku, "skipped", skipped.get(row, ""), cohort.terms[row], history.date_of(day))
+            for row, (sku, day) in enumerate(zip(cohort.skus, history.first_day, strict=True))
+        ),
+        certificates=(),
+        search=SearchResult(),
+        records=tuple(r for r in previous.records if r.as_of < today) if previous else (),
+        warnings=history.warnings,
+        infer_stock_outs=settings.infer_stock_outs,
+        period=history.period,
+        inherited=previous.incumbent_on(today) if previous else Incumbent(),
+        premises=_premises(settings),
+        target_fill_rate=settings.target_fill_rate,
+    )
+    if not len(rows := np.setdiff1d(cohort.rows, list(skipped)).astype(np.int64)):
+        return Epoch(result)
+    progress("Forecasting", 0, 1)
+    active = cohort.select(rows)
+    forecasts = fit_forecasters(active, settings.holidays, settings.forecaster == "boosted")
+    evaluator, notes = _prepare(forecasts, settings, seams)
+    progress("Fitting the reference", 0, 1)
+    reference, failures = fit_reference(evaluator, settings.reference, cohort.days)
+    notes += [
+        f"The reference fails on SKU {active.skus[row]}, so a baseline stands in: {why}"
+        for row, why in list(failures.items())[:10]
+    ]
+    records = review(result.records, evaluator, settings.reference)
+    context = Context(settings, seams, records, _still_valid(result, evaluator, settings), progress)
+    if settings.gate.per_sku:
+        decision = decide_per_sku(evaluator, context, reference)
+    else:
+        decision = decide_for_cohort(evaluator, context)
+    simple = evaluator.tune(comparator(evaluator, decision.forecaster), cohort.days)
+    skus = list(result.skus)
+    for place, row in enumerate(rows):
+        fitted = replace(
+            skus[row],
+            terms=evaluator.cohort.terms[place],
+            reference=reference[place],
+            comparator=simple.fitted(place),
+        )
+        skus[row] = _with_models(_decided(fitted, decision, settings), forecasts, place)
+    used = {name for sku in skus for name in sku.models}
+    result = replace(
+        result,
+        skus=tuple(skus),
         certificates=decision.certificates,
         search=decision.search,
-        records=records,
-        warnings=(*warnings, *decision.warnings, *_search_warnings(decision)),
-        infer_stock_outs=settings.infer_stock_outs,
+        records=(*records, *filter(None, [decision.record]))[-_RECORDS_KEPT:],
+        warnings=(*result.warnings, *notes, *decision.warnings, *_search_warnings(decision)),
+        shared={
+            name: s for name in sorted(used) if (s := forecasts.cohorts[name].models[-1].shared)
+        },
+        states={s: t for n in sorted(used) for s in chain(n) if (t := forecasts.states.get(s))},
+        comparison=decision.trace.comparison() if decision.trace else None,
+        kept_on=context.incumbent.certificate if decision.kept else None,
+        gains=_continued_gains(previous, decision),
     )
-    return Epoch(result, decision.trace)
+    return Epoch(result, decision.trace, evaluator)
+
+
+def _continued_gains(previous: EpochResult | None, decision: Decision) -> Mapping[str, float]:
+    """The rollback test looks back past an epoch, unless that leaves the reference to order."""
+    return previous.gains if previous and decision.passed else {}
+
+
+def _prepare(forecasts: Forecasts, settings: Settings, seams: Seams) -> tuple[Evaluator, list[str]]:
+    """The evaluator, with the costs that a service target implies, and what to warn of."""
+    others = dict(forecasts.cohorts)
+    cohort, notes = others.pop(PLAIN), []
+    evaluator = Evaluator(cohort, seams.runner, settings.tuner, settings.seed, forecasts=others)
+    if GIVEN in others:
+        notes += gap_warnings(cohort, evaluator.window(cohort.days).start)
+        # Its table has been made, and every call of the runner would carry the entries along.
+        sales = replace(cohort.history, given_forecast=None)
+        evaluator = evaluator.changed(lambda cohort: replace(cohort, history=sales))
+    if target := settings.target_fill_rate:
+        split = None if settings.gate.per_sku else hold_out(cohort)
+        members = evaluator.select(np.flatnonzero(split.members)) if split else evaluator
+        ratio, reached = ratio_for(members, target, split.search_end if split else cohort.days)
+        evaluator = priced(evaluator, ratio)
+        if abs(reached - target) > _TARGET_TOLERANCE:
+            notes.append(
+                f"no lost-sale cost gives a fill rate of {target:.1%}: the nearest is {reached:.1%}"
+            )
+    return evaluator, notes
+
+
+def _premises(settings: Settings) -> str:
+    """What a certificate was issued against and under, as a digest."""
+    gate = settings.gate
+    premises = settings.reference, gate.name, gate.error_rate, settings.target_fill_rate
+    return hashlib.sha256(repr(premises).encode()).hexdigest()[:16]
+
+
+def _still_valid(result: EpochResult, evaluator: Evaluator, settings: Settings) -> Incumbent:
+    """A certificate lapses with the reference, the gate, or the terms of the SKUs it covers."""
+    incumbent = result.inherited or Incumbent()
+    usable = {PLAIN, *evaluator.forecasts}
+    policies = {s: p for s, p in incumbent.policies.items() if p.forecaster in usable}
+    if settings.gate.per_sku:
+        return replace(incumbent, policies=policies)
+    unfounded = incumbent.certificate is None and settings.gate.name != "none"
+    if unfounded or incumbent.premises not in ("", result.premises):
+        return Incumbent()
+    covered = {
+        sku: policies[sku]
+        for sku, now in zip(evaluator.cohort.skus, evaluator.cohort.terms, strict=True)
+        if sku in policies and now.is_like(incumbent.terms[sku], bool(settings.target_fill_rate))
+    }
+    return replace(incumbent, policies=covered) if 2 * len(covered) > len(policies) else Incumbent()
 
 
 def _decided(result: SkuResult, decision: Decision, settings: Settings) -> SkuResult:
@@ -98,6 +185,12 @@ def _decided(result: SkuResult, decision: Decision, settings: Settings) -> SkuRe
             result, status="uncertified", reason="the gate is off", deployed=decision.passed[sku]
         )
     return replace(result, status="certified", deployed=decision.passed[sku])
+
+
+def _with_models(sku: SkuResult, forecasts: Forecasts, row: int) -> SkuResult:
+    policies = sku.deployed, sku.reference, sku.best_uncertified, sku.comparator
+    names = sorted({policy.forecaster for policy in policies if policy})
+    return replace(sku, models={n: forecasts.cohorts[n].models[-1].of_sku(row) for n in names})
 
 
 def _search_warnings(decision: Decision) -> list[str]:

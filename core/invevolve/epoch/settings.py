@@ -6,6 +6,8 @@ from dataclasses import dataclass, field, fields
 from typing import Any, Self
 
 from invevolve.errors import InputError
+from invevolve.forecasters.events import public_holidays
+from invevolve.forecasters.trees import lightgbm
 from invevolve.gate.certifier import LocalCertifier
 from invevolve.gate.evidence import Gate
 from invevolve.gate.shift_margin import ESTIMATORS
@@ -46,6 +48,8 @@ class Settings:
         def fields_of(kind: type) -> dict[str, Any]:
             return {f.name: given[f.name] for f in fields(kind) if f.name in given}
 
+        if given.get("target_fill_rate") and "lost_sale_cost" in given:
+            raise InputError("give a lost-sale cost or a target fill rate, not both")
         with suppress(KeyError, ValueError):
             given["shift_margin"] = float(given["shift_margin"])
         given["gate"] = Gate(given.get("gate", Gate.name), **fields_of(Gate))
@@ -65,6 +69,15 @@ class Settings:
                 f"the shift margin must be {', '.join(ESTIMATORS)} or a share between 0 and 1, "
                 f"not {margin!r}"
             )
+        if self.target_fill_rate and not 0.5 <= self.target_fill_rate < 1:
+            raise InputError(
+                f"the target fill rate must be from 50% to under 100%, "
+                f"not {self.target_fill_rate:.1%}"
+            )
+        if self.holidays:
+            public_holidays(self.holidays, range(0))
+        if self.forecaster == "boosted":
+            lightgbm()
         if self.reference is not None:
             Policy.parse(self.reference)
 

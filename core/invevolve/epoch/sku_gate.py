@@ -5,20 +5,18 @@ from collections.abc import Sequence
 import numpy as np
 
 from invevolve.arrays import Floats
-from invevolve.epoch.decision import (
-    INCUMBENT,
-    Context,
-    Decision,
-    Trace,
-    explain,
-    incumbent_orders,
-    run_search,
-)
+from invevolve.cohort.forecast import PLAIN
+from invevolve.epoch.context import Context
+from invevolve.epoch.decision import Decision, Trace
+from invevolve.epoch.reference import comparator
 from invevolve.epoch.result import EpochRecord, Finalist
+from invevolve.epoch.searching import incumbent_orders, run_search
 from invevolve.gate.certificate import Certificate
-from invevolve.gate.evidence import Entry, Evidence
-from invevolve.replay.evaluator import SAMPLE_SIZE, Evaluator, FittedPolicy, SkuPolicies, fit_window
+from invevolve.gate.evidence import INCUMBENT, Entry, Evidence
+from invevolve.gate.wording import explain
+from invevolve.replay.evaluator import Evaluator
 from invevolve.replay.simulation.scenario import Scenario
+from invevolve.replay.tuning import SAMPLE_SIZE, FittedPolicy, SkuPolicies
 from invevolve.seams import Candidate
 
 _KEPT_FOR_REVIEW = 3
@@ -27,8 +25,8 @@ _REFERENCE = "reference"
 
 def decide_per_sku(evaluator: Evaluator, context: Context, reference: SkuPolicies) -> Decision:
     cohort = evaluator.cohort
-    search = run_search(evaluator, context, cohort.days, incumbents=context.incumbents)
-    window = fit_window(cohort.days)
+    search = run_search(evaluator, context, cohort.days, incumbents=context.incumbent.policies)
+    window = evaluator.window(cohort.days)
     scenario = Scenario.warmed(cohort, cohort.rows, window)
     reference_orders = evaluator.replay(reference, scenario.window, scenario.opening).orders
     best_orders = reference_orders.copy()
@@ -49,6 +47,8 @@ def decide_per_sku(evaluator: Evaluator, context: Context, reference: SkuPolicie
     leaders = [c for c in search.ranked() if c.round > 0][:_KEPT_FOR_REVIEW]
     today, first_date = (cohort.history.date_of(day) for day in (cohort.days, window.start))
     contenders = tuple(Finalist(c.proposal, c.values) for c in baselines + leaders)
+    forecaster = max((c.proposal.forecaster for c in search.candidates), key=PLAIN.__ne__)
+    simple = evaluator.tune(comparator(evaluator, forecaster), cohort.days)
     by_sku = dict(zip(cohort.skus, certificates, strict=True))
     return Decision(
         search=search,
@@ -56,8 +56,9 @@ def decide_per_sku(evaluator: Evaluator, context: Context, reference: SkuPolicie
         passed={sku: policy for sku, policy in best.items() if by_sku[sku].policy_id},
         leading=best,
         reasons={sku: explain(certificate) for sku, certificate in by_sku.items()},
-        record=EpochRecord(today, today, first_date, True, contenders, context.finalists_so_far),
-        trace=Trace.of(scenario, reference_orders, best_orders),
+        record=EpochRecord(today, today, first_date, True, contenders),
+        trace=Trace.of(scenario, reference_orders, best_orders, simple.replay.orders),
+        forecaster=forecaster,
     )
 
 
@@ -74,16 +75,14 @@ class _Part:
 
     def certify(self, pool: Sequence[Candidate], reference_orders: Floats) -> list[Certificate]:
         evaluator, context, cohort = self.evaluator, self.context, self.evaluator.cohort
-        window = fit_window(cohort.days)
+        window = evaluator.window(cohort.days)
         scenario = Scenario.warmed(cohort, cohort.rows, window)
         if context.settings.reference is not None:
             self.orders[_REFERENCE] = reference_orders
             self._policy_sets[_REFERENCE] = [None] * len(cohort.skus)
-        if held := context.incumbents:
+        if held := context.incumbent.policies:
             self.orders[INCUMBENT] = incumbent_orders(evaluator, held, self.reference, scenario)
-            self._policy_sets[INCUMBENT] = [
-                getattr(held.get(s), "deployed", None) for s in cohort.skus
-            ]
+            self._policy_sets[INCUMBENT] = [held.get(s) for s in cohort.skus]
         fallbacks = {*self.orders, *(c.id for c in pool if c.round == 0)}
         tunings = evaluator.each(
             lambda c: evaluator.tune(c.proposal, cohort.days, fixed=c.values), pool
@@ -104,7 +103,7 @@ class _Part:
             reference_orders=reference_orders,
             entries=tuple(Entry(id, orders, id in fallbacks) for id, orders in self.orders.items()),
             gate=context.settings.gate,
-            shift_margins=context.shift_margins(evaluator, window),
+            shift_margins=context.shift_margins(cohort, window),
             held_out=False,
             rounds=context.settings.rounds,
         )

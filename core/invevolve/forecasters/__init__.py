@@ -1,1 +1,1 @@
-"""What a policy may know about demand: feature multipliers and running statistics."""
+"""What a policy may know about demand: white-box models, trees, and the user's own forecast."""

@@ -1,7 +1,6 @@
-"""Running statistics for every SKU and day, so that a policy need not pass over its history.
+"""A cohort's forecast as causal tables, worked out once and shared by every candidate.
 
-Column `t` of each table uses demand before day `t` only. `output.export` writes the same
-recurrences into exported files.
+Column `t` of each table uses demand before period `t` only.
 """
 
 from collections.abc import Mapping
@@ -14,25 +13,57 @@ import numpy as np
 
 from invevolve.arrays import Floats, Ints
 from invevolve.cohort import Cohort
-from invevolve.forecasters.discounting import discounted_sums
-from invevolve.forecasters.feature_model import FeatureModel
+from invevolve.cohort.calendar import Calendar
+from invevolve.cohort.forecast import FeatureModel, SharedModel
+from invevolve.compiler.rows import over_rows
+from invevolve.forecasters import recurrences
+from invevolve.forecasters.multipliers import multipliers_of
 
-HALF_LIVES = {"level_fast": 4.0, "level_medium": 14.0, "level_slow": 56.0}
-FORECAST_LEVEL = "level_medium"
-DISPERSION_HALF_LIFE = 56.0
-MAX_LOG_EFFECT = 3.0
-FLOOR = 1e-9
-# SKU-days worked on together: few enough that their tables stay in the processor's cache.
-_BLOCK = 400_000
+RUNNING = ("level_fast", "level_medium", "level_slow", "level", "dispersion", "noise")
+# Standard deviations above the forecast, from which sales count as a spike.
+_SPIKE = 3.0
+_NEVER = 1e30
+
+
+def half_lives(calendar: Calendar) -> dict[str, int]:
+    """In periods. Weeks and months need several each, however long they are."""
+    spans = {"fast": (4, 2), "medium": (14, 6), "slow": (56, 18), "errors": (56, 26)}
+    return {name: calendar.periods(days, least) for name, (days, least) in spans.items()}
+
+
+def decay_of(half_life: float) -> float:
+    return round(0.5 ** (1 / half_life), 4)
+
+
+def smoothing(calendar: Calendar, shared: SharedModel | None) -> dict[str, float]:
+    """The constants of `recurrences`."""
+    lives, given = half_lives(calendar), shared or SharedModel(fast_weight=0, medium_weight=1)
+    return {
+        **{name: decay_of(life) for name, life in lives.items()},
+        "fast_weight": given.fast_weight,
+        "medium_weight": given.medium_weight,
+        "slow_weight": round(1 - given.fast_weight - given.medium_weight, 6),
+        "spike": _SPIKE if shared else _NEVER,
+        "launch": float(lives["fast"]) if shared else _NEVER,
+        "base_noise": given.base_noise,
+        "level_noise": given.level_noise,
+        "noise_periods": 4.0,
+        "noise_units": 5.0,
+    }
 
 
 @dataclass(frozen=True, eq=False)
-class Forecasts:
-    """The multipliers as known on day `t` start at column `offsets[t]` of `multipliers`."""
+class Ahead:
+    """The list known in period `t` starts at column `offsets[0, t]`, and is times `scale[:, t]`."""
 
-    daily: Mapping[str, Floats]
-    multipliers: Floats
+    table: Floats
     offsets: Floats
+    scale: Floats | None = None
+
+    def known(self, days: Ints, reach: int) -> Floats:
+        """Shaped (SKU, one of `days`, period ahead)."""
+        values = self.table[:, self.offsets[0, days, None].astype(np.int64) + np.arange(reach)]
+        return values if self.scale is None else values * self.scale[:, days, None]
 
 
 class Signals:
@@ -49,19 +80,71 @@ class Signals:
         mean = totals / days
         return {"demand_mean": mean, "demand_sd": np.sqrt(np.maximum(squares / days - mean**2, 0))}
 
+    @property
+    def running(self) -> Mapping[str, Floats]:
+        return self._white_box[0]
+
+    @property
+    def multipliers(self) -> Ahead:
+        return self._white_box[1]
+
     @cached_property
-    def forecasts(self) -> Forecasts:
+    def forecast(self) -> Ahead:
+        if (means := self._cohort.means) is None:
+            return Ahead(self.multipliers.table, self.multipliers.offsets, self.running["level"])
+        days = np.maximum(np.arange(self._cohort.days + 1) - means.first, 0)
+        return Ahead(np.ascontiguousarray(means.table), days[None, :] * float(means.reach))
+
+    @cached_property
+    def spread(self) -> Ahead:
+        forecast, noise = self.forecast, self.running["noise"]
+        if self._cohort.means is None:
+            scale = np.sqrt(noise * self.running["level"])
+            return Ahead(np.sqrt(forecast.table), forecast.offsets, scale)
+        return Ahead(np.sqrt(forecast.table), forecast.offsets, np.sqrt(noise))
+
+    @cached_property
+    def _white_box(self) -> tuple[dict[str, Floats], Ahead]:
         cohort = self._cohort
-        count, horizon = min(cohort.history.demand.size // _BLOCK, len(cohort.skus)), cohort.horizon
-        if count < 2:
-            return _forecasts_of(cohort, horizon)
-        parts = map(cohort.select, np.array_split(cohort.rows, count))
-        blocks = [_forecasts_of(part, horizon) for part in parts]
-        return Forecasts(
-            {name: np.vstack([block.daily[name] for block in blocks]) for name in blocks[0].daily},
-            np.vstack([block.multipliers for block in blocks]),
-            blocks[0].offsets,
-        )
+        count, models = len(cohort.skus), list(cohort.models)
+        if not models or models[0].day > 0:
+            models.insert(0, FeatureModel(0, np.ones((count, 7)), {}, shared=SharedModel()))
+        running = {name: np.zeros((count, cohort.days + 1)) for name in RUNNING}
+        offsets, pieces, width = np.empty((1, cohort.days + 1)), [], 0
+        edges = pairwise([*(model.day for model in models), cohort.days + 1])
+        for model, (start, stop) in zip(models, edges, strict=True):
+            lifts = multipliers_of(cohort, model, stop + cohort.horizon)
+            follow(cohort, model.shared, lifts, start, stop, running)
+            offsets[0, start:stop] = width + np.arange(stop - start)
+            pieces.append(lifts[:, start:].copy())
+            width += pieces[-1].shape[1]
+        return running, Ahead(np.ascontiguousarray(np.hstack(pieces)), offsets)
+
+
+def follow(
+    cohort: Cohort,
+    shared: SharedModel | None,
+    lifts: Floats,
+    start: int,
+    stop: int,
+    running: Mapping[str, Floats],
+) -> None:
+    """Fill columns `start` to `stop` of `running`, restating all earlier sales by these `lifts`."""
+    history = cohort.history
+    sales, cut_short = history.demand, np.zeros((1, history.days))
+    if shared and history.shelf:
+        skus = slice(1 if history.shelf.empty is None else None)
+        sales, cut_short = history.sales, history.cut_short[skus].astype(float)
+    over_rows(
+        recurrences.follow,
+        len(cohort.skus),
+        sales=np.ascontiguousarray(sales),
+        lifts=lifts,
+        cut_short=np.ascontiguousarray(cut_short),
+        span={"first": history.first_day.astype(float), "start": start, "stop": stop},
+        smoothing=smoothing(cohort.calendar, shared),
+        **running,
+    )
 
 
 _cache: WeakKeyDictionary[Cohort, Signals] = WeakKeyDictionary()
@@ -70,53 +153,3 @@ _cache: WeakKeyDictionary[Cohort, Signals] = WeakKeyDictionary()
 def signals_of(cohort: Cohort) -> Signals:
     """The cohort's signals, kept for as long as the cohort is."""
     return _cache.setdefault(cohort, Signals(proxy(cohort)))
-
-
-def weekdays(cohort: Cohort, stop: int) -> Ints:
-    return (cohort.history.start.weekday() + np.arange(stop)) % 7
-
-
-def multipliers_of(cohort: Cohort, model: FeatureModel, stop: int) -> Floats:
-    total = np.zeros((len(cohort.skus), stop))
-    for name, effect in model.effects.items():
-        values = np.clip(cohort.feature(name, stop), effect.low[:, None], effect.high[:, None])
-        total += effect.slope[:, None] * (values - effect.centre[:, None])
-    lift = np.exp(np.clip(total, -MAX_LOG_EFFECT, MAX_LOG_EFFECT))
-    return model.weekday[:, weekdays(cohort, stop)] * lift
-
-
-def _forecasts_of(cohort: Cohort, horizon: int) -> Forecasts:
-    models = list(cohort.models)
-    if not models or models[0].day > 0:
-        models.insert(0, FeatureModel(0, np.ones((len(cohort.skus), 7)), {}))
-    daily = {n: np.empty((len(cohort.skus), cohort.days + 1)) for n in [*HALF_LIVES, "dispersion"]}
-    offsets, pieces, width = np.empty((1, cohort.days + 1)), [], 0
-    edges = pairwise([*(model.day for model in models), cohort.days + 1])
-    for model, (start, stop) in zip(models, edges, strict=True):
-        multipliers = multipliers_of(cohort, model, stop + horizon)
-        for name, table in _levels(cohort, multipliers[:, : stop - 1]).items():
-            daily[name][:, start:stop] = table[:, start:]
-        offsets[0, start:stop] = width + np.arange(stop - start)
-        pieces.append(multipliers[:, start:].copy())
-        width += pieces[-1].shape[1]
-    return Forecasts(daily, np.ascontiguousarray(np.hstack(pieces)), offsets)
-
-
-def _levels(cohort: Cohort, multipliers: Floats) -> dict[str, Floats]:
-    days = multipliers.shape[1]
-    demand = cohort.history.demand[:, :days]
-    exposure = multipliers * (np.arange(days) >= cohort.history.first_day[:, None])
-
-    def ratio(top: Floats, bottom: Floats, half_life: float) -> Floats:
-        return discounted_sums(top, half_life) / np.maximum(
-            discounted_sums(bottom, half_life), FLOOR
-        )
-
-    tables = {name: ratio(demand, exposure, half_life) for name, half_life in HALF_LIVES.items()}
-    expected = tables[FORECAST_LEVEL][:, :-1] * exposure
-    # With nothing sold yet there is no forecast, and so no error to learn from.
-    errors = (demand - expected) * (expected > 0)
-    tables["dispersion"] = ratio(
-        errors * errors, demand * (expected > 0) / 2 + expected / 2, DISPERSION_HALF_LIFE
-    )
-    return tables

@@ -1,7 +1,10 @@
 """The record of one gate decision. Costs and gains are per SKU-day."""
 
 from dataclasses import dataclass
+from datetime import date
 from typing import Literal
+
+from invevolve.cohort.calendar import Period
 
 Verdict = Literal["certified", "inconclusive", "rejected"]
 
@@ -46,6 +49,10 @@ class Certificate:
     or those of the best policy that failed; `considered` lists the leading few. `vetoed` SKUs stay
     on the reference whatever the verdict. A `screen` promises nothing: `assumptions` says why.
     `more_days` is roughly how much more evidence would settle an inconclusive verdict.
+
+    An incumbent that stays is named by `policy_id` even if the verdict is not `certified`.
+    `against_incumbent` is the best other finalist's paired gain over it, and `choice` says in
+    words why the one deployed was chosen.
     """
 
     sku: str | None
@@ -72,6 +79,13 @@ class Certificate:
     more_days: int | None
     assumptions: tuple[str, ...]
     theory: Theory | None
+    period: Period = "day"
+    choice: str = ""
+    against_incumbent: Bounds | None = None
+
+    @property
+    def last_day(self) -> date:
+        return date.fromisoformat(self.last_date)
 
     def shares(self, bounds: Bounds) -> dict[str, float]:
         """A policy's gain, its bounds and the margin, as shares of the reference's cost."""

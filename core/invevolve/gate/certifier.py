@@ -1,11 +1,14 @@
 """The in-process `Certifier`. It recomputes every cost from orders and demand."""
 
 import math
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from invevolve.arrays import Floats
-from invevolve.gate import wording
+from invevolve.cohort.calendar import Calendar
+from invevolve.gate import finals, wording
 from invevolve.gate.certificate import Bounds, Certificate, Theory, Verdict
 from invevolve.gate.contest import REFERENCE, Assessment, Contest, pair_budget
 from invevolve.gate.evidence import Evidence
@@ -15,37 +18,54 @@ from invevolve.replay.simulation.scenario import first_scored_days
 
 VETO_ERROR_RATE = 0.01
 MAX_MORE_DAYS = 3650
-_LISTED = 4
+_LISTED = 5
 # A certificate is stored as JSON, which has no infinity.
 _NO_BOUND = 1e30
 
 
 class LocalCertifier:
     def certify(self, evidence: Evidence) -> list[Certificate]:
-        entries = sorted(evidence.entries, key=lambda entry: not entry.fallback)
-        fallbacks = sum(entry.fallback for entry in entries)
-        if evidence.held_out:
-            # The incumbent's share is always set aside, so that having one changes no threshold.
-            comparisons = len(entries) - fallbacks + max(fallbacks, 1)
-        else:
-            comparisons = pair_budget(fallbacks, evidence.rounds)
         reference = _outcome(evidence, evidence.reference_orders)
-        contest = Contest(
-            evidence.cohort, reference, evidence.gate, evidence.shift_margins, comparisons
+        return (
+            _screen(evidence, reference)
+            if evidence.gate.per_sku
+            else [_finals(evidence, reference)]
         )
-        for entry in entries:
-            outcome = _outcome(evidence, entry.orders)
-            contest.enter(entry.id, outcome, entry.fallback, entry.chosen_among)
-        deployed = contest.deployed()
-        if evidence.gate.name == "none" and len(entries) > fallbacks:
-            deployed[:] = fallbacks
-        vetoed: tuple[str, ...] = ()
-        if evidence.gate.name == "cohort" and deployed[0] != REFERENCE:
-            gains = reference.cost - _outcome(evidence, entries[deployed[0]].orders).cost
-            against = contest.per_sku(gains, VETO_ERROR_RATE).upper < 0
-            vetoed = tuple(evidence.cohort.skus[row] for row in np.flatnonzero(against))
-        writer = _Writer(evidence, contest, vetoed)
-        return [writer.certificate(unit, int(winner)) for unit, winner in enumerate(deployed)]
+
+
+def _screen(evidence: Evidence, reference: Outcome) -> list[Certificate]:
+    entries = sorted(evidence.entries, key=lambda entry: not entry.fallback)
+    comparisons = pair_budget(sum(entry.fallback for entry in entries), evidence.rounds)
+    contest = Contest(
+        evidence.cohort, reference, evidence.gate, evidence.shift_margins, comparisons
+    )
+    for entry in entries:
+        contest.enter(entry.id, _outcome(evidence, entry.orders), entry.fallback)
+    writer = _Writer(evidence, contest, ())
+    return [writer.certificate(unit, int(winner)) for unit, winner in enumerate(contest.deployed())]
+
+
+def _finals(evidence: Evidence, reference: Outcome) -> Certificate:
+    entries, gate, cohort = evidence.entries, evidence.gate, evidence.cohort
+    contest = Contest(cohort, reference, gate, evidence.shift_margins, max(len(entries), 1))
+    outcomes = [_outcome(evidence, entry.orders) for entry in entries]
+    for entry, outcome, share in zip(entries, outcomes, finals.error_shares(entries), strict=True):
+        contest.enter(entry.id, outcome, entry.fallback, gate.error_rate * share)
+    choice = finals.choose(contest, entries, outcomes)
+    vetoed: tuple[str, ...] = ()
+    if gate.name == "cohort" and choice.winner != REFERENCE:
+        gains = reference.cost - outcomes[choice.winner].cost
+        against = contest.per_sku(gains, VETO_ERROR_RATE).upper < 0
+        vetoed = tuple(cohort.skus[row] for row in np.flatnonzero(against))
+    writer = _Writer(evidence, contest, vetoed)
+    certificate = writer.certificate(0, choice.winner, finals.may_pass(entries))
+    lead = None
+    if choice.lead and choice.challenger is not None:
+        gain, radius = float(choice.lead.gain[0]), min(float(choice.lead.radius[0]), _NO_BOUND)
+        lead = replace(_bounds(contest.assessments[choice.challenger], 0), gain=gain, radius=radius)
+    incumbent = None if choice.incumbent is None else entries[choice.incumbent].id
+    certificate = replace(certificate, against_incumbent=lead)
+    return replace(certificate, choice=wording.choice(certificate, incumbent, gate))
 
 
 def _outcome(evidence: Evidence, orders: Floats) -> Outcome:
@@ -63,7 +83,7 @@ class _Writer:
         self.days = reference.days if self.gate.per_sku else reference.days.max(keepdims=True)
         self.screen_reasons = wording.screen_reasons(evidence)
 
-    def certificate(self, unit: int, winner: int) -> Certificate:
+    def certificate(self, unit: int, winner: int, may_pass: Sequence[bool] = ()) -> Certificate:
         contest, gate, history = self.contest, self.gate, self.evidence.cohort.history
         margin, days = float(contest.margin[unit]), int(self.days[unit])
         bounds = [_bounds(assessment, unit) for assessment in contest.assessments]
@@ -71,7 +91,8 @@ class _Writer:
         leading = sorted(bounds, key=lambda b: (b.gain <= 0, -b.lower, -b.gain))
         best = bounds[winner] if winner != REFERENCE else next(iter(leading), None)
         verdict: Verdict = "rejected"
-        if winner != REFERENCE and contest.assessments[winner].feasible[unit]:
+        eligible = winner != REFERENCE and (not may_pass or may_pass[winner])
+        if eligible and contest.assessments[winner].feasible[unit]:
             verdict = "certified"
         elif any(b.upper > margin and b.fill_rate >= gate.min_fill_rate for b in bounds):
             verdict = "inconclusive"
@@ -82,7 +103,13 @@ class _Writer:
             kind="screen" if self.screen_reasons else "guarantee",
             verdict=verdict,
             claim=wording.claim(
-                gate, verdict, best, float(contest.reference_cost[unit]), skus, margin
+                gate,
+                verdict,
+                best,
+                float(contest.reference_cost[unit]),
+                skus,
+                margin,
+                history.calendar,
             ),
             policy_id=None if winner == REFERENCE else bounds[winner].policy_id,
             best=best,
@@ -100,11 +127,12 @@ class _Writer:
             effective_skus=1.0 if gate.per_sku else contest.reference.effective_skus(),
             vetoed=self.vetoed,
             promotions=tuple(s.id for s in contest.assessments if s.promoted[unit]),
-            more_days=_more_days(best, margin, days)
+            more_days=_more_days(best, margin, days, history.calendar)
             if best and verdict == "inconclusive"
             else None,
-            assumptions=(*self.screen_reasons, *wording.assumptions(gate)),
+            assumptions=(*self.screen_reasons, *wording.assumptions(gate, history.calendar)),
             theory=self._theory(unit, bounds, winner) if bounds else None,
+            period=history.period,
         )
 
     def _theory(self, unit: int, bounds: list[Bounds], winner: int) -> Theory:
@@ -142,9 +170,10 @@ def _bounds(assessment: Assessment, unit: int) -> Bounds:
     )
 
 
-def _more_days(best: Bounds, margin: float, days: int) -> int:
+def _more_days(best: Bounds, margin: float, days: int, calendar: Calendar) -> int:
     """Days until the radius, shrinking as their square root, no longer spans the margin."""
     if best.radius >= _NO_BOUND:
-        return max(days, 7)
+        return max(days, calendar.block)
     ratio = best.radius / max(abs(best.gain - margin), 1e-12)
-    return min(max(math.ceil(days * (ratio**2 - 1) / 7) * 7, 7), MAX_MORE_DAYS)
+    blocks = max(math.ceil(days * (ratio**2 - 1) / calendar.block), 1)
+    return min(blocks * calendar.block, calendar.periods(MAX_MORE_DAYS))

@@ -38,7 +38,6 @@ class Assessment:
     fallback: bool
     to_reference: Comparison
     to_champion: Comparison
-    optimism: Floats
     feasible: Flags
     promoted: Flags
     fill_rate: Floats
@@ -71,43 +70,43 @@ class Contest:
         self.min_improvement = gate.min_improvement * self.reference_cost
         self.assessments: list[Assessment] = []
         self.champion: Ints = np.full(len(self.reference_cost), REFERENCE)
-        self.blocks = np.array([radii.block_length(days) for days in cohort.horizons.tolist()])
+        self.blocks = np.array(
+            [cohort.calendar.block_length(days) for days in cohort.horizons.tolist()]
+        )
         self._champion_outcome = reference
         self._champion_upper = np.zeros(len(self.reference_cost))
         self._unit_costs = np.array([t.holding_cost + t.lost_sale_cost for t in cohort.terms])
 
-    def enter(self, id: str, outcome: Outcome, fallback: bool, chosen_among: int = 1) -> Assessment:
-        alpha = self.gate.error_rate / (2 * self.comparisons * chosen_among)
-        safety = self._compare(outcome, self.reference, alpha)
-        optimism = safety.upper
-        if chosen_among > 1:  # a radius widened as a penalty must not help it win on upper bounds
-            optimism = self._compare(outcome, self.reference, alpha * chosen_among).upper
+    def enter(
+        self, id: str, outcome: Outcome, fallback: bool, alpha: float | None = None
+    ) -> Assessment:
+        """`alpha` is the chance of error on one side; by default the paper's δ / 2N."""
+        alpha = alpha or self.gate.error_rate / (2 * self.comparisons)
+        safety = self.compare(outcome, self.reference, alpha)
         fill_rate = outcome.fill_rate(self.gate.per_sku)
         feasible = (safety.lower >= self.margin) & (safety.gain > 0)
         feasible &= fill_rate >= self.gate.min_fill_rate
         if fallback:
-            improvement, promoted = safety, feasible & (optimism > self._champion_upper)
+            improvement, promoted = safety, feasible & (safety.upper > self._champion_upper)
         else:
-            improvement = self._compare(outcome, self._champion_outcome, alpha)
+            improvement = self.compare(outcome, self._champion_outcome, alpha)
             promoted = feasible & (improvement.lower >= self.min_improvement + self.margin)
         if promoted.any():
             self.champion = np.where(promoted, len(self.assessments), self.champion)
             self._champion_outcome = self._champion_outcome.replaced(promoted, outcome)
-            self._champion_upper = np.where(promoted, optimism, self._champion_upper)
+            self._champion_upper = np.where(promoted, safety.upper, self._champion_upper)
         stock = outcome.mean(outcome.left, self.gate.per_sku)
         self.assessments.append(
-            Assessment(
-                id, fallback, safety, improvement, optimism, feasible, promoted, fill_rate, stock
-            )
+            Assessment(id, fallback, safety, improvement, feasible, promoted, fill_rate, stock)
         )
         return self.assessments[-1]
 
     def deployed(self) -> Ints:
         """The feasible policy with the highest upper bound, or else the reference."""
-        uppers = [np.where(s.feasible, s.optimism, -np.inf) for s in self.assessments]
+        uppers = [np.where(s.feasible, s.to_reference.upper, -np.inf) for s in self.assessments]
         return np.argmax([np.zeros(len(self.champion)), *uppers], axis=0) - 1
 
-    def _compare(self, policy: Outcome, other: Outcome, alpha: float) -> Comparison:
+    def compare(self, policy: Outcome, other: Outcome, alpha: float) -> Comparison:
         gains = other.cost - policy.cost
         if self.gate.per_sku:
             return self.per_sku(gains, alpha, hoeffding=self.gate.name == "hoeffding")

@@ -10,6 +10,7 @@ from invevolve.options import OPTIONS
 from invevolve.replay.simulation.stock import Stock
 
 GateName = Literal["cohort", "block-t", "hoeffding", "none"]
+INCUMBENT = "incumbent"
 GATES = OPTIONS["gate"].choices
 
 
@@ -49,13 +50,16 @@ class Entry:
     """One policy's orders over the evidence window.
 
     A `fallback` belongs to the starting pool. `chosen_among` is how many policies it could have
-    been, given a choice that was made with some of these same days in view.
+    been, given a choice that was made with some of these same days in view. On held-out days,
+    entries come in the search's order. The `incumbent` among them stays until it is beaten; if it
+    is a `fallback` too, it is no finalist and can earn no new certificate.
     """
 
     id: str
     orders: Floats
     fallback: bool = False
     chosen_among: int = 1
+    incumbent: bool = False
 
 
 @dataclass(frozen=True, eq=False)

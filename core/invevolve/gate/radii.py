@@ -13,11 +13,6 @@ _MAX_CORRELATION = 0.5
 _SPIKE_WEIGHT = 0.7
 
 
-def block_length(horizon: int) -> int:
-    """The paper's b: a week, or as long as one order's effect lasts if that is longer."""
-    return max(7, horizon)
-
-
 def hoeffding(gains: Floats, alpha: float, bound: float | None) -> tuple[Floats, Floats]:
     """Per row, the mean and B * sqrt(2 log(2N/δ) / m), with alpha = δ/2N.
 

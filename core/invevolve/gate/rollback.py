@@ -5,22 +5,22 @@ import math
 from scipy import special
 
 from invevolve.arrays import Floats
+from invevolve.cohort.calendar import CALENDARS, Calendar
 
-CHECK_EVERY = 7
-_MIN_DAYS = 14
-_WINDOWS = (14, 28, 56)
+LONGEST_WINDOW = 56
+# In days, and in the fewest weeks or months.
+_WINDOWS = ((14, 3), (28, 6), (LONGEST_WINDOW, 12))
 _ERROR_RATE = 0.05
 
 
-def is_losing(daily_gains: Floats) -> bool:
-    """Whether the reference's cost less the deployed cost, day by day, is clearly below zero.
+def is_losing(gains: Floats, calendar: Calendar = CALENDARS["day"]) -> bool:
+    """Whether the reference's cost less the deployed cost, period by period, is clearly below 0.
 
     Going back to the reference is cheap and can be undone, so this asks for less than the gate.
     Short windows catch a sudden failure that good weeks before it would hide.
     """
-    if len(daily_gains) < _MIN_DAYS:
-        return False
-    return any(_upper_bound(daily_gains[-days:]) < 0 for days in _WINDOWS)
+    windows = [calendar.periods(days, least) for days, least in _WINDOWS]
+    return len(gains) >= windows[0] and any(_upper_bound(gains[-n:]) < 0 for n in windows)
 
 
 def _upper_bound(gains: Floats) -> float:

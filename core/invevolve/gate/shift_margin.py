@@ -111,7 +111,9 @@ def estimate(
     method: str | float, past: Sequence[Observation], cohort: Cohort, replay: Window, per_sku: bool
 ) -> Floats:
     """Today's margins. The latest days stand in for the coming ones, which cannot be seen."""
-    proxy = Window(max(replay.stop - PROXY_DAYS, replay.start), replay.stop)
+    proxy = Window(
+        max(replay.stop - cohort.calendar.periods(PROXY_DAYS, least=4), replay.start), replay.stop
+    )
     shift = measure_shift(cohort, replay, proxy, per_sku)
     if isinstance(method, str):
         return ESTIMATORS[method](past, shift)

@@ -1,6 +1,7 @@
 """What a certificate says in words."""
 
-from invevolve.gate.certificate import Bounds, Verdict
+from invevolve.cohort.calendar import CALENDARS, Calendar
+from invevolve.gate.certificate import Bounds, Certificate, Verdict
 from invevolve.gate.evidence import Evidence, Gate
 
 THEORY_NOTE = (
@@ -9,33 +10,36 @@ THEORY_NOTE = (
 )
 _FOR_EVERY_GATE = (
     "Recorded demand is true demand, and the lead times, costs and plans given are right.",
-    "The gain in the coming days falls short of its value on these days by no more than the "
+    "The gain in the coming {plural} falls short of its value on these by no more than the "
     "shift margin.",
 )
 _BY_GATE = {
     "cohort": (
-        "The finalists were fixed before these days were seen, and every parameter was fitted on "
-        "days before the block in which it was used.",
-        "Weekly cohort totals are close enough to normal, and lose their correlation within "
-        "weeks. The error rate is checked by simulation, not proved.",
+        "The finalists were fixed before these {plural} were seen, and every parameter was "
+        "fitted on {plural} before the block in which it was used.",
+        "The cohort's totals per block are close enough to normal, and soon lose their "
+        "correlation. The error rate is checked by simulation, not proved.",
         "The bound is for the policy on every SKU. Vetoed SKUs stay on the reference, and the "
         "bound takes no credit for that.",
     ),
     "block-t": ("Block means are independent and normal.",),
-    "hoeffding": ("Daily gains are independent and never exceed the bound B.",),
+    "hoeffding": ("Each {period}'s gains are independent and never exceed the bound B.",),
     "none": (),
 }
 
 
-def assumptions(gate: Gate) -> tuple[str, ...]:
-    return (*_BY_GATE[gate.name], *_FOR_EVERY_GATE)
+def assumptions(gate: Gate, calendar: Calendar) -> tuple[str, ...]:
+    texts = (*_BY_GATE[gate.name], *_FOR_EVERY_GATE)
+    return tuple(text.format(period=calendar.period, plural=calendar.plural) for text in texts)
 
 
 def screen_reasons(evidence: Evidence) -> tuple[str, ...]:
     """Why the stated error rate does not hold; none for a guarantee."""
     gate, reasons = evidence.gate, []
     if not evidence.held_out:
-        reasons.append("the same days guided the search and the tuning")
+        reasons.append(
+            f"the same {evidence.cohort.calendar.plural} guided the search and the tuning"
+        )
     if gate.name == "hoeffding" and gate.gain_bound is None:
         reasons.append("Hoeffding's bound B came from the data")
     if gate.name == "none":
@@ -44,17 +48,24 @@ def screen_reasons(evidence: Evidence) -> tuple[str, ...]:
 
 
 def claim(
-    gate: Gate, verdict: Verdict, best: Bounds | None, cost: float, skus: int, margin: float
+    gate: Gate,
+    verdict: Verdict,
+    best: Bounds | None,
+    cost: float,
+    skus: int,
+    margin: float,
+    calendar: Calendar,
 ) -> str:
     if best is None:
         return "Nothing is claimed: no candidate could be replayed."
 
     def share(amount: float) -> str:
-        return f"{amount / cost:.1%}" if cost else f"{amount:.3g} a day"
+        return f"{amount / cost:.1%}" if cost else f"{amount:.3g} a {calendar.period}"
 
     if verdict == "certified" and gate.per_sku:
         return (
-            f"On the days replayed, this SKU's cost was {share(best.gain)} below the reference's, "
+            f"On the {calendar.plural} replayed, this SKU's cost was {share(best.gain)} below the "
+            "reference's, "
             f"with a lower bound of {share(best.lower)}. It passed a screen; nothing is promised."
         )
     if verdict == "certified":
@@ -66,7 +77,7 @@ def claim(
         return (
             f"With {1 - gate.error_rate:.0%} confidence, {subject} is at least "
             f"{share(best.lower)} below the reference's under demand like that of the held-out "
-            "days." + (" Nothing is claimed for any one SKU." if skus > 1 else "")
+            f"{calendar.plural}." + (" Nothing is claimed for any one SKU." if skus > 1 else "")
         )
     if best.fill_rate < gate.min_fill_rate:
         return (
@@ -74,9 +85,76 @@ def claim(
             f"the required {gate.min_fill_rate:.1%}."
         )
     spread = (
-        "on too few days to bound" if best.radius > 1e6 * cost > 0 else f"± {share(best.radius)}"
+        f"on too few {calendar.plural} to bound"
+        if best.radius > 1e6 * cost > 0
+        else f"± {share(best.radius)}"
     )
     return (
         f"Nothing is claimed: the best candidate saved {share(best.gain)} {spread}, and had to "
         f"clear {share(margin)}."
+    )
+
+
+def choice(certificate: Certificate, incumbent: str | None, gate: Gate) -> str:
+    """Why the cohort gate deploys what it does. `incumbent` is that entry's id."""
+    deployed, lead, cost = (
+        certificate.policy_id,
+        certificate.against_incumbent,
+        certificate.reference_cost or 1,
+    )
+    if deployed is None:
+        why = (
+            "The incumbent no longer saves anything, or misses the fill rate, and no"
+            if incumbent
+            else "No"
+        )
+        return f"{why} finalist passed, so the reference orders."
+    among = "the finalists" if gate.name == "none" else "the finalists that passed"
+    if incumbent is None:
+        return f"It saved the most among {among}."
+    if lead is None:
+        return "The incumbent stays: no other finalist was put to the gate."
+    paired = f"{abs(lead.gain) / cost:.1%} {'less' if lead.gain > 0 else 'more'} than the incumbent"
+    if lead.radius < 100 * cost:
+        paired += f" (± {lead.radius / cost:.1%}, as shares of the reference's cost)"
+    if deployed != incumbent:
+        return f"It saved the most among {among}, and cost {paired}."
+    needed = f"a switch needs it to pass the gate and cost over {gate.min_improvement:.1%} less"
+    return f"The incumbent stays: the best other finalist cost {paired}, and {needed}."
+
+
+def explain(certificate: Certificate) -> str:
+    """One line on a verdict, for a SKU's entry in the summary."""
+    best, cost, calendar = (
+        certificate.best,
+        certificate.reference_cost,
+        CALENDARS[certificate.period],
+    )
+    if best is None or not cost:
+        return f"{certificate.verdict}: no candidate can be shown to save anything"
+    scope = "this SKU" if certificate.skus == 1 else "the cohort"
+    if certificate.verdict == "certified":
+        where = (
+            f"held-out {calendar.plural}"
+            if certificate.sku is None
+            else f"the search {calendar.plural}"
+        )
+        where += " (a screen)" if certificate.kind == "screen" else ""
+        return f"saved {scope} {best.gain / cost:.1%} on {where}, at least {best.lower / cost:.1%}"
+    text = f"{certificate.verdict}: the best candidate saves {scope} {best.gain / cost:.1%}"
+    if best.radius < 100 * cost:
+        text += f" ± {best.radius / cost:.1%}"
+    if more := certificate.more_days:
+        wait = (
+            "years of data" if more > 2 * calendar.year else f"about {more} more {calendar.plural}"
+        )
+        text += f"; {wait} would settle it"
+    return text
+
+
+def kept(certificate: Certificate, age: int) -> str:
+    """For a SKU whose policy rests on an earlier epoch's certificate, `age` periods old."""
+    return (
+        f"kept on the certificate for {certificate.first_date} to {certificate.last_date}, "
+        f"{CALENDARS[certificate.period].words(age)} old, by which it {explain(certificate)}"
     )

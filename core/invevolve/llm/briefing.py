@@ -11,7 +11,6 @@ import numpy as np
 from invevolve.arrays import Flags, Floats, Ints
 from invevolve.cohort import Cohort, Window
 from invevolve.cohort.terms import Terms
-from invevolve.forecasters.signals import weekdays
 from invevolve.policy.baselines import SIGNATURE
 from invevolve.policy.parameters import MAX_PARAMETERS
 from invevolve.replay import inputs
@@ -107,7 +106,8 @@ def _contract(cohort: Cohort, detail: Detail) -> list[str]:
         ]
     shown = _ranked_features(cohort)[: detail.features]
     names = [
-        *inputs.STATISTICS,
+        *inputs.MOMENTS,
+        *inputs.FORECASTS,
         *inputs.CALENDAR,
         "plan_day_of_week",
         *(key for name in shown for key in (name, f"past_{name}", f"plan_{name}")),
@@ -148,7 +148,7 @@ def _demand(cohort: Cohort, window: Window, detail: Detail) -> list[str]:
         f"{_spread_of(spreads / np.maximum(means, 1e-9))}; {zeros:.0%} of days have no sales."
     ]
     if detail.recent_days and window.days >= 14 and demand.any():
-        totals, weekday = demand.sum(axis=0), weekdays(cohort, window.stop)[window.start :]
+        totals, weekday = demand.sum(axis=0), cohort.history.weekdays(window.stop)[window.start :]
         profile = [totals[weekday == day].mean() / totals.mean() for day in range(7)]
         lines += [
             f"Relative demand, Monday to Sunday: {' '.join(f'{x:.2f}' for x in profile)}.",

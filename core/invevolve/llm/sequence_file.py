@@ -1,23 +1,25 @@
 """A cohort as the JSON that an agent reads, and back again for its evaluation script."""
 
 import json
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from datetime import date
 from typing import Any
 
 import numpy as np
+from pydantic import TypeAdapter
 
 from invevolve.cohort import Cohort, Window
-from invevolve.cohort.history import SalesHistory
+from invevolve.cohort.forecast import Effect, FeatureModel, Means, SharedModel
+from invevolve.cohort.history import SalesHistory, Shelf
 from invevolve.cohort.terms import Terms
 from invevolve.errors import InputError
-from invevolve.forecasters.feature_model import Effect, FeatureModel
 
 SEQUENCE = "data/historical_sequence.json"
 MODELS = "data/forecast_models.json"
 _VERSION = 1
 LAYOUT = (
-    '{"start_date", "days", "scored_days": [first, stop], "known_ahead": [names], "skus": [{"sku", '
+    '{"start_date", "period", "days", '
+    '"scored_days": [first, stop], "known_ahead": [names], "skus": [{"sku", '
     '"attributes", "terms", "demand": [one per day, null if unrecorded], "features": {name: [one '
     'per day, and on through the plan if known ahead]}, "notes": [{"day", "text"}]}]}'
 )
@@ -41,6 +43,7 @@ def dump_sequence(cohort: Cohort, window: Window) -> bytes:
     ]
     return _dump(
         start_date=history.start.isoformat(),
+        period=history.period,
         days=history.days,
         scored_days=[window.start, window.stop],
         known_ahead=cohort.known_ahead,
@@ -49,7 +52,10 @@ def dump_sequence(cohort: Cohort, window: Window) -> bytes:
 
 
 def dump_models(cohort: Cohort) -> bytes:
-    return _dump(models=[asdict(model) for model in cohort.models])
+    """All else that a policy's inputs are worked out from."""
+    means, shelf = cohort.means, cohort.history.shelf
+    models = [asdict(model) for model in cohort.models]
+    return _dump(models=models, means=means and asdict(means), shelf=shelf and asdict(shelf))
 
 
 def load_cohort(sequence: bytes, models: bytes) -> tuple[Cohort, Window]:
@@ -67,21 +73,36 @@ def load_cohort(sequence: bytes, models: bytes) -> tuple[Cohort, Window]:
         },
     )
     terms = tuple(Terms(**sku["terms"]) for sku in skus)
-    fitted = tuple(map(_model_of, _load(models)["models"]))
-    cohort = Cohort(history, terms, tuple(document["known_ahead"]), fitted)
+    stored = _load(models)
+    shelf = stored["shelf"] and Shelf(**_arrays(stored["shelf"]))
+    history = replace(history, period=document["period"], shelf=shelf)
+    means = stored["means"] and Means(**_arrays(stored["means"]))
+    fitted = tuple(map(_model_of, stored["models"]))
+    cohort = Cohort(history, terms, tuple(document["known_ahead"]), fitted, means)
     return cohort, Window(*document["scored_days"])
 
 
 def _model_of(fields: dict[str, Any]) -> FeatureModel:
-    effects = {
-        name: Effect(**{part: np.array(values) for part, values in effect.items()})
-        for name, effect in fields["effects"].items()
+    effects = {name: Effect(**_arrays(effect)) for name, effect in fields["effects"].items()}
+    shared = TypeAdapter(SharedModel | None).validate_python(fields["shared"])
+    parts: dict[str, Any] = {
+        "effects": effects,
+        "events": _arrays(fields["events"]),
+        "shared": shared,
     }
-    return FeatureModel(fields["day"], np.array(fields["weekday"]), effects)
+    return FeatureModel(**_arrays(fields) | parts)
+
+
+def _arrays(fields: dict[str, Any]) -> dict[str, Any]:
+    return {name: np.array(v) if isinstance(v, list) else v for name, v in fields.items()}
 
 
 def _dump(**fields: Any) -> bytes:
-    return json.dumps({"version": _VERSION, **fields}, default=lambda a: a.tolist()).encode()
+    return json.dumps({"version": _VERSION, **fields}, default=_plain).encode()
+
+
+def _plain(value: Any) -> Any:
+    return value.isoformat() if isinstance(value, date) else value.tolist()
 
 
 def _load(content: bytes) -> dict[str, Any]:

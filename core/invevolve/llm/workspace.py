@@ -6,7 +6,7 @@ from invevolve.llm.prompt import describe_search
 from invevolve.llm.rollout import SUBMISSION
 from invevolve.llm.sequence_file import LAYOUT, MODELS, SEQUENCE, dump_models, dump_sequence
 from invevolve.policy.baselines import BASELINES
-from invevolve.replay.evaluator import sample_rows
+from invevolve.replay.tuning import sample_rows
 from invevolve.seams import Candidate, ProposalRequest
 
 _EVALUATION = '''"""Tune and replay policies: python3 evaluation.py FILE... [--per-sku]"""

@@ -49,6 +49,7 @@ def sales_before(history: SalesHistory, today: date | None) -> SalesHistory:
         recorded=history.recorded[:, :day],
         notes=tuple(note for note in history.notes if note.day < day),
         given_forecast=given and given.where(given.known_from <= day),
+        shelf=history.shelf and history.shelf.part(slice(None), day),
     )
 
 
@@ -72,7 +73,7 @@ def bridged(history: SalesHistory, unseen: Flags) -> SalesHistory:
         return np.hstack([values, usual.repeat(max(stop - values.shape[1], 0), axis=1)])
 
     features = {name: continued(values) for name, values in history.features.items()}
-    if unseen.any():
+    if unseen.any() or history.shelf:
         marks = features.setdefault("stock_out", np.zeros((len(history.skus), stop)))
         marks[:, history.days : stop] = unseen
     demand, recorded = np.pad(history.demand, more), np.pad(history.recorded, more)

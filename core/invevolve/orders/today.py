@@ -4,17 +4,16 @@ from collections.abc import Iterable, Mapping
 from datetime import date
 from typing import Any
 
-from invevolve.cohort import Cohort, Window, planned_features
+from invevolve.cohort import Window, planned_features
 from invevolve.cohort.history import SalesHistory
-from invevolve.deployment.deployment import Deployment
+from invevolve.deployment.deployment import deployed_on
 from invevolve.epoch.result import EpochResult, SkuResult
-from invevolve.epoch.true_demand import with_true_demand
+from invevolve.epoch.true_demand import true_sales
 from invevolve.errors import InputError
 from invevolve.orders import dating
 from invevolve.orders.current_terms import CurrentTerms
 from invevolve.orders.decision import Decision, Morning
 from invevolve.orders.estimate import Estimator
-from invevolve.orders.expected import expected_demand
 from invevolve.orders.life import Lives, Silence
 from invevolve.orders.line import OrderLine, Remark
 from invevolve.orders.supply import opening_stock
@@ -98,18 +97,16 @@ def _open(
 def _run_policies(
     decisions: list[Decision], result: EpochResult, morning: Morning, runner: PolicyRunner
 ) -> None:
-    sales = morning.sales.select([morning.sales.row_of[decision.sku] for decision in decisions])
-    terms = tuple(decision.terms for decision in decisions)
-    cohort = Cohort(sales, terms, planned_features(sales, result.known_ahead))
-    if len(unseen := dating.unseen_periods(morning.sales, morning.given)):
+    sales = morning.sales
+    if len(unseen := dating.unseen_periods(sales, morning.given)):
         # Stock-outs are guessed only where none is marked, so that comes before marking the gap.
-        cohort, _ = with_true_demand(cohort, result.infer_stock_outs)
-        cohort = Cohort(dating.bridged(cohort.history, unseen), terms, cohort.known_ahead)
-    deployment = Deployment(result, cohort, runner)
-    for decision, expected in zip(decisions, expected_demand(deployment).tolist(), strict=True):
+        planned = planned_features(sales, result.known_ahead)
+        sales = dating.bridged(true_sales(sales, planned, result.infer_stock_outs), unseen)
+    deployment = deployed_on(result, sales, {d.sku: d.terms for d in decisions}, runner)
+    for decision, expected in zip(decisions, deployment.expected().tolist(), strict=True):
         decision.expect(expected)
     opening = opening_stock([decision.supply for decision in decisions])
-    window = Window(cohort.days, cohort.days + 1)
+    window = Window(sales.days, sales.days + 1)
     orders, failures = deployment.orders(deployment.deployed, window, opening)
     for row, decision in enumerate(decisions):
         decision.by_policy(int(orders[row, 0]), failures.get(row))

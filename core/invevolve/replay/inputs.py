@@ -8,36 +8,40 @@ import numpy as np
 
 from invevolve.arrays import Floats
 from invevolve.cohort import CALENDAR_FEATURES, Cohort
+from invevolve.cohort.cohort import USUAL_DAYS
 from invevolve.cohort.terms import Terms
 from invevolve.forecasters import signals
 from invevolve.policy.policy import Policy
 from invevolve.policy.validation import entry_of
 
 TERMS = {
-    "holding_cost": "cost of one unit left in stock overnight",
+    "holding_cost": "cost of one unit left in stock at the end of a {period}",
     "lost_sale_cost": "cost of one unit of demand that finds no stock",
     "service_z": "the standard normal quantile of lost_sale_cost / (lost_sale_cost + holding_cost)",
     "pack_size": "orders are rounded to a multiple of this",
     "min_order": "smallest order the supplier accepts, or 0",
     "max_order": "largest order the supplier accepts, or 0 for no limit",
     "order_cost": "fixed cost of placing an order",
-    "shelf_life": "days on which a unit can be sold, or 0 for no limit",
+    "shelf_life": "{period}s in which a unit can be sold, or 0 for no limit",
     "waste_cost": "cost of one unit thrown away",
 }
-STATISTICS = {
+MOMENTS = {
     "demand_mean": "mean of demand_history",
     "demand_sd": "standard deviation of demand_history",
+}
+FORECASTS = {
+    "forecast": "list: expected demand in this {period} and each one ahead, lead_time + cover_days "
+    "in all; entry lead_time is the {period} in which today's order arrives",
+    "spread": "list: the standard deviation of each forecast's error",
+    "multipliers": "list: the calendar's and the plans' effect on demand in those {period}s",
     **{
-        name: f"demand on an ordinary day, averaged with a half-life of {half_life:g} days"
-        for name, half_life in signals.HALF_LIVES.items()
+        f"level_{speed}": f"an ordinary {{period}}'s demand, with a half-life of {{{speed}}}"
+        for speed in ("fast", "medium", "slow")
     },
-    "dispersion": "variance of the daily forecast error per unit of forecast (1 for Poisson)",
-    "multipliers": "list: the weekday and plan effect on demand for today and each day ahead, "
-    "lead_time + cover_days in all; entry lead_time is the day that today's order arrives",
-    "forecast": f"list: expected demand on those days, {signals.FORECAST_LEVEL} times multipliers",
+    "dispersion": "variance of the forecast's error per unit of forecast (1 for Poisson)",
 }
 CALENDAR = {
-    "cover_days": "days that today's order must last, until the next one arrives (usually 1)",
+    "cover_days": "{period}s that today's order must last, until the next one arrives (usually 1)",
     "day_of_week": "today, from 0 for Monday to 6",
     "is_weekend": "1 on Saturday and Sunday, else 0",
     "day_of_month": "1 to 31",
@@ -69,14 +73,21 @@ class Input:
 
 def describe_inputs(cohort: Cohort) -> dict[str, str]:
     """Every key that this cohort offers, with its meaning."""
-    features = {}
+    features, period = {}, cohort.calendar.period
     for name in cohort.history.features:
-        features[name] = f"today's {name}"
-        features[f"past_{name}"] = f"list: {name} on each day of demand_history"
+        features[name] = f"the recent median of {name}, since today's is not known yet"
+        features[f"past_{name}"] = f"list: {name} in each {period} of demand_history"
         if name in cohort.known_ahead:
-            features[f"plan_{name}"] = f"list: planned {name} on the days that multipliers covers"
-    calendar_plans = {f"plan_{n}": f"list: {n} on those days" for n in CALENDAR_FEATURES}
-    return features | TERMS | STATISTICS | CALENDAR | calendar_plans
+            features[name] = f"today's {name}"
+            features[f"plan_{name}"] = f"list: planned {name} in the {period}s that forecast covers"
+    plans = {f"plan_{n}": f"list: {n} in those {{period}}s" for n in CALENDAR_FEATURES}
+    lives = signals.half_lives(cohort.calendar)
+    own = TERMS | MOMENTS | FORECASTS | CALENDAR | plans
+    return features | {name: text.format(period=period, **lives) for name, text in own.items()}
+
+
+def reads_forecast(policy: Policy) -> bool:
+    return any(policy.reads(name) for name in FORECASTS)
 
 
 def inputs_for(policy: Policy, cohort: Cohort) -> dict[str, Input]:
@@ -103,34 +114,44 @@ def _input(name: str, cohort: Cohort) -> Input:
     prefix, _, feature = name.partition("_")
     if name in TERMS:
         return Input(Shape.FIXED, cohort.term(name)[:, None], name in _WHOLE)
-    if name in STATISTICS:
+    if name in MOMENTS or name in FORECASTS:
         return _statistic(name, signals.signals_of(cohort))
     if name == "cover_days":
-        table = np.take(cover_days(cohort), signals.weekdays(cohort, stop), axis=1)
+        table = np.take(cover_days(cohort), cohort.history.weekdays(stop), axis=1)
         return Input(Shape.TODAY, table, whole=True)
     if name in CALENDAR:
         return Input(Shape.TODAY, _calendar(name, cohort, stop), whole=True)
     if prefix == "plan" and feature in CALENDAR_FEATURES:
         return Input(Shape.AHEAD, _calendar(feature, cohort, stop), whole=True)
-    if name in cohort.history.features:
+    if name in cohort.known_ahead:
         return Input(Shape.TODAY, np.ascontiguousarray(cohort.feature(name, stop)))
+    if name in cohort.history.features:
+        return Input(Shape.TODAY, _usual(name, cohort))
     shape = Shape.AHEAD if prefix == "plan" else Shape.PAST
     return Input(shape, np.ascontiguousarray(cohort.feature(feature, stop)))
 
 
 def _statistic(name: str, source: signals.Signals) -> Input:
-    if name.startswith("demand_"):
+    if name in MOMENTS:
         return Input(Shape.TODAY, np.ascontiguousarray(source.moments[name]))
-    forecasts = source.forecasts
-    if name in forecasts.daily:
-        return Input(Shape.TODAY, forecasts.daily[name])
-    scale = forecasts.daily[signals.FORECAST_LEVEL] if name == "forecast" else None
-    return Input(Shape.AHEAD, forecasts.multipliers, offsets=forecasts.offsets, scale=scale)
+    if name in signals.RUNNING:
+        return Input(Shape.TODAY, source.running[name])
+    ahead: signals.Ahead = getattr(source, name)
+    return Input(Shape.AHEAD, ahead.table, offsets=ahead.offsets, scale=ahead.scale)
+
+
+def _usual(name: str, cohort: Cohort) -> Floats:
+    """For each morning, the median of the recent periods before it. The first has none: 0."""
+    values, span = cohort.history.features[name], cohort.calendar.periods(USUAL_DAYS)
+    usual = np.zeros((len(values), cohort.days + 1))
+    for day in range(1, cohort.days + 1):
+        usual[:, day] = np.median(values[:, max(day - span, 0) : day], axis=1)
+    return usual
 
 
 def _calendar(name: str, cohort: Cohort, stop: int) -> Floats:
-    dates = np.datetime64(cohort.history.start) + np.arange(stop)
-    months, weekday = dates.astype("datetime64[M]"), signals.weekdays(cohort, stop)
+    dates = cohort.calendar.dates(cohort.history.start, np.arange(stop))
+    months, weekday = dates.astype("datetime64[M]"), cohort.history.weekdays(stop)
     values = {
         "day_of_week": weekday,
         "is_weekend": weekday >= 5,

@@ -12,10 +12,11 @@ import numpy as np
 
 from invevolve.cohort import Cohort
 from invevolve.deployment.backtest import Backtest, Period, saving_of
-from invevolve.epoch.decision import INCUMBENT, Trace
+from invevolve.epoch.decision import Trace
 from invevolve.epoch.result import EpochResult
 from invevolve.epoch.run import Epoch
 from invevolve.gate import radii
+from invevolve.gate.evidence import INCUMBENT
 from invevolve.gate.outcome import Outcome
 from invevolve.policy.policy import Policy
 from invevolve.search.loop import SearchResult
@@ -153,7 +154,7 @@ def _replay(cohort: Cohort, trace: Trace, reference: Outcome, policy: Outcome) -
         reference.cost - policy.cost,
         max(float(reference.cost.mean()), 1e-12) if days else 1,
     )
-    block = radii.block_length(cohort.horizon)
+    block = cohort.calendar.block_length(cohort.horizon)
     radius = min(radii.pooled(gains, np.zeros(len(gains)), 0.025, block) / cost, 1e6)
     saving = saving_of(float(reference.cost.sum()), float(policy.cost.sum()))
     tables = [trace.reference.demand]

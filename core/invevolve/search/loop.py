@@ -38,7 +38,7 @@ def search(
     while proposed < rounds and not stop:
         answer = proposer.propose(
             ProposalRequest(
-                cohort=pool.evaluator.cohort,
+                cohort=pool.evaluator.under(pool.forecaster),
                 window=pool.window,
                 round=proposed + 1,
                 rounds_left=rounds - proposed,

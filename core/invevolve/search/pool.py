@@ -1,33 +1,32 @@
 """The active pool: every valid policy of an epoch, tuned and scored on the search days."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
 from invevolve.arrays import Floats
+from invevolve.cohort.forecast import PLAIN
 from invevolve.errors import PolicyError
 from invevolve.gate.contest import REFERENCE, Assessment, Contest
 from invevolve.policy.policy import Policy
-from invevolve.replay.evaluator import Evaluator, Tuning, fit_window
+from invevolve.replay.evaluator import Evaluator
+from invevolve.replay.tuning import Tuning
 from invevolve.seams import Candidate, Proposal, Rejection
+from invevolve.search.overfitting import allowance_for
 
 MAX_CANDIDATE_LINES = 200
-# Roughly what one tuned number flatters a replay by, in days of cost per day of lead time.
-_OPTIMISM = 0.7
-# Demand also drifts away from the days tuned on. Many SKUs average that out for a scale-free rule,
-# but only half of it for a level in units, which is each SKU's own forecast made with hindsight.
-_DRIFT, _DRIFT_FROM_UNITS = 2.3, 5.0
-# Between near-equals, the policy with fewer numbers is the one to hand to a planner.
-_COST_PER_PARAMETER = 0.0005
 
 
 class Pool:
-    """`evaluator.cohort` ends with the search days, so nothing here can see a later one."""
+    """`evaluator.cohort` ends with the search days, so nothing here can see a later one.
 
-    def __init__(self, evaluator: Evaluator, contest: Contest) -> None:
-        self.evaluator, self.contest = evaluator, contest
-        self.window = fit_window(evaluator.cohort.days, evaluator.fit_days)
+    Every rule is paired with `forecaster`, until `pair_best_rule` tries the others.
+    """
+
+    def __init__(self, evaluator: Evaluator, contest: Contest, forecaster: str = PLAIN) -> None:
+        self.evaluator, self.contest, self.forecaster = evaluator, contest, forecaster
+        self.window = evaluator.window(evaluator.cohort.days)
         self.candidates: list[Candidate] = []
         self.rejections: list[Rejection] = []
         reference = contest.reference
@@ -49,35 +48,50 @@ class Pool:
         """Tune proposals side by side, then admit them in the order of their rounds."""
         parsed = [_parse(proposal, round) for proposal, round in batch]
         known = {candidate.id for candidate in self.candidates} | set(self._failed)
-        new: dict[str, tuple[Proposal, dict[str, float]]] = {}
+        new: dict[str, Proposal] = {}
         for (proposal, _), policy in zip(batch, parsed, strict=True):
             if isinstance(policy, Policy) and policy.id not in known:
-                new.setdefault(policy.id, (proposal, self._hints(proposal)))
-        tunings = self.evaluator.each(
-            lambda job: self.evaluator.tune(job[0], self.window.stop, job[1]), new.values()
-        )
+                new.setdefault(policy.id, self.evaluator.paired(proposal, self.forecaster))
+        # Hints are fixed before any is admitted, so that the number of cores changes nothing.
+        jobs = [(proposal, self._hints(proposal)) for proposal in new.values()]
+        tunings = self.evaluator.each(lambda job: self._tune(*job), jobs)
         for (proposal, round), policy in zip(batch, parsed, strict=True):
             if isinstance(policy, str):
                 self.rejections.append(Rejection(proposal, round, "invalid", policy))
+            elif new.pop(policy.id, None):
+                self._admit(policy.id, next(tunings), round)
+            elif policy.id in self._failed:
+                self.rejections.append(
+                    Rejection(proposal, round, "failed", self._failed[policy.id])
+                )
             else:
-                self._admit(proposal, round, policy, tunings)
+                reason = f"it is policy {policy.id} again"
+                self.rejections.append(Rejection(proposal, round, "duplicate", reason))
             on_round(round)
 
-    def _admit(
-        self, proposal: Proposal, round: int, policy: Policy, tunings: Iterator[Tuning]
-    ) -> None:
-        """Takes the next of `tunings`, if the policy is new."""
-        if any(candidate.id == policy.id for candidate in self.candidates):
-            reason = f"it is policy {policy.id} again"
-            return self.rejections.append(Rejection(proposal, round, "duplicate", reason))
-        if policy.id not in self._failed:
-            tuning = next(tunings)
-            if not (failures := tuning.replay.failures):
-                assessment = self.contest.enter(policy.id, tuning.outcome, fallback=round == 0)
-                return self.candidates.append(self._candidate(policy, tuning, assessment, round))
+    def pair_best_rule(self) -> None:
+        """Try the best rule that reads `forecast` with each of the other forecasters."""
+        readers = [c for c in self.candidates if Policy.parse(c.proposal.source).reads("forecast")]
+        if not (readers and self.evaluator.forecasts):
+            return
+        best = min(readers, key=lambda candidate: candidate.score)
+        names = [n for n in (PLAIN, *self.evaluator.forecasts) if n != best.proposal.forecaster]
+        pairs = [self.evaluator.paired(best.proposal, name) for name in names]
+        for tuning in self.evaluator.each(lambda pair: self._tune(pair, best.values), pairs):
+            if not tuning.replay.failures:
+                self._admit(f"{best.id}-{tuning.proposal.forecaster}", tuning, best.round)
+
+    def _tune(self, proposal: Proposal, hints: Mapping[str, float]) -> Tuning:
+        return self.evaluator.tune(proposal, self.window.stop, hints)
+
+    def _admit(self, id: str, tuning: Tuning, round: int) -> None:
+        if failures := tuning.replay.failures:
             row = min(failures)
-            self._failed[policy.id] = f"SKU {self.evaluator.cohort.skus[row]}: {failures[row]}"
-        return self.rejections.append(Rejection(proposal, round, "failed", self._failed[policy.id]))
+            self._failed[id] = f"SKU {self.evaluator.cohort.skus[row]}: {failures[row]}"
+            self.rejections.append(Rejection(tuning.proposal, round, "failed", self._failed[id]))
+            return
+        assessment = self.contest.enter(id, tuning.outcome, fallback=round == 0)
+        self.candidates.append(self._candidate(tuning, assessment, round))
 
     def _hints(self, proposal: Proposal) -> dict[str, float]:
         """Start tuning from the numbers of the policy whose text is most like this one."""
@@ -89,10 +103,9 @@ class Pool:
         tuned = [c for c in self.candidates if c.proposal.proposer != "baseline"]
         return dict(min(tuned, key=distance).values) if tuned else {}
 
-    def _candidate(
-        self, policy: Policy, tuning: Tuning, assessment: Assessment, round: int
-    ) -> Candidate:
+    def _candidate(self, tuning: Tuning, assessment: Assessment, round: int) -> Candidate:
         outcome, cohort = tuning.outcome, self.evaluator.cohort
+        policy = Policy.parse(tuning.proposal.source)
 
         def mean(table: Floats, term: str = "") -> float:
             weights = cohort.term(term)[:, None] if term else 1
@@ -101,15 +114,10 @@ class Pool:
         def finite(values: Floats) -> float:
             return float(np.clip(values, -1e30, 1e30).mean())
 
-        effective_skus = self.contest.reference.effective_skus()
-        freedom = sum(1 / effective_skus if p.shared else 1 for p in policy.parameters)
-        in_units = any(parameter.scale for parameter in policy.parameters)
-        drift = _DRIFT * freedom / effective_skus
-        drift += _DRIFT_FROM_UNITS * in_units * (1 + 1 / effective_skus) / 2
-        optimism = (_OPTIMISM * freedom + drift) * cohort.horizon / max(outcome.days.mean(), 1)
-        allowance = float(optimism + _COST_PER_PARAMETER * len(policy.parameters))
+        skus = self.contest.reference.effective_skus()
+        allowance = allowance_for(policy, skus, float(outcome.days.mean()) / cohort.horizon)
         return Candidate(
-            id=policy.id,
+            id=assessment.id,
             name=policy.name,
             proposal=tuning.proposal,
             round=round,

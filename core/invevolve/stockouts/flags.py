@@ -10,6 +10,8 @@ _PROXY_DAYS = 28
 _LEAST_EXPECTED = 5.0
 _LOW_SHARE = 0.15
 _SKUS_TO_TELL_A_CLOSURE = 10
+_PERIODS_TO_TELL_A_CLOSURE, _LEAST_SELLING, _LEAST_UNITS = 3, 3, 15
+_LONGEST_CLOSURE = 28
 
 
 def from_columns(history: SalesHistory) -> Flags:
@@ -29,18 +31,37 @@ def _sold_out(sales: Floats, on_hand: Floats) -> Flags:
     return (on_hand <= 0) | ((sales >= on_hand) & (exceeded <= matched))
 
 
-def suspected(sales: Floats, day: int, multiplier: Floats) -> Flags:
+def suspected(history: SalesHistory, day: int, multiplier: Floats) -> Flags:
     """The paper's proxy: little or nothing sold, where recent sales and the plan promised much."""
-    today, recent = sales[:, day], sales[:, max(day - _PROXY_DAYS, 0) : day]
+    sales, calendar = history.demand, history.calendar
+    week, cycle = calendar.periods(7, least=2), calendar.cycle
+    today, recent = sales[:, day], sales[:, max(day - calendar.periods(_PROXY_DAYS, 8), 0) : day]
     flags = np.zeros(len(sales), dtype=bool)
-    if day < 7 or (len(sales) >= _SKUS_TO_TELL_A_CLOSURE and not today.any()):
+    if day < week or (len(sales) >= _SKUS_TO_TELL_A_CLOSURE and not today.any()):
         return flags
     # An item that has stopped selling, or never sells on this weekday, is not out of stock.
-    selling = recent[:, -7:].any(axis=1) & recent[:, -7::-7].any(axis=1)
+    selling = recent[:, -week:].any(axis=1) & recent[:, -cycle::-cycle].any(axis=1)
     rows = np.flatnonzero(selling & (today <= _LOW_SHARE * recent.max(axis=1) * multiplier))
     expected = _median_of_positives(recent[rows]) * multiplier[rows]
     flags[rows] = (expected >= _LEAST_EXPECTED) & (today[rows] <= _LOW_SHARE * expected)
     return flags
+
+
+def closures(history: SalesHistory) -> Flags:
+    """Periods in which nothing sold, where several SKUs had sold well on that weekday before."""
+    cycle, longest = history.calendar.cycle, history.calendar.periods(_LONGEST_CLOSURE)
+    selling, units = (history.demand > 0).sum(axis=0), history.demand.sum(axis=0)
+    closed = np.zeros(history.days, dtype=bool)
+    for day in np.flatnonzero(selling == 0).tolist():
+        before = np.arange(day - cycle, -1, -cycle)
+        before = before[~closed[before]][:_PERIODS_TO_TELL_A_CLOSURE]
+        closed[day] = (
+            len(before) == _PERIODS_TO_TELL_A_CLOSURE
+            and selling[before].min() >= _LEAST_SELLING
+            and units[before].min() >= _LEAST_UNITS
+            and selling[max(day - longest, 0) : day].any()
+        )
+    return closed
 
 
 def _median_of_positives(sales: Floats) -> Floats:

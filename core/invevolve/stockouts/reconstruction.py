@@ -8,13 +8,13 @@ import pandas as pd
 
 from invevolve.arrays import Floats, Ints
 from invevolve.cohort import planned_features
-from invevolve.cohort.history import SalesHistory
+from invevolve.cohort.history import SalesHistory, Shelf
 from invevolve.stockouts import flags
 from invevolve.stockouts.tracker import Tracker
 
 WITHDRAWN_AFTER = 56
 """Days without a sale, after which an empty shelf means that the item is no longer sold."""
-_HEADING = "Demand was reconstructed"
+_LEAST_PATIENCE = 26
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +33,7 @@ class Reconstruction:
         history = self.history
         return pd.DataFrame(
             {
-                "date": np.datetime_as_string(np.datetime64(history.start) + self._days),
+                "date": np.datetime_as_string(history.calendar.dates(history.start, self._days)),
                 "sku": np.array(history.skus, dtype=object)[self._rows],
                 "observed_sales": self._sales,
                 "flag": self.flag,
@@ -52,29 +52,34 @@ def reconstruct(
     neither column, and reconstructing it again changes nothing.
     """
     columns = [name for name in flags.COLUMNS if name in history.features]
-    done = any(warning.startswith(_HEADING) for warning in history.warnings)
-    if not columns and (done or not proxy):
+    if history.shelf and not columns:
         return Reconstruction(history)
-    marked = flags.from_columns(history)
+    earlier, marked, sales = history.shelf, flags.from_columns(history), history.demand
+    counted = history.features["on_hand"][:, : history.days] if "on_hand" in columns else None
+    shelf = Shelf(flags.closures(history), on_hand=counted)
     features = {name: values for name, values in history.features.items() if name not in columns}
-    history, flag = replace(history, features=features), " or ".join(columns) or "proxy"
-    if columns and not marked.any():
+    history = replace(history, features=features, shelf=_continued(earlier, shelf, history))
+    flag = " or ".join(columns) or ("proxy" if proxy else "")
+    if not (marked.any() if columns else proxy):
         return Reconstruction(history, flag)
 
-    sales, tracker = history.demand, Tracker(history, planned_features(history, known_ahead))
-    last_sale, expected = np.full(len(sales), -WITHDRAWN_AFTER - 1), []
+    calendar, tracker = history.calendar, Tracker(history, planned_features(history, known_ahead))
+    patience = calendar.periods(WITHDRAWN_AFTER, least=_LEAST_PATIENCE)
+    last_sale, expected = np.full(len(sales), -patience - 1), []
     for day in range(history.days):
         last_sale[sales[:, day] > 0] = day
         multiplier = tracker.multiplier(day)
-        censored = marked[:, day] if columns else flags.suspected(sales, day, multiplier)
-        censored = censored & (day - last_sale <= WITHDRAWN_AFTER)
+        censored = marked[:, day] if columns else flags.suspected(history, day, multiplier)
+        censored = censored & (day - last_sale <= patience)
         expected.append(tracker.observe(day, multiplier, censored)[censored])
+    shelf = replace(shelf, empty=tracker.censored, sales=sales)
     days, rows = np.nonzero(tracker.censored.T)
     if not len(days):
         return Reconstruction(history, flag)
     evidence = f"going by the {flag} column" if columns else "guessed from unusually low sales"
     warning = (
-        f"{_HEADING} on {len(days):,} stock-out days of {len(np.unique(rows)):,} SKUs, {evidence}; "
+        f"Demand was reconstructed on {len(days):,} stock-out {calendar.plural} of "
+        f"{len(np.unique(rows)):,} SKUs, {evidence}; "
         f"that adds {tracker.demand.sum() / sales.sum() - 1:.1%} to total sales"
     )
     history = replace(
@@ -82,5 +87,19 @@ def reconstruct(
         demand=tracker.demand,
         recorded=history.recorded | tracker.censored,
         warnings=(*history.warnings, warning),
+        shelf=_continued(earlier, shelf, history),
     )
     return Reconstruction(history, flag, rows, days, sales[rows, days], np.concatenate(expected))
+
+
+def _continued(earlier: Shelf | None, shelf: Shelf, history: SalesHistory) -> Shelf:
+    """Periods may have been added, and flagged, since an earlier reconstruction."""
+    if earlier is None or earlier.empty is None or earlier.sales is None:
+        return shelf
+    days = len(earlier.closed)
+    empty = np.zeros(history.demand.shape, bool) if shelf.empty is None else shelf.empty
+    return replace(
+        shelf,
+        empty=np.hstack([earlier.empty, empty[:, days:]]),
+        sales=np.hstack([earlier.sales, history.demand[:, days:]]),
+    )

@@ -1,7 +1,7 @@
 """The censored Poisson GLM, fitted by expectation-maximisation.
 
-Weekday and feature effects are common to all SKUs. Each SKU has a scale of its own in every four
-weeks, which takes the place of the paper's product scale and department effects.
+Weekday and feature effects are common to all SKUs. Each SKU has a scale of its own in every block
+of periods, which takes the place of the paper's product scale and department effects.
 """
 
 import numpy as np
@@ -9,7 +9,6 @@ import numpy as np
 from invevolve.arrays import Flags, Floats
 from invevolve.stockouts.tail import censored_moments
 
-BLOCK = 28
 _STEPS = 5
 # The prior standard deviation of an effect, per standard deviation of its covariate.
 _EFFECT = 0.3
@@ -17,7 +16,13 @@ _TINY = 1e-9
 
 
 def fit_slopes(
-    sales: Floats, censored: Flags, guess: Floats, active: Flags, covariates: Floats, excess: Floats
+    sales: Floats,
+    censored: Flags,
+    guess: Floats,
+    active: Flags,
+    covariates: Floats,
+    excess: Floats,
+    block: int,
 ) -> Floats:
     """A slope of log demand for each of `covariates`, which is shaped (SKU, day, covariate).
 
@@ -25,7 +30,7 @@ def fit_slopes(
     """
     excess = np.broadcast_to(excess[:, None], sales.shape)
     sales, censored, demand, active, x, excess = (
-        _in_blocks(table) for table in (sales, censored, guess, active, covariates, excess)
+        _in_blocks(table, block) for table in (sales, censored, guess, active, covariates, excess)
     )
     x = _centred(x, active.astype(float)) * active[..., None]
     spread = np.sqrt((x**2).sum(axis=(0, 1)) / max(active.sum(), 1))
@@ -49,10 +54,10 @@ def fit_slopes(
     return slopes * per_spread
 
 
-def _in_blocks(table: Floats | Flags) -> np.ndarray:
+def _in_blocks(table: Floats | Flags, block: int) -> np.ndarray:
     """A row per SKU and block. The oldest block is padded with days that do not count."""
-    padding = [(0, 0), (-table.shape[1] % BLOCK, 0), *[(0, 0)] * (table.ndim - 2)]
-    return np.pad(table, padding).reshape(-1, BLOCK, *table.shape[2:])
+    padding = [(0, 0), (-table.shape[1] % block, 0), *[(0, 0)] * (table.ndim - 2)]
+    return np.pad(table, padding).reshape(-1, block, *table.shape[2:])
 
 
 def _centred(x: Floats, weights: Floats) -> Floats:

@@ -1,4 +1,7 @@
-"""Follows every SKU's demand day by day, filling in each censored day from the days before it."""
+"""Follows every SKU's demand day by day, filling in each censored day from the days before it.
+
+Output format 1 stores no demand, so its orders depend on these estimates staying as they are.
+"""
 
 from collections.abc import Sequence
 
@@ -6,13 +9,12 @@ import numpy as np
 
 from invevolve.arrays import Flags, Floats, Ints
 from invevolve.cohort.history import SalesHistory
-from invevolve.forecasters.signals import MAX_LOG_EFFECT
-from invevolve.stockouts.regression import BLOCK, fit_slopes
+from invevolve.forecasters.multipliers import MAX_LOG_EFFECT
+from invevolve.stockouts.regression import fit_slopes
 from invevolve.stockouts.tail import censored_moments
 
-_FIT_DAYS, _FIT_SKUS = 13 * BLOCK, 200
-_LEVEL_DECAY, _EXCESS_DECAY = 0.5 ** (1 / 21), 0.5 ** (1 / 45)
-_LEVEL_DAYS = 5 * BLOCK
+_FIT_BLOCKS, _FIT_SKUS = 13, 200
+_LEVEL_BLOCKS = 5
 _WEEKDAY_EFFECT = 0.15
 # Until a SKU shows its own variance, it is taken to have had this many days of this much excess.
 _PRIOR_DAYS, _PRIOR_EXCESS = 2, 0.05
@@ -34,13 +36,17 @@ class Tracker:
         self._centre = np.zeros(count)
         self._sold, self._exposure = np.zeros(count), np.zeros(count)
         self._surplus, self._squares = np.zeros(count), np.zeros(count)
-        self._next_fit = 7
+        periods = history.calendar.periods
+        self._next_fit = self._week = periods(7, least=2)
+        self._block = periods(28, least=8)
+        self._level_decay = 0.5 ** (1 / periods(21, least=6))
+        self._excess_decay = 0.5 ** (1 / periods(45, least=20))
 
     def multiplier(self, day: int) -> Floats:
         """Demand on `day` relative to an ordinary one. Call it for each day in turn."""
         if day == self._next_fit:
             self._refit(day)
-            self._next_fit += 7 if day < BLOCK else max(BLOCK, day // 8)
+            self._next_fit += self._week if day < self._block else max(self._block, day // 8)
         new = self._history.first_day == day
         self._centre[new] = self._feature_effect(day, day + 1)[new, 0]
         return self._multipliers(day, day + 1)[:, 0]
@@ -60,12 +66,12 @@ class Tracker:
         informative = (self._history.first_day <= day) & ~(
             censored & (self._history.demand[:, day] == 0)
         )
-        decay = np.where(informative, _LEVEL_DECAY, 1)
+        decay = np.where(informative, self._level_decay, 1)
         self._sold = decay * self._sold + demand * informative
         self._exposure = decay * self._exposure + multiplier * informative
         judged = informative & (mean > 0)
         error = squares - 2 * demand * mean + mean**2
-        decay = np.where(judged, _EXCESS_DECAY, 1)
+        decay = np.where(judged, self._excess_decay, 1)
         self._surplus = decay * self._surplus + (error - mean) * judged
         self._squares = decay * self._squares + mean**2 * judged
         return mean
@@ -79,7 +85,7 @@ class Tracker:
         return np.clip(excess, 0, _MAX_EXCESS)
 
     def _weekdays(self, start: int, stop: int) -> Ints:
-        return (self._history.start.weekday() + np.arange(start, stop)) % 7
+        return self._history.weekdays(stop)[start:]
 
     def _active(self, start: int, stop: int) -> Flags:
         return np.arange(start, stop) >= self._history.first_day[:, None]
@@ -98,7 +104,7 @@ class Tracker:
     def _refit(self, day: int) -> None:
         if not len(begun := np.flatnonzero(self._history.first_day < day)):
             return
-        start, rows = max(day - _FIT_DAYS, 0), begun[:: -(-len(begun) // _FIT_SKUS)]
+        start, rows = max(day - _FIT_BLOCKS * self._block, 0), begun[:: -(-len(begun) // _FIT_SKUS)]
         days = rows, slice(start, day)
         is_weekday = np.tile(np.eye(7)[self._weekdays(start, day)], (len(rows), 1, 1))
         slopes = fit_slopes(
@@ -108,9 +114,10 @@ class Tracker:
             self._active(start, day)[rows],
             np.dstack([is_weekday, *(values[days] for values in self._features)]),
             self._excess()[rows],
+            self._block,
         )
         self._weekday[:], self._slopes = np.exp(slopes[:7] - slopes[:7].mean()), slopes[7:]
-        self._restate(max(day - _LEVEL_DAYS, 0), day)
+        self._restate(max(day - _LEVEL_BLOCKS * self._block, 0), day)
 
     def _restate(self, start: int, day: int) -> None:
         """Give each SKU its own weekly pattern, and put its level in the new model's terms."""
@@ -127,5 +134,5 @@ class Tracker:
         seen, expected = (table @ np.eye(7)[weekdays] for table in (demand, multipliers))
         own = (seen + prior) / (expected * scale[:, None] + prior)
         self._weekday *= own
-        weights = _LEVEL_DECAY ** np.arange(day - start)[::-1]
+        weights = self._level_decay ** np.arange(day - start)[::-1]
         self._sold, self._exposure = demand @ weights, (multipliers * own[:, weekdays]) @ weights

@@ -5,7 +5,7 @@ from typing import Any
 
 import grpc
 
-from invevolve.deployment.folder import policy_file
+from invevolve.deployment.export import export
 from invevolve.epoch.result import SkuResult
 from invevolve_services import metrics
 from invevolve_services.errors import NotFoundError
@@ -134,7 +134,9 @@ class Scheduler(Service, stubs.SchedulerServiceServicer):
         shown = ("sku", "status", "reason", "policy_id", "policy_name")
         return pb.GetSkuResponse(
             state=_sku_state(snapshot, name, sku),
-            policy=policy_file(sku, sku.deployed, sku.reason) if sku and sku.deployed else "",
+            policy=export(snapshot.result, sku, sku.deployed, sku.reason)
+            if snapshot.result and sku and sku.deployed
+            else "",
             certificate=encode(certificate, certifier_pb2.Certificate()) if certificate else None,
             history=[
                 pb.SkuState(epoch_id=row.epoch, **{key: getattr(row, key) for key in shown})

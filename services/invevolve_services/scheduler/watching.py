@@ -6,7 +6,7 @@ from invevolve.cohort import Cohort, Window, planned_features
 from invevolve.cohort.history import SalesHistory
 from invevolve.deployment.deployment import Deployment
 from invevolve.epoch.result import EpochResult
-from invevolve.gate.rollback import CHECK_EVERY, is_losing
+from invevolve.gate.rollback import is_losing
 from invevolve.replay.simulation.scenario import Scenario
 from invevolve.seams import PolicyRunner
 from invevolve_services.store.deployments import Watch
@@ -43,4 +43,4 @@ def watch(result: EpochResult, history: SalesHistory, before: Watch, runner: Pol
 def _last_look(history: SalesHistory) -> str:
     """The latest Monday, so that the looks stay a week apart however often epochs come."""
     today = history.date_of(history.days)
-    return str(history.date_of(history.days - today.weekday() % CHECK_EVERY))
+    return str(history.date_of(history.days - today.weekday()))

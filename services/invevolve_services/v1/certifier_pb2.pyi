@@ -105,9 +105,12 @@ class Entry(_message.Message):
     ORDERS_FIELD_NUMBER: _builtins.int
     FALLBACK_FIELD_NUMBER: _builtins.int
     CHOSEN_AMONG_FIELD_NUMBER: _builtins.int
+    INCUMBENT_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     fallback: _builtins.bool
     chosen_among: _builtins.int
+    incumbent: _builtins.bool
+    """It stays until it is beaten. If it is also a fallback, it can earn no new certificate."""
     @_builtins.property
     def orders(self) -> _cohort_pb2.Array: ...
     def __init__(
@@ -117,12 +120,15 @@ class Entry(_message.Message):
         orders: _cohort_pb2.Array | None = ...,
         fallback: _builtins.bool = ...,
         chosen_among: _builtins.int = ...,
+        incumbent: _builtins.bool | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["orders", b"orders"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_incumbent", b"_incumbent", "incumbent", b"incumbent", "orders", b"orders"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["chosen_among", b"chosen_among", "fallback", b"fallback", "id", b"id", "orders", b"orders"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_incumbent", b"_incumbent", "chosen_among", b"chosen_among", "fallback", b"fallback", "id", b"id", "incumbent", b"incumbent", "orders", b"orders"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__incumbent: _TypeAlias = _typing.Literal["incumbent"]  # noqa: Y015
+    _WhichOneofArgType__incumbent: _TypeAlias = _typing.Literal["_incumbent", b"_incumbent"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__incumbent) -> _WhichOneofReturnType__incumbent | None: ...
 
 Global___Entry: _TypeAlias = Entry  # noqa: Y015
 
@@ -268,6 +274,9 @@ class Certificate(_message.Message):
     MORE_DAYS_FIELD_NUMBER: _builtins.int
     ASSUMPTIONS_FIELD_NUMBER: _builtins.int
     THEORY_FIELD_NUMBER: _builtins.int
+    PERIOD_FIELD_NUMBER: _builtins.int
+    CHOICE_FIELD_NUMBER: _builtins.int
+    AGAINST_INCUMBENT_FIELD_NUMBER: _builtins.int
     sku: _builtins.str
     """Absent if the certificate is the cohort's."""
     gate: _builtins.str
@@ -289,6 +298,10 @@ class Certificate(_message.Message):
     skus: _builtins.int
     effective_skus: _builtins.float
     more_days: _builtins.int
+    period: _builtins.str
+    """What `days` counts: day, week or month. Absent means day."""
+    choice: _builtins.str
+    """Why the policy that is deployed was chosen."""
     @_builtins.property
     def best(self) -> Global___Bounds: ...
     @_builtins.property
@@ -301,6 +314,10 @@ class Certificate(_message.Message):
     def assumptions(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
     @_builtins.property
     def theory(self) -> Global___Theory: ...
+    @_builtins.property
+    def against_incumbent(self) -> Global___Bounds:
+        """The best other finalist's paired gain over the incumbent."""
+
     def __init__(
         self,
         *,
@@ -328,19 +345,30 @@ class Certificate(_message.Message):
         more_days: _builtins.int | None = ...,
         assumptions: _abc.Iterable[_builtins.str] | None = ...,
         theory: Global___Theory | None = ...,
+        period: _builtins.str | None = ...,
+        choice: _builtins.str | None = ...,
+        against_incumbent: Global___Bounds | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_more_days", b"_more_days", "_policy_id", b"_policy_id", "_sku", b"_sku", "best", b"best", "more_days", b"more_days", "policy_id", b"policy_id", "sku", b"sku", "theory", b"theory"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_choice", b"_choice", "_more_days", b"_more_days", "_period", b"_period", "_policy_id", b"_policy_id", "_sku", b"_sku", "against_incumbent", b"against_incumbent", "best", b"best", "choice", b"choice", "more_days", b"more_days", "period", b"period", "policy_id", b"policy_id", "sku", b"sku", "theory", b"theory"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_more_days", b"_more_days", "_policy_id", b"_policy_id", "_sku", b"_sku", "assumptions", b"assumptions", "best", b"best", "claim", b"claim", "comparisons", b"comparisons", "considered", b"considered", "days", b"days", "effective_skus", b"effective_skus", "error_rate", b"error_rate", "first_date", b"first_date", "gate", b"gate", "kind", b"kind", "last_date", b"last_date", "more_days", b"more_days", "policy_id", b"policy_id", "promotions", b"promotions", "reference_average_stock", b"reference_average_stock", "reference_cost", b"reference_cost", "reference_fill_rate", b"reference_fill_rate", "shift_margin", b"shift_margin", "sku", b"sku", "skus", b"skus", "theory", b"theory", "verdict", b"verdict", "vetoed", b"vetoed"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_choice", b"_choice", "_more_days", b"_more_days", "_period", b"_period", "_policy_id", b"_policy_id", "_sku", b"_sku", "against_incumbent", b"against_incumbent", "assumptions", b"assumptions", "best", b"best", "choice", b"choice", "claim", b"claim", "comparisons", b"comparisons", "considered", b"considered", "days", b"days", "effective_skus", b"effective_skus", "error_rate", b"error_rate", "first_date", b"first_date", "gate", b"gate", "kind", b"kind", "last_date", b"last_date", "more_days", b"more_days", "period", b"period", "policy_id", b"policy_id", "promotions", b"promotions", "reference_average_stock", b"reference_average_stock", "reference_cost", b"reference_cost", "reference_fill_rate", b"reference_fill_rate", "shift_margin", b"shift_margin", "sku", b"sku", "skus", b"skus", "theory", b"theory", "verdict", b"verdict", "vetoed", b"vetoed"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__choice: _TypeAlias = _typing.Literal["choice"]  # noqa: Y015
+    _WhichOneofArgType__choice: _TypeAlias = _typing.Literal["_choice", b"_choice"]  # noqa: Y015
     _WhichOneofReturnType__more_days: _TypeAlias = _typing.Literal["more_days"]  # noqa: Y015
     _WhichOneofArgType__more_days: _TypeAlias = _typing.Literal["_more_days", b"_more_days"]  # noqa: Y015
+    _WhichOneofReturnType__period: _TypeAlias = _typing.Literal["period"]  # noqa: Y015
+    _WhichOneofArgType__period: _TypeAlias = _typing.Literal["_period", b"_period"]  # noqa: Y015
     _WhichOneofReturnType__policy_id: _TypeAlias = _typing.Literal["policy_id"]  # noqa: Y015
     _WhichOneofArgType__policy_id: _TypeAlias = _typing.Literal["_policy_id", b"_policy_id"]  # noqa: Y015
     _WhichOneofReturnType__sku: _TypeAlias = _typing.Literal["sku"]  # noqa: Y015
     _WhichOneofArgType__sku: _TypeAlias = _typing.Literal["_sku", b"_sku"]  # noqa: Y015
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__choice) -> _WhichOneofReturnType__choice | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__more_days) -> _WhichOneofReturnType__more_days | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__period) -> _WhichOneofReturnType__period | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__policy_id) -> _WhichOneofReturnType__policy_id | None: ...
     @_typing.overload

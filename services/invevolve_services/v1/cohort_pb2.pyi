@@ -228,6 +228,40 @@ class GivenForecast(_message.Message):
 Global___GivenForecast: _TypeAlias = GivenForecast  # noqa: Y015
 
 @_typing.final
+class Shelf(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CLOSED_FIELD_NUMBER: _builtins.int
+    EMPTY_FIELD_NUMBER: _builtins.int
+    SALES_FIELD_NUMBER: _builtins.int
+    ON_HAND_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def closed(self) -> Global___Array:
+        """One flag per period."""
+
+    @_builtins.property
+    def empty(self) -> Global___Array: ...
+    @_builtins.property
+    def sales(self) -> Global___Array: ...
+    @_builtins.property
+    def on_hand(self) -> Global___Array: ...
+    def __init__(
+        self,
+        *,
+        closed: Global___Array | None = ...,
+        empty: Global___Array | None = ...,
+        sales: Global___Array | None = ...,
+        on_hand: Global___Array | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["closed", b"closed", "empty", b"empty", "on_hand", b"on_hand", "sales", b"sales"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["closed", b"closed", "empty", b"empty", "on_hand", b"on_hand", "sales", b"sales"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Shelf: _TypeAlias = Shelf  # noqa: Y015
+
+@_typing.final
 class SalesHistory(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -242,6 +276,7 @@ class SalesHistory(_message.Message):
     WARNINGS_FIELD_NUMBER: _builtins.int
     PERIOD_FIELD_NUMBER: _builtins.int
     GIVEN_FORECAST_FIELD_NUMBER: _builtins.int
+    SHELF_FIELD_NUMBER: _builtins.int
     FILLED_FIELD_NUMBER: _builtins.int
     start: _builtins.str
     """The date of column 0."""
@@ -272,6 +307,10 @@ class SalesHistory(_message.Message):
     @_builtins.property
     def given_forecast(self) -> Global___GivenForecast: ...
     @_builtins.property
+    def shelf(self) -> Global___Shelf:
+        """Set once stock-outs have been looked for. A submission leaves it out."""
+
+    @_builtins.property
     def filled(self) -> _containers.RepeatedCompositeFieldContainer[Global___ArrayEntry]:
         """Per feature, 1 where no row gave the value. Such a cell replaces nothing that is stored."""
 
@@ -289,11 +328,12 @@ class SalesHistory(_message.Message):
         warnings: _abc.Iterable[_builtins.str] | None = ...,
         period: _builtins.str | None = ...,
         given_forecast: Global___GivenForecast | None = ...,
+        shelf: Global___Shelf | None = ...,
         filled: _abc.Iterable[Global___ArrayEntry] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_period", b"_period", "demand", b"demand", "given_forecast", b"given_forecast", "period", b"period", "recorded", b"recorded"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_period", b"_period", "demand", b"demand", "given_forecast", b"given_forecast", "period", b"period", "recorded", b"recorded", "shelf", b"shelf"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_period", b"_period", "attributes", b"attributes", "demand", b"demand", "features", b"features", "filled", b"filled", "given_forecast", b"given_forecast", "notes", b"notes", "period", b"period", "recorded", b"recorded", "skus", b"skus", "start", b"start", "term_overrides", b"term_overrides", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_period", b"_period", "attributes", b"attributes", "demand", b"demand", "features", b"features", "filled", b"filled", "given_forecast", b"given_forecast", "notes", b"notes", "period", b"period", "recorded", b"recorded", "shelf", b"shelf", "skus", b"skus", "start", b"start", "term_overrides", b"term_overrides", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__period: _TypeAlias = _typing.Literal["period"]  # noqa: Y015
     _WhichOneofArgType__period: _TypeAlias = _typing.Literal["_period", b"_period"]  # noqa: Y015
@@ -406,27 +446,106 @@ class EffectEntry(_message.Message):
 Global___EffectEntry: _TypeAlias = EffectEntry  # noqa: Y015
 
 @_typing.final
+class SharedModel(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    FAST_WEIGHT_FIELD_NUMBER: _builtins.int
+    MEDIUM_WEIGHT_FIELD_NUMBER: _builtins.int
+    BASE_NOISE_FIELD_NUMBER: _builtins.int
+    LEVEL_NOISE_FIELD_NUMBER: _builtins.int
+    SEASON_START_FIELD_NUMBER: _builtins.int
+    EVENTS_FIELD_NUMBER: _builtins.int
+    fast_weight: _builtins.float
+    medium_weight: _builtins.float
+    base_noise: _builtins.float
+    level_noise: _builtins.float
+    season_start: _builtins.str
+    @_builtins.property
+    def events(self) -> _containers.RepeatedCompositeFieldContainer[Global___TextEntry]:
+        """From a date to the event on it."""
+
+    def __init__(
+        self,
+        *,
+        fast_weight: _builtins.float = ...,
+        medium_weight: _builtins.float = ...,
+        base_noise: _builtins.float = ...,
+        level_noise: _builtins.float = ...,
+        season_start: _builtins.str | None = ...,
+        events: _abc.Iterable[Global___TextEntry] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_season_start", b"_season_start", "season_start", b"season_start"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_season_start", b"_season_start", "base_noise", b"base_noise", "events", b"events", "fast_weight", b"fast_weight", "level_noise", b"level_noise", "medium_weight", b"medium_weight", "season_start", b"season_start"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__season_start: _TypeAlias = _typing.Literal["season_start"]  # noqa: Y015
+    _WhichOneofArgType__season_start: _TypeAlias = _typing.Literal["_season_start", b"_season_start"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__season_start) -> _WhichOneofReturnType__season_start | None: ...
+
+Global___SharedModel: _TypeAlias = SharedModel  # noqa: Y015
+
+@_typing.final
+class Means(_message.Message):
+    """A forecast from trees or from the user: for each period from `first` on, `reach` values."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    FIRST_FIELD_NUMBER: _builtins.int
+    REACH_FIELD_NUMBER: _builtins.int
+    TABLE_FIELD_NUMBER: _builtins.int
+    first: _builtins.int
+    reach: _builtins.int
+    @_builtins.property
+    def table(self) -> Global___Array: ...
+    def __init__(
+        self,
+        *,
+        first: _builtins.int = ...,
+        reach: _builtins.int = ...,
+        table: Global___Array | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["table", b"table"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["first", b"first", "reach", b"reach", "table", b"table"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Means: _TypeAlias = Means  # noqa: Y015
+
+@_typing.final
 class FeatureModel(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     DAY_FIELD_NUMBER: _builtins.int
     WEEKDAY_FIELD_NUMBER: _builtins.int
     EFFECTS_FIELD_NUMBER: _builtins.int
+    SEASON_FIELD_NUMBER: _builtins.int
+    EVENTS_FIELD_NUMBER: _builtins.int
+    SHARED_FIELD_NUMBER: _builtins.int
     day: _builtins.int
     @_builtins.property
     def weekday(self) -> Global___Array: ...
     @_builtins.property
     def effects(self) -> _containers.RepeatedCompositeFieldContainer[Global___EffectEntry]: ...
+    @_builtins.property
+    def season(self) -> Global___Array: ...
+    @_builtins.property
+    def events(self) -> _containers.RepeatedCompositeFieldContainer[Global___ArrayEntry]: ...
+    @_builtins.property
+    def shared(self) -> Global___SharedModel: ...
     def __init__(
         self,
         *,
         day: _builtins.int = ...,
         weekday: Global___Array | None = ...,
         effects: _abc.Iterable[Global___EffectEntry] | None = ...,
+        season: Global___Array | None = ...,
+        events: _abc.Iterable[Global___ArrayEntry] | None = ...,
+        shared: Global___SharedModel | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["weekday", b"weekday"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["season", b"season", "shared", b"shared", "weekday", b"weekday"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["day", b"day", "effects", b"effects", "weekday", b"weekday"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["day", b"day", "effects", b"effects", "events", b"events", "season", b"season", "shared", b"shared", "weekday", b"weekday"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -440,6 +559,7 @@ class Cohort(_message.Message):
     TERMS_FIELD_NUMBER: _builtins.int
     KNOWN_AHEAD_FIELD_NUMBER: _builtins.int
     MODELS_FIELD_NUMBER: _builtins.int
+    MEANS_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def history(self) -> Global___SalesHistory: ...
     @_builtins.property
@@ -450,6 +570,8 @@ class Cohort(_message.Message):
     def known_ahead(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
     @_builtins.property
     def models(self) -> _containers.RepeatedCompositeFieldContainer[Global___FeatureModel]: ...
+    @_builtins.property
+    def means(self) -> Global___Means: ...
     def __init__(
         self,
         *,
@@ -457,10 +579,11 @@ class Cohort(_message.Message):
         terms: _abc.Iterable[Global___Terms] | None = ...,
         known_ahead: _abc.Iterable[_builtins.str] | None = ...,
         models: _abc.Iterable[Global___FeatureModel] | None = ...,
+        means: Global___Means | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["history", b"history"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["history", b"history", "means", b"means"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["history", b"history", "known_ahead", b"known_ahead", "models", b"models", "terms", b"terms"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["history", b"history", "known_ahead", b"known_ahead", "means", b"means", "models", b"models", "terms", b"terms"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

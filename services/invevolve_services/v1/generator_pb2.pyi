@@ -129,22 +129,28 @@ class Proposal(_message.Message):
     SOURCE_FIELD_NUMBER: _builtins.int
     PROPOSER_FIELD_NUMBER: _builtins.int
     LINEAGE_FIELD_NUMBER: _builtins.int
+    FORECASTER_FIELD_NUMBER: _builtins.int
     source: _builtins.str
     proposer: _builtins.str
     """A label only: no service trusts a policy because of it."""
     lineage: _builtins.str
+    forecaster: _builtins.str
+    """Filled in by the search."""
     def __init__(
         self,
         *,
         source: _builtins.str = ...,
         proposer: _builtins.str = ...,
         lineage: _builtins.str = ...,
+        forecaster: _builtins.str | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_forecaster", b"_forecaster", "forecaster", b"forecaster"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["lineage", b"lineage", "proposer", b"proposer", "source", b"source"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_forecaster", b"_forecaster", "forecaster", b"forecaster", "lineage", b"lineage", "proposer", b"proposer", "source", b"source"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__forecaster: _TypeAlias = _typing.Literal["forecaster"]  # noqa: Y015
+    _WhichOneofArgType__forecaster: _TypeAlias = _typing.Literal["_forecaster", b"_forecaster"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__forecaster) -> _WhichOneofReturnType__forecaster | None: ...
 
 Global___Proposal: _TypeAlias = Proposal  # noqa: Y015
 

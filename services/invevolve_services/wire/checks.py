@@ -7,6 +7,7 @@ import numpy as np
 
 from invevolve.arrays import Floats
 from invevolve.cohort import Cohort, Window
+from invevolve.cohort.forecast import FeatureModel
 from invevolve.cohort.history import SalesHistory
 from invevolve.cohort.terms import MAX_QUANTITY, Terms
 from invevolve.errors import InputError
@@ -55,6 +56,12 @@ def check_history(history: SalesHistory, place: str) -> None:
         fits = cells.ndim == 2 and len(cells) == count
         require(fits, f"{place}.filled[{name!r:.60}]", "needs a row per SKU")
     check_size(count, history.days, 1 + len(history.features), place)
+    if shelf := history.shelf:
+        tables = [t for t in (shelf.empty, shelf.sales, shelf.on_hand) if t is not None]
+        fits = shelf.closed.shape == (history.days,) and all(
+            t.shape == demand.shape for t in tables
+        )
+        require(fits, f"{place}.shelf", "needs demand's shape")
     if given := history.given_forecast:
         field, shape = f"{place}.given_forecast", (given.rows.size,)
         require(all(c.shape == shape for c in vars(given).values()), field, "needs equal columns")
@@ -74,10 +81,24 @@ def check_cohort(cohort: Cohort, place: str) -> None:
     require(len(cohort.terms) == count, f"{place}.terms", "needs one entry per SKU")
     require(set(cohort.known_ahead) <= features, f"{place}.known_ahead", "names no feature")
     for at, model in enumerate(cohort.models):
-        columns = [column for effect in model.effects.values() for column in vars(effect).values()]
-        fits = model.weekday.shape == (count, 7) and all(c.shape == (count,) for c in columns)
-        require(fits, f"{place}.models[{at}]", "needs a row per SKU")
-        require(set(model.effects) <= features, f"{place}.models[{at}]", "names no feature")
+        _check_model(model, cohort, f"{place}.models[{at}]")
+    if means := cohort.means:
+        fits = 0 <= means.first <= cohort.days and means.reach >= cohort.horizon
+        require(fits, f"{place}.means", "must start within the sales, and cover every lead time")
+        shape = (count, (cohort.days + 1 - means.first) * means.reach)
+        _check_quantities(means.table, shape, MAX_ORDER, f"{place}.means.table")
+
+
+def _check_model(model: FeatureModel, cohort: Cohort, field: str) -> None:
+    count, calendar = len(cohort.skus), cohort.calendar
+    columns = [column for effect in model.effects.values() for column in vars(effect).values()]
+    fits = all(column.shape == (count,) for column in (*columns, *model.events.values()))
+    fits &= model.season is None or model.season.shape == (count, calendar.year // calendar.cycle)
+    require(fits and model.weekday.shape == (count, 7), field, "needs a row per SKU")
+    require(0 <= model.day <= cohort.days, f"{field}.day", "lies outside the sales")
+    require(set(model.effects) <= set(cohort.history.features), field, "names no feature")
+    named = set(model.shared.events.values()) if model.shared else set()
+    require(named <= set(model.events), f"{field}.shared.events", "names no event")
 
 
 def check_trial(trial: Trial, cohort: Cohort, place: str) -> None:

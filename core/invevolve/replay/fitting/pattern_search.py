@@ -11,8 +11,8 @@ from itertools import combinations, product
 import numpy as np
 
 from invevolve.arrays import Floats, Ints
+from invevolve.compiler.lanes import LANES
 from invevolve.replay.fitting.space import Objective, Space
-from invevolve.replay.native.lanes import LANES
 
 _PRIMES = (2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37, 41, 43, 47, 53)
 _FINEST_STEP = 1 / 128

@@ -8,9 +8,9 @@ from llvmlite import ir
 
 from invevolve.arrays import Floats, Ints
 from invevolve.cohort import Cohort, Window
-from invevolve.replay.native.kernel import Kernel, Tables
-from invevolve.replay.native.translator import Translator
-from invevolve.replay.native.values import NONE, Intrinsic, Kind, Number, Value
+from invevolve.compiler.kernel import Kernel, Tables
+from invevolve.compiler.translator import Translator
+from invevolve.compiler.values import NONE, Intrinsic, Kind, Number, Value
 from invevolve.replay.simulation.day_loop import DayLoop
 from invevolve.replay.simulation.scenario import MAX_ORDER, Scenario
 from invevolve.replay.simulation.stock import Stock

@@ -10,10 +10,10 @@ import numpy as np
 
 from invevolve.arrays import Floats, Ints
 from invevolve.cohort import Cohort
+from invevolve.compiler.kernel import Kernel
+from invevolve.compiler.values import Kind, Unsupported
 from invevolve.policy.policy import Policy
 from invevolve.replay.inputs import Input
-from invevolve.replay.native.kernel import Kernel
-from invevolve.replay.native.values import Kind, Unsupported
 from invevolve.replay.simulation.day_loop import Common, common_terms
 from invevolve.replay.simulation.policy_kernel import Slot, policy_kernel
 from invevolve.replay.simulation.scenario import Scenario

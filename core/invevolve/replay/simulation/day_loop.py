@@ -6,10 +6,10 @@ from pathlib import Path
 from llvmlite import ir
 
 from invevolve.cohort import Cohort
-from invevolve.replay.native import arithmetic
-from invevolve.replay.native.kernel import Tables
-from invevolve.replay.native.translator import Translator, parse_file
-from invevolve.replay.native.values import (
+from invevolve.compiler import arithmetic
+from invevolve.compiler.kernel import Tables
+from invevolve.compiler.translator import Translator, parse_file
+from invevolve.compiler.values import (
     NONE,
     Intrinsic,
     Kind,

@@ -7,10 +7,10 @@ import numpy as np
 
 from invevolve.arrays import Floats, Ints
 from invevolve.cohort import Cohort
+from invevolve.compiler.values import Unsupported
 from invevolve.errors import PolicyError
 from invevolve.policy.policy import Policy
 from invevolve.replay.inputs import inputs_for
-from invevolve.replay.native.values import Unsupported
 from invevolve.replay.simulation.compiled import CompiledPolicy
 from invevolve.replay.simulation.interpreted import InterpretedPolicy
 from invevolve.replay.simulation.scenario import Scenario

@@ -7,15 +7,15 @@ from functools import partial
 
 from llvmlite import ir
 
+from invevolve.compiler import arithmetic, lanes, series
+from invevolve.compiler.kernel import Kernel, Tables
+from invevolve.compiler.statements import mutated_names
+from invevolve.compiler.translator import Translator
+from invevolve.compiler.values import Kind, Number, Series, Value, number, whole
 from invevolve.policy.policy import Policy
 from invevolve.policy.validation import entry_of
 from invevolve.policy.vocabulary import ENTRY
 from invevolve.replay.inputs import Shape
-from invevolve.replay.native import arithmetic, lanes, series
-from invevolve.replay.native.kernel import Kernel, Tables
-from invevolve.replay.native.statements import mutated_names
-from invevolve.replay.native.translator import Translator
-from invevolve.replay.native.values import Kind, Number, Series, Value, number, whole
 from invevolve.replay.simulation.day_loop import Common, DayLoop
 from invevolve.replay.simulation.scenario import MAX_ORDER
 

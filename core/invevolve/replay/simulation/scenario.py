@@ -25,19 +25,18 @@ WHOLE_TERMS = ("lead_time", "shelf_life")
 DAY_COLUMNS = ("origin", "start", "stop", "scored_from", "first_weekday", "first_day", "row")
 MAX_ORDER = 1e15
 """An order above this is a bug in the policy, not a decision."""
-FIRST_WEEK = 7
 
 
 def warm_up(cohort: Cohort) -> Ints:
     """Per SKU, the days after which its stock is the policy's doing and not the common start's."""
-    return cohort.horizons + 6
+    return cohort.horizons + cohort.calendar.periods(6)
 
 
 def common_start(cohort: Cohort, rows: Ints, day: int) -> Stock:
     """A day's recent demand on hand and in every earlier order: the same for every policy."""
-    history = cohort.history
-    seen = np.clip(day - history.first_day[rows], 1, 28)
-    daily = np.rint(history.demand[rows, max(0, day - 28) : day].sum(axis=1) / seen)
+    history, recent = cohort.history, cohort.calendar.periods(28, least=4)
+    seen = np.clip(day - history.first_day[rows], 1, recent)
+    daily = np.rint(history.demand[rows, max(0, day - recent) : day].sum(axis=1) / seen)
     return Stock(daily, np.repeat(daily[:, None], _order_memory(cohort), axis=1))
 
 
@@ -50,9 +49,13 @@ def lead_in(cohort: Cohort, scored: Window) -> Window:
     return Window(max(0, scored.start - int(warm_up(cohort).max())), scored.stop)
 
 
-def first_scored_days(cohort: Cohort, start: int) -> Ints:
+def unscored_days(cohort: Cohort) -> Ints:
     """A new SKU is not scored until it has a week of sales and has warmed up."""
-    return np.maximum(start, cohort.history.first_day + FIRST_WEEK + warm_up(cohort))
+    return cohort.calendar.periods(7, least=2) + warm_up(cohort)
+
+
+def first_scored_days(cohort: Cohort, start: int) -> Ints:
+    return np.maximum(start, cohort.history.first_day + unscored_days(cohort))
 
 
 @dataclass(frozen=True, eq=False)

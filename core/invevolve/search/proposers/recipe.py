@@ -5,21 +5,11 @@ from dataclasses import asdict, dataclass, replace
 from typing import Self
 
 CHOICES = {
-    "level": (
-        "fixed",
-        "window",
-        "all",
-        "slow",
-        "medium",
-        "slow+fast",
-        "slow+medium",
-        "three",
-        "adaptive",
-    ),
+    "level": ("fixed", "forecast", "all", "slow", "slow+fast", "adaptive"),
     "pattern": ("flat", "multipliers", "tempered"),
-    "spread": ("dispersion", "power", "mixed", "both"),
+    "spread": ("dispersion", "power", "mixed", "forecast"),
     "projection": ("position", "hard", "smooth", "growing"),
-    "target": ("plain", "scaled", "offset", "lean"),
+    "target": ("plain", "scaled", "linear", "lean"),
     "damping": ("none", "gain"),
     "cap": ("none", "flat", "tilted"),
     "batching": ("none", "economic", "threshold"),
@@ -48,6 +38,10 @@ class Recipe:
         if recipe.level == "fixed":
             unused = [part for part in _FORECAST_PARTS if part != "projection"]
             recipe = replace(recipe, **{part: CHOICES[part][0] for part in unused})
+        if recipe.level == "forecast":
+            recipe = replace(recipe, pattern="multipliers")
+        elif recipe.spread == "forecast":
+            recipe = replace(recipe, spread="dispersion")
         return recipe
 
     def to_lineage(self) -> str:
@@ -68,13 +62,13 @@ BASELINE_RECIPES = {
     "capped-base-stock": Recipe(cap="flat"),
     "newsvendor": Recipe(level="all"),
 }
-FORECAST_PLUS_SAFETY_STOCK = Recipe("slow+fast", "multipliers")
+FORECAST_PLUS_SAFETY_STOCK = Recipe("forecast", "multipliers", "forecast")
 PRESET = Recipe("adaptive", "tempered", "dispersion", "smooth", damping="gain", numbers="preset")
 """For too few sales to tune on. There is only one, since choosing among several fits noise too."""
 SEEDS = (
-    Recipe("slow+fast", "multipliers", "dispersion", "smooth"),
+    Recipe("forecast", "multipliers", "forecast", "smooth", "linear"),
     FORECAST_PLUS_SAFETY_STOCK,
-    Recipe("slow", "multipliers", "power", "hard", "scaled"),
+    Recipe("forecast", "multipliers", "forecast", "smooth"),
     Recipe(cap="tilted"),  # Tilted-CBS
     Recipe(cap="tilted", damping="gain"),  # Tilted-PIC
     Recipe(projection="smooth"),

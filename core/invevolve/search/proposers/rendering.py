@@ -9,15 +9,11 @@ from invevolve.search.proposers.recipe import Recipe
 Range = tuple[float, float]
 
 _LEVELS = {
-    "window": ("the mean of the last four weeks", []),
     "all": ("the mean of all sales so far", []),
     "slow": ("a slow moving average", []),
-    "medium": ("a moving average of the last few weeks", []),
-    "slow+fast": ("a slow moving average, nudged towards the last few days", ["fast"]),
-    "slow+medium": ("a slow moving average, nudged towards the last few weeks", ["medium"]),
-    "three": ("a blend of slow, medium and fast moving averages", ["medium", "fast"]),
+    "slow+fast": ("a slow moving average, nudged towards the latest sales", ["fast"]),
     "adaptive": (
-        "a slow moving average, which follows recent days more where daily noise is small",
+        "a slow moving average, which follows recent sales more where noise is small",
         ["medium", "fast"],
     ),
 }
@@ -33,11 +29,6 @@ _SPREADS: dict[str, tuple[str, str, dict[str, Range]]] = {
         "counting noise plus a share of the forecast",
         'expected + (kwargs["relative_error"] * expected) ** 2',
         {"relative_error": (0.0, 0.8)},
-    ),
-    "both": (
-        "this SKU's past forecast errors, pulled towards counting noise",
-        '(1 + kwargs["error_weight"] * max(kwargs["dispersion"] - 1, -0.6)) * expected',
-        {"error_weight": (0.0, 1.5)},
     ),
 }
 # Chosen on synthetic and grocery SKUs with short histories. Any other preset is its range's middle.
@@ -107,14 +98,15 @@ def _title(recipe: Recipe) -> str:
     else:
         title = "Order-up-to" if recipe.level == "fixed" else "Forecast plus safety stock"
     traits = [
-        f"{recipe.level} level",
-        *(["plan-aware"] if recipe.pattern != "flat" else []),
+        *([f"{recipe.level} level"] if recipe.level != "forecast" else []),
+        *(["plan-aware"] if recipe.pattern != "flat" and recipe.level != "forecast" else []),
+        *(["smoothed"] if recipe.target == "linear" else []),
         *(["damped"] if recipe.damping != "none" else []),
         *(["capped"] if recipe.cap != "none" else []),
         *(["batched"] if recipe.batching != "none" else []),
         *(["preset"] if recipe.numbers == "preset" else []),
     ]
-    return f"{title} ({', '.join(traits)})"
+    return f"{title} ({', '.join(traits)})" if traits else title
 
 
 def _fixed_target(page: _Page, recipe: Recipe) -> None:
@@ -126,7 +118,7 @@ def _fixed_target(page: _Page, recipe: Recipe) -> None:
         )
         return
     page.add(
-        "Expect average demand on every day.",
+        "Expect average demand in every period.",
         'forecast = [kwargs["demand_mean"]] * lead_time',
         'variance = [kwargs["demand_sd"] ** 2] * lead_time',
         "",
@@ -140,18 +132,31 @@ def _fixed_target(page: _Page, recipe: Recipe) -> None:
 
 
 def _forecast(page: _Page, recipe: Recipe) -> None:
+    if recipe.level == "forecast":
+        page.add("Expect demand as forecast.", 'forecast = kwargs["forecast"]')
+    else:
+        _own_forecast(page, recipe)
+    if recipe.spread == "forecast":
+        page.add("", 'variance = [spread * spread for spread in kwargs["spread"]]', "")
+        return
+    source, formula, ranges = _SPREADS[recipe.spread]
+    page.add(
+        f"Judge each period's uncertainty by {source}.",
+        f"variance = [{formula} for expected in forecast]",
+        "",
+        **ranges,
+    )
+
+
+def _own_forecast(page: _Page, recipe: Recipe) -> None:
     meaning, blended = _LEVELS[recipe.level]
-    first = {
-        "window": "sum(demand_history[-28:]) / max(len(demand_history[-28:]), 1)",
-        "all": 'kwargs["demand_mean"]',
-        "medium": 'kwargs["level_medium"]',
-    }.get(recipe.level, 'kwargs["level_slow"]')
-    page.add(f"Take a day's usual demand from {meaning}.", f"level = {first}")
+    first = "demand_mean" if recipe.level == "all" else "level_slow"
+    page.add(f"Take a period's usual demand from {meaning}.", f'level = kwargs["{first}"]')
     adaptive = recipe.level == "adaptive"
     if adaptive:
         page.add(
             "",
-            "# 1 for steady demand, and a half where a day's error is a quarter of the level.",
+            "# 1 for steady demand, and a half where a period's error is a quarter of the level.",
             'steadiness = level / (level + 16 * kwargs["dispersion"] + 1e-9)',
         )
     for speed in blended:
@@ -159,7 +164,7 @@ def _forecast(page: _Page, recipe: Recipe) -> None:
         share = f'kwargs["{weight}"]' + (" * steadiness" if adaptive else "")
         limits = (0.0, 1.0) if speed == "medium" or adaptive else (0.0, 0.6)
         page.add("", f'level += {share} * (kwargs["level_{speed}"] - level)', **{weight: limits})
-    adjust = "Adjust it for each coming day's weekday and planned features"
+    adjust = "Adjust it for each coming period's calendar and plans"
     if recipe.pattern == "flat":
         page.add("", 'forecast = [level] * (lead_time + kwargs["cover_days"])')
     elif recipe.pattern == "multipliers":
@@ -171,18 +176,11 @@ def _forecast(page: _Page, recipe: Recipe) -> None:
             "forecast = [level * max(lift, 0) for lift in lifts]",
             trust=(0.4, 1.4),
         )
-    source, formula, ranges = _SPREADS[recipe.spread]
-    page.add(
-        f"Judge each day's uncertainty by {source}.",
-        f"variance = [{formula} for expected in forecast]",
-        "",
-        **ranges,
-    )
 
 
 def _project(page: _Page, recipe: Recipe) -> None:
-    sentence = "Roll the stock forward to the day the order arrives"
-    opening = ["# The stock expected on the day this order arrives.", "stock = on_hand_inventory"]
+    sentence = "Roll the stock forward to the order's arrival"
+    opening = ["# The stock expected when this order arrives.", "stock = on_hand_inventory"]
     loop = ["for day in range(lead_time):", "    left = stock - forecast[day]"]
     if recipe.projection == "hard":
         step = "    stock = max(left, 0) + pipeline_inventory[day]"
@@ -194,7 +192,7 @@ def _project(page: _Page, recipe: Recipe) -> None:
         doubt = ['    doubt = kwargs["carry"] * doubt + kwargs["softness"] * variance[day]']
         page.add("", carry=(0.0, 1.0))
     page.add(
-        f"{sentence}, allowing that a slow day leaves stock over while a busy one only empties "
+        f"{sentence}, allowing that a slow period leaves stock over while a busy one only empties "
         "the shelf.",
         *opening,
         *loop,
@@ -225,13 +223,20 @@ def _forecast_target(page: _Page, recipe: Recipe) -> None:
     if recipe.target == "scaled":
         target = 'kwargs["coverage"] * needed + safety'
         page.add("", coverage=(0.4, 1.6))
-    elif recipe.target == "offset":
-        target = 'needed + safety + kwargs["extra_units"]'
-        page.add("", extra_units=(-3.0, 3.0))
+    elif recipe.target == "linear":
+        target = 'kwargs["coverage"] * needed + safety + kwargs["extra_units"]'
+        page.add(
+            "Count only a share of the stock, so that orders vary less.",
+            'stock *= kwargs["stock_weight"]',
+            coverage=(0.4, 1.6),
+            extra_units=(-1.5, 1.5),
+            stock_weight=(0.4, 1.2),
+        )
     elif recipe.target == "lean":
         page.add(
             "Hold less of it at a peak, since what is left afterwards sells slowly.",
-            "peak = (forecast[-1] - level) / (forecast[-1] + level + 0.01)",
+            'usual = kwargs["level_slow"]',
+            "peak = (forecast[-1] - usual) / (forecast[-1] + usual + 0.01)",
             'safety *= 1 - kwargs["peak_caution"] * peak',
             peak_caution=(-1.0, 1.4),
         )

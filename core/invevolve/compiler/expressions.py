@@ -5,10 +5,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
-from invevolve.policy.vocabulary import bound_names, short_name
-from invevolve.replay.native import arithmetic, intrinsics, series
-from invevolve.replay.native.statements import Statements, changed_names
-from invevolve.replay.native.values import (
+from invevolve.compiler import arithmetic, intrinsics, series
+from invevolve.compiler.statements import Statements, changed_names
+from invevolve.compiler.values import (
     NONE,
     Group,
     Iteration,
@@ -26,6 +25,7 @@ from invevolve.replay.native.values import (
     number,
     whole,
 )
+from invevolve.policy.vocabulary import bound_names, short_name
 
 _UNCHECKED: dict[type, str] = {ast.Add: "add", ast.Sub: "sub", ast.Mod: "urem"}
 

@@ -7,12 +7,10 @@ from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
-from invevolve.policy import syntax
-from invevolve.policy.vocabulary import MUTATING_METHODS, bound_names, library_aliases
-from invevolve.replay.native import intrinsics, series
-from invevolve.replay.native.emitter import Emitter
-from invevolve.replay.native.expressions import Expressions, key_of, shared
-from invevolve.replay.native.values import (
+from invevolve.compiler import intrinsics, series
+from invevolve.compiler.emitter import Emitter
+from invevolve.compiler.expressions import Expressions, key_of, shared
+from invevolve.compiler.values import (
     NONE,
     Function,
     Group,
@@ -28,6 +26,8 @@ from invevolve.replay.native.values import (
     number,
     whole,
 )
+from invevolve.policy import syntax
+from invevolve.policy.vocabulary import MUTATING_METHODS, bound_names, library_aliases
 
 _ARRAY_METHODS = (
     "all",

@@ -7,10 +7,9 @@ from functools import reduce
 
 from llvmlite import ir
 
-from invevolve.policy.vocabulary import MAX_STEPS
-from invevolve.replay.native import lanes
-from invevolve.replay.native.lanes import LANES, is_varying, shaped
-from invevolve.replay.native.values import (
+from invevolve.compiler import lanes
+from invevolve.compiler.lanes import LANES, is_varying, shaped
+from invevolve.compiler.values import (
     F64,
     I1,
     I64,
@@ -27,6 +26,7 @@ from invevolve.replay.native.values import (
     whole,
     widest,
 )
+from invevolve.policy.vocabulary import MAX_STEPS
 
 ARENA_SIZE = 1 << 20
 _MAX_BLOCKS = 6000

@@ -9,10 +9,9 @@ from functools import partial
 
 from llvmlite import ir
 
-from invevolve.policy.vocabulary import MUTATING_METHODS, bound_names
-from invevolve.replay.native import arithmetic, intrinsics, series
-from invevolve.replay.native.emitter import Emitter, Join, Meeting, Variables
-from invevolve.replay.native.values import (
+from invevolve.compiler import arithmetic, intrinsics, series
+from invevolve.compiler.emitter import Emitter, Join, Meeting, Variables
+from invevolve.compiler.values import (
     NONE,
     Function,
     Group,
@@ -28,6 +27,7 @@ from invevolve.replay.native.values import (
     whole,
     widest,
 )
+from invevolve.policy.vocabulary import MUTATING_METHODS, bound_names
 
 _TURN = "<turn>"
 

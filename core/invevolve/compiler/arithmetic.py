@@ -6,9 +6,9 @@ import operator as python
 
 from llvmlite import ir
 
-from invevolve.replay.native.emitter import Emitter
-from invevolve.replay.native.lanes import constant_like, is_varying, shaped
-from invevolve.replay.native.values import (
+from invevolve.compiler.emitter import Emitter
+from invevolve.compiler.lanes import constant_like, is_varying, shaped
+from invevolve.compiler.values import (
     F64,
     I1,
     I64,

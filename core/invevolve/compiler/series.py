@@ -6,8 +6,8 @@ from typing import Literal
 
 from llvmlite import ir
 
-from invevolve.replay.native.emitter import Emitter, Join
-from invevolve.replay.native.values import (
+from invevolve.compiler.emitter import Emitter, Join
+from invevolve.compiler.values import (
     NONE,
     Group,
     Iteration,

@@ -13,7 +13,7 @@ from typing import Any, Literal, TypeAlias
 
 from llvmlite import ir
 
-from invevolve.replay.native.lanes import is_varying, shaped
+from invevolve.compiler.lanes import is_varying, shaped
 
 F64, I64, I1, POINTER = ir.DoubleType(), ir.IntType(64), ir.IntType(1), ir.PointerType()
 

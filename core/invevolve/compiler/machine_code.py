@@ -10,8 +10,8 @@ from typing import Any
 from llvmlite import binding as llvm
 from llvmlite import ir
 
-from invevolve.replay.native.lanes import LANES, shaped
-from invevolve.replay.native.values import F64
+from invevolve.compiler.lanes import LANES, shaped
+from invevolve.compiler.values import F64
 
 SPECIAL_PREFIX = "scipy_special_"
 SUMS = {False: "pairwise_sum", True: "pairwise_sum_of_lanes"}

@@ -9,11 +9,11 @@ import numpy as np
 from llvmlite import ir
 
 from invevolve.arrays import Floats
-from invevolve.replay.native.emitter import ARENA_SIZE, Emitter
-from invevolve.replay.native.lanes import LANES, shaped
-from invevolve.replay.native.machine_code import MachineCode
-from invevolve.replay.native.translator import Translator
-from invevolve.replay.native.values import F64, I64, POINTER, Kind, Number, Series, whole
+from invevolve.compiler.emitter import ARENA_SIZE, Emitter
+from invevolve.compiler.lanes import LANES, shaped
+from invevolve.compiler.machine_code import MachineCode
+from invevolve.compiler.translator import Translator
+from invevolve.compiler.values import F64, I64, POINTER, Kind, Number, Series, whole
 from invevolve.threads import thread_count
 
 # Jobs times days. Less than this is done before another core has woken up.

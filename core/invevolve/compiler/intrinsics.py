@@ -5,11 +5,10 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
-from invevolve.policy.vocabulary import MAX_STEPS
-from invevolve.replay.native import arithmetic, series
-from invevolve.replay.native.emitter import Emitter
-from invevolve.replay.native.machine_code import SPECIAL_PREFIX, SUMS
-from invevolve.replay.native.values import (
+from invevolve.compiler import arithmetic, series
+from invevolve.compiler.emitter import Emitter
+from invevolve.compiler.machine_code import SPECIAL_PREFIX, SUMS
+from invevolve.compiler.values import (
     Group,
     Iteration,
     Kind,
@@ -24,6 +23,7 @@ from invevolve.replay.native.values import (
     number,
     whole,
 )
+from invevolve.policy.vocabulary import MAX_STEPS
 
 CONSTANTS = {
     f"{module}.{name}": getattr(math, name)

@@ -1,0 +1,123 @@
+"""What a forecaster hands to a cohort: white-box models, and perhaps means from elsewhere."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date
+from typing import Self
+
+import numpy as np
+
+from invevolve.arrays import Floats, Ints
+
+PLAIN = "plain"
+"""The forecaster that every cohort has, and that a policy stored without one was fitted to."""
+
+
+@dataclass(frozen=True, eq=False)
+class Effect:
+    """One feature multiplies demand by `exp(slope * (value - centre))`.
+
+    The value is first clipped to `low`..`high`, so that an odd plan cannot cause an absurd order.
+    """
+
+    slope: Floats
+    centre: Floats
+    low: Floats
+    high: Floats
+
+
+@dataclass(frozen=True)
+class SharedModel:
+    """The part of a model that all of a cohort's SKUs share.
+
+    The level is the slow average, moved by `fast_weight` and `medium_weight` towards the others.
+    A typical SKU's dispersion is `base_noise + level_noise * level`. The season's first slot is
+    centred on `season_start`. `events` names the holiday or closure on each ISO date.
+    """
+
+    fast_weight: float = 0.2
+    medium_weight: float = 0.3
+    base_noise: float = 1.0
+    level_noise: float = 0.0
+    season_start: date | None = None
+    events: Mapping[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class SkuModel:
+    """One SKU's part of a model. Each effect is its slope, centre, low and high."""
+
+    weekday: tuple[float, ...] = (1.0,) * 7
+    effects: Mapping[str, tuple[float, float, float, float]] = field(default_factory=dict)
+    season: tuple[float, ...] = ()
+    events: Mapping[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class FeatureModel:
+    """Multipliers of demand, a row per SKU, fitted on the periods before `day`.
+
+    `weekday` starts with Monday, and `season` has a column per week or month of the year. A model
+    of output format 1 has no `shared` part: its level is the medium average of every period.
+    """
+
+    day: int
+    weekday: Floats
+    effects: Mapping[str, Effect]
+    season: Floats | None = None
+    events: Mapping[str, Floats] = field(default_factory=dict)
+    shared: SharedModel | None = None
+
+    def select(self, rows: Ints) -> Self:
+        return replace(
+            self,
+            weekday=self.weekday[rows],
+            effects={
+                name: Effect(e.slope[rows], e.centre[rows], e.low[rows], e.high[rows])
+                for name, e in self.effects.items()
+            },
+            season=None if self.season is None else self.season[rows],
+            events={name: lifts[rows] for name, lifts in self.events.items()},
+        )
+
+    def of_sku(self, row: int) -> SkuModel:
+        effects = {
+            name: (float(e.slope[row]), float(e.centre[row]), float(e.low[row]), float(e.high[row]))
+            for name, e in self.effects.items()
+        }
+        season = () if self.season is None else tuple(self.season[row].tolist())
+        events = {name: float(lifts[row]) for name, lifts in self.events.items()}
+        return SkuModel(tuple(self.weekday[row].tolist()), effects, season, events)
+
+    @classmethod
+    def from_skus(cls, models: Sequence[SkuModel], shared: SharedModel | None) -> Self:
+        """A model that holds from the first period on. What a SKU lacks has no effect."""
+        effects = {
+            name: Effect(*np.array([model.effects.get(name, (0.0,) * 4) for model in models]).T)
+            for name in dict.fromkeys(name for model in models for name in model.effects)
+        }
+        events = {
+            name: np.array([model.events.get(name, 1.0) for model in models])
+            for name in dict.fromkeys(name for model in models for name in model.events)
+        }
+        slots = max(len(model.season) for model in models)
+        season = np.array([model.season or (1.0,) * slots for model in models]) if slots else None
+        return cls(0, np.array([m.weekday for m in models]), effects, season, events, shared)
+
+
+@dataclass(frozen=True, eq=False)
+class Means:
+    """Expected demand as known in each period from `first` on, for `reach` periods ahead.
+
+    A row of `table` holds one period's `reach` values after another's.
+    """
+
+    first: int
+    reach: int
+    table: Floats
+
+    def select(self, rows: Ints) -> Self:
+        return replace(self, table=self.table[rows])
+
+    def until(self, day: int) -> Self:
+        return replace(self, table=self.table[:, : max(day + 1 - self.first, 0) * self.reach])

@@ -1,0 +1,234 @@
+"""The part of an exported policy that works out its forecast, for one SKU."""
+
+import ast
+import inspect
+import textwrap
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from invevolve.arrays import Floats
+from invevolve.cohort.calendar import Calendar
+from invevolve.cohort.cohort import USUAL_DAYS
+from invevolve.cohort.forecast import SharedModel, SkuModel
+from invevolve.forecasters import recurrences
+from invevolve.forecasters.multipliers import MAX_LOG_EFFECT, season_scale
+from invevolve.forecasters.signals import smoothing
+from invevolve.policy import syntax
+
+STOCK_OUT = "stock_out"
+# In these texts, @name stands for a name that is changed if the policy already uses it.
+_FEATURE = '''
+def @feature(past, plan, today, days, record):
+    """A feature in each of `days`: as it is given, else as it was recorded, else as usual."""
+    values, step, usual, guessing = [], 0, record["values"][0], False
+    for day in days:
+        if step + 1 < len(record["from"]) and record["from"][step + 1] <= day:
+            step += 1
+        if -len(past) <= day - today < len(plan):
+            values.append(past[day - today] if day < today else plan[day - today])
+            guessing = False
+        elif day < record["until"]:
+            values.append(record["values"][step])
+        else:
+            if len(values) > 0 and not guessing:
+                recent = sorted(values[-@USUAL_PERIODS:])
+                usual = (recent[len(recent) // 2] + recent[(len(recent) - 1) // 2]) / 2
+            values.append(usual)
+            guessing = True
+    return values
+
+
+def @effect(value, form):
+    return form["slope"] * (min(max(value, form["low"]), form["high"]) - form["centre"])
+'''
+
+
+@dataclass(frozen=True, eq=False)
+class SkuForecast:
+    """Periods count from `start`. `record` has what is known of the SKU's plans and stock-outs.
+
+    If `given`, the caller supplies the forecast itself.
+    """
+
+    calendar: Calendar
+    start: date
+    model: SkuModel
+    shared: SharedModel | None
+    given: bool = False
+    record: Mapping[str, Floats] = field(default_factory=dict)
+
+    def inputs(self) -> list[str]:
+        """A line on each keyword that the forecast reads."""
+        period = self.calendar.period
+        lines = [
+            f"past_{name}, plan_{name}: its value in each {period} so far, and from today on"
+            for name in self.model.effects
+        ]
+        if self.shared:
+            lines.append(
+                f"past_{STOCK_OUT}: 1 where the shelf ran empty or the shop was shut, else 0"
+            )
+        return lines
+
+    def constants(self) -> list[str]:
+        model, calendar = self.model, self.calendar
+        lines = [constant("SMOOTHING", smoothing(calendar, self.shared))]
+        lines.append(constant("NOTHING_SEEN", recurrences.NOTHING_SEEN))
+        if calendar.cycle > 1:
+            lines += ["# From Monday.", constant("WEEKDAY_MULTIPLIERS", model.weekday)]
+        if self._season_start is not None:
+            width, year, _ = season_scale(calendar)
+            shape = {"start": self._season_start, "periods_per_slot": width, "slots_per_year": year}
+            lines += [constant("SEASON", shape), constant("SEASON_MULTIPLIERS", model.season)]
+        if events := self._events:
+            lines += ["# Holidays, the periods around them, and closures."]
+            lines += [constant("EVENT_PERIODS", list(events))]
+            lines += [constant("EVENT_MULTIPLIERS", list(events.values()))]
+        if model.effects:
+            lines.append(constant("USUAL_PERIODS", calendar.periods(USUAL_DAYS)))
+            lines.append(constant("LOG_EFFECT_LIMIT", MAX_LOG_EFFECT))
+        for name, effect in model.effects.items():
+            form = dict(zip(("slope", "centre", "low", "high"), effect, strict=True))
+            values = self.record.get(name, np.array([form["centre"]]))
+            changes = np.flatnonzero(np.diff(values, prepend=np.nan) != 0)
+            record = {
+                "from": changes.tolist(),
+                "values": values[changes].tolist(),
+                "until": len(values),
+            }
+            lines += [constant(f"EFFECT_OF_{name}", form), constant(f"RECORD_OF_{name}", record)]
+        if self._stock_outs:
+            lines.append(constant("RECORDED_STOCK_OUTS", self._stock_outs))
+        return lines
+
+    def functions(self, read: set[str]) -> list[str]:
+        shared = [copy_of(recurrences.observe), copy_of(recurrences.statistics)]
+        return [*shared, *([_FEATURE] if self.model.effects else []), self._outlook(read)]
+
+    def _outlook(self, read: set[str]) -> str:
+        lines = [
+            "def @outlook(demand_history, today, periods_ahead, kwargs):",
+            '"""Restate past sales by their multipliers, and forecast from their level."""',
+            "first = today - len(demand_history)",
+            "days = range(min(first, 0), today + periods_ahead)",
+            *self._multipliers(),
+            "state = @NOTHING_SEEN",
+        ]
+        cut_short = ["    cut_short = 0"]
+        if self.shared:
+            lines.append(f'stock_outs = kwargs.get("past_{STOCK_OUT}", [])')
+            otherwise = "day in @RECORDED_STOCK_OUTS" if self._stock_outs else "0"
+            given = "stock_outs[day - today] if today - day <= len(stock_outs)"
+            cut_short = [f"    cut_short = {given} else {otherwise}"]
+        lines += [
+            "for day in range(first, today):",
+            *cut_short,
+            "    sold, lift = demand_history[day - first], lifts[day - days[0]]",
+            "    state = @observe(state, sold, lift, cut_short, @SMOOTHING)",
+            "known = @statistics(state, @SMOOTHING)",
+        ]
+        found = {name: f'known["{name}"]' for name in read} | {
+            "multipliers": "lifts[-periods_ahead:]"
+        }
+        if self.given:
+            found["forecast"] = 'kwargs["forecast"][:periods_ahead]'
+            scale, lifts = 'known["noise"]', found["forecast"]
+        else:
+            found["forecast"] = '[known["level"] * lift for lift in lifts[-periods_ahead:]]'
+            scale, lifts = 'known["noise"] * known["level"]', found["multipliers"]
+        if "spread" in read:
+            lines.append(f"scale = math.sqrt({scale})")
+            found["spread"] = f"[scale * math.sqrt(value) for value in {lifts}]"
+        lines += ["return {", *(f'    "{name}": {found[name]},' for name in sorted(read)), "}"]
+        return "\n    ".join(lines)
+
+    def _multipliers(self) -> list[str]:
+        if self.calendar.cycle > 1:
+            lines = ["lifts = [@WEEKDAY_MULTIPLIERS[(@START_WEEKDAY + day) % 7] for day in days]"]
+        else:
+            lines = ["lifts = [1.0 for day in days]"]
+        if self._season_start is not None:
+            lines += [
+                "for day in days:",
+                '    slot = (day - @SEASON["start"]) / @SEASON["periods_per_slot"]',
+                '    slot = int(slot % @SEASON["slots_per_year"] + 0.5) % len(@SEASON_MULTIPLIERS)',
+                "    lifts[day - days[0]] *= @SEASON_MULTIPLIERS[slot]",
+            ]
+        if self._events:
+            lines += [
+                "for day, lift in zip(@EVENT_PERIODS, @EVENT_MULTIPLIERS):",
+                "    if day < today + periods_ahead:",
+                "        lifts[day - days[0]] *= lift",
+            ]
+        if self.model.effects:
+            lines.append("effects = [0.0 for day in days]")
+            for name in self.model.effects:
+                lines += [
+                    f'past, plan = kwargs.get("past_{name}", []), kwargs.get("plan_{name}", [])',
+                    f"values = @feature(past, plan, today, days, @RECORD_OF_{name})",
+                    "for at, value in enumerate(values):",
+                    f"    effects[at] += @effect(value, @EFFECT_OF_{name})",
+                ]
+            lines += [
+                "for at, total in enumerate(effects):",
+                "    total = min(max(total, -@LOG_EFFECT_LIMIT), @LOG_EFFECT_LIMIT)",
+                "    lifts[at] *= math.exp(total)",
+            ]
+        return lines
+
+    @property
+    def _season_start(self) -> int | None:
+        if not (self.model.season and self.shared and self.shared.season_start):
+            return None
+        return self.calendar.column_of(self.start, self.shared.season_start)
+
+    @property
+    def _events(self) -> dict[int, float]:
+        dated = self.shared.events if self.shared else {}
+        events = {
+            self.calendar.column_of(self.start, date.fromisoformat(when)): self.model.events[name]
+            for when, name in dated.items()
+        }
+        return {day: lift for day, lift in events.items() if day >= 0 and lift != 1}
+
+    @property
+    def _stock_outs(self) -> Sequence[int]:
+        return np.flatnonzero(self.record.get(STOCK_OUT, [])).tolist() if self.shared else []
+
+
+def constant(name: str, value: Any) -> str:
+    """An assignment that fits the page."""
+    if not isinstance(value, Mapping):
+        return _wrapped(f"@{name} = {value!r}", "")
+    rows = [_wrapped(f'"{key}": {item!r},', "    ") for key, item in value.items()]
+    return "\n".join([f"@{name} = {{", *rows, "}"])
+
+
+def _wrapped(line: str, indent: str) -> str:
+    if len(line) < 90:
+        return indent + line
+    return textwrap.fill(
+        line,
+        99,
+        initial_indent=indent,
+        subsequent_indent=indent + "    ",
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+
+
+@cache
+def copy_of(function: Callable[..., Any]) -> str:
+    """One of the project's own plain functions, without its annotations and examples."""
+    text = inspect.getsource(function)
+    (node,) = syntax.parse(text).body
+    assert isinstance(node, ast.FunctionDef)
+    summary = (ast.get_docstring(node) or "").partition("\n")[0]
+    arguments = ", ".join(argument.arg for argument in node.args.args)
+    body = text.splitlines(keepends=True)[node.body[0].end_lineno :]
+    return f'def @{node.name}({arguments}):\n    """{summary}"""\n{"".join(body)}'

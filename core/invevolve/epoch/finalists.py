@@ -1,0 +1,83 @@
+"""The few candidates that go before the cohort gate, and their walk through the held-out days."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from invevolve.cohort import Window
+from invevolve.epoch.result import TRUSTED_PROPOSERS, Finalist
+from invevolve.epoch.split import Split
+from invevolve.policy.policy import Policy
+from invevolve.replay.evaluator import Evaluator
+from invevolve.replay.simulation.accounting import account
+from invevolve.replay.simulation.scenario import Scenario
+from invevolve.replay.tuning import SkuPolicies
+from invevolve.seams import Candidate, Replay
+
+_MOST_FINALISTS = 4
+# Each finalist takes a share of the error rate, which one this far behind does not deserve.
+_IN_REACH = 1.1
+# Shared numbers move slowly, so they wait until the history has grown by this share.
+_NEW_SHARE = 0.25
+Fit = Callable[[int], tuple[SkuPolicies, dict[int, str]]]
+"""Tunes on the days before the one given; returns each SKU's policy, and where it failed."""
+
+
+def choose_finalists(ranked: Sequence[Candidate]) -> list[Candidate]:
+    """The best of each kind, best first. Near twins would split the error rate and add no choice.
+
+    One is always a rule without numbers per SKU. A level per SKU is a forecast made with
+    hindsight: it can outscore such rules on the days it was tuned on, and still lose afterwards.
+    """
+    best_of_kind: dict[tuple[str, bool, bool], Candidate] = {}
+    for candidate in ranked:
+        proposal = candidate.proposal
+        kind = proposal.forecaster, _is_general(candidate), proposal.proposer in TRUSTED_PROPOSERS
+        best_of_kind.setdefault(kind, candidate)
+    leaders = list(best_of_kind.values())
+    general = next(filter(_is_general, leaders), None)
+    close = [c for c in leaders if c is not general and c.score <= _IN_REACH * ranked[0].score]
+    chosen = [*filter(None, [general]), *close][:_MOST_FINALISTS]
+    return [candidate for candidate in leaders if candidate in chosen]
+
+
+def _is_general(candidate: Candidate) -> bool:
+    return all(p.shared for p in Policy.parse(candidate.proposal.source).parameters)
+
+
+class Refit:
+    """Tunes one finalist on ever more days, each time starting from its last numbers."""
+
+    def __init__(self, evaluator: Evaluator, finalist: Finalist, tuned_before: int) -> None:
+        self.evaluator, self.proposal, self.values = evaluator, finalist.proposal, finalist.values
+        self._tuned_before = tuned_before
+
+    def __call__(self, before: int) -> tuple[SkuPolicies, dict[int, str]]:
+        grown = (
+            before - self._tuned_before
+            > _NEW_SHARE * self.evaluator.window(self._tuned_before).days
+        )
+        due = grown or not self.values or before == self.evaluator.cohort.days
+        tuning = self.evaluator.tune(
+            self.proposal, before, self.values, None if due else self.values
+        )
+        self.values = tuning.medians()
+        self._tuned_before = before if due else self._tuned_before
+        return tuning.policies(), dict(tuning.replay.failures)
+
+
+def walk_forward(evaluator: Evaluator, fit: Fit, split: Split) -> Replay:
+    """Orders through the held-out days and their warm-up, tuned again before each block."""
+    cohort = evaluator.cohort
+    scenario = Scenario.warmed(cohort, cohort.rows, split.held_out)
+    stock, start, pieces = scenario.opening, scenario.window.start, []
+    failures: dict[int, str] = {}
+    for block in split.blocks(cohort.calendar):
+        policies, _ = fit(block.start)
+        window = Window(start, block.stop)
+        replay = evaluator.replay(policies, window, stock)
+        ledger = account(cohort, cohort.rows, window, stock, replay.orders)
+        stock, start = ledger.closing, block.stop
+        pieces.append(ledger.orders)
+        failures |= replay.failures
+    return Replay(np.hstack(pieces), {}, failures)

@@ -1,0 +1,94 @@
+"""An epoch's search: choose a forecaster, look for rules, and pair the best with the others."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from invevolve.arrays import Floats
+from invevolve.cohort.forecast import PLAIN
+from invevolve.epoch.context import Context
+from invevolve.epoch.reference import BASELINE_POOL, fit_reference
+from invevolve.gate.contest import Contest, pair_budget
+from invevolve.gate.evidence import INCUMBENT
+from invevolve.replay.evaluator import Evaluator
+from invevolve.replay.simulation.scenario import Scenario
+from invevolve.replay.tuning import FittedPolicy, SkuPolicies, outcome_of, sample_rows
+from invevolve.seams import Proposal
+from invevolve.search.loop import SearchResult, search
+from invevolve.search.pool import Pool
+from invevolve.search.proposers.recipe import SEEDS
+from invevolve.search.proposers.rendering import render
+
+STANDARD_RULE = Proposal(render(SEEDS[0]), "builtin", SEEDS[0].to_lineage())
+"""Good on most data, so it stands in for the rule that has yet to be found."""
+
+
+def on_search_days(evaluator: Evaluator, search_end: int) -> Evaluator:
+    """A sample of the cohort, cut off so that nothing can see a later period."""
+    rows = sample_rows(evaluator.cohort, search_end)
+    return evaluator.changed(lambda cohort: cohort.select(rows).until(search_end))
+
+
+def best_forecaster(evaluator: Evaluator) -> str:
+    """The one under which the standard rule costs least. A tie goes to the simpler."""
+    names, days = [PLAIN, *evaluator.forecasts], evaluator.cohort.days
+    if len(names) == 1:
+        return PLAIN
+    tunings = evaluator.each(
+        lambda n: evaluator.tune(evaluator.paired(STANDARD_RULE, n), days), names
+    )
+    return names[int(np.argmin([tuning.total_costs().sum() for tuning in tunings]))]
+
+
+def run_search(
+    evaluator: Evaluator,
+    context: Context,
+    search_end: int,
+    carried: Sequence[Proposal] = (),
+    incumbents: Mapping[str, FittedPolicy] | None = None,
+) -> SearchResult:
+    settings, evaluator = context.settings, on_search_days(evaluator, search_end)
+    cohort, window = evaluator.cohort, evaluator.window(search_end)
+    scenario = Scenario.warmed(cohort, cohort.rows, window)
+    policies, _ = fit_reference(evaluator, settings.reference, search_end)
+    orders = evaluator.replay(policies, scenario.window, scenario.opening).orders
+    # Under the cohort gate the margin was learnt on held-out days, which feedback may not reveal.
+    margins = context.shift_margins(cohort, window) if settings.gate.per_sku else np.zeros(1)
+    fallbacks = [*BASELINE_POOL, *carried]
+    budget = pair_budget(len(fallbacks) + bool(incumbents), settings.rounds)
+    contest = Contest(cohort, outcome_of(scenario, orders), settings.gate, margins, budget)
+    if incumbents:
+        orders = incumbent_orders(evaluator, incumbents, policies, scenario)
+        contest.enter(INCUMBENT, outcome_of(scenario, orders), fallback=True)
+    context.progress("Searching", 0, settings.rounds)
+    pool = Pool(evaluator, contest, best_forecaster(evaluator))
+    found = search(
+        pool,
+        fallbacks,
+        context.seams.proposer,
+        settings.rounds,
+        lambda done: context.progress("Searching", done, settings.rounds),
+    )
+    if not settings.gate.per_sku:
+        pool.pair_best_rule()
+    return replace(found, candidates=tuple(pool.candidates))
+
+
+def incumbent_orders(
+    evaluator: Evaluator,
+    incumbents: Mapping[str, FittedPolicy],
+    reference: SkuPolicies,
+    scenario: Scenario,
+) -> Floats:
+    """Each SKU's last deployed policy, with its numbers as they were."""
+    policies = [
+        incumbents.get(sku, fitted)
+        for sku, fitted in zip(evaluator.cohort.skus, reference, strict=True)
+    ]
+    replay = evaluator.replay(policies, scenario.window, scenario.opening)
+    for row in replay.failures:
+        policies[row] = reference[row]
+    if replay.failures:
+        replay = evaluator.replay(policies, scenario.window, scenario.opening)
+    return replay.orders

@@ -1,0 +1,49 @@
+"""The forecast that a team already has, used only where it was made in time."""
+
+import numpy as np
+
+from invevolve.arrays import Floats
+from invevolve.cohort import Cohort
+from invevolve.cohort.forecast import Means
+from invevolve.forecasters.signals import signals_of
+
+
+def means_given(cohort: Cohort, first: int) -> Means:
+    """Means from period `first` on. Gaps take the cohort's own forecast."""
+    known = _known(cohort, first)
+    ours = signals_of(cohort).forecast.known(np.arange(first, cohort.days + 1), cohort.horizon)
+    return Means(
+        first, cohort.horizon, np.where(np.isnan(known), ours, known).reshape(len(ours), -1)
+    )
+
+
+def gap_warnings(cohort: Cohort, first: int) -> list[str]:
+    """Counts the gaps among the periods that orders from `first` on look at."""
+    needed = np.arange(cohort.horizon) < cohort.horizons[:, None, None]
+    needed = (
+        needed & (np.arange(first, cohort.days + 1) >= cohort.history.first_day[:, None])[..., None]
+    )
+    gaps = np.isnan(_known(cohort, first)) & needed
+    if not gaps.any():
+        return []
+    return [
+        f"your forecast has gaps: {gaps.sum():,} of the {needed.sum():,} values that orders from "
+        f"{cohort.history.date_of(first)} on need are missing or came too late, for "
+        f"{gaps.any(axis=(1, 2)).sum():,} of {len(gaps):,} SKUs. Our own forecast fills them"
+    ]
+
+
+def _known(cohort: Cohort, first: int) -> Floats:
+    """By SKU, morning and periods ahead: the latest forecast made before that morning, or NaN."""
+    known = np.full((len(cohort.skus), cohort.days + 1 - first, cohort.horizon), np.nan)
+    if (given := cohort.history.given_forecast) is None:
+        return known
+    order = np.argsort(given.known_from, kind="stable")
+    for ahead in range(cohort.horizon):
+        morning = given.days[order] - ahead
+        usable = (
+            (given.known_from[order] <= morning) & (first <= morning) & (morning <= cohort.days)
+        )
+        entries = order[usable]
+        known[given.rows[entries], morning[usable] - first, ahead] = given.values[entries]
+    return known

@@ -1,0 +1,117 @@
+"""The white-box forecast's running statistics, written once.
+
+The compiler translates this file for replays, and an exported policy gets a copy of the functions
+that it needs, so all of it keeps to what a policy may contain.
+"""
+
+import math
+from typing import Any
+
+NOTHING_SEEN = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+
+
+def observe(state: Any, sold: float, lift: float, cut_short: float, smoothing: Any) -> Any:
+    """Take one period's sales into the moving averages. `lift` is that period's multiplier."""
+    fast, fast_lift, medium, medium_lift, slow, slow_lift, errors, volume, seen, record = state
+    if lift <= 0 or (cut_short > 0 and sold <= 0):
+        return state  # a closed shop or an empty shelf says nothing about demand
+    expected = medium / max(medium_lift, 1e-9) * lift
+    spread = math.sqrt(max(errors / max(volume, 1e-9), 1.0) * expected)
+    demand, surprise = sold, 0.0
+    if cut_short > 0 and expected > 0:
+        # The shelf ran empty, so take the mean of a normal tail above the sales.
+        z = min((sold - 0.5 - expected) / spread, 6.0)
+        hazard = 0.7979 * math.exp(-z * z / 2) / math.erfc(z * 0.7071)
+        demand = max(expected + spread * hazard, sold)
+        surprise = spread * spread * max(1 + z * hazard - hazard * hazard, 0.0)
+    if slow > 0:
+        # A spike counts in full only if sales have lately been as high.
+        demand = min(demand, max(expected + smoothing["spike"] * (spread + 0.5), record * lift))
+    else:
+        # Periods before the first sale are mostly periods before the launch.
+        fast_lift = medium_lift = slow_lift = min(slow_lift, smoothing["launch"])
+    errors, volume, seen = (
+        smoothing["errors"] * errors,
+        smoothing["errors"] * volume,
+        smoothing["errors"] * seen,
+    )
+    if expected > 0:
+        errors += (demand - expected) * (demand - expected) + surprise
+        volume += demand / 2 + expected / 2
+        seen += 1
+    return (
+        smoothing["fast"] * fast + demand,
+        smoothing["fast"] * fast_lift + lift,
+        smoothing["medium"] * medium + demand,
+        smoothing["medium"] * medium_lift + lift,
+        smoothing["slow"] * slow + demand,
+        smoothing["slow"] * slow_lift + lift,
+        errors,
+        volume,
+        seen,
+        max(smoothing["medium"] * record, sold / max(lift, 0.5)),
+    )
+
+
+def statistics(state: Any, smoothing: Any) -> Any:
+    """Demand in an ordinary period at three speeds and as their blend, and its uncertainty."""
+    fast, medium, slow = (
+        state[0] / max(state[1], 1e-9),
+        state[2] / max(state[3], 1e-9),
+        state[4] / max(state[5], 1e-9),
+    )
+    level = smoothing["slow_weight"] * slow + smoothing["medium_weight"] * medium
+    level += smoothing["fast_weight"] * fast
+    errors, volume, seen = state[6], state[7], state[8]
+    dispersion = errors / max(volume, 1e-9)
+    # A few periods, or a few units, say little about a spread: lean on similar SKUs' until then.
+    trust = (
+        seen / (seen + smoothing["noise_periods"]) * volume / (volume + smoothing["noise_units"])
+    )
+    typical = smoothing["base_noise"] + smoothing["level_noise"] * level
+    return {
+        "level_fast": fast,
+        "level_medium": medium,
+        "level_slow": slow,
+        "level": level,
+        "dispersion": dispersion,
+        "noise": trust * dispersion + (1 - trust) * typical,
+    }
+
+
+def follow(
+    sales: Any,
+    lifts: Any,
+    cut_short: Any,
+    span: Any,
+    smoothing: Any,
+    level_fast: Any,
+    level_medium: Any,
+    level_slow: Any,
+    level: Any,
+    dispersion: Any,
+    noise: Any,
+) -> None:
+    """Fill in one SKU's statistics as known on each morning from `span["start"]` to its stop."""
+    state = NOTHING_SEEN
+    for day in range(int(span["first"]), int(span["stop"])):
+        if day >= span["start"]:
+            known = statistics(state, smoothing)
+            level_fast[day], level_medium[day] = known["level_fast"], known["level_medium"]
+            level_slow[day], level[day] = known["level_slow"], known["level"]
+            dispersion[day], noise[day] = known["dispersion"], known["noise"]
+        if day + 1 < span["stop"]:
+            state = observe(state, sales[day], lifts[day], cut_short[day], smoothing)
+
+
+def smooth(values: Any, rate: Any) -> None:
+    """Replace each value by the sum of all, each discounted by its distance either way."""
+    decay, total = rate["decay"], 0.0
+    for day in range(len(values)):
+        total = decay * total + values[day]
+        values[day] = total
+    total = values[len(values) - 1] / (1 - decay * decay)
+    for day in range(len(values) - 1, 0, -1):
+        values[day] = total * (1 - decay * decay)
+        total = decay * total + values[day - 1]
+    values[0] = total * (1 - decay * decay)

@@ -1,0 +1,122 @@
+"""One LightGBM model for a cohort and all horizons, which corrects the white-box forecast."""
+
+import hashlib
+from collections import OrderedDict
+from collections.abc import Sequence
+from importlib import import_module
+from itertools import pairwise
+from types import ModuleType
+
+import numpy as np
+
+from invevolve.arrays import Floats
+from invevolve.cohort import Cohort
+from invevolve.cohort.forecast import Means
+from invevolve.errors import InputError
+from invevolve.forecasters.signals import signals_of
+from invevolve.forecasters.tree_inputs import TreeInputs
+
+_MOST_ROWS, _LEAST_ROWS = 120_000, 2_000
+_ROUNDS = 100
+_PARAMETERS = {
+    "objective": "tweedie",
+    "tweedie_variance_power": 1.2,
+    "learning_rate": 0.08,
+    "num_leaves": 16,
+    "min_data_in_leaf": 400,
+    "feature_fraction": 0.6,
+    "lambda_l2": 10.0,
+    "max_bin": 63,
+    "boost_from_average": False,
+    # One thread and a fixed seed give the same trees on every machine.
+    "num_threads": 1,
+    "deterministic": True,
+    "force_col_wise": True,
+    "seed": 0,
+    "verbose": -1,
+}
+# Further ahead, the trees know no more than the white-box forecast.
+_LONGEST_REACH = 14
+_ROWS_AT_ONCE = 200_000
+# Epochs refit on the same days, so a backtest or a scheduler meets most training sets again.
+_trained: OrderedDict[bytes, str] = OrderedDict()
+_KEPT = 32
+
+
+def lightgbm() -> ModuleType:
+    try:
+        return import_module("lightgbm")
+    except (ImportError, OSError) as error:
+        raise InputError(
+            "the boosted forecaster needs LightGBM: install InvEvolve with its extra [boosted] "
+            f"({error})"
+        ) from None
+
+
+def walk_forward(cohort: Cohort, first: int) -> tuple[Means, str]:
+    """Means from period `first` on, each by trees trained before it, and the trees for today."""
+    inputs, periods = TreeInputs(cohort), cohort.calendar.periods
+    days, day = [], periods(56, least=12)
+    while day < cohort.days:
+        days.append(day)
+        day += min(max(day // 4, periods(28, least=4)), periods(112))
+    days = [*(d for d in days if d <= first)][-1:] + [d for d in days if d > first] + [cohort.days]
+    fits = [(day, _train(cohort, inputs, day)) for day in days]
+    return _means(cohort, inputs, fits, first), fits[-1][1]
+
+
+def means_by(cohort: Cohort, trees: str, first: int) -> Means:
+    """Means from period `first` on, by trees in LightGBM's text format."""
+    return _means(cohort, TreeInputs(cohort), [(first, trees)], first)
+
+
+def _train(cohort: Cohort, inputs: TreeInputs, before: int) -> str:
+    """Empty if there is too little to learn from."""
+    reach, random = min(cohort.horizon, _LONGEST_REACH), np.random.default_rng(0)
+    start = max(before - 3 * cohort.calendar.year, cohort.calendar.periods(14, least=4))
+    shape = len(cohort.skus), max(before - start, 0), reach
+    cells = int(np.prod(shape))
+    drawn = np.sort(random.choice(cells, min(cells, _MOST_ROWS), replace=False))
+    rows, targets, ahead = np.unravel_index(drawn, shape) if cells else (drawn,) * 3
+    targets = targets + start
+    days = np.maximum(targets - ahead, 0)
+    usual = inputs.usual(rows, days, ahead)
+    kept = inputs.telling[rows, targets] & (inputs.level[rows, days] > 0) & (usual > 0)
+    if kept.sum() < _LEAST_ROWS:
+        return ""
+    rows, targets, days, ahead, usual = (c[kept] for c in (rows, targets, days, ahead, usual))
+    table, label = inputs.table(rows, days, ahead), cohort.history.demand[rows, targets] / usual
+    # A ratio is surer, and matters more, where more is sold.
+    weight = usual**0.7
+    label, weight = np.minimum(label, 30), weight / weight.mean()
+    key = hashlib.sha256(b"".join(part.tobytes() for part in (table, label, weight))).digest()
+    if key not in _trained:
+        library = lightgbm()
+        examples = library.Dataset(table, label, weight=weight, params=_PARAMETERS)
+        _trained[key] = library.train(_PARAMETERS, examples, _ROUNDS).model_to_string()
+        while len(_trained) > _KEPT:
+            _trained.popitem(last=False)
+    return _trained[key]
+
+
+def _means(
+    cohort: Cohort, inputs: TreeInputs, fits: Sequence[tuple[int, str]], first: int
+) -> Means:
+    means: Floats = signals_of(cohort).forecast.known(
+        np.arange(first, cohort.days + 1), cohort.horizon
+    )
+    reach = min(cohort.horizon, _LONGEST_REACH)
+    for (start, trees), (stop, _) in pairwise([*fits, (cohort.days + 1, "")]):
+        if not trees:
+            continue
+        start, model = max(start, first), lightgbm().Booster(model_str=trees)
+        shape = len(cohort.skus), stop - start, reach
+        for offset in range(0, cells := int(np.prod(shape)), _ROWS_AT_ONCE):
+            cell = np.arange(offset, min(offset + _ROWS_AT_ONCE, cells))
+            rows, days, ahead = np.unravel_index(cell, shape)
+            days = days + start
+            ratios = model.predict(inputs.table(rows, days, ahead), num_threads=1)
+            # The trees never saw a SKU that has not sold.
+            selling = inputs.level[rows, days] > 0
+            means[rows, days - first, ahead] = ratios * inputs.usual(rows, days, ahead) * selling
+    return Means(first, cohort.horizon, means.reshape(len(means), -1))

@@ -1,0 +1,61 @@
+"""The cohort gate's rule: which finalist is deployed, or whether the incumbent stays."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from invevolve.gate.contest import REFERENCE, Comparison, Contest
+from invevolve.gate.evidence import Entry
+from invevolve.gate.outcome import Outcome
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """Places among the entries. `challenger` is the best other one, and `lead` its paired gain."""
+
+    winner: int
+    incumbent: int | None = None
+    challenger: int | None = None
+    lead: Comparison | None = None
+
+
+def error_shares(entries: Sequence[Entry]) -> list[float]:
+    """Each finalist gets half the share of the one that the search ranked before it.
+
+    An incumbent that is no finalist is only compared with, so it takes nothing from them.
+
+    >>> import numpy as np
+    >>> error_shares([Entry(id, np.zeros((1, 1))) for id in "ab"])
+    [0.6666666666666666, 0.3333333333333333]
+    """
+    weights = [0.5**at * eligible for at, eligible in enumerate(may_pass(entries))]
+    return [
+        w / sum(weights) / entry.chosen_among if w else 1.0
+        for w, entry in zip(weights, entries, strict=True)
+    ]
+
+
+def choose(contest: Contest, entries: Sequence[Entry], outcomes: Sequence[Outcome]) -> Choice:
+    gate, assessments = contest.gate, contest.assessments
+    gains = [float(assessment.to_reference.gain[0]) for assessment in assessments]
+    passed = [
+        at
+        for at, eligible in enumerate(may_pass(entries))
+        if gate.name == "none" or (assessments[at].feasible[0] and eligible)
+    ]
+    incumbent = next((at for at, entry in enumerate(entries) if entry.incumbent), None)
+    if incumbent is None:
+        return Choice(max(passed, key=gains.__getitem__, default=REFERENCE))
+    others = [at for at in range(len(entries)) if at != incumbent]
+    challenger = max(others, key=lambda at: (at in passed, gains[at]), default=None)
+    holds = gains[incumbent] > 0 and assessments[incumbent].fill_rate[0] >= gate.min_fill_rate
+    winner = incumbent if holds or gate.name == "none" else REFERENCE
+    if challenger is None:
+        return Choice(winner, incumbent)
+    lead = contest.compare(outcomes[challenger], outcomes[incumbent], gate.error_rate)
+    if challenger in passed and (winner == REFERENCE or lead.gain[0] > contest.min_improvement[0]):
+        winner = challenger
+    return Choice(winner, incumbent, challenger, lead)
+
+
+def may_pass(entries: Sequence[Entry]) -> list[bool]:
+    return [not (entry.incumbent and entry.fallback) for entry in entries]
