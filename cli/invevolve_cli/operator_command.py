@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import argparse
 
-from invevolve_cli import service_options, status_command, terminal
+from invevolve_cli import service_options, status_command, table_options, terminal
 
 _COMMANDS = {
     "pause": "start no epoch for a cohort until it is resumed",
@@ -14,27 +14,59 @@ _COMMANDS = {
     "rollback": "put every SKU of a cohort on the reference",
     "approve": "deploy the epoch that awaits approval",
     "reject": "turn down the epoch that awaits approval",
+    "widen": "take a staged rollout to more SKUs",
+    "archive": "stop a cohort's sales, epochs, orders and alerts, and keep its records",
+    "unarchive": "put an archived cohort back to work",
 }
 
 
 def register(commands: argparse._SubParsersAction[argparse.ArgumentParser]) -> None:
     for verb, text in _COMMANDS.items():
         parser = commands.add_parser(verb, help=text)
-        service_options.add_client_arguments(parser)
+        service_options.add_client_arguments(parser, takes_reason=True)
         if verb in ("pin", "approve", "reject"):
             parser.add_argument("--epoch", metavar="ID", help="as `invevolve status` lists it")
-        parser.add_argument("--reason", default="", metavar="TEXT", help="for the audit log")
-        parser.set_defaults(run=run, verb=verb, epoch="")
+        if verb == "widen":
+            text = "of the SKUs, such as 50%% (default: twice the share so far)"
+            parser.add_argument("--share", type=table_options.share, help=text)
+        parser.set_defaults(run=run, verb=verb, epoch="", share=0)
+    _register_override(commands)
     parser = commands.add_parser("audit", help="list every change to a cohort")
     service_options.add_client_arguments(parser)
     parser.set_defaults(run=run_audit)
 
 
+def _register_override(commands: argparse._SubParsersAction[argparse.ArgumentParser]) -> None:
+    parser = commands.add_parser("override", help="take SKUs off their policy, or put them back")
+    service_options.add_client_arguments(parser, takes_reason=True)
+    parser.add_argument("--sku", action="append", required=True, help="repeat it for several")
+    add = parser.add_mutually_exclusive_group(required=True).add_argument
+    for flag, kind, text in (
+        ("--use-reference", "reference", "order by the reference"),
+        ("--retire", "retired", "order nothing, and leave it out of epochs"),
+        ("--clear", "", "go back to its policy"),
+    ):
+        add(flag, dest="kind", action="store_const", const=kind, help=text)
+    add("--quantity", type=int, metavar="N", help="order this much, today only unless --until")
+    parser.add_argument("--until", type=terminal.iso_date, metavar="DATE", help="its last date")
+    parser.set_defaults(run=run_override)
+
+
 def run(args: argparse.Namespace) -> None:
     with service_options.connect(args) as client:
-        state = client.operate(args.cohort, args.verb, epoch_id=args.epoch, reason=args.reason)
+        asked = {"epoch_id": args.epoch, "reason": args.reason, "share": args.share}
+        state = client.operate(args.cohort, args.verb, **asked)
     cohort = service_options.plain(state)
     terminal.show(args, {"cohort": cohort}, lambda: [status_command.describe(cohort)])
+
+
+def run_override(args: argparse.Namespace) -> None:
+    kind = "quantity" if args.quantity is not None else args.kind or None
+    asked = {"quantity": args.quantity or 0, "until": args.until, "reason": args.reason}
+    with service_options.connect(args) as client:
+        changed = client.override(args.cohort, args.sku, kind, **asked)
+    said = f"Changed {changed:,} of {len(set(args.sku)):,} SKUs."
+    terminal.show(args, {"changed": changed}, lambda: [said])
 
 
 def run_audit(args: argparse.Namespace) -> None:

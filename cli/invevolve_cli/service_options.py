@@ -91,8 +91,12 @@ def credentials(args: argparse.Namespace) -> Credentials:
     return Credentials(*files, secret(args, "token"), args.tls, args.insecure)
 
 
-def add_client_arguments(parser: argparse.ArgumentParser, needs_cohort: bool = True) -> None:
+def add_client_arguments(
+    parser: argparse.ArgumentParser, needs_cohort: bool = True, takes_reason: bool = False
+) -> None:
     parser.add_argument("--cohort", required=needs_cohort, metavar="NAME")
+    if takes_reason:
+        parser.add_argument("--reason", default="", metavar="TEXT", help="for the audit log")
     server = parser.add_argument(
         "--server",
         default=f"127.0.0.1:{DEFAULT_PORT}",

@@ -38,12 +38,24 @@ def run(args: argparse.Namespace) -> None:
 
 def describe(cohort: dict[str, Any]) -> str:
     parts = [f"{cohort['skus']:,} SKUs", f"orders for {cohort['today']}", f"{cohort['mode']} mode"]
-    parts += [name for name in ("paused", "pinned") if cohort[name]]
+    parts += [name for name in ("archived", "paused", "pinned") if cohort[name]]
     parts.append(f"epoch {cohort['live_epoch']} live" if cohort["live_epoch"] else "nothing live")
-    if cohort["watched_days"]:
-        parts.append(f"{cohort['realised_saving']:.1%} saved in {cohort['watched_days']} days")
-    if cohort["rolled_back"]:
-        parts.append(f"rolled back: {cohort['rolled_back']}")
+    if 0 < cohort["rollout_share"] < 1:
+        parts[-1] += f" on {100 * cohort['rollout_share']:g}% of the SKUs"
+    if cohort["incumbent_epoch"]:
+        parts[-1] += f" beside epoch {cohort['incumbent_epoch']}"
+    if days := cohort["watched_days"]:
+        span = f"{days} {cohort['period'] or 'day'}{'s' * (days > 1)}"
+        parts.append(f"{cohort['realised_saving']:.1%} saved in {span}")
+    if cohort["recent_saving"] is not None:
+        parts.append(f"{cohort['recent_saving']:.1%} saved of late by what ordered")
+    for key, text in (
+        ("waiting_epoch", "waiting: epoch"),
+        ("rolled_back", "rolled back:"),
+        ("feed_refused", "last table refused:"),
+    ):
+        if cohort[key]:
+            parts.append(f"{text} {cohort[key]}")
     return terminal.printable(f"{cohort['name']}: {', '.join(parts)}")
 
 
@@ -67,8 +79,9 @@ def _cohort_lines(summary: dict[str, Any]) -> Iterator[str]:
 def _detail(epoch: dict[str, Any]) -> str:
     if not (result := epoch["summary"]):
         return epoch["progress"] or epoch["error"]
+    why = epoch["outcome_reason"] and f" ({epoch['outcome_reason']})"
     return (
-        f"{epoch['outcome'].replace('_', ' ')}; {result['switched_skus']:,} SKUs off the "
+        f"{epoch['outcome'].replace('_', ' ')}{why}; {result['switched_skus']:,} SKUs off the "
         f"reference; best saving {result['saving']:.1%} ± {result['radius']:.1%}"
     )
 
@@ -76,9 +89,21 @@ def _detail(epoch: dict[str, Any]) -> str:
 def _sku_lines(summary: dict[str, Any]) -> Iterator[str]:
     state = summary["state"]
     yield terminal.printable(f"{state['sku']}: {state['status']} ({state['reason']})")
-    if summary["certificate"]:
-        yield terminal.printable(summary["certificate"]["claim"])
     rows = [(past["epoch_id"], past["status"], past["policy_name"]) for past in summary["history"]]
     yield from terminal.table([("Epoch", "Status", "Policy"), *rows])
+    if summary["policy"]:
+        yield from _policy_lines("In use", summary)
+    for candidate in summary["candidates"]:
+        yield from _policy_lines(
+            f"Not in use, {candidate['standing'].replace('_', ' ')}", candidate
+        )
+
+
+def _policy_lines(title: str, shown: dict[str, Any]) -> Iterator[str]:
+    state = shown["state"]
+    name = f"{state['policy_name']} ({state['status']}, epoch {state['epoch_id']})"
+    yield from ("", terminal.printable(f"== {title}: {name}"))
+    if shown["certificate"]:
+        yield terminal.printable(shown["certificate"]["claim"])
     yield ""
-    yield from map(terminal.printable, summary["policy"].splitlines())
+    yield from map(terminal.printable, shown["policy"].splitlines())

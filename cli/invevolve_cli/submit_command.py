@@ -21,11 +21,19 @@ def register(commands: argparse._SubParsersAction[argparse.ArgumentParser]) -> N
         action="store_false",
         help="leave the next epoch to the cadence, as for a daily feed",
     )
+    submit.add_argument("--force", action="store_true", help="overrule the feed checks")
     configure = commands.add_parser("configure", help="change a cohort's settings", epilog=_KEPT)
     configure.add_argument("--epoch", action="store_true", help="also queue an epoch")
-    configure.set_defaults(sales=None)
+    configure.set_defaults(sales=None, force=False)
     for parser in (submit, configure):
-        service_options.add_client_arguments(parser)
+        service_options.add_client_arguments(parser, takes_reason=True)
+        parser.add_argument(
+            "--reset",
+            type=table_options.names,
+            default=(),
+            metavar="A,B",
+            help="settings to return to their defaults, such as max-order",
+        )
         parser.add_argument("--wait", action="store_true", help="wait until the epoch has ended")
         epoch_options.add_arguments(parser, *GROUPS)
         parser.set_defaults(run=run, **dict.fromkeys(OPTIONS))
@@ -39,6 +47,8 @@ def run(args: argparse.Namespace) -> None:
 
             settings["reference"] = reference_source(args.reference)
         sales = None if args.sales is None else table_options.read(args)
+        settings |= {"force": args.force, "reason": args.reason}
+        settings["reset"] = [name.replace("-", "_") for name in args.reset]
         response = client.submit(args.cohort, sales, start_epoch=args.epoch, **settings)
         summary = {"cohort": args.cohort, **service_options.plain(response)}
         summary["warnings"][:0] = sales.warnings if sales else ()
@@ -53,9 +63,12 @@ def run(args: argparse.Namespace) -> None:
 def _lines(summary: dict[str, Any]) -> Iterator[str]:
     stored = "Stored" if summary["changed"] else "Nothing new"
     yield f"{stored}: {summary['cohort']} has {summary['skus']:,} SKUs; today: {summary['today']}."
+    if summary["changed"] and summary["submission"]:
+        yield f"It is submission {summary['submission']}; `invevolve retract` takes it back."
     if summary["corrections"]:
-        yield f"Corrected {summary['corrections']:,} SKU-days."
+        yield f"Corrected {summary['corrections']:,} stored sales."
     if epoch := summary["epoch"]:
-        yield f"Epoch {epoch['id']} {epoch['state']}. {epoch['outcome'].capitalize()}".rstrip()
+        outcome = ": ".join(filter(None, (epoch["outcome"].capitalize(), epoch["outcome_reason"])))
+        yield terminal.printable(f"Epoch {epoch['id']} {epoch['state']}. {outcome}".rstrip())
     elif summary["epoch_id"]:
         yield f"Epoch {summary['epoch_id']} covers it; follow it with `invevolve status`."

@@ -84,6 +84,10 @@ GROUPS: dict[Group, tuple[Option, ...]] = {
         Option("every", "whole", "periods between epochs; about a month's if not given", None, "N"),
         Option("drift", "share", "shift in demand that starts an epoch; 0: never", 0.25, "SHARE"),
         _choice("mode", "deploy at once, wait, or only compare", "auto", "approval", "shadow"),
+        _choice("shadow_beside", "what orders in shadow mode", "reference", "incumbent"),
+        Option("rollout", "share", "SKUs on which a new epoch starts; 0: all", 0.0, "SHARE"),
+        Option("rollout_every", "whole", "periods per step; two weeks' if not given", None, "N"),
+        Option("retention_days", "whole", "how long records are kept; 0: for ever", 0, "N"),
     ),
 }
 OPTIONS = {option.name: option for group in GROUPS.values() for option in group}

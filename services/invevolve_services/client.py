@@ -2,7 +2,7 @@
 
 import time
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 from typing import TYPE_CHECKING, Any, Self
 
@@ -13,7 +13,7 @@ from invevolve_services.rpc.access import Credentials
 from invevolve_services.rpc.replicas import Replicas
 from invevolve_services.v1 import scheduler_pb2 as pb
 from invevolve_services.v1.scheduler_pb2_grpc import SchedulerServiceStub
-from invevolve_services.wire.frames import frames
+from invevolve_services.wire.frames import frames, payloads
 
 if TYPE_CHECKING:
     from invevolve.cohort.history import SalesHistory
@@ -23,8 +23,8 @@ __all__ = ["Client", "Credentials", "NotFoundError", "RefusedError", "ServiceErr
 
 _DEADLINE = 600.0
 _POLL_SECONDS = 0.5
-# A line with a year-long pipeline takes 3 KB, and a message holds 16 MiB.
-_MOST_NUMBERS = 1_000_000
+# A message holds 16 MiB.
+_MOST_BYTES = 8_000_000
 
 
 class Client:
@@ -39,7 +39,7 @@ class Client:
         credentials: Credentials | None = None,
         patience: float = 30.0,
     ) -> None:
-        self._scheduler = Replicas(server, SchedulerServiceStub, credentials, patience)
+        self._scheduler = Replicas(server, SchedulerServiceStub, credentials, patience, prompt=True)
 
     def __enter__(self) -> Self:
         return self
@@ -57,15 +57,24 @@ class Client:
         *,
         start_epoch: bool = True,
         request_id: str | None = None,
+        force: bool = False,
+        reason: str = "",
+        reset: Sequence[str] = (),
         **settings: Any,
     ) -> pb.SubmitResponse:
-        """`sales` is what `read_sales` returns; `settings` are fields of `CohortSettings`."""
+        """`sales` is what `read_sales` returns; `settings` are fields of `CohortSettings`.
+
+        `force` overrules the feed checks, and the settings in `reset` return to their defaults.
+        """
         submission = _message(
             pb.Submission,
             cohort=cohort,
             request_id=request_id or uuid.uuid4().hex,
             settings=_settings(settings),
             start_epoch=start_epoch,
+            force=force,
+            reason=reason,
+            reset=reset,
         )
         if sales is not None:
             from invevolve_services.wire.checks import check_history
@@ -73,11 +82,19 @@ class Client:
 
             check_history(sales, "sales")
             encode(sales, submission.sales)
-        payload = submission.SerializeToString()
-        return self._scheduler.call(
-            lambda stub, **options: stub.Submit(frames(pb.SubmitRequest, [payload]), **options),
-            _DEADLINE,
-        )
+        return self._send("Submit", submission)
+
+    def retract(
+        self, cohort: str, submission: int = 0, *, reason: str = "", request_id: str | None = None
+    ) -> pb.RetractResponse:
+        """Take back the submission of that number, or else the latest that stands."""
+        return self._write("Retract", cohort, reason, request_id, submission=submission)
+
+    def submissions(self, cohort: str) -> Iterator[pb.SubmissionEntry]:
+        after = 0
+        while entries := self._call("ListSubmissions", cohort=cohort, after=after).submissions:
+            yield from entries
+            after = entries[-1].number
 
     def wait(self, cohort: str, epoch_id: str, timeout: float = float("inf")) -> pb.Epoch:
         """The epoch, once it has succeeded or failed."""
@@ -99,46 +116,125 @@ class Client:
         return self._call("GetStatus", cohort=cohort)
 
     def skus(self, cohort: str) -> Iterator[pb.SkuState]:
-        token = None
-        while token != "":
-            page = self._call("ListSkus", cohort=cohort, page_token=token)
+        for page in self._pages("ListSkus", cohort=cohort):
             yield from page.skus
-            token = page.next_page_token
 
     def sku(self, cohort: str, sku: str) -> pb.GetSkuResponse:
         return self._call("GetSku", cohort=cohort, sku=sku)
 
     def orders(
-        self, cohort: str, stock: "Mapping[str, StockLine]", today: date | None = None
+        self,
+        cohort: str,
+        stock: "Mapping[str, StockLine]",
+        today: date | None = None,
+        *,
+        preview: bool = False,
+        epoch_id: str = "",
     ) -> pb.GetOrdersResponse:
-        """Today's orders, all from one epoch. With `today`, stale sales are refused."""
-        lines = [
-            {"sku": sku, "on_hand": line.on_hand, "pipeline": line.pipeline}
-            for sku, line in stock.items()
-        ]
-        longest = max((len(line.pipeline) for line in stock.values()), default=0)
-        size, day = min(MAX_ORDER_LINES, _MOST_NUMBERS // (longest + 1)), today and str(today)
+        """Today's orders, all from one epoch. With `today`, stale sales are refused.
+
+        A `preview` is not recorded, and can be of any epoch.
+        """
+        lines = [_stock_line(sku, line) for sku, line in stock.items()]
+        longest = max((line.ByteSize() for line in lines), default=0)
+        size = min(MAX_ORDER_LINES, max(_MOST_BYTES // (longest + 8), 1))
+        asked = {"cohort": cohort, "date": today and str(today)}
         while True:
             first, *rest = (
-                self._call("GetOrders", cohort=cohort, stock=lines[at : at + size], date=day)
+                self._call(
+                    "GetOrders",
+                    **asked,
+                    stock=lines[at : at + size],
+                    preview=preview,
+                    epoch_id=epoch_id,
+                )
                 for at in range(0, max(len(lines), 1), size)
             )
             if all((part.epoch_id, part.date) == (first.epoch_id, first.date) for part in rest):
-                first.orders.extend(order for part in rest for order in part.orders)
+                for part in rest:
+                    first.orders.extend(part.orders)
+                    first.warnings.extend([w for w in part.warnings if w not in first.warnings])
+                    first.record_ids.extend(part.record_ids)
+                    first.from_memory |= part.from_memory
                 return first
 
     def order(
-        self, cohort: str, sku: str, on_hand: float, pipeline: tuple[float, ...] = ()
+        self, cohort: str, sku: str, on_hand: float, pipeline: tuple[float, ...] = (), **rest: Any
     ) -> pb.Order:
-        line = {"sku": sku, "on_hand": on_hand, "pipeline": pipeline}
-        return self._call("GetOrders", cohort=cohort, stock=[line]).orders[0]
+        """`rest` are the other fields of `StockLine`."""
+        from invevolve.tables import StockLine
+
+        return self.orders(cohort, {sku: StockLine(on_hand, pipeline, **rest)}).orders[0]
+
+    def order_records(
+        self, cohort: str, sku: str = "", first: date | None = None, last: date | None = None
+    ) -> Iterator[pb.OrderRecord]:
+        """Every order that was served for the dates from `first` through `last`."""
+        for page in self._pages("ListOrders", cohort=cohort, sku=sku, **_dates(first, last)):
+            yield from page.records
+
+    def results(
+        self,
+        cohort: str,
+        sku: str = "",
+        first: date | None = None,
+        last: date | None = None,
+        *,
+        by_period: bool = False,
+    ) -> pb.ListResultsResponse:
+        """Realised costs by SKU, the greatest loss first, or by period."""
+        asked = {"cohort": cohort, "sku": sku, "by_period": by_period, **_dates(first, last)}
+        whole, *rest = self._pages("ListResults", **asked)
+        whole.results.extend(result for page in rest for result in page.results)
+        whole.next_page_token = ""
+        return whole
 
     def operate(
-        self, cohort: str, verb: str, *, epoch_id: str = "", reason: str = ""
+        self,
+        cohort: str,
+        verb: str,
+        *,
+        epoch_id: str = "",
+        reason: str = "",
+        share: float = 0,
+        request_id: str | None = None,
     ) -> pb.CohortState:
-        """`verb` is pause, resume, pin, unpin, rollback, approve or reject."""
-        fields = {"verb": f"VERB_{verb.upper()}", "epoch_id": epoch_id, "reason": reason}
-        return self._call("Operate", cohort=cohort, request_id=uuid.uuid4().hex, **fields).cohort
+        """`verb` is a `Verb` of scheduler.proto, such as pause, approve, widen or archive."""
+        fields = {"verb": f"VERB_{verb.upper()}", "epoch_id": epoch_id, "share": share}
+        return self._write("Operate", cohort, reason, request_id, **fields).cohort
+
+    def override(
+        self,
+        cohort: str,
+        skus: Sequence[str],
+        kind: str | None,
+        *,
+        quantity: float = 0,
+        until: date | None = None,
+        reason: str = "",
+    ) -> int:
+        """`kind` is reference, quantity or retired, or None to clear. Returns the SKUs changed."""
+        override = kind and {"kind": kind, "quantity": quantity, "until": until and str(until)}
+        named = [skus] if isinstance(skus, str) else skus
+        return self._write(
+            "OverrideSkus", cohort, reason, None, skus=named, override=override
+        ).changed
+
+    def export_cohort(self, cohort: str) -> bytes:
+        """A zip file."""
+        request = _message(pb.ExportCohortRequest, cohort=cohort)
+        return self._scheduler.call(
+            lambda stub, **options: b"".join(payloads(stub.ExportCohort(request, **options))),
+            _DEADLINE,
+        )
+
+    def import_cohort(self, cohort: str, file: bytes, *, reason: str = "") -> pb.CohortState:
+        fields = {"cohort": cohort, "request_id": uuid.uuid4().hex, "file": file, "reason": reason}
+        return self._send("ImportCohort", _message(pb.CohortImport, **fields)).cohort
+
+    def delete(self, cohort: str, *, reason: str = "", request_id: str | None = None) -> None:
+        """Only an archived cohort can be deleted."""
+        self._write("DeleteCohort", cohort, reason, request_id)
 
     def audit(self, cohort: str) -> Iterator[pb.AuditEntry]:
         after = 0
@@ -146,11 +242,44 @@ class Client:
             yield from entries
             after = entries[-1].id
 
+    def _write(
+        self, method: str, cohort: str, reason: str, request_id: str | None, **fields: Any
+    ) -> Any:
+        once = request_id or uuid.uuid4().hex
+        return self._call(method, cohort=cohort, reason=reason, request_id=once, **fields)
+
+    def _pages(self, method: str, **fields: Any) -> Iterator[Any]:
+        token = None
+        while token != "":
+            yield (page := self._call(method, **fields, page_token=token))
+            token = page.next_page_token
+
+    def _send(self, method: str, message: Any) -> Any:
+        """One message, as a stream of frames."""
+        envelope, payload = getattr(pb, f"{method}Request"), message.SerializeToString()
+        return self._scheduler.call(
+            lambda stub, **options: getattr(stub, method)(frames(envelope, [payload]), **options),
+            _DEADLINE,
+        )
+
     def _call(self, method: str, **fields: Any) -> Any:
         request = _message(getattr(pb, f"{method}Request"), **fields)
         return self._scheduler.call(
             lambda stub, **options: getattr(stub, method)(request, **options), _DEADLINE
         )
+
+
+def _stock_line(sku: str, line: "StockLine") -> pb.StockLine:
+    from invevolve_services.wire.codec import encode
+
+    try:
+        return encode(line, pb.StockLine(sku=sku))
+    except (TypeError, ValueError) as error:
+        raise InputError(f"stock[{sku!r}]: {error}") from None
+
+
+def _dates(first: date | None, last: date | None) -> dict[str, str]:
+    return {"first_date": str(first or ""), "last_date": str(last or "")}
 
 
 def _settings(given: Mapping[str, Any]) -> pb.CohortSettings:

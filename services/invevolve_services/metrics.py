@@ -39,6 +39,11 @@ EPOCH_SECONDS = Histogram(
 )
 ROLLBACKS = Counter("invevolve_rollbacks", "Returns to the reference.", ["cause"])
 ORDERS = Counter("invevolve_orders", "Order lines answered.", ["source"])
+FROM_MEMORY = Counter(
+    "invevolve_orders_from_memory", "Order lines answered while the database was down.", ["cohort"]
+)
+RECORDS_WAITING = Gauge("invevolve_order_records_waiting", "Orders served and not yet recorded.")
+RECORDS_LOST = Counter("invevolve_order_records_lost", "Orders served that only the log records.")
 
 
 def start_at_zero(metric: Counter | Histogram, *labels: str) -> None:

@@ -6,7 +6,9 @@ import pytest
 from invevolve_services.rpc.access import Access
 from invevolve_services.rpc.server import Server
 from invevolve_services.sandbox.service import Sandbox
-from tests.services.postgres import Postgres, binaries
+from invevolve_services.store.database import database_url
+from tests.services.desk import Desk
+from tests.services.postgres import Postgres, binaries, free_port
 
 
 @pytest.fixture(scope="session")
@@ -36,3 +38,26 @@ def listen():
 @pytest.fixture(scope="module")
 def sandbox(listen):
     return listen(Sandbox())
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def desk(request, listen, sandbox, tmp_path):
+    on_postgres = request.param == "postgresql"
+    given = request.getfixturevalue("postgres").new_database() if on_postgres else None
+    desk = Desk(listen, database_url(given, tmp_path), sandbox)
+    yield desk
+    desk.scheduler.close()
+
+
+@pytest.fixture
+def cut_off(listen, tmp_path):
+    """A scheduler whose other services are all down."""
+    return Desk(listen, database_url(None, tmp_path), f"127.0.0.1:{free_port()}")
+
+
+@pytest.fixture
+def lite(listen, sandbox, tmp_path):
+    """On SQLite alone, for rules in which the database plays no part."""
+    desk = Desk(listen, database_url(None, tmp_path / "lite"), sandbox)
+    yield desk
+    desk.scheduler.close()

@@ -37,3 +37,12 @@ def cohort(days, skus=8):
 
 def stock(history):
     return {sku: StockLine(row, (2, 0, row, 1)) for row, sku in enumerate(history.skus)}
+
+
+def with_stray_row(day, stray, skus=8):
+    """One day's table, with one more row that is dated on day `stray`."""
+    rows = table(skus)
+    number = rows["date"].dt.day_of_year - 1
+    return read_sales(
+        rows[(number == day) | ((number == stray) & (rows["sku"] == rows["sku"].min()))]
+    )

@@ -1,13 +1,15 @@
-from datetime import date
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 
+from invevolve.cohort import Cohort
+from invevolve.cohort.history import GivenForecast
 from invevolve.errors import InputError
 from invevolve.tables import read_sales
 from invevolve_services.scheduler.drift import measure_drift
-from invevolve_services.scheduler.merging import merge
+from invevolve_services.scheduler.merging import merge, on_calendar_of
 from invevolve_services.store.documents import pack_sales
 from tests.services import samples
 
@@ -61,12 +63,56 @@ def test_a_table_without_the_feature_leaves_the_plan_standing():
     assert history.first_day.tolist() == [0, 3] and np.isfinite(history.features["promo"]).all()
 
 
-def test_a_short_gap_is_pointed_out_and_a_mistyped_year_refused():
-    assert "5 days apart" in merge(merged(OLD), table((9, "a", 1, 0))).warnings[0]
-    for year in (2014, 2025):
-        mistyped = read_sales(pd.DataFrame({"date": [date(year, 3, 4)], "sku": "a", "demand": 1}))
-        with pytest.raises(InputError, match=r"sales\.start: .* over the limit of 92"):
-            merge(merged(OLD), mistyped)
+def test_one_skus_plan_leaves_every_other_cell_and_plan_alone():
+    days = [(day, sku, 5, day % 2) for day in range(1, 9) for sku in "abc"]
+    stored = merged(table(*days, *((day, sku, None, 1) for day in (9, 10) for sku in "abc")))
+    plan = [(day, "a", None, 7) for day in range(10, 20)]
+    for last_day in (days[-3:], days[-3:-2]):
+        after = merge(stored, table(*last_day, *plan)).history
+        assert after.features["promo"][0, 8:].tolist() == [1] + [7] * 10
+        seen = [Cohort.build(h, samples.TERMS).feature("promo", 25)[1:] for h in (stored, after)]
+        assert np.array_equal(*seen)
+
+
+def test_a_blank_price_keeps_the_stored_one_and_a_guess_follows_the_sales():
+    def prices(*rows):
+        return table(*rows, columns=("date", "sku", "demand", "price"))
+
+    history = merged(prices((1, "a", 1, 2.5), (1, "b", 1, 4.0), (9, "a", None, 2.0)))
+    for day in (2, 3):
+        history = merge(history, prices((day, "a", 1, None), (day, "b", 1, 5.0))).history
+    assert history.features["price"][:, [2, 8]].tolist() == [[2.5, 2.0], [5.0, 5.0]]
+
+
+@pytest.mark.parametrize(("period", "step"), [("week", "W-MON"), ("month", "MS"), ("month", "ME")])
+def test_weeks_and_months_merge_one_date_at_a_time(period, step):
+    dates = pd.date_range("2024-01-01", periods=8, freq=step)
+    frame = pd.DataFrame({"date": dates, "sku": "a", "demand": range(8), "price": range(2, 10)})
+    history, whole = merged(read_sales(frame[:5])), read_sales(frame)
+    for piece in (frame[5:6], frame[6:]):
+        history = merge(history, on_calendar_of(history, read_sales(piece))).history
+    assert (history.period, history.date_of(8)) == (period, whole.date_of(8))
+    assert np.array_equal(history.demand, whole.demand)
+    assert np.array_equal(history.features["price"], whole.features["price"])
+    with pytest.raises(InputError, match=f"daily, and the cohort's sales are {period}ly"):
+        on_calendar_of(history, table((4, "a", 1, 0), (5, "a", 1, 0)))
+    with pytest.raises(InputError, match=f"read it with --period {period}"):
+        on_calendar_of(history, read_sales(frame[7:].assign(lead_time=2)))
+    with pytest.raises(InputError, match=f"{period}ly, and the cohort's sales are daily"):
+        on_calendar_of(OLD, whole)
+
+
+def test_forecasts_pile_up_in_the_order_made():
+    def forecast(history, *entries):
+        rows, known_from, days, values = map(np.array, zip(*entries, strict=True))
+        return replace(history, given_forecast=GivenForecast(rows, known_from, days, values * 1.0))
+
+    later = table((3, "b", 1, 0), (3, "a", 6, 0))
+    a = later.skus.index("a")
+    stored = forecast(OLD, (0, 1, 4, 10), (0, 3, 4, 11))
+    given = merged(stored, forecast(later, (a, 1, 2, 12), (1 - a, 0, 1, 13))).given_forecast
+    columns = [column.tolist() for column in vars(given).values()]
+    assert list(zip(*columns, strict=True)) == [(0, 1, 4, 10), (1, 2, 3, 13), (0, 3, 4, 12)]
 
 
 def test_drift_is_a_lasting_shift_and_not_a_usual_fortnight():

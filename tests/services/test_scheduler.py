@@ -1,9 +1,8 @@
-"""The scheduler's rules, on both databases. The tests play the worker, and wait for no epoch."""
+"""The scheduler's rules, on both databases."""
 
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from datetime import date
-from functools import cache
 
 import numpy as np
 import pytest
@@ -11,94 +10,15 @@ import sqlalchemy as sa
 from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
 
-from invevolve.epoch.run import run_epoch
-from invevolve.epoch.settings import Seams, Settings
 from invevolve.errors import InputError
-from invevolve.gate.evidence import Gate
-from invevolve.orders.today import orders_today
 from invevolve.replay.runner import LocalRunner
 from invevolve_services.client import Client, NotFoundError, RefusedError
 from invevolve_services.errors import BusyError
-from invevolve_services.scheduler import orders
-from invevolve_services.scheduler.config import SchedulerConfig
-from invevolve_services.scheduler.gauges import CohortGauges
-from invevolve_services.scheduler.service import Scheduler
-from invevolve_services.scheduler.views import summarise
-from invevolve_services.scheduler.watching import watch
-from invevolve_services.store import cohorts, deployments, documents, epochs, schema
+from invevolve_services.scheduler import guarded_runner
+from invevolve_services.store import documents, epochs, schema, watches
 from invevolve_services.store.database import database_url
-from invevolve_services.store.deployments import Watch
 from tests.services import samples
-from tests.services.postgres import free_port
-
-# Text that would break a query, a path or a header if it were pasted into one.
-NAME = "Käse'; DROP TABLE cohorts; -- ../%s"
-
-
-@cache
-def decided():
-    settings = Settings(rounds=2, gate=Gate("none"))
-    return run_epoch(samples.cohort(200), settings, Seams()).result
-
-
-def local_orders(result, history=None):
-    history = history or samples.sales(0, 200)
-    return [o.order for o in orders_today(result, history, samples.stock(history), LocalRunner())]
-
-
-class Desk:
-    def __init__(self, listen, url, sandbox):
-        scheduler = Scheduler(SchedulerConfig(url, sandbox, sandbox, sandbox))
-        self.database, self.client = scheduler.database, Client(listen(scheduler))
-
-    def submit(self, start=0, stop=200, factor=1, **options):
-        sales = samples.scaled(samples.sales(start, stop), factor)
-        return self.client.submit(NAME, sales, **{**samples.QUICK, **options})
-
-    def finish(self, epoch_id, result=None, attempt=0):
-        result, change = result or decided(), self.database.change
-        change(epochs.claim, epoch_id, attempt, "test", "workflow")
-        packed = documents.pack_result(result)
-        change(epochs.keep_result, epoch_id, attempt, result, packed, summarise(result))
-        change(epochs.succeed, epoch_id, attempt)
-        return epoch_id
-
-    def evolve(self, result=None, **options):
-        return self.finish(self.submit(**options).epoch_id, result)
-
-    def orders(self):
-        return self.client.orders(NAME, samples.stock(samples.sales(0, 1))).orders
-
-    def quantities(self):
-        return [order.quantity for order in self.orders()]
-
-    def operate(self, verb, **options):
-        return self.client.operate(NAME, verb, **options)
-
-    def status(self):
-        return self.client.status(NAME)
-
-    def actions(self):
-        return [entry.action for entry in self.client.audit(NAME)]
-
-    def gauge(self, name):
-        families = CohortGauges(self.database).collect()
-        return next(f.samples[0].value for f in families if f.name == f"invevolve_{name}")
-
-
-@pytest.fixture(params=["sqlite", "postgresql"])
-def desk(request, listen, sandbox, tmp_path):
-    on_postgres = request.param == "postgresql"
-    given = request.getfixturevalue("postgres").new_database() if on_postgres else None
-    desk = Desk(listen, database_url(given, tmp_path), sandbox)
-    yield desk
-    desk.database.close()
-
-
-@pytest.fixture
-def cut_off(listen, tmp_path):
-    """A scheduler whose other services are all down."""
-    return Desk(listen, database_url(None, tmp_path), f"127.0.0.1:{free_port()}")
+from tests.services.desk import NAME, Desk, decided, local_orders, with_policy
 
 
 def test_migrations_build_the_schema_and_an_unknown_revision_is_refused(desk):
@@ -268,7 +188,7 @@ def test_without_a_sandbox_the_reference_orders_whatever_the_policy_is_called(cu
             ran.extend(trial.source for trial in trials)
             return super().run(cohort, trials)
 
-    monkeypatch.setattr(orders, "LocalRunner", Spy)
+    monkeypatch.setattr(guarded_runner, "LocalRunner", Spy)
     skus = [replace(s, deployed=replace(s.deployed, proposer="baseline")) for s in decided().skus]
     cut_off.evolve(replace(decided(), skus=tuple(skus)))
     assert all(order.fallback and "unavailable" in order.note for order in cut_off.orders())
@@ -308,21 +228,13 @@ def test_an_order_counts_the_demand_that_stock_outs_hid(listen, sandbox, tmp_pat
 
 
 def test_the_watch_records_a_saving_and_rolls_back_a_loser(desk):
-    def look(result):
-        watched = desk.database.change(deployments.lease_watch, 60)
-        assert desk.database.change(deployments.lease_watch, 60) is None
-        history = desk.database.query(documents.get_sales, NAME, watched.sales_version)
-        found = watch(result, history, Watch.load(watched.watch), LocalRunner())
-        return desk.database.change(deployments.keep_watch, watched, found)
-
     desk.evolve(every=0, drift=0)
     desk.submit(200, 260, start_epoch=False)
-    assert not look(decided()) and desk.status().cohort.watched_days == 60
+    assert desk.database.change(watches.lease, 60).name == NAME
+    assert desk.database.change(watches.lease, 60) is None
+    assert not desk.watch() and desk.status().cohort.watched_days == 60
     assert desk.gauge("cohort_realised_saving_ratio") == desk.status().cohort.realised_saving != 0
-    never = "def get_order_quantity(a, b, c, d, **kwargs):\n    return 0\n"
-    skus = tuple(replace(s, deployed=replace(s.deployed, source=never)) for s in decided().skus)
+    desk.finish(desk.client.submit(NAME).epoch_id, with_policy(decided(), 0))
     desk.submit(260, 261, start_epoch=False)
-    assert look(replace(decided(), skus=skus))
+    assert desk.watch()
     assert "losing" in desk.status().cohort.rolled_back and desk.actions()[-1] == "rollback"
-    desk.submit(261, 262, start_epoch=False)
-    assert not deployments.needs_watching(desk.database.query(cohorts.get, NAME))

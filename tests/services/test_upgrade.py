@@ -42,7 +42,7 @@ def upgraded(request, listen, sandbox, tmp_path):
     stock = {sku: StockLine(held, tuple(due)) for sku, (held, due) in seen["stock"].items()}
     with Client(listen(scheduler)) as client:
         yield client, stock, seen["cohorts"]
-    scheduler.database.close()
+    scheduler.close()
 
 
 def plain(message):

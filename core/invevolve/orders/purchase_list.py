@@ -49,8 +49,9 @@ def purchase_list(
         *history.warnings,
         *getattr(stock, "warnings", ()),
         *dating.date_warnings(history, today),
-        *_stock_warnings(history, stock, answered, today),
-        *(w for result in results.values() for w in _epoch_warnings(result, history, today)),
+        *count_warnings(history, stock, today),
+        *_unlisted_warnings(history, stock, answered),
+        *(w for result in results.values() for w in epoch_warnings(result, history, today)),
     ]
     return {
         "date": str(today or dating.next_date(history)),
@@ -88,11 +89,8 @@ def as_table(records: Sequence[Mapping[str, Any]]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=COLUMNS).astype(numbers)
 
 
-def _stock_warnings(
-    history: SalesHistory,
-    stock: Mapping[str, StockLine],
-    answered: Collection[str],
-    today: date | None,
+def count_warnings(
+    history: SalesHistory, stock: Mapping[str, StockLine], today: date | None
 ) -> list[str]:
     warnings, now, calendar = [], dating.first_day_of(history, today), history.calendar
     if counts := [line.counted_on for line in stock.values() if line.counted_on]:
@@ -106,7 +104,14 @@ def _stock_warnings(
                 f"the stock table is dated {latest}, but today is taken to be {now}; if that is "
                 f"wrong, give newer sales or --date {latest}"
             )
-    recent = history.demand[:, -calendar.periods(28) :].sum(axis=1)
+    return warnings
+
+
+def _unlisted_warnings(
+    history: SalesHistory, stock: Mapping[str, StockLine], answered: Collection[str]
+) -> list[str]:
+    warnings = []
+    recent = history.demand[:, -history.calendar.periods(28) :].sum(axis=1)
     new = [history.skus[row] for row in recent.nonzero()[0]]
     new += [sku for sku, texts in history.attributes.items() if texts.get("predecessor")]
     if unlisted := [sku for sku in dict.fromkeys(new) if sku not in answered and sku not in stock]:
@@ -116,7 +121,7 @@ def _stock_warnings(
     return warnings
 
 
-def _epoch_warnings(result: EpochResult, history: SalesHistory, today: date | None) -> list[str]:
+def epoch_warnings(result: EpochResult, history: SalesHistory, today: date | None) -> list[str]:
     sales = dating.sales_before(history, today)
     if result.known_ahead:
         sales = dating.bridged(sales.select([0]), dating.unseen_periods(sales, today))

@@ -27,6 +27,8 @@ _T = TypeVar("_T")
 _LOOK_UP_EVERY = 5.0
 _SHUNNED_SECONDS = 2.0
 _LONGEST_PAUSE = 2.0
+# A replica that took seconds to fail would take as long again, so it is tried last for longer.
+_SILENT_SHUNNED_SECONDS = 30.0
 # A server that stops at the end of its drain cancels what it was still running.
 _WORTH_RETRYING = (StatusCode.UNAVAILABLE, StatusCode.RESOURCE_EXHAUSTED, StatusCode.CANCELLED)
 _OPTIONS = [
@@ -35,9 +37,15 @@ _OPTIONS = [
     ("grpc.use_local_subchannel_pool", 1),
     ("grpc.initial_reconnect_backoff_ms", 200),
     ("grpc.max_reconnect_backoff_ms", 1_000),
-    # Without pings, a call to a machine that has vanished would last until its deadline.
-    ("grpc.keepalive_time_ms", 15_000),
     ("grpc.http2.max_pings_without_data", 0),
+]
+# Without pings, a call to a machine that has frozen or vanished would last until its deadline.
+_PATIENT = [("grpc.keepalive_time_ms", 15_000)]
+_PROMPT = [
+    ("grpc.keepalive_time_ms", 1_000),
+    ("grpc.keepalive_timeout_ms", 3_000),
+    ("grpc.http2.ping_timeout_ms", 3_000),
+    ("grpc.min_reconnect_backoff_ms", 3_000),  # despite its name, the time allowed to connect
 ]
 
 
@@ -53,7 +61,8 @@ class _Replica:
 class Replicas:
     """`target` is HOST:PORT, or several with commas between; each address of a name is a replica.
 
-    `patience` is how many seconds a call keeps trying while they are all down or busy.
+    `patience` is how many seconds a call keeps trying while they are all down or busy. With
+    `prompt`, a replica that is silent for three seconds counts as down.
     """
 
     def __init__(
@@ -62,8 +71,10 @@ class Replicas:
         stub: Callable[[grpc.Channel], Any],
         credentials: Credentials | None = None,
         patience: float = 120.0,
+        prompt: bool = False,
     ) -> None:
         self.target, self._stub, self._patience = target, stub, patience
+        self._prompt = prompt
         self._credentials = credentials or Credentials()
         self._names = [_host_and_port(part.strip()) for part in target.split(",")]
         self._tls = {host: self._credentials.for_channel(host) for host, _ in self._names}
@@ -129,7 +140,9 @@ class Replicas:
             yield replica
         except grpc.RpcError as failure:
             if failure.code() in (*_WORTH_RETRYING, StatusCode.DEADLINE_EXCEEDED):
-                replica.shunned_until = time.monotonic() + _SHUNNED_SECONDS
+                silent = time.monotonic() - now > _SHUNNED_SECONDS
+                seconds = _SILENT_SHUNNED_SECONDS if silent else _SHUNNED_SECONDS
+                replica.shunned_until = time.monotonic() + seconds
             raise
         finally:
             with self._lock:
@@ -160,17 +173,18 @@ class Replicas:
     def _keep_only(self, found: list[tuple[str, str]]) -> None:
         # A channel that is dropped closes once its last call has ended.
         known = self._replicas
-        self._replicas = {key: known.get(key) or self._connect(*key) for key in found}
+        options = [*_OPTIONS, *(_PROMPT if self._prompt else _PATIENT)]
+        self._replicas = {key: known.get(key) or self._connect(*key, options) for key in found}
         if not found:
             for replica in known.values():
                 replica.channel.close()
 
-    def _connect(self, host: str, address: str) -> _Replica:
+    def _connect(self, host: str, address: str, options: list[tuple[str, int]]) -> _Replica:
         if tls := self._tls[host]:
             named = [("grpc.ssl_target_name_override", host), ("grpc.default_authority", host)]
-            channel = grpc.secure_channel(address, tls, [*_OPTIONS, *named])
+            channel = grpc.secure_channel(address, tls, [*options, *named])
         else:
-            channel = grpc.insecure_channel(address, _OPTIONS)
+            channel = grpc.insecure_channel(address, options)
         return _Replica(self._stub(channel), channel, last_used=-random.random())
 
 

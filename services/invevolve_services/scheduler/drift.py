@@ -7,18 +7,19 @@ import numpy as np
 from invevolve.cohort.history import SalesHistory
 
 _BEFORE_DAYS = 56
+_FEWEST_BEFORE = 12
 _RECENT_WEEKS = 2
 _STANDARD_ERRORS = 3
 
 
 def measure_drift(history: SalesHistory, as_of: date) -> float:
-    """The units a day by which SKUs have clearly risen or fallen, as a share of all demand before.
+    """The units a period by which SKUs have clearly risen or fallen, as a share of all before.
 
-    It compares the latest whole weeks since `as_of` with the eight weeks before it.
+    It compares the latest whole weeks since `as_of`, or months, with the periods before it.
     """
-    day = history.day_of(as_of)
-    days = 7 * min((history.days - day) // 7, _RECENT_WEEKS)
-    before = history.demand[:, max(day - _BEFORE_DAYS, 0) : day]
+    day, calendar = history.day_of(as_of), history.calendar
+    days = calendar.cycle * min((history.days - day) // calendar.cycle, _RECENT_WEEKS)
+    before = history.demand[:, max(day - calendar.periods(_BEFORE_DAYS, _FEWEST_BEFORE), 0) : day]
     if days <= 0 or not before.any():
         return 0.0
     recent = history.demand[:, -days:]

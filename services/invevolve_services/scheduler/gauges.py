@@ -2,26 +2,31 @@
 
 from collections.abc import Iterator
 
-import sqlalchemy as sa
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
 from invevolve_services.scheduler.views import summary_of
-from invevolve_services.store import epochs, schema
+from invevolve_services.store import cohorts, costs, epochs, order_log
 from invevolve_services.store.cohorts import Row
 from invevolve_services.store.database import Database, DatabaseDownError, now
-from invevolve_services.store.deployments import AWAITING, Watch
+from invevolve_services.store.deployments import AWAITING, HELD, Watch
+from invevolve_services.store.rollouts import Rollout
 from invevolve_services.store.settings import CohortSettings
 
 _PER_COHORT = {
     "skus": "SKUs in the cohort.",
+    "period_days": "The length of a period of its sales.",
     "reference_share": "Share of SKUs that do not order by an evolved policy.",
+    "rollout_share": "Share of SKUs that order by the live epoch.",
     "lower_bound_ratio": "The latest epoch's LCB, as a share of the reference's cost.",
     "radius_ratio": "The latest epoch's radius, as a share of the reference's cost.",
     "shift_margin_ratio": "The latest epoch's shift margin, as a share of the reference's cost.",
     "certified_saving_ratio": "The live policies' LCB less the shift margin.",
-    "realised_saving_ratio": "The live policies' saving on the sales since they were deployed.",
+    "realised_saving_ratio": "The live policies' saving since their epoch, or until the rollback.",
     "watched_days": "Days of sales behind the realised saving.",
+    "recent_saving_ratio": "The saving of what ordered in the latest four weeks, across epochs.",
+    "recent_days": "Days of sales behind the recent saving.",
+    "last_week_saving_ratio": "The saving of what ordered in the latest week, or month.",
     "epoch_age_seconds": "Time since the latest epoch succeeded, or else since the first sales.",
     "cadence_days": "Days of sales between epochs; 0 for no cadence.",
     "drift_ratio": "The shift in demand since the latest epoch.",
@@ -29,6 +34,16 @@ _PER_COHORT = {
     "pinned": "1 if the cohort is pinned.",
     "shadow": "1 if the cohort runs in shadow.",
     "awaiting_approval": "1 if an epoch awaits approval.",
+    "held": "1 if the latest epoch is held, though the cohort is not pinned.",
+    "epoch_failed": "1 if the last epoch to end failed.",
+    "rolled_back": "1 if the live epoch is rolled back.",
+    "rolled_back_automatically": "1 if the watch rolled it back.",
+    "feed_refused": "1 if the latest table was refused.",
+    "feed_warnings": "What the feed checks found in the latest table that changed the sales.",
+    "feed_age_seconds": "Time since a table was last accepted.",
+    "unanswered_orders": "SKUs that got no order, on the latest date with orders.",
+    "fallback_orders": "SKUs whose policy failed to order, on that date.",
+    "large_orders": "SKUs whose order was far above their usual, on that date.",
 }
 
 
@@ -40,8 +55,8 @@ class CohortGauges(Collector):
         up = GaugeMetricFamily("invevolve_database_up", "1 if the database answered this scrape.")
         try:
             with self._database.read() as connection:
-                at, rows = now(connection), list(connection.execute(_cohorts_with_epochs()))
-                due = epochs.next_in_line(connection)
+                at, rows = now(connection), cohorts.described(connection)
+                due, troubles = epochs.next_in_line(connection), order_log.troubles(connection)
         except DatabaseDownError:
             up.add_metric([], 0)
             yield up
@@ -52,7 +67,8 @@ class CohortGauges(Collector):
             count = sum(epoch.state == state for epoch in due)
             text = f"Cohorts whose next epoch is {state}, on all replicas."
             yield GaugeMetricFamily(f"invevolve_epochs_{state}", text, count)
-        figures = {row.name: _figures(row, at) for row in rows}
+        active = [row for row in rows if not row.archived]
+        figures = {row.name: _figures(row, at, troubles.get(row.name)) for row in active}
         for name, text in _PER_COHORT.items():
             family = GaugeMetricFamily(f"invevolve_cohort_{name}", text, labels=["cohort"])
             for cohort, values in figures.items():
@@ -60,32 +76,43 @@ class CohortGauges(Collector):
             yield family
 
 
-def _cohorts_with_epochs() -> sa.Executable:
-    cohorts, live, latest = schema.cohorts, schema.epochs.alias(), schema.epochs.alias()
-    tables = cohorts.outerjoin(live, live.c.id == cohorts.c.live_epoch)
-    tables = tables.outerjoin(latest, latest.c.id == cohorts.c.latest_epoch)
-    extra = live.c.summary.label("live"), latest.c.summary, latest.c.finished_at, latest.c.outcome
-    return sa.select(cohorts, *extra).select_from(tables)
-
-
-def _figures(row: Row, at: float) -> dict[str, float]:
-    settings, latest = CohortSettings.load(row.settings), summary_of(row.summary)
-    live = summary_of("" if row.rolled_back else row.live)
-    watch, shadow = Watch.load("" if row.rolled_back else row.watch), settings.mode == "shadow"
+def _figures(row: Row, at: float, troubles: Row | None) -> dict[str, float]:
+    settings, latest = CohortSettings.load(row.settings), summary_of(row.latest_summary)
+    live = summary_of("" if row.rolled_back else row.live_summary)
+    calendar, watch, recent = cohorts.calendar(row), Watch.load(row.watch), costs.recent(row)
+    rollout, ordering = Rollout.of(row), bool(row.live_epoch) and not row.rolled_back
+    # An incumbent's SKUs are taken to be off the reference as often as the live epoch's.
+    off_reference = live.switched_skus / row.skus * (1 if rollout.incumbent else rollout.share)
     return {
         "skus": row.skus,
-        "reference_share": 1 if shadow else 1 - live.switched_skus / row.skus,
+        "period_days": calendar.days,
+        "reference_share": 1 - off_reference,
+        "rollout_share": rollout.share * ordering,
         "lower_bound_ratio": latest.lower_bound,
         "radius_ratio": latest.radius,
         "shift_margin_ratio": latest.shift_margin,
         "certified_saving_ratio": live.certified_saving,
         "realised_saving_ratio": watch.saving,
-        "watched_days": watch.days,
+        "watched_days": watch.days * calendar.days,
+        "recent_saving_ratio": recent.saving,
+        "recent_days": recent.periods * calendar.days,
+        "last_week_saving_ratio": recent.last_week_saving,
         "epoch_age_seconds": at - (row.finished_at or row.created_at),
-        "cadence_days": settings.every,
+        "cadence_days": settings.every(calendar) * calendar.days,
         "drift_ratio": row.drift,
         "paused": row.paused,
         "pinned": row.pinned,
-        "shadow": shadow,
-        "awaiting_approval": row.outcome == AWAITING,
+        "shadow": settings.mode == "shadow",
+        "awaiting_approval": row.waiting_outcome == AWAITING,
+        "held": row.waiting_outcome == HELD and not row.pinned,
+        "epoch_failed": row.last_state == "failed",
+        "rolled_back": bool(row.rolled_back),
+        "rolled_back_automatically": bool(row.rolled_back and row.rollback_version),
+        "feed_refused": bool(row.feed_refused),
+        "feed_warnings": row.feed_warnings,
+        "feed_age_seconds": at - (row.fed_at or row.created_at),
+        **{
+            f"{kind}_orders": getattr(troubles, kind, 0)
+            for kind in ("unanswered", "fallback", "large")
+        },
     }

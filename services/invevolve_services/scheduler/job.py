@@ -33,10 +33,9 @@ from invevolve_services.sandbox.engines import yield_to_orders
 from invevolve_services.sandbox.runners import RemoteRunner
 from invevolve_services.scheduler.config import SchedulerConfig
 from invevolve_services.scheduler.views import summarise
-from invevolve_services.scheduler.watching import watch
-from invevolve_services.store import cohorts, documents, epochs
+from invevolve_services.scheduler.watching import watch_cohort
+from invevolve_services.store import cohorts, documents, epochs, overrides
 from invevolve_services.store.database import Database, DatabaseDownError
-from invevolve_services.store.deployments import Watch
 from invevolve_services.store.settings import CohortSettings
 from invevolve_services.v1 import certifier_pb2_grpc, generator_pb2_grpc, sandbox_pb2_grpc
 
@@ -58,10 +57,9 @@ class _Job:
             RemoteCertifier(reach(config.certifier, certifier_pb2_grpc.CertifierServiceStub)),
         )
 
-    def watch(self, epoch_id: str, name: str, sales_version: int, before: Watch) -> Watch:
-        result = self._database.query(documents.get_result, epoch_id)
-        history = self._database.query(documents.get_sales, name, sales_version)
-        return watch(result, history, before, self._seams.runner)
+    def watch(self, epoch_id: str, name: str) -> bool:
+        """True if it rolled the cohort back."""
+        return watch_cohort(self._database, name, self._seams.runner)
 
     def evolve(self, epoch_id: str, attempt: int) -> None:
         database, said, said_at = self._database, "", 0.0
@@ -79,7 +77,10 @@ class _Job:
         epoch = database.query(epochs.get, epoch_id)
         settings = CohortSettings.load(epoch.settings)
         history = database.query(documents.get_sales, epoch.cohort, epoch.sales_version)
-        cohort = build_cohort(history, settings.given)
+        retired = database.query(overrides.retired, epoch.cohort, epoch.as_of)
+        if not (rows := [row for row, sku in enumerate(history.skus) if sku not in retired]):
+            raise InputError("every SKU is retired")
+        cohort = build_cohort(history.select(rows) if retired else history, settings.given)
         seams = replace(self._seams, proposer=_Journal(database, epoch_id, self._seams.proposer))
         previous = database.query(_previous, epoch.cohort)
         result = run_epoch(cohort, settings.for_epoch(), seams, previous, progress).result

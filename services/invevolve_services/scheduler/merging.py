@@ -1,86 +1,190 @@
-"""Lays a new sales table over the stored one. Laying the same table again changes nothing."""
+"""Lays a new sales table over the stored one. Only the cells that were sent change."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
-from invevolve.cohort.history import Note, SalesHistory
+from invevolve.arrays import Flags, Floats, Ints
+from invevolve.cohort.history import GivenForecast, Note, SalesHistory
 from invevolve.tables.extras import LEVEL_JOINER
-from invevolve.tables.features import fill_gaps, fill_on_hand
-from invevolve_services.limits import MAX_GAP_DAYS
+from invevolve.tables.features import RECENT_DAYS, fill_gaps, fill_on_hand
 from invevolve_services.wire.checks import check_size, require
+
+_T = TypeVar("_T", Floats, Flags)
 
 
 @dataclass(frozen=True, eq=False)
 class Merged:
     history: SalesHistory
     corrections: int
-    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class _Placed:
+    """A table, with its rows and its first column in the merged one."""
+
+    table: SalesHistory
+    rows: Ints
+    at: int
+
+    def cells(self, width: int) -> tuple[Ints, slice]:
+        return self.rows, slice(self.at, self.at + width)
 
 
 def merge(old: SalesHistory | None, new: SalesHistory) -> Merged:
-    """A row of `new` replaces that SKU's day, and its plan that of the days yet to sell."""
+    """A row of `new` replaces that SKU's day, and its plan that of the days yet to sell.
+
+    `new` must be on the calendar of `old`. Laying the same table again changes nothing.
+    """
     if old is None:
         require(new.days, "sales.demand", "a new cohort needs at least one day of sales")
-        old = SalesHistory((), new.start, np.zeros((0, 0)), np.zeros((0, 0), dtype=bool))
-    gap = max((new.start - old.date_of(old.days)).days, (old.start - new.date_of(new.days)).days)
-    stored = f"the stored sales ({old.start} to {old.date_of(old.days - 1)})"
-    apart = f"this table and {stored} are {gap:,} days apart"
-    require(gap <= MAX_GAP_DAYS, "sales.start", f"{apart}, over the limit of {MAX_GAP_DAYS}")
-
-    start = min(old.start, new.start)
-    old_at, new_at = (old.start - start).days, (new.start - start).days
+        filled = {name: ~_sent(new, name) for name in new.features}
+        return Merged(replace(new, filled=filled, warnings=()), 0)
+    shift = old.day_of(new.start)
     skus = tuple(dict.fromkeys((*old.skus, *new.skus)))
-    days = max(old_at + old.days, new.days and new_at + new.days)
+    places = {sku: row for row, sku in enumerate(skus)}
+    stored = _Placed(old, np.arange(len(old.skus)), max(-shift, 0))
+    sent = _Placed(new, np.array([places[sku] for sku in new.skus]), max(shift, 0))
+    days = max(stored.at + old.days, new.days and sent.at + new.days)
     ends = [
-        (name, at + values.shape[1])
-        for at, table in ((old_at, old), (new_at, new))
-        for name, values in table.features.items()
+        (name, p.at + v.shape[1]) for p in (stored, sent) for name, v in p.table.features.items()
     ]
     widths = {name: max(days, *(end for n, end in ends if n == name)) for name, _ in ends}
     check_size(len(skus), max([days, *widths.values()]), 1 + len(widths), "sales")
-    places = {sku: row for row, sku in enumerate(skus)}
-    rows = np.array([places[sku] for sku in new.skus])
 
     demand, recorded = np.zeros((len(skus), days)), np.zeros((len(skus), days), dtype=bool)
-    before = np.s_[: len(old.skus), old_at : old_at + old.days]
+    before, after = stored.cells(old.days), sent.cells(new.days)
     demand[before], recorded[before] = old.demand, old.recorded
-    after = np.s_[rows, new_at : new_at + new.days]
     corrections = int((recorded[after] & new.recorded & (demand[after] != new.demand)).sum())
     demand[after] = np.where(new.recorded, new.demand, demand[after])
     recorded[after] |= new.recorded
 
-    features = {}
+    features, filled = {}, {}
     for name, width in widths.items():
-        grid = features[name] = np.full((len(skus), width), np.nan)
-        if (values := old.features.get(name)) is not None:
-            grid[: len(old.skus), old_at : old_at + values.shape[1]] = values
-        if (values := new.features.get(name)) is not None:
-            cells = np.s_[rows, new_at : new_at + values.shape[1]]
-            # Where `new` has no row its reader filled the cell in, and a stored value is better.
-            given = np.isnan(grid[cells])
-            given[:, : new.days] |= new.recorded
-            unsold = ~np.pad(recorded, ((0, 0), (0, width - days)))[cells]
-            given[:, new.days :] |= unsold[:, new.days :]
-            grid[cells] = np.where(given, values, grid[cells])
-        if name == "on_hand":
-            fill_on_hand(grid, demand)
-        elif name == "stock_out" or LEVEL_JOINER in name:
-            np.nan_to_num(grid, copy=False)
-        else:
-            fill_gaps(name, grid, recorded, days)
-
+        features[name], filled[name] = _feature(name, width, stored, sent, demand, recorded)
     notes = dict.fromkeys(
-        Note(note.sku, note.day + at, note.text)
-        for at, table in ((old_at, old), (new_at, new))
-        for note in table.notes
+        Note(note.sku, note.day + placed.at, note.text)
+        for placed in (stored, sent)
+        for note in placed.table.notes
     )
     attributes, overrides = (
-        {s: {**was.get(s, {}), **now.get(s, {})} for s in skus if s in was or s in now}
+        {sku: {**was.get(sku, {}), **now.get(sku, {})} for sku in {**was, **now}}
         for was, now in ((old.attributes, new.attributes), (old.term_overrides, new.term_overrides))
     )
-    history = SalesHistory(
-        skus, start, demand, recorded, features, attributes, tuple(notes), overrides
+    history = replace(
+        old,
+        skus=skus,
+        start=old.date_of(-stored.at),
+        demand=demand,
+        recorded=recorded,
+        features=features,
+        filled=filled,
+        attributes=attributes,
+        notes=tuple(notes),
+        term_overrides=overrides,
+        given_forecast=_forecasts(stored, sent),
     )
-    warnings = [f"{apart}; the days between count as no sales"] if gap > 0 and new.days else []
-    return Merged(history, corrections, tuple(warnings))
+    return Merged(history, corrections)
+
+
+def on_calendar_of(stored: SalesHistory, new: SalesHistory) -> SalesHistory:
+    """A table of a date or two reads as daily, whatever it holds. It takes `stored`'s period."""
+    first, calendar = stored.day_of(new.start), stored.calendar
+    expected = f"the cohort's sales are {calendar.adjective}"
+    fits = new.period in (stored.period, "day")
+    require(fits, "sales.period", f"this table is {new.calendar.adjective}, and {expected}")
+    # A month goes by any of its dates, and a week by the cohort's weekday.
+    if stored.period == "week" and stored.date_of(first) != new.start:
+        misdated = f"its dates are {stored.start:%A}s, and this table has a {new.start:%A}"
+        require(False, "sales.period", f"{expected}: {misdated}")
+    if new.period == stored.period:
+        return new
+
+    width = max([new.days, *(values.shape[1] for values in new.features.values())])
+    count = stored.day_of(new.date_of(width - 1)) - first + 1
+    starts = np.array([new.day_of(calendar.date_of(new.start, at)) for at in range(count + 1)])
+    days = int((starts < new.days).sum())
+    between = np.delete(new.recorded, starts[:days], axis=1)
+    # Lead times, holding costs and forecasts were read by the day, and would be wrong by the week.
+    plain = not (between.any() or any(new.term_overrides.values()) or new.given_forecast)
+    advice = f"read it with --period {stored.period}"
+    require(plain, "sales.period", f"this table was read as daily, and {expected}; {advice}")
+
+    def columns(tables: Mapping[str, _T]) -> dict[str, _T]:
+        return {name: v[:, starts[starts < v.shape[1]]] for name, v in tables.items()}
+
+    return replace(
+        new,
+        period=stored.period,
+        demand=new.demand[:, starts[:days]],
+        recorded=new.recorded[:, starts[:days]],
+        features=columns(new.features),
+        filled=columns(new.filled),
+        notes=tuple(replace(n, day=stored.day_of(new.date_of(n.day)) - first) for n in new.notes),
+    )
+
+
+def _sent(table: SalesHistory, name: str) -> Flags:
+    """The cells that a row gave. Where the reader did not say, the plan counts as given."""
+    values, filled = table.features[name], table.filled.get(name)
+    if filled is not None and filled.shape == values.shape:
+        return ~filled
+    sent = np.full(values.shape, name not in ("stock_out", "on_hand"))
+    sent[:, : table.days] = table.recorded
+    # A day out of stock often has a flag and no row of sales.
+    return sent | (values != 0) if name == "stock_out" else sent
+
+
+def _feature(
+    name: str, width: int, stored: _Placed, sent: _Placed, demand: Floats, recorded: Flags
+) -> tuple[Floats, Flags]:
+    """The merged values, and which of them nobody sent."""
+    days, today_was = demand.shape[1], stored.at + stored.table.days
+    grid, filled = np.full((len(demand), width), np.nan), np.ones((len(demand), width), dtype=bool)
+    known = days
+    if (values := stored.table.features.get(name)) is not None:
+        cells = stored.cells(values.shape[1])
+        grid[cells], filled[cells] = values, ~_sent(stored.table, name)
+        if days > today_was:
+            # Guesses about the days ahead are made again once there are newer sales.
+            grid[:, today_was:][filled[:, today_was:]] = np.nan
+        else:
+            known = stored.at + values.shape[1]
+    if (values := sent.table.features.get(name)) is not None:
+        cells = sent.cells(values.shape[1])
+        # An old plan does not rewrite a day that has sold.
+        writable = ~np.pad(recorded, ((0, 0), (0, width - days)))[cells]
+        writable[:, : sent.table.days] |= sent.table.recorded
+        given = _sent(sent.table, name) & writable
+        taken = given | (np.isnan(grid[cells]) & (name in ("stock_out", "on_hand")))
+        grid[cells] = np.where(taken, values, grid[cells])
+        filled[cells] &= ~given
+
+    if name == "on_hand":
+        fill_on_hand(grid, demand)
+    elif name == "stock_out" or LEVEL_JOINER in name:
+        np.nan_to_num(grid, copy=False)
+    else:
+        fill_gaps(name, grid[:, :days], recorded, days)
+        # Each SKU's plan goes on as an order assumes that it does, whatever the others' say.
+        recent = stored.table.calendar.periods(RECENT_DAYS)
+        for start, stop in ((days, known), (known, width)):
+            usual = np.median(grid[:, max(start - recent, 0) : start], axis=1, keepdims=True)
+            np.copyto(grid[:, start:stop], usual, where=np.isnan(grid[:, start:stop]))
+    return grid, filled
+
+
+def _forecasts(*placed: _Placed) -> GivenForecast | None:
+    """In the order made. Of two made at once for the same SKU and period, the later sent holds."""
+    parts = [
+        (p.rows[given.rows], given.known_from + p.at, given.days + p.at, given.values)
+        for p in placed
+        if (given := p.table.given_forecast)
+    ]
+    if not parts:
+        return None
+    rows, known_from, days, values = (np.concatenate(c)[::-1] for c in zip(*parts, strict=True))
+    _, kept = np.unique(np.column_stack([known_from, rows, days]), axis=0, return_index=True)
+    return GivenForecast(rows[kept], known_from[kept], days[kept], values[kept])

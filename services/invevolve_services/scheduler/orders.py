@@ -1,127 +1,199 @@
-"""Today's orders. Only the project's own reference policies ever run in this process."""
+"""Today's orders, by the same code as on a laptop, from whichever epoch each SKU is on."""
 
-import logging
-import time
-from collections import Counter
-from collections.abc import Sequence
-from dataclasses import replace
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import date
 
-from invevolve.cohort import Cohort
 from invevolve.cohort.history import SalesHistory
 from invevolve.cohort.terms import MAX_LEAD_TIME, MAX_QUANTITY
-from invevolve.epoch.reference import NAMED_REFERENCES
-from invevolve.epoch.result import EpochResult
 from invevolve.errors import InputError
+from invevolve.orders import dating
+from invevolve.orders.current_terms import CurrentTerms
+from invevolve.orders.purchase_list import count_warnings
 from invevolve.orders.today import OrderLine, orders_today
-from invevolve.replay.runner import LocalRunner
-from invevolve.seams import PolicyRunner, Replay, Trial
+from invevolve.replay.simulation.dynamics import placeable
+from invevolve.seams import PolicyRunner
 from invevolve.tables import StockLine
-from invevolve_services import metrics
-from invevolve_services.errors import RefusedError, ServiceError
-from invevolve_services.limits import MAX_MESSAGE_BYTES, MAX_ORDER_LINES
-from invevolve_services.scheduler.snapshots import Snapshot
+from invevolve_services.errors import RefusedError
+from invevolve_services.limits import MAX_MESSAGE_BYTES, MAX_ORDER_LINES, MAX_REASON
+from invevolve_services.scheduler.guarded_runner import OWN, UNAVAILABLE
+from invevolve_services.scheduler.snapshots import Policies, Snapshot, Source, override_text
+from invevolve_services.store import cohorts
+from invevolve_services.store.settings import CohortSettings
 from invevolve_services.v1 import scheduler_pb2 as pb
 from invevolve_services.wire.checks import require
+from invevolve_services.wire.codec import decode
 
-SOURCES = ("policy", "reference", "fallback", "none")
-# Judged by their text: a label that says "baseline" or "builtin" came over the wire.
-_OWN = frozenset(NAMED_REFERENCES.values())
-_UNAVAILABLE = "the sandbox is unavailable"
-_RESTING_SECONDS = 2.0
-_log = logging.getLogger(__name__)
+_MOST_DELIVERIES = 1_000
+_MOST_NOTES = 20
 
 
-class GuardedRunner:
-    """Reports a sandbox that is down as the policy's failure, which makes the reference order."""
-
-    def __init__(self, sandbox: PolicyRunner) -> None:
-        self._sandbox, self._resting_until = sandbox, 0.0
-
-    def run(self, cohort: Cohort, trials: Sequence[Trial]) -> list[Replay]:
-        foreign = iter(self._in_sandbox(cohort, [t for t in trials if t.source not in _OWN]))
-        own = iter(LocalRunner().run(cohort, [t for t in trials if t.source in _OWN]))
-        return [next(own if trial.source in _OWN else foreign) for trial in trials]
-
-    def _in_sandbox(self, cohort: Cohort, trials: list[Trial]) -> list[Replay]:
-        if trials and time.monotonic() >= self._resting_until:
-            try:
-                return self._sandbox.run(cohort, trials)
-            except (ServiceError, InputError) as error:
-                # One caller waits out a silent sandbox; those behind it are answered at once.
-                self._resting_until = time.monotonic() + _RESTING_SECONDS
-                _log.warning("%s: %s", _UNAVAILABLE, error)
-        return [Replay.failed(trial, _UNAVAILABLE) for trial in trials]
+def read_stock(request: pb.GetOrdersRequest) -> dict[str, StockLine]:
+    count = len(request.stock)
+    require(0 < count <= MAX_ORDER_LINES, "stock", f"must have 1 to {MAX_ORDER_LINES:,} lines")
+    stock: dict[str, StockLine] = {}
+    for at, message in enumerate(request.stock):
+        place = f"stock[{at}]"
+        require(message.sku not in stock, f"{place}.sku", "is listed twice")
+        for field, most in (("pipeline", MAX_LEAD_TIME), ("deliveries", _MOST_DELIVERIES)):
+            fits = len(getattr(message, field)) <= most
+            require(fits, f"{place}.{field}", f"has over {most:,} entries")
+        texts = (*message.notes, message.problem)
+        short = len(message.notes) <= _MOST_NOTES and max(map(len, texts)) <= MAX_REASON
+        require(short, f"{place}.notes", f"must be {_MOST_NOTES} or fewer short texts")
+        line = stock[message.sku] = decode(message, StockLine, place)
+        for field, quantities in (
+            ("on_hand", [line.on_hand]),
+            ("pipeline", line.pipeline),
+            ("deliveries", [delivery.quantity for delivery in line.deliveries]),
+        ):
+            fits = all(0 <= quantity <= MAX_QUANTITY for quantity in quantities)
+            require(fits, f"{place}.{field}", f"must be from 0 to {MAX_QUANTITY:g}")
+    return stock
 
 
 def answer(
-    snapshot: Snapshot, request: pb.GetOrdersRequest, runner: PolicyRunner
+    snapshot: Snapshot,
+    stock: Mapping[str, StockLine],
+    asked_for: str,
+    runner: PolicyRunner,
+    instead: Policies | None = None,
 ) -> pb.GetOrdersResponse:
-    stock, today = _stock(request), snapshot.cohort.today
-    if request.date and request.date != today:
-        raise RefusedError(
-            f"date: the stored sales give orders for {today}, not {request.date!r:.40}; "
-            "submit the days that are missing"
+    """`asked_for` is the caller's date, if any. With `instead`, every SKU orders by that epoch."""
+    cohort = snapshot.cohort
+    cohorts.require_active(cohort)
+    today = _today(snapshot.history, asked_for)
+    if snapshot.live is None:
+        raise RefusedError(f"cohort: no epoch of {cohort.name!r} has succeeded yet")
+    desk = _Ordering(snapshot, stock, today, CohortSettings.load(cohort.settings).terms, runner)
+    groups = defaultdict(list)
+    for sku in stock:
+        overridden = sku in snapshot.overrides
+        groups[Source(instead) if instead and not overridden else snapshot.source(sku)].append(sku)
+    orders = {
+        line.sku: desk.order(line, source)
+        for source, skus in groups.items()
+        for line in desk.lines(source, skus)
+    }
+    on_trial = [] if instead else [sku for sku in stock if snapshot.is_on_trial(sku)]
+    for line in desk.lines(Source(snapshot.live), on_trial):
+        if line.order is not None and line.status != "fallback":
+            orders[line.sku].shadow_quantity = line.order
+    leading = instead or snapshot.live
+    return pb.GetOrdersResponse(
+        date=str(today or cohort.today),
+        epoch_id=leading.epoch_id,
+        orders=[orders[sku] for sku in stock],
+        warnings=[*leading.warnings(today), *count_warnings(snapshot.history, stock, today)],
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class _Ordering:
+    snapshot: Snapshot
+    stock: Mapping[str, StockLine]
+    today: date | None
+    terms: Mapping[str, object]
+    runner: PolicyRunner
+
+    def lines(self, source: Source, skus: Sequence[str]) -> list[OrderLine]:
+        policies, lines = source.policies, []
+        step = _skus_per_call(policies.sales)
+        for start in range(0, len(skus), step):
+            some = skus[start : start + step]
+            result = replace(policies.chosen(some, source.held_back), infer_stock_outs=False)
+            lines += orders_today(
+                result,
+                policies.true_sales,
+                self.stock,
+                self.runner,
+                skus=some,
+                terms=self.terms,
+                today=self.today,
+            )
+        return lines
+
+    def order(self, line: OrderLine, source: Source) -> pb.Order:
+        sku, policies = line.sku, source.policies
+        if override := self.snapshot.overrides.get(sku):
+            line = self._overridden(line, policies, override)
+        order = pb.Order(
+            sku=sku,
+            status=line.status,
+            epoch_id=policies.epoch_id,
+            flags=line.flags,
+            supplier=line.supplier,
         )
-    if snapshot.result is None:
-        raise RefusedError(f"cohort: no epoch of {snapshot.cohort.name!r} has succeeded yet")
+        if line.order is None:
+            order.error = line.reason
+            return order
+        figures = pb.Order(
+            quantity=line.order,
+            note=line.reason,
+            fallback=line.status == "fallback",
+            packs=line.packs,
+            value=line.value,
+            arrives_on=str(line.arrives_on) if line.arrives_on else None,
+            days_of_cover=line.days_of_cover,
+        )
+        order.MergeFrom(figures)
+        reference = (decided := policies.decided.get(sku)) and decided.reference
+        if line.reason.endswith(UNAVAILABLE) and reference and reference.source not in OWN:
+            order.note = f"a newsvendor rule ordered: {UNAVAILABLE}, and the reference needs it too"
+        return order
 
-    def lines(result: EpochResult) -> dict[str, OrderLine]:
-        found: dict[str, OrderLine] = {}
-        step = _skus_per_call(snapshot.history)
-        for start in range(0, len(result.skus), step):
-            some = replace(result, skus=result.skus[start : start + step])
-            sales = snapshot.history.select([snapshot.rows[sku.sku] for sku in some.skus])
-            found |= {line.sku: line for line in orders_today(some, sales, stock, runner)}
-        return found
+    def _overridden(self, line: OrderLine, policies: Policies, override: cohorts.Row) -> OrderLine:
+        """A fixed quantity keeps to the supplier's terms, like any other."""
+        why = override_text(override)
+        if override.kind == "reference":
+            return replace(line, reason=f"{why}; {line.reason}")
+        plain = OrderLine(line.sku, line.date, 0, "stopped", why, supplier=line.supplier)
+        if override.kind == "retired":
+            return plain
+        history, calendar = policies.sales, policies.sales.calendar
+        try:
+            current = CurrentTerms((), history, self.terms)
+            terms = current.of(line.sku, policies.decided.get(line.sku))
+        except InputError as error:
+            why = f"{why}, but {error}"
+            return replace(plain, order=None, status="skipped", reason=why, flags=("unanswered",))
+        limits = terms.pack_size, terms.smallest_order, terms.largest_order
+        can_order = history.period != "day" or line.date.weekday() in terms.order_days
+        quantity = int(placeable(override.quantity, *limits)) * can_order
+        if quantity != override.quantity:
+            why += f"; the supply terms make that {quantity}"
+        unit_cost = line.value / line.order if line.value and line.order else None
+        first = dating.first_day_of(history, self.today)
+        return replace(
+            plain,
+            order=quantity,
+            status="overridden",
+            reason=why,
+            packs=quantity // terms.pack_size,
+            value=unit_cost and round(unit_cost * quantity, 2),
+            arrives_on=calendar.date_of(first, terms.lead_time) if quantity else None,
+        )
 
-    used = lines(snapshot.in_use(list(stock)))
-    shadows = lines(snapshot.chosen(list(stock))) if snapshot.in_shadow else {}
-    orders = [_order(snapshot, sku, used.get(sku), shadows.get(sku)) for sku in stock]
-    for source, count in Counter(map(_source, orders)).items():
-        metrics.ORDERS.labels(source).inc(count)
-    return pb.GetOrdersResponse(date=today, epoch_id=snapshot.epoch_id, orders=orders)
+
+def _today(history: SalesHistory, asked_for: str) -> date | None:
+    """Any date in the period after the sales, or later if the shop was closed until then."""
+    if not asked_for:
+        return None
+    try:
+        today = date.fromisoformat(asked_for)
+    except ValueError:
+        today = date.min
+    gap = history.day_of(today) - history.days
+    if not 0 <= gap < history.calendar.cycle or dating.unseen_periods(history, today).any():
+        raise RefusedError(
+            f"date: the stored sales give orders for {dating.next_date(history)}, not "
+            f"{asked_for!r:.40}; submit the {history.calendar.plural} that are missing"
+        )
+    return today
 
 
 def _skus_per_call(history: SalesHistory) -> int:
     """As many as fill half a message to the sandbox."""
     days = history.days + sum(values.shape[1] for values in history.features.values())
     return max(MAX_MESSAGE_BYTES // 2 // (8 * (days + 2 * MAX_LEAD_TIME)), 1)
-
-
-def _stock(request: pb.GetOrdersRequest) -> dict[str, StockLine]:
-    count = len(request.stock)
-    require(0 < count <= MAX_ORDER_LINES, "stock", f"must have 1 to {MAX_ORDER_LINES:,} lines")
-    stock: dict[str, StockLine] = {}
-    quantity = f"must be from 0 to {MAX_QUANTITY:g}"
-    for at, line in enumerate(request.stock):
-        pipeline = tuple(line.pipeline)
-        require(line.sku not in stock, f"stock[{at}].sku", "is listed twice")
-        require(0 <= line.on_hand <= MAX_QUANTITY, f"stock[{at}].on_hand", quantity)
-        require(len(pipeline) <= MAX_LEAD_TIME, f"stock[{at}].pipeline", "is over a year long")
-        require(all(0 <= q <= MAX_QUANTITY for q in pipeline), f"stock[{at}].pipeline", quantity)
-        stock[line.sku] = StockLine(line.on_hand, pipeline)
-    return stock
-
-
-def _order(
-    snapshot: Snapshot, sku: str, line: OrderLine | None, shadow: OrderLine | None
-) -> pb.Order:
-    if line is None:
-        why = "no policy: it is newer than the epoch" if sku in snapshot.rows else "no such SKU"
-        return pb.Order(sku=sku, status="skipped", error=why)
-    if line.order is None:
-        return pb.Order(sku=sku, status=line.status, error=line.reason)
-    order = pb.Order(sku=sku, quantity=line.order, status=line.status, note=line.reason)
-    order.fallback = line.status == "fallback"
-    reference = snapshot.decided[sku].reference
-    if line.reason.endswith(_UNAVAILABLE) and reference and reference.source not in _OWN:
-        order.note = f"a newsvendor rule ordered: {_UNAVAILABLE}, and the reference needs it too"
-    if shadow and shadow.order is not None and shadow.status != "fallback":
-        order.shadow_quantity = shadow.order
-    return order
-
-
-def _source(order: pb.Order) -> str:
-    if order.error:
-        return "none"
-    return order.status if order.status in SOURCES else "policy"

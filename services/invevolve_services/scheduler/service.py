@@ -1,14 +1,19 @@
-"""The scheduler's methods."""
+"""The scheduler's methods. None needs gRPC's context, so `call` serves any other protocol."""
 
-from collections.abc import Iterator
-from typing import Any
+import logging
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import partial
+from typing import Any, TypeVar
 
 import grpc
+import sqlalchemy as sa
+from google.protobuf.message import Message
 
-from invevolve.deployment.export import export
-from invevolve.epoch.result import SkuResult
+from invevolve.errors import InputError
 from invevolve_services import metrics
-from invevolve_services.errors import NotFoundError
+from invevolve_services.errors import AccessError, NotFoundError
 from invevolve_services.limits import MAX_NAME, MAX_REASON
 from invevolve_services.rpc.admission import Method, admitted
 from invevolve_services.rpc.callers import Caller, current_caller
@@ -16,24 +21,37 @@ from invevolve_services.rpc.queue import Queue
 from invevolve_services.rpc.replicas import Replicas
 from invevolve_services.rpc.server import Service
 from invevolve_services.sandbox.runners import RemoteOrderRunner
-from invevolve_services.scheduler import intake, operations, orders, views
+from invevolve_services.scheduler import (
+    intake,
+    lifecycle,
+    operations,
+    records,
+    retraction,
+    skus,
+    views,
+)
 from invevolve_services.scheduler.config import SchedulerConfig
+from invevolve_services.scheduler.guarded_runner import GuardedRunner
+from invevolve_services.scheduler.order_desk import OrderDesk
 from invevolve_services.scheduler.snapshots import Snapshot, Snapshots
 from invevolve_services.scheduler.workflows import Workflows
-from invevolve_services.store import cohorts, documents, epochs
-from invevolve_services.store.database import Database, patiently
+from invevolve_services.store import cohorts, epochs, exports, schema, submissions
+from invevolve_services.store.cohorts import Row
+from invevolve_services.store.database import Database, insert, now, patiently
 from invevolve_services.store.settings import CohortSettings
-from invevolve_services.v1 import certifier_pb2, sandbox_pb2_grpc
+from invevolve_services.v1 import sandbox_pb2_grpc
 from invevolve_services.v1 import scheduler_pb2 as pb
 from invevolve_services.v1 import scheduler_pb2_grpc as stubs
 from invevolve_services.wire.checks import require
-from invevolve_services.wire.codec import encode
-from invevolve_services.wire.frames import receive
+from invevolve_services.wire.frames import frames, receive
 
+_M = TypeVar("_M", bound=Message)
 _EPOCHS_LISTED = 500
 _SKUS_PER_PAGE = 5_000
 _ENTRIES_PER_PAGE = 1_000
-_READS = ("ListCohorts", "GetStatus", "ListSkus", "GetSku", "ListAudit")
+_REFRESH_SECONDS = 2.0
+_LISTS = ("Cohorts", "Skus", "Audit", "Submissions", "Orders", "Results")
+_log = logging.getLogger(__name__)
 
 
 class Scheduler(Service, stubs.SchedulerServiceServicer):
@@ -44,68 +62,114 @@ class Scheduler(Service, stubs.SchedulerServiceServicer):
         for peer in (config.generator, config.certifier):
             Replicas(peer, stub, config.credentials)  # a wrong address fails now, not in an epoch
         # An order does not wait for a sandbox to come back: the reference stands in.
-        self._sandbox = Replicas(config.sandbox, stub, config.credentials, patience=0)
-        self._runner = orders.GuardedRunner(RemoteOrderRunner(self._sandbox))
+        self._sandbox = Replicas(config.sandbox, stub, config.credentials, 0, prompt=True)
         self.database = Database(config.database_url)
         patiently(lambda: self.database.migrate(config.migrate), config.peer_wait)
         self.workflows, self._snapshots = Workflows(config, self.database), Snapshots(self.database)
+        runner = GuardedRunner(RemoteOrderRunner(self._sandbox))
+        self._orders = OrderDesk(self.database, self._snapshots, runner)
+        # Operations have a queue of their own, so that a rollback never waits behind an upload.
+        reads, large = Queue("reads", 4, depth), Queue("submissions", 2, depth)
+        small = Queue("operations", 2, depth)
+        # A handler may ask for more, by what the request holds.
         self.methods = {
-            **dict.fromkeys(_READS, ("view", Queue("reads", 4, depth))),
-            "GetOrders": ("order", Queue("orders", 4, depth)),
-            "Submit": ("feed", Queue("submissions", 2, depth)),
-            # A queue of its own, so that a rollback never waits behind a large upload.
-            "Operate": ("approve", Queue("operations", 2, depth)),
+            **{f"List{things}": ("view", reads) for things in _LISTS},
+            "GetStatus": ("view", reads),
+            "GetSku": ("view", reads),
+            "GetOrders": ("view", Queue("orders", 4, depth)),
+            "Submit": ("feed", large),
+            "Retract": ("feed", large),
+            "Operate": ("approve", small),
+            "OverrideSkus": ("approve", small),
+            "ExportCohort": ("administer", large),
+            "ImportCohort": ("administer", large),
+            "DeleteCohort": ("administer", large),
         }
-        metrics.start_at_zero(metrics.ORDERS, *orders.SOURCES)
+        self._closed = threading.Event()
+        threading.Thread(target=self._refresh, name="refresh", daemon=True).start()
 
     def attach(self, server: grpc.Server) -> None:
         stubs.add_SchedulerServiceServicer_to_server(self, server)
 
     def close(self) -> None:
-        self._sandbox.close()
-        self.database.close()
+        self._closed.set()
+        for part in (self._orders, self._snapshots, self._sandbox, self.database):
+            part.close()
 
     def call(self, method: str, request: Any, caller: Caller | None) -> Any:
-        """A method without gRPC, under the same checks. `Submit` takes a whole `Submission`."""
+        """A method without gRPC, under the same checks. What gRPC streams is passed whole.
+
+        So `Submit` takes a `Submission`, `ImportCohort` a `CohortImport`, and `ExportCohort`
+        returns the file.
+        """
+        whole: dict[str, Callable[[Any], Any]] = {
+            "Submit": self._submit,
+            "ImportCohort": self._import,
+            "ExportCohort": self._export,
+        }
         with admitted(Method(self.name, method, *self.methods[method]), caller):
-            if method == "Submit":
-                return self._submit(request)
+            if method in whole:
+                return whole[method](request)
             return getattr(self, method)(request, None)
+
+    def snapshot(self, cohort: str) -> Snapshot:
+        """The cohort's sales and policies, if the current caller may see them."""
+        _check_cohort(cohort)
+        return self._snapshots.open(cohort)
 
     def Submit(self, stream: Iterator[pb.SubmitRequest], _: object) -> pb.SubmitResponse:
         return self._submit(receive(stream, pb.Submission))
 
-    def _submit(self, submission: pb.Submission) -> pb.SubmitResponse:
-        _check_cohort(submission.cohort)
-        _check_text(submission.request_id, "request_id", optional=True)
-        sales = intake.read_sales(submission)
-        with self.database.write() as connection:
-            response = intake.take_in(connection, submission, sales, current_caller.get())
-        self.workflows.wake()
-        return response
+    def Retract(self, request: pb.RetractRequest, _: object) -> pb.RetractResponse:
+        return self._write("retract", request, pb.RetractResponse, retraction.retract)
 
     def Operate(self, request: pb.OperateRequest, _: object) -> pb.OperateResponse:
-        _check_cohort(request.cohort)
-        _check_text(request.request_id, "request_id", optional=True)
+        operations.check(request, current_caller.get())
         _check_text(request.epoch_id, "epoch_id", optional=True)
-        require(len(request.reason) <= MAX_REASON, "reason", f"is over {MAX_REASON:,} characters")
-        with self.database.write() as connection:
-            response, rolled_back = operations.operate(connection, request, current_caller.get())
+        rolled_back = False
+
+        def operate(connection: sa.Connection, cohort: Row, *rest: Any) -> pb.OperateResponse:
+            nonlocal rolled_back
+            rolled_back = request.verb == pb.VERB_ROLLBACK and not cohort.rolled_back
+            return operations.operate(connection, cohort, *rest)
+
+        response = self._write("operate", request, pb.OperateResponse, operate)
         metrics.ROLLBACKS.labels("operator").inc(rolled_back)
-        self.workflows.wake()
         return response
+
+    def OverrideSkus(self, request: pb.OverrideSkusRequest, _: object) -> pb.OverrideSkusResponse:
+        return self._write("override", request, pb.OverrideSkusResponse, operations.override_skus)
+
+    def ExportCohort(
+        self, request: pb.ExportCohortRequest, _: object
+    ) -> Iterator[pb.ExportCohortResponse]:
+        return frames(pb.ExportCohortResponse, [self._export(request)])
+
+    def ImportCohort(
+        self, stream: Iterator[pb.ImportCohortRequest], _: object
+    ) -> pb.ImportCohortResponse:
+        return self._import(receive(stream, pb.CohortImport))
+
+    def DeleteCohort(self, request: pb.DeleteCohortRequest, _: object) -> pb.DeleteCohortResponse:
+        return self._write("delete", request, pb.DeleteCohortResponse, lifecycle.delete_cohort)
+
+    def GetOrders(self, request: pb.GetOrdersRequest, _: object) -> pb.GetOrdersResponse:
+        _check_cohort(request.cohort)
+        _check_text(request.epoch_id, "epoch_id", optional=True)
+        return self._orders.answer(request, current_caller.get())
 
     def ListCohorts(self, request: pb.ListCohortsRequest, _: object) -> pb.ListCohortsResponse:
         with self.database.read() as connection:
-            found = [c for c in cohorts.every(connection) if current_caller.get().reaches(c.name)]
-        return pb.ListCohortsResponse(cohorts=map(views.cohort_state, found))
+            found = cohorts.described(connection)
+        seen = [cohort for cohort in found if current_caller.get().reaches(cohort.name)]
+        return pb.ListCohortsResponse(cohorts=map(views.cohort_state, seen))
 
     def GetStatus(self, request: pb.GetStatusRequest, _: object) -> pb.GetStatusResponse:
         _check_cohort(request.cohort)
         with self.database.read() as connection:
             # In this order, an epoch that shows as deployed also shows as live.
             listed = epochs.latest(connection, request.cohort, _EPOCHS_LISTED)
-            cohort = cohorts.get(connection, request.cohort)
+            (cohort,) = cohorts.described(connection, request.cohort)
         return pb.GetStatusResponse(
             cohort=views.cohort_state(cohort),
             settings=CohortSettings.load(cohort.settings).to_message(),
@@ -113,56 +177,114 @@ class Scheduler(Service, stubs.SchedulerServiceServicer):
         )
 
     def ListSkus(self, request: pb.ListSkusRequest, _: object) -> pb.ListSkusResponse:
-        token = request.page_token or "0"
-        require(token.isdecimal() and len(token) < 10, "page_token", "is not one that was given")
-        snapshot, stop = self._open(request.cohort), int(token) + _SKUS_PER_PAGE
-        skus = snapshot.history.skus[int(token) : stop]
-        in_use = {sku.sku: sku for sku in snapshot.in_use(skus).skus} if snapshot.result else {}
+        snapshot, start = self.snapshot(request.cohort), records.page_start(request.page_token)
+        names, stop = snapshot.history.skus, start + _SKUS_PER_PAGE
         return pb.ListSkusResponse(
-            skus=[_sku_state(snapshot, sku, in_use.get(sku)) for sku in skus],
-            next_page_token=str(stop) if stop < len(snapshot.rows) else "",
+            skus=[skus.state(snapshot, name) for name in names[start:stop]],
+            next_page_token=str(stop) if stop < len(names) else "",
         )
 
     def GetSku(self, request: pb.GetSkuRequest, _: object) -> pb.GetSkuResponse:
-        snapshot, name = self._open(request.cohort), request.sku
-        if name not in snapshot.rows:
-            raise NotFoundError(f"sku: cohort {request.cohort!r} has none named {name!r:.200}")
-        sku = snapshot.in_use([name]).skus[0] if name in snapshot.decided else None
+        snapshot, waiting = self.snapshot(request.cohort), None
         with self.database.read() as connection:
-            past = documents.decisions_about(connection, request.cohort, name, _EPOCHS_LISTED)
-        certificate = snapshot.certificate(name)
-        shown = ("sku", "status", "reason", "policy_id", "policy_name")
-        return pb.GetSkuResponse(
-            state=_sku_state(snapshot, name, sku),
-            policy=export(snapshot.result, sku, sku.deployed, sku.reason)
-            if snapshot.result and sku and sku.deployed
-            else "",
-            certificate=encode(certificate, certifier_pb2.Certificate()) if certificate else None,
-            history=[
-                pb.SkuState(epoch_id=row.epoch, **{key: getattr(row, key) for key in shown})
-                for row in past
-            ],
-        )
-
-    def GetOrders(self, request: pb.GetOrdersRequest, _: object) -> pb.GetOrdersResponse:
-        return orders.answer(self._open(request.cohort), request, self._runner)
+            (cohort,) = cohorts.described(connection, request.cohort)
+            if cohort.waiting_epoch:
+                policies = self._snapshots.policies(snapshot, cohort.waiting_epoch)
+                waiting = policies, cohort.waiting_outcome
+            return skus.details(connection, snapshot, request.sku, waiting)
 
     def ListAudit(self, request: pb.ListAuditRequest, _: object) -> pb.ListAuditResponse:
         _check_cohort(request.cohort)
         with self.database.read() as connection:
-            name = cohorts.get(connection, request.cohort).name
-            entries = cohorts.audit_log(connection, name, request.after, _ENTRIES_PER_PAGE)
-        return pb.ListAuditResponse(entries=map(views.audit_entry, entries))
+            # A deleted cohort's log can still be read.
+            if not cohorts.audit_log(connection, request.cohort, 0, 1):
+                cohorts.get(connection, request.cohort)
+            found = cohorts.audit_log(connection, request.cohort, request.after, _ENTRIES_PER_PAGE)
+        return pb.ListAuditResponse(entries=map(views.audit_entry, found))
 
-    def _open(self, cohort: str) -> Snapshot:
-        _check_cohort(cohort)
-        return self._snapshots.open(cohort)
+    def ListSubmissions(
+        self, request: pb.ListSubmissionsRequest, _: object
+    ) -> pb.ListSubmissionsResponse:
+        def page(connection: sa.Connection, _: object) -> pb.ListSubmissionsResponse:
+            after = min(request.after, 2**31 - 1)
+            found = submissions.after(connection, request.cohort, after, _ENTRIES_PER_PAGE)
+            return pb.ListSubmissionsResponse(submissions=map(views.submission_entry, found))
+
+        return self._read(request, page)
+
+    def ListOrders(self, request: pb.ListOrdersRequest, _: object) -> pb.ListOrdersResponse:
+        return self._read(request, records.orders)
+
+    def ListResults(self, request: pb.ListResultsRequest, _: object) -> pb.ListResultsResponse:
+        return self._read(request, records.results)
+
+    def _submit(self, submission: pb.Submission) -> pb.SubmitResponse:
+        _check_write(submission)
+        has_sales, actor = submission.HasField("sales"), current_caller.get().name
+        try:
+            take_in = partial(intake.take_in, sales=intake.read_sales(submission))
+            return self._write("submit", submission, pb.SubmitResponse, take_in, adds=has_sales)
+        except InputError as error:
+            if has_sales and not isinstance(error, AccessError):
+                with suppress(NotFoundError), self.database.write() as connection:
+                    intake.note_refusal(connection, submission.cohort, actor, str(error))
+            raise
+
+    def _import(self, request: pb.CohortImport) -> pb.ImportCohortResponse:
+        work = lifecycle.import_cohort
+        return self._write("import", request, pb.ImportCohortResponse, work, adds=True)
+
+    def _export(self, request: pb.ExportCohortRequest) -> bytes:
+        _check_cohort(request.cohort)
+        with self.database.write() as connection:
+            name = cohorts.get(connection, request.cohort, lock=True).name
+            file = exports.write(connection, name)
+            cohorts.record(connection, name, current_caller.get().name, "export")
+        return file
+
+    def _read(self, request: Any, work: Callable[[sa.Connection, Any], _M]) -> _M:
+        _check_cohort(request.cohort)
+        with self.database.read() as connection:
+            cohorts.get(connection, request.cohort)
+            return work(connection, request)
+
+    def _write(
+        self, kind: str, request: Any, answer: type[_M], work: Callable[..., _M], adds: bool = False
+    ) -> _M:
+        """`work(connection, cohort, request, caller)` under the cohort's lock, once per request id.
+
+        With `adds`, a cohort that is missing is given an empty row.
+        """
+        _check_write(request)
+        name, request_id = request.cohort, request.request_id and f"{kind} {request.request_id}"
+        with self.database.write() as connection:
+            if adds:
+                insert(connection, schema.cohorts, name=name, created_at=now(connection))
+            cohort = None
+            with suppress(NotFoundError):  # the answer to a deletion outlives its cohort
+                cohort = cohorts.get(connection, name, lock=True)
+            if (earlier := cohorts.earlier_answer(connection, name, request_id)) is not None:
+                return answer.FromString(earlier)
+            cohort = cohort or cohorts.get(connection, name, lock=True)
+            response = work(connection, cohort, request, current_caller.get())
+            if request_id:
+                cohorts.keep_answer(connection, name, request_id, response.SerializeToString())
+        self.workflows.wake()
+        self._snapshots.refresh(name)
+        return response
+
+    def _refresh(self) -> None:
+        while not self._closed.wait(_REFRESH_SECONDS):
+            try:
+                self._snapshots.refresh()
+            except Exception:
+                _log.exception("the cohorts in memory could not be refreshed")
 
 
-def _sku_state(snapshot: Snapshot, name: str, sku: SkuResult | None) -> pb.SkuState:
-    if sku is None:
-        return pb.SkuState(sku=name, status="skipped", reason="no epoch has seen it yet")
-    return pb.SkuState(epoch_id=snapshot.epoch_id, **documents.decision(sku))
+def _check_write(request: Any) -> None:
+    _check_cohort(request.cohort)
+    _check_text(request.request_id, "request_id", optional=True)
+    require(len(request.reason) <= MAX_REASON, "reason", f"is over {MAX_REASON:,} characters")
 
 
 def _check_cohort(name: str) -> None:

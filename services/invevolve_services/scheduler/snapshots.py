@@ -1,42 +1,106 @@
-"""Each cohort's sales and policies, kept in memory so that an order costs one small query."""
+"""Each cohort's sales and policies, kept in memory so that an order costs one small query.
+
+What is kept goes by its content, never by a version number, which a restore can repeat.
+"""
 
 import threading
+import time
 from collections import OrderedDict
-from collections.abc import Callable, Sequence
+from collections.abc import Iterable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from datetime import date
+from functools import cached_property
 
 import sqlalchemy as sa
 
 from invevolve.cohort.history import SalesHistory
 from invevolve.epoch.result import EpochResult, SkuResult
+from invevolve.errors import InputError
 from invevolve.gate.certificate import Certificate
+from invevolve.orders.dating import date_warnings
+from invevolve.orders.purchase_list import epoch_warnings
 from invevolve.stockouts import reconstruct
+from invevolve_services.errors import NotFoundError, ServiceError
 from invevolve_services.limits import MAX_COHORT_VALUES
-from invevolve_services.store import cohorts, documents
+from invevolve_services.store import cohorts, documents, overrides
 from invevolve_services.store.cohorts import Row
-from invevolve_services.store.database import Database
-from invevolve_services.store.settings import CohortSettings
+from invevolve_services.store.database import Database, DatabaseDownError
+from invevolve_services.store.rollouts import Rollout
 
-_T = TypeVar("_T")
 # A SKU's policies take about as much memory as this many numbers.
 _VALUES_PER_SKU = 500
 _STRIPES = 64
+_DATABASE_SECONDS = 3.0
+_RESTING_SECONDS = 10.0
+
+
+@dataclass(frozen=True, eq=False)
+class Policies:
+    """An epoch's result, ready to order from `sales`."""
+
+    epoch_id: str
+    result: EpochResult
+    sales: SalesHistory
+
+    @cached_property
+    def decided(self) -> dict[str, SkuResult]:
+        return {sku.sku: sku for sku in self.result.skus}
+
+    @cached_property
+    def covered(self) -> list[str]:
+        return [sku.sku for sku in self.result.skus if sku.deployed]
+
+    @cached_property
+    def true_sales(self) -> SalesHistory:
+        """Demand that stock-outs hid is put back here, once, and not for every order."""
+        result = self.result
+        return reconstruct(self.sales, result.known_ahead, result.infer_stock_outs).history
+
+    def warnings(self, today: date | None) -> list[str]:
+        """About today's date and the plan. They take a pass over all sales, so they are kept."""
+        if today not in self._warnings:
+            dated = date_warnings(self.sales, today)
+            self._warnings[today] = dated + epoch_warnings(self.result, self.sales, today)
+        return self._warnings[today]
+
+    @cached_property
+    def _warnings(self) -> dict[date | None, list[str]]:
+        return {}
+
+    def chosen(self, skus: Iterable[str], held_back: str = "") -> EpochResult:
+        """The decisions for those of these SKUs that it saw; the reference's if `held_back`."""
+        some = replace(self.result, skus=tuple(self.decided[s] for s in skus if s in self.decided))
+        return some.rolled_back(held_back) if held_back else some
+
+    def certificate(self, sku: SkuResult) -> Certificate | None:
+        if not sku.deployed:
+            return None
+        return next((c for c in self.result.certificates if c.sku in (sku.sku, None)), None)
+
+
+@dataclass(frozen=True)
+class Source:
+    """What a SKU orders by: these policies, or their reference if `held_back` says why."""
+
+    policies: Policies
+    held_back: str = ""
 
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
-    """A cohort at one moment. `result` is the live epoch's, or the latest if none is live yet."""
+    """A cohort at one moment. `live` is the live epoch's, or the latest if none is live yet."""
 
     cohort: Row
     history: SalesHistory
-    rows: dict[str, int]
-    result: EpochResult | None
-    decided: dict[str, SkuResult]
+    live: Policies | None
+    incumbent: Policies | None
+    overrides: Mapping[str, Row]
 
-    @property
-    def epoch_id(self) -> str:
-        return self.cohort.live_epoch or self.cohort.latest_epoch
+    @cached_property
+    def rollout(self) -> Rollout:
+        return Rollout.of(self.cohort)
 
     @property
     def held_back(self) -> str:
@@ -45,83 +109,173 @@ class Snapshot:
             return "no epoch has been approved yet"
         return self.cohort.rolled_back and f"rolled back: {self.cohort.rolled_back}"
 
+    def is_on_trial(self, sku: str) -> bool:
+        """Whether the live epoch's policy is only shown, beside the one that orders."""
+        if self.held_back or self.rollout.share == 1:
+            return False
+        return sku not in self._members
+
+    def source(self, sku: str) -> Source:
+        assert self.live is not None
+        source, incumbent = Source(self.live, self.held_back), self.incumbent
+        if self.is_on_trial(sku):
+            why = "the rollout has not reached it" if self.rollout.share else ""
+            source = Source(self.live, why or "the cohort runs in shadow")
+            if incumbent and (decided := incumbent.decided.get(sku)) and decided.deployed:
+                source = Source(incumbent)
+        if (override := self.overrides.get(sku)) and override.kind == "reference":
+            return Source(source.policies, override_text(override))
+        return source
+
+    @cached_property
+    def _members(self) -> frozenset[str]:
+        assert self.live is not None
+        return self.rollout.members(self.live.covered, self.rollout.share)
+
     @property
-    def in_shadow(self) -> bool:
-        return not self.held_back and CohortSettings.load(self.cohort.settings).mode == "shadow"
+    def size(self) -> int:
+        history, epochs = self.history, [p for p in (self.live, self.incumbent) if p]
+        policies = sum(len(p.result.skus) for p in epochs) * _VALUES_PER_SKU
+        return history.demand.size * (1 + len(epochs) + len(history.features)) + policies
 
-    def chosen(self, skus: Sequence[str]) -> EpochResult:
-        """The epoch's decisions, for those of these SKUs that it saw."""
-        assert self.result is not None
-        return replace(self.result, skus=tuple(self.decided[s] for s in skus if s in self.decided))
 
-    def in_use(self, skus: Sequence[str]) -> EpochResult:
-        """As `chosen`, but with the reference wherever it is the one that orders."""
-        why = "the cohort runs in shadow" if self.in_shadow else self.held_back
-        return self.chosen(skus).rolled_back(why) if why else self.chosen(skus)
+def override_text(override: Row) -> str:
+    what = {
+        "reference": "an operator put it on the reference",
+        "quantity": f"an operator fixed its order at {override.quantity:.0f}",
+        "retired": "it is retired",
+    }[override.kind]
+    until = override.until and f" through {override.until}"
+    return what + until + (override.reason and f": {override.reason}")
 
-    def certificate(self, sku: str) -> Certificate | None:
-        if self.result is None or sku not in self.decided or not self.decided[sku].deployed:
-            return None
-        return next((c for c in self.result.certificates if c.sku in (sku, None)), None)
+
+@dataclass(frozen=True, eq=False)
+class _Kept:
+    snapshot: Snapshot
+    read_at: float
 
 
 class Snapshots:
-    """What it keeps is named by version, so no replica can answer from an outdated copy."""
-
     def __init__(self, database: Database) -> None:
         self._database = database
-        self._kept: OrderedDict[tuple[str, str], tuple[object, Any, int]] = OrderedDict()
+        self._kept: OrderedDict[str, _Kept] = OrderedDict()
         self._lock = threading.Lock()
         self._loading = [threading.Lock() for _ in range(_STRIPES)]
+        self._readers = ThreadPoolExecutor(4, "cohort reader")
+        self._resting_until = 0.0
+
+    def close(self) -> None:
+        self._readers.shutdown(wait=False, cancel_futures=True)
 
     def open(self, name: str) -> Snapshot:
-        with self._database.read() as connection:
-            cohort = cohorts.get(connection, name)
+        return self._current(*self._read(name))
 
-        def load_result(connection: sa.Connection) -> tuple[tuple[Any, Any], int]:
-            found = documents.get_result(connection, epoch_id)
-            return (found, {s.sku: s for s in found.skus}), len(found.skus) * _VALUES_PER_SKU
+    def open_or_recall(self, name: str) -> tuple[Snapshot, float | None]:
+        """With the database down or silent, the copy in memory and its age in seconds."""
+        if name not in self._kept:
+            return self.open(name), None
+        if time.monotonic() >= self._resting_until:
+            reading = self._readers.submit(self._read, name)
+            try:
+                return self._current(*reading.result(_DATABASE_SECONDS)), None
+            except TimeoutError:
+                # One caller waits out a silent database; those behind it are answered at once.
+                reading.cancel()
+                self._resting_until = time.monotonic() + _RESTING_SECONDS
+            except DatabaseDownError:
+                pass
+        if (kept := self._kept.get(name)) is None:
+            raise DatabaseDownError("the database is unavailable, and the cohort has changed")
+        return kept.snapshot, time.monotonic() - kept.read_at
 
-        def load_sales(connection: sa.Connection) -> tuple[tuple[Any, Any], int]:
-            history = documents.get_sales(connection, name, cohort.sales_version)
-            # Demand that stock-outs hid is put back here, once, and not for every order.
-            history = reconstruct(history, known_ahead, infers).history
-            history = replace(history, attributes={}, notes=(), filled={}, term_overrides={})
-            rows = {sku: row for row, sku in enumerate(history.skus)}
-            return (history, rows), history.demand.size * (1 + len(history.features))
-
-        decided: dict[str, SkuResult] = {}
-        result, known_ahead, infers = None, (), False
-        if epoch_id := cohort.live_epoch or cohort.latest_epoch:
-            result, decided = self._recall((name, "result"), epoch_id, load_result)
-            known_ahead, infers = result.known_ahead, result.infer_stock_outs
-            result = replace(result, infer_stock_outs=False)
-        version = cohort.sales_version, known_ahead, infers
-        return Snapshot(
-            cohort, *self._recall((name, "sales"), version, load_sales), result, decided
-        )
-
-    def _recall(
-        self, key: tuple[str, str], version: object, load: Callable[[sa.Connection], tuple[_T, int]]
-    ) -> _T:
-        if (found := self._look(key, version)) is not None:
-            return found
-        with self._loading[hash(key) % _STRIPES]:
-            if (found := self._look(key, version)) is not None:
-                return found
-            with self._database.read() as connection:
-                value, size = load(connection)
-            with self._lock:
-                kept = self._kept
-                kept.pop(key, None)
-                kept[key] = version, value, size
-                while len(kept) > 2 and sum(e[2] for e in kept.values()) > MAX_COHORT_VALUES:
-                    kept.popitem(last=False)
-            return value
-
-    def _look(self, key: tuple[str, str], version: object) -> Any:
+    def refresh(self, name: str | None = None) -> None:
+        """Bring what is kept up to date, so that it is seconds old if the database goes down."""
         with self._lock:
-            if (entry := self._kept.get(key)) is None or entry[0] != version:
-                return None
-            self._kept.move_to_end(key)
-            return entry[1]
+            names = [kept for kept in self._kept if name in (kept, None)]
+        for kept in names:
+            with suppress(InputError, ServiceError):
+                self._current(*self._read(kept), is_used=False)
+
+    def policies(self, snapshot: Snapshot, epoch_id: str) -> Policies:
+        """Those of any epoch of the cohort."""
+        for policies in (snapshot.live, snapshot.incumbent):
+            if policies and policies.epoch_id == epoch_id:
+                return policies
+        with self._database.read() as connection:
+            return Policies(epoch_id, documents.get_result(connection, epoch_id), snapshot.history)
+
+    def _read(self, name: str) -> tuple[Row, float]:
+        def once() -> tuple[Row, float]:
+            read_at = time.monotonic()
+            with self._database.read() as connection:
+                cohort = cohorts.get(connection, name)
+            self._resting_until = 0
+            return cohort, read_at
+
+        try:
+            try:
+                return once()
+            except DatabaseDownError:
+                return once()  # the first may only have found a connection from before a restart
+        except NotFoundError:
+            with self._lock:
+                self._kept.pop(name, None)
+            raise
+
+    def _current(self, cohort: Row, read_at: float, is_used: bool = True) -> Snapshot:
+        name = cohort.name
+        with self._loading[hash(name) % _STRIPES]:
+            kept = self._kept.get(name)
+            if kept and kept.read_at > read_at:
+                return kept.snapshot
+            if kept and kept.snapshot.cohort == cohort:
+                snapshot = kept.snapshot
+            else:
+                try:
+                    with self._database.read() as connection:
+                        snapshot = _load(connection, cohort, kept.snapshot if kept else None)
+                except Exception:
+                    # It is known to be outdated, and must not be answered from.
+                    with self._lock:
+                        self._kept.pop(name, None)
+                    raise
+            self._keep(name, _Kept(snapshot, read_at), is_used)
+            return snapshot
+
+    def _keep(self, name: str, entry: _Kept, is_used: bool) -> None:
+        with self._lock:
+            kept = self._kept
+            is_new = name not in kept or kept[name].snapshot is not entry.snapshot
+            kept[name] = entry
+            if is_used:
+                kept.move_to_end(name)
+            size = sum(other.snapshot.size for other in kept.values()) if is_new else 0
+            while len(kept) > 1 and size > 2 * MAX_COHORT_VALUES:
+                size -= kept.popitem(last=False)[1].snapshot.size
+
+
+def _load(connection: sa.Connection, cohort: Row, old: Snapshot | None) -> Snapshot:
+    """Whatever has not changed is taken from the `old` snapshot."""
+    if old and old.cohort.sales_digest == cohort.sales_digest:
+        history = old.history
+    else:
+        version = cohort.sales_version, cohort.sales_digest
+        history = replace(documents.get_sales(connection, cohort.name, *version), filled={})
+    same = (old.live, old.incumbent) if old and old.cohort.stamp == cohort.stamp else ()
+    known = {policies.epoch_id: policies for policies in same if policies}
+
+    def policies(epoch_id: str) -> Policies | None:
+        if not epoch_id:
+            return None
+        if not (found := known.get(epoch_id)):
+            return Policies(epoch_id, documents.get_result(connection, epoch_id), history)
+        return found if found.sales is history else replace(found, sales=history)
+
+    rollout = Rollout.of(cohort)
+    return Snapshot(
+        cohort,
+        history,
+        policies(cohort.live_epoch or cohort.latest_epoch),
+        policies(rollout.incumbent if rollout.share < 1 else ""),
+        overrides.in_force(connection, cohort.name, cohort.today),
+    )

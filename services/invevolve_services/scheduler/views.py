@@ -8,8 +8,10 @@ from google.protobuf.json_format import ParseDict
 
 from invevolve.epoch.result import EpochResult
 from invevolve_services.logs import timestamp
+from invevolve_services.store import cohorts, costs
 from invevolve_services.store.cohorts import Row, storable
 from invevolve_services.store.deployments import Watch
+from invevolve_services.store.rollouts import Rollout
 from invevolve_services.store.settings import CohortSettings
 from invevolve_services.v1 import scheduler_pb2 as pb
 
@@ -44,7 +46,9 @@ def summary_of(text: str) -> pb.EpochSummary:
 
 
 def cohort_state(cohort: Row) -> pb.CohortState:
-    watch = Watch.load(cohort.watch)
+    """`cohort` is a row of `cohorts.described`."""
+    watch, rollout, recent = Watch.load(cohort.watch), Rollout.of(cohort), costs.recent(cohort)
+    ordering = bool(cohort.live_epoch) and not cohort.rolled_back
     return pb.CohortState(
         name=cohort.name,
         skus=cohort.skus,
@@ -56,6 +60,24 @@ def cohort_state(cohort: Row) -> pb.CohortState:
         rolled_back=cohort.rolled_back,
         realised_saving=watch.saving if watch.days else None,
         watched_days=watch.days,
+        period=cohorts.calendar(cohort).period,
+        archived=cohort.archived,
+        rollout_share=rollout.share * ordering,
+        incumbent_epoch=rollout.incumbent if ordering and rollout.share < 1 else "",
+        waiting_epoch=cohort.waiting_epoch,
+        certified_saving=summary_of(cohort.live_summary).certified_saving * ordering,
+        recent_saving=recent.saving if recent.periods else None,
+        fed_at=timestamp(cohort.fed_at) if cohort.fed_at else "",
+        feed_refused=cohort.feed_refused,
+    )
+
+
+def submission_entry(entry: Row) -> pb.SubmissionEntry:
+    shown = ("number", "actor", "state", "skus", "first_date", "last_date", "forced")
+    return pb.SubmissionEntry(
+        time=timestamp(entry.at),
+        warnings=json.loads(entry.warnings),
+        **{name: getattr(entry, name) for name in shown},
     )
 
 
@@ -68,6 +90,7 @@ def epoch_state(epoch: Row) -> pb.Epoch:
         state=epoch.state,
         trigger=epoch.trigger,
         outcome=epoch.outcome,
+        outcome_reason=epoch.outcome_reason,
         failed_attempts=epoch.failures,
         error=epoch.error,
         progress=epoch.progress,

@@ -1,46 +1,176 @@
-"""Costs the live policies against the reference on the sales since they were deployed."""
+"""Costs what ordered, the live epoch and the reference on the sales since that epoch."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+from typing import TypeVar
 
 import numpy as np
+import sqlalchemy as sa
 
+from invevolve.arrays import Flags, Floats
 from invevolve.cohort import Cohort, Window, planned_features
 from invevolve.cohort.history import SalesHistory
 from invevolve.deployment.deployment import Deployment
 from invevolve.epoch.result import EpochResult
-from invevolve.gate.rollback import is_losing
+from invevolve.gate.rollback import CHECK_EVERY, is_losing
 from invevolve.replay.simulation.scenario import Scenario
 from invevolve.seams import PolicyRunner
+from invevolve_services.store import cohorts, documents, overrides, watches
+from invevolve_services.store.cohorts import Row
+from invevolve_services.store.costs import PeriodCosts
+from invevolve_services.store.database import Database
 from invevolve_services.store.deployments import Watch
+from invevolve_services.store.rollouts import Rollout
+from invevolve_services.store.watches import Findings
 
-_DAYS_KEPT = 91
+_T = TypeVar("_T")
+_PERIODS_KEPT = 91
 
 
-def watch(result: EpochResult, history: SalesHistory, before: Watch, runner: PolicyRunner) -> Watch:
-    """Both arms warm up from the same stock, and then each carries its own."""
-    earlier = {day: gain for day, gain in before.gains.items() if day < str(result.as_of)}
-    window = Window(history.day_of(result.as_of), history.days)
-    if window.days <= 0:
-        return Watch(gains=earlier)
-    rows = {sku: row for row, sku in enumerate(history.skus)}
-    skus = [sku for sku in result.skus if sku.deployed]
-    sales = history.select([rows[sku.sku] for sku in skus])
-    terms = tuple(sku.terms for sku in skus)
-    cohort = Cohort(sales, terms, planned_features(sales, result.known_ahead))
-    deployment = Deployment(result, cohort, runner)
-    setting = Scenario.warmed(cohort, cohort.rows, window)
-    reference, deployed = (
-        deployment.run(lineup, setting.window, setting.opening).cost[:, -window.days :].sum(axis=0)
-        for lineup in (deployment.reference, deployment.deployed)
+@dataclass(frozen=True, eq=False)
+class _Arms:
+    """Each is by SKU, period and part: holding, lost sales, and the rest."""
+
+    demand: Floats
+    reference: Floats
+    live: Floats
+    incumbent: Floats
+    has_incumbent: Flags
+
+
+def watch_cohort(database: Database, name: str, runner: PolicyRunner) -> bool:
+    """Cost the cohort if it is due, and act on the result. True if that rolled it back."""
+    while watches.is_due(cohort := database.query(cohorts.get, name)):
+        found = _findings(cohort, *database.query(_inputs, cohort), runner)
+        if database.change(watches.keep, cohort, found):
+            return True
+    return False
+
+
+def _inputs(
+    connection: sa.Connection, cohort: Row
+) -> tuple[SalesHistory, EpochResult, EpochResult | None, Mapping[str, Row]]:
+    incumbent = Rollout.of(cohort).incumbent
+    return (
+        documents.get_sales(connection, cohort.name, cohort.sales_version, cohort.sales_digest),
+        documents.get_result(connection, cohort.live_epoch),
+        documents.get_result(connection, incumbent) if incumbent else None,
+        overrides.in_force(connection, cohort.name, cohort.today),
     )
-    dates = (str(history.date_of(day)) for day in range(window.start, window.stop))
-    gains = earlier | dict(zip(dates, (reference - deployed).tolist(), strict=True))
-    # The test is made for a look once a week; a look every day would raise false alarms.
-    tested = [gain for day, gain in gains.items() if day < _last_look(history)]
-    kept = dict(list(gains.items())[-_DAYS_KEPT:])
-    totals = float(reference.sum()), float(deployed.sum())
-    return Watch(window.days, *totals, kept, is_losing(np.array(tested)))
 
 
-def _last_look(history: SalesHistory) -> str:
-    """The latest Monday, so that the looks stay a week apart however often epochs come."""
+def _findings(
+    cohort: Row,
+    history: SalesHistory,
+    live: EpochResult,
+    incumbent: EpochResult | None,
+    overridden: Mapping[str, Row],
+    runner: PolicyRunner,
+) -> Findings:
+    rollout, as_of = Rollout.of(cohort), str(live.as_of)
+    earlier = {day: gain for day, gain in Watch.load(cohort.watch).gains.items() if day < as_of}
+    tried = {day: pair for day, pair in rollout.trial.items() if day < as_of}
+    window = Window(history.day_of(live.as_of), history.days)
+    skus = [sku.sku for sku in live.skus if sku.deployed and sku.sku in history.row_of]
+    if window.days <= 0 or not skus:
+        return Findings(Watch(gains=earlier), trial=tried)
+    dates = [str(history.date_of(day)) for day in range(window.start, window.stop)]
+    arms = _replay(history, skus, window, live, incumbent, runner)
+
+    def since_override(kind: str) -> Flags:
+        named = [overridden.get(sku) for sku in skus]
+        since = np.array([o.since if o and o.kind == kind else str(date.max) for o in named])
+        return since[:, None] <= np.array(dates)
+
+    shares = [rollout.share_on(day) for day in dates]
+    covered = [sku.sku for sku in live.skus if sku.deployed]
+    members = {share: rollout.members(covered, share) for share in set(shares)}
+    flags = {share: [sku in chosen for sku in skus] for share, chosen in members.items()}
+    by_live = np.array([flags[share] for share in shares]).T
+    stopped = bool(cohort.rolled_back) and not cohort.rollback_in_doubt
+    by_reference = since_override("reference") | (stopped & (np.array(dates) >= rollout.stopped_on))
+    counted = ~since_override("retired")
+    ordered = np.where(by_live[..., None], arms.live, arms.incumbent)
+    ordered = np.where(by_reference[..., None], arms.reference, ordered)
+
+    def totals(costs: Floats, where: Flags = counted) -> Floats:
+        return (costs.sum(axis=2) * where).sum(axis=0)
+
+    reference, candidate = totals(arms.reference), totals(arms.live)
+    # In shadow beside the reference, it is the live epoch that is put to the test.
+    tested = totals(ordered) if rollout.share or incumbent else candidate
+    gains = earlier | dict(zip(dates, (reference - tested).tolist(), strict=True))
+    on_trial = counted & ~by_reference & (by_live if rollout.share else True)
+    pairs = zip(totals(arms.incumbent, on_trial), totals(arms.live, on_trial), strict=True)
+    trial = tried | {day: (float(a), float(b)) for day, (a, b) in zip(dates, pairs, strict=True)}
+    trial = {day: pair for day, pair in trial.items() if day >= rollout.stepped_on}
+    behind = _is_losing({day: before - after for day, (before, after) in trial.items()}, history)
+
+    by_incumbent = arms.has_incumbent[:, None] & ~by_live & ~by_reference
+    figures = np.dstack([arms.demand, ordered, arms.reference, arms.live.sum(axis=2)]).round(6)
+    periods = []
+    for at, day in enumerate(dates):
+        rows = np.flatnonzero(counted[:, at])
+        epochs = np.where(by_incumbent[rows, at], rollout.incumbent, rollout.epoch).tolist()
+        periods.append(PeriodCosts(day, [skus[row] for row in rows], epochs, figures[rows, at]))
+    costs = float(reference.sum()), float(candidate.sum())
+    return Findings(
+        Watch(window.days, *costs, _latest(gains), _is_losing(gains, history)),
+        periods,
+        _latest(trial) if rollout.share < 1 else {},
+        behind and rollout.share < 1 and incumbent is not None,
+    )
+
+
+def _replay(
+    history: SalesHistory,
+    skus: list[str],
+    window: Window,
+    live: EpochResult,
+    incumbent: EpochResult | None,
+    runner: PolicyRunner,
+) -> _Arms:
+    """All arms warm up from the same stock, under the live epoch's terms."""
+    sales = history.select([history.row_of[sku] for sku in skus])
+    terms_of = {sku.sku: sku.terms for sku in live.skus}
+    terms = tuple(terms_of[sku] for sku in skus)
+
+    def cohort_for(result: EpochResult) -> Cohort:
+        return Cohort(sales, terms, planned_features(sales, result.known_ahead))
+
+    cohort = cohort_for(live)
+    scenario = Scenario.warmed(cohort, cohort.rows, window)
+
+    def costs(deployment: Deployment, policies: str) -> tuple[Floats, Floats]:
+        ledger = deployment.run(getattr(deployment, policies), scenario.window, scenario.opening)
+        holding = ledger.left * cohort.term("holding_cost")[:, None]
+        lost = ledger.lost * cohort.term("lost_sale_cost")[:, None]
+        parts = np.dstack([holding, lost, np.maximum(ledger.cost - holding - lost, 0)])
+        return ledger.demand[:, -window.days :], parts[:, -window.days :]
+
+    deployment = Deployment(live, cohort, runner)
+    demand, reference = costs(deployment, "reference")
+    switched = any(sku.switched for sku in live.skus)
+    deployed = costs(deployment, "deployed")[1] if switched else reference
+    before, has_incumbent = reference, np.zeros(len(skus), dtype=bool)
+    if incumbent:
+        has_incumbent = np.isin(skus, [sku.sku for sku in incumbent.skus if sku.deployed])
+        _, before = costs(Deployment(incumbent, cohort_for(incumbent), runner), "deployed")
+        before = np.where(has_incumbent[:, None, None], before, reference)
+    return _Arms(demand, reference, deployed, before, has_incumbent)
+
+
+def _is_losing(gains: Mapping[str, float], history: SalesHistory) -> bool:
+    """The test is made for a look once a week; a look every day would raise false alarms.
+
+    Daily sales are looked at up to the latest Monday, however often epochs come.
+    """
     today = history.date_of(history.days)
-    return str(history.date_of(history.days - today.weekday()))
+    since_look = today.weekday() % CHECK_EVERY if history.period == "day" else 0
+    last_look = str(history.date_of(history.days - since_look))
+    return is_losing(np.array([gain for day, gain in gains.items() if day < last_look]))
+
+
+def _latest(by_date: Mapping[str, _T]) -> dict[str, _T]:
+    return dict(list(by_date.items())[-_PERIODS_KEPT:])

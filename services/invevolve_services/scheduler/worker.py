@@ -8,10 +8,9 @@ from invevolve_services.errors import ServiceError
 from invevolve_services.scheduler.config import SchedulerConfig
 from invevolve_services.scheduler.job_pool import JobPool
 from invevolve_services.scheduler.views import summary_of
-from invevolve_services.store import cohorts, deployments, epochs
+from invevolve_services.store import cohorts, epochs, watches
 from invevolve_services.store.cohorts import Row
 from invevolve_services.store.database import Database
-from invevolve_services.store.deployments import Watch
 
 _log = logging.getLogger(__name__)
 
@@ -64,11 +63,8 @@ class Worker:
             _count(epoch)
 
     def watch(self, cohort: Row) -> None:
-        if deployments.needs_watching(cohort):
-            inputs = cohort.name, cohort.sales_version, Watch.load(cohort.watch)
-            found = self.jobs.run("watch", cohort.live_epoch, *inputs)
-            if self._database.change(deployments.keep_watch, cohort, found):
-                metrics.ROLLBACKS.labels("automatic").inc()
+        if watches.is_due(cohort) and self.jobs.run("watch", cohort.live_epoch, cohort.name):
+            metrics.ROLLBACKS.labels("automatic").inc()
 
 
 def _count(epoch: Row) -> None:

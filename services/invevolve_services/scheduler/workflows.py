@@ -16,16 +16,19 @@ from importlib.metadata import version
 
 from dbos import DBOS, DBOSConfig, SetWorkflowID
 
+from invevolve.errors import InputError
 from invevolve_services.errors import ServiceError
 from invevolve_services.logs import current_epoch
 from invevolve_services.scheduler.config import SchedulerConfig
 from invevolve_services.scheduler.worker import Worker
-from invevolve_services.store import deployments, epochs, heartbeats
+from invevolve_services.store import cohorts, epochs, heartbeats, removal, watches
 from invevolve_services.store.cohorts import Row
 from invevolve_services.store.database import Database, DatabaseDownError
+from invevolve_services.store.settings import CohortSettings
 
 _QUEUE = "epochs"
 _TICK = 1.0
+_EXPIRE_EVERY = 3600.0
 _BEATS_PER_LEASE = 5
 # A watch that failed, or whose replica was lost, is tried again after this many leases.
 _WATCH_LEASES = 3
@@ -86,6 +89,7 @@ class Workflows:
         self._repeat(self._beat, self._config.lease / _BEATS_PER_LEASE, self._stopped)
         self._repeat(self._dispatch, _TICK, self._woken)
         self._repeat(self._watch, _TICK, self._stopped)
+        self._repeat(self._expire, _EXPIRE_EVERY, self._stopped)
         _log.info("taking epochs", extra={"replica": worker.replica})
 
     def wake(self) -> None:
@@ -112,7 +116,7 @@ class Workflows:
             while not self._stopped.is_set():
                 try:
                     work()
-                except ServiceError as error:
+                except (InputError, ServiceError) as error:
                     _log.warning("%s", error)
                 except Exception:
                     _log.exception("%s failed", work.__name__.lstrip("_"))
@@ -165,9 +169,14 @@ class Workflows:
     def _watch(self) -> None:
         seconds = _WATCH_LEASES * self._config.lease
         while not self._worker.draining:
-            if (cohort := self._database.change(deployments.lease_watch, seconds)) is None:
+            if (cohort := self._database.change(watches.lease, seconds)) is None:
                 return
             self._worker.watch(cohort)
+
+    def _expire(self) -> None:
+        for cohort in self._database.query(cohorts.every):
+            if CohortSettings.load(cohort.settings).retention_days:
+                self._database.change(removal.apply_retention, cohort.name)
 
 
 def _workflow_of(epoch: Row) -> str:

@@ -4,13 +4,15 @@ Whatever changes a cohort or its epochs locks its row first, so those changes ha
 """
 
 import logging
+import secrets
 from typing import Any
 
 import sqlalchemy as sa
 
-from invevolve_services.errors import NotFoundError
+from invevolve.cohort.calendar import CALENDARS, Calendar
+from invevolve_services.errors import NotFoundError, RefusedError
 from invevolve_services.store.database import insert, now
-from invevolve_services.store.schema import audit, cohorts, requests
+from invevolve_services.store.schema import audit, cohorts, epochs, requests
 
 Row = sa.Row[Any]
 SCHEDULER = "scheduler"
@@ -28,7 +30,45 @@ def get(connection: sa.Connection, name: str, lock: bool = False) -> Row:
 
 
 def every(connection: sa.Connection) -> list[Row]:
-    return list(connection.execute(sa.select(cohorts).order_by(cohorts.c.name)))
+    return list(connection.execute(sa.select(cohorts)))
+
+
+def described(connection: sa.Connection, name: str | None = None) -> list[Row]:
+    """One cohort or all, each with what its live, latest, last and waiting epochs say of it."""
+
+    def of_epoch(column: str, *where: Any, first: Any = None) -> Any:
+        query = sa.select(epochs.c[column]).where(epochs.c.cohort == cohorts.c.name, *where)
+        order = [epochs.c.number.desc()] if first is None else [first]
+        return query.order_by(*order).limit(1).scalar_subquery()
+
+    latest, outcome = epochs.c.id == cohorts.c.latest_epoch, epochs.c.outcome
+    waiting = (outcome == "awaiting_approval") | (latest & (outcome == "held"))
+    query = sa.select(
+        cohorts,
+        of_epoch("summary", epochs.c.id == cohorts.c.live_epoch).label("live_summary"),
+        of_epoch("summary", latest).label("latest_summary"),
+        of_epoch("finished_at", latest).label("finished_at"),
+        of_epoch("state", epochs.c.finished_at > 0, outcome != "withdrawn").label("last_state"),
+        of_epoch("id", waiting, first=outcome).label("waiting_epoch"),
+        of_epoch("outcome", waiting, first=outcome).label("waiting_outcome"),
+    ).order_by(cohorts.c.name)
+    found = list(connection.execute(query if name is None else query.where(cohorts.c.name == name)))
+    if name is not None and not found:
+        raise NotFoundError(f"cohort: there is none named {name!r}")
+    return found
+
+
+def calendar(cohort: Row) -> Calendar:
+    return CALENDARS[cohort.period or "day"]
+
+
+def require_active(cohort: Row) -> None:
+    if cohort.archived:
+        raise RefusedError(f"cohort: {cohort.name!r} is archived; unarchive it first")
+
+
+def new_stamp() -> str:
+    return secrets.token_hex(8)
 
 
 def update(connection: sa.Connection, name: str, **values: Any) -> Row:

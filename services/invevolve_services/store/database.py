@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
@@ -15,6 +15,14 @@ from invevolve_services.errors import ServiceError
 _T = TypeVar("_T")
 PATIENCE = 600.0
 _MIGRATION_LOCK = 0x1E701FE
+# Without keepalives, a query to a machine that has vanished would wait for a quarter of an hour.
+_POSTGRES_TIMEOUTS = {
+    "connect_timeout": 5,
+    "keepalives_idle": 10,
+    "keepalives_interval": 5,
+    "keepalives_count": 3,
+    "tcp_user_timeout": 25_000,
+}
 _log = logging.getLogger(__name__)
 
 
@@ -49,7 +57,7 @@ class Database:
         self._reader = self._engine(isolation_level="AUTOCOMMIT")
 
     def _engine(self, **options: Any) -> sa.Engine:
-        timeout = {"timeout": 60} if self.is_sqlite else {"connect_timeout": 5}
+        timeout = {"timeout": 60} if self.is_sqlite else _POSTGRES_TIMEOUTS
         engine = sa.create_engine(
             self.url,
             pool_size=4,
@@ -159,11 +167,18 @@ def now(connection: sa.Connection) -> float:
 
 def insert(connection: sa.Connection, table: sa.Table, **values: Any) -> None:
     """Add a row unless its key is taken. Columns that are not given are empty, or 0."""
+    blanks = {c.name: c.type.python_type() for c in table.columns if not c.primary_key}
+    insert_many(connection, table, [blanks | values])
+
+
+def insert_many(
+    connection: sa.Connection, table: sa.Table, rows: Sequence[Mapping[str, Any]]
+) -> None:
+    """Add the rows whose keys are not taken."""
     from sqlalchemy.dialects import postgresql, sqlite
 
     dialect: Any = sqlite if connection.dialect.name == "sqlite" else postgresql
-    blanks = {c.name: c.type.python_type() for c in table.columns if not c.primary_key}
-    connection.execute(dialect.insert(table).values(blanks | values).on_conflict_do_nothing())
+    connection.execute(dialect.insert(table).on_conflict_do_nothing(), rows)
 
 
 @contextmanager

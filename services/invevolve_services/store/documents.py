@@ -3,21 +3,28 @@
 Sales and proposals are stored as their invevolve.v1 messages, and a result in the core's JSON.
 """
 
+import hashlib
 import zlib
+from typing import Any
 
 import sqlalchemy as sa
 
 from invevolve.cohort.history import SalesHistory
 from invevolve.deployment.storage import dump_result, load_result
 from invevolve.epoch.result import EpochResult, SkuResult
+from invevolve.errors import InputError
 from invevolve.policy.policy import Policy
+from invevolve.replay.evaluator import FittedPolicy
 from invevolve.seams import Proposals
-from invevolve_services.errors import ServiceError
+from invevolve_services.errors import RefusedError, ServiceError
+from invevolve_services.limits import MAX_STREAMED_BYTES
 from invevolve_services.store.cohorts import Row, storable
 from invevolve_services.store.database import insert
 from invevolve_services.store.schema import decisions, epochs, proposals, results, sales
 from invevolve_services.v1 import cohort_pb2, generator_pb2
 from invevolve_services.wire.codec import decode, encode
+
+_OUTDATED = "newer sales arrived during the call; try again"
 
 
 def pack_sales(history: SalesHistory) -> bytes:
@@ -34,12 +41,21 @@ def put_sales(connection: sa.Connection, cohort: str, version: int, packed: byte
     connection.execute(sa.delete(sales).where(sales.c.cohort == cohort, old))
 
 
-def get_sales(connection: sa.Connection, cohort: str, version: int) -> SalesHistory:
+def get_sales(
+    connection: sa.Connection, cohort: str, version: int, digest: str = ""
+) -> SalesHistory:
+    """With `digest`, only if that is their SHA-256: after a restore, a version can come twice."""
     query = sa.select(sales.c.body).where(sales.c.cohort == cohort, sales.c.version == version)
     if (body := connection.scalar(query)) is None:
-        raise ServiceError("newer sales arrived during the call; try again")
-    message = cohort_pb2.SalesHistory.FromString(zlib.decompress(body))
-    return decode(message, SalesHistory, "the stored sales")
+        raise ServiceError(_OUTDATED)
+    return unpack_sales(body, digest)
+
+
+def unpack_sales(body: bytes, digest: str = "") -> SalesHistory:
+    packed = _inflated(body)
+    if digest and hashlib.sha256(packed).hexdigest() != digest:
+        raise ServiceError(_OUTDATED)
+    return decode(cohort_pb2.SalesHistory.FromString(packed), SalesHistory, "the stored sales")
 
 
 def pack_result(result: EpochResult) -> bytes:
@@ -54,15 +70,33 @@ def put_result(connection: sa.Connection, epoch: Row, result: EpochResult, packe
 
 def get_result(connection: sa.Connection, epoch_id: str) -> EpochResult:
     query = sa.select(results.c.body).where(results.c.epoch == epoch_id)
-    return load_result(zlib.decompress(connection.execute(query).scalar_one()), f"epoch {epoch_id}")
+    if (body := connection.scalar(query)) is None:
+        raise RefusedError(f"epoch_id: the policies of {epoch_id} are no longer kept")
+    return load_result(_inflated(body), f"epoch {epoch_id}")
 
 
-def decision(sku: SkuResult) -> dict[str, str]:
-    policy = sku.deployed and Policy.parse(sku.deployed.source)
+def has_result(connection: sa.Connection, epoch_id: str) -> bool:
+    query = sa.select(results.c.epoch).where(results.c.epoch == epoch_id)
+    return connection.scalar(query) is not None
+
+
+def _inflated(body: bytes) -> bytes:
+    """Up to a limit, since an import may have put anything here."""
+    inflater = zlib.decompressobj()
+    whole = inflater.decompress(body, MAX_STREAMED_BYTES)
+    if not inflater.eof:
+        raise InputError("a stored document is cut short, or too large")
+    return whole
+
+
+def decision(sku: SkuResult) -> dict[str, Any]:
+    said = {"sku": sku.sku, "status": sku.status, "reason": storable(sku.reason)}
+    return said | policy_of(sku.deployed)
+
+
+def policy_of(fitted: FittedPolicy | None) -> dict[str, str]:
+    policy = fitted and Policy.parse(fitted.source)
     return {
-        "sku": sku.sku,
-        "status": sku.status,
-        "reason": storable(sku.reason),
         "policy_id": policy.id if policy else "",
         "policy_name": storable(policy.name) if policy else "",
     }

@@ -31,7 +31,7 @@ def get(connection: sa.Connection, epoch_id: str) -> Row:
     return row
 
 
-def latest(connection: sa.Connection, cohort: str, limit: int = 1) -> list[Row]:
+def latest(connection: sa.Connection, cohort: str, limit: int | None = 1) -> list[Row]:
     """Oldest first."""
     query = sa.select(epochs).where(epochs.c.cohort == cohort).order_by(epochs.c.number.desc())
     return list(connection.execute(query.limit(limit)))[::-1]
@@ -64,7 +64,8 @@ def queue(
         same = last.sales_version == cohort.sales_version and CohortSettings.load(
             last.settings
         ).decides_like(CohortSettings.load(cohort.settings))
-        spent = last.state == "failed" or (again and last.state == "succeeded")
+        spent = last.state == "failed" or last.outcome == deployments.WITHDRAWN
+        spent |= again and last.state == "succeeded"
         if not spent and (same or not last.sales_version):
             return last.id
         number = last.number + 1
@@ -85,8 +86,10 @@ def queue_if_due(connection: sa.Connection, cohort: Row) -> str:
         return ""
     settings = CohortSettings.load(cohort.settings)
     since = get(connection, cohort.latest_epoch).as_of if cohort.latest_epoch else str(date.min)
-    days = (date.fromisoformat(cohort.today) - date.fromisoformat(since)).days
-    due = {"cadence": 0 < settings.every <= days, "drift": 0 < settings.drift <= cohort.drift}
+    calendar = cohorts.calendar(cohort)
+    periods = calendar.column_of(date.fromisoformat(since), date.fromisoformat(cohort.today))
+    every = settings.every(calendar)
+    due = {"cadence": 0 < every <= periods, "drift": 0 < settings.drift <= cohort.drift}
     trigger = next((name for name, is_due in due.items() if is_due), "")
     try:
         return trigger and queue(connection, cohort, trigger, SCHEDULER)
@@ -103,6 +106,7 @@ def claim(
         return (epoch.attempt, epoch.state, epoch.owner) == (attempt, "running", owner)
     if not epoch.sales_version:
         inputs = {"sales_version": cohort.sales_version, "settings": cohort.settings}
+        inputs["sales_digest"] = cohort.sales_digest
         _update(connection, epoch_id, **inputs, as_of=cohort.today, started_at=now(connection))
     _update(connection, epoch_id, state="running", owner=owner, workflow=workflow)
     cohorts.record(connection, cohort.name, SCHEDULER, "start", epoch_id, f"on {owner}")
@@ -136,7 +140,9 @@ def succeed(connection: sa.Connection, epoch_id: str, attempt: int) -> Row | Non
     if (epoch.attempt, epoch.state) != (attempt, "running") or not epoch.summary:
         return None
     epoch = _finish(connection, epoch_id, "succeeded", error="")
-    cohorts.update(connection, cohort.name, latest_epoch=epoch_id, drift=0)
+    cohorts.update(
+        connection, cohort.name, latest_epoch=epoch_id, drift=0, stamp=cohorts.new_stamp()
+    )
     deployments.offer(connection, cohort, epoch)
     queue_if_due(connection, cohorts.get(connection, cohort.name))
     return epoch
@@ -166,6 +172,19 @@ def hand_over(connection: sa.Connection, epoch_id: str, attempt: int, state: str
         _requeue(connection, epoch)
         if state == "running":
             cohorts.record(connection, cohort.name, SCHEDULER, "hand_over", epoch_id, epoch.owner)
+
+
+def withdraw(connection: sa.Connection, epoch: Row, actor: str, why: str) -> None:
+    """It can never be deployed. If it has not ended, it fails here, and its worker is shut out."""
+    if not epoch.finished_at:
+        _finish(connection, epoch.id, "failed", error=why, attempt=epoch.attempt + 1)
+    deployments.settle(connection, epoch.id, deployments.WITHDRAWN, actor, why)
+
+
+def withdraw_unfinished(connection: sa.Connection, name: str, actor: str, why: str) -> None:
+    for epoch in unfinished(connection):
+        if epoch.cohort == name:
+            withdraw(connection, epoch, actor, why)
 
 
 def _requeue(connection: sa.Connection, epoch: Row, **values: Any) -> Row:

@@ -32,6 +32,19 @@ cohorts = _table(
     watched_version=sa.Integer,
     watch_after=sa.Double,
     created_at=sa.Double,
+    period=sa.Text,
+    archived=sa.Boolean,
+    rollout=sa.Text,
+    recent=sa.Text,
+    # Random, and new whenever an epoch succeeds or an override changes. Unlike a counter, it
+    # cannot repeat after a restore.
+    stamp=sa.Text,
+    logged_version=sa.Integer,
+    rollback_version=sa.Integer,
+    rollback_in_doubt=sa.Boolean,
+    fed_at=sa.Double,
+    feed_refused=sa.Text,
+    feed_warnings=sa.Integer,
 )
 sales = _table("sales", {"cohort": sa.Text, "version": sa.Integer}, body=sa.LargeBinary)
 epochs = _table(
@@ -57,6 +70,10 @@ epochs = _table(
     queued_at=sa.Double,
     started_at=sa.Double,
     finished_at=sa.Double,
+    outcome_reason=sa.Text,
+    # The deployment that this one took over from, for a retraction to go back to.
+    replaced=sa.Text,
+    sales_digest=sa.Text,
 )
 results = _table("results", {"epoch": sa.Text}, body=sa.LargeBinary)
 proposals = _table("proposals", {"epoch": sa.Text, "round": sa.Integer}, body=sa.LargeBinary)
@@ -83,3 +100,88 @@ audit = _table(
     epoch=sa.Text,
     detail=sa.Text,
 )
+submissions = _table(
+    "submissions",
+    {"cohort": sa.Text, "number": sa.Integer},
+    at=sa.Double,
+    actor=sa.Text,
+    state=sa.Text,
+    sales_version=sa.Integer,
+    changed=sa.Boolean,
+    digest=sa.Text,
+    skus=sa.Integer,
+    first_date=sa.Text,
+    last_date=sa.Text,
+    forced=sa.Boolean,
+    warnings=sa.Text,
+    body=sa.LargeBinary,
+    checkpoint=sa.Boolean,
+    sales_before=sa.LargeBinary,
+)
+overrides = _table(
+    "overrides",
+    {"cohort": sa.Text, "sku": sa.Text},
+    kind=sa.Text,
+    quantity=sa.Double,
+    since=sa.Text,
+    until=sa.Text,
+    reason=sa.Text,
+)
+orders = _table(
+    "orders",
+    {"cohort": sa.Text, "date": sa.Text, "record": sa.Text, "line": sa.Integer},
+    sa.Index("orders_by_sku", "cohort", "sku", "date"),
+    at=sa.Double,
+    actor=sa.Text,
+    sku=sa.Text,
+    on_hand=sa.Double,
+    on_order=sa.Double,
+    answered=sa.Boolean,
+    quantity=sa.Double,
+    status=sa.Text,
+    reason=sa.Text,
+    flags=sa.Text,
+    epoch=sa.Text,
+    policy_id=sa.Text,
+    policy_name=sa.Text,
+    sales_digest=sa.Text,
+    from_memory=sa.Boolean,
+    # An `OrderRecord` with the stock line, and what the columns do not hold of the order.
+    body=sa.LargeBinary,
+)
+periods = _table(
+    "periods",
+    {"cohort": sa.Text, "date": sa.Text},
+    cost=sa.Double,
+    reference_cost=sa.Double,
+    digest=sa.Text,
+    at=sa.Double,
+)
+costs = _table(
+    "costs",
+    {"cohort": sa.Text, "date": sa.Text, "sku": sa.Text},
+    sa.Index("costs_by_sku", "cohort", "sku"),
+    epoch=sa.Text,
+    demand=sa.Double,
+    holding=sa.Double,
+    lost_sales=sa.Double,
+    other=sa.Double,
+    reference_holding=sa.Double,
+    reference_lost_sales=sa.Double,
+    reference_other=sa.Double,
+    candidate_cost=sa.Double,
+)
+
+OF_A_COHORT = (
+    cohorts,
+    sales,
+    submissions,
+    epochs,
+    results,
+    decisions,
+    overrides,
+    orders,
+    periods,
+    costs,
+)
+"""What an export holds beside the audit log, and a deletion removes."""

@@ -1,21 +1,24 @@
 """A cohort's settings: only those that were given are stored, and the core supplies the rest."""
 
 import json
-from dataclasses import dataclass, fields
+from collections.abc import Sequence
+from dataclasses import MISSING, dataclass, fields
 from typing import Any, Self
 
 from google.protobuf import json_format
 
+from invevolve.cohort.calendar import Calendar
 from invevolve.cohort.terms import Terms
 from invevolve.epoch.settings import Settings
 from invevolve.errors import InputError, PolicyError
 from invevolve.options import OPTIONS, names
+from invevolve_services.limits import MAX_STEP_PERIODS
 from invevolve_services.v1 import scheduler_pb2 as pb
 from invevolve_services.wire.checks import require
 
-MODES = OPTIONS["mode"].choices
-DEFAULT_EVERY = 30
-DEFAULT_DRIFT = OPTIONS["drift"].default
+_MONTH_DAYS = 30
+_STEP_DAYS = 14
+_LONGEST_RETENTION_DAYS = 36_500
 
 
 @dataclass(frozen=True)
@@ -31,20 +34,35 @@ class CohortSettings:
     def dump(self) -> str:
         return json.dumps(self.given, sort_keys=True)
 
-    def updated(self, message: pb.CohortSettings) -> Self:
+    def updated(self, message: pb.CohortSettings, reset: Sequence[str] = ()) -> Self:
         changes = {
             field.name: list(value.items) if field.message_type else value
             for field, value in message.ListFields()
         }
-        return type(self)(self.given | changes)
+        for name in reset:
+            require(name in OPTIONS, "reset", f"there is no setting named {name!r:.60}")
+            require(name not in changes, "reset", f"{name} is also given a value")
+        return type(self)({k: v for k, v in self.given.items() if k not in reset} | changes)
 
     def to_message(self) -> pb.CohortSettings:
         given = {k: {"items": v} if isinstance(v, list) else v for k, v in self.given.items()}
         return json_format.ParseDict(given, pb.CohortSettings(), ignore_unknown_fields=True)
 
     def check(self) -> None:
-        require(self.mode in MODES, "settings.mode", f"must be one of {', '.join(MODES)}")
-        require(self.every >= 0, "settings.every", "is negative")
+        for name in ("mode", "shadow_beside"):
+            choices = OPTIONS[name].choices
+            fits = self._value(name) in choices
+            require(fits, f"settings.{name}", f"must be one of {', '.join(choices)}")
+        require(self.given.get("every", 0) >= 0, "settings.every", "is negative")
+        require(0 <= self._value("rollout") <= 1, "settings.rollout", "must be from 0 to 100%")
+        stride = self.given.get("rollout_every", 1)
+        require(
+            0 < stride <= MAX_STEP_PERIODS,
+            "settings.rollout_every",
+            f"must be from 1 to {MAX_STEP_PERIODS}",
+        )
+        kept = 0 <= self.retention_days <= _LONGEST_RETENTION_DAYS
+        require(kept, "settings.retention_days", f"must be from 0 to {_LONGEST_RETENTION_DAYS:,}")
         require(0 <= self.drift < float("inf"), "settings.drift", "must be a share, or 0 for never")
         try:
             self.for_epoch()
@@ -54,23 +72,39 @@ class CohortSettings:
 
     @property
     def mode(self) -> str:
-        return self.given.get("mode", MODES[0])
+        return self._value("mode")
 
     @property
-    def every(self) -> int:
-        return self.given.get("every", DEFAULT_EVERY)
+    def shadow_beside(self) -> str:
+        return self._value("shadow_beside")
 
     @property
     def drift(self) -> float:
-        return self.given.get("drift", DEFAULT_DRIFT)
+        return self._value("drift")
 
     @property
-    def known_ahead(self) -> list[str]:
-        return self.given.get("known_ahead", [])
+    def retention_days(self) -> int:
+        return self._value("retention_days")
+
+    @property
+    def first_share(self) -> float:
+        """The share of SKUs on which a new epoch starts."""
+        return 0 if self.mode == "shadow" else self._value("rollout") or 1
+
+    def every(self, calendar: Calendar) -> int:
+        return self.given.get("every", calendar.periods(_MONTH_DAYS))
+
+    def rollout_every(self, calendar: Calendar) -> int:
+        return self.given.get("rollout_every", calendar.periods(_STEP_DAYS))
 
     @property
     def terms(self) -> dict[str, Any]:
-        return self._fields_of(Terms)
+        """The terms in force. One that is not given is at its default, whatever it once was."""
+        terms = {f.name: self.given.get(f.name, f.default) for f in fields(Terms)}
+        terms["order_days"] = tuple(sorted(set(terms["order_days"])))
+        if self.given.get("target_fill_rate"):
+            del terms["lost_sale_cost"]  # each epoch finds its own
+        return {name: value for name, value in terms.items() if value is not MISSING}
 
     def for_epoch(self) -> Settings:
         return Settings.from_options(self.given)
@@ -82,5 +116,5 @@ class CohortSettings:
             for name in {*self.given, *other.given} - set(names("schedule"))
         )
 
-    def _fields_of(self, kind: type) -> dict[str, Any]:
-        return {f.name: self.given[f.name] for f in fields(kind) if f.name in self.given}
+    def _value(self, name: str) -> Any:
+        return self.given.get(name, OPTIONS[name].default)

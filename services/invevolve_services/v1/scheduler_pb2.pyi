@@ -39,6 +39,11 @@ class _VerbEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Verb.ValueType],
     VERB_APPROVE: _Verb.ValueType  # 6
     """Deploy, or turn down, the epoch that awaits approval."""
     VERB_REJECT: _Verb.ValueType  # 7
+    VERB_WIDEN: _Verb.ValueType  # 8
+    """Take a staged rollout to `share`, or else to its next step."""
+    VERB_ARCHIVE: _Verb.ValueType  # 9
+    """An archived cohort can be read, exported and deleted, and does nothing else."""
+    VERB_UNARCHIVE: _Verb.ValueType  # 10
 
 class Verb(_Verb, metaclass=_VerbEnumTypeWrapper): ...
 
@@ -54,6 +59,11 @@ VERB_ROLLBACK: Verb.ValueType  # 5
 VERB_APPROVE: Verb.ValueType  # 6
 """Deploy, or turn down, the epoch that awaits approval."""
 VERB_REJECT: Verb.ValueType  # 7
+VERB_WIDEN: Verb.ValueType  # 8
+"""Take a staged rollout to `share`, or else to its next step."""
+VERB_ARCHIVE: Verb.ValueType  # 9
+"""An archived cohort can be read, exported and deleted, and does nothing else."""
+VERB_UNARCHIVE: Verb.ValueType  # 10
 Global___Verb: _TypeAlias = Verb  # noqa: Y015
 
 @_typing.final
@@ -87,15 +97,26 @@ class Submission(_message.Message):
     SALES_FIELD_NUMBER: _builtins.int
     SETTINGS_FIELD_NUMBER: _builtins.int
     START_EPOCH_FIELD_NUMBER: _builtins.int
+    FORCE_FIELD_NUMBER: _builtins.int
+    REASON_FIELD_NUMBER: _builtins.int
+    RESET_FIELD_NUMBER: _builtins.int
     cohort: _builtins.str
     request_id: _builtins.str
     start_epoch: _builtins.bool
+    force: _builtins.bool
+    """Accept sales that the feed checks refuse."""
+    reason: _builtins.str
+    """For the audit log."""
     @_builtins.property
     def sales(self) -> _cohort_pb2.SalesHistory:
         """Its rows replace those stored for the same SKU and day."""
 
     @_builtins.property
     def settings(self) -> Global___CohortSettings: ...
+    @_builtins.property
+    def reset(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Settings to return to their defaults."""
+
     def __init__(
         self,
         *,
@@ -104,10 +125,13 @@ class Submission(_message.Message):
         sales: _cohort_pb2.SalesHistory | None = ...,
         settings: Global___CohortSettings | None = ...,
         start_epoch: _builtins.bool = ...,
+        force: _builtins.bool = ...,
+        reason: _builtins.str = ...,
+        reset: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["sales", b"sales", "settings", b"settings"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["cohort", b"cohort", "request_id", b"request_id", "sales", b"sales", "settings", b"settings", "start_epoch", b"start_epoch"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cohort", b"cohort", "force", b"force", "reason", b"reason", "request_id", b"request_id", "reset", b"reset", "sales", b"sales", "settings", b"settings", "start_epoch", b"start_epoch"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -123,6 +147,7 @@ class SubmitResponse(_message.Message):
     TODAY_FIELD_NUMBER: _builtins.int
     CORRECTIONS_FIELD_NUMBER: _builtins.int
     WARNINGS_FIELD_NUMBER: _builtins.int
+    SUBMISSION_FIELD_NUMBER: _builtins.int
     epoch_id: _builtins.str
     """Empty if no epoch was asked for."""
     changed: _builtins.bool
@@ -132,6 +157,8 @@ class SubmitResponse(_message.Message):
     """The day after the last with sales."""
     corrections: _builtins.int
     """Recorded SKU-days whose demand this submission altered."""
+    submission: _builtins.int
+    """The number by which to retract these sales; 0 if there were none."""
     @_builtins.property
     def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
     def __init__(
@@ -143,14 +170,169 @@ class SubmitResponse(_message.Message):
         today: _builtins.str = ...,
         corrections: _builtins.int = ...,
         warnings: _abc.Iterable[_builtins.str] | None = ...,
+        submission: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["changed", b"changed", "corrections", b"corrections", "epoch_id", b"epoch_id", "skus", b"skus", "today", b"today", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["changed", b"changed", "corrections", b"corrections", "epoch_id", b"epoch_id", "skus", b"skus", "submission", b"submission", "today", b"today", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___SubmitResponse: _TypeAlias = SubmitResponse  # noqa: Y015
+
+@_typing.final
+class RetractRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COHORT_FIELD_NUMBER: _builtins.int
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    SUBMISSION_FIELD_NUMBER: _builtins.int
+    REASON_FIELD_NUMBER: _builtins.int
+    cohort: _builtins.str
+    request_id: _builtins.str
+    submission: _builtins.int
+    """0 for the latest that still stands."""
+    reason: _builtins.str
+    def __init__(
+        self,
+        *,
+        cohort: _builtins.str = ...,
+        request_id: _builtins.str = ...,
+        submission: _builtins.int = ...,
+        reason: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cohort", b"cohort", "reason", b"reason", "request_id", b"request_id", "submission", b"submission"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___RetractRequest: _TypeAlias = RetractRequest  # noqa: Y015
+
+@_typing.final
+class RetractResponse(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SUBMISSION_FIELD_NUMBER: _builtins.int
+    COHORT_FIELD_NUMBER: _builtins.int
+    WITHDRAWN_EPOCHS_FIELD_NUMBER: _builtins.int
+    EPOCH_ID_FIELD_NUMBER: _builtins.int
+    WARNINGS_FIELD_NUMBER: _builtins.int
+    submission: _builtins.int
+    epoch_id: _builtins.str
+    """The epoch that was queued in their place, if one was."""
+    @_builtins.property
+    def cohort(self) -> Global___CohortState: ...
+    @_builtins.property
+    def withdrawn_epochs(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    @_builtins.property
+    def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    def __init__(
+        self,
+        *,
+        submission: _builtins.int = ...,
+        cohort: Global___CohortState | None = ...,
+        withdrawn_epochs: _abc.Iterable[_builtins.str] | None = ...,
+        epoch_id: _builtins.str = ...,
+        warnings: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["cohort", b"cohort"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cohort", b"cohort", "epoch_id", b"epoch_id", "submission", b"submission", "warnings", b"warnings", "withdrawn_epochs", b"withdrawn_epochs"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___RetractResponse: _TypeAlias = RetractResponse  # noqa: Y015
+
+@_typing.final
+class ListSubmissionsRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COHORT_FIELD_NUMBER: _builtins.int
+    AFTER_FIELD_NUMBER: _builtins.int
+    cohort: _builtins.str
+    after: _builtins.int
+    """Give those after this number, up to 1,000 of them."""
+    def __init__(
+        self,
+        *,
+        cohort: _builtins.str = ...,
+        after: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["after", b"after", "cohort", b"cohort"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListSubmissionsRequest: _TypeAlias = ListSubmissionsRequest  # noqa: Y015
+
+@_typing.final
+class ListSubmissionsResponse(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SUBMISSIONS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def submissions(self) -> _containers.RepeatedCompositeFieldContainer[Global___SubmissionEntry]: ...
+    def __init__(
+        self,
+        *,
+        submissions: _abc.Iterable[Global___SubmissionEntry] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["submissions", b"submissions"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListSubmissionsResponse: _TypeAlias = ListSubmissionsResponse  # noqa: Y015
+
+@_typing.final
+class SubmissionEntry(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NUMBER_FIELD_NUMBER: _builtins.int
+    TIME_FIELD_NUMBER: _builtins.int
+    ACTOR_FIELD_NUMBER: _builtins.int
+    STATE_FIELD_NUMBER: _builtins.int
+    SKUS_FIELD_NUMBER: _builtins.int
+    FIRST_DATE_FIELD_NUMBER: _builtins.int
+    LAST_DATE_FIELD_NUMBER: _builtins.int
+    FORCED_FIELD_NUMBER: _builtins.int
+    WARNINGS_FIELD_NUMBER: _builtins.int
+    number: _builtins.int
+    time: _builtins.str
+    actor: _builtins.str
+    state: _builtins.str
+    """standing, retracted, or settled if it can no longer be retracted."""
+    skus: _builtins.int
+    first_date: _builtins.str
+    last_date: _builtins.str
+    forced: _builtins.bool
+    @_builtins.property
+    def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """What the feed checks found."""
+
+    def __init__(
+        self,
+        *,
+        number: _builtins.int = ...,
+        time: _builtins.str = ...,
+        actor: _builtins.str = ...,
+        state: _builtins.str = ...,
+        skus: _builtins.int = ...,
+        first_date: _builtins.str = ...,
+        last_date: _builtins.str = ...,
+        forced: _builtins.bool = ...,
+        warnings: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["actor", b"actor", "first_date", b"first_date", "forced", b"forced", "last_date", b"last_date", "number", b"number", "skus", b"skus", "state", b"state", "time", b"time", "warnings", b"warnings"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___SubmissionEntry: _TypeAlias = SubmissionEntry  # noqa: Y015
 
 @_typing.final
 class CohortSettings(_message.Message):
@@ -186,6 +368,10 @@ class CohortSettings(_message.Message):
     EVERY_FIELD_NUMBER: _builtins.int
     DRIFT_FIELD_NUMBER: _builtins.int
     MODE_FIELD_NUMBER: _builtins.int
+    SHADOW_BESIDE_FIELD_NUMBER: _builtins.int
+    ROLLOUT_FIELD_NUMBER: _builtins.int
+    ROLLOUT_EVERY_FIELD_NUMBER: _builtins.int
+    RETENTION_DAYS_FIELD_NUMBER: _builtins.int
     lead_time: _builtins.int
     holding_cost: _builtins.float
     lost_sale_cost: _builtins.float
@@ -215,11 +401,19 @@ class CohortSettings(_message.Message):
     target_fill_rate: _builtins.float
     """Stands in for the lost-sale cost; 0 for none."""
     every: _builtins.int
-    """Days of new sales between epochs; 0 for no cadence."""
+    """Periods of new sales between epochs; 0 for no cadence."""
     drift: _builtins.float
     """The shift in demand, as a share, that starts an epoch early; 0 for never."""
     mode: _builtins.str
     """auto, approval or shadow."""
+    shadow_beside: _builtins.str
+    """What orders in shadow mode: reference or incumbent."""
+    rollout: _builtins.float
+    """The share of SKUs that a new epoch starts on; 0 or 1 for all at once."""
+    rollout_every: _builtins.int
+    """Periods of sales between a rollout's steps."""
+    retention_days: _builtins.int
+    """Days for which records are kept; 0 for ever."""
     @_builtins.property
     def order_days(self) -> Global___Weekdays: ...
     @_builtins.property
@@ -255,10 +449,14 @@ class CohortSettings(_message.Message):
         every: _builtins.int | None = ...,
         drift: _builtins.float | None = ...,
         mode: _builtins.str | None = ...,
+        shadow_beside: _builtins.str | None = ...,
+        rollout: _builtins.float | None = ...,
+        rollout_every: _builtins.int | None = ...,
+        retention_days: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_drift", b"_drift", "_error_rate", b"_error_rate", "_every", b"_every", "_forecaster", b"_forecaster", "_gain_bound", b"_gain_bound", "_gate", b"_gate", "_holding_cost", b"_holding_cost", "_holidays", b"_holidays", "_infer_stock_outs", b"_infer_stock_outs", "_lead_time", b"_lead_time", "_lost_sale_cost", b"_lost_sale_cost", "_max_order", b"_max_order", "_min_fill_rate", b"_min_fill_rate", "_min_improvement", b"_min_improvement", "_min_order", b"_min_order", "_mode", b"_mode", "_order_cost", b"_order_cost", "_pack_size", b"_pack_size", "_reference", b"_reference", "_rounds", b"_rounds", "_seed", b"_seed", "_shelf_life", b"_shelf_life", "_shift_margin", b"_shift_margin", "_target_fill_rate", b"_target_fill_rate", "_tuner", b"_tuner", "_waste_cost", b"_waste_cost", "drift", b"drift", "error_rate", b"error_rate", "every", b"every", "forecaster", b"forecaster", "gain_bound", b"gain_bound", "gate", b"gate", "holding_cost", b"holding_cost", "holidays", b"holidays", "infer_stock_outs", b"infer_stock_outs", "known_ahead", b"known_ahead", "lead_time", b"lead_time", "lost_sale_cost", b"lost_sale_cost", "max_order", b"max_order", "min_fill_rate", b"min_fill_rate", "min_improvement", b"min_improvement", "min_order", b"min_order", "mode", b"mode", "order_cost", b"order_cost", "order_days", b"order_days", "pack_size", b"pack_size", "reference", b"reference", "rounds", b"rounds", "seed", b"seed", "shelf_life", b"shelf_life", "shift_margin", b"shift_margin", "target_fill_rate", b"target_fill_rate", "tuner", b"tuner", "waste_cost", b"waste_cost"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_drift", b"_drift", "_error_rate", b"_error_rate", "_every", b"_every", "_forecaster", b"_forecaster", "_gain_bound", b"_gain_bound", "_gate", b"_gate", "_holding_cost", b"_holding_cost", "_holidays", b"_holidays", "_infer_stock_outs", b"_infer_stock_outs", "_lead_time", b"_lead_time", "_lost_sale_cost", b"_lost_sale_cost", "_max_order", b"_max_order", "_min_fill_rate", b"_min_fill_rate", "_min_improvement", b"_min_improvement", "_min_order", b"_min_order", "_mode", b"_mode", "_order_cost", b"_order_cost", "_pack_size", b"_pack_size", "_reference", b"_reference", "_retention_days", b"_retention_days", "_rollout", b"_rollout", "_rollout_every", b"_rollout_every", "_rounds", b"_rounds", "_seed", b"_seed", "_shadow_beside", b"_shadow_beside", "_shelf_life", b"_shelf_life", "_shift_margin", b"_shift_margin", "_target_fill_rate", b"_target_fill_rate", "_tuner", b"_tuner", "_waste_cost", b"_waste_cost", "drift", b"drift", "error_rate", b"error_rate", "every", b"every", "forecaster", b"forecaster", "gain_bound", b"gain_bound", "gate", b"gate", "holding_cost", b"holding_cost", "holidays", b"holidays", "infer_stock_outs", b"infer_stock_outs", "known_ahead", b"known_ahead", "lead_time", b"lead_time", "lost_sale_cost", b"lost_sale_cost", "max_order", b"max_order", "min_fill_rate", b"min_fill_rate", "min_improvement", b"min_improvement", "min_order", b"min_order", "mode", b"mode", "order_cost", b"order_cost", "order_days", b"order_days", "pack_size", b"pack_size", "reference", b"reference", "retention_days", b"retention_days", "rollout", b"rollout", "rollout_every", b"rollout_every", "rounds", b"rounds", "seed", b"seed", "shadow_beside", b"shadow_beside", "shelf_life", b"shelf_life", "shift_margin", b"shift_margin", "target_fill_rate", b"target_fill_rate", "tuner", b"tuner", "waste_cost", b"waste_cost"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_drift", b"_drift", "_error_rate", b"_error_rate", "_every", b"_every", "_forecaster", b"_forecaster", "_gain_bound", b"_gain_bound", "_gate", b"_gate", "_holding_cost", b"_holding_cost", "_holidays", b"_holidays", "_infer_stock_outs", b"_infer_stock_outs", "_lead_time", b"_lead_time", "_lost_sale_cost", b"_lost_sale_cost", "_max_order", b"_max_order", "_min_fill_rate", b"_min_fill_rate", "_min_improvement", b"_min_improvement", "_min_order", b"_min_order", "_mode", b"_mode", "_order_cost", b"_order_cost", "_pack_size", b"_pack_size", "_reference", b"_reference", "_rounds", b"_rounds", "_seed", b"_seed", "_shelf_life", b"_shelf_life", "_shift_margin", b"_shift_margin", "_target_fill_rate", b"_target_fill_rate", "_tuner", b"_tuner", "_waste_cost", b"_waste_cost", "drift", b"drift", "error_rate", b"error_rate", "every", b"every", "forecaster", b"forecaster", "gain_bound", b"gain_bound", "gate", b"gate", "holding_cost", b"holding_cost", "holidays", b"holidays", "infer_stock_outs", b"infer_stock_outs", "known_ahead", b"known_ahead", "lead_time", b"lead_time", "lost_sale_cost", b"lost_sale_cost", "max_order", b"max_order", "min_fill_rate", b"min_fill_rate", "min_improvement", b"min_improvement", "min_order", b"min_order", "mode", b"mode", "order_cost", b"order_cost", "order_days", b"order_days", "pack_size", b"pack_size", "reference", b"reference", "rounds", b"rounds", "seed", b"seed", "shelf_life", b"shelf_life", "shift_margin", b"shift_margin", "target_fill_rate", b"target_fill_rate", "tuner", b"tuner", "waste_cost", b"waste_cost"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_drift", b"_drift", "_error_rate", b"_error_rate", "_every", b"_every", "_forecaster", b"_forecaster", "_gain_bound", b"_gain_bound", "_gate", b"_gate", "_holding_cost", b"_holding_cost", "_holidays", b"_holidays", "_infer_stock_outs", b"_infer_stock_outs", "_lead_time", b"_lead_time", "_lost_sale_cost", b"_lost_sale_cost", "_max_order", b"_max_order", "_min_fill_rate", b"_min_fill_rate", "_min_improvement", b"_min_improvement", "_min_order", b"_min_order", "_mode", b"_mode", "_order_cost", b"_order_cost", "_pack_size", b"_pack_size", "_reference", b"_reference", "_retention_days", b"_retention_days", "_rollout", b"_rollout", "_rollout_every", b"_rollout_every", "_rounds", b"_rounds", "_seed", b"_seed", "_shadow_beside", b"_shadow_beside", "_shelf_life", b"_shelf_life", "_shift_margin", b"_shift_margin", "_target_fill_rate", b"_target_fill_rate", "_tuner", b"_tuner", "_waste_cost", b"_waste_cost", "drift", b"drift", "error_rate", b"error_rate", "every", b"every", "forecaster", b"forecaster", "gain_bound", b"gain_bound", "gate", b"gate", "holding_cost", b"holding_cost", "holidays", b"holidays", "infer_stock_outs", b"infer_stock_outs", "known_ahead", b"known_ahead", "lead_time", b"lead_time", "lost_sale_cost", b"lost_sale_cost", "max_order", b"max_order", "min_fill_rate", b"min_fill_rate", "min_improvement", b"min_improvement", "min_order", b"min_order", "mode", b"mode", "order_cost", b"order_cost", "order_days", b"order_days", "pack_size", b"pack_size", "reference", b"reference", "retention_days", b"retention_days", "rollout", b"rollout", "rollout_every", b"rollout_every", "rounds", b"rounds", "seed", b"seed", "shadow_beside", b"shadow_beside", "shelf_life", b"shelf_life", "shift_margin", b"shift_margin", "target_fill_rate", b"target_fill_rate", "tuner", b"tuner", "waste_cost", b"waste_cost"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__drift: _TypeAlias = _typing.Literal["drift"]  # noqa: Y015
     _WhichOneofArgType__drift: _TypeAlias = _typing.Literal["_drift", b"_drift"]  # noqa: Y015
@@ -298,10 +496,18 @@ class CohortSettings(_message.Message):
     _WhichOneofArgType__pack_size: _TypeAlias = _typing.Literal["_pack_size", b"_pack_size"]  # noqa: Y015
     _WhichOneofReturnType__reference: _TypeAlias = _typing.Literal["reference"]  # noqa: Y015
     _WhichOneofArgType__reference: _TypeAlias = _typing.Literal["_reference", b"_reference"]  # noqa: Y015
+    _WhichOneofReturnType__retention_days: _TypeAlias = _typing.Literal["retention_days"]  # noqa: Y015
+    _WhichOneofArgType__retention_days: _TypeAlias = _typing.Literal["_retention_days", b"_retention_days"]  # noqa: Y015
+    _WhichOneofReturnType__rollout: _TypeAlias = _typing.Literal["rollout"]  # noqa: Y015
+    _WhichOneofArgType__rollout: _TypeAlias = _typing.Literal["_rollout", b"_rollout"]  # noqa: Y015
+    _WhichOneofReturnType__rollout_every: _TypeAlias = _typing.Literal["rollout_every"]  # noqa: Y015
+    _WhichOneofArgType__rollout_every: _TypeAlias = _typing.Literal["_rollout_every", b"_rollout_every"]  # noqa: Y015
     _WhichOneofReturnType__rounds: _TypeAlias = _typing.Literal["rounds"]  # noqa: Y015
     _WhichOneofArgType__rounds: _TypeAlias = _typing.Literal["_rounds", b"_rounds"]  # noqa: Y015
     _WhichOneofReturnType__seed: _TypeAlias = _typing.Literal["seed"]  # noqa: Y015
     _WhichOneofArgType__seed: _TypeAlias = _typing.Literal["_seed", b"_seed"]  # noqa: Y015
+    _WhichOneofReturnType__shadow_beside: _TypeAlias = _typing.Literal["shadow_beside"]  # noqa: Y015
+    _WhichOneofArgType__shadow_beside: _TypeAlias = _typing.Literal["_shadow_beside", b"_shadow_beside"]  # noqa: Y015
     _WhichOneofReturnType__shelf_life: _TypeAlias = _typing.Literal["shelf_life"]  # noqa: Y015
     _WhichOneofArgType__shelf_life: _TypeAlias = _typing.Literal["_shelf_life", b"_shelf_life"]  # noqa: Y015
     _WhichOneofReturnType__shift_margin: _TypeAlias = _typing.Literal["shift_margin"]  # noqa: Y015
@@ -351,9 +557,17 @@ class CohortSettings(_message.Message):
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__reference) -> _WhichOneofReturnType__reference | None: ...
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__retention_days) -> _WhichOneofReturnType__retention_days | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__rollout) -> _WhichOneofReturnType__rollout | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__rollout_every) -> _WhichOneofReturnType__rollout_every | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__rounds) -> _WhichOneofReturnType__rounds | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__seed) -> _WhichOneofReturnType__seed | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__shadow_beside) -> _WhichOneofReturnType__shadow_beside | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__shelf_life) -> _WhichOneofReturnType__shelf_life | None: ...
     @_typing.overload
@@ -416,12 +630,14 @@ class OperateRequest(_message.Message):
     VERB_FIELD_NUMBER: _builtins.int
     EPOCH_ID_FIELD_NUMBER: _builtins.int
     REASON_FIELD_NUMBER: _builtins.int
+    SHARE_FIELD_NUMBER: _builtins.int
     cohort: _builtins.str
     request_id: _builtins.str
     verb: Global___Verb.ValueType
     epoch_id: _builtins.str
     reason: _builtins.str
     """For the audit log."""
+    share: _builtins.float
     def __init__(
         self,
         *,
@@ -430,10 +646,11 @@ class OperateRequest(_message.Message):
         verb: Global___Verb.ValueType = ...,
         epoch_id: _builtins.str = ...,
         reason: _builtins.str = ...,
+        share: _builtins.float = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["cohort", b"cohort", "epoch_id", b"epoch_id", "reason", b"reason", "request_id", b"request_id", "verb", b"verb"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cohort", b"cohort", "epoch_id", b"epoch_id", "reason", b"reason", "request_id", b"request_id", "share", b"share", "verb", b"verb"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -460,6 +677,90 @@ class OperateResponse(_message.Message):
 Global___OperateResponse: _TypeAlias = OperateResponse  # noqa: Y015
 
 @_typing.final
+class OverrideSkusRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COHORT_FIELD_NUMBER: _builtins.int
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    SKUS_FIELD_NUMBER: _builtins.int
+    OVERRIDE_FIELD_NUMBER: _builtins.int
+    REASON_FIELD_NUMBER: _builtins.int
+    cohort: _builtins.str
+    request_id: _builtins.str
+    reason: _builtins.str
+    @_builtins.property
+    def skus(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    @_builtins.property
+    def override(self) -> Global___Override:
+        """Absent to put the SKUs back on their policy."""
+
+    def __init__(
+        self,
+        *,
+        cohort: _builtins.str = ...,
+        request_id: _builtins.str = ...,
+        skus: _abc.Iterable[_builtins.str] | None = ...,
+        override: Global___Override | None = ...,
+        reason: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["override", b"override"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cohort", b"cohort", "override", b"override", "reason", b"reason", "request_id", b"request_id", "skus", b"skus"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___OverrideSkusRequest: _TypeAlias = OverrideSkusRequest  # noqa: Y015
+
+@_typing.final
+class OverrideSkusResponse(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CHANGED_FIELD_NUMBER: _builtins.int
+    changed: _builtins.int
+    """The SKUs for which this changed anything."""
+    def __init__(
+        self,
+        *,
+        changed: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["changed", b"changed"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___OverrideSkusResponse: _TypeAlias = OverrideSkusResponse  # noqa: Y015
+
+@_typing.final
+class Override(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    KIND_FIELD_NUMBER: _builtins.int
+    QUANTITY_FIELD_NUMBER: _builtins.int
+    UNTIL_FIELD_NUMBER: _builtins.int
+    kind: _builtins.str
+    """reference: order by the reference. quantity: order `quantity`. retired: order nothing, and
+    leave the SKU out of epochs.
+    """
+    quantity: _builtins.float
+    until: _builtins.str
+    """The last date on which it holds. If empty, a quantity holds today and the others for good."""
+    def __init__(
+        self,
+        *,
+        kind: _builtins.str = ...,
+        quantity: _builtins.float = ...,
+        until: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["kind", b"kind", "quantity", b"quantity", "until", b"until"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Override: _TypeAlias = Override  # noqa: Y015
+
+@_typing.final
 class CohortState(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -473,6 +774,15 @@ class CohortState(_message.Message):
     ROLLED_BACK_FIELD_NUMBER: _builtins.int
     REALISED_SAVING_FIELD_NUMBER: _builtins.int
     WATCHED_DAYS_FIELD_NUMBER: _builtins.int
+    PERIOD_FIELD_NUMBER: _builtins.int
+    ARCHIVED_FIELD_NUMBER: _builtins.int
+    ROLLOUT_SHARE_FIELD_NUMBER: _builtins.int
+    INCUMBENT_EPOCH_FIELD_NUMBER: _builtins.int
+    WAITING_EPOCH_FIELD_NUMBER: _builtins.int
+    CERTIFIED_SAVING_FIELD_NUMBER: _builtins.int
+    RECENT_SAVING_FIELD_NUMBER: _builtins.int
+    FED_AT_FIELD_NUMBER: _builtins.int
+    FEED_REFUSED_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     skus: _builtins.int
     today: _builtins.str
@@ -486,6 +796,23 @@ class CohortState(_message.Message):
     realised_saving: _builtins.float
     """The live policies' saving over the reference, as a share, on `watched_days` of later sales."""
     watched_days: _builtins.int
+    period: _builtins.str
+    """day, week or month."""
+    archived: _builtins.bool
+    rollout_share: _builtins.float
+    """The share of SKUs that order by the live epoch: 0 in shadow, and under 1 in a staged rollout."""
+    incumbent_epoch: _builtins.str
+    """What the other SKUs order by; empty for the reference."""
+    waiting_epoch: _builtins.str
+    """The epoch that awaits approval or is held, if one does."""
+    certified_saving: _builtins.float
+    """The live epoch's, unless it was rolled back."""
+    recent_saving: _builtins.float
+    """The saving of what ordered over the latest four weeks of sales, whatever the epoch."""
+    fed_at: _builtins.str
+    """When sales last arrived."""
+    feed_refused: _builtins.str
+    """Why the latest table was refused, if it was."""
     def __init__(
         self,
         *,
@@ -499,14 +826,28 @@ class CohortState(_message.Message):
         rolled_back: _builtins.str = ...,
         realised_saving: _builtins.float | None = ...,
         watched_days: _builtins.int = ...,
+        period: _builtins.str = ...,
+        archived: _builtins.bool = ...,
+        rollout_share: _builtins.float = ...,
+        incumbent_epoch: _builtins.str = ...,
+        waiting_epoch: _builtins.str = ...,
+        certified_saving: _builtins.float = ...,
+        recent_saving: _builtins.float | None = ...,
+        fed_at: _builtins.str = ...,
+        feed_refused: _builtins.str = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_realised_saving", b"_realised_saving", "realised_saving", b"realised_saving"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_realised_saving", b"_realised_saving", "_recent_saving", b"_recent_saving", "realised_saving", b"realised_saving", "recent_saving", b"recent_saving"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_realised_saving", b"_realised_saving", "live_epoch", b"live_epoch", "mode", b"mode", "name", b"name", "paused", b"paused", "pinned", b"pinned", "realised_saving", b"realised_saving", "rolled_back", b"rolled_back", "skus", b"skus", "today", b"today", "watched_days", b"watched_days"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_realised_saving", b"_realised_saving", "_recent_saving", b"_recent_saving", "archived", b"archived", "certified_saving", b"certified_saving", "fed_at", b"fed_at", "feed_refused", b"feed_refused", "incumbent_epoch", b"incumbent_epoch", "live_epoch", b"live_epoch", "mode", b"mode", "name", b"name", "paused", b"paused", "period", b"period", "pinned", b"pinned", "realised_saving", b"realised_saving", "recent_saving", b"recent_saving", "rolled_back", b"rolled_back", "rollout_share", b"rollout_share", "skus", b"skus", "today", b"today", "waiting_epoch", b"waiting_epoch", "watched_days", b"watched_days"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__realised_saving: _TypeAlias = _typing.Literal["realised_saving"]  # noqa: Y015
     _WhichOneofArgType__realised_saving: _TypeAlias = _typing.Literal["_realised_saving", b"_realised_saving"]  # noqa: Y015
+    _WhichOneofReturnType__recent_saving: _TypeAlias = _typing.Literal["recent_saving"]  # noqa: Y015
+    _WhichOneofArgType__recent_saving: _TypeAlias = _typing.Literal["_recent_saving", b"_recent_saving"]  # noqa: Y015
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__realised_saving) -> _WhichOneofReturnType__realised_saving | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__recent_saving) -> _WhichOneofReturnType__recent_saving | None: ...
 
 Global___CohortState: _TypeAlias = CohortState  # noqa: Y015
 
@@ -609,13 +950,16 @@ class Epoch(_message.Message):
     STARTED_AT_FIELD_NUMBER: _builtins.int
     FINISHED_AT_FIELD_NUMBER: _builtins.int
     SUMMARY_FIELD_NUMBER: _builtins.int
+    OUTCOME_REASON_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     state: _builtins.str
     """queued, running, succeeded or failed."""
     trigger: _builtins.str
-    """submit, cadence or drift."""
+    """submit, cadence, drift or retract."""
     outcome: _builtins.str
-    """Once it has succeeded: deployed, awaiting_approval, held, rejected or superseded."""
+    """Once it has succeeded: deployed, awaiting_approval, held, rejected, superseded, aborted (its
+    rollout lost to the incumbent) or withdrawn (it used sales that were retracted).
+    """
     failed_attempts: _builtins.int
     error: _builtins.str
     """Why the last attempt failed."""
@@ -623,6 +967,8 @@ class Epoch(_message.Message):
     queued_at: _builtins.str
     started_at: _builtins.str
     finished_at: _builtins.str
+    outcome_reason: _builtins.str
+    """Why it has that outcome, where there is more to say."""
     @_builtins.property
     def summary(self) -> Global___EpochSummary: ...
     def __init__(
@@ -639,10 +985,11 @@ class Epoch(_message.Message):
         started_at: _builtins.str = ...,
         finished_at: _builtins.str = ...,
         summary: Global___EpochSummary | None = ...,
+        outcome_reason: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["summary", b"summary"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["error", b"error", "failed_attempts", b"failed_attempts", "finished_at", b"finished_at", "id", b"id", "outcome", b"outcome", "progress", b"progress", "queued_at", b"queued_at", "started_at", b"started_at", "state", b"state", "summary", b"summary", "trigger", b"trigger"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["error", b"error", "failed_attempts", b"failed_attempts", "finished_at", b"finished_at", "id", b"id", "outcome", b"outcome", "outcome_reason", b"outcome_reason", "progress", b"progress", "queued_at", b"queued_at", "started_at", b"started_at", "state", b"state", "summary", b"summary", "trigger", b"trigger"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -803,6 +1150,7 @@ class SkuState(_message.Message):
     POLICY_ID_FIELD_NUMBER: _builtins.int
     POLICY_NAME_FIELD_NUMBER: _builtins.int
     EPOCH_ID_FIELD_NUMBER: _builtins.int
+    OVERRIDE_FIELD_NUMBER: _builtins.int
     sku: _builtins.str
     status: _builtins.str
     """certified, uncertified, reference or skipped."""
@@ -810,6 +1158,8 @@ class SkuState(_message.Message):
     policy_id: _builtins.str
     policy_name: _builtins.str
     epoch_id: _builtins.str
+    @_builtins.property
+    def override(self) -> Global___Override: ...
     def __init__(
         self,
         *,
@@ -819,10 +1169,11 @@ class SkuState(_message.Message):
         policy_id: _builtins.str = ...,
         policy_name: _builtins.str = ...,
         epoch_id: _builtins.str = ...,
+        override: Global___Override | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["override", b"override"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["epoch_id", b"epoch_id", "policy_id", b"policy_id", "policy_name", b"policy_name", "reason", b"reason", "sku", b"sku", "status", b"status"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["epoch_id", b"epoch_id", "override", b"override", "policy_id", b"policy_id", "policy_name", b"policy_name", "reason", b"reason", "sku", b"sku", "status", b"status"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -858,15 +1209,22 @@ class GetSkuResponse(_message.Message):
     POLICY_FIELD_NUMBER: _builtins.int
     CERTIFICATE_FIELD_NUMBER: _builtins.int
     HISTORY_FIELD_NUMBER: _builtins.int
+    CANDIDATES_FIELD_NUMBER: _builtins.int
     policy: _builtins.str
     """The policy in use, as a Python file that stands alone."""
     @_builtins.property
     def state(self) -> Global___SkuState: ...
     @_builtins.property
-    def certificate(self) -> _certifier_pb2.Certificate: ...
+    def certificate(self) -> _certifier_pb2.Certificate:
+        """That policy's own certificate; absent for the reference."""
+
     @_builtins.property
     def history(self) -> _containers.RepeatedCompositeFieldContainer[Global___SkuState]:
         """What each of the latest 500 epochs decided, oldest first."""
+
+    @_builtins.property
+    def candidates(self) -> _containers.RepeatedCompositeFieldContainer[Global___SkuCandidate]:
+        """Newer policies that do not order for this SKU."""
 
     def __init__(
         self,
@@ -875,14 +1233,46 @@ class GetSkuResponse(_message.Message):
         policy: _builtins.str = ...,
         certificate: _certifier_pb2.Certificate | None = ...,
         history: _abc.Iterable[Global___SkuState] | None = ...,
+        candidates: _abc.Iterable[Global___SkuCandidate] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["certificate", b"certificate", "state", b"state"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["certificate", b"certificate", "history", b"history", "policy", b"policy", "state", b"state"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["candidates", b"candidates", "certificate", b"certificate", "history", b"history", "policy", b"policy", "state", b"state"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___GetSkuResponse: _TypeAlias = GetSkuResponse  # noqa: Y015
+
+@_typing.final
+class SkuCandidate(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    STATE_FIELD_NUMBER: _builtins.int
+    STANDING_FIELD_NUMBER: _builtins.int
+    POLICY_FIELD_NUMBER: _builtins.int
+    CERTIFICATE_FIELD_NUMBER: _builtins.int
+    standing: _builtins.str
+    """awaiting_approval, held, shadow, staged, overridden or rolled_back."""
+    policy: _builtins.str
+    @_builtins.property
+    def state(self) -> Global___SkuState: ...
+    @_builtins.property
+    def certificate(self) -> _certifier_pb2.Certificate: ...
+    def __init__(
+        self,
+        *,
+        state: Global___SkuState | None = ...,
+        standing: _builtins.str = ...,
+        policy: _builtins.str = ...,
+        certificate: _certifier_pb2.Certificate | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["certificate", b"certificate", "state", b"state"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["certificate", b"certificate", "policy", b"policy", "standing", b"standing", "state", b"state"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___SkuCandidate: _TypeAlias = SkuCandidate  # noqa: Y015
 
 @_typing.final
 class StockLine(_message.Message):
@@ -891,12 +1281,27 @@ class StockLine(_message.Message):
     SKU_FIELD_NUMBER: _builtins.int
     ON_HAND_FIELD_NUMBER: _builtins.int
     PIPELINE_FIELD_NUMBER: _builtins.int
+    DELIVERIES_FIELD_NUMBER: _builtins.int
+    NOTES_FIELD_NUMBER: _builtins.int
+    PROBLEM_FIELD_NUMBER: _builtins.int
+    COUNTED_ON_FIELD_NUMBER: _builtins.int
     sku: _builtins.str
     on_hand: _builtins.float
     """After today's arrivals."""
+    problem: _builtins.str
+    """Why the line could not be read, if it could not. It then gets no order."""
+    counted_on: _builtins.str
     @_builtins.property
     def pipeline(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """Entry i arrives in i + 1 days."""
+
+    @_builtins.property
+    def deliveries(self) -> _containers.RepeatedCompositeFieldContainer[Global___Delivery]:
+        """On top of `pipeline`."""
+
+    @_builtins.property
+    def notes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """What the order's reason should say about this stock."""
 
     def __init__(
         self,
@@ -904,14 +1309,48 @@ class StockLine(_message.Message):
         sku: _builtins.str = ...,
         on_hand: _builtins.float = ...,
         pipeline: _abc.Iterable[_builtins.float] | None = ...,
+        deliveries: _abc.Iterable[Global___Delivery] | None = ...,
+        notes: _abc.Iterable[_builtins.str] | None = ...,
+        problem: _builtins.str = ...,
+        counted_on: _builtins.str | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_counted_on", b"_counted_on", "counted_on", b"counted_on"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["on_hand", b"on_hand", "pipeline", b"pipeline", "sku", b"sku"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_counted_on", b"_counted_on", "counted_on", b"counted_on", "deliveries", b"deliveries", "notes", b"notes", "on_hand", b"on_hand", "pipeline", b"pipeline", "problem", b"problem", "sku", b"sku"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__counted_on: _TypeAlias = _typing.Literal["counted_on"]  # noqa: Y015
+    _WhichOneofArgType__counted_on: _TypeAlias = _typing.Literal["_counted_on", b"_counted_on"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__counted_on) -> _WhichOneofReturnType__counted_on | None: ...
 
 Global___StockLine: _TypeAlias = StockLine  # noqa: Y015
+
+@_typing.final
+class Delivery(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    QUANTITY_FIELD_NUMBER: _builtins.int
+    DUE_FIELD_NUMBER: _builtins.int
+    OVERDUE_FIELD_NUMBER: _builtins.int
+    quantity: _builtins.float
+    due: _builtins.str
+    """Absent if undated."""
+    overdue: _builtins.bool
+    def __init__(
+        self,
+        *,
+        quantity: _builtins.float = ...,
+        due: _builtins.str | None = ...,
+        overdue: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_due", b"_due", "due", b"due"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_due", b"_due", "due", b"due", "overdue", b"overdue", "quantity", b"quantity"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__due: _TypeAlias = _typing.Literal["due"]  # noqa: Y015
+    _WhichOneofArgType__due: _TypeAlias = _typing.Literal["_due", b"_due"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__due) -> _WhichOneofReturnType__due | None: ...
+
+Global___Delivery: _TypeAlias = Delivery  # noqa: Y015
 
 @_typing.final
 class GetOrdersRequest(_message.Message):
@@ -920,9 +1359,15 @@ class GetOrdersRequest(_message.Message):
     COHORT_FIELD_NUMBER: _builtins.int
     STOCK_FIELD_NUMBER: _builtins.int
     DATE_FIELD_NUMBER: _builtins.int
+    PREVIEW_FIELD_NUMBER: _builtins.int
+    EPOCH_ID_FIELD_NUMBER: _builtins.int
     cohort: _builtins.str
     date: _builtins.str
     """If given, the call fails unless the stored sales end the day before."""
+    preview: _builtins.bool
+    """Only look: the orders are not recorded or counted, and any role may ask."""
+    epoch_id: _builtins.str
+    """With `preview`, what this epoch would order if it were live on every SKU."""
     @_builtins.property
     def stock(self) -> _containers.RepeatedCompositeFieldContainer[Global___StockLine]: ...
     def __init__(
@@ -931,10 +1376,12 @@ class GetOrdersRequest(_message.Message):
         cohort: _builtins.str = ...,
         stock: _abc.Iterable[Global___StockLine] | None = ...,
         date: _builtins.str = ...,
+        preview: _builtins.bool = ...,
+        epoch_id: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["cohort", b"cohort", "date", b"date", "stock", b"stock"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cohort", b"cohort", "date", b"date", "epoch_id", b"epoch_id", "preview", b"preview", "stock", b"stock"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -947,11 +1394,24 @@ class GetOrdersResponse(_message.Message):
     DATE_FIELD_NUMBER: _builtins.int
     EPOCH_ID_FIELD_NUMBER: _builtins.int
     ORDERS_FIELD_NUMBER: _builtins.int
+    FROM_MEMORY_FIELD_NUMBER: _builtins.int
+    WARNINGS_FIELD_NUMBER: _builtins.int
+    RECORD_IDS_FIELD_NUMBER: _builtins.int
     date: _builtins.str
     epoch_id: _builtins.str
+    from_memory: _builtins.bool
+    """The database is down, so this rests on what the scheduler last read from it."""
     @_builtins.property
     def orders(self) -> _containers.RepeatedCompositeFieldContainer[Global___Order]:
         """One per stock line, in the same order."""
+
+    @_builtins.property
+    def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    @_builtins.property
+    def record_ids(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Names this answer in the record of orders. A preview has none, and a client that joins
+        several answers keeps each one's.
+        """
 
     def __init__(
         self,
@@ -959,10 +1419,13 @@ class GetOrdersResponse(_message.Message):
         date: _builtins.str = ...,
         epoch_id: _builtins.str = ...,
         orders: _abc.Iterable[Global___Order] | None = ...,
+        from_memory: _builtins.bool = ...,
+        warnings: _abc.Iterable[_builtins.str] | None = ...,
+        record_ids: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["date", b"date", "epoch_id", b"epoch_id", "orders", b"orders"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["date", b"date", "epoch_id", b"epoch_id", "from_memory", b"from_memory", "orders", b"orders", "record_ids", b"record_ids", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -979,6 +1442,13 @@ class Order(_message.Message):
     NOTE_FIELD_NUMBER: _builtins.int
     SHADOW_QUANTITY_FIELD_NUMBER: _builtins.int
     ERROR_FIELD_NUMBER: _builtins.int
+    FLAGS_FIELD_NUMBER: _builtins.int
+    EPOCH_ID_FIELD_NUMBER: _builtins.int
+    SUPPLIER_FIELD_NUMBER: _builtins.int
+    PACKS_FIELD_NUMBER: _builtins.int
+    VALUE_FIELD_NUMBER: _builtins.int
+    ARRIVES_ON_FIELD_NUMBER: _builtins.int
+    DAYS_OF_COVER_FIELD_NUMBER: _builtins.int
     sku: _builtins.str
     quantity: _builtins.float
     """Absent if `error` is set."""
@@ -987,8 +1457,19 @@ class Order(_message.Message):
     """The SKU's own policy did not give this order; `note` says why, and what did."""
     note: _builtins.str
     shadow_quantity: _builtins.float
-    """In shadow mode, what the live epoch's policy would have ordered."""
+    """In shadow, or outside a rollout's share, what the live epoch's policy would have ordered."""
     error: _builtins.str
+    epoch_id: _builtins.str
+    """The epoch whose policy or reference gave it."""
+    supplier: _builtins.str
+    packs: _builtins.int
+    value: _builtins.float
+    arrives_on: _builtins.str
+    days_of_cover: _builtins.float
+    @_builtins.property
+    def flags(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Why the line needs a look. `large` is an order far above the SKU's usual."""
+
     def __init__(
         self,
         *,
@@ -999,21 +1480,446 @@ class Order(_message.Message):
         note: _builtins.str = ...,
         shadow_quantity: _builtins.float | None = ...,
         error: _builtins.str = ...,
+        flags: _abc.Iterable[_builtins.str] | None = ...,
+        epoch_id: _builtins.str = ...,
+        supplier: _builtins.str = ...,
+        packs: _builtins.int | None = ...,
+        value: _builtins.float | None = ...,
+        arrives_on: _builtins.str | None = ...,
+        days_of_cover: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_quantity", b"_quantity", "_shadow_quantity", b"_shadow_quantity", "quantity", b"quantity", "shadow_quantity", b"shadow_quantity"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_arrives_on", b"_arrives_on", "_days_of_cover", b"_days_of_cover", "_packs", b"_packs", "_quantity", b"_quantity", "_shadow_quantity", b"_shadow_quantity", "_value", b"_value", "arrives_on", b"arrives_on", "days_of_cover", b"days_of_cover", "packs", b"packs", "quantity", b"quantity", "shadow_quantity", b"shadow_quantity", "value", b"value"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_quantity", b"_quantity", "_shadow_quantity", b"_shadow_quantity", "error", b"error", "fallback", b"fallback", "note", b"note", "quantity", b"quantity", "shadow_quantity", b"shadow_quantity", "sku", b"sku", "status", b"status"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_arrives_on", b"_arrives_on", "_days_of_cover", b"_days_of_cover", "_packs", b"_packs", "_quantity", b"_quantity", "_shadow_quantity", b"_shadow_quantity", "_value", b"_value", "arrives_on", b"arrives_on", "days_of_cover", b"days_of_cover", "epoch_id", b"epoch_id", "error", b"error", "fallback", b"fallback", "flags", b"flags", "note", b"note", "packs", b"packs", "quantity", b"quantity", "shadow_quantity", b"shadow_quantity", "sku", b"sku", "status", b"status", "supplier", b"supplier", "value", b"value"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__arrives_on: _TypeAlias = _typing.Literal["arrives_on"]  # noqa: Y015
+    _WhichOneofArgType__arrives_on: _TypeAlias = _typing.Literal["_arrives_on", b"_arrives_on"]  # noqa: Y015
+    _WhichOneofReturnType__days_of_cover: _TypeAlias = _typing.Literal["days_of_cover"]  # noqa: Y015
+    _WhichOneofArgType__days_of_cover: _TypeAlias = _typing.Literal["_days_of_cover", b"_days_of_cover"]  # noqa: Y015
+    _WhichOneofReturnType__packs: _TypeAlias = _typing.Literal["packs"]  # noqa: Y015
+    _WhichOneofArgType__packs: _TypeAlias = _typing.Literal["_packs", b"_packs"]  # noqa: Y015
     _WhichOneofReturnType__quantity: _TypeAlias = _typing.Literal["quantity"]  # noqa: Y015
     _WhichOneofArgType__quantity: _TypeAlias = _typing.Literal["_quantity", b"_quantity"]  # noqa: Y015
     _WhichOneofReturnType__shadow_quantity: _TypeAlias = _typing.Literal["shadow_quantity"]  # noqa: Y015
     _WhichOneofArgType__shadow_quantity: _TypeAlias = _typing.Literal["_shadow_quantity", b"_shadow_quantity"]  # noqa: Y015
+    _WhichOneofReturnType__value: _TypeAlias = _typing.Literal["value"]  # noqa: Y015
+    _WhichOneofArgType__value: _TypeAlias = _typing.Literal["_value", b"_value"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__arrives_on) -> _WhichOneofReturnType__arrives_on | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__days_of_cover) -> _WhichOneofReturnType__days_of_cover | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__packs) -> _WhichOneofReturnType__packs | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__quantity) -> _WhichOneofReturnType__quantity | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__shadow_quantity) -> _WhichOneofReturnType__shadow_quantity | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__value) -> _WhichOneofReturnType__value | None: ...
 
 Global___Order: _TypeAlias = Order  # noqa: Y015
+
+@_typing.final
+class ListOrdersRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COHORT_FIELD_NUMBER: _builtins.int
+    SKU_FIELD_NUMBER: _builtins.int
+    FIRST_DATE_FIELD_NUMBER: _builtins.int
+    LAST_DATE_FIELD_NUMBER: _builtins.int
+    PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    cohort: _builtins.str
+    sku: _builtins.str
+    """Each of these three narrows the list if given. The dates are included."""
+    first_date: _builtins.str
+    last_date: _builtins.str
+    page_token: _builtins.str
+    def __init__(
+        self,
+        *,
+        cohort: _builtins.str = ...,
+        sku: _builtins.str = ...,
+        first_date: _builtins.str = ...,
+        last_date: _builtins.str = ...,
+        page_token: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cohort", b"cohort", "first_date", b"first_date", "last_date", b"last_date", "page_token", b"page_token", "sku", b"sku"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListOrdersRequest: _TypeAlias = ListOrdersRequest  # noqa: Y015
+
+@_typing.final
+class ListOrdersResponse(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    RECORDS_FIELD_NUMBER: _builtins.int
+    NEXT_PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    next_page_token: _builtins.str
+    @_builtins.property
+    def records(self) -> _containers.RepeatedCompositeFieldContainer[Global___OrderRecord]:
+        """By date, and then in the order served."""
+
+    def __init__(
+        self,
+        *,
+        records: _abc.Iterable[Global___OrderRecord] | None = ...,
+        next_page_token: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["next_page_token", b"next_page_token", "records", b"records"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListOrdersResponse: _TypeAlias = ListOrdersResponse  # noqa: Y015
+
+@_typing.final
+class OrderRecord(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    DATE_FIELD_NUMBER: _builtins.int
+    TIME_FIELD_NUMBER: _builtins.int
+    ACTOR_FIELD_NUMBER: _builtins.int
+    STOCK_FIELD_NUMBER: _builtins.int
+    ORDER_FIELD_NUMBER: _builtins.int
+    POLICY_ID_FIELD_NUMBER: _builtins.int
+    POLICY_NAME_FIELD_NUMBER: _builtins.int
+    SALES_DIGEST_FIELD_NUMBER: _builtins.int
+    FROM_MEMORY_FIELD_NUMBER: _builtins.int
+    RECORD_ID_FIELD_NUMBER: _builtins.int
+    date: _builtins.str
+    time: _builtins.str
+    actor: _builtins.str
+    policy_id: _builtins.str
+    policy_name: _builtins.str
+    sales_digest: _builtins.str
+    """The SHA-256 of the stored sales that it rested on."""
+    from_memory: _builtins.bool
+    record_id: _builtins.str
+    @_builtins.property
+    def stock(self) -> Global___StockLine: ...
+    @_builtins.property
+    def order(self) -> Global___Order: ...
+    def __init__(
+        self,
+        *,
+        date: _builtins.str = ...,
+        time: _builtins.str = ...,
+        actor: _builtins.str = ...,
+        stock: Global___StockLine | None = ...,
+        order: Global___Order | None = ...,
+        policy_id: _builtins.str = ...,
+        policy_name: _builtins.str = ...,
+        sales_digest: _builtins.str = ...,
+        from_memory: _builtins.bool = ...,
+        record_id: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["order", b"order", "stock", b"stock"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["actor", b"actor", "date", b"date", "from_memory", b"from_memory", "order", b"order", "policy_id", b"policy_id", "policy_name", b"policy_name", "record_id", b"record_id", "sales_digest", b"sales_digest", "stock", b"stock", "time", b"time"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___OrderRecord: _TypeAlias = OrderRecord  # noqa: Y015
+
+@_typing.final
+class ListResultsRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COHORT_FIELD_NUMBER: _builtins.int
+    SKU_FIELD_NUMBER: _builtins.int
+    FIRST_DATE_FIELD_NUMBER: _builtins.int
+    LAST_DATE_FIELD_NUMBER: _builtins.int
+    BY_PERIOD_FIELD_NUMBER: _builtins.int
+    PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    cohort: _builtins.str
+    sku: _builtins.str
+    """Each of these three narrows the sums if given. The dates are included."""
+    first_date: _builtins.str
+    last_date: _builtins.str
+    by_period: _builtins.bool
+    """A line per period, oldest first. Otherwise a line per SKU, the greatest loss first."""
+    page_token: _builtins.str
+    def __init__(
+        self,
+        *,
+        cohort: _builtins.str = ...,
+        sku: _builtins.str = ...,
+        first_date: _builtins.str = ...,
+        last_date: _builtins.str = ...,
+        by_period: _builtins.bool = ...,
+        page_token: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["by_period", b"by_period", "cohort", b"cohort", "first_date", b"first_date", "last_date", b"last_date", "page_token", b"page_token", "sku", b"sku"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListResultsRequest: _TypeAlias = ListResultsRequest  # noqa: Y015
+
+@_typing.final
+class ListResultsResponse(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    RESULTS_FIELD_NUMBER: _builtins.int
+    TOTAL_FIELD_NUMBER: _builtins.int
+    NEXT_PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    next_page_token: _builtins.str
+    @_builtins.property
+    def results(self) -> _containers.RepeatedCompositeFieldContainer[Global___Result]: ...
+    @_builtins.property
+    def total(self) -> Global___Result:
+        """Of all pages."""
+
+    def __init__(
+        self,
+        *,
+        results: _abc.Iterable[Global___Result] | None = ...,
+        total: Global___Result | None = ...,
+        next_page_token: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["total", b"total"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["next_page_token", b"next_page_token", "results", b"results", "total", b"total"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListResultsResponse: _TypeAlias = ListResultsResponse  # noqa: Y015
+
+@_typing.final
+class Result(_message.Message):
+    """Costs come from a replay of the sales, in the currency of the cohort's terms."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SKU_FIELD_NUMBER: _builtins.int
+    DATE_FIELD_NUMBER: _builtins.int
+    PERIODS_FIELD_NUMBER: _builtins.int
+    DEMAND_FIELD_NUMBER: _builtins.int
+    COSTS_FIELD_NUMBER: _builtins.int
+    REFERENCE_FIELD_NUMBER: _builtins.int
+    SAVING_FIELD_NUMBER: _builtins.int
+    CANDIDATE_COST_FIELD_NUMBER: _builtins.int
+    sku: _builtins.str
+    """One of these two is set."""
+    date: _builtins.str
+    periods: _builtins.int
+    demand: _builtins.float
+    saving: _builtins.float
+    """The reference's total less that of the policy that ordered."""
+    candidate_cost: _builtins.float
+    """The live epoch's total, whether or not it ordered."""
+    @_builtins.property
+    def costs(self) -> Global___Costs:
+        """Of the policy that ordered."""
+
+    @_builtins.property
+    def reference(self) -> Global___Costs: ...
+    def __init__(
+        self,
+        *,
+        sku: _builtins.str = ...,
+        date: _builtins.str = ...,
+        periods: _builtins.int = ...,
+        demand: _builtins.float = ...,
+        costs: Global___Costs | None = ...,
+        reference: Global___Costs | None = ...,
+        saving: _builtins.float = ...,
+        candidate_cost: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["costs", b"costs", "reference", b"reference"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["candidate_cost", b"candidate_cost", "costs", b"costs", "date", b"date", "demand", b"demand", "periods", b"periods", "reference", b"reference", "saving", b"saving", "sku", b"sku"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Result: _TypeAlias = Result  # noqa: Y015
+
+@_typing.final
+class Costs(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    HOLDING_FIELD_NUMBER: _builtins.int
+    LOST_SALES_FIELD_NUMBER: _builtins.int
+    OTHER_FIELD_NUMBER: _builtins.int
+    TOTAL_FIELD_NUMBER: _builtins.int
+    holding: _builtins.float
+    lost_sales: _builtins.float
+    other: _builtins.float
+    """Placing orders, and waste."""
+    total: _builtins.float
+    def __init__(
+        self,
+        *,
+        holding: _builtins.float = ...,
+        lost_sales: _builtins.float = ...,
+        other: _builtins.float = ...,
+        total: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["holding", b"holding", "lost_sales", b"lost_sales", "other", b"other", "total", b"total"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Costs: _TypeAlias = Costs  # noqa: Y015
+
+@_typing.final
+class ExportCohortRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COHORT_FIELD_NUMBER: _builtins.int
+    cohort: _builtins.str
+    def __init__(
+        self,
+        *,
+        cohort: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cohort", b"cohort"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ExportCohortRequest: _TypeAlias = ExportCohortRequest  # noqa: Y015
+
+@_typing.final
+class ExportCohortResponse(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    FRAME_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def frame(self) -> _cohort_pb2.Frame:
+        """The frames make up one zip file."""
+
+    def __init__(
+        self,
+        *,
+        frame: _cohort_pb2.Frame | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["frame", b"frame"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["frame", b"frame"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ExportCohortResponse: _TypeAlias = ExportCohortResponse  # noqa: Y015
+
+@_typing.final
+class ImportCohortRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    FRAME_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def frame(self) -> _cohort_pb2.Frame:
+        """The frames make up one `CohortImport`."""
+
+    def __init__(
+        self,
+        *,
+        frame: _cohort_pb2.Frame | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["frame", b"frame"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["frame", b"frame"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ImportCohortRequest: _TypeAlias = ImportCohortRequest  # noqa: Y015
+
+@_typing.final
+class CohortImport(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COHORT_FIELD_NUMBER: _builtins.int
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    FILE_FIELD_NUMBER: _builtins.int
+    REASON_FIELD_NUMBER: _builtins.int
+    cohort: _builtins.str
+    """A name that is not taken."""
+    request_id: _builtins.str
+    file: _builtins.bytes
+    """What `ExportCohort` gave."""
+    reason: _builtins.str
+    def __init__(
+        self,
+        *,
+        cohort: _builtins.str = ...,
+        request_id: _builtins.str = ...,
+        file: _builtins.bytes = ...,
+        reason: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cohort", b"cohort", "file", b"file", "reason", b"reason", "request_id", b"request_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___CohortImport: _TypeAlias = CohortImport  # noqa: Y015
+
+@_typing.final
+class ImportCohortResponse(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COHORT_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def cohort(self) -> Global___CohortState: ...
+    def __init__(
+        self,
+        *,
+        cohort: Global___CohortState | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["cohort", b"cohort"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cohort", b"cohort"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ImportCohortResponse: _TypeAlias = ImportCohortResponse  # noqa: Y015
+
+@_typing.final
+class DeleteCohortRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COHORT_FIELD_NUMBER: _builtins.int
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    REASON_FIELD_NUMBER: _builtins.int
+    cohort: _builtins.str
+    request_id: _builtins.str
+    reason: _builtins.str
+    def __init__(
+        self,
+        *,
+        cohort: _builtins.str = ...,
+        request_id: _builtins.str = ...,
+        reason: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cohort", b"cohort", "reason", b"reason", "request_id", b"request_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___DeleteCohortRequest: _TypeAlias = DeleteCohortRequest  # noqa: Y015
+
+@_typing.final
+class DeleteCohortResponse(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    def __init__(
+        self,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___DeleteCohortResponse: _TypeAlias = DeleteCohortResponse  # noqa: Y015
 
 @_typing.final
 class ListAuditRequest(_message.Message):

@@ -28,8 +28,9 @@ if _version_not_supported:
 class SchedulerServiceStub:
     """Keeps each cohort's sales, runs its epochs, and serves its policies and orders.
 
-    `Submit` and `Operate` need the write role. Repeating either with the same `request_id` changes
-    nothing and gives the first answer. Times are RFC 3339, in UTC.
+    A token has roles and cohorts; docs/operations.md says which role each call needs. Repeating a
+    write with the same `request_id` changes nothing and gives the first answer. Times are RFC 3339,
+    in UTC. "Days" count the cohort's periods, which may be weeks or months.
     """
 
     def __init__(self, channel):
@@ -43,10 +44,25 @@ class SchedulerServiceStub:
                 request_serializer=invevolve_dot_v1_dot_scheduler__pb2.SubmitRequest.SerializeToString,
                 response_deserializer=invevolve_dot_v1_dot_scheduler__pb2.SubmitResponse.FromString,
                 _registered_method=True)
+        self.Retract = channel.unary_unary(
+                '/invevolve.v1.SchedulerService/Retract',
+                request_serializer=invevolve_dot_v1_dot_scheduler__pb2.RetractRequest.SerializeToString,
+                response_deserializer=invevolve_dot_v1_dot_scheduler__pb2.RetractResponse.FromString,
+                _registered_method=True)
+        self.ListSubmissions = channel.unary_unary(
+                '/invevolve.v1.SchedulerService/ListSubmissions',
+                request_serializer=invevolve_dot_v1_dot_scheduler__pb2.ListSubmissionsRequest.SerializeToString,
+                response_deserializer=invevolve_dot_v1_dot_scheduler__pb2.ListSubmissionsResponse.FromString,
+                _registered_method=True)
         self.Operate = channel.unary_unary(
                 '/invevolve.v1.SchedulerService/Operate',
                 request_serializer=invevolve_dot_v1_dot_scheduler__pb2.OperateRequest.SerializeToString,
                 response_deserializer=invevolve_dot_v1_dot_scheduler__pb2.OperateResponse.FromString,
+                _registered_method=True)
+        self.OverrideSkus = channel.unary_unary(
+                '/invevolve.v1.SchedulerService/OverrideSkus',
+                request_serializer=invevolve_dot_v1_dot_scheduler__pb2.OverrideSkusRequest.SerializeToString,
+                response_deserializer=invevolve_dot_v1_dot_scheduler__pb2.OverrideSkusResponse.FromString,
                 _registered_method=True)
         self.ListCohorts = channel.unary_unary(
                 '/invevolve.v1.SchedulerService/ListCohorts',
@@ -78,13 +94,39 @@ class SchedulerServiceStub:
                 request_serializer=invevolve_dot_v1_dot_scheduler__pb2.ListAuditRequest.SerializeToString,
                 response_deserializer=invevolve_dot_v1_dot_scheduler__pb2.ListAuditResponse.FromString,
                 _registered_method=True)
+        self.ListOrders = channel.unary_unary(
+                '/invevolve.v1.SchedulerService/ListOrders',
+                request_serializer=invevolve_dot_v1_dot_scheduler__pb2.ListOrdersRequest.SerializeToString,
+                response_deserializer=invevolve_dot_v1_dot_scheduler__pb2.ListOrdersResponse.FromString,
+                _registered_method=True)
+        self.ListResults = channel.unary_unary(
+                '/invevolve.v1.SchedulerService/ListResults',
+                request_serializer=invevolve_dot_v1_dot_scheduler__pb2.ListResultsRequest.SerializeToString,
+                response_deserializer=invevolve_dot_v1_dot_scheduler__pb2.ListResultsResponse.FromString,
+                _registered_method=True)
+        self.ExportCohort = channel.unary_stream(
+                '/invevolve.v1.SchedulerService/ExportCohort',
+                request_serializer=invevolve_dot_v1_dot_scheduler__pb2.ExportCohortRequest.SerializeToString,
+                response_deserializer=invevolve_dot_v1_dot_scheduler__pb2.ExportCohortResponse.FromString,
+                _registered_method=True)
+        self.ImportCohort = channel.stream_unary(
+                '/invevolve.v1.SchedulerService/ImportCohort',
+                request_serializer=invevolve_dot_v1_dot_scheduler__pb2.ImportCohortRequest.SerializeToString,
+                response_deserializer=invevolve_dot_v1_dot_scheduler__pb2.ImportCohortResponse.FromString,
+                _registered_method=True)
+        self.DeleteCohort = channel.unary_unary(
+                '/invevolve.v1.SchedulerService/DeleteCohort',
+                request_serializer=invevolve_dot_v1_dot_scheduler__pb2.DeleteCohortRequest.SerializeToString,
+                response_deserializer=invevolve_dot_v1_dot_scheduler__pb2.DeleteCohortResponse.FromString,
+                _registered_method=True)
 
 
 class SchedulerServiceServicer:
     """Keeps each cohort's sales, runs its epochs, and serves its policies and orders.
 
-    `Submit` and `Operate` need the write role. Repeating either with the same `request_id` changes
-    nothing and gives the first answer. Times are RFC 3339, in UTC.
+    A token has roles and cohorts; docs/operations.md says which role each call needs. Repeating a
+    write with the same `request_id` changes nothing and gives the first answer. Times are RFC 3339,
+    in UTC. "Days" count the cohort's periods, which may be weeks or months.
     """
 
     def Submit(self, request_iterator, context):
@@ -94,8 +136,28 @@ class SchedulerServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def Retract(self, request, context):
+        """Takes a submission's sales back, and withdraws the epochs that used them.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ListSubmissions(self, request, context):
+        """Missing associated documentation comment in .proto file."""
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def Operate(self, request, context):
         """Missing associated documentation comment in .proto file."""
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def OverrideSkus(self, request, context):
+        """Takes SKUs off their policy, or puts them back.
+        """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
@@ -137,6 +199,39 @@ class SchedulerServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def ListOrders(self, request, context):
+        """The record of the orders that were served.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ListResults(self, request, context):
+        """Realised costs, by SKU or by period, across epochs.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ExportCohort(self, request, context):
+        """Missing associated documentation comment in .proto file."""
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ImportCohort(self, request_iterator, context):
+        """Missing associated documentation comment in .proto file."""
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def DeleteCohort(self, request, context):
+        """Removes an archived cohort, all but its audit log.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_SchedulerServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -145,10 +240,25 @@ def add_SchedulerServiceServicer_to_server(servicer, server):
                     request_deserializer=invevolve_dot_v1_dot_scheduler__pb2.SubmitRequest.FromString,
                     response_serializer=invevolve_dot_v1_dot_scheduler__pb2.SubmitResponse.SerializeToString,
             ),
+            'Retract': grpc.unary_unary_rpc_method_handler(
+                    servicer.Retract,
+                    request_deserializer=invevolve_dot_v1_dot_scheduler__pb2.RetractRequest.FromString,
+                    response_serializer=invevolve_dot_v1_dot_scheduler__pb2.RetractResponse.SerializeToString,
+            ),
+            'ListSubmissions': grpc.unary_unary_rpc_method_handler(
+                    servicer.ListSubmissions,
+                    request_deserializer=invevolve_dot_v1_dot_scheduler__pb2.ListSubmissionsRequest.FromString,
+                    response_serializer=invevolve_dot_v1_dot_scheduler__pb2.ListSubmissionsResponse.SerializeToString,
+            ),
             'Operate': grpc.unary_unary_rpc_method_handler(
                     servicer.Operate,
                     request_deserializer=invevolve_dot_v1_dot_scheduler__pb2.OperateRequest.FromString,
                     response_serializer=invevolve_dot_v1_dot_scheduler__pb2.OperateResponse.SerializeToString,
+            ),
+            'OverrideSkus': grpc.unary_unary_rpc_method_handler(
+                    servicer.OverrideSkus,
+                    request_deserializer=invevolve_dot_v1_dot_scheduler__pb2.OverrideSkusRequest.FromString,
+                    response_serializer=invevolve_dot_v1_dot_scheduler__pb2.OverrideSkusResponse.SerializeToString,
             ),
             'ListCohorts': grpc.unary_unary_rpc_method_handler(
                     servicer.ListCohorts,
@@ -180,6 +290,31 @@ def add_SchedulerServiceServicer_to_server(servicer, server):
                     request_deserializer=invevolve_dot_v1_dot_scheduler__pb2.ListAuditRequest.FromString,
                     response_serializer=invevolve_dot_v1_dot_scheduler__pb2.ListAuditResponse.SerializeToString,
             ),
+            'ListOrders': grpc.unary_unary_rpc_method_handler(
+                    servicer.ListOrders,
+                    request_deserializer=invevolve_dot_v1_dot_scheduler__pb2.ListOrdersRequest.FromString,
+                    response_serializer=invevolve_dot_v1_dot_scheduler__pb2.ListOrdersResponse.SerializeToString,
+            ),
+            'ListResults': grpc.unary_unary_rpc_method_handler(
+                    servicer.ListResults,
+                    request_deserializer=invevolve_dot_v1_dot_scheduler__pb2.ListResultsRequest.FromString,
+                    response_serializer=invevolve_dot_v1_dot_scheduler__pb2.ListResultsResponse.SerializeToString,
+            ),
+            'ExportCohort': grpc.unary_stream_rpc_method_handler(
+                    servicer.ExportCohort,
+                    request_deserializer=invevolve_dot_v1_dot_scheduler__pb2.ExportCohortRequest.FromString,
+                    response_serializer=invevolve_dot_v1_dot_scheduler__pb2.ExportCohortResponse.SerializeToString,
+            ),
+            'ImportCohort': grpc.stream_unary_rpc_method_handler(
+                    servicer.ImportCohort,
+                    request_deserializer=invevolve_dot_v1_dot_scheduler__pb2.ImportCohortRequest.FromString,
+                    response_serializer=invevolve_dot_v1_dot_scheduler__pb2.ImportCohortResponse.SerializeToString,
+            ),
+            'DeleteCohort': grpc.unary_unary_rpc_method_handler(
+                    servicer.DeleteCohort,
+                    request_deserializer=invevolve_dot_v1_dot_scheduler__pb2.DeleteCohortRequest.FromString,
+                    response_serializer=invevolve_dot_v1_dot_scheduler__pb2.DeleteCohortResponse.SerializeToString,
+            ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
             'invevolve.v1.SchedulerService', rpc_method_handlers)
@@ -191,8 +326,9 @@ def add_SchedulerServiceServicer_to_server(servicer, server):
 class SchedulerService:
     """Keeps each cohort's sales, runs its epochs, and serves its policies and orders.
 
-    `Submit` and `Operate` need the write role. Repeating either with the same `request_id` changes
-    nothing and gives the first answer. Times are RFC 3339, in UTC.
+    A token has roles and cohorts; docs/operations.md says which role each call needs. Repeating a
+    write with the same `request_id` changes nothing and gives the first answer. Times are RFC 3339,
+    in UTC. "Days" count the cohort's periods, which may be weeks or months.
     """
 
     @staticmethod
@@ -223,6 +359,60 @@ class SchedulerService:
             _registered_method=True)
 
     @staticmethod
+    def Retract(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/invevolve.v1.SchedulerService/Retract',
+            invevolve_dot_v1_dot_scheduler__pb2.RetractRequest.SerializeToString,
+            invevolve_dot_v1_dot_scheduler__pb2.RetractResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ListSubmissions(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/invevolve.v1.SchedulerService/ListSubmissions',
+            invevolve_dot_v1_dot_scheduler__pb2.ListSubmissionsRequest.SerializeToString,
+            invevolve_dot_v1_dot_scheduler__pb2.ListSubmissionsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
     def Operate(request,
             target,
             options=(),
@@ -239,6 +429,33 @@ class SchedulerService:
             '/invevolve.v1.SchedulerService/Operate',
             invevolve_dot_v1_dot_scheduler__pb2.OperateRequest.SerializeToString,
             invevolve_dot_v1_dot_scheduler__pb2.OperateResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def OverrideSkus(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/invevolve.v1.SchedulerService/OverrideSkus',
+            invevolve_dot_v1_dot_scheduler__pb2.OverrideSkusRequest.SerializeToString,
+            invevolve_dot_v1_dot_scheduler__pb2.OverrideSkusResponse.FromString,
             options,
             channel_credentials,
             insecure,
@@ -401,6 +618,141 @@ class SchedulerService:
             '/invevolve.v1.SchedulerService/ListAudit',
             invevolve_dot_v1_dot_scheduler__pb2.ListAuditRequest.SerializeToString,
             invevolve_dot_v1_dot_scheduler__pb2.ListAuditResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ListOrders(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/invevolve.v1.SchedulerService/ListOrders',
+            invevolve_dot_v1_dot_scheduler__pb2.ListOrdersRequest.SerializeToString,
+            invevolve_dot_v1_dot_scheduler__pb2.ListOrdersResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ListResults(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/invevolve.v1.SchedulerService/ListResults',
+            invevolve_dot_v1_dot_scheduler__pb2.ListResultsRequest.SerializeToString,
+            invevolve_dot_v1_dot_scheduler__pb2.ListResultsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ExportCohort(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/invevolve.v1.SchedulerService/ExportCohort',
+            invevolve_dot_v1_dot_scheduler__pb2.ExportCohortRequest.SerializeToString,
+            invevolve_dot_v1_dot_scheduler__pb2.ExportCohortResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ImportCohort(request_iterator,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.stream_unary(
+            request_iterator,
+            target,
+            '/invevolve.v1.SchedulerService/ImportCohort',
+            invevolve_dot_v1_dot_scheduler__pb2.ImportCohortRequest.SerializeToString,
+            invevolve_dot_v1_dot_scheduler__pb2.ImportCohortResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def DeleteCohort(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/invevolve.v1.SchedulerService/DeleteCohort',
+            invevolve_dot_v1_dot_scheduler__pb2.DeleteCohortRequest.SerializeToString,
+            invevolve_dot_v1_dot_scheduler__pb2.DeleteCohortResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -29,8 +29,9 @@ GRPC_VERSION: str
 class SchedulerServiceStub:
     """Keeps each cohort's sales, runs its epochs, and serves its policies and orders.
 
-    `Submit` and `Operate` need the write role. Repeating either with the same `request_id` changes
-    nothing and gives the first answer. Times are RFC 3339, in UTC.
+    A token has roles and cohorts; docs/operations.md says which role each call needs. Repeating a
+    write with the same `request_id` changes nothing and gives the first answer. Times are RFC 3339,
+    in UTC. "Days" count the cohort's periods, which may be weeks or months.
     """
 
     @_typing.overload
@@ -39,7 +40,12 @@ class SchedulerServiceStub:
     def __new__(cls, channel: _aio.Channel) -> SchedulerServiceAsyncStub: ...
     Submit: _grpc.StreamUnaryMultiCallable[_scheduler_pb2.SubmitRequest, _scheduler_pb2.SubmitResponse]
     """Registers a cohort and its SKUs, stores sales, plans and settings, and may queue an epoch."""
+    Retract: _grpc.UnaryUnaryMultiCallable[_scheduler_pb2.RetractRequest, _scheduler_pb2.RetractResponse]
+    """Takes a submission's sales back, and withdraws the epochs that used them."""
+    ListSubmissions: _grpc.UnaryUnaryMultiCallable[_scheduler_pb2.ListSubmissionsRequest, _scheduler_pb2.ListSubmissionsResponse]
     Operate: _grpc.UnaryUnaryMultiCallable[_scheduler_pb2.OperateRequest, _scheduler_pb2.OperateResponse]
+    OverrideSkus: _grpc.UnaryUnaryMultiCallable[_scheduler_pb2.OverrideSkusRequest, _scheduler_pb2.OverrideSkusResponse]
+    """Takes SKUs off their policy, or puts them back."""
     ListCohorts: _grpc.UnaryUnaryMultiCallable[_scheduler_pb2.ListCohortsRequest, _scheduler_pb2.ListCohortsResponse]
     GetStatus: _grpc.UnaryUnaryMultiCallable[_scheduler_pb2.GetStatusRequest, _scheduler_pb2.GetStatusResponse]
     ListSkus: _grpc.UnaryUnaryMultiCallable[_scheduler_pb2.ListSkusRequest, _scheduler_pb2.ListSkusResponse]
@@ -47,19 +53,33 @@ class SchedulerServiceStub:
     GetOrders: _grpc.UnaryUnaryMultiCallable[_scheduler_pb2.GetOrdersRequest, _scheduler_pb2.GetOrdersResponse]
     """Today's order for one SKU or many."""
     ListAudit: _grpc.UnaryUnaryMultiCallable[_scheduler_pb2.ListAuditRequest, _scheduler_pb2.ListAuditResponse]
+    ListOrders: _grpc.UnaryUnaryMultiCallable[_scheduler_pb2.ListOrdersRequest, _scheduler_pb2.ListOrdersResponse]
+    """The record of the orders that were served."""
+    ListResults: _grpc.UnaryUnaryMultiCallable[_scheduler_pb2.ListResultsRequest, _scheduler_pb2.ListResultsResponse]
+    """Realised costs, by SKU or by period, across epochs."""
+    ExportCohort: _grpc.UnaryStreamMultiCallable[_scheduler_pb2.ExportCohortRequest, _scheduler_pb2.ExportCohortResponse]
+    ImportCohort: _grpc.StreamUnaryMultiCallable[_scheduler_pb2.ImportCohortRequest, _scheduler_pb2.ImportCohortResponse]
+    DeleteCohort: _grpc.UnaryUnaryMultiCallable[_scheduler_pb2.DeleteCohortRequest, _scheduler_pb2.DeleteCohortResponse]
+    """Removes an archived cohort, all but its audit log."""
 
 @_typing.type_check_only
 class SchedulerServiceAsyncStub(SchedulerServiceStub):
     """Keeps each cohort's sales, runs its epochs, and serves its policies and orders.
 
-    `Submit` and `Operate` need the write role. Repeating either with the same `request_id` changes
-    nothing and gives the first answer. Times are RFC 3339, in UTC.
+    A token has roles and cohorts; docs/operations.md says which role each call needs. Repeating a
+    write with the same `request_id` changes nothing and gives the first answer. Times are RFC 3339,
+    in UTC. "Days" count the cohort's periods, which may be weeks or months.
     """
 
     def __init__(self, channel: _aio.Channel) -> None: ...
     Submit: _aio.StreamUnaryMultiCallable[_scheduler_pb2.SubmitRequest, _scheduler_pb2.SubmitResponse]  # type: ignore[assignment]
     """Registers a cohort and its SKUs, stores sales, plans and settings, and may queue an epoch."""
+    Retract: _aio.UnaryUnaryMultiCallable[_scheduler_pb2.RetractRequest, _scheduler_pb2.RetractResponse]  # type: ignore[assignment]
+    """Takes a submission's sales back, and withdraws the epochs that used them."""
+    ListSubmissions: _aio.UnaryUnaryMultiCallable[_scheduler_pb2.ListSubmissionsRequest, _scheduler_pb2.ListSubmissionsResponse]  # type: ignore[assignment]
     Operate: _aio.UnaryUnaryMultiCallable[_scheduler_pb2.OperateRequest, _scheduler_pb2.OperateResponse]  # type: ignore[assignment]
+    OverrideSkus: _aio.UnaryUnaryMultiCallable[_scheduler_pb2.OverrideSkusRequest, _scheduler_pb2.OverrideSkusResponse]  # type: ignore[assignment]
+    """Takes SKUs off their policy, or puts them back."""
     ListCohorts: _aio.UnaryUnaryMultiCallable[_scheduler_pb2.ListCohortsRequest, _scheduler_pb2.ListCohortsResponse]  # type: ignore[assignment]
     GetStatus: _aio.UnaryUnaryMultiCallable[_scheduler_pb2.GetStatusRequest, _scheduler_pb2.GetStatusResponse]  # type: ignore[assignment]
     ListSkus: _aio.UnaryUnaryMultiCallable[_scheduler_pb2.ListSkusRequest, _scheduler_pb2.ListSkusResponse]  # type: ignore[assignment]
@@ -67,12 +87,21 @@ class SchedulerServiceAsyncStub(SchedulerServiceStub):
     GetOrders: _aio.UnaryUnaryMultiCallable[_scheduler_pb2.GetOrdersRequest, _scheduler_pb2.GetOrdersResponse]  # type: ignore[assignment]
     """Today's order for one SKU or many."""
     ListAudit: _aio.UnaryUnaryMultiCallable[_scheduler_pb2.ListAuditRequest, _scheduler_pb2.ListAuditResponse]  # type: ignore[assignment]
+    ListOrders: _aio.UnaryUnaryMultiCallable[_scheduler_pb2.ListOrdersRequest, _scheduler_pb2.ListOrdersResponse]  # type: ignore[assignment]
+    """The record of the orders that were served."""
+    ListResults: _aio.UnaryUnaryMultiCallable[_scheduler_pb2.ListResultsRequest, _scheduler_pb2.ListResultsResponse]  # type: ignore[assignment]
+    """Realised costs, by SKU or by period, across epochs."""
+    ExportCohort: _aio.UnaryStreamMultiCallable[_scheduler_pb2.ExportCohortRequest, _scheduler_pb2.ExportCohortResponse]  # type: ignore[assignment]
+    ImportCohort: _aio.StreamUnaryMultiCallable[_scheduler_pb2.ImportCohortRequest, _scheduler_pb2.ImportCohortResponse]  # type: ignore[assignment]
+    DeleteCohort: _aio.UnaryUnaryMultiCallable[_scheduler_pb2.DeleteCohortRequest, _scheduler_pb2.DeleteCohortResponse]  # type: ignore[assignment]
+    """Removes an archived cohort, all but its audit log."""
 
 class SchedulerServiceServicer(metaclass=_abc_1.ABCMeta):
     """Keeps each cohort's sales, runs its epochs, and serves its policies and orders.
 
-    `Submit` and `Operate` need the write role. Repeating either with the same `request_id` changes
-    nothing and gives the first answer. Times are RFC 3339, in UTC.
+    A token has roles and cohorts; docs/operations.md says which role each call needs. Repeating a
+    write with the same `request_id` changes nothing and gives the first answer. Times are RFC 3339,
+    in UTC. "Days" count the cohort's periods, which may be weeks or months.
     """
 
     @_abc_1.abstractmethod
@@ -84,11 +113,34 @@ class SchedulerServiceServicer(metaclass=_abc_1.ABCMeta):
         """Registers a cohort and its SKUs, stores sales, plans and settings, and may queue an epoch."""
 
     @_abc_1.abstractmethod
+    def Retract(
+        self,
+        request: _scheduler_pb2.RetractRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_scheduler_pb2.RetractResponse, _abc.Awaitable[_scheduler_pb2.RetractResponse]]:
+        """Takes a submission's sales back, and withdraws the epochs that used them."""
+
+    @_abc_1.abstractmethod
+    def ListSubmissions(
+        self,
+        request: _scheduler_pb2.ListSubmissionsRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_scheduler_pb2.ListSubmissionsResponse, _abc.Awaitable[_scheduler_pb2.ListSubmissionsResponse]]: ...
+
+    @_abc_1.abstractmethod
     def Operate(
         self,
         request: _scheduler_pb2.OperateRequest,
         context: _ServicerContext,
     ) -> _typing.Union[_scheduler_pb2.OperateResponse, _abc.Awaitable[_scheduler_pb2.OperateResponse]]: ...
+
+    @_abc_1.abstractmethod
+    def OverrideSkus(
+        self,
+        request: _scheduler_pb2.OverrideSkusRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_scheduler_pb2.OverrideSkusResponse, _abc.Awaitable[_scheduler_pb2.OverrideSkusResponse]]:
+        """Takes SKUs off their policy, or puts them back."""
 
     @_abc_1.abstractmethod
     def ListCohorts(
@@ -132,5 +184,43 @@ class SchedulerServiceServicer(metaclass=_abc_1.ABCMeta):
         request: _scheduler_pb2.ListAuditRequest,
         context: _ServicerContext,
     ) -> _typing.Union[_scheduler_pb2.ListAuditResponse, _abc.Awaitable[_scheduler_pb2.ListAuditResponse]]: ...
+
+    @_abc_1.abstractmethod
+    def ListOrders(
+        self,
+        request: _scheduler_pb2.ListOrdersRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_scheduler_pb2.ListOrdersResponse, _abc.Awaitable[_scheduler_pb2.ListOrdersResponse]]:
+        """The record of the orders that were served."""
+
+    @_abc_1.abstractmethod
+    def ListResults(
+        self,
+        request: _scheduler_pb2.ListResultsRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_scheduler_pb2.ListResultsResponse, _abc.Awaitable[_scheduler_pb2.ListResultsResponse]]:
+        """Realised costs, by SKU or by period, across epochs."""
+
+    @_abc_1.abstractmethod
+    def ExportCohort(
+        self,
+        request: _scheduler_pb2.ExportCohortRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_abc.Iterator[_scheduler_pb2.ExportCohortResponse], _abc.AsyncIterator[_scheduler_pb2.ExportCohortResponse]]: ...
+
+    @_abc_1.abstractmethod
+    def ImportCohort(
+        self,
+        request_iterator: _MaybeAsyncIterator[_scheduler_pb2.ImportCohortRequest],
+        context: _ServicerContext,
+    ) -> _typing.Union[_scheduler_pb2.ImportCohortResponse, _abc.Awaitable[_scheduler_pb2.ImportCohortResponse]]: ...
+
+    @_abc_1.abstractmethod
+    def DeleteCohort(
+        self,
+        request: _scheduler_pb2.DeleteCohortRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_scheduler_pb2.DeleteCohortResponse, _abc.Awaitable[_scheduler_pb2.DeleteCohortResponse]]:
+        """Removes an archived cohort, all but its audit log."""
 
 def add_SchedulerServiceServicer_to_server(servicer: SchedulerServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...

@@ -1,0 +1,55 @@
+"""Deletes a cohort, or those of its records that are past their retention. The audit log stays."""
+
+import sqlalchemy as sa
+
+from invevolve_services.store import cohorts, schema, submissions
+from invevolve_services.store.cohorts import SCHEDULER
+from invevolve_services.store.database import now
+from invevolve_services.store.rollouts import Rollout
+from invevolve_services.store.settings import CohortSettings
+
+
+def rows_of(table: sa.Table, name: str) -> sa.ColumnElement[bool]:
+    """Picks a cohort's rows from any table that has some."""
+    if table is schema.cohorts:
+        return table.c.name == name
+    if "cohort" in table.c:
+        return table.c.cohort == name
+    return table.c.epoch.in_(sa.select(schema.epochs.c.id).where(schema.epochs.c.cohort == name))
+
+
+def delete(connection: sa.Connection, name: str) -> None:
+    for table in (schema.proposals, schema.requests, *schema.OF_A_COHORT[::-1]):
+        connection.execute(sa.delete(table).where(rows_of(table, name)))
+
+
+def apply_retention(connection: sa.Connection, name: str) -> None:
+    """Age goes by the clock, so that sales with a wrong date cannot make anything old."""
+    cohort = cohorts.get(connection, name, lock=True)
+    if not (days := CohortSettings.load(cohort.settings).retention_days):
+        return
+    oldest, epochs, periods = now(connection) - days * 86_400, schema.epochs, schema.periods
+
+    def remove(table: sa.Table, old: sa.ColumnElement[bool]) -> int:
+        return connection.execute(sa.delete(table).where(rows_of(table, name), old)).rowcount
+
+    in_use = cohort.live_epoch, cohort.latest_epoch, Rollout.of(cohort).incumbent
+    spent = sa.select(epochs.c.id).where(
+        epochs.c.cohort == name,
+        epochs.c.state == "succeeded",
+        epochs.c.finished_at < oldest,
+        epochs.c.id.not_in(in_use),
+        epochs.c.outcome != "awaiting_approval",
+    )
+    old_dates = sa.select(periods.c.date).where(periods.c.cohort == name, periods.c.at < oldest)
+    remove(schema.decisions, schema.decisions.c.epoch.in_(spent))
+    # A period's totals stay, and so keep the watch from costing it again.
+    removed = {
+        "orders": remove(schema.orders, schema.orders.c.at < oldest),
+        "results": remove(schema.costs, schema.costs.c.date.in_(old_dates)),
+        "epochs' policies": remove(schema.results, schema.results.c.epoch.in_(spent)),
+    }
+    kept_from = submissions.last_checkpoint(connection, name, schema.submissions.c.at < oldest)
+    submissions.settle_before(connection, name, kept_from)
+    if detail := ", ".join(f"{count:,} {what}" for what, count in removed.items() if count):
+        cohorts.record(connection, name, SCHEDULER, "expire", detail=detail)
