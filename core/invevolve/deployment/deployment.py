@@ -132,7 +132,8 @@ def deployed_on(
     peers |= {
         s: t for s, t in terms.items() if s not in peers or t.lead_time + t.longest_cover > horizon
     }
-    key = result.as_of, result.states, runner, peers
+    # A rollback changes the SKUs' policies and nothing else.
+    key = result.as_of, result.states, result.skus, runner, peers
     if (kept := _whole.get(history)) is None or kept[0] != key:
         kept = _whole[history] = key, on(peers)
     rows = kept[1].evaluator.cohort.history.row_of

@@ -102,10 +102,10 @@ class _Ordering:
         step = _skus_per_call(policies.sales)
         for start in range(0, len(skus), step):
             some = skus[start : start + step]
-            result = replace(policies.chosen(some, source.held_back), infer_stock_outs=False)
+            result, sales = policies.to_order_by(some, source.held_back)
             lines += orders_today(
                 result,
-                policies.true_sales,
+                sales,
                 self.stock,
                 self.runner,
                 skus=some,

@@ -2,7 +2,7 @@
 
 import sqlalchemy as sa
 
-from invevolve.deployment.folder import policy_file
+from invevolve.deployment.export import export
 from invevolve.epoch.result import SkuResult
 from invevolve_services.errors import NotFoundError
 from invevolve_services.scheduler.snapshots import Policies, Snapshot, Source, override_text
@@ -58,7 +58,8 @@ def _decided(source: Source, name: str) -> SkuResult | None:
 def _describe(
     message: pb.GetSkuResponse | pb.SkuCandidate, policies: Policies, sku: SkuResult, own: bool
 ) -> None:
-    message.policy = policy_file(sku, sku.deployed, sku.reason) if sku.deployed else ""
+    if sku.deployed:
+        message.policy = export(policies.result, sku, sku.deployed, sku.reason)
     if own and (certificate := policies.certificate(sku)):
         message.certificate.CopyFrom(encode(certificate, certifier_pb2.Certificate()))
 

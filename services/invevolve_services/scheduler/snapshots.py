@@ -21,7 +21,6 @@ from invevolve.errors import InputError
 from invevolve.gate.certificate import Certificate
 from invevolve.orders.dating import date_warnings
 from invevolve.orders.purchase_list import epoch_warnings
-from invevolve.stockouts import reconstruct
 from invevolve_services.errors import NotFoundError, ServiceError
 from invevolve_services.limits import MAX_COHORT_VALUES
 from invevolve_services.store import cohorts, documents, overrides
@@ -38,7 +37,10 @@ _RESTING_SECONDS = 10.0
 
 @dataclass(frozen=True, eq=False)
 class Policies:
-    """An epoch's result, ready to order from `sales`."""
+    """An epoch's result, ready to order from `sales`.
+
+    The core keeps one epoch's forecasts with each `SalesHistory`, so each has a shallow copy.
+    """
 
     epoch_id: str
     result: EpochResult
@@ -52,11 +54,15 @@ class Policies:
     def covered(self) -> list[str]:
         return [sku.sku for sku in self.result.skus if sku.deployed]
 
+    def to_order_by(self, skus: Iterable[str], held_back: str) -> tuple[EpochResult, SalesHistory]:
+        """Trees read the whole cohort. Without them, an order is quicker from its SKUs alone."""
+        if not self.result.states:
+            return self.chosen(skus, held_back), self.sales
+        return self._on_reference if held_back else (self.result, self.sales)
+
     @cached_property
-    def true_sales(self) -> SalesHistory:
-        """Demand that stock-outs hid is put back here, once, and not for every order."""
-        result = self.result
-        return reconstruct(self.sales, result.known_ahead, result.infer_stock_outs).history
+    def _on_reference(self) -> tuple[EpochResult, SalesHistory]:
+        return self.result.rolled_back("it is held back"), replace(self.sales)
 
     def warnings(self, today: date | None) -> list[str]:
         """About today's date and the plan. They take a pass over all sales, so they are kept."""
@@ -77,7 +83,8 @@ class Policies:
     def certificate(self, sku: SkuResult) -> Certificate | None:
         if not sku.deployed:
             return None
-        return next((c for c in self.result.certificates if c.sku in (sku.sku, None)), None)
+        own = (c for c in self.result.certificates if c.sku in (sku.sku, None))
+        return (sku.switched and self.result.kept_on) or next(own, None)
 
 
 @dataclass(frozen=True)
@@ -202,7 +209,9 @@ class Snapshots:
             if policies and policies.epoch_id == epoch_id:
                 return policies
         with self._database.read() as connection:
-            return Policies(epoch_id, documents.get_result(connection, epoch_id), snapshot.history)
+            return Policies(
+                epoch_id, documents.get_result(connection, epoch_id), replace(snapshot.history)
+            )
 
     def _read(self, name: str) -> tuple[Row, float]:
         def once() -> tuple[Row, float]:
@@ -268,8 +277,12 @@ def _load(connection: sa.Connection, cohort: Row, old: Snapshot | None) -> Snaps
         if not epoch_id:
             return None
         if not (found := known.get(epoch_id)):
-            return Policies(epoch_id, documents.get_result(connection, epoch_id), history)
-        return found if found.sales is history else replace(found, sales=history)
+            return Policies(epoch_id, documents.get_result(connection, epoch_id), replace(history))
+        return (
+            found
+            if found.sales.demand is history.demand
+            else replace(found, sales=replace(history))
+        )
 
     rollout = Rollout.of(cohort)
     return Snapshot(

@@ -25,6 +25,9 @@ def summarise(result: EpochResult) -> dict[str, Any]:
     bounded = [(c, c.best) for c in certificates if c.best and c.best.radius < 1e20]
     cost = sum(certificate.reference_cost for certificate in certificates) or 1.0
     passed = [best.lower - c.shift_margin for c, best in bounded if c.verdict == "certified"]
+    certified = sum(passed) / cost
+    if (kept := result.kept_on) and kept.best:
+        certified = (kept.best.lower - kept.shift_margin) / (kept.reference_cost or 1.0)
     return {
         "as_of": str(result.as_of),
         "skus": len(result.skus),
@@ -35,7 +38,7 @@ def summarise(result: EpochResult) -> dict[str, Any]:
         "lower_bound": sum(best.lower for _, best in bounded) / cost,
         "radius": sum(best.radius for _, best in bounded) / cost,
         "shift_margin": sum(certificate.shift_margin for certificate in certificates) / cost,
-        "certified_saving": sum(passed) / cost,
+        "certified_saving": certified,
         "tokens": search.tokens,
         "warnings": [storable(text[:500]) for text in result.warnings[-_WARNINGS_KEPT:]],
     }

@@ -9,12 +9,12 @@ import numpy as np
 import sqlalchemy as sa
 
 from invevolve.arrays import Flags, Floats
-from invevolve.cohort import Cohort, Window, planned_features
+from invevolve.cohort import Window
 from invevolve.cohort.history import SalesHistory
-from invevolve.deployment.deployment import Deployment
+from invevolve.deployment.deployment import Deployment, deployed_on
+from invevolve.deployment.watch import found_losing_on, ledger_since
 from invevolve.epoch.result import EpochResult
-from invevolve.gate.rollback import CHECK_EVERY, is_losing
-from invevolve.replay.simulation.scenario import Scenario
+from invevolve.replay.tuning import SkuPolicies
 from invevolve.seams import PolicyRunner
 from invevolve_services.store import cohorts, documents, overrides, watches
 from invevolve_services.store.cohorts import Row
@@ -105,7 +105,8 @@ def _findings(
     pairs = zip(totals(arms.incumbent, on_trial), totals(arms.live, on_trial), strict=True)
     trial = tried | {day: (float(a), float(b)) for day, (a, b) in zip(dates, pairs, strict=True)}
     trial = {day: pair for day, pair in trial.items() if day >= rollout.stepped_on}
-    behind = _is_losing({day: before - after for day, (before, after) in trial.items()}, history)
+    since = max(as_of, rollout.steps[0][0])
+    behind = _is_losing({day: old - new for day, (old, new) in trial.items()}, history, since)
 
     by_incumbent = arms.has_incumbent[:, None] & ~by_live & ~by_reference
     figures = np.dstack([arms.demand, ordered, arms.reference, arms.live.sum(axis=2)]).round(6)
@@ -116,7 +117,7 @@ def _findings(
         periods.append(PeriodCosts(day, [skus[row] for row in rows], epochs, figures[rows, at]))
     costs = float(reference.sum()), float(candidate.sum())
     return Findings(
-        Watch(window.days, *costs, _latest(gains), _is_losing(gains, history)),
+        Watch(window.days, *costs, _latest(gains), _is_losing(gains, history, since)),
         periods,
         _latest(trial) if rollout.share < 1 else {},
         behind and rollout.share < 1 and incumbent is not None,
@@ -132,44 +133,33 @@ def _replay(
     runner: PolicyRunner,
 ) -> _Arms:
     """All arms warm up from the same stock, under the live epoch's terms."""
-    sales = history.select([history.row_of[sku] for sku in skus])
     terms_of = {sku.sku: sku.terms for sku in live.skus}
-    terms = tuple(terms_of[sku] for sku in skus)
+    terms = {sku: terms_of[sku] for sku in skus}
 
-    def cohort_for(result: EpochResult) -> Cohort:
-        return Cohort(sales, terms, planned_features(sales, result.known_ahead))
-
-    cohort = cohort_for(live)
-    scenario = Scenario.warmed(cohort, cohort.rows, window)
-
-    def costs(deployment: Deployment, policies: str) -> tuple[Floats, Floats]:
-        ledger = deployment.run(getattr(deployment, policies), scenario.window, scenario.opening)
+    def costs(deployment: Deployment, arm: SkuPolicies) -> tuple[Floats, Floats]:
+        ledger, cohort = ledger_since(deployment, arm, window), deployment.evaluator.cohort
         holding = ledger.left * cohort.term("holding_cost")[:, None]
         lost = ledger.lost * cohort.term("lost_sale_cost")[:, None]
         parts = np.dstack([holding, lost, np.maximum(ledger.cost - holding - lost, 0)])
         return ledger.demand[:, -window.days :], parts[:, -window.days :]
 
-    deployment = Deployment(live, cohort, runner)
-    demand, reference = costs(deployment, "reference")
+    deployment = deployed_on(live, history, terms, runner)
+    demand, reference = costs(deployment, deployment.reference)
     switched = any(sku.switched for sku in live.skus)
-    deployed = costs(deployment, "deployed")[1] if switched else reference
+    deployed = costs(deployment, deployment.deployed)[1] if switched else reference
     before, has_incumbent = reference, np.zeros(len(skus), dtype=bool)
     if incumbent:
         has_incumbent = np.isin(skus, [sku.sku for sku in incumbent.skus if sku.deployed])
-        _, before = costs(Deployment(incumbent, cohort_for(incumbent), runner), "deployed")
+        earlier = deployed_on(incumbent, history, terms, runner)
+        _, before = costs(earlier, earlier.deployed)
         before = np.where(has_incumbent[:, None, None], before, reference)
     return _Arms(demand, reference, deployed, before, has_incumbent)
 
 
-def _is_losing(gains: Mapping[str, float], history: SalesHistory) -> bool:
-    """The test is made for a look once a week; a look every day would raise false alarms.
-
-    Daily sales are looked at up to the latest Monday, however often epochs come.
-    """
-    today = history.date_of(history.days)
-    since_look = today.weekday() % CHECK_EVERY if history.period == "day" else 0
-    last_look = str(history.date_of(history.days - since_look))
-    return is_losing(np.array([gain for day, gain in gains.items() if day < last_look]))
+def _is_losing(gains: Mapping[str, float], history: SalesHistory, since: str) -> bool:
+    """Looks from before `since` were the business of whatever was deployed then."""
+    start = history.day_of(date.fromisoformat(since))
+    return found_losing_on(np.array(list(gains.values())), history, start) is not None
 
 
 def _latest(by_date: Mapping[str, _T]) -> dict[str, _T]:

@@ -14,7 +14,7 @@ from invevolve.deployment.storage import dump_result, load_result
 from invevolve.epoch.result import EpochResult, SkuResult
 from invevolve.errors import InputError
 from invevolve.policy.policy import Policy
-from invevolve.replay.evaluator import FittedPolicy
+from invevolve.replay.tuning import FittedPolicy
 from invevolve.seams import Proposals
 from invevolve_services.errors import RefusedError, ServiceError
 from invevolve_services.limits import MAX_STREAMED_BYTES
