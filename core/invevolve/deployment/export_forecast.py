@@ -25,7 +25,8 @@ STOCK_OUT = "stock_out"
 _FEATURE = '''
 def @feature(past, plan, today, days, record):
     """A feature in each of `days`: as it is given, else as it was recorded, else as usual."""
-    values, step, usual, guessing = [], 0, record["values"][0], False
+    values = []
+    step, usual, guessing = 0, record["values"][0], False
     for day in days:
         if step + 1 < len(record["from"]) and record["from"][step + 1] <= day:
             step += 1
@@ -35,7 +36,7 @@ def @feature(past, plan, today, days, record):
         elif day < record["until"]:
             values.append(record["values"][step])
         else:
-            if len(values) > 0 and not guessing:
+            if values and not guessing:
                 recent = sorted(values[-@USUAL_PERIODS:])
                 usual = (recent[len(recent) // 2] + recent[(len(recent) - 1) // 2]) / 2
             values.append(usual)
@@ -122,9 +123,12 @@ class SkuForecast:
         cut_short = ["    cut_short = 0"]
         if self.shared:
             lines.append(f'stock_outs = kwargs.get("past_{STOCK_OUT}", [])')
-            otherwise = "day in @RECORDED_STOCK_OUTS" if self._stock_outs else "0"
-            given = "stock_outs[day - today] if today - day <= len(stock_outs)"
-            cut_short = [f"    cut_short = {given} else {otherwise}"]
+            cut_short = [
+                "    cut_short = "
+                + ("int(day in @RECORDED_STOCK_OUTS)" if self._stock_outs else "0"),
+                "    if today - day <= len(stock_outs):",
+                "        cut_short = stock_outs[day - today]",
+            ]
         lines += [
             "for day in range(first, today):",
             *cut_short,

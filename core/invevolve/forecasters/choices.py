@@ -23,6 +23,7 @@ DESCRIPTIONS = {
     BLEND: "the mean of boosted trees and the white-box forecast",
     GIVEN: "your own forecast",
 }
+_SEASON_TRIAL = 56
 _MOST_MEANS = 200_000_000
 
 
@@ -46,8 +47,10 @@ class Seasonal:
     builds_on = PLAIN
 
     def fit(self, cohort: Cohort) -> tuple[Cohort, str] | None:
-        seasonal = with_seasons(cohort)
-        return None if seasonal.models[-1].season is None else (seasonal, "")
+        # A season is offered only once a gate can have seen it at work.
+        if cohort.days < cohort.calendar.year + cohort.calendar.periods(_SEASON_TRIAL, least=4):
+            return None
+        return with_seasons(cohort), ""
 
     def resume(self, cohort: Cohort, state: str, first: int) -> Cohort:
         return cohort  # the season is part of the stored white-box model

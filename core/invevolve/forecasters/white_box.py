@@ -21,12 +21,14 @@ _PRIOR_PERIODS = 40
 
 
 def refit_days(cohort: Cohort) -> list[int]:
-    """About every fourth week, less often in a long history, and today."""
+    """About every fourth week, less often in a long history, at the first full year and today."""
     periods, days, day = cohort.calendar.periods, [], 0
+    year = cohort.calendar.year
     while day < cohort.days:
         days.append(day)
         step = periods(14, least=2) if day < periods(56) else max(periods(28, least=2), day // 8)
-        day += min(step, periods(91))
+        following = day + min(step, periods(91))
+        day = year if day < year < following + step // 2 else following
     return [*days, cohort.days]
 
 

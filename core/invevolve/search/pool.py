@@ -8,6 +8,7 @@ import numpy as np
 from invevolve.arrays import Floats
 from invevolve.cohort.forecast import PLAIN
 from invevolve.errors import PolicyError
+from invevolve.forecasters.choices import chain
 from invevolve.gate.contest import REFERENCE, Assessment, Contest
 from invevolve.policy.policy import Policy
 from invevolve.replay.evaluator import Evaluator
@@ -16,6 +17,8 @@ from invevolve.seams import Candidate, Proposal, Rejection
 from invevolve.search.overfitting import allowance_for
 
 MAX_CANDIDATE_LINES = 200
+# Between near-equals, the simpler forecaster goes first.
+_COST_PER_FORECASTER_STEP = 0.002
 
 
 class Pool:
@@ -116,6 +119,7 @@ class Pool:
 
         skus = self.contest.reference.effective_skus()
         allowance = allowance_for(policy, skus, float(outcome.days.mean()) / cohort.horizon)
+        allowance += _COST_PER_FORECASTER_STEP * len(chain(tuning.proposal.forecaster))
         return Candidate(
             id=assessment.id,
             name=policy.name,
