@@ -217,7 +217,7 @@ def test_one_bad_sku_does_not_stop_an_order_but_a_bad_request_does(cut_off):
 def test_an_order_counts_the_demand_that_stock_outs_hid(listen, sandbox, tmp_path):
     desk, plain = Desk(listen, database_url(None, tmp_path), sandbox), samples.sales(0, 200)
     out = np.zeros(plain.demand.shape)
-    out[:, -10:] = 1
+    out[:4, -10:] = 1
     features = {**plain.features, "stock_out": out}
     history = replace(plain, demand=plain.demand * (1 - out), features=features)
     desk.finish(desk.client.submit(NAME, history, **samples.QUICK).epoch_id)
@@ -235,6 +235,6 @@ def test_the_watch_records_a_saving_and_rolls_back_a_loser(desk):
     assert not desk.watch() and desk.status().cohort.watched_days == 60
     assert desk.gauge("cohort_realised_saving_ratio") == desk.status().cohort.realised_saving != 0
     desk.finish(desk.client.submit(NAME).epoch_id, with_policy(decided(), 0))
-    desk.submit(260, 261, start_epoch=False)
+    desk.submit(260, 267, start_epoch=False)
     assert desk.watch()
     assert "losing" in desk.status().cohort.rolled_back and desk.actions()[-1] == "rollback"

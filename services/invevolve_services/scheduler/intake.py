@@ -30,7 +30,7 @@ from invevolve_services.store.database import now
 from invevolve_services.store.rollouts import Rollout
 from invevolve_services.store.settings import CohortSettings
 from invevolve_services.v1 import scheduler_pb2 as pb
-from invevolve_services.wire.checks import check_history
+from invevolve_services.wire.checks import check_history, require
 from invevolve_services.wire.codec import decode
 
 
@@ -39,6 +39,9 @@ def read_sales(submission: pb.Submission) -> SalesHistory | None:
         return None
     sales = decode(submission.sales, SalesHistory, "sales")
     check_history(sales, "sales")
+    require(
+        sales.shelf is None, "sales.shelf", "must be left out: send the sales as they were read"
+    )
     return replace(sales, warnings=())
 
 

@@ -16,6 +16,8 @@ from invevolve_services.limits import MAX_STEP_PERIODS
 from invevolve_services.v1 import scheduler_pb2 as pb
 from invevolve_services.wire.checks import require
 
+# Giving one of these replaces the other.
+_EITHER_OR = {"lost_sale_cost": "target_fill_rate", "target_fill_rate": "lost_sale_cost"}
 _MONTH_DAYS = 30
 _STEP_DAYS = 14
 _LONGEST_RETENTION_DAYS = 36_500
@@ -42,7 +44,8 @@ class CohortSettings:
         for name in reset:
             require(name in OPTIONS, "reset", f"there is no setting named {name!r:.60}")
             require(name not in changes, "reset", f"{name} is also given a value")
-        return type(self)({k: v for k, v in self.given.items() if k not in reset} | changes)
+        dropped = {*reset, *(other for name, other in _EITHER_OR.items() if changes.get(name))}
+        return type(self)({k: v for k, v in self.given.items() if k not in dropped} | changes)
 
     def to_message(self) -> pb.CohortSettings:
         given = {k: {"items": v} if isinstance(v, list) else v for k, v in self.given.items()}
