@@ -95,6 +95,11 @@ def with_items(read, save):
     [
         ("sku,Lead time (wks),Shelf life (mo)\nA,2,6", {"lead_time": 14, "shelf_life": 182}),
         ("sku,lead_time,lead_time_unit\nB,3,days\nA,2,weeks", {"lead_time": 14}),
+        ("sku,lead_time,unit\nA,2,weeks", {"lead_time": 14}),
+        (
+            "sku,lead_time_w,shelf_life,shelf_life_uom\nA,2,6,M",
+            {"lead_time": 14, "shelf_life": 182},
+        ),
         ("sku,LT,LT UoM\nA,2,WK", {"lead_time": 14}),
         ("sku,lead_time\nA,2 weeks\nB,3 days", {"lead_time": 14}),
         ("sku,lead_time\n,weeks\nA,2", {"lead_time": 14}),

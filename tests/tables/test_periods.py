@@ -32,6 +32,7 @@ def across(frame):
         ("week,sku,demand\n202401,A,1\n202402,A,2\n", "week", "2024-01-01", [1, 2]),
         ("month,sku,demand\n2024-01,A,1\n2024-02,A,2\n", "month", "2024-01-01", [1, 2]),
         ("sku,Dec-24,Jan-25,Feb-25,Total\nA,1,2,3,6\n", "month", "2024-12-01", [1, 2, 3]),
+        ("sku,202401,202402\nA,1,2\n", "month", "2024-01-01", [1, 2]),
         ("sku,KW 01 2024,KW 02 2024\nA,1,2\n", "week", "2024-01-01", [1, 2]),
     ],
 )
@@ -59,7 +60,7 @@ def test_sparse_days_stay_days(read):
         (spaced("QS"), {}, "quarterly data is not supported"),
         (spaced("7D"), {"period": "month"}, "weekly data cannot be made into months"),
         (spaced("D"), {"period": "week"}, "do not cover one whole week"),
-        (pd.DataFrame({"sku": ["A"], "W1": 1, "W2": 2}), {}, "the weeks have no year"),
+        (pd.DataFrame({"sku": ["A"], "W1": 1, "W2": 2}), {}, "the periods have no year"),
     ],
 )
 def test_doubtful_periods_are_refused(frame, options, cause):

@@ -25,8 +25,8 @@ REFUSALS = [
     (daily("sku,demand", ",1", ",2"), r"row 2, column 'sku': the SKU is empty"),
     (daily("sku,Sales", "A,$60.00"), r"no demand column, and 'Sales' is none, as it holds money"),
     (
-        daily("id,kind,sales", "1,A,1") + "2024-01-01,2,B,1\n2024-01-01,3,C,1\n2024-01-01,4,D,1",
-        r"no sku column",
+        daily("id,kind,sales", "1,A,1") + "2024-01-01,2,B,1\n2024-01-02,3,A,1\n2024-01-02,4,B,1",
+        r"no sku column, and 'id' is none, as it never repeats",
     ),
     (daily("receipt,item,moved", "1,A,2", "2,A,3"), r"no demand column"),
     (daily("sku,qty", *["A,-5", "A,6"] * 10), r"--sales-sign negative if they are goods issues"),

@@ -48,6 +48,12 @@ def test_a_shopify_export_needs_no_option(read):
     [
         (daily("SKU,Items sold,Sales", "A,2,$60.00", "A,4,$90.00"), 6, "(it holds money)"),
         (daily("SKU,Sales (EUR),Net quantity", "A,60,2", "A,90,4"), 6, "'Net quantity', not"),
+        (daily("SKU,Sales,Pieces", "A,60.00,2", "A,90.00,4"), 6, "'Pieces', not 'Sales'"),
+        (daily("SKU,Sales,Price,Moved", "A,60,30,2", "A,120,30,4"), 6, "'Sales' is money"),
+        (daily("sku,qty,Outcome", "A,7,complete", "A,50,Cancelled"), 7, "50 units"),
+        (daily("sku,qty,Measure", "A,2,L", "A,500,ml"), 2.5, "A in l"),
+        (daily("sku,qty", "A,2", "A,4") + ",A,6", 6, "1 row of totals"),
+        ("Date,Menu item\n2025-03-01,A\n2025-03-01,A", 2, "each line is one unit"),
         (daily("SKU,Sales", "A,59.97", "A,0.03"), 60, "looks like money"),
         (daily("order_id,sku,qty,status", "1,A,7,Shipped", "2,A,50,Cancelled"), 7, "50 units"),
         (daily("sku,qty,Order Status", "A,7,done", "A,50,VOID", "A,9,Refunded"), 7, "59 units"),

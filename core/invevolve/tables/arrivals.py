@@ -11,8 +11,9 @@ from invevolve.cohort.terms import MAX_LEAD_TIME
 from invevolve.tables import names
 from invevolve.tables.column import Column
 from invevolve.tables.doubts import holds_dates
-from invevolve.tables.numerals import NO_VALUE
+from invevolve.tables.numerals import NO_VALUE, number_of_text
 from invevolve.tables.stock_rows import StockRows
+from invevolve.tables.units import header_unit
 
 _ARRIVAL = re.compile(
     r"(qty|quantity|units)?"
@@ -55,6 +56,23 @@ def read_pipelines(rows: StockRows, period: Period, counts: Column | None) -> Fl
         if not ahead and not is_closing:
             rows.refuse(amounts > 0, column, "{} arrives today; count it in on_hand instead")
         due[:, ahead] += amounts
+    return due
+
+
+def placed_by_wait(rows: StockRows, ordered: list[Floats], due: Floats, period: Period) -> Floats:
+    """Move open orders into the pipeline `due`, where a column such as "ETA (days)" places them."""
+    column = rows.table.find("due_in")
+    if column is None or not ordered:
+        return due
+    unit = header_unit(column, "time")
+    waits = number_of_text(rows.table, column)[0][column.codes]
+    ahead = np.ceil(waits * (unit.size / CALENDARS[period].days if unit else 1))
+    placed = np.flatnonzero((ahead > 0) & (ahead <= MAX_LEAD_TIME))
+    ahead = ahead[placed].astype(np.int64)
+    due = np.pad(due, ((0, 0), (0, max(ahead.max(initial=0) + 1 - due.shape[1], 0))))
+    for amounts in ordered:
+        due[placed, ahead] += amounts[placed].clip(0)
+        amounts[placed] = 0
     return due
 
 

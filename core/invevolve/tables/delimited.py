@@ -15,15 +15,15 @@ from invevolve.errors import InputError
 from invevolve.tables import limits
 from invevolve.tables.column import Column, ColumnBuilder
 from invevolve.tables.encoding import TextFile
-from invevolve.tables.table import (
+from invevolve.tables.header import (
     HEADER_SEARCH_ROWS,
-    Table,
     Wanted,
     built,
     columns_from_rows,
     find_header,
     title_of,
 )
+from invevolve.tables.table import Table
 
 _SEPARATORS = ",;\t|"
 _BLOCK_BYTES = 1 << 22

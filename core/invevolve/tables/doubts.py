@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from invevolve.tables import names
-from invevolve.tables.column import Column
+from invevolve.tables.column import Column, matching
 from invevolve.tables.dates import looks_like_date, period_label
 from invevolve.tables.numerals import CURRENCY, NO_VALUE, flag_of_text, is_numeric
 from invevolve.tables.units import header_unit, known_unit
@@ -13,18 +13,22 @@ from invevolve.tables.units import header_unit, known_unit
 EMPTY, NO_NUMBERS, NO_DATES = "it is empty", "it holds no numbers", "it holds no dates"
 # These mean bad cells rather than another meaning.
 FAULTS = (EMPTY, NO_NUMBERS, NO_DATES)
+ROW_NUMBER = "it never repeats"
 _ON_ORDER = ("on_order", "overdue")
 _COUNTS = (
     *("demand", "on_hand", "available", "committed", "unsellable", "quantity", "received"),
     *("min_order", "max_order", "pack_size", *_ON_ORDER),
 )
 _MONEY_WORDS = names.vocabulary("value revenue cost price turnover")
+_STATUS = r"^(cancell?ed|void(ed)?|refunded|storniert|on order|in transit)$"
+_ABOUT_THE_DAY = names.vocabulary("event events match game promo promotion campaign note notes")
+_MOST_LABELS = 30
 _NOT_ON_ORDER = names.vocabulary(
     "id no nr number ref status customer sales so last suggested recommended min max point"
 )
 
 
-def doubt(kind: str, role: str, column: Column) -> str:
+def doubt(role: str, column: Column) -> str:
     """Why not, or nothing."""
     sample = column.sample
     if not len(sample.codes):
@@ -37,12 +41,47 @@ def doubt(kind: str, role: str, column: Column) -> str:
         is_named = re.search("date|datum|time|week|month", column.name, re.I)
         return "" if holds_dates(sample) or (is_named and is_numeric(sample)) else NO_DATES
     if role == "sku":
-        return _sku_doubt(kind, column)
+        return EMPTY if np.count_nonzero(column.filled) < len(column.codes) / 2 else ""
+    if role == "due_in":
+        return "" if is_numeric(sample) and header_unit(sample, "time") else "it counts no time"
     if role == "unit" and not any(map(known_unit, sample.texts.to_pylist())):
         return "" if re.search("uom|measure", column.name, re.I) else "it names no units"
     if role == "time" and not sample.matches(r"^\d\d?:\d\d").any():
         return "it holds no times"
     return ""
+
+
+def is_weak(role: str, column: Column) -> bool:
+    """Whether the values let any other candidate win: sales in cents, or a stock of 0 and 1."""
+    if role == "demand":
+        in_cents = holds_cents(column) or column.sample.matches(r"[.,]\d\d$").all()
+        return may_be_money(column) and bool(in_cents)
+    is_vague = role == "on_hand" and "hand" not in column.name.casefold()
+    return (
+        is_vague
+        and flag_of_text(column.sample) is not None
+        and bool(column.sample.matches("^1$").any())
+    )
+
+
+def shows(role: str, column: Column) -> bool:
+    """Whether the values alone tell the role, whatever the column is called."""
+    if role not in ("status", "unit") or not 1 < len(column.texts) <= _MOST_LABELS:
+        return False
+    if role == "status":
+        is_about_the_day = set(names.words(column.name)) & _ABOUT_THE_DAY
+        return not is_about_the_day and bool(matching(column.texts, _STATUS).any())
+    found = [known_unit(text) for text in column.texts.to_pylist() if text]
+    kinds = {unit and unit.measures for unit in found}
+    return (
+        len(set(found)) > 1 and kinds <= {"count", "pack", "mass", "volume"} and kinds != {"pack"}
+    )
+
+
+def may_be_money(column: Column) -> bool:
+    return bool(
+        re.fullmatch(r"(daily|total)?(sales|vent[ae]s|vendas)", "".join(names.words(column.name)))
+    )
 
 
 def holds_dates(column: Column) -> bool:
@@ -77,11 +116,14 @@ def _count_doubt(role: str, sample: Column) -> str:
         return "it holds money"
     if holds_dates(sample) and not is_numeric(sample):
         return "it holds dates"
-    if role != "demand" and header_unit(sample, "time"):
+    if role != "demand" and header_unit(sample, "time") and not words & {"this", "next"}:
         return "it counts time"
     if role in _ON_ORDER:
         # Any other odd cell stops its SKU, since goods may be on their way.
         is_label = sample.matches(r"^(#?\pL+\W?\d+|\d{7,})$").all() or "#" in sample.name
+        is_label = is_label or not (
+            is_numeric(sample) or sample.matches(r"^\d|^(y|yes|true)$").any()
+        )
         return "it holds no open quantities" if is_label or words & _NOT_ON_ORDER else ""
     flags = flag_of_text(sample)
     if flags is not None and not sample.matches(NO_VALUE).all():
@@ -93,11 +135,14 @@ def _count_doubt(role: str, sample: Column) -> str:
     return "" if sample.matches(rf"^\W*\d|{NO_VALUE}|^not stocked$").mean() >= 0.5 else NO_NUMBERS
 
 
-def _sku_doubt(kind: str, column: Column) -> str:
+def is_row_number(column: Column, dates: Column) -> bool:
+    """In sales over several days, some SKU comes back."""
     fit = names.fit("sku", column.name)
-    if np.count_nonzero(column.filled) < len(column.codes) / 2:
-        return EMPTY
-    never_repeats = len(column.texts) >= len(column.codes) > 3
-    if kind == "sales" and never_repeats and fit and not fit.usual:
-        return "it never repeats" if column.sample.matches(r"\d").all() else ""
-    return ""
+    least = 50 if fit and fit.usual else 3
+    # The texts of a very large column are not merged, so their number tells nothing.
+    if (
+        not 10**6 > len(column.texts) >= len(column.codes) >= least
+        or not column.sample.matches(r"\d").all()
+    ):
+        return False
+    return len({text[:10] for text in dates.sample.texts.to_pylist()}) > 1

@@ -32,7 +32,7 @@ CALENDAR_PARTS = {
 Attributes = dict[str, dict[str, str]]
 _IDENTIFIER = re.compile(
     r"(id|index|row|unnamed\d+|time|hour|invoice|receipt|basket|customer)"
-    r"|(transaction|txn|order|invoice|receipt|basket|ticket|line|row|customer|household|user)"
+    r"|(transaction|txn|order|invoice|receipt|basket|ticket|line|row|customer|household|user|member)"
     r"(id|no|nr|num|number)"
 )
 _PERSONAL = re.compile(

@@ -15,9 +15,10 @@ from invevolve.errors import InputError
 from invevolve.tables import limits, records
 from invevolve.tables.delimited import read_delimited
 from invevolve.tables.encoding import Opener, as_text
+from invevolve.tables.header import Wanted
 from invevolve.tables.options import ReadOptions, Source
 from invevolve.tables.stray_rows import take_unit_row
-from invevolve.tables.table import ColumnUse, Table, Wanted
+from invevolve.tables.table import ColumnUse, Table
 from invevolve.tables.workbook import read_workbook
 
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")

@@ -188,14 +188,21 @@ def _terms(
             column.matches("%") | (column.filled & in_title),
             "{} is a percentage, not a cost per unit and period; name the column holding_rate",
         )
-    if role in _SPANS and not any(measured.units) and (word := re.search(r"[(\[].+", title)):
+    word = re.search(r"[(\[].+", title)
+    if (
+        role in (*_SPANS, *_QUANTITIES)
+        and word
+        and not (any(measured.units) or units.header_unit(column))
+    ):
         table.warn(
-            f"{shown(word[0].strip())} is no known unit, so {role} counts in {calendar.plural}"
+            f"{shown(word[0].strip())} is no known unit, so {role} counts in "
+            + (calendar.plural if role in _SPANS else "units")
         )
     terms: list[Term | str | None] = []
     for value, unit, bad in zip(
         measured.values.clip(-1e99, 1e99).tolist(), measured.units, measured.bad, strict=True
     ):
+        unit = units.known_unit("month") if is_timed and unit and unit.name == "m" else unit
         if bad or value != value or (value == 0 and role in _NEVER_ZERO):
             terms.append("{} is not a number" if bad else None)
         elif unit and is_timed != (unit.measures == "time"):

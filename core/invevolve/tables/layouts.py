@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
@@ -11,27 +10,28 @@ from invevolve.arrays import Floats
 from invevolve.cohort.terms import MAX_QUANTITY
 from invevolve.errors import InputError
 from invevolve.tables import limits, names, stray_rows
-from invevolve.tables.column import Codes, Column, joined, listed, shown, stacked
-from invevolve.tables.dates import has_times, looks_like_date, period_label
-from invevolve.tables.doubts import holds_cents, is_money
+from invevolve.tables.column import Codes, Column, shown, stacked
+from invevolve.tables.dates import looks_like_date, minutes_of_day
+from invevolve.tables.doubts import ROW_NUMBER, holds_cents, may_be_money
 from invevolve.tables.entries import STORE_JOINER, Entries, Placement
-from invevolve.tables.extras import CALENDAR_PARTS, is_identifier
+from invevolve.tables.extras import is_identifier
 from invevolve.tables.item_columns import sort_columns
-from invevolve.tables.numerals import is_numeric, read_numbers
+from invevolve.tables.key_columns import (
+    date_column,
+    demand_column,
+    is_dated,
+    one_per_line,
+    store_column,
+)
+from invevolve.tables.numerals import is_numeric, number_of_text, read_numbers
 from invevolve.tables.periods import read_timeline
 from invevolve.tables.sales_lines import complete_orders
 from invevolve.tables.table import Table
 
 CellReader = Callable[[Table, Column], Floats]
-_DATE_PARTS = {
-    "y": "year|yr|jahr|yyyy",
-    "m": "month|mon|monat|mm",
-    "w": "(calendar|iso)?week(no|number|ofyear)?|wk|kw",
-    "d": "day(ofmonth)?|tag|dd",
-}
-_DATE_FORMS = {"ymd": "{}-{}-{}", "yw": "{}-W{}", "ym": "{}-{}"}
-_NO_STORE = "none"
-_MONEY_NAMES = ("sales", "ventas", "ventes", "vendas")
+_WITHOUT_YEAR = re.compile(
+    r"(w|wk|kw|week)\d\d?|(jan|febr?|mar|apr|sept?|oct|nov|dec)(uary|ch|il)?"
+)
 
 
 def read_entries(table: Table, read: CellReader) -> Entries:
@@ -39,23 +39,30 @@ def read_entries(table: Table, read: CellReader) -> Entries:
     if "date" not in table.named_roles and not is_by_sku and _date_headers(table):
         return _column_per_date(table, read)
     has_skus = table.find("sku", last_resort=table.find("demand") is not None) is not None
-    # A column of SKUs that are mostly blank is still no quantity.
-    if not is_by_sku and (has_skus or table.candidates("sku", last_resort=False)):
+    # Beside a row number, some column of text is likelier the SKU than that there is none.
+    is_numbered = any(table.doubt("sku", c) == ROW_NUMBER for c in table.candidates("sku"))
+    has_labels = (
+        is_numbered
+        and bool(table.find("demand"))
+        and sum(not is_numeric(c) for c in table.columns) > 1
+    )
+    if not is_by_sku and (has_skus or has_labels or table.candidates("sku", last_resort=False)):
         return _long(table, read)
-    stray_rows.drop_undated_rows(table, _date_column(table), None)
+    stray_rows.drop_undated_rows(table, date_column(table), None)
     return _column_per_sku(table, read)
 
 
 def _long(table: Table, read: CellReader) -> Entries:
     complete_orders(table)
-    stray_rows.drop_undated_rows(table, _date_column(table), table.require("sku"))
+    _drop_sku_totals(table)
+    stray_rows.drop_undated_rows(table, date_column(table), table.require("sku"))
     stray_rows.drop_unnamed_rows(table, table.require("sku"))
     _drop_dated_totals(table, read)
-    dates, items, stores = _date_column(table), table.require("sku"), _store_column(table)
+    dates, items, stores = date_column(table), table.require("sku"), store_column(table)
     times = table.take("time") or (dates if ":" in dates.text(0) else None)
-    is_timed = bool(times and has_times(times))
-    cells = _one_per_line(table, items, is_timed) or table.require("demand")
-    if names.key(cells.name).endswith(_MONEY_NAMES) and holds_cents(cells):
+    is_timed = bool(times and (minutes_of_day(times.sample) > 0).any())
+    cells = one_per_line(table, items, is_timed) or demand_column(table)
+    if may_be_money(cells) and holds_cents(cells):
         table.warn(
             f"{shown(cells.name)} looks like money, but demand must be a quantity; "
             "--demand-column names it"
@@ -75,35 +82,13 @@ def _long(table: Table, read: CellReader) -> Entries:
     )
 
 
-def _one_per_line(table: Table, items: Column, is_timed: bool) -> Column | None:
-    """A till line without a quantity is one unit, unless some column could be the quantity."""
-    if table.candidates("demand") or not (is_timed or table.find("order")):
-        return None
-    for column in table.unused():
-        is_known = is_identifier(column.name) or names.role(column.name) or is_money(column)
-        is_known = is_known or names.key(column.name) in CALENDAR_PARTS
-        if column.filled.any() and is_numeric(column) and not (is_known or holds_cents(column)):
-            return None
-    table.warn(
-        "there is no quantity column, so each line is one unit; --demand-column changes that"
-    )
-    ones = pa.array(["1"], pa.large_string())
-    return Column(table.source, "", np.zeros_like(items.codes), ones, np.ones(1, bool), items.rows)
-
-
-def _store_column(table: Table) -> Column | None:
-    stores = table.take("store")
-    if stores is None or stores.filled.all():
-        return stores
-    if len(stores.labels()[1]) > 2:
-        table.warn(f"rows with an empty {shown(stores.name)} count as the store {shown(_NO_STORE)}")
-        named = [text or _NO_STORE for text in stores.texts.to_pylist()]
-        return table.swap(replace(stores, texts=pa.array(named, stores.texts.type)))
-    if stores.filled.any():
-        table.warn(f"{shown(stores.name)} names one store or none, so all rows count together")
-    table.leave_out(stores, "it names one store or none")
-    table.columns.remove(stores)
-    return None
+def _drop_sku_totals(table: Table) -> None:
+    """Rows without a date go if they add up the other rows of their SKU."""
+    undated, items, cells = ~date_column(table).filled, table.require("sku"), table.find("demand")
+    if cells and (undated := undated & items.filled).any():
+        quantity = np.nan_to_num(number_of_text(table, cells)[0])[cells.codes]
+        gap = np.bincount(items.codes, np.where(undated, -quantity, quantity))
+        stray_rows.drop_reported(table, undated & (np.abs(gap) < 1e-6)[items.codes])
 
 
 def _drop_dated_totals(table: Table, read: CellReader) -> None:
@@ -118,7 +103,7 @@ def _drop_dated_totals(table: Table, read: CellReader) -> None:
 
 
 def _column_per_sku(table: Table, read: CellReader) -> Entries:
-    dates, stores = _date_column(table), table.take("store", last_resort=False)
+    dates, stores = date_column(table), table.take("store", last_resort=False)
     timeline, day = read_timeline(table, dates, None)
     owner = stores.labels()[0] if stores else np.zeros_like(day)
     others = table.unused()
@@ -169,7 +154,7 @@ def _column_per_sku(table: Table, read: CellReader) -> Entries:
 
 def _column_per_date(table: Table, read: CellReader) -> Entries:
     stray_rows.drop_total_rows(table, _row_labels(table))
-    columns, items, stores = _date_headers(table), _row_labels(table), _store_column(table)
+    columns, items, stores = _date_headers(table), _row_labels(table), store_column(table)
     for column in columns:
         table.use(column, "demand")
     count = len(table.rows)
@@ -193,17 +178,15 @@ def _column_per_date(table: Table, read: CellReader) -> Entries:
 
 def _date_headers(table: Table) -> list[Column]:
     """A misspelt date among dates is included, so that it is reported."""
-    dated = [at for at, column in enumerate(table.columns) if _is_dated(column.name)]
+    dated = [at for at, column in enumerate(table.columns) if is_dated(column.name)]
     has_demand = bool(table.candidates("demand", last_resort=False))
     if table.candidates("date", last_resort=False) and (len(dated) < 2 or has_demand):
         return []
     if not dated and table.find("sku", last_resort=False):
-        weeks = [
-            c for c in table.columns if re.fullmatch(r"(w|wk|kw|week)\d\d?", names.key(c.name))
-        ]
-        if len(weeks) > 1:
-            raise table.missing("the weeks have no year; name them as 2024-W05, or by a date")
-        dated = [at for at, c in enumerate(table.columns) if re.fullmatch(r"4\d{4}", c.name)]
+        if sum(bool(_WITHOUT_YEAR.fullmatch(names.key(c.name))) for c in table.columns) > 1:
+            raise table.missing("the periods have no year; name them as 2024-W05 or Jan 2024")
+        numbered = r"4\d{4}|20\d\d[0-5]\d"
+        dated = [at for at, c in enumerate(table.columns) if re.fullmatch(numbered, c.name)]
     if not dated or (len(dated) == 1 and has_demand):
         return []
     return [
@@ -212,10 +195,6 @@ def _date_headers(table: Table) -> list[Column]:
         if (dated[0] <= at <= dated[-1] and not _is_total(column))
         or re.fullmatch(r"\d+[-/.]\d+[-/.]\d+", column.name)
     ]
-
-
-def _is_dated(text: str) -> bool:
-    return looks_like_date(text) or period_label(text) is not None
 
 
 def _is_total(column: Column) -> bool:
@@ -235,46 +214,6 @@ def _row_labels(table: Table) -> Column:
     table.use(first, "sku")
     table.warn("the SKUs were taken from the first column; --sku-column changes that")
     return first
-
-
-def _date_column(table: Table) -> Column:
-    held = [column for column in table.columns if table.role_of(column) == "date"]
-    if held or table.candidates("date", last_resort=False):
-        return table.require("date")
-    dated = [
-        column
-        for column in table.unused()
-        if np.mean([_is_dated(text) for text in column.texts[:9].to_pylist()]) >= 0.5
-    ]
-    if len(dated) == 1:
-        table.use(dated[0], "date")
-    elif dated and table.find("date") not in dated:
-        found = listed([column.name for column in dated])
-        raise table.missing(f"{found} all hold dates; choose one with --date-column")
-    elif not dated:
-        _join_date_parts(table)
-    return table.require("date")
-
-
-def _join_date_parts(table: Table) -> None:
-    """Make one date column of a year and its week, or its month and perhaps day."""
-    parts = {
-        part: next((c for c in table.unused() if re.fullmatch(form, names.key(c.name))), None)
-        for part, form in _DATE_PARTS.items()
-    }
-    for needed, form in _DATE_FORMS.items():
-        columns = [column for part in needed if (column := parts[part])]
-        if len(columns) == len(needed):
-            whole = joined(columns[0].name, columns, form)
-            # A row of totals has no date at all.
-            texts = [text if re.search(r"[^W\W]", text) else "" for text in whole.texts.to_pylist()]
-            table.swap(
-                replace(whole, texts=pa.array(texts, whole.texts.type), number=columns[0].number)
-            )
-            for column in columns:
-                table.use(column, "date")
-            table.columns = [column for column in table.columns if column not in columns]
-            return
 
 
 def read_quantities(table: Table, cells: Column) -> Floats:

@@ -23,11 +23,13 @@ _SPELLINGS = {
         barcode plu asin артикул товар 商品
         / (seller|merchant|item)sku internalreference defaultcode material{_NO} matnr part
         (product|item|sku|lineitem)(name|title) ingredient name description id code family""",
-    "demand": f"""demand demand{_QTY} dailydemand {_QTY}sold itemssold sold{_QTY} sales?{_QTY}
+    "demand": f"""demand demand{_QTY} dailydemand {_QTY}sold (items|no|num|number|pieces|pcs)sold
+        sold{_QTY} sales?{_QTY}
         unitsales salesvolume quantity qty units sold menge anzahl absatz cantidad quantit[éeà]
         quantidade aantal количество 数量 销量 orderq(ty|uantity) quantityordered consumption usage
         sales dailysales ventas ventes vendas
-        / (ordered|purchased|shipped|invoiced|billed|delivered|issued) (qty|quantity)in.+ pieces
+        / (ordered|purchased|shipped|invoiced|billed|delivered|issued)
+        (qty|quantity)in(un|base).+ pieces
         pcs stück stk items y count volume""",
     "store": f"""store store{_NO} storename shop shopid branch branchid outlet outletid location
         locationid site siteid warehouse warehouseid filiale tienda magasin plant({_NO})? werks?
@@ -38,16 +40,20 @@ _SPELLINGS = {
     "line": f"(order|invoice|po|document)?line(item)?{_NO}? orderitem{_NO} position pos",
     "status": """(order|line|item|financial|fulfill?ment|payment|transaction|sales?|po)*status
         (invoice|document|delivery|shipment|receipt|billing|stock|inventory|lot|product)status
-        (lifecycle|approval)status state""",
-    "cancelled": "(is|order)?(cancell?ed|void(ed)?|storno|storniert|deleted)(at|on|date|flag)?",
+        (lifecycle|approval)status (order|line)?state""",
+    "cancelled": """(is|order)?(cancell?ed|void(ed)?|storno|storniert|deleted)(at|on|date|flag)?
+        (cancel|cancellation|void)(reason|date|flag)""",
+    "closed": "(is|line|delivery)?(closed|completed?) received(date|on|at) datereceived",
+    "due_in": """(days|weeks)(until|to|till)(arrival|delivery|receipt)
+        (eta|due|arrives|arrival)(in)?""",
     "refunded": "(is)?(refunded|returned)",
     "movement": """(movement|mvt|move)(type|code)? bewegungsart bwart
-        (transaction|trans|txn|entry|event|document|doc|line|record|voucher)type type""",
+        (transaction|trans|txn|entry|event|document|doc|line|record|voucher)type type direction""",
     "unit": """uom unitofmeasure(ment)?(code)? (base|sales|stock|order|purchase)(uom|unit.*)
         (qty|quantity)(unit|uom) unit um (mengen)?einheit me bun eun""",
     "time": "time timeofday (transaction|sale|order)time uhrzeit",
     "lead_time": """leadtime (supplier|vendor|replenishment|delivery|purchase)leadtime lieferzeit
-        / lt lead (planned)?deliv(ery)?time wiederbeschaffungszeit wbz""",
+        / lt lead leadtimecalculation (planned)?deliv(ery)?time wiederbeschaffungszeit wbz""",
     "holding_cost": "holdingcost unitholdingcost carryingcost storagecost",
     "lost_sale_cost": "lostsales?cost lostsales?penalty shortagecost stockoutcost penaltycost",
     "pack_size": f"""packsize casesize casepack caseqty packqty ordermultiple lotsize unitspercase
@@ -101,7 +107,7 @@ _SPELLINGS = {
         (open|outstanding|pending)(orders?)? ordered transit onwater duein due arriv(es|als?)
         (expected|scheduled|planned|pending|awaiting)(receipts?|deliver(y|ies)|stock|arrivals?)?
         (to|not|notyet|tobe|un)received? nextdelivery bestellt (offene)?bestell(ungen|menge|bestand)
-        (im)?zulauf unterwegs encommande pedidos?""",
+        (im)?zulauf unterwegs encommande pedidos? (supplier|vendor)backorder(s|ed)?""",
     "overdue": f"(is|po|orders?|onorder)?(overdue|pastdue|late)({_PO}s?|orders?|deliver(y|ies))?",
     "quantity": f"""(open|outstanding|remaining|pending|balance|due|unreceived)((order|po){_QTY})?
         (still|left)?to(be)?(receive|deliver)e?d? offen(emenge)? quantity qty units
@@ -113,8 +119,27 @@ _SPELLINGS = {
         (po\\d?|next)?(exp(ected)?|est(imated)?)?(delivery|arrival|arrives)(date|on)?\\d?
         (exp(ected)?|est(imated)?|planned|scheduled)(receipt|delivery|arrival)(date)?
         (date)?(expected|scheduled|planned)(date|on|at|by)? scheduledate
-        (receive|need|deliver)by(date)?
+        (receive|need|deliver)by(date)? dockdate nextdeliv
         (required|requested)(delivery|receipt)?(date|by)? liefer(datum|termin)""",
+}
+# Other names count if they have one of the first words, and otherwise only words of the second.
+_PHRASES = {
+    "sku": (
+        "sku item product article material",
+        "variant menu line service seller name title description code no id number",
+    ),
+    "demand": ("sold qty quantity units pieces", "no num number of items net total out sales"),
+    "on_order": (
+        "po pos purchase ordered arrives arriving arrival unreceived undelivered due water transit",
+        """qty quantity units total open outstanding pending balance remaining order orders on in
+        the
+        not yet received this next week month supplier vendor stock back backorder from goods
+        monday tuesday wednesday thursday friday saturday sunday later soon""",
+    ),
+    "committed": (
+        "committed reserved allocated",
+        "qty quantity units total stock to for on sales customer customers order orders",
+    ),
 }
 # What a column beside the sales can be, going by its name alone.
 _SALES_ROLES = """date sku demand store lead_time holding_cost lost_sale_cost pack_size min_order
@@ -122,6 +147,9 @@ _SALES_ROLES = """date sku demand store lead_time holding_cost lost_sale_cost pa
     cohort stock_out in_stock on_hand pipeline"""
 _COUNTS = """demand on_hand available committed unsellable on_order overdue quantity received
     min_order max_order forecast cancelled"""
+# A phrase such as "Menu item" ranks after the last resorts that are codes.
+_SKU_CODE_RESORTS = 6
+_SHORT_UNITS = "d w m h cs ctn g lb lbs"
 _WITHOUT_UNITS = "sku store order line status movement unit time bin supplier cohort"
 
 _IN_BRACKETS = re.compile(r"(?<=\S)\s*[(\[].*[)\]]")
@@ -172,6 +200,8 @@ def fit(role: str, name: str) -> Fit | None:
     exact = [key(name)]
     for _ in range(0 if role in _WITHOUT_UNITS.split() else 2):
         exact.append(_UNIT.sub("", exact[-1], count=1))
+    if role not in ("date", "demand") and len(exact) > 1:
+        exact.append("".join(word for word in words(name) if word not in _SHORT_UNITS.split()))
     loose = [_FILLERS.sub("", form) for form in exact]
     if role in _COUNTS.split():
         loose += [_COUNT_WORDS.sub("", form) for form in loose]
@@ -180,6 +210,15 @@ def fit(role: str, name: str) -> Fit | None:
         for form in dict.fromkeys(exact + loose)
         if (found := pattern.fullmatch(form)) and found.lastgroup
     ]
+    if not fits and role in _PHRASES:
+        telling, others = map(vocabulary, _PHRASES[role])
+        said = set(words(_IN_BRACKETS.sub("", name)))
+        if said & telling and said <= telling | others:
+            return (
+                Fit(usual + _SKU_CODE_RESORTS, True)
+                if role == "sku"
+                else Fit(len(pattern.groupindex), False)
+            )
     if not fits:
         return None
     return Fit(min(fits).rank, any(one.usual and one.rank < usual for one in fits))

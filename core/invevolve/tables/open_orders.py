@@ -11,13 +11,15 @@ from invevolve.arrays import Flags, Floats
 from invevolve.tables import names
 from invevolve.tables.column import Column, combinations, shown
 from invevolve.tables.dates import date_in, read_known_dates
+from invevolve.tables.doubts import holds_dates
 from invevolve.tables.numerals import NO_VALUE, flag_of_text, is_numeric
 from invevolve.tables.statuses import CANCELLED, called_off, counts_units
 from invevolve.tables.stock_rows import StockRows
 
 _NOT_OPEN = (
-    rf"{CANCELLED}|^(fully |all )?(closed|complete|completed|received|delivered|done|billed)$"
-    r"|^(draft|rfq|quot|request for|deleted|erledigt|geliefert)"
+    rf"{CANCELLED}|^(fully |all )?(closed|complete|completed|received|delivered|done|billed)"
+    r"( in full)?$"
+    r"|^(pending bill|to bill|draft|rfq|quot|request for|deleted|erledigt|geliefert)"
 )
 _STILL_OPEN = re.compile(
     r"open|outstand|remain|pending|balance|due|unreceiv|to(be)?(rec|del)|offen"
@@ -62,20 +64,25 @@ def read_order_table(rows: StockRows) -> dict[str, OpenOrders]:
             f"{table.option('due_date')} changes that"
         )
         dues = [plain]
+    is_open = _open_lines(rows)
     column = table.require("quantity")
     amounts = rows.quantities(column)
-    is_open = _open_lines(rows)
     rows.refuse(np.isnan(amounts) & is_open, column, "the open quantity is empty")
-    return order_lines(rows, [(column, amounts)], dues, overdue_flags(rows))
+    return order_lines(rows, [(column, amounts)], dues, overdue_flags(rows), is_open)
 
 
 def order_lines(
-    rows: StockRows, columns: list[tuple[Column, Floats]], dues: list[Column], late: Flags
+    rows: StockRows,
+    columns: list[tuple[Column, Floats]],
+    dues: list[Column],
+    late: Flags,
+    is_open: Flags | None = None,
 ) -> dict[str, OpenOrders]:
     """The orders in some columns of quantities, less what has come in or was called off."""
     table, found = rows.table, {name: OpenOrders() for name in rows.names}
-    is_line = bool(dues or table.find("order") or table.kind == "open_orders")
-    counts = _open_lines(rows) if is_line else np.ones(len(rows.names), dtype=bool)
+    is_line = is_open is not None or bool(dues or table.find("order"))
+    if is_open is None:
+        is_open = _open_lines(rows) if is_line else np.ones(len(rows.names), dtype=bool)
     for column, ordered in columns:
         amounts = np.nan_to_num(ordered)
         is_gross = is_line and not _STILL_OPEN.search(names.key(column.name))
@@ -89,10 +96,10 @@ def order_lines(
             rows.note(taken > 0, "left out {} on cancelled orders", taken)
             amounts = amounts - taken
         rows.note(
-            ~counts & (amounts > 0), "left out {} on closed, cancelled or draft orders", amounts
+            ~is_open & (amounts > 0), "left out {} on closed, cancelled or draft orders", amounts
         )
-        rows.note(counts & (amounts < 0), "left out an open order of {}", amounts)
-        kept = counts & (amounts > 0)
+        rows.note(is_open & (amounts < 0), "left out an open order of {}", amounts)
+        kept = is_open & (amounts > 0)
         kept &= ~_repeated_lines(rows, amounts, kept, dues)
         dates = _due_dates(rows, column, dues, kept)
         for at in np.flatnonzero(kept):
@@ -117,10 +124,16 @@ def _open_lines(rows: StockRows) -> Flags:
         # An order can be billed or paid in full before anything has come.
         is_money = re.search("bill|invoic|pay|financ", column.name, re.I)
         closed |= column.matches(CANCELLED if is_money else _NOT_OPEN) & ~column.matches("partial")
-    for column in rows.table.candidates("received"):
+    table, ones = rows.table, np.ones(len(closed))
+    for column in table.candidates("closed"):
+        # The date of a part delivery does not close the line.
+        if not (holds_dates(column) and table.find("received")):
+            table.use(column, "closed")
+            closed |= called_off(table, column, ones) > 0
+    for column in (*table.candidates("received"), *filter(None, [table.lookup("open")])):
         if not is_numeric(column) and (flags := flag_of_text(column)) is not None:
-            rows.table.use(column, "status")
-            closed |= flags[column.codes] == 1
+            table.use(column, "closed" if names.key(column.name) != "open" else "open")
+            closed |= flags[column.codes] == (names.key(column.name) != "open")
     return ~closed
 
 

@@ -14,7 +14,7 @@ Source: TypeAlias = str | PathLike[str] | pd.DataFrame
 
 _KEYS = ("sku", "store")
 _TERMS = tuple(term.name for term in fields(Terms))
-_ORDER_LINES = ("received", "due_date", "order", "line", "status", "cancelled", "unit", "pack_size")
+_ORDER_LINES = ("received", "due_date", "order", "line", "status", "cancelled", "closed", "unit")
 # The roles that each kind of table can have.
 ROLES = {
     "sales": (
@@ -28,9 +28,9 @@ ROLES = {
     ),
     "stock": (
         *(*_KEYS, "on_hand", "available", "committed", "unsellable", "bin", "counted_on"),
-        *("pipeline", "on_order", "overdue", *_ORDER_LINES),
+        *("pipeline", "on_order", "due_in", "overdue", "pack_size", *_ORDER_LINES),
     ),
-    "open_orders": (*_KEYS, "quantity", "overdue", *_ORDER_LINES),
+    "open_orders": (*_KEYS, "quantity", "overdue", "pack_size", *_ORDER_LINES),
     "in_stock": ("date", *_KEYS, "in_stock", "stock_out"),
     "forecast": (*_KEYS, "made_on", "date", "forecast"),
 }

@@ -14,7 +14,7 @@ from invevolve.errors import InputError
 from invevolve.tables import limits
 from invevolve.tables.column import Column, ColumnBuilder
 from invevolve.tables.encoding import Opener, TextFile
-from invevolve.tables.table import built
+from invevolve.tables.header import built
 
 _BATCH_ROWS = 1 << 18
 

@@ -141,7 +141,7 @@ def _respellings(table: Table, found: set[str], labels: set[str]) -> dict[str, s
     for text in strange:
         if twins := alike.get(plain_spelling(text)):
             lost_zeros = text.startswith("0") or twins[0].startswith("0")
-            is_sure = len(twins) == 1 and twins[0] not in found and not (lost_zeros and kept_zeros)
+            is_sure = len(twins) == 1 and not (lost_zeros and (kept_zeros or twins[0] in found))
             (same if is_sure else apart)[text] = min(twins)
     for pairs, outcome in ((same, "taken for it"), (apart, "kept apart")):
         if pairs:

@@ -12,7 +12,7 @@ from invevolve.arrays import Floats
 from invevolve.cohort.calendar import Period
 from invevolve.cohort.history import SalesHistory
 from invevolve.tables import names
-from invevolve.tables.arrivals import read_pipelines
+from invevolve.tables.arrivals import placed_by_wait, read_pipelines
 from invevolve.tables.column import Codes, Column, combinations, listed
 from invevolve.tables.dates import date_in
 from invevolve.tables.doubts import is_money
@@ -30,6 +30,9 @@ from invevolve.tables.sku_match import parts_of
 from invevolve.tables.stock_counts import Counts
 from invevolve.tables.stock_rows import Catalogue, StockRows
 from invevolve.tables.table import TableReport
+
+_PART = re.compile(r"this|next|later|soon|day", re.I)
+_LEAVE_OUT = "--ignore-columns stock.NAME"
 
 
 @dataclass(frozen=True)
@@ -107,10 +110,15 @@ def _stock_lines(rows: StockRows, period: Period) -> StockTable:
     pipelines = read_pipelines(rows, period, table.find("on_hand"))
     dues = table.take_all("due_date")
     flagged = overdue_flags(rows)
+    table.take("due_in")
     counts = Counts(rows)
     ordered = _on_order_columns(rows, dues)
     ordered = [(column, amounts * counts.current) for column, amounts in ordered]
     free, moving = counts.free_stock(_order_line(rows, ordered, dues))
+    ordered += [(counts.main, moving)] if moving.any() else []
+    dated = rows.totals(pipelines.sum(axis=1) * counts.current)
+    has_total = any(not _PART.search(column.name) for column, _ in ordered)
+    pipelines = placed_by_wait(rows, [amounts for _, amounts in ordered], pipelines, period)
     orders = order_lines(rows, ordered, dues, flagged) if ordered else defaultdict(OpenOrders)
     late = np.zeros(len(rows.skus))
     for column in table.take_all("overdue"):
@@ -121,8 +129,9 @@ def _stock_lines(rows: StockRows, period: Period) -> StockTable:
     for at, sku in enumerate(rows.skus):
         today, *pipeline = due[at].round(9).tolist()
         own = orders[sku]
-        _take_out_of_total(rows, sku, own, today + sum(pipeline), float(late[at]))
-        own.add(float(moving[at]))
+        if has_total:
+            _take_out_of_total(rows, sku, own, float(dated[at]), float(late[at]))
+        own.add(float(late[at]), overdue=True)
         lines[sku] = StockLine(
             float(free[at]) + today, tuple(pipeline), own.deliveries(), counted_on=counts.dates[at]
         )
@@ -149,13 +158,22 @@ def _on_order_columns(rows: StockRows, dues: list[Column]) -> list[tuple[Column,
     amounts = {column: np.nan_to_num(rows.quantities(column)) for column in columns}
     for column in reversed(columns):
         others = [values for other, values in amounts.items() if other is not column]
-        if others and amounts[column].any() and np.allclose(amounts[column], sum(others)):
+        may_total = len(others) == 1 or re.search("total|^onorder$", names.key(column.name))
+        if (
+            others
+            and may_total
+            and amounts[column].any()
+            and np.allclose(amounts[column], sum(others))
+        ):
             del amounts[column]
             table.leave_out(column, "it repeats the other open orders")
+    for column in amounts:
+        if (fit := names.fit("on_order", column.name)) and not fit.usual:
+            table.warn(f"{column.name!r} was taken for open orders; {_LEAVE_OUT} changes that")
     if len(filled := [column.name for column, values in amounts.items() if values.any()]) > 1:
         table.warn(
-            f"{listed(filled)} were added up as open orders; if one includes another, give "
-            "--ignore-columns stock.NAME"
+            f"{listed(filled)} were added up as open orders; if one includes another, "
+            f"give {_LEAVE_OUT}"
         )
     return list(amounts.items())
 
@@ -184,7 +202,7 @@ def _order_line(
     rows: StockRows, ordered: list[tuple[Column, Floats]], dues: list[Column]
 ) -> Codes | None:
     """A number for each row's purchase-order line, or -1. None if the rows are no such lines."""
-    keys = [*dues, *filter(None, [rows.table.take("order"), rows.table.take("line")])]
+    keys = [*dues, *filter(None, map(rows.table.take, ("order", "line", "due_in")))]
     if not (keys and ordered):
         return None
     total = np.sum([amounts for _, amounts in ordered], axis=0)
@@ -197,8 +215,10 @@ def _take_out_of_total(
 ) -> None:
     """A total on order includes what other columns date or call overdue."""
     total = orders.amounts.pop((None, False), 0)
-    orders.add(max(total - dated - late, 0))
-    orders.add(late, overdue=True)
+    if dated + late and np.isclose(orders.total, dated + late):
+        orders.amounts.clear()
+    # A total that is too small to hold the overdue orders does not count them.
+    orders.add(max(total - dated - (late if total >= dated + late else 0), 0))
     if 0 < total < dated - 1e-9:
         rows.problems.setdefault(
             sku,

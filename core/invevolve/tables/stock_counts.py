@@ -11,7 +11,7 @@ from invevolve.tables.numerals import flag_of_text
 from invevolve.tables.stock_rows import StockRows
 
 _UNSELLABLE = r"block|quarant|damage|defect|scrap|expired|inspect|on.?hold|unsellable|gesperrt"
-_IN_TRANSIT = r"transit"
+_ON_THE_WAY = r"transit|^(on.?order|ordered|incoming|inbound|open po)"
 
 
 class Counts:
@@ -24,6 +24,7 @@ class Counts:
         if self._available and self.column and _is_flag_beside(self._available, self.column):
             table.leave_out(self._available, "it holds yes or no")
             self._available = None
+        self.main = self.column or self._available or table.require("on_hand")
         self._places = [*table.take_all("store"), *table.take_all("bin")]
         self._place = combinations(rows.codes, *(column.codes for column in self._places))[0]
         self.dates, self.current = self._latest()
@@ -45,26 +46,26 @@ class Counts:
         return [date.fromordinal(day) if day else None for day in latest.tolist()], current
 
     def free_stock(self, order_line: Codes | None) -> tuple[Floats, Floats]:
-        """By SKU, what is free to sell and what is counted but still in transit.
+        """By SKU, what is free to sell; and by row, the counts that are still on their way.
 
         `order_line` tells the rows of open orders apart, and is -1 for other rows.
         """
         rows, table = self._rows, self._rows.table
-        main = self.column or self._available
-        assert main is not None
+        main = self.main
         counts = rows.quantities(main)
         once = self.current & ~self._repeated(counts, order_line)
         blank = self.current & np.isnan(counts)
-        uncounted = (rows.totals(self.current & ~blank) == 0)[rows.codes]
-        rows.refuse(blank & uncounted, main, "the stock on hand is empty; write 0 if there is none")
-        rows.note(
-            blank & (True if order_line is None else order_line < 0), "an empty count is taken as 0"
-        )
+        # Only a further order line of a SKU that has a count can do without one.
+        is_counted = (rows.totals(self.current & ~blank) > 0)[rows.codes]
+        spared = is_counted & (order_line is not None and order_line >= 0)
+        if self._places:
+            spared &= ~self._places[0].filled | np.isin(self._place, self._place[~blank])
+        rows.refuse(blank & ~spared, main, "the stock on hand is empty; write 0 if there is none")
         marks = [*table.take_all("status"), *self._places]
         moving, held = (
             np.any([np.zeros_like(once), *(column.matches(words) for column in marks)], axis=0)
             & once
-            for words in (_IN_TRANSIT, _UNSELLABLE)
+            for words in (_ON_THE_WAY, _UNSELLABLE)
         )
         if order_line is not None:
             # There the status is that of the order.
@@ -89,7 +90,7 @@ class Counts:
             )
         for at in negative:
             rows.notes[rows.skus[at]].append(f"a count of {total[at]:,.10g} is taken as 0")
-        return free.clip(0).round(9), rows.totals(counts * moving).clip(0)
+        return free.clip(0).round(9), np.nan_to_num(counts) * moving
 
     def _taken(self, kept: Flags) -> Floats:
         rows, table = self._rows, self._rows.table

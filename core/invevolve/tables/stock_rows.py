@@ -8,10 +8,11 @@ import numpy as np
 
 from invevolve.arrays import Flags, Floats
 from invevolve.cohort.terms import MAX_QUANTITY
-from invevolve.tables import units
+from invevolve.tables import names, units
 from invevolve.tables.column import Column, listed, shown
 from invevolve.tables.doubts import is_money
 from invevolve.tables.numerals import is_numeric
+from invevolve.tables.options import ROLES
 from invevolve.tables.sku_match import Parts, match_rows
 from invevolve.tables.table import Table
 
@@ -116,6 +117,7 @@ class StockRows:
             column
             for column in unused
             if is_numeric(column) and column.matches("[1-9]").any() and not is_money(column)
+            if not any(names.fit(other, column.name) for other in ROLES["items"])
         ]
         if numeric:
             self.table.warn(

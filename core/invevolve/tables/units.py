@@ -30,11 +30,16 @@ _SPELLINGS = {
     Unit("day", "time"): "days d daily calendardays tag tage jours dias",
     Unit("working day", "time", 7 / 5): "workingdays workdays businessdays wd bd werktage",
     Unit("week", "time", 7): "weeks w wk wks weekly woche wochen semaines semanas",
-    Unit("month", "time", 365.25 / 12): "months mo mos mth mths monthly monat monate mois meses",
+    Unit("fortnight", "time", 14): "fortnights",
+    Unit(
+        "month", "time", 365.25 / 12
+    ): "months mo mon mos mth mths monthly monat monate mois meses",
     Unit("year", "time", 365): "years y yr yrs yearly annual annum pa jahr jahre",
     Unit("each", "count"): "ea eaches unit units un pc pcs pce piece pieces st stk stück nos",
     Unit("dozen", "count", 12): "dozens doz dz",
-    Unit("case", "pack"): "cases cs cse carton cartons ctn ctns karton kar",
+    Unit(
+        "case", "pack"
+    ): "cases cs cse carton cartons ctn ctns karton kar outer outers crate crates",
     Unit("box", "pack"): "boxes bx pack packs pk pkg",
     Unit("pallet", "pallets"): "pallets pal plt",
     Unit("g", "mass", 0.001): "gr gram grams gramm",
@@ -54,6 +59,7 @@ _UNITS = {
     for unit, others in _SPELLINGS.items()
     for spelling in (unit.name.replace(" ", ""), *others.split())
 }
+_TERMS = ("lead_time", "shelf_life", "min_order", "max_order", "holding_cost")
 _SUFFIX = re.compile(r"(.*\d) ?([^\W\d][^\d]*)")
 
 
@@ -101,6 +107,7 @@ def header_unit(column: Column, measures: str | None = None) -> Unit | None:
         unit = _UNITS.get("".join(words[max(at - 1, 0) : at + 1])) or _UNITS.get(words[at])
         # A lone letter is a unit only where units are written.
         is_placed = len(words[at]) > 1 or words[at] in bracketed or 0 < at == len(words) - 1
+        unit = _UNITS["month"] if (measures, words[at]) == ("time", "m") else unit
         if unit and is_placed and measures in (None, unit.measures):
             return unit
     return None
@@ -108,10 +115,19 @@ def header_unit(column: Column, measures: str | None = None) -> Unit | None:
 
 def unit_column(table: "Table", column: Column) -> Column | None:
     """A column such as `lead_time_unit`, which is about one other column."""
-    stems = {names.key(column.name), (table.role_of(column) or "").replace("_", "")} - {""}
+    role = table.role_of(column) or ""
     for other in table.columns:
-        stem = re.fullmatch(r"(.+?)(units?|uom|unitofmeasure|period)", names.key(other.name))
-        if stem and stem[1] in stems and other is not column and not other.matches(r"^\d").any():
+        stem = re.fullmatch(r"(.*?)(units?|uom|unitofmeasure|period)", names.key(other.name))
+        if not stem or other is column or other.matches(r"^\d").any():
+            continue
+        if stem[1]:
+            is_about = stem[1] == names.key(column.name) or (
+                role in _TERMS and names.fit(role, stem[1])
+            )
+        else:
+            named = map(known_unit, other.sample.texts.to_pylist())
+            is_about = role == "lead_time" and {u and u.measures for u in named} == {"time"}
+        if is_about:
             table.use(other, f"unit of {shown(column.name)}")
             return other
     return None

@@ -11,14 +11,14 @@ from invevolve.errors import InputError
 from invevolve.tables import limits
 from invevolve.tables.column import listed, shown
 from invevolve.tables.encoding import Opener
-from invevolve.tables.table import (
+from invevolve.tables.header import (
     HEADER_SEARCH_ROWS,
-    Table,
     Wanted,
     columns_from_rows,
     find_header,
     title_of,
 )
+from invevolve.tables.table import Table
 
 _FILLED_CELL = re.compile(rb'<c r="([A-Z]{1,3})(\d{1,9})"[^>/]*>')
 
