@@ -8,10 +8,10 @@ import time
 from datetime import date
 
 from benchmarks.grocery import grocery_cohort
-from invevolve.deployment.backtest import run_backtest, saving_of
 from invevolve.epoch.reference import NAMED_REFERENCES
 from invevolve.epoch.settings import Seams, Settings
 from invevolve.gate.evidence import Gate
+from invevolve.orders.backtest import run_backtest, saving_of
 from invevolve.search.proposers.recipe import SEEDS
 
 VARIANTS = {

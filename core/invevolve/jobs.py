@@ -15,9 +15,7 @@ from invevolve.cohort import Cohort, Window
 from invevolve.cohort.history import SalesHistory
 from invevolve.cohort.terms import NO_TERMS
 from invevolve.deployment import folder
-from invevolve.deployment.backtest import run_backtest
 from invevolve.deployment.files import replace_file
-from invevolve.deployment.summaries import backtest_summary, epoch_summary, ledger_table
 from invevolve.deployment.watch import watched
 from invevolve.epoch.result import EpochResult
 from invevolve.epoch.run import run_epoch
@@ -26,12 +24,14 @@ from invevolve.epoch.true_demand import with_true_demand
 from invevolve.errors import InputError
 from invevolve.forecasters.white_box import with_models
 from invevolve.options import names
+from invevolve.orders.backtest import run_backtest
 from invevolve.policy.policy import Policy
 from invevolve.replay.inputs import reads_forecast
 from invevolve.replay.runner import LocalRunner
 from invevolve.replay.simulation.accounting import account
 from invevolve.replay.simulation.scenario import empty_stock
 from invevolve.report.page import render
+from invevolve.report.summaries import backtest_summary, epoch_summary, ledger_table
 from invevolve.report.view import backtest_view, epoch_view
 from invevolve.seams import Trial
 from invevolve.stockouts import Reconstruction

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from invevolve.cohort import Window
-from invevolve.deployment.backtest import run_backtest
 from invevolve.deployment.deployment import Deployment
 from invevolve.epoch.run import run_epoch
 from invevolve.epoch.settings import Seams, Settings
 from invevolve.gate.evidence import Gate
+from invevolve.orders.backtest import run_backtest
 from invevolve.replay.runner import LocalRunner
 from invevolve.replay.simulation.scenario import common_start
 from invevolve.replay.tuning import FittedPolicy

@@ -7,7 +7,6 @@ import pytest
 
 from invevolve.cohort import Window
 from invevolve.cohort.history import GivenForecast
-from invevolve.deployment.backtest import run_backtest
 from invevolve.epoch.settings import Seams, Settings
 from invevolve.epoch.true_demand import with_true_demand
 from invevolve.forecasters import trees
@@ -15,6 +14,7 @@ from invevolve.forecasters.choices import fit_forecasters
 from invevolve.forecasters.given import gap_warnings, means_given
 from invevolve.forecasters.signals import signals_of
 from invevolve.gate.evidence import Gate
+from invevolve.orders.backtest import run_backtest
 from invevolve.replay.evaluator import Evaluator
 from invevolve.replay.runner import LocalRunner
 from invevolve.replay.simulation.scenario import empty_stock

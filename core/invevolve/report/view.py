@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 
 from invevolve.cohort import Cohort
-from invevolve.deployment.backtest import Backtest, Period, saving_of
 from invevolve.epoch.decision import Trace
 from invevolve.epoch.result import EpochResult
 from invevolve.epoch.run import Epoch
 from invevolve.gate import radii
 from invevolve.gate.evidence import INCUMBENT
 from invevolve.gate.outcome import Outcome
+from invevolve.orders.backtest import Backtest, Period, saving_of
 from invevolve.policy.policy import Policy
 from invevolve.search.loop import SearchResult
 

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from invevolve.cohort import Cohort
-from invevolve.deployment.backtest import Backtest, Period, saving_of
 from invevolve.deployment.folder import REPORT, Saved
 from invevolve.epoch.result import EpochResult, SkuResult
 from invevolve.gate.certificate import Certificate
+from invevolve.orders.backtest import Backtest, Period, saving_of
 from invevolve.policy.policy import Policy
 from invevolve.replay.tuning import FittedPolicy
 
