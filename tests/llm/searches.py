@@ -31,7 +31,7 @@ def quick_client(url, model=MODEL, **settings):
     return ChatClient(Endpoint(url, model, **{"first_delay": 0.001, **settings}))
 
 
-def promoted_cohort(skus=3, days=120, terms=None):
+def promoted_cohort(skus=3, days=120, terms=None, period="day"):
     generator = np.random.default_rng(0)
     promoted = (generator.random((skus, days + 10)) < 0.2).astype(float)
     demand = generator.poisson(6 + 12 * promoted[:, :days]).astype(float)
@@ -44,6 +44,7 @@ def promoted_cohort(skus=3, days=120, terms=None):
         features={"promoted": promoted},
         attributes={name: {"name": f"Oat milk {name}", "category": "Dairy"} for name in names},
         notes=(Note(names[0], 30, "Street festival"),),
+        period=period,
     )
     return with_models(Cohort(history, (terms or Terms(2, 1, 10),) * skus, ("promoted",)))
 

@@ -1,4 +1,7 @@
+import re
 from dataclasses import replace
+
+import pytest
 
 from invevolve.llm.briefing import DETAILS
 from invevolve.llm.lineage import Lineage
@@ -26,6 +29,21 @@ def test_the_prompt_holds_what_a_model_needs():
         *(POLICY.rstrip(), '"line 2: no os" at "import os"'),
     ):
         assert part in text
+
+
+@pytest.mark.parametrize("period", ["week", "month"])
+def test_the_prompt_counts_in_the_cohorts_periods(period):
+    text = text_of(request_for(promoted_cohort(period=period)))
+    assert f"100 {period}s" in text and f"per SKU-{period}" in text
+    assert not re.search(r"\b(daily|days?|Monday)\b|{period}", text, re.IGNORECASE)
+
+
+def test_a_feature_that_is_not_planned_is_offered_only_as_its_past():
+    cohort = promoted_cohort()
+    history = replace(cohort.history, features={"revenue": 2.5 * cohort.history.demand})
+    text = text_of(request_for(replace(cohort, history=history, known_ahead=(), models=())))
+    assert "- past_revenue:" in text and "- revenue:" not in text and "plan_revenue" not in text
+    assert abs(float(re.search(r"a day later (\S+)", text)[1])) < 0.2
 
 
 def test_one_sku_gets_its_own_sales():

@@ -18,7 +18,7 @@ from invevolve.search.pool import MAX_CANDIDATE_LINES
 
 _MAX_TEXT = 160
 _MAX_ATTRIBUTES = 6
-_ESSENTIAL_INPUTS = ("forecast", "dispersion", "level_slow", "demand_sd", "cover_days")
+_ESSENTIAL_INPUTS = ("forecast", "spread", "level_slow", "service_z", "cover_days")
 
 
 @dataclass(frozen=True)
@@ -78,10 +78,12 @@ def listed_values(values: Mapping[str, float]) -> str:
 def _rules(cohort: Cohort, detail: Detail) -> list[str]:
     count = len(cohort.skus)
     scope = "one SKU" if count == 1 else f"{count} SKUs of different sizes, which all use it"
+    calendar = cohort.calendar
     lines = [
-        f"Write a daily ordering rule for {scope}. Each day the order placed lead_time days ago "
-        "arrives, the rule orders, and then demand is served; unmet demand is lost. Minimise "
-        "holding_cost * stock left + lost_sale_cost * demand lost."
+        f"Write a {calendar.adjective} ordering rule for {scope}. Each {calendar.period} the order "
+        f"placed lead_time {calendar.plural} ago arrives, the rule orders, and then demand is "
+        "served; unmet demand is lost. Minimise holding_cost * stock left + lost_sale_cost * "
+        "demand lost."
     ]
     usual, terms = Terms(0, 0, 0), set(cohort.terms)
     for field in fields(Terms):
@@ -92,12 +94,13 @@ def _rules(cohort: Cohort, detail: Detail) -> list[str]:
         elif field.name in ("lead_time", "holding_cost") or values != [getattr(usual, field.name)]:
             span = f"{values[0]:g}" + (f" to {values[-1]:g}" if len(values) > 1 else "")
             meaning = "" if detail.terse else inputs.TERMS.get(field.name, "")
+            meaning = meaning.format(period=calendar.period)
             lines.append(f"- {field.name}: {span}" + (meaning and f" ({meaning})"))
     return lines
 
 
 def _contract(cohort: Cohort, detail: Detail) -> list[str]:
-    offered = inputs.describe_inputs(cohort)
+    offered, calendar = inputs.describe_inputs(cohort), cohort.calendar
     if detail.terse:
         return [
             "Define get_order_quantity. Ranges in PARAMS are tuned per SKU, those in SHARED_PARAMS "
@@ -108,10 +111,13 @@ def _contract(cohort: Cohort, detail: Detail) -> list[str]:
     names = [
         *inputs.MOMENTS,
         *inputs.FORECASTS,
-        *inputs.CALENDAR,
-        "plan_day_of_week",
-        *(key for name in shown for key in (name, f"past_{name}", f"plan_{name}")),
+        *(inputs.CALENDAR if calendar.cycle > 1 else ("cover_days", "month")),
+        "plan_day_of_week" if calendar.cycle > 1 else "plan_month",
     ]
+    for name in shown:
+        # Under its own name, a feature that is not planned holds only its recent median.
+        names += [name, f"plan_{name}"] if name in cohort.known_ahead else []
+        names.append(f"past_{name}")
     return [
         "One Python file, whose docstring's first line names the idea:",
         "```python",
@@ -119,16 +125,19 @@ def _contract(cohort: Cohort, detail: Detail) -> list[str]:
         'PARAMS = {"extra": (0.0, 1.5, "order")}  # optional: tuned for each SKU',
         'SHARED_PARAMS = {"z": (0.0, 3.0)}  # optional: one tuned value for all SKUs',
         SIGNATURE,
-        '    return ...  # units to order today; parameters are kwargs["z"] and so on',
+        '    safety = kwargs["z"] * math.sqrt(sum(sd * sd for sd in kwargs["spread"]))',
+        '    target = sum(kwargs["forecast"]) + safety + kwargs["extra"]',
+        "    return target - on_hand_inventory - sum(pipeline_inventory)  # units to order now",
         "```",
-        "- pipeline_inventory has lead_time entries; entry i arrives in i + 1 days, and the last "
-        "is today's, still 0. demand_history ends yesterday and may be empty.",
+        f"- pipeline_inventory has lead_time entries; entry i arrives in i + 1 {calendar.plural}, "
+        f"and the last is this order's, still 0. demand_history ends with the {calendar.period} "
+        "before this one, and may be empty.",
         "- Orders are rounded, and a negative one counts as 0. An exception or NaN is a failure.",
         '- A range in PARAMS may end in "order" or "position", which measures it in multiples of '
         f"that SKU's large order or generous stock position. At most {MAX_PARAMETERS} parameters; "
         "each per-SKU one is penalised for overfitting, so prefer shared, scale-free ones.",
         "- math, np and stats (scipy.stats) are in scope. No other imports, and no while, try, "
-        "classes, f-strings, recursion, print or state between days. Plain arithmetic, lists and "
+        "classes, f-strings, recursion, print or global state. Plain arithmetic, lists and "
         "for loops run fastest; use the statistics below instead of passing over the history.",
         f"- At most {MAX_CANDIDATE_LINES} lines.",
         "",
@@ -138,22 +147,26 @@ def _contract(cohort: Cohort, detail: Detail) -> list[str]:
 
 
 def _demand(cohort: Cohort, window: Window, detail: Detail) -> list[str]:
-    history = cohort.history
+    history, calendar = cohort.history, cohort.calendar
     demand, recorded = _within(cohort, window)
     means, spreads = _moments(demand, recorded)
     zeros = ((demand == 0) & recorded).sum() / max(1, recorded.sum())
     lines = [
-        f"{window.days} days, {history.date_of(window.start)} to {history.date_of(window.stop - 1)}"
-        f". Daily mean {_spread_of(means)}; standard deviation over mean "
-        f"{_spread_of(spreads / np.maximum(means, 1e-9))}; {zeros:.0%} of days have no sales."
+        f"{calendar.words(window.days)}, {history.date_of(window.start)} to "
+        f"{history.date_of(window.stop - 1)}. {calendar.adjective.capitalize()} mean "
+        f"{_spread_of(means)}; standard deviation over mean "
+        f"{_spread_of(spreads / np.maximum(means, 1e-9))}; {zeros:.0%} of {calendar.plural} have "
+        "no sales."
     ]
-    if detail.recent_days and window.days >= 14 and demand.any():
-        totals, weekday = demand.sum(axis=0), cohort.history.weekdays(window.stop)[window.start :]
-        profile = [totals[weekday == day].mean() / totals.mean() for day in range(7)]
-        lines += [
-            f"Relative demand, Monday to Sunday: {' '.join(f'{x:.2f}' for x in profile)}.",
-            f"The last 14 days ran at {totals[-14:].mean() / totals.mean():.2f} times the mean.",
-        ]
+    recent = calendar.periods(14, least=3)
+    if detail.recent_days and window.days >= recent and demand.any():
+        totals, weekday = demand.sum(axis=0), history.weekdays(window.stop)[window.start :]
+        if calendar.cycle > 1:
+            profile = (totals[weekday == day].mean() / totals.mean() for day in range(7))
+            listed = " ".join(f"{ratio:.2f}" for ratio in profile)
+            lines.append(f"Relative demand, Monday to Sunday: {listed}.")
+        pace = totals[-recent:].mean() / totals.mean()
+        lines.append(f"The last {calendar.words(recent)} ran at {pace:.2f} times the mean.")
     return lines
 
 
@@ -162,11 +175,15 @@ def _features(cohort: Cohort, window: Window, detail: Detail) -> list[str]:
     lines = []
     for name in _ranked_features(cohort)[: detail.features] if recorded.any() else ():
         values = cohort.feature(name, window.stop)[:, window.start :]
+        seen, planned = values[recorded], name in cohort.known_ahead
+        when = "known ahead" if planned else "known only afterwards"
+        if not planned:  # its link with the same period's demand is of no use to an order
+            values = np.hstack([values[:, :1], values[:, :-1]])
         link = (_standardised(values, recorded) * _standardised(demand, recorded))[recorded].mean()
-        seen, when = values[recorded], "known ahead" if name in cohort.known_ahead else "on the day"
+        whose = "demand" if planned else f"demand a {cohort.calendar.period} later"
         lines.append(
             f"- {name} ({when}): {seen.min():.3g} to {seen.max():.3g}, mean {seen.mean():.3g}, "
-            f"correlation with a SKU's demand {link:+.2f}"
+            f"correlation with a SKU's {whose} {link:+.2f}"
         )
     return lines
 

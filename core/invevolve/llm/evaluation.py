@@ -37,7 +37,8 @@ def _results(evaluator: Evaluator, source: str, before: int, per_sku: bool) -> l
         raise PolicyError(f"SKU {skus[min(failures)]}: {failures[min(failures)]}")
     outcome = tuning.outcome
     lines = [
-        f"cost {outcome.mean(outcome.cost, per_sku=False)[0]:.5g} per SKU-day, "
+        f"cost {outcome.mean(outcome.cost, per_sku=False)[0]:.5g} "
+        f"per SKU-{evaluator.cohort.calendar.period}, "
         f"fill rate {outcome.fill_rate(per_sku=False)[0]:.1%}",
         f"tuned (median over SKUs): {listed_values(tuning.medians())}",
     ]

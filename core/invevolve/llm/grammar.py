@@ -20,7 +20,7 @@ SHAPE = f'''"""<title>"""
 
 
 {SIGNATURE}
-    days = lead_time + kwargs["cover_days"]
+    periods = lead_time + kwargs["cover_days"]
     position = on_hand_inventory + sum(pipeline_inventory)
     expected = <expected>
     target = expected + kwargs["safety"] * <spread><adjustment>
@@ -38,19 +38,21 @@ _CHOICES = {
         *(f'kwargs["{name}"]' for name in ("level_fast", "level_medium", "level_slow")),
         'kwargs["demand_mean"]',
         'kwargs["forecast"][lead_time]',
-        *(f"sum(demand_history[-{days}:]) / {days}" for days in (7, 14, 28)),
+        "<recent>",
     ],
     "expected": [
         'sum(kwargs["forecast"])',
-        "days * <rate>",
+        "periods * <rate>",
         'sum(kwargs["multipliers"]) * <rate>',
-        "<factor> * days * <rate>",
-        'max(sum(kwargs["forecast"]), days * <rate>)',
-        '(sum(kwargs["forecast"]) + days * <rate>) / 2',
+        "<factor> * periods * <rate>",
+        'max(sum(kwargs["forecast"]), periods * <rate>)',
+        '(sum(kwargs["forecast"]) + periods * <rate>) / 2',
     ],
     "spread": [
+        'math.sqrt(sum(sd * sd for sd in kwargs["spread"]))',
+        'kwargs["spread"][lead_time]',
         'math.sqrt(kwargs["dispersion"] * expected)',
-        'kwargs["demand_sd"] * math.sqrt(days)',
+        'kwargs["demand_sd"] * math.sqrt(periods)',
         "math.sqrt(expected)",
         "<rate>",
     ],
@@ -79,16 +81,18 @@ _CHOICES = {
 
 def policy_grammar(cohort: Cohort) -> str:
     """The grammar in GBNF, with conditions on this cohort's planned features."""
-    planned = cohort.known_ahead[:_MAX_FEATURES]
+    planned, calendar = cohort.known_ahead[:_MAX_FEATURES], cohort.calendar
+    spans = (calendar.periods(days, least) for days, least in ((7, 2), (14, 4), (28, 8)))
+    recent = [f"sum(demand_history[-{span}:]) / {span}" for span in spans]
     conditions = [
-        'kwargs["plan_is_weekend"][lead_time]',
+        *(['kwargs["plan_is_weekend"][lead_time]'] if calendar.cycle > 1 else []),
         "on_hand_inventory < <factor> * <rate>",
         "<rate> > <factor> * <rate>",
         *(f'kwargs["plan_{name}"][lead_time] > 0.<digit>' for name in planned),
     ]
     rules = {
         name: " | ".join(map(_sequence, choices))
-        for name, choices in {**_CHOICES, "condition": conditions}.items()
+        for name, choices in {**_CHOICES, "recent": recent, "condition": conditions}.items()
     }
     rules["title"] = "[A-Z] [a-z] [a-z ,-]{2,40} [a-z]"
     return "".join(f"{name} ::= {body}\n" for name, body in rules.items())

@@ -15,10 +15,10 @@ _MAX_SOURCE = 6000
 _MAX_TERSE_SOURCE = 1200
 # Requests in one batch see the same pool, so each is sent a different way.
 _DIRECTIONS = (
-    "Use the forecast for each day until the order arrives, not one average.",
-    "Allow for sales lost during the lead time: project the stock left on the arrival day.",
+    "Use the forecast for each period until the order arrives, not one average.",
+    "Allow for sales lost during the lead time: project the stock left on arrival.",
     "Let the safety stock follow each SKU's own variability and costs.",
-    "Damp or cap the order, so that one odd day does not cause a glut.",
+    "Damp or cap the order, so that one odd period does not cause a glut.",
     "Make it simpler: drop a parameter, or share one that is now tuned per SKU.",
     "Blend fast and slow demand levels, to follow a change without chasing noise.",
     "Try a structure unlike any in the pool.",
@@ -61,7 +61,8 @@ def candidate_prompt(
 
 def describe_search(request: ProposalRequest, detail: Detail = DETAILS[0]) -> str:
     """The pool's replay statistics, and why the latest candidates failed."""
-    lines = ["## Results so far", f"The reference costs {request.reference_cost:.4g} per SKU-day."]
+    unit = f"per SKU-{request.cohort.calendar.period}"
+    lines = ["## Results so far", f"The reference costs {request.reference_cost:.4g} {unit}."]
     best = sorted(request.pool, key=lambda candidate: candidate.score)[: detail.pool]
     if best and not detail.terse:
         lines.append(

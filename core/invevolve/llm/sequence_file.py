@@ -20,8 +20,8 @@ _VERSION = 1
 LAYOUT = (
     '{"start_date", "period", "days", '
     '"scored_days": [first, stop], "known_ahead": [names], "skus": [{"sku", '
-    '"attributes", "terms", "demand": [one per day, null if unrecorded], "features": {name: [one '
-    'per day, and on through the plan if known ahead]}, "notes": [{"day", "text"}]}]}'
+    '"attributes", "terms", "demand": [one per period, null if unrecorded], "features": {name: '
+    '[one per period, and on through the plan if known ahead]}, "notes": [{"day", "text"}]}]}'
 )
 
 

@@ -44,8 +44,8 @@ def _description(request: ProposalRequest, skus: int) -> str:
         "- `baseline_policies/`: the policies to beat, each with its tuned values and score.\n"
         "- `python3 evaluation.py FILE... [--per-sku]`: checks, tunes and replays policies, and "
         "prints their costs.\n"
-        f"- `{SUBMISSION}`: write your best policy here, once. It is judged on later days that you "
-        "cannot see, so do not fit to single dates or SKUs.\n"
+        f"- `{SUBMISSION}`: write your best policy here, once. It is judged on later sales that "
+        "you cannot see, so do not fit to single dates or SKUs.\n"
     )
 
 
@@ -67,13 +67,13 @@ def _baselines(request: ProposalRequest) -> dict[str, str]:
             name = "champion"
         else:
             continue
-        files[name] = _with_results(candidate)
+        files[name] = _with_results(candidate, request.cohort.calendar.period)
     return files
 
 
-def _with_results(candidate: Candidate) -> str:
+def _with_results(candidate: Candidate, period: str) -> str:
     return (
-        f"# Score {candidate.score:.4g}, cost {candidate.cost:.4g} per SKU-day.\n"
+        f"# Score {candidate.score:.4g}, cost {candidate.cost:.4g} per SKU-{period}.\n"
         f"# Tuned (median over SKUs): {listed_values(candidate.values)}\n"
         f"{candidate.proposal.source}"
     )
