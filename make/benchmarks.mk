@@ -1,3 +1,4 @@
+.PHONY: benchmark-forecasting
 .PHONY: benchmark-savings benchmark-calibration benchmark-speed benchmark-openevolve check-install
 
 MODULE := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m
@@ -32,3 +33,12 @@ check-install: $(INSTALLED) out/sales.csv
 		"$$work/venv/bin/pip" install --quiet "$$origin"; \
 		(cd "$$work" && venv/bin/invevolve evolve "$(CURDIR)/out/sales.csv" $(COSTS) --rounds 2 --out out | tail -n 5); \
 	done
+
+# DATA is a folder with the files that docs/benchmarks.md lists.
+benchmark-forecasting: $(INSTALLED) .venv-peers/installed
+	$(MODULE) benchmarks.forecasting "$(DATA)" --peer-python .venv-peers/bin/python $(OPTIONS)
+
+.venv-peers/installed:
+	$(PYTHON) -m venv .venv-peers
+	.venv-peers/bin/pip install --quiet mlforecast==1.1.0 statsforecast==2.1.1 lightgbm==4.7.0 pyarrow
+	touch $@

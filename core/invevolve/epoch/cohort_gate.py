@@ -38,7 +38,9 @@ def decide_for_cohort(evaluator: Evaluator, context: Context) -> Decision:
     earlier = [r for r in context.records if r.search_end <= search_end and not r.per_sku]
     carried = [f.proposal for r in earlier[-1:] for f in r.contenders if not f.incumbent]
     search = run_search(evaluator, context, split.search_end, carried)
-    finalists = _with_incumbent(search, context.incumbent, evaluator)
+    # An incumbent that was searched for on days now held out can be neither trusted nor tested.
+    seen = any(record.search_end > search_end for record in context.records[-1:])
+    finalists = _with_incumbent(search, Incumbent() if seen else context.incumbent, evaluator)
 
     fits = {id: Refit(evaluator, finalist, split.search_end) for id, finalist in finalists.items()}
     reference, replays = _walk_all_forward(evaluator, context, split, fits)
@@ -49,10 +51,14 @@ def decide_for_cohort(evaluator: Evaluator, context: Context) -> Decision:
         if replay.failures
     )
     entries = {
-        id: Entry(id, replay.orders, fallback=id == INCUMBENT, incumbent=finalists[id].incumbent)
+        id: Entry(id, replay.orders, incumbent=finalists[id].incumbent)
         for id, replay in replays.items()
         if not replay.failures
     }
+    if INCUMBENT in entries:
+        # Earlier gates chose it with these days in view, so all that it beat count against it.
+        among = max(context.finalists_so_far, 1)
+        entries[INCUMBENT] = replace(entries[INCUMBENT], fallback=True, chosen_among=among)
     scenario = Scenario.warmed(cohort, cohort.rows, split.held_out)
     evidence = Evidence(
         cohort=cohort,
@@ -71,7 +77,8 @@ def decide_for_cohort(evaluator: Evaluator, context: Context) -> Decision:
     reasons = dict.fromkeys(everyone, "too new, for its lead time, to be part of the evidence")
     reasons |= dict.fromkeys(cohort.skus, wording.explain(certificate))
     dates = history.date_of(cohort.days), search_end, history.date_of(split.held_out.start)
-    record = EpochRecord(*dates, False, _for_review(finalists, fits, certificate))
+    frozen = _for_review(finalists, fits, certificate)
+    record = EpochRecord(*dates, False, frozen, context.finalists_so_far + len(frozen))
     decision = Decision(search, (certificate,), reasons=reasons, record=record, warnings=warnings)
     if certificate.best is None:
         return decision
@@ -87,7 +94,7 @@ def decide_for_cohort(evaluator: Evaluator, context: Context) -> Decision:
 def _with_incumbent(
     search: SearchResult, incumbent: Incumbent, evaluator: Evaluator
 ) -> dict[str, Finalist]:
-    """The finalists by id. An incumbent that is not one of them is added, to be compared with."""
+    """The finalists by id. An incumbent that is not one of them comes last."""
     finalists = {c.id: Finalist(c.proposal, c.values) for c in choose_finalists(search.ranked())}
     rule = incumbent.rule
     # Its certificate says nothing of the same rule on another forecast.

@@ -17,6 +17,10 @@ class Context:
     incumbent: Incumbent = field(default_factory=Incumbent)
     progress: Progress = no_progress
 
+    @property
+    def finalists_so_far(self) -> int:
+        return self.records[-1].finalists_so_far if self.records else 0
+
     def shift_margins(self, cohort: Cohort, replay: Window) -> Floats:
         per_sku = self.settings.gate.per_sku
         reviewed = [r for r in self.records if r.per_sku == per_sku and r.observations]

@@ -62,6 +62,7 @@ class EpochRecord:
     evidence_start: date
     per_sku: bool
     contenders: tuple[Finalist, ...]
+    finalists_so_far: int
     observations: tuple[Observation, ...] = ()
 
 

@@ -56,7 +56,7 @@ def decide_per_sku(evaluator: Evaluator, context: Context, reference: SkuPolicie
         passed={sku: policy for sku, policy in best.items() if by_sku[sku].policy_id},
         leading=best,
         reasons={sku: explain(certificate) for sku, certificate in by_sku.items()},
-        record=EpochRecord(today, today, first_date, True, contenders),
+        record=EpochRecord(today, today, first_date, True, contenders, context.finalists_so_far),
         trace=Trace.of(scenario, reference_orders, best_orders, simple.replay.orders),
         forecaster=forecaster,
     )

@@ -1,7 +1,6 @@
 """The in-process `Certifier`. It recomputes every cost from orders and demand."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -58,7 +57,7 @@ def _finals(evidence: Evidence, reference: Outcome) -> Certificate:
         against = contest.per_sku(gains, VETO_ERROR_RATE).upper < 0
         vetoed = tuple(cohort.skus[row] for row in np.flatnonzero(against))
     writer = _Writer(evidence, contest, vetoed)
-    certificate = writer.certificate(0, choice.winner, finals.may_pass(entries))
+    certificate = writer.certificate(0, choice.winner)
     lead = None
     if choice.lead and choice.challenger is not None:
         gain, radius = float(choice.lead.gain[0]), min(float(choice.lead.radius[0]), _NO_BOUND)
@@ -83,7 +82,7 @@ class _Writer:
         self.days = reference.days if self.gate.per_sku else reference.days.max(keepdims=True)
         self.screen_reasons = wording.screen_reasons(evidence)
 
-    def certificate(self, unit: int, winner: int, may_pass: Sequence[bool] = ()) -> Certificate:
+    def certificate(self, unit: int, winner: int) -> Certificate:
         contest, gate, history = self.contest, self.gate, self.evidence.cohort.history
         margin, days = float(contest.margin[unit]), int(self.days[unit])
         bounds = [_bounds(assessment, unit) for assessment in contest.assessments]
@@ -91,8 +90,7 @@ class _Writer:
         leading = sorted(bounds, key=lambda b: (b.gain <= 0, -b.lower, -b.gain))
         best = bounds[winner] if winner != REFERENCE else next(iter(leading), None)
         verdict: Verdict = "rejected"
-        eligible = winner != REFERENCE and (not may_pass or may_pass[winner])
-        if eligible and contest.assessments[winner].feasible[unit]:
+        if winner != REFERENCE and contest.assessments[winner].feasible[unit]:
             verdict = "certified"
         elif any(b.upper > margin and b.fill_rate >= gate.min_fill_rate for b in bounds):
             verdict = "inconclusive"

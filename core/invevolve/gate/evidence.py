@@ -51,8 +51,7 @@ class Entry:
 
     A `fallback` belongs to the starting pool. `chosen_among` is how many policies it could have
     been, given a choice that was made with some of these same days in view. On held-out days,
-    entries come in the search's order. The `incumbent` among them stays until it is beaten; if it
-    is a `fallback` too, it is no finalist and can earn no new certificate.
+    entries come in the search's order. The `incumbent` among them stays until it is beaten.
     """
 
     id: str

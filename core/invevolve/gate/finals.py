@@ -21,27 +21,18 @@ class Choice:
 def error_shares(entries: Sequence[Entry]) -> list[float]:
     """Each finalist gets half the share of the one that the search ranked before it.
 
-    An incumbent that is no finalist is only compared with, so it takes nothing from them.
-
     >>> import numpy as np
     >>> error_shares([Entry(id, np.zeros((1, 1))) for id in "ab"])
     [0.6666666666666666, 0.3333333333333333]
     """
-    weights = [0.5**at * eligible for at, eligible in enumerate(may_pass(entries))]
-    return [
-        w / sum(weights) / entry.chosen_among if w else 1.0
-        for w, entry in zip(weights, entries, strict=True)
-    ]
+    total = sum(0.5**at for at in range(len(entries)))
+    return [0.5**at / total / entry.chosen_among for at, entry in enumerate(entries)]
 
 
 def choose(contest: Contest, entries: Sequence[Entry], outcomes: Sequence[Outcome]) -> Choice:
     gate, assessments = contest.gate, contest.assessments
     gains = [float(assessment.to_reference.gain[0]) for assessment in assessments]
-    passed = [
-        at
-        for at, eligible in enumerate(may_pass(entries))
-        if gate.name == "none" or (assessments[at].feasible[0] and eligible)
-    ]
+    passed = [at for at, a in enumerate(assessments) if a.feasible[0] or gate.name == "none"]
     incumbent = next((at for at, entry in enumerate(entries) if entry.incumbent), None)
     if incumbent is None:
         return Choice(max(passed, key=gains.__getitem__, default=REFERENCE))
@@ -55,7 +46,3 @@ def choose(contest: Contest, entries: Sequence[Entry], outcomes: Sequence[Outcom
     if challenger in passed and (winner == REFERENCE or lead.gain[0] > contest.min_improvement[0]):
         winner = challenger
     return Choice(winner, incumbent, challenger, lead)
-
-
-def may_pass(entries: Sequence[Entry]) -> list[bool]:
-    return [not (entry.incumbent and entry.fallback) for entry in entries]

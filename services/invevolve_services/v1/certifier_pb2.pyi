@@ -110,7 +110,7 @@ class Entry(_message.Message):
     fallback: _builtins.bool
     chosen_among: _builtins.int
     incumbent: _builtins.bool
-    """It stays until it is beaten. If it is also a fallback, it can earn no new certificate."""
+    """It stays until it is beaten, or saves nothing."""
     @_builtins.property
     def orders(self) -> _cohort_pb2.Array: ...
     def __init__(

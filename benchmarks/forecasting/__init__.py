@@ -1,0 +1,1 @@
+"""What the forecasters and the gate save on public sales data, beside a peer."""

@@ -1,0 +1,87 @@
+"""The data sets, each as the tables and options that a user would give."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.grocery import COSTS, PLANS
+from invevolve.arrays import Floats
+from invevolve.tables import complete_journey
+
+_VN2_TERMS = {"lead_time": 2, "holding_cost": 0.2, "lost_sale_cost": 1}
+_VN2_KEYS = ["Store", "Product"]
+_VN2_HISTORY = 157
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """Costs count from period `start + unscored`, and an epoch runs `every` periods from `start`.
+
+    A case with `flags` has wide tables. It is played through `evolve` and `order`, since a
+    backtest would score it on reconstructed demand. `opening` is its first stock, then arrivals.
+    """
+
+    sales: pd.DataFrame
+    options: dict[str, Any]
+    start: int
+    every: int
+    flags: pd.DataFrame | None = None
+    reading: dict[str, Any] = field(default_factory=dict)
+    opening: Floats | None = None
+    unscored: int = 0
+
+    def tables(self, before: int) -> tuple[pd.DataFrame, dict[str, Any]]:
+        """A played case's sales and reading options, as known before a period."""
+        assert self.flags is not None
+        known = slice(len(_VN2_KEYS) + before)
+        return self.sales.iloc[:, known], {**self.reading, "in_stock": self.flags.iloc[:, known]}
+
+
+def grocery(folder: Path, plans: tuple[str, ...] = PLANS) -> Case:
+    options = {**COSTS, "known_ahead": plans, "rounds": 60 if plans else 20}
+    return Case(complete_journey.load(), options, start=125, every=30)
+
+
+def bakery(folder: Path) -> Case:
+    sales = pd.read_csv(folder / "bakery.csv")
+    return Case(sales, {**COSTS, "holidays": "DE-BY", "rounds": 20}, len(sales) - 360, every=30)
+
+
+def restaurant(folder: Path) -> Case:
+    sales = pd.read_csv(folder / "yaz_target.csv")
+    sales.insert(0, "date", pd.read_csv(folder / "yaz_data.csv")["date"])
+    return Case(sales, {**COSTS, "rounds": 20}, start=365, every=30)
+
+
+def vn2_history(folder: Path) -> Case:
+    sales = _vn2(folder, "Week 0 - 2024-04-08 - Sales")
+    flags, items = _vn2(folder, "Week 0 - In Stock"), _vn2(folder, "Week 0 - Master")
+    return Case(sales, {**_VN2_TERMS, "rounds": 20}, 117, 8, flags, {"items": items})
+
+
+def vn2_competition(folder: Path) -> Case:
+    """One epoch, then six orders. Nobody can affect the first two weeks, so they do not count."""
+    history, sales = vn2_history(folder), _vn2(folder, "Week 8 - 2024-06-03 - Sales")
+    state = _vn2(folder, "Week 0 - 2024-04-08 - Initial State")
+    assert state[_VN2_KEYS].equals(sales[_VN2_KEYS])
+    stock = state["End Inventory"] + state["In Transit W+1"], state["In Transit W+2"]
+    opening = np.column_stack(stock).astype(float)
+    return Case(sales, _VN2_TERMS, _VN2_HISTORY, 8, history.flags, history.reading, opening, 2)
+
+
+def _vn2(folder: Path, name: str) -> pd.DataFrame:
+    return pd.read_csv(folder / "vn2" / f"{name}.csv")
+
+
+CASES: dict[str, Callable[[Path], Case]] = {
+    "grocery": grocery,
+    "grocery-no-plans": lambda folder: grocery(folder, plans=()),
+    "bakery": bakery,
+    "restaurant": restaurant,
+    "vn2-history": vn2_history,
+    "vn2-competition": vn2_competition,
+}
