@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import argparse
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 from invevolve_cli import purchase_list, service_options, table_options, terminal
+
+if TYPE_CHECKING:
+    from invevolve.cohort.calendar import Period
 
 
 def register(commands: argparse._SubParsersAction[argparse.ArgumentParser]) -> None:
@@ -16,7 +19,7 @@ def register(commands: argparse._SubParsersAction[argparse.ArgumentParser]) -> N
         "--date",
         type=terminal.iso_date,
         metavar="YYYY-MM-DD",
-        help="fail unless the stored sales end the day before",
+        help="today; fails if the stored sales end too early for it",
     )
     table_options.add_stock_arguments(parser)
     parser.set_defaults(run=run)
@@ -31,6 +34,7 @@ def run(args: argparse.Namespace) -> int:
             table_options.read_options(args),
             [sku.sku for sku in client.skus(args.cohort)],
             open_orders=args.open_orders,
+            period=cast("Period", client.status(args.cohort).cohort.period or "day"),
         )
         summary = service_options.plain(client.orders(args.cohort, stock, args.date))
     summary["warnings"] = [*stock.warnings, *summary.get("warnings", ())]

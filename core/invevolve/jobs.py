@@ -134,7 +134,10 @@ def backtest(
 ) -> tuple[Summary, pd.DataFrame]:
     everything, reconstruction = with_true_demand(everything, settings.infer_stock_outs)
     cohorts = split_cohorts(_without_problems(everything))
-    runs = {n: run_backtest(c, settings, seams, start, every, progress) for n, c in cohorts.items()}
+    runs = {
+        name: run_backtest(cohort, settings, seams, start, every, progress, everything.history)
+        for name, cohort in cohorts.items()
+    }
     summary = backtest_summary(runs)
     ledger = pd.concat(
         [ledger_table(cohorts[name], runs[name]) for name in runs], ignore_index=True

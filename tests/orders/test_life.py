@@ -183,3 +183,13 @@ def test_the_stand_in_is_near_the_optimum_of_zipkins_test_bed(lead_time, optimal
         cost += max(stock - demand, 0) + 9 * max(demand - stock, 0)
         stock = max(stock - demand, 0)
     assert cost / periods < 1.06 * optimal
+
+
+def test_a_service_target_sets_a_new_skus_safety_stock_too():
+    history = steady(new=[30] * 5)
+    result = epoch(history, lost_sale_cost=50)
+    unpriced = replace(
+        result.skus[0], sku="new", status="skipped", deployed=None, terms=Terms(5, 1, 0)
+    )
+    targeted = replace(result, skus=(*result.skus, unpriced), target_fill_rate=0.99)
+    assert line(history, 0, "new", targeted).order == line(history, 0, "new", result).order > 40

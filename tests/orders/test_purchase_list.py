@@ -1,12 +1,18 @@
 import json
+from dataclasses import replace
+from datetime import date
 
 import pandas as pd
 import pytest
 
 import invevolve
+from invevolve.cohort.forecast import SharedModel
 from invevolve.deployment import folder
+from invevolve.orders.purchase_list import purchase_list
+from invevolve.replay.runner import LocalRunner
+from invevolve.tables import StockLine
 from invevolve_cli.main import main
-from tests.orders.shop import epoch, sales
+from tests.orders.shop import UP_TO_100, epoch, sales, steady
 
 SKUS = [f"s{number:02d}" for number in range(40)]
 
@@ -70,3 +76,19 @@ def test_strict_fails_on_an_incomplete_list_but_still_writes_it(shop, capsys):
     assert "39 lines unanswered" in printed.err
     assert "s01 and 38 more" in printed.out
     assert pd.read_excel(shop / "list.xlsx", engine="calamine").order.count() == 1
+
+
+def test_old_policies_and_a_missing_forecast_are_warned_of():
+    history = steady()
+    result, stock = epoch(history), {"tea": StockLine(60)}
+
+    def listed(result):
+        return purchase_list({"default": result}, history, stock, LocalRunner())
+
+    assert listed(result)["warnings"] == []
+    assert listed(result)["skus"][0]["forecast"] == pytest.approx([10] * 6)
+    (stale,) = listed(replace(result, as_of=date(2024, 3, 1)))["warnings"]
+    assert "stale: they were tuned for 2024-03-01, 80 days ago" in stale
+    given = epoch(history, policy=replace(UP_TO_100, forecaster="given"))
+    (missing,) = listed(replace(given, shared={"given": SharedModel()}))["warnings"]
+    assert "give --forecast FILE" in missing

@@ -1,12 +1,12 @@
 """Epoch after epoch as in production, beside arms that keep to the reference and the comparator."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from datetime import date
 
 import numpy as np
 
 from invevolve.cohort import Cohort, Window
-from invevolve.deployment.deployment import Deployment
+from invevolve.cohort.history import SalesHistory
 from invevolve.deployment.watch import watched
 from invevolve.epoch.decision import Trace
 from invevolve.epoch.result import EpochResult
@@ -14,6 +14,7 @@ from invevolve.epoch.run import Epoch, run_epoch
 from invevolve.epoch.settings import Progress, Seams, Settings, no_progress
 from invevolve.epoch.true_demand import with_true_demand
 from invevolve.errors import InputError
+from invevolve.orders.daily import Arm, DailyOrdering
 from invevolve.replay.simulation.accounting import Ledger
 from invevolve.replay.simulation.scenario import common_start
 
@@ -64,8 +65,12 @@ def run_backtest(
     start: date,
     every: int | None = None,
     progress: Progress = no_progress,
+    table: SalesHistory | None = None,
 ) -> Backtest:
-    """Epochs are `every` periods apart: about a month, unless it is given."""
+    """Epochs are `every` periods apart: about a month, unless it is given.
+
+    `table` is the true demand of all cohorts, if there are others: a new SKU borrows from them too.
+    """
     cohort, _ = with_true_demand(cohort, settings.infer_stock_outs)
     history, calendar = cohort.history, cohort.calendar
     first, every = history.day_of(start), calendar.periods(30) if every is None else every
@@ -86,10 +91,10 @@ def run_backtest(
 
         epoch = run_epoch(cohort.until(day), settings, seams, previous, report)
         window = Window(day, min(day + every, cohort.days))
-        known = replace(cohort.until(window.stop), terms=tuple(s.terms for s in epoch.result.skus))
+        known = cohort.until(window.stop)
         previous = watched(epoch.result, known.history, seams.runner)
-        deployment = Deployment(epoch.result, known, seams.runner)
-        costs = arms.advance(deployment, window, previous.rolled_back_on)
+        ordering = DailyOrdering(epoch.result, known, table or history, window, seams.runner)
+        costs = arms.advance(ordering, window, previous.rolled_back_on)
         periods.append(Period(epoch.result, window, *costs, previous.rolled_back_on))
     counted_from = np.maximum(history.first_day - first, 0)
     trace = Trace(
@@ -106,21 +111,20 @@ class _Arms:
         self._opening = common_start(cohort, cohort.rows, start)
 
     def advance(
-        self, deployment: Deployment, window: Window, rolled_back_on: date | None
+        self, ordering: DailyOrdering, window: Window, rolled_back_on: date | None
     ) -> tuple[float, float, float]:
-        history = deployment.evaluator.cohort.history
-        turn = history.day_of(rolled_back_on) if rolled_back_on else window.stop
+        turn = ordering.cohort.history.day_of(rolled_back_on) if rolled_back_on else window.stop
+        spans: dict[Arm, Window] = {
+            "deployed": Window(window.start, turn),
+            "reference": Window(turn, window.stop),
+        }
         totals = np.zeros(3)
-        for days, live in (
-            (Window(window.start, turn), deployment.deployed),
-            (Window(turn, window.stop), deployment.reference),
-        ):
-            policies = deployment.reference, live, deployment.comparator
-            for at, arm in enumerate(self.ledgers if days.days else ()):
-                arm.append(
-                    deployment.run(policies[at], days, arm[-1].closing if arm else self._opening)
-                )
-                totals[at] += arm[-1].cost.sum()
+        for live, days in spans.items():
+            arms: tuple[Arm, ...] = ("reference", live, "comparator")
+            for at, ledgers in enumerate(self.ledgers if days.days else ()):
+                stock = ledgers[-1].closing if ledgers else self._opening
+                ledgers.append(ordering.run(arms[at], days, stock))
+                totals[at] += ledgers[-1].cost.sum()
         return float(totals[0]), float(totals[1]), float(totals[2])
 
 

@@ -1,7 +1,8 @@
 """The terms in force today, which may not be those that a policy was tuned for."""
 
+import statistics
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import astuple, dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -25,11 +26,33 @@ class CurrentTerms:
     decided: Sequence[SkuResult]
     history: SalesHistory
     options: Mapping[str, Any]
+    target_fill_rate: float | None = None
 
     def of(self, sku: str, decided: SkuResult | None) -> Terms:
         """Raises `InputError` where they are unknown, or contradict each other."""
         stated = {**self.options, **self.history.term_overrides.get(sku, {})}
         stated = {name: stated[name] for name in _NAMES if stated.get(name) is not None}
+        terms = self._with(stated, decided)
+        # The epoch found a lost-sale cost only for the SKUs that it gave a policy.
+        priced = "lost_sale_cost" in stated or (decided and decided.deployed)
+        if self.target_fill_rate and not priced:
+            return replace(terms, lost_sale_cost=self._ratio * terms.holding_cost)
+        return terms
+
+    @cached_property
+    def _ratio(self) -> float:
+        """Of lost-sale to holding cost, as the service target came out for the others."""
+        own, target = self.history.term_overrides, self.target_fill_rate or 0.0
+        ratios = [
+            sku.terms.lost_sale_cost / sku.terms.holding_cost
+            for sku in self._tuned
+            if sku.deployed
+            and sku.terms.holding_cost
+            and "lost_sale_cost" not in own.get(sku.sku, ())
+        ]
+        return statistics.median(ratios) if ratios else target / max(1 - target, 1e-4)
+
+    def _with(self, stated: dict[str, Any], decided: SkuResult | None) -> Terms:
         if decided and (decided.deployed or decided.terms != NO_TERMS):
             same = all(getattr(decided.terms, name) == value for name, value in stated.items())
             return decided.terms if same else replace(decided.terms, **stated)
@@ -54,7 +77,8 @@ class CurrentTerms:
         """
         if not self._tuned:
             return {}
-        ranked = sorted({sku.terms for sku in self._tuned}, key=lambda terms: terms.service_z)
+        ranked = sorted({sku.terms for sku in self._tuned}, key=astuple)
+        ranked.sort(key=lambda terms: terms.service_z)
         shared = {name: getattr(ranked[len(ranked) // 2], name) for name in _COSTS}
         own = self.history.term_overrides
         for name in (name for name in _NAMES if name not in _COSTS):

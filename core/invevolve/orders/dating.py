@@ -58,7 +58,7 @@ def unseen_periods(history: SalesHistory, today: date | None) -> Flags:
     gap = np.arange(history.days, history.day_of(today) if today else 0)
     if not len(gap):
         return np.zeros(0, dtype=bool)
-    totals = history.demand.sum(axis=0)
+    totals = history.sales.sum(axis=0)
     return np.array([not _always_closed(history, totals, day) for day in gap.tolist()])
 
 
@@ -84,7 +84,7 @@ def date_warnings(history: SalesHistory, today: date | None = None) -> list[str]
     """What was done to reach today, and signs that it is not the day that was meant."""
     calendar, warnings = history.calendar, []
     sales = sales_before(history, today)
-    totals, last = sales.demand.sum(axis=0), sales.date_of(sales.days - 1)
+    totals, last = sales.sales.sum(axis=0), sales.date_of(sales.days - 1)
     if sales.days < history.days:
         warnings.append(f"today is {today}, so the sales from {next_date(sales)} on are left out")
     if missing := int(unseen_periods(sales, today).sum()):

@@ -4,14 +4,15 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
+from functools import cached_property
 
 from invevolve.cohort.history import SalesHistory
 from invevolve.cohort.terms import Terms
 from invevolve.epoch.result import SkuResult
 from invevolve.orders import current_terms
 from invevolve.orders.dating import first_day_of, next_order_day
-from invevolve.orders.estimate import Estimate
-from invevolve.orders.life import Silence
+from invevolve.orders.estimate import Estimate, Estimator
+from invevolve.orders.life import Lives, Silence
 from invevolve.orders.line import FLAGS, OrderLine, Remark, quantity_text
 from invevolve.orders.stand_in import economic_batch, left_on_arrival, stand_in_order
 from invevolve.orders.supply import Supply, supply_of
@@ -28,6 +29,14 @@ class Morning:
     sales: SalesHistory
     given: date | None
     today: date
+
+    @cached_property
+    def lives(self) -> Lives:
+        return Lives(self.sales)
+
+    @cached_property
+    def estimator(self) -> Estimator:
+        return Estimator(self.sales, self.lives)
 
     def span(self, terms: Terms) -> int:
         """The periods from today until the order after today's can arrive."""
@@ -60,11 +69,16 @@ class Decision:
     silence: Silence | None
     usual: tuple[float, float] = (0.0, 0.0)
     expected: list[float] = field(default_factory=list)
+    forecast: tuple[float, ...] | None = None
     supply: Supply = field(init=False)
     order: int = 0
     status: str = ""
     source: Remark | None = None
     remarks: list[Remark] = field(default_factory=list)
+
+    @property
+    def has_policy(self) -> bool:
+        return self.decided is not None and self.decided.deployed is not None
 
     def expect(self, demand: list[float]) -> None:
         morning = self.morning
@@ -76,7 +90,7 @@ class Decision:
     def by_policy(self, order: int, failure: str | None) -> None:
         decided = self.decided
         assert decided is not None and decided.deployed is not None
-        self.order, self.status = order, decided.status
+        self.order, self.status, self.forecast = order, decided.status, tuple(self.expected)
         self.source = Remark(f"by {Policy.parse(decided.deployed.source).name}")
         if failure is not None:
             self.status = "fallback"
@@ -142,6 +156,7 @@ class Decision:
             value=None if cost is None else round(order * cost, 2),
             arrives_on=calendar.date_of(first, terms.lead_time) if order else None,
             days_of_cover=None if cover is None else round(cover, 1),
+            forecast=self.forecast,
         )
 
     @property

@@ -36,9 +36,15 @@ class Estimator:
         self._history, self._lives, self._periods = history, lives, history.calendar.periods
         self._peers: dict[tuple[str, str], list[int]] = {}
         self._rates: dict[int, float] = {}
+        self._estimates: dict[tuple[str, int, int, bool], Estimate | None] = {}
 
     def estimate(self, sku: str, today: int, periods: int, sold_out: bool) -> Estimate | None:
         """The SKU's own rate of sale, pulled towards a borrowed one while it has few sales."""
+        if (key := (sku, today, periods, sold_out)) not in self._estimates:
+            self._estimates[key] = self._estimate(*key)
+        return self._estimates[key]
+
+    def _estimate(self, sku: str, today: int, periods: int, sold_out: bool) -> Estimate | None:
         history, row = self._history, self._history.row_of.get(sku)
         donors, (days, units), source = self._donors(sku)
         pattern = self._pattern([*donors, *([] if row is None else [row])])
@@ -68,8 +74,9 @@ class Estimator:
     def _selling_periods(self, row: int | None, pattern: Floats) -> tuple[Floats, Floats]:
         """Recent sales while the SKU was on offer, and each period's weight in the week."""
         history = self._history
-        if row is None or not len(sales := np.flatnonzero(demand := history.demand[row])):
+        if row is None or not len(sales := np.flatnonzero(history.sales[row])):
             return np.zeros(0), np.zeros(0)
+        demand = np.where(history.sales[row] > 0, history.demand[row], 0)
         stop = sales[-1] + 1 if self._lives.silence(history.skus[row]) else history.days
         # A slow seller needs a longer look than a fast one.
         enough = stop - np.searchsorted(demand[:stop][::-1].cumsum(), _LEAST_UNITS) - 1
@@ -107,7 +114,7 @@ class Estimator:
                 if self._attributes(history.skus[other]).get("store") == own.get("store")
             ]
             found = history.row_of.get(name, stores[0] if stores else None)
-            if found is not None and found != row and history.demand[found].any():
+            if found is not None and found != row and history.sales[found].any():
                 return [found], _PREDECESSOR_WEIGHT, f"the sales of its predecessor {name}"
             note = f" (its predecessor {name} has no sales)"
         for key in (*(key for key in _GROUPS if own.get(key)), ""):
@@ -128,4 +135,4 @@ class Estimator:
 
     @cached_property
     def _selling(self) -> Flags:
-        return self._history.demand[:, -self._periods(_RECENT_DAYS, least=4) :].sum(axis=1) > 0
+        return self._history.sales[:, -self._periods(_RECENT_DAYS, least=4) :].sum(axis=1) > 0

@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from invevolve.arrays import Flags, Floats
+from invevolve.cohort.calendar import Calendar
 from invevolve.cohort.history import SalesHistory
-from invevolve.stockouts import flags
 
 _LEAST_SILENCE_DAYS = 14
 _DEAD_AFTER_DAYS = 28
@@ -31,19 +31,32 @@ class Silence:
     recurring: bool
     withdrawn: bool
 
+    def text(self, calendar: Calendar) -> str:
+        return f"no sale in {calendar.words(self.periods)}, since {self.last_sale}"
+
+
+def least_silence(calendar: Calendar) -> int:
+    return calendar.periods(_LEAST_SILENCE_DAYS, least=3)
+
 
 class Lives:
     """Only a SKU that is silent costs a pass over the other SKUs."""
 
     def __init__(self, history: SalesHistory) -> None:
         self._history, self._periods = history, history.calendar.periods
+        self._silences: dict[str, Silence | None] = {}
 
     def silence(self, sku: str) -> Silence | None:
-        history, least = self._history, self._periods(_LEAST_SILENCE_DAYS, least=3)
+        if sku not in self._silences:
+            self._silences[sku] = self._silence(sku)
+        return self._silences[sku]
+
+    def _silence(self, sku: str) -> Silence | None:
+        history, least = self._history, least_silence(self._history.calendar)
         row = history.row_of.get(sku)
-        if row is None or history.demand[row, -least:].any() or not history.demand[row].any():
+        if row is None or history.sales[row, -least:].any() or not history.sales[row].any():
             return None
-        sold = history.demand[row] > 0
+        sold = history.sales[row] > 0
         last = int(np.flatnonzero(sold)[-1])
         offered = sold | (self.open & ~self.empty_shelf(row))
         pace = sold[: last + 1][offered[: last + 1]]
@@ -69,7 +82,7 @@ class Lives:
 
     def has_sold(self, sku: str) -> bool:
         row = self._history.row_of.get(sku)
-        return row is not None and bool(self._history.demand[row].any())
+        return row is not None and bool(self._history.sales[row].any())
 
     def is_new_listing(self, sku: str) -> bool:
         """For a SKU that has never sold: whether that is for want of time."""
@@ -91,14 +104,11 @@ class Lives:
     @cached_property
     def open(self) -> Flags:
         """A period in which nothing at all sold says nothing about one SKU."""
-        demand = self._history.demand
-        return (demand.sum(axis=0) > 0) | (len(demand) == 1)
+        sold = self._history.sales > 0
+        return (sold.sum(axis=0) > 0) | (np.count_nonzero(sold.any(axis=1)) <= 1)
 
     def empty_shelf(self, row: int) -> Flags:
-        if not self._history.features.keys() & set(flags.COLUMNS):
-            return np.zeros(self._history.days, dtype=bool)
-        return self._stock_outs[row] & (self._history.demand[row] == 0)
-
-    @cached_property
-    def _stock_outs(self) -> Flags:
-        return flags.from_columns(self._history)
+        history = self._history
+        if history.shelf is None or history.shelf.empty is None:
+            return np.zeros(history.days, dtype=bool)
+        return history.shelf.empty[row] & (history.sales[row] == 0)

@@ -42,7 +42,8 @@ class OrderLine:
     """`order` is None where no order could be worked out; `reason` then says why.
 
     `days_of_cover` is how long the stock, the deliveries counted and this order last, in days
-    whatever the table's period.
+    whatever the table's period. `forecast` is what the policy was told of today and each period
+    until the next order can arrive.
     """
 
     sku: str
@@ -56,6 +57,7 @@ class OrderLine:
     value: float | None = None
     arrives_on: datetime.date | None = None
     days_of_cover: float | None = None
+    forecast: tuple[float, ...] | None = None
 
 
 def quantity_text(quantity: float) -> str:

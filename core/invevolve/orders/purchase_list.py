@@ -7,17 +7,22 @@ from typing import Any
 
 import pandas as pd
 
+from invevolve.cohort import Cohort
 from invevolve.cohort.history import SalesHistory
+from invevolve.deployment.watch import watched
 from invevolve.epoch.result import EpochResult
+from invevolve.forecasters.choices import GIVEN
+from invevolve.forecasters.given import gap_warnings
 from invevolve.orders import dating
 from invevolve.orders.line import FLAGS, OrderLine
 from invevolve.orders.supply import is_old
-from invevolve.orders.today import orders_today
+from invevolve.orders.today import known_sales, orders_today
 from invevolve.seams import PolicyRunner
 from invevolve.tables import StockLine, plan_warnings
 from invevolve.tables.column import listed
 
-COLUMNS = tuple(field.name for field in fields(OrderLine))
+COLUMNS = tuple(field.name for field in fields(OrderLine) if field.name != "forecast")
+_STALE_AFTER_DAYS = 60
 
 
 def known_skus(history: SalesHistory) -> list[str]:
@@ -34,17 +39,19 @@ def purchase_list(
     today: date | None = None,
 ) -> dict[str, Any]:
     """What `order --json` prints: the epochs' SKUs in their order, then the stock's others."""
+    sales = dating.sales_before(history, today)
+    results = {n: watched(r, known_sales(r, sales, today), runner) for n, r in results.items()}
     lines = [
         line
         for result in results.values()
-        for line in orders_today(result, history, stock, runner, terms=terms, today=today)
+        for line in orders_today(result, sales, stock, runner, terms=terms, today=today)
     ]
     answered = {line.sku for line in lines}
     if others := sorted(stock.keys() - answered):
         # They have no policy, and take what terms they lack from the SKUs of every cohort.
         decided = tuple(sku for result in results.values() for sku in result.skus)
         merged = replace(next(iter(results.values())), skus=decided)
-        lines += orders_today(merged, history, stock, runner, skus=others, terms=terms, today=today)
+        lines += orders_today(merged, sales, stock, runner, skus=others, terms=terms, today=today)
     warnings = [
         *history.warnings,
         *getattr(stock, "warnings", ()),
@@ -52,6 +59,8 @@ def purchase_list(
         *count_warnings(history, stock, today),
         *_unlisted_warnings(history, stock, answered),
         *(w for result in results.values() for w in epoch_warnings(result, history, today)),
+        *(w for result in results.values() for w in _age_warnings(result, sales, today)),
+        *(w for result in results.values() for w in _forecast_warnings(result, sales, today)),
     ]
     return {
         "date": str(today or dating.next_date(history)),
@@ -62,7 +71,8 @@ def purchase_list(
 
 def as_record(line: OrderLine) -> dict[str, Any]:
     dates = {"date": str(line.date), "arrives_on": line.arrives_on and str(line.arrives_on)}
-    return {**vars(line), **dates, "flags": list(line.flags)}
+    forecast = line.forecast and list(line.forecast)
+    return {**vars(line), **dates, "flags": list(line.flags), "forecast": forecast}
 
 
 def urgency(record: Mapping[str, Any]) -> int:
@@ -130,3 +140,41 @@ def epoch_warnings(result: EpochResult, history: SalesHistory, today: date | Non
     if history.day_of(today or dating.next_date(history)) < history.day_of(result.as_of):
         warnings.append(f"the policies are for {result.as_of} on, but these sales end earlier")
     return warnings
+
+
+def _age_warnings(result: EpochResult, sales: SalesHistory, today: date | None) -> list[str]:
+    if result.rolled_back_on:
+        return [
+            f"the policy was rolled back on {result.rolled_back_on}, as it had been costing more "
+            "than the reference, which orders now; run evolve again"
+        ]
+    calendar, now = sales.calendar, sales.day_of(today or dating.next_date(sales))
+    limit, basis = calendar.periods(_STALE_AFTER_DAYS), result.basis
+    tuned = now - sales.day_of(result.as_of)
+    if basis and (age := now - 1 - sales.day_of(basis.last_day)) > limit:
+        advice = "run evolve again" if tuned > limit else "no epoch since has renewed it"
+        return [
+            f"the certificate is stale: its evidence ends on {basis.last_date}, "
+            f"{calendar.words(age)} ago; {advice}"
+        ]
+    if tuned > limit:
+        return [
+            f"the policies are stale: they were tuned for {result.as_of}, "
+            f"{calendar.words(tuned)} ago; run evolve again"
+        ]
+    return []
+
+
+def _forecast_warnings(result: EpochResult, sales: SalesHistory, today: date | None) -> list[str]:
+    users = [s for s in result.skus if s.deployed and s.deployed.forecaster == GIVEN]
+    if not (users := [sku for sku in users if sku.sku in sales.row_of]):
+        return []
+    if sales.given_forecast is None:
+        return [
+            f"the policy of {len(users):,} SKUs was tuned and gated on your own forecast, which is "
+            "missing: give --forecast FILE. These orders use our forecast, and no certificate "
+            "covers them"
+        ]
+    part = sales.select([sales.row_of[sku.sku] for sku in users])
+    part = dating.bridged(part, dating.unseen_periods(sales, today))
+    return gap_warnings(Cohort(part, tuple(sku.terms for sku in users)), part.days)

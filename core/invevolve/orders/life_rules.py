@@ -1,0 +1,57 @@
+"""What becomes of a policy's order when a SKU falls silent, and who orders for a new one."""
+
+from invevolve.orders.decision import Decision
+from invevolve.orders.life import Silence
+from invevolve.orders.line import Remark
+
+
+def apply_life_rules(decision: Decision) -> bool:
+    """Stop what has died, and let the stand-in order for what has no policy.
+
+    False if there is nothing at all to base an order on.
+    """
+    morning, sku, silence = decision.morning, decision.sku, decision.silence
+    has_policy, sold_out = decision.has_policy, decision.stock.on_hand < 1
+    if has_policy and (silence is None or silence.recurring):
+        return True
+    if why_not := _why_not_to_buy(decision, silence):
+        decision.stop(why_not)
+        return True
+    if silence:
+        text = silence.text(morning.sales.calendar)
+        if sold_out:
+            text += ", taken for a stock-out: mark it discontinued if it is no longer sold"
+        decision.remarks.append(Remark(text, "dormant"))
+    if has_policy and not sold_out:
+        return True
+    today = morning.sales.day_of(morning.today)
+    estimate = morning.estimator.estimate(sku, today, morning.span(decision.terms), sold_out)
+    if estimate is None:
+        return False
+    if has_policy:
+        decision.restock(estimate)
+        return True
+    why = "it has no policy yet" if decision.decided else "it is newer than the policies"
+    decision.by_estimate(estimate, why)
+    if not morning.lives.has_sold(sku):
+        decision.order_at_least_once()
+    return True
+
+
+def _why_not_to_buy(decision: Decision, silence: Silence | None) -> Remark | None:
+    sku, stock, morning = decision.sku, decision.stock, decision.morning
+    in_stock = stock.on_hand >= 1
+    if not morning.lives.has_sold(sku):
+        if not morning.lives.is_new_listing(sku):
+            return Remark("it has never sold: name a predecessor to start buying it", "dormant")
+        if in_stock and not morning.attributes(sku).get("predecessor"):
+            return Remark("it is in stock, and has yet to sell")
+    if silence is None:
+        return None
+    since = silence.text(morning.sales.calendar)
+    if silence.lasting and in_stock:
+        return Remark(f"{since}, though it is in stock", "dormant")
+    on_order = any(stock.pipeline) or any(delivery.quantity for delivery in stock.deliveries)
+    if silence.withdrawn and not (in_stock or on_order):
+        return Remark(f"{since}, and no stock: taken as withdrawn", "dormant")
+    return None
