@@ -106,7 +106,8 @@ def read_options(args: argparse.Namespace) -> "ReadOptions":
     from invevolve.tables import ReadOptions
 
     given = {f.name: getattr(args, f.name) for f in fields(ReadOptions) if hasattr(args, f.name)}
-    return ReadOptions(**given | {"column": tuple(args.column)})
+    given["column"] = tuple(args.column)
+    return ReadOptions(**given)
 
 
 def read(args: argparse.Namespace) -> "SalesHistory":
