@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import argparse
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, cast
 
 from invevolve_cli import purchase_list, service_options, table_options, terminal
 
@@ -26,7 +26,9 @@ def register(commands: argparse._SubParsersAction[argparse.ArgumentParser]) -> N
 
 
 def run(args: argparse.Namespace) -> int:
+    service_options.require_extra()
     from invevolve.tables import read_stock
+    from invevolve_services.purchase_lines import purchase_lines
 
     with service_options.connect(args) as client:
         stock = read_stock(
@@ -36,19 +38,7 @@ def run(args: argparse.Namespace) -> int:
             open_orders=args.open_orders,
             period=cast("Period", client.status(args.cohort).cohort.period or "day"),
         )
-        summary = service_options.plain(client.orders(args.cohort, stock, args.date))
+        response = client.orders(args.cohort, stock, args.date)
+    summary = service_options.plain(response)
     summary["warnings"] = [*stock.warnings, *summary.get("warnings", ())]
-    lines = [_line(order, summary["date"]) for order in summary["orders"]]
-    return purchase_list.deliver(args, summary, lines)
-
-
-def _line(order: dict[str, Any], today: str) -> purchase_list.Line:
-    """Under the keys that `order` uses. An older scheduler sends no flags."""
-    lacking = ["unanswered"] if order["error"] else ["fallback"] if order["fallback"] else []
-    return {
-        **{"supplier": "", "value": None, **order},
-        "date": today,
-        "order": None if order["error"] else int(order["quantity"]),
-        "reason": order["error"] or order["note"],
-        "flags": order.get("flags") or lacking,
-    }
+    return purchase_list.deliver(args, summary, purchase_lines(response))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import os
+import re
 import secrets
 import tempfile
 from contextlib import ExitStack, closing
@@ -14,6 +15,7 @@ from invevolve_cli import model_options, service_options
 
 if TYPE_CHECKING:
     from invevolve.seams import Proposer
+    from invevolve_services.process import Web
     from invevolve_services.rpc.access import Access, Credentials
     from invevolve_services.rpc.server import Service
     from invevolve_services.scheduler.service import Scheduler
@@ -29,6 +31,7 @@ _NUMBERS: dict[str, tuple[type, float, float, float | None, str]] = {
     "--port": (int, 0, 65535, None, "for gRPC; 0 picks one (default: 50051 to 50054, by service)"),
     "--metrics-port": (int, 0, 65535, None, "for Prometheus (default: 9464 to 9467, by service)"),
     "--health-port": (int, 0, 65535, None, "for gRPC health alone, without TLS"),
+    "--http-port": (int, 0, 65535, None, "for the console and the HTTP API (default: none)"),
     "--slots": (int, 1, 256, None, "calls run at once (default: generator 8, the others 2)"),
     "--queue-size": (int, 0, 1024, 64, "calls that may wait in each queue"),
     "--drain-seconds": (float, 0, _DAY, 25, "time to finish work after SIGTERM"),
@@ -54,6 +57,8 @@ def register(commands: argparse._SubParsersAction[argparse.ArgumentParser]) -> N
         add(flag, type=parse, default=default, metavar="N", help=text)
     for peer in _PEERS:
         add(f"--{peer}-address", metavar="HOST:PORT", help=f"where the {peer}'s replicas are")
+    add("--http-url", metavar="URL", help="the console's address, as its users type it")
+    add("--webhooks-file", metavar="FILE", help="a webhook a line (or set INVEVOLVE_WEBHOOKS)")
     add("--no-migrate", action="store_true", help="leave the tables to `invevolve migrate`")
     add("--log-level", choices=_LEVELS, default="info", help="default: info")
     service_options.add_database_arguments(parser)
@@ -79,7 +84,7 @@ def run(args: argparse.Namespace) -> None:
     if args.log_level not in _LEVELS:
         raise InputError(f"the log level must be one of {', '.join(_LEVELS)}")
     logs.log_as_json(args.service or "all", args.log_level)
-    access, private_socket = _access(args), None
+    access, web, private_socket = _access(args), _web(args), None
     with ExitStack() as stack:
         if args.service:
             credentials = service_options.credentials(args)
@@ -94,7 +99,7 @@ def run(args: argparse.Namespace) -> None:
         metrics_port = _METRICS_PORT + offset if args.metrics_port is None else args.metrics_port
         ports = port, metrics_port, args.health_port, private_socket
         process.serve(
-            peers, scheduler, process.Ports(args.host, *ports), access, args.drain_seconds
+            peers, scheduler, process.Ports(args.host, *ports), access, args.drain_seconds, web
         )
 
 
@@ -108,6 +113,21 @@ def _access(args: argparse.Namespace) -> Access:
             access = access.with_tokens(role, text, source)
     access.check(args.host)
     return access
+
+
+def _web(args: argparse.Namespace) -> Web:
+    from invevolve_services.process import Web
+    from invevolve_services.webhooks.hooks import read_hooks
+
+    if args.service in _PEERS:
+        if args.http_port is not None and "INVEVOLVE_HTTP_PORT" not in os.environ:
+            raise InputError("--http-port is for the scheduler")
+        return Web()
+    if args.http_url and not re.fullmatch(r"https?://[\w.:\[\]-]+(/[\w./~-]*)?", args.http_url):
+        raise InputError("--http-url must look like https://orders.example.com")
+    source = args.webhooks_file or "INVEVOLVE_WEBHOOKS"
+    hooks = read_hooks(service_options.secret(args, "webhooks"), source, args.insecure)
+    return Web(args.http_port, args.http_url or "", hooks)
 
 
 def _wire_together(

@@ -5,6 +5,10 @@ MIB = 1 << 20
 MAX_MESSAGE_BYTES = 16 * MIB
 FRAME_BYTES = MIB
 MAX_STREAMED_BYTES = 1024 * MIB
+MAX_UPLOAD_BYTES = 256 * MIB
+# For the process that reads one upload.
+MAX_READING_BYTES = 4096 * MIB
+MAX_READING_SECONDS = 300
 MAX_WORKSPACE_BYTES = 256 * MIB
 # SKUs × days, summed over demand and the features. A larger catalogue is several cohorts.
 MAX_COHORT_VALUES = 100_000_000

@@ -44,6 +44,7 @@ FROM_MEMORY = Counter(
 )
 RECORDS_WAITING = Gauge("invevolve_order_records_waiting", "Orders served and not yet recorded.")
 RECORDS_LOST = Counter("invevolve_order_records_lost", "Orders served that only the log records.")
+WEBHOOK_ATTEMPTS = Counter("invevolve_webhook_attempts", "Calls to webhooks.", ["outcome"])
 
 
 def start_at_zero(metric: Counter | Histogram, *labels: str) -> None:

@@ -17,6 +17,7 @@ from invevolve_services.rpc.server import Server, Service
 
 if TYPE_CHECKING:
     from invevolve_services.scheduler.service import Scheduler
+    from invevolve_services.webhooks.hooks import Hook
 
 _LEAST_GRACE = 2.0
 _log = logging.getLogger(__name__)
@@ -33,12 +34,22 @@ class Ports:
     private_socket: str | None = None
 
 
+@dataclass(frozen=True)
+class Web:
+    """A scheduler's HTTP side. With no `port` there is no console, though there may be `hooks`."""
+
+    port: int | None = None
+    public_url: str = ""
+    hooks: Sequence["Hook"] = ()
+
+
 def serve(
     services: Sequence[Service],
     scheduler: "Scheduler | None",
     ports: Ports,
     access: Access,
     drain_seconds: float,
+    web: Web,
 ) -> None:
     """SIGTERM drains for up to `drain_seconds`; Ctrl-C or a second signal hurries it."""
     told, hurry = threading.Event(), threading.Event()
@@ -49,19 +60,33 @@ def serve(
         told.set()
 
     server = Server([*services, *([scheduler] if scheduler else [])], access)
+    bound: dict[str, object]
     bound = {"port": server.listen(ports.host, ports.grpc), "metrics_port": _export(ports)}
     if ports.health is not None:
         bound["health_port"] = server.listen_for_probes(ports.host, ports.health)
     if ports.private_socket:
         server.listen_privately(ports.private_socket)
+    http, console_url = None, web.public_url
+    if scheduler and web.port is not None:
+        from invevolve_services.http.app import build_app
+        from invevolve_services.http.server import HttpServer
+
+        http = HttpServer(build_app(scheduler, access, web.public_url), access)
+        bound["http_port"] = http.listen(ports.host, web.port)
+        bound["console"] = console_url = web.public_url or http.url
     if scheduler:
         from invevolve_services.scheduler.gauges import CohortGauges
+        from invevolve_services.webhooks.sender import Sender
 
         REGISTRY.register(CohortGauges(scheduler.database))
+        webhooks = Sender(scheduler.database, web.hooks, console_url)
+        webhooks.start()
         scheduler.workflows.start()
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, on_signal)
     server.start()
+    if http:
+        http.start()
     _log.info("listening", extra={"host": ports.host, **bound})
     # A signal that lands on another thread wakes this one only when it next runs.
     while not told.is_set():
@@ -72,7 +97,9 @@ def serve(
     server.announce_drain()
     if scheduler:
         scheduler.workflows.stop(deadline, hurry)
-    server.stop(max(0 if hurry.is_set() else deadline - time.monotonic(), _LEAST_GRACE))
+        webhooks.stop()
+    for stop in ([http.stop] if http else []) + [server.stop]:
+        stop(max(0 if hurry.is_set() else deadline - time.monotonic(), _LEAST_GRACE))
     _log.info("stopped")
     # Python would wait for any thread that is still waiting on a model or on the database.
     last_resort = threading.Timer(_LEAST_GRACE, os._exit, [0])

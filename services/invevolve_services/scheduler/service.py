@@ -66,8 +66,8 @@ class Scheduler(Service, stubs.SchedulerServiceServicer):
         self.database = Database(config.database_url)
         patiently(lambda: self.database.migrate(config.migrate), config.peer_wait)
         self.workflows, self._snapshots = Workflows(config, self.database), Snapshots(self.database)
-        runner = GuardedRunner(RemoteOrderRunner(self._sandbox))
-        self._orders = OrderDesk(self.database, self._snapshots, runner)
+        self.runner = GuardedRunner(RemoteOrderRunner(self._sandbox))
+        self._orders = OrderDesk(self.database, self._snapshots, self.runner)
         # Operations have a queue of their own, so that a rollback never waits behind an upload.
         reads, large = Queue("reads", 4, depth), Queue("submissions", 2, depth)
         small = Queue("operations", 2, depth)
@@ -112,10 +112,17 @@ class Scheduler(Service, stubs.SchedulerServiceServicer):
                 return whole[method](request)
             return getattr(self, method)(request, None)
 
-    def snapshot(self, cohort: str) -> Snapshot:
+    def snapshot(self, cohort: str, or_recall: bool = False) -> Snapshot:
         """The cohort's sales and policies, if the current caller may see them."""
         _check_cohort(cohort)
-        return self._snapshots.open(cohort)
+        snapshots = self._snapshots
+        return snapshots.open_or_recall(cohort)[0] if or_recall else snapshots.open(cohort)
+
+    def note_refusal(self, cohort: str, error: InputError) -> None:
+        """Of the current caller's sales."""
+        _check_cohort(cohort)
+        with suppress(NotFoundError), self.database.write() as connection:
+            intake.note_refusal(connection, cohort, current_caller.get().name, str(error))
 
     def Submit(self, stream: Iterator[pb.SubmitRequest], _: object) -> pb.SubmitResponse:
         return self._submit(receive(stream, pb.Submission))
@@ -125,7 +132,7 @@ class Scheduler(Service, stubs.SchedulerServiceServicer):
 
     def Operate(self, request: pb.OperateRequest, _: object) -> pb.OperateResponse:
         operations.check(request, current_caller.get())
-        _check_text(request.epoch_id, "epoch_id", optional=True)
+        check_text(request.epoch_id, "epoch_id", optional=True)
         rolled_back = False
 
         def operate(connection: sa.Connection, cohort: Row, *rest: Any) -> pb.OperateResponse:
@@ -155,14 +162,19 @@ class Scheduler(Service, stubs.SchedulerServiceServicer):
 
     def GetOrders(self, request: pb.GetOrdersRequest, _: object) -> pb.GetOrdersResponse:
         _check_cohort(request.cohort)
-        _check_text(request.epoch_id, "epoch_id", optional=True)
+        check_text(request.epoch_id, "epoch_id", optional=True)
         return self._orders.answer(request, current_caller.get())
 
     def ListCohorts(self, request: pb.ListCohortsRequest, _: object) -> pb.ListCohortsResponse:
         with self.database.read() as connection:
             found = cohorts.described(connection)
         seen = [cohort for cohort in found if current_caller.get().reaches(cohort.name)]
-        return pb.ListCohortsResponse(cohorts=map(views.cohort_state, seen))
+        start = records.page_start(request.page_token)
+        stop = start + (request.page_size or len(seen))
+        return pb.ListCohortsResponse(
+            cohorts=map(views.cohort_state, seen[start:stop]),
+            next_page_token=str(stop) if stop < len(seen) else "",
+        )
 
     def GetStatus(self, request: pb.GetStatusRequest, _: object) -> pb.GetStatusResponse:
         _check_cohort(request.cohort)
@@ -220,14 +232,13 @@ class Scheduler(Service, stubs.SchedulerServiceServicer):
 
     def _submit(self, submission: pb.Submission) -> pb.SubmitResponse:
         _check_write(submission)
-        has_sales, actor = submission.HasField("sales"), current_caller.get().name
+        has_sales = submission.HasField("sales")
         try:
             take_in = partial(intake.take_in, sales=intake.read_sales(submission))
             return self._write("submit", submission, pb.SubmitResponse, take_in, adds=has_sales)
         except InputError as error:
             if has_sales and not isinstance(error, AccessError):
-                with suppress(NotFoundError), self.database.write() as connection:
-                    intake.note_refusal(connection, submission.cohort, actor, str(error))
+                self.note_refusal(submission.cohort, error)
             raise
 
     def _import(self, request: pb.CohortImport) -> pb.ImportCohortResponse:
@@ -283,16 +294,16 @@ class Scheduler(Service, stubs.SchedulerServiceServicer):
 
 def _check_write(request: Any) -> None:
     _check_cohort(request.cohort)
-    _check_text(request.request_id, "request_id", optional=True)
+    check_text(request.request_id, "request_id", optional=True)
     require(len(request.reason) <= MAX_REASON, "reason", f"is over {MAX_REASON:,} characters")
 
 
 def _check_cohort(name: str) -> None:
-    _check_text(name, "cohort")
+    check_text(name, "cohort")
     current_caller.get().require_cohort(name)
 
 
-def _check_text(text: str, field: str, optional: bool = False) -> None:
+def check_text(text: str, field: str, optional: bool = False) -> None:
     require(optional or text.strip(), field, "is missing")
     fits = len(text) <= MAX_NAME and text.isprintable()
     require(fits, field, f"must be at most {MAX_NAME} printable characters")

@@ -93,6 +93,7 @@ audit = _table(
     "audit",
     {"id": sa.Integer},
     sa.Index("audit_by_cohort", "cohort", "id"),
+    sa.Index("audit_by_action", "action", "at"),
     cohort=sa.Text,
     at=sa.Double,
     actor=sa.Text,
@@ -170,6 +171,16 @@ costs = _table(
     reference_lost_sales=sa.Double,
     reference_other=sa.Double,
     candidate_cost=sa.Double,
+)
+webhooks = _table("webhooks", {"id": sa.Text}, since=sa.Double)
+# What became of an entry of the audit log, made `at` that time, for one webhook.
+deliveries = _table(
+    "deliveries",
+    {"hook": sa.Text, "entry": sa.Integer},
+    at=sa.Double,
+    state=sa.Text,
+    attempts=sa.Integer,
+    due_at=sa.Double,
 )
 
 OF_A_COHORT = (

@@ -1,0 +1,79 @@
+import { download, everyPage, form, get, path, post, save, session } from "./api.js";
+import { button, card, cards, dropZone, h, heading, hint, linkButton, notice, notices, outcome, pair, panel, table } from "./ui.js";
+import * as words from "./words.js";
+
+export async function ordersPage(view, name) {
+  const home = path`/cohorts/${name}`;
+  const { cohort } = await get(home);
+  const [files, result] = [{}, outcome()];
+  const zone = (key, title, note) =>
+    dropZone(key, title, note, (file) => {
+      files[key] = file;
+      if (files.stock) result.run("Working out the orders…", () => purchaseList(name, { ...files }));
+    });
+  return [
+    heading(words.crumbs(name), "Purchase list", words.cohortBadges(cohort), `For ${cohort.today}, the ${cohort.period} after the stored sales end.`),
+    notices(
+      words.isPast(cohort) && notice("warn", `${cohort.today} has passed. Add the sales since then before you buy from this list.`, session.may("feed") && linkButton(`${home}/sales`, "Add sales")),
+      words.concerns(cohort).filter(([tone]) => tone !== "info").map(([tone, text]) => notice(tone, text)),
+    ),
+    h(
+      "section",
+      pair(
+        zone("stock", "Drop today's stock, or choose a file", "Columns sku and on_hand, after today's arrivals"),
+        zone("open_orders", "Open orders, if there are any", "Columns sku, quantity and due_date"),
+      ),
+      h("div.tools", hint("No stock table at hand?"), button("Download one to fill in", () => blankStock(home))),
+    ),
+    result,
+  ];
+}
+
+async function purchaseList(name, files) {
+  const at = path`/cohorts/${name}/orders`;
+  const { date, orders, warnings, from_memory } = await post(at, form({ ...files, preview: true }));
+  const rank = (order) => (order.error ? 0 : order.flags.length ? 1 : order.quantity ? 2 : 3);
+  const total = (key) => orders.reduce((sum, order) => sum + (order[key] ?? 0), 0);
+  const bought = orders.filter((order) => order.quantity);
+  const [unanswered, unvalued] = [orders.filter((order) => order.error).length, bought.filter((order) => order.value === null).length];
+  const saved = outcome();
+  // With the date, a list for another day than the one on show is refused.
+  const saving = (text, format, style) =>
+    button(text, ({ target }) => saved.run("Preparing the file…", () => download(`${at}?format=${format}`, form({ ...files, date }), `${name}-${date}.${format}`), target), style);
+  const columns = [
+    ["SKU", (order) => words.skuLink(name, order.sku)],
+    orders.some((order) => order.supplier) && ["Supplier", (order) => order.supplier],
+    ["Order", (order) => h("strong", words.whole(order.quantity)), "number"],
+    unvalued < bought.length && ["Value", (order) => words.amount(order.value), "number"],
+    ["Arrives", (order) => order.arrives_on],
+    ["Flags", (order) => order.flags.map(words.status)],
+    ["Why", (order) => order.error || order.note, "words"],
+  ];
+  return [
+    notices(
+      unanswered > 0 && notice("bad", `No order could be worked out for ${words.counted(unanswered, "SKU")}. They are listed first.`),
+      from_memory && notice("warn", "The database is down, so these orders rest on what the scheduler last read."),
+      warnings.map((text) => notice("warn", words.sentence(text))),
+    ),
+    cards(
+      card("To buy", words.counted(bought.length, "SKU"), `Of ${words.whole(orders.length)} in the stock table`),
+      card("Units", words.whole(total("quantity")), `For ${date}`),
+      unvalued < bought.length && card("Value", words.amount(total("value")), unvalued ? `Without ${words.counted(unvalued, "SKU")} of unknown cost` : "At unit cost"),
+      card("To look at", words.whole(orders.filter((order) => rank(order) < 2).length), "Lines with a flag"),
+    ),
+    panel(
+      "Orders",
+      session.may("order") ? "Nothing is recorded until you download the list." : "This is a preview. It takes a token with the order role to download it.",
+      session.may("order") && h("div.actions", saving("Download for Excel", "xlsx", ".primary"), saving("Download CSV", "csv")),
+      saved,
+      table(columns.filter(Boolean), orders.toSorted((a, b) => rank(a) - rank(b)), { search: (order) => `${order.sku} ${order.supplier} ${order.flags}` }),
+    ),
+  ];
+}
+
+async function blankStock(home) {
+  // The apostrophe keeps a name from running as a formula, and the table readers take it off.
+  const cell = (sku) => `"${sku.replace(/^(?='*\s*[=+\-@]|'*[\t\r])/, "'").replaceAll('"', '""')}"`;
+  const lines = (await everyPage(`${home}/skus`, "skus")).map(({ sku }) => `${cell(sku)},\n`);
+  save(new Blob(["\ufeffsku,on_hand\n", ...lines], { type: "text/csv" }), "stock.csv");
+}

@@ -1,0 +1,159 @@
+"""Hands a request to its handler. Only the routes that move files need more than that."""
+
+import tempfile
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+from starlette.responses import Response
+
+from invevolve.epoch.reference import NAMED_REFERENCES
+from invevolve.errors import InputError
+from invevolve.orders.purchase_list import as_table, by_supplier
+from invevolve.tables import StockLine, write_table
+from invevolve.tables.column import listed
+from invevolve_services.http import tables
+from invevolve_services.http.apart import run_apart
+from invevolve_services.http.bodies import Body
+from invevolve_services.http.console_service import Console
+from invevolve_services.http.local_client import LocalClient
+from invevolve_services.http.messages import to_json
+from invevolve_services.http.refusals import json_response
+from invevolve_services.http.routes import DOWNLOADS, ZIP, Route
+from invevolve_services.purchase_lines import purchase_lines
+from invevolve_services.rpc.admission import Method, admitted
+from invevolve_services.rpc.callers import Caller
+from invevolve_services.rpc.queue import Queue
+from invevolve_services.scheduler.service import Scheduler
+
+_WAITING = 64
+
+
+@dataclass(frozen=True)
+class Call:
+    route: Route
+    caller: Caller
+    request: Any
+    body: Body
+    format: str
+
+
+class Calls:
+    def __init__(self, scheduler: Scheduler) -> None:
+        self._scheduler, self._console = scheduler, Console(scheduler)
+        # Two queues, so that today's stock never waits behind years of sales.
+        self._sales = Method("console", "ReadSales", "feed", Queue("sales uploads", 1, _WAITING))
+        self._stock = Method("console", "ReadStock", "view", Queue("stock uploads", 2, _WAITING))
+        self._with_files: dict[str, Callable[[Call], Response]] = {
+            "Submit": self._submit,
+            "Configure": self._submit,
+            "Inspect": self._inspect,
+            "GetOrders": self._orders,
+            "CompareOrders": self._compare,
+            "ExportCohort": self._export,
+            "ImportCohort": self._import,
+        }
+
+    def admit(self, route: Route, caller: Caller | None, cohort: str | None) -> Caller:
+        """Refuse at once a caller whom the handler would refuse whatever the body says."""
+        if route.rpc in self._scheduler.methods:
+            method = Method(self._scheduler.name, route.rpc, *self._scheduler.methods[route.rpc])
+        else:
+            method = self._console.method(route.rpc)
+        if not (caller and caller.may(method.right)):
+            with admitted(method, caller):  # which refuses, counts and logs
+                pass
+        assert caller is not None
+        if cohort is not None:
+            caller.require_cohort(cohort)
+        return caller
+
+    def make(self, call: Call) -> Response:
+        if handler := self._with_files.get(call.route.name):
+            return handler(call)
+        return json_response(to_json(self._answer(call)))
+
+    def _answer(self, call: Call) -> Any:
+        is_schedulers = call.route.rpc in self._scheduler.methods
+        service = self._scheduler if is_schedulers else self._console
+        return service.call(call.route.rpc, call.request, call.caller)
+
+    def _submit(self, call: Call) -> Response:
+        settings, warnings = call.request.settings, tuple[str, ...]()
+        if settings.reference in NAMED_REFERENCES:
+            settings.reference = NAMED_REFERENCES[settings.reference]
+        if call.body.files:
+            with admitted(self._sales, call.caller):
+                try:
+                    sales, warnings = run_apart(tables.sales_submission, call.body)
+                except InputError as error:
+                    self._scheduler.note_refusal(call.request.cohort, error)
+                    raise
+                call.request.MergeFromString(sales)
+        answer = to_json(self._answer(call))
+        answer["warnings"][:0] = warnings
+        return json_response(answer)
+
+    def _inspect(self, call: Call) -> Response:
+        settings = call.request.settings
+        planning = list(settings.known_ahead.items), settings.lead_time
+        with admitted(self._sales, call.caller):
+            return json_response(run_apart(tables.inspection, call.body, *planning))
+
+    def _orders(self, call: Call) -> Response:
+        request = call.request
+        if call.body.files:
+            stock, warnings = self._read_stock(call)
+            client, today = LocalClient(self._scheduler, call.caller), _date(request.date)
+            asked = {"preview": request.preview, "epoch_id": request.epoch_id}
+            response = client.orders(request.cohort, stock, today, **asked)
+            response.warnings.extend(warnings)
+        else:
+            response = self._answer(call)
+        if call.format == "json":
+            return json_response(to_json(response))
+        with tempfile.TemporaryDirectory(prefix="invevolve-") as folder:
+            path = Path(folder, f"orders.{call.format}")
+            write_table(as_table(by_supplier(purchase_lines(response))), path)
+            name = f"{request.cohort}-{response.date}.{call.format}"
+            file = _download(path.read_bytes(), DOWNLOADS[call.format], name)
+        incomplete = sum(bool(order.error or order.fallback) for order in response.orders)
+        file.headers["InvEvolve-Incomplete-Lines"] = str(incomplete)
+        file.headers["InvEvolve-Warnings"] = str(len(response.warnings) + response.from_memory)
+        return file
+
+    def _compare(self, call: Call) -> Response:
+        stock = self._read_stock(call)[0] if call.body.files else None
+        answer = self._console.call(call.route.rpc, call.request, call.caller, stock=stock)
+        return json_response(to_json(answer))
+
+    def _read_stock(self, call: Call) -> tuple[dict[str, StockLine], list[str]]:
+        with admitted(self._stock, call.caller):
+            history = self._scheduler.snapshot(call.request.cohort, or_recall=True).history
+            stock = run_apart(tables.stock_lines, call.body, tables.catalogue_of(history))
+        warnings = list(stock.warnings)
+        if unlisted := [sku for sku in history.skus if sku not in stock]:
+            warnings.append(f"no line for SKUs that the stock table lacks: {listed(unlisted, 5)}")
+        return stock, warnings
+
+    def _export(self, call: Call) -> Response:
+        return _download(self._answer(call), ZIP, f"{call.request.cohort}.zip")
+
+    def _import(self, call: Call) -> Response:
+        call.request.file = call.body.files["file"].path.read_bytes()
+        return json_response(to_json(self._answer(call)))
+
+
+def _date(text: str) -> date | None:
+    try:
+        return date.fromisoformat(text) if text else None
+    except ValueError:
+        raise InputError("date: must be a date, written YYYY-MM-DD") from None
+
+
+def _download(content: bytes, media_type: str, name: str) -> Response:
+    disposition = f"attachment; filename*=UTF-8''{quote(name, safe='')}"
+    return Response(content, media_type=media_type, headers={"Content-Disposition": disposition})

@@ -1,0 +1,84 @@
+"""The methods of console.proto. They only read."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from invevolve.tables import StockLine
+from invevolve_services.http import comparison, review, series
+from invevolve_services.http.local_client import LocalClient
+from invevolve_services.rpc.admission import Method, admitted
+from invevolve_services.rpc.callers import SCOPED_ROLES, Caller, current_caller
+from invevolve_services.rpc.queue import Queue
+from invevolve_services.scheduler import operations, orders
+from invevolve_services.scheduler.service import Scheduler, check_text
+from invevolve_services.store import cohorts, documents, order_log
+from invevolve_services.v1 import console_pb2 as pb
+
+_WAITING = 64
+
+
+class Console:
+    def __init__(self, scheduler: Scheduler) -> None:
+        self._scheduler = scheduler
+        self._pages = Queue("pages", 2, _WAITING)
+        # One at a time, since each takes turns with real orders.
+        self._comparisons = Queue("comparisons", 1, _WAITING)
+
+    def method(self, name: str) -> Method:
+        queue = self._comparisons if name == "CompareOrders" else self._pages
+        return Method("console", name, "view", queue)
+
+    def call(self, name: str, request: Any, caller: Caller, **extras: Any) -> Any:
+        with admitted(self.method(name), caller):
+            return getattr(self, name)(request, **extras)
+
+    def GetCaller(self, _: pb.GetCallerRequest) -> pb.GetCallerResponse:
+        caller = current_caller.get()
+        rights = filter(caller.may, SCOPED_ROLES["administer"])
+        return pb.GetCallerResponse(name=caller.name, rights=rights)
+
+    def ListTroubles(self, _: pb.ListTroublesRequest) -> pb.ListTroublesResponse:
+        with self._scheduler.database.read() as connection:
+            described, counts = cohorts.described(connection), order_log.troubles(connection)
+        response = pb.ListTroublesResponse()
+        for cohort in described:
+            trouble = pb.Trouble(epoch_failed=cohort.last_state == "failed")
+            if found := counts.get(cohort.name):
+                trouble.unanswered, trouble.fallbacks = found.unanswered, found.fallback
+                trouble.large = found.large
+            if trouble.ListFields() and current_caller.get().reaches(cohort.name):
+                response.cohorts[cohort.name].CopyFrom(trouble)
+        return response
+
+    def GetSeries(self, request: pb.GetSeriesRequest) -> pb.GetSeriesResponse:
+        snapshot = self._scheduler.snapshot(request.cohort)
+        return series.of_sku(snapshot, request.sku, self._scheduler.runner)
+
+    def GetReview(self, request: pb.GetReviewRequest) -> pb.GetReviewResponse:
+        snapshot = self._scheduler.snapshot(request.cohort)
+        check_text(request.epoch_id, "epoch_id")
+        with self._scheduler.database.read() as connection:
+            operations.finished_epoch(connection, request.cohort, request.epoch_id)
+            result = documents.get_result(connection, request.epoch_id)
+        return review.beside_live(result, snapshot)
+
+    def CompareOrders(
+        self, request: Any, stock: Mapping[str, StockLine] | None = None
+    ) -> pb.CompareOrdersResponse:
+        """`stock` is that of an upload, which may have more lines than a request."""
+        snapshot = self._scheduler.snapshot(request.cohort)
+        client = LocalClient(self._scheduler, current_caller.get())
+        response = pb.CompareOrdersResponse(stock_source="given")
+        if stock is None and request.stock:
+            stock = orders.read_stock(request)
+        if stock is None:
+            with self._scheduler.database.read() as connection:
+                response.stock_date, stock = comparison.recorded_stock(connection, snapshot)
+            response.stock_source = "recorded"
+        if not stock:
+            response.stock_source = "empty"
+            stock = dict.fromkeys(snapshot.history.skus, StockLine(0))
+        candidate = client.orders(request.cohort, stock, preview=True, epoch_id=request.epoch_id)
+        live = client.orders(request.cohort, stock, preview=True)
+        response.MergeFrom(comparison.compare(live, candidate, stock, snapshot.history))
+        return response

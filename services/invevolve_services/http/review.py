@@ -1,0 +1,77 @@
+"""An epoch's policies beside those that order now."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from difflib import SequenceMatcher
+
+from invevolve.epoch.result import EpochResult
+from invevolve.forecasters.choices import DESCRIPTIONS
+from invevolve.policy.policy import Policy
+from invevolve.replay.inputs import reads_forecast
+from invevolve.replay.tuning import FittedPolicy
+from invevolve_services.scheduler.snapshots import Snapshot
+from invevolve_services.store.cohorts import storable
+from invevolve_services.v1 import console_pb2 as pb
+from invevolve_services.wire.codec import encode
+
+_CHANGES_LISTED = 20
+
+
+def beside_live(result: EpochResult, snapshot: Snapshot) -> pb.GetReviewResponse:
+    groups = defaultdict(list)
+    for sku in result.skus:
+        if sku.deployed:
+            live = _ordering(snapshot, sku.sku)
+            kinds = live and (live.source, live.forecaster), sku.deployed.source
+            groups[*kinds, sku.deployed.forecaster].append((sku.sku, live, sku.deployed))
+    response = pb.GetReviewResponse(skipped_skus=sum(not sku.deployed for sku in result.skus))
+    for group in sorted(groups.values(), key=len, reverse=True)[:_CHANGES_LISTED]:
+        example, live, candidate = group[0]
+        response.changes.add(
+            skus=len(group),
+            example_sku=example,
+            live=_text(live),
+            candidate=_text(candidate),
+            diff=diff(live.source if live else "", candidate.source),
+        )
+    if certificate := next((c for c in result.certificates if c.sku is None), None):
+        encode(certificate, response.certificate)
+    if result.kept_on and result.basis:
+        encode(result.kept_on, response.kept_on)
+    return response
+
+
+def diff(old: str, new: str) -> Iterator[str]:
+    r"""
+    >>> list(diff("a\nb\n", "a\nc\n"))
+    [' a', '-b', '+c']
+    """
+    before, after = old.strip().splitlines(), new.strip().splitlines()
+    for kind, start, stop, new_start, new_stop in SequenceMatcher(
+        None, before, after
+    ).get_opcodes():
+        yield from (f"{' ' if kind == 'equal' else '-'}{line}" for line in before[start:stop])
+        if kind != "equal":
+            yield from (f"+{line}" for line in after[new_start:new_stop])
+
+
+def _ordering(snapshot: Snapshot, sku: str) -> FittedPolicy | None:
+    if snapshot.live is None:
+        return None
+    source = snapshot.source(sku)
+    if (decided := source.policies.decided.get(sku)) is None:
+        return None
+    return decided.reference if source.held_back else decided.deployed
+
+
+def _text(fitted: FittedPolicy | None) -> pb.PolicyText:
+    if fitted is None:
+        return pb.PolicyText()
+    policy = Policy.parse(fitted.source)
+    return pb.PolicyText(
+        name=storable(policy.name),
+        description=storable(policy.description),
+        proposer=fitted.proposer,
+        values=fitted.values,
+        forecaster=DESCRIPTIONS[fitted.forecaster] if reads_forecast(policy) else "",
+    )

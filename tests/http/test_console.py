@@ -1,0 +1,124 @@
+"""The console in a real browser."""
+
+import base64
+
+import httpx
+import pandas as pd
+import pytest
+from playwright.sync_api import expect
+
+from tests.cohorts import COSTS, policy_source
+from tests.http.receiver import receiver
+from tests.http.shop import MARKUP, ODD_SKU, SETTINGS, TOKENS, sales, stock
+from tests.report.test_report import browser, pytestmark  # noqa: F401
+
+_DROP = """([name, content]) => {
+  const transfer = new DataTransfer();
+  transfer.items.add(new File([Uint8Array.from(atob(content), (c) => c.charCodeAt(0))], name));
+  return transfer;
+}"""
+PATIENT = {"timeout": 120_000}
+
+
+@pytest.fixture
+def page(browser, shop):  # noqa: F811
+    """Signed in. No script may fail, and nothing may be asked of another server."""
+    page, problems = browser.new_page(), []
+    page.on("pageerror", lambda error: problems.append(str(error)))
+    page.on("console", lambda m: m.type == "error" and _note(problems, m.text))
+    page.on("request", lambda r: shop.url in r.url or problems.append(r.url))
+    page.goto(shop.url)
+    page.get_by_label("Token").fill(TOKENS["administer"])
+    page.get_by_role("button", name="Sign in").click()
+    expect(page.get_by_role("button", name="Sign out")).to_be_visible()
+    yield page
+    page.close()
+    assert not problems
+
+
+def _note(problems, text):
+    """The browser also logs each refusal, which the console is meant to show."""
+    if "status of 4" not in text:
+        problems.append(text)
+
+
+def drop(page, zone, name, content):
+    transfer = page.evaluate_handle(_DROP, [name, base64.b64encode(content).decode()])
+    page.get_by_text(zone).dispatch_event("drop", {"dataTransfer": transfer})
+
+
+def shows_as_text(page, text):
+    expect(page.get_by_text(text).first).to_be_visible()
+    assert page.locator("main img").count() == 0 and "owned" not in page.title().replace(MARKUP, "")
+
+
+def test_from_a_dropped_file_to_an_approval_and_a_purchase_list(page, shop):
+    page.locator("nav").get_by_role("link", name="New cohort").click()
+    drop(page, "Drop a sales file", "broken.csv", b"when,what\n1,2\n")
+    expect(page.get_by_role("alert")).to_contain_text("broken.csv", **PATIENT)
+    drop(page, "CSV, Excel, Parquet", "tea.csv", sales())
+    shows_as_text(page, ODD_SKU)
+    page.get_by_text("More settings").click()
+    page.get_by_label("promo").check()
+    for name, value in {**COSTS, "rounds": 2}.items():
+        page.locator(f"[name={name}]").fill(str(value))
+    page.get_by_role("button", name="Find a policy").click()
+
+    expect(page.get_by_text("With 95% confidence")).to_be_visible(**PATIENT)
+    expect(page.get_by_text("Stock value, with orders")).to_be_visible()
+    assert not shop.api.get("/cohorts/tea").json()["cohort"]["live_epoch"]
+    page.get_by_role("button", name="Approve").click()
+    page.get_by_label("Reason").fill(f"Looks right {MARKUP}")
+    page.get_by_role("dialog").get_by_role("button", name="Approve").click()
+
+    page.get_by_role("link", name="Purchase list").click()
+    drop(page, "Drop today's stock, or", "stock.csv", stock().encode())
+    excel = page.get_by_role("button", name="Download for Excel")
+    expect(excel).to_be_visible()
+    assert shop.api.get("/cohorts/tea/orders").json()["records"] == []
+    with page.expect_download() as download:
+        excel.click()
+    bought = pd.read_excel(download.value.path(), engine="calamine").set_index("sku")
+    records = shop.api.get("/cohorts/tea/orders").json()["records"]
+    assert bought["order"].to_dict() == {r["order"]["sku"]: r["order"]["quantity"] for r in records}
+    assert bought["order"].sum() > 0 and "certified" in set(bought["status"])
+
+    page.get_by_role("link", name=ODD_SKU).click()
+    expect(page.get_by_role("img", name="Stock and orders")).to_be_visible()
+    shows_as_text(page, ODD_SKU)
+    page.get_by_role("link", name="tea", exact=True).click()
+    page.get_by_role("button", name="Audit log").click()
+    shows_as_text(page, f"Looks right {MARKUP}")
+    page.get_by_role("link", name="Add sales").click()
+    drop(page, "Drop a sales file", "monday.csv", sales(160, 161))
+    page.get_by_role("button", name="Store these sales").click()
+    expect(page.get_by_text("Orders are for 2024-06-10")).to_be_visible()
+    page.locator("nav").get_by_role("link", name="Cohorts").click()
+    expect(page.get_by_role("row", name="tea")).to_contain_text("live")
+
+
+def test_a_policy_with_markup_stays_text_and_can_be_rejected(page, shop):
+    own = policy_source("return 9", top=f'"""{MARKUP}"""')
+    epoch = shop.evolve("coffee", mode="approval", rounds=0, reference=own)
+    page.goto(f"{shop.url}#/cohorts/coffee/epochs/{epoch['id']}")
+    shows_as_text(page, MARKUP)
+    expect(page.locator(".diff").first).to_contain_text(MARKUP)
+    page.get_by_role("button", name="Reject").click()
+    page.get_by_label("Reason").fill("Not yet")
+    page.get_by_role("dialog").get_by_role("button", name="Reject").click()
+    expect(page.get_by_text("Rejected: Not yet")).to_be_visible()
+
+
+def test_a_page_on_another_origin_cannot_act(browser, serve_http):  # noqa: F811
+    """With no tokens, being on loopback is all the credential that there is."""
+    api = f"http://127.0.0.1:{serve_http()}/api/v1/cohorts/tea"
+    files = {"sales": ("sales.csv", sales())}
+    httpx.post(f"{api}/sales", files=files, data=SETTINGS, timeout=300).raise_for_status()
+    with receiver(lambda _: (200, b"<!doctype html><title>Elsewhere</title>")) as (elsewhere, _):
+        page = browser.new_page()
+        pause = "(url) => fetch(url, { method: 'POST', mode: 'no-cors' }).catch(() => {})"
+        for origin, takes_effect in ((elsewhere, False), (api.partition("/api")[0], True)):
+            page.goto(origin)
+            page.evaluate(pause, f"{api}/pause")
+            assert httpx.get(api).json()["cohort"]["paused"] == takes_effect
+        page.close()
