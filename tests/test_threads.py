@@ -5,15 +5,16 @@ import pytest
 from invevolve.epoch.run import run_epoch
 from invevolve.epoch.settings import Seams, Settings
 from invevolve.replay.runner import LocalRunner
-from invevolve.threads import side_by_side
+from invevolve.replay.workers import WORKERS
+from invevolve.threads import meanwhile, side_by_side
 from tests.cohorts import promoted
+from tests.fitting.test_workers import eventually
 
 
 @pytest.fixture(autouse=True)
 def two_cores(monkeypatch):
     monkeypatch.setenv("INVEVOLVE_THREADS", "2")
-    for name in ("runner.", "forecast.regression.", "native.kernel._"):
-        monkeypatch.setattr(f"invevolve.{name}WORTH_SHARING", 0)
+    monkeypatch.setattr("invevolve.compiler.kernel._WORTH_SHARING", 0)
 
 
 def test_tasks_overlap_and_results_keep_their_order():
@@ -32,21 +33,66 @@ def test_an_error_comes_after_the_results_before_it():
         next(results)
 
 
-def test_a_tasks_own_calls_stay_on_its_thread():
-    def task(_):
+def test_calls_two_levels_down_stay_on_their_thread():
+    def inner(_):
         return set(side_by_side(lambda _: threading.get_ident(), range(3))), threading.get_ident()
 
-    assert all(inner == {outer} for inner, outer in side_by_side(task, range(3)))
+    for found in side_by_side(lambda _: list(side_by_side(inner, range(2))), range(2)):
+        assert all(threads == {own} for threads, own in found)
 
 
-def test_an_epoch_does_not_depend_on_the_number_of_cores(monkeypatch):
-    cohort, results = promoted(skus=12), []
-    for threads in ("1", "4"):
-        monkeypatch.setenv("INVEVOLVE_THREADS", threads)
-        results.append(run_epoch(cohort, Settings(rounds=9), Seams()).result)
-    assert results[0].search == results[1].search
-    assert results[0].certificates == results[1].certificates
-    assert results[0].skus == results[1].skus
+def test_a_task_runs_beside_its_caller_and_stops_once_it_is_unwanted():
+    started, left, ended, steps = threading.Event(), threading.Event(), threading.Event(), []
+
+    def task():
+        started.set()
+        left.wait(30)
+        try:
+            list(side_by_side(steps.append, range(5)))
+        finally:
+            ended.set()
+
+    with pytest.raises(KeyboardInterrupt), meanwhile(task):
+        assert started.wait(30)
+        raise KeyboardInterrupt
+    left.set()
+    assert ended.wait(30)
+    assert steps == []
+
+
+@pytest.fixture(scope="module")
+def on_one_core():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("INVEVOLVE_THREADS", "1")
+        return run_epoch(promoted(skus=12), Settings(rounds=9), Seams()).result
+
+
+@pytest.mark.parametrize(
+    "sizes",
+    [
+        pytest.param({}, id="workers"),
+        pytest.param({"replay.runner.SMALL": 0, "forecasters.white_box.SMALL": 0}, id="threads"),
+        pytest.param(
+            {
+                "replay.runner.LARGE": 0,
+                "replay.runner._LARGEST_SHARD": 5,
+                "forecasters.signals.LARGE": 0,
+                "threads._BLOCK_VALUES": 1000,
+            },
+            id="shards",
+        ),
+    ],
+)
+def test_an_epoch_does_not_depend_on_how_it_is_shared_out(monkeypatch, on_one_core, sizes):
+    monkeypatch.setenv("INVEVOLVE_THREADS", "3")
+    for name, size in sizes.items():
+        monkeypatch.setattr(f"invevolve.{name}", size)
+    WORKERS.start()
+    eventually(lambda: WORKERS.ready)
+    result = run_epoch(promoted(skus=12), Settings(rounds=9), Seams()).result
+    assert result.search == on_one_core.search
+    assert result.certificates == on_one_core.certificates
+    assert result.skus == on_one_core.skus
 
 
 def test_a_runner_that_does_not_ask_for_overlap_gets_the_callers_thread():

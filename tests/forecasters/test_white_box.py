@@ -45,7 +45,7 @@ def test_running_statistics_use_earlier_days_only():
         with_models(c)
         for c in (cohort, replace(cohort, history=replace(cohort.history, demand=demand)))
     ]
-    before, after = (signals_of(c).running | signals_of(c).moments for c in cohorts)
+    before, after = ({**signals_of(c).running, **signals_of(c).moments} for c in cohorts)
     for name in before:
         np.testing.assert_array_equal(before[name][:, :101], after[name][:, :101])
         assert (before[name][:, 101] != after[name][:, 101]).all()

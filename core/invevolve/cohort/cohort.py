@@ -1,7 +1,7 @@
 """A set of SKUs that is evolved and certified together, with all that a replay of it needs."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -71,6 +71,10 @@ class Cohort:
             history = _with_problems(history, problems)
         history = replace(history, filled={})
         return cls(history, tuple(terms), planned_features(history, known_ahead))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without the cached properties, which another thread may be adding to."""
+        return {part.name: getattr(self, part.name) for part in fields(self)}
 
     @property
     def skus(self) -> tuple[str, ...]:

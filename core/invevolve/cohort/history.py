@@ -1,7 +1,7 @@
 """Demand and features for many SKUs on one calendar."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from datetime import date
 from functools import cached_property
 from typing import Any, Self
@@ -92,6 +92,10 @@ class SalesHistory:
     given_forecast: GivenForecast | None = None
     filled: Mapping[str, Flags] = field(default_factory=dict)
     shelf: Shelf | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without the cached properties, which another thread may be adding to."""
+        return {part.name: getattr(self, part.name) for part in fields(self)}
 
     @property
     def calendar(self) -> Calendar:

@@ -3,7 +3,7 @@
 import ctypes
 import threading
 from collections.abc import Callable, Mapping
-from concurrent.futures import Executor
+from concurrent.futures import Executor, ThreadPoolExecutor
 
 import numpy as np
 from llvmlite import ir
@@ -14,10 +14,11 @@ from invevolve.compiler.lanes import LANES, shaped
 from invevolve.compiler.machine_code import MachineCode
 from invevolve.compiler.translator import Translator
 from invevolve.compiler.values import F64, I64, POINTER, Kind, Number, Series, whole
-from invevolve.threads import thread_count
+from invevolve.threads import spare_cores, thread_count
 
 # Jobs times days. Less than this is done before another core has woken up.
 _WORTH_SHARING = 300_000
+_JobLoop = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 5, ctypes.c_int64)
 
 
 class Tables:
@@ -78,8 +79,11 @@ class Kernel:
         _write_job_loop(module, job)
         self._names = tables.names
         self._code = MachineCode.of(module, "jobs")
-        types = [ctypes.c_void_p] * 5 + [ctypes.c_int64]
-        self._jobs = ctypes.CFUNCTYPE(None, *types)(self._code.address)
+
+    def run_on_spare_cores(self, tables: Mapping[str, Floats], jobs: int, days: int) -> Floats:
+        """For a single call, with no pool at hand."""
+        with ThreadPoolExecutor(thread_count()) as pool:
+            return self.run(tables, jobs, pool, days)
 
     def run(
         self, tables: Mapping[str, Floats], jobs: int, pool: Executor | None, scratch_size: int = 0
@@ -92,12 +96,12 @@ class Kernel:
             [(a.ctypes.data, a.shape[1] if len(a) > 1 else 0, a.shape[1]) for a in arrays], np.int64
         )
         results = np.empty(jobs * self.lanes)
-        helpers = thread_count() - 1 if pool and jobs * scratch_size > _WORTH_SHARING else 0
-        taken = np.zeros(1, np.int64)
+        helpers = spare_cores() if pool and jobs * scratch_size > _WORTH_SHARING else 0
+        taken, job_loop = np.zeros(1, np.int64), _JobLoop(self._code.address)
 
         def work() -> None:
             buffers = directory, *_workspace(scratch_size * self.lanes), results, taken
-            self._jobs(*(buffer.ctypes.data for buffer in buffers), jobs)
+            job_loop(*(buffer.ctypes.data for buffer in buffers), jobs)
 
         others = [pool.submit(work) for _ in range(helpers)] if pool else []
         try:

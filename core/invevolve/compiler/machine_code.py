@@ -21,32 +21,53 @@ _compiling = threading.RLock()
 
 
 class MachineCode:
-    """`address` is that of the function `entry`, for as long as this object lives."""
+    """An object file, which any process on this machine can load. `calls` names what it needs."""
 
-    def __init__(self, text: str, entry: str) -> None:
+    _address: int | None = None
+
+    def __init__(self, text: str, entry: str, calls: tuple[str, ...] = ()) -> None:
+        self._entry, self._calls = entry, calls
         with _compiling:
-            target, processor, features = _host()
-            machine = target.create_target_machine(
-                cpu=processor, features=features, opt=1, jit=True
-            )
+            machine = _target_machine()
             module = llvm.parse_assembly(text, llvm.create_context())
             module.triple, module.data_layout = machine.triple, str(machine.target_data)
             module.verify()
             _optimise(module, machine)
-            self._engine = llvm.create_mcjit_compiler(module, machine)
-            self._engine.finalize_object()
-            self.address: int = self._engine.get_function_address(entry)
+            self._object: bytes = machine.emit_object(module)
 
     @classmethod
     def of(cls, module: ir.Module, entry: str) -> "MachineCode":
-        for varying, name in SUMS.items():
-            if name in module.globals:
-                with _compiling:
-                    llvm.add_symbol(name, _pairwise_sum(varying).address)
-        for name in module.globals:
+        calls = (n for n in module.globals if n in SUMS.values() or n.startswith(SPECIAL_PREFIX))
+        return cls(str(module), entry, tuple(calls))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"_entry": self._entry, "_calls": self._calls, "_object": self._object}
+
+    @property
+    def address(self) -> int:
+        """That of the function `entry`, for as long as this object lives."""
+        if self._address is None:
+            with _compiling:
+                self._address = self._address or self._load()
+        return self._address
+
+    def _load(self) -> int:
+        for name in self._calls:
             if name.startswith(SPECIAL_PREFIX):
                 llvm.add_symbol(name, _special_function(name.removeprefix(SPECIAL_PREFIX)))
-        return cls(str(module), entry)
+            else:
+                llvm.add_symbol(name, _pairwise_sum(name == SUMS[True]).address)
+        machine, empty = _target_machine(), llvm.parse_assembly("", llvm.create_context())
+        empty.triple = machine.triple
+        self._engine = llvm.create_mcjit_compiler(empty, machine)
+        self._engine.add_object_file(llvm.ObjectFileRef.from_data(self._object))
+        self._engine.finalize_object()
+        return int(self._engine.get_function_address(self._entry))
+
+
+def _target_machine() -> Any:
+    target, processor, features = _host()
+    return target.create_target_machine(cpu=processor, features=features, opt=1, jit=True)
 
 
 def _optimise(module: Any, machine: Any) -> None:

@@ -2,13 +2,13 @@
 
 import inspect
 from collections.abc import Callable, Mapping
-from functools import cache
 from pathlib import Path
 
 import numpy as np
 from llvmlite import ir
 
 from invevolve.arrays import Floats
+from invevolve.compiler.kept import kernel_for
 from invevolve.compiler.kernel import Kernel, Tables
 from invevolve.compiler.translator import Translator, parse_file
 from invevolve.compiler.values import Number, Record, Value, constant, number
@@ -29,10 +29,10 @@ def over_rows(function: Callable[..., None], count: int, **arguments: Argument) 
         else:
             tables[name] = given
         forms.append((name, tuple(given) if isinstance(given, Mapping) else ()))
-    _kernel(function, tuple(forms)).run(tables, count, None)
+    kernel = kernel_for((function, *forms), lambda: _kernel(function, tuple(forms)))
+    kernel.run_on_spare_cores(tables, count, max(table.shape[1] for table in tables.values()))
 
 
-@cache
 def _kernel(
     function: Callable[..., None], forms: tuple[tuple[str, tuple[str, ...]], ...]
 ) -> Kernel:

@@ -8,7 +8,7 @@ import numpy as np
 
 from invevolve.epoch.context import Context
 from invevolve.epoch.decision import Decision, Trace
-from invevolve.epoch.finalists import Fit, Refit, choose_finalists, walk_forward
+from invevolve.epoch.finalists import Refit, choose_finalists, walk_forward
 from invevolve.epoch.reference import comparator, fit_reference
 from invevolve.epoch.result import EpochRecord, Finalist, Incumbent
 from invevolve.epoch.searching import run_search
@@ -37,13 +37,16 @@ def decide_for_cohort(evaluator: Evaluator, context: Context) -> Decision:
     # All of the last epoch's finalists go back in the pool, so the search cannot tell which won.
     earlier = [r for r in context.records if r.search_end <= search_end and not r.per_sku]
     carried = [f.proposal for r in earlier[-1:] for f in r.contenders if not f.incumbent]
-    search = run_search(evaluator, context, split.search_end, carried)
-    # An incumbent that was searched for on days now held out can be neither trusted nor tested.
-    seen = any(record.search_end > search_end for record in context.records[-1:])
-    finalists = _with_incumbent(search, Incumbent() if seen else context.incumbent, evaluator)
-
-    fits = {id: Refit(evaluator, finalist, split.search_end) for id, finalist in finalists.items()}
-    reference, replays = _walk_all_forward(evaluator, context, split, fits)
+    fit = partial(fit_reference, evaluator, context.settings.reference)
+    with evaluator.meanwhile(partial(walk_forward, evaluator, fit, split)) as walked_reference:
+        search = run_search(evaluator, context, split.search_end, carried)
+        finalists = _with_incumbent(search, context.incumbent, evaluator)
+        fits = {id: Refit(evaluator, f, split.search_end) for id, f in finalists.items()}
+        replays = _walk_all_forward(evaluator, context, split, fits)
+        reference = walked_reference()
+    # Where the reference itself failed there is nothing to compare with, and so no gain.
+    for replay in replays.values():
+        replay.orders[list(reference.failures)] = reference.orders[list(reference.failures)]
     warnings = tuple(
         f"Finalist {id} failed on held-out {cohort.calendar.plural}: "
         + min(replay.failures.values())
@@ -109,21 +112,15 @@ def _with_incumbent(
 
 def _walk_all_forward(
     evaluator: Evaluator, context: Context, split: Split, fits: Mapping[str, Refit]
-) -> tuple[Replay, dict[str, Replay]]:
+) -> dict[str, Replay]:
     phase = f"Replaying held-out {evaluator.cohort.calendar.plural}"
-    arms: list[Fit] = [
-        partial(fit_reference, evaluator, context.settings.reference),
-        *fits.values(),
-    ]
     context.progress(phase, 0, len(fits))
-    walked = evaluator.each(lambda fit: walk_forward(evaluator, fit, split), arms)
-    reference, replays = next(walked), {}
+    walked = evaluator.each(lambda fit: walk_forward(evaluator, fit, split), fits.values())
+    replays = {}
     for id, replay in zip(fits, walked, strict=True):
-        # Where the reference itself failed there is nothing to compare with, and so no gain.
-        replay.orders[list(reference.failures)] = reference.orders[list(reference.failures)]
         replays[id] = replay
         context.progress(phase, len(replays), len(fits))
-    return reference, replays
+    return replays
 
 
 def _forecaster_to_compare(best: Proposal, search: SearchResult) -> str:

@@ -57,9 +57,11 @@ class Refit:
             before - self._tuned_before
             > _NEW_SHARE * self.evaluator.window(self._tuned_before).days
         )
-        due = grown or not self.values or before == self.evaluator.cohort.days
+        is_today = before == self.evaluator.cohort.days
+        due = grown or not self.values or is_today
+        # On earlier days, the walk's own replay shows where the policy fails.
         tuning = self.evaluator.tune(
-            self.proposal, before, self.values, None if due else self.values
+            self.proposal, before, self.values, None if due else self.values, replayed=is_today
         )
         self.values = tuning.medians()
         self._tuned_before = before if due else self._tuned_before

@@ -14,7 +14,7 @@ from invevolve.forecasters.choices import GIVEN
 from invevolve.policy.baselines import BASELINES, SIGNATURE
 from invevolve.policy.policy import read_policy
 from invevolve.replay.evaluator import Evaluator
-from invevolve.replay.tuning import FittedPolicy, SkuPolicies, Tuning
+from invevolve.replay.tuning import FittedPolicy, SkuPolicies, TunedPolicies
 from invevolve.seams import Proposal
 from invevolve.search.proposers.recipe import BASELINE_RECIPES, FORECAST_PLUS_SAFETY_STOCK
 from invevolve.search.proposers.rendering import render
@@ -109,11 +109,11 @@ def _reorder_points(cohort: Cohort) -> tuple[list[FittedPolicy], dict[int, str]]
 
 
 def _best_baselines(evaluator: Evaluator, before: int) -> SkuPolicies:
-    def tune(proposal: Proposal) -> tuple[Tuning, Floats]:
+    def tune(proposal: Proposal) -> tuple[tuple[Proposal, Mapping[str, Floats]], Floats]:
         tuning = evaluator.tune(proposal, before)
         if failures := tuning.replay.failures:
             raise RuntimeError(f"a baseline could not be replayed: {next(iter(failures.values()))}")
-        return tuning, tuning.total_costs()
+        return (proposal, tuning.replay.values), tuning.total_costs()
 
-    tunings, costs = zip(*evaluator.each(tune, BASELINE_POOL), strict=True)
-    return [tunings[best].fitted(row) for row, best in enumerate(np.argmin(costs, axis=0).tolist())]
+    rules, costs = zip(*evaluator.each(tune, BASELINE_POOL), strict=True)
+    return TunedPolicies(rules, np.argmin(costs, axis=0))

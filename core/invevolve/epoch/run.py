@@ -76,7 +76,7 @@ def run_epoch(
     if not len(rows := np.setdiff1d(cohort.rows, list(skipped)).astype(np.int64)):
         return Epoch(result)
     progress("Forecasting", 0, 1)
-    active = cohort.select(rows)
+    active = cohort.select(rows) if skipped else cohort
     forecasts = fit_forecasters(active, settings.holidays, settings.forecaster == "boosted")
     evaluator, notes = _prepare(forecasts, settings, seams)
     progress("Fitting the reference", 0, 1)

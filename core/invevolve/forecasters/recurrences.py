@@ -102,16 +102,3 @@ def follow(
             dispersion[day], noise[day] = known["dispersion"], known["noise"]
         if day + 1 < span["stop"]:
             state = observe(state, sales[day], lifts[day], cut_short[day], smoothing)
-
-
-def smooth(values: Any, rate: Any) -> None:
-    """Replace each value by the sum of all, each discounted by its distance either way."""
-    decay, total = rate["decay"], 0.0
-    for day in range(len(values)):
-        total = decay * total + values[day]
-        values[day] = total
-    total = values[len(values) - 1] / (1 - decay * decay)
-    for day in range(len(values) - 1, 0, -1):
-        values[day] = total * (1 - decay * decay)
-        total = decay * total + values[day - 1]
-    values[0] = total * (1 - decay * decay)

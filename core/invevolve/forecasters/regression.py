@@ -13,7 +13,7 @@ from invevolve.arrays import Flags, Floats, Ints
 from invevolve.cohort import Cohort
 from invevolve.cohort.forecast import Effect, FeatureModel, SharedModel
 from invevolve.compiler.rows import over_rows
-from invevolve.forecasters import recurrences
+from invevolve.forecasters import sweeps
 from invevolve.forecasters.events import CLOSED, closed_periods, holiday_events
 from invevolve.forecasters.pooling import shrink
 from invevolve.forecasters.signals import decay_of
@@ -37,8 +37,8 @@ def fit_effects(
     near = holiday_events(cohort, day, holidays)
     # Holidays say little about an ordinary period, and would blur its effects.
     ordinary = fit.telling & ~np.isin(fit.days, list(near) if calendar.cycle > 1 else [])
-    weekday, effects, mean = fit.sweep(ordinary)
-    events = fit.holidays(near, mean)
+    weekday, effects = fit.sweep(ordinary)
+    events = fit.holidays(near)
     names = {column: name for column, (_, name) in near.items()}
     if closed := closed_periods(cohort, day):
         names |= dict.fromkeys(closed, CLOSED)
@@ -60,52 +60,77 @@ class _Fit:
         self.demand = cohort.history.demand[:, start:stop]
         self.telling = telling_periods(cohort, start, stop)
         self.dispersion = np.ones(len(cohort.skus))
+        self._rate = {"decay": decay_of(cohort.calendar.periods(21, least=6))}
 
-    def sweep(self, active: Flags) -> tuple[Floats, dict[str, Effect], Floats]:
-        """The weekday and plan effects on the `active` periods, and the mean in every period."""
-        cohort, demand = self.cohort, self.demand * active
+    def sweep(self, flags: Flags) -> tuple[Floats, dict[str, Effect]]:
+        """The weekday and plan effects on the flagged periods."""
+        cohort, count = self.cohort, len(self.demand)
+        plans = {name: p for name in cohort.known_ahead if (p := self._plan(name, flags))}
+        slopes = {name: np.zeros(count) for name in plans}
+        self._active = active = np.ascontiguousarray(flags, float)
+        sold, mean = np.ascontiguousarray(self.demand * active), np.empty(active.shape)
+        self._smoothed, self._multiplier = self._smooth(sold.copy()), np.ones(active.shape)
         weekdays = cohort.history.weekdays(self.days[-1] + 1)[self.days]
-        by_weekday, is_weekday = np.ones((len(demand), 7)), np.eye(7)[weekdays]
-        plans = {name: p for name in cohort.known_ahead if (p := self._plan(name, active))}
-        slopes = {name: np.zeros(len(demand)) for name in plans}
-        multiplier, smoothed = np.ones(demand.shape), self._smooth(demand.copy())
+        by_weekday, is_weekday = np.ones((count, 7)), np.eye(7)[weekdays]
+        sold_by_weekday, totals = sold @ is_weekday, np.zeros((count, 3))
         for _ in range(_SWEEPS if plans else _SWEEPS // 2):
-            exposure = multiplier * active
-            mean = exposure * _ratio(smoothed, self._smooth(exposure.copy()))
-            errors = demand - mean
-            self.dispersion = np.maximum(_ratio(_dot(errors, errors), mean.sum(axis=1)), 0.1)
+            over_rows(
+                sweeps.fit_level,
+                count,
+                sold=sold,
+                active=active,
+                multiplier=self._multiplier,
+                smoothed=self._smoothed,
+                mean=mean,
+                totals=totals,
+                rate=self._rate,
+            )
+            self.dispersion = np.maximum(_ratio(totals[:, 0], totals[:, 1]), 0.1)
             for name, (_, _, scores) in plans.items():
-                # Centring on the fitted mean leaves the SKU's overall level to the level.
-                x = scores - _ratio(_dot(mean, scores), mean.sum(axis=1))[:, None]
-                weighted = mean * x
-                information = _dot(weighted, x)
-                step = np.clip(_ratio(_dot(demand, x) - weighted.sum(1), information), -0.5, 0.5)
-                # Features hold for days on end, so their days are worth less than independent ones.
-                precision = information / self.dispersion / (2 if cohort.calendar.cycle > 1 else 1)
-                estimates = (slopes[name] + step)[:, None]
-                updated = shrink(estimates, precision[:, None], self.groupings, *_PLAN)[:, 0]
-                x *= (updated - slopes[name])[:, None]
-                lift = np.exp(np.clip(x, -3, 3, out=x), out=x)
-                mean *= lift
-                multiplier *= lift
-                slopes[name] = updated
+                slopes[name] = self._next_slope(slopes[name], scores, sold, mean)
             if cohort.calendar.cycle > 1:
                 exposure = mean @ is_weekday / by_weekday
-                updated = self._lifts(demand @ is_weekday, exposure, _WEEKDAY)
+                updated = self._lifts(sold_by_weekday, exposure, _WEEKDAY)
                 updated /= updated.mean(axis=1, keepdims=True)
-                multiplier *= (updated / by_weekday)[:, weekdays]
+                over_rows(
+                    sweeps.lift_by_weekday,
+                    count,
+                    multiplier=self._multiplier,
+                    lifts=np.ascontiguousarray(updated / by_weekday),
+                    weekdays=weekdays[None, :].astype(float),
+                )
                 by_weekday = updated
         effects = {
             name: _rounded(replace(effect, slope=slopes[name] / unit))
             for name, (effect, unit, _) in plans.items()
         }
-        level = _ratio(smoothed, self._smooth(multiplier * active))
-        return by_weekday.round(3), effects, multiplier * level
+        return by_weekday.round(3), effects
 
-    def holidays(self, near: dict[int, tuple[int, str]], mean: Floats) -> dict[str, Floats]:
-        """A holiday that has not come yet borrows from all those that have."""
+    def _next_slope(self, slope: Floats, scores: Floats, sold: Floats, mean: Floats) -> Floats:
+        """One step of Newton's method, shrunk. The mean and the multipliers move with it."""
+        count, totals = len(slope), np.zeros((len(slope), 3))
+        over_rows(sweeps.weigh_plan, count, sold=sold, mean=mean, scores=scores, totals=totals)
+        centre, information, gradient = totals.T
+        estimates = slope + np.clip(_ratio(gradient, information), -0.5, 0.5)
+        # Features hold for days on end, so their days are worth less than independent ones.
+        precision = information / self.dispersion / (2 if self.cohort.calendar.cycle > 1 else 1)
+        updated = shrink(estimates[:, None], precision[:, None], self.groupings, *_PLAN)[:, 0]
+        over_rows(
+            sweeps.lift_by_plan,
+            count,
+            mean=mean,
+            multiplier=self._multiplier,
+            scores=scores,
+            change={"centre": centre, "slope": updated - slope},
+        )
+        return updated
+
+    def holidays(self, near: dict[int, tuple[int, str]]) -> dict[str, Floats]:
+        """After the sweep. A holiday that has not come yet borrows from all those that have."""
         if not near:
             return {}
+        mean = _ratio(self._smoothed, self._smooth(self._multiplier * self._active))
+        mean *= self._multiplier
         offsets = {name: offset for offset, name in near.values()}
         names, distances = list(offsets), sorted(set(offsets.values()))
         is_named = np.zeros((len(self.days), len(names)))
@@ -130,31 +155,29 @@ class _Fit:
     def _plan(self, name: str, active: Flags) -> tuple[Effect, Floats, Floats] | None:
         """A feature's range, the unit that makes SKUs comparable, and its values in that unit."""
         values = self.cohort.feature(name, self.days[-1] + 1)[:, self.days[0] :]
-        centre = _ratio((values * active).sum(axis=1), active.sum(axis=1))
+        centre = _ratio(_dot(values, active), active.sum(axis=1))
         centre = np.where(active.any(axis=1), centre, values.mean(axis=1))
-        deviation = values - centre[:, None]
+        deviation = np.ascontiguousarray(values - centre[:, None])
+        seen = deviation * active
         # What is always positive, as a price is, acts through its change in percent.
         size = centre if (values > 0)[active].all() and (centre > 0).all() else np.ones(len(centre))
-        spread = float(
-            np.sqrt(_ratio(((deviation / size[:, None]) ** 2)[active].sum(), active.sum()))
-        )
+        spread = float(np.sqrt(_ratio((_dot(seen, seen) / size**2).sum(), active.sum())))
         if spread <= _TINY:
             return None
         # A SKU may not have had a promotion yet, so its range borrows the cohort's spread.
-        unit, seen = size * spread, deviation * active
+        unit = size * spread
         low = centre + np.minimum(seen.min(axis=1), -3 * unit)
         high = centre + np.maximum(seen.max(axis=1), 3 * unit)
-        return Effect(unit, centre, low, high), unit, deviation / unit[:, None]
+        deviation /= unit[:, None]
+        return Effect(unit, centre, low, high), unit, deviation
 
     def _smooth(self, values: Floats) -> Floats:
-        """In place. SciPy's filter does the same, but takes over a second to import."""
-        values = np.ascontiguousarray(values)
-        rate = {"decay": decay_of(self.cohort.calendar.periods(21, least=6))}
-        over_rows(recurrences.smooth, len(values), values=values, rate=rate)
+        """In place."""
+        over_rows(sweeps.smooth, len(values), values=values, rate=self._rate)
         return values
 
 
-def _dot(first: Floats, second: Floats) -> Floats:
+def _dot(first: Floats, second: Floats | Flags) -> Floats:
     """Row by row, with no table of products in between."""
     return np.einsum("ij,ij->i", first, second)
 
@@ -165,4 +188,5 @@ def _ratio(top: Floats, bottom: Floats) -> Floats:
 
 def _rounded(effect: Effect) -> Effect:
     """Six significant digits, which is what an exported policy shows."""
-    return Effect(*(np.char.mod("%.6g", part).astype(float) for part in vars(effect).values()))
+    parts = (part.tolist() for part in vars(effect).values())
+    return Effect(*(np.array([float(f"{value:.6g}") for value in part]) for part in parts))

@@ -3,9 +3,9 @@
 Column `t` of each table uses demand before period `t` only.
 """
 
-from collections.abc import Mapping
+import threading
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import pairwise
 from weakref import WeakKeyDictionary, proxy
 
@@ -15,11 +15,15 @@ from invevolve.arrays import Floats, Ints
 from invevolve.cohort import Cohort
 from invevolve.cohort.calendar import Calendar
 from invevolve.cohort.forecast import FeatureModel, SharedModel
+from invevolve.cohort.history import SalesHistory
 from invevolve.compiler.rows import over_rows
 from invevolve.forecasters import recurrences
 from invevolve.forecasters.multipliers import multipliers_of
+from invevolve.threads import LARGE, row_blocks, side_by_side
 
 RUNNING = ("level_fast", "level_medium", "level_slow", "level", "dispersion", "noise")
+MOMENTS = ("demand_mean", "demand_sd")
+_OF_FORECAST = ("level", "noise")
 # Standard deviations above the forecast, from which sales count as a spike.
 _SPIKE = 3.0
 _NEVER = 1e30
@@ -67,58 +71,134 @@ class Ahead:
 
 
 class Signals:
-    """Each table is worked out when first asked for."""
+    """Each table is worked out when first asked for, by blocks of SKUs."""
 
     def __init__(self, cohort: Cohort) -> None:
-        self._cohort = cohort
+        self._cohort, self._lock = cohort, threading.RLock()
+        self._statistics: dict[str, Floats] = {}
+        self._lists: dict[str, Ahead] = {}
 
-    @cached_property
+    @property
     def moments(self) -> Mapping[str, Floats]:
-        history = self._cohort.history
-        days = np.maximum(np.arange(history.days + 1) - history.first_day[:, None], 1)
-        totals, squares = (np.pad(history.demand**k, ((0, 0), (1, 0))).cumsum(1) for k in (1, 2))
-        mean = totals / days
-        return {"demand_mean": mean, "demand_sd": np.sqrt(np.maximum(squares / days - mean**2, 0))}
+        return _OnDemand(MOMENTS, self._statistic)
 
     @property
     def running(self) -> Mapping[str, Floats]:
-        return self._white_box[0]
+        return _OnDemand(RUNNING, self._statistic)
 
     @property
     def multipliers(self) -> Ahead:
-        return self._white_box[1]
+        self._statistic("level")
+        return self._lists["multipliers"]
 
-    @cached_property
+    @property
     def forecast(self) -> Ahead:
+        return self._list("forecast", self._forecast)
+
+    @property
+    def spread(self) -> Ahead:
+        return self._list("spread", self._spread)
+
+    def _list(self, name: str, work_out: Callable[[], Ahead]) -> Ahead:
+        with self._lock:
+            if name not in self._lists:
+                self._lists[name] = work_out()
+            return self._lists[name]
+
+    def _statistic(self, name: str) -> Floats:
+        with self._lock:
+            if name in MOMENTS and name not in self._statistics:
+                self._statistics |= self._moments()
+            elif name not in self._statistics:
+                # Most rules read only the forecast, and a large cohort has no room to spare.
+                is_large = self._cohort.history.demand.size > LARGE
+                wanted = (n for n in RUNNING if (n in _OF_FORECAST) == (name in _OF_FORECAST))
+                self._statistics |= self._white_box(tuple(wanted) if is_large else RUNNING)
+            return self._statistics[name]
+
+    def _forecast(self) -> Ahead:
         if (means := self._cohort.means) is None:
             return Ahead(self.multipliers.table, self.multipliers.offsets, self.running["level"])
         days = np.maximum(np.arange(self._cohort.days + 1) - means.first, 0)
         return Ahead(np.ascontiguousarray(means.table), days[None, :] * float(means.reach))
 
-    @cached_property
-    def spread(self) -> Ahead:
+    def _spread(self) -> Ahead:
         forecast, noise = self.forecast, self.running["noise"]
-        if self._cohort.means is None:
-            scale = np.sqrt(noise * self.running["level"])
-            return Ahead(np.sqrt(forecast.table), forecast.offsets, scale)
-        return Ahead(np.sqrt(forecast.table), forecast.offsets, np.sqrt(noise))
+        variance = noise * self.running["level"] if self._cohort.means is None else noise.copy()
+        return Ahead(np.sqrt(forecast.table), forecast.offsets, np.sqrt(variance, out=variance))
 
-    @cached_property
-    def _white_box(self) -> tuple[dict[str, Floats], Ahead]:
+    def _moments(self) -> dict[str, Floats]:
+        history = self._cohort.history
+        mean, deviation = np.empty((2, len(history.skus), history.days + 1))
+        for rows in row_blocks(*mean.shape):
+            days = np.maximum(np.arange(history.days + 1) - history.first_day[rows, None], 1)
+            totals, squares = (
+                np.pad(history.demand[rows] ** k, ((0, 0), (1, 0))).cumsum(1) for k in (1, 2)
+            )
+            mean[rows] = totals / days
+            deviation[rows] = np.sqrt(np.maximum(squares / days - mean[rows] ** 2, 0))
+        return dict(zip(MOMENTS, (mean, deviation), strict=True))
+
+    def _white_box(self, names: tuple[str, ...]) -> dict[str, Floats]:
+        """Those of `RUNNING`, and with the level the multipliers too."""
         cohort = self._cohort
-        count, models = len(cohort.skus), list(cohort.models)
+        count, models, reach = len(cohort.skus), list(cohort.models), cohort.horizon
         if not models or models[0].day > 0:
             models.insert(0, FeatureModel(0, np.ones((count, 7)), {}, shared=SharedModel()))
-        running = {name: np.zeros((count, cohort.days + 1)) for name in RUNNING}
-        offsets, pieces, width = np.empty((1, cohort.days + 1)), [], 0
-        edges = pairwise([*(model.day for model in models), cohort.days + 1])
-        for model, (start, stop) in zip(models, edges, strict=True):
-            lifts = multipliers_of(cohort, model, stop + cohort.horizon)
-            follow(cohort, model.shared, lifts, start, stop, running)
-            offsets[0, start:stop] = width + np.arange(stop - start)
-            pieces.append(lifts[:, start:].copy())
-            width += pieces[-1].shape[1]
-        return running, Ahead(np.ascontiguousarray(np.hstack(pieces)), offsets)
+        edges = list(pairwise([*(model.day for model in models), cohort.days + 1]))
+        # Each model has a column for each of its periods, and for those that its last one reaches.
+        offsets = np.hstack([np.arange(*edge) + at * reach for at, edge in enumerate(edges)])
+        width = cohort.days + 1 + len(models) * reach
+        multipliers = np.empty((count, width if "level" in names else 0))
+        kept = {name: np.zeros((count, cohort.days + 1)) for name in names}
+
+        def fill(rows: slice) -> None:
+            part = _part(cohort, rows)
+            unwanted = np.empty((len(part.skus), cohort.days + 1))
+            running = {name: kept[name][rows] if name in kept else unwanted for name in RUNNING}
+            for at, (model, (start, stop)) in enumerate(zip(models, edges, strict=True)):
+                lifts = multipliers_of(part, model.select(np.r_[rows]), stop + reach)
+                follow(part, model.shared, lifts, start, stop, running)
+                if "level" in names:
+                    columns = slice(start + at * reach, stop + (at + 1) * reach)
+                    multipliers[rows, columns] = lifts[:, start:]
+
+        list(side_by_side(fill, row_blocks(count, cohort.days)))
+        if "level" in names:
+            self._lists["multipliers"] = Ahead(multipliers, offsets[None, :].astype(float))
+        return kept
+
+
+@dataclass(frozen=True, eq=False)
+class _OnDemand(Mapping[str, Floats]):
+    names: tuple[str, ...]
+    table_of: Callable[[str], Floats]
+
+    def __getitem__(self, name: str) -> Floats:
+        if name not in self.names:
+            raise KeyError(name)
+        return self.table_of(name)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.names)
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+
+def _part(cohort: Cohort, rows: slice) -> Cohort:
+    """A view of what the white-box forecast reads, for a run of SKUs."""
+    whole = cohort.history
+    history = SalesHistory(
+        whole.skus[rows],
+        whole.start,
+        whole.demand[rows],
+        whole.recorded[rows],
+        {name: values[rows] for name, values in whole.features.items()},
+        period=whole.period,
+        shelf=whole.shelf and whole.shelf.part(rows),
+    )
+    return Cohort(history, cohort.terms[rows], cohort.known_ahead)
 
 
 def follow(

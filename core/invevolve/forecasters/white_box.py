@@ -13,7 +13,7 @@ from invevolve.forecasters.pooling import groupings_of
 from invevolve.forecasters.regression import fit_effects, telling_periods
 from invevolve.forecasters.season import with_season
 from invevolve.forecasters.signals import RUNNING, follow
-from invevolve.threads import WORTH_SHARING, side_by_side
+from invevolve.threads import LARGE, SMALL, side_by_side
 
 _SAMPLE = 512
 # The default weights of the level count for as much as this many independent periods of sales.
@@ -38,7 +38,7 @@ def with_models(cohort: Cohort, holidays: str | None = None) -> Cohort:
     A replay then sees forecasts as poor as the real ones would have been.
     """
     groupings = groupings_of(cohort.history)
-    each = side_by_side if cohort.history.demand.size > WORTH_SHARING else map
+    each = side_by_side if SMALL < cohort.history.demand.size <= LARGE else map
     models = each(
         lambda day: _with_level(cohort, fit_effects(cohort, day, groupings, holidays)),
         refit_days(cohort),

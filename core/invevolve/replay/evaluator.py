@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -14,9 +15,9 @@ from invevolve.policy.policy import Policy
 from invevolve.replay.inputs import reads_forecast
 from invevolve.replay.simulation.scenario import MAX_ORDER, Scenario, empty_stock
 from invevolve.replay.simulation.stock import Stock
-from invevolve.replay.tuning import SkuPolicies, Tuning, fit_window, sample_rows
+from invevolve.replay.tuning import SkuPolicies, Tuning, fit_window, groups_of, sample_rows
 from invevolve.seams import PolicyRunner, Proposal, Replay, Trial, Tuner
-from invevolve.threads import Item, Result, side_by_side
+from invevolve.threads import Item, Result, meanwhile, side_by_side
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,8 +62,15 @@ class Evaluator:
 
     def each(self, task: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
         """Like `map`, for tasks that call the runner: side by side, if it asks for that."""
+        return (side_by_side if self._overlaps() else map)(task, items)
+
+    def meanwhile(self, task: Callable[[], Result]) -> AbstractContextManager[Callable[[], Result]]:
+        """Start such a task ahead of its need, if the runner's calls may overlap."""
+        return meanwhile(task) if self._overlaps() else nullcontext(task)
+
+    def _overlaps(self) -> bool:
         overlaps = getattr(self.runner, "overlaps", None)
-        return (side_by_side if overlaps and overlaps(self.cohort) else map)(task, items)
+        return bool(overlaps and overlaps(self.cohort))
 
     def window(self, before: int) -> Window:
         """The periods that a tuning before that one uses."""
@@ -74,11 +82,18 @@ class Evaluator:
         before: int,
         hints: Mapping[str, float] | None = None,
         fixed: Mapping[str, float] | None = None,
+        replayed: bool = True,
     ) -> Tuning:
-        """Tune on the periods before one. `hints` and `fixed` are for shared parameters."""
+        """Tune on the periods before one. `hints` and `fixed` are for shared parameters.
+
+        Unless it is `replayed`, the result has the numbers but neither orders nor failures.
+        """
         cohort, window = self.under(proposal.forecaster), self.window(before)
         shared = [p.name for p in Policy.parse(proposal.source).parameters if p.shared]
-        scenario = Scenario.warmed(cohort, cohort.rows, window)
+        nothing = Scenario(
+            cohort, cohort.rows, Window(before, before), empty_stock(len(cohort.skus))
+        )
+        scenario = Scenario.warmed(cohort, cohort.rows, window) if replayed else nothing
 
         def for_each_sku(numbers: Mapping[str, float] | None, count: int) -> dict[str, Floats]:
             return {n: np.full(count, v) for n, v in (numbers or {}).items() if n in shared}
@@ -91,21 +106,17 @@ class Evaluator:
             return self._run(cohort, [trial])[0]
 
         if shared and fixed is None and len(rows := sample_rows(cohort, before)) < len(cohort.skus):
-            found = run(rows, Window(before, before), empty_stock(len(rows)))
+            found = run(rows, nothing.window, empty_stock(len(rows)))
             fixed = {name: float(column[0]) for name, column in found.values.items()}
         return Tuning(proposal, run(cohort.rows, scenario.window, scenario.opening), scenario)
 
     def replay(self, policies: SkuPolicies, window: Window, opening: Stock) -> Replay:
         """Each SKU's orders under its own policy. Failures are keyed by the cohort's row."""
-        groups = defaultdict(list)
-        for row, fitted in enumerate(policies):
-            groups[fitted.forecaster, fitted.source].append(row)
         trials = defaultdict(list)
-        for (forecaster, source), members in groups.items():
-            rows, names = np.array(members), policies[members[0]].values
-            values = {n: np.array([policies[row].values[n] for row in rows]) for n in names}
-            trials[forecaster].append(
-                Trial(source, rows, window, opening.select(rows), values=values)
+        for group in groups_of(policies):
+            stock = opening.select(group.rows)
+            trials[group.forecaster].append(
+                Trial(group.source, group.rows, window, stock, values=group.values)
             )
         orders, interpreted = np.zeros((len(policies), window.days)), ""
         failures: dict[int, str] = {}

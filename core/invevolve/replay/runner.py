@@ -12,20 +12,30 @@ from invevolve.replay.fitting.fit import fit
 from invevolve.replay.fitting.shards import can_be_split, joined, split
 from invevolve.replay.simulation.engine import Engine
 from invevolve.replay.simulation.scenario import Scenario
+from invevolve.replay.workers import WORKERS
 from invevolve.seams import Replay, Trial
-from invevolve.threads import WORTH_SHARING, side_by_side, tasks_at_once, thread_count
+from invevolve.threads import LARGE, SMALL, inside_a_task, side_by_side, spare_cores, thread_count
 
-_SMALLEST_SHARD = 2000
+# SKUs that are tuned in step. Fewer leave too much to Python, and more overflow the cache.
+_SMALLEST_SHARD, _LARGEST_SHARD = 1000, 2500
 
 
 class LocalRunner:
+    """Calls that overlap share a large cohort as threads, and take a small one to `WORKERS`."""
+
     def overlaps(self, cohort: Cohort) -> bool:
-        return cohort.history.demand.size > WORTH_SHARING
+        return cohort.history.demand.size <= LARGE
 
     def run(self, cohort: Cohort, trials: Sequence[Trial]) -> list[Replay]:
-        # Threads last for one call only, which keeps the process safe to fork between calls.
-        with ThreadPoolExecutor(thread_count()) as pool:
-            return [_run(cohort, trial, pool) for trial in trials]
+        if inside_a_task() and cohort.history.demand.size <= SMALL:
+            return WORKERS.run(_run_all, cohort, trials)
+        return _run_all(cohort, trials)
+
+
+def _run_all(cohort: Cohort, trials: Sequence[Trial]) -> list[Replay]:
+    # Threads last for one call only, which keeps the process safe to fork between calls.
+    with ThreadPoolExecutor(thread_count()) as pool:
+        return [_run(cohort, trial, pool) for trial in trials]
 
 
 def _run(cohort: Cohort, trial: Trial, pool: Executor) -> Replay:
@@ -48,9 +58,9 @@ def _run(cohort: Cohort, trial: Trial, pool: Executor) -> Replay:
     wide = bool(free) and trial.tuner == "fast"
     # The columns are put in one order however they arrive, so that the policy compiles once.
     columns = dict(sorted(is_whole.items()))
+    engine = Engine(policy, cohort, columns, pool, wide)
 
     def replay(shard: Trial) -> Replay:
-        engine = Engine(policy, cohort, columns, pool, wide)
         values = fit(engine, shard, cohort, free) if free else given
         table = np.reshape([values[n] for n in columns], (len(columns), len(shard.rows))).T
         scenario = Scenario(cohort, shard.rows, shard.window, shard.opening)
@@ -59,5 +69,7 @@ def _run(cohort: Cohort, trial: Trial, pool: Executor) -> Replay:
         return Replay(orders, found, failures, engine.interpreted)
 
     # Between calls of machine code a tuner uses one core, so several tuners keep more of them busy.
-    shards = min(count // _SMALLEST_SHARD, tasks_at_once()) if wide and can_be_split(trial) else 1
-    return joined(list(side_by_side(replay, split(trial, shards)))) if shards > 1 else replay(trial)
+    shards = max(-(-count // _LARGEST_SHARD), min(count // _SMALLEST_SHARD, spare_cores() + 1))
+    if shards > 1 and wide and can_be_split(trial):
+        return joined(list(side_by_side(replay, split(trial, shards))))
+    return replay(trial)

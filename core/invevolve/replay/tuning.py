@@ -1,8 +1,10 @@
 """A tuned policy, the periods and SKUs that it is tuned on, and what its orders cost."""
 
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -32,6 +34,50 @@ SkuPolicies = Sequence[FittedPolicy]
 
 
 @dataclass(frozen=True, eq=False)
+class Group:
+    """The `rows` that order by one rule and forecaster. `values` has a number for each of them."""
+
+    source: str
+    forecaster: str
+    rows: Ints
+    values: Mapping[str, Floats]
+
+
+@dataclass(frozen=True, eq=False)
+class TunedPolicies(Sequence[FittedPolicy]):
+    """`SkuPolicies` kept as columns. Each SKU has the one of `rules` that `chosen` says."""
+
+    rules: Sequence[tuple[Proposal, Mapping[str, Floats]]]
+    chosen: Ints
+
+    def __len__(self) -> int:
+        return len(self.chosen)
+
+    def __getitem__(self, row: Any) -> Any:
+        if isinstance(row, slice):
+            return [self[at] for at in range(len(self))[row]]
+        proposal, columns = self.rules[self.chosen[row]]
+        values = {name: column.item(row) for name, column in columns.items()}
+        return FittedPolicy(proposal.source, proposal.proposer, values, proposal.forecaster)
+
+
+def groups_of(policies: SkuPolicies) -> Iterator[Group]:
+    if isinstance(policies, TunedPolicies):
+        for place, (proposal, columns) in enumerate(policies.rules):
+            if len(rows := np.flatnonzero(policies.chosen == place)):
+                values = {name: column[rows] for name, column in columns.items()}
+                yield Group(proposal.source, proposal.forecaster, rows, values)
+        return
+    members = defaultdict(list)
+    for row, fitted in enumerate(policies):
+        members[fitted.source, fitted.forecaster].append(row)
+    for (source, forecaster), places in members.items():
+        names = policies[places[0]].values
+        values = {n: np.array([policies[row].values[n] for row in places]) for n in names}
+        yield Group(source, forecaster, np.array(places), values)
+
+
+@dataclass(frozen=True, eq=False)
 class Tuning:
     """A policy tuned on some days, and how it did on them."""
 
@@ -47,12 +93,15 @@ class Tuning:
         return total_costs(self.scenario, self.replay.orders)
 
     def fitted(self, row: int) -> FittedPolicy:
-        values = {name: float(column[row]) for name, column in self.replay.values.items()}
-        proposal = self.proposal
-        return FittedPolicy(proposal.source, proposal.proposer, values, proposal.forecaster)
+        return self._policies[row]
 
     def policies(self) -> SkuPolicies:
-        return [self.fitted(row) for row in range(len(self.replay.orders))]
+        return self._policies
+
+    @cached_property
+    def _policies(self) -> SkuPolicies:
+        everyone = np.zeros(len(self.replay.orders), np.int64)
+        return TunedPolicies([(self.proposal, self.replay.values)], everyone)
 
     def medians(self) -> dict[str, float]:
         return {name: float(np.median(column)) for name, column in self.replay.values.items()}

@@ -29,7 +29,7 @@ class WarmRunner(LocalRunner):
 
     def prepare(self, cohort: Cohort, tuners: list[Tuner]) -> None:
         signals = signals_of(cohort)
-        _ = signals.moments, signals.spread, cohort.horizons, cohort.history.first_day
+        _ = dict(signals.moments), signals.spread, cohort.horizons, cohort.history.first_day
         if "optuna" in tuners:
             import_module("optuna")
 

@@ -1,13 +1,13 @@
 """Orders and demand in, costs out. No policy code runs here, so these costs can be trusted."""
 
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 from llvmlite import ir
 
 from invevolve.arrays import Floats, Ints
 from invevolve.cohort import Cohort, Window
+from invevolve.compiler.kept import kernel_for
 from invevolve.compiler.kernel import Kernel, Tables
 from invevolve.compiler.translator import Translator
 from invevolve.compiler.values import NONE, Intrinsic, Kind, Number, Value
@@ -34,9 +34,8 @@ class Ledger:
 def total_costs(scenario: Scenario, orders: Floats) -> Floats:
     """Each SKU's cost on the days that count. Much quicker than a ledger, where that will do."""
     tables = {**scenario.tables, "wanted": _checked(scenario, orders)}
-    return _kernel(keeps_ledger=False).run(
-        tables, len(orders), None, scenario.memory + scenario.window.days
-    )
+    days = scenario.memory + scenario.window.days
+    return _kernel(keeps_ledger=False).run_on_spare_cores(tables, len(orders), days)
 
 
 def account(cohort: Cohort, rows: Ints, window: Window, opening: Stock, orders: Floats) -> Ledger:
@@ -46,7 +45,7 @@ def account(cohort: Cohort, rows: Ints, window: Window, opening: Stock, orders: 
     book = scenario.order_book()
     records = {name: np.zeros(orders.shape) for name in _RECORDED}
     tables = {**scenario.tables, **records, "wanted": wanted, "book": book}
-    _kernel(keeps_ledger=True).run(tables, len(rows), None)
+    _kernel(keeps_ledger=True).run_on_spare_cores(tables, len(rows), window.days)
     on_hand = records["left"][:, -1] if window.days else opening.on_hand
     return Ledger(
         demand=cohort.history.demand[rows, window.start : window.stop],
@@ -65,7 +64,6 @@ def _checked(scenario: Scenario, orders: Floats) -> Floats:
     return np.ascontiguousarray(orders, dtype=float)
 
 
-@cache
 def _kernel(keeps_ledger: bool) -> Kernel:
     def write(translator: Translator, tables: Tables, place: ir.Value) -> Number:
         emitter, loop = translator.emitter, DayLoop(translator, tables, place)
@@ -86,4 +84,4 @@ def _kernel(keeps_ledger: bool) -> Kernel:
 
         return loop.emit(decide, tables.row("book", place, writable=True), Intrinsic(record))
 
-    return Kernel(write)
+    return kernel_for(("accounting", keeps_ledger), lambda: Kernel(write))

@@ -1,20 +1,20 @@
 """Replays in machine code."""
 
-import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from concurrent.futures import Executor
 from contextlib import suppress
-from functools import lru_cache, partial
+from functools import partial
 
 import numpy as np
 
 from invevolve.arrays import Floats, Ints
 from invevolve.cohort import Cohort
+from invevolve.compiler.kept import is_compiled, kernel_for
 from invevolve.compiler.kernel import Kernel
 from invevolve.compiler.values import Kind, Unsupported
 from invevolve.policy.policy import Policy
 from invevolve.replay.inputs import Input
-from invevolve.replay.simulation.day_loop import Common, common_terms
+from invevolve.replay.simulation.day_loop import common_terms
 from invevolve.replay.simulation.policy_kernel import Slot, policy_kernel
 from invevolve.replay.simulation.scenario import Scenario
 
@@ -39,10 +39,10 @@ class CompiledPolicy:
             Slot(name, i.shape, _kind(i.whole), i.offsets is not None, i.scale is not None)
             for name, i in inputs.items()
         )
-        self._kernels = _kernels_of(
-            policy.source, slots, tuple(parameters.items()), common_terms(cohort)
-        )
-        self._kernel = self._kernels.first_choice(wide)
+        common = common_terms(cohort)
+        self._key = policy.source, slots, tuple(parameters.items()), common
+        self._build = partial(policy_kernel, policy, slots, parameters, common)
+        self._kernel = self._first_choice(wide)
         self._tables = {
             f"{part}:{name}": table
             for name, given in inputs.items()
@@ -76,10 +76,20 @@ class CompiledPolicy:
             costs = self._run(narrow, scenario, places, values[:, None], book, pool)
         return book[:, scenario.memory :], np.flatnonzero(np.isnan(costs))
 
+    def _compiled(self, wide: bool) -> Kernel:
+        return kernel_for((*self._key, wide), partial(self._build, wide))
+
+    def _first_choice(self, wide: bool) -> Kernel:
+        """Even for a single replay, a wide kernel at hand beats compiling a narrow one."""
+        if wide or (is_compiled((*self._key, True)) and not is_compiled((*self._key, False))):
+            with suppress(Unsupported, RecursionError):
+                return self._compiled(wide=True)
+        return self._compiled(wide=False)
+
     def _second_choice(self) -> Kernel | None:
         """Lanes bail out together, so the narrow kernel says which of them had to."""
         with suppress(Unsupported):
-            return self._kernels.get(wide=False) if self.is_wide else None
+            return self._compiled(wide=False) if self.is_wide else None
         return None
 
     def _run(
@@ -107,37 +117,6 @@ class CompiledPolicy:
         }
         costs = kernel.run(tables, count * each, pool, scenario.memory + scenario.window.days)
         return costs.reshape(count, each * kernel.lanes)[:, :points]
-
-
-class _Kernels:
-    """One policy's wide and narrow kernels, each compiled when first needed."""
-
-    def __init__(self, build: Callable[[bool], Kernel]) -> None:
-        self._build, self._lock = build, threading.Lock()
-        self._built: dict[bool, Kernel] = {}
-        self._can_be_wide = True
-
-    def get(self, wide: bool) -> Kernel:
-        with self._lock:
-            if wide not in self._built:
-                self._built[wide] = self._build(wide)
-            return self._built[wide]
-
-    def first_choice(self, wide: bool) -> Kernel:
-        """Even for a single replay, a wide kernel at hand beats compiling a narrow one."""
-        if self._can_be_wide and (wide or set(self._built) == {True}):
-            try:
-                return self.get(wide=True)
-            except (Unsupported, RecursionError):
-                self._can_be_wide = False
-        return self.get(wide=False)
-
-
-@lru_cache(maxsize=512)
-def _kernels_of(
-    source: str, slots: tuple[Slot, ...], parameters: tuple[tuple[str, bool], ...], common: Common
-) -> _Kernels:
-    return _Kernels(partial(policy_kernel, Policy.parse(source), slots, dict(parameters), common))
 
 
 def _kind(is_whole: bool) -> Kind:
