@@ -1,4 +1,4 @@
-.PHONY: serve protos lint-protos release-protos benchmark-services
+.PHONY: serve protos lint-protos release-protos benchmark-services soak
 
 serve: $(INSTALLED) ## Run all four services on this machine
 	$(BIN)/invevolve serve --data-dir out/services
@@ -18,3 +18,6 @@ release-protos: lint-protos ## Make today's contract the one that later changes 
 
 benchmark-services: $(INSTALLED) ## Take 1,000 and 10,000 SKUs through an epoch on the services
 	$(BIN)/python -m benchmarks.services_scale
+
+soak: $(INSTALLED) ## Feed the services 120 days with mistakes and crashes, against a clean run
+	$(BIN)/python -m benchmarks.services_soak

@@ -10,6 +10,7 @@ from invevolve_cli.main import main
 from tests.llm.scripted_server import MODEL, ScriptedServer, bash, submit
 from tests.llm.searches import POLICY
 from tests.services import samples
+from tests.services.desk import NAME, decided
 from tests.services.fleet import Process, eventually
 from tests.services.postgres import free_port
 
@@ -91,6 +92,41 @@ def test_a_losing_policy_is_rolled_back_unprompted(invevolve, serve, tmp_path):
     eventually(lambda: server.metric("invevolve_rollbacks_total", cause="automatic"))
     assert "rolled back: it was losing" in invevolve("status")
     assert {s["status"] for s in invevolve("status", *cohort, "--json")["skus"]} == {"reference"}
+
+
+def test_a_day_of_mistakes_and_records(invevolve, lite, tmp_path, monkeypatch):
+    monkeypatch.setenv("INVEVOLVE_SERVER", lite.address)
+    lite.evolve(mode="approval", rollout=0.5)
+    cohort, sku = ["--cohort", NAME], decided().skus[0].sku
+    shown = invevolve("status", *cohort, "--sku", sku)
+    assert shown.index("== In use: ") < shown.index("== Not in use, awaiting approval: ")
+    assert "live on 50% of the SKUs" in invevolve("approve", *cohort)
+    assert "on 75%" in invevolve("widen", *cohort, "--share", "75%")
+    late = ["submit", write_sales(tmp_path / "late.csv", 240, 241), *cohort, "--no-epoch"]
+    assert "give --force" in invevolve(*late, status=2)
+    assert "last table refused" in invevolve("status")
+    assert "submission 2" in invevolve(*late, "--force", "--reason", "closed for works")
+    assert "orders for 2017-07-20" in invevolve("retract", *cohort)
+    assert "retracted, forced" in invevolve("submissions", *cohort)
+
+    assert "No results yet" in invevolve("results", *cohort)
+    lite.feed(200, 207)
+    assert sku in invevolve("results", *cohort)
+    days = invevolve("results", *cohort, "--by-period", "--from", "2017-07-25", "--json")["results"]
+    assert [day["date"] for day in days] == ["2017-07-25", "2017-07-26"]
+    invevolve("configure", *cohort, "--max-order", 9, "--reason", "a strike")
+    assert "Changed 1 of 1" in invevolve("override", *cohort, "--sku", sku, "--quantity", 40)
+    assert lite.quantities()[0] == 9 and "overridden" in invevolve("order-log", *cohort)
+    invevolve("configure", *cohort, "--reset", "max-order")
+    assert lite.quantities()[0] == 40
+    invevolve("override", *cohort, "--sku", sku, "--clear")
+
+    file = tmp_path / "cohort.zip"
+    invevolve("export", *cohort, "--out", file)
+    assert "already exists" in invevolve("export", *cohort, "--out", file, status=2)
+    assert "archived" in invevolve("archive", *cohort) and invevolve("delete", *cohort)
+    assert "a strike" in invevolve("audit", *cohort) and "No cohorts" in invevolve("status")
+    assert "on 75%" in invevolve("import", file, "--cohort", "dairy")
 
 
 @pytest.mark.parametrize(

@@ -145,12 +145,19 @@ def test_the_database_crashes(site, postgres):
     site.check()
 
 
-def test_a_frozen_scheduler_wakes_to_find_its_epoch_done(site):
+def test_a_frozen_scheduler_is_passed_over_and_wakes_to_find_its_epoch_done(site, monkeypatch):
     site.begin()
     sleeper = site.scheduler
     site.model.asked.clear()
     site.new_scheduler("--drain-seconds=0")
+    both = f"{sleeper.address},{site.scheduler.address}"
+    connected, fresh = Client(both, patience=0), Client(both, patience=0)
+    assert connected.cohorts() and connected.cohorts()
     sleeper.freeze()
+    with monkeypatch.context() as patch:
+        # gRPC's own timeouts are longer than this, and a call that ran out would not be repeated.
+        patch.setattr("invevolve_services.client._DEADLINE", 15)
+        assert all(client.cohorts() for client in (connected, fresh) for _ in range(2))
     assert site.model.asked.wait(PATIENCE)
     site.check()
     sleeper.thaw()

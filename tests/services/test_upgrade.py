@@ -5,18 +5,40 @@ is certified and watched, coffee awaits approval, and cocoa is rolled back, paus
 """
 
 import gzip
+import io
 import json
+import os
+import shutil
+import subprocess
+import sys
+import tarfile
 from pathlib import Path
 
 import pytest
 from google.protobuf.json_format import MessageToDict
 
 from invevolve.tables import StockLine
-from invevolve_services.client import Client
+from invevolve_services.client import Client, RefusedError
 from invevolve_services.scheduler.config import SchedulerConfig
 from invevolve_services.scheduler.service import Scheduler
 from invevolve_services.store.database import database_url
 
+RELEASED_CLIENT = """
+import sys
+import pandas as pd
+from invevolve.tables import StockLine, read_sales
+from invevolve_services import client as module
+
+assert module.__file__.startswith(sys.argv[2])
+with module.Client(sys.argv[1]) as client:
+    rows = {"date": "2024-09-22", "sku": [sku.sku for sku in client.skus("tea")], "demand": 9}
+    sales = read_sales(pd.DataFrame(rows))
+    assert client.submit("tea", sales, start_epoch=False, max_order=30).changed
+    assert client.operate("coffee", "approve").live_epoch == client.status("coffee").epochs[0].id
+    assert client.sku("tea", "mint").certificate.verdict == "certified"
+    assert len(client.cohorts()) == 3 and list(client.audit("tea"))[-1].action == "ingest"
+    print(client.orders("tea", {"mint": StockLine(0, (1, 2))}).orders[0].quantity)
+"""
 RELEASED = Path(__file__).with_name("released")
 
 
@@ -40,8 +62,9 @@ def upgraded(request, listen, sandbox, tmp_path):
     scheduler = Scheduler(SchedulerConfig(database_url(given, tmp_path), sandbox, sandbox, sandbox))
     seen = json.loads((RELEASED / f"{request.param}.json").read_text())
     stock = {sku: StockLine(held, tuple(due)) for sku, (held, due) in seen["stock"].items()}
-    with Client(listen(scheduler)) as client:
-        yield client, stock, seen["cohorts"]
+    address = listen(scheduler)
+    with Client(address) as client:
+        yield client, stock, seen["cohorts"], address
     scheduler.close()
 
 
@@ -63,7 +86,7 @@ def lines(answer):
 
 
 def test_a_released_database_migrates_whole_and_gives_the_same_orders(upgraded):
-    client, stock, cohorts = upgraded
+    client, stock, cohorts, _ = upgraded
     for name, then in cohorts.items():
         assert [plain(entry) for entry in client.audit(name)] == then["audit"]
         assert within(plain(client.status(name)), then["status"]) == then["status"]
@@ -72,3 +95,30 @@ def test_a_released_database_migrates_whole_and_gives_the_same_orders(upgraded):
     (waiting,) = cohorts["coffee"]["status"]["epochs"]
     assert client.operate("coffee", "approve").live_epoch == waiting["id"]
     assert {order.status for order in client.orders("coffee", stock).orders} == {"certified"}
+    with pytest.raises(RefusedError, match="none that can be retracted"):
+        client.retract("tea")
+
+
+def test_the_released_client_still_works(upgraded, tmp_path):
+    command = ["git", "-C", RELEASED.parents[2], "archive", "7ed083c", "core", "services"]
+    if (
+        not shutil.which("git")
+        or (source := subprocess.run(command, capture_output=True)).returncode
+    ):
+        pytest.skip("this copy has no git history to take the released client from")
+    with tarfile.open(fileobj=io.BytesIO(source.stdout)) as files:
+        files.extractall(tmp_path, filter="data")
+    client, stock, cohorts, address = upgraded
+    paths = os.pathsep.join(str(tmp_path / folder) for folder in ("core", "services"))
+    done = subprocess.run(
+        [sys.executable, "-c", RELEASED_CLIENT, address, tmp_path],
+        env={**os.environ, "PYTHONPATH": paths},
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stderr
+    assert float(done.stdout) == client.order("tea", "mint", 0, (1, 2)).quantity == 30
+    # What it sent can be taken back, down to the sales that the release had stored.
+    client.retract("tea")
+    client.submit("tea", start_epoch=False, reset=["max_order"])
+    assert lines(plain(client.orders("tea", stock))) == lines(cohorts["tea"]["orders"])

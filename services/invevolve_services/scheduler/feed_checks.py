@@ -97,12 +97,12 @@ def _coverage(
         if not has_rows[day] or len(alike := alike[alike > 0]) < _FEWEST_PERIODS:
             continue
         usual, least = np.median(alike), np.quantile(alike, 0.2)
-        if usual >= _FEWEST_SKUS and counts[day] < min(_FEW_DOUBTED * usual, least / 2):
+        if usual >= _FEWEST_SKUS and counts[day] < _FEW_DOUBTED * min(usual, least):
             text = (
                 f"{merged.date_of(day)} has rows for {counts[day]:,} of the cohort's SKUs, where "
                 f"{usual:,.0f} is usual, and the others would count as having sold nothing"
             )
-            refused = counts[day] <= _FEW_REFUSED * usual and day == merged.days - 1
+            refused = counts[day] <= min(_FEW_REFUSED * usual, least / 3) and day == merged.days - 1
             yield Finding(text, bool(refused) and not is_first)
             return
 

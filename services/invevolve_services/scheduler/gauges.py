@@ -68,15 +68,15 @@ class CohortGauges(Collector):
             text = f"Cohorts whose next epoch is {state}, on all replicas."
             yield GaugeMetricFamily(f"invevolve_epochs_{state}", text, count)
         active = [row for row in rows if not row.archived]
-        figures = {row.name: _figures(row, at, troubles.get(row.name)) for row in active}
+        found = {row.name: figures(row, at, troubles.get(row.name)) for row in active}
         for name, text in _PER_COHORT.items():
             family = GaugeMetricFamily(f"invevolve_cohort_{name}", text, labels=["cohort"])
-            for cohort, values in figures.items():
+            for cohort, values in found.items():
                 family.add_metric([cohort], values[name])
             yield family
 
 
-def _figures(row: Row, at: float, troubles: Row | None) -> dict[str, float]:
+def figures(row: Row, at: float, troubles: Row | None) -> dict[str, float]:
     settings, latest = CohortSettings.load(row.settings), summary_of(row.latest_summary)
     live = summary_of("" if row.rolled_back else row.live_summary)
     calendar, watch, recent = cohorts.calendar(row), Watch.load(row.watch), costs.recent(row)

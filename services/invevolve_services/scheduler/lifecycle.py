@@ -1,6 +1,7 @@
 """Takes a cohort in from an export, and deletes one."""
 
 import hashlib
+import math
 import zlib
 
 import sqlalchemy as sa
@@ -10,7 +11,7 @@ from google.protobuf.message import DecodeError
 from invevolve.errors import InputError
 from invevolve_services.errors import RefusedError, ServiceError
 from invevolve_services.rpc.callers import Caller
-from invevolve_services.scheduler import intake
+from invevolve_services.scheduler import gauges, intake
 from invevolve_services.scheduler.views import cohort_state, epoch_state
 from invevolve_services.store import cohorts, documents, epochs, exports, removal, schema
 from invevolve_services.store.cohorts import Row
@@ -69,4 +70,7 @@ def _verified(connection: sa.Connection, name: str) -> pb.CohortState:
         epoch_state(epoch)
     for epoch_id in {cohort.live_epoch, cohort.latest_epoch, Rollout.of(cohort).incumbent} - {""}:
         documents.get_result(connection, epoch_id)
+    require(
+        math.isfinite(sum(gauges.figures(cohort, 0, None).values())), "figures", "must be finite"
+    )
     return cohort_state(cohort)
