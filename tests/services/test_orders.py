@@ -17,14 +17,12 @@ from invevolve.errors import InputError
 from invevolve.gate.evidence import Gate
 from invevolve.orders.today import orders_today
 from invevolve.replay.runner import LocalRunner
-from invevolve.seams import Proposal, Proposals
 from invevolve.tables import Delivery, StockLine
 from invevolve_services import metrics
 from invevolve_services.client import Client, NotFoundError, RefusedError, ServiceError
 from invevolve_services.scheduler import records, snapshots
 from invevolve_services.store import documents, order_log
 from invevolve_services.store.database import database_url
-from tests.llm.searches import POLICY
 from tests.services import samples
 from tests.services.desk import NAME, Desk, decided, local_orders, with_policy
 from tests.services.fleet import eventually
@@ -99,13 +97,11 @@ def test_the_service_orders_what_the_laptop_does_through_a_skus_life(lite):
     ]
 
 
-def test_tree_forecasts_give_the_same_orders_for_one_sku_and_follow_a_rollback(lite):
-    class OnTrees:
-        def propose(self, request):
-            return Proposals((Proposal(POLICY, "model", forecaster="trees"),))
-
+def test_tree_forecasts_give_the_same_orders_for_one_sku_and_follow_a_rollback(lite, monkeypatch):
+    monkeypatch.setattr("invevolve.epoch.searching.best_forecaster", lambda _: "trees")
+    monkeypatch.setattr("invevolve.search.pool.Pool.pair_best_rule", lambda _: None)
     settings = Settings(rounds=1, gate=Gate("none"), forecaster="boosted")
-    result = run_epoch(samples.cohort(200), settings, Seams(OnTrees())).result
+    result = run_epoch(samples.cohort(200), settings, Seams()).result
     assert result.states
     lite.evolve(result)
     assert lite.quantities() == local_orders(result) != local_orders(result.rolled_back("test"))

@@ -58,7 +58,7 @@ def operate(
         raise RefusedError(f"cohort: {name!r} has no live epoch yet")
     elif verb == pb.VERB_WIDEN:
         _widen(connection, cohort, request, actor)
-    elif verb == pb.VERB_ROLLBACK and cohort.rolled_back:
+    elif verb in (pb.VERB_ROLLBACK, pb.VERB_PIN) and cohort.rolled_back:
         # It is now the operator's rollback too, which no retraction lifts.
         cohorts.update(connection, name, rollback_version=0, rollback_in_doubt=False)
     elif verb == pb.VERB_ROLLBACK:

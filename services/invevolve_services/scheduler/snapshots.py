@@ -8,7 +8,6 @@ import time
 from collections import OrderedDict
 from collections.abc import Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
@@ -156,10 +155,11 @@ def override_text(override: Row) -> str:
     return what + until + (override.reason and f": {override.reason}")
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class _Kept:
     snapshot: Snapshot
     read_at: float
+    confirmed_at: float = 0.0
 
 
 class Snapshots:
@@ -193,15 +193,31 @@ class Snapshots:
                 pass
         if (kept := self._kept.get(name)) is None:
             raise DatabaseDownError("the database is unavailable, and the cohort has changed")
-        return kept.snapshot, time.monotonic() - kept.read_at
+        return kept.snapshot, time.monotonic() - max(kept.read_at, kept.confirmed_at)
 
     def refresh(self, name: str | None = None) -> None:
         """Bring what is kept up to date, so that it is seconds old if the database goes down."""
         with self._lock:
-            names = [kept for kept in self._kept if name in (kept, None)]
-        for kept in names:
-            with suppress(InputError, ServiceError):
-                self._current(*self._read(kept), is_used=False)
+            held = {other: kept for other, kept in self._kept.items() if name in (other, None)}
+        if not held:
+            return
+        read_at = time.monotonic()
+        try:
+            with self._database.read() as connection:
+                changed = cohorts.changed(connection, [k.snapshot.cohort for k in held.values()])
+        except DatabaseDownError:
+            # After a write of our own, the copy is known to be behind.
+            self._forget(name)
+            return
+        self._resting_until = 0
+        for other, kept in held.items():
+            if other not in changed:
+                kept.confirmed_at = read_at
+                continue
+            try:
+                self._current(*self._read(other), is_used=False)
+            except (InputError, ServiceError):
+                self._forget(other)
 
     def policies(self, snapshot: Snapshot, epoch_id: str) -> Policies:
         """Those of any epoch of the cohort."""
@@ -227,8 +243,7 @@ class Snapshots:
             except DatabaseDownError:
                 return once()  # the first may only have found a connection from before a restart
         except NotFoundError:
-            with self._lock:
-                self._kept.pop(name, None)
+            self._forget(name)
             raise
 
     def _current(self, cohort: Row, read_at: float, is_used: bool = True) -> Snapshot:
@@ -245,11 +260,14 @@ class Snapshots:
                         snapshot = _load(connection, cohort, kept.snapshot if kept else None)
                 except Exception:
                     # It is known to be outdated, and must not be answered from.
-                    with self._lock:
-                        self._kept.pop(name, None)
+                    self._forget(name)
                     raise
             self._keep(name, _Kept(snapshot, read_at), is_used)
             return snapshot
+
+    def _forget(self, name: str | None) -> None:
+        with self._lock:
+            self._kept.pop(name or "", None)
 
     def _keep(self, name: str, entry: _Kept, is_used: bool) -> None:
         with self._lock:

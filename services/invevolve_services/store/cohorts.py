@@ -5,6 +5,7 @@ Whatever changes a cohort or its epochs locks its row first, so those changes ha
 
 import logging
 import secrets
+from collections.abc import Sequence
 from typing import Any
 
 import sqlalchemy as sa
@@ -19,6 +20,10 @@ SCHEDULER = "scheduler"
 _ANSWERS_KEPT_SECONDS = 30 * 86_400
 PAUSED = sa.select(cohorts.c.name).where(cohorts.c.paused)
 _BY_NAME = sa.select(cohorts).where(cohorts.c.name == sa.bindparam("name"))
+_BEHIND_AN_ORDER = (
+    *("name", "settings", "sales_digest", "stamp", "archived"),
+    *("live_epoch", "latest_epoch", "rolled_back", "rollout"),
+)
 _log = logging.getLogger(__name__)
 
 
@@ -31,6 +36,14 @@ def get(connection: sa.Connection, name: str, lock: bool = False) -> Row:
 
 def every(connection: sa.Connection) -> list[Row]:
     return list(connection.execute(sa.select(cohorts)))
+
+
+def changed(connection: sa.Connection, rows: Sequence[Row]) -> set[str]:
+    """The names of those that are gone, or have since changed in anything that an order uses."""
+    query = sa.select(*(cohorts.c[column] for column in _BEHIND_AN_ORDER))
+    current = connection.execute(query.where(cohorts.c.name.in_([row.name for row in rows])))
+    known = {tuple(getattr(row, column) for column in _BEHIND_AN_ORDER) for row in rows}
+    return {name for name, *_ in known - set(map(tuple, current))}
 
 
 def described(connection: sa.Connection, name: str | None = None) -> list[Row]:
