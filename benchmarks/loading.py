@@ -1,11 +1,15 @@
 """Time and peak memory of `read_sales` on files of ten million rows.
 
 Each file is read in a fresh process, and the demand it finds is checked against what was written.
-Run: python -m benchmarks.loading [--rows N]
+Run: python -m benchmarks.loading [--rows N] [--against PYTHON]
+
+With --against, the interpreter of another checkout reads the same files, and their processor times
+are compared.
 """
 
 import argparse
 import resource
+import subprocess
 import sys
 import tempfile
 import time
@@ -21,6 +25,14 @@ from invevolve.tables import read_sales
 
 MOST_SECONDS, MOST_GIB = 20, 2
 DAYS = 1000
+ROUNDS = 2
+TIMED_READ = """
+import sys, time
+from invevolve.tables import read_sales
+start = time.process_time()
+read_sales(sys.argv[1])
+print(time.process_time() - start)
+"""
 FILES = ("daily.csv", "daily.parquet", "transactions.csv")
 
 
@@ -71,20 +83,36 @@ def read_with_pandas(path: Path) -> float:
     return time.perf_counter() - start
 
 
+def compare(path: Path, other: str) -> str:
+    """The least processor time of this checkout and of another, which take turns."""
+
+    def seconds(python: str) -> float:
+        command = [python, "-c", TIMED_READ, path.name]
+        return float(subprocess.check_output(command, cwd=path.parent))
+
+    times = [(seconds(sys.executable), seconds(other)) for _ in range(ROUNDS)]
+    ours, theirs = np.min(times, axis=0)
+    return f"  processor time: {ours:.1f} s against {theirs:.1f} s, or {ours / theirs:.2f} times"
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=int, default=10_000_000)
-    rows = parser.parse_args().rows
+    parser.add_argument("--against", metavar="PYTHON", type=lambda text: str(Path(text).absolute()))
+    args = parser.parse_args()
     print(f"{'file':<18}{'MiB':>6}{'seconds':>9}{'× pandas':>10}{'peak GiB':>10}")
     missed = []
     for name in FILES:
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder) / name
-            written = in_a_fresh_process(write, path, rows)
+            written = in_a_fresh_process(write, path, args.rows)
             seconds, peak, found = in_a_fresh_process(read, path)
             ratio = seconds / in_a_fresh_process(read_with_pandas, path)
+            compared = args.against and compare(path, args.against)
             size = path.stat().st_size / 2**20
         print(f"{name:<18}{size:>6.0f}{seconds:>9.1f}{ratio:>10.1f}{peak:>10.2f}", flush=True)
+        if compared:
+            print(compared, flush=True)
         if found != written:
             sys.exit(f"{name}: read a demand of {found:,.0f}, but {written:,.0f} was written")
         if seconds > MOST_SECONDS or peak > MOST_GIB:

@@ -233,6 +233,8 @@ def clean(text: str) -> str:
 
 
 def cell_text(cell: Any) -> str:
+    if isinstance(cell, str) and cell.isascii() and cell.isalnum():
+        return cell
     text = cell if isinstance(cell, str) else _spelled(cell)
     return clean(text if isinstance(text, str) else text[0]).encode(errors="replace").decode()
 

@@ -58,9 +58,10 @@ def read_dates(column: Column, order: str | None) -> Codes:
     column.refuse(~column.filled, "the date is empty")
     of_text, distinct = _without_times(column.texts)
     codes, texts = of_text[column.codes], distinct.to_pylist()
+    is_iso = matching(distinct, r"^\d{4}-\d\d-\d\d$").all()
     readings = {
         name: np.array([_ordinal(text, name) for text in texts], dtype=np.int32)
-        for name in ([order] if order else _ORDERS)
+        for name in ([order] if order else ["ymd"] if is_iso else _ORDERS)
     }
     unreadable = ~np.any(list(readings.values()), axis=0)
     if unreadable.any():

@@ -9,7 +9,7 @@ from invevolve.arrays import Flags, Floats
 from invevolve.cohort.history import SalesHistory
 from invevolve.errors import InputError
 from invevolve.tables.column import counted, listed, shown
-from invevolve.tables.entries import Entries
+from invevolve.tables.entries import Entries, Placement
 from invevolve.tables.sku_match import plain_spelling
 from invevolve.tables.table import Table
 
@@ -23,8 +23,9 @@ def demand_by_period(table: Table, entries: Entries) -> tuple[Floats, Flags]:
     if not known.any():
         raise InputError(f"{table.source}: every demand cell is empty")
     days = int(placement.day.max(where=known, initial=0)) + 1
-    position = placement.position[known]
-    recorded = np.zeros_like(placement.present)
+    is_complete = bool(known.all())
+    position = placement.position if is_complete else placement.position[known]
+    recorded = np.zeros((placement.owners, placement.width), dtype=bool)
     recorded.ravel()[position] = True
 
     def first(chosen: Flags) -> str:
@@ -32,20 +33,20 @@ def demand_by_period(table: Table, entries: Entries) -> tuple[Floats, Flags]:
         when = entries.timeline.date_of(placement.day[at])
         return f"row {entries.cells.rows[at]} ({shown(entries.skus[placement.owner[at]])}, {when})"
 
-    started = np.logical_or.accumulate(recorded, axis=1).ravel()
-    if (blank := ~known & (placement.day < days) & started[placement.position]).any():
+    if not is_complete and (blank := _after_the_start(placement, recorded, days) & ~known).any():
         table.warn(
             f"{counted(blank.sum(), 'demand cell')} empty or not available, counted as missing; "
             f"the first is at {first(blank)}"
         )
     counts = known
-    if (repeats := len(position) - np.count_nonzero(recorded)) > 0:
+    repeats, asked = len(position) - np.count_nonzero(recorded), table.options.repeats
+    if repeats and (asked == "last" or (asked is None and not entries.are_transactions)):
         latest = np.zeros(recorded.size, dtype=np.int32)
         np.maximum.at(latest, position, np.flatnonzero(known).astype(np.int32))
         replaced = known & (latest[placement.position] != np.arange(len(known), dtype=np.int32))
-        if table.options.repeats == "last":
+        if asked == "last":
             counts = known & ~replaced
-        elif table.options.repeats is None and not entries.are_transactions:
+        else:
             table.warn(
                 f"repeated dates: {counted(repeats, 'row')} added to another of the same SKU and "
                 f"{period}, the first at {first(replaced)}; for duplicates, give --repeats last"
@@ -64,6 +65,12 @@ def demand_by_period(table: Table, entries: Entries) -> tuple[Floats, Flags]:
         # Otherwise the last digit of a sum would depend on the order of the rows.
         demand = np.where(demand < 1e6, demand.round(9), demand)
     return demand, np.ascontiguousarray(recorded[:, :days])
+
+
+def _after_the_start(placement: Placement, recorded: Flags, days: int) -> Flags:
+    """The cells from their SKU's first quantity up to the plan."""
+    started: Flags = np.logical_or.accumulate(recorded, axis=1).ravel()[placement.position]
+    return started & (placement.day < days)
 
 
 def demand_warnings(history: SalesHistory) -> list[str]:

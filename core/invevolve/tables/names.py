@@ -6,6 +6,11 @@ import unicodedata
 from functools import cache, lru_cache
 from typing import NamedTuple
 
+
+def vocabulary(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
 _QTY = "(qty|quantity|units)"
 _NO = "(id|no|nr|num|nbr|number|code)"
 _PO = "(po|purchaseorder|purchorder|supplierorder|vendororder|purchase)"
@@ -142,15 +147,21 @@ _PHRASES = {
     ),
 }
 # What a column beside the sales can be, going by its name alone.
-_SALES_ROLES = """date sku demand store lead_time holding_cost lost_sale_cost pack_size min_order
-    max_order order_days order_cost shelf_life waste_cost unit_cost price holding_rate supplier
-    cohort stock_out in_stock on_hand pipeline"""
-_COUNTS = """demand on_hand available committed unsellable on_order overdue quantity received
-    min_order max_order forecast cancelled"""
+_SALES_ROLES = vocabulary(
+    """date sku demand store lead_time holding_cost lost_sale_cost pack_size min_order max_order
+    order_days order_cost shelf_life waste_cost unit_cost price holding_rate supplier cohort
+    stock_out in_stock on_hand pipeline"""
+)
+_COUNTS = vocabulary(
+    """demand on_hand available committed unsellable on_order overdue quantity received min_order
+    max_order forecast cancelled"""
+)
+_WITHOUT_UNITS = vocabulary("sku store order line status movement unit time bin")
+# These names can end in a unit of a letter or two.
+_MEASURED = vocabulary("lead_time shelf_life min_order max_order")
+_SHORT_UNITS = vocabulary("d w m h cs ctn g lb lbs")
 # A phrase such as "Menu item" ranks after the last resorts that are codes.
 _SKU_CODE_RESORTS = 6
-_SHORT_UNITS = "d w m h cs ctn g lb lbs"
-_WITHOUT_UNITS = "sku store order line status movement unit time bin supplier cohort"
 
 _IN_BRACKETS = re.compile(r"(?<=\S)\s*[(\[].*[)\]]")
 _UNIT = re.compile(
@@ -168,10 +179,6 @@ class Fit(NamedTuple):
 
     rank: float
     usual: bool
-
-
-def vocabulary(text: str) -> frozenset[str]:
-    return frozenset(text.split())
 
 
 def words(name: str) -> list[str]:
@@ -197,17 +204,12 @@ def fit(role: str, name: str) -> Fit | None:
     (True, None)
     """
     pattern, usual = _pattern(role)
-    exact = [key(name)]
-    for _ in range(0 if role in _WITHOUT_UNITS.split() else 2):
-        exact.append(_UNIT.sub("", exact[-1], count=1))
-    if role not in ("date", "demand") and len(exact) > 1:
-        exact.append("".join(word for word in words(name) if word not in _SHORT_UNITS.split()))
-    loose = [_FILLERS.sub("", form) for form in exact]
-    if role in _COUNTS.split():
-        loose += [_COUNT_WORDS.sub("", form) for form in loose]
+    exact, loose = _forms(name, role not in _WITHOUT_UNITS, role in _COUNTS, role in _MEASURED)
+    # Only for a role that can decide a layout does a filler make a name less sure.
+    is_sure = role not in _SALES_ROLES
     fits = [
-        Fit(int(found.lastgroup[1:]) + 0.5 * (form not in exact), form in exact)
-        for form in dict.fromkeys(exact + loose)
+        Fit(int(found.lastgroup[1:]) + 0.5 * (form in loose), is_sure or form in exact)
+        for form in (*exact, *loose)
         if (found := pattern.fullmatch(form)) and found.lastgroup
     ]
     if not fits and role in _PHRASES:
@@ -222,6 +224,23 @@ def fit(role: str, name: str) -> Fit | None:
     if not fits:
         return None
     return Fit(min(fits).rank, any(one.usual and one.rank < usual for one in fits))
+
+
+@lru_cache(maxsize=64)
+def _forms(
+    name: str, has_unit: bool, is_count: bool, is_measured: bool
+) -> tuple[set[str], set[str]]:
+    """The name with and without its unit, and then also without fillers such as "total"."""
+    exact = [key(name)]
+    if has_unit:
+        exact.append(_UNIT.sub("", exact[-1], count=1))
+        exact.append(_UNIT.sub("", exact[-1], count=1))
+    if is_measured:
+        exact.append("".join(word for word in words(name) if word not in _SHORT_UNITS))
+    loose = {_FILLERS.sub("", form) for form in set(exact)}
+    if is_count:
+        loose |= {_COUNT_WORDS.sub("", form) for form in loose}
+    return set(exact), loose - set(exact)
 
 
 @cache
@@ -239,7 +258,7 @@ def role(name: str) -> str | None:
     >>> role("Qty. Sold"), role("lead_time_days"), role("rain")
     ('demand', 'lead_time', None)
     """
-    fits = ((role, fit(role, name)) for role in _SALES_ROLES.split())
+    fits = ((role, fit(role, name)) for role in _SPELLINGS if role in _SALES_ROLES)
     return next((role for role, found in fits if found and found.usual), None)
 
 

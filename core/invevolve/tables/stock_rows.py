@@ -117,6 +117,7 @@ class StockRows:
             column
             for column in unused
             if is_numeric(column) and column.matches("[1-9]").any() and not is_money(column)
+            if not self.table.uses[column.number].why
             if not any(names.fit(other, column.name) for other in ROLES["items"])
         ]
         if numeric:
