@@ -22,5 +22,6 @@ def _line(order: Any) -> dict[str, Any]:
         "reason": order.error or order.note,
         "flags": list(order.flags) or lacking,
         "supplier": order.supplier,
+        "forecast": list(order.forecast) or None,
         **{name: getattr(order, name) if order.HasField(name) else None for name in _OPTIONAL},
     }

@@ -92,6 +92,7 @@ def test_the_service_orders_what_the_laptop_does_through_a_skus_life(lite):
     together = lite.client.orders(NAME, stock).orders
     alone = [lite.client.order(NAME, sku, **vars(line)) for sku, line in stock.items()]
     assert list(together) == alone
+    assert [tuple(o.forecast) for o in alone] == [line.forecast or () for line in expected]
     assert [(o.quantity, o.status, o.error or o.note, tuple(o.flags)) for o in alone] == [
         (line.order or 0, line.status, line.reason, line.flags) for line in expected
     ]

@@ -60,7 +60,7 @@ def purchase_list(
         *_unlisted_warnings(history, stock, answered),
         *(w for result in results.values() for w in epoch_warnings(result, history, today)),
         *(w for result in results.values() for w in _age_warnings(result, sales, today)),
-        *(w for result in results.values() for w in _forecast_warnings(result, sales, today)),
+        *(w for result in results.values() for w in forecast_warnings(result, sales, today)),
     ]
     return {
         "date": str(today or dating.next_date(history)),
@@ -165,7 +165,7 @@ def _age_warnings(result: EpochResult, sales: SalesHistory, today: date | None) 
     return []
 
 
-def _forecast_warnings(result: EpochResult, sales: SalesHistory, today: date | None) -> list[str]:
+def forecast_warnings(result: EpochResult, sales: SalesHistory, today: date | None) -> list[str]:
     users = [s for s in result.skus if s.deployed and s.deployed.forecaster == GIVEN]
     if not (users := [sku for sku in users if sku.sku in sales.row_of]):
         return []

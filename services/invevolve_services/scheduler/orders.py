@@ -136,6 +136,7 @@ class _Ordering:
             value=line.value,
             arrives_on=str(line.arrives_on) if line.arrives_on else None,
             days_of_cover=line.days_of_cover,
+            forecast=line.forecast,
         )
         order.MergeFrom(figures)
         reference = (decided := policies.decided.get(sku)) and decided.reference

@@ -19,7 +19,7 @@ from invevolve.epoch.result import EpochResult, SkuResult
 from invevolve.errors import InputError
 from invevolve.gate.certificate import Certificate
 from invevolve.orders.dating import date_warnings
-from invevolve.orders.purchase_list import epoch_warnings
+from invevolve.orders.purchase_list import epoch_warnings, forecast_warnings
 from invevolve_services.errors import NotFoundError, ServiceError
 from invevolve_services.limits import MAX_COHORT_VALUES
 from invevolve_services.store import cohorts, documents, overrides
@@ -64,10 +64,13 @@ class Policies:
         return self.result.rolled_back("it is held back"), replace(self.sales)
 
     def warnings(self, today: date | None) -> list[str]:
-        """About today's date and the plan. They take a pass over all sales, so they are kept."""
+        """About the date, the plan and the user's forecast. Each takes a pass over all sales."""
         if today not in self._warnings:
-            dated = date_warnings(self.sales, today)
-            self._warnings[today] = dated + epoch_warnings(self.result, self.sales, today)
+            self._warnings[today] = [
+                *date_warnings(self.sales, today),
+                *epoch_warnings(self.result, self.sales, today),
+                *forecast_warnings(self.result, self.sales, today),
+            ]
         return self._warnings[today]
 
     @cached_property

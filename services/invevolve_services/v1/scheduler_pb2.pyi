@@ -1460,6 +1460,7 @@ class Order(_message.Message):
     VALUE_FIELD_NUMBER: _builtins.int
     ARRIVES_ON_FIELD_NUMBER: _builtins.int
     DAYS_OF_COVER_FIELD_NUMBER: _builtins.int
+    FORECAST_FIELD_NUMBER: _builtins.int
     sku: _builtins.str
     quantity: _builtins.float
     """Absent if `error` is set."""
@@ -1481,6 +1482,10 @@ class Order(_message.Message):
     def flags(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Why the line needs a look. `large` is an order far above the SKU's usual."""
 
+    @_builtins.property
+    def forecast(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """What the policy was told of today and the periods after it."""
+
     def __init__(
         self,
         *,
@@ -1498,10 +1503,11 @@ class Order(_message.Message):
         value: _builtins.float | None = ...,
         arrives_on: _builtins.str | None = ...,
         days_of_cover: _builtins.float | None = ...,
+        forecast: _abc.Iterable[_builtins.float] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_arrives_on", b"_arrives_on", "_days_of_cover", b"_days_of_cover", "_packs", b"_packs", "_quantity", b"_quantity", "_shadow_quantity", b"_shadow_quantity", "_value", b"_value", "arrives_on", b"arrives_on", "days_of_cover", b"days_of_cover", "packs", b"packs", "quantity", b"quantity", "shadow_quantity", b"shadow_quantity", "value", b"value"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_arrives_on", b"_arrives_on", "_days_of_cover", b"_days_of_cover", "_packs", b"_packs", "_quantity", b"_quantity", "_shadow_quantity", b"_shadow_quantity", "_value", b"_value", "arrives_on", b"arrives_on", "days_of_cover", b"days_of_cover", "epoch_id", b"epoch_id", "error", b"error", "fallback", b"fallback", "flags", b"flags", "note", b"note", "packs", b"packs", "quantity", b"quantity", "shadow_quantity", b"shadow_quantity", "sku", b"sku", "status", b"status", "supplier", b"supplier", "value", b"value"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_arrives_on", b"_arrives_on", "_days_of_cover", b"_days_of_cover", "_packs", b"_packs", "_quantity", b"_quantity", "_shadow_quantity", b"_shadow_quantity", "_value", b"_value", "arrives_on", b"arrives_on", "days_of_cover", b"days_of_cover", "epoch_id", b"epoch_id", "error", b"error", "fallback", b"fallback", "flags", b"flags", "forecast", b"forecast", "note", b"note", "packs", b"packs", "quantity", b"quantity", "shadow_quantity", b"shadow_quantity", "sku", b"sku", "status", b"status", "supplier", b"supplier", "value", b"value"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__arrives_on: _TypeAlias = _typing.Literal["arrives_on"]  # noqa: Y015
     _WhichOneofArgType__arrives_on: _TypeAlias = _typing.Literal["_arrives_on", b"_arrives_on"]  # noqa: Y015
