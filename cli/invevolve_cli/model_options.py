@@ -26,7 +26,8 @@ _MODEL_OPTIONS: dict[str, tuple[type, float, float, str]] = {
     "--llm-max-tokens": (int, 1, 1e7, "tokens per reply, reasoning included (default: 8192)"),
     "--llm-temperature": (float, 0, 2, "sampling temperature (default: 0.8)"),
     "--llm-timeout": (float, 0.01, _DAY, "seconds per request (default: 300)"),
-    "--llm-wait": (float, 0, _DAY, "seconds to wait for a server that is still starting"),
+    "--llm-wait": (float, 0, _DAY, "seconds to wait for a server that is starting or restarting"),
+    "--llm-context": (int, 512, 1e8, "the context in tokens, if the server cuts long prompts"),
     "--builtin-rounds": (int, 0, 1e6, "rounds for the built-in proposer, before the model's"),
 }
 _AGENT_OPTIONS: dict[str, tuple[type, float, float, str]] = {
@@ -142,6 +143,7 @@ def chat_client(args: argparse.Namespace) -> ChatClient:
         args.llm_model,
         key=os.environ.get(variable, ""),
         key_source=variable,
+        context=args.llm_context,
         wait_for_port=args.llm_wait is not None,
         **only_given(timeout=args.llm_timeout, cold_start=args.llm_wait),
     )

@@ -57,9 +57,13 @@ OVERFLOW = error(400, "This model's maximum context length is 2048 tokens. Howev
 
 
 class ScriptedServer:
-    """`listing` scripts GET /models in the same way; by default it names `MODEL`."""
+    """`listing` scripts GET /models in the same way; by default it names `MODEL`.
 
-    def __init__(self, script, *, key="", listing=None, context=None, port=0):
+    `loaded` is the answer to Ollama's GET /api/ps.
+    """
+
+    def __init__(self, script, *, key="", listing=None, context=None, port=0, loaded=None):
+        self._loaded = loaded
         self.requests = []
         self._script = list(script)
         self._listing = list(listing or [Response({"data": [_card(context)]})])
@@ -85,6 +89,8 @@ class ScriptedServer:
         with self._lock:
             if path == "/v1/models":
                 return _next(self._listing)
+            if path == "/api/ps" and self._loaded:
+                return self._loaded
             if path != "/v1/chat/completions":
                 return Response({"detail": "Not Found"}, 404)
             if body["model"] != MODEL:

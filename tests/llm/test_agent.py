@@ -42,7 +42,6 @@ def test_the_agent_explores_submits_and_is_recorded(drive):
     for name in ("problem_description.md", "data/historical_sequence.json", "evaluation.py"):
         assert f"./{name}\n" in seen
     assert seen.count("./baseline_policies/") == 5 and "level = 1.25" in seen
-    assert "Look around." not in json.dumps(requests)
     assert trajectory["messages"][2]["reasoning"] == "Look around."
     assert (trajectory["version"], trajectory["calls"]) == (1, 2)
     assert (trajectory["ending"], trajectory["submission"]) == ("submitted", POLICY)

@@ -42,7 +42,8 @@ class Way:
 
     @contextmanager
     def serving(self, script, timeout=300, **options):
-        with ScriptedServer(script) as server, quick_client(server.url, timeout=timeout) as client:
+        patience = {"timeout": timeout, "cold_start": 1}
+        with ScriptedServer(script) as server, quick_client(server.url, **patience) as client:
             self.requests = server.requests
             if self.name == "model":
                 yield ModelProposer(client, **options)

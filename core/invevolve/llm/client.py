@@ -3,16 +3,18 @@
 import json
 import logging
 import random
+import re
 import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self, TypeVar
+from urllib.parse import urlsplit
 
 from invevolve.llm.budget import TokenBudget, estimate_tokens
 from invevolve.llm.endpoint import Endpoint
 from invevolve.llm.errors import ContextOverflowError, EndpointError, ModelUnavailableError
-from invevolve.llm.replies import Reply, parse_reply
+from invevolve.llm.replies import REASONING_FIELDS, Reply, parse_reply
 from invevolve.llm.transport import Failure, Fault, Transport
 
 Message = dict[str, Any]
@@ -21,6 +23,11 @@ _T = TypeVar("_T")
 _LONGEST_DELAY = 60.0
 _LONGEST_COLD_DELAY = 5.0
 _MOST_TIMEOUTS = 3
+_OLLAMA_PORT = 11434
+_SMALL_CONTEXT = 16_000
+# Real tokens to each estimated one, until the server's counts show that there are more.
+_DENSITY = 0.7
+_ASKS_FOR_FIELD = re.compile(r"missing|passed back|required", re.IGNORECASE)
 _log = logging.getLogger(__name__)
 
 
@@ -42,7 +49,9 @@ class ChatClient:
         self._closed = threading.Event()
         self._reached = False
         self._answered = False
-        self._context: int | None = None
+        self._context = endpoint.context
+        self._cuts_prompts = endpoint.context is not None
+        self._density = _DENSITY
         self._served: list[str] = []
         self._unsupported: frozenset[str] = frozenset()
 
@@ -66,11 +75,33 @@ class ChatClient:
         self._served = [str(entry.get("id")) for entry in entries]
         if self.endpoint.model in self._served:
             context = entries[self._served.index(self.endpoint.model)].get("max_model_len")
-            self._context = context if isinstance(context, int) and context > 1 else None
-            return
+            if isinstance(context, int) and context > 1:
+                self._context = min(context, self._context or context)
+                return
+        ollama = urlsplit(self.endpoint.url).port == _OLLAMA_PORT
+        ollama |= any(entry.get("owned_by") == "library" for entry in entries)
         # Some servers have no list, hide it from this key, or answer to names that are not on it.
-        greeting = [{"role": "user", "content": "Say OK."}]
-        self.complete(greeting, TokenBudget(1000), max_tokens=16)
+        # Ollama states a model's context only once a request has loaded it.
+        if ollama or self.endpoint.model not in self._served:
+            greeting = [{"role": "user", "content": "Say OK."}]
+            self.complete(greeting, TokenBudget(1000), max_tokens=16)
+        if ollama:
+            self._ask_ollama_for_context()
+
+    def _ask_ollama_for_context(self) -> None:
+        """Ollama drops the oldest messages of a long prompt, the task among them, in silence."""
+        answer, model = self._transport.exchange("/api/ps"), self.endpoint.model
+        loaded = None if isinstance(answer, Failure) else answer.get("models")
+        for entry in loaded if isinstance(loaded, list) else ():
+            named = isinstance(entry, dict) and entry.get("name") in (model, f"{model}:latest")
+            if named and (context := _count(entry, "context_length")):
+                self._context, self._cuts_prompts = min(context, self._context or context), True
+        if not self._context:
+            _log.warning("Ollama cuts long prompts, and did not say where: give --llm-context")
+        elif self._context < _SMALL_CONTEXT:
+            _log.warning(
+                "prompts are shortened to %d tokens; raise OLLAMA_CONTEXT_LENGTH", self._context
+            )
 
     def complete(
         self,
@@ -91,6 +122,8 @@ class ChatClient:
             body["structured_outputs"] = {"grammar": grammar}
         prompt = estimate_tokens(json.dumps([messages, tools], ensure_ascii=False))
         longest = min(max_tokens or self.max_tokens, self.max_tokens)
+        if self._cuts_prompts and prompt * self._density + longest > (self._context or 0):
+            raise ContextOverflowError(f"the prompt does not fit in {self._context:,} tokens")
         outcome = self._persist(lambda: self._attempt(body, prompt, longest, budget))
         if isinstance(outcome, Failure):
             raise self._error(outcome)
@@ -119,6 +152,8 @@ class ChatClient:
             choice = _first(document.get("choices"))
             message = choice.get("message")
             usage = document.get("usage")
+            if prompt > 500:  # in a short one, the chat template outweighs the text
+                self._density = max(self._density, _count(usage, "prompt_tokens") / prompt)
             written = _count(usage, "completion_tokens")
             tokens = _count(usage, "total_tokens") or _count(usage, "prompt_tokens") + written
             if not isinstance(message, dict):
@@ -134,11 +169,18 @@ class ChatClient:
             sent = {name: value for name, value in body.items() if name not in self._unsupported}
             if "max_tokens" not in sent:
                 sent["max_completion_tokens"] = body["max_tokens"]
+            sent["messages"] = [
+                {name: value for name, value in message.items() if name not in self._unsupported}
+                for message in body["messages"]
+            ]
             outcome = self._transport.exchange("chat/completions", sent)
             if not isinstance(outcome, Failure) or outcome.fault is not Fault.REFUSED:
                 return outcome
             hints = {"max_tokens": "max_completion_tokens", "temperature": ""}
             named = {n for n, hint in hints.items() if n in sent and (hint or n) in outcome.cause}
+            if not _ASKS_FOR_FIELD.search(outcome.cause):
+                given = {n for message in sent["messages"] for n in message} & {*REASONING_FIELDS}
+                named |= {name for name in given if re.search(rf"\b{name}\b", outcome.cause)}
             if not named or outcome.status not in (400, 422):
                 return outcome
             self._unsupported |= named
@@ -146,8 +188,8 @@ class ChatClient:
     def _persist(self, attempt: Callable[[], _T | Failure]) -> _T | Failure:
         """Repeat `attempt` with growing pauses, until it works or is not worth repeating."""
         endpoint = self.endpoint
-        warm_by = time.monotonic() + endpoint.cold_start
-        delay, failures, timeouts = endpoint.first_delay, 0, 0
+        warm_by = 0.0
+        delay, waits, failures, timeouts = endpoint.first_delay, 0, 0, 0
         while not self._closed.is_set():
             outcome = attempt()
             if not isinstance(outcome, Failure) or outcome.fault is not Fault.UNREACHABLE:
@@ -155,7 +197,11 @@ class ChatClient:
             if not isinstance(outcome, Failure) or outcome.fault in (Fault.REFUSED, Fault.OVERFLOW):
                 return outcome
             if self._starting(outcome):
-                if time.monotonic() >= warm_by:
+                warm_by = warm_by or time.monotonic() + endpoint.cold_start
+                waits += 1
+                # A model that has answered gets its usual attempts, however short the wait.
+                tried = waits >= endpoint.attempts or not self._answered
+                if tried and time.monotonic() >= warm_by:
                     return outcome
                 delay = min(delay, _LONGEST_COLD_DELAY)
             else:
@@ -171,8 +217,8 @@ class ChatClient:
 
     def _starting(self, failure: Failure) -> bool:
         if failure.fault is Fault.UNREACHABLE:
-            return self.endpoint.wait_for_port and not self._answered
-        return failure.fault is Fault.NOT_READY and not self._answered
+            return self.endpoint.wait_for_port
+        return failure.fault is Fault.NOT_READY
 
     def _error(self, failure: Failure) -> Exception:
         endpoint = self.endpoint

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from invevolve.llm.replies import TOOL_NAME, Reply
+from invevolve.llm.replies import REASONING_FIELDS, SIGNATURE_FIELD, TOOL_NAME, Reply
 from invevolve.llm.shell import CommandResult
 
 BASH_TOOL = {
@@ -43,13 +43,26 @@ class Conversation:
     _output_shown: int = MAX_OUTPUT
 
     def messages(self) -> list[dict[str, Any]]:
-        """What to send. Only whole calls that were run are in it, and no reasoning."""
+        """What to send. Only whole calls that were run are in it, each with its reasoning."""
         shown = [dict(message) for message in self.opening]
         if self._first_shown:
             shown[-1]["content"] += "\n\nYour earliest steps are left out; their files remain."
         for number, turn in list(enumerate(self.turns))[self._first_shown :]:
-            shown += _messages_of(turn, number, self._output_shown)
+            reply, *rest = _messages_of(turn, number, self._output_shown)
+            shown += [self._with_thoughts(reply, turn), *rest]
         return shown
+
+    def _with_thoughts(self, message: dict[str, Any], turn: Turn) -> dict[str, Any]:
+        reply = turn.reply
+        if any("reasoning_content" in earlier.reply.thoughts for earlier in self.turns):
+            message["reasoning_content"] = ""
+        if not turn.results:  # its reasoning led to nothing, or to a call that was cut off
+            return message
+        for sent, call in zip(message["tool_calls"], reply.calls, strict=False):
+            sent |= {SIGNATURE_FIELD: call.signature} if call.signature else {}
+        if reply.reasoning and not any(map(reply.thoughts.get, REASONING_FIELDS)):
+            message["content"] = f"<think>{reply.reasoning}</think>{message['content']}"
+        return message | dict(reply.thoughts)
 
     def record(self) -> list[dict[str, Any]]:
         """Every message, each reply with its reasoning."""

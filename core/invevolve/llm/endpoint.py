@@ -12,8 +12,9 @@ class Endpoint:
     """`url` is the API's base, such as `http://localhost:8000/v1`. Times are in seconds.
 
     `timeout` bounds one attempt. `cold_start` bounds the wait for a server that answers but is not
-    ready; with `wait_for_port`, also for one that does not listen yet. `key_source` is what to tell
-    the user to set.
+    ready; with `wait_for_port`, also for one that does not listen. It holds anew for each restart.
+    `key_source` is what to tell the user to set. `context` is in tokens, for a server that cuts a
+    long prompt instead of refusing it.
     """
 
     url: str
@@ -25,6 +26,7 @@ class Endpoint:
     wait_for_port: bool = False
     attempts: int = 6
     first_delay: float = 0.5
+    context: int | None = None
 
     def __post_init__(self) -> None:
         try:

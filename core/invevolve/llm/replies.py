@@ -4,10 +4,14 @@ import json
 import re
 import textwrap
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 TOOL_NAME = "bash"
+REASONING_FIELDS = ("reasoning_content", "reasoning", "reasoning_details")
+"""Where servers put a model's thoughts. Each wants them back under the name that it used."""
+SIGNATURE_FIELD = "extra_content"
+"""Where Gemini puts a thought's signature, on a message or on its first call."""
 _ENTRY_POINT = "def get_order_quantity"
 _FENCE = re.compile(
     r"(?:```|~~~)[^\n`]{0,40}\n(.*?)(?:(?:```|~~~)[ \t]*$|\Z)",
@@ -32,17 +36,22 @@ class ToolCall:
 
     command: str
     id: str = ""
+    signature: Any = None
 
 
 @dataclass(frozen=True)
 class Reply:
-    """`text` is without reasoning or tool calls. `broken_calls` counts those that were dropped."""
+    """`text` is without reasoning or tool calls. `broken_calls` counts those that were dropped.
+
+    `thoughts` has the message's own fields for reasoning, as they came.
+    """
 
     text: str
     reasoning: str = ""
     calls: tuple[ToolCall, ...] = ()
     broken_calls: int = 0
     truncated: bool = False
+    thoughts: Mapping[str, Any] = field(default_factory=dict)
 
 
 def parse_reply(message: Mapping[str, Any], truncated: bool = False) -> Reply:
@@ -55,8 +64,16 @@ def parse_reply(message: Mapping[str, Any], truncated: bool = False) -> Reply:
         calls[-1] = None  # some servers close the JSON of a call that was cut off
     if not calls:
         text, calls = _calls_in_text(text)
-    whole = tuple(call for call in calls if call is not None)
-    return Reply(text.strip("\n"), reasoning, whole, len(calls) - len(whole), truncated)
+    whole = [call for call in calls if call is not None]
+    if whole and isinstance(listed, list) and listed and isinstance(listed[0], dict):
+        # The first call that goes back must be signed, even if the signed one was broken.
+        signature = whole[0].signature or listed[0].get(SIGNATURE_FIELD)
+        whole[0] = replace(whole[0], signature=signature)
+    kept = {n: message[n] for n in (*REASONING_FIELDS, SIGNATURE_FIELD) if message.get(n)}
+    if "reasoning_content" in message:  # DeepSeek wants it back even when it is empty
+        kept["reasoning_content"] = _text_of(message["reasoning_content"])
+    broken = len(calls) - len(whole)
+    return Reply(text.strip("\n"), reasoning, tuple(whole), broken, truncated, kept)
 
 
 def split_reasoning(content: str) -> tuple[str, str]:
@@ -123,7 +140,9 @@ def _call_of(call: Any) -> ToolCall | None:
     if isinstance(arguments, str):
         arguments = _json_at(arguments.strip(), 0)[0]
     command = _text_of(arguments.get("command")) if isinstance(arguments, dict) else ""
-    return ToolCall(command, _text_of(call.get("id"))) if command.strip() else None
+    if not command.strip():
+        return None
+    return ToolCall(command, _text_of(call.get("id")), call.get(SIGNATURE_FIELD))
 
 
 def _calls_in_text(text: str) -> tuple[str, list[ToolCall | None]]:

@@ -59,10 +59,14 @@ class Transport:
     def exchange(
         self, path: str, body: Mapping[str, Any] | None = None
     ) -> dict[str, Any] | Failure:
-        """POST `body`, or GET without one. The key is in nothing that this returns."""
+        """POST `body`, or GET without one. The key is in nothing that this returns.
+
+        A `path` that starts with a slash lies beside the API's `/v1`, and not under it.
+        """
         endpoint = self._endpoint
+        base = endpoint.url.removesuffix("/v1") if path.startswith("/") else f"{endpoint.url}/"
         try:
-            response, content = self._fetch(f"{endpoint.url}/{path}", body)
+            response, content = self._fetch(base + path, body)
         except (httpx.ConnectError, httpx.ConnectTimeout, httpx.ProxyError, httpx.InvalidURL) as e:
             return Failure(Fault.UNREACHABLE, endpoint.redact(f"cannot connect ({e})"))
         except httpx.TimeoutException:
