@@ -22,11 +22,12 @@ from invevolve.epoch.run import run_epoch
 from invevolve.epoch.settings import Progress, Seams, Settings, no_progress
 from invevolve.epoch.true_demand import with_true_demand
 from invevolve.errors import InputError
+from invevolve.forecasters.groups import group_sales, groups_of
 from invevolve.forecasters.white_box import with_models
 from invevolve.options import names
 from invevolve.orders.backtest import run_backtest
 from invevolve.policy.policy import Policy
-from invevolve.replay.inputs import reads_forecast
+from invevolve.replay.inputs import GROUP_DEMAND, reads_forecast
 from invevolve.replay.runner import LocalRunner
 from invevolve.replay.simulation.accounting import account
 from invevolve.replay.simulation.scenario import empty_stock
@@ -59,6 +60,9 @@ def simulate(policy: Policy, cohort: Cohort, parameters: Mapping[str, float]) ->
     cohort, _ = with_true_demand(cohort, infer=False)
     if reads_forecast(policy):
         cohort = with_models(cohort)
+    if policy.reads(GROUP_DEMAND):
+        groups = group_sales(cohort.history, groups_of(cohort.history), cohort.skus)
+        cohort = replace(cohort, groups=groups)
     history, rows, window = cohort.history, cohort.rows, Window(0, cohort.days)
     opening = empty_stock(len(rows))
     values = {name: np.full(len(rows), float(value)) for name, value in parameters.items()}

@@ -28,7 +28,8 @@ class Trial:
     `rows` picks the cohort's SKUs, and every array here and in the `Replay` follows it. Parameters
     in `values` are fixed; the others are tuned, starting near `hints` where there is one. Unless a
     shared parameter is being tuned, a SKU's result does not depend on the other rows.
-    `window` may end on day `cohort.days + 1`, which yields today's order.
+    `window` may end on day `cohort.days + 1`, which yields today's order. Tuning gives its best
+    values so far after `seconds`, or after trying `most_points` sets of them; 0 is no limit.
     """
 
     source: str
@@ -40,6 +41,8 @@ class Trial:
     hints: Mapping[str, Floats] = field(default_factory=dict)
     tuner: Tuner = "fast"
     seed: int = 0
+    seconds: float = 0.0
+    most_points: int = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +50,8 @@ class Replay:
     """Orders, never costs: whoever reads them recomputes the cost.
 
     `failures` maps a position in `Trial.rows` to the reason the policy failed there; that SKU's
-    orders are 0. `interpreted` says why the policy ran in CPython, and is empty if it was compiled.
+    orders are 0. `interpreted` says why the policy ran in CPython or its tuning was cut short,
+    and is empty if neither happened.
     """
 
     orders: Floats

@@ -99,6 +99,9 @@ class SandboxRunner:
 
     def _run_candidate(self, cohort: Cohort, trials: list[Trial]) -> list[Replay]:
         limits, source = self._limits_for(trials), trials[0].source
+        # Half is left for compiling and replaying, so that a slow policy still gets some values.
+        share = limits.seconds / 2 / max(sum(trial.fit is not None for trial in trials), 1)
+        trials = [replace(trial, seconds=min(trial.seconds or share, share)) for trial in trials]
         for attempt in range(3):  # the host, and the worker too, may have been killed while idle
             host = None
             try:

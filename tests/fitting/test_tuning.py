@@ -1,3 +1,4 @@
+from dataclasses import replace
 from itertools import product
 from unittest.mock import Mock
 
@@ -11,7 +12,7 @@ from invevolve.replay import runner as runner_module
 from invevolve.replay import tuning as tuning_module
 from invevolve.replay.evaluator import Evaluator
 from invevolve.replay.runner import LocalRunner
-from invevolve.replay.simulation.scenario import Scenario
+from invevolve.replay.simulation.scenario import Scenario, empty_stock
 from invevolve.replay.simulation.stock import Stock
 from invevolve.replay.tuning import FittedPolicy, fit_window, outcome_of
 from invevolve.seams import Proposal, Replay, Trial
@@ -107,3 +108,19 @@ def test_a_runners_malformed_reply_counts_as_a_failure():
 
     tuning = Evaluator(STEADY, Liar()).tune(Proposal(CAPPED, "user"), 300)
     assert "malformed" in tuning.replay.failures[2]
+
+
+def test_a_tuning_that_meets_a_limit_gives_its_best_values_so_far():
+    source = policy_source(
+        'return kwargs["a"] + kwargs["b"] - on_hand_inventory - sum(pipeline_inventory)',
+        'SHARED_PARAMS = {"a": (0.0, 900.0), "b": (0.0, 9.0)}',
+    )
+    cohort, days = cohort_of(np.full((2, 60), 5)), Window(20, 60)
+    trial = Trial(source, cohort.rows, days, empty_stock(2), fit=days)
+    limits = {"seconds": 1e-9}, {"most_points": 8}, {}, {"seconds": 600}
+    late, few, whole, ample = LocalRunner().run(
+        cohort, [replace(trial, **limit) for limit in limits]
+    )
+    assert late.values["a"][0] == 450 > few.values["a"][0] > whole.values["a"][0]
+    assert "its limit of" in late.interpreted and "after 8 sets" in few.interpreted
+    assert not (late.failures or ample.interpreted) and (ample.orders == whole.orders).all()

@@ -9,7 +9,7 @@ import numpy as np
 
 from invevolve.arrays import Floats, Ints
 from invevolve.cohort.calendar import Calendar
-from invevolve.cohort.forecast import FeatureModel, Means
+from invevolve.cohort.forecast import FeatureModel, GroupSales, Means
 from invevolve.cohort.history import SalesHistory
 from invevolve.cohort.terms import EVERY_DAY, NO_TERMS, Terms
 from invevolve.errors import InputError
@@ -37,7 +37,8 @@ class Cohort:
     """Sales, one `Terms` per SKU, and the features whose plan is known ahead.
 
     Each of `models` gives the multipliers from its own `day` until the next one's. `means`, if
-    there are any, take the place of the forecast that those models would give.
+    there are any, take the place of the forecast that those models would give. `groups` is
+    worked out on the whole cohort, so that a part of it still sees the same.
     """
 
     history: SalesHistory
@@ -45,6 +46,7 @@ class Cohort:
     known_ahead: tuple[str, ...] = ()
     models: tuple[FeatureModel, ...] = ()
     means: Means | None = None
+    groups: GroupSales | None = None
 
     @classmethod
     def build(
@@ -139,6 +141,7 @@ class Cohort:
             terms=tuple(self.terms[row] for row in rows),
             models=tuple(model.select(rows) for model in self.models),
             means=self.means and self.means.select(rows),
+            groups=self.groups and self.groups.select(rows),
         )
 
     def until(self, day: int) -> Self:
@@ -158,9 +161,8 @@ class Cohort:
             shelf=history.shelf and history.shelf.part(slice(None), day),
         )
         models = tuple(model for model in self.models if model.day <= day)
-        return replace(
-            self, history=past, models=models, means=self.means and self.means.until(day)
-        )
+        means, groups = self.means and self.means.until(day), self.groups and self.groups.until(day)
+        return replace(self, history=past, models=models, means=means, groups=groups)
 
 
 def planned_features(history: SalesHistory, known_ahead: Sequence[str]) -> tuple[str, ...]:

@@ -106,6 +106,21 @@ class FeatureModel:
 
 
 @dataclass(frozen=True, eq=False)
+class GroupSales:
+    """`demand` has a row per group, with its SKUs' mean; `members` has each SKU's row in it."""
+
+    members: Ints
+    demand: Floats
+
+    def select(self, rows: Ints) -> Self:
+        kept, members = np.unique(self.members[rows], return_inverse=True)
+        return type(self)(members, self.demand[kept])
+
+    def until(self, day: int) -> Self:
+        return replace(self, demand=self.demand[:, :day])
+
+
+@dataclass(frozen=True, eq=False)
 class Means:
     """Expected demand as known in each period from `first` on, for `reach` periods ahead.
 

@@ -1,6 +1,6 @@
 """Puts an epoch's policies to work on the periods after it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import replace
 from weakref import WeakKeyDictionary
@@ -9,16 +9,19 @@ import numpy as np
 
 from invevolve.arrays import Floats, Ints
 from invevolve.cohort import Cohort, Window, planned_features
-from invevolve.cohort.forecast import PLAIN, FeatureModel, SkuModel
+from invevolve.cohort.forecast import PLAIN, FeatureModel, GroupSales, SkuModel
 from invevolve.cohort.history import SalesHistory
 from invevolve.cohort.terms import Terms
 from invevolve.epoch.result import EpochResult
 from invevolve.epoch.true_demand import true_sales, with_true_demand
 from invevolve.errors import InputError
 from invevolve.forecasters.choices import resume
+from invevolve.forecasters.groups import group_sales
 from invevolve.forecasters.signals import signals_of
 from invevolve.policy.baselines import BASELINES
+from invevolve.policy.policy import Policy
 from invevolve.replay.evaluator import Evaluator
+from invevolve.replay.inputs import GROUP_DEMAND
 from invevolve.replay.simulation.accounting import Ledger, account
 from invevolve.replay.simulation.scenario import lead_in
 from invevolve.replay.simulation.stock import Stock
@@ -39,6 +42,8 @@ class Deployment:
                 f"give --period {result.period}"
             )
         cohort, _ = with_true_demand(cohort, result.infer_stock_outs)
+        groups = cohort.groups or _groups(result, cohort.history, cohort.skus)
+        cohort = replace(cohort, groups=groups)
         by_sku = {sku.sku: sku for sku in result.skus}
         found = [by_sku.get(sku) for sku in cohort.skus]
         pairs = list(zip(found, cohort.terms, strict=True))
@@ -123,7 +128,9 @@ def deployed_on(
 
     def on(terms: Mapping[str, Terms]) -> Deployment:
         part = sales.select([sales.row_of[sku] for sku in terms])
-        return Deployment(result, Cohort(part, tuple(terms.values()), result.known_ahead), runner)
+        groups = _groups(result, sales, part.skus)
+        cohort = Cohort(part, tuple(terms.values()), result.known_ahead, groups=groups)
+        return Deployment(result, cohort, runner)
 
     if not result.states:
         return on(terms)
@@ -138,6 +145,14 @@ def deployed_on(
         kept = _whole[history] = key, on(peers)
     rows = kept[1].evaluator.cohort.history.row_of
     return kept[1].select(np.array([rows[sku] for sku in terms]), tuple(terms.values()))
+
+
+def _groups(result: EpochResult, sales: SalesHistory, skus: Sequence[str]) -> GroupSales | None:
+    """The epoch's own groups, whatever the item table says now. Only if a policy reads them."""
+    sources = {p.source for sku in result.skus for p in (sku.deployed, sku.reference) if p}
+    if not any(Policy.parse(source).reads(GROUP_DEMAND) for source in sources):
+        return None
+    return group_sales(sales, {s.sku: s.group for s in result.skus if s.deployed}, skus)
 
 
 def _first_that_works(

@@ -4,6 +4,7 @@ import ast
 import math
 import re
 import textwrap
+from collections.abc import Callable
 
 from invevolve.cohort.calendar import CALENDARS
 from invevolve.cohort.forecast import SkuModel
@@ -15,6 +16,7 @@ from invevolve.forecasters.choices import DESCRIPTIONS, WHITE_BOX
 from invevolve.policy.baselines import SIGNATURE
 from invevolve.policy.parameters import TABLES, table_of
 from invevolve.policy.policy import Policy
+from invevolve.policy.statistics import UPDATE, update_of
 from invevolve.policy.validation import entry_of
 from invevolve.policy.vocabulary import ENTRY, bound_names
 from invevolve.replay import inputs
@@ -33,6 +35,20 @@ def @moments(demand_history):
 """
 
 
+_STATISTICS = '''
+def @follow_statistics(demand_history, lead_time, inputs, terms):
+    """Run the rule's own statistics through all the sales, a period at a time."""
+    state = {name: float(start) for name, start in STATISTICS.items()}
+    lists = {name: values for name, values in inputs.items() if name[:5] == "past_"}
+    for later in reversed(range(len(demand_history))):
+        past = {name: values[: max(len(values) - later, 0)] for name, values in lists.items()}
+        sales = demand_history[: len(demand_history) - later]
+        changes = @next_statistics(sales, lead_time, **{**terms, **past, **state})
+        state = {name: float(changes.get(name, value)) for name, value in state.items()}
+    return state
+'''
+
+
 def export(
     result: EpochResult,
     sku: SkuResult,
@@ -45,7 +61,8 @@ def export(
     With the epoch's `history`, the file records the plans and stock-outs that were known.
     """
     policy, terms = Policy.parse(fitted.source), sku.terms
-    read = {name for name in inputs.FORECASTS if policy.reads(name)} - set(fitted.values)
+    read = {name for name in inputs.FORECASTS if policy.reads(name)}
+    read -= {*fitted.values, *policy.statistics}
     forecast = _forecast_of(result, sku, fitted, history)
     entry = _Entry(policy, fitted, terms, forecast, read)
     taken = bound_names(policy.tree) | {
@@ -65,10 +82,11 @@ def export(
     functions = [
         *(forecast.functions(read) if read else []),
         *([_MOMENTS] if entry.moments else []),
+        *([_STATISTICS] if policy.statistics else []),
     ]
     functions += [copy_of(placeable), entry.text()]
     constants += forecast.constants() if read else []
-    code = [_rule(policy, unused("rule")), *map(named, functions)]
+    code = [_rule(policy, unused), *map(named, functions)]
     top = [
         _docstring(policy, entry.usage(sku, result)),
         *(["from __future__ import annotations"] if "__future__" in policy.source else []),
@@ -193,7 +211,18 @@ class _Entry:
                 f"expected = @outlook(demand_history, today, lead_time + {cover_days}, kwargs)"
             )
             given.append("**expected")
-        lines.append(f"inputs = {{{', '.join([*given, '**@NUMBERS'])}}}")
+        if self._policy.statistics:
+            read = (n for n in inputs.TERMS if self._policy.reads(n))
+            terms = ", ".join(
+                f'"{n}": @NUMBERS["{n}"]' for n in read if n not in self._fitted.values
+            )
+            known = "{**kwargs, **expected}" if self._read else "kwargs"
+            lines += [
+                f"terms = {{{terms}}}",
+                f"own = @follow_statistics(demand_history, lead_time, {known}, terms)",
+            ]
+        given += ["**@NUMBERS", *(["**own"] if self._policy.statistics else [])]
+        lines.append(f"inputs = {{{', '.join(given)}}}")
         if entry_of(self._policy.tree).args.kwarg is None:
             named = self._policy.named_inputs
             lines.append(f"inputs = {{n: inputs[n] for n in {named!r} if n in inputs}}")
@@ -207,17 +236,19 @@ class _Entry:
     def _unsupplied(self, result: EpochResult) -> list[str]:
         """The keys that the rule looks up, and that the file does not work out for it."""
         supplied = {*inputs.TERMS, *inputs.MOMENTS, *inputs.FORECASTS, *self._fitted.values}
+        supplied |= set(self._policy.statistics)
         supplied |= {"cover_days", *(["day_of_week"] if result.period == "day" else [])}
-        keywords = getattr(entry_of(self._policy.tree).args.kwarg, "arg", "")
+        readers = filter(None, (entry_of(self._policy.tree), update_of(self._policy.tree)))
+        keywords = {reader.args.kwarg.arg for reader in readers if reader.args.kwarg}
         keys = set(self._policy.named_inputs)
         for node in ast.walk(self._policy.tree):
             match node:
-                case ast.Subscript(ast.Name(id=name), ast.Constant(str(key))) if name == keywords:
+                case ast.Subscript(ast.Name(id=name), ast.Constant(str(key))) if name in keywords:
                     keys.add(key)
                 case ast.Call(
                     ast.Attribute(ast.Name(id=name), "get"), [ast.Constant(str(key)), *_]
                 ):
-                    keys |= {key} if name == keywords else set()
+                    keys |= {key} if name in keywords else set()
         return sorted(keys - supplied)
 
 
@@ -227,11 +258,14 @@ def _docstring(policy: Policy, usage: str) -> str:
     return '"""' + plain.replace("\\", "\\\\").replace('"', '\\"') + '\n"""'
 
 
-def _rule(policy: Policy, name: str) -> str:
+def _rule(policy: Policy, unused: Callable[[str], str]) -> str:
     """The policy's own text, comments and all, without its ranges and under another name."""
     tree, lines = policy.tree, re.split(r"\r\n|\r|\n", policy.source)
     entry = entry_of(tree)
-    lines[entry.lineno - 1] = lines[entry.lineno - 1].replace(ENTRY, name, 1)
+    lines[entry.lineno - 1] = lines[entry.lineno - 1].replace(ENTRY, unused("rule"), 1)
+    if policy.statistics and (update := update_of(tree)):
+        at = update.lineno - 1
+        lines[at] = lines[at].replace(UPDATE, unused("next_statistics"), 1)
     ranges_read = any(
         isinstance(node, ast.Name) and node.id in TABLES and isinstance(node.ctx, ast.Load)
         for node in ast.walk(tree)

@@ -137,7 +137,8 @@ class SkuForecast:
             "known = @statistics(state, @SMOOTHING)",
         ]
         found = {name: f'known["{name}"]' for name in read} | {
-            "multipliers": "lifts[-periods_ahead:]"
+            "multipliers": "lifts[-periods_ahead:]",
+            "past_multipliers": "lifts[first - days[0] : today - days[0]]",
         }
         if self.given:
             found["forecast"] = 'kwargs["forecast"][:periods_ahead]'

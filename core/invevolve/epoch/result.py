@@ -25,6 +25,7 @@ class SkuResult:
     "uncertified" means deployed with the gate off. `best_uncertified` is the strongest candidate
     where the reference stays; it is there to be read, and is never used for an order. Nor is
     `comparator`, which is forecast plus safety stock. `models` has their forecasters' numbers.
+    SKUs with one `group` share their `past_group_demand`.
     """
 
     sku: str
@@ -37,6 +38,7 @@ class SkuResult:
     best_uncertified: FittedPolicy | None = None
     comparator: FittedPolicy | None = None
     models: Mapping[str, SkuModel] = field(default_factory=dict)
+    group: int = 0
 
     @property
     def switched(self) -> bool:

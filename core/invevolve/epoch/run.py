@@ -21,6 +21,7 @@ from invevolve.epoch.split import hold_out, skip_reasons
 from invevolve.epoch.true_demand import with_true_demand
 from invevolve.forecasters.choices import GIVEN, Forecasts, chain, fit_forecasters
 from invevolve.forecasters.given import gap_warnings
+from invevolve.forecasters.groups import group_sales, groups_of
 from invevolve.replay.evaluator import Evaluator
 from invevolve.search.loop import SearchResult
 
@@ -77,6 +78,8 @@ def run_epoch(
         return Epoch(result)
     progress("Forecasting", 0, 1)
     active = cohort.select(rows) if skipped else cohort
+    groups = groups_of(active.history)
+    active = replace(active, groups=group_sales(active.history, groups, active.skus))
     forecasts = fit_forecasters(active, settings.holidays, settings.forecaster == "boosted")
     evaluator, notes = _prepare(forecasts, settings, seams)
     progress("Fitting the reference", 0, 1)
@@ -99,6 +102,7 @@ def run_epoch(
             terms=evaluator.cohort.terms[place],
             reference=reference[place],
             comparator=simple.fitted(place),
+            group=groups[active.skus[place]],
         )
         skus[row] = _with_models(_decided(fitted, decision, settings), forecasts, place)
     used = {name for sku in skus for name in sku.models}
@@ -196,7 +200,7 @@ def _with_models(sku: SkuResult, forecasts: Forecasts, row: int) -> SkuResult:
 def _search_warnings(decision: Decision) -> list[str]:
     search = decision.search
     warnings = [
-        f"{c.name} ran interpreted, and was tuned less: {c.interpreted}"
+        f"{c.name} ran slowly, and was tuned less: {c.interpreted}"
         for c in search.candidates
         if c.interpreted
     ][:5]

@@ -99,6 +99,11 @@ class Signals:
     def spread(self) -> Ahead:
         return self._list("spread", self._spread)
 
+    @property
+    def past_multipliers(self) -> Ahead:
+        """Every period's from the first on, as the model in force in period `t` restates them."""
+        return self._list("past_multipliers", self._past_multipliers)
+
     def _list(self, name: str, work_out: Callable[[], Ahead]) -> Ahead:
         with self._lock:
             if name not in self._lists:
@@ -127,6 +132,21 @@ class Signals:
         variance = noise * self.running["level"] if self._cohort.means is None else noise.copy()
         return Ahead(np.sqrt(forecast.table), forecast.offsets, np.sqrt(variance, out=variance))
 
+    def _past_multipliers(self) -> Ahead:
+        offsets, pieces, width = np.empty((1, self._cohort.days + 1)), [], 0
+        for model, (start, stop) in zip(*self._reigns(), strict=True):
+            pieces.append(multipliers_of(self._cohort, model, stop))
+            offsets[0, start:stop], width = width, width + stop
+        return Ahead(np.ascontiguousarray(np.hstack(pieces)), offsets)
+
+    def _reigns(self) -> tuple[list[FeatureModel], list[tuple[int, int]]]:
+        """The models, and the periods in which each is the latest."""
+        cohort, models = self._cohort, list(self._cohort.models)
+        if not models or models[0].day > 0:
+            flat = np.ones((len(cohort.skus), 7))
+            models.insert(0, FeatureModel(0, flat, {}, shared=SharedModel()))
+        return models, list(pairwise([*(model.day for model in models), cohort.days + 1]))
+
     def _moments(self) -> dict[str, Floats]:
         history = self._cohort.history
         mean, deviation = np.empty((2, len(history.skus), history.days + 1))
@@ -141,11 +161,8 @@ class Signals:
 
     def _white_box(self, names: tuple[str, ...]) -> dict[str, Floats]:
         """Those of `RUNNING`, and with the level the multipliers too."""
-        cohort = self._cohort
-        count, models, reach = len(cohort.skus), list(cohort.models), cohort.horizon
-        if not models or models[0].day > 0:
-            models.insert(0, FeatureModel(0, np.ones((count, 7)), {}, shared=SharedModel()))
-        edges = list(pairwise([*(model.day for model in models), cohort.days + 1]))
+        cohort, (models, edges) = self._cohort, self._reigns()
+        count, reach = len(cohort.skus), cohort.horizon
         # Each model has a column for each of its periods, and for those that its last one reaches.
         offsets = np.hstack([np.arange(*edge) + at * reach for at, edge in enumerate(edges)])
         width = cohort.days + 1 + len(models) * reach

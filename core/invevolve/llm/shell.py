@@ -4,6 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Protocol
 
+SECONDS_VARIABLE = "COMMAND_SECONDS"
+"""Tells a command, in its environment, how long it may run."""
+
 
 class ShellError(RuntimeError):
     """The workspace is gone. A command that merely fails gives a `CommandResult`."""

@@ -45,10 +45,13 @@ class Interpreted:
         self._initial = self._constants()
 
     def __call__(self, *state: Any, **inputs: Any) -> Any:
-        self._steps = 0
         if self._named is not None:
             inputs = {name: inputs[name] for name in self._named if name in inputs}
-        return self._globals[words.ENTRY](*state, **inputs)
+        return self.call(words.ENTRY, *state, **inputs)
+
+    def call(self, function: str, /, *arguments: Any, **keywords: Any) -> Any:
+        self._steps = 0
+        return self._globals[function](*arguments, **keywords)
 
     def kept_state(self) -> bool:
         return self._constants() != self._initial

@@ -2,13 +2,15 @@
 
 import ast
 import codecs
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from pathlib import Path
 
 from invevolve.errors import InputError, PolicyError
 from invevolve.policy.canonical import canonical_id
 from invevolve.policy.parameters import Parameter, declared_parameters
+from invevolve.policy.statistics import declared_statistics
 from invevolve.policy.validation import entry_of, validate
 from invevolve.policy.vocabulary import MAX_CHARACTERS
 
@@ -20,13 +22,15 @@ class Policy:
     source: str
     tree: ast.Module
     parameters: tuple[Parameter, ...]
+    statistics: Mapping[str, float] = field(default_factory=dict)
 
     @staticmethod
     @lru_cache(maxsize=512)
     def parse(source: str) -> "Policy":
         """Validate a policy's text without running it, or raise `PolicyError`."""
         tree = validate(source)
-        return Policy(source, tree, declared_parameters(tree))
+        parameters = declared_parameters(tree)
+        return Policy(source, tree, parameters, declared_statistics(tree, parameters))
 
     @cached_property
     def id(self) -> str:

@@ -25,7 +25,7 @@ _TYPE_PARTS = (ast.Name, ast.Subscript, ast.Tuple, ast.Constant, ast.BinOp, ast.
 _REASONS: dict[type[ast.AST], str] = {
     ast.While: "a while loop may never end; use `for ... in range(...)`",
     ast.Try: "try/except would hide a failure; test for the case instead",
-    ast.Global: "a policy may keep nothing between days, so `global` is not allowed",
+    ast.Global: "`global` is not allowed; keep a running value in STATISTICS",
     ast.Nonlocal: "`nonlocal` is not allowed; return the value instead",
     ast.ClassDef: "classes are not allowed; use plain functions",
     ast.JoinedStr: "f-strings are not allowed; write the name in full",

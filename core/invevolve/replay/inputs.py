@@ -34,6 +34,7 @@ FORECASTS = {
     "in all; entry lead_time is the {period} in which today's order arrives",
     "spread": "list: the standard deviation of each forecast's error",
     "multipliers": "list: the calendar's and the plans' effect on demand in those {period}s",
+    "past_multipliers": "list: that effect in each {period} of demand_history",
     **{
         f"level_{speed}": f"an ordinary {{period}}'s demand, with a half-life of {{{speed}}}"
         for speed in ("fast", "medium", "slow")
@@ -47,6 +48,7 @@ CALENDAR = {
     "day_of_month": "1 to 31",
     "month": "1 to 12",
 }
+GROUP_DEMAND = "past_group_demand"
 _WHOLE = {"pack_size", "min_order", "max_order", "shelf_life", *CALENDAR}
 
 
@@ -62,6 +64,7 @@ class Input:
     """A table with a row per SKU, or a single row for all, and how a day's value is read from it.
 
     An `AHEAD` list starts at column `offsets[day]` (or `day`), and is multiplied by `scale[day]`.
+    A `PAST` list counts its columns from `offsets[day]` (or 0).
     """
 
     shape: Shape
@@ -74,6 +77,9 @@ class Input:
 def describe_inputs(cohort: Cohort) -> dict[str, str]:
     """Every key that this cohort offers, with its meaning."""
     features, period = {}, cohort.calendar.period
+    if cohort.groups:
+        meaning = f"list: mean demand of the SKU's group in each {period} of demand_history"
+        features[GROUP_DEMAND] = meaning
     for name in cohort.history.features:
         features[name] = f"the recent median of {name}, since today's is not known yet"
         features[f"past_{name}"] = f"list: {name} in each {period} of demand_history"
@@ -127,6 +133,8 @@ def _input(name: str, cohort: Cohort) -> Input:
         return Input(Shape.TODAY, np.ascontiguousarray(cohort.feature(name, stop)))
     if name in cohort.history.features:
         return Input(Shape.TODAY, _usual(name, cohort))
+    if cohort.groups and feature not in cohort.history.features:
+        return Input(Shape.PAST, cohort.groups.demand[cohort.groups.members])
     shape = Shape.AHEAD if prefix == "plan" else Shape.PAST
     return Input(shape, np.ascontiguousarray(cohort.feature(feature, stop)))
 
@@ -137,7 +145,8 @@ def _statistic(name: str, source: signals.Signals) -> Input:
     if name in signals.RUNNING:
         return Input(Shape.TODAY, source.running[name])
     ahead: signals.Ahead = getattr(source, name)
-    return Input(Shape.AHEAD, ahead.table, offsets=ahead.offsets, scale=ahead.scale)
+    shape = Shape.PAST if name.startswith("past_") else Shape.AHEAD
+    return Input(shape, ahead.table, offsets=ahead.offsets, scale=ahead.scale)
 
 
 def _usual(name: str, cohort: Cohort) -> Floats:

@@ -5,6 +5,7 @@ import signal
 from functools import partial
 from typing import NoReturn
 
+from invevolve.llm.shell import SECONDS_VARIABLE
 from invevolve_sandbox.channel import Channel
 from invevolve_sandbox.inside.jail import Jail
 from invevolve_sandbox.inside.supervisor import Supervisor
@@ -17,8 +18,9 @@ def serve_commands(channel: Channel, jail: Jail) -> NoReturn:
     channel.send({})
     while True:
         request = channel.receive()
-        work = partial(_become_bash, request["command"], environment)
-        session = supervisor.start(work, Limits(**request["limits"]))
+        limits = Limits(**request["limits"])
+        environment[SECONDS_VARIABLE] = f"{limits.seconds:g}"
+        session = supervisor.start(partial(_become_bash, request["command"], environment), limits)
         try:
             session.watch()
         finally:

@@ -513,6 +513,34 @@ class Means(_message.Message):
 Global___Means: _TypeAlias = Means  # noqa: Y015
 
 @_typing.final
+class GroupSales(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    MEMBERS_FIELD_NUMBER: _builtins.int
+    DEMAND_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def members(self) -> Global___Array:
+        """Each SKU's row in `demand`."""
+
+    @_builtins.property
+    def demand(self) -> Global___Array:
+        """A row per group, with the mean demand of its SKUs."""
+
+    def __init__(
+        self,
+        *,
+        members: Global___Array | None = ...,
+        demand: Global___Array | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["demand", b"demand", "members", b"members"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["demand", b"demand", "members", b"members"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GroupSales: _TypeAlias = GroupSales  # noqa: Y015
+
+@_typing.final
 class FeatureModel(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -560,6 +588,7 @@ class Cohort(_message.Message):
     KNOWN_AHEAD_FIELD_NUMBER: _builtins.int
     MODELS_FIELD_NUMBER: _builtins.int
     MEANS_FIELD_NUMBER: _builtins.int
+    GROUPS_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def history(self) -> Global___SalesHistory: ...
     @_builtins.property
@@ -572,6 +601,8 @@ class Cohort(_message.Message):
     def models(self) -> _containers.RepeatedCompositeFieldContainer[Global___FeatureModel]: ...
     @_builtins.property
     def means(self) -> Global___Means: ...
+    @_builtins.property
+    def groups(self) -> Global___GroupSales: ...
     def __init__(
         self,
         *,
@@ -580,10 +611,11 @@ class Cohort(_message.Message):
         known_ahead: _abc.Iterable[_builtins.str] | None = ...,
         models: _abc.Iterable[Global___FeatureModel] | None = ...,
         means: Global___Means | None = ...,
+        groups: Global___GroupSales | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["history", b"history", "means", b"means"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["groups", b"groups", "history", b"history", "means", b"means"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["history", b"history", "known_ahead", b"known_ahead", "means", b"means", "models", b"models", "terms", b"terms"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["groups", b"groups", "history", b"history", "known_ahead", b"known_ahead", "means", b"means", "models", b"models", "terms", b"terms"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -149,10 +149,15 @@ class Trial(_message.Message):
     HINTS_FIELD_NUMBER: _builtins.int
     TUNER_FIELD_NUMBER: _builtins.int
     SEED_FIELD_NUMBER: _builtins.int
+    SECONDS_FIELD_NUMBER: _builtins.int
+    MOST_POINTS_FIELD_NUMBER: _builtins.int
     source: _builtins.str
     tuner: _builtins.str
     """fast or optuna."""
     seed: _builtins.int
+    seconds: _builtins.float
+    """Tuning ends with its best values so far after either; 0 is no limit."""
+    most_points: _builtins.int
     @_builtins.property
     def rows(self) -> _cohort_pb2.Array: ...
     @_builtins.property
@@ -177,12 +182,21 @@ class Trial(_message.Message):
         hints: _abc.Iterable[_cohort_pb2.ArrayEntry] | None = ...,
         tuner: _builtins.str = ...,
         seed: _builtins.int = ...,
+        seconds: _builtins.float | None = ...,
+        most_points: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["fit", b"fit", "opening", b"opening", "rows", b"rows", "window", b"window"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_most_points", b"_most_points", "_seconds", b"_seconds", "fit", b"fit", "most_points", b"most_points", "opening", b"opening", "rows", b"rows", "seconds", b"seconds", "window", b"window"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["fit", b"fit", "hints", b"hints", "opening", b"opening", "rows", b"rows", "seed", b"seed", "source", b"source", "tuner", b"tuner", "values", b"values", "window", b"window"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_most_points", b"_most_points", "_seconds", b"_seconds", "fit", b"fit", "hints", b"hints", "most_points", b"most_points", "opening", b"opening", "rows", b"rows", "seconds", b"seconds", "seed", b"seed", "source", b"source", "tuner", b"tuner", "values", b"values", "window", b"window"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__most_points: _TypeAlias = _typing.Literal["most_points"]  # noqa: Y015
+    _WhichOneofArgType__most_points: _TypeAlias = _typing.Literal["_most_points", b"_most_points"]  # noqa: Y015
+    _WhichOneofReturnType__seconds: _TypeAlias = _typing.Literal["seconds"]  # noqa: Y015
+    _WhichOneofArgType__seconds: _TypeAlias = _typing.Literal["_seconds", b"_seconds"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__most_points) -> _WhichOneofReturnType__most_points | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__seconds) -> _WhichOneofReturnType__seconds | None: ...
 
 Global___Trial: _TypeAlias = Trial  # noqa: Y015
 

@@ -82,6 +82,11 @@ def check_cohort(cohort: Cohort, place: str) -> None:
     require(set(cohort.known_ahead) <= features, f"{place}.known_ahead", "names no feature")
     for at, model in enumerate(cohort.models):
         _check_model(model, cohort, f"{place}.models[{at}]")
+    if groups := cohort.groups:
+        members, shape = groups.members, (len(groups.demand), cohort.days)
+        placed = members.shape == (count,) and ((members >= 0) & (members < shape[0])).all()
+        require(placed, f"{place}.groups.members", "needs a group for each SKU")
+        _check_quantities(groups.demand, shape, MAX_ORDER, f"{place}.groups.demand")
     if means := cohort.means:
         fits = 0 <= means.first <= cohort.days and means.reach >= cohort.horizon
         require(fits, f"{place}.means", "must start within the sales, and cover every lead time")

@@ -7,7 +7,9 @@ import numpy as np
 
 from invevolve.arrays import Flags, Floats, Ints
 from invevolve.cohort import Cohort
+from invevolve.compiler.lanes import LANES
 from invevolve.policy.parameters import Parameter
+from invevolve.replay.fitting.allowance import Allowance
 from invevolve.replay.fitting.optuna_search import optuna_search
 from invevolve.replay.fitting.pattern_search import pattern_search
 from invevolve.replay.fitting.space import Space, space_of
@@ -41,7 +43,7 @@ def fit(
     shared = np.array([parameter.shared for parameter in free])
     hinted = np.array([parameter.name in trial.hints for parameter in free])
     places = np.arange(len(trial.rows))
-    fitter = _Fitter(engine, trial, scenario, space, tunable, hinted)
+    fitter = _Fitter(engine, trial, scenario, space, tunable, hinted, Allowance(trial))
     # CPython tunes the SKUs on which the compiled code bails out from the start.
     needs_python = np.isinf(engine.native_costs(scenario, places, values[:, None]))[:, 0]
     if shared.any():
@@ -50,6 +52,8 @@ def fit(
         fitter.tune_shared(values, shared, needs_python)
     if not shared.all():
         fitter.tune_each(values, ~shared, needs_python)
+    if spent := fitter.allowance.spent:
+        engine.interpreted = "; ".join(filter(None, [engine.interpreted, spent]))
     return dict(zip(names, values.T, strict=True))
 
 
@@ -61,6 +65,7 @@ class _Fitter:
     space: Space
     tunable: Ints
     hinted: Flags
+    allowance: Allowance
 
     def tune_each(self, values: Floats, columns: Flags, needs_python: Flags) -> None:
         for slow in (False, True):
@@ -88,11 +93,14 @@ class _Fitter:
             return costs.reshape(len(problems), members, -1).sum(axis=1)
 
         space = self.space.select(groups[:, 0], columns)
-        if self.trial.tuner == "optuna":
-            return optuna_search(objective, space, self.trial.seed)
-        scan, turns = _effort(len(tuned), members, bool(self.hinted[columns].any()), slow)
         start = values[np.ix_(groups[:, 0], tuned)]
-        return pattern_search(objective, space, start, scan, turns, fill=not slow)
+        if self.allowance.spent:
+            return start
+        limited = self.allowance.limited(objective, step=1 if slow else LANES)
+        if self.trial.tuner == "optuna":
+            return optuna_search(limited, space, self.trial.seed)
+        scan, turns = _effort(len(tuned), members, bool(self.hinted[columns].any()), slow)
+        return pattern_search(limited, space, start, scan, turns, fill=not slow)
 
 
 def _effort(size: int, members: int, hinted: bool, slow: bool) -> tuple[int, int]:

@@ -14,6 +14,7 @@ from invevolve.replay.inputs import inputs_for
 from invevolve.replay.simulation.compiled import CompiledPolicy
 from invevolve.replay.simulation.interpreted import InterpretedPolicy
 from invevolve.replay.simulation.scenario import Scenario
+from invevolve.replay.simulation.statistics import statistics_of
 
 
 class Engine:
@@ -32,10 +33,12 @@ class Engine:
         wide: bool = False,
     ) -> None:
         inputs = inputs_for(policy, cohort)
+        self._statistics = statistics_of(policy, cohort, inputs, pool)
+        inputs |= self._statistics.inputs()
         self._pool = pool
         self._python = InterpretedPolicy(policy, inputs, parameters)
         self._native: CompiledPolicy | None = None
-        self.interpreted = ""
+        self.interpreted = self._statistics.interpreted
         try:
             self._native = CompiledPolicy(policy, cohort, inputs, parameters, wide)
         except Unsupported as error:
@@ -76,6 +79,10 @@ class Engine:
                 orders[place], failures[place] = 0, str(error)
             else:
                 self._note_handover()
+        for place, row in enumerate(scenario.rows.tolist() if self._statistics.failures else ()):
+            day, reason = self._statistics.failures.get(row, (scenario.window.stop, ""))
+            if day < scenario.window.stop:
+                orders[place], failures[place] = 0, reason
         return orders, failures
 
     def _note_handover(self) -> None:

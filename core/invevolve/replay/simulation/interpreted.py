@@ -90,7 +90,8 @@ def _read(given: Input, row: int, first_day: int, day: int, ahead: int) -> Any:
         values = line[start : start + ahead]
         values = values if given.scale is None else given.scale[row, day] * values
     elif given.shape == Shape.PAST:
-        values = line[first_day:day]
+        origin = 0 if given.offsets is None else int(given.offsets[0, day])
+        values = line[origin + first_day : origin + day]
     else:
         values = line[day if given.shape == Shape.TODAY else 0]
     return (values.astype(int) if given.whole else values).tolist()

@@ -99,7 +99,9 @@ def _reader(loop: DayLoop, slot: Slot) -> Callable[[ir.Value, ir.Value], Value]:
         if slot.shape == Shape.TODAY:
             return emitter.load(table.data, day, slot.kind)
         if slot.shape == Shape.PAST:
-            return _view(loop, table, first_day, emitter.build.sub(day, first_day))
+            origin = emitter.load(offsets.data, day, Kind.INT).code if offsets else whole(0)
+            first = emitter.build.add(origin, first_day)
+            return _view(loop, table, first, emitter.build.sub(day, first_day))
         start = emitter.load(offsets.data, day, Kind.INT).code if offsets else day
         values = _view(loop, table, start, ahead)
         if scale is None:
