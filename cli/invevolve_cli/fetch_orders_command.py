@@ -3,12 +3,8 @@
 from __future__ import annotations
 
 import argparse
-from typing import TYPE_CHECKING, cast
 
 from invevolve_cli import purchase_list, service_options, table_options, terminal
-
-if TYPE_CHECKING:
-    from invevolve.cohort.calendar import Period
 
 
 def register(commands: argparse._SubParsersAction[argparse.ArgumentParser]) -> None:
@@ -31,13 +27,8 @@ def run(args: argparse.Namespace) -> int:
     from invevolve_services.purchase_lines import purchase_lines
 
     with service_options.connect(args) as client:
-        stock = read_stock(
-            args.stock,
-            table_options.read_options(args),
-            [sku.sku for sku in client.skus(args.cohort)],
-            open_orders=args.open_orders,
-            period=cast("Period", client.status(args.cohort).cohort.period or "day"),
-        )
+        options, catalogue = table_options.read_options(args), client.catalogue(args.cohort)
+        stock = read_stock(args.stock, options, catalogue, open_orders=args.open_orders)
         response = client.orders(args.cohort, stock, args.date)
     summary = service_options.plain(response)
     summary["warnings"] = [*stock.warnings, *summary.get("warnings", ())]

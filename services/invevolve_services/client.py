@@ -4,7 +4,7 @@ import time
 import uuid
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, cast
 
 from invevolve.errors import InputError
 from invevolve_services.errors import NotFoundError, RefusedError, ServiceError
@@ -16,6 +16,7 @@ from invevolve_services.v1.scheduler_pb2_grpc import SchedulerServiceStub
 from invevolve_services.wire.frames import frames, payloads
 
 if TYPE_CHECKING:
+    from invevolve.cohort.calendar import Period
     from invevolve.cohort.history import SalesHistory
     from invevolve.tables import StockLine
 
@@ -118,6 +119,32 @@ class Client:
     def skus(self, cohort: str) -> Iterator[pb.SkuState]:
         for page in self._pages("ListSkus", cohort=cohort):
             yield from page.skus
+
+    def catalogue(self, cohort: str) -> "SalesHistory":
+        """The cohort's SKUs, units and period, with no sales: what `read_stock` needs of them."""
+        import numpy as np
+
+        from invevolve.cohort.history import SalesHistory
+
+        state, pages = (
+            self.status(cohort).cohort,
+            self._pages("ListSkus", cohort=cohort, with_listings=True),
+        )
+        listings = {sku.sku: sku.listing for page in pages for sku in page.skus}
+        return SalesHistory(
+            skus=tuple(listings),
+            start=date.fromisoformat(state.today),
+            demand=np.zeros((len(listings), 0)),
+            recorded=np.zeros((len(listings), 0), dtype=bool),
+            attributes={
+                sku: {field.name: text for field, text in own.ListFields() if isinstance(text, str)}
+                for sku, own in listings.items()
+            },
+            term_overrides={
+                s: {"pack_size": o.pack_size} for s, o in listings.items() if o.pack_size
+            },
+            period=cast("Period", state.period or "day"),
+        )
 
     def sku(self, cohort: str, sku: str) -> pb.GetSkuResponse:
         return self._call("GetSku", cohort=cohort, sku=sku)

@@ -2,6 +2,7 @@
 
 import json
 import signal
+from dataclasses import replace
 
 import pytest
 
@@ -127,6 +128,20 @@ def test_a_day_of_mistakes_and_records(invevolve, lite, tmp_path, monkeypatch):
     assert "archived" in invevolve("archive", *cohort) and invevolve("delete", *cohort)
     assert "a strike" in invevolve("audit", *cohort) and "No cohorts" in invevolve("status")
     assert "on 75%" in invevolve("import", file, "--cohort", "dairy")
+
+
+def test_fetched_orders_count_stock_in_the_unit_of_the_sales(invevolve, lite, tmp_path):
+    first, second, *_ = (sales := samples.sales(0, 200)).skus
+    own = {
+        "attributes": {first: {"sales_unit": "kg"}},
+        "term_overrides": {second: {"pack_size": 6}},
+    }
+    lite.finish(lite.client.submit(NAME, replace(sales, **own), **samples.QUICK).epoch_id)
+    (stock := tmp_path / "stock.csv").write_text(
+        f"sku,on_hand,unit\n{first},3000,g\n{second},2,case\n"
+    )
+    invevolve("fetch-orders", "--cohort", NAME, "--server", lite.address, "--stock", stock)
+    assert [record.stock.on_hand for record in lite.client.order_records(NAME)] == [3, 12]
 
 
 @pytest.mark.parametrize(

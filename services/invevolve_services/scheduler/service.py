@@ -12,6 +12,7 @@ import sqlalchemy as sa
 from google.protobuf.message import Message
 
 from invevolve.errors import InputError
+from invevolve.orders.purchase_list import known_skus
 from invevolve_services import metrics
 from invevolve_services.errors import AccessError, NotFoundError
 from invevolve_services.limits import MAX_NAME, MAX_REASON
@@ -190,9 +191,11 @@ class Scheduler(Service, stubs.SchedulerServiceServicer):
 
     def ListSkus(self, request: pb.ListSkusRequest, _: object) -> pb.ListSkusResponse:
         snapshot, start = self.snapshot(request.cohort), records.page_start(request.page_token)
-        names, stop = snapshot.history.skus, start + _SKUS_PER_PAGE
+        history, stop = snapshot.history, start + _SKUS_PER_PAGE
+        names = known_skus(history) if request.with_listings else history.skus
+        state = skus.listed_state if request.with_listings else skus.state
         return pb.ListSkusResponse(
-            skus=[skus.state(snapshot, name) for name in names[start:stop]],
+            skus=[state(snapshot, name) for name in names[start:stop]],
             next_page_token=str(stop) if stop < len(names) else "",
         )
 

@@ -26,6 +26,15 @@ def state(snapshot: Snapshot, name: str) -> pb.SkuState:
     return found
 
 
+def listed_state(snapshot: Snapshot, name: str) -> pb.SkuState:
+    found, texts = state(snapshot, name), snapshot.history.attributes.get(name, {})
+    for field in ("item", "store", "sales_unit"):
+        setattr(found.listing, field, texts.get(field, ""))
+    own = snapshot.history.term_overrides.get(name, {}).get("pack_size", 0)
+    found.listing.pack_size = int(own) if isinstance(own, int | float) and 0 < own < 2**53 else 0
+    return found
+
+
 def details(
     connection: sa.Connection, snapshot: Snapshot, name: str, waiting: tuple[Policies, str] | None
 ) -> pb.GetSkuResponse:

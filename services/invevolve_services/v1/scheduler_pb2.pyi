@@ -1111,18 +1111,22 @@ class ListSkusRequest(_message.Message):
 
     COHORT_FIELD_NUMBER: _builtins.int
     PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    WITH_LISTINGS_FIELD_NUMBER: _builtins.int
     cohort: _builtins.str
     page_token: _builtins.str
     """`next_page_token` from the page before."""
+    with_listings: _builtins.bool
+    """Add each SKU's `listing`, and the SKUs that only the item table has."""
     def __init__(
         self,
         *,
         cohort: _builtins.str = ...,
         page_token: _builtins.str = ...,
+        with_listings: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["cohort", b"cohort", "page_token", b"page_token"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cohort", b"cohort", "page_token", b"page_token", "with_listings", b"with_listings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -1162,6 +1166,7 @@ class SkuState(_message.Message):
     POLICY_NAME_FIELD_NUMBER: _builtins.int
     EPOCH_ID_FIELD_NUMBER: _builtins.int
     OVERRIDE_FIELD_NUMBER: _builtins.int
+    LISTING_FIELD_NUMBER: _builtins.int
     sku: _builtins.str
     status: _builtins.str
     """certified, uncertified, reference or skipped."""
@@ -1171,6 +1176,8 @@ class SkuState(_message.Message):
     epoch_id: _builtins.str
     @_builtins.property
     def override(self) -> Global___Override: ...
+    @_builtins.property
+    def listing(self) -> Global___Listing: ...
     def __init__(
         self,
         *,
@@ -1181,14 +1188,46 @@ class SkuState(_message.Message):
         policy_name: _builtins.str = ...,
         epoch_id: _builtins.str = ...,
         override: Global___Override | None = ...,
+        listing: Global___Listing | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["override", b"override"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["listing", b"listing", "override", b"override"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["epoch_id", b"epoch_id", "override", b"override", "policy_id", b"policy_id", "policy_name", b"policy_name", "reason", b"reason", "sku", b"sku", "status", b"status"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["epoch_id", b"epoch_id", "listing", b"listing", "override", b"override", "policy_id", b"policy_id", "policy_name", b"policy_name", "reason", b"reason", "sku", b"sku", "status", b"status"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___SkuState: _TypeAlias = SkuState  # noqa: Y015
+
+@_typing.final
+class Listing(_message.Message):
+    """What it takes to match a stock table's rows to a SKU, and to convert their units."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ITEM_FIELD_NUMBER: _builtins.int
+    STORE_FIELD_NUMBER: _builtins.int
+    SALES_UNIT_FIELD_NUMBER: _builtins.int
+    PACK_SIZE_FIELD_NUMBER: _builtins.int
+    item: _builtins.str
+    store: _builtins.str
+    sales_unit: _builtins.str
+    pack_size: _builtins.int
+    """Its own, from a table; 0 if it has none."""
+    def __init__(
+        self,
+        *,
+        item: _builtins.str = ...,
+        store: _builtins.str = ...,
+        sales_unit: _builtins.str = ...,
+        pack_size: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["item", b"item", "pack_size", b"pack_size", "sales_unit", b"sales_unit", "store", b"store"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Listing: _TypeAlias = Listing  # noqa: Y015
 
 @_typing.final
 class GetSkuRequest(_message.Message):
