@@ -21,7 +21,7 @@ from invevolve.cohort.history import SalesHistory
 from invevolve.cohort.terms import Terms
 from invevolve.gate.certifier import LocalCertifier
 from invevolve.gate.evidence import Entry, Evidence, Gate
-from invevolve.gate.rollback import CHECK_EVERY, is_losing
+from invevolve.gate.rollback import is_losing
 from invevolve.policy.baselines import BASELINES
 from invevolve.replay.runner import LocalRunner
 from invevolve.replay.simulation.accounting import Ledger, account
@@ -83,7 +83,7 @@ class LongRun:
 
     def __init__(self, demand: Demand, days: int) -> None:
         self.cohort = cohort_of(
-            demand(np.random.default_rng(1), (2_000_000 // days, 1, LEAD_IN + days))
+            demand(np.random.default_rng(1), (500_000 // days, 1, LEAD_IN + days))
         )
         self.days = days
         self._known: dict[int, tuple[float, float]] = {}
@@ -175,7 +175,7 @@ def regime_change(trials: int, days: int) -> None:
                 .sum(axis=1)
                 for level in (78, 65)
             )
-            checks = range(CHECK_EVERY, 22, CHECK_EVERY)
+            checks = range(7, 22, 7)
             rolled_back.append(
                 np.mean([any(is_losing(g[:d]) for d in checks) for g in reference - lean])
             )
