@@ -48,7 +48,7 @@ def seasonal(period, skus=8, years=2.2, seed=0):
     demand = random.poisson(random.uniform(8, 30, (skus, 1)) * season * (1 + promo[:, :days]))
     empty = (np.arange(days) + np.arange(skus)[:, None]) % 9 == 4
     sales = np.where(empty, demand // 2 * (np.arange(days) % 2), demand)
-    cohort = cohort_of(sales, {"promo": promo, "stock_out": empty.astype(float)})
+    cohort = cohort_of(sales, {"promo": promo, "stock_out": np.pad(empty * 1.0, ((0, 0), (0, 20)))})
     return replace(cohort, history=replace(cohort.history, period=period), known_ahead=("promo",))
 
 

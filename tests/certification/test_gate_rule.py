@@ -124,6 +124,42 @@ def test_more_finalists_and_a_chosen_incumbent_widen_the_radius_but_win_nothing_
     assert held.policy_id == "a"
 
 
+def incumbent(left):
+    return "old", left, True, 5, True
+
+
+@pytest.mark.parametrize(("needed", "deployed"), [(0.03, "new"), (0.05, "old")])
+def test_an_incumbent_stays_until_it_is_beaten_by_the_minimum_improvement(needed, deployed):
+    (certificate,) = certify([[50]] * 2, [("new", 28), incumbent(30)], Gate(min_improvement=needed))
+    assert (certificate.verdict, certificate.policy_id) == ("certified", deployed)
+    assert certificate.against_incumbent.gain == pytest.approx(2)
+    assert "4.0% less than the incumbent" in certificate.choice
+
+
+def test_an_incumbent_outlasts_an_inconclusive_epoch_but_not_a_loss():
+    (unsure,) = certify([50], [("new", weekly(10, 70)), incumbent(weekly(20, 70))])
+    (losing,) = certify([50], [("new", weekly(10, 70)), incumbent(weekly(32, 70))])
+    assert (unsure.verdict, unsure.policy_id, losing.policy_id) == ("inconclusive", "old", None)
+    assert "no longer saves anything" in losing.choice
+
+
+def test_a_single_sku_gets_a_screen():
+    (certificate,) = certify([50], [("new", 30)])
+    assert (certificate.verdict, certificate.kind) == ("certified", "screen")
+    assert "nothing is promised" in certificate.claim
+
+
+def test_one_huge_gain_does_not_hide_a_steady_one_but_one_huge_loss_does():
+    steady = np.resize([0.9, 1.1], 10)
+
+    def lower(outlier, cap):
+        gains = np.append(steady, outlier).repeat(7)[None, :]
+        return gains.mean() - radii.pooled(gains, np.zeros(1), 0.025, 7, cap)
+
+    assert lower(30, cap=False) < 0 < 0.8 < lower(30, cap=True) < 1
+    assert lower(-8, cap=True) < 0
+
+
 def test_a_minimum_fill_rate_is_a_further_condition():
     cohort = cohort_of(np.full((3, WARM + DAYS), 100), lead_time=0, lost_sale_cost=1)
     orders = np.full((3, WARM + DAYS), 1.0)

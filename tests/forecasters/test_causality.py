@@ -44,7 +44,7 @@ def worlds(period, before_end):
     other = {
         **tables,
         "rain": tables["rain"] + 50 * later,
-        "stock_out": abs(tables["stock_out"] - later),
+        "stock_out": abs(tables["stock_out"][:, : first.days] - later),
     }
     second = replace(history, demand=history.demand * (1 + 4 * later), features=other)
 

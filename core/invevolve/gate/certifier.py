@@ -15,6 +15,7 @@ from invevolve.gate.outcome import Outcome
 from invevolve.replay.simulation.accounting import account
 from invevolve.replay.simulation.scenario import first_scored_days
 
+# For the whole cohort: among many SKUs, some always lose a few quiet weeks by chance.
 VETO_ERROR_RATE = 0.01
 MAX_MORE_DAYS = 3650
 _LISTED = 5
@@ -54,7 +55,7 @@ def _finals(evidence: Evidence, reference: Outcome) -> Certificate:
     vetoed: tuple[str, ...] = ()
     if gate.name == "cohort" and choice.winner != REFERENCE:
         gains = reference.cost - outcomes[choice.winner].cost
-        against = contest.per_sku(gains, VETO_ERROR_RATE).upper < 0
+        against = contest.per_sku(gains, VETO_ERROR_RATE / len(gains)).upper < 0
         vetoed = tuple(cohort.skus[row] for row in np.flatnonzero(against))
     writer = _Writer(evidence, contest, vetoed)
     certificate = writer.certificate(0, choice.winner)
@@ -80,7 +81,7 @@ class _Writer:
         self.fill_rates = reference.fill_rate(self.gate.per_sku)
         self.stocks = reference.mean(reference.left, self.gate.per_sku)
         self.days = reference.days if self.gate.per_sku else reference.days.max(keepdims=True)
-        self.screen_reasons = wording.screen_reasons(evidence)
+        self.screen_reasons = wording.screen_reasons(evidence, reference.effective_skus())
 
     def certificate(self, unit: int, winner: int) -> Certificate:
         contest, gate, history = self.contest, self.gate, self.evidence.cohort.history
@@ -108,6 +109,7 @@ class _Writer:
                 skus,
                 margin,
                 history.calendar,
+                bool(self.screen_reasons),
             ),
             policy_id=None if winner == REFERENCE else bounds[winner].policy_id,
             best=best,

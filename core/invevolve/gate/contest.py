@@ -111,7 +111,9 @@ class Contest:
         if self.gate.per_sku:
             return self.per_sku(gains, alpha, hoeffding=self.gate.name == "hoeffding")
         shortfall = np.maximum(policy.mean(other.left - policy.left, per_sku=True), 0)
-        radius = radii.pooled(gains, shortfall * self._unit_costs, alpha, int(self.blocks.max()))
+        radius = radii.pooled(
+            gains, shortfall * self._unit_costs, alpha, int(self.blocks.max()), cap=True
+        )
         counted_share = max(policy.days.sum(), 1) / max(gains.size, 1)
         return Comparison(policy.mean(gains, per_sku=False), np.array([radius / counted_share]))
 

@@ -7,6 +7,9 @@ from invevolve.gate.contest import REFERENCE, Comparison, Contest
 from invevolve.gate.evidence import Entry
 from invevolve.gate.outcome import Outcome
 
+# Block means are only nearly normal and nearly independent. The rest of δ is set aside for that.
+_SPENT = 0.5
+
 
 @dataclass(frozen=True, eq=False)
 class Choice:
@@ -23,10 +26,10 @@ def error_shares(entries: Sequence[Entry]) -> list[float]:
 
     >>> import numpy as np
     >>> error_shares([Entry(id, np.zeros((1, 1))) for id in "ab"])
-    [0.6666666666666666, 0.3333333333333333]
+    [0.3333333333333333, 0.16666666666666666]
     """
     total = sum(0.5**at for at in range(len(entries)))
-    return [0.5**at / total / entry.chosen_among for at, entry in enumerate(entries)]
+    return [_SPENT * 0.5**at / total / entry.chosen_among for at, entry in enumerate(entries)]
 
 
 def choose(contest: Contest, entries: Sequence[Entry], outcomes: Sequence[Outcome]) -> Choice:

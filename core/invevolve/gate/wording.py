@@ -4,6 +4,8 @@ from invevolve.cohort.calendar import CALENDARS, Calendar
 from invevolve.gate.certificate import Bounds, Certificate, Verdict
 from invevolve.gate.evidence import Evidence, Gate
 
+# Simulation does not support the error rate for a single SKU whose demand drifts.
+_FEWEST_EFFECTIVE_SKUS = 1.5
 THEORY_NOTE = (
     "Estimates, not guarantees: the promotable share is the one observed in this epoch, the shift "
     "margin is estimated, and the best safe policy seen stands in for the best that exists."
@@ -33,7 +35,7 @@ def assumptions(gate: Gate, calendar: Calendar) -> tuple[str, ...]:
     return tuple(text.format(period=calendar.period, plural=calendar.plural) for text in texts)
 
 
-def screen_reasons(evidence: Evidence) -> tuple[str, ...]:
+def screen_reasons(evidence: Evidence, effective_skus: float) -> tuple[str, ...]:
     """Why the stated error rate does not hold; none for a guarantee."""
     gate, reasons = evidence.gate, []
     if not evidence.held_out:
@@ -42,6 +44,10 @@ def screen_reasons(evidence: Evidence) -> tuple[str, ...]:
         )
     if gate.name == "hoeffding" and gate.gain_bound is None:
         reasons.append("Hoeffding's bound B came from the data")
+    if gate.name == "cohort" and effective_skus < _FEWEST_EFFECTIVE_SKUS:
+        reasons.append(
+            "one SKU makes nearly all the cost, and its own swings can pass for a saving"
+        )
     if gate.name == "none":
         reasons.append("the gate was off")
     return tuple(f"This is a screen, not a guarantee: {reason}." for reason in reasons)
@@ -55,6 +61,7 @@ def claim(
     skus: int,
     margin: float,
     calendar: Calendar,
+    screen: bool,
 ) -> str:
     if best is None:
         return "Nothing is claimed: no candidate could be replayed."
@@ -62,22 +69,18 @@ def claim(
     def share(amount: float) -> str:
         return f"{amount / cost:.1%}" if cost else f"{amount:.3g} a {calendar.period}"
 
-    if verdict == "certified" and gate.per_sku:
+    if verdict == "certified" and screen:
+        cost_of = "this SKU's cost" if skus == 1 else f"the cost of these {skus:,} SKUs"
         return (
-            f"On the {calendar.plural} replayed, this SKU's cost was {share(best.gain)} below the "
-            "reference's, "
-            f"with a lower bound of {share(best.lower)}. It passed a screen; nothing is promised."
+            f"On the {calendar.plural} replayed, {cost_of} was {share(best.gain)} below the "
+            f"reference's, with a lower bound of {share(best.lower)}. It passed a screen; nothing "
+            "is promised."
         )
     if verdict == "certified":
-        subject = (
-            "this SKU's expected cost"
-            if skus == 1
-            else f"the expected total cost of these {skus:,} SKUs"
-        )
         return (
-            f"With {1 - gate.error_rate:.0%} confidence, {subject} is at least "
-            f"{share(best.lower)} below the reference's under demand like that of the held-out "
-            f"{calendar.plural}." + (" Nothing is claimed for any one SKU." if skus > 1 else "")
+            f"With {1 - gate.error_rate:.0%} confidence, the expected total cost of these {skus:,} "
+            f"SKUs is at least {share(best.lower)} below the reference's under demand like that of "
+            f"the held-out {calendar.plural}. Nothing is claimed for any one SKU."
         )
     if best.fill_rate < gate.min_fill_rate:
         return (

@@ -1,0 +1,1 @@
+"""How often the cohort gate promises a saving that is not there."""
