@@ -140,7 +140,7 @@ def test_an_incumbent_outlasts_an_inconclusive_epoch_but_not_a_loss():
     (unsure,) = certify([50], [("new", weekly(10, 70)), incumbent(weekly(20, 70))])
     (losing,) = certify([50], [("new", weekly(10, 70)), incumbent(weekly(32, 70))])
     assert (unsure.verdict, unsure.policy_id, losing.policy_id) == ("inconclusive", "old", None)
-    assert "no longer saves anything" in losing.choice
+    assert "now costs more" in losing.choice
 
 
 def test_a_single_sku_gets_a_screen():

@@ -107,7 +107,7 @@ def choice(certificate: Certificate, incumbent: str | None, gate: Gate) -> str:
     )
     if deployed is None:
         why = (
-            "The incumbent no longer saves anything, or misses the fill rate, and no"
+            "The incumbent now costs more, or misses the fill rate, and no"
             if incumbent
             else "No"
         )

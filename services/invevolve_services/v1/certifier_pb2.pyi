@@ -110,7 +110,7 @@ class Entry(_message.Message):
     fallback: _builtins.bool
     chosen_among: _builtins.int
     incumbent: _builtins.bool
-    """It stays until it is beaten, or saves nothing."""
+    """It stays until it is beaten, by a finalist or by the reference."""
     @_builtins.property
     def orders(self) -> _cohort_pb2.Array: ...
     def __init__(
