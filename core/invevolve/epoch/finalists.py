@@ -29,16 +29,22 @@ def choose_finalists(ranked: Sequence[Candidate]) -> list[Candidate]:
     One is always a rule without numbers per SKU. A level per SKU is a forecast made with
     hindsight: it can outscore such rules on the days it was tuned on, and still lose afterwards.
     """
-    best_of_kind: dict[tuple[str, bool, bool], Candidate] = {}
+    best_of_kind: dict[object, Candidate] = {}
     for candidate in ranked:
-        proposal = candidate.proposal
-        kind = proposal.forecaster, _is_general(candidate), proposal.proposer in TRUSTED_PROPOSERS
-        best_of_kind.setdefault(kind, candidate)
+        best_of_kind.setdefault(_kind(candidate), candidate)
     leaders = list(best_of_kind.values())
     general = next(filter(_is_general, leaders), None)
     close = [c for c in leaders if c is not general and c.score <= _IN_REACH * ranked[0].score]
     chosen = [*filter(None, [general]), *close][:_MOST_FINALISTS]
     return [candidate for candidate in leaders if candidate in chosen]
+
+
+def _kind(candidate: Candidate) -> tuple[object, ...]:
+    """A rule with a level of its own differs from one on the forecast, as a model's does."""
+    proposal = candidate.proposal
+    on_forecast = Policy.parse(proposal.source).reads("forecast")
+    trusted = proposal.proposer in TRUSTED_PROPOSERS
+    return proposal.forecaster, _is_general(candidate), on_forecast, trusted
 
 
 def _is_general(candidate: Candidate) -> bool:

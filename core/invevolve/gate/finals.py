@@ -42,7 +42,10 @@ def choose(contest: Contest, entries: Sequence[Entry], outcomes: Sequence[Outcom
     others = [at for at in range(len(entries)) if at != incumbent]
     challenger = max(others, key=lambda at: (at in passed, gains[at]), default=None)
     # The reference must beat it by as much as any other policy.
-    holds = gains[incumbent] > -contest.min_improvement[0] and assessments[incumbent].fill_rate[0] >= gate.min_fill_rate
+    holds = (
+        gains[incumbent] > -contest.min_improvement[0]
+        and assessments[incumbent].fill_rate[0] >= gate.min_fill_rate
+    )
     winner = incumbent if holds or gate.name == "none" else REFERENCE
     if challenger is None:
         return Choice(winner, incumbent)

@@ -106,11 +106,7 @@ def choice(certificate: Certificate, incumbent: str | None, gate: Gate) -> str:
         certificate.reference_cost or 1,
     )
     if deployed is None:
-        why = (
-            "The incumbent now costs more, or misses the fill rate, and no"
-            if incumbent
-            else "No"
-        )
+        why = "The incumbent now costs more, or misses the fill rate, and no" if incumbent else "No"
         return f"{why} finalist passed, so the reference orders."
     among = "the finalists" if gate.name == "none" else "the finalists that passed"
     if incumbent is None:
