@@ -4,10 +4,15 @@ from __future__ import annotations
 
 import argparse
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from invevolve.errors import InputError
 from invevolve.options import GROUPS, OPTIONS
 from invevolve_cli import epoch_options, service_options, table_options, terminal
+
+if TYPE_CHECKING:
+    from invevolve.cohort.history import SalesHistory
+    from invevolve_services.client import Client
 
 _KEPT = "An option that is left out keeps the cohort's stored value, or else takes its default."
 
@@ -46,7 +51,7 @@ def run(args: argparse.Namespace) -> None:
             from invevolve.epoch.reference import reference_source
 
             settings["reference"] = reference_source(args.reference)
-        sales = None if args.sales is None else table_options.read(args)
+        sales = None if args.sales is None else _read_sales(args, client)
         settings |= {"force": args.force, "reason": args.reason}
         settings["reset"] = [name.replace("-", "_") for name in args.reset]
         response = client.submit(args.cohort, sales, start_epoch=args.epoch, **settings)
@@ -58,6 +63,19 @@ def run(args: argparse.Namespace) -> None:
     terminal.show(args, summary, lambda: _lines(summary))
     if epoch and epoch.state == "failed":
         raise RuntimeError(f"epoch {epoch.id}: {terminal.printable(epoch.error)}")
+
+
+def _read_sales(args: argparse.Namespace, client: Client) -> SalesHistory:
+    """A table of a date or two reads as daily, which its weekly flags or forecast then belie."""
+    try:
+        return table_options.read(args)
+    except InputError as error:
+        if args.period or not (args.in_stock or args.forecast):
+            raise
+        period = next((c.period for c in client.cohorts() if c.name == args.cohort), "")
+        if period in ("", "day"):
+            raise
+        raise InputError(f"{error}. This cohort is {period}ly, so try --period {period}") from None
 
 
 def _lines(summary: dict[str, Any]) -> Iterator[str]:
