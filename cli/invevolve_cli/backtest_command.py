@@ -41,27 +41,34 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _lines(summary: dict[str, Any]) -> Iterator[str]:
-    rows = [
-        ("Cohort", "Epoch", "Verdict", "Switched", "Reference", "Deployed", "Saving", "Rolled back")
-    ]
+    costs = ("Reference", "Deployed", "Saving", "Against forecast")
+    rows = [("Cohort", "Epoch", "Verdict", "Switched", *costs, "Rolled back")]
     rows += [
         (
             epoch["cohort"],
             epoch["start"],
-            epoch["verdict"] or "-",
+            "kept" if epoch["kept"] else epoch["verdict"] or "-",
             f"{epoch['skus_switched']:,}",
             f"{epoch['reference_cost']:,.0f}",
             f"{epoch['deployed_cost']:,.0f}",
             f"{epoch['saving']:.1%}",
+            f"{epoch['saving_against_forecast']:.1%}",
             epoch["rolled_back_on"] or "-",
         )
         for epoch in summary["epochs"]
     ]
-    yield from terminal.table(rows, numbers=(3, 4, 5, 6))
+    yield from terminal.table(rows, numbers=(3, 4, 5, 6, 7))
     yield ""
     yield (
         f"Saving:  {summary['saving']:.1%} ({summary['deployed_cost']:,.0f} against the "
         f"reference's {summary['reference_cost']:,.0f})"
     )
+    yield (
+        f"         {summary['saving_against_forecast']:.1%} against forecast plus safety stock, "
+        f"at {summary['forecast_cost']:,.0f}"
+    )
+    target = summary["epochs"][-1].get("target_fill_rate")
+    aim = f", for a target of {target:.1%}" if target else ""
+    yield f"Served:  {summary['fill_rate']:.1%} of demand{aim}"
     yield f"Ledger:  {summary['ledger']}"
     yield f"Report:  {summary['report']}"

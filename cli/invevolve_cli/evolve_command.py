@@ -69,6 +69,32 @@ def _decisions(skus: list[dict[str, Any]]) -> Iterator[str]:
         yield f"... and {more:,} more, in the report and with --json"
 
 
+def _outcome(
+    cohort: dict[str, Any], certificate: dict[str, Any] | None
+) -> Iterator[tuple[str, str]]:
+    if certificate:
+        yield certificate["verdict"].capitalize(), certificate["claim"]
+    if cohort["kept"]:
+        yield (
+            "Kept",
+            f"The incumbent's certificate has evidence through {cohort['certified_through']}.",
+        )
+    if cohort["choice"]:
+        yield "Choice", cohort["choice"]
+    if "saving" not in cohort:
+        return
+    where = f"{'held-out' if certificate else 'the search'} {cohort['period']}s"
+    against = f"{cohort['saving_against_forecast']:.1%} against forecast plus safety stock"
+    heading = "Saving" if cohort["forecaster"] else "Undeployed"
+    yield heading, f"{cohort['saving']:.1%} against the reference and {against}, on {where}"
+    served = f"{cohort['fill_rate']:.1%} of demand on {where}"
+    if cost := cohort.get("lost_sale_cost"):
+        served += (
+            f", for a target of {cohort['target_fill_rate']:.1%}, by a lost-sale cost of {cost:g}"
+        )
+    yield "Served", served
+
+
 def _lines(summary: dict[str, Any]) -> Iterator[str]:
     skus, candidates = summary["skus"], summary["candidates"]
     yield from _decisions(skus)
@@ -78,9 +104,12 @@ def _lines(summary: dict[str, Any]) -> Iterator[str]:
     )
     tokens = f", {summary['tokens']:,} tokens" if summary["tokens"] else ""
     yield f"Candidates:  {candidates['proposed']} proposed, {candidates['valid']} valid{tokens}"
-    for certificate in summary["certificates"]:
-        if certificate["sku"] is None:
-            yield f"{certificate['verdict'].capitalize() + ':':<12} {certificate['claim']}"
+    claims = {c["cohort"]: c for c in summary["certificates"] if c["sku"] is None}
+    for cohort in summary["cohorts"]:
+        if len(summary["cohorts"]) > 1:
+            yield f"Cohort:      {terminal.printable(cohort['cohort'])}"
+        for heading, text in _outcome(cohort, claims.get(cohort["cohort"])):
+            yield f"{heading + ':':<12} {text}"
     if others := [sku["best_uncertified"] for sku in skus if sku["best_uncertified"]]:
         name = Counter(other["policy_name"] for other in others).most_common(1)[0][0]
         yield (

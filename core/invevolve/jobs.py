@@ -121,7 +121,7 @@ def evolve(
     saved = None
     if out is not None:
         progress("Writing", 0, 1)
-        report = render([epoch_view(name, cohorts[name], epochs[name]) for name in cohorts])
+        report = render([epoch_view(n, cohorts[n], epochs[n], settings.reference) for n in cohorts])
         saved = folder.save(out, results, everything.history, report)
         _write_audit(reconstruction, out)
     return epoch_summary(results, saved), results
@@ -152,9 +152,8 @@ def backtest(
         replace_file(
             out / "backtest.json", json.dumps({"format": folder.FORMAT, **summary}, indent=1)
         )
-        replace_file(
-            out / folder.REPORT, render([backtest_view(n, cohorts[n], runs[n]) for n in runs])
-        )
+        views = [backtest_view(n, cohorts[n], runs[n], settings.reference) for n in runs]
+        replace_file(out / folder.REPORT, render(views))
         summary |= {
             "report": str(out.resolve() / folder.REPORT),
             "ledger": str(out.resolve() / "ledger.csv"),

@@ -1,10 +1,12 @@
 """The report in a real browser."""
 
 import os
+import re
 import shutil
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
@@ -13,7 +15,7 @@ from invevolve.epoch.run import Epoch, run_epoch
 from invevolve.epoch.settings import Seams, Settings
 from invevolve.report.page import render
 from invevolve.report.view import epoch_view
-from tests.cohorts import COSTS, frame_of, promoted
+from tests.cohorts import COSTS, cohort_of, frame_of, promoted
 
 CHROMIUM = (
     shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
@@ -104,12 +106,17 @@ def test_ten_thousand_skus_stay_usable(open_report, tmp_path):
         tables = {name: table[rows] for name, table in vars(ledger).items() if name != "closing"}
         return replace(ledger, **tables)
 
-    arms = {name: widened(getattr(epoch.trace, name)) for name in ("reference", "policy")}
+    arms = {
+        name: widened(getattr(epoch.trace, name)) for name in ("reference", "policy", "forecast")
+    }
     trace = replace(epoch.trace, skus=names, first=epoch.trace.first[rows], **arms)
     skus = tuple(
         replace(epoch.result.skus[row], sku=name) for row, name in zip(rows, names, strict=True)
     )
-    view = epoch_view("all", cohort, Epoch(replace(epoch.result, skus=skus), trace))
+    wide = cohort.select(rows)
+    wide = replace(wide, history=replace(wide.history, skus=names))
+    evaluator = epoch.evaluator.changed(lambda c: replace(c.select(rows), history=wide.history))
+    view = epoch_view("all", wide, Epoch(replace(epoch.result, skus=skus), trace, evaluator))
     (tmp_path / "report.html").write_text(render([view]), encoding="utf-8")
     page = open_report()
     page.click("#next")
@@ -118,3 +125,73 @@ def test_ten_thousand_skus_stay_usable(open_report, tmp_path):
     expect(page.locator("#detail-title")).to_have_text("SKU copy09999")
     expect(page.locator("#orders polyline")).to_have_count(2)
     assert page.locator("*").count() < 1000
+
+
+def test_the_saving_is_split_and_a_forecast_is_explained(open_report, tmp_path):
+    sales = frame_of(promoted())
+    items = pd.DataFrame({"sku": sales.sku.unique(), "unit_cost": 100})
+    evolved = invevolve.evolve(sales, items=items, out=tmp_path, **OPTIONS)
+    (cohort,), page = evolved.summary["cohorts"], open_report()
+    expect(page.locator("#cards strong").nth(1)).to_have_text(
+        f"{cohort['saving_against_forecast']:.1%}"
+    )
+    by_forecast = 1 - cohort["forecast_cost"] / cohort["reference_cost"]
+    expect(page.locator("#split")).to_contain_text(f"The forecast saves {by_forecast:.1%}")
+    expect(page.locator("#choice")).to_have_text(cohort["choice"])
+    stock = 12 * 100 * evolved.summary["certificates"][0]["reference_average_stock"]
+    expect(page.locator("#same-service")).to_contain_text(
+        re.compile(rf"less stock: [\d,]+ at unit cost in place of {stock:,.0f}")
+    )
+
+    page.fill("#filter", "sku00004")
+    expect(page.locator("#detail-title")).to_have_text("SKU sku00004")
+    expect(page.locator("#drivers tr").first).to_have_text(re.compile(r"promo×(2\.[6-9]|3\.[0-3])"))
+    ordered = invevolve.order(evolved, sales, pd.DataFrame({"sku": ["sku00004"], "on_hand": 0}))
+    expected = float(re.search(r"about (\d+) of demand", ordered.reason[4])[1])
+    rows = [
+        [float(re.sub("[×= ]", "", cell)) for cell in row.locator("td").all_inner_texts()[1:]]
+        for row in page.locator("#explanation tbody tr").all()
+    ]
+    assert [np.prod(row[:-1]) for row in rows] == pytest.approx([r[-1] for r in rows], rel=0.03)
+    assert sum(row[-1] for row in rows) == pytest.approx(expected, abs=1)
+
+
+def test_weekly_sales_with_counts_are_shown_in_weeks_beside_what_was_held(open_report, tmp_path):
+    sales = frame_of(promoted(4, 90)).dropna()
+    sales["date"] = sales.date.min() + 7 * (sales.date - sales.date.min())
+    sales["on_hand"] = (sales.demand + 7).where(sales.sku != "sku00000")
+    start = sales.date.unique()[80]
+    result = invevolve.backtest(sales, start=start.date(), every=5, out=tmp_path, **OPTIONS)
+    page = open_report()
+    expect(page.locator("#epochs tbody tr")).to_have_count(2)
+    expect(page.locator("#forecast")).to_contain_text("Forecast, made 2 weeks before")
+    expect(page.locator("#cost")).to_contain_text(str(sales.date.max().date()))
+    page.evaluate("document.querySelectorAll('#policies, #notes').forEach((n) => n.remove())")
+    assert not re.search(r"\bdays?\b", page.locator("main").inner_text())
+    real, _, policy = (row.locator("td") for row in page.locator("#actual tbody tr").all())
+    expect(real).to_have_text(["What really happened", "21", "0", "100.0%"])
+    ledger = result.ledger.query("arm == 'deployed' and sku != 'sku00000'")
+    expect(policy.nth(2)).to_have_text(str((ledger.demand - ledger.on_hand).clip(lower=0).sum()))
+
+
+def test_a_kept_incumbent_names_its_certificate(open_report, tmp_path):
+    cohort = promoted(6)
+    epoch = run_epoch(cohort, Settings(rounds=1), Seams())
+    (new,) = epoch.result.certificates
+    old = replace(new, first_date="2024-03-01", last_date="2024-05-09")
+    kept = replace(epoch.result, kept_on=old, certificates=(replace(new, verdict="inconclusive"),))
+    view = epoch_view("all", cohort, replace(epoch, result=kept))
+    (tmp_path / "report.html").write_text(render([view]), encoding="utf-8")
+    page = open_report()
+    expect(page.locator("#verdict")).to_have_text("kept")
+    expect(page.locator("#claim")).to_contain_text("2024-03-01 to 2024-05-09, which is 30 days old")
+
+
+def test_the_forecast_drawn_for_a_day_is_the_one_made_a_lead_time_before(open_report, tmp_path):
+    sales = frame_of(cohort_of([[10] * 130 + [40] * 10] * 2))
+    invevolve.backtest(sales, start="2024-05-01", out=tmp_path, **COSTS, rounds=0)
+    script = "unpack(state.view.tables, 0).then((t) => t.forecast.map(String))"
+    forecast = [float(value) for value in open_report().evaluate(script)]
+    assert np.isnan(forecast[:2]).all()
+    assert forecast[2:12] == pytest.approx([10] * 10)
+    assert forecast[12] > 10.5

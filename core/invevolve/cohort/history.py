@@ -134,6 +134,13 @@ class SalesHistory:
         from_end = self.recorded[:, ::-1].argmax(axis=1)
         return np.where(self.recorded.any(axis=1), self.days - 1 - from_end, -1)
 
+    def unit_cost(self, sku: str) -> float | None:
+        try:
+            cost = float(self.attributes.get(sku, {}).get("unit_cost", ""))
+        except ValueError:
+            return None
+        return cost if 0 < cost < 1e100 else None
+
     def date_of(self, day: int) -> date:
         return self.calendar.date_of(self.start, day)
 

@@ -12,7 +12,7 @@ from weakref import WeakKeyDictionary, proxy
 import numpy as np
 
 from invevolve.arrays import Floats, Ints
-from invevolve.cohort import Cohort
+from invevolve.cohort import Cohort, Window
 from invevolve.cohort.calendar import Calendar
 from invevolve.cohort.forecast import FeatureModel, SharedModel
 from invevolve.cohort.history import SalesHistory
@@ -250,3 +250,11 @@ _cache: WeakKeyDictionary[Cohort, Signals] = WeakKeyDictionary()
 def signals_of(cohort: Cohort) -> Signals:
     """The cohort's signals, kept for as long as the cohort is."""
     return _cache.setdefault(cohort, Signals(proxy(cohort)))
+
+
+def arrival_forecasts(cohort: Cohort, window: Window) -> Floats:
+    """By SKU and period of the window, the demand then expected for the arrival of its order."""
+    forecast, days = signals_of(cohort).forecast, slice(window.start, window.stop)
+    columns = forecast.offsets[:, days].astype(np.int64) + cohort.lead_times[:, None]
+    values = np.take_along_axis(forecast.table, columns, axis=1)
+    return values if forecast.scale is None else values * forecast.scale[:, days]

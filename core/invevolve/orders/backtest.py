@@ -5,6 +5,7 @@ from datetime import date
 
 import numpy as np
 
+from invevolve.arrays import Floats
 from invevolve.cohort import Cohort, Window
 from invevolve.cohort.history import SalesHistory
 from invevolve.deployment.watch import watched
@@ -33,9 +34,12 @@ class Period:
 
 @dataclass(frozen=True, eq=False)
 class Backtest:
+    """`expected` has the forecast for the arrival of each of the trace's orders."""
+
     periods: tuple[Period, ...]
     trace: Trace
     last: Epoch
+    expected: Floats
 
     @property
     def reference_cost(self) -> float:
@@ -83,7 +87,7 @@ def run_backtest(
         raise InputError(f"epochs must be at least {calendar.words(1)} apart, not {every}")
     arms, days = _Arms(cohort, first), range(first, cohort.days, every)
     periods: list[Period] = []
-    previous = None
+    previous, expected = None, []
     for number, day in enumerate(days, 1):
 
         def report(phase: str, done: int, total: int, number: int = number) -> None:
@@ -95,12 +99,13 @@ def run_backtest(
         previous = watched(epoch.result, known.history, seams.runner)
         ordering = DailyOrdering(epoch.result, known, table or history, window, seams.runner)
         costs = arms.advance(ordering, window, previous.rolled_back_on)
+        expected.append(ordering.expected(window))
         periods.append(Period(epoch.result, window, *costs, previous.rolled_back_on))
     counted_from = np.maximum(history.first_day - first, 0)
     trace = Trace(
         cohort.skus, Window(first, cohort.days), counted_from, *map(_joined, arms.ledgers)
     )
-    return Backtest(tuple(periods), trace, epoch)
+    return Backtest(tuple(periods), trace, epoch, np.hstack(expected))
 
 
 class _Arms:

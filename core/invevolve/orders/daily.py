@@ -14,6 +14,7 @@ from invevolve.cohort import Cohort, Window
 from invevolve.cohort.history import SalesHistory
 from invevolve.deployment.deployment import Deployment, deployed_on
 from invevolve.epoch.result import EpochResult
+from invevolve.forecasters.signals import arrival_forecasts
 from invevolve.orders.current_terms import CurrentTerms
 from invevolve.orders.dating import sales_before
 from invevolve.orders.decision import Decision, Morning
@@ -70,6 +71,14 @@ class DailyOrdering:
                 self._part, arm, window, stock, orders[self._special]
             )
         return account(cohort, cohort.rows, window, opening, orders)
+
+    def expected(self, window: Window) -> Floats:
+        """The demand expected for each order's arrival; NaN for a SKU without a policy."""
+        expected = np.full((len(self.cohort.skus), window.days), np.nan)
+        if self._all:
+            cohort = self._all.evaluator.under(self._all.comparator[0].forecaster)
+            expected[self._tuned] = arrival_forecasts(cohort, window)
+        return expected
 
     def _step(self, part: Cohort, arm: Arm, window: Window, stock: Stock, orders: Floats) -> Floats:
         """`orders` holds the policies' own, which are good until a rule overrides one."""

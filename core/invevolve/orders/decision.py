@@ -147,7 +147,7 @@ class Decision:
             failed = self.status == "fallback"
             remarks += [*limits, self.source] if failed else [self.source, *limits]
         plain = morning.line(self.sku, order, self.status, *remarks)
-        rate, cost = sum(self.expected) / len(self.expected), self._unit_cost
+        rate, cost = sum(self.expected) / len(self.expected), morning.sales.unit_cost(self.sku)
         cover = (supply.position + order) / rate * calendar.days if rate > 1e-6 else None
         first = first_day_of(morning.sales, morning.given)
         return replace(
@@ -163,14 +163,6 @@ class Decision:
     def _dispersion(self) -> float:
         mean, spread = self.usual
         return max(spread**2 / mean, 1.0) if mean else 1.0
-
-    @property
-    def _unit_cost(self) -> float | None:
-        try:
-            cost = float(self.morning.attributes(self.sku).get("unit_cost", ""))
-        except ValueError:
-            return None
-        return cost if 0 < cost < 1e100 else None
 
     def _stand_in(self, dispersion: float, why: str) -> None:
         self.order = 0

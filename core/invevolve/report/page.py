@@ -8,11 +8,13 @@ from string import Template
 
 from invevolve.report.view import View, to_json
 
+_SCRIPTS = ("charts.js", "overview.js", "sku.js", "report.js")
+
 
 def render(views: Sequence[View]) -> str:
     """One page for all the cohorts. Users' text travels as JSON, and is only ever set as text."""
     assets = files("invevolve.report") / "assets"
-    script = "\n".join((assets / name).read_text("utf-8") for name in ("charts.js", "report.js"))
+    script = "\n".join((assets / name).read_text("utf-8") for name in _SCRIPTS)
     return Template((assets / "report.html").read_text("utf-8")).substitute(
         style=(assets / "report.css").read_text("utf-8"),
         script=script,

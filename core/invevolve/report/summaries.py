@@ -115,10 +115,10 @@ def _cohort(result: EpochResult, name: str) -> dict[str, Any]:
             "saving": saving_of(costs.reference_cost, costs.policy_cost),
             "saving_against_forecast": saving_of(costs.forecast_cost, costs.policy_cost),
         }
-    return {"cohort": name, "period": result.period, **figures, **_deployment(result)}
+    return {"cohort": name, "period": result.period, **figures, **deployment_summary(result)}
 
 
-def _deployment(result: EpochResult) -> dict[str, Any]:
+def deployment_summary(result: EpochResult) -> dict[str, Any]:
     rule, basis = next((s.deployed for s in result.skus if s.switched), None), result.basis
     found = {
         "forecaster": rule and rule.forecaster,
@@ -153,7 +153,7 @@ def _period(period: Period, cohort: str) -> dict[str, Any]:
         "saving": saving_of(period.reference_cost, period.deployed_cost),
         "forecast_cost": period.forecast_cost,
         "saving_against_forecast": saving_of(period.forecast_cost, period.deployed_cost),
-        **_deployment(result),
+        **deployment_summary(result),
         "verdict": pooled[0].verdict if pooled else None,
         "held_out": _shares(pooled[0]) if pooled else None,
         "skus_switched": sum(sku.switched for sku in result.skus),

@@ -1,7 +1,5 @@
 """What the report shows for one cohort, as plain data."""
 
-import base64
-import gzip
 import json
 from collections import Counter
 from collections.abc import Sequence
@@ -10,28 +8,34 @@ from typing import Any
 
 import numpy as np
 
+from invevolve.arrays import Floats
 from invevolve.cohort import Cohort
-from invevolve.epoch.decision import Trace
 from invevolve.epoch.result import EpochResult
 from invevolve.epoch.run import Epoch
-from invevolve.gate import radii
+from invevolve.forecasters.choices import DESCRIPTIONS
+from invevolve.forecasters.signals import arrival_forecasts
 from invevolve.gate.evidence import INCUMBENT
-from invevolve.gate.outcome import Outcome
 from invevolve.orders.backtest import Backtest, Period, saving_of
 from invevolve.policy.policy import Policy
+from invevolve.replay.inputs import reads_forecast
+from invevolve.report.arms import Arms
+from invevolve.report.explanation import explanation, forecaster_of
+from invevolve.report.service_curve import service_curves
+from invevolve.report.summaries import deployment_summary
 from invevolve.search.loop import SearchResult
 
 View = dict[str, Any]
-SKUS_PER_CHUNK = 100
 _MOST_ROWS = 12
 
 
-def epoch_view(name: str, cohort: Cohort, epoch: Epoch) -> View:
-    result = epoch.result
-    view = _common(name, cohort, result, epoch.trace, [result.search])
+def epoch_view(name: str, cohort: Cohort, epoch: Epoch, reference: str | None = None) -> View:
+    """`reference` is the text of the one that the epoch was given, if it was given one."""
+    result, trace, calendar = epoch.result, epoch.trace, cohort.calendar
+    arms = Arms(cohort, trace, _expected(epoch)) if trace else None
+    view = _common(name, cohort, epoch, arms, [result.search], reference)
     switched = sum(sku.switched for sku in result.skus)
     view["subtitle"] = f"Policies for {len(result.skus):,} SKUs from {result.as_of}"
-    view["policyArm"] = "New policy" if switched == len(result.skus) else "Best candidate"
+    view["policyArm"] = "Policy" if switched else "Best candidate"
     view["gateRows"] = _gate_rows(result)
     if len(result.certificates) == 1 and result.certificates[0].sku is None:
         (certificate,) = result.certificates
@@ -40,30 +44,48 @@ def epoch_view(name: str, cohort: Cohort, epoch: Epoch) -> View:
             view["verdict"] = "uncertified"
         if certificate.best:
             view["saving"] = certificate.shares(certificate.best)
-            view["savingNote"] = f"on {certificate.days} held-out days, with the gate's bounds"
-        if certificate.more_days:
-            view["claim"] += (
-                f" Roughly {certificate.more_days:,} more days of data would settle it."
+            held_out = f"{certificate.days:,} held-out {calendar.plural}"
+            view["savingNote"] = f"on {held_out}, with the gate's bounds"
+        if kept := result.kept_on:
+            age = calendar.words(cohort.days - 1 - cohort.history.day_of(kept.last_day))
+            view["verdict"] = "kept"
+            view["claim"] = (
+                f"The incumbent is kept on the certificate for {kept.first_date} to "
+                f"{kept.last_date}, which is {age} old and says: {kept.claim} This epoch's own "
+                f"evidence was {certificate.verdict}."
             )
+        elif certificate.more_days:
+            more = f"{certificate.more_days:,} more {calendar.plural}"
+            view["claim"] += f" Roughly {more} of data would settle it."
+        view["choice"] = certificate.choice
     elif result.certificates:
         view["verdict"] = "screen"
         view["claim"] = (
             f"{switched:,} SKUs passed the {result.certificates[0].gate} screen. The figures below "
-            "are for each SKU's best candidate on the days it was tuned on, so they flatter it."
+            f"are for each SKU's best candidate on the {calendar.plural} it was tuned on, so they "
+            "flatter it."
         )
-        view["savingNote"] = "on the search days, with a 95% interval; not held out"
+        view["savingNote"] = f"on the search {calendar.plural}, with a 95% interval; not held out"
     else:
-        view["verdict"], view["claim"] = (
-            "reference",
-            "Nothing was searched for: see the notes below.",
-        )
+        view["verdict"] = "reference"
+        view["claim"] = "Nothing was searched for: see the notes below."
     return view
 
 
-def backtest_view(name: str, cohort: Cohort, backtest: Backtest) -> View:
+def _expected(epoch: Epoch) -> Floats:
+    """For each SKU and period of the trace, the forecast made then for that order's arrival."""
+    assert epoch.evaluator is not None and epoch.trace is not None
+    cohort, window = epoch.evaluator.under(forecaster_of(epoch)), epoch.trace.window
+    rows = [cohort.history.row_of[sku] for sku in epoch.trace.skus]
+    return arrival_forecasts(cohort, window)[rows]
+
+
+def backtest_view(
+    name: str, cohort: Cohort, backtest: Backtest, reference: str | None = None
+) -> View:
     periods, history = backtest.periods, cohort.history
-    last = periods[-1].result
-    view = _common(name, cohort, last, backtest.trace, [p.result.search for p in periods])
+    arms = Arms(cohort, backtest.trace, backtest.expected)
+    view = _common(name, cohort, backtest.last, arms, [p.result.search for p in periods], reference)
     live = sum(any(sku.switched for sku in period.result.skus) for period in periods)
     rollbacks = sum(period.rolled_back_on is not None for period in periods)
     return view | {
@@ -72,7 +94,8 @@ def backtest_view(name: str, cohort: Cohort, backtest: Backtest) -> View:
         "verdict": "backtest",
         "claim": f"The gate put a policy in place of the reference in {live} of {len(periods)} "
         f"epochs, and {rollbacks} {'was' if rollbacks == 1 else 'were'} rolled back. "
-        "Every order used only what was known on its day.",
+        "Every order used only what was known when it was placed.",
+        "epochs": [_epoch_story(period) for period in periods],
         "savingNote": "realised over the backtest, with a 95% interval",
         "policyArm": "Deployed",
         "gateRows": [_epoch_row(period) for period in periods],
@@ -82,31 +105,32 @@ def backtest_view(name: str, cohort: Cohort, backtest: Backtest) -> View:
 def _common(
     name: str,
     cohort: Cohort,
-    result: EpochResult,
-    trace: Trace | None,
+    epoch: Epoch,
+    arms: Arms | None,
     searches: Sequence[SearchResult],
+    reference: str | None,
 ) -> View:
-    sources: dict[tuple[str, str], int] = {}
-    places = {sku: place for place, sku in enumerate(trace.skus)} if trace else {}
-    arms = (
-        [Outcome.of(arm, trace.first) for arm in (trace.reference, trace.policy)] if trace else []
-    )
-    costs = [arm.mean(arm.cost, per_sku=True).round(4).tolist() for arm in arms]
+    result, calendar = epoch.result, cohort.calendar
+    sources: dict[tuple[str, str, str], int] = {}
+    replayed = arms.sku_costs() if arms else {}
+    explained = epoch.evaluator.cohort.history.row_of if epoch.evaluator else {}
     skus = []
     for sku in result.skus:
         shown = {"deployed": sku.deployed, "uncertified": sku.best_uncertified}
-        place = places.get(sku.sku)
         skus.append(
             {
                 "sku": sku.sku,
                 "name": cohort.history.attributes.get(sku.sku, {}).get("name", ""),
                 "status": sku.status,
                 "reason": sku.reason,
-                "place": place,
-                "costs": None if place is None else [arm[place] for arm in costs],
+                "leadTime": sku.terms.lead_time,
+                "row": explained.get(sku.sku),
+                **replayed.get(sku.sku, {"place": None, "costs": None}),
                 **{
                     role: [
-                        sources.setdefault((fitted.source, fitted.proposer), len(sources)),
+                        sources.setdefault(
+                            (fitted.source, fitted.proposer, fitted.forecaster), len(sources)
+                        ),
                         fitted.values,
                     ]
                     for role, fitted in shown.items()
@@ -117,22 +141,40 @@ def _common(
     certificates = result.certificates
     return {
         "name": name,
+        "period": calendar.period,
         "skus": skus,
         "policies": [_policy(*key) for key in sources],
         "search": _search(searches),
         "certificate": asdict(certificates[0]) if certificates else None,
         "warnings": list(result.warnings),
-        **(_replay(cohort, trace, *arms) if trace else {}),
+        "keptOn": result.kept_on and asdict(result.kept_on),
+        "target": _target(result),
+        "explanation": explanation(epoch),
+        "curves": service_curves(epoch, reference),
+        **(arms.view() if arms else {}),
     }
 
 
-def _policy(source: str, proposer: str) -> View:
+def _target(result: EpochResult) -> View | None:
+    summary = deployment_summary(result)
+    if "target_fill_rate" not in summary:
+        return None
+    return {"fillRate": summary["target_fill_rate"], "lostSaleCost": summary["lost_sale_cost"]}
+
+
+def _policy(source: str, proposer: str, forecaster: str) -> View:
     policy = Policy.parse(source)
-    explanation = " ".join(policy.description.partition("\n")[2].split())
-    if not explanation:
+    text = " ".join(policy.description.partition("\n")[2].split())
+    if not text:
         tuned = ", ".join(parameter.name for parameter in policy.parameters)
-        explanation = "Its author gave no explanation. " + (f"It tunes {tuned}." if tuned else "")
-    return {"name": policy.name, "explanation": explanation, "source": source, "proposer": proposer}
+        text = "Its author gave no explanation. " + (f"It tunes {tuned}." if tuned else "")
+    return {
+        "name": policy.name,
+        "explanation": text,
+        "source": source,
+        "proposer": proposer,
+        "forecaster": DESCRIPTIONS[forecaster] if reads_forecast(policy) else None,
+    }
 
 
 def _search(searches: Sequence[SearchResult]) -> View:
@@ -142,55 +184,15 @@ def _search(searches: Sequence[SearchResult]) -> View:
         "tokens": sum(search.tokens for search in searches),
         "rejected": Counter(r.kind for search in searches for r in search.rejections if r.round),
         "leaders": [
-            [c.name, c.proposal.proposer, c.round, c.cost, c.fill_rate]
+            [c.name, c.proposal.forecaster, c.proposal.proposer, c.round, c.cost]
             for c in searches[-1].ranked()[:8]
         ],
     }
 
 
-def _replay(cohort: Cohort, trace: Trace, reference: Outcome, policy: Outcome) -> View:
-    days = reference.cost.shape[1]
-    gains, cost = (
-        reference.cost - policy.cost,
-        max(float(reference.cost.mean()), 1e-12) if days else 1,
-    )
-    block = cohort.calendar.block_length(cohort.horizon)
-    radius = min(radii.pooled(gains, np.zeros(len(gains)), 0.025, block) / cost, 1e6)
-    saving = saving_of(float(reference.cost.sum()), float(policy.cost.sum()))
-    tables = [trace.reference.demand]
-    tables += [
-        getattr(arm, n) for n in ("on_hand", "orders") for arm in (trace.reference, trace.policy)
-    ]
-    skipped = trace.window.days - days
-    chunks = [
-        np.stack([table[start : start + SKUS_PER_CHUNK, skipped:] for table in tables], axis=1)
-        for start in range(0, len(trace.skus), SKUS_PER_CHUNK)
-    ]
-    return {
-        "saving": {"saving": saving, "lower": saving - radius, "upper": saving + radius},
-        "firstDate": str(cohort.history.date_of(trace.window.stop - days)),
-        "arms": [
-            {
-                "cost": float(arm.mean(arm.cost, per_sku=False)[0]),
-                "fillRate": float(arm.fill_rate(per_sku=False)[0]),
-                "stock": float(arm.mean(arm.left, per_sku=False)[0]),
-                "daily": arm.cost.sum(axis=0).round(2).tolist(),
-            }
-            for arm in (reference, policy)
-        ],
-        "skusPerChunk": SKUS_PER_CHUNK,
-        # Packed, and opened only for the SKU being looked at, to keep 10,000 of them light.
-        "chunks": [
-            base64.b64encode(gzip.compress(c.astype("<f4").tobytes(), 4, mtime=0)).decode()
-            for c in chunks
-        ],
-    }
-
-
 def _gate_rows(result: EpochResult) -> list[View]:
-    names = {c.id: f"Round {c.round}: {c.name}" for c in result.search.candidates} | {
-        INCUMBENT: "The incumbent"
-    }
+    names = {c.id: f"{c.name}; {c.proposal.forecaster}" for c in result.search.candidates}
+    names[INCUMBENT] = "The incumbent"
     rows: list[View] = [
         {
             **certificate.shares(bounds),
@@ -210,13 +212,32 @@ def _epoch_row(period: Period) -> View:
     medians = (
         {key: float(np.median([s[key] for s in shares])) for key in shares[0]} if shares else {}
     )
-    note = f"{sum(sku.switched for sku in result.skus):,} SKUs switched"
+    switched = sum(sku.switched for sku in result.skus)
+    note = f"{switched:,} SKUs {'kept' if result.kept_on else 'switched'}"
     return {
         **medians,
         "label": str(result.as_of),
         "note": f"rolled back {period.rolled_back_on}" if period.rolled_back_on else note,
         "realised": saving_of(period.reference_cost, period.deployed_cost),
     }
+
+
+def _epoch_story(period: Period) -> list[str]:
+    """Its date, what ordered, on which certificate, and why."""
+    result = period.result
+    rule, basis = next((s.deployed for s in result.skus if s.switched), None), result.basis
+    evidence = f"{basis.first_date} to {basis.last_date}" if basis else "None"
+    why = next((c.choice for c in result.certificates), "")
+    if period.rolled_back_on:
+        why += f" Rolled back on {period.rolled_back_on}."
+    return [
+        str(result.as_of),
+        f"{Policy.parse(rule.source).name}; {rule.forecaster} forecast"
+        if rule
+        else "The reference",
+        evidence + (" (kept)" if result.kept_on else ""),
+        why.strip(),
+    ]
 
 
 def to_json(views: Sequence[View]) -> str:

@@ -127,3 +127,52 @@ function gateChart(rows) {
   });
   return chart;
 }
+
+// Horizontal bars from zero. Each row has a label, a value, a colour and a note.
+function barChart(title, rows) {
+  const most = Math.max(...rows.map(({ value }) => value)) || 1;
+  const chart = shape("svg", { viewBox: `0 0 ${WIDTH} ${rows.length * 62}`, role: "img", "aria-label": title });
+  rows.forEach(({ label, value, colour, note }, index) => {
+    const [y, width] = [index * 62 + 28, ((WIDTH - 60) * value) / most];
+    chart.append(
+      shape("text", { x: 0, y: y - 6 }, label),
+      shape("text", { x: WIDTH, y: y - 6, "text-anchor": "end" }, note),
+      shape("rect", { x: 0, y, width, height: 24, rx: 3, fill: colour }),
+      shape("text", { x: width + 6, y: y + 16 }, figure(value)),
+    );
+  });
+  return chart;
+}
+
+// A figure against a share. Each point has x, y and a title, and is drawn larger if `marked`.
+// `gap` draws a dashed line at one x, between two heights.
+function curveChart(title, [xName, yName], series, gap, height = 230) {
+  const [left, right, top, bottom] = [62, WIDTH - 22, 30, height - 36];
+  const all = series.flatMap(({ points }) => points);
+  const shares = ticks(Math.min(...all.map((point) => point.x)) - 1e-4, Math.max(...all.map((point) => point.x)));
+  const levels = ticks(0, Math.max(...all.map((point) => point.y)));
+  const x = (share) => left + ((right - left) * (share - shares[0])) / (shares.at(-1) - shares[0]);
+  const y = (value) => bottom - ((bottom - top) * value) / levels.at(-1);
+  const digits = Math.max(Math.ceil(-Math.log10(100 * (shares[1] - shares[0])) - 1e-6), 0);
+  const chart = shape(
+    "svg",
+    { viewBox: `0 0 ${WIDTH} ${height}`, role: "img", "aria-label": title },
+    ...gridLines(levels, y, left, right),
+    ...shares.map((share) => shape("text", { x: x(share), y: bottom + 16, "text-anchor": "middle" }, percent(share, digits))),
+    shape("text", { x: (left + right) / 2, y: height - 3, "text-anchor": "middle" }, xName),
+    shape("text", { x: right, y: 14, "text-anchor": "end" }, yName),
+    legend(series, left),
+  );
+  if (gap) {
+    const ends = { x1: x(gap.x), x2: x(gap.x), y1: y(gap.from), y2: y(gap.to) };
+    chart.append(shape("line", { ...ends, stroke: "var(--text)", "stroke-width": 1.5, "stroke-dasharray": "3 3" }));
+  }
+  for (const { points, colour } of series) {
+    const line = points.map((point) => `${x(point.x).toFixed(1)},${y(point.y).toFixed(1)}`).join(" ");
+    chart.append(
+      shape("polyline", { points: line, fill: "none", stroke: colour, "stroke-width": 2 }),
+      ...points.map((point) => shape("circle", { cx: x(point.x), cy: y(point.y), r: point.marked ? 5.5 : 3, fill: colour }, shape("title", {}, point.title))),
+    );
+  }
+  return chart;
+}
