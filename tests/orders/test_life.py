@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from invevolve.cohort import Cohort
+from invevolve.cohort.forecast import SharedModel
 from invevolve.cohort.terms import Terms
 from invevolve.epoch.split import skip_reasons
 from invevolve.errors import InputError
@@ -13,7 +14,7 @@ from invevolve.orders.supply import Supply
 from invevolve.replay.tuning import FittedPolicy
 from invevolve.tables import StockLine
 from tests.cohorts import COSTS, policy_source
-from tests.orders.shop import described, epoch, line, sales, steady
+from tests.orders.shop import UP_TO_100, described, epoch, line, sales, steady
 
 LAST_WEEK = FittedPolicy(policy_source("return sum(demand_history[-7:])"), "user", {})
 
@@ -193,3 +194,14 @@ def test_a_service_target_sets_a_new_skus_safety_stock_too():
     )
     targeted = replace(result, skus=(*result.skus, unpriced), target_fill_rate=0.99)
     assert line(history, 0, "new", targeted).order == line(history, 0, "new", result).order > 40
+
+
+def test_a_certificate_does_not_cover_other_terms_or_another_forecast():
+    def status(policy=UP_TO_100, **terms):
+        result = replace(epoch(steady(), policy=policy), shared={policy.forecaster: SharedModel()})
+        result = replace(result, skus=tuple(replace(s, status="certified") for s in result.skus))
+        return line(steady(), 60, result=result, terms=terms).status
+
+    assert status() == status(holding_cost=1.1) == "certified"
+    assert status(pack_size=6) == status(holding_cost=2) == "uncertified"
+    assert status(replace(UP_TO_100, forecaster="given")) == "uncertified"

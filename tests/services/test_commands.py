@@ -67,6 +67,14 @@ def test_a_laptop_session_with_an_agent(invevolve, serve, tmp_path):
     fetch = ["fetch-orders", *cohort, "--stock", tmp_path / "stock.csv"]
     (order,) = invevolve(*fetch, "--json")["orders"]
     assert order["quantity"] > 0 and order["status"] == "uncertified"
+    (tmp_path / "open.csv").write_text(f"sku,quantity,due_date\n{sku},900,\ntypo,1,\n")
+    (tmp_path / "more.csv").write_text(f"sku,on_hand\n{sku},0\ntypo,0\n")
+    tables = ["--stock", tmp_path / "more.csv", "--open-orders", tmp_path / "open.csv"]
+    invevolve(
+        "fetch-orders", *cohort, *tables, "--strict", "--out", tmp_path / "list.csv", status=3
+    )
+    _, unanswered, covered = (tmp_path / "list.csv").read_text().splitlines()
+    assert unanswered.startswith("typo,") and "900 on order without a date" in covered
     assert "Nothing new" in invevolve("submit", sales, *cohort)
     assert "paused" in invevolve("pause", *cohort, "--reason", "stocktake")
     assert "does not await approval" in invevolve("approve", *cohort, status=2)

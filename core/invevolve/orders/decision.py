@@ -9,6 +9,7 @@ from functools import cached_property
 from invevolve.cohort.history import SalesHistory
 from invevolve.cohort.terms import Terms
 from invevolve.epoch.result import SkuResult
+from invevolve.forecasters.choices import GIVEN
 from invevolve.orders import current_terms
 from invevolve.orders.dating import first_day_of, next_order_day
 from invevolve.orders.estimate import Estimate, Estimator
@@ -92,12 +93,20 @@ class Decision:
         assert decided is not None and decided.deployed is not None
         self.order, self.status, self.forecast = order, decided.status, tuple(self.expected)
         self.source = Remark(f"by {Policy.parse(decided.deployed.source).name}")
+        lacks_forecast = (
+            decided.deployed.forecaster == GIVEN and not self.morning.sales.given_forecast
+        )
+        if lacks_forecast and self.status == "certified":
+            self.status = "uncertified"
+            self.remarks.append(Remark("your forecast is missing, so ours is used"))
         if failure is not None:
             self.status = "fallback"
             self.source = Remark(
                 f"the reference ordered, as the policy failed: {failure}", "fallback"
             )
         self.remarks += current_terms.changes(decided.terms, self.terms)
+        if self.status == "certified" and not self.terms.is_like(decided.terms):
+            self.status = "uncertified"
         if current_terms.outgrown(decided.terms, self.terms):
             self._stand_in(self._dispersion, "until the policy is tuned again")
         elif self.terms.smallest_order > decided.terms.smallest_order and self._is_misrounded():
