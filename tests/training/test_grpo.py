@@ -106,6 +106,22 @@ def test_lora_trains_on_two_processes_and_exports_plain_weights(finished, tmp_pa
     assert exported.keys() == warm.keys() and differ(exported, warm)
 
 
+def test_under_fsdp_the_reference_is_the_starting_model_and_no_checkpoint_is_left(
+    finished, tmp_path, monkeypatch
+):
+    """On the CPU only the reference is really sharded."""
+    monkeypatch.setenv("GLOO_SOCKET_IFNAME", "lo")
+    folder = before_grpo(finished, tmp_path / "run")
+    sizes = ("grpo.per_device_train_batch_size=4", "grpo.generation_batch_size=8")
+    config = tiny_config("grpo.max_steps=2", "grpo.fsdp=true", *sizes)
+    (folder.root / "config.json").write_text(config.model_dump_json())
+    pipeline.launch("grpo", folder, processes=2)
+    first, second = (step["kl"] for step in steps_of(folder.checkpoints("grpo")[2]))
+    assert first == pytest.approx(0, abs=1e-6) and second > 1e-4
+    pipeline.run(config, folder)
+    assert weights(folder.root / "model") and not folder.checkpoints("grpo")
+
+
 def test_trl_takes_the_papers_settings(tmp_path, monkeypatch):
     monkeypatch.setattr(grpo.GRPOConfig, "world_size", 8)
     config = load_config("paper", ["gpus=0", "grpo.fsdp=false"])
