@@ -17,8 +17,12 @@ ENV PATH=/opt/invevolve/bin:$PATH HOME=/tmp
 # The base image ships no bytecode, and a read-only root would compile it again at each start.
 RUN python -m compileall -q -x /site-packages/ /usr/local/lib/python3.11 \
     && useradd --uid 10001 --user-group --no-create-home --home-dir /tmp invevolve
+# For LightGBM.
+RUN apt-get update \
+    && apt-get install --yes --no-install-recommends libgomp1 \
+    && rm -rf /var/lib/apt/lists/*
 WORKDIR /tmp
-EXPOSE 50051 9464
+EXPOSE 8080 9464 50051
 ENTRYPOINT ["invevolve"]
 
 # bubblewrap is for runtimes that lack Landlock and allow user namespaces.

@@ -32,7 +32,11 @@ services:
       INVEVOLVE_GENERATOR_ADDRESS: generator:50051
       INVEVOLVE_SANDBOX_ADDRESS: sandbox:50051
       INVEVOLVE_CERTIFIER_ADDRESS: certifier:50051
-    ports: ["127.0.0.1:50051:50051"]
+      INVEVOLVE_HTTP_PORT: "8080"
+      INVEVOLVE_SCOPED_TOKEN: ${INVEVOLVE_SCOPED_TOKEN:-}
+      INVEVOLVE_WEBHOOKS: ${INVEVOLVE_WEBHOOKS:-}
+    ports: ["127.0.0.1:50051:50051", "127.0.0.1:8080:8080"]
+    extra_hosts: ["host.docker.internal:host-gateway"]  # for a webhook on this machine
     networks: [default, sandbox, database]
     depends_on: [postgresql]
   generator:

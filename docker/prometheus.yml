@@ -1,6 +1,6 @@
 global:
   scrape_interval: 15s
-rule_files: [alerts/safety.yaml, alerts/operations.yaml]
+rule_files: [alerts/safety.yaml, alerts/orders.yaml, alerts/operations.yaml]
 scrape_configs:
   # By DNS, so that `docker compose up --scale sandbox=3` is scraped in full.
   - job_name: invevolve

@@ -1,4 +1,4 @@
-"""Writes the chart's two Grafana dashboards: python helm/build_dashboards.py [FOLDER]"""
+"""Writes the chart's Grafana dashboards: python helm/build_dashboards.py [FOLDER]"""
 
 import sys
 from pathlib import Path
@@ -62,21 +62,31 @@ def graph(title: str, meaning: str, unit: str, lines: dict[str, str]) -> timeser
     return panel
 
 
-def cohort_table() -> table.Panel:
+def standings() -> table.Panel:
     columns = {
         "SKUs": ("skus", "short"),
         "On the reference": ("reference_share", SHARE),
         "Certified saving": ("certified_saving_ratio", SHARE),
         "Realised saving": ("realised_saving_ratio", SHARE),
+        "Last four weeks": ("recent_saving_ratio", SHARE),
+        "Rolled out to": ("rollout_share", SHARE),
         "Days watched": ("watched_days", "short"),
         "Since last epoch": ("epoch_age_seconds", "s"),
         "Paused": ("paused", "bool_yes_no"),
         "Pinned": ("pinned", "bool_yes_no"),
         "Shadow": ("shadow", "bool_yes_no"),
         "Awaits approval": ("awaiting_approval", "bool_yes_no"),
+        "Held": ("held", "bool_yes_no"),
+        "Rolled back": ("rolled_back", "bool_yes_no"),
     }
-    panel = table.Panel().title("Cohorts").datasource(SOURCE).span(24).height(8)
-    panel.description("Savings are shares of the reference's cost.")
+    return cohort_table("Savings are shares of the reference's cost.", columns)
+
+
+def cohort_table(meaning: str, columns: dict[str, tuple[str, str]]) -> table.Panel:
+    """`columns` maps each title to its gauge and unit."""
+    panel = (
+        table.Panel().title("Cohorts").description(meaning).datasource(SOURCE).span(24).height(8)
+    )
     for title, (gauge, unit) in columns.items():
         query = prometheus.Dataquery().expr(per_cohort(gauge)).instant().ref_id(gauge)
         panel.with_target(query.format(PromQueryFormat.TABLE))
@@ -107,15 +117,16 @@ def safety() -> dict[str, list[Any]]:
                 bad="above zero",
             ),
             figure(
-                "Automatic rollbacks",
-                "In the time shown, over all cohorts.",
-                in_range("rollbacks_total", 'cause="automatic"'),
+                "Cohorts losing",
+                "Costlier than the reference over the latest 14 to 28 days.",
+                f"sum(({per_cohort('recent_saving_ratio')} < bool 0)"
+                f" * ({per_cohort('recent_days')} >= bool 14))",
                 bad="above zero",
             ),
             figure(
-                "Fallback orders",
-                "Order lines that the reference answered for a policy, in the time shown.",
-                in_range("orders_total", 'source="fallback"'),
+                "Automatic rollbacks",
+                "Cohorts that lost to their reference, and order by it now.",
+                f"sum({per_cohort('rolled_back_automatically')})",
                 bad="above zero",
             ),
             figure(
@@ -130,7 +141,24 @@ def safety() -> dict[str, list[Any]]:
                 "bool_yes_no",
                 bad="zero",
             ),
-            cohort_table(),
+            standings(),
+        ],
+        "Results, across epochs and rollbacks": [
+            graph(
+                "Saving of what ordered",
+                "Against the reference, on the latest sales. Below zero it costs money.",
+                SHARE,
+                {
+                    "{{cohort}} four weeks": per_cohort("recent_saving_ratio"),
+                    "{{cohort}} last week": per_cohort("last_week_saving_ratio"),
+                },
+            ),
+            graph(
+                "Rollouts",
+                "The share of SKUs that order by the live epoch; 0 in shadow.",
+                SHARE,
+                {"{{cohort}}": per_cohort("rollout_share")},
+            ),
         ],
         "The gate": [
             graph(
@@ -168,6 +196,48 @@ def safety() -> dict[str, list[Any]]:
                 ("Candidates", "What the proposer wrote.", "candidates_total", "outcome"),
                 ("Sandbox kills", "Generated code stopped.", "sandbox_kills_total", "reason"),
             )
+        ],
+    }
+
+
+def orders() -> dict[str, list[Any]]:
+    lines = {
+        "Unanswered": ("unanswered_orders", "SKUs that got no order."),
+        "Unusually large": ("large_orders", "SKUs whose order is far above their usual."),
+        "Fallback": ("fallback_orders", "SKUs that the reference ordered for their policy."),
+    }
+    age = per_cohort("feed_age_seconds")
+    stale = f"sum({age} > bool ({per_cohort('period_days')} + 1) * 86400)"
+    columns = {
+        "Since last sales": ("feed_age_seconds", "s"),
+        "Feed refused": ("feed_refused", "bool_yes_no"),
+        "Feed warnings": ("feed_warnings", "short"),
+        **{title: (gauge, "short") for title, (gauge, _) in lines.items()},
+    }
+    counts = {
+        "Feeds refused": ("Cohorts that refused their latest sales.", per_cohort("feed_refused")),
+        **{title: (meaning, per_cohort(gauge)) for title, (gauge, meaning) in lines.items()},
+    }
+    return {
+        "Now": [
+            figure(
+                "Feeds stale", "Cohorts whose sales are over a day late.", stale, bad="above zero"
+            ),
+            *(figure(t, text, f"sum({q})", bad="above zero") for t, (text, q) in counts.items()),
+            figure(
+                "Records waiting",
+                "Orders that were served while the database was down, and are not yet recorded.",
+                f"sum({series('order_records_waiting')})",
+                bad="above zero",
+            ),
+            cohort_table("Orders are those of the latest date that was asked for.", columns),
+        ],
+        "Over time": [
+            graph("Since last sales", "A daily feed draws a saw.", "s", {"{{cohort}}": age}),
+            *(
+                graph(title, meaning, "short", {"{{cohort}}": per_cohort(gauge)})
+                for title, (gauge, meaning) in lines.items()
+            ),
         ],
     }
 
@@ -293,6 +363,7 @@ def main(folder: Path) -> None:
     cohort.current(models.VariableOption(selected=True, text="All", value="$__all"))
     boards = {
         "safety": page("safety", "safety gate", "7d", safety()).with_variable(cohort),
+        "orders": page("orders", "feeds and orders", "7d", orders()).with_variable(cohort),
         "operations": page("operations", "operations", "6h", operations()),
     }
     for name, board in boards.items():

@@ -42,7 +42,7 @@ secret() {
     done
 }
 
-for name in password read write internal; do
+for name in password read write controller internal; do
     quietly openssl rand -hex -out random 24
     tr -d '\n' <random >$name
 done
@@ -63,6 +63,6 @@ issue services "$names"
 issue sandbox "DNS:$prefix-sandbox.$namespace.svc"
 
 secret invevolve-database Opaque url password
-secret invevolve-tokens Opaque read write internal internal-digest
+secret invevolve-tokens Opaque read write controller internal internal-digest
 secret invevolve-tls kubernetes.io/tls services/tls.crt services/tls.key ca.crt
 secret invevolve-sandbox-tls kubernetes.io/tls sandbox/tls.crt sandbox/tls.key

@@ -9,7 +9,7 @@ COMPOSE = docker compose --file docker/compose.yaml
 # The tests read KServe's schema from its SDK, whose dependencies would hold back pandas.
 KSERVE_SDK := .venv/kserve-sdk
 
-.PHONY: images training-image check-images kind-up kind-down compose-up compose-down dashboards \
+.PHONY: images training-image check-images kind-up kind-order kind-down compose-up compose-down dashboards crd \
 	test-deploy test-deploy-vllm test-api-server benchmark-autoscaling
 
 images: ## Build the services' and the sandbox's images
@@ -37,12 +37,16 @@ kind-up: images ## Install the minimal profile in a kind cluster, and test it
 	$(KIND_HELM) upgrade --install invevolve helm/invevolve --values helm/invevolve/profiles/minimal.yaml --wait --timeout 10m
 	$(KIND_HELM) test invevolve --logs
 
+kind-order: $(INSTALLED) out/sales.csv ## There, take an InventoryCohort from apply to a served order
+	k8s/kind-order.sh kind-$(KIND_CLUSTER) out/sales.csv
+
 kind-down: ## Delete that cluster, with its data
 	kind delete cluster --name $(KIND_CLUSTER)
 
 compose-up: images $(COMPOSE_SECRETS) ## Run the services, Prometheus and Grafana with Compose
 	$(COMPOSE) up --detach
-	@echo "Grafana is at http://127.0.0.1:3000. Its admin password and INVEVOLVE_TOKEN are in $(COMPOSE_SECRETS)."
+	@echo "The console is at http://127.0.0.1:8080 and Grafana at http://127.0.0.1:3000."
+	@echo "INVEVOLVE_TOKEN and Grafana's admin password are in $(COMPOSE_SECRETS)."
 
 compose-down: ## Stop them, and keep their data
 	$(COMPOSE) down
@@ -52,6 +56,9 @@ $(COMPOSE_SECRETS):
 
 dashboards: $(INSTALLED) ## Rebuild the Grafana dashboards
 	$(BIN)/python helm/build_dashboards.py
+
+crd: $(INSTALLED) ## Rebuild the InventoryCohort definition, after a change to the options
+	$(BIN)/python -m invevolve_services.controller.definition > helm/invevolve/crds/inventorycohorts.yaml
 
 test: $(KSERVE_SDK)/installed
 

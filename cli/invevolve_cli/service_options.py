@@ -97,6 +97,11 @@ def add_client_arguments(
     parser.add_argument("--cohort", required=needs_cohort, metavar="NAME")
     if takes_reason:
         parser.add_argument("--reason", default="", metavar="TEXT", help="for the audit log")
+    parser.add_argument("--json", action="store_true", help="print one JSON document")
+    add_server_arguments(parser)
+
+
+def add_server_arguments(parser: argparse.ArgumentParser) -> None:
     server = parser.add_argument(
         "--server",
         default=f"127.0.0.1:{DEFAULT_PORT}",
@@ -111,7 +116,6 @@ def add_client_arguments(
         help="seconds to keep trying a scheduler that is down or busy (default: 10)",
     )
     default_from_environment([server, patience])
-    parser.add_argument("--json", action="store_true", help="print one JSON document")
     add_credential_arguments(parser)
 
 

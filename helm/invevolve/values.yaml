@@ -16,6 +16,7 @@ tokens:
   # services; and internal-digest, which is sha256: and that token's SHA-256.
   secretName: invevolve-tokens
   testKey: read  # `helm test` sends this key, so it must hold one bare token
+  scopedKey: ""  # a key with a line for each scoped token: NAME TOKEN roles=A,B cohorts=C,D
 tls:
   enabled: true  # turn off only under a service mesh that encrypts
   secretName: invevolve-tls  # tls.crt, tls.key and ca.crt
@@ -26,6 +27,29 @@ logLevel: info
 service:  # the scheduler's address for clients
   type: ClusterIP
   annotations: {}
+console:  # with the HTTP API, on that Service's port 8080
+  enabled: true
+  url: ""  # what users type, such as https://orders.example.com; for links in webhooks
+webhooks:
+  secretName: ""
+  key: webhooks  # a line for each: URL SECRET [events=A,B] [cohorts=C,D]
+
+controller:  # for InventoryCohort resources
+  enabled: false
+  namespaces: []  # those to watch; by default the release's own
+  sources: [postgresql, s3]  # the kinds that a resource may name; also gs, az, https and http
+  secretNames: []  # the only Secrets that it may read there; empty for any that is labelled for it
+  tokenKey: controller  # in the tokens' Secret: a bare token, good for those namespaces' cohorts
+  resources:
+    requests: {cpu: 100m, memory: 512Mi}
+    limits: {memory: 4Gi}  # it reads two sources at once
+  extraArgs: []
+  extraEnv: []
+  nodeSelector: {}
+  tolerations: []
+  affinity: {}
+  priorityClassName: ""
+  podAnnotations: {}
 
 # All four services take the keys from `replicas` to `podAnnotations`.
 scheduler:
@@ -146,7 +170,11 @@ networkPolicy:
         except: [10.0.0.0/8, 100.64.0.0/10, 169.254.0.0/16, 172.16.0.0/12, 192.168.0.0/16]
   externalModelPort: 0  # 0 for the URL's; behind a Service, give the pod's
   downloads: *internet  # weights, on port 443
-  apiServer:  # for promotion, on ports 443 and 6443
+  webhooks: *internet
+  webhookPorts: [443]
+  sources: *internet  # where the controller pulls sales from
+  sourcePorts: [443, 5432]
+  apiServer:  # for the controller and for promotion, on ports 443 and 6443
     - ipBlock:
         cidr: 0.0.0.0/0
         except: [169.254.0.0/16]

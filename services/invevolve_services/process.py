@@ -60,8 +60,8 @@ def serve(
         told.set()
 
     server = Server([*services, *([scheduler] if scheduler else [])], access)
-    bound: dict[str, object]
-    bound = {"port": server.listen(ports.host, ports.grpc), "metrics_port": _export(ports)}
+    bound: dict[str, object] = {"port": server.listen(ports.host, ports.grpc)}
+    bound["metrics_port"] = export_metrics(ports.host, ports.metrics)
     if ports.health is not None:
         bound["health_port"] = server.listen_for_probes(ports.host, ports.health)
     if ports.private_socket:
@@ -107,11 +107,9 @@ def serve(
     last_resort.start()
 
 
-def _export(ports: Ports) -> int:
+def export_metrics(host: str, port: int) -> int:
     disable_created_metrics()
     try:
-        return start_http_server(ports.metrics, ports.host)[0].server_port
+        return start_http_server(port, host)[0].server_port
     except OSError as error:
-        raise InputError(
-            f"cannot serve metrics on port {ports.metrics}: {error.strerror}"
-        ) from None
+        raise InputError(f"cannot serve metrics on port {port}: {error.strerror}") from None

@@ -1,5 +1,6 @@
 """A release running on loopback, with a hosts file for the cluster's DNS."""
 
+import copy
 import itertools
 import os
 import selectors
@@ -10,7 +11,7 @@ from contextlib import suppress
 from urllib.parse import urlsplit
 
 from invevolve_services.client import Client, Credentials
-from tests.deploy.manifests import SERVICES, options, port_number, secrets, selects
+from tests.deploy.manifests import SERVICES, container, options, port_number, secrets, selects
 from tests.deploy.pods import Pod
 from tests.services.fleet import eventually
 
@@ -73,6 +74,15 @@ class Cluster:
         self.ready.remove(pod)
         self._publish()
 
+    def start_controller(self, kubeconfig):
+        """With a kubeconfig in place of the service account's files."""
+        template = copy.deepcopy(self.release.pods()["controller"])
+        self.secrets["kubeconfig"] = {"file": kubeconfig.read_text()}
+        file = {"name": "kubeconfig", "items": [{"key": "file", "path": "kubeconfig"}]}
+        template["spec"]["volumes"][-1]["projected"]["sources"].append({"secret": file})
+        container(template)["args"].append("--kubeconfig=/etc/invevolve/kubeconfig")
+        return self._start("controller", template)
+
     def helm_test(self):
         pod = self._start("test")
         return pod.exit_code(), pod.log()
@@ -100,8 +110,8 @@ class Cluster:
                     found.add((pod.component, target, port))
         return found
 
-    def _start(self, component):
-        address, template = next(_ADDRESSES), self.release.pods()[component]
+    def _start(self, component, template=None):
+        address, template = next(_ADDRESSES), template or self.release.pods()[component]
         folder = self._folder / f"{component}-{address}"
         self._pods.append(Pod(template, address, folder, self._names, self.secrets, self._rewrite))
         return self._pods[-1]

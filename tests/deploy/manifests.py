@@ -17,6 +17,7 @@ CHART = ROOT / "helm" / "invevolve"
 PROFILES = ("minimal", "external-model", "production")
 SERVICES = ("scheduler", "generator", "sandbox", "certifier")
 COMPONENT = "app.kubernetes.io/component"
+DAIRY_TOKEN = "made-up-token-for-the-dairy"
 _POD_TEMPLATES = {
     "Pod": (),
     "Deployment": ("spec", "template"),
@@ -155,14 +156,18 @@ def secret_manifests(namespace="invevolve", prefix="invevolve"):
 
 
 def secrets(*names):
-    """What k8s/make-secrets.sh makes, and the model's key, which is the user's to add."""
+    """What k8s/make-secrets.sh makes, and what is the user's to add."""
     made = {
         secret["metadata"]["name"]: {
             key: base64.b64decode(value).decode() for key, value in secret["data"].items()
         }
         for secret in secret_manifests(*names)
     }
-    return made | {"invevolve-model-key": {"key": "made-up-key-for-loopback"}}
+    made["invevolve-tokens"]["scoped"] = f"dairy {DAIRY_TOKEN} roles=order cohorts=dairy\n"
+    return made | {
+        "invevolve-model-key": {"key": "made-up-key-for-loopback"},
+        "invevolve-webhooks": {"webhooks": f"http://127.0.0.1:9/ {'a' * 44} cohorts=none"},
+    }
 
 
 def dashboard_queries(release):
@@ -198,6 +203,10 @@ def variants():
         "scheduler": {"podAnnotations": {"team": "supply"}, "priorityClassName": "high", **extras},
         "sandbox": {"runtimeClassName": "gvisor", "extraArgs": ["--sandbox-seconds=30"], **extras},
         "certifier": {"maxReplicas": 3},
+        "tokens": {"scopedKey": "scoped"},
+        "console": {"url": "https://orders.example.com"},
+        "webhooks": {"secretName": "invevolve-webhooks"},
+        "controller": {"enabled": True, "secretNames": ["erp"], **extras},
         "model": {"apiKey": {"secretName": "invevolve-model-key"}, "kserve": extras},
         "monitoring": {"labels": {"release": "monitoring"}},
         "dashboards": {"annotations": {"grafana_folder": "InvEvolve"}},
@@ -210,6 +219,7 @@ def variants():
             "production",
             {
                 "tls": {"enabled": False},
+                "console": {"enabled": False},
                 "autoscaling": {"mode": "hpa"},
                 "model": {"agent": False, "kserve": {"storageUri": "hf://zai-org/GLM-4.7-Flash"}},
                 "retraining": {"enabled": True, "promote": False, "config": "cpu", "gpus": 0},

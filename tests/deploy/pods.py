@@ -6,6 +6,7 @@ that denies namespaces. It listens on a loopback address of its own, on the mani
 
 import math
 import os
+import re
 import subprocess
 import sys
 from contextlib import suppress
@@ -30,6 +31,23 @@ _DIRECT = build_opener(ProxyHandler({}))
 _EXECUTE = "import os, sys; os.execvp(sys.argv[1], sys.argv[1:])"
 
 
+def environment(container, secrets):
+    found = {"PATH": f"{Path(sys.executable).parent}:/usr/sbin:/usr/bin:/sbin:/bin"}
+    for variable in container.get("env", ()):
+        if "value" in variable:
+            value = re.sub(r"\$\((\w+)\)", lambda name: found[name[1]], variable["value"])
+        elif source := variable["valueFrom"].get("secretKeyRef"):
+            value = secrets[source["name"]][source["key"]]
+        else:
+            source = variable["valueFrom"]["resourceFieldRef"]
+            side, resource = source["resource"].split(".")
+            assert (resource, source["divisor"]) == ("cpu", "1")
+            cores = str(container["resources"][side]["cpu"]).replace("m", "e-3")
+            value = str(math.ceil(float(cores)))
+        found[variable["name"]] = value
+    return found
+
+
 class Pod:
     """`shared` holds the name-service files. `rewrite` moves each argument to loopback."""
 
@@ -45,9 +63,10 @@ class Pod:
             *self.container["command"],
             *arguments,
         ]
+        variables = environment(self.container, secrets)
         with self._log.open("w") as log:
             self._wrapper = subprocess.Popen(
-                command, env=self._environment(), stdout=log, stderr=log, stdin=subprocess.DEVNULL
+                command, env=variables, stdout=log, stderr=log, stdin=subprocess.DEVNULL
             )
 
     @property
@@ -71,6 +90,11 @@ class Pod:
         return found
 
     def passes(self, probe):
+        if page := self.container[probe].get("httpGet"):
+            url = f"http://{self.address}:{page['port']}{page['path']}"
+            with suppress(OSError), _DIRECT.open(url, timeout=60):
+                return True
+            return False
         wanted = self.container[probe]["grpc"]
         target, request = f"{self.address}:{wanted['port']}", wanted.get("service", "")
         direct = [("grpc.enable_http_proxy", 0), ("grpc.use_local_subchannel_pool", 1)]
@@ -105,18 +129,6 @@ class Pod:
                     process.kill()
             self._wrapper.kill()
         self._wrapper.wait()
-
-    def _environment(self):
-        found = {"PATH": f"{Path(sys.executable).parent}:/usr/sbin:/usr/bin:/sbin:/bin"}
-        for variable in self.container.get("env", ()):
-            if "value" not in variable:
-                source = variable["valueFrom"]["resourceFieldRef"]
-                side, resource = source["resource"].split(".")
-                assert (resource, source["divisor"]) == ("cpu", "1")
-                cores = str(self.container["resources"][side]["cpu"]).replace("m", "e-3")
-                variable = variable | {"value": str(math.ceil(float(cores)))}
-            found[variable["name"]] = variable["value"]
-        return found
 
     def _mounts(self, folder, secrets):
         volumes = {volume["name"]: volume for volume in self.template["spec"]["volumes"]}

@@ -56,10 +56,13 @@ def validate(resource):
         if group == "serving.kserve.io":
             schema = _kserve_schema(release.capitalize() + kind)
         else:
-            schema = _kubernetes_schema(f"api.{group.split('.')[0] or 'core'}.{release}.{kind}")
+            schema = _kubernetes_schema(f"{group.split('.')[0] or 'core'}.{release}.{kind}")
         Draft202012Validator(schema | {"$defs": _definitions()}).validate(resource)
     longest = 52 if kind == "CronJob" else 63
     name = resource["metadata"]["name"]
+    if kind == "CustomResourceDefinition":
+        assert name == f"{resource['spec']['names']['plural']}.{resource['spec']['group']}"
+        return
     assert re.fullmatch(_LABEL, name) and len(name) <= longest, f"{name} cannot name a {kind}"
     _check_values(resource, ("", ""))
 

@@ -2,7 +2,7 @@
 
 import re
 import subprocess
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pytest
 import yaml
@@ -23,6 +23,7 @@ class Case:
     summary: str
     fires: dict
     quiet: list  # each is a set of changes to `fires`
+    also_fires: list = field(default_factory=list)
 
 
 def cohort(**gauges):
@@ -38,6 +39,11 @@ def present(*components):
     return {f'invevolve_queue_slots{{component="{name}"}}': 2 for name in components}
 
 
+def flagged(gauge, summary, value=1, *quiet):
+    fires, misses = cohort(**{gauge: value}), [cohort(**{gauge: 0}), *quiet]
+    return Case(30, {"cohort": "a"}, f"Cohort a {summary}", fires, misses)
+
+
 CASES = {
     "SavingBelowBound": Case(
         30,
@@ -50,15 +56,25 @@ CASES = {
             cohort(realised_saving_ratio=-0.01, certified_saving_ratio=0),
         ],
     ),
-    "Rollback": Case(
-        60,
-        {},
-        "rolled back",
-        counted('rollbacks_total{cause="automatic"}', 1),
+    "CohortLosing": Case(
+        30,
+        {"cohort": "a"},
+        "saving of -147%",
+        cohort(last_week_saving_ratio=-1.47, recent_saving_ratio=-0.01, recent_days=13),
         [
-            {'invevolve_rollbacks_total{cause="automatic"}': 3}
-            | counted('rollbacks_total{cause="operator"}', 1)
+            cohort(last_week_saving_ratio=-0.2),
+            cohort(last_week_saving_ratio=-0.2, recent_saving_ratio=0.01, recent_days=28),
         ],
+        [cohort(last_week_saving_ratio=0.1, recent_days=14)],
+    ),
+    "Rollback": flagged("rolled_back_automatically", "lost to its reference"),
+    "EpochHeld": flagged("held", "has an epoch that was held", 1, cohort(pinned=1)),
+    "RolloutStalled": Case(
+        32 * 24 * 60,
+        {"cohort": "a"},
+        "at 25%",
+        cohort(rollout_share=0.25),
+        [cohort(rollout_share=held) for held in (0, 1, [0.25, 0.5], [0.25, 1, 0.25, 0.25])],
     ),
     "GateNeverOpens": Case(
         8 * 24 * 60,
@@ -111,6 +127,33 @@ CASES = {
         {'invevolve_sandbox_layer_active{layer="landlock"}': [1, 0]},
         [{'invevolve_sandbox_layer_active{layer="landlock"}': held} for held in (0, 1)],
     ),
+    "FeedRefused": flagged("feed_refused", "refused"),
+    "FeedDoubtful": flagged("feed_warnings", "accepted its latest sales with 2", 2),
+    "FeedStale": Case(
+        30,
+        {"cohort": "a"},
+        "for 3d",
+        cohort(feed_age_seconds=3 * DAY, period_days=1),
+        [cohort(feed_age_seconds=1.9 * DAY), cohort(period_days=7)],
+    ),
+    "OrdersUnanswered": flagged("unanswered_orders", "gave no order for 29", 29),
+    "OrdersUnusual": flagged("large_orders", "ordered far more than usual for 3", 3),
+    "OrdersFallingBack": flagged("fallback_orders", "ordered 5", 5),
+    "OrdersFromMemory": Case(
+        40,
+        {"cohort": "a"},
+        "Cohort a",
+        counted('orders_from_memory_total{cohort="a"}', 5),
+        [{'invevolve_orders_from_memory_total{cohort="a"}': held} for held in (5, [None, 0])],
+        [{'invevolve_orders_from_memory_total{cohort="a"}': [None, 5]}],
+    ),
+    "OrderRecordsLost": Case(
+        20,
+        {},
+        "missing",
+        counted("order_records_lost_total{}", 5),
+        [counted("order_records_lost_total{}", 0)],
+    ),
     "ServiceDown": Case(
         20,
         {"component": "certifier"},
@@ -125,19 +168,16 @@ CASES = {
         {'invevolve_database_up{pod="a"}': 0},
         [{'invevolve_database_up{pod="b"}': 1}],
     ),
-    "OrdersFallingBack": Case(
+    "EpochFailed": flagged("epoch_failed", "had an epoch that failed"),
+    "WebhookAbandoned": Case(
         20,
         {},
-        "reference",
-        counted('orders_total{source="fallback"}', 5),
-        [counted('orders_total{source="fallback"}', 0) | counted('orders_total{source="none"}', 5)],
-    ),
-    "EpochFailed": Case(
-        20,
-        {},
-        "failed",
-        counted('epochs_total{state="failed"}', 1),
-        [counted('epochs_total{state="failed"}', 0) | counted('epochs_total{state="retried"}', 1)],
+        "given up",
+        counted('webhook_attempts_total{outcome="abandoned"}', 1),
+        [
+            counted('webhook_attempts_total{outcome="abandoned"}', 0)
+            | counted('webhook_attempts_total{outcome="retried"}', 1)
+        ],
     ),
     "QueueBacklog": Case(
         40,
@@ -168,6 +208,20 @@ CASES = {
         ],
     ),
     "ModelDown": Case(30, {}, "model", {}, [{"vllm:num_requests_running{}": 0}]),
+    "ControllerDown": Case(
+        20,
+        {"component": "controller"},
+        "controller",
+        {'process_start_time_seconds{component="scheduler"}': 1},
+        [{'process_start_time_seconds{component="controller"}': 1}],
+    ),
+    "ResourceUnapplied": Case(
+        30,
+        {"cohort": "a"},
+        "Cohort a",
+        {'invevolve_resource_unapplied{cohort="a"}': 1},
+        [{'invevolve_resource_unapplied{cohort="a"}': held} for held in (0, [0, 0, 0, 1])],
+    ),
 }
 
 
@@ -178,7 +232,7 @@ def rules(release):
 
 @pytest.fixture(scope="module")
 def rendered():
-    return rules(Release("production", "east", "shops"))
+    return rules(Release("production", "east", "shops", controller={"enabled": True}))
 
 
 def scenario(name, case, series, expected, **scope):
@@ -188,7 +242,8 @@ def scenario(name, case, series, expected, **scope):
     for selector, held in series.items():
         spans = held if isinstance(held, list) else [held]
         count = case.minutes // step // len(spans)
-        values = " ".join(f"{value}+0x{count - 1}" for value in spans) + f" {spans[-1]}"
+        runs = (f"_x{count}" if value is None else f"{value}+0x{count - 1}" for value in spans)
+        values = " ".join(runs) + f" {spans[-1]}"
         inputs.append({"series": selector.replace("{", f"{{{labels}, "), "values": values})
     firing = f'ALERTS{{alertname="{name}", alertstate="firing"}}'
     check = {
@@ -205,7 +260,8 @@ def scenario(name, case, series, expected, **scope):
 @pytest.mark.parametrize("short_name", CASES)
 def test_it_fires_and_stays_quiet(rendered, tmp_path, short_name):
     name, case = f"InvEvolve{short_name}", CASES[short_name]
-    tests = [scenario(name, case, case.fires, [SCOPE | case.labels])]
+    firing = (case.fires | changes for changes in ({}, *case.also_fires))
+    tests = [scenario(name, case, series, [SCOPE | case.labels]) for series in firing]
     tests += [scenario(name, case, case.fires | changes, []) for changes in case.quiet]
     if "absent" not in rendered[name]["expr"]:
         tests.append(scenario(name, case, case.fires, [], release="west"))

@@ -144,4 +144,4 @@ def test_composes_prometheus_loads_its_configuration_and_the_alerts(compose, tmp
         (tmp_path / target.removeprefix("/etc/prometheus/")).symlink_to(DOCKER / source)
     command = [program("promtool", "prometheus"), "check", "config", tmp_path / "prometheus.yml"]
     done = subprocess.run(command, capture_output=True, text=True)
-    assert done.returncode == 0 and "2 rule files found" in done.stdout, done.stdout + done.stderr
+    assert done.returncode == 0 and "3 rule files found" in done.stdout, done.stdout + done.stderr

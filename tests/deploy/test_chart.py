@@ -88,11 +88,12 @@ def test_the_small_profiles_need_no_crd_or_gpu(profile):
     assert "nvidia.com" not in str(variant(profile))
 
 
-def test_every_pod_is_restricted_and_only_promotion_has_a_token(release):
+def test_every_pod_is_restricted_and_only_promotion_and_the_controller_have_a_token(release):
     accounts = {account["metadata"]["name"] for account in release.of("ServiceAccount")}
     for name, pod in release.pods().items():
         assert_restricted(pod)
-        assert pod["spec"]["automountServiceAccountToken"] is ("--promote" in options(pod))
+        calls_the_cluster = name == "controller" or "--promote" in options(pod)
+        assert pod["spec"]["automountServiceAccountToken"] is calls_the_cluster
         assert name in ("migrate", "test") or pod["spec"]["serviceAccountName"] in accounts
     assert not release.of("Secret") + release.of("ClusterRole")
 
@@ -102,7 +103,7 @@ def test_selectors_pick_their_own_pods_and_ports(release):
     for resource in release.of("Deployment") + release.of("PodDisruptionBudget"):
         own = resource["metadata"]["labels"][COMPONENT]
         assert selected(release, resource["spec"]["selector"]) == {own}
-        for constraint in pods[own]["spec"]["topologySpreadConstraints"]:
+        for constraint in pods[own]["spec"].get("topologySpreadConstraints", ()):
             assert selected(release, constraint["labelSelector"]) == {own}
     for service in release.services():
         (name,) = selected(release, {"matchLabels": service["spec"]["selector"]})
@@ -117,7 +118,7 @@ def test_selectors_pick_their_own_pods_and_ports(release):
 def test_ports_and_probes_are_where_each_program_listens(release):
     for name in release.pods().keys() & {*SERVICES, "model"}:
         pod = release.pods()[name]
-        flags = {"grpc": "--port", "http": "--port"}
+        flags = {"grpc": "--port", "http": "--port", "console": "--http-port"}
         for port in container(pod)["ports"]:
             flag = flags.get(port["name"], f"--{port['name']}-port")
             assert int(options(pod)[flag]) == port["containerPort"]
@@ -138,6 +139,8 @@ def test_every_address_is_a_service_of_the_release(release):
             if flag.endswith("-address"):
                 assert flag == f"--{ports[value]['metadata']['labels'][COMPONENT]}-address"
                 assert ports[value]["spec"]["clusterIP"] == "None"
+            elif flag == "--server":
+                assert ports[value]["metadata"]["labels"][COMPONENT] == "scheduler"
             elif flag == "--llm-url" and "model" in release.pods():
                 assert f"{urlsplit(value).hostname}:80" in ports
                 served = options(release.pods()["model"])["--served-model-name"]
@@ -298,6 +301,8 @@ def test_the_released_charts_values_are_enough(tmp_path, profile):
     assert release.pods().keys() >= set(SERVICES)
     for resource in release:
         validate(resource)
+    with pytest.raises(helm_python.HelmError, match="--reset-then-reuse-values"):
+        Release(profile, chart=chart, controller={"enabled": True})
 
 
 @pytest.mark.parametrize("zone", ["Europe/London", "UTC", "Africa/Abidjan"])
@@ -326,6 +331,9 @@ def test_a_real_time_zone_is_accepted(zone):
         ({"retraining": {"volumeClaim": "a..b"}}, "volumeClaim"),
         ({"scheduler": {"resources": {"requests": {"memory": "4.3G"}}}}, "above its limit of 4Gi"),
         ({"certifier": {"resources": {"limits": {"cpu": 0.04}}}}, "cpu request of 50m"),
+        ({"controller": {"enabled": True, "sources": ["sqlite"]}}, "sources"),
+        ({"controller": {"enabled": True, "namespaces": ["shop*"]}}, "namespaces"),
+        ({"controller": {"enabled": True, "tokenKey": "write"}}, "a token of its own"),
         ({"release": "1st.try"}, "start with a letter"),
     ],
 )

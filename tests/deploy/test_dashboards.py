@@ -10,7 +10,7 @@ import pytest
 
 from tests.deploy.manifests import CHART, ROOT, variant
 
-NAMES = ("safety", "operations")
+NAMES = ("safety", "orders", "operations")
 
 
 def test_the_files_are_what_the_builder_writes(tmp_path):

@@ -4,8 +4,10 @@ import itertools
 import math
 import os
 import re
+import ssl
 from urllib.parse import urlsplit
 
+import httpx
 import pytest
 from prometheus_client import CollectorRegistry, Gauge, start_http_server
 
@@ -13,6 +15,7 @@ from invevolve.errors import InputError
 from invevolve_services.client import ServiceError
 from tests.deploy.cluster import Cluster
 from tests.deploy.manifests import (
+    DAIRY_TOKEN,
     ROOT,
     SERVICES,
     Release,
@@ -87,7 +90,9 @@ def vllm_gauges():
 @pytest.fixture(scope="module")
 def production(postgres, tmp_path_factory, vllm_gauges):
     """After an epoch with an agent, under Prometheus, in a namespace other than the usual."""
-    release, calls = Release("production", namespace="shops", model={"name": MODEL}), set()
+    extras = {"tokens": {"scopedKey": "scoped"}, "webhooks": {"secretName": "invevolve-webhooks"}}
+    release = Release("production", namespace="shops", model={"name": MODEL}, **extras)
+    calls = set()
     folder = tmp_path_factory.mktemp("production")
 
     def answer(_):
@@ -130,6 +135,21 @@ def test_only_the_write_token_changes_a_cohort(production, role):
     refused = pytest.raises((InputError, ServiceError), match=r"token|role")
     with production[0].client(role) as client, refused:
         client.operate("shop", "pause")
+
+
+def test_the_console_answers_over_tls_and_a_scoped_token_sees_only_its_own(production):
+    cluster = production[0]
+    trusted = ssl.create_default_context(cadata=cluster.secrets["invevolve-tls"]["ca.crt"])
+    url = f"https://{cluster.pod('scheduler').address}:8080/api/v1/cohorts"
+
+    def listed(token):
+        headers = {"Authorization": f"Bearer {token}"}
+        with httpx.Client(verify=trusted, trust_env=False, timeout=PATIENCE) as http:
+            return http.get(url, headers=headers, extensions={"sni_hostname": "localhost"})
+
+    answers = map(listed, (cluster.secrets["invevolve-tokens"]["read"], DAIRY_TOKEN, "wrong" * 4))
+    found = [(answer.status_code, '"shop"' in answer.text) for answer in answers]
+    assert found == [(200, True), (200, False), (401, False)]
 
 
 def test_every_dashboard_query_returns_numbers(production):

@@ -8,8 +8,9 @@ from tests.deploy.manifests import ROOT, SERVICES, Release, Resources, kustomiza
 from tests.deploy.network import Network
 
 PORTS = (53, 80, 443, 5432, 6443, 8000, 8080, 9090, 9464, 50051, 50052)
+CLIENTS = {("client", "scheduler", 50051), ("client", "scheduler", 8080)}
 ALWAYS = {
-    ("client", "scheduler", 50051),
+    *CLIENTS,
     *(("prometheus", name, 9464) for name in SERVICES),
     *(("scheduler", name, 50051) for name in SERVICES[1:]),
     *(("test", name, 50051) for name in SERVICES),
@@ -24,11 +25,18 @@ TRAINING = {
     *(("training", name, port) for name in ("internet", "control-plane") for port in (443, 6443)),
 }
 AGENT = {("generator", "sandbox", 50051)}
+CONTROLLER = {
+    ("controller", "dns", 53),
+    ("controller", "scheduler", 50051),
+    ("controller", "internet", 5432),
+    ("prometheus", "controller", 9464),
+    *(("controller", name, port) for name in ("internet", "control-plane") for port in (443, 6443)),
+}
 EXTRA = {
     "minimal": set(),
     "external-model": {("generator", "dns", 53), ("generator", "internet", 443)},
     "production": KSERVE | AGENT,
-    "everything": KSERVE | AGENT | TRAINING,
+    "everything": KSERVE | AGENT | TRAINING | CONTROLLER | {("scheduler", "internet", 443)},
     "mesh-and-hpa": KSERVE | TRAINING | {("model", "dns", 53), ("model", "internet", 443)},
 }
 
@@ -43,12 +51,13 @@ def allowed(release):
 
 @pytest.mark.parametrize("name", EXTRA)
 def test_nothing_else_is_allowed(name):
-    assert allowed(variant(name)) == ALWAYS | EXTRA[name]
+    without_console = {("client", "scheduler", 8080)} if name == "mesh-and-hpa" else set()
+    assert allowed(variant(name)) == (ALWAYS | EXTRA[name]) - without_console
 
 
 def test_an_empty_list_of_peers_allows_nobody():
     release = Release("minimal", networkPolicy={"clients": []})
-    assert allowed(release) == ALWAYS - {("client", "scheduler", 50051)}
+    assert allowed(release) == ALWAYS - CLIENTS
 
 
 @pytest.mark.parametrize(
@@ -87,9 +96,11 @@ def test_no_policy_holds_an_empty_list_that_the_api_server_would_drop():
 
 
 def test_under_cilium_the_api_server_is_named_for_the_pods_that_call_it():
-    release = Release("production", networkPolicy={"cilium": True})
-    (policy,) = release.of("CiliumNetworkPolicy")
-    assert policy["spec"] == {
-        "endpointSelector": release.one("NetworkPolicy", "training")["spec"]["podSelector"],
-        "egress": [{"toEntities": ["kube-apiserver"]}],
-    }
+    release = Release("production", networkPolicy={"cilium": True}, controller={"enabled": True})
+    assert [policy["spec"] for policy in release.of("CiliumNetworkPolicy")] == [
+        {
+            "endpointSelector": release.one("NetworkPolicy", name)["spec"]["podSelector"],
+            "egress": [{"toEntities": ["kube-apiserver"]}],
+        }
+        for name in ("controller", "training")
+    ]

@@ -42,7 +42,7 @@ def test_it_is_the_job_that_submit_builds():
 def test_its_only_right_is_to_read_and_patch_the_one_model():
     release = variant("everything")
     pod, model = release.pods()["training"], release.one("InferenceService", "model")
-    (role,), (binding,) = release.of("Role"), release.of("RoleBinding")
+    role, binding = (release.one(kind, "training") for kind in ("Role", "RoleBinding"))
     assert options(pod)["--promote"] == model["metadata"]["name"]
     assert role["rules"] == [
         {

@@ -65,3 +65,7 @@ http://{{ include "invevolve.host" (list . "model-predictor") }}/v1
 {{- $own := last . -}}
 {{ ternary (first .).Values.autoscaling.mode "none" (gt (int $own.maxReplicas) (int $own.replicas)) }}
 {{- end }}
+
+{{- define "invevolve.watchedNamespaces" -}}
+{{ .Values.controller.namespaces | default (list .Release.Namespace) | join "," }}
+{{- end }}

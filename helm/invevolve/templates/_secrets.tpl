@@ -2,7 +2,7 @@
 {{- define "invevolve.volumes" -}}
 {{- $values := (first .).Values -}}
 {{- $component := last . -}}
-{{- $serves := not (has $component (list "migrate" "test")) -}}
+{{- $serves := not (has $component (list "migrate" "test" "controller")) -}}
 {{- $calls := include "invevolve.calls" . -}}
 volumes:
   - name: tmp
@@ -30,7 +30,9 @@ volumes:
               {{- else if $serves }}
               - {key: internal-digest, path: write-tokens}
               {{- end }}
-              {{- if $calls }}
+              {{- if eq $component "controller" }}
+              - {key: {{ quote $values.controller.tokenKey }}, path: token}
+              {{- else if $calls }}
               - {key: {{ ternary "internal" $values.tokens.testKey $serves | quote }}, path: token}
               {{- end }}
         {{- if $values.tls.enabled }}
@@ -46,6 +48,12 @@ volumes:
               {{- end }}
         {{- end }}
         {{- end }}
+        {{- if and (eq $component "scheduler") ($values.webhooks).secretName }}
+        - secret:
+            name: {{ quote $values.webhooks.secretName }}
+            items:
+              - {key: {{ quote $values.webhooks.key }}, path: webhooks}
+        {{- end }}
         {{- if and (eq $component "generator") (ne $values.model.mode "builtin") $values.model.apiKey.secretName }}
         - secret:
             name: {{ quote $values.model.apiKey.secretName }}
@@ -57,7 +65,7 @@ volumes:
 {{/* The services that a component calls. Its addresses, secrets and NetworkPolicies follow. */}}
 {{- define "invevolve.calls" -}}
 {{- $agent := ternary "sandbox" "" (first .).Values.model.agent -}}
-{{- get (dict "scheduler" "generator sandbox certifier" "generator" $agent "test" "scheduler generator sandbox certifier") (last .) -}}
+{{- get (dict "scheduler" "generator sandbox certifier" "generator" $agent "controller" "scheduler" "test" "scheduler generator sandbox certifier") (last .) -}}
 {{- end }}
 
 {{/* The model's key as a variable, if there is one. Takes (list $ VARIABLE). */}}
@@ -68,4 +76,27 @@ volumes:
   valueFrom:
     secretKeyRef: {name: {{ quote $key.secretName }}, key: {{ quote $key.key }}}
 {{- end -}}
+{{- end }}
+
+{{/* The scheduler's scoped tokens: the user's, and one for the namespaces that the controller watches. */}}
+{{- define "invevolve.scopedTokens" -}}
+{{- $keys := dict -}}
+{{- $lines := list -}}
+{{- with .Values.tokens.scopedKey -}}
+{{- $_ := set $keys "SCOPED_TOKENS" . -}}
+{{- $lines = append $lines "$(SCOPED_TOKENS)" -}}
+{{- end -}}
+{{- if (.Values.controller).enabled -}}
+{{- $_ := set $keys "CONTROLLER_TOKEN" .Values.controller.tokenKey -}}
+{{- $cohorts := include "invevolve.watchedNamespaces" . | replace "," ".*," -}}
+{{- $lines = append $lines (printf "controller $(CONTROLLER_TOKEN) roles=feed,approve,administer cohorts=%s.*" $cohorts) -}}
+{{- end -}}
+{{- range $name, $key := $keys }}
+- name: {{ $name }}
+  valueFrom:
+    secretKeyRef: {name: {{ quote $.Values.tokens.secretName }}, key: {{ quote $key }}}
+{{- end }}
+{{- with $lines }}
+- {name: INVEVOLVE_SCOPED_TOKEN, value: {{ join "\n" . | quote }}}
+{{- end }}
 {{- end }}

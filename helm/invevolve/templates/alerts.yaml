@@ -2,7 +2,8 @@
 {{- if .Values.monitoring.enabled }}
 {{- $changes := .Values.monitoring.alerts }}
 {{- $groups := list }}
-{{- range $file := list "safety" "operations" "model" }}
+{{- $needed := dict "model" (eq .Values.model.mode "kserve") "controller" (.Values.controller).enabled }}
+{{- range $file := list "safety" "orders" "operations" "model" "controller" }}
 {{- $text := $.Files.Get (print "files/alerts/" $file ".yaml") }}
 {{- $text = replace "namespace=\"invevolve\", release=\"invevolve\"" (include "invevolve.scope" $) $text }}
 {{- range $group := (fromYaml $text).groups }}
@@ -16,7 +17,7 @@
 {{- $rules = append $rules $rule }}
 {{- end }}
 {{- end }}
-{{- if and $rules (or (ne $file "model") (eq $.Values.model.mode "kserve")) }}
+{{- if and $rules (dig $file true $needed) }}
 {{- $groups = append $groups (set $group "rules" $rules) }}
 {{- end }}
 {{- end }}

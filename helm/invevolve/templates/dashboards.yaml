@@ -1,5 +1,5 @@
 {{- if .Values.dashboards.enabled }}
-{{- range $name := list "safety" "operations" }}
+{{- range $name := list "safety" "orders" "operations" }}
 ---
 apiVersion: v1
 kind: ConfigMap

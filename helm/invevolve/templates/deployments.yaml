@@ -19,6 +19,7 @@ replicas: {{ int .spec.replicas }}
 {{- $it := list $ $component }}
 {{- $own := get $.Values $component }}
 {{- $model := $.Values.model }}
+{{- $console := and (eq $component "scheduler") ($.Values.console).enabled }}
 {{- $calls := include "invevolve.calls" $it | splitList " " | compact }}
 ---
 apiVersion: apps/v1
@@ -84,6 +85,15 @@ spec:
             - --read-token-file=/etc/invevolve/read-tokens
             - --database-url-file=/etc/invevolve/database-url
             - --no-migrate
+            {{- if $console }}
+            - --http-port=8080
+            {{- end }}
+            {{- with ($.Values.console).url }}
+            - {{ print "--http-url=" . | quote }}
+            {{- end }}
+            {{- if ($.Values.webhooks).secretName }}
+            - --webhooks-file=/etc/invevolve/webhooks
+            {{- end }}
             {{- else }}
             - --slots={{ int $own.slots }}
             {{- end }}
@@ -113,6 +123,9 @@ spec:
             - name: INVEVOLVE_THREADS
               valueFrom:
                 resourceFieldRef: {resource: requests.cpu, divisor: "1"}
+            {{- if eq $component "scheduler" }}
+            {{- include "invevolve.scopedTokens" $ | indent 12 }}
+            {{- end }}
             {{- range $own.extraEnv }}
             - {{ toJson . }}
             {{- end }}
@@ -120,6 +133,9 @@ spec:
             - {name: grpc, containerPort: 50051}
             - {name: health, containerPort: 50052}
             - {name: metrics, containerPort: 9464}
+            {{- if $console }}
+            - {name: console, containerPort: 8080}
+            {{- end }}
           startupProbe:
             grpc: {port: 50052, service: liveness}
             periodSeconds: 2

@@ -31,15 +31,21 @@ spec:
   endpoints:
     {{- include "invevolve.endpoint" (list $ (ternary "http" "metrics" (eq . "model"))) | nindent 4 }}
 {{- end }}
+{{- $pods := dict "training" (include "invevolve.trainingLabels" .) }}
+{{- if (.Values.controller).enabled }}
+{{- $_ := set $pods "controller" (include "invevolve.podLabels" (list . "controller")) }}
+{{- end }}
+{{- range $component, $labels := $pods }}
 ---
 apiVersion: monitoring.coreos.com/v1
 kind: PodMonitor
 metadata:
-  {{- include "invevolve.monitorMetadata" (list . "training") | nindent 2 }}
+  {{- include "invevolve.monitorMetadata" (list $ $component) | nindent 2 }}
 spec:
   selector:
     matchLabels:
-      {{- include "invevolve.trainingLabels" . | nindent 6 }}
+      {{- $labels | nindent 6 }}
   podMetricsEndpoints:
-    {{- include "invevolve.endpoint" (list . "metrics") | nindent 4 }}
+    {{- include "invevolve.endpoint" (list $ "metrics") | nindent 4 }}
+{{- end }}
 {{- end }}

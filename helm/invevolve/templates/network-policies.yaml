@@ -25,7 +25,8 @@ metadata:
 {{- $kserve := eq $model.mode "kserve" }}
 {{- $services := list "scheduler" "generator" "sandbox" "certifier" }}
 {{- $pods := dict }}
-{{- range concat $services (list "test" "migrate" "model" "training") }}
+{{- $controller := ternary (list "controller") (list) (not (empty (.Values.controller).enabled)) }}
+{{- range concat $services $controller (list "test" "migrate" "model" "training") }}
 {{- $labels := ternary (include "invevolve.trainingLabels" $) (include "invevolve.podLabels" (list $ .)) (eq . "training") }}
 {{- $_ := set $pods . (list (dict "podSelector" (dict "matchLabels" (fromYaml $labels)))) }}
 {{- end }}
@@ -37,11 +38,21 @@ metadata:
 {{- $egress := dict "migrate" (list $dns $database) "scheduler" (list $dns $database) "test" (list $dns) }}
 {{- $_ := set $egress "generator" (ternary (list) (list $dns) (eq $model.mode "builtin")) }}
 {{- $_ := set $egress "training" (list $dns (list "to" $peers.downloads 443)) }}
-{{- range $services }}
+{{- range concat $services $controller }}
 {{- $_ := set $ingress . (list (list "from" $peers.prometheus 9464)) }}
 {{- end }}
 {{- $_ := set $ingress "scheduler" (append $ingress.scheduler (list "from" $peers.clients 50051)) }}
-{{- range $caller := append $services "test" }}
+{{- if (.Values.console).enabled }}
+{{- $_ := set $ingress "scheduler" (append $ingress.scheduler (list "from" $peers.clients 8080)) }}
+{{- end }}
+{{- if (.Values.webhooks).secretName }}
+{{- $_ := set $egress "scheduler" (append $egress.scheduler (concat (list "to" $peers.webhooks) ($peers.webhookPorts | default list))) }}
+{{- end }}
+{{- range $controller }}
+{{- $sources := concat (list "to" $peers.sources) ($peers.sourcePorts | default list) }}
+{{- $_ := set $egress . (list $dns (list "to" $peers.apiServer 443 6443) $sources) }}
+{{- end }}
+{{- range $caller := concat $services $controller (list "test") }}
 {{- range $callee := include "invevolve.calls" (list $ $caller) | splitList " " | compact }}
 {{- $_ := set $egress $caller (append (get $egress $caller) (list "to" (get $pods $callee) 50051)) }}
 {{- $_ := set $ingress $callee (append (get $ingress $callee) (list "from" (get $pods $caller) 50051)) }}
@@ -93,8 +104,8 @@ spec:
 {{- end }}
 
 {{- /* Under Cilium an ipBlock matches no node, and so often not the API server. */}}
-{{- if or $peers.cilium (.Capabilities.APIVersions.Has "cilium.io/v2/CiliumNetworkPolicy") }}
-{{- range $component := ternary (list "training") (list) (and $kserve (not (empty $peers.apiServer))) }}
+{{- if and $peers.apiServer (or $peers.cilium (.Capabilities.APIVersions.Has "cilium.io/v2/CiliumNetworkPolicy")) }}
+{{- range $component := concat $controller (ternary (list "training") (list) $kserve) }}
 ---
 apiVersion: cilium.io/v2
 kind: CiliumNetworkPolicy

@@ -24,22 +24,22 @@ groups:
           summary: >-
             No scheduler can reach the database.
           runbook_url: docs/runbook.md#invevolvedatabasedown
-      - alert: InvEvolveOrdersFallingBack
-        expr: |-
-          sum by (namespace, release) (increase(invevolve_orders_total{namespace="invevolve", release="invevolve", source="fallback"}[30m])) > 0
-        labels: {severity: warning}
-        annotations:
-          summary: >-
-            Orders came from the reference because the live policy gave no answer.
-          runbook_url: docs/runbook.md#invevolveordersfallingback
       - alert: InvEvolveEpochFailed
         expr: |-
-          sum by (namespace, release) (increase(invevolve_epochs_total{namespace="invevolve", release="invevolve", state="failed"}[6h])) > 0
+          max by (namespace, release, cohort) (invevolve_cohort_epoch_failed{namespace="invevolve", release="invevolve"}) == 1
         labels: {severity: warning}
         annotations:
           summary: >-
-            An epoch failed; its cohort keeps the policies that it had.
+            Cohort {{ $labels.cohort }} had an epoch that failed, and keeps the policies that it had.
           runbook_url: docs/runbook.md#invevolveepochfailed
+      - alert: InvEvolveWebhookAbandoned
+        expr: |-
+          sum by (namespace, release) (increase(invevolve_webhook_attempts_total{namespace="invevolve", release="invevolve", outcome="abandoned"}[6h])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: >-
+            A webhook was given up on, so an event went unannounced.
+          runbook_url: docs/runbook.md#invevolvewebhookabandoned
       - alert: InvEvolveQueueBacklog
         expr: |-
           sum by (namespace, release, queue) (avg_over_time(invevolve_queue_waiting{namespace="invevolve", release="invevolve"}[5m]))

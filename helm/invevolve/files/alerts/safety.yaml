@@ -14,14 +14,45 @@ groups:
           summary: >-
             Cohort {{ $labels.cohort }} has saved {{ $value | humanizePercentage }}, which is less than was certified.
           runbook_url: docs/runbook.md#invevolvesavingbelowbound
+      - alert: InvEvolveCohortLosing
+        expr: |-
+          max by (namespace, release, cohort) (invevolve_cohort_last_week_saving_ratio{namespace="invevolve", release="invevolve"}) < -0.25
+          or (max by (namespace, release, cohort) (invevolve_cohort_recent_saving_ratio{namespace="invevolve", release="invevolve"}) < 0
+            and max by (namespace, release, cohort) (invevolve_cohort_recent_days{namespace="invevolve", release="invevolve"}) >= 14)
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: >-
+            Cohort {{ $labels.cohort }} has done worse than its reference, with a saving of {{ $value | humanizePercentage }}.
+          runbook_url: docs/runbook.md#invevolvecohortlosing
       - alert: InvEvolveRollback
         expr: |-
-          sum by (namespace, release) (increase(invevolve_rollbacks_total{namespace="invevolve", release="invevolve", cause="automatic"}[6h])) > 0
+          max by (namespace, release, cohort) (invevolve_cohort_rolled_back_automatically{namespace="invevolve", release="invevolve"}) == 1
         labels: {severity: critical}
         annotations:
           summary: >-
-            A cohort lost to its reference and was rolled back.
+            Cohort {{ $labels.cohort }} lost to its reference and was rolled back.
           runbook_url: docs/runbook.md#invevolverollback
+      - alert: InvEvolveEpochHeld
+        expr: |-
+          max by (namespace, release, cohort) (invevolve_cohort_held{namespace="invevolve", release="invevolve"}) == 1
+          unless max by (namespace, release, cohort) (invevolve_cohort_pinned{namespace="invevolve", release="invevolve"}) == 1
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: >-
+            Cohort {{ $labels.cohort }} has an epoch that was held back, and needs a decision.
+          runbook_url: docs/runbook.md#invevolveepochheld
+      - alert: InvEvolveRolloutStalled
+        expr: |-
+          min_over_time((max by (namespace, release, cohort) (invevolve_cohort_rollout_share{namespace="invevolve", release="invevolve"}))[28d:1h]) == max by (namespace, release, cohort) (invevolve_cohort_rollout_share{namespace="invevolve", release="invevolve"})
+          and max by (namespace, release, cohort) (invevolve_cohort_rollout_share{namespace="invevolve", release="invevolve"}) == max_over_time((max by (namespace, release, cohort) (invevolve_cohort_rollout_share{namespace="invevolve", release="invevolve"}))[28d:1h])
+          and max by (namespace, release, cohort) (invevolve_cohort_rollout_share{namespace="invevolve", release="invevolve"} offset 28d) > 0 < 1
+        labels: {severity: info}
+        annotations:
+          summary: >-
+            Cohort {{ $labels.cohort }} has had its rollout at {{ $value | humanizePercentage }} of its SKUs for four weeks.
+          runbook_url: docs/runbook.md#invevolverolloutstalled
       # A radius a week ago shows that an epoch had reached the gate by then.
       - alert: InvEvolveGateNeverOpens
         expr: |-

@@ -1,0 +1,66 @@
+"""`invevolve controller`: keep InventoryCohort resources and the scheduler in step."""
+
+from __future__ import annotations
+
+import argparse
+from importlib.util import find_spec
+
+from invevolve.errors import InputError
+from invevolve_cli import service_options, table_options
+from invevolve_cli.model_options import number_between
+
+_DAY = 86_400
+# Each flag's type, least and most value, default and meaning.
+_NUMBERS: dict[str, tuple[type, float, float, float | None, str]] = {
+    "--poll-seconds": (float, 0.1, _DAY, 15, "between looks at each cohort"),
+    "--pull-slots": (int, 1, 64, 2, "sources that are read at once"),
+    "--pull-seconds": (float, 1, _DAY, 1800, "the longest that reading one source may take"),
+    "--metrics-port": (int, 1, 65535, None, "for Prometheus"),
+    "--health-port": (int, 1, 65535, None, "for /healthz"),
+}
+
+
+def register(commands: argparse._SubParsersAction[argparse.ArgumentParser]) -> None:
+    parser = commands.add_parser("controller", help="reconcile InventoryCohort resources")
+    add, names = parser.add_argument, table_options.names
+    add("--namespaces", type=names, required=True, metavar="A,B", help="those to watch")
+    add(
+        "--sources",
+        type=names,
+        default=(),
+        metavar="A,B",
+        help="kinds of source that a resource may name, such as postgresql,s3 (default: none)",
+    )
+    add("--kubeconfig", metavar="FILE", help="default: the pod's service account")
+    add("--host", default="127.0.0.1", help="the address to listen on (default: 127.0.0.1)")
+    for flag, (kind, low, high, default, text) in _NUMBERS.items():
+        text += "" if default is None else f" (default: {default})"
+        add(flag, type=number_between(kind, low, high), default=default, metavar="N", help=text)
+    add("--log-level", choices=("debug", "info", "warning", "error"), default="info")
+    service_options.add_server_arguments(parser)
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> None:
+    if not all(map(find_spec, ("kopf", "kubernetes", "cronsim"))):
+        raise InputError("the controller is not installed: run pip install 'invevolve[controller]'")
+    if not args.namespaces:
+        raise InputError("--namespaces names none")
+    with service_options.connect(args) as scheduler:
+        from invevolve_services import logs, process
+        from invevolve_services.controller import watching
+        from invevolve_services.controller.cluster import Cluster
+        from invevolve_services.controller.pulls import Pulls
+        from invevolve_services.controller.reconciler import Controller
+
+        cluster = Cluster(args.kubeconfig)
+        for namespace in args.namespaces:
+            cluster.check(namespace)
+        logs.log_as_json("controller", args.log_level)
+        if args.metrics_port:
+            process.export_metrics(args.host, args.metrics_port)
+        host = f"[{args.host}]" if ":" in args.host else args.host
+        health_url = args.health_port and f"http://{host}:{args.health_port}/healthz"
+        pulls = Pulls(args.pull_slots, args.pull_seconds)
+        controller = Controller(cluster, scheduler, pulls, args.sources)
+        watching.run(controller, args.namespaces, args.poll_seconds, health_url)

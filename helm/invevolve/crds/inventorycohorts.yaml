@@ -1,0 +1,501 @@
+# Written by `make crd`.
+apiVersion: apiextensions.k8s.io/v1
+kind: CustomResourceDefinition
+metadata:
+  name: inventorycohorts.invevolve.io
+spec:
+  group: invevolve.io
+  scope: Namespaced
+  names:
+    kind: InventoryCohort
+    plural: inventorycohorts
+    singular: inventorycohort
+    shortNames:
+    - icohort
+  versions:
+  - name: v1alpha1
+    served: true
+    storage: true
+    subresources:
+      status: {}
+    additionalPrinterColumns:
+    - name: Phase
+      type: string
+      jsonPath: .status.phase
+      priority: 0
+    - name: Ready
+      type: string
+      jsonPath: .status.conditions[?(@.type=="Ready")].status
+      priority: 0
+    - name: SKUs
+      type: integer
+      jsonPath: .status.skus
+      priority: 0
+    - name: Certified
+      type: string
+      jsonPath: .status.certifiedSaving
+      priority: 0
+    - name: Realised
+      type: string
+      jsonPath: .status.realisedSaving
+      priority: 0
+    - name: Age
+      type: date
+      jsonPath: .metadata.creationTimestamp
+      priority: 0
+    - name: Today
+      type: string
+      jsonPath: .status.today
+      priority: 1
+    - name: Live
+      type: string
+      jsonPath: .status.liveEpoch
+      priority: 1
+    - name: Awaiting
+      type: string
+      jsonPath: .status.awaitingEpoch
+      priority: 1
+    - name: Message
+      type: string
+      jsonPath: .status.conditions[?(@.type=="Ready")].message
+      priority: 1
+    schema:
+      openAPIV3Schema:
+        type: object
+        description: SKUs whose ordering policies are evolved, certified and served together.
+        required:
+        - spec
+        properties:
+          apiVersion:
+            type: string
+          kind:
+            type: string
+          metadata:
+            type: object
+          spec:
+            type: object
+            properties:
+              leadTime:
+                type: integer
+                format: int64
+                minimum: 0
+                description: '--lead-time: periods from an order to its arrival'
+              holdingCost:
+                type: number
+                minimum: 0
+                description: '--holding-cost: cost of one unit left after a period'
+              lostSaleCost:
+                type: number
+                minimum: 0
+                description: '--lost-sale-cost: cost of one unit of demand unmet'
+              packSize:
+                type: integer
+                format: int64
+                minimum: 0
+                description: '--pack-size: orders are multiples of this'
+              minOrder:
+                type: integer
+                format: int64
+                minimum: 0
+                description: '--min-order: smallest order that the supplier accepts'
+              maxOrder:
+                type: integer
+                format: int64
+                minimum: 0
+                description: '--max-order: largest order that the supplier accepts'
+              orderDays:
+                type: array
+                items:
+                  type: string
+                  enum:
+                  - mon
+                  - tue
+                  - wed
+                  - thu
+                  - fri
+                  - sat
+                  - sun
+                description: '--order-days: weekdays for orders, such as mon,thu'
+              orderCost:
+                type: number
+                minimum: 0
+                description: '--order-cost: fixed cost of placing an order'
+              shelfLife:
+                type: integer
+                format: int64
+                minimum: 0
+                description: '--shelf-life: periods in which a unit can be sold'
+              wasteCost:
+                type: number
+                minimum: 0
+                description: '--waste-cost: cost of one unit thrown away'
+              knownAhead:
+                type: array
+                items:
+                  type: string
+                description: '--known-ahead: planned features, such as promotions'
+              seed:
+                type: integer
+                format: int64
+                minimum: 0
+                description: '--seed: for the search''s random choices'
+              rounds:
+                type: integer
+                format: int64
+                minimum: 0
+                description: '--rounds: candidates to try (default: 60)'
+              forecaster:
+                type: string
+                enum:
+                - default
+                - boosted
+                description: '--forecaster: boosted adds a tree model to the search (default: default)'
+              holidays:
+                type: string
+                description: '--holidays: public holidays, such as US or DE-BY'
+              gate:
+                type: string
+                enum:
+                - cohort
+                - block-t
+                - hoeffding
+                - none
+                description: '--gate: what a policy must pass (default: cohort)'
+              reference:
+                type: string
+                description: '--reference: base-stock, capped-base-stock, constant-order, newsvendor,
+                  s-S, forecast, min-max or a policy''s text; without it, each SKU''s best baseline'
+              tuner:
+                type: string
+                enum:
+                - fast
+                - optuna
+                description: '--tuner: optuna is the paper''s protocol (default: fast)'
+              errorRate:
+                type: number
+                minimum: 0
+                description: '--error-rate: the chance of a false certificate; a share, such as 0.05 (default:
+                  0.05)'
+              shiftMargin:
+                type: string
+                description: '--shift-margin: max, historical, conditional, ipm, or a share of cost such
+                  as 2% (default: max)'
+              minImprovement:
+                type: number
+                minimum: 0
+                description: '--min-improvement: saving that unseats an incumbent; a share, such as 0.05
+                  (default: 0.005)'
+              minFillRate:
+                type: number
+                minimum: 0
+                description: '--min-fill-rate: a further condition of the gate; a share, such as 0.05'
+              targetFillRate:
+                type: number
+                minimum: 0
+                description: '--target-fill-rate: finds the lost-sale cost that serves this share of demand;
+                  a share, such as 0.05'
+              inferStockOuts:
+                type: boolean
+                description: '--infer-stock-outs: guess them where the table marks none'
+              gainBound:
+                type: number
+                minimum: 0
+                description: '--gain-bound: Hoeffding''s bound on a period''s gain'
+              every:
+                type: integer
+                format: int64
+                minimum: 0
+                description: '--every: periods between epochs; about a month''s if not given'
+              drift:
+                type: number
+                minimum: 0
+                description: '--drift: shift in demand that starts an epoch; 0: never; a share, such as
+                  0.05 (default: 0.25)'
+              mode:
+                type: string
+                enum:
+                - auto
+                - approval
+                - shadow
+                description: '--mode: deploy at once, wait, or only compare (default: auto)'
+              shadowBeside:
+                type: string
+                enum:
+                - reference
+                - incumbent
+                description: '--shadow-beside: what orders in shadow mode (default: reference)'
+              rollout:
+                type: number
+                minimum: 0
+                description: '--rollout: SKUs on which a new epoch starts; 0: all; a share, such as 0.05'
+              rolloutEvery:
+                type: integer
+                format: int64
+                minimum: 0
+                description: '--rollout-every: periods per step; two weeks'' if not given'
+              retentionDays:
+                type: integer
+                format: int64
+                minimum: 0
+                description: '--retention-days: how long records are kept; 0: for ever'
+              source:
+                type: object
+                description: Where the sales come from. Without it, they are sent with `invevolve submit`.
+                required:
+                - sales
+                properties:
+                  sales:
+                    type: object
+                    description: The sales table.
+                    properties:
+                      url:
+                        type: string
+                        description: Such as s3://bucket/sales.csv, unless the Secret has a url.
+                      query:
+                        type: string
+                        description: 'For a database: a SELECT, or a table''s name.'
+                      secretName:
+                        type: string
+                        description: In this namespace, and labelled invevolve.io/source=true.
+                  items:
+                    type: object
+                    description: The items table.
+                    properties:
+                      url:
+                        type: string
+                        description: Such as s3://bucket/sales.csv, unless the Secret has a url.
+                      query:
+                        type: string
+                        description: 'For a database: a SELECT, or a table''s name.'
+                      secretName:
+                        type: string
+                        description: In this namespace, and labelled invevolve.io/source=true.
+                  inStock:
+                    type: object
+                    description: The in-stock table.
+                    properties:
+                      url:
+                        type: string
+                        description: Such as s3://bucket/sales.csv, unless the Secret has a url.
+                      query:
+                        type: string
+                        description: 'For a database: a SELECT, or a table''s name.'
+                      secretName:
+                        type: string
+                        description: In this namespace, and labelled invevolve.io/source=true.
+                  forecast:
+                    type: object
+                    description: The forecast table.
+                    properties:
+                      url:
+                        type: string
+                        description: Such as s3://bucket/sales.csv, unless the Secret has a url.
+                      query:
+                        type: string
+                        description: 'For a database: a SELECT, or a table''s name.'
+                      secretName:
+                        type: string
+                        description: In this namespace, and labelled invevolve.io/source=true.
+                  schedule:
+                    type: string
+                    description: 'When to pull, as in cron (default: 0 4 * * *).'
+                  timeZone:
+                    type: string
+                    description: 'The schedule''s (default: UTC).'
+                  dateColumn:
+                    type: string
+                    description: As --date-column.
+                  skuColumn:
+                    type: string
+                    description: As --sku-column.
+                  demandColumn:
+                    type: string
+                    description: As --demand-column.
+                  storeColumn:
+                    type: string
+                    description: As --store-column.
+                  itemColumns:
+                    type: array
+                    items:
+                      type: string
+                    description: As --item-columns.
+                  featureColumns:
+                    type: array
+                    items:
+                      type: string
+                    description: As --feature-columns.
+                  ignoreColumns:
+                    type: array
+                    items:
+                      type: string
+                    description: As --ignore-columns.
+                  holdingRate:
+                    type: number
+                    minimum: 0
+                    description: As --holding-rate.
+                  dateOrder:
+                    type: string
+                    enum:
+                    - dmy
+                    - mdy
+                    - ymd
+                    description: As --date-order.
+                  decimal:
+                    type: string
+                    enum:
+                    - .
+                    - ','
+                    description: As --decimal.
+                  encoding:
+                    type: string
+                    description: As --encoding.
+                  sheet:
+                    type: string
+                    description: As --sheet.
+                  repeats:
+                    type: string
+                    enum:
+                    - sum
+                    - last
+                    - once
+                    description: As --repeats.
+                  returns:
+                    type: string
+                    enum:
+                    - net
+                    - ignore
+                    description: As --returns.
+                  period:
+                    type: string
+                    enum:
+                    - day
+                    - week
+                    - month
+                    description: As --period.
+                  column:
+                    type: array
+                    items:
+                      type: string
+                    description: As --column.
+                  salesSign:
+                    type: string
+                    enum:
+                    - positive
+                    - negative
+                    description: As --sales-sign.
+                  lastDay:
+                    type: string
+                    enum:
+                    - whole
+                    - partial
+                    description: As --last-day.
+              paused:
+                type: boolean
+                description: Start no epoch. Sales, orders and rollback carry on.
+              approve:
+                type: string
+                description: Deploy this epoch, from status.awaitingEpoch.
+              reject:
+                type: string
+                description: Turn down this epoch, from status.awaitingEpoch.
+              rollBack:
+                type: string
+                description: Leave this epoch, status.liveEpoch, for the reference.
+              reason:
+                type: string
+                description: Goes into the audit log with each change.
+                maxLength: 500
+              deletionPolicy:
+                type: string
+                description: Delete makes the cohort and its data go with the resource.
+                enum:
+                - Retain
+                - Delete
+                default: Retain
+          status:
+            type: object
+            properties:
+              observedGeneration:
+                type: integer
+                format: int64
+              phase:
+                type: string
+              cohort:
+                type: string
+                description: Its name in the scheduler, for --cohort.
+              skus:
+                type: integer
+                format: int64
+              today:
+                type: string
+                description: The day after the last with sales.
+              liveEpoch:
+                type: string
+              awaitingEpoch:
+                type: string
+              certifiedSaving:
+                type: string
+                description: The live epoch's, over the reference.
+              realisedSaving:
+                type: string
+                description: Over the reference, on the latest four weeks.
+              pull:
+                type: object
+                description: The latest attempt to pull the sales.
+                properties:
+                  request:
+                    type: string
+                  forced:
+                    type: string
+                  reason:
+                    type: string
+                  message:
+                    type: string
+                  time:
+                    type: string
+                    format: date-time
+                  next:
+                    type: string
+                    format: date-time
+                  failures:
+                    type: integer
+                    format: int64
+              applied:
+                type: object
+                description: The spec's requests that were carried out.
+                properties:
+                  approve:
+                    type: string
+                  reject:
+                    type: string
+                  rollBack:
+                    type: string
+                  paused:
+                    type: boolean
+              conditions:
+                type: array
+                items:
+                  type: object
+                  required:
+                  - type
+                  - status
+                  properties:
+                    type:
+                      type: string
+                    status:
+                      type: string
+                    reason:
+                      type: string
+                    message:
+                      type: string
+                    lastTransitionTime:
+                      type: string
+                      format: date-time
+                    observedGeneration:
+                      type: integer
+                      format: int64
+                x-kubernetes-list-type: map
+                x-kubernetes-list-map-keys:
+                - type
+            default:
+              observedGeneration: -1

@@ -1,0 +1,1 @@
+"""Keeps each InventoryCohort resource and its cohort in the scheduler in step."""

@@ -1,0 +1,200 @@
+"""The InventoryCohort resource. `make crd` writes helm/invevolve/crds from this module.
+
+A field is named as its command-line option is, in camel case, and comes from the same declaration.
+"""
+
+import json
+import typing
+from dataclasses import fields
+from typing import Any
+
+import yaml
+
+from invevolve.options import OPTIONS, Option
+from invevolve.tables import ReadOptions
+
+GROUP, VERSION, KIND, PLURAL = "invevolve.io", "v1alpha1", "InventoryCohort", "inventorycohorts"
+PULL, FORCE_PULL = f"{GROUP}/pull", f"{GROUP}/force-pull"
+SOURCE_LABEL = f"{GROUP}/source"
+WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
+DEFAULT_SCHEDULE = "0 4 * * *"
+
+Schema = dict[str, Any]
+_HINTS = typing.get_type_hints(ReadOptions)
+# The reading options that name a table, and those that hold a value.
+TABLES = tuple(f.name for f in fields(ReadOptions) if "DataFrame" in str(_HINTS[f.name]))
+READING = tuple(f.name for f in fields(ReadOptions) if f.name not in TABLES)
+
+_TEXT: Schema = {"type": "string"}
+_KINDS: dict[str, Schema] = {
+    "whole": {"type": "integer", "format": "int64", "minimum": 0},
+    "number": {"type": "number", "minimum": 0},
+    "share": {"type": "number", "minimum": 0},
+    "text": _TEXT,
+    "flag": {"type": "boolean"},
+    "names": {"type": "array", "items": _TEXT},
+    "weekdays": {"type": "array", "items": {"type": "string", "enum": list(WEEKDAYS)}},
+    "margin": _TEXT,
+}
+_COLUMNS = (
+    ("Phase", "string", ".status.phase"),
+    ("Ready", "string", '.status.conditions[?(@.type=="Ready")].status'),
+    ("SKUs", "integer", ".status.skus"),
+    ("Certified", "string", ".status.certifiedSaving"),
+    ("Realised", "string", ".status.realisedSaving"),
+    ("Age", "date", ".metadata.creationTimestamp"),
+)
+_WIDE_COLUMNS = (
+    ("Today", "string", ".status.today"),
+    ("Live", "string", ".status.liveEpoch"),
+    ("Awaiting", "string", ".status.awaitingEpoch"),
+    ("Message", "string", '.status.conditions[?(@.type=="Ready")].message'),
+)
+
+
+def camel(name: str) -> str:
+    """
+    >>> camel("lost_sale_cost")
+    'lostSaleCost'
+    """
+    first, *rest = name.split("_")
+    return first + "".join(word.capitalize() for word in rest)
+
+
+def spec_schema() -> Schema:
+    own = {
+        "source": _source(),
+        "paused": _field("boolean", "Start no epoch. Sales, orders and rollback carry on."),
+        "approve": _field("string", "Deploy this epoch, from status.awaitingEpoch."),
+        "reject": _field("string", "Turn down this epoch, from status.awaitingEpoch."),
+        "rollBack": _field("string", "Leave this epoch, status.liveEpoch, for the reference."),
+        "reason": _field("string", "Goes into the audit log with each change.", maxLength=500),
+        "deletionPolicy": _field(
+            "string",
+            "Delete makes the cohort and its data go with the resource.",
+            enum=["Retain", "Delete"],
+            default="Retain",
+        ),
+    }
+    return _object({camel(name): _option(option) for name, option in OPTIONS.items()} | own)
+
+
+def definition() -> Schema:
+    root = {
+        "apiVersion": _TEXT,
+        "kind": _TEXT,
+        "metadata": {"type": "object"},
+        "spec": spec_schema(),
+        # Until the controller has seen it, no tool takes it for healthy.
+        "status": _status() | {"default": {"observedGeneration": -1}},
+    }
+    about = "SKUs whose ordering policies are evolved, certified and served together."
+    columns = [
+        {"name": name, "type": kind, "jsonPath": path, "priority": priority}
+        for priority, group in enumerate((_COLUMNS, _WIDE_COLUMNS))
+        for name, kind, path in group
+    ]
+    version = {
+        "name": VERSION,
+        "served": True,
+        "storage": True,
+        "subresources": {"status": {}},
+        "additionalPrinterColumns": columns,
+        "schema": {"openAPIV3Schema": _object(root, description=about, required=["spec"])},
+    }
+    names = {"kind": KIND, "plural": PLURAL, "singular": KIND.lower(), "shortNames": ["icohort"]}
+    return {
+        "apiVersion": "apiextensions.k8s.io/v1",
+        "kind": "CustomResourceDefinition",
+        "metadata": {"name": f"{PLURAL}.{GROUP}"},
+        "spec": {"group": GROUP, "scope": "Namespaced", "names": names, "versions": [version]},
+    }
+
+
+def as_yaml() -> str:
+    unshared = json.loads(json.dumps(definition()))  # or YAML would write anchors
+    text = yaml.safe_dump(unshared, sort_keys=False, width=100)
+    return f"# Written by `make crd`.\n{text}"
+
+
+def _option(option: Option) -> Schema:
+    """No schema default: the server would store it, and it would outlive a change of ours."""
+    text = option.help.replace("a policy file", "a policy's text")
+    text += "; a share, such as 0.05" if option.kind == "share" else ""
+    text += f" (default: {option.default})" if option.default else ""
+    choices = {"enum": list(option.choices)} if option.choices else {}
+    return _KINDS[option.kind] | choices | {"description": f"{option.flag}: {text}"}
+
+
+def _source() -> Schema:
+    table = {
+        "url": _field("string", "Such as s3://bucket/sales.csv, unless the Secret has a url."),
+        "query": _field("string", "For a database: a SELECT, or a table's name."),
+        "secretName": _field("string", f"In this namespace, and labelled {SOURCE_LABEL}=true."),
+    }
+    tables = {
+        camel(name): _object(table, description=f"The {name.replace('_', '-')} table.")
+        for name in ("sales", *TABLES)
+    }
+    timing = {
+        "schedule": _field("string", f"When to pull, as in cron (default: {DEFAULT_SCHEDULE})."),
+        "timeZone": _field("string", "The schedule's (default: UTC)."),
+    }
+    reading = {camel(name): _reading_option(name) for name in READING if name not in OPTIONS}
+    about = "Where the sales come from. Without it, they are sent with `invevolve submit`."
+    return _object(tables | timing | reading, description=about, required=["sales"])
+
+
+def _reading_option(name: str) -> Schema:
+    hint = _HINTS[name]
+    about = {"description": f"As --{name.replace('_', '-')}."}
+    if typing.get_origin(hint) is tuple:
+        return _KINDS["names"] | about
+    kinds = (hint, *typing.get_args(hint))
+    for kind in kinds:
+        if typing.get_origin(kind) is typing.Literal:
+            return _TEXT | {"enum": list(typing.get_args(kind))} | about
+    known = {str: "text", float: "number", int: "whole", bool: "flag"}
+    return _KINDS[next(known[kind] for kind in kinds if kind in known)] | about
+
+
+def _status() -> Schema:
+    time, whole = _TEXT | {"format": "date-time"}, {"type": "integer", "format": "int64"}
+    condition = dict.fromkeys(("type", "status", "reason", "message"), _TEXT)
+    condition |= {"lastTransitionTime": time, "observedGeneration": whole}
+    pull = dict.fromkeys(("request", "forced", "reason", "message"), _TEXT)
+    pull |= {"time": time, "next": time, "failures": whole}
+    applied = dict.fromkeys(("approve", "reject", "rollBack"), _TEXT) | {"paused": _KINDS["flag"]}
+    return _object(
+        {
+            "observedGeneration": whole,
+            "phase": _TEXT,
+            "cohort": _field("string", "Its name in the scheduler, for --cohort."),
+            "skus": whole,
+            "today": _field("string", "The day after the last with sales."),
+            "liveEpoch": _TEXT,
+            "awaitingEpoch": _TEXT,
+            "certifiedSaving": _field("string", "The live epoch's, over the reference."),
+            "realisedSaving": _field("string", "Over the reference, on the latest four weeks."),
+            "pull": _object(pull, description="The latest attempt to pull the sales."),
+            "applied": _object(applied, description="The spec's requests that were carried out."),
+            "conditions": {
+                "type": "array",
+                "items": _object(condition, required=["type", "status"]),
+                "x-kubernetes-list-type": "map",
+                "x-kubernetes-list-map-keys": ["type"],
+            },
+        }
+    )
+
+
+def _field(kind: str, description: str, **more: Any) -> Schema:
+    return {"type": kind, "description": description, **more}
+
+
+def _object(properties: dict[str, Schema], **more: Any) -> Schema:
+    return {"type": "object", **more, "properties": properties}
+
+
+if __name__ == "__main__":
+    print(as_yaml(), end="")

@@ -1,0 +1,108 @@
+"""One InventoryCohort as the API server gave it, and the settings that its spec asks for."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import Any
+
+from invevolve.epoch.reference import NAMED_REFERENCES
+from invevolve.errors import InputError
+from invevolve.options import OPTIONS, Option
+from invevolve_services.controller.definition import (
+    KIND,
+    READING,
+    WEEKDAYS,
+    Schema,
+    camel,
+    spec_schema,
+)
+
+
+@dataclass(frozen=True)
+class Resource:
+    body: dict[str, Any]
+
+    @property
+    def namespace(self) -> str:
+        return self.body["metadata"]["namespace"]
+
+    @property
+    def name(self) -> str:
+        return self.body["metadata"]["name"]
+
+    @property
+    def uid(self) -> str:
+        return self.body["metadata"]["uid"]
+
+    @property
+    def generation(self) -> int:
+        return self.body["metadata"]["generation"]
+
+    @property
+    def annotations(self) -> dict[str, str]:
+        return self.body["metadata"].get("annotations", {})
+
+    @property
+    def is_being_deleted(self) -> bool:
+        return "deletionTimestamp" in self.body["metadata"]
+
+    @property
+    def spec(self) -> dict[str, Any]:
+        return self.body["spec"]
+
+    @property
+    def source(self) -> dict[str, Any]:
+        """With those of the cohort's options that the table readers take too."""
+        shared = (camel(name) for name in READING if name in OPTIONS)
+        return self.spec["source"] | {key: self.spec[key] for key in shared if key in self.spec}
+
+    @property
+    def status(self) -> dict[str, Any]:
+        return self.body.get("status", {})
+
+    @property
+    def cohort(self) -> str:
+        """A namespace's name has no dot, so no resource can name another namespace's cohort."""
+        return f"{self.namespace}.{self.name}"
+
+    @property
+    def audit_reason(self) -> str:
+        origin = f"{KIND} {self.namespace}/{self.name}, generation {self.generation}"
+        return f"{origin}: {reason}" if (reason := self.spec.get("reason")) else origin
+
+    def settings(self) -> dict[str, Any]:
+        """The options that the spec gives, as the scheduler stores them."""
+        if unknown := list(_unknown_fields(self.spec, spec_schema(), "")):
+            raise InputError(f"{', '.join(unknown)}: unknown to this release of the controller")
+        given = {name: self.spec.get(camel(name)) for name in OPTIONS}
+        return {k: _setting(OPTIONS[k], v) for k, v in given.items() if v is not None}
+
+
+def timestamp(moment: datetime | None = None) -> str:
+    return f"{(moment or datetime.now(UTC)).astimezone(UTC):%Y-%m-%dT%H:%M:%SZ}"
+
+
+def _unknown_fields(given: dict[str, Any], schema: Schema, path: str) -> Iterator[str]:
+    """The definition may be newer than the controller, and a limit must not be ignored."""
+    for key, value in given.items():
+        if key not in schema["properties"]:
+            yield path + key
+        elif isinstance(value, dict):
+            yield from _unknown_fields(value, schema["properties"][key], f"{path}{key}.")
+
+
+def _setting(option: Option, value: Any) -> Any:
+    if option.kind == "weekdays":
+        return [WEEKDAYS.index(day) for day in value]
+    if option.kind == "margin" and value.endswith("%"):
+        try:
+            return str(float(value[:-1]) / 100)
+        except ValueError:
+            raise InputError(f"{camel(option.name)}: {value!r} is not a share") from None
+    # Never a path, which would be one in the controller's pod.
+    if option.name == "reference" and "\n" not in value.strip():
+        if value not in NAMED_REFERENCES:
+            names = ", ".join(NAMED_REFERENCES)
+            raise InputError(f"reference: {value!r:.80} is neither a policy nor one of {names}")
+        return NAMED_REFERENCES[value]
+    return value

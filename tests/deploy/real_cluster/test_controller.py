@@ -1,0 +1,152 @@
+"""The chart's controller, with the chart's rights, between a real API server and the real services.
+
+Everything is done with kubectl, as a user would. Sales come from a table in PostgreSQL.
+"""
+
+import json
+
+import pytest
+import sqlalchemy as sa
+import yaml
+
+from invevolve_services.client import NotFoundError
+from tests.deploy.cluster import Cluster
+from tests.deploy.manifests import CHART, ROOT, Release
+from tests.services import samples
+from tests.services.fleet import eventually
+
+pytestmark = pytest.mark.real_cluster
+
+OWN = {"enabled": True, "namespaces": ["shops"], "extraArgs": ["--poll-seconds=1"]}
+EXAMPLE = yaml.safe_load((ROOT / "k8s" / "cohort.yaml").read_text())
+
+
+class Shops:
+    def __init__(self, server, cluster, erp):
+        self.server, self.cluster, self.erp = server, cluster, erp
+        self.kubeconfig = server.kubeconfig_of("invevolve", "invevolve-controller")
+        self.start()
+
+    def start(self):
+        self.pod = self.cluster.start_controller(self.kubeconfig)
+        eventually(lambda: not self.pod.is_running or self.pod.passes("startupProbe"), "its probe")
+        assert self.pod.is_running, self.pod.log()
+
+    def kubectl(self, *arguments, **options):
+        return self.server.kubectl("--namespace=shops", *arguments, **options)
+
+    def sell(self, days):
+        rows = samples.table(8)
+        engine = sa.create_engine(self.erp.replace("://", "+psycopg://"), poolclass=sa.NullPool)
+        rows = rows[rows["date"].dt.day_of_year <= days]
+        rows.to_sql("sales", engine, if_exists="replace", index=False)
+
+    def apply(self, name, **fields):
+        spec = EXAMPLE["spec"] | {"rounds": 2, "gate": "none", "mode": "auto"} | fields
+        self.server.apply(
+            EXAMPLE | {"metadata": {"name": name, "namespace": "shops"}, "spec": spec}
+        )
+
+    def change(self, name, **fields):
+        self.kubectl("patch", "icohort", name, "--type=merge", "-p", json.dumps({"spec": fields}))
+
+    def wait(self, name, condition):
+        self.kubectl("wait", f"icohort/{name}", f"--for={condition}", "--timeout=120s")
+        found = self.server.get("icohort", name, "--namespace=shops")
+        assert found["status"]["observedGeneration"] == found["metadata"]["generation"]
+        return found["status"]
+
+
+@pytest.fixture(scope="module")
+def shops(server, postgres, tmp_path_factory):
+    release, erp = Release("minimal", controller=OWN), postgres.new_database()
+    for namespace in ("invevolve", "shops", "other"):
+        server.kubectl("create", "namespace", namespace)
+    server.kubectl("apply", "--server-side", f"--filename={CHART / 'crds'}")
+    server.kubectl("wait", "crd", "--all", "--for=condition=Established")
+    server.apply(
+        *(r for kind in ("ServiceAccount", "Role", "RoleBinding") for r in release.of(kind))
+    )
+    with Cluster(release, tmp_path_factory.mktemp("pods"), postgres.new_database()) as cluster:
+        shops = Shops(server, cluster, erp)
+        shops.sell(200)
+        for name in ("erp", "unlabelled"):
+            shops.kubectl("create", "secret", "generic", name, f"--from-literal=url={erp}")
+        shops.kubectl("label", "secret", "erp", "invevolve.io/source=true")
+        yield shops
+        print(shops.pod.log())
+
+
+def message(status, kind):
+    return next(each["message"] for each in status["conditions"] if each["type"] == kind)
+
+
+def test_apply_change_approve_kill_and_delete(shops):
+    shops.apply("grocery")
+    first = shops.wait("grocery", "condition=Ready")
+    header, row = (line.split() for line in shops.kubectl("get", "icohort").splitlines())
+    assert header == ["NAME", "PHASE", "READY", "SKUS", "CERTIFIED", "REALISED", "AGE"]
+    assert row[:4] == ["grocery", "Live", "True", "8"]
+
+    shops.change("grocery", lostSaleCost=20, mode="approval")
+    shops.wait("grocery", "jsonpath={.status.observedGeneration}=2")
+    shops.pod.kill()
+    shops.start()
+    waiting = shops.wait("grocery", "condition=AwaitingApproval")
+    assert waiting["liveEpoch"] == first["liveEpoch"]
+    shops.pod.kill()
+    shops.change("grocery", approve=waiting["awaitingEpoch"], reason="agreed with purchasing")
+    shops.start()
+    assert shops.wait("grocery", "condition=Ready")["liveEpoch"] == waiting["awaitingEpoch"]
+
+    shops.sell(214)
+    shops.kubectl("annotate", "icohort", "grocery", "invevolve.io/pull=now")
+    shops.wait("grocery", "jsonpath={.status.today}=2017-08-03")
+    eventually(lambda: "realisedSaving" in shops.wait("grocery", "condition=Ready"), "the watch")
+    print(shops.kubectl("get", "icohort", "--output=wide"), shops.kubectl("get", "events"))
+    events = shops.server.get("events", "--namespace=shops")["items"]
+    assert {"Pulled", "Configured", "Deployed", "Live"} <= {event["reason"] for event in events}
+
+    shops.pod.kill()
+    shops.kubectl("delete", "icohort", "grocery", "--timeout=30s")
+    shops.start()
+    with shops.cluster.client() as client:
+        orders = client.orders("shops.grocery", samples.stock(samples.sales(0, 214)))
+        assert orders.epoch_id == waiting["awaitingEpoch"] and len(orders.orders) == 8
+        entries = [entry for entry in client.audit("shops.grocery") if entry.action == "deployed"]
+    assert len(entries) == 2 and "agreed with purchasing" in entries[-1].detail
+
+
+def test_the_data_goes_with_a_resource_that_says_so_even_if_the_controller_was_down(shops):
+    shops.apply("pop-up", deletionPolicy="Delete")
+    shops.wait("pop-up", "condition=Ready")
+    shops.pod.kill()
+    shops.kubectl("delete", "icohort", "pop-up", "--wait=false")
+    assert "pop-up" in shops.kubectl("get", "icohort")
+    shops.start()
+    eventually(lambda: "pop-up" not in shops.kubectl("get", "icohort"), "the finalizer")
+    with shops.cluster.client() as client, pytest.raises(NotFoundError):
+        client.status("shops.pop-up")
+
+
+def test_a_secret_must_be_meant_for_it_and_a_wrong_type_is_refused_by_the_server(shops):
+    shops.apply("borrowed", source={"sales": {"secretName": "unlabelled", "query": "sales"}})
+    status = shops.wait("borrowed", "condition=Stalled")
+    assert "lacks the label invevolve.io/source=true" in message(status, "SalesPulled")
+    assert shops.pod.metric("invevolve_resource_unapplied", cohort="shops.borrowed") == 1
+    with pytest.raises(AssertionError, match="mode"):
+        shops.apply("typo", mode="automatic")
+
+
+def test_its_account_can_do_nothing_else_and_it_stops_on_sigterm(shops):
+    for verb, kind, namespace in [
+        ("get", "secrets", "invevolve"),
+        ("list", "secrets", "shops"),
+        ("get", "inventorycohorts", "other"),
+        ("delete", "inventorycohorts", "shops"),
+    ]:
+        asked = ("auth", "can-i", verb, kind, f"--namespace={namespace}")
+        assert shops.server.kubectl(*asked, kubeconfig=shops.kubeconfig, check=False)[:2] == "no"
+    shops.pod.process.terminate()
+    assert shops.pod.exit_code() == 0
+    assert all(json.loads(line)["level"] != "error" for line in shops.pod.log().splitlines())
