@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
+from invevolve_services.limits import MAX_UPLOAD_BYTES, MIB
 from tests.cohorts import COSTS, policy_source
 from tests.http.receiver import receiver
 from tests.http.shop import MARKUP, ODD_SKU, SETTINGS, TOKENS, sales, stock
@@ -95,6 +96,16 @@ def test_from_a_dropped_file_to_an_approval_and_a_purchase_list(page, shop):
     expect(page.get_by_text("Orders are for 2024-06-10")).to_be_visible()
     page.locator("nav").get_by_role("link", name="Cohorts").click()
     expect(page.get_by_role("row", name="tea")).to_contain_text("live")
+
+
+def test_an_oversized_file_is_refused_without_being_sent(page, tmp_path):
+    with (tmp_path / "huge.csv").open("wb") as file:
+        file.truncate(MAX_UPLOAD_BYTES + 1)
+    page.locator("nav").get_by_role("link", name="New cohort").click()
+    page.set_input_files("[name=sales]", tmp_path / "huge.csv")
+    expect(page.get_by_role("alert")).to_contain_text(
+        f"That is over the limit of {MAX_UPLOAD_BYTES // MIB} MiB"
+    )
 
 
 def test_a_policy_with_markup_stays_text_and_can_be_rejected(page, shop):

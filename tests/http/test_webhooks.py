@@ -76,6 +76,9 @@ def test_two_replicas_send_each_wanted_event_once(database, send):
             send(url + " {} events=cohort.rolled_back cohorts=dai*")
         for cohort, action in (("bread", "rollback"), ("dairy", "deployed"), ("dairy", "pause")):
             record(database, cohort, action, "unwanted")
+        with database.write() as connection:
+            for action in ("rollback", "import"):
+                cohorts.record(connection, "dairy copy", "test", action, "", "unwanted")
         for number in range(10):
             record(database, "dairy", "rollback", str(number))
         eventually(lambda: states(database).count("delivered") == 10)

@@ -55,9 +55,14 @@ def settle(connection: sa.Connection, hook: Hook, entry: Row, wait: float | None
 def _new(hook: Hook, at: float) -> sa.Select[int, float, str, str]:
     since = sa.select(webhooks.c.since).where(webhooks.c.id == hook.id).scalar_subquery()
     known = sa.exists().where(deliveries.c.hook == hook.id, deliveries.c.entry == audit.c.id)
-    return sa.select(audit.c.id, audit.c.at, audit.c.action, audit.c.cohort).where(
-        audit.c.action.in_(EVENTS), audit.c.at >= since, audit.c.at > at - KEPT_SECONDS, ~known
+    # An imported cohort brings its log along, and nothing in that is news.
+    later = audit.alias()
+    imported = sa.exists().where(
+        later.c.action == "import", later.c.cohort == audit.c.cohort, later.c.id > audit.c.id
     )
+    recent = audit.c.at >= since, audit.c.at > at - KEPT_SECONDS
+    columns = sa.select(audit.c.id, audit.c.at, audit.c.action, audit.c.cohort)
+    return columns.where(audit.c.action.in_(EVENTS), *recent, ~known, ~imported)
 
 
 def _due(hook: Hook, at: float) -> sa.Select[int]:

@@ -19,7 +19,7 @@ from invevolve_services.webhooks import outbox
 from invevolve_services.webhooks.hooks import EVENTS, Hook
 
 _TIMEOUT_SECONDS = 10
-# Longer than an attempt can take, so that another replica steps in only for one that died.
+# Well past the timeout, so that another replica steps in only for one that died.
 _CLAIM_SECONDS = 60
 _LONGEST_WAIT = 3600
 _log = logging.getLogger(__name__)

@@ -1,5 +1,7 @@
 // The token stays in this tab and travels in a header, where no other site can make it go.
 const TOKEN = "invevolve-token";
+// The server's limit. A browser would send the whole file before it read the refusal.
+const UPLOAD_MIB = 256;
 
 export const session = {
   caller: null,
@@ -43,6 +45,9 @@ export const patch = async (at, body) => (await send("PATCH", at, body)).json();
 export function form(values) {
   const data = new FormData();
   for (const [name, value] of Object.entries(values)) if (value !== "" && value !== undefined) data.append(name, value);
+  if (Object.values(values).reduce((size, value) => size + (value?.size ?? 0), 0) > UPLOAD_MIB * 2 ** 20) {
+    throw new Refusal(413, `That is over the limit of ${UPLOAD_MIB} MiB. Compress the table with gzip, or split it by date.`);
+  }
   return data;
 }
 

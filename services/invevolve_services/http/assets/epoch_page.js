@@ -9,7 +9,7 @@ export async function epochPage(view, name, id) {
   const [home, at] = [path`/cohorts/${name}`, path`/cohorts/${name}/epochs/${id}`];
   const find = ({ epochs }) => epochs.find((epoch) => epoch.id === id);
   const state = await get(home);
-  const [{ cohort }, epoch] = [state, find(state)];
+  const [{ cohort, settings }, epoch] = [state, find(state)];
   if (!epoch) return notice("warn", `${name} has no recent epoch ${id}.`, linkButton(home, "Back"));
   const top = (subtitle, ...actions) => heading(words.crumbs(name), `Epoch ${id}`, words.status(epoch.outcome || epoch.state), subtitle, actions);
   if (epoch.state === "failed") return [top(), notice("bad", `It failed after ${words.counted(epoch.failed_attempts, "attempt")}: ${epoch.error}`)];
@@ -21,7 +21,7 @@ export async function epochPage(view, name, id) {
   const waits = WAITING.includes(epoch.outcome) && cohort.waiting_epoch === id;
   const orders = linkButton(`${home}/orders`, "Purchase list", ".primary");
   return [
-    top(`For orders from ${summary.as_of} on.`, waits && session.may("approve") && decisions(view, home, epoch, cohort)),
+    top(`For orders from ${summary.as_of} on.`, waits && session.may("approve") && decisions(view, home, epoch, settings)),
     notices(
       isLive && notice("good", `This epoch is ${words.cohortState(cohort)[0]}.`, orders),
       epoch.outcome_reason && !isLive && notice(epoch.outcome === "held" ? "warn" : "quiet", `${words.sentence(words.plain(epoch.outcome))}: ${epoch.outcome_reason}`),
@@ -51,10 +51,11 @@ function progress(view, cohort, latest) {
   return panel("Searching for a policy", "Each candidate is replayed on your sales, and the best face the gate on days that the search never saw. You can leave this page.", bar, line);
 }
 
-function decisions(view, home, epoch, cohort) {
+function decisions(view, home, epoch, { mode, rollout }) {
   // The epoch is named, so one that finishes meanwhile is never approved unseen.
   const decide = (verb) => async (why) => (await post(`${home}/${verb}`, { epoch_id: epoch.id, ...why }), view.refresh());
-  const effect = cohort.mode === "shadow" ? "This epoch starts to run in shadow." : "Orders start to follow this epoch. You can roll back at any time.";
+  const staged = rollout > 0 && rollout < 1 ? `, on ${percent(rollout, 0)} of the SKUs at first` : "";
+  const effect = mode === "shadow" ? "This epoch starts to run in shadow." : `Orders start to follow this epoch${staged}. You can roll back at any time.`;
   return [
     withReason("Reject", "Orders carry on as they are.", decide("reject"), ".danger"),
     withReason("Approve", effect, decide("approve"), ".primary"),
@@ -89,10 +90,10 @@ function certificate({ certificate: found, kept_on }, summary, period) {
 
 function orderChanges(at, name) {
   const result = outcome();
-  const compare = (body) => result.run("Working out both lists…", async () => comparison(name, await post(`${at}/compare-orders`, body)));
-  compare({});
-  const stock = dropZone("stock", "Drop today's stock to compare on it", "Columns sku and on_hand. Nothing is ordered or recorded.", (file) => compare(form({ stock: file })), ".small");
-  return panel("How today's orders would change", null, result, folded("Use another stock file", stock));
+  const compare = (stock) => result.run("Working out both lists…", async () => comparison(name, await post(`${at}/compare-orders`, stock && form({ stock }))));
+  compare();
+  const stock = dropZone("stock", "Drop today's stock to compare on it", "Columns sku and on_hand. Nothing is ordered or recorded.", compare, ".small");
+  return panel("How today's orders would change", "With this epoch live on every SKU.", result, folded("Use another stock file", stock));
 }
 
 function comparison(name, found) {

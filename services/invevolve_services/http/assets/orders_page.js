@@ -44,7 +44,7 @@ async function purchaseList(name, files) {
     ["SKU", (order) => words.skuLink(name, order.sku)],
     orders.some((order) => order.supplier) && ["Supplier", (order) => order.supplier],
     ["Order", (order) => h("strong", words.whole(order.quantity)), "number"],
-    unvalued < bought.length && ["Value", (order) => words.amount(order.value), "number"],
+    unvalued < bought.length && ["Value", (order) => words.money(order.value), "number"],
     ["Arrives", (order) => order.arrives_on],
     ["Flags", (order) => order.flags.map(words.status)],
     ["Why", (order) => order.error || order.note, "words"],
@@ -58,7 +58,7 @@ async function purchaseList(name, files) {
     cards(
       card("To buy", words.counted(bought.length, "SKU"), `Of ${words.whole(orders.length)} in the stock table`),
       card("Units", words.whole(total("quantity")), `For ${date}`),
-      unvalued < bought.length && card("Value", words.amount(total("value")), unvalued ? `Without ${words.counted(unvalued, "SKU")} of unknown cost` : "At unit cost"),
+      unvalued < bought.length && card("Value", words.money(total("value")), unvalued ? `Without ${words.counted(unvalued, "SKU")} of unknown cost` : "At unit cost"),
       card("To look at", words.whole(orders.filter((order) => rank(order) < 2).length), "Lines with a flag"),
     ),
     panel(

@@ -12,16 +12,18 @@ const TONES = {
 };
 
 export const plain = (name) => name.replaceAll("_", " ");
-export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+// A first word such as unit_cost is a name, and stays as it is.
+export const sentence = (text) => text.replace(/^[a-z](?=[a-z-]*(?:[ :,]|$))/, (letter) => letter.toUpperCase());
 export const whole = (value) => (value === null ? "–" : Math.round(value).toLocaleString("en"));
 export const amount = (value) => (value === null ? "–" : Math.abs(value) >= 100 ? whole(value) : figure(value));
+export const money = (value) => (value === null ? "–" : value.toLocaleString("en", { minimumFractionDigits: 2, maximumFractionDigits: 2 }));
 export const counted = (count, noun) => `${whole(count)} ${noun}${count === 1 ? "" : "s"}`;
 export const signed = (value, write = amount) => (value ? `${value > 0 ? "+" : "−"}${write(Math.abs(value))}` : "0");
 export const saving = (share) => (share === null ? "–" : h(share < 0 ? "span.loss" : "span", percent(share).replace("-", "−")));
 export const status = (name) => badge([plain(name), Object.keys(TONES).find((tone) => TONES[tone].includes(name)) ?? "quiet"]);
 export const moment = (time) => new Date(time).toLocaleString("sv", { dateStyle: "short", timeStyle: "short" });
 export const isUnderWay = (epoch) => ["queued", "running"].includes(epoch.state);
-export const skuLink = (cohort, sku) => link(path`/cohorts/${cohort}/skus/${sku}`, sku);
+export const skuLink = (cohort, sku) => Object.assign(link(path`/cohorts/${cohort}/skus/${sku}`, sku), { title: sku });
 export const epochLink = (cohort, id) => id && link(path`/cohorts/${cohort}/epochs/${id}`, id);
 export const crumbs = (cohort) => [["/", "Cohorts"], [path`/cohorts/${cohort}`, cohort]];
 
