@@ -134,6 +134,14 @@ def test_answers_follow_the_description(shop, epoch):
             jsonschema.validate(answer.json(), {**schema, "components": description["components"]})
 
 
+def test_troubles_count_the_latest_orders_of_the_cohorts_in_scope(shop, epoch):
+    unknown = {"stock": [{"sku": "unknown", "on_hand": 0}]}
+    today = shop.api.post(f"{COHORT}/orders", json=unknown).json()["date"]
+    trouble = shop.api.get("/troubles").json()["cohorts"][NAME]
+    assert (trouble["unanswered"], trouble["date"]) == (1, today)
+    assert NAME not in shop.client("dairy").get("/troubles").json()["cohorts"]
+
+
 def test_lists_are_paged(shop, epoch):
     shop.submit("zebra", sales(), **SETTINGS).raise_for_status()
     names, token = [], ""

@@ -9,9 +9,9 @@ from invevolve_services.http.local_client import LocalClient
 from invevolve_services.rpc.admission import Method, admitted
 from invevolve_services.rpc.callers import SCOPED_ROLES, Caller, current_caller
 from invevolve_services.rpc.queue import Queue
-from invevolve_services.scheduler import operations, orders
-from invevolve_services.scheduler.service import Scheduler, check_text
-from invevolve_services.store import cohorts, documents, order_log
+from invevolve_services.scheduler import orders
+from invevolve_services.scheduler.service import Scheduler
+from invevolve_services.store import cohorts, order_log
 from invevolve_services.v1 import console_pb2 as pb
 
 _WAITING = 64
@@ -45,8 +45,11 @@ class Console:
             trouble = pb.Trouble(epoch_failed=cohort.last_state == "failed")
             if found := counts.get(cohort.name):
                 trouble.unanswered, trouble.fallbacks = found.unanswered, found.fallback
-                trouble.large = found.large
-            if trouble.ListFields() and current_caller.get().reaches(cohort.name):
+                trouble.large, trouble.date = found.large, found.date
+            any_trouble = (
+                trouble.epoch_failed or trouble.unanswered + trouble.fallbacks + trouble.large
+            )
+            if any_trouble and current_caller.get().reaches(cohort.name):
                 response.cohorts[cohort.name].CopyFrom(trouble)
         return response
 
@@ -56,10 +59,7 @@ class Console:
 
     def GetReview(self, request: pb.GetReviewRequest) -> pb.GetReviewResponse:
         snapshot = self._scheduler.snapshot(request.cohort)
-        check_text(request.epoch_id, "epoch_id")
-        with self._scheduler.database.read() as connection:
-            operations.finished_epoch(connection, request.cohort, request.epoch_id)
-            result = documents.get_result(connection, request.epoch_id)
+        result = self._scheduler.policies(snapshot, request.epoch_id).result
         return review.beside_live(result, snapshot)
 
     def CompareOrders(

@@ -34,7 +34,7 @@ from invevolve_services.scheduler import (
 from invevolve_services.scheduler.config import SchedulerConfig
 from invevolve_services.scheduler.guarded_runner import GuardedRunner
 from invevolve_services.scheduler.order_desk import OrderDesk
-from invevolve_services.scheduler.snapshots import Snapshot, Snapshots
+from invevolve_services.scheduler.snapshots import Policies, Snapshot, Snapshots
 from invevolve_services.scheduler.workflows import Workflows
 from invevolve_services.store import cohorts, epochs, exports, schema, submissions
 from invevolve_services.store.cohorts import Row
@@ -119,6 +119,12 @@ class Scheduler(Service, stubs.SchedulerServiceServicer):
         snapshots = self._snapshots
         return snapshots.open_or_recall(cohort)[0] if or_recall else snapshots.open(cohort)
 
+    def policies(self, snapshot: Snapshot, epoch_id: str) -> Policies:
+        _check_text(epoch_id, "epoch_id")
+        with self.database.read() as connection:
+            operations.finished_epoch(connection, snapshot.cohort.name, epoch_id)
+        return self._snapshots.policies(snapshot, epoch_id)
+
     def note_refusal(self, cohort: str, error: InputError) -> None:
         """Of the current caller's sales."""
         _check_cohort(cohort)
@@ -133,7 +139,7 @@ class Scheduler(Service, stubs.SchedulerServiceServicer):
 
     def Operate(self, request: pb.OperateRequest, _: object) -> pb.OperateResponse:
         operations.check(request, current_caller.get())
-        check_text(request.epoch_id, "epoch_id", optional=True)
+        _check_text(request.epoch_id, "epoch_id", optional=True)
         rolled_back = False
 
         def operate(connection: sa.Connection, cohort: Row, *rest: Any) -> pb.OperateResponse:
@@ -163,7 +169,7 @@ class Scheduler(Service, stubs.SchedulerServiceServicer):
 
     def GetOrders(self, request: pb.GetOrdersRequest, _: object) -> pb.GetOrdersResponse:
         _check_cohort(request.cohort)
-        check_text(request.epoch_id, "epoch_id", optional=True)
+        _check_text(request.epoch_id, "epoch_id", optional=True)
         return self._orders.answer(request, current_caller.get())
 
     def ListCohorts(self, request: pb.ListCohortsRequest, _: object) -> pb.ListCohortsResponse:
@@ -297,16 +303,16 @@ class Scheduler(Service, stubs.SchedulerServiceServicer):
 
 def _check_write(request: Any) -> None:
     _check_cohort(request.cohort)
-    check_text(request.request_id, "request_id", optional=True)
+    _check_text(request.request_id, "request_id", optional=True)
     require(len(request.reason) <= MAX_REASON, "reason", f"is over {MAX_REASON:,} characters")
 
 
 def _check_cohort(name: str) -> None:
-    check_text(name, "cohort")
+    _check_text(name, "cohort")
     current_caller.get().require_cohort(name)
 
 
-def check_text(text: str, field: str, optional: bool = False) -> None:
+def _check_text(text: str, field: str, optional: bool = False) -> None:
     require(optional or text.strip(), field, "is missing")
     fits = len(text) <= MAX_NAME and text.isprintable()
     require(fits, field, f"must be at most {MAX_NAME} printable characters")

@@ -172,6 +172,7 @@ class Snapshots:
         self._lock = threading.Lock()
         self._loading = [threading.Lock() for _ in range(_STRIPES)]
         self._readers = ThreadPoolExecutor(4, "cohort reader")
+        self._last_asked: tuple[Snapshot | None, Policies | None] = None, None
         self._resting_until = 0.0
 
     def close(self) -> None:
@@ -223,14 +224,18 @@ class Snapshots:
                 self._forget(other)
 
     def policies(self, snapshot: Snapshot, epoch_id: str) -> Policies:
-        """Those of any epoch of the cohort."""
-        for policies in (snapshot.live, snapshot.incumbent):
+        """Those of any epoch of the cohort. The last are kept, since a review asks many times."""
+        asked_of, last = self._last_asked
+        for policies in (snapshot.live, snapshot.incumbent, last if asked_of is snapshot else None):
             if policies and policies.epoch_id == epoch_id:
                 return policies
         with self._database.read() as connection:
-            return Policies(
-                epoch_id, documents.get_result(connection, epoch_id), replace(snapshot.history)
-            )
+            result = documents.get_result(connection, epoch_id)
+        self._last_asked = (
+            snapshot,
+            (found := Policies(epoch_id, result, replace(snapshot.history))),
+        )
+        return found
 
     def _read(self, name: str) -> tuple[Row, float]:
         def once() -> tuple[Row, float]:

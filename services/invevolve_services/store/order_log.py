@@ -105,7 +105,9 @@ def troubles(connection: sa.Connection) -> dict[str, Row]:
     sku = orders.c.cohort, orders.c.sku
     age = sa.func.row_number().over(partition_by=sku, order_by=orders.c.record.desc())
     lines = (
-        sa.select(orders.c.cohort, orders.c.answered, orders.c.status, orders.c.flags)
+        sa.select(
+            orders.c.cohort, orders.c.date, orders.c.answered, orders.c.status, orders.c.flags
+        )
         .add_columns(age.label("age"))
         .join(dates, (dates.c.name == orders.c.cohort) & (dates.c.date == orders.c.date))
         .subquery()
@@ -116,7 +118,8 @@ def troubles(connection: sa.Connection) -> dict[str, Row]:
         "large": lines.c.flags.contains("large"),
     }
     counts = [sa.func.count().filter(kind).label(name) for name, kind in kinds.items()]
-    query = sa.select(lines.c.cohort, *counts).where(lines.c.age == 1).group_by(lines.c.cohort)
+    keys = lines.c.cohort, lines.c.date
+    query = sa.select(*keys, *counts).where(lines.c.age == 1).group_by(*keys)
     return {row.cohort: row for row in connection.execute(query)}
 
 

@@ -26,7 +26,7 @@ from invevolve_services.v1 import certifier_pb2 as invevolve_dot_v1_dot_certifie
 from invevolve_services.v1 import scheduler_pb2 as invevolve_dot_v1_dot_scheduler__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1ainvevolve/v1/console.proto\x12\x0cinvevolve.v1\x1a\x1cinvevolve/v1/certifier.proto\x1a\x1cinvevolve/v1/scheduler.proto\"\x12\n\x10GetCallerRequest\"1\n\x11GetCallerResponse\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0e\n\x06rights\x18\x02 \x03(\t\"\x15\n\x13ListTroublesRequest\"\x9f\x01\n\x14ListTroublesResponse\x12@\n\x07\x63ohorts\x18\x01 \x03(\x0b\x32/.invevolve.v1.ListTroublesResponse.CohortsEntry\x1a\x45\n\x0c\x43ohortsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12$\n\x05value\x18\x02 \x01(\x0b\x32\x15.invevolve.v1.Trouble:\x02\x38\x01\"U\n\x07Trouble\x12\x14\n\x0c\x65poch_failed\x18\x01 \x01(\x08\x12\x12\n\nunanswered\x18\x02 \x01(\x05\x12\x11\n\tfallbacks\x18\x03 \x01(\x05\x12\r\n\x05large\x18\x04 \x01(\x05\"/\n\x10GetSeriesRequest\x12\x0e\n\x06\x63ohort\x18\x01 \x01(\t\x12\x0b\n\x03sku\x18\x02 \x01(\t\"\xe3\x01\n\x11GetSeriesResponse\x12)\n\x06points\x18\x01 \x03(\x0b\x32\x19.invevolve.v1.SeriesPoint\x12+\n\x05terms\x18\x02 \x01(\x0b\x32\x1c.invevolve.v1.CohortSettings\x12\x43\n\nattributes\x18\x03 \x03(\x0b\x32/.invevolve.v1.GetSeriesResponse.AttributesEntry\x1a\x31\n\x0f\x41ttributesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\"_\n\x0bSeriesPoint\x12\x0c\n\x04\x64\x61te\x18\x01 \x01(\t\x12\x13\n\x06\x64\x65mand\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x15\n\x08\x66orecast\x18\x03 \x01(\x01H\x01\x88\x01\x01\x42\t\n\x07_demandB\x0b\n\t_forecast\"4\n\x10GetReviewRequest\x12\x0e\n\x06\x63ohort\x18\x01 \x01(\t\x12\x10\n\x08\x65poch_id\x18\x02 \x01(\t\"\xb2\x01\n\x11GetReviewResponse\x12+\n\x07\x63hanges\x18\x01 \x03(\x0b\x32\x1a.invevolve.v1.PolicyChange\x12.\n\x0b\x63\x65rtificate\x18\x02 \x01(\x0b\x32\x19.invevolve.v1.Certificate\x12\x14\n\x0cskipped_skus\x18\x03 \x01(\x05\x12*\n\x07kept_on\x18\x04 \x01(\x0b\x32\x19.invevolve.v1.Certificate\"\x94\x01\n\x0cPolicyChange\x12\x0c\n\x04skus\x18\x01 \x01(\x05\x12\x13\n\x0b\x65xample_sku\x18\x02 \x01(\t\x12&\n\x04live\x18\x03 \x01(\x0b\x32\x18.invevolve.v1.PolicyText\x12+\n\tcandidate\x18\x04 \x01(\x0b\x32\x18.invevolve.v1.PolicyText\x12\x0c\n\x04\x64iff\x18\x05 \x03(\t\"\xba\x01\n\nPolicyText\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x13\n\x0b\x64\x65scription\x18\x02 \x01(\t\x12\x10\n\x08proposer\x18\x03 \x01(\t\x12\x34\n\x06values\x18\x04 \x03(\x0b\x32$.invevolve.v1.PolicyText.ValuesEntry\x12\x12\n\nforecaster\x18\x05 \x01(\t\x1a-\n\x0bValuesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\"`\n\x14\x43ompareOrdersRequest\x12\x0e\n\x06\x63ohort\x18\x01 \x01(\t\x12\x10\n\x08\x65poch_id\x18\x02 \x01(\t\x12&\n\x05stock\x18\x03 \x03(\x0b\x32\x17.invevolve.v1.StockLine\"\x8b\x02\n\x15\x43ompareOrdersResponse\x12\x0c\n\x04\x64\x61te\x18\x01 \x01(\t\x12\x14\n\x0cstock_source\x18\x02 \x01(\t\x12\x12\n\nstock_date\x18\x03 \x01(\t\x12\x0c\n\x04skus\x18\x04 \x01(\x05\x12\x14\n\x0c\x63hanged_skus\x18\x05 \x01(\x05\x12\x13\n\x0bvalued_skus\x18\x06 \x01(\x05\x12\'\n\x04live\x18\x07 \x01(\x0b\x32\x19.invevolve.v1.OrderTotals\x12,\n\tcandidate\x18\x08 \x01(\x0b\x32\x19.invevolve.v1.OrderTotals\x12*\n\x07\x63hanges\x18\t \x03(\x0b\x32\x19.invevolve.v1.OrderChange\"\x9a\x01\n\x0bOrderTotals\x12\r\n\x05lines\x18\x01 \x01(\x05\x12\r\n\x05units\x18\x02 \x01(\x01\x12\r\n\x05value\x18\x03 \x01(\x01\x12\x13\n\x0bstock_units\x18\x04 \x01(\x01\x12\x13\n\x0bstock_value\x18\x05 \x01(\x01\x12\x12\n\nunanswered\x18\x06 \x01(\x05\x12\x11\n\tfallbacks\x18\x07 \x01(\x05\x12\r\n\x05large\x18\x08 \x01(\x05\"g\n\x0bOrderChange\x12\r\n\x05stock\x18\x01 \x01(\x01\x12!\n\x04live\x18\x02 \x01(\x0b\x32\x13.invevolve.v1.Order\x12&\n\tcandidate\x18\x03 \x01(\x0b\x32\x13.invevolve.v1.Order2\xab\x03\n\x0e\x43onsoleService\x12L\n\tGetCaller\x12\x1e.invevolve.v1.GetCallerRequest\x1a\x1f.invevolve.v1.GetCallerResponse\x12U\n\x0cListTroubles\x12!.invevolve.v1.ListTroublesRequest\x1a\".invevolve.v1.ListTroublesResponse\x12L\n\tGetSeries\x12\x1e.invevolve.v1.GetSeriesRequest\x1a\x1f.invevolve.v1.GetSeriesResponse\x12L\n\tGetReview\x12\x1e.invevolve.v1.GetReviewRequest\x1a\x1f.invevolve.v1.GetReviewResponse\x12X\n\rCompareOrders\x12\".invevolve.v1.CompareOrdersRequest\x1a#.invevolve.v1.CompareOrdersResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1ainvevolve/v1/console.proto\x12\x0cinvevolve.v1\x1a\x1cinvevolve/v1/certifier.proto\x1a\x1cinvevolve/v1/scheduler.proto\"\x12\n\x10GetCallerRequest\"1\n\x11GetCallerResponse\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0e\n\x06rights\x18\x02 \x03(\t\"\x15\n\x13ListTroublesRequest\"\x9f\x01\n\x14ListTroublesResponse\x12@\n\x07\x63ohorts\x18\x01 \x03(\x0b\x32/.invevolve.v1.ListTroublesResponse.CohortsEntry\x1a\x45\n\x0c\x43ohortsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12$\n\x05value\x18\x02 \x01(\x0b\x32\x15.invevolve.v1.Trouble:\x02\x38\x01\"c\n\x07Trouble\x12\x14\n\x0c\x65poch_failed\x18\x01 \x01(\x08\x12\x12\n\nunanswered\x18\x02 \x01(\x05\x12\x11\n\tfallbacks\x18\x03 \x01(\x05\x12\r\n\x05large\x18\x04 \x01(\x05\x12\x0c\n\x04\x64\x61te\x18\x05 \x01(\t\"/\n\x10GetSeriesRequest\x12\x0e\n\x06\x63ohort\x18\x01 \x01(\t\x12\x0b\n\x03sku\x18\x02 \x01(\t\"\xe3\x01\n\x11GetSeriesResponse\x12)\n\x06points\x18\x01 \x03(\x0b\x32\x19.invevolve.v1.SeriesPoint\x12+\n\x05terms\x18\x02 \x01(\x0b\x32\x1c.invevolve.v1.CohortSettings\x12\x43\n\nattributes\x18\x03 \x03(\x0b\x32/.invevolve.v1.GetSeriesResponse.AttributesEntry\x1a\x31\n\x0f\x41ttributesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\"_\n\x0bSeriesPoint\x12\x0c\n\x04\x64\x61te\x18\x01 \x01(\t\x12\x13\n\x06\x64\x65mand\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x15\n\x08\x66orecast\x18\x03 \x01(\x01H\x01\x88\x01\x01\x42\t\n\x07_demandB\x0b\n\t_forecast\"4\n\x10GetReviewRequest\x12\x0e\n\x06\x63ohort\x18\x01 \x01(\t\x12\x10\n\x08\x65poch_id\x18\x02 \x01(\t\"\xb2\x01\n\x11GetReviewResponse\x12+\n\x07\x63hanges\x18\x01 \x03(\x0b\x32\x1a.invevolve.v1.PolicyChange\x12.\n\x0b\x63\x65rtificate\x18\x02 \x01(\x0b\x32\x19.invevolve.v1.Certificate\x12\x14\n\x0cskipped_skus\x18\x03 \x01(\x05\x12*\n\x07kept_on\x18\x04 \x01(\x0b\x32\x19.invevolve.v1.Certificate\"\x94\x01\n\x0cPolicyChange\x12\x0c\n\x04skus\x18\x01 \x01(\x05\x12\x13\n\x0b\x65xample_sku\x18\x02 \x01(\t\x12&\n\x04live\x18\x03 \x01(\x0b\x32\x18.invevolve.v1.PolicyText\x12+\n\tcandidate\x18\x04 \x01(\x0b\x32\x18.invevolve.v1.PolicyText\x12\x0c\n\x04\x64iff\x18\x05 \x03(\t\"\xba\x01\n\nPolicyText\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x13\n\x0b\x64\x65scription\x18\x02 \x01(\t\x12\x10\n\x08proposer\x18\x03 \x01(\t\x12\x34\n\x06values\x18\x04 \x03(\x0b\x32$.invevolve.v1.PolicyText.ValuesEntry\x12\x12\n\nforecaster\x18\x05 \x01(\t\x1a-\n\x0bValuesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\"`\n\x14\x43ompareOrdersRequest\x12\x0e\n\x06\x63ohort\x18\x01 \x01(\t\x12\x10\n\x08\x65poch_id\x18\x02 \x01(\t\x12&\n\x05stock\x18\x03 \x03(\x0b\x32\x17.invevolve.v1.StockLine\"\x8b\x02\n\x15\x43ompareOrdersResponse\x12\x0c\n\x04\x64\x61te\x18\x01 \x01(\t\x12\x14\n\x0cstock_source\x18\x02 \x01(\t\x12\x12\n\nstock_date\x18\x03 \x01(\t\x12\x0c\n\x04skus\x18\x04 \x01(\x05\x12\x14\n\x0c\x63hanged_skus\x18\x05 \x01(\x05\x12\x13\n\x0bvalued_skus\x18\x06 \x01(\x05\x12\'\n\x04live\x18\x07 \x01(\x0b\x32\x19.invevolve.v1.OrderTotals\x12,\n\tcandidate\x18\x08 \x01(\x0b\x32\x19.invevolve.v1.OrderTotals\x12*\n\x07\x63hanges\x18\t \x03(\x0b\x32\x19.invevolve.v1.OrderChange\"\x9a\x01\n\x0bOrderTotals\x12\r\n\x05lines\x18\x01 \x01(\x05\x12\r\n\x05units\x18\x02 \x01(\x01\x12\r\n\x05value\x18\x03 \x01(\x01\x12\x13\n\x0bstock_units\x18\x04 \x01(\x01\x12\x13\n\x0bstock_value\x18\x05 \x01(\x01\x12\x12\n\nunanswered\x18\x06 \x01(\x05\x12\x11\n\tfallbacks\x18\x07 \x01(\x05\x12\r\n\x05large\x18\x08 \x01(\x05\"g\n\x0bOrderChange\x12\r\n\x05stock\x18\x01 \x01(\x01\x12!\n\x04live\x18\x02 \x01(\x0b\x32\x13.invevolve.v1.Order\x12&\n\tcandidate\x18\x03 \x01(\x0b\x32\x13.invevolve.v1.Order2\xab\x03\n\x0e\x43onsoleService\x12L\n\tGetCaller\x12\x1e.invevolve.v1.GetCallerRequest\x1a\x1f.invevolve.v1.GetCallerResponse\x12U\n\x0cListTroubles\x12!.invevolve.v1.ListTroublesRequest\x1a\".invevolve.v1.ListTroublesResponse\x12L\n\tGetSeries\x12\x1e.invevolve.v1.GetSeriesRequest\x1a\x1f.invevolve.v1.GetSeriesResponse\x12L\n\tGetReview\x12\x1e.invevolve.v1.GetReviewRequest\x1a\x1f.invevolve.v1.GetReviewResponse\x12X\n\rCompareOrders\x12\".invevolve.v1.CompareOrdersRequest\x1a#.invevolve.v1.CompareOrdersResponseb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -50,33 +50,33 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_LISTTROUBLESRESPONSE_COHORTSENTRY']._serialized_start=289
   _globals['_LISTTROUBLESRESPONSE_COHORTSENTRY']._serialized_end=358
   _globals['_TROUBLE']._serialized_start=360
-  _globals['_TROUBLE']._serialized_end=445
-  _globals['_GETSERIESREQUEST']._serialized_start=447
-  _globals['_GETSERIESREQUEST']._serialized_end=494
-  _globals['_GETSERIESRESPONSE']._serialized_start=497
-  _globals['_GETSERIESRESPONSE']._serialized_end=724
-  _globals['_GETSERIESRESPONSE_ATTRIBUTESENTRY']._serialized_start=675
-  _globals['_GETSERIESRESPONSE_ATTRIBUTESENTRY']._serialized_end=724
-  _globals['_SERIESPOINT']._serialized_start=726
-  _globals['_SERIESPOINT']._serialized_end=821
-  _globals['_GETREVIEWREQUEST']._serialized_start=823
-  _globals['_GETREVIEWREQUEST']._serialized_end=875
-  _globals['_GETREVIEWRESPONSE']._serialized_start=878
-  _globals['_GETREVIEWRESPONSE']._serialized_end=1056
-  _globals['_POLICYCHANGE']._serialized_start=1059
-  _globals['_POLICYCHANGE']._serialized_end=1207
-  _globals['_POLICYTEXT']._serialized_start=1210
-  _globals['_POLICYTEXT']._serialized_end=1396
-  _globals['_POLICYTEXT_VALUESENTRY']._serialized_start=1351
-  _globals['_POLICYTEXT_VALUESENTRY']._serialized_end=1396
-  _globals['_COMPAREORDERSREQUEST']._serialized_start=1398
-  _globals['_COMPAREORDERSREQUEST']._serialized_end=1494
-  _globals['_COMPAREORDERSRESPONSE']._serialized_start=1497
-  _globals['_COMPAREORDERSRESPONSE']._serialized_end=1764
-  _globals['_ORDERTOTALS']._serialized_start=1767
-  _globals['_ORDERTOTALS']._serialized_end=1921
-  _globals['_ORDERCHANGE']._serialized_start=1923
-  _globals['_ORDERCHANGE']._serialized_end=2026
-  _globals['_CONSOLESERVICE']._serialized_start=2029
-  _globals['_CONSOLESERVICE']._serialized_end=2456
+  _globals['_TROUBLE']._serialized_end=459
+  _globals['_GETSERIESREQUEST']._serialized_start=461
+  _globals['_GETSERIESREQUEST']._serialized_end=508
+  _globals['_GETSERIESRESPONSE']._serialized_start=511
+  _globals['_GETSERIESRESPONSE']._serialized_end=738
+  _globals['_GETSERIESRESPONSE_ATTRIBUTESENTRY']._serialized_start=689
+  _globals['_GETSERIESRESPONSE_ATTRIBUTESENTRY']._serialized_end=738
+  _globals['_SERIESPOINT']._serialized_start=740
+  _globals['_SERIESPOINT']._serialized_end=835
+  _globals['_GETREVIEWREQUEST']._serialized_start=837
+  _globals['_GETREVIEWREQUEST']._serialized_end=889
+  _globals['_GETREVIEWRESPONSE']._serialized_start=892
+  _globals['_GETREVIEWRESPONSE']._serialized_end=1070
+  _globals['_POLICYCHANGE']._serialized_start=1073
+  _globals['_POLICYCHANGE']._serialized_end=1221
+  _globals['_POLICYTEXT']._serialized_start=1224
+  _globals['_POLICYTEXT']._serialized_end=1410
+  _globals['_POLICYTEXT_VALUESENTRY']._serialized_start=1365
+  _globals['_POLICYTEXT_VALUESENTRY']._serialized_end=1410
+  _globals['_COMPAREORDERSREQUEST']._serialized_start=1412
+  _globals['_COMPAREORDERSREQUEST']._serialized_end=1508
+  _globals['_COMPAREORDERSRESPONSE']._serialized_start=1511
+  _globals['_COMPAREORDERSRESPONSE']._serialized_end=1778
+  _globals['_ORDERTOTALS']._serialized_start=1781
+  _globals['_ORDERTOTALS']._serialized_end=1935
+  _globals['_ORDERCHANGE']._serialized_start=1937
+  _globals['_ORDERCHANGE']._serialized_end=2040
+  _globals['_CONSOLESERVICE']._serialized_start=2043
+  _globals['_CONSOLESERVICE']._serialized_end=2470
 # @@protoc_insertion_point(module_scope)

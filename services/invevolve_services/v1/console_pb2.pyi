@@ -119,7 +119,7 @@ Global___ListTroublesResponse: _TypeAlias = ListTroublesResponse  # noqa: Y015
 
 @_typing.final
 class Trouble(_message.Message):
-    """The counts are of SKUs, on the latest date that orders were asked for."""
+    """The counts are of SKUs, on `date`, the latest that orders were asked for."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -127,10 +127,12 @@ class Trouble(_message.Message):
     UNANSWERED_FIELD_NUMBER: _builtins.int
     FALLBACKS_FIELD_NUMBER: _builtins.int
     LARGE_FIELD_NUMBER: _builtins.int
+    DATE_FIELD_NUMBER: _builtins.int
     epoch_failed: _builtins.bool
     unanswered: _builtins.int
     fallbacks: _builtins.int
     large: _builtins.int
+    date: _builtins.str
     def __init__(
         self,
         *,
@@ -138,10 +140,11 @@ class Trouble(_message.Message):
         unanswered: _builtins.int = ...,
         fallbacks: _builtins.int = ...,
         large: _builtins.int = ...,
+        date: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["epoch_failed", b"epoch_failed", "fallbacks", b"fallbacks", "large", b"large", "unanswered", b"unanswered"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["date", b"date", "epoch_failed", b"epoch_failed", "fallbacks", b"fallbacks", "large", b"large", "unanswered", b"unanswered"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -13,7 +13,7 @@ export async function cohortPage(view, name) {
     everyPage(`${at}/results`, "results", { by_period: true }),
   ]);
   const act = (verb, extra) => async (why) => (await post(`${at}/${verb}`, { ...why, ...extra }), view.refresh());
-  const latest = epochs.at(-1);
+  const [latest, trouble] = [epochs.at(-1), words.troubleOf(cohort, troubles.cohorts)];
   if (latest && words.isUnderWay(latest)) {
     view.watch(2, async () => !words.isUnderWay((await get(at)).epochs.find(({ id }) => id === latest.id)) && view.refresh());
   }
@@ -39,14 +39,15 @@ export async function cohortPage(view, name) {
     ),
     rollout(cohort, act),
     pair(gate(epochs), panel("Realised cost", `Holding and lost sales per ${cohort.period}, from a replay of the sales.`, byPeriod.length ? words.costChart(byPeriod) : empty("Nothing yet: no sales have arrived since the first epoch."))),
-    bySku.results.length > 0 && worstSkus(name, bySku.results),
+    worstSkus(name, bySku.results.filter((result) => result.saving)),
     tabbed([
+      trouble.unanswered + trouble.fallbacks + trouble.large > 0 && ["Orders to look at", () => doubtfulOrders(name, trouble.date)],
       ["Epochs", () => [table(epochColumns(name), epochs.toReversed(), { none: "No epoch has run yet." }), !cohort.archived && startEpoch(view, at)]],
       ["SKUs", () => skus(name)],
       ["Sales received", () => submissions(at, act)],
       ["Audit log", () => audit(name)],
       ["Settings", () => [facts(words.settingRows(settings)), hint("Those that are not listed have their defaults.")]],
-    ]),
+    ].filter(Boolean)),
   ];
 }
 
@@ -70,6 +71,7 @@ function gate(epochs) {
 }
 
 function worstSkus(name, results) {
+  if (!results.length) return null;
   const extra = (kind) => (result) => words.signed(result.costs[kind] - result.reference[kind]);
   const columns = [
     ["SKU", (result) => words.skuLink(name, result.sku)],
@@ -91,6 +93,19 @@ const epochColumns = (name) => [
   ["Certified saving", (epoch) => words.saving(epoch.summary?.certified_saving || null), "number"],
   ["SKUs switched", ({ summary }) => (summary ? `${words.whole(summary.switched_skus)} of ${words.whole(summary.skus)}` : "–"), "number"],
 ];
+
+async function doubtfulOrders(name, date) {
+  const records = await everyPage(path`/cohorts/${name}/orders`, "records", { first_date: date, last_date: date });
+  const last = [...new Map(records.map(({ order }) => [order.sku, order])).values()];
+  const orders = last.filter((order) => order.error || order.fallback || order.flags.includes("large"));
+  const columns = [
+    ["SKU", (order) => words.skuLink(name, order.sku)],
+    [`Order for ${date}`, (order) => words.whole(order.quantity), "number"],
+    ["Flags", (order) => order.flags.map(words.status)],
+    ["Why", (order) => order.error || order.note, "words"],
+  ];
+  return table(columns, orders.sort((a, b) => words.urgency(a) - words.urgency(b)), { search: (order) => order.sku });
+}
 
 async function skus(name) {
   const columns = [

@@ -13,10 +13,12 @@ export async function epochPage(view, name, id) {
   if (!epoch) return notice("warn", `${name} has no recent epoch ${id}.`, linkButton(home, "Back"));
   const top = (subtitle, ...actions) => heading(words.crumbs(name), `Epoch ${id}`, words.status(epoch.outcome || epoch.state), subtitle, actions);
   if (epoch.state === "failed") return [top(), notice("bad", `It failed after ${words.counted(epoch.failed_attempts, "attempt")}: ${epoch.error}`)];
-  if (words.isUnderWay(epoch)) return [top(`Queued at ${words.moment(epoch.queued_at)}.`), progress(view, cohort, async () => find(await get(home)))];
+  if (words.isUnderWay(epoch)) return [top(`Queued at ${words.moment(epoch.queued_at)}.`), progress(view, cohort, epoch, async () => find(await get(home)))];
 
   const { summary } = epoch;
-  const review = await get(`${at}/review`);
+  // An epoch that was withdrawn, or is past its retention, has no policies to show.
+  const review = await get(`${at}/review`).catch((error) => (error.status === 409 ? error : Promise.reject(error)));
+  if (review instanceof Error) return [top(), notice("quiet", words.sentence(review.message.replace("epoch_id: ", "")))];
   const isLive = cohort.live_epoch === id && !cohort.rolled_back;
   const waits = WAITING.includes(epoch.outcome) && cohort.waiting_epoch === id;
   const orders = linkButton(`${home}/orders`, "Purchase list", ".primary");
@@ -36,17 +38,20 @@ export async function epochPage(view, name, id) {
   ];
 }
 
-function progress(view, cohort, latest) {
-  const [bar, line] = [h("progress"), h("p", cohort.paused ? "The cohort is paused, so it will not start." : "Waiting for its turn…")];
-  view.watch(1, async () => {
-    const epoch = await latest();
-    if (!words.isUnderWay(epoch)) return view.refresh();
+function progress(view, cohort, first, latest) {
+  const [bar, line] = [h("progress"), h("p")];
+  const show = (epoch) => {
     const [, phase, done, steps] = epoch.progress.match(/^(.*) (\d+)\/(\d+)$/) ?? [];
     if (steps > 1) bar.value = done / steps;
     else bar.removeAttribute("value");
+    const waiting = epoch.state === "running" ? "Starting" : cohort.paused ? "The cohort is paused, so it will not start" : "Waiting for its turn";
     const retry = epoch.error && ` An earlier attempt failed: ${epoch.error}`;
-    if (phase) line.textContent = `${phase}${steps > 1 ? `, ${done} of ${steps}` : ""}.${retry}`;
-    return false;
+    line.textContent = `${phase ?? waiting}${steps > 1 ? `, ${done} of ${steps}` : ""}.${retry}`;
+  };
+  show(first);
+  view.watch(1, async () => {
+    const epoch = await latest();
+    return epoch.state === first.state ? show(epoch) : view.refresh();
   });
   return panel("Searching for a policy", "Each candidate is replayed on your sales, and the best face the gate on days that the search never saw. You can leave this page.", bar, line);
 }
@@ -73,6 +78,7 @@ function certificate({ certificate: found, kept_on }, summary, period) {
   if (!found) return pair(panel("The certificate", null, h("p.lead", all), hint(`Each SKU was judged alone: ${verdicts.join(", ")}.`)), gate);
   if (found.best) {
     const beside = (own, reference, write) => `${write(own)}, against ${write(reference)} for the reference`;
+    if (found.policy_id !== found.best.policy_id) gate.append(hint("These figures are those of the best candidate, which is not deployed."));
     gate.append(
       facts([
         ["Demand served", beside(found.best.fill_rate, found.reference_fill_rate, percent)],
@@ -132,7 +138,8 @@ function comparison(name, found) {
 }
 
 function otherChanges(name, changes) {
-  const title = ({ skus, live, candidate }) => `${words.counted(skus, "SKU")}: from ${live.name || "no policy"} to ${candidate.name}`;
+  const title = ({ skus, live, candidate }) =>
+    `${words.counted(skus, "SKU")}: ${live.name === candidate.name ? "still" : `from ${live.name || "no policy"} to`} ${candidate.name}`;
   return panel("The other SKUs", null, changes.map((change) => folded(title(change), sideBySide(name, change, false))));
 }
 

@@ -32,7 +32,6 @@ export async function ordersPage(view, name) {
 async function purchaseList(name, files) {
   const at = path`/cohorts/${name}/orders`;
   const { date, orders, warnings, from_memory } = await post(at, form({ ...files, preview: true }));
-  const rank = (order) => (order.error ? 0 : order.flags.length ? 1 : order.quantity ? 2 : 3);
   const total = (key) => orders.reduce((sum, order) => sum + (order[key] ?? 0), 0);
   const bought = orders.filter((order) => order.quantity);
   const [unanswered, unvalued] = [orders.filter((order) => order.error).length, bought.filter((order) => order.value === null).length];
@@ -59,14 +58,14 @@ async function purchaseList(name, files) {
       card("To buy", words.counted(bought.length, "SKU"), `Of ${words.whole(orders.length)} in the stock table`),
       card("Units", words.whole(total("quantity")), `For ${date}`),
       unvalued < bought.length && card("Value", words.money(total("value")), unvalued ? `Without ${words.counted(unvalued, "SKU")} of unknown cost` : "At unit cost"),
-      card("To look at", words.whole(orders.filter((order) => rank(order) < 2).length), "Lines with a flag"),
+      card("To look at", words.whole(orders.filter((order) => order.flags.length).length), "Lines with a flag"),
     ),
     panel(
       "Orders",
       session.may("order") ? "Nothing is recorded until you download the list." : "This is a preview. It takes a token with the order role to download it.",
       session.may("order") && h("div.actions", saving("Download for Excel", "xlsx", ".primary"), saving("Download CSV", "csv")),
       saved,
-      table(columns.filter(Boolean), orders.toSorted((a, b) => rank(a) - rank(b)), { search: (order) => `${order.sku} ${order.supplier} ${order.flags}` }),
+      table(columns.filter(Boolean), orders.toSorted((a, b) => words.urgency(a) - words.urgency(b)), { search: (order) => `${order.sku} ${order.supplier} ${order.flags}` }),
     ),
   ];
 }

@@ -49,11 +49,15 @@ export function cohortState(cohort) {
 export const cohortBadges = (cohort) =>
   h("span", badge(cohortState(cohort)), ["paused", "pinned"].map((name) => cohort[name] && badge([name, "warn"])));
 
+export const troubleOf = ({ name }, troubles) => (Object.hasOwn(troubles, name) ? troubles[name] : {});
+// An order's place in a list: those that are most likely wrong come first.
+export const urgency = ({ error, fallback, flags, quantity }) => [error, fallback, flags.includes("large"), flags.length, quantity, true].findIndex(Boolean);
+
 // What calls for a person, the most pressing first: [tone, words, where to go].
 export function concerns(cohort, troubles = {}) {
   if (cohort.archived) return [];
   const silence = cohort.fed_at ? (Date.now() - Date.parse(cohort.fed_at)) / DAY : 0;
-  const trouble = Object.hasOwn(troubles, cohort.name) ? troubles[cohort.name] : {};
+  const trouble = troubleOf(cohort, troubles);
   const review = cohort.waiting_epoch && path`/cohorts/${cohort.name}/epochs/${cohort.waiting_epoch}`;
   return [
     cohort.feed_refused && ["bad", `The latest sales were refused: ${cohort.feed_refused}`],
