@@ -120,9 +120,14 @@ class Shop:
         self.events.append((reason, warning))
 
     def start(self, source):
-        self.pulls, reading = self.pulls + 1, Future()
+        self.pulls, self._reading = self.pulls + 1, (source, Future())
+        if not self.slow:
+            self.finish_reading()
+        return self._reading[1]
+
+    def finish_reading(self):
+        source, reading = self._reading
         try:
-            self.slow or reading.set_result(read_source(source))
+            reading.set_result(read_source(source))
         except InputError as error:
             reading.set_exception(error)
-        return reading

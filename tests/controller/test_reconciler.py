@@ -135,6 +135,21 @@ def test_sales_are_pulled_on_schedule_and_a_refused_feed_only_when_forced(shop):
     assert shop.step(days=1)["pull"]["reason"] == "FeedRefused"
 
 
+def test_sales_that_were_read_long_ago_do_not_stand_for_todays(shop):
+    shop.body["spec"]["paused"], shop.slow = True, True
+    shop.step()
+    shop.finish_reading()
+    shop.sell(101)
+    shop.slow = False
+    assert [shop.step(days=days)["today"] for days in (1, 0)] == ["2017-04-11", "2017-04-12"]
+
+
+def test_decisions_left_in_git_do_not_hold_up_a_new_cohort(shop):
+    assert shop.change(approve="0123", rollBack="4567", paused=True)["skus"] == 3
+    shop.restart()
+    assert shop.step()["phase"] == "Paused"
+
+
 def test_a_status_that_cannot_be_written_repeats_no_pull(shop, monkeypatch):
     shop.body["spec"]["paused"] = True
     monkeypatch.setattr(shop, "set_status", lambda *_: None)

@@ -39,8 +39,8 @@ def present(*components):
     return {f'invevolve_queue_slots{{component="{name}"}}': 2 for name in components}
 
 
-def flagged(gauge, summary, value=1, *quiet):
-    fires, misses = cohort(**{gauge: value}), [cohort(**{gauge: 0}), *quiet]
+def flagged(gauge, summary, value=1):
+    fires, misses = cohort(**{gauge: value}), [cohort(**{gauge: 0})]
     return Case(30, {"cohort": "a"}, f"Cohort a {summary}", fires, misses)
 
 
@@ -68,7 +68,7 @@ CASES = {
         [cohort(last_week_saving_ratio=0.1, recent_days=14)],
     ),
     "Rollback": flagged("rolled_back_automatically", "lost to its reference"),
-    "EpochHeld": flagged("held", "has an epoch that was held", 1, cohort(pinned=1)),
+    "EpochHeld": flagged("held", "has an epoch that was held"),
     "RolloutStalled": Case(
         32 * 24 * 60,
         {"cohort": "a"},

@@ -26,6 +26,7 @@ class Feed:
     def __init__(self, start: Callable[[Resource], "Future[SalesHistory]"]) -> None:
         self._start = start
         self._request, self._reading = "", Future[SalesHistory]()
+        self._began = datetime.min
 
     def advance(
         self,
@@ -40,8 +41,12 @@ class Feed:
         last = {key: value for key, value in last.items() if key != "pending"}
         is_repeat = last.get("request") == request
         if is_repeat and timestamp(now) < last["next"]:
+            self.stop()
             return last
-        scheduled = sources.next_pull(resource.source, now)
+        if request != self._request:
+            self._began = now
+        # Sales that waited out a scheduler's absence do not stand for the pulls that it missed.
+        scheduled = sources.next_pull(resource.source, self._began)
         asked = resource.annotations.get(FORCE_PULL, "")
         record: Record = {"request": request, "time": timestamp(now), "next": timestamp(scheduled)}
         record |= {"forced": asked} if asked else {}

@@ -9,6 +9,7 @@ import pickle
 import subprocess
 import sys
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import redirect_stdout
 from typing import Any
 
 from invevolve.cohort.history import SalesHistory
@@ -61,7 +62,8 @@ def read_source(source: Source) -> SalesHistory:
 if __name__ == "__main__":
     outcome: SalesHistory | str
     try:
-        outcome = read_source(pickle.load(sys.stdin.buffer))
+        with redirect_stdout(sys.stderr):
+            outcome = read_source(pickle.load(sys.stdin.buffer))
     except InputError as error:
         outcome = str(error)
     pickle.dump(outcome, sys.stdout.buffer)

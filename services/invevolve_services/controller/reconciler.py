@@ -27,7 +27,6 @@ from invevolve_services.controller.resource import Resource, timestamp
 from invevolve_services.controller.sources import open_source
 from invevolve_services.controller.status import Finding, Outcome, status_of
 from invevolve_services.errors import AccessError, NotFoundError, RefusedError, ServiceError
-from invevolve_services.v1 import scheduler_pb2 as pb
 
 UNAPPLIED = Gauge(
     "invevolve_resource_unapplied",
@@ -55,9 +54,8 @@ class Reconciler:
         self._controller, self._resource, self._wake = controller, resource, wake
         self._cluster, self._scheduler = controller.cluster, controller.scheduler
         self._cohort, self._feed, self._lock = resource.cohort, Feed(self._pull), threading.Lock()
-        self._outcome = Outcome(
-            *(dict(resource.status.get(key, {})) for key in ("applied", "pull"))
-        )
+        status = resource.status
+        self._outcome = Outcome(dict(status.get("applied", {})), status.get("pull", {}))
 
     def reconcile(self) -> None:
         with self._lock:
@@ -120,12 +118,12 @@ class Reconciler:
             self._outcome.state = None
 
     def _roll_back(self) -> None:
-        if not (epoch := self._request("rollBack")):
+        if not ((epoch := self._request("rollBack")) and self._outcome.state):
             return
-        cohort = self._outcome.state.cohort if self._outcome.state else pb.CohortState()
+        cohort = self._outcome.state.cohort
         if cohort.live_epoch == epoch:
             self._operate("rollback", "RolledBack", f"Epoch {epoch} was rolled back.")
-        elif not cohort.name or not any(
+        elif not any(
             (entry.action, entry.epoch_id) == ("rollback", epoch)
             for entry in self._scheduler.audit(self._cohort)
         ):
@@ -211,17 +209,19 @@ class Reconciler:
             self._cluster.announce(self._resource, "SalesWarning", warning, warning=True)
         self._look()
         if is_new:
-            self._outcome.applied = {}
+            self._outcome.applied.pop("paused", None)
             self._pause()
         return f"{answer.skus:,} SKUs, with sales up to but not including {answer.today}."
 
     def _request(self, field: str) -> str:
         """The epoch that a field names, unless that has been dealt with."""
-        epoch = self._resource.spec.get(field, "")
-        if epoch != self._outcome.applied.get(field):
-            self._outcome.applied.pop(field, None)
-            return epoch
-        return ""
+        epoch, applied = self._resource.spec.get(field, ""), self._outcome.applied
+        if epoch and self._outcome.state is None:
+            applied[field] = epoch  # left in git from an earlier cohort of this name
+        if epoch == applied.get(field):
+            return ""
+        applied.pop(field, None)
+        return epoch
 
     def _operate(self, verb: str, reason: str, message: str, epoch: str = "") -> None:
         self._scheduler.operate(

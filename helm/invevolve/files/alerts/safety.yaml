@@ -36,7 +36,6 @@ groups:
       - alert: InvEvolveEpochHeld
         expr: |-
           max by (namespace, release, cohort) (invevolve_cohort_held{namespace="invevolve", release="invevolve"}) == 1
-          unless max by (namespace, release, cohort) (invevolve_cohort_pinned{namespace="invevolve", release="invevolve"}) == 1
         for: 15m
         labels: {severity: warning}
         annotations:
