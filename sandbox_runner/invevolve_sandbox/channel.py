@@ -7,6 +7,7 @@ from typing import Any, Self
 
 _LENGTH = struct.Struct("<Q")
 _MAX_JSON = 64 << 20
+_SHORT = 64 << 10
 
 
 class ChannelError(Exception):
@@ -38,10 +39,13 @@ class Channel:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def send_bytes(self, message: bytes) -> None:
+    def send_bytes(self, *parts: bytes | memoryview) -> None:
+        """One message, in any number of parts. A short one goes in one write, to wake once."""
+        length = sum(memoryview(part).nbytes for part in parts)
+        pieces = [_LENGTH.pack(length), *parts]
         try:
-            self.socket.sendall(_LENGTH.pack(len(message)))
-            self.socket.sendall(message)
+            for piece in [b"".join(pieces)] if length < _SHORT else pieces:
+                self.socket.sendall(piece)
         except OSError as error:
             raise ChannelError(str(error)) from None
 

@@ -29,7 +29,7 @@ def send_replays(channel: Channel, replays: Sequence[Replay]) -> None:
         failures = [[int(row), why[:_MAX_TEXT]] for row, why in replay.failures.items()]
         channel.send([list(replay.values), failures, replay.interpreted[:_MAX_TEXT]])
         arrays = (replay.orders, *replay.values.values())
-        channel.send_bytes(b"".join(np.asarray(array, _FLOAT).tobytes() for array in arrays))
+        channel.send_bytes(*(np.ascontiguousarray(a, _FLOAT).ravel().data for a in arrays))
 
 
 def receive_replays(channel: Channel, trials: Sequence[Trial]) -> list[Replay]:

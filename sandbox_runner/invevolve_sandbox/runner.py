@@ -7,20 +7,24 @@ import signal
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
+from weakref import WeakKeyDictionary
 
 from invevolve.cohort import Cohort
 from invevolve.policy.baselines import BASELINES
+from invevolve.replay.inputs import FORECASTS, MOMENTS
 from invevolve.seams import Replay, Trial
-from invevolve.threads import thread_count
+from invevolve.threads import LARGE, thread_count
 from invevolve_sandbox.channel import Channel, ChannelError, OversizedError
 from invevolve_sandbox.isolation import Isolation, detect_isolation
 from invevolve_sandbox.limits import Limits
 from invevolve_sandbox.replays import MalformedReplayError, receive_replays
+from invevolve_sandbox.shared_file import SharedFile, mapped
 from invevolve_sandbox.worker import SandboxError, Worker
 
-_IDLE_HOSTS = 4
+_IDLE_HOSTS = 6
+_MOST_IDLE_SKU_DAYS = 50_000_000
 _GRACE_SECONDS = 120
 # The time limit covers this many SKUs, summed over a candidate's trials, and grows with more.
 _SKUS_PER_LIMIT = 1000
@@ -56,6 +60,7 @@ class SandboxRunner:
         self._calls_under_way = 0
         self._lock, self._counting = threading.Lock(), threading.Lock()
         self._idle: list[_Host] = []
+        self._files: WeakKeyDictionary[Cohort, SharedFile] = WeakKeyDictionary()
         self._closed = False
         self._worker = self._start_worker()  # warms up while the caller gets ready
 
@@ -72,8 +77,15 @@ class SandboxRunner:
                 self._idle.pop().channel.close()
             self._worker.close()
 
+    def shared(self, cohort: Cohort) -> Cohort:
+        """The same cohort in memory that the hosts share, for a caller that can drop its own."""
+        file = SharedFile(cohort)
+        twin: Cohort = mapped(file.descriptor)
+        self._files[twin] = file
+        return twin
+
     def overlaps(self, cohort: Cohort) -> bool:
-        """Each call at once takes a copy of the cohort, and a large one fills the cores alone."""
+        """Each call at once needs its own tables, and a large cohort fills the cores alone."""
         return len(cohort.skus) <= _SKUS_PER_LIMIT
 
     def run(self, cohort: Cohort, trials: Sequence[Trial]) -> list[Replay]:
@@ -108,7 +120,7 @@ class SandboxRunner:
                 host = self._take_host(cohort, source)
                 host.served.add(hash(source))
                 core_to_spare = self.overlaps(cohort) and self._calls_under_way < thread_count()
-                replays = _exchange(host.channel, trials, limits, core_to_spare)
+                replays = _exchange(host, trials, limits, core_to_spare)
                 self._keep(host)
                 host = None
                 return replays
@@ -139,8 +151,15 @@ class SandboxRunner:
                 return host
             self._worker.ready()
             channel = self._worker.channel.open_channel()
+            # Their tables would stay beside the new host's.
+            while (
+                self._idle and _size(cohort, *(h.cohort for h in self._idle)) > _MOST_IDLE_SKU_DAYS
+            ):
+                self._idle.pop(0).channel.close()
         try:
-            channel.send_bytes(pickle.dumps(cohort, pickle.HIGHEST_PROTOCOL))
+            if (file := self._files.get(cohort)) is None:
+                file = self._files[cohort] = SharedFile(cohort)
+            channel.send_descriptor(file.descriptor)
         except BaseException:
             channel.close()
             raise
@@ -163,15 +182,28 @@ def _process_key(source: str) -> str:
     return hashlib.sha256(source.encode(errors="surrogatepass")).hexdigest()
 
 
+def _size(*cohorts: Cohort) -> int:
+    return sum(cohort.history.demand.size for cohort in cohorts)
+
+
+def _needs(cohort: Cohort, trials: Sequence[Trial]) -> list[str]:
+    """The tuners, and the tables to work out once for all candidates.
+
+    A large cohort gets only those that the text mentions; one that is missed is merely slower.
+    """
+    names = [*MOMENTS, *FORECASTS]
+    if _size(cohort) > LARGE:
+        names = [name for name in names if any(name in trial.source for trial in trials)]
+    return [*names, *{trial.tuner for trial in trials}]
+
+
 def _exchange(
-    host: Channel, trials: list[Trial], limits: Limits, core_to_spare: bool
+    holder: _Host, trials: list[Trial], limits: Limits, core_to_spare: bool
 ) -> list[Replay]:
-    patience = limits.seconds + _GRACE_SECONDS
+    host, patience = holder.channel, limits.seconds + _GRACE_SECONDS
     host.socket.settimeout(patience)
-    candidate = _process_key(trials[0].source)
-    tuners = sorted({trial.tuner for trial in trials})
-    request = {"candidate": candidate, "limits": asdict(limits), "tuners": tuners}
-    host.send({**request, "core_to_spare": core_to_spare})
+    request = {"candidate": _process_key(trials[0].source), "limits": vars(limits)}
+    host.send({**request, "needs": _needs(holder.cohort, trials), "core_to_spare": core_to_spare})
     replays, fault = None, ""
     with host.accept_channel() as link:
         link.socket.settimeout(patience)

@@ -2,10 +2,12 @@
 
 import logging
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import grpc
 
+from invevolve.cohort import Cohort
 from invevolve.gate.certificate import Certificate
 from invevolve.gate.certifier import LocalCertifier
 from invevolve.gate.evidence import Evidence
@@ -50,7 +52,9 @@ class RemoteCertifier:
         self._certifier = certifier
 
     def certify(self, evidence: Evidence) -> list[Certificate]:
-        payload = encode(evidence, pb.Evidence()).SerializeToString()
+        # Costs need only demand and terms, and the rest of a cohort is most of its size.
+        cohort = Cohort(replace(evidence.cohort.history, features={}), evidence.cohort.terms)
+        payload = encode(replace(evidence, cohort=cohort), pb.Evidence()).SerializeToString()
 
         def attempt(stub: Any, **options: Any) -> list[Certificate]:
             return [

@@ -11,7 +11,7 @@ MAX_READING_BYTES = 4096 * MIB
 MAX_READING_SECONDS = 300
 MAX_WORKSPACE_BYTES = 256 * MIB
 # SKUs × days, summed over demand and the features. A larger catalogue is several cohorts.
-MAX_COHORT_VALUES = 100_000_000
+MAX_COHORT_VALUES = 120_000_000
 MAX_TRIALS = 1_000
 MAX_ORDER_LINES = 10_000
 MAX_NAME = 128

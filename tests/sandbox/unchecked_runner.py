@@ -10,7 +10,7 @@ class UncheckedRunner:
 
     settled = False
 
-    def prepare(self, cohort, tuners):
+    def prepare(self, cohort, needs):
         pass
 
     def settle(self, cohort):

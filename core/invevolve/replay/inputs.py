@@ -121,9 +121,11 @@ def _input(name: str, cohort: Cohort) -> Input:
     if name in TERMS:
         return Input(Shape.FIXED, cohort.term(name)[:, None], name in _WHOLE)
     if name in MOMENTS or name in FORECASTS:
-        return _statistic(name, signals.signals_of(cohort))
+        return statistic(name, signals.signals_of(cohort))
     if name == "cover_days":
-        table = np.take(cover_days(cohort), cohort.history.weekdays(stop), axis=1)
+        weeks = cover_days(cohort)
+        weeks = weeks[:1] if (weeks == weeks[:1]).all() else weeks
+        table = np.take(weeks, cohort.history.weekdays(stop), axis=1)
         return Input(Shape.TODAY, table, whole=True)
     if name in CALENDAR:
         return Input(Shape.TODAY, _calendar(name, cohort, stop), whole=True)
@@ -139,7 +141,7 @@ def _input(name: str, cohort: Cohort) -> Input:
     return Input(shape, np.ascontiguousarray(cohort.feature(feature, stop)))
 
 
-def _statistic(name: str, source: signals.Signals) -> Input:
+def statistic(name: str, source: signals.Signals) -> Input:
     if name in MOMENTS:
         return Input(Shape.TODAY, np.ascontiguousarray(source.moments[name]))
     if name in signals.RUNNING:

@@ -11,7 +11,7 @@ from functools import partial
 from typing import Any, NoReturn, Protocol
 
 from invevolve.cohort import Cohort
-from invevolve.seams import PolicyRunner, Replay, Tuner
+from invevolve.seams import PolicyRunner, Replay
 from invevolve_sandbox.channel import Channel
 from invevolve_sandbox.inside import usage
 from invevolve_sandbox.inside.session import Session
@@ -25,8 +25,8 @@ _WORN = 0.1
 
 
 class Engine(PolicyRunner, Protocol):
-    def prepare(self, cohort: Cohort, tuners: list[Tuner]) -> None:
-        """Called in the host before a fork, to cache what every candidate will need."""
+    def prepare(self, cohort: Cohort, needs: list[str]) -> None:
+        """Called in the host before a fork, to get these inputs and tuners ready."""
 
     def settle(self, cohort: Cohort) -> None:
         """Called in a process that was forked ahead, if there is a core to spare."""
@@ -50,6 +50,7 @@ class Host:
         self._cohort, self._engine, self._supervisor = cohort, engine, supervisor
         self._kept: dict[str, _Cell] = {}
         self._spare: _Cell | None = None
+        self._prepared: set[str] = set()
 
     def serve(self, caller: Channel) -> NoReturn:
         try:
@@ -64,7 +65,7 @@ class Host:
         limits = Limits(**request["limits"])
         # A large cohort alternates between a sample and all its SKUs, which have different limits.
         key = f"{request['candidate']} {limits}"
-        self._engine.prepare(self._cohort, request["tuners"])
+        self._prepare([need for need in request["needs"] if need not in self._prepared])
         cell = self._kept[key] = self._cell_for(key, limits)
         caller.send_descriptor(cell.link.fileno())
         # The candidate has its link, so these chores do not hold it up.
@@ -82,6 +83,14 @@ class Host:
         if not running:
             caller.receive()
         caller.send({"status": outcome.status, "stopped": outcome.stopped})
+
+    def _prepare(self, needs: list[str]) -> None:
+        if needs:
+            self._engine.prepare(self._cohort, needs)
+            self._prepared.update(needs)
+            if self._spare:  # it was forked too early to have these
+                self._spare.close()
+                self._spare = None
 
     def _cell_for(self, key: str, limits: Limits) -> _Cell:
         cell = self._kept.pop(key, None)

@@ -7,7 +7,6 @@ candidate for as long as it lives.
 
 import gc
 import os
-import pickle
 import pkgutil
 import signal
 from contextlib import suppress
@@ -17,6 +16,7 @@ from invevolve_sandbox.channel import Channel, ChannelError
 from invevolve_sandbox.inside.host import Engine, Host
 from invevolve_sandbox.inside.jail import Jail
 from invevolve_sandbox.inside.supervisor import Supervisor
+from invevolve_sandbox.shared_file import mapped
 
 
 def serve_cohorts(channel: Channel, jail: Jail, engine_name: str) -> None:
@@ -37,7 +37,7 @@ def serve_cohorts(channel: Channel, jail: Jail, engine_name: str) -> None:
 def _become_host(caller: Channel, jail: Jail, engine: Engine) -> NoReturn:
     try:
         # Pickles only ever travel inwards, from the trusted caller.
-        cohort = pickle.loads(caller.receive_bytes())
+        cohort = mapped(caller.receive_descriptor())
         Host(cohort, engine, Supervisor(jail, caller)).serve(caller)
     finally:
         os._exit(0)

@@ -10,9 +10,10 @@ from invevolve.cohort.history import SalesHistory
 from invevolve.cohort.terms import Terms
 from invevolve.forecasters.signals import signals_of
 from invevolve.policy.baselines import SIGNATURE
+from invevolve.replay.inputs import FORECASTS, MOMENTS, statistic
 from invevolve.replay.runner import LocalRunner
 from invevolve.replay.simulation.scenario import empty_stock
-from invevolve.seams import Trial, Tuner
+from invevolve.seams import Trial
 
 _REHEARSAL = f"""
 PARAMS = {{"level": (0.0, 1.5, "position")}}
@@ -27,11 +28,13 @@ class WarmRunner(LocalRunner):
     def __init__(self) -> None:
         self._rehearse(_REHEARSAL)  # which does every late import and starts LLVM
 
-    def prepare(self, cohort: Cohort, tuners: list[Tuner]) -> None:
-        signals = signals_of(cohort)
-        _ = dict(signals.moments), signals.spread, cohort.horizons, cohort.history.first_day
-        if "optuna" in tuners:
-            import_module("optuna")
+    def prepare(self, cohort: Cohort, needs: list[str]) -> None:
+        _ = cohort.horizons, cohort.history.first_day
+        for need in needs:
+            if need == "optuna":
+                import_module("optuna")
+            elif need in MOMENTS or need in FORECASTS:
+                statistic(need, signals_of(cohort))
 
     def settle(self, cohort: Cohort) -> None:
         """Take most of a new process's page faults, which would slow its candidate by half."""

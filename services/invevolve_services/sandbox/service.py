@@ -94,7 +94,8 @@ class Sandbox(Service, stubs.SandboxServiceServicer):
             payload = next(received, None)
             digest = hashlib.sha256(payload or b"").hexdigest()
             require(digest == batch.cohort_digest, "cohort_digest", "is not the cohort's")
-            cohort = self._keep(digest, _cohort(parse(payload, cohort_pb2.Cohort)))
+            cohort = self._batches.shared(_cohort(parse(payload, cohort_pb2.Cohort)))
+            cohort = self._keep(digest, cohort)
             del payload, received
         else:
             cohort = self._recall(batch.cohort_digest)

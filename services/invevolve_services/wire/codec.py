@@ -11,7 +11,7 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields, is_dataclass
 from datetime import date
-from functools import cache
+from functools import cache, lru_cache
 from types import NoneType, UnionType
 from typing import Any, Literal, TypeVar, Union, get_args, get_origin, get_type_hints
 
@@ -19,6 +19,7 @@ import numpy as np
 from google.protobuf.message import Message
 
 from invevolve.arrays import Flags, Floats, Ints
+from invevolve.cohort.terms import Terms
 from invevolve.errors import InputError
 from invevolve_services.limits import MAX_COHORT_VALUES
 
@@ -27,6 +28,7 @@ _T = TypeVar("_T")
 _ARRAYS = {Floats: np.float64, Ints: np.int64, Flags: np.bool_}
 _PACKINGS = {"uint8": "<u1", "uint16": "<u2", "int64": "<i8", "float64": "<f8"}
 _WORTH_NARROWING = 4096
+_DISTINCT_KEPT = 1024
 
 
 def encode(value: Any, message: _M) -> _M:
@@ -77,7 +79,7 @@ def _form(hint: Any) -> _Form:
     if is_dataclass(hint):
         return _record(hint)
     if origin is tuple:
-        return _list(_form(arguments[0]))
+        return _list(_repeating(Terms) if arguments[0] is Terms else _form(arguments[0]))
     if origin is Mapping:
         return _mapping(_form(arguments[1]))
     if origin is Literal:
@@ -122,6 +124,25 @@ def _record(kind: Any) -> _Form:
         return kind(**values)
 
     return _Form(write, read, fills=True)
+
+
+def _repeating(kind: Any) -> _Form:
+    """For a record of which a cohort has one for each SKU, and few that differ."""
+    form = _form(kind)
+
+    @lru_cache(_DISTINCT_KEPT)
+    def written(value: Any, message: type[Message]) -> Message:
+        return encode(value, message())
+
+    @lru_cache(_DISTINCT_KEPT)
+    def read(payload: bytes, message: type[Message]) -> Any:
+        return form.read(message.FromString(payload))
+
+    return _Form(
+        lambda value, message: message.CopyFrom(written(value, type(message))),
+        lambda message: read(message.SerializeToString(), type(message)),
+        fills=True,
+    )
 
 
 def _was_added(message: Message, name: str) -> bool:
