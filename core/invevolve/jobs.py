@@ -122,6 +122,7 @@ def evolve(
     if out is not None:
         progress("Writing", 0, 1)
         report = render([epoch_view(n, cohorts[n], epochs[n], settings.reference) for n in cohorts])
+        epochs.clear()  # their tables are most of the memory in use
         saved = folder.save(out, results, everything.history, report)
         _write_audit(reconstruction, out)
     return epoch_summary(results, saved), results

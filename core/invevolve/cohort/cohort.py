@@ -57,11 +57,11 @@ class Cohort:
         A SKU without usable terms gets `NO_TERMS`, and the cause as its `problem` attribute.
         """
         given = {name: value for name, value in defaults.items() if value is not None}
-        Terms(**{**dict.fromkeys(_REQUIRED_TERMS, 0), **given})  # blame the option, not a SKU
+        plain = Terms(**{**dict.fromkeys(_REQUIRED_TERMS, 0), **given})  # blame the option here
         terms, problems = [], {}
         for sku in history.skus:
             try:
-                terms.append(_terms_of(sku, history, given))
+                terms.append(_terms_of(sku, history, given, plain))
             except InputError as error:
                 terms.append(NO_TERMS)
                 problems[sku] = str(error)
@@ -175,7 +175,7 @@ def planned_features(history: SalesHistory, known_ahead: Sequence[str]) -> tuple
     return planned
 
 
-def _terms_of(sku: str, history: SalesHistory, defaults: Mapping[str, Any]) -> Terms:
+def _terms_of(sku: str, history: SalesHistory, defaults: Mapping[str, Any], plain: Terms) -> Terms:
     if problem := history.attributes.get(sku, {}).get("problem"):
         raise InputError(problem)
     fields = {**defaults, **history.term_overrides.get(sku, {})}
@@ -183,7 +183,7 @@ def _terms_of(sku: str, history: SalesHistory, defaults: Mapping[str, Any]) -> T
         if name not in fields:
             flag = "--" + name.replace("_", "-")
             raise InputError(f"it has no {name}: give {flag} or a {name} column")
-    return Terms(**fields)
+    return Terms(**fields) if sku in history.term_overrides else plain
 
 
 def _with_problems(history: SalesHistory, problems: Mapping[str, str]) -> SalesHistory:

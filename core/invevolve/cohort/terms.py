@@ -35,10 +35,8 @@ class Terms:
     waste_cost: float = 0.0
 
     def __post_init__(self) -> None:
-        for field in fields(self):
-            if field.name != "order_days":
-                value = check_term(field.name, getattr(self, field.name))
-                object.__setattr__(self, field.name, value)
+        for name in _NUMBERS:
+            object.__setattr__(self, name, check_term(name, getattr(self, name)))
         if not self.order_days or not set(self.order_days) <= set(EVERY_DAY):
             raise InputError("order_days must name at least one weekday, 0 (Monday) to 6")
         object.__setattr__(self, "order_days", tuple(sorted(set(self.order_days))))
@@ -95,6 +93,7 @@ class Terms:
         return max(self.days_to_next_order(day) for day in self.order_days)
 
 
+_NUMBERS = tuple(field.name for field in fields(Terms) if field.name != "order_days")
 _WHOLE_RANGES = {
     "lead_time": (0, MAX_LEAD_TIME),
     "pack_size": (1, MAX_QUANTITY),
@@ -106,7 +105,7 @@ _WHOLE_RANGES = {
 
 def check_term(name: str, value: Any) -> Any:
     """Return one numeric term as its proper type, or say what is wrong with it."""
-    if not isinstance(value, Real):
+    if not isinstance(value, int | float | Real):
         raise InputError(f"{name} must be a number, not {value!r}")
     value = float(value)
     low, high = _WHOLE_RANGES.get(name, (0, MAX_QUANTITY))

@@ -4,7 +4,7 @@ import ast
 import math
 import re
 import textwrap
-from collections.abc import Callable
+from functools import lru_cache, partial
 
 from invevolve.cohort.calendar import CALENDARS
 from invevolve.cohort.forecast import SkuModel
@@ -24,6 +24,7 @@ from invevolve.replay.simulation.dynamics import placeable
 from invevolve.replay.tuning import FittedPolicy
 
 FORMAT = 2
+_RULES_KEPT = 64
 _IMPORTS = {"math": "import math", "np": "import numpy as np", "stats": "from scipy import stats"}
 # In these texts, @name stands for a name that is changed if the policy already uses it.
 _MOMENTS = """
@@ -65,16 +66,7 @@ def export(
     read -= {*fitted.values, *policy.statistics}
     forecast = _forecast_of(result, sku, fitted, history)
     entry = _Entry(policy, fitted, terms, forecast, read)
-    taken = bound_names(policy.tree) | {
-        node.id for node in ast.walk(policy.tree) if isinstance(node, ast.Name)
-    }
-
-    def unused(name: str) -> str:
-        return unused(name + "_") if name in taken else name
-
-    def named(template: str) -> str:
-        return re.sub(r"@(\w+)", lambda match: unused(match[1]), template).strip()
-
+    taken, unused, named = _names_in(policy), partial(_unused, policy), partial(_named, policy)
     whole = {p.name for p in policy.parameters if p.whole}
     numbers = {name: getattr(terms, name) for name in inputs.TERMS if policy.reads(name)}
     numbers |= {n: int(v) if n in whole else v for n, v in fitted.values.items()}
@@ -86,7 +78,7 @@ def export(
     ]
     functions += [copy_of(placeable), entry.text()]
     constants += forecast.constants() if read else []
-    code = [_rule(policy, unused), *map(named, functions)]
+    code = [_rule(policy), *(_named_function(policy, text) for text in functions)]
     top = [
         _docstring(policy, entry.usage(sku, result)),
         *(["from __future__ import annotations"] if "__future__" in policy.source else []),
@@ -98,6 +90,25 @@ def export(
         named("\n".join(constants)),
     ]
     return "\n\n\n".join(["\n\n".join(filter(None, top)), *code]) + "\n"
+
+
+# A cohort's files differ only in their constants, so the rest is worked out once for each rule.
+@lru_cache(_RULES_KEPT)
+def _names_in(policy: Policy) -> frozenset[str]:
+    used = (node.id for node in ast.walk(policy.tree) if isinstance(node, ast.Name))
+    return frozenset([*bound_names(policy.tree), *used])
+
+
+def _unused(policy: Policy, name: str) -> str:
+    return _unused(policy, name + "_") if name in _names_in(policy) else name
+
+
+def _named(policy: Policy, template: str) -> str:
+    return re.sub(r"@(\w+)", lambda match: _unused(policy, match[1]), template).strip()
+
+
+_named_function = lru_cache(8 * _RULES_KEPT)(_named)
+_filled = lru_cache(8 * _RULES_KEPT)(textwrap.fill)
 
 
 def _forecast_of(
@@ -172,7 +183,7 @@ class _Entry:
             optional.append(
                 f"today: {calendar.plural} since {self._forecast.start}, if the sales start later"
             )
-        parts = [textwrap.fill(text, 96)]
+        parts = [_filled(text, 96)]
         for heading, lines in (
             ("It also needs these keywords:", needed),
             (
@@ -181,7 +192,7 @@ class _Entry:
                 optional,
             ),
         ):
-            listed = (textwrap.fill(f"- {line}", 96, subsequent_indent="  ") for line in lines)
+            listed = (_filled(f"- {line}", 96, subsequent_indent="  ") for line in lines)
             parts += ["\n".join([heading, *listed])] if lines else []
         return "\n\n".join(parts)
 
@@ -238,34 +249,39 @@ class _Entry:
         supplied = {*inputs.TERMS, *inputs.MOMENTS, *inputs.FORECASTS, *self._fitted.values}
         supplied |= set(self._policy.statistics)
         supplied |= {"cover_days", *(["day_of_week"] if result.period == "day" else [])}
-        readers = filter(None, (entry_of(self._policy.tree), update_of(self._policy.tree)))
-        keywords = {reader.args.kwarg.arg for reader in readers if reader.args.kwarg}
-        keys = set(self._policy.named_inputs)
-        for node in ast.walk(self._policy.tree):
-            match node:
-                case ast.Subscript(ast.Name(id=name), ast.Constant(str(key))) if name in keywords:
-                    keys.add(key)
-                case ast.Call(
-                    ast.Attribute(ast.Name(id=name), "get"), [ast.Constant(str(key)), *_]
-                ):
-                    keys |= {key} if name in keywords else set()
-        return sorted(keys - supplied)
+        return sorted(_keys_of(self._policy) - supplied)
 
 
+@lru_cache(_RULES_KEPT)
+def _keys_of(policy: Policy) -> frozenset[str]:
+    readers = filter(None, (entry_of(policy.tree), update_of(policy.tree)))
+    keywords = {reader.args.kwarg.arg for reader in readers if reader.args.kwarg}
+    keys = set(policy.named_inputs)
+    for node in ast.walk(policy.tree):
+        match node:
+            case ast.Subscript(ast.Name(id=name), ast.Constant(str(key))) if name in keywords:
+                keys.add(key)
+            case ast.Call(ast.Attribute(ast.Name(id=name), "get"), [ast.Constant(str(key)), *_]):
+                keys |= {key} if name in keywords else set()
+    return frozenset(keys)
+
+
+@lru_cache(_RULES_KEPT)
 def _docstring(policy: Policy, usage: str) -> str:
     text = f"{policy.description or policy.name}\n\n{usage}"
     plain = "".join(c if c.isprintable() or c == "\n" else " " for c in text)
     return '"""' + plain.replace("\\", "\\\\").replace('"', '\\"') + '\n"""'
 
 
-def _rule(policy: Policy, unused: Callable[[str], str]) -> str:
+@lru_cache(_RULES_KEPT)
+def _rule(policy: Policy) -> str:
     """The policy's own text, comments and all, without its ranges and under another name."""
     tree, lines = policy.tree, re.split(r"\r\n|\r|\n", policy.source)
     entry = entry_of(tree)
-    lines[entry.lineno - 1] = lines[entry.lineno - 1].replace(ENTRY, unused("rule"), 1)
+    lines[entry.lineno - 1] = lines[entry.lineno - 1].replace(ENTRY, _unused(policy, "rule"), 1)
     if policy.statistics and (update := update_of(tree)):
         at = update.lineno - 1
-        lines[at] = lines[at].replace(UPDATE, unused("next_statistics"), 1)
+        lines[at] = lines[at].replace(UPDATE, _unused(policy, "next_statistics"), 1)
     ranges_read = any(
         isinstance(node, ast.Name) and node.id in TABLES and isinstance(node.ctx, ast.Load)
         for node in ast.walk(tree)

@@ -88,10 +88,11 @@ def decide_for_cohort(evaluator: Evaluator, context: Context) -> Decision:
     best = fits[certificate.best.policy_id]
     forecaster = _forecaster_to_compare(best.proposal, search)
     simple = Refit(evaluator, Finalist(comparator(evaluator, forecaster), {}), split.search_end)
-    arms = reference, entries[certificate.best.policy_id], walk_forward(evaluator, simple, split)
+    with evaluator.meanwhile(partial(walk_forward, evaluator, simple, split)) as walked_simple:
+        decision = _deploy(decision, best, reference, context.incumbent)
+        arms = reference, entries[certificate.best.policy_id], walked_simple()
     trace = Trace.of(scenario, *(arm.orders for arm in arms))
-    decision = replace(decision, trace=trace, forecaster=forecaster)
-    return _deploy(decision, best, reference, context.incumbent)
+    return replace(decision, trace=trace, forecaster=forecaster)
 
 
 def _with_incumbent(

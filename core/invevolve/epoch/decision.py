@@ -40,9 +40,12 @@ class Trace:
         return cls(cohort.skus, window, scenario.scored_from - window.start, *arms)
 
     def comparison(self) -> Comparison:
-        arms = [Outcome.of(arm, self.first) for arm in (self.reference, self.forecast, self.policy)]
-        reference, forecast, policy = (float(arm.mean(arm.cost, per_sku=False)[0]) for arm in arms)
-        return Comparison(reference, forecast, policy, float(arms[-1].fill_rate(per_sku=False)[0]))
+        costs = []
+        for ledger in (self.reference, self.forecast, self.policy):
+            arm = Outcome.of(ledger, self.first)
+            costs.append(float(arm.mean(arm.cost, per_sku=False)[0]))
+        reference, forecast, policy = costs
+        return Comparison(reference, forecast, policy, float(arm.fill_rate(per_sku=False)[0]))
 
 
 @dataclass(frozen=True, eq=False)

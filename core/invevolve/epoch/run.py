@@ -94,7 +94,7 @@ def run_epoch(
         decision = decide_per_sku(evaluator, context, reference)
     else:
         decision = decide_for_cohort(evaluator, context)
-    simple = evaluator.tune(comparator(evaluator, decision.forecaster), cohort.days)
+    simple = evaluator.tune(comparator(evaluator, decision.forecaster), cohort.days, replayed=False)
     skus = list(result.skus)
     for place, row in enumerate(rows):
         fitted = replace(

@@ -26,7 +26,8 @@ class Outcome:
         start = min(int(first.min()), days)
         counted = np.arange(start, days) >= first[:, None]
         tables = (ledger.demand, ledger.cost, ledger.left, ledger.lost)
-        return cls(np.minimum(first, days) - start, *(t[:, start:] * counted for t in tables))
+        kept = (t[:, start:] if counted.all() else t[:, start:] * counted for t in tables)
+        return cls(np.minimum(first, days) - start, *kept)
 
     @property
     def days(self) -> Ints:
@@ -50,6 +51,8 @@ class Outcome:
         return float(costs.sum() ** 2 / (costs @ costs)) if costs.any() else 1.0
 
     def replaced(self, where: Flags, other: "Outcome") -> "Outcome":
+        if where.all():
+            return other
         tables = ("cost", "left", "lost")
         mixed = (np.where(where[:, None], getattr(other, t), getattr(self, t)) for t in tables)
         return Outcome(self.first, self.demand, *mixed)

@@ -48,7 +48,7 @@ class _Worker:
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
             env={**os.environ, **_ONE_THREAD},
-            start_new_session=True,  # Ctrl-C is the caller's to handle
+            process_group=0,  # Ctrl-C is the caller's to handle
             pipesize=_PIPE_BYTES,
         )
         assert self.process.stdin is not None

@@ -25,7 +25,9 @@ class Space:
     def snap(self, points: Floats, problems: Ints | slice = slice(None)) -> Floats:
         """Move points, shaped (problem, point, parameter), to values that read well in a file."""
         low, high, grain = (part[problems, None] for part in (self.low, self.high, self._grain))
-        return np.minimum(np.maximum(np.rint(points * grain) / grain, low), high)
+        snapped = np.rint(points * grain)
+        snapped /= grain
+        return np.minimum(np.maximum(snapped, low, out=snapped), high, out=snapped)
 
     @cached_property
     def _grain(self) -> Floats:
@@ -42,7 +44,7 @@ def space_of(parameters: Sequence[Parameter], cohort: Cohort, rows: Ints, window
     demand = cohort.history.demand[rows, window.start : window.stop]
     days = np.maximum(window.stop - np.maximum(window.start, cohort.history.first_day[rows]), 1)
     mean = demand.sum(axis=1) / days
-    variance = np.maximum((demand**2).sum(axis=1) / days - mean**2, 0)
+    variance = np.maximum(np.einsum("ij,ij->i", demand, demand) / days - mean**2, 0)
     cover = (cohort.horizons - cohort.lead_times)[rows]
     fixed, holding = cohort.term("order_cost")[rows], cohort.term("holding_cost")[rows]
     economic = np.sqrt(2 * mean * (fixed / np.maximum(holding, 1e-9)))

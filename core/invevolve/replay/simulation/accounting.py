@@ -47,8 +47,9 @@ def account(cohort: Cohort, rows: Ints, window: Window, opening: Stock, orders: 
     tables = {**scenario.tables, **records, "wanted": wanted, "book": book}
     _kernel(keeps_ledger=True).run_on_spare_cores(tables, len(rows), window.days)
     on_hand = records["left"][:, -1] if window.days else opening.on_hand
+    demand = cohort.history.demand[:, window.start : window.stop]
     return Ledger(
-        demand=cohort.history.demand[rows, window.start : window.stop],
+        demand=demand if np.array_equal(rows, cohort.rows) else demand[rows],
         orders=book[:, scenario.memory :],
         closing=Stock(on_hand.copy(), book[:, -scenario.memory :].copy()),
         **records,
