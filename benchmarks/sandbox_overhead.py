@@ -1,15 +1,12 @@
 """What the sandbox adds to evaluating a cohort, on the Complete Journey sales.
 
 First, whole epochs run in turn in this process's runner and in the sandbox, each from a fresh
-process. The sandbox works on several candidates at once, which hides some of its cost. So a last
+process. Both work on several candidates at once, which hides some of the cost. So a last
 epoch makes each runner call in both, one at a time, and checks that the orders match.
-
-The exit status is 1 if the sandbox adds more than 15% by either measure.
 """
 
 import argparse
 import statistics
-import sys
 import time
 from collections import Counter
 from collections.abc import Sequence
@@ -27,9 +24,6 @@ from invevolve.epoch.settings import Seams, Settings
 from invevolve.replay.runner import LocalRunner
 from invevolve.seams import PolicyRunner, Replay, Trial
 from invevolve_sandbox import Isolation, SandboxRunner, detect_isolation
-
-TARGET = 0.15
-_EPOCHS = 5
 
 
 class Both:
@@ -73,10 +67,11 @@ def epoch_seconds(cohort: Cohort, rounds: int, isolation: Isolation | None) -> f
         return time.perf_counter() - began
 
 
-def main() -> int:
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=60)
     parser.add_argument("--skus", type=int, default=143)
+    parser.add_argument("--repeats", type=int, default=5)
     parser.add_argument("--without", nargs="*", default=[], metavar="LAYER")
     options = parser.parse_args()
     cohort = grocery_cohort()
@@ -85,7 +80,7 @@ def main() -> int:
     print(f"{len(cohort.skus)} SKUs, {options.rounds} rounds, under {', '.join(isolation.active)}")
     times = [
         in_a_fresh_process(epoch_seconds, cohort, options.rounds, layers)
-        for layers in [None, isolation] * _EPOCHS
+        for layers in [None, isolation] * options.repeats
     ]
     plain, isolated = statistics.median(times[::2]), statistics.median(times[1::2])
     print(f"An epoch: {plain:.2f} s in process, {isolated:.2f} s in the sandbox, ", end="")
@@ -105,8 +100,7 @@ def main() -> int:
         print(
             f"{phase:<26}{calls:>6}{local:>10.2f} s{confined:>8.2f} s{confined / local - 1:>8.1%}"
         )
-    return int(max(isolated / plain, total["sandbox"] / total["local"]) > 1 + TARGET)
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

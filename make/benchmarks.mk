@@ -1,4 +1,4 @@
-.PHONY: benchmark-forecasting
+.PHONY: benchmark-forecasting benchmark-large
 .PHONY: benchmark-savings benchmark-calibration benchmark-speed benchmark-openevolve check-install
 
 MODULE := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m
@@ -9,10 +9,13 @@ benchmark-savings: $(INSTALLED)
 benchmark-calibration: $(INSTALLED)
 	$(MODULE) benchmarks.calibration
 
-benchmark-speed: $(INSTALLED)
+benchmark-speed: $(INSTALLED) out/sales.csv
 	$(MODULE) benchmarks.speed.tuning
 	$(MODULE) benchmarks.speed.generated_code
-	$(MODULE) benchmarks.speed.scaling
+	$(MODULE) benchmarks.speed.scaling $(OPTIONS)
+
+benchmark-large: $(INSTALLED) .venv-peers/installed
+	$(MODULE) benchmarks.speed.large --peer-python .venv-peers/bin/python
 
 benchmark-openevolve: $(INSTALLED) .venv-openevolve/installed
 	$(MODULE) benchmarks.speed.against_openevolve .venv-openevolve/bin/python

@@ -18,6 +18,7 @@ release-protos: lint-protos ## Make today's contract the one that later changes 
 
 benchmark-services: $(INSTALLED) ## Take 1,000 and 10,000 SKUs through an epoch on the services
 	$(BIN)/python -m benchmarks.services_scale
+	$(BIN)/python -m benchmarks.speed.one_order
 
 soak: $(INSTALLED) ## Feed the services 120 days with mistakes and crashes, against a clean run
 	$(BIN)/python -m benchmarks.services_soak

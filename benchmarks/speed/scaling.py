@@ -1,41 +1,33 @@
-"""Time and memory against cores, SKUs and days; and how long `--help` takes.
+"""An epoch's time on two cores against one, and against another checkout; and that of `--help`.
 
-Each epoch runs in a fresh process, so none gains from another's compiled policies.
+Each epoch runs in a fresh process, so it compiles everything and starts its own workers. The runs
+take turns, and each figure is a median.
 """
 
+import argparse
 import os
 import resource
-import statistics
 import subprocess
 import sys
+import tempfile
 import time
 import timeit
-from contextlib import nullcontext
+from collections.abc import Callable, Mapping
 from datetime import date
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 
-from benchmarks.fresh import in_a_fresh_process
-from invevolve.cohort import Cohort, Window
+from benchmarks.grocery import OPTIONS
+from invevolve.cohort import Cohort
 from invevolve.cohort.history import SalesHistory
 from invevolve.cohort.terms import Terms
 from invevolve.epoch.run import run_epoch
 from invevolve.epoch.settings import Seams, Settings
-from invevolve.policy.baselines import BASELINES
-from invevolve.replay.runner import LocalRunner
-from invevolve.replay.simulation.scenario import common_start
-from invevolve.seams import Trial
-from invevolve.search.proposers.recipe import SEEDS, Recipe
-from invevolve.search.proposers.rendering import render
-from invevolve_sandbox import SandboxRunner
 
 ROUNDS = 20
-FITTED_SKUS = 10_000
-RULES = {
-    "capped base-stock": BASELINES["capped-base-stock"],
-    "a projection with parameters per SKU": render(Recipe(projection="smooth")),
-    "a projection with shared parameters": render(SEEDS[0]),
-}
+SKUS = 2500
 
 
 def promoted(skus: int, days: int) -> Cohort:
@@ -47,43 +39,50 @@ def promoted(skus: int, days: int) -> Cohort:
     return Cohort(history, (Terms(5, 1, 10),) * skus, ("promo",))
 
 
-def epoch(skus: int, days: int, threads: int, sandboxed: bool = False) -> tuple[float, float]:
-    """Seconds, and this process's peak MiB."""
+def epoch(skus: int, days: int, threads: int) -> tuple[float, float]:
+    """Seconds, and this process's peak MiB. Earlier checkouts have the same function."""
     os.environ["INVEVOLVE_THREADS"] = str(threads)
     cohort, began = promoted(skus, days), time.perf_counter()
-    with SandboxRunner() if sandboxed else nullcontext(LocalRunner()) as runner:
-        run_epoch(cohort, Settings(rounds=ROUNDS), Seams(runner=runner))
+    run_epoch(cohort, Settings(rounds=ROUNDS), Seams())
     return time.perf_counter() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 
 
-def fitting_gain(source: str) -> float:
-    """One core's time to fit a compiled rule over two cores' time: the median of five pairs."""
-    cohort = promoted(FITTED_SKUS, 365)
-    days = Window(0, cohort.days)
-    trial = Trial(source, cohort.rows, days, common_start(cohort, cohort.rows, 0), fit=days)
+def epoch_in(checkout: Path, threads: int) -> float:
+    code = f"from benchmarks.speed.scaling import epoch; print(epoch({SKUS}, 365, {threads})[0])"
+    return float(subprocess.check_output([checkout / ".venv/bin/python", "-c", code], cwd=checkout))
 
-    def seconds(threads: int) -> float:
-        os.environ["INVEVOLVE_THREADS"] = str(threads)
-        return timeit.timeit(lambda: LocalRunner().run(cohort, [trial]), number=1)
 
-    seconds(2)
-    return statistics.median(seconds(1) / seconds(2) for _ in range(5))
+def demo_in(checkout: Path, sales: Path) -> float:
+    with tempfile.TemporaryDirectory() as out:
+        command = [checkout / ".venv/bin/invevolve", "evolve", sales, *OPTIONS, "--out", out]
+        return timeit.timeit(
+            lambda: subprocess.run(command, capture_output=True, check=True), number=1
+        )
+
+
+def compare(runs: Mapping[str, Callable[[], float]], repeats: int) -> None:
+    rounds = [[run() for run in runs.values()] for _ in range(repeats)]
+    seconds = np.median(rounds, axis=0)
+    for name, taken in zip(runs, seconds, strict=True):
+        print(f"  {name}: {taken:.1f} s, {taken / seconds[0]:.2f} times the first")
+    print(f"  load {os.getloadavg()[0]:.1f}", flush=True)
 
 
 def main() -> None:
-    base = in_a_fresh_process(epoch, 250, 365, 2)
-    print(f"250 SKUs × 365 days, {ROUNDS} rounds: {base[0]:.1f} s, {base[1]:.0f} MiB")
-    for label, size in (("SKUs", (2500, 365)), ("days", (250, 3650))):
-        seconds, memory = in_a_fresh_process(epoch, *size, 2)
-        print(f"Ten times the {label}: {seconds / base[0]:.1f} times the time, ", end="")
-        print(f"{memory / base[1]:.1f} times the memory")
-    for name, source in RULES.items():
-        gain = in_a_fresh_process(fitting_gain, source)
-        print(f"Two cores against one, fitting {name} to {FITTED_SKUS:,} SKUs: {gain:.2f} times")
-    for skus, sandboxed in ((250, False), (2500, False), (250, True)):
-        one, two = (in_a_fresh_process(epoch, skus, 365, n, sandboxed)[0] for n in (1, 2))
-        where = "in the sandbox" if sandboxed else "in process"
-        print(f"Two cores against one, an epoch of {skus:,} SKUs {where}: {one / two:.2f} times")
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--against", type=Path, help="another checkout, installed in its .venv")
+    parser.add_argument("--sales", type=Path, default=Path("out/sales.csv"), help="the demo's")
+    parser.add_argument("--repeats", type=int, default=3)
+    options, here = parser.parse_args(), Path.cwd()
+    epochs = {"two cores": partial(epoch_in, here, 2), "one core": partial(epoch_in, here, 1)}
+    demos = {"here": partial(demo_in, here, options.sales)}
+    if options.against:
+        epochs["the other checkout, two cores"] = partial(epoch_in, options.against.resolve(), 2)
+        demos["the other checkout"] = partial(demo_in, options.against, options.sales)
+    print(f"An epoch of {SKUS:,} SKUs × 365 days, {ROUNDS} rounds")
+    compare(epochs, options.repeats)
+    print("The demo")
+    compare(demos, options.repeats)
     command = [sys.executable, "-m", "invevolve_cli", "--help"]
     times = timeit.repeat(
         lambda: subprocess.run(command, stdout=-1, check=True), number=1, repeat=9

@@ -1,0 +1,56 @@
+"""A catalogue of any size, and a meter for the processes that work on it."""
+
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Self
+
+import numpy as np
+import psutil
+
+from benchmarks.grocery import PLANS
+from invevolve.cohort.history import SalesHistory
+from invevolve.tables import complete_journey, read_sales
+
+GIB = 1 << 30
+
+
+def catalogue(count: int) -> SalesHistory:
+    """Each SKU is a Complete Journey product's year, rescaled and drawn again."""
+    real, random = read_sales(complete_journey.load()), np.random.default_rng(0)
+    rows = np.arange(count) % len(real.skus)
+    demand = random.poisson(real.demand[rows] * random.lognormal(0, 0.5, (count, 1))).astype(float)
+    features = {name: real.features[name][rows] for name in PLANS}
+    skus = tuple(f"sku-{row}" for row in range(count))
+    return SalesHistory(skus, real.start, demand, demand >= 0, features)
+
+
+class Meter(threading.Thread):
+    """Some processes and all beneath them: their processor time, and their memory each second."""
+
+    def __init__(self, pids: list[int]) -> None:
+        super().__init__(daemon=True)
+        self.roots, self.peak, self._done = list(map(psutil.Process, pids)), 0.0, threading.Event()
+
+    def __enter__(self) -> Self:
+        self.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._done.set()
+
+    def run(self) -> None:
+        while not self._done.wait(1):
+            self.peak = max(self.peak, self._total(lambda process: process.memory_full_info().pss))
+
+    def cpu_seconds(self) -> float:
+        return self._total(lambda process: sum(process.cpu_times()[:4]))
+
+    def _total(self, figure: Callable[[psutil.Process], float]) -> float:
+        total = 0.0
+        for root in self.roots:
+            with suppress(psutil.Error):
+                for process in (root, *root.children(recursive=True)):
+                    with suppress(psutil.Error):
+                        total += figure(process)
+        return total
