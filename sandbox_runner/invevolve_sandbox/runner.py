@@ -189,11 +189,14 @@ def _size(*cohorts: Cohort) -> int:
 def _needs(cohort: Cohort, trials: Sequence[Trial]) -> list[str]:
     """The tuners, and the tables to work out once for all candidates.
 
-    A large cohort gets only those that the text mentions; one that is missed is merely slower.
+    A large table waits until a text mentions it. One that is missed is merely slower.
     """
-    names = [*MOMENTS, *FORECASTS]
-    if _size(cohort) > LARGE:
-        names = [name for name in names if any(name in trial.source for trial in trials)]
+    names = [
+        name
+        for name in (*MOMENTS, *FORECASTS)
+        if (_size(cohort) <= LARGE and name != "past_multipliers")
+        or any(name in trial.source for trial in trials)
+    ]
     return [*names, *{trial.tuner for trial in trials}]
 
 

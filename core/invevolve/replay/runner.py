@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
+from copy import copy
+from dataclasses import replace
 
 import numpy as np
 
@@ -58,9 +60,10 @@ def _run(cohort: Cohort, trial: Trial, pool: Executor) -> Replay:
     wide = bool(free) and trial.tuner == "fast"
     # The columns are put in one order however they arrive, so that the policy compiles once.
     columns = dict(sorted(is_whole.items()))
-    engine = Engine(policy, cohort, columns, pool, wide)
+    prepared = Engine(policy, cohort, columns, pool, wide)
 
     def replay(shard: Trial) -> Replay:
+        engine = copy(prepared)  # each takes its own notes
         values = fit(engine, shard, cohort, free) if free else given
         table = np.reshape([values[n] for n in columns], (len(columns), len(shard.rows))).T
         scenario = Scenario(cohort, shard.rows, shard.window, shard.opening)
@@ -69,7 +72,9 @@ def _run(cohort: Cohort, trial: Trial, pool: Executor) -> Replay:
         return Replay(orders, found, failures, engine.interpreted)
 
     # Between calls of machine code a tuner uses one core, so several tuners keep more of them busy.
-    shards = max(-(-count // _LARGEST_SHARD), min(count // _SMALLEST_SHARD, spare_cores() + 1))
+    fewest = -(-count // _LARGEST_SHARD)
+    shards = max(fewest, min(count // _SMALLEST_SHARD, spare_cores() + 1))
     if shards > 1 and wide and can_be_split(trial):
-        return joined(list(side_by_side(replay, split(trial, shards))))
+        parts = split(replace(trial, seconds=trial.seconds and trial.seconds / fewest), shards)
+        return joined(list(side_by_side(replay, parts)))
     return replay(trial)
