@@ -6,7 +6,7 @@ import pickle
 import signal
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
 from typing import Self
 from weakref import WeakKeyDictionary
@@ -15,7 +15,7 @@ from invevolve.cohort import Cohort
 from invevolve.policy.baselines import BASELINES
 from invevolve.replay.inputs import FORECASTS, MOMENTS
 from invevolve.seams import Replay, Trial
-from invevolve.threads import LARGE, thread_count
+from invevolve.threads import LARGE, MOST_TASKS, SMALL, inside_a_task, thread_count
 from invevolve_sandbox.channel import Channel, ChannelError, OversizedError
 from invevolve_sandbox.isolation import Isolation, detect_isolation
 from invevolve_sandbox.limits import Limits
@@ -23,7 +23,6 @@ from invevolve_sandbox.replays import MalformedReplayError, receive_replays
 from invevolve_sandbox.shared_file import SharedFile, mapped
 from invevolve_sandbox.worker import SandboxError, Worker
 
-_IDLE_HOSTS = 6
 _MOST_IDLE_SKU_DAYS = 50_000_000
 _GRACE_SECONDS = 120
 # The time limit covers this many SKUs, summed over a candidate's trials, and grows with more.
@@ -58,6 +57,8 @@ class SandboxRunner:
         self.isolation = (isolation or detect_isolation()).require(allow_unisolated)
         self._engine = engine
         self._calls_under_way = 0
+        # An epoch has more tasks than cores, and each call at once costs a host.
+        self._turns = threading.Semaphore(thread_count() + 1)
         self._lock, self._counting = threading.Lock(), threading.Lock()
         self._idle: list[_Host] = []
         self._files: WeakKeyDictionary[Cohort, SharedFile] = WeakKeyDictionary()
@@ -86,14 +87,14 @@ class SandboxRunner:
 
     def overlaps(self, cohort: Cohort) -> bool:
         """Each call at once needs its own tables, and a large cohort fills the cores alone."""
-        return len(cohort.skus) <= _SKUS_PER_LIMIT
+        return _size(cohort) <= LARGE
 
     def run(self, cohort: Cohort, trials: Sequence[Trial]) -> list[Replay]:
         positions: dict[str, list[int]] = {}
         for position, trial in enumerate(trials):
             positions.setdefault(_process_key(trial.source), []).append(position)
         replays: dict[int, Replay] = {}
-        with self._counted():
+        with self._turns if inside_a_task() else nullcontext(), self._counted():
             for group in positions.values():
                 results = self._run_candidate(cohort, [trials[position] for position in group])
                 replays.update(zip(group, results, strict=True))
@@ -119,7 +120,7 @@ class SandboxRunner:
             try:
                 host = self._take_host(cohort, source)
                 host.served.add(hash(source))
-                core_to_spare = self.overlaps(cohort) and self._calls_under_way < thread_count()
+                core_to_spare = _size(cohort) <= SMALL and self._calls_under_way < thread_count()
                 replays = _exchange(host, trials, limits, core_to_spare)
                 self._keep(host)
                 host = None
@@ -168,7 +169,7 @@ class SandboxRunner:
     def _keep(self, host: _Host) -> None:
         with self._lock:
             self._idle.append(host)
-            while len(self._idle) > (0 if self._closed else _IDLE_HOSTS):
+            while len(self._idle) > (0 if self._closed else _most_idle_hosts()):
                 self._idle.pop(0).channel.close()
 
     def _start_worker(self) -> Worker:
@@ -180,6 +181,11 @@ def _process_key(source: str) -> str:
     if source in BASELINES.values():
         return "baselines"
     return hashlib.sha256(source.encode(errors="surrogatepass")).hexdigest()
+
+
+def _most_idle_hosts() -> int:
+    """Enough for every call at once, on a cohort and on its sample."""
+    return 2 * min(thread_count() + 1, MOST_TASKS)
 
 
 def _size(*cohorts: Cohort) -> int:
@@ -194,7 +200,7 @@ def _needs(cohort: Cohort, trials: Sequence[Trial]) -> list[str]:
     names = [
         name
         for name in (*MOMENTS, *FORECASTS)
-        if (_size(cohort) <= LARGE and name != "past_multipliers")
+        if (_size(cohort) <= SMALL and name != "past_multipliers")
         or any(name in trial.source for trial in trials)
     ]
     return [*names, *{trial.tuner for trial in trials}]

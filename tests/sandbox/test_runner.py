@@ -1,4 +1,5 @@
 import contextlib
+import os
 import subprocess
 import sys
 import time
@@ -14,6 +15,7 @@ from invevolve.cohort import Window
 from invevolve.policy.baselines import BASELINES, SIGNATURE
 from invevolve.replay.runner import LocalRunner
 from invevolve_sandbox import IsolationError, Limits, SandboxRunner, SandboxShell, detect_isolation
+from invevolve_sandbox.shared_file import SharedFile, mapped
 from tests.sandbox.trials import UNCHECKED, descendants, small_cohort, trial_of
 
 COHORT = small_cohort()
@@ -137,6 +139,7 @@ _OWNER = """
 import sys
 import time
 from invevolve_sandbox import SandboxRunner, detect_isolation
+from invevolve_sandbox.shared_file import SharedFile, mapped
 from tests.sandbox.trials import UNCHECKED, small_cohort, trial_of
 cohort = small_cohort()
 runner = SandboxRunner(engine=UNCHECKED, isolation=detect_isolation().without("bubblewrap"))
@@ -180,3 +183,16 @@ def test_the_override_runs_code_under_the_limits_that_remain(outside):
         source = "import os, time\nif not os.fork(): os.setsid()\ntime.sleep(600)"
         assert "time limit" in runner.run(COHORT, [trial_of(source, COHORT)])[0].failures[0]
         assert descendants() == before
+
+
+def test_a_shared_cohort_is_the_same_cohort_and_no_process_can_change_it_for_another():
+    cohort = COHORT
+    file = SharedFile(cohort)
+    one, other = mapped(file.descriptor), mapped(file.descriptor)
+    one.history.demand[:] = -1
+    assert (other.skus, other.terms) == (cohort.skus, cohort.terms)
+    np.testing.assert_array_equal(other.history.demand, cohort.history.demand)
+    descriptor = file.descriptor
+    del file
+    with pytest.raises(OSError, match="Bad file descriptor"):
+        os.fstat(descriptor)

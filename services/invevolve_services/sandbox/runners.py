@@ -14,6 +14,7 @@ from invevolve.cohort import Cohort
 from invevolve.errors import InputError
 from invevolve.replay.fitting.shards import can_be_split, joined, split
 from invevolve.seams import Replay, Trial
+from invevolve.threads import LARGE
 from invevolve_services.rpc.replicas import Replicas
 from invevolve_services.v1 import cohort_pb2
 from invevolve_services.v1 import sandbox_pb2 as pb
@@ -36,8 +37,8 @@ class RemoteRunner:
         self._lock = threading.Lock()
 
     def overlaps(self, cohort: Cohort) -> bool:
-        """A larger cohort's fits are split over the replicas instead."""
-        return len(cohort.skus) < 2 * self._smallest_shard
+        """Each call at once needs its own tables, and a large cohort fills the cores alone."""
+        return cohort.history.demand.size <= LARGE
 
     def run(self, cohort: Cohort, trials: Sequence[Trial]) -> list[Replay]:
         shards = [self._shards(trial) for trial in trials]

@@ -103,6 +103,7 @@ def _parabola_step(up: Floats, down: Floats, centre: Floats) -> Floats:
 
 @cache
 def _halton(count: int, size: int) -> Floats:
+    """The points of `scipy.stats.qmc.Halton`, whose import takes a second in every process."""
     points = np.zeros((count, size))
     for column, base in enumerate(_PRIMES[:size]):
         index, weight = np.arange(1, count + 1), 1.0
