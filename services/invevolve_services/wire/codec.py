@@ -131,16 +131,16 @@ def _repeating(kind: Any) -> _Form:
     form = _form(kind)
 
     @lru_cache(_DISTINCT_KEPT)
-    def written(value: Any, message: type[Message]) -> Message:
+    def written(value: Any, message: Any) -> Any:
         return encode(value, message())
 
     @lru_cache(_DISTINCT_KEPT)
-    def read(payload: bytes, message: type[Message]) -> Any:
+    def read(payload: bytes, message: Any) -> Any:
         return form.read(message.FromString(payload))
 
     return _Form(
-        lambda value, message: message.CopyFrom(written(value, type(message))),
-        lambda message: read(message.SerializeToString(), type(message)),
+        lambda value, message: message.CopyFrom(written(value, message.__class__)),
+        lambda message: read(message.SerializeToString(), message.__class__),
         fills=True,
     )
 
