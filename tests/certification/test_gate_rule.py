@@ -137,10 +137,16 @@ def test_an_incumbent_stays_until_it_is_beaten_by_the_minimum_improvement(needed
 
 
 def test_an_incumbent_outlasts_an_inconclusive_epoch_but_not_a_loss():
-    (unsure,) = certify([50], [("new", weekly(10, 70)), incumbent(weekly(20, 70))])
+    (unsure,) = certify([50], [("new", weekly(70, 10)), incumbent(weekly(20, 70))])
     (losing,) = certify([50], [("new", weekly(10, 70)), incumbent(weekly(32, 70))])
     assert (unsure.verdict, unsure.policy_id, losing.policy_id) == ("inconclusive", "old", None)
     assert "now costs more" in losing.choice
+
+
+def test_a_policy_that_surely_beats_the_incumbent_takes_over_its_certificate():
+    (certificate,) = certify([50], [("new", weekly(16, 66)), incumbent(weekly(20, 70))])
+    assert (certificate.verdict, certificate.policy_id) == ("inconclusive", "new")
+    assert "takes over the incumbent's certificate" in certificate.choice
 
 
 def test_a_single_sku_gets_a_screen():

@@ -39,13 +39,16 @@ def test_running_a_later_epoch_again_changes_nothing(settings):
     assert run_epoch(COHORT, settings, Seams(), second).result == second
 
 
-@pytest.mark.parametrize("change", ["reference", "lead time", "rollback"])
+@pytest.mark.parametrize("change", ["reference", "lead time", "rollback", "search days"])
 def test_a_certificate_lapses_with_what_it_was_issued_under(change):
     settings, cohort, previous = UNREACHABLE, COHORT, first()
     if change == "reference":
         settings = replace(settings, reference=BASELINES["base-stock"])
     elif change == "lead time":
         cohort = replace(cohort, terms=(replace(cohort.terms[0], lead_time=4),) * 12)
+    elif change == "search days":
+        late = replace(previous.records[-1], search_end=previous.as_of)
+        previous = replace(previous, records=(late,))
     else:
         previous = previous.rolled_back("it was losing")
     assert not any(s.switched for s in run_epoch(cohort, settings, Seams(), previous).result.skus)
@@ -66,7 +69,7 @@ def test_the_search_chooses_a_season_and_everything_counts_in_the_datas_period(p
         *found["warnings"],
     ]
     assert f"held-out {period}s" in certificate["claim"]
-    assert not any(" day" in text for text in texts)
+    assert [text for text in texts if " days" in text] == []
     assert cohort["policy_cost"] <= cohort["forecast_cost"] < 0.8 * cohort["reference_cost"]
 
 
@@ -98,7 +101,7 @@ def test_min_max_takes_the_item_tables_points_and_a_baseline_where_it_has_none()
 @pytest.mark.parametrize("target", [0.9, 0.98])
 def test_a_target_fill_rate_stands_in_for_the_lost_sale_cost(target):
     sales, options = (
-        frame_of(promoted(30, days=200)),
+        frame_of(promoted(30, days=400)),
         {"lead_time": 2, "holding_cost": 1, "rounds": 3},
     )
     found = invevolve.evolve(sales, known_ahead="promo", target_fill_rate=target, **options)

@@ -1,6 +1,6 @@
 """The cohort gate: freeze a few finalists, then walk them forward through held-out days."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from invevolve.epoch.context import Context
 from invevolve.epoch.decision import Decision, Trace
-from invevolve.epoch.finalists import Refit, choose_finalists, walk_forward
+from invevolve.epoch.finalists import Refit, choose_finalists, walk_forward, with_head_start
 from invevolve.epoch.reference import comparator, fit_reference
 from invevolve.epoch.result import EpochRecord, Finalist, Incumbent
 from invevolve.epoch.searching import run_search
@@ -20,7 +20,7 @@ from invevolve.policy.policy import Policy
 from invevolve.replay.evaluator import Evaluator
 from invevolve.replay.inputs import reads_forecast
 from invevolve.replay.simulation.scenario import Scenario
-from invevolve.seams import Proposal, Replay
+from invevolve.seams import Candidate, Proposal, Replay
 from invevolve.search.loop import SearchResult
 
 
@@ -40,7 +40,10 @@ def decide_for_cohort(evaluator: Evaluator, context: Context) -> Decision:
     fit = partial(fit_reference, evaluator, context.settings.reference)
     with evaluator.meanwhile(partial(walk_forward, evaluator, fit, split)) as walked_reference:
         search = run_search(evaluator, context, split.search_end, carried)
-        finalists = _with_incumbent(search, context.incumbent, evaluator)
+        ranked = with_head_start(search, evaluator, split.search_end)
+        # An incumbent that was searched for on days now held out can be neither trusted nor tested.
+        seen = any(record.search_end > search_end for record in context.records[-1:])
+        finalists = _with_incumbent(ranked, Incumbent() if seen else context.incumbent, evaluator)
         fits = {id: Refit(evaluator, f, split.search_end) for id, f in finalists.items()}
         replays = _walk_all_forward(evaluator, context, split, fits)
         reference = walked_reference()
@@ -96,10 +99,10 @@ def decide_for_cohort(evaluator: Evaluator, context: Context) -> Decision:
 
 
 def _with_incumbent(
-    search: SearchResult, incumbent: Incumbent, evaluator: Evaluator
+    ranked: Sequence[Candidate], incumbent: Incumbent, evaluator: Evaluator
 ) -> dict[str, Finalist]:
     """The finalists by id. An incumbent that is not one of them comes last."""
-    finalists = {c.id: Finalist(c.proposal, c.values) for c in choose_finalists(search.ranked())}
+    finalists = {c.id: Finalist(c.proposal, c.values) for c in choose_finalists(ranked)}
     rule = incumbent.rule
     # Its certificate says nothing of the same rule on another forecast.
     if rule is None or evaluator.paired(rule, rule.forecaster) != rule:
@@ -151,10 +154,13 @@ def _deploy(decision: Decision, fit: Refit, reference: Replay, incumbent: Incumb
     if certificate.policy_id is None:
         return replace(decision, leading=fitted)
     held, reasons = {}, dict(decision.reasons)
-    if kept := certificate.verdict != "certified" and incumbent.certificate is not None:
-        assert incumbent.certificate is not None
-        age = cohort.days - 1 - cohort.history.day_of(incumbent.certificate.last_day)
-        reasons |= dict.fromkeys(skus, wording.kept(incumbent.certificate, age))
+    basis = incumbent.certificate if certificate.verdict != "certified" else None
+    if basis:
+        lead = certificate.against_incumbent
+        if lead and lead.policy_id == certificate.policy_id:
+            basis = replace(basis, handed_on=certificate.last_date)
+        age = cohort.days - 1 - cohort.history.day_of(basis.last_day)
+        reasons |= dict.fromkeys(skus, wording.kept(basis, age))
         uncovered = "the certificate on which the others' policy is kept does not cover it"
         held = dict.fromkeys(set(skus) - set(incumbent.policies), uncovered)
     against = f"its own held-out {cohort.calendar.plural} are clearly against the policy"
@@ -163,4 +169,4 @@ def _deploy(decision: Decision, fit: Refit, reference: Replay, incumbent: Incumb
     name = Policy.parse(fit.proposal.source).name
     held |= {skus[row]: f"{name} failed: {why}" for row, why in failures.items()}
     passed = {sku: policy for sku, policy in fitted.items() if sku not in held}
-    return replace(decision, passed=passed, leading=fitted, reasons=reasons | held, kept=kept)
+    return replace(decision, passed=passed, leading=fitted, reasons=reasons | held, kept_on=basis)

@@ -52,7 +52,7 @@ class Trace:
 class Decision:
     """`passed` may be deployed; `leading` is the best candidate for SKUs that stay put.
 
-    `kept` says that `passed` rests on the incumbent's certificate, and not on a new one.
+    `kept_on` is the incumbent's certificate, if `passed` rests on that and not on a new one.
     """
 
     search: SearchResult = field(default_factory=SearchResult)
@@ -64,4 +64,4 @@ class Decision:
     trace: Trace | None = None
     warnings: tuple[str, ...] = ()
     forecaster: str | None = None
-    kept: bool = False
+    kept_on: Certificate | None = None

@@ -1,26 +1,49 @@
 """The few candidates that go before the cohort gate, and their walk through the held-out days."""
 
+import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from invevolve.cohort import Window
 from invevolve.epoch.result import TRUSTED_PROPOSERS, Finalist
+from invevolve.epoch.searching import STANDARD_RULE
 from invevolve.epoch.split import Split
 from invevolve.policy.policy import Policy
 from invevolve.replay.evaluator import Evaluator
 from invevolve.replay.simulation.accounting import account
 from invevolve.replay.simulation.scenario import Scenario
-from invevolve.replay.tuning import SkuPolicies
+from invevolve.replay.tuning import SAMPLE_SIZE, SkuPolicies
 from invevolve.seams import Candidate, Replay
+from invevolve.search.loop import SearchResult
 
 _MOST_FINALISTS = 4
 # Each finalist takes a share of the error rate, which one this far behind does not deserve.
 _IN_REACH = 1.1
+_LUCK, _MOST_LUCK = 0.35, 0.03
 # Shared numbers move slowly, so they wait until the history has grown by this share.
 _NEW_SHARE = 0.25
 Fit = Callable[[int], tuple[SkuPolicies, dict[int, str]]]
 """Tunes on the days before the one given; returns each SKU's policy, and where it failed."""
+
+
+def with_head_start(search: SearchResult, evaluator: Evaluator, search_end: int) -> list[Candidate]:
+    """The candidates by score, with the standard rule moved up by what luck could give another.
+
+    The best of many similar rules is flattered by the noise between them, which falls with the
+    root of the observations. The standard rule was not picked on these days.
+    """
+    cohort, window = evaluator.cohort, evaluator.window(search_end)
+    costs = cohort.history.demand[:, window.start : window.stop].std(axis=1) * cohort.term(
+        "holding_cost"
+    )
+    skus = min(costs.sum() ** 2 / (costs @ costs), SAMPLE_SIZE) if costs.any() else 1
+    luck = min(_LUCK / math.sqrt(skus * window.days / cohort.horizon), _MOST_LUCK)
+
+    def score(candidate: Candidate) -> float:
+        return candidate.score * (1 - luck * (candidate.proposal.source == STANDARD_RULE.source))
+
+    return sorted(search.candidates, key=score)
 
 
 def choose_finalists(ranked: Sequence[Candidate]) -> list[Candidate]:

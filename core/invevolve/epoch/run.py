@@ -118,7 +118,7 @@ def run_epoch(
         },
         states={s: t for n in sorted(used) for s in chain(n) if (t := forecasts.states.get(s))},
         comparison=decision.trace.comparison() if decision.trace else None,
-        kept_on=context.incumbent.certificate if decision.kept else None,
+        kept_on=decision.kept_on,
         gains=_continued_gains(previous, decision),
     )
     return Epoch(result, decision.trace, evaluator)

@@ -52,7 +52,8 @@ class Certificate:
 
     An incumbent that stays is named by `policy_id` even if the verdict is not `certified`.
     `against_incumbent` is the best other finalist's paired gain over it, and `choice` says in
-    words why the one deployed was chosen.
+    words why the one deployed was chosen. `handed_on` is the last date of the comparison by which
+    another policy later took this certificate over.
     """
 
     sku: str | None
@@ -82,6 +83,7 @@ class Certificate:
     period: Period = "day"
     choice: str = ""
     against_incumbent: Bounds | None = None
+    handed_on: str = ""
 
     @property
     def last_day(self) -> date:

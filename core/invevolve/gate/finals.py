@@ -39,17 +39,28 @@ def choose(contest: Contest, entries: Sequence[Entry], outcomes: Sequence[Outcom
     incumbent = next((at for at, entry in enumerate(entries) if entry.incumbent), None)
     if incumbent is None:
         return Choice(max(passed, key=gains.__getitem__, default=REFERENCE))
-    others = [at for at in range(len(entries)) if at != incumbent]
-    challenger = max(others, key=lambda at: (at in passed, gains[at]), default=None)
     # The reference must beat it by as much as any other policy.
-    holds = (
-        gains[incumbent] > -contest.min_improvement[0]
-        and assessments[incumbent].fill_rate[0] >= gate.min_fill_rate
+    needed, served = (
+        contest.min_improvement[0],
+        [a.fill_rate[0] >= gate.min_fill_rate for a in assessments],
     )
-    winner = incumbent if holds or gate.name == "none" else REFERENCE
+    holds = gate.name == "none" or (gains[incumbent] > -needed and served[incumbent])
+    alpha = gate.error_rate / max(len(entries) - 1, 1)
+    leads = {
+        at: contest.compare(outcome, outcomes[incumbent], alpha)
+        for at, outcome in enumerate(outcomes)
+        if at != incumbent
+    }
+    # Two similar policies differ by far less noise than either does from the reference, so one
+    # can be shown to beat a certified incumbent where it cannot yet earn a certificate of its own.
+    able = [
+        at
+        for at, lead in leads.items()
+        if (at in passed or (holds and served[at] and lead.lower[0] > 0))
+        and (lead.gain[0] > needed or not holds)
+    ]
+    challenger = max(able or leads, key=gains.__getitem__, default=None)
     if challenger is None:
-        return Choice(winner, incumbent)
-    lead = contest.compare(outcomes[challenger], outcomes[incumbent], gate.error_rate)
-    if challenger in passed and (winner == REFERENCE or lead.gain[0] > contest.min_improvement[0]):
-        winner = challenger
-    return Choice(winner, incumbent, challenger, lead)
+        return Choice(incumbent if holds else REFERENCE, incumbent)
+    winner = challenger if able else incumbent if holds else REFERENCE
+    return Choice(winner, incumbent, challenger, leads[challenger])

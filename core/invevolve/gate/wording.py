@@ -116,9 +116,11 @@ def choice(certificate: Certificate, incumbent: str | None, gate: Gate) -> str:
     paired = f"{abs(lead.gain) / cost:.1%} {'less' if lead.gain > 0 else 'more'} than the incumbent"
     if lead.radius < 100 * cost:
         paired += f" (± {lead.radius / cost:.1%}, as shares of the reference's cost)"
+    if deployed != incumbent and certificate.verdict != "certified" and gate.name != "none":
+        return f"It takes over the incumbent's certificate, since it cost {paired}."
     if deployed != incumbent:
         return f"It saved the most among {among}, and cost {paired}."
-    needed = f"a switch needs it to pass the gate and cost over {gate.min_improvement:.1%} less"
+    needed = f"a switch needs a saving that is sure, and over {gate.min_improvement:.1%}"
     return f"The incumbent stays: the best other finalist cost {paired}, and {needed}."
 
 
@@ -153,7 +155,11 @@ def explain(certificate: Certificate) -> str:
 
 def kept(certificate: Certificate, age: int) -> str:
     """For a SKU whose policy rests on an earlier epoch's certificate, `age` periods old."""
-    return (
-        f"kept on the certificate for {certificate.first_date} to {certificate.last_date}, "
-        f"{CALENDARS[certificate.period].words(age)} old, by which it {explain(certificate)}"
-    )
+    dates = f"{certificate.first_date} to {certificate.last_date}"
+    basis = f"the certificate for {dates}, {CALENDARS[certificate.period].words(age)} old"
+    if certificate.handed_on:
+        return (
+            f"rests on {basis}, of a policy that it beat on the sales to {certificate.handed_on}; "
+            f"that one {explain(certificate)}"
+        )
+    return f"kept on {basis}, by which it {explain(certificate)}"

@@ -277,6 +277,7 @@ class Certificate(_message.Message):
     PERIOD_FIELD_NUMBER: _builtins.int
     CHOICE_FIELD_NUMBER: _builtins.int
     AGAINST_INCUMBENT_FIELD_NUMBER: _builtins.int
+    HANDED_ON_FIELD_NUMBER: _builtins.int
     sku: _builtins.str
     """Absent if the certificate is the cohort's."""
     gate: _builtins.str
@@ -302,6 +303,8 @@ class Certificate(_message.Message):
     """What `days` counts: day, week or month. Absent means day."""
     choice: _builtins.str
     """Why the policy that is deployed was chosen."""
+    handed_on: _builtins.str
+    """Set once another policy has taken the certificate over: the last date of their comparison."""
     @_builtins.property
     def best(self) -> Global___Bounds: ...
     @_builtins.property
@@ -348,13 +351,16 @@ class Certificate(_message.Message):
         period: _builtins.str | None = ...,
         choice: _builtins.str | None = ...,
         against_incumbent: Global___Bounds | None = ...,
+        handed_on: _builtins.str | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_choice", b"_choice", "_more_days", b"_more_days", "_period", b"_period", "_policy_id", b"_policy_id", "_sku", b"_sku", "against_incumbent", b"against_incumbent", "best", b"best", "choice", b"choice", "more_days", b"more_days", "period", b"period", "policy_id", b"policy_id", "sku", b"sku", "theory", b"theory"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_choice", b"_choice", "_handed_on", b"_handed_on", "_more_days", b"_more_days", "_period", b"_period", "_policy_id", b"_policy_id", "_sku", b"_sku", "against_incumbent", b"against_incumbent", "best", b"best", "choice", b"choice", "handed_on", b"handed_on", "more_days", b"more_days", "period", b"period", "policy_id", b"policy_id", "sku", b"sku", "theory", b"theory"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_choice", b"_choice", "_more_days", b"_more_days", "_period", b"_period", "_policy_id", b"_policy_id", "_sku", b"_sku", "against_incumbent", b"against_incumbent", "assumptions", b"assumptions", "best", b"best", "choice", b"choice", "claim", b"claim", "comparisons", b"comparisons", "considered", b"considered", "days", b"days", "effective_skus", b"effective_skus", "error_rate", b"error_rate", "first_date", b"first_date", "gate", b"gate", "kind", b"kind", "last_date", b"last_date", "more_days", b"more_days", "period", b"period", "policy_id", b"policy_id", "promotions", b"promotions", "reference_average_stock", b"reference_average_stock", "reference_cost", b"reference_cost", "reference_fill_rate", b"reference_fill_rate", "shift_margin", b"shift_margin", "sku", b"sku", "skus", b"skus", "theory", b"theory", "verdict", b"verdict", "vetoed", b"vetoed"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_choice", b"_choice", "_handed_on", b"_handed_on", "_more_days", b"_more_days", "_period", b"_period", "_policy_id", b"_policy_id", "_sku", b"_sku", "against_incumbent", b"against_incumbent", "assumptions", b"assumptions", "best", b"best", "choice", b"choice", "claim", b"claim", "comparisons", b"comparisons", "considered", b"considered", "days", b"days", "effective_skus", b"effective_skus", "error_rate", b"error_rate", "first_date", b"first_date", "gate", b"gate", "handed_on", b"handed_on", "kind", b"kind", "last_date", b"last_date", "more_days", b"more_days", "period", b"period", "policy_id", b"policy_id", "promotions", b"promotions", "reference_average_stock", b"reference_average_stock", "reference_cost", b"reference_cost", "reference_fill_rate", b"reference_fill_rate", "shift_margin", b"shift_margin", "sku", b"sku", "skus", b"skus", "theory", b"theory", "verdict", b"verdict", "vetoed", b"vetoed"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__choice: _TypeAlias = _typing.Literal["choice"]  # noqa: Y015
     _WhichOneofArgType__choice: _TypeAlias = _typing.Literal["_choice", b"_choice"]  # noqa: Y015
+    _WhichOneofReturnType__handed_on: _TypeAlias = _typing.Literal["handed_on"]  # noqa: Y015
+    _WhichOneofArgType__handed_on: _TypeAlias = _typing.Literal["_handed_on", b"_handed_on"]  # noqa: Y015
     _WhichOneofReturnType__more_days: _TypeAlias = _typing.Literal["more_days"]  # noqa: Y015
     _WhichOneofArgType__more_days: _TypeAlias = _typing.Literal["_more_days", b"_more_days"]  # noqa: Y015
     _WhichOneofReturnType__period: _TypeAlias = _typing.Literal["period"]  # noqa: Y015
@@ -365,6 +371,8 @@ class Certificate(_message.Message):
     _WhichOneofArgType__sku: _TypeAlias = _typing.Literal["_sku", b"_sku"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__choice) -> _WhichOneofReturnType__choice | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__handed_on) -> _WhichOneofReturnType__handed_on | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__more_days) -> _WhichOneofReturnType__more_days | None: ...
     @_typing.overload
