@@ -110,6 +110,10 @@ def test_open_orders_under_any_heading(stock, heading):
         ("on_order,overdue\nA,10,50,200", (), [Delivery(50), Delivery(200, overdue=True)]),
         ("on_order,due,overdue\nA,10,9,2025-04-08,9", (), [Delivery(9, overdue=True)]),
         ("due this week,due next week\nA,10,5,9", (0, 0, 0, 0, 0, 0, 9), [Delivery(5)]),
+        ("PO,Qty\nA,10,4501,200", (), [Delivery(200)]),
+        ("Incoming,Incoming date\nA,10,200,45755", (), [Delivery(200, APRIL_8)]),
+        ("on_order,date\nA,10,200,2025-04-08\nB,1,0,", (), [Delivery(200, APRIL_8)]),
+        ("bin\nA,10,Block A", (), []),
         ("PO,PO qty\nA,10,77,200", (), [Delivery(200)]),
         ("location\nA,10,Shop\nA,30,In transit", (), [Delivery(30)]),
     ],
@@ -195,6 +199,9 @@ def test_no_column_is_dropped_in_silence_and_any_can_be_named(stock):
     assert warned(lines, "'Kommt noch'", "--column stock.on_order=") and warned(lines, "'Remark'")
     lines = stock(text, column=("stock.on_hand=Lager", "stock.on_order=Kommt noch"))
     assert lines["A"].deliveries == (Delivery(200),)
+    named = ("stock.on_order=Ship", "stock.on_order=Air")
+    lines = stock("sku,on_hand,Incoming,Ship,Air\nA,1,5,20,100", column=named)
+    assert lines["A"].deliveries == (Delivery(125),)
     assert not stock("sku,qty,Incoming\nA,1,5", ignore_columns=("stock.Incoming",))["A"].deliveries
 
 

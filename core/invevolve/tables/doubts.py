@@ -24,7 +24,7 @@ _STATUS = r"^(cancell?ed|void(ed)?|refunded|storniert|on order|in transit)$"
 _ABOUT_THE_DAY = names.vocabulary("event events match game promo promotion campaign note notes")
 _MOST_LABELS = 30
 _NOT_ON_ORDER = names.vocabulary(
-    "id no nr number ref status customer sales so last suggested recommended min max point"
+    "id no nr number ref date eta status customer sales so last suggested recommended min max point"
 )
 
 

@@ -124,7 +124,7 @@ _SPELLINGS = {
         (po\\d?|next)?(exp(ected)?|est(imated)?)?(delivery|arrival|arrives)(date|on)?\\d?
         (exp(ected)?|est(imated)?|planned|scheduled)(receipt|delivery|arrival)(date)?
         (date)?(expected|scheduled|planned)(date|on|at|by)? scheduledate
-        (receive|need|deliver)by(date)? dockdate nextdeliv
+        (receive|need|deliver)by(date)? dockdate nextdeliv (incoming|inbound)(date|eta)
         (required|requested)(delivery|receipt)?(date|by)? liefer(datum|termin)""",
 }
 # Other names count if they have one of the first words, and otherwise only words of the second.

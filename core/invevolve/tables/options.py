@@ -106,6 +106,10 @@ class ReadOptions:
         given = map(_parts, self.column)
         return named | {role: name for table, role, name in given if table == kind}
 
+    def named_for(self, kind: str, role: str) -> list[str]:
+        """All columns that are named for one role."""
+        return [name for *place, name in map(_parts, self.column) if place == [kind, role]]
+
     def ignored(self, kind: str) -> list[str]:
         """`stock.Notes` is a column of the stock table; a bare name is one of the sales."""
         parts = [(name, *name.partition(".")[::2]) for name in self.ignore_columns]

@@ -108,7 +108,7 @@ def _catalogue(skus: SalesHistory | Collection[str]) -> Catalogue:
 def _stock_lines(rows: StockRows, period: Period) -> StockTable:
     table = rows.table
     pipelines = read_pipelines(rows, period, table.find("on_hand"))
-    dues = table.take_all("due_date")
+    dues = table.take_all("due_date") or _plain_due_date(rows)
     flagged = overdue_flags(rows)
     table.take("due_in")
     counts = Counts(rows)
@@ -144,11 +144,11 @@ def _on_order_columns(rows: StockRows, dues: list[Column]) -> list[tuple[Column,
     for column in table.unused():
         if date_in(column.name) and {"due", "eta", "po", "arrives"} & set(names.words(column.name)):
             table.use(column, "on_order")
-    if (
-        sum(bool(re.search("order|po", names.key(c.name))) for c in table.candidates("on_order"))
-        > 1
-    ):
-        # Beside "PO qty", a bare "PO" is the order's number.
+    amounts_named = [
+        c for c in table.candidates("on_order") if re.search("order|po", names.key(c.name))
+    ]
+    if len({*amounts_named, *table.candidates("quantity")}) > 1:
+        # Beside "PO qty" or "Qty", a bare "PO" is the order's number.
         table.take("order")
     columns = [c for c in table.take_all("on_order") if c.filled.any()] or _beside_dates(rows, dues)
     for column in [c for c in columns if flag_of_text(c) is not None and not is_numeric(c)]:
@@ -178,10 +178,22 @@ def _on_order_columns(rows: StockRows, dues: list[Column]) -> list[tuple[Column,
     return list(amounts.items())
 
 
+def _plain_due_date(rows: StockRows) -> list[Column]:
+    """A column named "Date" that only the rows with an open order fill."""
+    dates, ordered = rows.table.lookup("date"), rows.table.find("on_order")
+    if not (dates and ordered) or dates.filled.all():
+        return []
+    if not np.array_equal(dates.filled, ordered.matches("[1-9]")):
+        return []
+    rows.table.use(dates, "due_date")
+    return [dates]
+
+
 def _beside_dates(rows: StockRows, dues: list[Column]) -> list[Column]:
-    """Whatever its name, the one column with a quantity just where there is a due date."""
+    """Whatever its name, the one column with a quantity just where there is a due date or PO."""
     table = rows.table
-    if not dues or not (dated := dues[0].matches(r"\d")).any():
+    witness = dues[0] if dues else table.find("order")
+    if witness is None or not (dated := witness.matches(r"\d")).any():
         return []
     found = [
         column
@@ -194,7 +206,7 @@ def _beside_dates(rows: StockRows, dues: list[Column]) -> list[Column]:
     if len(found) != 1:
         return []
     table.use(found[0], "on_order")
-    table.warn(f"{found[0].name!r} was taken for the open orders that {dues[0].name!r} dates")
+    table.warn(f"{found[0].name!r} was taken for the open orders beside {witness.name!r}")
     return found
 
 

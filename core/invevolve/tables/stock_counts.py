@@ -10,8 +10,8 @@ from invevolve.tables.dates import date_in, read_known_dates
 from invevolve.tables.numerals import flag_of_text
 from invevolve.tables.stock_rows import StockRows
 
-_UNSELLABLE = r"block|quarant|damage|defect|scrap|expired|inspect|on.?hold|unsellable|gesperrt"
-_ON_THE_WAY = r"transit|^(on.?order|ordered|incoming|inbound|open po)"
+_UNSELLABLE = r"blocked|quarant|damage|defect|scrap|expired|inspect|on.?hold|unsellable|gesperrt"
+_ON_THE_WAY = r"in.?transit|^(transit$|on.?order|ordered|incoming|inbound|open po)"
 
 
 class Counts:

@@ -8,6 +8,8 @@ from invevolve.tables import doubts, names
 from invevolve.tables.column import Codes, Column, listed, shown
 from invevolve.tables.options import ReadOptions
 
+# Naming one more column for such a role does not drop those that were recognised.
+_ADDED_UP = ("on_order", "overdue", "unsellable")
 _TERMS = ("pack_size", "min_order", "max_order")
 
 
@@ -109,7 +111,7 @@ class Table:
 
     def candidates(self, role: str, last_resort: bool = True) -> list[Column]:
         """The column that the options name for `role`, else those named like it, best first."""
-        if role in self.named_roles:
+        if role in self.named_roles and role not in _ADDED_UP:
             return [self.named(self.named_roles[role], self.option(role))]
         options = self.options
         given = (*self.named_roles.values(), *options.item_columns, *options.feature_columns)
@@ -121,11 +123,19 @@ class Table:
             if (fit := names.fit(role, column.name)) and (fit.usual or last_resort)
         }
         shown_by_values = [c for c in free if c not in ranks and doubts.shows(role, c)]
-        return [*sorted(ranks, key=ranks.__getitem__), *shown_by_values]
+        return list(
+            dict.fromkeys(
+                [*self._named_for(role), *sorted(ranks, key=ranks.__getitem__), *shown_by_values]
+            )
+        )
+
+    def _named_for(self, role: str) -> list[Column]:
+        given = self.options.named_for(self.kind, role)
+        return [self.named(name, self.option(role)) for name in given]
 
     def doubt(self, role: str, column: Column) -> str:
         """Why a column's values or unit do not suit the role that its name suggests."""
-        if role in self.named_roles:
+        if role in self.named_roles and (role not in _ADDED_UP or column in self._named_for(role)):
             return ""
         dates = self.find("date") if (self.kind, role) == ("sales", "sku") else None
         if dates and doubts.is_row_number(column, dates):
