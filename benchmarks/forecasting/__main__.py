@@ -30,9 +30,11 @@ ARMS: dict[str, dict[str, Any]] = {
 
 def score(case: Case, history: SalesHistory, order: Order) -> float:
     """Per SKU and period, or in total for a case that has its own opening stock."""
-    stock, recent = case.opening, history.calendar.periods(28)
-    if stock is None:
+    if case.opening is None:
+        recent = history.calendar.periods(28)
         stock = usual_stock(history.demand, case.start, case.options["lead_time"], recent)
+    else:
+        stock = case.opening.loc[list(history.skus)].to_numpy()
     costs = play(order, history.demand, range(case.start, history.days), stock, case.options)
     if case.opening is None:
         return float(costs.mean())

@@ -5,11 +5,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from benchmarks.grocery import COSTS, PLANS
-from invevolve.arrays import Floats
 from invevolve.tables import complete_journey
 
 _VN2_TERMS = {"lead_time": 2, "holding_cost": 0.2, "lost_sale_cost": 1}
@@ -22,7 +20,7 @@ class Case:
     """Costs count from period `start + unscored`, and an epoch runs `every` periods from `start`.
 
     A case with `flags` has wide tables. It is played through `evolve` and `order`, since a
-    backtest would score it on reconstructed demand. `opening` is its first stock, then arrivals.
+    backtest would score it on reconstructed demand. `opening` has each SKU's stock and arrivals.
     """
 
     sales: pd.DataFrame
@@ -31,7 +29,7 @@ class Case:
     every: int
     flags: pd.DataFrame | None = None
     reading: dict[str, Any] = field(default_factory=dict)
-    opening: Floats | None = None
+    opening: pd.DataFrame | None = None
     unscored: int = 0
 
     def tables(self, before: int) -> tuple[pd.DataFrame, dict[str, Any]]:
@@ -67,9 +65,9 @@ def vn2_competition(folder: Path) -> Case:
     """One epoch, then six orders. Nobody can affect the first two weeks, so they do not count."""
     history, sales = vn2_history(folder), _vn2(folder, "Week 8 - 2024-06-03 - Sales")
     state = _vn2(folder, "Week 0 - 2024-04-08 - Initial State")
-    assert state[_VN2_KEYS].equals(sales[_VN2_KEYS])
-    stock = state["End Inventory"] + state["In Transit W+1"], state["In Transit W+2"]
-    opening = np.column_stack(stock).astype(float)
+    state.index = state.Product.astype(str) + "@" + state.Store.astype(str)
+    on_hand = state["End Inventory"] + state["In Transit W+1"]
+    opening = pd.concat([on_hand, state["In Transit W+2"]], axis=1).astype(float)
     return Case(sales, _VN2_TERMS, _VN2_HISTORY, 8, history.flags, history.reading, opening, 2)
 
 
