@@ -13,7 +13,7 @@ from invevolve.arrays import Floats, Ints
 from invevolve.cohort import Cohort
 from invevolve.cohort.forecast import FeatureModel
 from invevolve.forecasters.multipliers import multipliers_of, season_scale, season_slots
-from invevolve.forecasters.pooling import group_sums
+from invevolve.forecasters.pooling import group_sums, shrink
 from invevolve.forecasters.regression import telling_periods
 
 _YEARS = 5
@@ -21,6 +21,7 @@ _YEARS = 5
 _REPEATS, _PRIOR_YEARS = 0.8, 0.5
 _SWELL = 2
 _TYPICAL_VARIANCE = 0.05
+_FLAT = 0.02
 _TINY = 1e-9
 
 
@@ -43,6 +44,8 @@ def with_season(cohort: Cohort, model: FeatureModel, groupings: Sequence[Ints]) 
     for _ in range(2):  # a SKU that was not sold all year needs the season to tell its level
         mean = _yearly_level(sold, exposure * season[:, slots], year) * exposure
         season = _pattern(sold, mean, everyone, slots, year, 0, _REPEATS)[everyone]
+    usual = _yearly_level(sold, exposure * season[:, slots], year) * exposure
+    season = _amplified(sold, usual, season, slots, groupings)
     # Broad swells show in few sales, and sharp peaks only in many, so each is judged on its own.
     reaches = (0,) if cohort.calendar.period == "month" else (_SWELL, 0)
     for groups in (*groupings, np.arange(len(sold))) if count > year else ():
@@ -51,6 +54,29 @@ def with_season(cohort: Cohort, model: FeatureModel, groupings: Sequence[Ints]) 
             season *= _pattern(sold, usual * season[:, slots], groups, slots, year, reach)[groups]
     season = (season / season.mean(axis=1, keepdims=True)).round(2).clip(0.02)
     return replace(model, season=season, shared=replace(model.shared, season_start=season_start))
+
+
+def _amplified(
+    sold: Floats, usual: Floats, season: Floats, slots: Ints, groupings: Sequence[Ints]
+) -> Floats:
+    """The cohort's season, raised to a power that says how strongly each SKU follows it."""
+    shape, power = np.log(season[0]), np.zeros(len(sold))
+    if (size := float(shape.std())) < _FLAT:
+        return season
+    for _ in range(3):
+        mean = usual * np.exp(np.outer(1 + power, shape))[:, slots]
+        mean *= (sold.sum(axis=1) / np.maximum(mean.sum(axis=1), _TINY))[:, None]
+        total = np.maximum(mean.sum(axis=1), _TINY)
+        x = (shape[slots] - (mean @ shape[slots] / total)[:, None]) / size
+        information, gradient = (mean * x * x).sum(axis=1), ((sold - mean) * x).sum(axis=1)
+        dispersion = np.maximum(((sold - mean) ** 2).sum(axis=1) / total, 1)
+        estimates = power * size + np.clip(gradient / np.maximum(information, _TINY), -0.5, 0.5)
+        precision = information / dispersion / 2  # neighbouring slots err together
+        power = (
+            shrink(estimates[:, None], precision[:, None], groupings, 0.01, size / 4)[:, 0] / size
+        )
+        power = np.clip(power, -1, 1)
+    return np.exp(np.outer(1 + power, shape))
 
 
 def _yearly_level(sold: Floats, exposure: Floats, year: int) -> Floats:

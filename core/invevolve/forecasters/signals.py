@@ -31,7 +31,7 @@ _NEVER = 1e30
 
 def half_lives(calendar: Calendar) -> dict[str, int]:
     """In periods. Weeks and months need several each, however long they are."""
-    spans = {"fast": (4, 2), "medium": (14, 6), "slow": (56, 18), "errors": (56, 26)}
+    spans = {"fast": (4, 2), "medium": (14, 7), "slow": (56, 30), "errors": (56, 26)}
     return {name: calendar.periods(days, least) for name, (days, least) in spans.items()}
 
 
