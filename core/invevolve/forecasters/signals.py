@@ -118,7 +118,10 @@ class Signals:
                 # Most rules read only the forecast, and a large cohort has no room to spare.
                 is_large = self._cohort.history.demand.size > LARGE
                 wanted = (n for n in RUNNING if (n in _OF_FORECAST) == (name in _OF_FORECAST))
-                self._statistics |= self._white_box(tuple(wanted) if is_large else RUNNING)
+                missing = (
+                    n for n in (wanted if is_large else RUNNING) if n not in self._statistics
+                )
+                self._statistics |= self._white_box(tuple(missing))
             return self._statistics[name]
 
     def _forecast(self) -> Ahead:
@@ -130,6 +133,8 @@ class Signals:
     def _spread(self) -> Ahead:
         forecast, noise = self.forecast, self.running["noise"]
         variance = noise * self.running["level"] if self._cohort.means is None else noise.copy()
+        if self._cohort.history.demand.size > LARGE:
+            del self._statistics["noise"]  # no rule reads it, and there is no room to spare
         return Ahead(np.sqrt(forecast.table), forecast.offsets, np.sqrt(variance, out=variance))
 
     def _past_multipliers(self) -> Ahead:
