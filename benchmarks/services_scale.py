@@ -27,7 +27,7 @@ def in_process(count: int, rounds: int) -> tuple[float, float, float]:
     sales, meter = catalogue(count), Meter([os.getpid()])
     started, used = time.perf_counter(), meter.cpu_seconds()
     cohort = build_cohort(sales, COSTS | {"known_ahead": PLANS})
-    epoch = run_epoch(cohort, Settings(rounds), Seams())
+    epoch = run_epoch(cohort, Settings(rounds), Seams(), traced=False)
     seconds, cpu_seconds = time.perf_counter() - started, meter.cpu_seconds() - used
     return seconds, cpu_seconds, summarise(epoch.result)["saving"]
 

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from invevolve.epoch.context import Context
-from invevolve.epoch.decision import Decision, Trace
+from invevolve.epoch.decision import ArmOrders, Decision
 from invevolve.epoch.finalists import Refit, choose_finalists, walk_forward, with_head_start
 from invevolve.epoch.reference import comparator, fit_reference
 from invevolve.epoch.result import EpochRecord, Finalist, Incumbent
@@ -94,8 +94,8 @@ def decide_for_cohort(evaluator: Evaluator, context: Context) -> Decision:
     with evaluator.meanwhile(partial(walk_forward, evaluator, simple, split)) as walked_simple:
         decision = _deploy(decision, best, reference, context.incumbent)
         arms = reference, entries[certificate.best.policy_id], walked_simple()
-    trace = Trace.of(scenario, *(arm.orders for arm in arms))
-    return replace(decision, trace=trace, forecaster=forecaster)
+    orders = ArmOrders(scenario, *(arm.orders for arm in arms))
+    return replace(decision, arms=orders, forecaster=forecaster)
 
 
 def _with_incumbent(

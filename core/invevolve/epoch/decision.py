@@ -7,10 +7,9 @@ from invevolve.arrays import Floats, Ints
 from invevolve.cohort import Window
 from invevolve.epoch.result import Comparison, EpochRecord
 from invevolve.gate.certificate import Certificate
-from invevolve.gate.outcome import Outcome
 from invevolve.replay.simulation.accounting import Ledger, account
 from invevolve.replay.simulation.scenario import Scenario
-from invevolve.replay.tuning import FittedPolicy
+from invevolve.replay.tuning import FittedPolicy, outcome_of
 from invevolve.search.loop import SearchResult
 
 
@@ -28,24 +27,33 @@ class Trace:
     policy: Ledger
     forecast: Ledger
 
-    @classmethod
-    def of(cls, scenario: Scenario, reference: Floats, policy: Floats, forecast: Floats) -> "Trace":
-        """From each arm's orders in a warmed scenario."""
-        cohort, window = scenario.cohort, scenario.window
-        assert scenario.scored_from is not None
+
+@dataclass(frozen=True, eq=False)
+class ArmOrders:
+    """Each arm's orders in a warmed scenario. Their ledgers take five times the memory."""
+
+    scenario: Scenario
+    reference: Floats
+    policy: Floats
+    forecast: Floats
+
+    def trace(self) -> Trace:
+        cohort, window, opening = self.scenario.cohort, self.scenario.window, self.scenario.opening
+        assert self.scenario.scored_from is not None
         arms = (
-            account(cohort, cohort.rows, window, scenario.opening, orders)
-            for orders in (reference, policy, forecast)
+            account(cohort, cohort.rows, window, opening, orders)
+            for orders in (self.reference, self.policy, self.forecast)
         )
-        return cls(cohort.skus, window, scenario.scored_from - window.start, *arms)
+        return Trace(cohort.skus, window, self.scenario.scored_from - window.start, *arms)
 
     def comparison(self) -> Comparison:
-        costs = []
-        for ledger in (self.reference, self.forecast, self.policy):
-            arm = Outcome.of(ledger, self.first)
-            costs.append(float(arm.mean(arm.cost, per_sku=False)[0]))
-        reference, forecast, policy = costs
-        return Comparison(reference, forecast, policy, float(arm.fill_rate(per_sku=False)[0]))
+        def figures(orders: Floats) -> tuple[float, float]:
+            arm = outcome_of(self.scenario, orders)
+            return float(arm.mean(arm.cost, per_sku=False)[0]), float(arm.fill_rate(False)[0])
+
+        return Comparison(
+            figures(self.reference)[0], figures(self.forecast)[0], *figures(self.policy)
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +69,7 @@ class Decision:
     leading: Mapping[str, FittedPolicy] = field(default_factory=dict)
     reasons: Mapping[str, str] = field(default_factory=dict)
     record: EpochRecord | None = None
-    trace: Trace | None = None
+    arms: ArmOrders | None = None
     warnings: tuple[str, ...] = ()
     forecaster: str | None = None
     kept_on: Certificate | None = None

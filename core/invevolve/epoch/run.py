@@ -47,10 +47,12 @@ def run_epoch(
     seams: Seams,
     previous: EpochResult | None = None,
     progress: Progress = no_progress,
+    traced: bool = True,
 ) -> Epoch:
     """Decide what each SKU orders by from today, the period after the cohort's last.
 
     An epoch of the same day is replaced and not built on, so running again changes nothing.
+    Only a report needs it `traced`.
     """
     cohort, _ = with_true_demand(cohort, settings.infer_stock_outs)
     history, today = cohort.history, cohort.history.date_of(cohort.days)
@@ -117,11 +119,11 @@ def run_epoch(
             name: s for name in sorted(used) if (s := forecasts.cohorts[name].models[-1].shared)
         },
         states={s: t for n in sorted(used) for s in chain(n) if (t := forecasts.states.get(s))},
-        comparison=decision.trace.comparison() if decision.trace else None,
+        comparison=decision.arms.comparison() if decision.arms else None,
         kept_on=decision.kept_on,
         gains=_continued_gains(previous, decision),
     )
-    return Epoch(result, decision.trace, evaluator)
+    return Epoch(result, decision.arms.trace() if traced and decision.arms else None, evaluator)
 
 
 def _continued_gains(previous: EpochResult | None, decision: Decision) -> Mapping[str, float]:

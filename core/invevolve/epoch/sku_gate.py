@@ -7,7 +7,7 @@ import numpy as np
 from invevolve.arrays import Floats
 from invevolve.cohort.forecast import PLAIN
 from invevolve.epoch.context import Context
-from invevolve.epoch.decision import Decision, Trace
+from invevolve.epoch.decision import ArmOrders, Decision
 from invevolve.epoch.reference import comparator
 from invevolve.epoch.result import EpochRecord, Finalist
 from invevolve.epoch.searching import incumbent_orders, run_search
@@ -57,7 +57,7 @@ def decide_per_sku(evaluator: Evaluator, context: Context, reference: SkuPolicie
         leading=best,
         reasons={sku: explain(certificate) for sku, certificate in by_sku.items()},
         record=EpochRecord(today, today, first_date, True, contenders, context.finalists_so_far),
-        trace=Trace.of(scenario, reference_orders, best_orders, simple.replay.orders),
+        arms=ArmOrders(scenario, reference_orders, best_orders, simple.replay.orders),
         forecaster=forecaster,
     )
 

@@ -83,7 +83,9 @@ class _Job:
         cohort = build_cohort(history.select(rows) if retired else history, settings.given)
         seams = replace(self._seams, proposer=_Journal(database, epoch_id, self._seams.proposer))
         previous = database.query(_previous, epoch.cohort)
-        result = run_epoch(cohort, settings.for_epoch(), seams, previous, progress).result
+        result = run_epoch(
+            cohort, settings.for_epoch(), seams, previous, progress, traced=False
+        ).result
         packed = documents.pack_result(result)
         database.change(epochs.keep_result, epoch_id, attempt, result, packed, summarise(result))
 
