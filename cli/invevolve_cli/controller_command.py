@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 from importlib.util import find_spec
 
-from invevolve.errors import InputError
+from invevolve.errors import InputError, how_to_install
 from invevolve_cli import service_options, table_options
 from invevolve_cli.model_options import number_between
 
@@ -43,7 +43,7 @@ def register(commands: argparse._SubParsersAction[argparse.ArgumentParser]) -> N
 
 def run(args: argparse.Namespace) -> None:
     if not all(map(find_spec, ("kopf", "kubernetes", "cronsim"))):
-        raise InputError("the controller is not installed: run pip install 'invevolve[controller]'")
+        raise InputError(f"the controller is not installed: {how_to_install('controller')}")
     if not args.namespaces:
         raise InputError("--namespaces names none")
     with service_options.connect(args) as scheduler:

@@ -9,7 +9,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from invevolve.errors import InputError
+from invevolve.errors import InputError, how_to_install
 
 if TYPE_CHECKING:
     from google.protobuf.message import Message
@@ -23,7 +23,7 @@ _NEEDED = ("grpc", "grpc_health", "dbos", "alembic", "prometheus_client")
 
 def require_extra() -> None:
     if not all(map(find_spec, _NEEDED)):
-        raise InputError("the services are not installed: run pip install 'invevolve[services]'")
+        raise InputError(f"the services are not installed: {how_to_install('services')}")
     # gRPC's own log is not JSON, and says nothing that a status code does not.
     os.environ.setdefault("GRPC_VERBOSITY", "NONE")
     os.environ.setdefault("GRPC_ENABLE_FORK_SUPPORT", "0")

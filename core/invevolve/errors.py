@@ -12,3 +12,8 @@ class PolicyError(InputError):
         super().__init__(reason if line is None else f"line {line}: {reason}")
         self.reason = reason
         self.line = line
+
+
+def how_to_install(extra: str) -> str:
+    """InvEvolve is not on PyPI, so a hint must not send pip there for it."""
+    return f"in your clone of InvEvolve, run pip install '.[{extra}]'"

@@ -180,4 +180,4 @@ def test_a_scheduler_that_is_down_is_a_failure_and_a_missing_extra_is_named(inve
     nobody = ["--server", f"127.0.0.1:{free_port()}", "--server-wait", 0]
     assert "UNAVAILABLE" in invevolve("status", *nobody, status=1)
     monkeypatch.setattr(service_options, "find_spec", lambda name: None)
-    assert "invevolve[services]" in invevolve("status", *nobody, status=2)
+    assert "pip install '.[services]'" in invevolve("status", *nobody, status=2)

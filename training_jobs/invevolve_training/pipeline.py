@@ -11,6 +11,7 @@ from dataclasses import asdict
 from itertools import pairwise
 from typing import Any
 
+from invevolve.errors import how_to_install
 from invevolve_training import demonstrations
 from invevolve_training.config import SCRATCH, Config
 from invevolve_training.evaluation import BOTH_SCORINGS, gain, rate
@@ -36,9 +37,9 @@ def run(
     config: Config, folder: RunFolder, metrics_address: tuple[str, int] | None = None
 ) -> dict[str, Any]:
     """Do whatever the folder does not hold yet, and return the report."""
-    require_package("invevolve[training]", "torch", "trl", "peft", "prometheus_client")
+    require_package(how_to_install("training"), "torch", "trl", "peft", "prometheus_client")
     if config.grpo.get("use_vllm"):
-        require_package("trl[vllm]", "vllm")
+        require_package("run pip install 'trl[vllm]'", "vllm")
     os.environ.setdefault("HF_HUB_DISABLE_TELEMETRY", "1")  # read when TRL is imported
     from invevolve_training import stages
 

@@ -12,7 +12,7 @@ import numpy as np
 from invevolve.arrays import Floats
 from invevolve.cohort import Cohort
 from invevolve.cohort.forecast import Means
-from invevolve.errors import InputError
+from invevolve.errors import InputError, how_to_install
 from invevolve.forecasters.signals import signals_of
 from invevolve.forecasters.tree_inputs import TreeInputs
 
@@ -48,8 +48,7 @@ def lightgbm() -> ModuleType:
         return import_module("lightgbm")
     except (ImportError, OSError) as error:
         raise InputError(
-            "the boosted forecaster needs LightGBM: install InvEvolve with its extra [boosted] "
-            f"({error})"
+            f"the boosted forecaster needs LightGBM ({error}): {how_to_install('boosted')}"
         ) from None
 
 

@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping
 from typing import IO
 from urllib.parse import unquote
 
-from invevolve.errors import InputError
+from invevolve.errors import InputError, how_to_install
 
 OBJECT_SCHEMES = ("s3", "gs", "az", "abfs", "abfss", "http", "https")
 _SCHEME = re.compile(r"([a-z][a-z0-9]+)(\+\w+)?://", re.I)
@@ -59,8 +59,8 @@ class RemoteTable:
                 file.flush()
             except ImportError as error:
                 raise InputError(
-                    f"{self}: reading it needs the package {error.name}; the extra "
-                    "invevolve[sources] has those for PostgreSQL and object stores"
+                    f"{self}: reading it needs the package {error.name}; for PostgreSQL and "
+                    f"object stores: {how_to_install('sources')}"
                 ) from None
             except InputError as error:
                 raise InputError(f"{self}: {self._without_secrets(str(error))}") from None

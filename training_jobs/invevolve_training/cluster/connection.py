@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from invevolve.errors import InputError
+from invevolve.errors import InputError, how_to_install
 from invevolve_training.cluster.job import check_name
 from invevolve_training.extras import require_package
 
@@ -50,7 +50,7 @@ class Cluster:
 
 def connect(kubeconfig: str | None, context: str | None, namespace: str | None) -> Cluster:
     """A pod's own cluster, unless a kubeconfig is named here or in KUBECONFIG."""
-    require_package("invevolve[cluster]", "kubernetes")
+    require_package(how_to_install("cluster"), "kubernetes")
     import yaml
     from kubernetes import client, config
 
