@@ -76,6 +76,10 @@ CASES = {
         12,
         {"lead_time": 3, "pack_size": 4, "order_days": (0, 2, 4)},
     ),
+    "a rule that never stops": (
+        *("day", 90, 12, 12),
+        {"lead_time": 1, "reference": "constant-order", "gate": "hoeffding"},
+    ),
     "weeks and trees": (
         "week",
         70,
