@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 __all__ = ["Client", "Credentials", "NotFoundError", "RefusedError", "ServiceError"]
 
 _DEADLINE = 600.0
+_BULKY_BYTES = 16_000
 _POLL_SECONDS = 0.5
 # A message holds 16 MiB.
 _MOST_BYTES = 8_000_000
@@ -253,6 +254,7 @@ class Client:
         return self._scheduler.call(
             lambda stub, **options: b"".join(payloads(stub.ExportCohort(request, **options))),
             _DEADLINE,
+            bulky=True,
         )
 
     def import_cohort(self, cohort: str, file: bytes, *, reason: str = "") -> pb.CohortState:
@@ -287,12 +289,15 @@ class Client:
         return self._scheduler.call(
             lambda stub, **options: getattr(stub, method)(frames(envelope, [payload]), **options),
             _DEADLINE,
+            bulky=len(payload) > _BULKY_BYTES,
         )
 
     def _call(self, method: str, **fields: Any) -> Any:
         request = _message(getattr(pb, f"{method}Request"), **fields)
         return self._scheduler.call(
-            lambda stub, **options: getattr(stub, method)(request, **options), _DEADLINE
+            lambda stub, **options: getattr(stub, method)(request, **options),
+            _DEADLINE,
+            bulky=method.startswith("List") or request.ByteSize() > _BULKY_BYTES,
         )
 
 

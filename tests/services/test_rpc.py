@@ -91,6 +91,17 @@ def test_a_call_finds_the_replica_that_replaced_the_only_known_one(listen, monke
     assert ask() == "new"
 
 
+def test_a_bulky_call_passes_over_a_replica_that_never_answers(listen):
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        asked = health_pb2.HealthCheckRequest()
+        target = f"127.0.0.1:{silent.getsockname()[1]},{listen()}"
+        with Replicas(target, health_pb2_grpc.HealthStub, patience=0, prompt=True) as both:
+            for _ in range(2):
+                # Were the silent one given the call, it would run out, and not be repeated.
+                both.call(lambda stub, **options: stub.Check(asked, **options), 15, bulky=True)
+            assert sorted(bool(r.shunned_until) for r in both._replicas.values()) == [False, True]
+
+
 def test_a_drain_finishes_the_call_under_way_and_turns_readiness_off():
     slow = Named("slow", held=True)
     server = Server([Generator(slow, "builtin")], Access())

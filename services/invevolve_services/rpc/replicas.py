@@ -15,6 +15,8 @@ from typing import Any, Self, TypeVar
 
 import grpc
 from grpc import StatusCode
+from grpc_health.v1.health_pb2 import HealthCheckRequest
+from grpc_health.v1.health_pb2_grpc import HealthStub
 
 from invevolve.errors import InputError
 from invevolve_services.errors import ServiceError
@@ -53,6 +55,7 @@ _PROMPT = [
 class _Replica:
     stub: Any
     channel: grpc.Channel
+    patient_channel: grpc.Channel
     calls: int = 0
     last_used: float = 0.0
     shunned_until: float = 0.0
@@ -96,8 +99,12 @@ class Replicas:
         self._refresh()
         return len(self._replicas)
 
-    def call(self, attempt: Callable[..., _T], timeout: float) -> _T:
-        """Run `attempt(stub, **options)` on the least busy replica. It may be repeated."""
+    def call(self, attempt: Callable[..., _T], timeout: float, bulky: bool = False) -> _T:
+        """Run `attempt(stub, **options)` on the least busy replica. It may be repeated.
+
+        On a slow link a `bulky` call would hold up its own pings, so the replica must be prompt
+        only before it.
+        """
         give_up_at, pause = None, 0.05
         tried: set[_Replica] = set()
         while True:
@@ -105,7 +112,11 @@ class Replicas:
             try:
                 with self._least_busy() as replica:
                     tried.add(replica)
-                    return attempt(replica.stub, timeout=timeout, metadata=self._headers())
+                    stub = replica.stub
+                    if bulky:
+                        HealthStub(replica.channel).Check(HealthCheckRequest(), timeout=timeout)
+                        stub = self._stub(replica.patient_channel)
+                    return attempt(stub, timeout=timeout, metadata=self._headers())
             except grpc.RpcError as failure:
                 error = error_of(failure, self.target)
                 if failure.code() not in _WORTH_RETRYING:
@@ -173,19 +184,22 @@ class Replicas:
     def _keep_only(self, found: list[tuple[str, str]]) -> None:
         # A channel that is dropped closes once its last call has ended.
         known = self._replicas
-        options = [*_OPTIONS, *(_PROMPT if self._prompt else _PATIENT)]
-        self._replicas = {key: known.get(key) or self._connect(*key, options) for key in found}
+        self._replicas = {key: known.get(key) or self._connect(*key) for key in found}
         if not found:
             for replica in known.values():
                 replica.channel.close()
+                replica.patient_channel.close()
 
-    def _connect(self, host: str, address: str, options: list[tuple[str, int]]) -> _Replica:
-        if tls := self._tls[host]:
+    def _connect(self, host: str, address: str) -> _Replica:
+        def channel(*options: tuple[str, Any]) -> grpc.Channel:
+            if not (tls := self._tls[host]):
+                return grpc.insecure_channel(address, [*_OPTIONS, *options])
             named = [("grpc.ssl_target_name_override", host), ("grpc.default_authority", host)]
-            channel = grpc.secure_channel(address, tls, [*options, *named])
-        else:
-            channel = grpc.insecure_channel(address, options)
-        return _Replica(self._stub(channel), channel, last_used=-random.random())
+            return grpc.secure_channel(address, tls, [*_OPTIONS, *options, *named])
+
+        patient = channel(*_PATIENT)
+        usual = channel(*_PROMPT) if self._prompt else patient
+        return _Replica(self._stub(usual), usual, patient, last_used=-random.random())
 
 
 def _host_and_port(text: str) -> tuple[str, int]:

@@ -64,7 +64,7 @@ def retract(
         connection, name, latest_epoch=latest.id if latest else "", feed_warnings=0
     )
     intake.store_sales(connection, cohort, history, packed)
-    deployments.undo(connection, name, target.sales_version)
+    deployments.undo(connection, name, _first_version(target))
     cohort = cohorts.get(connection, name)
     _forget_costs(connection, cohort, target)
 
@@ -121,13 +121,18 @@ def _merge_again(connection: sa.Connection, target: Row) -> tuple[SalesHistory, 
     return history, digests
 
 
+def _first_version(target: Row) -> int:
+    """Of the sales that it may have shaped. One that changed nothing matters only later."""
+    return target.sales_version + (not target.changed)
+
+
 def _is_tainted(epoch: Row, target: Row, digests: set[str]) -> bool:
     """One that ran on sales which the cohort would have had anyway is not."""
     if epoch.outcome == WITHDRAWN or epoch.state == "failed":
         return False
     if not epoch.sales_version:
         return bool(epoch.queued_at >= target.at)
-    return epoch.sales_version >= target.sales_version and epoch.sales_digest not in digests
+    return epoch.sales_version >= _first_version(target) and epoch.sales_digest not in digests
 
 
 def _forget_costs(connection: sa.Connection, cohort: Row, target: Row) -> None:

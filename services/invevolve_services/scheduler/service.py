@@ -63,7 +63,7 @@ class Scheduler(Service, stubs.SchedulerServiceServicer):
         for peer in (config.generator, config.certifier):
             Replicas(peer, stub, config.credentials)  # a wrong address fails now, not in an epoch
         # An order does not wait for a sandbox to come back: the reference stands in.
-        self._sandbox = Replicas(config.sandbox, stub, config.credentials, 0, prompt=True)
+        self._sandbox = Replicas(config.sandbox, stub, config.credentials, patience=0)
         self.database = Database(config.database_url)
         patiently(lambda: self.database.migrate(config.migrate), config.peer_wait)
         self.workflows, self._snapshots = Workflows(config, self.database), Snapshots(self.database)

@@ -177,6 +177,7 @@ def undo(connection: sa.Connection, name: str, version: int) -> None:
     if by_operator and state["live_epoch"]:
         state |= {"rolled_back": cohort.rolled_back, "rollback_version": 0}
     in_doubt = state["rollback_version"] >= version
+    in_doubt |= cohort.rollback_in_doubt and not seen
     cohort = cohorts.update(connection, name, **state, rollback_in_doubt=in_doubt, **_WATCH_AGAIN)
     rollout = Rollout.of(cohort).as_of(cohort.today)
     if newly_stopped:
