@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from invevolve.errors import InputError
-from invevolve.tables import ReadOptions, read_sales
+from invevolve.tables import ReadOptions, column, delimited, read_sales
 from tests.tables.samples import CLEAN, assert_clean, clean_frame, daily, features, warned
 
 HEADER, *ROWS = CLEAN.splitlines(keepends=True)
@@ -112,6 +112,14 @@ def test_data_frames_are_read_and_left_unchanged(change):
     before = frame.copy()
     assert_clean(read_sales(frame))
     pd.testing.assert_frame_equal(frame, before)
+
+
+def test_texts_that_hardly_repeat_survive_being_read_in_batches(read, monkeypatch):
+    monkeypatch.setattr(delimited, "_BLOCK_BYTES", 256)
+    monkeypatch.setattr(column, "_TELLING_BATCH", 3)
+    rows = [f"2024-01-0{1 + n // 100},S{n % 100:02},{n}\n" for n in range(300)]
+    history = read("date,sku,demand\n" + "".join(rows))
+    assert history.demand.T.ravel().tolist() == list(range(300))
 
 
 def test_a_barcode_held_as_a_float_keeps_its_digits():

@@ -30,6 +30,8 @@ _INVISIBLE = str.maketrans(dict.fromkeys("\0\ufeff\u200b") | dict.fromkeys("\xa0
 _TEXT_FORMULA = re.compile(r'="(\d+)"')
 # Merging the texts of batches pays only where they repeat.
 _MOST_TEXTS_MERGED = 3_000_000
+# After a batch in which hardly a text repeats, as of receipt numbers, a few are not searched.
+_TELLING_BATCH, _PLAIN_BATCHES = 10_000, 15
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,6 +121,7 @@ class ColumnBuilder:
         self._texts: list[pa.Array] = [pa.array([], pa.large_string())]
         self._typed: list[Flags] = [np.zeros(0, dtype=bool)]
         self._size = 0
+        self._plain_batches = 0
 
     def add_cells(self, cells: Sequence[Any]) -> None:
         """Add Python values of any type. A number is wrapped, to tell 1.5 from "1.5"."""
@@ -145,6 +148,11 @@ class ColumnBuilder:
             array = array.cast(pa.date32())
             array = array if times.equals(array.cast(times.type)) else times
         typed = pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind)
+        if self._plain_batches:
+            self._plain_batches -= 1
+            codes = np.arange(len(array), dtype=np.int32)
+            self._add(codes, _array_texts(array), np.full(len(array), typed))
+            return
         try:
             encoded = array.dictionary_encode(null_encoding="encode")
             texts = _array_texts(encoded.dictionary)
@@ -153,6 +161,8 @@ class ColumnBuilder:
         else:
             codes = encoded.indices.fill_null(0).to_numpy()
             self._add(codes, texts, np.full(len(texts), typed))
+            if pa.types.is_string(kind) and len(texts) > max(0.95 * len(codes), _TELLING_BATCH):
+                self._plain_batches = _PLAIN_BATCHES
 
     def _add(self, codes: Codes, texts: pa.Array, typed: Flags) -> None:
         # Unlike NumPy, Arrow can hand the memory of many small arrays back to the system.
