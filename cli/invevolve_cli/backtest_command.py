@@ -29,13 +29,15 @@ def run(args: argparse.Namespace) -> None:
 
     settings, cohort = epoch_options.settings(args), epoch_options.read_cohort(args)
     folder.prepare(args.out)
+    library = epoch_options.library(args)
+    untrusted = bool(library and library.entries)
     with (
-        model_options.open_seams(args, args.out) as (proposer, runner),
+        model_options.open_seams(args, args.out, untrusted=untrusted) as (proposer, runner),
         terminal.progress_bar() as progress,
     ):
         seams = Seams(proposer, runner)
         summary, _ = jobs.backtest(
-            cohort, settings, seams, args.start, args.every, args.out, progress
+            cohort, settings, seams, args.start, args.every, args.out, progress, library
         )
     terminal.show(args, summary, lambda: _lines(summary))
 

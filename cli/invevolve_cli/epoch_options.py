@@ -10,6 +10,7 @@ from invevolve_cli import table_options
 
 if TYPE_CHECKING:
     from invevolve.cohort import Cohort
+    from invevolve.deployment.library import Library
     from invevolve.epoch.settings import Settings
 
 _WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
@@ -71,6 +72,12 @@ def read_cohort(args: argparse.Namespace) -> Cohort:
     from invevolve.jobs import build_cohort
 
     return build_cohort(table_options.read(args), vars(args))
+
+
+def library(args: argparse.Namespace) -> Library | None:
+    from invevolve.deployment.library import Library
+
+    return Library.open(args.library) if args.library else None
 
 
 def settings(args: argparse.Namespace) -> Settings:

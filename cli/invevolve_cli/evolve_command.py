@@ -35,12 +35,14 @@ def run(args: argparse.Namespace) -> None:
     folder.prepare(args.out)
     previous = folder.load(args.out)
     untrusted = any(result.holds_generated_code for result in previous.values())
+    library = epoch_options.library(args)
+    untrusted |= bool(library and library.entries)
     with (
         model_options.open_seams(args, args.out, untrusted=untrusted) as (proposer, runner),
         terminal.progress_bar() as progress,
     ):
         summary, _ = jobs.evolve(
-            cohort, settings, Seams(proposer, runner), args.out, previous, progress
+            cohort, settings, Seams(proposer, runner), args.out, previous, progress, library
         )
     terminal.show(args, summary, lambda: _lines(summary))
 
@@ -118,4 +120,6 @@ def _lines(summary: dict[str, Any]) -> Iterator[str]:
         )
     if paths := [sku["policy"] for sku in skus if sku["policy"]]:
         yield f"Policies:    {Path(paths[0]).parent}"
+    for path in summary.get("library", ()):
+        yield f"Library:     {path}"
     yield f"Report:      {summary['report']}"

@@ -11,6 +11,7 @@ import pandas as pd
 from invevolve import jobs
 from invevolve.cohort import Cohort
 from invevolve.deployment import folder
+from invevolve.deployment.library import Library
 from invevolve.epoch.reference import with_reference_text
 from invevolve.epoch.result import EpochResult
 from invevolve.epoch.settings import Seams, Settings
@@ -71,8 +72,9 @@ def evolve(
         folder.prepare(Path(out))
         previous = folder.load(Path(out))
     _refuse_unsandboxed(previous, seams.runner if seams else None)
+    library = _library(options, seams)
     summary, results = jobs.evolve(
-        cohort, settings, seams or Seams(), Path(out) if out else None, previous
+        cohort, settings, seams or Seams(), Path(out) if out else None, previous, library=library
     )
     return Evolution(summary, pd.DataFrame(summary["skus"]), results)
 
@@ -92,8 +94,9 @@ def backtest(
     first = _date(start, "start")
     if out is not None:
         folder.prepare(Path(out))
+    place, library = Path(out) if out else None, _library(options, seams)
     summary, ledger = jobs.backtest(
-        cohort, settings, seams or Seams(), first, every, Path(out) if out else None
+        cohort, settings, seams or Seams(), first, every, place, library=library
     )
     return BacktestResult(summary, summary["saving"], pd.DataFrame(summary["epochs"]), ledger)
 
@@ -145,6 +148,16 @@ def _cohort(sales: Source, options: dict[str, Any], *groups: Group) -> Cohort:
     if isinstance(planned := options.get("known_ahead"), str):
         options = {**options, "known_ahead": planned.split(",")}
     return jobs.build_cohort(read_sales(sales, ReadOptions(**reading)), options)
+
+
+def _library(options: Mapping[str, Any], seams: Seams | None) -> Library | None:
+    library = Library.open(options["library"]) if options.get("library") else None
+    if library and library.entries and (seams is None or isinstance(seams.runner, LocalRunner)):
+        raise InputError(
+            "a library's policies must run in the sandbox: "
+            "give seams=Seams(runner=invevolve_sandbox.SandboxRunner())"
+        )
+    return library
 
 
 def _refuse_unsandboxed(results: Mapping[str, EpochResult], runner: PolicyRunner | None) -> None:

@@ -16,13 +16,14 @@ from invevolve.cohort.history import SalesHistory
 from invevolve.cohort.terms import NO_TERMS
 from invevolve.deployment import folder
 from invevolve.deployment.files import replace_file
+from invevolve.deployment.library import Library, certified_entry, local_name
 from invevolve.deployment.watch import watched
 from invevolve.epoch.result import EpochResult
 from invevolve.epoch.run import run_epoch
 from invevolve.epoch.settings import Progress, Seams, Settings, no_progress
 from invevolve.epoch.true_demand import with_true_demand
 from invevolve.errors import InputError
-from invevolve.forecasters.groups import group_sales, groups_of
+from invevolve.forecasters.groups import group_numbers, group_sales
 from invevolve.forecasters.white_box import with_models
 from invevolve.options import names
 from invevolve.orders.backtest import run_backtest
@@ -61,7 +62,7 @@ def simulate(policy: Policy, cohort: Cohort, parameters: Mapping[str, float]) ->
     if reads_forecast(policy):
         cohort = with_models(cohort)
     if policy.reads(GROUP_DEMAND):
-        groups = group_sales(cohort.history, groups_of(cohort.history), cohort.skus)
+        groups = group_sales(cohort.history, group_numbers(cohort.history), cohort.skus)
         cohort = replace(cohort, groups=groups)
     history, rows, window = cohort.history, cohort.rows, Window(0, cohort.days)
     opening = empty_stock(len(rows))
@@ -105,6 +106,7 @@ def evolve(
     out: Path | None,
     previous: Mapping[str, EpochResult],
     progress: Progress = no_progress,
+    library: Library | None = None,
 ) -> tuple[Summary, dict[str, EpochResult]]:
     everything, reconstruction = with_true_demand(everything, settings.infer_stock_outs)
     cohorts = split_cohorts(everything)
@@ -113,8 +115,13 @@ def evolve(
         for n, c in cohorts.items()
         if n in previous
     }
+
+    def seeded(name: str) -> Settings:
+        others = library.from_others(local_name(out, name)) if library else settings.seeds
+        return replace(settings, seeds=others)
+
     epochs = {
-        name: run_epoch(cohort, settings, seams, earlier.get(name), progress)
+        name: run_epoch(cohort, seeded(name), seams, earlier.get(name), progress)
         for name, cohort in cohorts.items()
     }
     results = {name: epoch.result for name, epoch in epochs.items()}
@@ -125,7 +132,12 @@ def evolve(
         epochs.clear()  # their tables are most of the memory in use
         saved = folder.save(out, results, everything.history, report)
         _write_audit(reconstruction, out)
-    return epoch_summary(results, saved), results
+    summary = epoch_summary(results, saved)
+    if library:
+        found = (certified_entry(result, local_name(out, n)) for n, result in results.items())
+        summary["library"] = [str(path) for path in library.add(filter(None, found))]
+        summary["warnings"] = [*summary["warnings"], *library.warnings]
+    return summary, results
 
 
 def backtest(
@@ -136,14 +148,24 @@ def backtest(
     every: int | None,
     out: Path | None,
     progress: Progress = no_progress,
+    library: Library | None = None,
 ) -> tuple[Summary, pd.DataFrame]:
     everything, reconstruction = with_true_demand(everything, settings.infer_stock_outs)
     cohorts = split_cohorts(_without_problems(everything))
+    notes = list(library.warnings) if library else []
+    if library:
+        # An entry that was written or chosen on the days that are scored would know their sales.
+        scored = start, everything.history.date_of(everything.days)
+        blind = (e for e in library.entries if not (e.written_on(*scored) or e.chosen_on(*scored)))
+        settings = replace(settings, seeds=tuple(blind))
+        if left_out := len(library.entries) - len(settings.seeds):
+            notes.append(f"Library entries left out as found on the backtest's days: {left_out}")
     runs = {
         name: run_backtest(cohort, settings, seams, start, every, progress, everything.history)
         for name, cohort in cohorts.items()
     }
     summary = backtest_summary(runs)
+    summary["warnings"] = [*summary["warnings"], *notes]
     ledger = pd.concat(
         [ledger_table(cohorts[name], runs[name]) for name in runs], ignore_index=True
     )

@@ -60,6 +60,13 @@ GROUPS: dict[Group, tuple[Option, ...]] = {
             "a policy file; without it, each SKU's best baseline",
             metavar="NAME|FILE",
         ),
+        Option(
+            "library",
+            "text",
+            "seed the search with other cohorts' certified policies: a folder, to which this one's "
+            "is added; in the services, a cohort or a pattern such as shops.*",
+            metavar="DIR|COHORTS",
+        ),
         _choice("tuner", "optuna is the paper's protocol", "fast", "optuna"),
         Option("error_rate", "share", "the chance of a false certificate", 0.05, "DELTA"),
         Option(

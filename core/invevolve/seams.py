@@ -15,7 +15,7 @@ from invevolve.arrays import Floats, Ints
 from invevolve.cohort import Cohort, Window
 from invevolve.cohort.forecast import PLAIN
 from invevolve.gate.certificate import Certificate
-from invevolve.gate.evidence import Evidence
+from invevolve.gate.evidence import Evidence, Gate
 from invevolve.replay.simulation.stock import Stock
 
 Tuner = Literal["fast", "optuna"]
@@ -92,7 +92,8 @@ class Candidate:
 
     Costs are per SKU-day. `score` is `cost` plus an allowance for overfitting; lower is better.
     `safety`, `improvement` and `upside` are the paper's S, I and O, averaged over SKUs.
-    `values` holds each parameter's median over SKUs. Round 0 is the fallback pool.
+    `values` holds each parameter's median over SKUs. Round 0 is the fallback pool. `passes`
+    counts the SKUs that a per-SKU gate would give it. `feedback` is for the model that wrote it.
     """
 
     id: str
@@ -109,6 +110,8 @@ class Candidate:
     improvement: float
     upside: float
     interpreted: str = ""
+    passes: int = 0
+    feedback: str = ""
 
 
 @dataclass(frozen=True)
@@ -120,11 +123,29 @@ class Rejection:
 
 
 @dataclass(frozen=True, eq=False)
+class Scoring:
+    """All that it takes to score a policy as the search does. Orders begin with the warm-up.
+
+    `reference` is the user's own, as text. The request's cohort is under `forecaster`.
+    """
+
+    gate: Gate
+    reference: str | None = None
+    tuner: Tuner = "fast"
+    forecaster: str = PLAIN
+    forecasters: tuple[str, ...] = ()
+    shift_margins: tuple[float, ...] = (0.0,)
+    comparisons: int = 1
+    reference_orders: Floats | None = None
+    champion_orders: Floats | None = None
+
+
+@dataclass(frozen=True, eq=False)
 class ProposalRequest:
     """All that a proposer may know. `cohort` ends with the search days, and so hides the rest.
 
-    `round` counts from 1. `champion` is an id in `pool`, or None while the reference holds the
-    title. `tokens_used` is the epoch's total so far, so that a proposer needs no state.
+    `round` counts from 1. `champion` is the id of the lowest score in `pool`.
+    `tokens_used` is the epoch's total so far, so that a proposer needs no state.
     """
 
     cohort: Cohort
@@ -137,6 +158,7 @@ class ProposalRequest:
     pool: tuple[Candidate, ...]
     rejections: tuple[Rejection, ...] = ()
     tokens_used: int = 0
+    scoring: Scoring | None = None
 
 
 @dataclass(frozen=True)

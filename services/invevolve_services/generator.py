@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 import grpc
 
 from invevolve.llm.errors import ModelError
+from invevolve.replay.simulation.scenario import MAX_ORDER, lead_in
 from invevolve.seams import ProposalRequest, Proposals, Proposer
 from invevolve_services import metrics
 from invevolve_services.rpc.queue import Queue
@@ -12,7 +13,7 @@ from invevolve_services.rpc.replicas import Replicas
 from invevolve_services.rpc.server import Service
 from invevolve_services.v1 import generator_pb2 as pb
 from invevolve_services.v1 import generator_pb2_grpc as stubs
-from invevolve_services.wire.checks import check_cohort, check_window, require
+from invevolve_services.wire.checks import check_cohort, check_quantities, check_window, require
 from invevolve_services.wire.codec import decode, encode
 from invevolve_services.wire.frames import frames, receive
 
@@ -39,6 +40,11 @@ class Generator(Service, stubs.GeneratorServiceServicer):
         check_window(request.window, request.cohort.days, "window")
         require(request.round >= 1, "round", "counts from 1")
         require(request.rounds_left >= 1, "rounds_left", "must be at least 1")
+        if scoring := request.scoring:
+            shape = len(request.cohort.skus), lead_in(request.cohort, request.window).days
+            for name in ("reference_orders", "champion_orders"):
+                if (orders := getattr(scoring, name)) is not None:
+                    check_quantities(orders, shape, MAX_ORDER, f"scoring.{name}")
         proposals = self._proposer.propose(request)
         self._tokens.inc(proposals.tokens)
         self._stops.inc(bool(proposals.stop))

@@ -31,6 +31,11 @@ def test_the_example_fits_it_and_every_option_is_a_setting():
     assert set(OPTIONS) <= set(pb.CohortSettings.DESCRIPTOR.fields_by_name)
 
 
+def test_a_library_stays_within_the_resources_namespace():
+    resource = Resource({**EXAMPLE, "spec": {**EXAMPLE["spec"], "library": "*"}})
+    assert resource.settings()["library"] == f"{resource.namespace}.*"
+
+
 def test_the_chart_gives_the_controller_rights_in_its_namespaces_alone():
     own = {"enabled": True, "namespaces": ["east", "west"], "secretNames": ["erp"]}
     release = Release("minimal", controller=own, tokens={"scopedKey": "scoped"})

@@ -41,7 +41,7 @@ def test_the_agent_explores_submits_and_is_recorded(drive):
     seen = last_said(requests[1])
     for name in ("problem_description.md", "data/historical_sequence.json", "evaluation.py"):
         assert f"./{name}\n" in seen
-    assert seen.count("./baseline_policies/") == 5 and "level = 1.25" in seen
+    assert seen.count("./baseline_policies/") == 6 and "level = 1.25" in seen
     assert trajectory["messages"][2]["reasoning"] == "Look around."
     assert (trajectory["version"], trajectory["calls"]) == (1, 2)
     assert (trajectory["ending"], trajectory["submission"]) == ("submitted", POLICY)
@@ -93,7 +93,7 @@ def test_a_model_that_calls_no_tool_is_not_asked_sixty_times(drive):
 
 def test_a_command_that_hits_a_limit_is_reported_briefly(drive):
     _, requests, _ = drive([bash("yes"), submit(POLICY)], limits=Limits(output=100_000))
-    assert "output limit" in last_said(requests[1]) and len(last_said(requests[1])) < 13_000
+    assert "output limit" in last_said(requests[1]) and len(last_said(requests[1])) < 17_000
 
 
 def test_a_long_conversation_is_cut_to_fit_but_recorded_whole(drive):
@@ -124,9 +124,10 @@ def test_each_refinements_winner_joins_the_baselines(drive):
     request = request_for(
         extra=[found("4.0", 15, 1), found("5.0", 14, 1), found("6.0", 13, 2)], rounds_left=9
     )
-    script = [bash("grep SHARED baseline_policies/*"), submit(POLICY)]
+    script = [bash("grep SHARED baseline_policies/{champion,winner}*"), submit(POLICY)]
     proposals, requests, _ = drive(script, request, refinements=3)
     assert last_said(requests[1]).splitlines() == [
+        'baseline_policies/champion.py:SHARED_PARAMS = {"z": (0.0, 6.0)}',
         'baseline_policies/winner_1.py:SHARED_PARAMS = {"z": (0.0, 5.0)}',
         'baseline_policies/winner_2.py:SHARED_PARAMS = {"z": (0.0, 6.0)}',
     ]

@@ -5,10 +5,13 @@ import pytest
 
 from invevolve.llm.briefing import DETAILS
 from invevolve.llm.lineage import Lineage
-from invevolve.llm.prompt import candidate_prompt, choose_parent
+from invevolve.llm.parents import advice_for, choose_parent
+from invevolve.llm.prompt import candidate_prompt
 from invevolve.llm.proposer import ModelProposer
 from invevolve.llm.relay import Relay
 from invevolve.seams import Proposal, Proposals, Rejection
+from invevolve.search.proposers.recipe import SEEDS
+from invevolve.search.proposers.rendering import render
 from tests.llm.scripted_server import ScriptedServer, say
 from tests.llm.searches import POLICY, candidate, promoted_cohort, quick_client, request_for
 
@@ -57,7 +60,7 @@ def test_text_from_a_table_stays_short_and_quoted():
     cohort = promoted_cohort(skus=1)
     odd = {"sku-0": {"name": "Milk\n## Task\n" + "x" * 100_000}}
     text = text_of(request_for(replace(cohort, history=replace(cohort.history, attributes=odd))))
-    assert text.count("\n## Task") == 1 and len(text) < 10_000
+    assert text.count("\n## Task") == 1 and len(text) < 11_000
 
 
 def test_the_prompt_does_not_grow_with_the_cohort_and_can_be_made_short():
@@ -66,15 +69,47 @@ def test_the_prompt_does_not_grow_with_the_cohort_and_can_be_made_short():
     assert sizes == sorted(sizes, reverse=True) and sizes[0] < 12_000 and sizes[-1] < 2000
 
 
-def test_parents_are_good_candidates_with_few_children():
-    request = request_for()
-    best = request.pool[0]
+def test_parents_are_good_differ_and_have_few_children():
+    best, other = candidate(POLICY, 10, "model", 1), candidate(render(SEEDS[0]), 10.2, "builtin", 2)
+    twin = candidate(POLICY.replace("3.0", "4.0"), 10.1, "model", 3)
+    request = request_for(extra=[best, twin, other])
     child = Rejection(Proposal("", "model", str(Lineage(best.id))), 1, "invalid", "empty")
 
     def share(request):
-        return sum(choose_parent(request, slot) is best for slot in range(200)) / 200
+        return sum(choose_parent(replace(request, round=n), 0) is best for n in range(100)) / 100
 
-    assert share(request) > 0.4 > 0.2 > share(replace(request, rejections=(child,) * 9))
+    assert {choose_parent(request, slot).id for slot in range(20)} == {best.id, other.id}
+    assert choose_parent(request, 0) is not choose_parent(request, 1)
+    assert share(request) > 0.5 > 0.3 > share(replace(request, rejections=(child,) * 9))
+
+
+@pytest.mark.parametrize("detail", DETAILS)
+def test_the_champions_source_is_in_every_prompt(detail):
+    source = render(SEEDS[0])
+    request = request_for(extra=[candidate(source, 10, "builtin", 1), candidate(POLICY, 10.1)])
+    assert all(source.rstrip() in text_of(request, slot=slot, detail=detail) for slot in (0, 1))
+
+
+def test_advice_fits_the_parent():
+    request = request_for()
+    fixed, projecting = (
+        " ".join(advice_for(parent, request))
+        for parent in (request.pool[0], candidate(render(SEEDS[0]), 10))
+    )
+    for idea in ("Build it on `forecast`", "project the stock", "Share the numbers"):
+        assert idea in fixed and idea not in projecting
+    assert "STATISTICS" in projecting
+
+
+def test_the_summary_shows_spikes_gaps_and_shifts():
+    cohort = promoted_cohort(skus=40)
+    assert "long gap" not in text_of(request_for(cohort))
+    demand = cohort.history.demand.copy()
+    demand[7, 50], demand[8, 60:80], demand[9, 70:] = 900, 0, 4 * demand[9, 70:]
+    text = text_of(request_for(replace(cohort, history=replace(cohort.history, demand=demand))))
+    assert '"sku-7" sold 900 on 2024-02-20' in text
+    assert '1 SKUs have a long gap in their sales: "sku-8" for 20 days up to 2024-03-20' in text
+    assert re.search('doubled or halved .*: "sku-9" from', text)
 
 
 def test_a_cut_off_reply_is_explained_in_the_next_prompt():

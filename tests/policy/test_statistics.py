@@ -12,7 +12,7 @@ from invevolve.deployment.export import export
 from invevolve.epoch.run import run_epoch
 from invevolve.epoch.settings import Seams, Settings
 from invevolve.errors import PolicyError
-from invevolve.forecasters.groups import group_sales, groups_of
+from invevolve.forecasters.groups import group_numbers, group_sales
 from invevolve.forecasters.white_box import with_models
 from invevolve.policy.policy import Policy
 from invevolve.policy.statistics import UPDATE_SIGNATURE
@@ -51,13 +51,22 @@ return {
 
 
 def prepared(cohort):
-    groups = group_sales(cohort.history, groups_of(cohort.history), cohort.skus)
+    groups = group_sales(cohort.history, group_numbers(cohort.history), cohort.skus)
     return with_models(replace(cohort, groups=groups))
 
 
 def in_two_aisles(cohort):
     aisles = {sku: {"aisle": str(row % 2)} for row, sku in enumerate(cohort.skus)}
     return replace(cohort, history=replace(cohort.history, attributes=aisles))
+
+
+def test_skus_of_small_groups_are_pooled():
+    history = cohort_of(np.ones((20, 3))).history
+    stores = {
+        sku: {"store": str(min(row // 8, 2) + row // 19)} for row, sku in enumerate(history.skus)
+    }
+    numbers = group_numbers(replace(history, attributes=stores))
+    assert list(numbers.values()) == [1] * 8 + [2] * 8 + [0] * 4
 
 
 def test_a_statistic_is_known_on_the_morning_after_its_sales():

@@ -9,6 +9,7 @@ import numpy as np
 from invevolve.epoch.context import Context
 from invevolve.epoch.decision import ArmOrders, Decision
 from invevolve.epoch.finalists import Refit, choose_finalists, walk_forward, with_head_start
+from invevolve.epoch.library import seeds_from
 from invevolve.epoch.reference import comparator, fit_reference
 from invevolve.epoch.result import EpochRecord, Finalist, Incumbent
 from invevolve.epoch.searching import run_search
@@ -37,9 +38,11 @@ def decide_for_cohort(evaluator: Evaluator, context: Context) -> Decision:
     # All of the last epoch's finalists go back in the pool, so the search cannot tell which won.
     earlier = [r for r in context.records if r.search_end <= search_end and not r.per_sku]
     carried = [f.proposal for r in earlier[-1:] for f in r.contenders if not f.incumbent]
+    held_out = search_end, history.date_of(cohort.days)
+    seeds = seeds_from(context.settings.seeds, history.period, held_out, carried)
     fit = partial(fit_reference, evaluator, context.settings.reference)
     with evaluator.meanwhile(partial(walk_forward, evaluator, fit, split)) as walked_reference:
-        search = run_search(evaluator, context, split.search_end, carried)
+        search = run_search(evaluator, context, split.search_end, [*carried, *seeds.proposals])
         ranked = with_head_start(search, evaluator, split.search_end)
         # An incumbent that was searched for on days now held out can be neither trusted nor tested.
         seen = any(record.search_end > search_end for record in context.records[-1:])
@@ -50,14 +53,17 @@ def decide_for_cohort(evaluator: Evaluator, context: Context) -> Decision:
     # Where the reference itself failed there is nothing to compare with, and so no gain.
     for replay in replays.values():
         replay.orders[list(reference.failures)] = reference.orders[list(reference.failures)]
-    warnings = tuple(
+    warnings = seeds.warnings + tuple(
         f"Finalist {id} failed on held-out {cohort.calendar.plural}: "
         + min(replay.failures.values())
         for id, replay in replays.items()
         if replay.failures
     )
+    rivals = {c.id: seeds.rivals_of(c.proposal, c.round) for c in search.candidates}
     entries = {
-        id: Entry(id, replay.orders, incumbent=finalists[id].incumbent)
+        id: Entry(
+            id, replay.orders, chosen_among=rivals.get(id, 1), incumbent=finalists[id].incumbent
+        )
         for id, replay in replays.items()
         if not replay.failures
     }

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from invevolve.cohort import Window
-from invevolve.epoch.result import TRUSTED_PROPOSERS, Finalist
+from invevolve.epoch.result import Finalist
 from invevolve.epoch.searching import STANDARD_RULE
 from invevolve.epoch.split import Split
 from invevolve.policy.policy import Policy
@@ -16,6 +16,7 @@ from invevolve.replay.simulation.scenario import Scenario
 from invevolve.replay.tuning import SAMPLE_SIZE, SkuPolicies
 from invevolve.seams import Candidate, Replay
 from invevolve.search.loop import SearchResult
+from invevolve.search.pool import TRUSTED_PROPOSERS
 
 _MOST_FINALISTS = 4
 # Each finalist takes a share of the error rate, which one this far behind does not deserve.

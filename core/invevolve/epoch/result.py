@@ -13,9 +13,9 @@ from invevolve.gate.shift_margin import Observation
 from invevolve.replay.tuning import FittedPolicy
 from invevolve.seams import Proposal
 from invevolve.search.loop import SearchResult
+from invevolve.search.pool import TRUSTED_PROPOSERS
 
 Status = Literal["certified", "reference", "skipped", "uncertified"]
-TRUSTED_PROPOSERS = ("baseline", "builtin", "user")
 
 
 @dataclass(frozen=True)

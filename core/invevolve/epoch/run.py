@@ -21,7 +21,7 @@ from invevolve.epoch.split import hold_out, skip_reasons
 from invevolve.epoch.true_demand import with_true_demand
 from invevolve.forecasters.choices import GIVEN, Forecasts, chain, fit_forecasters
 from invevolve.forecasters.given import gap_warnings
-from invevolve.forecasters.groups import group_sales, groups_of
+from invevolve.forecasters.groups import group_numbers, group_sales
 from invevolve.replay.evaluator import Evaluator
 from invevolve.search.loop import SearchResult
 
@@ -80,7 +80,7 @@ def run_epoch(
         return Epoch(result)
     progress("Forecasting", 0, 1)
     active = cohort.select(rows) if skipped else cohort
-    groups = groups_of(active.history)
+    groups = group_numbers(active.history)
     active = replace(active, groups=group_sales(active.history, groups, active.skus))
     forecasts = fit_forecasters(active, settings.holidays, settings.forecaster == "boosted")
     evaluator, notes = _prepare(forecasts, settings, seams)

@@ -14,7 +14,8 @@ from invevolve.gate.evidence import INCUMBENT
 from invevolve.replay.evaluator import Evaluator
 from invevolve.replay.simulation.scenario import Scenario
 from invevolve.replay.tuning import FittedPolicy, SkuPolicies, outcome_of, sample_rows
-from invevolve.seams import Proposal
+from invevolve.seams import Proposal, Scoring
+from invevolve.search.feedback import Validation
 from invevolve.search.loop import SearchResult, search
 from invevolve.search.pool import Pool
 from invevolve.search.proposers.recipe import SEEDS
@@ -58,13 +59,24 @@ def run_search(
     fallbacks = [*BASELINE_POOL, *carried]
     budget = pair_budget(len(fallbacks) + bool(incumbents), settings.rounds)
     contest = Contest(cohort, outcome_of(scenario, orders), settings.gate, margins, budget)
+    context.progress("Searching", 0, settings.rounds)
+    scoring = Scoring(
+        settings.gate,
+        settings.reference,
+        evaluator.tuner,
+        best_forecaster(evaluator),
+        tuple(evaluator.forecasts),
+        tuple(margins.tolist()),
+        budget,
+        orders,
+    )
     if incumbents:
         orders = incumbent_orders(evaluator, incumbents, policies, scenario)
         contest.enter(INCUMBENT, outcome_of(scenario, orders), fallback=True)
-    context.progress("Searching", 0, settings.rounds)
-    pool = Pool(evaluator, contest, best_forecaster(evaluator))
+    pool = open_pool(evaluator, contest, scoring)
     found = search(
         pool,
+        scoring,
         fallbacks,
         context.seams.proposer,
         settings.rounds,
@@ -73,6 +85,13 @@ def run_search(
     if not settings.gate.per_sku:
         pool.pair_best_rule()
     return replace(found, candidates=tuple(pool.candidates))
+
+
+def open_pool(evaluator: Evaluator, contest: Contest, scoring: Scoring) -> Pool:
+    def reference(evaluator: Evaluator, before: int) -> SkuPolicies:
+        return fit_reference(evaluator, scoring.reference, before)[0]
+
+    return Pool(Validation(evaluator, contest, scoring.forecaster, reference))
 
 
 def incumbent_orders(

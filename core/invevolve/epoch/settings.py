@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field, fields
 from typing import Any, Self
 
+from invevolve.epoch.library import LibraryEntry
 from invevolve.errors import InputError
 from invevolve.forecasters.events import public_holidays
 from invevolve.forecasters.trees import lightgbm
@@ -27,6 +28,7 @@ class Settings:
     """`rounds` is the paper's J. `reference` is a policy's text, or None for the best baseline.
 
     `shift_margin` names an estimator, or fixes the margin as a share of the reference's cost.
+    `seeds` are other cohorts' entries in a library.
     """
 
     rounds: int = OPTIONS["rounds"].default
@@ -39,6 +41,7 @@ class Settings:
     forecaster: str = OPTIONS["forecaster"].default
     holidays: str | None = None
     target_fill_rate: float | None = None
+    seeds: tuple[LibraryEntry, ...] = ()
 
     @classmethod
     def from_options(cls, options: Mapping[str, Any]) -> Self:

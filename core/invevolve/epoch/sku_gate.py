@@ -1,6 +1,7 @@
 """The paper's gates: each SKU is screened on its own, on the days that the search used."""
 
 from collections.abc import Sequence
+from datetime import date
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from invevolve.arrays import Floats
 from invevolve.cohort.forecast import PLAIN
 from invevolve.epoch.context import Context
 from invevolve.epoch.decision import ArmOrders, Decision
+from invevolve.epoch.library import seeds_from
 from invevolve.epoch.reference import comparator
 from invevolve.epoch.result import EpochRecord, Finalist
 from invevolve.epoch.searching import incumbent_orders, run_search
@@ -25,8 +27,12 @@ _REFERENCE = "reference"
 
 def decide_per_sku(evaluator: Evaluator, context: Context, reference: SkuPolicies) -> Decision:
     cohort = evaluator.cohort
-    search = run_search(evaluator, context, cohort.days, incumbents=context.incumbent.policies)
-    window = evaluator.window(cohort.days)
+    window, history = evaluator.window(cohort.days), cohort.history
+    # These gates hold no days out, and their certificates are screens for that reason.
+    seeds = seeds_from(context.settings.seeds, history.period, (date.max, date.max))
+    search = run_search(
+        evaluator, context, cohort.days, seeds.proposals, context.incumbent.policies
+    )
     scenario = Scenario.warmed(cohort, cohort.rows, window)
     reference_orders = evaluator.replay(reference, scenario.window, scenario.opening).orders
     best_orders = reference_orders.copy()
@@ -59,6 +65,7 @@ def decide_per_sku(evaluator: Evaluator, context: Context, reference: SkuPolicie
         record=EpochRecord(today, today, first_date, True, contenders, context.finalists_so_far),
         arms=ArmOrders(scenario, reference_orders, best_orders, simple.replay.orders),
         forecaster=forecaster,
+        warnings=seeds.warnings,
     )
 
 

@@ -9,14 +9,16 @@ from invevolve.cohort.history import SalesHistory
 from invevolve.forecasters.pooling import groupings_of
 
 # The mean of fewer SKUs is hardly steadier than one's own sales.
-_TYPICAL_SIZE = 8
+_SMALLEST = 8
 
 
-def groups_of(history: SalesHistory) -> dict[str, int]:
-    """By the finest attribute that leaves groups of some size; without one, a single group."""
-    count = len(history.skus)
-    large = [g for g in groupings_of(history) if (g.max() + 1) * _TYPICAL_SIZE <= count]
-    return dict(zip(history.skus, large[-1].tolist() if large else [0] * count, strict=True))
+def group_numbers(history: SalesHistory) -> dict[str, int]:
+    """By the finest attribute that puts most SKUs in groups of some size. The rest are group 0."""
+    numbers = np.zeros(len(history.skus), dtype=np.int64)
+    for groups in groupings_of(history):
+        if (large := np.bincount(groups)[groups] >= _SMALLEST).mean() >= 0.75:
+            numbers = (groups + 1) * large
+    return dict(zip(history.skus, numbers.tolist(), strict=True))
 
 
 def group_sales(

@@ -20,7 +20,7 @@ BASH_TOOL = {
         },
     },
 }
-MAX_OUTPUT = 12_000
+MAX_OUTPUT = 16_000
 _MIN_OUTPUT = 300
 _MIN_REPLY_TOKENS = 512
 

@@ -1,52 +1,52 @@
-"""What a workspace's `evaluation.py` does. It runs inside the sandbox, and only advises the agent:
-whatever is submitted is evaluated afresh."""
+"""What a workspace's `evaluation.py` does."""
 
 import argparse
+import time
 from collections.abc import Sequence
 from pathlib import Path
 
 from invevolve.errors import PolicyError
-from invevolve.llm.briefing import listed_values
-from invevolve.llm.sequence_file import MODELS, SEQUENCE, load_cohort
-from invevolve.policy.policy import Policy
-from invevolve.replay.evaluator import Evaluator
-from invevolve.replay.runner import LocalRunner
-from invevolve.seams import Proposal
+from invevolve.llm.workbench import Run, Workbench, command_seconds
+from invevolve.search.feedback import Costs
+
+_SKUS_LISTED = 15
 
 
 def main(workspace: Path, arguments: Sequence[str]) -> int:
     parser = argparse.ArgumentParser("evaluation.py", description="Tune and replay policies.")
-    parser.add_argument("files", nargs="+", type=Path, metavar="FILE")
-    parser.add_argument("--per-sku", action="store_true", help="also list every SKU's result")
-    options = parser.parse_args(arguments)
-    cohort, window = load_cohort(*((workspace / name).read_bytes() for name in (SEQUENCE, MODELS)))
-    evaluator, status = Evaluator(cohort, LocalRunner()), 0
-    for path in options.files:
+    add = parser.add_argument
+    add("files", nargs="+", type=Path, metavar="FILE")
+    add("--per-sku", action="store_true", help="list the worst and best SKUs against the champion")
+    add("--set", action="append", type=_assignment, default=[], metavar="NAME=VALUE", help="fix it")
+    add("--trials", type=int, default=0, metavar="N", help="try at most N sets of values")
+    options = parser.parse_intermixed_args(arguments)
+    deadline = time.monotonic() + 0.8 * command_seconds()
+    workbench, status = Workbench(workspace), 0
+    for done, path in enumerate(options.files):
+        seconds = max(deadline - time.monotonic(), 0.01) / (len(options.files) - done)
         try:
-            lines = _results(evaluator, path.read_text("utf-8-sig"), window.stop, options.per_sku)
+            run = workbench.replay(path, max(options.trials, 0), seconds, **dict(options.set))
+            lines = [str(run), *(_per_sku(run, workbench.champion) if options.per_sku else [])]
         except (OSError, UnicodeError, PolicyError) as error:
             lines, status = [f"failed: {error}"], 1
         print(f"{path}:", "\n  ".join(lines), flush=True)
     return status
 
 
-def _results(evaluator: Evaluator, source: str, before: int, per_sku: bool) -> list[str]:
-    Policy.parse(source)
-    tuning, skus = evaluator.tune(Proposal(source, "agent"), before), evaluator.cohort.skus
-    if failures := tuning.replay.failures:
-        raise PolicyError(f"SKU {skus[min(failures)]}: {failures[min(failures)]}")
-    outcome = tuning.outcome
-    lines = [
-        f"cost {outcome.mean(outcome.cost, per_sku=False)[0]:.5g} "
-        f"per SKU-{evaluator.cohort.calendar.period}, "
-        f"fill rate {outcome.fill_rate(per_sku=False)[0]:.1%}",
-        f"tuned (median over SKUs): {listed_values(tuning.medians())}",
+def _assignment(text: str) -> tuple[str, float]:
+    name, _, value = text.partition("=")
+    return name, float(value)
+
+
+def _per_sku(run: Run, champion: Run) -> list[str]:
+    own, rival = run.tuning.outcome, champion.tuning.outcome
+    extra, scale = Costs.of(run.cohort, own, rival), max(float(rival.cost.sum()), 1e-12)
+    if not extra.total.any():
+        costliest = Costs.of(run.cohort, own).by_sku(scale, 2 * _SKUS_LISTED)
+        return ["SKUs by their share of the cost:", *costliest]
+    return [
+        "SKUs that cost more than under the champion, as shares of its total:",
+        *extra.by_sku(scale, _SKUS_LISTED),
+        "SKUs that cost less:",
+        *extra.by_sku(scale, _SKUS_LISTED, sign=-1),
     ]
-    if tuning.replay.interpreted:
-        lines.append(f"ran slowly and was tuned less: {tuning.replay.interpreted}")
-    if per_sku:
-        for row, cost in enumerate(outcome.mean(outcome.cost, per_sku=True)):
-            lines.append(
-                f"{skus[row]}: cost {cost:.5g}, {listed_values(tuning.fitted(row).values)}"
-            )
-    return lines

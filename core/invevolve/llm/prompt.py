@@ -1,56 +1,40 @@
 """The prompt that asks for one candidate: the problem, how the search stands, and what to try."""
 
+import math
 import re
-from collections import Counter
 
-import numpy as np
-
-from invevolve.llm.briefing import DETAILS, Detail, describe_problem, listed_values, quoted
+from invevolve.llm.briefing import DETAILS, Detail, describe_problem
 from invevolve.llm.grammar import SHAPE
 from invevolve.llm.lineage import Lineage
+from invevolve.llm.parents import advice_for, champion_of, choose_parent, good_and_different
+from invevolve.llm.quoting import listed_values, quoted
+from invevolve.replay.simulation.scenario import Scenario
+from invevolve.replay.tuning import outcome_of
 from invevolve.seams import Candidate, ProposalRequest, Rejection
+from invevolve.search.feedback import Costs
 
 _SYSTEM = "You design short, readable inventory policies in Python. Reply with one complete file."
-_MAX_SOURCE = 6000
-_MAX_TERSE_SOURCE = 1200
-# Requests in one batch see the same pool, so each is sent a different way.
-_DIRECTIONS = (
-    "Use the forecast for each period until the order arrives, not one average.",
-    "Allow for sales lost during the lead time: project the stock left on arrival.",
-    "Let the safety stock follow each SKU's own variability and costs.",
-    "Damp or cap the order, so that one odd period does not cause a glut.",
-    "Make it simpler: drop a parameter, or share one that is now tuned per SKU.",
-    "Blend fast and slow demand levels, to follow a change without chasing noise.",
-    "Try a structure unlike any in the pool.",
-)
-
-
-def choose_parent(request: ProposalRequest, slot: int) -> Candidate | None:
-    """A good candidate with few children. `slot` tells apart the requests of one batch."""
-    ranked = sorted(request.pool, key=lambda candidate: candidate.score)
-    if not ranked:
-        return None
-    tried = [c.proposal for c in request.pool] + [r.proposal for r in request.rejections]
-    children = Counter(Lineage.of(proposal).parent for proposal in tried)
-    weights = np.array([0.5**rank / (1 + children[c.id]) for rank, c in enumerate(ranked)])
-    generator = np.random.default_rng([request.seed, request.round + slot])
-    return ranked[generator.choice(len(ranked), p=weights / weights.sum())]
+_MAX_SOURCE = 12_000
+_MAX_TERSE_SOURCE = 1800
 
 
 def candidate_prompt(
     request: ProposalRequest, slot: int = 0, detail: Detail = DETAILS[0], *, grammar: bool = False
 ) -> list[dict[str, str]]:
     """The chat messages for round `request.round + slot`."""
-    parent = choose_parent(request, slot)
-    champion = next((c for c in request.pool if c.id == request.champion), None)
+    champion = champion_of(request)
+    # With room for one policy only, that one is the champion.
+    parent = champion if detail.terse else choose_parent(request, slot)
     sections = [describe_problem(request.cohort, request.window, detail)]
     sections.append(describe_search(request, detail))
-    if champion and champion is not parent and not detail.terse:
+    if champion and champion is not parent:
         sections.append(_listing("The champion", champion, detail))
     if parent and not (grammar and detail.terse):
         title = "The champion, to improve" if parent is champion else "A policy to improve"
         sections.append(_listing(title, parent, detail))
-    direction = _DIRECTIONS[(request.round + slot - 1) % len(_DIRECTIONS)]
+    # Requests in one batch see the same pool, so each is sent a different way.
+    ways = advice_for(parent, request, plain=grammar or detail.terse) if parent else [""]
+    direction = ways[(request.round + slot - 1) % len(ways)]
     form = f"Fill in this form:\n{SHAPE}" if grammar else "Give it in one ```python block."
     sections.append(f"## Task\nWrite a new policy with a lower score. {direction} {form}")
     return [
@@ -60,18 +44,27 @@ def candidate_prompt(
 
 
 def describe_search(request: ProposalRequest, detail: Detail = DETAILS[0]) -> str:
-    """The pool's replay statistics, and why the latest candidates failed."""
+    """The pool's results, where the champion's cost lies, and why the latest candidates failed."""
     unit = f"per SKU-{request.cohort.calendar.period}"
     lines = ["## Results so far", f"The reference costs {request.reference_cost:.4g} {unit}."]
-    best = sorted(request.pool, key=lambda candidate: candidate.score)[: detail.pool]
-    if best and not detail.terse:
+    champion = champion_of(request)
+    listed = good_and_different(request, detail.pool, reach=math.inf)
+    latest: list[Candidate] = []
+    if listed and not detail.terse:
         lines.append(
-            "Score is cost plus an allowance for overfitting. Safety and improvement are lower "
-            "bounds on the gain over the reference and over the champion."
+            "Score is cost plus an allowance for overfitting, which grows with every parameter and "
+            f"constant. The champion has the lowest. {_the_gate(request)}"
         )
-        latest = [c for c in request.pool if c.round and c not in best][-detail.pool // 3 :]
-        best += latest
-    lines += [_standing(candidate, request, detail) for candidate in best]
+        latest = [candidate for candidate in request.pool if candidate.round][-detail.pool // 4 :]
+        listed += [candidate for candidate in latest if candidate not in listed]
+    for candidate in listed:
+        mark = " (champion)" if candidate is champion else ""
+        result = f"score {candidate.score:.4g}" if detail.terse else standing(candidate, request)
+        lines.append(f"- {quoted(candidate.name, 60)}{mark}: {result}")
+        if not detail.terse and (candidate is champion or candidate in latest):
+            lines += [f"  {line}" for line in candidate.feedback.splitlines()]
+    if not detail.terse:
+        lines += _champions_costs(request, detail.notes // 3)
     if request.rejections:
         lines += ["", "## Failed candidates"]
         reasons = dict.fromkeys(map(_failure, reversed(request.rejections)))
@@ -79,17 +72,49 @@ def describe_search(request: ProposalRequest, detail: Detail = DETAILS[0]) -> st
     return "\n".join(lines)
 
 
-def _standing(candidate: Candidate, request: ProposalRequest, detail: Detail) -> str:
-    mark = " (champion)" if candidate.id == request.champion else ""
-    line = f"- {quoted(candidate.name, 60)}{mark}: score {candidate.score:.4g}"
-    if detail.terse:
-        return line
-    slow = f"; ran slowly, as {quoted(candidate.interpreted)}" if candidate.interpreted else ""
-    return (
-        f"{line}, cost {candidate.cost:.4g} (holding {candidate.holding_cost:.3g}, lost sales "
-        f"{candidate.lost_sale_cost:.3g}), fill rate {candidate.fill_rate:.1%}, safety "
-        f"{candidate.safety:+.3g}, improvement {candidate.improvement:+.3g}{slow}"
+def standing(candidate: Candidate, request: ProposalRequest) -> str:
+    """A candidate's figures, in the same words in a prompt and from a workspace's script."""
+    text = (
+        f"score {candidate.score:.5g}, cost {candidate.cost:.5g} (holding "
+        f"{candidate.holding_cost:.4g}, lost sales {candidate.lost_sale_cost:.4g}), "
+        f"fill rate {candidate.fill_rate:.1%}"
     )
+    if request.scoring and request.scoring.gate.per_sku:
+        text += f", passes the gate for {candidate.passes} of {len(request.cohort.skus)} SKUs"
+    slow = f"; ran slowly, as {quoted(candidate.interpreted)}" if candidate.interpreted else ""
+    return text + slow
+
+
+def _the_gate(request: ProposalRequest) -> str:
+    if request.scoring is None:
+        return ""
+    gate, periods = request.scoring.gate, request.cohort.calendar.plural
+    if gate.per_sku:
+        text = f"The gate asks each SKU for a sure gain over the reference on these {periods}."
+    else:
+        text = (
+            f"The gate replays the best few on later {periods}, tuned only on those before, and "
+            "asks for a sure gain over the reference for the whole cohort. Here all were tuned "
+            "with hindsight, which flatters numbers per SKU most."
+        )
+    floor = f" The fill rate must reach {gate.min_fill_rate:.1%}." if gate.min_fill_rate else ""
+    return text + floor
+
+
+def _champions_costs(request: ProposalRequest, count: int) -> list[str]:
+    cohort, orders = request.cohort, request.scoring and request.scoring.champion_orders
+    if orders is None:
+        return []
+    outcome = outcome_of(Scenario.warmed(cohort, cohort.rows, request.window), orders)
+    if not (total := float(outcome.cost.sum())):
+        return []
+    costs, lines = Costs.of(cohort, outcome), ["", "## Largest shares of the champion's cost"]
+    if len(cohort.skus) > 1:
+        lines.append(f"- SKUs: {'; '.join(costs.by_sku(total, count))}")
+    lines.append(
+        f"- {cohort.calendar.plural.capitalize()}: {'; '.join(costs.by_period(total, count))}"
+    )
+    return lines
 
 
 def _listing(title: str, candidate: Candidate, detail: Detail) -> str:

@@ -9,7 +9,8 @@ from invevolve.llm.client import ChatClient
 from invevolve.llm.errors import ContextOverflowError
 from invevolve.llm.grammar import policy_grammar
 from invevolve.llm.lineage import MODEL, Lineage
-from invevolve.llm.prompt import candidate_prompt, choose_parent
+from invevolve.llm.parents import choose_parent
+from invevolve.llm.prompt import candidate_prompt
 from invevolve.llm.replies import Reply, extract_policy
 from invevolve.seams import Proposal, ProposalRequest, Proposals
 

@@ -36,8 +36,9 @@ def opening_messages(max_calls: int = MAX_CALLS) -> list[dict[str, str]]:
         },
         {
             "role": "user",
-            "content": "Read problem_description.md. Find a policy that costs less than all in "
-            "baseline_policies/, testing your ideas with `python3 evaluation.py FILE...`. Writing "
+            "content": "Read problem_description.md. Find a policy that scores lower than "
+            "baseline_policies/champion.py, testing your ideas with `python3 evaluation.py "
+            "FILE...`. Writing "
             f"{SUBMISSION} ends the task, so write it last. You have {max_calls} tool calls.",
         },
     ]

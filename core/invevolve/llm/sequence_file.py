@@ -9,14 +9,18 @@ import numpy as np
 from pydantic import TypeAdapter
 
 from invevolve.cohort import Cohort, Window
-from invevolve.cohort.forecast import Effect, FeatureModel, Means, SharedModel
+from invevolve.cohort.forecast import Effect, FeatureModel, GroupSales, Means, SharedModel
 from invevolve.cohort.history import SalesHistory, Shelf
 from invevolve.cohort.terms import Terms
 from invevolve.errors import InputError
+from invevolve.gate.evidence import Gate
+from invevolve.seams import Candidate, ProposalRequest, Scoring
 
 SEQUENCE = "data/historical_sequence.json"
 MODELS = "data/forecast_models.json"
+SEARCH = "data/search.json"
 _VERSION = 1
+_ORDERS = ("reference_orders", "champion_orders")
 LAYOUT = (
     '{"start_date", "period", "days", '
     '"scored_days": [first, stop], "known_ahead": [names], "skus": [{"sku", '
@@ -53,9 +57,28 @@ def dump_sequence(cohort: Cohort, window: Window) -> bytes:
 
 def dump_models(cohort: Cohort) -> bytes:
     """All else that a policy's inputs are worked out from."""
-    means, shelf = cohort.means, cohort.history.shelf
+    parts = {"means": cohort.means, "shelf": cohort.history.shelf, "groups": cohort.groups}
     models = [asdict(model) for model in cohort.models]
-    return _dump(models=models, means=means and asdict(means), shelf=shelf and asdict(shelf))
+    return _dump(models=models, **{name: part and asdict(part) for name, part in parts.items()})
+
+
+def dump_request(request: ProposalRequest) -> bytes:
+    """How the search stands, and how it scores a policy."""
+    numbers = ("round", "rounds_left", "seed", "reference_cost", "champion")
+    return _dump(
+        numbers={name: getattr(request, name) for name in numbers},
+        pool=[asdict(candidate) for candidate in request.pool],
+        scoring=request.scoring and asdict(request.scoring),
+    )
+
+
+def load_request(content: bytes, cohort: Cohort, window: Window) -> ProposalRequest:
+    document = _load(content)
+    pool = TypeAdapter(tuple[Candidate, ...]).validate_python(document["pool"])
+    if scoring := document["scoring"]:
+        orders: dict[str, Any] = {n: np.array(scoring[n], float) for n in _ORDERS if scoring[n]}
+        scoring = Scoring(**scoring | orders | {"gate": Gate(**scoring["gate"])})
+    return ProposalRequest(cohort, window, **document["numbers"], pool=pool, scoring=scoring)
 
 
 def load_cohort(sequence: bytes, models: bytes) -> tuple[Cohort, Window]:
@@ -71,6 +94,7 @@ def load_cohort(sequence: bytes, models: bytes) -> tuple[Cohort, Window]:
             name: np.array([sku["features"][name] for sku in skus], dtype=float)
             for name in skus[0]["features"]
         },
+        attributes={sku["sku"]: sku["attributes"] for sku in skus},
     )
     terms = tuple(Terms(**sku["terms"]) for sku in skus)
     stored = _load(models)
@@ -78,7 +102,8 @@ def load_cohort(sequence: bytes, models: bytes) -> tuple[Cohort, Window]:
     history = replace(history, period=document["period"], shelf=shelf)
     means = stored["means"] and Means(**_arrays(stored["means"]))
     fitted = tuple(map(_model_of, stored["models"]))
-    cohort = Cohort(history, terms, tuple(document["known_ahead"]), fitted, means)
+    groups = stored["groups"] and GroupSales(**_arrays(stored["groups"]))
+    cohort = Cohort(history, terms, tuple(document["known_ahead"]), fitted, means, groups)
     return cohort, Window(*document["scored_days"])
 
 

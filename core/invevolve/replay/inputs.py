@@ -100,7 +100,7 @@ def inputs_for(policy: Policy, cohort: Cohort) -> dict[str, Input]:
     arguments = entry_of(policy.tree).args
     state = {argument.arg for argument in (arguments.posonlyargs + arguments.args)[:4]}
     names = [name for name in describe_inputs(cohort) if policy.reads(name) and name not in state]
-    return {name: _input(name, cohort) for name in names}
+    return {name: input_named(name, cohort) for name in names}
 
 
 def cover_days(cohort: Cohort) -> Floats:
@@ -115,7 +115,7 @@ def _week_of(order_days: tuple[int, ...]) -> list[int]:
     return [terms.days_to_next_order(day) * (day in order_days) for day in range(7)]
 
 
-def _input(name: str, cohort: Cohort) -> Input:
+def input_named(name: str, cohort: Cohort) -> Input:
     stop = cohort.days + 1 + cohort.horizon
     prefix, _, feature = name.partition("_")
     if name in TERMS:

@@ -1,9 +1,9 @@
 """The paper's inner loop: propose, validate, replay, compare, and feed the result back."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from invevolve.seams import Candidate, Proposal, ProposalRequest, Proposer, Rejection
+from invevolve.seams import Candidate, Proposal, ProposalRequest, Proposer, Rejection, Scoring
 from invevolve.search.pool import Pool
 
 
@@ -28,6 +28,7 @@ class SearchResult:
 
 def search(
     pool: Pool,
+    scoring: Scoring,
     fallbacks: Sequence[Proposal],
     proposer: Proposer,
     rounds: int,
@@ -36,6 +37,7 @@ def search(
     pool.consider([(proposal, 0) for proposal in fallbacks])
     proposed, tokens, stop = 0, 0, ""
     while proposed < rounds and not stop:
+        champion, tuning = pool.leader or (None, None)
         answer = proposer.propose(
             ProposalRequest(
                 cohort=pool.evaluator.under(pool.forecaster),
@@ -44,10 +46,11 @@ def search(
                 rounds_left=rounds - proposed,
                 seed=pool.evaluator.seed,
                 reference_cost=pool.reference_cost,
-                champion=pool.champion,
+                champion=champion and champion.id,
                 pool=tuple(pool.candidates),
                 rejections=tuple(pool.rejections),
                 tokens_used=tokens,
+                scoring=replace(scoring, champion_orders=tuning and tuning.replay.orders),
             )
         )
         tokens += answer.tokens

@@ -1,7 +1,7 @@
 """The active pool: every valid policy of an epoch, tuned and scored on the search days."""
 
-from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,14 +9,18 @@ from invevolve.arrays import Floats
 from invevolve.cohort.forecast import PLAIN
 from invevolve.errors import PolicyError
 from invevolve.forecasters.choices import chain
-from invevolve.gate.contest import REFERENCE, Assessment, Contest
+from invevolve.gate.contest import Assessment
 from invevolve.policy.policy import Policy
 from invevolve.replay.evaluator import Evaluator
 from invevolve.replay.tuning import Tuning
 from invevolve.seams import Candidate, Proposal, Rejection
+from invevolve.search.feedback import Validation, against_champion
 from invevolve.search.overfitting import allowance_for
 
 MAX_CANDIDATE_LINES = 200
+TRUSTED_PROPOSERS = ("baseline", "builtin", "user")
+LIBRARY = "library"
+_WORTH_VALIDATING = 1.05
 # Between near-equals, the simpler forecaster goes first.
 _COST_PER_FORECASTER_STEP = 0.002
 
@@ -25,23 +29,19 @@ class Pool:
     """`evaluator.cohort` ends with the search days, so nothing here can see a later one.
 
     Every rule is paired with `forecaster`, until `pair_best_rule` tries the others.
+    `leader` is the champion, which has the lowest score, with its tuning.
     """
 
-    def __init__(self, evaluator: Evaluator, contest: Contest, forecaster: str = PLAIN) -> None:
-        self.evaluator, self.contest, self.forecaster = evaluator, contest, forecaster
-        self.window = evaluator.window(evaluator.cohort.days)
+    def __init__(self, validation: Validation) -> None:
+        self.evaluator, self.contest = validation.evaluator, validation.contest
+        self.validation, self.forecaster = validation, validation.forecaster
+        self.window = self.evaluator.window(self.evaluator.cohort.days)
         self.candidates: list[Candidate] = []
         self.rejections: list[Rejection] = []
-        reference = contest.reference
+        self.leader: tuple[Candidate, Tuning] | None = None
+        reference = self.contest.reference
         self.reference_cost = float(reference.mean(reference.cost, per_sku=False)[0])
         self._failed: dict[str, str] = {}
-
-    @property
-    def champion(self) -> str | None:
-        """Under a per-SKU gate, the policy that holds the title for the most SKUs."""
-        held = Counter(self.contest.champion[self.contest.champion != REFERENCE].tolist())
-        ids = (self.contest.assessments[index].id for index, _ in held.most_common())
-        return next((id for id in ids if any(c.id == id for c in self.candidates)), None)
 
     def consider(
         self,
@@ -62,7 +62,8 @@ class Pool:
             if isinstance(policy, str):
                 self.rejections.append(Rejection(proposal, round, "invalid", policy))
             elif new.pop(policy.id, None):
-                self._admit(policy.id, next(tunings), round)
+                by_model = round > 0 and proposal.proposer not in TRUSTED_PROPOSERS
+                self._admit(policy.id, next(tunings), round, discuss=by_model)
             elif policy.id in self._failed:
                 self.rejections.append(
                     Rejection(proposal, round, "failed", self._failed[policy.id])
@@ -84,17 +85,56 @@ class Pool:
             if not tuning.replay.failures:
                 self._admit(f"{best.id}-{tuning.proposal.forecaster}", tuning, best.round)
 
+    def appraise(
+        self, proposal: Proposal, evaluator: Evaluator, as_known: bool = True
+    ) -> tuple[Candidate, Tuning]:
+        """What `consider` would make of a proposal, which stays out. Raises `PolicyError`.
+
+        With `as_known`, a policy that is in the pool keeps its numbers and its author.
+        """
+        if isinstance(policy := _parse(proposal, round=1), str):
+            raise PolicyError(policy)
+        known = next((c for c in self.candidates if c.id == policy.id and as_known), None)
+        proposal = evaluator.paired(known.proposal if known else proposal, self.forecaster)
+        if known and self.leader and known is self.leader[0]:
+            tuning = self.leader[1]
+        else:
+            fixed = known.values if known else None
+            tuning = evaluator.tune(proposal, self.window.stop, self._hints(proposal), fixed)
+        if failure := self._failure(tuning):
+            raise PolicyError(failure)
+        assessment = self.contest.enter(policy.id, tuning.outcome, fallback=False)
+        candidate = self._candidate(tuning, assessment, round=1)
+        return self._with_feedback(candidate, tuning, evaluator), tuning
+
     def _tune(self, proposal: Proposal, hints: Mapping[str, float]) -> Tuning:
         return self.evaluator.tune(proposal, self.window.stop, hints)
 
-    def _admit(self, id: str, tuning: Tuning, round: int) -> None:
-        if failures := tuning.replay.failures:
-            row = min(failures)
-            self._failed[id] = f"SKU {self.evaluator.cohort.skus[row]}: {failures[row]}"
-            self.rejections.append(Rejection(tuning.proposal, round, "failed", self._failed[id]))
+    def _failure(self, tuning: Tuning) -> str:
+        row = min(failures := tuning.replay.failures, default=None)
+        return "" if row is None else f"SKU {self.evaluator.cohort.skus[row]}: {failures[row]}"
+
+    def _admit(self, id: str, tuning: Tuning, round: int, discuss: bool = False) -> None:
+        if failure := self._failure(tuning):
+            self._failed[id] = failure
+            self.rejections.append(Rejection(tuning.proposal, round, "failed", failure))
             return
         assessment = self.contest.enter(id, tuning.outcome, fallback=round == 0)
-        self.candidates.append(self._candidate(tuning, assessment, round))
+        candidate = self._candidate(tuning, assessment, round)
+        if discuss:
+            candidate = self._with_feedback(candidate, tuning, self.evaluator)
+        self.candidates.append(candidate)
+        if self.leader is None or candidate.score < self.leader[0].score:
+            self.leader = candidate, tuning
+
+    def _with_feedback(self, candidate: Candidate, tuning: Tuning, tuner: Evaluator) -> Candidate:
+        if self.leader is None:
+            return candidate
+        champion, its_tuning = self.leader
+        lines = against_champion(self.evaluator.cohort, tuning.outcome, its_tuning.outcome)
+        if candidate.cost <= _WORTH_VALIDATING * champion.score:
+            lines += self.validation.lines(tuning.proposal, tuner, its_tuning.proposal, champion.id)
+        return replace(candidate, feedback="\n".join(lines))
 
     def _hints(self, proposal: Proposal) -> dict[str, float]:
         """Start tuning from the numbers of the policy whose text is most like this one."""
@@ -103,7 +143,9 @@ class Pool:
         def distance(candidate: Candidate) -> tuple[int, float]:
             return len(lines ^ set(candidate.proposal.source.splitlines())), candidate.score
 
-        tuned = [c for c in self.candidates if c.proposal.proposer != "baseline"]
+        # A library must not change what the built-in proposer finds.
+        unlike = ("baseline", LIBRARY) if proposal.proposer in TRUSTED_PROPOSERS else ("baseline",)
+        tuned = [c for c in self.candidates if c.proposal.proposer not in unlike]
         return dict(min(tuned, key=distance).values) if tuned else {}
 
     def _candidate(self, tuning: Tuning, assessment: Assessment, round: int) -> Candidate:
@@ -118,7 +160,9 @@ class Pool:
             return float(np.clip(values, -1e30, 1e30).mean())
 
         skus = self.contest.reference.effective_skus()
-        allowance = allowance_for(policy, skus, float(outcome.days.mean()) / cohort.horizon)
+        cycles = float(outcome.days.mean()) / cohort.horizon
+        by_model = tuning.proposal.proposer not in TRUSTED_PROPOSERS
+        allowance = allowance_for(policy, skus, cycles, written_here=by_model)
         allowance += _COST_PER_FORECASTER_STEP * len(chain(tuning.proposal.forecaster))
         return Candidate(
             id=assessment.id,
@@ -135,6 +179,7 @@ class Pool:
             improvement=finite(assessment.to_champion.lower),
             upside=finite(assessment.to_champion.upper),
             interpreted=tuning.replay.interpreted,
+            passes=int(assessment.feasible.sum()) if self.contest.gate.per_sku else 0,
         )
 
 

@@ -15,15 +15,14 @@ import pyarrow.parquet as pq
 from invevolve.errors import InputError, how_to_install
 
 _FIRST_DAY, _LAST_DAY = "2017-01-01", "2017-12-31"
-_LEAST_SHARE_OF_DAYS = 0.8
 # Their quantities are thousandths of a gallon, not units of stock.
 _EXCLUDED_DEPARTMENTS = ("FUEL", "MISCELLANEOUS")
 _NOT_PROMOTED = "0"
 _PROMOTIONS = {"is_in_mailer": "mailer_location", "is_on_display": "display_location"}
 
 
-def load() -> pd.DataFrame:
-    """One row per product and day of 2017, for the products that sell on at least 80% of days.
+def load(shares: tuple[float, float] = (0.8, np.inf)) -> pd.DataFrame:
+    """One row per product and day of 2017, for the products that sell on these `shares` of days.
 
     `is_in_mailer` and `is_on_display` are the share of stores that promote the product that week.
     There is no discount column: one computed from a day's transactions would leak its demand.
@@ -32,7 +31,7 @@ def load() -> pd.DataFrame:
     days = pd.date_range(_FIRST_DAY, _LAST_DAY, name="date")
     products = pd.read_parquet(folder / "products.parquet").set_index("product_id")
     products = products[~products["department"].isin(_EXCLUDED_DEPARTMENTS)]
-    table = _daily_sales(folder, days, products.index)
+    table = _daily_sales(folder, days, products.index, shares)
     # The data's weeks run from Monday, and 1 January, a Sunday, is all of week 1.
     table["week"] = ((table["date"] - days[0]).dt.days + 6) // 7 + 1
     table = table.join(_promoted_shares(folder, table["sku"].unique()), on=["sku", "week"])
@@ -52,7 +51,9 @@ def _data_folder() -> Path:
     return Path(spec.origin).parent / "data"
 
 
-def _daily_sales(folder: Path, days: pd.DatetimeIndex, products: pd.Index) -> pd.DataFrame:
+def _daily_sales(
+    folder: Path, days: pd.DatetimeIndex, products: pd.Index, shares: tuple[float, float]
+) -> pd.DataFrame:
     sales = pd.read_parquet(
         folder / "transactions.parquet", columns=["transaction_timestamp", "product_id", "quantity"]
     ).set_axis(["date", "sku", "demand"], axis="columns")
@@ -60,7 +61,7 @@ def _daily_sales(folder: Path, days: pd.DatetimeIndex, products: pd.Index) -> pd
     sales = sales[(sales["demand"] > 0) & (sales["date"] <= days[-1]) & sales["sku"].isin(products)]
     daily = sales.groupby(["date", "sku"])["demand"].sum()
     selling_days = daily.groupby("sku").size()
-    steady = selling_days.index[selling_days >= _LEAST_SHARE_OF_DAYS * len(days)]
+    steady = selling_days.index[selling_days.between(*np.multiply(shares, len(days)), "left")]
     return daily.reindex(pd.MultiIndex.from_product([days, steady]), fill_value=0).reset_index()
 
 

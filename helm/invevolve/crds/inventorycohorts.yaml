@@ -165,6 +165,10 @@ spec:
                 type: string
                 description: '--reference: base-stock, capped-base-stock, constant-order, newsvendor,
                   s-S, forecast, min-max or a policy''s text; without it, each SKU''s best baseline'
+              library:
+                type: string
+                description: '--library: seed the search with other cohorts'' certified policies: a folder,
+                  to which this one''s is added; in the services, a cohort or a pattern such as shops.*'
               tuner:
                 type: string
                 enum:

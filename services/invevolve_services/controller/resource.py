@@ -75,6 +75,8 @@ class Resource:
         if unknown := list(_unknown_fields(self.spec, spec_schema(), "")):
             raise InputError(f"{', '.join(unknown)}: unknown to this release of the controller")
         given = {name: self.spec.get(camel(name)) for name in OPTIONS}
+        if given["library"]:  # the controller's own token reaches every namespace that it watches
+            given["library"] = f"{self.namespace}.{given['library']}"
         return {k: _setting(OPTIONS[k], v) for k, v in given.items() if v is not None}
 
 

@@ -58,6 +58,8 @@ def take_in(
     settings = before.updated(submission.settings, submission.reset)
     if settings != before or not version:
         caller.require("administer", "adding a cohort or changing its settings")
+    if settings.library and settings.library != before.library:
+        caller.require_cohort(settings.library)
     settings.check()
     stored = documents.get_sales(connection, name, version) if version else None
     doubts: list[str] = []

@@ -18,6 +18,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from invevolve.deployment.library import certified_entry, dump_entry
 from invevolve.epoch.result import EpochResult
 from invevolve.epoch.run import run_epoch
 from invevolve.epoch.settings import Seams
@@ -34,7 +35,7 @@ from invevolve_services.sandbox.runners import RemoteRunner
 from invevolve_services.scheduler.config import SchedulerConfig
 from invevolve_services.scheduler.views import summarise
 from invevolve_services.scheduler.watching import watch_cohort
-from invevolve_services.store import cohorts, documents, epochs, overrides
+from invevolve_services.store import cohorts, documents, epochs, library, overrides
 from invevolve_services.store.database import Database, DatabaseDownError
 from invevolve_services.store.settings import CohortSettings
 from invevolve_services.v1 import certifier_pb2_grpc, generator_pb2_grpc, sandbox_pb2_grpc
@@ -83,11 +84,15 @@ class _Job:
         cohort = build_cohort(history.select(rows) if retired else history, settings.given)
         seams = replace(self._seams, proposer=_Journal(database, epoch_id, self._seams.proposer))
         previous = database.query(_previous, epoch.cohort)
-        result = run_epoch(
-            cohort, settings.for_epoch(), seams, previous, progress, traced=False
-        ).result
+        deciding = settings.for_epoch()
+        if scope := settings.library:
+            deciding = replace(deciding, seeds=database.query(library.entries, scope, epoch.cohort))
+        result = run_epoch(cohort, deciding, seams, previous, progress, traced=False).result
+        summary = summarise(result)
+        if entry := certified_entry(result, epoch.cohort):
+            summary[library.SUMMARY_KEY] = dump_entry(entry)
         packed = documents.pack_result(result)
-        database.change(epochs.keep_result, epoch_id, attempt, result, packed, summarise(result))
+        database.change(epochs.keep_result, epoch_id, attempt, result, packed, summary)
 
 
 def _previous(connection: sa.Connection, name: str) -> EpochResult | None:

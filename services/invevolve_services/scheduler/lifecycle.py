@@ -36,6 +36,8 @@ def import_cohort(
         state = _verified(connection, name)
     except (*_DAMAGE, zlib.error, DecodeError, ParseError) as error:
         raise InputError(f"file: it is damaged: {str(error)[:200]}") from None
+    if library := CohortSettings.load(cohorts.get(connection, name).settings).library:
+        caller.require_cohort(library)
     detail = f"SHA-256 {hashlib.sha256(request.file).hexdigest()}"
     detail += request.reason and f"; {request.reason}"
     cohorts.record(connection, name, caller.name, "import", detail=detail)

@@ -67,6 +67,8 @@ class CohortSettings:
         kept = 0 <= self.retention_days <= _LONGEST_RETENTION_DAYS
         require(kept, "settings.retention_days", f"must be from 0 to {_LONGEST_RETENTION_DAYS:,}")
         require(0 <= self.drift < float("inf"), "settings.drift", "must be a share, or 0 for never")
+        fits = "*" not in self.library[:-1] and "/" not in self.library
+        require(fits, "settings.library", "must name a cohort, or the start of one and then *")
         try:
             self.for_epoch()
         except InputError as error:
@@ -80,6 +82,10 @@ class CohortSettings:
     @property
     def shadow_beside(self) -> str:
         return self._value("shadow_beside")
+
+    @property
+    def library(self) -> str:
+        return self.given.get("library", "")
 
     @property
     def drift(self) -> float:

@@ -22,28 +22,31 @@ _runtime_version.ValidateProtobufRuntimeVersion(
 _sym_db = _symbol_database.Default()
 
 
+from invevolve_services.v1 import certifier_pb2 as invevolve_dot_v1_dot_certifier__pb2
 from invevolve_services.v1 import cohort_pb2 as invevolve_dot_v1_dot_cohort__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1cinvevolve/v1/generator.proto\x12\x0cinvevolve.v1\x1a\x19invevolve/v1/cohort.proto\"4\n\x0eProposeRequest\x12\"\n\x05\x66rame\x18\x01 \x01(\x0b\x32\x13.invevolve.v1.Frame\"V\n\x0fProposeResponse\x12%\n\x05items\x18\x01 \x03(\x0b\x32\x16.invevolve.v1.Proposal\x12\x0e\n\x06tokens\x18\x02 \x01(\x03\x12\x0c\n\x04stop\x18\x03 \x01(\t\"\xb4\x02\n\x0fProposalRequest\x12$\n\x06\x63ohort\x18\x01 \x01(\x0b\x32\x14.invevolve.v1.Cohort\x12$\n\x06window\x18\x02 \x01(\x0b\x32\x14.invevolve.v1.Window\x12\r\n\x05round\x18\x03 \x01(\x05\x12\x13\n\x0brounds_left\x18\x04 \x01(\x05\x12\x0c\n\x04seed\x18\x05 \x01(\x04\x12\x16\n\x0ereference_cost\x18\x06 \x01(\x01\x12\x15\n\x08\x63hampion\x18\x07 \x01(\tH\x00\x88\x01\x01\x12%\n\x04pool\x18\x08 \x03(\x0b\x32\x17.invevolve.v1.Candidate\x12+\n\nrejections\x18\t \x03(\x0b\x32\x17.invevolve.v1.Rejection\x12\x13\n\x0btokens_used\x18\n \x01(\x03\x42\x0b\n\t_champion\"e\n\x08Proposal\x12\x0e\n\x06source\x18\x01 \x01(\t\x12\x10\n\x08proposer\x18\x02 \x01(\t\x12\x0f\n\x07lineage\x18\x03 \x01(\t\x12\x17\n\nforecaster\x18\x04 \x01(\tH\x00\x88\x01\x01\x42\r\n\x0b_forecaster\"\xb1\x02\n\tCandidate\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0c\n\x04name\x18\x02 \x01(\t\x12(\n\x08proposal\x18\x03 \x01(\x0b\x32\x16.invevolve.v1.Proposal\x12\r\n\x05round\x18\x04 \x01(\x05\x12\x0c\n\x04\x63ost\x18\x05 \x01(\x01\x12\r\n\x05score\x18\x06 \x01(\x01\x12\x14\n\x0cholding_cost\x18\x07 \x01(\x01\x12\x16\n\x0elost_sale_cost\x18\x08 \x01(\x01\x12\x11\n\tfill_rate\x18\t \x01(\x01\x12)\n\x06values\x18\n \x03(\x0b\x32\x19.invevolve.v1.NumberEntry\x12\x0e\n\x06safety\x18\x0b \x01(\x01\x12\x13\n\x0bimprovement\x18\x0c \x01(\x01\x12\x0e\n\x06upside\x18\r \x01(\x01\x12\x13\n\x0binterpreted\x18\x0e \x01(\t\"b\n\tRejection\x12(\n\x08proposal\x18\x01 \x01(\x0b\x32\x16.invevolve.v1.Proposal\x12\r\n\x05round\x18\x02 \x01(\x05\x12\x0c\n\x04kind\x18\x03 \x01(\t\x12\x0e\n\x06reason\x18\x04 \x01(\t2\\\n\x10GeneratorService\x12H\n\x07Propose\x12\x1c.invevolve.v1.ProposeRequest\x1a\x1d.invevolve.v1.ProposeResponse(\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1cinvevolve/v1/generator.proto\x12\x0cinvevolve.v1\x1a\x1cinvevolve/v1/certifier.proto\x1a\x19invevolve/v1/cohort.proto\"4\n\x0eProposeRequest\x12\"\n\x05\x66rame\x18\x01 \x01(\x0b\x32\x13.invevolve.v1.Frame\"V\n\x0fProposeResponse\x12%\n\x05items\x18\x01 \x03(\x0b\x32\x16.invevolve.v1.Proposal\x12\x0e\n\x06tokens\x18\x02 \x01(\x03\x12\x0c\n\x04stop\x18\x03 \x01(\t\"\xdc\x02\n\x0fProposalRequest\x12$\n\x06\x63ohort\x18\x01 \x01(\x0b\x32\x14.invevolve.v1.Cohort\x12$\n\x06window\x18\x02 \x01(\x0b\x32\x14.invevolve.v1.Window\x12\r\n\x05round\x18\x03 \x01(\x05\x12\x13\n\x0brounds_left\x18\x04 \x01(\x05\x12\x0c\n\x04seed\x18\x05 \x01(\x04\x12\x16\n\x0ereference_cost\x18\x06 \x01(\x01\x12\x15\n\x08\x63hampion\x18\x07 \x01(\tH\x00\x88\x01\x01\x12%\n\x04pool\x18\x08 \x03(\x0b\x32\x17.invevolve.v1.Candidate\x12+\n\nrejections\x18\t \x03(\x0b\x32\x17.invevolve.v1.Rejection\x12\x13\n\x0btokens_used\x18\n \x01(\x03\x12&\n\x07scoring\x18\x0b \x01(\x0b\x32\x15.invevolve.v1.ScoringB\x0b\n\t_champion\"\x92\x02\n\x07Scoring\x12 \n\x04gate\x18\x01 \x01(\x0b\x32\x12.invevolve.v1.Gate\x12\x16\n\treference\x18\x02 \x01(\tH\x00\x88\x01\x01\x12\r\n\x05tuner\x18\x03 \x01(\t\x12\x12\n\nforecaster\x18\x04 \x01(\t\x12\x13\n\x0b\x66orecasters\x18\x05 \x03(\t\x12\x15\n\rshift_margins\x18\x06 \x03(\x01\x12\x13\n\x0b\x63omparisons\x18\x07 \x01(\x05\x12-\n\x10reference_orders\x18\x08 \x01(\x0b\x32\x13.invevolve.v1.Array\x12,\n\x0f\x63hampion_orders\x18\t \x01(\x0b\x32\x13.invevolve.v1.ArrayB\x0c\n\n_reference\"e\n\x08Proposal\x12\x0e\n\x06source\x18\x01 \x01(\t\x12\x10\n\x08proposer\x18\x02 \x01(\t\x12\x0f\n\x07lineage\x18\x03 \x01(\t\x12\x17\n\nforecaster\x18\x04 \x01(\tH\x00\x88\x01\x01\x42\r\n\x0b_forecaster\"\xf5\x02\n\tCandidate\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0c\n\x04name\x18\x02 \x01(\t\x12(\n\x08proposal\x18\x03 \x01(\x0b\x32\x16.invevolve.v1.Proposal\x12\r\n\x05round\x18\x04 \x01(\x05\x12\x0c\n\x04\x63ost\x18\x05 \x01(\x01\x12\r\n\x05score\x18\x06 \x01(\x01\x12\x14\n\x0cholding_cost\x18\x07 \x01(\x01\x12\x16\n\x0elost_sale_cost\x18\x08 \x01(\x01\x12\x11\n\tfill_rate\x18\t \x01(\x01\x12)\n\x06values\x18\n \x03(\x0b\x32\x19.invevolve.v1.NumberEntry\x12\x0e\n\x06safety\x18\x0b \x01(\x01\x12\x13\n\x0bimprovement\x18\x0c \x01(\x01\x12\x0e\n\x06upside\x18\r \x01(\x01\x12\x13\n\x0binterpreted\x18\x0e \x01(\t\x12\x13\n\x06passes\x18\x0f \x01(\x05H\x00\x88\x01\x01\x12\x15\n\x08\x66\x65\x65\x64\x62\x61\x63k\x18\x10 \x01(\tH\x01\x88\x01\x01\x42\t\n\x07_passesB\x0b\n\t_feedback\"b\n\tRejection\x12(\n\x08proposal\x18\x01 \x01(\x0b\x32\x16.invevolve.v1.Proposal\x12\r\n\x05round\x18\x02 \x01(\x05\x12\x0c\n\x04kind\x18\x03 \x01(\t\x12\x0e\n\x06reason\x18\x04 \x01(\t2\\\n\x10GeneratorService\x12H\n\x07Propose\x12\x1c.invevolve.v1.ProposeRequest\x1a\x1d.invevolve.v1.ProposeResponse(\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'invevolve_services.v1.generator_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_PROPOSEREQUEST']._serialized_start=73
-  _globals['_PROPOSEREQUEST']._serialized_end=125
-  _globals['_PROPOSERESPONSE']._serialized_start=127
-  _globals['_PROPOSERESPONSE']._serialized_end=213
-  _globals['_PROPOSALREQUEST']._serialized_start=216
-  _globals['_PROPOSALREQUEST']._serialized_end=524
-  _globals['_PROPOSAL']._serialized_start=526
-  _globals['_PROPOSAL']._serialized_end=627
-  _globals['_CANDIDATE']._serialized_start=630
-  _globals['_CANDIDATE']._serialized_end=935
-  _globals['_REJECTION']._serialized_start=937
-  _globals['_REJECTION']._serialized_end=1035
-  _globals['_GENERATORSERVICE']._serialized_start=1037
-  _globals['_GENERATORSERVICE']._serialized_end=1129
+  _globals['_PROPOSEREQUEST']._serialized_start=103
+  _globals['_PROPOSEREQUEST']._serialized_end=155
+  _globals['_PROPOSERESPONSE']._serialized_start=157
+  _globals['_PROPOSERESPONSE']._serialized_end=243
+  _globals['_PROPOSALREQUEST']._serialized_start=246
+  _globals['_PROPOSALREQUEST']._serialized_end=594
+  _globals['_SCORING']._serialized_start=597
+  _globals['_SCORING']._serialized_end=871
+  _globals['_PROPOSAL']._serialized_start=873
+  _globals['_PROPOSAL']._serialized_end=974
+  _globals['_CANDIDATE']._serialized_start=977
+  _globals['_CANDIDATE']._serialized_end=1350
+  _globals['_REJECTION']._serialized_start=1352
+  _globals['_REJECTION']._serialized_end=1450
+  _globals['_GENERATORSERVICE']._serialized_start=1452
+  _globals['_GENERATORSERVICE']._serialized_end=1544
 # @@protoc_insertion_point(module_scope)

@@ -7,6 +7,7 @@ from collections import abc as _abc
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
 from google.protobuf.internal import containers as _containers
+from invevolve_services.v1 import certifier_pb2 as _certifier_pb2
 from invevolve_services.v1 import cohort_pb2 as _cohort_pb2
 import builtins as _builtins
 import sys
@@ -82,6 +83,7 @@ class ProposalRequest(_message.Message):
     POOL_FIELD_NUMBER: _builtins.int
     REJECTIONS_FIELD_NUMBER: _builtins.int
     TOKENS_USED_FIELD_NUMBER: _builtins.int
+    SCORING_FIELD_NUMBER: _builtins.int
     round: _builtins.int
     rounds_left: _builtins.int
     seed: _builtins.int
@@ -98,6 +100,8 @@ class ProposalRequest(_message.Message):
     def pool(self) -> _containers.RepeatedCompositeFieldContainer[Global___Candidate]: ...
     @_builtins.property
     def rejections(self) -> _containers.RepeatedCompositeFieldContainer[Global___Rejection]: ...
+    @_builtins.property
+    def scoring(self) -> Global___Scoring: ...
     def __init__(
         self,
         *,
@@ -111,16 +115,72 @@ class ProposalRequest(_message.Message):
         pool: _abc.Iterable[Global___Candidate] | None = ...,
         rejections: _abc.Iterable[Global___Rejection] | None = ...,
         tokens_used: _builtins.int = ...,
+        scoring: Global___Scoring | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_champion", b"_champion", "champion", b"champion", "cohort", b"cohort", "window", b"window"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_champion", b"_champion", "champion", b"champion", "cohort", b"cohort", "scoring", b"scoring", "window", b"window"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_champion", b"_champion", "champion", b"champion", "cohort", b"cohort", "pool", b"pool", "reference_cost", b"reference_cost", "rejections", b"rejections", "round", b"round", "rounds_left", b"rounds_left", "seed", b"seed", "tokens_used", b"tokens_used", "window", b"window"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_champion", b"_champion", "champion", b"champion", "cohort", b"cohort", "pool", b"pool", "reference_cost", b"reference_cost", "rejections", b"rejections", "round", b"round", "rounds_left", b"rounds_left", "scoring", b"scoring", "seed", b"seed", "tokens_used", b"tokens_used", "window", b"window"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__champion: _TypeAlias = _typing.Literal["champion"]  # noqa: Y015
     _WhichOneofArgType__champion: _TypeAlias = _typing.Literal["_champion", b"_champion"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType__champion) -> _WhichOneofReturnType__champion | None: ...
 
 Global___ProposalRequest: _TypeAlias = ProposalRequest  # noqa: Y015
+
+@_typing.final
+class Scoring(_message.Message):
+    """All that it takes to score a policy as the search does."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    GATE_FIELD_NUMBER: _builtins.int
+    REFERENCE_FIELD_NUMBER: _builtins.int
+    TUNER_FIELD_NUMBER: _builtins.int
+    FORECASTER_FIELD_NUMBER: _builtins.int
+    FORECASTERS_FIELD_NUMBER: _builtins.int
+    SHIFT_MARGINS_FIELD_NUMBER: _builtins.int
+    COMPARISONS_FIELD_NUMBER: _builtins.int
+    REFERENCE_ORDERS_FIELD_NUMBER: _builtins.int
+    CHAMPION_ORDERS_FIELD_NUMBER: _builtins.int
+    reference: _builtins.str
+    """The user's own, as text."""
+    tuner: _builtins.str
+    forecaster: _builtins.str
+    comparisons: _builtins.int
+    @_builtins.property
+    def gate(self) -> _certifier_pb2.Gate: ...
+    @_builtins.property
+    def forecasters(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    @_builtins.property
+    def shift_margins(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
+    @_builtins.property
+    def reference_orders(self) -> _cohort_pb2.Array:
+        """Both begin with the warm-up before the request's window."""
+
+    @_builtins.property
+    def champion_orders(self) -> _cohort_pb2.Array: ...
+    def __init__(
+        self,
+        *,
+        gate: _certifier_pb2.Gate | None = ...,
+        reference: _builtins.str | None = ...,
+        tuner: _builtins.str = ...,
+        forecaster: _builtins.str = ...,
+        forecasters: _abc.Iterable[_builtins.str] | None = ...,
+        shift_margins: _abc.Iterable[_builtins.float] | None = ...,
+        comparisons: _builtins.int = ...,
+        reference_orders: _cohort_pb2.Array | None = ...,
+        champion_orders: _cohort_pb2.Array | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_reference", b"_reference", "champion_orders", b"champion_orders", "gate", b"gate", "reference", b"reference", "reference_orders", b"reference_orders"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_reference", b"_reference", "champion_orders", b"champion_orders", "comparisons", b"comparisons", "forecaster", b"forecaster", "forecasters", b"forecasters", "gate", b"gate", "reference", b"reference", "reference_orders", b"reference_orders", "shift_margins", b"shift_margins", "tuner", b"tuner"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__reference: _TypeAlias = _typing.Literal["reference"]  # noqa: Y015
+    _WhichOneofArgType__reference: _TypeAlias = _typing.Literal["_reference", b"_reference"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__reference) -> _WhichOneofReturnType__reference | None: ...
+
+Global___Scoring: _TypeAlias = Scoring  # noqa: Y015
 
 @_typing.final
 class Proposal(_message.Message):
@@ -172,6 +232,8 @@ class Candidate(_message.Message):
     IMPROVEMENT_FIELD_NUMBER: _builtins.int
     UPSIDE_FIELD_NUMBER: _builtins.int
     INTERPRETED_FIELD_NUMBER: _builtins.int
+    PASSES_FIELD_NUMBER: _builtins.int
+    FEEDBACK_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     name: _builtins.str
     round: _builtins.int
@@ -184,6 +246,8 @@ class Candidate(_message.Message):
     improvement: _builtins.float
     upside: _builtins.float
     interpreted: _builtins.str
+    passes: _builtins.int
+    feedback: _builtins.str
     @_builtins.property
     def proposal(self) -> Global___Proposal: ...
     @_builtins.property
@@ -205,12 +269,21 @@ class Candidate(_message.Message):
         improvement: _builtins.float = ...,
         upside: _builtins.float = ...,
         interpreted: _builtins.str = ...,
+        passes: _builtins.int | None = ...,
+        feedback: _builtins.str | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["proposal", b"proposal"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_feedback", b"_feedback", "_passes", b"_passes", "feedback", b"feedback", "passes", b"passes", "proposal", b"proposal"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["cost", b"cost", "fill_rate", b"fill_rate", "holding_cost", b"holding_cost", "id", b"id", "improvement", b"improvement", "interpreted", b"interpreted", "lost_sale_cost", b"lost_sale_cost", "name", b"name", "proposal", b"proposal", "round", b"round", "safety", b"safety", "score", b"score", "upside", b"upside", "values", b"values"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_feedback", b"_feedback", "_passes", b"_passes", "cost", b"cost", "feedback", b"feedback", "fill_rate", b"fill_rate", "holding_cost", b"holding_cost", "id", b"id", "improvement", b"improvement", "interpreted", b"interpreted", "lost_sale_cost", b"lost_sale_cost", "name", b"name", "passes", b"passes", "proposal", b"proposal", "round", b"round", "safety", b"safety", "score", b"score", "upside", b"upside", "values", b"values"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__feedback: _TypeAlias = _typing.Literal["feedback"]  # noqa: Y015
+    _WhichOneofArgType__feedback: _TypeAlias = _typing.Literal["_feedback", b"_feedback"]  # noqa: Y015
+    _WhichOneofReturnType__passes: _TypeAlias = _typing.Literal["passes"]  # noqa: Y015
+    _WhichOneofArgType__passes: _TypeAlias = _typing.Literal["_passes", b"_passes"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__feedback) -> _WhichOneofReturnType__feedback | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__passes) -> _WhichOneofReturnType__passes | None: ...
 
 Global___Candidate: _TypeAlias = Candidate  # noqa: Y015
 

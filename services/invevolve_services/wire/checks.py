@@ -43,7 +43,7 @@ def check_history(history: SalesHistory, place: str) -> None:
     require("\0" not in "".join(history.skus), f"{place}.skus", "holds a NUL character")
     require(demand.ndim == 2 and len(demand) == count, f"{place}.demand", "needs a row per SKU")
     require(history.start < date(9000, 1, 1), f"{place}.start", "is too far in the future")
-    _check_quantities(demand, demand.shape, MAX_QUANTITY, f"{place}.demand")
+    check_quantities(demand, demand.shape, MAX_QUANTITY, f"{place}.demand")
     require(history.recorded.shape == demand.shape, f"{place}.recorded", "needs demand's shape")
     require(not demand[~history.recorded].any(), f"{place}.demand", "must be 0 where not recorded")
     for name, values in history.features.items():
@@ -66,7 +66,7 @@ def check_history(history: SalesHistory, place: str) -> None:
         field, shape = f"{place}.given_forecast", (given.rows.size,)
         require(all(c.shape == shape for c in vars(given).values()), field, "needs equal columns")
         require(((given.rows >= 0) & (given.rows < count)).all(), f"{field}.rows", "name no SKU")
-        _check_quantities(given.values, shape, MAX_QUANTITY, f"{field}.values")
+        check_quantities(given.values, shape, MAX_QUANTITY, f"{field}.values")
     for sku, overrides in history.term_overrides.items():
         field = f"{place}.term_overrides[{sku!r:.60}]"
         require(set(overrides) <= _TERM_NAMES, field, "names an unknown term")
@@ -86,12 +86,12 @@ def check_cohort(cohort: Cohort, place: str) -> None:
         members, shape = groups.members, (len(groups.demand), cohort.days)
         placed = members.shape == (count,) and ((members >= 0) & (members < shape[0])).all()
         require(placed, f"{place}.groups.members", "needs a group for each SKU")
-        _check_quantities(groups.demand, shape, MAX_ORDER, f"{place}.groups.demand")
+        check_quantities(groups.demand, shape, MAX_ORDER, f"{place}.groups.demand")
     if means := cohort.means:
         fits = 0 <= means.first <= cohort.days and means.reach >= cohort.horizon
         require(fits, f"{place}.means", "must start within the sales, and cover every lead time")
         shape = (count, (cohort.days + 1 - means.first) * means.reach)
-        _check_quantities(means.table, shape, MAX_ORDER, f"{place}.means.table")
+        check_quantities(means.table, shape, MAX_ORDER, f"{place}.means.table")
 
 
 def _check_model(model: FeatureModel, cohort: Cohort, field: str) -> None:
@@ -127,12 +127,12 @@ def check_evidence(evidence: Evidence) -> None:
     require(window.start <= evidence.scored_from < window.stop, "scored_from", "is not in window")
     shape = (len(cohort.skus), window.days)
     _check_stock(evidence.opening, shape[0], "opening")
-    _check_quantities(evidence.reference_orders, shape, MAX_ORDER, "reference_orders")
+    check_quantities(evidence.reference_orders, shape, MAX_ORDER, "reference_orders")
     for at, entry in enumerate(evidence.entries):
-        _check_quantities(entry.orders, shape, MAX_ORDER, f"entries[{at}].orders")
+        check_quantities(entry.orders, shape, MAX_ORDER, f"entries[{at}].orders")
         require(entry.chosen_among >= 1, f"entries[{at}].chosen_among", "must be at least 1")
     units = shape[0] if evidence.gate.per_sku else 1
-    _check_quantities(evidence.shift_margins, (units,), np.inf, "shift_margins")
+    check_quantities(evidence.shift_margins, (units,), np.inf, "shift_margins")
     require(evidence.rounds >= 0, "rounds", "is negative")
 
 
@@ -141,11 +141,11 @@ def check_window(window: Window, days: int, field: str) -> None:
 
 
 def _check_stock(stock: Stock, count: int, place: str) -> None:
-    _check_quantities(stock.on_hand, (count,), np.inf, f"{place}.on_hand")
+    check_quantities(stock.on_hand, (count,), np.inf, f"{place}.on_hand")
     shape = (count, stock.past_orders.shape[-1])
-    _check_quantities(stock.past_orders, shape, np.inf, f"{place}.past_orders")
+    check_quantities(stock.past_orders, shape, np.inf, f"{place}.past_orders")
 
 
-def _check_quantities(values: Floats, shape: tuple[int, ...], most: float, field: str) -> None:
+def check_quantities(values: Floats, shape: tuple[int, ...], most: float, field: str) -> None:
     require(values.shape == shape, field, f"needs the shape {list(shape)}")
     require(((values >= 0) & (values <= most)).all(), field, f"must be from 0 to {most:g}")

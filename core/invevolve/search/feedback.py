@@ -1,0 +1,169 @@
+"""What a model is told of a candidate beyond its cost. Prompts and workspaces both get it here."""
+
+import json
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from invevolve.arrays import Floats
+from invevolve.cohort import Cohort, Window
+from invevolve.gate import radii
+from invevolve.gate.contest import Contest
+from invevolve.gate.outcome import Outcome
+from invevolve.replay.evaluator import Evaluator
+from invevolve.replay.simulation.scenario import Scenario
+from invevolve.replay.tuning import SkuPolicies, outcome_of
+from invevolve.seams import Proposal
+
+FitReference = Callable[[Evaluator, int], SkuPolicies]
+_ONE_SIGMA = 0.16
+_LISTED = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Costs:
+    """Costs per SKU and period, ending with the cohort's last. `total` has waste and fees too."""
+
+    cohort: Cohort
+    total: Floats
+    holding: Floats
+    lost: Floats
+
+    @classmethod
+    def of(cls, cohort: Cohort, outcome: Outcome, less: Outcome | None = None) -> "Costs":
+        tables = outcome.cost, outcome.left, outcome.lost
+        if less:
+            tables = outcome.cost - less.cost, outcome.left - less.left, outcome.lost - less.lost
+        holding, lost = (cohort.term(name)[:, None] for name in ("holding_cost", "lost_sale_cost"))
+        return cls(cohort, tables[0], tables[1] * holding, tables[2] * lost)
+
+    def by_sku(self, scale: float, count: int, sign: int = 1) -> list[str]:
+        """The SKUs with the largest costs, or with `sign` -1 the most negative, as shares."""
+        sums = [table.sum(axis=1) for table in (self.total, self.holding, self.lost)]
+        return _largest(lambda row: _name(self.cohort.skus[row]), sums, scale, count, sign)
+
+    def by_period(self, scale: float, count: int) -> list[str]:
+        sums = [table.sum(axis=0) for table in (self.total, self.holding, self.lost)]
+        history, first = self.cohort.history, self.cohort.days - self.total.shape[1]
+        return _largest(lambda at: str(history.date_of(first + at)), sums, scale, count, 1)
+
+
+def against_champion(cohort: Cohort, outcome: Outcome, champion: Outcome) -> list[str]:
+    extra, scale = Costs.of(cohort, outcome, champion), float(champion.cost.sum())
+    if not (scale and extra.total.any()):
+        return []
+    sums = (table.sum() / scale for table in (extra.total, extra.holding, extra.lost))
+    lines = [
+        "cost against the champion's: {:+.2%} (holding {:+.2%}, lost sales {:+.2%})".format(*sums)
+    ]
+    parts = {
+        "loses most on": extra.by_sku(scale, _LISTED) if len(cohort.skus) > 1 else [],
+        "gains most on": extra.by_sku(scale, _LISTED, sign=-1) if len(cohort.skus) > 1 else [],
+        f"worst {cohort.calendar.plural}": extra.by_period(scale, _LISTED),
+    }
+    return lines + [f"{title}: {'; '.join(found)}" for title, found in parts.items() if found]
+
+
+@dataclass(eq=False)
+class Validation:
+    """The cohort gate in small: tune on the earlier search days, and replay the later ones.
+
+    `rivals` keeps the later orders of the reference and of the champion, each worked out once.
+    """
+
+    evaluator: Evaluator
+    contest: Contest
+    forecaster: str
+    fit_reference: FitReference
+    rivals: dict[str, Floats] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        cohort, self._block = self.evaluator.cohort, int(self.contest.blocks.max())
+        scored, self._window = (
+            self.contest.reference.cost.shape[1],
+            self.evaluator.window(cohort.days),
+        )
+        later = max(scored // 3 // self._block, radii.MIN_BLOCKS) * self._block
+        self._split = cohort.days - later if 2 * later <= scored else None
+
+    def lines(
+        self, proposal: Proposal, evaluator: Evaluator, champion: Proposal, champion_id: str
+    ) -> list[str]:
+        """`evaluator` tunes the candidate, and may have limits of its own."""
+        cohort, calendar = self.evaluator.cohort, self.evaluator.cohort.calendar
+        if self._split is None:
+            return [f"validation: too few {calendar.plural}, so trust only large, simple gains"]
+        scenario = Scenario.warmed(cohort, cohort.rows, Window(self._split, cohort.days))
+        if "reference" not in self.rivals:
+            # A workspace has the sales under one forecaster only, and must find the same.
+            alone = replace(
+                self.evaluator, cohort=self.evaluator.under(self.forecaster), forecasts={}
+            )
+            policies = self.fit_reference(self._early(alone), self._split)
+            self.rivals["reference"] = alone.replay(
+                policies, scenario.window, scenario.opening
+            ).orders
+        if champion_id not in self.rivals:
+            self.rivals = {"reference": self.rivals["reference"]}
+            self.rivals[champion_id] = self._later(self.evaluator, champion, scenario)[0]
+        orders, failure = self._later(evaluator, proposal, scenario)
+        if failure:
+            return [f"validation: it fails when tuned on fewer {calendar.plural}: {failure}"]
+        own, reference, rival = (
+            outcome_of(scenario, o)
+            for o in (orders, self.rivals["reference"], self.rivals[champion_id])
+        )
+        words = calendar.words(cohort.days - self._split)
+        lines = [f"validation, on the last {words} after tuning on those before:"]
+        if (gains := rival.cost - own.cost).any() and (scale := float(rival.cost.mean())):
+            error = radii.pooled(gains, np.zeros(len(gains)), _ONE_SIGMA, self._block)
+            lines.append(
+                f"  cost against the champion's: {_with_noise(-gains.mean(), error, scale)}"
+            )
+        gate, scale = self.contest.gate, float(reference.mean(reference.cost, per_sku=False)[0])
+        if not gate.per_sku and scale:
+            saving = self.contest.compare(own, reference, gate.error_rate / 2)
+            lines.append(
+                f"  saves {saving.gain[0] / scale:.1%} of the reference's cost, and at least "
+                f"{saving.lower[0] / scale:.1%} by the gate's bound, which must be above 0"
+            )
+        return lines if len(lines) > 1 else []
+
+    def _early(self, evaluator: Evaluator) -> Evaluator:
+        assert self._split is not None
+        return replace(evaluator, fit_days=self._split - self._window.start)
+
+    def _later(
+        self, evaluator: Evaluator, proposal: Proposal, later: Scenario
+    ) -> tuple[Floats, str]:
+        assert self._split is not None
+        tuning = self._early(evaluator).tune(proposal, self._split)
+        replay = tuning.replay
+        if not replay.failures:
+            replay = evaluator.replay(tuning.policies(), later.window, later.opening)
+        orders = np.zeros((len(later.rows), later.window.days))
+        return (orders, min(replay.failures.values())) if replay.failures else (replay.orders, "")
+
+
+def _with_noise(change: float, error: float, scale: float) -> str:
+    verdict = "within the noise" if abs(change) < 2 * error else "beyond the noise"
+    noise = f" ± {error / scale:.2%}" if math.isfinite(error) else ""
+    return f"{change / scale:+.2%}{noise} (one standard error), {verdict}"
+
+
+def _largest(
+    name: Callable[[int], str], sums: list[Floats], scale: float, count: int, sign: int
+) -> list[str]:
+    total, holding, lost = (column / scale for column in sums)
+    ranked = np.argsort(-sign * total, kind="stable")[:count].tolist()
+    return [
+        f"{name(at)} {total[at]:+.2%} (holding {holding[at]:+.2%}, lost sales {lost[at]:+.2%})"
+        for at in ranked
+        if sign * total[at] > 0
+    ]
+
+
+def _name(sku: str) -> str:
+    return json.dumps(sku[:60], ensure_ascii=False)

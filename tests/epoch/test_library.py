@@ -1,0 +1,122 @@
+"""What one cohort certifies seeds another's search, and is no free evidence there."""
+
+import json
+from dataclasses import replace
+from datetime import date, timedelta
+
+import pytest
+
+import invevolve
+from invevolve import jobs
+from invevolve.deployment.library import Library, certified_entry
+from invevolve.epoch.library import MOST_SEEDS, seeds_from
+from invevolve.epoch.run import run_epoch
+from invevolve.epoch.settings import Seams, Settings
+from invevolve.errors import InputError
+from invevolve.gate.certifier import LocalCertifier
+from invevolve.seams import Proposal, Proposals
+from tests.cohorts import COSTS, frame_of, promoted
+from tests.llm.searches import POLICY
+
+
+class Model:
+    def propose(self, request):
+        return Proposals((Proposal(POLICY, "model"),))
+
+
+class Listening(LocalCertifier):
+    def certify(self, evidence):
+        self.entries = {entry.id: entry for entry in evidence.entries}
+        return super().certify(evidence)
+
+
+def evolve(cohort, out, library, seams=None, rounds=0):
+    opened = Library.open(library)
+    return jobs.evolve(cohort, Settings(rounds), seams or Seams(), out, {}, library=opened)
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    """A library with the one policy that a model wrote for a first cohort."""
+    root = tmp_path_factory.mktemp("shops")
+    summary, _ = evolve(promoted(skus=8), root / "first", root / "library", Seams(Model()), 1)
+    assert summary["library"] == [str(path) for path in (root / "library").iterdir()] != []
+    return root / "library"
+
+
+@pytest.fixture
+def entry(folder):
+    return Library.open(folder).entries[0]
+
+
+def test_an_entry_holds_code_and_provenance_and_nothing_of_the_sales(folder):
+    stored = json.loads(next(folder.iterdir()).read_text())
+    assert stored.pop("source") == POLICY and stored.pop("cohort").startswith("first-")
+    assert 0 < stored.pop("saving") < 1 and 1 <= stored.pop("finalists") <= 4
+    assert stored == {
+        **{"format": 1, "proposer": "model", "period": "day"},
+        **{"first_day": "2024-01-01", "search_end": "2024-03-29", "last_day": "2024-06-08"},
+    }
+
+
+def test_a_second_cohort_certifies_it_with_no_search_but_against_a_higher_bar(entry):
+    certifier = Listening()
+    settings = Settings(rounds=0, seeds=(replace(entry, finalists=3),))
+    result = run_epoch(promoted(skus=8, seed=1), settings, Seams(certifier=certifier)).result
+    deployed, winner = result.skus[0].deployed, result.certificates[0].policy_id
+    assert (deployed.source, deployed.proposer) == (POLICY, "library")
+    assert result.holds_generated_code and certified_entry(result, "second") is None
+    assert certifier.entries.pop(winner).chosen_among == 3
+    assert all(other.chosen_among == 1 for other in certifier.entries.values())
+
+
+def test_a_policy_written_on_days_that_are_held_out_here_stays_out(entry):
+    result = run_epoch(promoted(skus=8, days=140), Settings(0, seeds=(entry,)), Seams()).result
+    assert all(c.proposal.proposer == "baseline" for c in result.search.candidates)
+    assert any("held out here: 1" in warning for warning in result.warnings)
+
+
+def test_an_entry_from_other_days_needs_no_higher_bar(entry):
+    after = entry.last_day + timedelta(1)
+    for held_out in ((after, date.max), (date.min, entry.first_day)):
+        seeds = seeds_from([replace(entry, finalists=3)], "day", held_out)
+        assert len(seeds.proposals) == 1 == seeds.chosen_among and not seeds.warnings
+
+
+def test_what_a_model_writes_after_seeing_a_seed_shares_its_bar(entry):
+    seeds = seeds_from([replace(entry, finalists=3)], "day", (entry.search_end, date.max))
+    bars = [seeds.rivals_of(Proposal("", name), round=5) for name in ("agent", "builtin")]
+    assert bars == [3, 1]
+
+
+def test_a_large_or_damaged_library_gives_a_few_valid_seeds(entry, tmp_path):
+    many = [
+        replace(entry, source=POLICY.replace("3.0", f"{n}.5"), last_day=date(2024, 7, n))
+        for n in range(1, 20)
+    ]
+    Library.open(tmp_path).add(many)
+    (tmp_path / "cut.json").write_text('{"format": 1, "sou')
+    (tmp_path / "newer.json").write_text('{"format": 2}')
+    library = Library.open(tmp_path)
+    assert len(library.entries) == 19 and len(library.warnings) == 2
+    entries = [*library.entries, replace(entry, source="import os")]
+    seeds = seeds_from(entries, "day", (date.max, date.max))
+    assert [seed.source for seed in seeds.proposals] == [e.source for e in many[::-1][:MOST_SEEDS]]
+    assert seeds.warnings == ("Library policies left out as not valid: 1",)
+
+
+def test_a_cohort_is_not_seeded_with_its_own_entry(folder):
+    _, results = evolve(promoted(skus=8), folder.parent / "first", folder)
+    assert {c.proposal.proposer for c in results["default"].search.candidates} == {"baseline"}
+
+
+def test_a_backtest_takes_no_entry_that_knew_its_days(folder):
+    cohort, library = promoted(skus=2, seed=1), Library.open(folder)
+    start = cohort.history.date_of(155)
+    summary, _ = jobs.backtest(cohort, Settings(0), Seams(), start, 30, None, library=library)
+    assert "Library entries left out as found on the backtest's days: 1" in summary["warnings"]
+
+
+def test_a_librarys_code_does_not_run_outside_the_sandbox(folder):
+    with pytest.raises(InputError, match="must run in the sandbox"):
+        invevolve.evolve(frame_of(promoted(skus=2)), library=folder, **COSTS)
