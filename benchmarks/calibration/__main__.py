@@ -18,7 +18,7 @@ def main() -> None:
     parser.add_argument("--trials", type=int, default=300)
     parser.add_argument("--days", type=int, default=56, help="held out, for the certifier alone")
     parser.add_argument("--epochs", type=int, default=2, help="in a row, in each trial")
-    hardest = "autocorrelated,cross-correlated,rare-losses,weekly-seasonal"
+    hardest = "rare-losses,weekly-seasonal,cross-correlated,autocorrelated"
     parser.add_argument("--demands", default=hardest, help=f"for epochs: {', '.join(DEMANDS)}")
     args, rates = parser.parse_args(), [0.0]
     if "certifier" in args.parts:

@@ -1,8 +1,9 @@
 """Whole epochs, one after another: the search, the finalists, the gate and the incumbent.
 
-The reference wastes a fifth, so there is mostly something to certify, and the proposer offers a
-lean policy beside the five baselines. A certificate is false if the policies that it deploys save
-less on fresh demand than its lower bound. That is stricter than asking for any saving at all.
+The reference wastes a fifth, so there is mostly something to certify. Beside the five baselines,
+the proposer offers the best base-stock level and a lean one, which wins until demand spikes. A
+certificate is false if the policies that it deploys save less on fresh demand than its lower bound.
+That is stricter than asking for any saving at all.
 """
 
 from dataclasses import dataclass
@@ -33,14 +34,14 @@ def up_to(level: int) -> str:
 
 @dataclass(frozen=True)
 class Offer:
-    source: str
+    levels: tuple[int, ...]
 
     def propose(self, request: ProposalRequest) -> Proposals:
-        return Proposals((Proposal(self.source, "user"),))
+        return Proposals(tuple(Proposal(up_to(level), "user") for level in self.levels))
 
 
 class Shop:
-    """One kind of demand, with its reference, its lean candidate and the truth about any policy."""
+    """One kind of demand, with its reference, its candidates and the truth about any policy."""
 
     def __init__(self, name: str) -> None:
         self.demand, weekly = DEMANDS[name], name in WEEKLY
@@ -48,8 +49,8 @@ class Shop:
         self.first, self.every = (116, 8) if weekly else (125, 28)
         long_run = LongRun(self.demand, 104)
         wasteful = up_to(long_run.dearer(0.2, 1))
-        self.settings = Settings(rounds=1, reference=wasteful)
-        self.seams = Seams(Offer(up_to(long_run.dearer(0.05, -1))))
+        self.settings = Settings(rounds=2, reference=wasteful)
+        self.seams = Seams(Offer((long_run.best, long_run.dearer(0.05, -1))))
         demand = self.demand(np.random.default_rng(2), (_FRESH_SERIES, 1, _FRESH_DAYS))
         fresh = cohort_of(demand, period=self.period)
         self._evaluator = Evaluator(fresh, LocalRunner())
