@@ -71,6 +71,8 @@ def test_a_sku_borrows_the_effect_of_a_promotion_that_only_its_group_has_had():
     pooled, grouped = (today(changed(cohort, attributes=a))[[0, -1], 1] for a in ({}, groups))
     np.testing.assert_allclose(grouped, [10, 30], rtol=0.2)
     assert pooled[1] < 1.3 * pooled[0]
+    remarks = {sku: {"remark": texts["category"]} for sku, texts in groups.items()}
+    assert (today(changed(cohort, attributes=remarks))[[0, -1], 1] == pooled).all()
 
 
 @pytest.mark.parametrize(("period", "year"), [("day", 365.25), ("week", 52.18), ("month", 12)])

@@ -1,5 +1,6 @@
 """Shares evidence between SKUs: over the whole cohort, then within each of its groups."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,14 +9,19 @@ from invevolve.arrays import Floats, Ints
 from invevolve.cohort.history import SalesHistory
 
 _MOST_GROUPINGS = 6
-_NOT_GROUPS = {"unit_cost", "reorder_point", "order_up_to", "predecessor", "problem"}
+# Any column splits the SKUs somehow, and one that means nothing must not move an order.
+_GROUP_NAME = re.compile(
+    r"group|grupp|[ck]ategor|depart|dept|division|class|famil|brand|segment|format|type|hierarch"
+    r"|cluster|region|channel|^(store|item|product)$",
+    re.IGNORECASE,
+)
 
 
 def groupings_of(history: SalesHistory) -> list[Ints]:
     """Each way in which attributes divide the SKUs, coarsest first, as a group number per SKU."""
     described = [history.attributes.get(sku, {}) for sku in history.skus]
     found: dict[bytes, Ints] = {}
-    for name in sorted({name for attributes in described for name in attributes} - _NOT_GROUPS):
+    for name in filter(_GROUP_NAME.search, sorted({name for each in described for name in each})):
         numbers: dict[str, int] = {}
         groups = np.array([numbers.setdefault(a.get(name, ""), len(numbers)) for a in described])
         if 1 < len(numbers) <= len(described) / 2:
