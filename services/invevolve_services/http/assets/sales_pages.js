@@ -74,7 +74,7 @@ function salesReader(reading, next) {
       "A row per date and SKU, or a column per SKU. By the day, week or month.",
       zone(["sales", "Drop a sales file here, or choose one", "CSV, Excel, Parquet or JSON Lines"]),
       folded("More tables", h("div.fields", OTHER_TABLES.map((each) => zone(each, ".small")))),
-      folded("Reading options, for when a message asks for one", options),
+      folded("Reading options, for when a message names one such as --period", options),
     ),
     result,
   ];
