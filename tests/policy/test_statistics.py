@@ -56,7 +56,7 @@ def prepared(cohort):
 
 
 def in_two_aisles(cohort):
-    aisles = {sku: {"aisle": str(row % 2)} for row, sku in enumerate(cohort.skus)}
+    aisles = {sku: {"aisle_group": str(row % 2)} for row, sku in enumerate(cohort.skus)}
     return replace(cohort, history=replace(cohort.history, attributes=aisles))
 
 
