@@ -9,11 +9,13 @@ import pandas as pd
 
 from invevolve.arrays import Floats
 from invevolve.cohort import Cohort, Window
+from invevolve.cohort.forecast import PLAIN
 from invevolve.deployment.deployment import Deployment
 from invevolve.epoch.reference import BASELINE_POOL
 from invevolve.epoch.run import run_epoch
 from invevolve.epoch.settings import Seams, Settings
-from invevolve.forecasters.white_box import with_models
+from invevolve.forecasters.choices import fit_forecasters
+from invevolve.forecasters.groups import group_numbers, group_sales
 from invevolve.replay.evaluator import Evaluator
 from invevolve.replay.simulation.accounting import account
 from invevolve.replay.simulation.scenario import Scenario
@@ -31,13 +33,25 @@ class Workspace:
     cohort: Cohort
 
     @cached_property
+    def _whole(self) -> Cohort:
+        history = self.cohort.history
+        return replace(
+            self.cohort, groups=group_sales(history, group_numbers(history), history.skus)
+        )
+
+    @cached_property
+    def _forecasts(self) -> dict[str, Cohort]:
+        past = self._whole.until(self.cohort.days - UNSEEN_DAYS)
+        return fit_forecasters(past, holidays=None, boosted=False).cohorts
+
+    @property
     def past(self) -> Cohort:
-        return with_models(self.cohort.until(self.cohort.days - UNSEEN_DAYS))
+        return self._forecasts[PLAIN]
 
     @cached_property
     def unseen(self) -> Scenario:
         """Every policy warms up on the last days of history, from the same stock."""
-        cohort = replace(self.cohort, models=self.past.models)
+        cohort = replace(self._whole, models=self.past.models)
         return Scenario.warmed(cohort, cohort.rows, Window(self.past.days, cohort.days))
 
     def cost(self, orders: Floats) -> Floats:
@@ -54,11 +68,15 @@ class Workspace:
         """
         result = run_epoch(self.past, settings, seams).result
         deployment, setting = Deployment(result, self.cohort, seams.runner), self.unseen
-        deployment.evaluator = Evaluator(setting.cohort, seams.runner)
-        evaluator = Evaluator(self.past, seams.runner, settings.tuner, settings.seed)
+        others = dict(self._forecasts)
+        evaluator = Evaluator(
+            others.pop(PLAIN), seams.runner, settings.tuner, settings.seed, forecasts=others
+        )
+        # A stored result keeps only the last model, and only of the forecasters that it deploys.
+        deployment.evaluator = evaluator.changed(lambda c: replace(setting.cohort, models=c.models))
 
-        def cost(lineup: SkuPolicies) -> Floats:
-            return self.cost(deployment.orders(lineup, setting.window, setting.opening)[0])
+        def cost(policies: SkuPolicies) -> Floats:
+            return self.cost(deployment.orders(policies, setting.window, setting.opening)[0])
 
         best = result.search.ranked()[0]
         baselines = [cost(evaluator.tune(p, self.past.days).policies()) for p in BASELINE_POOL]
