@@ -32,8 +32,8 @@ def test_the_example_fits_it_and_every_option_is_a_setting():
 
 
 def test_a_library_stays_within_the_resources_namespace():
-    resource = Resource({**EXAMPLE, "spec": {**EXAMPLE["spec"], "library": "*"}})
-    assert resource.settings()["library"] == f"{resource.namespace}.*"
+    resource = Resource({"metadata": {"namespace": "shops"}, "spec": {"library": "*"}})
+    assert resource.settings()["library"] == "shops.*"
 
 
 def test_the_chart_gives_the_controller_rights_in_its_namespaces_alone():
