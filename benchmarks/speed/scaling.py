@@ -78,7 +78,7 @@ def main() -> None:
     demos = {"here": partial(demo_in, here, options.sales)}
     if options.against:
         epochs["the other checkout, two cores"] = partial(epoch_in, options.against.resolve(), 2)
-        demos["the other checkout"] = partial(demo_in, options.against, options.sales)
+        demos["the other checkout"] = partial(demo_in, options.against.resolve(), options.sales)
     print(f"An epoch of {SKUS:,} SKUs × 365 days, {ROUNDS} rounds")
     compare(epochs, options.repeats)
     print("The demo")

@@ -141,6 +141,7 @@ class Workers:
                         os.dup2(nothing.fileno(), pipe.fileno())
             worker.process.returncode = 0
         self._changed, self._running_here = threading.Condition(), 0
+        # Closing a pipe would wait for its lock, which a thread that is gone may have held.
         self._disowned, self._all, self._idle = self._all, [], []
 
     def _greet(self, worker: _Worker) -> None:
