@@ -102,7 +102,8 @@ def _the_gate(request: ProposalRequest) -> str:
 
 
 def _champions_costs(request: ProposalRequest, count: int) -> list[str]:
-    cohort, orders = request.cohort, request.scoring and request.scoring.champion_orders
+    cohort = request.cohort
+    orders = request.scoring.champion_orders if request.scoring else None
     if orders is None:
         return []
     outcome = outcome_of(Scenario.warmed(cohort, cohort.rows, request.window), orders)

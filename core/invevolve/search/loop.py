@@ -37,7 +37,9 @@ def search(
     pool.consider([(proposal, 0) for proposal in fallbacks])
     proposed, tokens, stop = 0, 0, ""
     while proposed < rounds and not stop:
-        champion, tuning = pool.leader or (None, None)
+        champion, orders = None, None
+        if pool.leader:
+            champion, orders = pool.leader[0].id, pool.leader[1].replay.orders
         answer = proposer.propose(
             ProposalRequest(
                 cohort=pool.evaluator.under(pool.forecaster),
@@ -46,11 +48,11 @@ def search(
                 rounds_left=rounds - proposed,
                 seed=pool.evaluator.seed,
                 reference_cost=pool.reference_cost,
-                champion=champion and champion.id,
+                champion=champion,
                 pool=tuple(pool.candidates),
                 rejections=tuple(pool.rejections),
                 tokens_used=tokens,
-                scoring=replace(scoring, champion_orders=tuning and tuning.replay.orders),
+                scoring=replace(scoring, champion_orders=orders),
             )
         )
         tokens += answer.tokens
