@@ -13,7 +13,7 @@ import pandas as pd
 
 from benchmarks.experiments import results, workspace_report
 from benchmarks.experiments.neural.problem import COMPETITORS, competitor_orders
-from benchmarks.experiments.workspace import ROUNDS, UNSEEN_DAYS, Workspace, judge_both_ways
+from benchmarks.experiments.workspace import ROUNDS, UNSEEN_DAYS, HeldBack, judge_both_ways
 from invevolve.arrays import Floats, Ints
 from invevolve.cohort import Cohort
 from invevolve.epoch.settings import Seams, Settings
@@ -39,7 +39,7 @@ def one_by_one(cohort: Cohort, seams: Seams, args: argparse.Namespace) -> pd.Dat
     neural = {}
     if args.torch_python:
         print("Training A3C and E2E", file=sys.stderr)
-        spaces = [Workspace(single) for single in singles]
+        spaces = [HeldBack(single) for single in singles]
         for name, orders in competitor_orders(spaces, args.torch_python, args.seed).items():
             neural[name] = [space.cost(orders[[row]])[0] for row, space in enumerate(spaces)]
     settings, frames = Settings(args.rounds, Gate("block-t"), seed=args.seed), []

@@ -5,7 +5,7 @@ No real policy can know that. It shows how many wins the noise of 30 days takes 
 
 from dataclasses import replace
 
-from benchmarks.experiments.workspace import Workspace
+from benchmarks.experiments.workspace import HeldBack
 from invevolve import synthetic
 from invevolve.replay.evaluator import Evaluator
 from invevolve.replay.runner import LocalRunner
@@ -21,7 +21,7 @@ def oracle_cost(workspace: synthetic.Workspace) -> float:
     source, cohort = render(PRESET), workspace.cohort()
     assert _FORECAST in source
     told = FittedPolicy(source.replace(_FORECAST, 'kwargs["plan_true_mean"]'), "oracle", {})
-    setting = (space := Workspace(cohort)).unseen
+    setting = (space := HeldBack(cohort)).unseen
     truth = workspace.data_set.expected[None, workspace.start :]
     history = replace(cohort.history, features={**cohort.history.features, "true_mean": truth})
     knowing = replace(

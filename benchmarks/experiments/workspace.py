@@ -27,7 +27,7 @@ ROUNDS = 13
 
 
 @dataclass(frozen=True, eq=False)
-class Workspace:
+class HeldBack:
     """`cohort` holds the history, then the unseen days."""
 
     cohort: Cohort
@@ -100,8 +100,8 @@ class Workspace:
 
 def judge_both_ways(cohort: Cohort, settings: Settings, seams: Seams) -> Iterator[pd.DataFrame]:
     """With the cohort's plans known ahead, and with each feature seen only on its own day."""
-    found = Workspace(cohort).judge(settings, seams)
+    found = HeldBack(cohort).judge(settings, seams)
     yield found.assign(plans=True)
     if cohort.known_ahead:
-        found = Workspace(replace(cohort, known_ahead=())).judge(settings, seams)
+        found = HeldBack(replace(cohort, known_ahead=())).judge(settings, seams)
     yield found.assign(plans=False)

@@ -13,7 +13,7 @@ from benchmarks.experiments.neural.e2e import E2eSettings, hindsight_orders  # n
 from benchmarks.experiments.neural.problem import arrays_of  # noqa: E402
 from benchmarks.experiments.neural.shop import Shop  # noqa: E402
 from benchmarks.experiments.neural.train import orders_of  # noqa: E402
-from benchmarks.experiments.workspace import UNSEEN_DAYS, Workspace  # noqa: E402
+from benchmarks.experiments.workspace import UNSEEN_DAYS, HeldBack  # noqa: E402
 from invevolve.cohort import Cohort  # noqa: E402
 from invevolve.cohort.history import SalesHistory  # noqa: E402
 from invevolve.cohort.terms import Terms  # noqa: E402
@@ -24,7 +24,7 @@ def spaces():
     torch.set_num_threads(1)
     demand = np.random.default_rng(0).poisson(12, (4, 1, 200)).astype(float)
     histories = (SalesHistory(("a",), date(2024, 1, 1), d, d >= 0) for d in demand)
-    return [Workspace(Cohort(history, (Terms(2, 1, 10),))) for history in histories]
+    return [HeldBack(Cohort(history, (Terms(2, 1, 10),))) for history in histories]
 
 
 def test_the_torch_model_costs_orders_as_the_simulator_does(spaces):

@@ -7,7 +7,7 @@ import pytest
 
 from benchmarks.experiments.complete_journey import screened
 from benchmarks.experiments.neural.problem import arrays_of
-from benchmarks.experiments.workspace import UNSEEN_DAYS, Workspace
+from benchmarks.experiments.workspace import UNSEEN_DAYS, HeldBack
 from benchmarks.experiments.workspace_report import record
 from invevolve.cohort import Cohort
 from invevolve.cohort.history import SalesHistory
@@ -38,7 +38,7 @@ class Spy(BuiltinProposer):
 def test_unseen_days_change_the_costs_but_not_the_search(cohort):
     spies, settings = (Spy(), Spy()), Settings(2, Gate("block-t"))
     usual, busy = (
-        Workspace(days).judge(settings, Seams(spy)).iloc[0]
+        HeldBack(days).judge(settings, Seams(spy)).iloc[0]
         for days, spy in zip((cohort, with_demand_tripled(cohort, 100)), spies, strict=True)
     )
     assert spies[0].seen == spies[1].seen
@@ -52,7 +52,7 @@ def test_a_history_long_enough_for_a_season_is_judged_with_it():
     days, random = np.arange(600), np.random.default_rng(0)
     sales = random.poisson(40 + 30 * np.sin(2 * np.pi * days / 364), (1, 600)).astype(float)
     history = SalesHistory(("ice",), date(2021, 1, 4), sales, np.ones(sales.shape, dtype=bool))
-    space = Workspace(Cohort(history, (Terms(5, 1, 10),)))
+    space = HeldBack(Cohort(history, (Terms(5, 1, 10),)))
     found = space.judge(Settings(1, Gate("block-t")), Seams()).iloc[0]
     assert found.ungated < found.reference
 
@@ -60,7 +60,7 @@ def test_a_history_long_enough_for_a_season_is_judged_with_it():
 def test_the_networks_see_no_demand_before_its_day_has_ended(cohort):
     # A quiet day, since the level counts two spikes of different sizes alike.
     day = 100 + int(cohort.history.demand[0, 100:-1].argmin())
-    usual, busy = (arrays_of([Workspace(c)]) for c in (cohort, with_demand_tripled(cohort, day)))
+    usual, busy = (arrays_of([HeldBack(c)]) for c in (cohort, with_demand_tripled(cohort, day)))
     for name in ("context", "scale"):
         assert np.array_equal(usual[name][:, : day + 1], busy[name][:, : day + 1])
         assert not np.array_equal(usual[name][:, day + 1], busy[name][:, day + 1])

@@ -53,7 +53,7 @@ def test_the_agent_has_sixty_calls(drive):
     assert len(requests) == 9 and "Calls left: 4" in last_said(requests[-1])
     ids = [m["tool_call_id"] for m in trajectory["messages"] if m["role"] == "tool"]
     assert len(set(ids)) == 60
-    assert "after 60 calls" in Lineage.of(proposals.items[0]).mishap
+    assert "after 60 calls" in Lineage.of(proposals.items[0]).problem
 
 
 def test_a_call_left_as_text_is_run(drive):

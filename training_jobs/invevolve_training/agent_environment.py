@@ -5,7 +5,7 @@ from typing import Any
 from invevolve.errors import PolicyError
 from invevolve.llm.conversation import describe_result
 from invevolve.llm.rollout import SUBMISSION
-from invevolve.llm.shell import Shell, ShellError, Workspace
+from invevolve.llm.shell import Shell, ShellError, ShellSession
 from invevolve.llm.workspace import workspace_files
 from invevolve.policy.policy import Policy
 from invevolve_training.problem import Problems
@@ -18,7 +18,7 @@ class AgentEnvironment:
 
     def __init__(self, shell: Shell, problems: Problems, max_calls: int) -> None:
         self._shell, self._problems, self._max_calls = shell, problems, max_calls
-        self._workspace: Workspace | None = None
+        self._workspace: ShellSession | None = None
         self._calls = 0
         self._source = ""
 
@@ -46,7 +46,7 @@ class AgentEnvironment:
             self._close()
         return output
 
-    def _look_for_submission(self, workspace: Workspace) -> str:
+    def _look_for_submission(self, workspace: ShellSession) -> str:
         source = (workspace.read(SUBMISSION) or b"").decode("utf-8-sig", "replace")
         if source in ("", self._source):
             return ""

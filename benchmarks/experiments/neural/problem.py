@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.experiments.workspace import Workspace
+from benchmarks.experiments.workspace import HeldBack
 from invevolve.arrays import Floats
 from invevolve.errors import InputError
 from invevolve.forecasters.signals import signals_of
@@ -16,7 +16,7 @@ COMPETITORS = ("A3C", "E2E")
 _LEAST_SCALE = 0.5
 
 
-def arrays_of(workspaces: Sequence[Workspace]) -> dict[str, Floats]:
+def arrays_of(workspaces: Sequence[HeldBack]) -> dict[str, Floats]:
     """A row per workspace. All must have one SKU, and the same days and terms."""
     rows = [_observed(workspace) for workspace in workspaces]
     setting, terms = workspaces[0].unseen, workspaces[0].cohort.terms[0]
@@ -29,7 +29,7 @@ def arrays_of(workspaces: Sequence[Workspace]) -> dict[str, Floats]:
     }
 
 
-def _observed(workspace: Workspace) -> dict[str, Floats]:
+def _observed(workspace: HeldBack) -> dict[str, Floats]:
     """Each day's context is what a policy may read that morning, in units of a usual day."""
     cohort = workspace.unseen.cohort
     signals, days = signals_of(cohort), np.arange(cohort.days)
@@ -52,9 +52,7 @@ def _observed(workspace: Workspace) -> dict[str, Floats]:
     }
 
 
-def competitor_orders(
-    workspaces: Sequence[Workspace], python: Path, seed: int
-) -> dict[str, Floats]:
+def competitor_orders(workspaces: Sequence[HeldBack], python: Path, seed: int) -> dict[str, Floats]:
     """Each competitor's orders over the warm-up and the unseen days."""
     with tempfile.TemporaryDirectory() as folder:
         given, answer = Path(folder, "problem.npz"), Path(folder, "orders.npz")

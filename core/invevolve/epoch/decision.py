@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from invevolve.arrays import Floats, Ints
 from invevolve.cohort import Window
-from invevolve.epoch.result import Comparison, EpochRecord
+from invevolve.epoch.result import ArmCosts, EpochRecord
 from invevolve.gate.certificate import Certificate
 from invevolve.replay.simulation.accounting import Ledger, account
 from invevolve.replay.simulation.scenario import Scenario
@@ -46,12 +46,12 @@ class ArmOrders:
         )
         return Trace(cohort.skus, window, self.scenario.scored_from - window.start, *arms)
 
-    def comparison(self) -> Comparison:
+    def comparison(self) -> ArmCosts:
         def figures(orders: Floats) -> tuple[float, float]:
             arm = outcome_of(self.scenario, orders)
             return float(arm.mean(arm.cost, per_sku=False)[0]), float(arm.fill_rate(False)[0])
 
-        return Comparison(
+        return ArmCosts(
             figures(self.reference)[0], figures(self.forecast)[0], *figures(self.policy)
         )
 

@@ -88,7 +88,7 @@ class Incumbent:
 
 
 @dataclass(frozen=True)
-class Comparison:
+class ArmCosts:
     """Costs per SKU-period on the gate's days, and the share of demand that the policy served."""
 
     reference_cost: float
@@ -117,7 +117,7 @@ class EpochResult:
     period: Period = "day"
     shared: Mapping[str, SharedModel] = field(default_factory=dict)
     states: Mapping[str, str] = field(default_factory=dict)
-    comparison: Comparison | None = None
+    comparison: ArmCosts | None = None
     target_fill_rate: float | None = None
     inherited: Incumbent | None = None
     kept_on: Certificate | None = None

@@ -51,8 +51,8 @@ class AgentProposer:
                 raise
             finally:
                 self._save(rollout, request, slot, refinement)
-            mishap = "" if rollout.ending == SUBMITTED else rollout.ending
-            return Proposal(rollout.source, AGENT, str(Lineage("", refinement, mishap)))
+            problem = "" if rollout.ending == SUBMITTED else rollout.ending
+            return Proposal(rollout.source, AGENT, str(Lineage("", refinement, problem)))
 
         count = min(self.concurrency, request.rounds_left)
         proposals = gather(attempt, count, budget)

@@ -13,12 +13,12 @@ _VERSION = 1
 
 @dataclass(frozen=True)
 class Lineage:
-    """`parent` is a candidate's id, `refinement` the agent's outer round, and `mishap` what went
+    """`parent` is a candidate's id, `refinement` the agent's outer round, and `problem` what went
     wrong with the reply, if anything."""
 
     parent: str = ""
     refinement: int = 0
-    mishap: str = ""
+    problem: str = ""
 
     def __str__(self) -> str:
         return json.dumps({"version": _VERSION, **{k: v for k, v in asdict(self).items() if v}})
@@ -28,6 +28,6 @@ class Lineage:
         """Empty for a proposal that is not ours."""
         try:
             note = json.loads(proposal.lineage) if proposal.proposer in (MODEL, AGENT) else {}
-            return cls(note.get("parent", ""), note.get("refinement", 0), note.get("mishap", ""))
+            return cls(note.get("parent", ""), note.get("refinement", 0), note.get("problem", ""))
         except (ValueError, AttributeError):
             return cls()

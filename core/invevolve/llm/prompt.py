@@ -132,5 +132,5 @@ def _failure(rejection: Rejection) -> str:
     if place := re.search(r"line (\d+)", rejection.reason):
         for line in rejection.proposal.source.split("\n")[int(place[1]) - 1 :][:1]:
             text += f" at {quoted(line.strip(), 100)}"
-    mishap = Lineage.of(rejection.proposal).mishap
-    return f"{text} ({mishap})" if mishap else text
+    problem = Lineage.of(rejection.proposal).problem
+    return f"{text} ({problem})" if problem else text

@@ -31,8 +31,8 @@ class ModelProposer:
 
     def _proposal(self, request: ProposalRequest, slot: int, budget: TokenBudget) -> Proposal:
         reply, parent = self._ask(request, slot, budget), choose_parent(request, slot)
-        mishap = "the reply ran out of tokens, so be briefer" if reply.truncated else ""
-        lineage = Lineage(parent.id if parent else "", mishap=mishap)
+        problem = "the reply ran out of tokens, so be briefer" if reply.truncated else ""
+        lineage = Lineage(parent.id if parent else "", problem=problem)
         return Proposal(extract_policy(reply), MODEL, str(lineage))
 
     def _ask(self, request: ProposalRequest, slot: int, budget: TokenBudget) -> Reply:

@@ -9,7 +9,7 @@ from invevolve.llm.client import ChatClient
 from invevolve.llm.conversation import BASH_TOOL, Conversation, Turn
 from invevolve.llm.errors import ContextOverflowError
 from invevolve.llm.replies import Reply, extract_policy, holds_policy
-from invevolve.llm.shell import CommandResult, Workspace
+from invevolve.llm.shell import CommandResult, ShellSession
 from invevolve.policy.policy import Policy
 
 SUBMISSION = "final_submit.py"
@@ -58,7 +58,7 @@ class Rollout:
     def __post_init__(self) -> None:
         self.conversation = Conversation(opening_messages(self.max_calls), self.client.max_tokens)
 
-    def run(self, workspace: Workspace) -> None:
+    def run(self, workspace: ShellSession) -> None:
         idle = 0
         while not self.ending:
             turn = self._act(self._next_reply(), workspace)
@@ -86,7 +86,7 @@ class Rollout:
                 if not conversation.shorten():
                     raise
 
-    def _act(self, reply: Reply, workspace: Workspace) -> Turn:
+    def _act(self, reply: Reply, workspace: ShellSession) -> Turn:
         results: list[CommandResult] = []
         remarks = [_BROKEN_CALL] if reply.broken_calls else [] if reply.calls else [_NO_CALL]
         for call in reply.calls[: self.max_calls - self.calls]:
@@ -100,7 +100,7 @@ class Rollout:
             remarks.append(f"Calls left: {left}. Write {SUBMISSION} before they run out.")
         return Turn(reply, results, "\n".join(remarks))
 
-    def _look_for_submission(self, workspace: Workspace) -> str:
+    def _look_for_submission(self, workspace: ShellSession) -> str:
         content = workspace.read(SUBMISSION)
         if content is None or (source := content.decode("utf-8-sig", "replace")) == self.source:
             return ""

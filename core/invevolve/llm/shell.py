@@ -21,7 +21,7 @@ class CommandResult:
     stopped: str = ""
 
 
-class Workspace(Protocol):
+class ShellSession(Protocol):
     def run(self, command: str) -> CommandResult:
         """Run one bash command, starting in the workspace's root."""
 
@@ -33,5 +33,5 @@ class Workspace(Protocol):
 
 
 class Shell(Protocol):
-    def open(self, files: Mapping[str, bytes]) -> Workspace:
+    def open(self, files: Mapping[str, bytes]) -> ShellSession:
         """A new workspace that holds these files, keyed by relative path."""

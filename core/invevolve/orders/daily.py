@@ -17,7 +17,7 @@ from invevolve.epoch.result import EpochResult
 from invevolve.forecasters.signals import arrival_forecasts
 from invevolve.orders.current_terms import CurrentTerms
 from invevolve.orders.dating import sales_before
-from invevolve.orders.decision import Decision, Morning
+from invevolve.orders.draft import Draft, Morning
 from invevolve.orders.life import least_silence
 from invevolve.orders.life_rules import apply_life_rules
 from invevolve.replay.simulation.accounting import Ledger, account
@@ -106,8 +106,8 @@ class DailyOrdering:
         arriving, *pipeline = past[len(past) - terms.lead_time :].tolist() or [0.0]
         line = StockLine(float(stock.on_hand[place]) + arriving, tuple(pipeline))
         silence = morning.lives.silence(decided.sku)
-        decision = Decision(morning, decided.sku, decided, terms, line, silence, order=by_policy)
-        return decision.order if apply_life_rules(decision) else 0
+        draft = Draft(morning, decided.sku, decided, terms, line, silence, order=by_policy)
+        return draft.order if apply_life_rules(draft) else 0
 
     def _is_listed(self, row: int, day: int) -> bool:
         """On the morning of its first sale, a SKU is known only by a plan or a description."""

@@ -1,45 +1,45 @@
 """What becomes of a policy's order when a SKU falls silent, and who orders for a new one."""
 
-from invevolve.orders.decision import Decision
+from invevolve.orders.draft import Draft
 from invevolve.orders.life import Silence
 from invevolve.orders.line import Remark
 
 
-def apply_life_rules(decision: Decision) -> bool:
+def apply_life_rules(draft: Draft) -> bool:
     """Stop what has died, and let the stand-in order for what has no policy.
 
     False if there is nothing at all to base an order on.
     """
-    morning, sku, silence = decision.morning, decision.sku, decision.silence
-    has_policy, sold_out = decision.has_policy, decision.stock.on_hand < 1
+    morning, sku, silence = draft.morning, draft.sku, draft.silence
+    has_policy, sold_out = draft.has_policy, draft.stock.on_hand < 1
     if has_policy and (silence is None or silence.recurring):
         return True
-    if why_not := _why_not_to_buy(decision, silence):
-        decision.stop(why_not)
+    if why_not := _why_not_to_buy(draft, silence):
+        draft.stop(why_not)
         return True
     if silence:
         text = silence.text(morning.sales.calendar)
         if sold_out:
             text += ", taken for a stock-out: mark it discontinued if it is no longer sold"
-        decision.remarks.append(Remark(text, "dormant"))
+        draft.remarks.append(Remark(text, "dormant"))
     if has_policy and not sold_out:
         return True
     today = morning.sales.day_of(morning.today)
-    estimate = morning.estimator.estimate(sku, today, morning.span(decision.terms), sold_out)
+    estimate = morning.estimator.estimate(sku, today, morning.span(draft.terms), sold_out)
     if estimate is None:
         return False
     if has_policy:
-        decision.restock(estimate)
+        draft.restock(estimate)
         return True
-    why = "it has no policy yet" if decision.decided else "it is newer than the policies"
-    decision.by_estimate(estimate, why)
+    why = "it has no policy yet" if draft.decided else "it is newer than the policies"
+    draft.by_estimate(estimate, why)
     if not morning.lives.has_sold(sku):
-        decision.order_at_least_once()
+        draft.order_at_least_once()
     return True
 
 
-def _why_not_to_buy(decision: Decision, silence: Silence | None) -> Remark | None:
-    sku, stock, morning = decision.sku, decision.stock, decision.morning
+def _why_not_to_buy(draft: Draft, silence: Silence | None) -> Remark | None:
+    sku, stock, morning = draft.sku, draft.stock, draft.morning
     in_stock = stock.on_hand >= 1
     if not morning.lives.has_sold(sku):
         if not morning.lives.is_new_listing(sku):

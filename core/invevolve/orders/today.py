@@ -12,7 +12,7 @@ from invevolve.epoch.true_demand import true_sales
 from invevolve.errors import InputError
 from invevolve.orders import dating
 from invevolve.orders.current_terms import CurrentTerms
-from invevolve.orders.decision import Decision, Morning
+from invevolve.orders.draft import Draft, Morning
 from invevolve.orders.life_rules import apply_life_rules
 from invevolve.orders.line import OrderLine, Remark
 from invevolve.orders.supply import opening_stock
@@ -45,14 +45,14 @@ def orders_today(
         _open(sku, decided.get(sku), stock.get(sku), morning, current)
         for sku in (decided if skus is None else skus)
     ]
-    decisions = [item for item in opened if isinstance(item, Decision)]
-    selling = [decision for decision in decisions if decision.sku in sales.row_of]
-    means, spreads = morning.lives.usual([sales.row_of[decision.sku] for decision in selling])
-    for decision, mean, spread in zip(selling, means.tolist(), spreads.tolist(), strict=True):
-        decision.usual = mean, spread
-    if tuned := [d for d in decisions if d.has_policy]:
+    drafts = [item for item in opened if isinstance(item, Draft)]
+    selling = [draft for draft in drafts if draft.sku in sales.row_of]
+    means, spreads = morning.lives.usual([sales.row_of[draft.sku] for draft in selling])
+    for draft, mean, spread in zip(selling, means.tolist(), spreads.tolist(), strict=True):
+        draft.usual = mean, spread
+    if tuned := [d for d in drafts if d.has_policy]:
         _run_policies(tuned, result, morning, runner)
-    return [_close(item) if isinstance(item, Decision) else item for item in opened]
+    return [_close(item) if isinstance(item, Draft) else item for item in opened]
 
 
 def known_sales(result: EpochResult, history: SalesHistory, today: date | None) -> SalesHistory:
@@ -67,8 +67,8 @@ def _open(
     stock: StockLine | None,
     morning: Morning,
     current: CurrentTerms,
-) -> Decision | OrderLine:
-    """A decision to make, or at once the line of a SKU for which there is none."""
+) -> Draft | OrderLine:
+    """An order to work out, or at once the line of a SKU for which there is none."""
 
     def skipped(why: str) -> OrderLine:
         return morning.line(sku, None, "skipped", Remark(why, "unanswered"))
@@ -90,27 +90,27 @@ def _open(
             return morning.line(sku, 0, "stopped", Remark(silence.text(sales.calendar)))
         return skipped("it is not in the stock table")
     try:
-        return Decision(morning, sku, decided, current.of(sku, decided), stock, silence)
+        return Draft(morning, sku, decided, current.of(sku, decided), stock, silence)
     except InputError as error:
         return skipped(str(error))
 
 
 def _run_policies(
-    decisions: list[Decision], result: EpochResult, morning: Morning, runner: PolicyRunner
+    drafts: list[Draft], result: EpochResult, morning: Morning, runner: PolicyRunner
 ) -> None:
     sales = dating.bridged(morning.sales, dating.unseen_periods(morning.sales, morning.given))
-    deployment = deployed_on(result, sales, {d.sku: d.terms for d in decisions}, runner)
-    for decision, expected in zip(decisions, deployment.expected().tolist(), strict=True):
-        decision.expect(expected)
-    opening = opening_stock([decision.supply for decision in decisions])
+    deployment = deployed_on(result, sales, {d.sku: d.terms for d in drafts}, runner)
+    for draft, expected in zip(drafts, deployment.expected().tolist(), strict=True):
+        draft.expect(expected)
+    opening = opening_stock([draft.supply for draft in drafts])
     window = Window(sales.days, sales.days + 1)
     orders, failures = deployment.orders(deployment.deployed, window, opening)
-    for row, decision in enumerate(decisions):
-        decision.by_policy(int(orders[row, 0]), failures.get(row))
+    for row, draft in enumerate(drafts):
+        draft.by_policy(int(orders[row, 0]), failures.get(row))
 
 
-def _close(decision: Decision) -> OrderLine:
-    if apply_life_rules(decision):
-        return decision.line()
+def _close(draft: Draft) -> OrderLine:
+    if apply_life_rules(draft):
+        return draft.line()
     why = Remark("no policy, and no sales to go by", "unanswered")
-    return decision.morning.line(decision.sku, None, "skipped", why)
+    return draft.morning.line(draft.sku, None, "skipped", why)

@@ -59,7 +59,7 @@ class Morning:
 
 
 @dataclass(eq=False)
-class Decision:
+class Draft:
     """An order in the making. `usual` is the mean and spread of the SKU's sales per period."""
 
     morning: Morning
