@@ -22,27 +22,21 @@ spec:
     - name: Phase
       type: string
       jsonPath: .status.phase
-      priority: 0
     - name: Ready
       type: string
       jsonPath: .status.conditions[?(@.type=="Ready")].status
-      priority: 0
     - name: SKUs
       type: integer
       jsonPath: .status.skus
-      priority: 0
     - name: Certified
       type: string
       jsonPath: .status.certifiedSaving
-      priority: 0
     - name: Realised
       type: string
       jsonPath: .status.realisedSaving
-      priority: 0
     - name: Age
       type: date
       jsonPath: .metadata.creationTimestamp
-      priority: 0
     - name: Today
       type: string
       jsonPath: .status.today

@@ -89,9 +89,10 @@ def definition() -> Schema:
         "status": _status() | {"default": {"observedGeneration": -1}},
     }
     about = "SKUs whose ordering policies are evolved, certified and served together."
+    # The server would drop a priority of 0, and Helm would then find kubectl's copy in conflict.
     columns = [
-        {"name": name, "type": kind, "jsonPath": path, "priority": priority}
-        for priority, group in enumerate((_COLUMNS, _WIDE_COLUMNS))
+        {"name": name, "type": kind, "jsonPath": path, **more}
+        for group, more in ((_COLUMNS, {}), (_WIDE_COLUMNS, {"priority": 1}))
         for name, kind, path in group
     ]
     version = {

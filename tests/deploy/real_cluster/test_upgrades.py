@@ -38,6 +38,7 @@ def charts(server, tmp_path_factory):
     """The released chart, and today's."""
     for version, kinds in _OPERATORS.items():
         server.apply(*(_definition(*version.split("/"), kind) for kind in kinds))
+    server.kubectl("apply", "--server-side", f"--filename={CHART / 'crds'}")  # Helm must accept it
     server.kubectl("wait", "crd", "--all", "--for=condition=Established")
     folder = tmp_path_factory.mktemp("charts")
     archive = subprocess.check_output(["git", "archive", RELEASED, "helm/invevolve"], cwd=ROOT)
