@@ -81,4 +81,4 @@ def test_the_built_in_teacher_acts_as_an_agent_with_real_output(folder):
     demonstrations.collect(config, folder, Problems(0))
     ((attempt,),) = (record["attempts"] for record in folder.read_all("demonstrations"))
     outputs = [m["content"] for m in attempt["messages"] if m["role"] == "tool"]
-    assert "## Workspace" in outputs[0] and outputs[1].startswith("candidate.py: cost ")
+    assert "## Workspace" in outputs[0] and outputs[1].startswith("candidate.py: score ")
