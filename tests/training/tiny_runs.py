@@ -32,7 +32,7 @@ TINY = {
         "per_device_train_batch_size": 8,
         "max_steps": 8,
         "save_steps": 2,
-        "learning_rate": 5e-4,
+        "learning_rate": 8e-4,
         "beta": 0.001,
         "loss_type": "grpo",
     },
