@@ -1,4 +1,4 @@
-"""`format-1/` was written by the first release. It is never regenerated."""
+"""The `format-1` folders were written by the first release. They are never regenerated."""
 
 import shutil
 from pathlib import Path
@@ -38,3 +38,9 @@ def test_a_result_survives_storage_and_damage_is_named():
         load_result(text[:-9], "here")
     with pytest.raises(invevolve.InputError, match="here has format 3"):
         load_result(text.replace('"format": 2', '"format": 3'), "here")
+
+
+def test_a_stored_folder_gives_the_orders_that_it_gave_on_sales_with_stock_outs():
+    stored = STORED.with_name("format-1-stock-outs")
+    stock = pd.DataFrame({"sku": list("abc"), "on_hand": 12, "arrives_in_1": 9})
+    assert invevolve.order(stored, stored / "sales.csv", stock).order.tolist() == [2, 22, 37]
