@@ -6,11 +6,12 @@ image:
 imagePullPolicy: IfNotPresent
 imagePullSecrets: []  # names
 
-# The chart makes no Secret. k8s/make-secrets.sh prints a set with these names.
+# The chart makes no Secret. k8s/make-secrets.sh prints a set with these names. The sandbox gets
+# only its own certificate and the internal token's digest.
 database:
   secretName: invevolve-database
   key: url  # postgresql://USER:PASSWORD@HOST/NAME
-  caKey: ""  # a key to mount as /etc/invevolve/database-ca.crt, for sslrootcert in the URL
+  caKey: ""  # a key to mount, for ?sslmode=verify-full&sslrootcert=/etc/invevolve/database-ca.crt
 tokens:
   # Keys: write and read, which the scheduler accepts; internal, which opens the other three
   # services; and internal-digest, which is sha256: and that token's SHA-256.
@@ -20,7 +21,7 @@ tokens:
 tls:
   enabled: true  # turn off only under a service mesh that encrypts
   secretName: invevolve-tls  # tls.crt, tls.key and ca.crt
-  sandboxSecretName: invevolve-sandbox-tls  # tls.crt and tls.key, valid for the sandbox alone
+  sandboxSecretName: invevolve-sandbox-tls  # tls.crt and tls.key from the same authority, valid for the sandbox alone
 
 listenAddress: 0.0.0.0  # "::" on an IPv6 cluster
 logLevel: info
@@ -107,18 +108,20 @@ model:
     secretName: ""
     key: key
   kserve:
+    # With hf://, each new pod downloads the weights: raise the memory limit of KServe's storage
+    # initializer from its 1 GiB.
     storageUri: hf://zai-org/GLM-4.7-Flash
     image: vllm/vllm-openai:v0.32.0
     replicas: 1
     maxReplicas: 3
-    gpus: 2  # per replica, in tensor parallel
+    gpus: 2  # per replica, in tensor parallel; the weights take about 60 GB
     gpuResource: nvidia.com/gpu
     maxModelLength: 131072
     maxSequences: 32  # requests that one replica runs at once; the rest wait
     targetWaiting: 4  # waiting requests per replica that KEDA aims for
-    toolCallParser: glm47
+    toolCallParser: glm47  # change both parsers with the model's family
     reasoningParser: glm45
-    startupSeconds: 1800
+    startupSeconds: 1800  # time to load; a search waits as long for a model that is down
     drainSeconds: 300
     sharedMemory: 8Gi
     resources:
@@ -143,7 +146,7 @@ monitoring:
   runbookUrl: docs/runbook.md  # where your team reads that page
   alerts: {}  # by name: {enabled, for, severity, expr}
 dashboards:
-  enabled: true
+  enabled: true  # they can show any release, so with several leave this on in one
   labels:
     grafana_dashboard: "1"
   annotations: {}
@@ -157,7 +160,7 @@ networkPolicy:
   prometheus:
     - namespaceSelector:
         matchLabels: {kubernetes.io/metadata.name: monitoring}
-  dns:
+  dns:  # with NodeLocal DNSCache, add its address
     - namespaceSelector:
         matchLabels: {kubernetes.io/metadata.name: kube-system}
   database:
@@ -187,7 +190,7 @@ retraining:
   image:
     repository: invevolve-training
     tag: ""
-  config: paper  # paper, lora or cpu
+  config: paper  # paper, lora or cpu; to promote, it must train the family that model.kserve serves
   set: []  # such as grpo.max_steps=20
   promote: true  # with model.mode kserve: serve the new model if it beats the present one
   gpus: 8
