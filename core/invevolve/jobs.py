@@ -15,7 +15,6 @@ from invevolve.cohort import Cohort, Window
 from invevolve.cohort.history import SalesHistory
 from invevolve.cohort.terms import NO_TERMS
 from invevolve.deployment import folder
-from invevolve.deployment.files import replace_file
 from invevolve.deployment.library import Library, certified_entry, local_name
 from invevolve.deployment.watch import watched
 from invevolve.epoch.result import EpochResult
@@ -23,6 +22,7 @@ from invevolve.epoch.run import run_epoch
 from invevolve.epoch.settings import Progress, Seams, Settings, no_progress
 from invevolve.epoch.true_demand import with_true_demand
 from invevolve.errors import InputError
+from invevolve.files import replace_file
 from invevolve.forecasters.groups import group_numbers, group_sales
 from invevolve.forecasters.white_box import with_models
 from invevolve.options import names

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from invevolve.deployment.files import replace_file, writing_to
 from invevolve.errors import InputError
+from invevolve.files import replace_file, writing_to
 from invevolve_training.config import SCRATCH, Config, load_config
 
 FORMAT = 1

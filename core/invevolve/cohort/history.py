@@ -75,8 +75,7 @@ class SalesHistory:
     No cell is filled in from a later day. `attributes` is text that describes a SKU, and
     `term_overrides` holds the `Terms` fields that the table sets for it. `filled` marks the
     cells of a feature that no row gave, so that a later table can be laid over this one.
-    `term_overrides` holds the `Terms` fields that the table sets for it. `shelf` is set once
-    stock-outs have been looked for.
+    `shelf` is set once stock-outs have been looked for.
     """
 
     skus: tuple[str, ...]

@@ -14,10 +14,10 @@ from pathlib import Path
 
 from invevolve.cohort.history import SalesHistory
 from invevolve.deployment.export import export
-from invevolve.deployment.files import file_stems, replace_file, writing_to
 from invevolve.deployment.storage import dump_result, load_result
 from invevolve.epoch.result import EpochResult
 from invevolve.errors import InputError
+from invevolve.files import file_stems, replace_file, writing_to
 
 FORMAT = 1
 POINTER = "deployment.json"

@@ -11,10 +11,10 @@ from typing import Any, Self
 
 from pydantic import TypeAdapter
 
-from invevolve.deployment.files import replace_file
 from invevolve.deployment.folder import prepare
 from invevolve.epoch.library import LibraryEntry, is_new
 from invevolve.epoch.result import EpochResult
+from invevolve.files import replace_file
 from invevolve.policy.policy import Policy
 from invevolve.search.pool import LIBRARY
 

@@ -5,7 +5,7 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-from invevolve.deployment.files import replace_file
+from invevolve.files import replace_file
 from invevolve.synthetic.covariates import DATES
 from invevolve.synthetic.workspace import workspaces
 from invevolve.tables import write_table

@@ -1,15 +1,14 @@
 """Write tables whole or not at all, with users' text kept as text."""
 
 import csv
-import os
 import re
-import uuid
 from pathlib import Path
 from typing import IO, Any
 
 import pandas as pd
 
 from invevolve.errors import InputError
+from invevolve.files import replacing, writing_to
 
 _FORMULA = re.compile(r"'*\s*[=+\-@]|'*[\t\r]")
 _FORMULA_INSIDE = re.compile(r"\r|[,;\t]\s*[=+\-@]")
@@ -28,24 +27,15 @@ def write_table(frame: pd.DataFrame, path: str | Path) -> None:
         raise InputError(f"{path}: cannot write {suffix} files; name it .xlsx or .csv")
     if suffix == ".xlsx" and len(frame) >= _EXCEL_ROWS:
         raise InputError(f"{path}: {len(frame):,} rows do not fit in an Excel sheet; name it .csv")
-    draft = path.parent / f".{uuid.uuid4().hex}.tmp"
-    try:
+    with writing_to(path):
         path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            with draft.open("xb") as file:
-                if suffix == ".xlsx":
-                    _workbook(frame).save(file)
-                elif suffix == ".parquet":
-                    frame.to_parquet(file, index=False)
-                else:
-                    _write_text(frame, file, "\t" if suffix == ".tsv" else ",")
-                file.flush()
-                os.fsync(file.fileno())
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror or error}") from None
+    with replacing(path) as file:
+        if suffix == ".xlsx":
+            _workbook(frame).save(file)
+        elif suffix == ".parquet":
+            frame.to_parquet(file, index=False)
+        else:
+            _write_text(frame, file, "\t" if suffix == ".tsv" else ",")
 
 
 def restore_text(text: str) -> str:
