@@ -1,6 +1,7 @@
 """Finds the commands, runs one, and turns what goes wrong into an exit code."""
 
 import argparse
+import gc
 import importlib
 import io
 import os
@@ -12,6 +13,9 @@ import invevolve_cli
 from invevolve.errors import InputError
 
 _FIRST = ("evolve", "backtest", "order", "simulate", "inspect", "data")
+# Results hold dozens of objects for each SKU and no cycles. At Python's 700, looking for cycles
+# takes a fifth of a large order's time.
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -35,6 +39,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")
     # The linear algebra here is tiny; its idle threads would only spin against the replay's.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     parser = build_parser()
     args = parser.parse_args(arguments)
     if args.version:

@@ -1,8 +1,10 @@
 """Runs some services in this process until it is told to stop."""
 
+import gc
 import logging
 import os
 import signal
+import sys
 import threading
 import time
 from collections.abc import Sequence
@@ -20,6 +22,7 @@ if TYPE_CHECKING:
     from invevolve_services.webhooks.hooks import Hook
 
 _LEAST_GRACE = 2.0
+_SWITCH_SECONDS = 0.0005
 _log = logging.getLogger(__name__)
 
 
@@ -84,6 +87,10 @@ def serve(
         scheduler.workflows.start()
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, on_signal)
+    # An order must not wait while the imported modules are searched for cycles, or wait long
+    # for a busy thread to let go of the interpreter.
+    gc.freeze()
+    sys.setswitchinterval(_SWITCH_SECONDS)
     server.start()
     if http:
         http.start()

@@ -121,7 +121,7 @@ class Cohort:
         """Per SKU, the most days of plan that an order looks at, today included."""
         return self.lead_times + self.term("longest_cover").astype(np.int64)
 
-    @property
+    @cached_property
     def horizon(self) -> int:
         return int(self.horizons.max())
 

@@ -90,6 +90,8 @@ class Terms:
     @property
     def longest_cover(self) -> int:
         """The most days that one order must last until the next one arrives."""
+        if self.order_days == EVERY_DAY:
+            return 1
         return max(self.days_to_next_order(day) for day in self.order_days)
 
 

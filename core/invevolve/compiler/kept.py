@@ -21,6 +21,9 @@ _lock = threading.Lock()
 def kernel_for(key: Hashable, build: Callable[[], Kernel]) -> Kernel:
     """Raises `Unsupported` if `build` does, or did."""
     with _lock:
+        if isinstance(found := _kept.get(key), Kernel):
+            _kept.move_to_end(key)
+            return found
         turn = _being_built.setdefault(key, threading.Semaphore())
     with turn:
         if (found := _kept.get(key)) is None:

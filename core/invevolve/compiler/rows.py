@@ -4,10 +4,9 @@ import inspect
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
-import numpy as np
 from llvmlite import ir
 
-from invevolve.arrays import Floats
+from invevolve.arrays import Floats, table_of
 from invevolve.compiler.kept import kernel_for
 from invevolve.compiler.kernel import Kernel, Tables
 from invevolve.compiler.translator import Translator, parse_file
@@ -25,7 +24,7 @@ def over_rows(function: Callable[..., None], count: int, **arguments: Argument) 
     forms = []
     for name, given in arguments.items():
         if isinstance(given, Mapping):
-            tables[name] = np.column_stack(np.broadcast_arrays(*given.values())).astype(float)
+            tables[name] = table_of(given.values())
         else:
             tables[name] = given
         forms.append((name, tuple(given) if isinstance(given, Mapping) else ()))

@@ -18,6 +18,7 @@ from invevolve.replay.tuning import FittedPolicy, SkuPolicies, TunedPolicies
 from invevolve.seams import Proposal
 from invevolve.search.proposers.recipe import BASELINE_RECIPES, FORECAST_PLUS_SAFETY_STOCK
 from invevolve.search.proposers.rendering import render
+from invevolve.threads import LARGE
 
 BASELINE_POOL = tuple(
     Proposal(
@@ -109,11 +110,23 @@ def _reorder_points(cohort: Cohort) -> tuple[list[FittedPolicy], dict[int, str]]
 
 
 def _best_baselines(evaluator: Evaluator, before: int) -> SkuPolicies:
+    cohort = evaluator.cohort
+    # Only the costs are wanted, so a large cohort's orders need never be in memory all at once.
+    runs = np.array_split(
+        cohort.rows, min(-(-cohort.history.demand.size // LARGE), len(cohort.skus))
+    )
+
     def tune(proposal: Proposal) -> tuple[tuple[Proposal, Mapping[str, Floats]], Floats]:
-        tuning = evaluator.tune(proposal, before)
-        if failures := tuning.replay.failures:
-            raise RuntimeError(f"a baseline could not be replayed: {next(iter(failures.values()))}")
-        return (proposal, tuning.replay.values), tuning.total_costs()
+        values, costs, shared = [], [], None
+        for rows in runs:
+            tuning = evaluator.tune(proposal, before, fixed=shared, rows=rows)
+            if failures := tuning.replay.failures:
+                raise RuntimeError(f"a baseline could not be replayed: {min(failures.values())}")
+            shared = tuning.medians()
+            values.append(tuning.replay.values)
+            costs.append(tuning.total_costs())
+        columns = {name: np.concatenate([some[name] for some in values]) for name in values[0]}
+        return (proposal, columns), np.concatenate(costs)
 
     rules, costs = zip(*evaluator.each(tune, BASELINE_POOL), strict=True)
     return TunedPolicies(rules, np.argmin(costs, axis=0))

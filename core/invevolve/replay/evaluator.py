@@ -83,17 +83,18 @@ class Evaluator:
         hints: Mapping[str, float] | None = None,
         fixed: Mapping[str, float] | None = None,
         replayed: bool = True,
+        rows: Ints | None = None,
     ) -> Tuning:
         """Tune on the periods before one. `hints` and `fixed` are for shared parameters.
 
-        Unless it is `replayed`, the result has the numbers but neither orders nor failures.
+        Unless it is `replayed`, the result has the numbers but neither orders nor failures. With
+        `rows` it has only those SKUs, and the shared numbers are still the whole cohort's.
         """
         cohort, window = self.under(proposal.forecaster), self.window(before)
+        rows, no_days = cohort.rows if rows is None else rows, Window(before, before)
         shared = [p.name for p in Policy.parse(proposal.source).parameters if p.shared]
-        nothing = Scenario(
-            cohort, cohort.rows, Window(before, before), empty_stock(len(cohort.skus))
-        )
-        scenario = Scenario.warmed(cohort, cohort.rows, window) if replayed else nothing
+        scenario = Scenario(cohort, rows, no_days, empty_stock(len(rows)))
+        scenario = Scenario.warmed(cohort, rows, window) if replayed else scenario
 
         def for_each_sku(numbers: Mapping[str, float] | None, count: int) -> dict[str, Floats]:
             return {n: np.full(count, v) for n, v in (numbers or {}).items() if n in shared}
@@ -105,10 +106,14 @@ class Evaluator:
             )
             return self._run(cohort, [trial])[0]
 
-        if shared and fixed is None and len(rows := sample_rows(cohort, before)) < len(cohort.skus):
-            found = run(rows, nothing.window, empty_stock(len(rows)))
+        if (
+            shared
+            and fixed is None
+            and not np.array_equal(sample := sample_rows(cohort, before), rows)
+        ):
+            found = run(sample, no_days, empty_stock(len(sample)))
             fixed = {name: float(column[0]) for name, column in found.values.items()}
-        return Tuning(proposal, run(cohort.rows, scenario.window, scenario.opening), scenario)
+        return Tuning(proposal, run(rows, scenario.window, scenario.opening), scenario)
 
     def replay(self, policies: SkuPolicies, window: Window, opening: Stock) -> Replay:
         """Each SKU's orders under its own policy. Failures are keyed by the cohort's row."""

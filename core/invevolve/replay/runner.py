@@ -20,6 +20,8 @@ from invevolve.threads import LARGE, SMALL, inside_a_task, side_by_side, spare_c
 
 # SKUs that are tuned in step. Fewer leave too much to Python, and more overflow the cache.
 _SMALLEST_SHARD, _LARGEST_SHARD = 1000, 2500
+# So few SKUs share a lead time or a pack size by chance, and the next request's will differ.
+_FEW_ORDERS = 32
 
 
 class LocalRunner:
@@ -58,9 +60,10 @@ def _run(cohort: Cohort, trial: Trial, pool: Executor) -> Replay:
         for name, values in given.items()
     }
     wide = bool(free) and trial.tuner == "fast"
+    brief = not free and trial.window.days == 1 and count <= _FEW_ORDERS
     # The columns are put in one order however they arrive, so that the policy compiles once.
     columns = dict(sorted(is_whole.items()))
-    prepared = Engine(policy, cohort, columns, pool, wide)
+    prepared = Engine(policy, cohort, columns, pool, wide, brief)
 
     def replay(shard: Trial) -> Replay:
         engine = copy(prepared)  # each takes its own notes

@@ -3,7 +3,9 @@
 import logging
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
+from functools import cache
+from importlib import import_module
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -95,6 +97,16 @@ class Database:
             )
             yield connection
 
+    def add(self, table: sa.Table, rows: Sequence[Mapping[str, Any]]) -> None:
+        """Commit the rows whose keys are not taken. A lone row needs one round trip, not five."""
+        if len(rows) == 1:
+            # The connection may be one from before a restart, which a transaction would notice.
+            with suppress(DatabaseDownError), _begin(self._reader) as connection:
+                insert_many(connection, table, rows)
+                return
+        with self.write() as connection:
+            insert_many(connection, table, rows)
+
     def change(self, work: Callable[..., _T], *arguments: Any) -> _T:
         """`work(connection, *arguments)` in a transaction, repeated while the database is down."""
 
@@ -175,10 +187,12 @@ def insert_many(
     connection: sa.Connection, table: sa.Table, rows: Sequence[Mapping[str, Any]]
 ) -> None:
     """Add the rows whose keys are not taken."""
-    from sqlalchemy.dialects import postgresql, sqlite
+    connection.execute(_insert_new(table, connection.dialect.name), rows)
 
-    dialect: Any = sqlite if connection.dialect.name == "sqlite" else postgresql
-    connection.execute(dialect.insert(table).on_conflict_do_nothing(), rows)
+
+@cache
+def _insert_new(table: sa.Table, dialect: str) -> sa.Executable:
+    return import_module(f"sqlalchemy.dialects.{dialect}").insert(table).on_conflict_do_nothing()
 
 
 @contextmanager

@@ -11,7 +11,7 @@ import sqlalchemy as sa
 
 from invevolve_services import metrics
 from invevolve_services.store.cohorts import Row
-from invevolve_services.store.database import Database, DatabaseDownError, insert_many
+from invevolve_services.store.database import Database, DatabaseDownError
 from invevolve_services.store.schema import cohorts, orders
 
 _MOST_WAITING = 100_000
@@ -68,8 +68,7 @@ class OrderLog:
                 if not (batches := list(self._waiting)):
                     return
             try:
-                with self._database.write() as connection:
-                    insert_many(connection, orders, [row for b in batches for row in b.rows])
+                self._database.add(orders, [row for batch in batches for row in batch.rows])
                 stored = True
             except DatabaseDownError:
                 if self._closed.wait(_RETRY_SECONDS):

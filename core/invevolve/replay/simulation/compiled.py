@@ -25,6 +25,7 @@ class CompiledPolicy:
     """Raises `Unsupported` if the policy cannot be compiled. `parameters` says which are whole.
 
     If `wide`, it tries several sets of values at once where it can. The results are the same.
+    If `brief`, its code is for any supply terms, and so slower to run and seldom compiled again.
     """
 
     def __init__(
@@ -34,12 +35,13 @@ class CompiledPolicy:
         inputs: Mapping[str, Input],
         parameters: Mapping[str, bool],
         wide: bool = False,
+        brief: bool = False,
     ) -> None:
         slots = tuple(
             Slot(name, i.shape, _kind(i.whole), i.offsets is not None, i.scale is not None)
             for name, i in inputs.items()
         )
-        common = common_terms(cohort)
+        common = () if brief else common_terms(cohort)
         self._key = policy.source, slots, tuple(parameters.items()), common
         self._build = partial(policy_kernel, policy, slots, parameters, common)
         self._kernel = self._first_choice(wide)

@@ -21,7 +21,7 @@ class Engine:
     """`parameters` maps each name, in column order, to whether it is a whole number.
 
     `interpreted` says why CPython had to run some or all of it, and is empty otherwise. Ask for a
-    `wide` one if many values are to be tried on each SKU.
+    `wide` one if many values are to be tried on each SKU, and a `brief` one for a few orders.
     """
 
     def __init__(
@@ -31,6 +31,7 @@ class Engine:
         parameters: Mapping[str, bool],
         pool: Executor | None,
         wide: bool = False,
+        brief: bool = False,
     ) -> None:
         inputs = inputs_for(policy, cohort)
         self._statistics = statistics_of(policy, cohort, inputs, pool)
@@ -40,7 +41,7 @@ class Engine:
         self._native: CompiledPolicy | None = None
         self.interpreted = self._statistics.interpreted
         try:
-            self._native = CompiledPolicy(policy, cohort, inputs, parameters, wide)
+            self._native = CompiledPolicy(policy, cohort, inputs, parameters, wide, brief)
         except Unsupported as error:
             place = f"line {error.line}: " if error.line else ""
             self.interpreted = f"{place}the compiler does not handle {error}"

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from invevolve.arrays import Floats, Ints
+from invevolve.arrays import Floats, Ints, table_of
 from invevolve.cohort import Cohort, Window
 from invevolve.replay.inputs import cover_days
 from invevolve.replay.simulation.stock import Stock
@@ -98,17 +98,21 @@ class Scenario:
         first_day = cohort.history.first_day[rows]
         days: dict[str, int | Ints] = {
             "origin": self.memory - window.start,
-            "start": np.clip(first_day, window.start, window.stop),
+            "start": np.minimum(np.maximum(first_day, window.start), window.stop),
             "stop": window.stop,
             "scored_from": window.start if self.scored_from is None else self.scored_from,
             "first_weekday": cohort.history.start.weekday(),
             "first_day": first_day,
             "row": rows,
         }
-        past = np.pad(self.opening.past_orders, ((0, 0), (self.memory, 0)))[:, -self.memory :]
+        past, given = (
+            np.zeros((len(rows), self.memory)),
+            self.opening.past_orders[:, -self.memory :],
+        )
+        past[:, self.memory - given.shape[1] :] = given
         tables = {
-            "days": np.column_stack(np.broadcast_arrays(*(days[name] for name in DAY_COLUMNS))),
-            "terms": np.column_stack([cohort.term(name)[rows] for name in TERM_COLUMNS.values()]),
+            "days": table_of([days[name] for name in DAY_COLUMNS]),
+            "terms": table_of([cohort.term(name)[rows] for name in TERM_COLUMNS.values()]),
             "cover_days": cover_days(cohort)[rows],
             "opening": self.opening.on_hand[:, None],
             "past_orders": past,
@@ -118,7 +122,9 @@ class Scenario:
 
     def order_book(self) -> Floats:
         """A row per SKU: its past orders, then room for those of the window."""
-        return np.pad(self.tables["past_orders"], ((0, 0), (0, self.window.days)))
+        book = np.zeros((len(self.rows), self.memory + self.window.days))
+        book[:, : self.memory] = self.tables["past_orders"]
+        return book
 
 
 def _order_memory(cohort: Cohort) -> int:
