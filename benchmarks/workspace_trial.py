@@ -16,12 +16,12 @@ import numpy as np
 from benchmarks.forecasting import cases
 from benchmarks.grocery import COSTS, PLANS
 from invevolve.cohort import Cohort
-from invevolve.epoch.finalists import Refit, walk_forward
 from invevolve.epoch.result import Finalist
 from invevolve.epoch.run import run_epoch
 from invevolve.epoch.searching import best_forecaster, on_search_days
 from invevolve.epoch.settings import Seams, Settings
 from invevolve.epoch.split import hold_out
+from invevolve.epoch.walk import Refit, walk_forward
 from invevolve.gate import radii
 from invevolve.jobs import build_cohort
 from invevolve.llm.relay import Relay
@@ -93,7 +93,7 @@ def score(cohort: Cohort, options: dict[str, Any], policies: list[Path]) -> None
     for path in policies:
         proposal = evaluator.paired(Proposal(path.read_text(), "agent"), forecaster)
         finalist = Finalist(proposal, searching.tune(proposal, split.search_end).medians())
-        replay = walk_forward(evaluator, Refit(evaluator, finalist, split.search_end), split)
+        (replay,) = walk_forward(evaluator, [Refit(finalist, split.search_end)], split)
         assert not replay.failures, replay.failures
         extra = outcome_of(scenario, replay.orders).cost - built_in.cost
         block = members.calendar.block_length(members.horizon)

@@ -2,9 +2,11 @@ import threading
 
 import pytest
 
+from invevolve.epoch.reference import NAMED_REFERENCES
 from invevolve.epoch.run import run_epoch
 from invevolve.epoch.settings import Seams, Settings
 from invevolve.replay.runner import LocalRunner
+from invevolve.replay.tuning import SAMPLE_SIZE
 from invevolve.replay.workers import WORKERS
 from invevolve.threads import meanwhile, side_by_side
 from tests.cohorts import promoted
@@ -74,7 +76,6 @@ def on_one_core():
         pytest.param({"replay.runner.SMALL": 0, "forecasters.white_box.SMALL": 0}, id="threads"),
         pytest.param(
             {
-                "replay.runner.LARGE": 0,
                 "replay.runner._LARGEST_SHARD": 5,
                 "forecasters.signals.LARGE": 0,
                 "threads._BLOCK_VALUES": 1000,
@@ -93,6 +94,25 @@ def test_an_epoch_does_not_depend_on_how_it_is_shared_out(monkeypatch, on_one_co
     assert result.search == on_one_core.search
     assert result.certificates == on_one_core.certificates
     assert result.skus == on_one_core.skus
+
+
+@pytest.mark.parametrize("reference", [None, NAMED_REFERENCES["forecast"]])
+def test_a_large_cohort_reaches_the_runner_in_parts_and_gets_the_same_policies(
+    monkeypatch, reference
+):
+    cohort, settings, sizes = promoted(skus=600), Settings(rounds=4, reference=reference), set()
+
+    class Measuring(LocalRunner):
+        def run(self, cohort, trials):
+            sizes.add(len(cohort.skus))
+            return super().run(cohort, trials)
+
+    whole = run_epoch(cohort, settings, Seams()).result
+    monkeypatch.setattr("invevolve.replay.parts.LARGE", SAMPLE_SIZE * cohort.days)
+    result = run_epoch(cohort, settings, Seams(runner=Measuring())).result
+    assert sizes == {200, SAMPLE_SIZE}
+    assert result.certificates == whole.certificates
+    assert result.skus == whole.skus and result.comparison == whole.comparison
 
 
 def test_a_runner_that_does_not_ask_for_overlap_gets_the_callers_thread():

@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 from typing import Self
 
 import numpy as np
@@ -26,11 +27,12 @@ def catalogue(count: int) -> SalesHistory:
 
 
 class Meter(threading.Thread):
-    """Some processes and all beneath them: their processor time, and their memory each second."""
+    """Some processes and all beneath them: their processor time, and their peak memory."""
 
     def __init__(self, pids: list[int]) -> None:
         super().__init__(daemon=True)
         self.roots, self.peak, self._done = list(map(psutil.Process, pids)), 0.0, threading.Event()
+        self._shared_before = _bytes("meminfo", "Shmem")
 
     def __enter__(self) -> Self:
         self.start()
@@ -40,8 +42,10 @@ class Meter(threading.Thread):
         self._done.set()
 
     def run(self) -> None:
-        while not self._done.wait(1):
-            self.peak = max(self.peak, self._total(lambda process: process.memory_full_info().pss))
+        while not self._done.wait(0.5):
+            own = self._total(lambda p: _bytes(f"{p.pid}/smaps_rollup", "Pss_Anon", "Pss_File"))
+            # A shared file takes memory even where no process has its pages mapped.
+            self.peak = max(self.peak, own + _bytes("meminfo", "Shmem") - self._shared_before)
 
     def cpu_seconds(self) -> float:
         return self._total(lambda process: sum(process.cpu_times()[:4]))
@@ -51,6 +55,11 @@ class Meter(threading.Thread):
         for root in self.roots:
             with suppress(psutil.Error):
                 for process in (root, *root.children(recursive=True)):
-                    with suppress(psutil.Error):
+                    with suppress(psutil.Error, OSError):
                         total += figure(process)
         return total
+
+
+def _bytes(file: str, *names: str) -> int:
+    lines = (line.split() for line in Path("/proc", file).read_text().splitlines())
+    return 1024 * sum(int(words[1]) for words in lines if words[0][:-1] in names)

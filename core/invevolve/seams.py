@@ -67,7 +67,7 @@ class Replay:
 
 
 class PolicyRunner(Protocol):
-    """Calls come one at a time, unless it has a method `overlaps(cohort)` that returns true."""
+    """Calls come one at a time, unless it has an attribute `overlaps` that is true."""
 
     def run(self, cohort: Cohort, trials: Sequence[Trial]) -> list[Replay]:
         """One replay per trial. A bad policy gives failures; it never raises."""

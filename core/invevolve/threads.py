@@ -16,7 +16,7 @@ Result = TypeVar("Result")
 SMALL = 200_000
 """SKU-days. On fewer, a task is mostly Python, and threads only get in each other's way."""
 LARGE = 4_000_000
-"""SKU-days. On more, tasks take turns and share out their SKUs, which bounds the memory in use."""
+"""SKU-days. A cohort with more is worked on in parts, which bounds the memory in use."""
 MOST_TASKS = 8
 
 _DEEPEST = 2

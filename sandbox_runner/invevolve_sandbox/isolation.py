@@ -14,7 +14,7 @@ from invevolve_sandbox.worker import SandboxError, Worker
 LAYERS = {
     "rlimits": "CPU time, memory, file size and open files",
     "seccomp": "no network, and only the system calls that Python and bash need",
-    "seccomp-notify": "each new process, thread and signal needs the supervisor's guard",
+    "seccomp-notify": "each new process, thread and signal needs the supervisor's consent",
     "landlock": "no files but the workspace and the runtime",
     "bubblewrap": "its own mounts, process ids and network",
 }

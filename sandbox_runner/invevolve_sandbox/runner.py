@@ -23,7 +23,7 @@ from invevolve_sandbox.replays import MalformedReplayError, receive_replays
 from invevolve_sandbox.shared_file import SharedFile, mapped
 from invevolve_sandbox.worker import SandboxError, Worker
 
-_MOST_IDLE_SKU_DAYS = 50_000_000
+_MOST_IDLE_SKU_DAYS = 3 * LARGE
 _GRACE_SECONDS = 120
 # The time limit covers this many SKUs, summed over a candidate's trials, and grows with more.
 _SKUS_PER_LIMIT = 1000
@@ -44,6 +44,8 @@ class SandboxRunner:
     It may be called from several threads. Pass the same `Cohort` object again and it is not sent
     again. `engine` names the runner to use inside, as `module:class`.
     """
+
+    overlaps = True
 
     def __init__(
         self,
@@ -84,10 +86,6 @@ class SandboxRunner:
         twin: Cohort = mapped(file.descriptor)
         self._files[twin] = file
         return twin
-
-    def overlaps(self, cohort: Cohort) -> bool:
-        """Each call at once needs its own tables, and a large cohort fills the cores alone."""
-        return _size(cohort) <= LARGE
 
     def run(self, cohort: Cohort, trials: Sequence[Trial]) -> list[Replay]:
         positions: dict[str, list[int]] = {}

@@ -86,7 +86,7 @@ class Deployment:
     def orders(
         self, policies: SkuPolicies, window: Window, stock: Stock
     ) -> tuple[Floats, dict[int, str]]:
-        """The policies's orders, and where it failed. On a day that it fails, a fallback orders."""
+        """The policies' orders, and where it failed. On a day that it fails, a fallback orders."""
         replay = self.evaluator.replay(policies, window, stock)
         if not replay.failures:
             return replay.orders, {}

@@ -8,12 +8,13 @@ import numpy as np
 
 from invevolve.epoch.context import Context
 from invevolve.epoch.decision import ArmOrders, Decision
-from invevolve.epoch.finalists import Refit, choose_finalists, walk_forward, with_head_start
+from invevolve.epoch.finalists import choose_finalists, with_head_start
 from invevolve.epoch.library import seeds_from
-from invevolve.epoch.reference import comparator, fit_reference
+from invevolve.epoch.reference import comparator
 from invevolve.epoch.result import EpochRecord, Finalist, Incumbent
 from invevolve.epoch.searching import run_search
-from invevolve.epoch.split import Split, days_to_certify, hold_out
+from invevolve.epoch.split import days_to_certify, hold_out
+from invevolve.epoch.walk import Refit, reference_fit, walk_forward
 from invevolve.gate import wording
 from invevolve.gate.certificate import Certificate
 from invevolve.gate.evidence import INCUMBENT, Entry, Evidence
@@ -40,16 +41,17 @@ def decide_for_cohort(evaluator: Evaluator, context: Context) -> Decision:
     carried = [f.proposal for r in earlier[-1:] for f in r.contenders if not f.incumbent]
     held_out = search_end, history.date_of(cohort.days)
     seeds = seeds_from(context.settings.seeds, history.period, held_out, carried)
-    fit = partial(fit_reference, evaluator, context.settings.reference)
-    with evaluator.meanwhile(partial(walk_forward, evaluator, fit, split)) as walked_reference:
+    fit = reference_fit(context.settings.reference)
+    with evaluator.meanwhile(partial(walk_forward, evaluator, [fit], split)) as walked_reference:
         search = run_search(evaluator, context, split.search_end, [*carried, *seeds.proposals])
         ranked = with_head_start(search, evaluator, split.search_end)
         # An incumbent that was searched for on days now held out can be neither trusted nor tested.
         seen = any(record.search_end > search_end for record in context.records[-1:])
         finalists = _with_incumbent(ranked, Incumbent() if seen else context.incumbent, evaluator)
-        fits = {id: Refit(evaluator, f, split.search_end) for id, f in finalists.items()}
-        replays = _walk_all_forward(evaluator, context, split, fits)
-        reference = walked_reference()
+        fits = {id: Refit(f, split.search_end) for id, f in finalists.items()}
+        progress = partial(context.progress, f"Replaying held-out {cohort.calendar.plural}")
+        walked = walk_forward(evaluator, list(fits.values()), split, progress)
+        replays, (reference,) = dict(zip(fits, walked, strict=True)), walked_reference()
     # Where the reference itself failed there is nothing to compare with, and so no gain.
     for replay in replays.values():
         replay.orders[list(reference.failures)] = reference.orders[list(reference.failures)]
@@ -96,11 +98,12 @@ def decide_for_cohort(evaluator: Evaluator, context: Context) -> Decision:
         return decision
     best = fits[certificate.best.policy_id]
     forecaster = _forecaster_to_compare(best.proposal, search)
-    simple = Refit(evaluator, Finalist(comparator(evaluator, forecaster), {}), split.search_end)
-    with evaluator.meanwhile(partial(walk_forward, evaluator, simple, split)) as walked_simple:
-        decision = _deploy(decision, best, reference, context.incumbent)
-        arms = reference, entries[certificate.best.policy_id], walked_simple()
-    orders = ArmOrders(scenario, *(arm.orders for arm in arms))
+    simple = Refit(Finalist(comparator(evaluator, forecaster), {}), split.search_end)
+    with evaluator.meanwhile(partial(walk_forward, evaluator, [simple], split)) as walked_simple:
+        decision = _deploy(decision, evaluator, best, reference, context.incumbent)
+        (simpler,) = walked_simple()
+    chosen = entries[certificate.best.policy_id]
+    orders = ArmOrders(scenario, reference.orders, chosen.orders, simpler.orders)
     return replace(decision, arms=orders, forecaster=forecaster)
 
 
@@ -118,19 +121,6 @@ def _with_incumbent(
         if (proposal.source, proposal.forecaster) == (rule.source, rule.forecaster):
             return finalists | {id: replace(finalist, incumbent=True)}
     return finalists | {INCUMBENT: Finalist(rule, {}, incumbent=True)}
-
-
-def _walk_all_forward(
-    evaluator: Evaluator, context: Context, split: Split, fits: Mapping[str, Refit]
-) -> dict[str, Replay]:
-    phase = f"Replaying held-out {evaluator.cohort.calendar.plural}"
-    context.progress(phase, 0, len(fits))
-    walked = evaluator.each(lambda fit: walk_forward(evaluator, fit, split), fits.values())
-    replays = {}
-    for id, replay in zip(fits, walked, strict=True):
-        replays[id] = replay
-        context.progress(phase, len(replays), len(fits))
-    return replays
 
 
 def _forecaster_to_compare(best: Proposal, search: SearchResult) -> str:
@@ -152,10 +142,12 @@ def _for_review(
     )
 
 
-def _deploy(decision: Decision, fit: Refit, reference: Replay, incumbent: Incumbent) -> Decision:
+def _deploy(
+    decision: Decision, evaluator: Evaluator, fit: Refit, reference: Replay, incumbent: Incumbent
+) -> Decision:
     """Tune the best finalist on all the days there are, and give it to the SKUs it passed for."""
-    (certificate,), cohort = decision.certificates, fit.evaluator.cohort
-    skus, (policies, failures) = cohort.skus, fit(cohort.days)
+    (certificate,), cohort = decision.certificates, evaluator.cohort
+    skus, (policies, failures) = cohort.skus, fit(evaluator, cohort.days)
     fitted = {sku: policies[row] for row, sku in enumerate(skus) if row not in failures}
     if certificate.policy_id is None:
         return replace(decision, leading=fitted)

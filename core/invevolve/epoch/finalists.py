@@ -1,20 +1,13 @@
-"""The few candidates that go before the cohort gate, and their walk through the held-out days."""
+"""The few candidates that go before the cohort gate."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
-import numpy as np
-
-from invevolve.cohort import Window
-from invevolve.epoch.result import Finalist
 from invevolve.epoch.searching import STANDARD_RULE
-from invevolve.epoch.split import Split
 from invevolve.policy.policy import Policy
 from invevolve.replay.evaluator import Evaluator
-from invevolve.replay.simulation.accounting import account
-from invevolve.replay.simulation.scenario import Scenario
-from invevolve.replay.tuning import SAMPLE_SIZE, SkuPolicies
-from invevolve.seams import Candidate, Replay
+from invevolve.replay.tuning import SAMPLE_SIZE
+from invevolve.seams import Candidate
 from invevolve.search.loop import SearchResult
 from invevolve.search.pool import TRUSTED_PROPOSERS
 
@@ -22,10 +15,6 @@ _MOST_FINALISTS = 4
 # Each finalist takes a share of the error rate, which one this far behind does not deserve.
 _IN_REACH = 1.1
 _LUCK, _MOST_LUCK = 0.35, 0.03
-# Shared numbers move slowly, so they wait until the history has grown by this share.
-_NEW_SHARE = 0.25
-Fit = Callable[[int], tuple[SkuPolicies, dict[int, str]]]
-"""Tunes on the days before the one given; returns each SKU's policy, and where it failed."""
 
 
 def with_head_start(search: SearchResult, evaluator: Evaluator, search_end: int) -> list[Candidate]:
@@ -73,43 +62,3 @@ def _kind(candidate: Candidate) -> tuple[object, ...]:
 
 def _is_general(candidate: Candidate) -> bool:
     return all(p.shared for p in Policy.parse(candidate.proposal.source).parameters)
-
-
-class Refit:
-    """Tunes one finalist on ever more days, each time starting from its last numbers."""
-
-    def __init__(self, evaluator: Evaluator, finalist: Finalist, tuned_before: int) -> None:
-        self.evaluator, self.proposal, self.values = evaluator, finalist.proposal, finalist.values
-        self._tuned_before = tuned_before
-
-    def __call__(self, before: int) -> tuple[SkuPolicies, dict[int, str]]:
-        grown = (
-            before - self._tuned_before
-            > _NEW_SHARE * self.evaluator.window(self._tuned_before).days
-        )
-        is_today = before == self.evaluator.cohort.days
-        due = grown or not self.values or is_today
-        # On earlier days, the walk's own replay shows where the policy fails.
-        tuning = self.evaluator.tune(
-            self.proposal, before, self.values, None if due else self.values, replayed=is_today
-        )
-        self.values = tuning.medians()
-        self._tuned_before = before if due else self._tuned_before
-        return tuning.policies(), dict(tuning.replay.failures)
-
-
-def walk_forward(evaluator: Evaluator, fit: Fit, split: Split) -> Replay:
-    """Orders through the held-out days and their warm-up, tuned again before each block."""
-    cohort = evaluator.cohort
-    scenario = Scenario.warmed(cohort, cohort.rows, split.held_out)
-    stock, start, pieces = scenario.opening, scenario.window.start, []
-    failures: dict[int, str] = {}
-    for block in split.blocks(cohort.calendar):
-        policies, _ = fit(block.start)
-        window = Window(start, block.stop)
-        replay = evaluator.replay(policies, window, stock)
-        ledger = account(cohort, cohort.rows, window, stock, replay.orders)
-        stock, start = ledger.closing, block.stop
-        pieces.append(ledger.orders)
-        failures |= replay.failures
-    return Replay(np.hstack(pieces), {}, failures)

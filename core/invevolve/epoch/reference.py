@@ -1,6 +1,7 @@
 """The reference: the user's choice, or else each SKU's best baseline."""
 
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,6 @@ from invevolve.replay.tuning import FittedPolicy, SkuPolicies, TunedPolicies
 from invevolve.seams import Proposal
 from invevolve.search.proposers.recipe import BASELINE_RECIPES, FORECAST_PLUS_SAFETY_STOCK
 from invevolve.search.proposers.rendering import render
-from invevolve.threads import LARGE
 
 BASELINE_POOL = tuple(
     Proposal(
@@ -79,7 +79,7 @@ def fit_reference(
     else:
         tuning = evaluator.tune(_as_reference(evaluator, source), before)
         policies, failures = list(tuning.policies()), dict(tuning.replay.failures)
-    if len(failures) == len(policies):
+    if len(failures) == len(policies) and not evaluator.whole:
         raise InputError(f"the reference policy fails on every SKU: {failures[0]}")
     if failures:
         rows = np.array(sorted(failures))
@@ -110,23 +110,16 @@ def _reorder_points(cohort: Cohort) -> tuple[list[FittedPolicy], dict[int, str]]
 
 
 def _best_baselines(evaluator: Evaluator, before: int) -> SkuPolicies:
-    cohort = evaluator.cohort
-    # Only the costs are wanted, so a large cohort's orders need never be in memory all at once.
-    runs = np.array_split(
-        cohort.rows, min(-(-cohort.history.demand.size // LARGE), len(cohort.skus))
-    )
+    def tune(part: Evaluator, proposal: Proposal) -> tuple[Mapping[str, Floats], Floats]:
+        tuning = part.tune(proposal, before)
+        if failures := tuning.replay.failures:
+            raise RuntimeError(f"a baseline could not be replayed: {next(iter(failures.values()))}")
+        return tuning.replay.values, tuning.total_costs()
 
-    def tune(proposal: Proposal) -> tuple[tuple[Proposal, Mapping[str, Floats]], Floats]:
-        values, costs, shared = [], [], None
-        for rows in runs:
-            tuning = evaluator.tune(proposal, before, fixed=shared, rows=rows)
-            if failures := tuning.replay.failures:
-                raise RuntimeError(f"a baseline could not be replayed: {min(failures.values())}")
-            shared = tuning.medians()
-            values.append(tuning.replay.values)
-            costs.append(tuning.total_costs())
-        columns = {name: np.concatenate([some[name] for some in values]) for name in values[0]}
-        return (proposal, columns), np.concatenate(costs)
-
-    rules, costs = zip(*evaluator.each(tune, BASELINE_POOL), strict=True)
+    by_part = [list(part.each(partial(tune, part), BASELINE_POOL)) for _, part in evaluator.parts()]
+    rules, costs = [], []
+    for proposal, tuned in zip(BASELINE_POOL, zip(*by_part, strict=True), strict=True):
+        values, its_costs = zip(*tuned, strict=True)
+        rules.append((proposal, {n: np.concatenate([v[n] for v in values]) for n in values[0]}))
+        costs.append(np.concatenate(its_costs))
     return TunedPolicies(rules, np.argmin(costs, axis=0))

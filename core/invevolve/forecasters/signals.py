@@ -115,7 +115,7 @@ class Signals:
             if name in MOMENTS and name not in self._statistics:
                 self._statistics |= self._moments()
             elif name not in self._statistics:
-                # Most rules read only the forecast, and a large cohort has no room to spare.
+                # Of a large cohort as a whole, only the report and the orders want the forecast.
                 is_large = self._cohort.history.demand.size > LARGE
                 wanted = (n for n in RUNNING if (n in _OF_FORECAST) == (name in _OF_FORECAST))
                 missing = (
@@ -133,8 +133,6 @@ class Signals:
     def _spread(self) -> Ahead:
         forecast, noise = self.forecast, self.running["noise"]
         variance = noise * self.running["level"] if self._cohort.means is None else noise.copy()
-        if self._cohort.history.demand.size > LARGE:
-            del self._statistics["noise"]  # no rule reads it, and there is no room to spare
         return Ahead(np.sqrt(forecast.table), forecast.offsets, np.sqrt(variance, out=variance))
 
     def _past_multipliers(self) -> Ahead:

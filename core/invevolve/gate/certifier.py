@@ -71,7 +71,8 @@ def _finals(evidence: Evidence, reference: Outcome) -> Certificate:
 def _outcome(evidence: Evidence, orders: Floats) -> Outcome:
     cohort, window = evidence.cohort, evidence.window
     ledger = account(cohort, cohort.rows, window, evidence.opening, orders)
-    return Outcome.of(ledger, first_scored_days(cohort, evidence.scored_from) - window.start)
+    first = first_scored_days(cohort, evidence.scored_from) - window.start
+    return Outcome.of(ledger, first).condensed()
 
 
 class _Writer:
@@ -136,7 +137,7 @@ class _Writer:
         )
 
     def _theory(self, unit: int, bounds: list[Bounds], winner: int) -> Theory:
-        """Theorems 2 and 3, with observed gains assessment in for the true ones."""
+        """Theorems 2 and 3, with observed gains standing in for the true ones."""
         contest, margin = self.contest, float(self.contest.margin[unit])
         candidates = [assessment for assessment in contest.assessments if not assessment.fallback]
         rounds = len(candidates) if self.evidence.held_out else self.evidence.rounds

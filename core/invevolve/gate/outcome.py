@@ -1,6 +1,6 @@
 """A policy's daily results on the days that count."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -49,6 +49,11 @@ class Outcome:
         """How many equal SKUs the cohort is worth; near 1 when one SKU makes most of the cost."""
         costs = self.cost.sum(axis=1)
         return float(costs.sum() ** 2 / (costs @ costs)) if costs.any() else 1.0
+
+    def condensed(self) -> Self:
+        """With stock and lost sales summed into one column, which gives the same means."""
+        left, lost = (table.sum(axis=1, keepdims=True) for table in (self.left, self.lost))
+        return replace(self, left=left, lost=lost)
 
     def replaced(self, where: Flags, other: "Outcome") -> "Outcome":
         if where.all():

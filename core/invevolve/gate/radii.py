@@ -8,7 +8,7 @@ from scipy import special
 from invevolve.arrays import Floats
 
 MIN_BLOCKS = 4
-# These were set by simulation; benchmarks/calibration.py checks them.
+# These were set by simulation; benchmarks/calibration checks them.
 _MAX_CORRELATION = 0.5
 _OWN_SPIKE_WEIGHT, _COMMON_SPIKE_WEIGHT = 1.0, 0.5
 _CAPPED_SHARE = 0.1

@@ -12,12 +12,23 @@ from invevolve.cohort import Cohort, Window
 from invevolve.cohort.forecast import PLAIN
 from invevolve.forecasters.choices import SEASONAL
 from invevolve.policy.policy import Policy
+from invevolve.replay.fitting.shards import MALFORMED
 from invevolve.replay.inputs import reads_forecast
+from invevolve.replay.parts import is_large, parts_of, run_in_parts
 from invevolve.replay.simulation.scenario import MAX_ORDER, Scenario, empty_stock
 from invevolve.replay.simulation.stock import Stock
-from invevolve.replay.tuning import SkuPolicies, Tuning, fit_window, groups_of, sample_rows
+from invevolve.replay.tuning import (
+    SAMPLE_SIZE,
+    SkuPolicies,
+    Tuning,
+    fit_window,
+    groups_of,
+    sample_rows,
+)
 from invevolve.seams import PolicyRunner, Proposal, Replay, Trial, Tuner
 from invevolve.threads import Item, Result, meanwhile, side_by_side
+
+Numbers = Mapping[str, float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +36,7 @@ class Evaluator:
     """`forecasts` holds the same cohort under other forecasters than its own, by their names.
 
     `fit_days` limits the periods that a policy is tuned on; by default they are about a year's.
+    `whole` is the evaluator that this is one of the `parts` of.
     """
 
     cohort: Cohort
@@ -33,6 +45,7 @@ class Evaluator:
     seed: int = 0
     fit_days: int | None = None
     forecasts: Mapping[str, Cohort] = field(default_factory=dict)
+    whole: "Evaluator | None" = None
 
     def under(self, forecaster: str) -> Cohort:
         return self.cohort if forecaster == PLAIN else self.forecasts[forecaster]
@@ -60,6 +73,18 @@ class Evaluator:
         }
         return replace(self, cohort=cohort, forecasts=forecasts)
 
+    def parts(self) -> Iterator[tuple[Ints, "Evaluator"]]:
+        """Itself, or a large cohort's runs of SKUs. They tune shared parameters as the whole does.
+
+        Work that calls the runner many times should finish one part before the next, since the
+        runner works out a part's tables anew for every call on the whole.
+        """
+        if not is_large(self.cohort):
+            yield self.cohort.rows, self
+            return
+        for rows in parts_of(self.cohort):
+            yield rows, replace(self.select(rows), whole=self)
+
     def each(self, task: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
         """Like `map`, for tasks that call the runner: side by side, if it asks for that."""
         return (side_by_side if self._overlaps() else map)(task, items)
@@ -69,8 +94,7 @@ class Evaluator:
         return meanwhile(task) if self._overlaps() else nullcontext(task)
 
     def _overlaps(self) -> bool:
-        overlaps = getattr(self.runner, "overlaps", None)
-        return bool(overlaps and overlaps(self.cohort))
+        return getattr(self.runner, "overlaps", False) and not is_large(self.cohort)
 
     def window(self, before: int) -> Window:
         """The periods that a tuning before that one uses."""
@@ -80,40 +104,50 @@ class Evaluator:
         self,
         proposal: Proposal,
         before: int,
-        hints: Mapping[str, float] | None = None,
-        fixed: Mapping[str, float] | None = None,
+        hints: Numbers | None = None,
+        fixed: Numbers | None = None,
         replayed: bool = True,
-        rows: Ints | None = None,
     ) -> Tuning:
         """Tune on the periods before one. `hints` and `fixed` are for shared parameters.
 
-        Unless it is `replayed`, the result has the numbers but neither orders nor failures. With
-        `rows` it has only those SKUs, and the shared numbers are still the whole cohort's.
+        Unless it is `replayed`, the result has the numbers but neither orders nor failures.
         """
-        cohort, window = self.under(proposal.forecaster), self.window(before)
-        rows, no_days = cohort.rows if rows is None else rows, Window(before, before)
-        shared = [p.name for p in Policy.parse(proposal.source).parameters if p.shared]
-        scenario = Scenario(cohort, rows, no_days, empty_stock(len(rows)))
-        scenario = Scenario.warmed(cohort, rows, window) if replayed else scenario
+        cohort, policy = self.under(proposal.forecaster), Policy.parse(proposal.source)
+        shared = [parameter.name for parameter in policy.parameters if parameter.shared]
+        starts = {name: value for name, value in (hints or {}).items() if name in shared}
+        if shared and fixed is None and (self.whole or len(cohort.skus) > SAMPLE_SIZE):
+            fixed = (self.whole or self)._tuned_on_sample(proposal, before, starts)
+        values = {name: value for name, value in (fixed or {}).items() if name in shared}
+        if replayed:
+            scenario = Scenario.warmed(cohort, cohort.rows, self.window(before))
+        else:
+            scenario = _no_days(cohort, cohort.rows, before)
+            if len(values) == len(policy.parameters):  # nothing is left for the runner to do
+                columns = _for_each_sku(dict(sorted(values.items())), scenario)
+                return Tuning(proposal, Replay(np.zeros((len(cohort.skus), 0)), columns), scenario)
+        return Tuning(proposal, self._tune(proposal, scenario, values, starts), scenario)
 
-        def for_each_sku(numbers: Mapping[str, float] | None, count: int) -> dict[str, Floats]:
-            return {n: np.full(count, v) for n, v in (numbers or {}).items() if n in shared}
+    def _tuned_on_sample(self, proposal: Proposal, before: int, hints: Numbers) -> Numbers:
+        cohort = self.under(proposal.forecaster)
+        sample = _no_days(cohort, sample_rows(cohort, before), before)
+        found = self._tune(proposal, sample, {}, hints).values
+        return {name: float(column[0]) for name, column in found.items()}
 
-        def run(rows: Ints, days: Window, opening: Stock) -> Replay:
-            values, starts = for_each_sku(fixed, len(rows)), for_each_sku(hints, len(rows))
-            trial = Trial(
-                proposal.source, rows, days, opening, window, values, starts, self.tuner, self.seed
-            )
-            return self._run(cohort, [trial])[0]
-
-        if (
-            shared
-            and fixed is None
-            and not np.array_equal(sample := sample_rows(cohort, before), rows)
-        ):
-            found = run(sample, no_days, empty_stock(len(sample)))
-            fixed = {name: float(column[0]) for name, column in found.values.items()}
-        return Tuning(proposal, run(rows, scenario.window, scenario.opening), scenario)
+    def _tune(self, proposal: Proposal, on: Scenario, fixed: Numbers, hints: Numbers) -> Replay:
+        values, starts = _for_each_sku(fixed, on), _for_each_sku(hints, on)
+        fit = self.window(on.window.stop)
+        trial = Trial(
+            proposal.source,
+            on.rows,
+            on.window,
+            on.opening,
+            fit,
+            values,
+            starts,
+            self.tuner,
+            self.seed,
+        )
+        return self._run(on.cohort, [trial])[0]
 
     def replay(self, policies: SkuPolicies, window: Window, opening: Stock) -> Replay:
         """Each SKU's orders under its own policy. Failures are keyed by the cohort's row."""
@@ -133,12 +167,22 @@ class Evaluator:
         return Replay(orders, {}, failures, interpreted)
 
     def _run(self, cohort: Cohort, trials: Sequence[Trial]) -> list[Replay]:
+        if is_large(cohort):
+            replays = [run_in_parts(self.runner, cohort, trial) for trial in trials]
+        else:
+            replays = self.runner.run(cohort, trials)
         return [
-            replay
-            if _is_sound(trial, replay)
-            else Replay.failed(trial, "the runner's reply is malformed")
-            for trial, replay in zip(trials, self.runner.run(cohort, trials), strict=True)
+            replay if _is_sound(trial, replay) else Replay.failed(trial, MALFORMED)
+            for trial, replay in zip(trials, replays, strict=True)
         ]
+
+
+def _for_each_sku(numbers: Numbers, scenario: Scenario) -> dict[str, Floats]:
+    return {name: np.full(len(scenario.rows), value) for name, value in numbers.items()}
+
+
+def _no_days(cohort: Cohort, rows: Ints, day: int) -> Scenario:
+    return Scenario(cohort, rows, Window(day, day), empty_stock(len(rows)))
 
 
 def _is_sound(trial: Trial, replay: Replay) -> bool:

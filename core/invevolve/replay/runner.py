@@ -16,7 +16,7 @@ from invevolve.replay.simulation.engine import Engine
 from invevolve.replay.simulation.scenario import Scenario
 from invevolve.replay.workers import WORKERS
 from invevolve.seams import Replay, Trial
-from invevolve.threads import LARGE, SMALL, inside_a_task, side_by_side, spare_cores, thread_count
+from invevolve.threads import SMALL, inside_a_task, side_by_side, spare_cores, thread_count
 
 # SKUs that are tuned in step. Fewer leave too much to Python, and more overflow the cache.
 _SMALLEST_SHARD, _LARGEST_SHARD = 1000, 2500
@@ -27,8 +27,7 @@ _FEW_ORDERS = 32
 class LocalRunner:
     """Calls that overlap share a large cohort as threads, and take a small one to `WORKERS`."""
 
-    def overlaps(self, cohort: Cohort) -> bool:
-        return cohort.history.demand.size <= LARGE
+    overlaps = True
 
     def run(self, cohort: Cohort, trials: Sequence[Trial]) -> list[Replay]:
         if inside_a_task() and cohort.history.demand.size <= SMALL:
@@ -79,5 +78,5 @@ def _run(cohort: Cohort, trial: Trial, pool: Executor) -> Replay:
     shards = max(fewest, min(count // _SMALLEST_SHARD, spare_cores() + 1))
     if shards > 1 and wide and can_be_split(trial):
         parts = split(replace(trial, seconds=trial.seconds and trial.seconds / fewest), shards)
-        return joined(list(side_by_side(replay, parts)))
+        return joined(parts, list(side_by_side(replay, parts)))
     return replay(trial)

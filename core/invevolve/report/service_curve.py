@@ -13,14 +13,12 @@ import numpy as np
 from invevolve.arrays import Floats, Ints
 from invevolve.cohort import Cohort
 from invevolve.cohort.terms import MAX_QUANTITY
-from invevolve.epoch.finalists import Fit, Refit, walk_forward
-from invevolve.epoch.reference import fit_reference
 from invevolve.epoch.result import Finalist
 from invevolve.epoch.run import Epoch
 from invevolve.epoch.split import hold_out
+from invevolve.epoch.walk import Fit, Refit, reference_fit, walk_forward
 from invevolve.errors import InputError
 from invevolve.gate.outcome import Outcome
-from invevolve.replay.evaluator import Evaluator
 from invevolve.replay.simulation.scenario import Scenario
 from invevolve.replay.tuning import outcome_of
 from invevolve.seams import Proposal
@@ -55,10 +53,10 @@ def service_curves(epoch: Epoch, reference: str | None) -> dict[str, Any] | None
     weights = prices[places] if in_money else np.ones(len(places))
     evaluator = epoch.evaluator.select(members[places])
 
-    def point(fit: Callable[[Evaluator], Fit], factor: float) -> Point | None:
+    def point(fit: Fit, factor: float) -> Point | None:
         priced = evaluator.changed(partial(_dearer, factor=factor))
         try:
-            replay = walk_forward(priced, fit(priced), split)
+            (replay,) = walk_forward(priced, [fit], split)
         except InputError:
             return None
         scenario = Scenario.warmed(priced.cohort, priced.cohort.rows, split.held_out)
@@ -66,10 +64,10 @@ def service_curves(epoch: Epoch, reference: str | None) -> dict[str, Any] | None
         return None if replay.failures else _point(outcome, priced.cohort.rows, weights, factor)
 
     def of_policy(factor: float) -> Point | None:
-        return point(lambda priced: Refit(priced, Finalist(rule, {}), split.search_end), factor)
+        return point(Refit(Finalist(rule, {}), split.search_end), factor)
 
     def of_reference(factor: float) -> Point | None:
-        return point(lambda priced: partial(fit_reference, priced, reference), factor)
+        return point(reference_fit(reference), factor)
 
     today, own = (
         _point(Outcome.of(arm, trace.first), places, weights, 1.0)

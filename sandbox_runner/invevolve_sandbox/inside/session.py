@@ -155,7 +155,7 @@ class Session:
     def _excess(self) -> str:
         limits, workspace = self._limits, self._jail.workspace
         if self._jail.single_process and self._jail.supervised:
-            return ""  # guard and the rlimits leave nothing to poll for
+            return ""  # the guard and the rlimits leave nothing to poll for
         members = list(usage.processes(self.leader))
         if sum(process.threads for process in members) > limits.tasks:
             return self._too_many_tasks()

@@ -14,7 +14,6 @@ from invevolve.cohort import Cohort
 from invevolve.errors import InputError
 from invevolve.replay.fitting.shards import can_be_split, joined, split
 from invevolve.seams import Replay, Trial
-from invevolve.threads import LARGE
 from invevolve_services.rpc.replicas import Replicas
 from invevolve_services.v1 import cohort_pb2
 from invevolve_services.v1 import sandbox_pb2 as pb
@@ -31,35 +30,30 @@ _ORDERS_PER_SECOND = 200
 class RemoteRunner:
     """Sends a cohort to each replica once, and spreads a large fit over all of them."""
 
+    overlaps = True
+
     def __init__(self, sandbox: Replicas, smallest_shard: int = SMALLEST_SHARD) -> None:
         self._sandbox, self._smallest_shard = sandbox, smallest_shard
         self._packed: WeakKeyDictionary[Cohort, tuple[str, bytes]] = WeakKeyDictionary()
         self._lock = threading.Lock()
 
-    def overlaps(self, cohort: Cohort) -> bool:
-        """Each call at once needs its own tables, and a large cohort fills the cores alone."""
-        return cohort.history.demand.size <= LARGE
-
     def run(self, cohort: Cohort, trials: Sequence[Trial]) -> list[Replay]:
         shards = [self._shards(trial) for trial in trials]
         if all(len(parts) == 1 for parts in shards):
             return self._send(cohort, trials)
-        return [
-            self._run_sharded(cohort, trial, parts)
-            for trial, parts in zip(trials, shards, strict=True)
-        ]
+        return [self._run_sharded(cohort, parts) for parts in shards]
 
     def _shards(self, trial: Trial) -> list[Trial]:
         count = len(trial.rows) // self._smallest_shard
         count = min(count, self._sandbox.count()) if count > 1 and can_be_split(trial) else 1
         return split(trial, count) if count > 1 else [trial]
 
-    def _run_sharded(self, cohort: Cohort, trial: Trial, shards: list[Trial]) -> Replay:
+    def _run_sharded(self, cohort: Cohort, shards: list[Trial]) -> Replay:
         with ThreadPoolExecutor(len(shards)) as pool:
             futures = [
                 pool.submit(copy_context().run, self._send, cohort, [shard]) for shard in shards
             ]
-            return _joined(trial, shards, [future.result()[0] for future in futures])
+            return joined(shards, [future.result()[0] for future in futures])
 
     def _send(self, cohort: Cohort, trials: Sequence[Trial]) -> list[Replay]:
         with self._lock:
@@ -114,15 +108,3 @@ def _replays(messages: Iterable[pb.Replay], trials: Sequence[Trial]) -> list[Rep
     if len(replays) == len(trials):
         return replays
     return [Replay.failed(trial, "the sandbox's reply is malformed") for trial in trials]
-
-
-def _joined(trial: Trial, shards: list[Trial], replays: list[Replay]) -> Replay:
-    names = max((list(replay.values) for replay in replays), key=len)
-    for shard, replay in zip(shards, replays, strict=True):
-        shapes = {name: column.shape for name, column in replay.values.items()}
-        whole = replay.orders.shape == (len(shard.rows), trial.window.days)
-        if not whole or shapes != dict.fromkeys(names, shard.rows.shape):
-            # A shard that was stopped has no numbers; unsharded, the whole trial would fail.
-            reason = next(iter(replay.failures.values()), "the sandbox's reply is malformed")
-            return Replay.failed(trial, reason)
-    return joined(replays)

@@ -7,18 +7,28 @@ import numpy as np
 
 from invevolve.arrays import Floats, Ints
 from invevolve.errors import PolicyError
+from invevolve.policy.parameters import Parameter
 from invevolve.policy.policy import Policy
 from invevolve.seams import Replay, Trial
+
+MALFORMED = "the runner's reply is malformed"
 
 
 def can_be_split(trial: Trial) -> bool:
     """A replay alone is too quick to be worth it, and a shared parameter needs every row."""
+    return bool(_tuned(trial)) and not tunes_shared(trial)
+
+
+def tunes_shared(trial: Trial) -> bool:
+    return any(parameter.shared for parameter in _tuned(trial))
+
+
+def _tuned(trial: Trial) -> list[Parameter]:
     try:
-        parameters = Policy.parse(trial.source).parameters
+        parameters = Policy.parse(trial.source).parameters if trial.fit else ()
     except PolicyError:
-        return False
-    free = [parameter for parameter in parameters if parameter.name not in trial.values]
-    return trial.fit is not None and bool(free) and not any(p.shared for p in free)
+        return []
+    return [parameter for parameter in parameters if parameter.name not in trial.values]
 
 
 def split(trial: Trial, count: int) -> list[Trial]:
@@ -39,12 +49,19 @@ def split(trial: Trial, count: int) -> list[Trial]:
     ]
 
 
-def joined(replays: Sequence[Replay]) -> Replay:
-    """The replays of `split`'s trials, in order, as one. They must name the same parameters."""
+def joined(shards: Sequence[Trial], replays: Sequence[Replay]) -> Replay:
+    """The replays of `split`'s trials as one. If a shard was stopped, they all fail."""
+    names = max((list(replay.values) for replay in replays), key=len)
+    for shard, replay in zip(shards, replays, strict=True):
+        shapes = {name: column.shape for name, column in replay.values.items()}
+        is_whole = replay.orders.shape == (len(shard.rows), shard.window.days)
+        if not is_whole or shapes != dict.fromkeys(names, shard.rows.shape):
+            whole = replace(shard, rows=np.concatenate([each.rows for each in shards]))
+            return Replay.failed(whole, next(iter(replay.failures.values()), MALFORMED))
     starts = np.cumsum([0, *(len(replay.orders) for replay in replays[:-1])]).tolist()
     return Replay(
         np.vstack([replay.orders for replay in replays]),
-        {name: np.concatenate([r.values[name] for r in replays]) for name in replays[0].values},
+        {name: np.concatenate([r.values[name] for r in replays]) for name in names},
         {
             start + at: reason
             for start, replay in zip(starts, replays, strict=True)
