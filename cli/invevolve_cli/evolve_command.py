@@ -94,7 +94,7 @@ def _outcome(
         served += (
             f", for a target of {cohort['target_fill_rate']:.1%}, by a lost-sale cost of {cost:g}"
         )
-    yield "Served", served
+    yield "Served" if cohort["forecaster"] else "Would serve", served
 
 
 def _lines(summary: dict[str, Any]) -> Iterator[str]:

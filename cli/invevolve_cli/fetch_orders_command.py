@@ -15,7 +15,8 @@ def register(commands: argparse._SubParsersAction[argparse.ArgumentParser]) -> N
         "--date",
         type=terminal.iso_date,
         metavar="YYYY-MM-DD",
-        help="today; fails if the stored sales end too early for it",
+        help="today; fails unless the stored sales reach the period before it, or the shop has "
+        "been closed since",
     )
     table_options.add_stock_arguments(parser)
     parser.set_defaults(run=run)

@@ -23,10 +23,21 @@ _DAY = 86_400
 _MODEL_OPTIONS: dict[str, tuple[type, float, float, str]] = {
     "--llm-concurrency": (int, 1, 256, "requests at once (default: 4; with --agent, 1)"),
     "--llm-token-budget": (int, 1, 1e15, "tokens per epoch (default: 2000000)"),
-    "--llm-max-tokens": (int, 1, 1e7, "tokens per reply, reasoning included (default: 8192)"),
+    "--llm-max-tokens": (
+        int,
+        1,
+        1e7,
+        "tokens per reply, reasoning included (default: 8192), and at most 40%% of the context",
+    ),
     "--llm-temperature": (float, 0, 2, "sampling temperature (default: 0.8)"),
     "--llm-timeout": (float, 0.01, _DAY, "seconds per request (default: 300)"),
-    "--llm-wait": (float, 0, _DAY, "seconds to wait for a server that is starting or restarting"),
+    "--llm-wait": (
+        float,
+        0,
+        _DAY,
+        "seconds to wait for a server that is starting (default: 90); if given, a closed port "
+        "is waited for too",
+    ),
     "--llm-context": (int, 512, 1e8, "the context in tokens, if the server cuts long prompts"),
     "--builtin-rounds": (int, 0, 1e6, "rounds for the built-in proposer, before the model's"),
 }

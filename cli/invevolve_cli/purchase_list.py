@@ -29,7 +29,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="table with sku, quantity and due_date",
     )
-    parser.add_argument("--out", metavar="FILE", help="also write the list as .csv or .xlsx")
+    parser.add_argument(
+        "--out", metavar="FILE", help="also write the list as .csv, .xlsx or .parquet"
+    )
     parser.add_argument(
         "--strict", action="store_true", help="exit with 3 if a line is unanswered or a fallback"
     )

@@ -1,5 +1,6 @@
 """The commands as functions, for sales held in a data frame or a file."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from datetime import date
@@ -72,6 +73,7 @@ def evolve(
         folder.prepare(Path(out))
         previous = folder.load(Path(out))
     _refuse_unsandboxed(previous, seams.runner if seams else None)
+    _warn_if_unconfined(seams, previous)
     library = _library(options, seams)
     summary, results = jobs.evolve(
         cohort, settings, seams or Seams(), Path(out) if out else None, previous, library=library
@@ -92,6 +94,7 @@ def backtest(
     settings = _settings(options)
     cohort = _cohort(sales, options, "search")
     first = _date(start, "start")
+    _warn_if_unconfined(seams, {})
     if out is not None:
         folder.prepare(Path(out))
     place, library = Path(out) if out else None, _library(options, seams)
@@ -164,4 +167,17 @@ def _refuse_unsandboxed(results: Mapping[str, EpochResult], runner: PolicyRunner
     if runner is None and any(result.holds_generated_code for result in results.values()):
         raise InputError(
             "a model wrote some of these policies: run them through invevolve_sandbox.SandboxRunner"
+        )
+
+
+def _warn_if_unconfined(seams: Seams | None, previous: Mapping[str, EpochResult]) -> None:
+    """Not an error, since released programs may do this on purpose."""
+    if seams is None or not isinstance(seams.runner, LocalRunner):
+        return
+    by_model = type(seams.proposer).__module__.startswith("invevolve.llm.")
+    if by_model or any(result.holds_generated_code for result in previous.values()):
+        warnings.warn(
+            "model-written policies will run in this process, unconfined: "
+            "give Seams a runner=invevolve_sandbox.SandboxRunner()",
+            stacklevel=3,
         )

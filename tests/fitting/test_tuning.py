@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 from invevolve.cohort import Window
+from invevolve.cohort.terms import Terms
+from invevolve.compiler.kept import kept
 from invevolve.forecasters.white_box import with_models
 from invevolve.policy.baselines import BASELINES
 from invevolve.replay import runner as runner_module
@@ -124,3 +126,15 @@ def test_a_tuning_that_meets_a_limit_gives_its_best_values_so_far():
     assert late.values["a"][0] == 450 > few.values["a"][0] > whole.values["a"][0]
     assert "its limit of" in late.interpreted and "after 8 sets" in few.interpreted
     assert not (late.failures or ample.interpreted) and (ample.orders == whole.orders).all()
+
+
+def test_single_orders_share_their_machine_code_whatever_their_terms():
+    source = policy_source("return 40 - on_hand_inventory - sum(pipeline_inventory)")
+    today, orders, kernels = Window(STEADY.days, STEADY.days + 1), [], []
+    for terms in (Terms(2, 1, 10), Terms(3, 1, 10, pack_size=12), Terms(7, 1, 10, max_order=20)):
+        one = replace(STEADY.select(np.array([0])), terms=(terms,))
+        opening = Stock(np.array([3.0]), np.zeros((1, 0)))
+        (replay,) = LocalRunner().run(one, [Trial(source, one.rows, today, opening)])
+        orders.append(replay.orders.item())
+        kernels.append(set(kept()))
+    assert orders == [37, 36, 20] and kernels[0] == kernels[-1]

@@ -6,10 +6,12 @@ from contextlib import contextmanager
 
 import pytest
 
+import invevolve
 from invevolve.llm.agent import AgentProposer
 from invevolve.llm.errors import EndpointError
 from invevolve.llm.proposer import ModelProposer
 from invevolve_sandbox import SandboxShell
+from tests.cohorts import COSTS, frame_of, promoted
 from tests.llm.scripted_server import (
     HANG,
     HANG_UP,
@@ -147,3 +149,10 @@ def test_concurrent_requests_stay_within_the_token_budget(way):
         sent = len(way.requests)
         assert not proposer.propose(request_for(tokens_used=30_000)).items
     assert len(way.requests) == sent
+
+
+def test_the_python_api_warns_before_it_runs_a_models_policies_unconfined():
+    with ScriptedServer([Way("model").answer]) as server, quick_client(server.url) as client:
+        seams = invevolve.Seams(ModelProposer(client))
+        with pytest.warns(UserWarning, match="unconfined"):
+            invevolve.evolve(frame_of(promoted()), seams=seams, rounds=1, **COSTS)

@@ -180,7 +180,9 @@ def test_a_rollback_that_rested_on_retracted_sales_is_lifted(lite, operator_agre
     assert lite.status().cohort.rolled_back and len(lite.client.results(NAME).results) == 8
     if operator_agrees:
         lite.operate("rollback")
-    assert lite.client.retract(NAME).cohort.rolled_back
+    assert lite.status().cohort.watched_days
+    state = lite.client.retract(NAME).cohort
+    assert state.rolled_back and not state.watched_days and not state.HasField("realised_saving")
     lite.watch()
     assert bool(lite.status().cohort.rolled_back) == operator_agrees
     assert not lite.client.results(NAME).results

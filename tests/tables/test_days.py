@@ -160,3 +160,8 @@ def test_the_order_of_rows_does_not_matter(seed):
     assert (features(one), one.term_overrides) == (features(two), two.term_overrides)
     expected = frame.groupby(["sku", "date"]).demand.sum().clip(lower=0).groupby("sku").sum()
     np.testing.assert_allclose(one.demand.sum(axis=1), expected)
+
+
+def test_one_mornings_feed_is_not_warned_of_skus_that_sold_nothing():
+    feed = pd.DataFrame({"date": "2024-03-01", "sku": ["tea", "jam"], "demand": [3, 0]})
+    assert not warned(read_sales(feed), "no demand")

@@ -40,7 +40,10 @@ class ModelSettings(_Section):
 
 
 class TeacherSettings(_Section):
-    """Without a `url` the built-in proposer teaches. `rounds` is attempts per workspace."""
+    """Without a `url` the built-in proposer teaches. `rounds` is attempts per workspace.
+
+    For an agent, the built-in teacher takes its policy through three fixed commands.
+    """
 
     url: str = ""
     model: str = ""

@@ -14,6 +14,8 @@ from invevolve.tables.sku_match import plain_spelling
 from invevolve.tables.table import Table
 
 _ABSENCE = 28
+# Periods. A table this short is one morning's feed, in which many SKUs sold nothing.
+_LONGEST_FEED = 3
 
 
 def demand_by_period(table: Table, entries: Entries) -> tuple[Floats, Flags]:
@@ -113,7 +115,7 @@ def _sku_warnings(history: SalesHistory) -> list[str]:
         "fractional quantities, kept as they are (orders are whole units)": (
             history.demand != np.floor(history.demand)
         ).any(axis=1),
-        "no demand at all": ~sells,
+        "no demand at all": ~sells & (history.days > _LONGEST_FEED),
         f"new items, first recorded over {span} after the table starts": sells
         & (history.first_day > absence),
         f"possibly discontinued, with no sales in the last {span}": sells

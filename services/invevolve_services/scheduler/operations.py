@@ -92,7 +92,7 @@ def override_skus(
     if changed := [sku for sku in skus if holds(sku) != wanted]:
         why = {"since": cohort.today, "reason": cohorts.storable(request.reason)} if wanted else {}
         overrides.put(connection, name, changed, **wanted, **why)
-        what = " ".join(f"{key} {value}" for key, value in wanted.items() if value) or "cleared"
+        what = ", ".join(f"{key}={value}" for key, value in wanted.items() if value) or "cleared"
         detail = f"{what}: {', '.join(changed)}" + (request.reason and f"; {request.reason}")
         cohorts.record(connection, name, caller.name, "override", detail=detail)
     return pb.OverrideSkusResponse(changed=len(changed))

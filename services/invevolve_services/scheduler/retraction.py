@@ -75,9 +75,13 @@ def retract(
         epoch_id = epochs.queue(connection, cohort, "retract", caller.name)
     else:
         epoch_id = epochs.queue_if_due(connection, cohort)
+    state = cohort_state(*cohorts.described(connection, name))
+    if cohort.sales_digest != was.sales_digest:  # until the watch has costed what is left
+        state.ClearField("realised_saving")
+        state.watched_days = 0
     return pb.RetractResponse(
         submission=target.number,
-        cohort=cohort_state(*cohorts.described(connection, name)),
+        cohort=state,
         withdrawn_epochs=list(tainted),
         epoch_id=epoch_id,
         warnings=_warnings(was, cohort, history, target),

@@ -1,7 +1,7 @@
 """Cuts messages of any size into frames, and joins them again."""
 
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from google.protobuf.message import DecodeError, Message
 
@@ -21,23 +21,24 @@ def frames(envelope: Callable[..., _T], payloads: Iterable[bytes]) -> Iterator[_
             yield envelope(frame=Frame(data=payload[start:stop], last=stop >= len(payload)))
 
 
-def payloads(stream: Iterable[Any], limit: int = MAX_STREAMED_BYTES) -> Iterator[bytes]:
-    pieces, size = [], 0
+def payloads(stream: Iterable[Any], limit: int = MAX_STREAMED_BYTES) -> Iterator[bytearray]:
+    # One buffer, which the system takes back whole. Freed pieces would stay with the process.
+    whole = bytearray()
     for envelope in stream:
-        pieces.append(envelope.frame.data)
-        if (size := size + len(pieces[-1])) > limit:
+        whole += envelope.frame.data
+        if len(whole) > limit:
             raise InputError(f"frame: the message is over the limit of {limit // MIB:,} MiB")
         if envelope.frame.last:
-            whole, pieces, size = b"".join(pieces), [], 0
             yield whole
+            whole = bytearray()
 
 
-def parse(payload: bytes | None, kind: type[_M]) -> _M:
+def parse(payload: bytes | bytearray | None, kind: type[_M]) -> _M:
     name = kind.DESCRIPTOR.name
     if payload is None:
         raise InputError(f"frame: the stream ended before a whole {name}")
     try:
-        return kind.FromString(payload)
+        return kind.FromString(cast(bytes, memoryview(payload)))
     except DecodeError:
         raise InputError(f"frame: the bytes are not a {name}") from None
 
