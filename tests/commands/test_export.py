@@ -47,7 +47,7 @@ class Exported:
             replace(
                 sku,
                 deployed=fitted,
-                models={fitted.forecaster: model.of_sku(row)},
+                models={fitted.forecaster: model.by_sku()[row]},
                 comparator=fitted,
             )
             for row, sku in enumerate(epoch.result.skus)

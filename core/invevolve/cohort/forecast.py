@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from invevolve.arrays import Floats, Ints
+from invevolve.arrays import Floats, Ints, table_of
 
 PLAIN = "plain"
 """The forecaster that every cohort has, and that a policy stored without one was fitted to."""
@@ -80,14 +80,18 @@ class FeatureModel:
             events={name: lifts[rows] for name, lifts in self.events.items()},
         )
 
-    def of_sku(self, row: int) -> SkuModel:
-        effects = {
-            name: (float(e.slope[row]), float(e.centre[row]), float(e.low[row]), float(e.high[row]))
-            for name, e in self.effects.items()
-        }
-        season = () if self.season is None else tuple(self.season[row].tolist())
-        events = {name: float(lifts[row]) for name, lifts in self.events.items()}
-        return SkuModel(tuple(self.weekday[row].tolist()), effects, season, events)
+    def by_sku(self) -> list[SkuModel]:
+        effects = {name: table_of(vars(e).values()).tolist() for name, e in self.effects.items()}
+        events = {name: lifts.tolist() for name, lifts in self.events.items()}
+        return [
+            SkuModel(
+                tuple(weekday),
+                {name: tuple(table[row]) for name, table in effects.items()},
+                () if self.season is None else tuple(self.season[row].tolist()),
+                {name: lifts[row] for name, lifts in events.items()},
+            )
+            for row, weekday in enumerate(self.weekday.tolist())
+        ]
 
     @classmethod
     def from_skus(cls, models: Sequence[SkuModel], shared: SharedModel | None) -> Self:

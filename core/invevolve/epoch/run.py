@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from invevolve.epoch.cohort_gate import decide_for_cohort
 from invevolve.epoch.context import Context
 from invevolve.epoch.decision import Decision, Trace
 from invevolve.epoch.reference import comparator, fit_reference
-from invevolve.epoch.result import EpochResult, Incumbent, SkuResult
+from invevolve.epoch.result import EpochResult, Incumbent, SkuResult, Status
 from invevolve.epoch.review import review
 from invevolve.epoch.service_target import priced, ratio_for
 from invevolve.epoch.settings import Progress, Seams, Settings, no_progress
@@ -23,6 +24,9 @@ from invevolve.forecasters.choices import GIVEN, Forecasts, chain, fit_forecaste
 from invevolve.forecasters.given import gap_warnings
 from invevolve.forecasters.groups import group_numbers, group_sales
 from invevolve.replay.evaluator import Evaluator
+from invevolve.replay.runner import LocalRunner
+from invevolve.replay.tuning import FittedPolicy
+from invevolve.replay.workers import WORKERS
 from invevolve.search.loop import SearchResult
 
 _RECORDS_KEPT = 36
@@ -79,34 +83,40 @@ def run_epoch(
     if not len(rows := np.setdiff1d(cohort.rows, list(skipped)).astype(np.int64)):
         return Epoch(result)
     progress("Forecasting", 0, 1)
+    if isinstance(seams.runner, LocalRunner):
+        WORKERS.start()  # they warm up while this process compiles, and has a core to spare
     active = cohort.select(rows) if skipped else cohort
     groups = group_numbers(active.history)
     active = replace(active, groups=group_sales(active.history, groups, active.skus))
     forecasts = fit_forecasters(active, settings.holidays, settings.forecaster == "boosted")
     evaluator, notes = _prepare(forecasts, settings, seams)
     progress("Fitting the reference", 0, 1)
-    reference, failures = fit_reference(evaluator, settings.reference, cohort.days)
+    fit = partial(fit_reference, evaluator, settings.reference, cohort.days)
+    with evaluator.meanwhile(fit) as fitted:
+        # A reference of the user's own may fail, which they should hear of before the search.
+        early = fitted() if settings.gate.per_sku or settings.reference else None
+        records = review(result.records, evaluator, settings.reference)
+        incumbent = _still_valid(result, evaluator, settings)
+        context = Context(settings, seams, records, incumbent, progress)
+        if settings.gate.per_sku and early:
+            decision = decide_per_sku(evaluator, context, early[0])
+        else:
+            decision = decide_for_cohort(evaluator, context)
+        reference, failures = early or fitted()
     notes += [
         f"The reference fails on SKU {active.skus[row]}, so a baseline stands in: {why}"
         for row, why in list(failures.items())[:10]
     ]
-    records = review(result.records, evaluator, settings.reference)
-    context = Context(settings, seams, records, _still_valid(result, evaluator, settings), progress)
-    if settings.gate.per_sku:
-        decision = decide_per_sku(evaluator, context, reference)
-    else:
-        decision = decide_for_cohort(evaluator, context)
     simple = evaluator.tune(comparator(evaluator, decision.forecaster), cohort.days, replayed=False)
+    models = {name: under.models[-1].by_sku() for name, under in forecasts.cohorts.items()}
     skus = list(result.skus)
-    for place, row in enumerate(rows):
-        fitted = replace(
-            skus[row],
-            terms=evaluator.cohort.terms[place],
-            reference=reference[place],
-            comparator=simple.fitted(place),
-            group=groups[active.skus[place]],
-        )
-        skus[row] = _with_models(_decided(fitted, decision, settings), forecasts, place)
+    for place, (row, sku) in enumerate(zip(rows.tolist(), active.skus, strict=True)):
+        status, reason, deployed, leading = _decided(sku, reference[place], decision, settings)
+        policies = deployed, reference[place], leading, simple.fitted(place)
+        names = sorted({policy.forecaster for policy in policies if policy})
+        own = {name: models[name][place] for name in names}
+        terms, first_date = evaluator.cohort.terms[place], skus[row].first_date
+        skus[row] = SkuResult(sku, status, reason, terms, first_date, *policies, own, groups[sku])
     used = {name for sku in skus for name in sku.models}
     result = replace(
         result,
@@ -178,25 +188,15 @@ def _still_valid(result: EpochResult, evaluator: Evaluator, settings: Settings) 
     return replace(incumbent, policies=covered) if 2 * len(covered) > len(policies) else Incumbent()
 
 
-def _decided(result: SkuResult, decision: Decision, settings: Settings) -> SkuResult:
-    sku = result.sku
-    result = replace(result, reason=decision.reasons[sku])
+def _decided(
+    sku: str, reference: FittedPolicy, decision: Decision, settings: Settings
+) -> tuple[Status, str, FittedPolicy, FittedPolicy | None]:
+    """Its status and the reason, what it orders by, and the best candidate if that is not it."""
     if sku not in decision.passed:
-        leading = decision.leading.get(sku)
-        return replace(
-            result, status="reference", deployed=result.reference, best_uncertified=leading
-        )
+        return "reference", decision.reasons[sku], reference, decision.leading.get(sku)
     if settings.gate.name == "none":
-        return replace(
-            result, status="uncertified", reason="the gate is off", deployed=decision.passed[sku]
-        )
-    return replace(result, status="certified", deployed=decision.passed[sku])
-
-
-def _with_models(sku: SkuResult, forecasts: Forecasts, row: int) -> SkuResult:
-    policies = sku.deployed, sku.reference, sku.best_uncertified, sku.comparator
-    names = sorted({policy.forecaster for policy in policies if policy})
-    return replace(sku, models={n: forecasts.cohorts[n].models[-1].of_sku(row) for n in names})
+        return "uncertified", "the gate is off", decision.passed[sku], None
+    return "certified", decision.reasons[sku], decision.passed[sku], None
 
 
 def _search_warnings(decision: Decision) -> list[str]:
