@@ -5,6 +5,7 @@ import math
 import pickle
 import signal
 import threading
+from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
@@ -25,6 +26,9 @@ from invevolve_sandbox.worker import SandboxError, Worker
 
 _MOST_IDLE_SKU_DAYS = 3 * LARGE
 _GRACE_SECONDS = 120
+_BASELINES = "baselines"
+# Pieces, and the bytes in each.
+_MOST_BASELINE_CODE, _LARGEST_CODE = 32, 16 << 20
 # The time limit covers this many SKUs, summed over a candidate's trials, and grows with more.
 _SKUS_PER_LIMIT = 1000
 
@@ -65,6 +69,7 @@ class SandboxRunner:
         self._idle: list[_Host] = []
         self._files: WeakKeyDictionary[Cohort, SharedFile] = WeakKeyDictionary()
         self._closed = False
+        self._baseline_code = deque[bytes](maxlen=_MOST_BASELINE_CODE)
         self._worker = self._start_worker()  # warms up while the caller gets ready
 
     def __enter__(self) -> Self:
@@ -119,7 +124,7 @@ class SandboxRunner:
                 host = self._take_host(cohort, source)
                 host.served.add(hash(source))
                 core_to_spare = _size(cohort) <= SMALL and self._calls_under_way < thread_count()
-                replays = _exchange(host, trials, limits, core_to_spare)
+                replays = _exchange(host, trials, limits, core_to_spare, self._baseline_code)
                 self._keep(host)
                 host = None
                 return replays
@@ -177,7 +182,7 @@ class SandboxRunner:
 def _process_key(source: str) -> str:
     """Trials with one key share a process. The baselines are our own code, so they all may."""
     if source in BASELINES.values():
-        return "baselines"
+        return _BASELINES
     return hashlib.sha256(source.encode(errors="surrogatepass")).hexdigest()
 
 
@@ -205,18 +210,23 @@ def _needs(cohort: Cohort, trials: Sequence[Trial]) -> list[str]:
 
 
 def _exchange(
-    holder: _Host, trials: list[Trial], limits: Limits, core_to_spare: bool
+    holder: _Host, trials: list[Trial], limits: Limits, core_to_spare: bool, code: deque[bytes]
 ) -> list[Replay]:
+    """The baselines' process runs no other text, so its machine `code` alone is passed on."""
     host, patience = holder.channel, limits.seconds + _GRACE_SECONDS
     host.socket.settimeout(patience)
     request = {"candidate": _process_key(trials[0].source), "limits": vars(limits)}
+    offered = code.copy() if request["candidate"] == _BASELINES else None
     host.send({**request, "needs": _needs(holder.cohort, trials), "core_to_spare": core_to_spare})
     replays, fault = None, ""
     with host.accept_channel() as link:
         link.socket.settimeout(patience)
         try:
-            link.send_bytes(pickle.dumps(trials, pickle.HIGHEST_PROTOCOL))
-            replays = receive_replays(link, trials)
+            link.send_bytes(pickle.dumps((trials, offered), pickle.HIGHEST_PROTOCOL))
+            received = receive_replays(link, trials)
+            if offered is not None and (compiled := bytes(link.receive_bytes(_LARGEST_CODE))):
+                code.append(compiled)
+            replays = received
         except (MalformedReplayError, OversizedError) as error:
             fault = f"gave a malformed result: {error}"
         except ChannelError:

@@ -196,3 +196,18 @@ def test_a_shared_cohort_is_the_same_cohort_and_no_process_can_change_it_for_ano
     del file
     with pytest.raises(OSError, match="Bad file descriptor"):
         os.fstat(descriptor)
+
+
+def test_only_the_baselines_machine_code_is_passed_between_processes():
+    def tune(source):
+        cohort = small_cohort()  # a new one, and so a new process
+        (replay,) = runner.run(cohort, [trial_of(source, cohort, fit=Window(0, 60))])
+        assert not replay.failures
+        return replay.orders
+
+    with SandboxRunner() as runner:
+        tune(BASELINES["base-stock"] + "# Not the project's own text.")
+        assert not runner._baseline_code
+        first, again = tune(BASELINES["base-stock"]), tune(BASELINES["base-stock"])
+        assert len(runner._baseline_code) == 1
+    np.testing.assert_array_equal(first, again)

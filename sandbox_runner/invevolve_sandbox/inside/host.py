@@ -11,6 +11,7 @@ from functools import partial
 from typing import Any, NoReturn, Protocol
 
 from invevolve.cohort import Cohort
+from invevolve.compiler.kept import keep, kept
 from invevolve.seams import PolicyRunner, Replay
 from invevolve_sandbox.channel import Channel
 from invevolve_sandbox.inside import usage
@@ -127,7 +128,11 @@ def _serve_candidate(
     if settles:
         engine.settle(cohort)
     while True:
-        trials = pickle.loads(link.receive_bytes())
+        trials, offered = pickle.loads(link.receive_bytes())
+        if offered is not None:
+            for kernels in offered:
+                keep(pickle.loads(kernels))
+            known = kept()
         try:
             replays = engine.run(cohort, trials)
         except MemoryError:
@@ -136,3 +141,6 @@ def _serve_candidate(
         except Exception as error:
             replays = [Replay.failed(trial, f"{type(error).__name__}: {error}") for trial in trials]
         send_replays(link, replays)
+        if offered is not None:
+            compiled = {key: kernel for key, kernel in kept().items() if key not in known}
+            link.send_bytes(pickle.dumps(compiled) if compiled else b"")

@@ -18,10 +18,14 @@ from invevolve_sandbox.inside.jail import Jail
 from invevolve_sandbox.inside.supervisor import Supervisor
 from invevolve_sandbox.shared_file import mapped
 
+# More than compiling one policy makes, since most candidates' processes end soon after.
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
+
 
 def serve_cohorts(channel: Channel, jail: Jail, engine_name: str) -> None:
     engine: Engine = pkgutil.resolve_name(engine_name)()
     gc.freeze()  # or a child's first collection would copy every page
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)
     channel.send({})
     with suppress(ChannelError):
