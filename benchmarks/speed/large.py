@@ -44,7 +44,7 @@ def write_tables(folder: Path, count: int, sample: int) -> None:
     def write(name: str, days: list[int]) -> None:
         rows, at = np.indices((count, len(days)), np.int32).reshape(2, -1)
         table = {"date": np.datetime64(sales.start) + at, "sku": names.take(rows)}
-        table |= {key: values[:, days].astype(np.int32).ravel() for key, values in columns.items()}
+        table |= {key: values[:, days].ravel() for key, values in columns.items()}
         pyarrow.parquet.write_table(pa.table(table), folder / name)
 
     year = list(range(sales.days))
