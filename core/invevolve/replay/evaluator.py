@@ -18,7 +18,6 @@ from invevolve.replay.parts import is_large, parts_of, run_in_parts
 from invevolve.replay.simulation.scenario import MAX_ORDER, Scenario, empty_stock
 from invevolve.replay.simulation.stock import Stock
 from invevolve.replay.tuning import (
-    SAMPLE_SIZE,
     SkuPolicies,
     Tuning,
     fit_window,
@@ -115,8 +114,11 @@ class Evaluator:
         cohort, policy = self.under(proposal.forecaster), Policy.parse(proposal.source)
         shared = [parameter.name for parameter in policy.parameters if parameter.shared]
         starts = {name: value for name, value in (hints or {}).items() if name in shared}
-        if shared and fixed is None and (self.whole or len(cohort.skus) > SAMPLE_SIZE):
-            fixed = (self.whole or self)._tuned_on_sample(proposal, before, starts)
+        if shared and fixed is None:
+            whole = (self.whole or self).under(proposal.forecaster)
+            if len(rows := sample_rows(whole, before)) < len(cohort.skus) or self.whole:
+                found = self._tune(proposal, _no_days(whole, rows, before), {}, starts).values
+                fixed = {name: float(column[0]) for name, column in found.items()}
         values = {name: value for name, value in (fixed or {}).items() if name in shared}
         if replayed:
             scenario = Scenario.warmed(cohort, cohort.rows, self.window(before))
@@ -126,12 +128,6 @@ class Evaluator:
                 columns = _for_each_sku(dict(sorted(values.items())), scenario)
                 return Tuning(proposal, Replay(np.zeros((len(cohort.skus), 0)), columns), scenario)
         return Tuning(proposal, self._tune(proposal, scenario, values, starts), scenario)
-
-    def _tuned_on_sample(self, proposal: Proposal, before: int, hints: Numbers) -> Numbers:
-        cohort = self.under(proposal.forecaster)
-        sample = _no_days(cohort, sample_rows(cohort, before), before)
-        found = self._tune(proposal, sample, {}, hints).values
-        return {name: float(column[0]) for name, column in found.items()}
 
     def _tune(self, proposal: Proposal, on: Scenario, fixed: Numbers, hints: Numbers) -> Replay:
         values, starts = _for_each_sku(fixed, on), _for_each_sku(hints, on)
