@@ -116,12 +116,16 @@ if os.fork() == 0:  # a child of the user's own, which outlives its parent
     os.read(0, 1)
     os._exit(0)
 print(*WORKERS.ready, flush=True)
-list(side_by_side(lambda _: LocalRunner().run(cohort, [replace(trial, tuner="optuna")]), range(99)))
+slow = replace(trial, tuner="optuna")
+try:
+    list(side_by_side(lambda _: LocalRunner().run(cohort, [slow]), range(99)))
+except KeyboardInterrupt:
+    sys.exit(130)  # left to itself, Python exits with 1 or by the signal while other threads run
 """
 
 
-@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL])
-def test_a_script_without_a_main_guard_runs_once_and_leaves_no_worker(tmp_path, ending):
+@pytest.mark.parametrize(("ending", "status"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
+def test_a_script_without_a_main_guard_runs_once_and_leaves_no_worker(tmp_path, ending, status):
     (script := tmp_path / "script.py").write_text(SCRIPT)
     pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
     environment = {**os.environ, "INVEVOLVE_THREADS": "2"}
@@ -138,7 +142,7 @@ def test_a_script_without_a_main_guard_runs_once_and_leaves_no_worker(tmp_path, 
         idle = worker.cpu_times().user
         eventually(lambda: worker.cpu_times().user > idle + 0.05)
         caller.send_signal(ending)
-        assert caller.wait(60) == -ending
+        assert caller.wait(60) == status
         eventually(lambda: _has_ended(worker))
         caller.stdin.close()
         assert caller.stdout.read() == b""
