@@ -9,6 +9,7 @@ import pandas as pd
 
 from invevolve.cohort import Cohort
 from invevolve.cohort.history import SalesHistory
+from invevolve.deployment.sold_out import sold_out_warnings
 from invevolve.deployment.watch import watched
 from invevolve.epoch.result import EpochResult
 from invevolve.forecasters.choices import GIVEN
@@ -40,7 +41,9 @@ def purchase_list(
 ) -> dict[str, Any]:
     """What `order --json` prints: the epochs' SKUs in their order, then the stock's others."""
     sales = dating.sales_before(history, today)
-    results = {n: watched(r, known_sales(r, sales, today), runner) for n, r in results.items()}
+    known = {name: known_sales(result, sales, today) for name, result in results.items()}
+    sold_out = [w for n, r in results.items() for w in sold_out_warnings(r, known[n], runner)]
+    results = {name: watched(result, known[name], runner) for name, result in results.items()}
     lines = [
         line
         for result in results.values()
@@ -53,6 +56,7 @@ def purchase_list(
         merged = replace(next(iter(results.values())), skus=decided)
         lines += orders_today(merged, sales, stock, runner, skus=others, terms=terms, today=today)
     warnings = [
+        *sold_out,
         *history.warnings,
         *getattr(stock, "warnings", ()),
         *dating.date_warnings(history, today),

@@ -23,7 +23,7 @@ from invevolve.epoch.result import EpochResult
 from invevolve.epoch.run import run_epoch
 from invevolve.epoch.settings import Seams
 from invevolve.errors import InputError
-from invevolve.jobs import build_cohort
+from invevolve.jobs import build_cohort, with_sold_out_warnings
 from invevolve.seams import ProposalRequest, Proposals, Proposer
 from invevolve_services import logs
 from invevolve_services.certifier import RemoteCertifier
@@ -84,6 +84,7 @@ class _Job:
         cohort = build_cohort(history.select(rows) if retired else history, settings.given)
         seams = replace(self._seams, proposer=_Journal(database, epoch_id, self._seams.proposer))
         previous = database.query(_previous, epoch.cohort)
+        cohort = with_sold_out_warnings(cohort, previous, seams.runner)
         deciding = settings.for_epoch()
         if scope := settings.library:
             deciding = replace(deciding, seeds=database.query(library.entries, scope, epoch.cohort))
