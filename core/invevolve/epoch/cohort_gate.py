@@ -1,19 +1,20 @@
 """The cohort gate: freeze a few finalists, then walk them forward through held-out days."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
+from invevolve.cohort import Cohort
 from invevolve.epoch.context import Context
 from invevolve.epoch.decision import ArmOrders, Decision
 from invevolve.epoch.finalists import choose_finalists, with_head_start
-from invevolve.epoch.library import seeds_from
+from invevolve.epoch.library import Seeds, seeds_from
 from invevolve.epoch.reference import comparator
 from invevolve.epoch.result import EpochRecord, Finalist, Incumbent
 from invevolve.epoch.searching import run_search
-from invevolve.epoch.split import days_to_certify, hold_out
+from invevolve.epoch.split import Split, days_to_certify, hold_out
 from invevolve.epoch.walk import Refit, reference_fit, walk_forward
 from invevolve.gate import wording
 from invevolve.gate.certificate import Certificate
@@ -26,60 +27,66 @@ from invevolve.seams import Candidate, Proposal, Replay
 from invevolve.search.loop import SearchResult
 
 
-def decide_for_cohort(evaluator: Evaluator, context: Context) -> Decision:
-    everyone, split = evaluator.cohort.skus, hold_out(evaluator.cohort)
-    if split is None:
-        needed = evaluator.cohort.calendar.words(days_to_certify(evaluator.cohort))
-        reason = f"too little history to certify anything: the gate needs {needed}"
-        return Decision(reasons=dict.fromkeys(everyone, reason), warnings=(reason.capitalize(),))
-    evaluator = evaluator.select(np.flatnonzero(split.members))
-    cohort, history = evaluator.cohort, evaluator.cohort.history
-    search_end = history.date_of(split.search_end)
+@dataclass(frozen=True, eq=False)
+class Shortlist:
+    """The finalists by id, and the `reference`'s held-out orders that they are to beat.
 
+    `evaluator` has only the SKUs that are old enough to be evidence.
+    """
+
+    evaluator: Evaluator
+    split: Split
+    seeds: Seeds
+    search: SearchResult
+    finalists: Mapping[str, Finalist]
+    reference: Replay
+
+
+def search_for_cohort(evaluator: Evaluator, context: Context) -> Shortlist | None:
+    """None if there is too little history to hold any out."""
+    if (split := hold_out(evaluator.cohort)) is None:
+        return None
+    evaluator = evaluator.select(np.flatnonzero(split.members))
+    history = evaluator.cohort.history
+    search_end = history.date_of(split.search_end)
     # All of the last epoch's finalists go back in the pool, so the search cannot tell which won.
     earlier = [r for r in context.records if r.search_end <= search_end and not r.per_sku]
     carried = [f.proposal for r in earlier[-1:] for f in r.contenders if not f.incumbent]
-    held_out = search_end, history.date_of(cohort.days)
+    held_out = search_end, history.date_of(history.days)
     seeds = seeds_from(context.settings.seeds, history.period, held_out, carried)
     fit = reference_fit(context.settings.reference)
-    with evaluator.meanwhile(partial(walk_forward, evaluator, [fit], split)) as walked_reference:
+    with evaluator.meanwhile(partial(walk_forward, evaluator, [fit], split)) as walked:
         search = run_search(evaluator, context, split.search_end, [*carried, *seeds.proposals])
-        ranked = with_head_start(search, evaluator, split.search_end)
-        # An incumbent that was searched for on days now held out can be neither trusted nor tested.
-        seen = any(record.search_end > search_end for record in context.records[-1:])
-        finalists = _with_incumbent(ranked, Incumbent() if seen else context.incumbent, evaluator)
-        fits = {id: Refit(f, split.search_end) for id, f in finalists.items()}
-        progress = partial(context.progress, f"Replaying held-out {cohort.calendar.plural}")
-        walked = walk_forward(evaluator, list(fits.values()), split, progress)
-        replays, (reference,) = dict(zip(fits, walked, strict=True)), walked_reference()
-    # Where the reference itself failed there is nothing to compare with, and so no gain.
-    for replay in replays.values():
-        replay.orders[list(reference.failures)] = reference.orders[list(reference.failures)]
-    warnings = seeds.warnings + tuple(
-        f"Finalist {id} failed on held-out {cohort.calendar.plural}: "
-        + min(replay.failures.values())
-        for id, replay in replays.items()
-        if replay.failures
-    )
-    rivals = {c.id: seeds.rivals_of(c.proposal, c.round) for c in search.candidates}
-    entries = {
-        id: Entry(
-            id, replay.orders, chosen_among=rivals.get(id, 1), incumbent=finalists[id].incumbent
+        (reference,) = walked()
+    ranked = with_head_start(search, evaluator, split.search_end)
+    # An incumbent that was searched for on days now held out can be neither trusted nor tested.
+    seen = any(record.search_end > search_end for record in context.records[-1:])
+    finalists = _with_incumbent(ranked, Incumbent() if seen else context.incumbent, evaluator)
+    return Shortlist(evaluator, split, seeds, search, finalists, reference)
+
+
+def decide_for_cohort(everyone: Cohort, context: Context, found: Shortlist | None) -> Decision:
+    if found is None:
+        needed = everyone.calendar.words(days_to_certify(everyone))
+        reason = f"too little history to certify anything: the gate needs {needed}"
+        return Decision(
+            reasons=dict.fromkeys(everyone.skus, reason), warnings=(reason.capitalize(),)
         )
-        for id, replay in replays.items()
-        if not replay.failures
-    }
-    if INCUMBENT in entries:
-        # Earlier gates chose it with these days in view, so all that it beat count against it.
-        among = max(context.finalists_so_far, 1)
-        entries[INCUMBENT] = replace(entries[INCUMBENT], fallback=True, chosen_among=among)
+    evaluator, split, search = found.evaluator, found.split, found.search
+    cohort, history = evaluator.cohort, evaluator.cohort.history
+    fits = {id: Refit(finalist, split.search_end) for id, finalist in found.finalists.items()}
+    progress = partial(context.progress, f"Replaying held-out {cohort.calendar.plural}")
+    replays = dict(
+        zip(fits, walk_forward(evaluator, [*fits.values()], split, progress), strict=True)
+    )
     scenario = Scenario.warmed(cohort, cohort.rows, split.held_out)
+    entries = _entries(found, replays, context)
     evidence = Evidence(
         cohort=cohort,
         window=scenario.window,
         scored_from=split.held_out.start,
         opening=scenario.opening,
-        reference_orders=reference.orders,
+        reference_orders=found.reference.orders,
         entries=tuple(entries.values()),
         gate=context.settings.gate,
         shift_margins=context.shift_margins(cohort, split.held_out),
@@ -88,23 +95,52 @@ def decide_for_cohort(evaluator: Evaluator, context: Context) -> Decision:
     )
     (certificate,) = context.seams.certifier.certify(evidence)
 
-    reasons = dict.fromkeys(everyone, "too new, for its lead time, to be part of the evidence")
+    warnings = found.seeds.warnings + tuple(
+        f"Finalist {id} failed on held-out {cohort.calendar.plural}: "
+        + min(replay.failures.values())
+        for id, replay in replays.items()
+        if replay.failures
+    )
+    reasons = dict.fromkeys(everyone.skus, "too new, for its lead time, to be part of the evidence")
     reasons |= dict.fromkeys(cohort.skus, wording.explain(certificate))
-    dates = history.date_of(cohort.days), search_end, history.date_of(split.held_out.start)
-    frozen = _for_review(finalists, fits, certificate)
-    record = EpochRecord(*dates, False, frozen, context.finalists_so_far + len(frozen))
+    today, search_end, start = map(
+        history.date_of, (cohort.days, split.search_end, split.held_out.start)
+    )
+    frozen = _for_review(found.finalists, fits, certificate)
+    record = EpochRecord(
+        today, search_end, start, False, frozen, context.finalists_so_far + len(frozen)
+    )
     decision = Decision(search, (certificate,), reasons=reasons, record=record, warnings=warnings)
     if certificate.best is None:
         return decision
-    best = fits[certificate.best.policy_id]
+    best, chosen = fits[certificate.best.policy_id], entries[certificate.best.policy_id]
     forecaster = _forecaster_to_compare(best.proposal, search)
     simple = Refit(Finalist(comparator(evaluator, forecaster), {}), split.search_end)
-    with evaluator.meanwhile(partial(walk_forward, evaluator, [simple], split)) as walked_simple:
-        decision = _deploy(decision, evaluator, best, reference, context.incumbent)
-        (simpler,) = walked_simple()
-    chosen = entries[certificate.best.policy_id]
-    orders = ArmOrders(scenario, reference.orders, chosen.orders, simpler.orders)
+    with evaluator.meanwhile(partial(walk_forward, evaluator, [simple], split)) as walked:
+        decision = _deploy(decision, evaluator, best, found.reference, context.incumbent)
+        (simpler,) = walked()
+    orders = ArmOrders(scenario, found.reference.orders, chosen.orders, simpler.orders)
     return replace(decision, arms=orders, forecaster=forecaster)
+
+
+def _entries(found: Shortlist, replays: Mapping[str, Replay], context: Context) -> dict[str, Entry]:
+    """The finalists that did not fail, each with the number of rivals that it was picked from."""
+    rivals = {c.id: found.seeds.rivals_of(c.proposal, c.round) for c in found.search.candidates}
+    # Earlier gates chose the incumbent with these days in view, so all that it beat count.
+    rivals[INCUMBENT] = max(context.finalists_so_far, 1)
+    unmatched, entries = list(found.reference.failures), {}
+    for id, replay in replays.items():
+        if not replay.failures:
+            # Where the reference itself failed there is nothing to compare with, and so no gain.
+            replay.orders[unmatched] = found.reference.orders[unmatched]
+            entries[id] = Entry(
+                id,
+                replay.orders,
+                fallback=id == INCUMBENT,
+                chosen_among=rivals[id],
+                incumbent=found.finalists[id].incumbent,
+            )
+    return entries
 
 
 def _with_incumbent(

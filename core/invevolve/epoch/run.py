@@ -9,7 +9,7 @@ import numpy as np
 
 from invevolve.cohort import Cohort
 from invevolve.cohort.forecast import PLAIN
-from invevolve.epoch.cohort_gate import decide_for_cohort
+from invevolve.epoch.cohort_gate import decide_for_cohort, search_for_cohort
 from invevolve.epoch.context import Context
 from invevolve.epoch.decision import Decision, Trace
 from invevolve.epoch.reference import comparator, fit_reference
@@ -90,19 +90,18 @@ def run_epoch(
     active = replace(active, groups=group_sales(active.history, groups, active.skus))
     forecasts = fit_forecasters(active, settings.holidays, settings.forecaster == "boosted")
     evaluator, notes = _prepare(forecasts, settings, seams)
+    records = review(result.records, evaluator, settings.reference)
+    context = Context(settings, seams, records, _still_valid(result, evaluator, settings), progress)
+    fit_for_today = partial(fit_reference, evaluator, settings.reference, cohort.days)
     progress("Fitting the reference", 0, 1)
-    fit = partial(fit_reference, evaluator, settings.reference, cohort.days)
-    with evaluator.meanwhile(fit) as fitted:
-        # A reference of the user's own may fail, which they should hear of before the search.
-        early = fitted() if settings.gate.per_sku or settings.reference else None
-        records = review(result.records, evaluator, settings.reference)
-        incumbent = _still_valid(result, evaluator, settings)
-        context = Context(settings, seams, records, incumbent, progress)
-        if settings.gate.per_sku and early:
-            decision = decide_per_sku(evaluator, context, early[0])
-        else:
-            decision = decide_for_cohort(evaluator, context)
-        reference, failures = early or fitted()
+    if settings.gate.per_sku:
+        reference, failures = fit_for_today()
+        decision = decide_per_sku(evaluator, context, reference)
+    else:
+        shortlist = search_for_cohort(evaluator, context)
+        with evaluator.meanwhile(fit_for_today) as fitted:
+            decision = decide_for_cohort(evaluator.cohort, context, shortlist)
+            reference, failures = fitted()
     notes += [
         f"The reference fails on SKU {active.skus[row]}, so a baseline stands in: {why}"
         for row, why in list(failures.items())[:10]
