@@ -8,6 +8,7 @@ import os
 import tempfile
 import time
 import timeit
+from collections.abc import Iterator
 from pathlib import Path
 
 import grpc
@@ -45,18 +46,24 @@ def measure(client: Client, address: str, skus: tuple[str, ...]) -> None:
     stock = dict.fromkeys(skus, StockLine(5, (1, 2, 3, 4)))
     print(f"All at once: {timeit.timeit(lambda: client.orders('all', stock), number=1):.2f} s")
 
-    client.submit("all", seed=1)
-    eventually(lambda: client.status("all").epochs[-1].state != "queued")
-    times = []
-    while client.status("all").epochs[-1].state == "running":
-        for _ in range(_ORDERS_PER_SECOND):
-            times.append(order())
+    def paced(count: int) -> Iterator[float]:
+        for _ in range(count):
+            yield order()
             time.sleep(1 / _ORDERS_PER_SECOND)
-    median, worst = np.percentile(times, (50, 99))
-    print(
-        f"{len(times)} orders during an epoch: median {median:.1f} ms, p99 {worst:.1f} ms, ", end=""
-    )
-    print(f"{worst / idle:.1f} times the idle median")
+
+    def report(when: str, times: list[float]) -> None:
+        median, worst = np.percentile(times, (50, 99))
+        print(f"{len(times)} orders {when}: median {median:.1f} ms, p99 {worst:.1f} ms, ", end="")
+        print(f"{worst / idle:.1f} times the idle median")
+
+    report("with pauses between them", list(paced(_CALLS)))
+    times: list[float] = []
+    while len(times) < _CALLS:
+        client.submit("all", seed=1 + len(times))
+        eventually(lambda: client.status("all").epochs[-1].state != "queued")
+        while client.status("all").epochs[-1].state == "running":
+            times += paced(_ORDERS_PER_SECOND)
+    report("like those, during epochs", times)
 
 
 def main() -> None:
