@@ -16,7 +16,7 @@ lint-protos: $(INSTALLED) ## Check the wire contract's style, its compatibility 
 release-protos: lint-protos ## Make today's contract the one that later changes must not break
 	$(BIN)/buf build protos --exclude-source-info --output protos/released.binpb
 
-benchmark-services: $(INSTALLED) ## Take 1,000 and 10,000 SKUs through an epoch on the services
+benchmark-services: $(INSTALLED) ## Take 10,000 and 100,000 SKUs through an epoch on the services
 	$(BIN)/python -m benchmarks.services_scale
 	$(BIN)/python -m benchmarks.speed.one_order
 
