@@ -68,11 +68,12 @@ test-deploy: $(INSTALLED) $(KSERVE_SDK)/installed ## Check the chart, and run it
 test-deploy-vllm: $(INSTALLED) .venv-vllm/smollm2/model.safetensors ## Check the chart against a real vLLM
 	$(BIN)/pytest -m real_model -p no:xdist tests/deploy
 
-test-api-server: $(INSTALLED) .venv-kubernetes/kube-apiserver ## The controller and Helm on a real API server
+test-api-server: $(INSTALLED) .venv-kubernetes/bin/kube-apiserver ## The controller and Helm on a real API server
 	$(BIN)/pytest -m real_cluster -p no:xdist tests/deploy/real_cluster
 
-.venv-kubernetes/kube-apiserver:
-	tests/deploy/real_cluster/build_api_server.sh $(@D)
+.venv-kubernetes/bin/kube-apiserver:
+	micromamba create --yes --quiet --prefix "$(CURDIR)/.venv-kubernetes" --override-channels --channel conda-forge \
+		kubernetes-server=1.34 kubernetes-client=1.34 etcd
 
 benchmark-autoscaling: $(INSTALLED) ## Add and remove replicas under load, on loopback
 	$(BIN)/python -m benchmarks.autoscaling

@@ -8,11 +8,10 @@ import subprocess
 import yaml
 
 from tests.deploy.manifests import ROOT
-from tests.deploy.tools import program
 from tests.services.fleet import PATIENCE, eventually
 from tests.services.postgres import free_port
 
-BINARY = ROOT / ".venv-kubernetes" / "kube-apiserver"
+PROGRAMS = ROOT / ".venv-kubernetes" / "bin"
 
 
 class ApiServer:
@@ -36,7 +35,7 @@ class ApiServer:
     def kubectl(self, *arguments, documents=(), check=True, kubeconfig=None):
         own = [f"--kubeconfig={kubeconfig or self.kubeconfig}", f"--cache-dir={self._folder}/cache"]
         done = subprocess.run(
-            [program("kubectl", "kubernetes-client"), *own, *arguments],
+            [PROGRAMS / "kubectl", *own, *arguments],
             input=yaml.safe_dump_all(documents),
             capture_output=True,
             text=True,
@@ -64,7 +63,7 @@ class ApiServer:
         folder = self._folder
         etcd, peers = (f"http://127.0.0.1:{free_port()}" for _ in range(2))
         self._run(
-            program("etcd", "etcd-server"),
+            PROGRAMS / "etcd",
             f"--listen-client-urls={etcd}",
             f"--advertise-client-urls={etcd}",
             f"--listen-peer-urls={peers}",
@@ -76,7 +75,7 @@ class ApiServer:
         files = ["-addext", "subjectAltName=IP:127.0.0.1", "-keyout", "key", "-out", "certificate"]
         subprocess.run([*request, *files], cwd=folder, check=True, capture_output=True)
         server = self._run(
-            BINARY,
+            PROGRAMS / "kube-apiserver",
             f"--etcd-servers={etcd}",
             f"--secure-port={self._port}",
             "--bind-address=127.0.0.1",

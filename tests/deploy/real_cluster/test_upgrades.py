@@ -1,8 +1,4 @@
-"""Real Helm 4 against a real API server: who owns a field, and what an upgrade does to it.
-
-The server is Kubernetes 1.20, so the chart is first put in that version's words. The operators'
-resources are accepted unchecked, and no operator runs.
-"""
+"""Real Helm 4 against a real API server: who owns a field, and what an upgrade does to it."""
 
 import re
 import shutil
@@ -16,53 +12,18 @@ from tests.deploy.manifests import CHART, ROOT, values
 pytestmark = pytest.mark.real_cluster
 
 RELEASED = "7ed083c"
-_OPERATORS = {
-    "keda.sh/v1alpha1": ["ScaledObject"],
-    "monitoring.coreos.com/v1": ["ServiceMonitor", "PodMonitor", "PrometheusRule"],
-    "serving.kserve.io/v1alpha1": ["ServingRuntime"],
-    "serving.kserve.io/v1beta1": ["InferenceService"],
-}
-_OLDER_WORDS = {
-    r"kubeVersion: .*": "",
-    r"cpu: (\d+)(?=[,}])": r'cpu: "\1"',
-    r"policy/v1\n": "policy/v1beta1\n",
-    r"unhealthyPodEvictionPolicy: \w+": "",
-    r"autoscaling/v2\n": "autoscaling/v2beta2\n",
-    r"grpc: \{port: 50052.*\}": "tcpSocket: {port: 50052}",
-    r"((?:containerPort|targetPort): \w+)(?=[,}])(?!, protocol)": r"\1, protocol: TCP",
-}
 
 
 @pytest.fixture(scope="module")
-def charts(server, tmp_path_factory):
+def charts(definitions, tmp_path_factory):
     """The released chart, and today's."""
-    for version, kinds in _OPERATORS.items():
-        server.apply(*(_definition(*version.split("/"), kind) for kind in kinds))
-    server.kubectl("apply", "--server-side", f"--filename={CHART / 'crds'}")  # Helm must accept it
-    server.kubectl("wait", "crd", "--all", "--for=condition=Established")
     folder = tmp_path_factory.mktemp("charts")
     archive = subprocess.check_output(["git", "archive", RELEASED, "helm/invevolve"], cwd=ROOT)
     subprocess.run(["tar", "--extract"], input=archive, cwd=folder, check=True)
     both = folder / "helm" / "invevolve", shutil.copytree(CHART, folder / "today")
     for chart in both:
         (chart / "templates" / "migration.yaml").unlink()  # its pod would never run
-        for path in [*chart.glob("*.yaml"), *(chart / "templates").iterdir()]:
-            for new, old in _OLDER_WORDS.items():
-                path.write_text(re.sub(new, old, path.read_text()))
     return both
-
-
-def _definition(group, version, kind):
-    plural = f"{kind.lower()}s"
-    schema = {"openAPIV3Schema": {"type": "object", "x-kubernetes-preserve-unknown-fields": True}}
-    versions = [{"name": version, "served": True, "storage": True, "schema": schema}]
-    names = {"kind": kind, "plural": plural}
-    return {
-        "apiVersion": "apiextensions.k8s.io/v1",
-        "kind": "CustomResourceDefinition",
-        "metadata": {"name": f"{plural}.{group}"},
-        "spec": {"group": group, "scope": "Namespaced", "names": names, "versions": versions},
-    }
 
 
 @pytest.fixture
