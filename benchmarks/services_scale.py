@@ -1,7 +1,7 @@
 """One epoch on four service processes and PostgreSQL, for catalogues of each size.
 
 The first size also runs in one process, for comparison.
-Run it from the repository's root: python -m benchmarks.services_scale [--skus 1000 10000]
+Run it from the repository's root: python -m benchmarks.services_scale [--skus 10000 100000]
 """
 
 import argparse
@@ -23,30 +23,28 @@ from tests.services.fleet import Fleet
 from tests.services.postgres import Postgres
 
 
-def in_process(count: int, rounds: int) -> tuple[float, float, float]:
-    sales, meter = catalogue(count), Meter([os.getpid()])
-    started, used = time.perf_counter(), meter.cpu_seconds()
+def in_process(count: int, rounds: int) -> tuple[float, float]:
+    sales = catalogue(count)
+    started = time.perf_counter()
     cohort = build_cohort(sales, COSTS | {"known_ahead": PLANS})
     epoch = run_epoch(cohort, Settings(rounds), Seams(), traced=False)
-    seconds, cpu_seconds = time.perf_counter() - started, meter.cpu_seconds() - used
-    return seconds, cpu_seconds, summarise(epoch.result)["saving"]
+    return time.perf_counter() - started, summarise(epoch.result)["saving"]
 
 
 def measure(count: int, rounds: int, compared: bool) -> dict[str, float]:
     figures: dict[str, float] = {"skus": count}
     if compared:
-        alone, alone_cpu, saving = in_a_fresh_process(in_process, count, rounds)
-        figures |= {"in_process_seconds": alone, "in_process_cpu_seconds": alone_cpu}
+        alone, saving = in_a_fresh_process(in_process, count, rounds)
+        figures["in_process_seconds"] = alone
     sales = catalogue(count)
     with tempfile.TemporaryDirectory() as folder, Postgres() as db, Fleet(Path(folder)) as fleet:
         client = Client(fleet.add_scheduler(db.new_database()).address)
         with Meter([db.pid, *(each.ready().process.pid for each in fleet.processes)]) as meter:
-            started, used = time.perf_counter(), meter.cpu_seconds()
+            started = time.perf_counter()
             queued = client.submit("all", sales, rounds=rounds, known_ahead=PLANS, **COSTS)
             figures["submit_seconds"] = time.perf_counter() - started
             epoch = client.wait("all", queued.epoch_id)
             figures["service_seconds"] = time.perf_counter() - started
-            figures["service_cpu_seconds"] = meter.cpu_seconds() - used
         if epoch.state != "succeeded":
             raise SystemExit(f"the epoch failed:\n{epoch}")
         if compared and epoch.summary.saving != saving:
@@ -69,9 +67,6 @@ def main() -> None:
         figures = measure(count, args.rounds, compared=not first)
         first = first or figures
         figures["ratio_to_first"] = figures["service_seconds"] / first["service_seconds"]
-        figures["cpu_ratio_to_first"] = (
-            figures["service_cpu_seconds"] / first["service_cpu_seconds"]
-        )
         print(json.dumps({name: round(value, 2) for name, value in figures.items()}), flush=True)
 
 
