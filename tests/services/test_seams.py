@@ -150,6 +150,19 @@ def test_a_fit_is_sharded_and_each_replica_gets_the_cohort_once(remote):
     assert (runs("NOT_FOUND") - misses, runs("OK") - answers) == (2, 6)
 
 
+def test_a_full_sandbox_keeps_the_newest_cohort_and_is_sent_an_older_one_again(listen, monkeypatch):
+    monkeypatch.setattr("invevolve_services.sandbox.service._VALUES_KEPT", 1)
+    runner = RemoteRunner(Replicas(listen(Sandbox()), SandboxServiceStub))
+    older, newer = samples.cohort(200), samples.cohort(201)
+    misses = runs("NOT_FOUND")
+    first, *_, again = (
+        runner.run(cohort, [trial(BASELINES["base-stock"], cohort, fit=DAYS)])[0]
+        for cohort in (older, newer, newer, older)
+    )
+    assert runs("NOT_FOUND") - misses == 3
+    assert first.orders.any() and np.array_equal(first.orders, again.orders)
+
+
 def test_orders_on_different_cohorts_do_not_mix(sandbox, cohort):
     runner = RemoteOrderRunner(Replicas(sandbox, SandboxServiceStub))
     for row in (0, 3):

@@ -34,7 +34,7 @@ class RemoteRunner:
 
     def __init__(self, sandbox: Replicas, smallest_shard: int = SMALLEST_SHARD) -> None:
         self._sandbox, self._smallest_shard = sandbox, smallest_shard
-        self._packed: WeakKeyDictionary[Cohort, tuple[str, bytes]] = WeakKeyDictionary()
+        self._digests: WeakKeyDictionary[Cohort, str] = WeakKeyDictionary()
         self._lock = threading.Lock()
 
     def run(self, cohort: Cohort, trials: Sequence[Trial]) -> list[Replay]:
@@ -56,11 +56,12 @@ class RemoteRunner:
             return joined(shards, [future.result()[0] for future in futures])
 
     def _send(self, cohort: Cohort, trials: Sequence[Trial]) -> list[Replay]:
+        payload = b""  # as large as the cohort, so it is made again rather than kept
         with self._lock:
-            if cohort not in self._packed:
-                payload = encode(cohort, cohort_pb2.Cohort()).SerializeToString()
-                self._packed[cohort] = hashlib.sha256(payload).hexdigest(), payload
-            digest, payload = self._packed[cohort]
+            if cohort not in self._digests:
+                payload = _packed(cohort)
+                self._digests[cohort] = hashlib.sha256(payload).hexdigest()
+            digest = self._digests[cohort]
         batch = pb.Batch(trials=_messages(trials), cohort_digest=digest)
 
         def attempt(stub: Any, **options: Any) -> list[Replay]:
@@ -75,7 +76,7 @@ class RemoteRunner:
             except grpc.RpcError as failure:
                 if failure.code() != grpc.StatusCode.NOT_FOUND:
                     raise
-            return send(payload)
+            return send(payload or _packed(cohort))
 
         return self._sandbox.call(attempt, _BATCH_DEADLINE)
 
@@ -94,6 +95,10 @@ class RemoteOrderRunner:
             _ORDER_DEADLINE + len(cohort.skus) / _ORDERS_PER_SECOND,
         )
         return _replays(response.replays, trials)
+
+
+def _packed(cohort: Cohort) -> bytes:
+    return encode(cohort, cohort_pb2.Cohort()).SerializeToString()
 
 
 def _messages(trials: Sequence[Trial]) -> list[pb.Trial]:

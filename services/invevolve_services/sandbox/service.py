@@ -30,7 +30,7 @@ from invevolve_services.wire.checks import check_cohort, check_trial, require
 from invevolve_services.wire.codec import decode, encode
 from invevolve_services.wire.frames import frames, parse, payloads
 
-_COHORTS_KEPT = 16
+_COHORTS_KEPT, _VALUES_KEPT = 16, MAX_COHORT_VALUES // 2
 _ORDER_SLOTS = 4
 _WORKSPACES_PER_SLOT = 4
 _KILLS = {
@@ -136,7 +136,9 @@ class Sandbox(Service, stubs.SandboxServiceServicer):
         with self._lock:
             kept = self._cohorts
             cohort = kept[digest] = kept.pop(digest, cohort)
-            while len(kept) > _COHORTS_KEPT or sum(map(_values, kept.values())) > MAX_COHORT_VALUES:
+            while len(kept) > 1 and (
+                len(kept) > _COHORTS_KEPT or sum(map(_values, kept.values())) > _VALUES_KEPT
+            ):
                 kept.popitem(last=False)
             return cohort
 
