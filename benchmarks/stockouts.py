@@ -15,6 +15,7 @@ from invevolve.cohort import Cohort, Window
 from invevolve.cohort.history import SalesHistory
 from invevolve.cohort.terms import Terms
 from invevolve.deployment.deployment import Deployment
+from invevolve.deployment.sold_out import guard_against_sell_outs
 from invevolve.epoch.run import run_epoch
 from invevolve.epoch.settings import Seams, Settings
 from invevolve.replay.simulation.accounting import account
@@ -67,7 +68,8 @@ class Operation:
 def operate(truth: SalesHistory, every: int, sees: str, rounds: int = 3) -> Operation:
     """Run the last twelve epochs of `truth`, seeing "demand", "sales" or "reconstructed" sales.
 
-    Every order and every epoch sees only what the stock of the days before let through.
+    Every order and every epoch sees only what the stock of the days before let through. With
+    "sales, no hold", nothing notices that they were cut short.
     """
     actual = Cohort(truth, (TERMS,) * len(truth.skus), PLAN)
     first, seams, result = truth.days - EPOCHS * every, Seams(), None
@@ -77,9 +79,12 @@ def operate(truth: SalesHistory, every: int, sees: str, rounds: int = 3) -> Oper
         # Epochs and orders reconstruct demand whenever the table has the stock count.
         sold = as_sold(truth, on_hand)
         tables = {"demand": truth, "sales": replace(sold, features=truth.features)}
-        known = replace(actual, history=tables.get(sees, sold)).until(day)
+        known = replace(actual, history=tables.get(sees.split(",")[0], sold)).until(day)
         if result is None or (day - first) % every == 0:
-            result = run_epoch(known, Settings(rounds=rounds), seams, result).result
+            settings = Settings(rounds=rounds)
+            if sees != "sales, no hold":
+                known, settings = guard_against_sell_outs(known, settings, result, seams.runner)
+            result = run_epoch(known, settings, seams, result).result
         deployment, today = Deployment(result, known, seams.runner), Window(day, day + 1)
         orders, _ = deployment.orders(deployment.deployed, today, stock)
         ledger = account(actual, actual.rows, today, stock, orders)
@@ -112,7 +117,7 @@ def main() -> None:
 
     print(f"\n{EPOCHS} epochs in closed loop: the first three, then the last three")
     truth = true_demand(args.skus, 60 + EPOCHS * args.every, 0.3, args.seed)
-    for sees in ("demand", "sales", "reconstructed"):
+    for sees in ("demand", "reconstructed", "sales", "sales, no hold"):
         run = operate(truth, args.every, sees)
         fill = f"{run.fill_rate[:3].mean():.1%} {run.fill_rate[-3:].mean():.1%}"
         cost = f"{run.cost[:3].mean():.1f} {run.cost[-3:].mean():.1f}"

@@ -16,7 +16,7 @@ from invevolve.cohort.history import SalesHistory
 from invevolve.cohort.terms import NO_TERMS
 from invevolve.deployment import folder
 from invevolve.deployment.library import Library, certified_entry, local_name
-from invevolve.deployment.sold_out import sold_out_warnings
+from invevolve.deployment.sold_out import guard_against_sell_outs
 from invevolve.deployment.watch import watched
 from invevolve.epoch.result import EpochResult
 from invevolve.epoch.run import run_epoch
@@ -36,7 +36,7 @@ from invevolve.replay.simulation.scenario import empty_stock
 from invevolve.report.page import render
 from invevolve.report.summaries import backtest_summary, epoch_summary, ledger_table
 from invevolve.report.view import backtest_view, epoch_view
-from invevolve.seams import PolicyRunner, Trial
+from invevolve.seams import Trial
 from invevolve.stockouts import Reconstruction
 from invevolve.tables import known_ahead_features, leak_warnings, write_table
 
@@ -121,13 +121,12 @@ def evolve(
         others = library.from_others(local_name(out, name)) if library else settings.seeds
         return replace(settings, seeds=others)
 
-    cohorts = {
-        n: with_sold_out_warnings(c, previous.get(n), seams.runner) for n, c in cohorts.items()
-    }
-    epochs = {
-        name: run_epoch(cohort, seeded(name), seams, earlier.get(name), progress)
-        for name, cohort in cohorts.items()
-    }
+    epochs = {}
+    for name, given in cohorts.items():
+        cohorts[name], own = guard_against_sell_outs(
+            given, seeded(name), previous.get(name), seams.runner
+        )
+        epochs[name] = run_epoch(cohorts[name], own, seams, earlier.get(name), progress)
     results = {name: epoch.result for name, epoch in epochs.items()}
     saved = None
     if out is not None:
@@ -142,16 +141,6 @@ def evolve(
         summary["library"] = [str(path) for path in library.add(filter(None, found))]
         summary["warnings"] = [*summary["warnings"], *library.warnings]
     return summary, results
-
-
-def with_sold_out_warnings(
-    cohort: Cohort, previous: EpochResult | None, runner: PolicyRunner
-) -> Cohort:
-    """The cohort, with a warning if the policies in use have been cutting its sales short."""
-    history = cohort.history
-    if not (found := previous and sold_out_warnings(previous, history, runner)):
-        return cohort
-    return replace(cohort, history=replace(history, warnings=(*found, *history.warnings)))
 
 
 def backtest(

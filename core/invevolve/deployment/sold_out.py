@@ -1,31 +1,49 @@
 """Notices a shop that orders by these policies, and whose sales table does not mark stock-outs.
 
 Its sales then stop at the stock that the policies provide. The forecast takes them for demand, the
-next orders are smaller, and every replay on those sales finds the policy as good as ever.
+next orders are smaller, and every replay on those sales finds the policy as good as ever. The
+classical rules keep a margin over their own sales, so they hold steady until stock-outs are marked.
 """
+
+from dataclasses import replace
 
 import numpy as np
 
 from invevolve.arrays import Floats
-from invevolve.cohort import Window
+from invevolve.cohort import Cohort, Window
 from invevolve.cohort.history import SalesHistory
 from invevolve.deployment.deployment import deployed_on
 from invevolve.deployment.watch import ledger_since
 from invevolve.epoch.result import EpochResult
+from invevolve.epoch.settings import Settings
+from invevolve.epoch.true_demand import true_sales
 from invevolve.seams import PolicyRunner
 
 # With less stock or steadier sales, demand is often about what is on the shelf anyway.
 _LEAST_STOCK, _LEAST_DEVIATION = 5, 1.5
 _LEAST_CASES, _TIMES_CHANCE = 30, 2
+# Stored as each SKU's reason, by which the next epoch knows of the hold.
+_HELD = "the sales hide stock-outs, so no policy can be certified until they are marked"
+
+
+def guard_against_sell_outs(
+    cohort: Cohort, settings: Settings, previous: EpochResult | None, runner: PolicyRunner
+) -> tuple[Cohort, Settings]:
+    """The next epoch's, with a warning and a hold if the policies in use cut the sales short."""
+    if previous is None:
+        return cohort, settings
+    history = cohort.history
+    if found := sold_out_warnings(previous, history, runner):
+        cohort = replace(cohort, history=replace(history, warnings=(*found, *history.warnings)))
+    held = settings.gate.name != "none" and (found or _still_held(previous, cohort, settings))
+    return cohort, replace(settings, hold=_HELD) if held else settings
 
 
 def sold_out_warnings(
     result: EpochResult, history: SalesHistory, runner: PolicyRunner
 ) -> list[str]:
-    window = Window(history.day_of(result.as_of), history.days)
     terms = {s.sku: s.terms for s in result.skus if s.deployed and s.sku in history.row_of}
-    long_enough = window.start > 0 and window.days >= history.calendar.periods(7, least=2)
-    if not (terms and long_enough and result.period == history.period):
+    if not terms or (window := _telling_days(result, history)) is None:
         return []
     deployment = deployed_on(result, history, terms, runner)
     ledger = ledger_since(deployment, deployment.deployed, window)
@@ -41,6 +59,23 @@ def sold_out_warnings(
         "policies provide, with no stock-out marked. They understate demand, so orders will keep "
         "shrinking: add an on_hand or stock_out column to the sales"
     ]
+
+
+def _telling_days(result: EpochResult, history: SalesHistory) -> Window | None:
+    """The days since that epoch, if there are enough."""
+    window = Window(history.day_of(result.as_of), history.days)
+    long_enough = window.start > 0 and window.days >= history.calendar.periods(7, least=2)
+    return window if long_enough and result.period == history.period else None
+
+
+def _still_held(previous: EpochResult, cohort: Cohort, settings: Settings) -> bool:
+    """Running again at once must not lift a hold, unless the sales now mark stock-outs."""
+    was_held = any(sku.reason == _HELD for sku in previous.skus)
+    if not was_held or _telling_days(previous, cohort.history) is not None:
+        return False
+    shelf = true_sales(cohort.history, cohort.known_ahead, infer=False).shelf
+    only_guessed = settings.infer_stock_outs and shelf is not None and shelf.on_hand is None
+    return shelf is None or shelf.empty is None or only_guessed
 
 
 def _heaped_at_zero(left_over: Floats, slack: int) -> int:

@@ -69,9 +69,7 @@ def decide_for_cohort(everyone: Cohort, context: Context, found: Shortlist | Non
     if found is None:
         needed = everyone.calendar.words(days_to_certify(everyone))
         reason = f"too little history to certify anything: the gate needs {needed}"
-        return Decision(
-            reasons=dict.fromkeys(everyone.skus, reason), warnings=(reason.capitalize(),)
-        )
+        return Decision.for_none(everyone.skus, reason)
     evaluator, split, search = found.evaluator, found.split, found.search
     cohort, history = evaluator.cohort, evaluator.cohort.history
     fits = {id: Refit(finalist, split.search_end) for id, finalist in found.finalists.items()}

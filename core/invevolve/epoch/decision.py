@@ -1,7 +1,8 @@
 """What both kinds of gate hand back."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Self
 
 from invevolve.arrays import Floats, Ints
 from invevolve.cohort import Window
@@ -73,3 +74,8 @@ class Decision:
     warnings: tuple[str, ...] = ()
     forecaster: str | None = None
     kept_on: Certificate | None = None
+
+    @classmethod
+    def for_none(cls, skus: Sequence[str], reason: str) -> Self:
+        """No gate was asked, and every SKU keeps the reference."""
+        return cls(reasons=dict.fromkeys(skus, reason), warnings=(reason.capitalize(),))

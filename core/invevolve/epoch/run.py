@@ -94,7 +94,10 @@ def run_epoch(
     context = Context(settings, seams, records, _still_valid(result, evaluator, settings), progress)
     fit_for_today = partial(fit_reference, evaluator, settings.reference, cohort.days)
     progress("Fitting the reference", 0, 1)
-    if settings.gate.per_sku:
+    if settings.hold:
+        reference, failures = fit_for_today()
+        decision = Decision.for_none(active.skus, settings.hold)
+    elif settings.gate.per_sku:
         reference, failures = fit_for_today()
         decision = decide_per_sku(evaluator, context, reference)
     else:

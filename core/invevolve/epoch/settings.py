@@ -28,7 +28,8 @@ class Settings:
     """`rounds` is the paper's J. `reference` is a policy's text, or None for the best baseline.
 
     `shift_margin` names an estimator, or fixes the margin as a share of the reference's cost.
-    `seeds` are other cohorts' entries in a library.
+    `seeds` are other cohorts' entries in a library. `hold` says why the sales are no evidence, and
+    leaves every SKU on the reference.
     """
 
     rounds: int = OPTIONS["rounds"].default
@@ -42,6 +43,7 @@ class Settings:
     holidays: str | None = None
     target_fill_rate: float | None = None
     seeds: tuple[LibraryEntry, ...] = ()
+    hold: str = ""
 
     @classmethod
     def from_options(cls, options: Mapping[str, Any]) -> Self:

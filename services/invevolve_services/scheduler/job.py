@@ -19,11 +19,12 @@ from typing import Any
 import sqlalchemy as sa
 
 from invevolve.deployment.library import certified_entry, dump_entry
+from invevolve.deployment.sold_out import guard_against_sell_outs
 from invevolve.epoch.result import EpochResult
 from invevolve.epoch.run import run_epoch
 from invevolve.epoch.settings import Seams
 from invevolve.errors import InputError
-from invevolve.jobs import build_cohort, with_sold_out_warnings
+from invevolve.jobs import build_cohort
 from invevolve.seams import ProposalRequest, Proposals, Proposer
 from invevolve_services import logs
 from invevolve_services.certifier import RemoteCertifier
@@ -84,8 +85,8 @@ class _Job:
         cohort = build_cohort(history.select(rows) if retired else history, settings.given)
         seams = replace(self._seams, proposer=_Journal(database, epoch_id, self._seams.proposer))
         previous = database.query(_previous, epoch.cohort)
-        cohort = with_sold_out_warnings(cohort, previous, seams.runner)
         deciding = settings.for_epoch()
+        cohort, deciding = guard_against_sell_outs(cohort, deciding, previous, seams.runner)
         if scope := settings.library:
             deciding = replace(deciding, seeds=database.query(library.entries, scope, epoch.cohort))
         result = run_epoch(cohort, deciding, seams, previous, progress, traced=False).result
