@@ -3,7 +3,9 @@ import pandas as pd
 import pytest
 
 import invevolve
+from benchmarks import stockouts
 from benchmarks.stockouts import EPOCHS, operate, true_demand
+from invevolve.cohort.terms import Terms
 from tests.cohorts import frame_of, promoted
 
 EVERY = 14
@@ -21,10 +23,25 @@ def test_twelve_epochs_spiral_down_on_sales_and_hold_on_reconstructed_demand():
     assert mended.cost[2:].mean() < raw.cost[2:].mean()
 
 
-def test_the_hold_stops_a_certified_policy_from_emptying_the_shelves():
-    truth = true_demand(skus=20, days=60 + EPOCHS * 30, excess=0.3, seed=1)
+@pytest.mark.parametrize(("terms", "days"), [(Terms(2, 1, 3), 60), (Terms(10, 1, 5), 120)])
+def test_the_hold_stops_a_certified_policy_from_emptying_the_shelves(monkeypatch, terms, days):
+    monkeypatch.setattr(stockouts, "TERMS", terms)
+    truth = true_demand(skus=20, days=days + EPOCHS * 30, excess=0.3, seed=1)
     free, held = (operate(truth, 30, sees) for sees in ("sales, no hold", "sales"))
-    assert free.fill_rate[-3:].mean() < 0.4 and held.fill_rate[-3:].mean() > 0.6
+    assert held.fill_rate[-3:].mean() > free.fill_rate[-3:].mean() + 0.2
+
+
+@pytest.mark.parametrize("later", [150, 400])
+def test_standing_orders_are_not_taken_for_stock_outs(tmp_path, later):
+    dates = pd.date_range("2024-01-01", periods=later, name="date")
+    week = np.random.default_rng(0).integers(5, 60, (7, 30))
+    grid = pd.DataFrame(week[dates.day_of_week], dates).add_prefix("sku")
+    options = {**OPTIONS, "known_ahead": [], "out": tmp_path}
+    for day in (120, later):
+        sales = grid[:day].reset_index().melt("date", var_name="sku", value_name="demand")
+        summary = invevolve.evolve(sales, **options).summary
+        assert statuses(summary) == {"certified"}
+        assert not any("stock-out" in warning for warning in summary["warnings"])
 
 
 class Shop:

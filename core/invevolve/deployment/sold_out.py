@@ -6,13 +6,14 @@ classical rules keep a margin over their own sales, so they hold steady until st
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from invevolve.arrays import Floats
 from invevolve.cohort import Cohort, Window
 from invevolve.cohort.history import SalesHistory
-from invevolve.deployment.deployment import deployed_on
+from invevolve.deployment.deployment import Deployment, deployed_on
 from invevolve.deployment.watch import ledger_since
 from invevolve.epoch.result import EpochResult
 from invevolve.epoch.settings import Settings
@@ -46,14 +47,16 @@ def sold_out_warnings(
     if not terms or (window := _telling_days(result, history)) is None:
         return []
     deployment = deployed_on(result, history, terms, runner)
-    ledger = ledger_since(deployment, deployment.deployed, window)
-    stock, demand = ledger.on_hand[:, -window.days :], ledger.demand[:, -window.days :]
-    sales = deployment.evaluator.cohort.history
-    varied = sales.demand.std(axis=1, keepdims=True) >= _LEAST_DEVIATION
-    telling = varied & (stock >= _LEAST_STOCK) & ~sales.cut_short[:, window.start :]
-    # The replay does not know the real opening stock, so it may stay a unit out.
-    if not (cases := max(_heaped_at_zero((stock - demand)[telling], slack) for slack in (0, 1))):
+    heaps = _heaps(_left_over(deployment, window))
+    telling = [at for at, heap in enumerate(heaps) if heap.stands_out]
+    if telling and not _is_held(result):
+        # Demand that is regular enough stops at the stock by itself, and did so before.
+        before = Window(max(window.start - window.days, window.start // 2), window.start)
+        usual = _heaps(_left_over(deployment, before))
+        telling = [at for at in telling if heaps[at].share >= _TIMES_CHANCE * usual[at].share]
+    if not telling:
         return []
+    cases = max(heaps[at].level for at in telling)
     return [
         f"since {result.as_of}, sales have {cases:,} times stopped at the stock that these "
         "policies provide, with no stock-out marked. They understate demand, so orders will keep "
@@ -68,17 +71,55 @@ def _telling_days(result: EpochResult, history: SalesHistory) -> Window | None:
     return window if long_enough and result.period == history.period else None
 
 
+def _is_held(result: EpochResult) -> bool:
+    return any(sku.reason == _HELD for sku in result.skus)
+
+
 def _still_held(previous: EpochResult, cohort: Cohort, settings: Settings) -> bool:
     """Running again at once must not lift a hold, unless the sales now mark stock-outs."""
-    was_held = any(sku.reason == _HELD for sku in previous.skus)
-    if not was_held or _telling_days(previous, cohort.history) is not None:
+    if not _is_held(previous) or _telling_days(previous, cohort.history) is not None:
         return False
     shelf = true_sales(cohort.history, cohort.known_ahead, infer=False).shelf
     only_guessed = settings.infer_stock_outs and shelf is not None and shelf.on_hand is None
     return shelf is None or shelf.empty is None or only_guessed
 
 
-def _heaped_at_zero(left_over: Floats, slack: int) -> int:
-    """How many are within `slack` of 0, if that is far more than just beside it; else 0."""
-    (short, level, spare), _ = np.histogram(left_over, (slack + 0.5) * np.array([-3, -1, 1, 3]))
-    return int(level) if level >= max(_LEAST_CASES, _TIMES_CHANCE * max(short, spare)) else 0
+def _left_over(deployment: Deployment, window: Window) -> Floats:
+    """The replayed stock less the sales, by SKU and day; infinite where that tells nothing."""
+    ledger = ledger_since(deployment, deployment.deployed, window)
+    stock, demand = ledger.on_hand[:, -window.days :], ledger.demand[:, -window.days :]
+    sales = deployment.evaluator.cohort.history
+    varied = sales.demand.std(axis=1, keepdims=True) >= _LEAST_DEVIATION
+    marked = sales.cut_short[:, window.start : window.stop]
+    return np.where(varied & (stock >= _LEAST_STOCK) & ~marked, stock - demand, np.inf)
+
+
+class _Heap(NamedTuple):
+    """How many days end at one level of stock, how many just beside it, and how many in all."""
+
+    level: int
+    beside: int
+    days: int
+
+    @property
+    def share(self) -> float:
+        return self.level / max(self.days, 1)
+
+    @property
+    def stands_out(self) -> bool:
+        return self.level >= max(_LEAST_CASES, _TIMES_CHANCE * self.beside)
+
+
+def _heaps(left_over: Floats) -> list[_Heap]:
+    """At zero and at each SKU's lowest, exactly and to a unit.
+
+    The replay does not know the real opening stock, so an empty shelf may show as a few units.
+    """
+    ordered = np.sort(left_over[np.isfinite(left_over).any(axis=1)], axis=1)
+    above_lowest, heaps = ordered[:, 1:] - ordered[:, :1], []
+    for slack in (0, 1):
+        for values in (ordered, above_lowest - slack):
+            told = values[np.isfinite(values)]
+            (short, level, spare), _ = np.histogram(told, (slack + 0.5) * np.array([-3, -1, 1, 3]))
+            heaps.append(_Heap(int(level), int(max(short, spare)), len(told)))
+    return heaps
