@@ -55,7 +55,7 @@ def test_every_field_that_crosses_a_seam_is_in_the_protos(kind):
 
 def test_every_setting_can_be_stored_for_a_cohort():
     wanted = {field.name for kind in (Settings, Gate, Terms) for field in fields(kind)} - {"name"}
-    wanted = wanted - {"seeds"} | {"library"}  # each epoch looks them up there
+    wanted = wanted - {"seeds", "hold"} | {"library"}  # each epoch works those two out
     assert wanted <= set(scheduler_pb2.CohortSettings.DESCRIPTOR.fields_by_name)
 
 
