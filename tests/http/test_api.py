@@ -123,6 +123,7 @@ def test_a_series_runs_from_the_sales_into_the_forecast(shop, epoch):
 
 
 def test_answers_follow_the_description(shop, epoch):
+    shop.api.patch(f"{COHORT}/settings", json={"tuner": ""}).raise_for_status()
     description = shop.client().get("/openapi.json").json()
     names = {"cohort": NAME, "sku": ODD_SKU, "epoch_id": epoch["id"]}
     for path, operations in description["paths"].items():

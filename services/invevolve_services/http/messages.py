@@ -122,7 +122,8 @@ class Schemas:
             schema["type"] = [schema["type"], "null"]
         if field.containing_type.name == "CohortSettings" and (option := OPTIONS.get(field.name)):
             schema["description"] = option.help
-            schema |= {"enum": [*option.choices, None]} if option.choices else {}
+            # An empty text asks for the default, and is given back as it was sent.
+            schema |= {"enum": [*option.choices, "", None]} if option.choices else {}
         return _described(schema, field.containing_type, field.name)
 
     def _of_value(self, field: Any) -> Json:
