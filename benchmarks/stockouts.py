@@ -65,11 +65,12 @@ class Operation:
     cost: Floats
 
 
-def operate(truth: SalesHistory, every: int, sees: str, rounds: int = 3) -> Operation:
+def operate(
+    truth: SalesHistory, every: int, sees: str, rounds: int = 3, guarded: bool = True
+) -> Operation:
     """Run the last twelve epochs of `truth`, seeing "demand", "sales" or "reconstructed" sales.
 
-    Every order and every epoch sees only what the stock of the days before let through. With
-    "sales, no hold", nothing notices that they were cut short.
+    Every order and every epoch sees only what the stock of the days before let through.
     """
     actual = Cohort(truth, (TERMS,) * len(truth.skus), PLAN)
     first, seams, result = truth.days - EPOCHS * every, Seams(), None
@@ -79,10 +80,10 @@ def operate(truth: SalesHistory, every: int, sees: str, rounds: int = 3) -> Oper
         # Epochs and orders reconstruct demand whenever the table has the stock count.
         sold = as_sold(truth, on_hand)
         tables = {"demand": truth, "sales": replace(sold, features=truth.features)}
-        known = replace(actual, history=tables.get(sees.split(",")[0], sold)).until(day)
+        known = replace(actual, history=tables.get(sees, sold)).until(day)
         if result is None or (day - first) % every == 0:
             settings = Settings(rounds=rounds)
-            if sees != "sales, no hold":
+            if guarded:
                 known, settings = guard_against_sell_outs(known, settings, result, seams.runner)
             result = run_epoch(known, settings, seams, result).result
         deployment, today = Deployment(result, known, seams.runner), Window(day, day + 1)
@@ -117,8 +118,9 @@ def main() -> None:
 
     print(f"\n{EPOCHS} epochs in closed loop: the first three, then the last three")
     truth = true_demand(args.skus, 60 + EPOCHS * args.every, 0.3, args.seed)
-    for sees in ("demand", "reconstructed", "sales", "sales, no hold"):
-        run = operate(truth, args.every, sees)
+    runs = {sees: operate(truth, args.every, sees) for sees in ("demand", "reconstructed", "sales")}
+    runs["sales, no hold"] = operate(truth, args.every, "sales", guarded=False)
+    for sees, run in runs.items():
         fill = f"{run.fill_rate[:3].mean():.1%} {run.fill_rate[-3:].mean():.1%}"
         cost = f"{run.cost[:3].mean():.1f} {run.cost[-3:].mean():.1f}"
         print(f"{sees:>14}: fill rate {fill}, cost {cost}")

@@ -1,7 +1,6 @@
 """A catalogue of any size, and a meter for the processes that work on it."""
 
 import threading
-from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Self
@@ -27,7 +26,7 @@ def catalogue(count: int) -> SalesHistory:
 
 
 class Meter(threading.Thread):
-    """Some processes and all beneath them: their processor time, and their peak memory."""
+    """The peak memory of some processes and all beneath them."""
 
     def __init__(self, pids: list[int]) -> None:
         super().__init__(daemon=True)
@@ -43,20 +42,17 @@ class Meter(threading.Thread):
 
     def run(self) -> None:
         while not self._done.wait(0.5):
-            own = self._total(lambda p: _bytes(f"{p.pid}/smaps_rollup", "Pss_Anon", "Pss_File"))
+            own = self._unshared_bytes()
             # A shared file takes memory even where no process has its pages mapped.
             self.peak = max(self.peak, own + _bytes("meminfo", "Shmem") - self._shared_before)
 
-    def cpu_seconds(self) -> float:
-        return self._total(lambda process: sum(process.cpu_times()[:4]))
-
-    def _total(self, figure: Callable[[psutil.Process], float]) -> float:
-        total = 0.0
+    def _unshared_bytes(self) -> int:
+        total = 0
         for root in self.roots:
             with suppress(psutil.Error):
                 for process in (root, *root.children(recursive=True)):
                     with suppress(psutil.Error, OSError):
-                        total += figure(process)
+                        total += _bytes(f"{process.pid}/smaps_rollup", "Pss_Anon", "Pss_File")
         return total
 
 

@@ -27,7 +27,7 @@ def test_twelve_epochs_spiral_down_on_sales_and_hold_on_reconstructed_demand():
 def test_the_hold_stops_a_certified_policy_from_emptying_the_shelves(monkeypatch, terms, days):
     monkeypatch.setattr(stockouts, "TERMS", terms)
     truth = true_demand(skus=20, days=days + EPOCHS * 30, excess=0.3, seed=1)
-    free, held = (operate(truth, 30, sees) for sees in ("sales, no hold", "sales"))
+    free, held = (operate(truth, 30, "sales", guarded=guarded) for guarded in (False, True))
     assert held.fill_rate[-3:].mean() > free.fill_rate[-3:].mean() + 0.2
 
 
