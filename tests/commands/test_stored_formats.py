@@ -1,5 +1,7 @@
-"""The `format-1` folders were written by the first release. They are never regenerated."""
+"""Release 7ed083c wrote the `format-1` folders, and 893e33c `format-2`. None is regenerated."""
 
+import json
+import runpy
 import shutil
 from pathlib import Path
 
@@ -9,9 +11,11 @@ import pytest
 import invevolve
 from invevolve.deployment import folder
 from invevolve.deployment.storage import dump_result, load_result
-from tests.cohorts import COSTS
+from invevolve_cli.main import main
+from invevolve_sandbox import SandboxRunner
+from tests.cohorts import COSTS, frame_of, promoted
 
-STORED = Path(__file__).with_name("format-1")
+STORED, SECOND = (Path(__file__).with_name(name) for name in ("format-1", "format-2"))
 
 
 def test_a_stored_folder_gives_the_orders_that_it_gave():
@@ -44,3 +48,53 @@ def test_a_stored_folder_gives_the_orders_that_it_gave_on_sales_with_stock_outs(
     stored = STORED.with_name("format-1-stock-outs")
     stock = pd.DataFrame({"sku": list("abc"), "on_hand": 12, "arrives_in_1": 9})
     assert invevolve.order(stored, stored / "sales.csv", stock).order.tolist() == [2, 22, 37]
+
+
+@pytest.mark.parametrize("name", ["daily", "weekly", "hidden-stock-outs"])
+def test_a_folder_of_format_2_gives_the_list_that_it_gave(name, capsys, monkeypatch):
+    monkeypatch.chdir(SECOND / name)
+    items = ["--items", "items.csv"] * (name == "daily")
+    assert main(["order", ".", "sales.csv.gz", "--stock", "stock.csv", "--json", *items]) == 0
+    now, then = json.loads(capsys.readouterr().out), json.loads(Path("orders.json").read_text())
+    for line in then["skus"]:
+        line["forecast"] = line["forecast"] and pytest.approx(line["forecast"])
+    assert now == then
+
+
+def test_a_later_epoch_builds_on_a_folder_of_format_2(tmp_path):
+    out = shutil.copytree(SECOND / "daily", tmp_path / "out")
+    options = {"items": out / "items.csv", "known_ahead": "promo", "waste_cost": 2, "rounds": 1}
+    invevolve.evolve(out / "sales.csv.gz", **COSTS, **options, out=out)
+    for name, before in folder.load(SECOND / "daily").items():
+        after = folder.load(out)[name]
+        assert after.records[0] == before.records[0] and len(after.records) == 3
+        assert after.inherited.certificate == before.basis is not None
+
+
+def test_stored_sales_that_hid_stock_outs_still_certify_nothing(tmp_path):
+    out = shutil.copytree(SECOND / "hidden-stock-outs", tmp_path / "out")
+    options = {**COSTS, "lost_sale_cost": 3, "known_ahead": "promo", "rounds": 1}
+    again = invevolve.evolve(out / "sales.csv.gz", **options, out=out)
+    assert set(again.skus.status) == {"reference"} and not again.summary["certificates"]
+
+
+def test_a_stored_policy_file_orders_what_its_folder_does():
+    daily = SECOND / "daily"
+    policy = runpy.run_path(daily / "epochs/0002/policies/sku00000.py")["get_order_quantity"]
+    sales = pd.read_csv(daily / "sales.csv.gz").query("sku == 'sku00000'")
+    past, plan = sales.dropna(), sales[sales.demand.isna()]
+    known = {"past_promo": list(past.promo), "plan_promo": list(plan.promo)}
+    ordered = policy(0, [6, 0], list(past.demand), 2, past_stock_out=list(past.stock_out), **known)
+    assert ordered == json.loads((daily / "orders.json").read_text())["skus"][0]["order"]
+
+
+def test_a_stored_library_seeds_a_search(tmp_path):
+    library = shutil.copytree(SECOND / "library", tmp_path / "library")
+    sales = frame_of(promoted(seed=1))
+    sales["date"] += pd.Timedelta(days=364)
+    options = {**COSTS, "order_cost": 25, "known_ahead": "promo", "rounds": 0, "library": library}
+    with SandboxRunner() as runner:
+        invevolve.evolve(sales, seams=invevolve.Seams(runner=runner), out=tmp_path, **options)
+    tried = [c.proposal for c in folder.load(tmp_path)["default"].search.candidates]
+    (entry,) = (json.loads(path.read_text()) for path in (SECOND / "library").iterdir())
+    assert {p.source for p in tried if p.proposer == "library"} == {entry["source"]}
