@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed-dev
+export VERSION := $(shell sed -n 's/^version: &version //p' helm/invevolve/Chart.yaml)
+PACKAGE := pyproject.toml helm/invevolve/Chart.yaml
 PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 COSTS := --lead-time 5 --holding-cost 1 --lost-sale-cost 10 --known-ahead is_in_mailer,is_on_display
 
@@ -36,11 +38,11 @@ out/sales.csv: .venv/installed
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
-.venv/installed: pyproject.toml constraints.txt | $(BIN)/python
+.venv/installed: $(PACKAGE) constraints.txt | $(BIN)/python
 	$(PIP) --editable '.[data]'
 	touch $@
 
-$(INSTALLED): pyproject.toml constraints.txt | $(BIN)/python
+$(INSTALLED): $(PACKAGE) constraints.txt | $(BIN)/python
 	$(PIP) --editable '.[data,boosted,services,controller,sources,experiments,dev]'
 	touch $@ .venv/installed
 

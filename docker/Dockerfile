@@ -3,6 +3,7 @@ FROM python:3.11-slim-bookworm AS build
 WORKDIR /src
 COPY pyproject.toml constraints.txt README.md LICENSE ./
 COPY docker/requirements.txt docker/
+COPY helm/invevolve/Chart.yaml helm/invevolve/
 COPY cli cli
 COPY core core
 COPY sandbox_runner sandbox_runner

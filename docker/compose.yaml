@@ -3,7 +3,7 @@
 name: invevolve
 
 x-service: &service
-  image: invevolve:0.1.0
+  image: invevolve:${VERSION:?run make compose-up}
   pull_policy: never
   restart: unless-stopped
   init: true
@@ -50,7 +50,7 @@ services:
       INVEVOLVE_LLM_API_KEY: ${INVEVOLVE_LLM_API_KEY:-}
   sandbox:
     <<: *service
-    image: invevolve-sandbox:0.1.0
+    image: invevolve-sandbox:${VERSION:?run make compose-up}
     command: [serve, sandbox]
     environment: *inner
     networks: [sandbox]

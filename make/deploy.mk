@@ -1,5 +1,4 @@
 # Images, a kind cluster, Compose and the chart's checks.
-IMAGE_TAG := $(shell sed -n 's/^appVersion: //p' helm/invevolve/Chart.yaml)
 KIND_CLUSTER ?= invevolve
 KUBECTL = kubectl --context kind-$(KIND_CLUSTER) --namespace invevolve
 KIND_HELM = helm --kube-context kind-$(KIND_CLUSTER) --namespace invevolve
@@ -13,11 +12,11 @@ KSERVE_SDK := .venv/kserve-sdk
 	test-deploy test-deploy-vllm test-api-server benchmark-autoscaling
 
 images: ## Build the services' and the sandbox's images
-	docker build --file docker/Dockerfile --target services --tag invevolve:$(IMAGE_TAG) .
-	docker build --file docker/Dockerfile --target sandbox --tag invevolve-sandbox:$(IMAGE_TAG) .
+	docker build --file docker/Dockerfile --target services --tag invevolve:$(VERSION) .
+	docker build --file docker/Dockerfile --target sandbox --tag invevolve-sandbox:$(VERSION) .
 
 training-image: ## Build the training Job's image
-	docker build --file training_jobs/Dockerfile --tag invevolve-training:$(IMAGE_TAG) .
+	docker build --file training_jobs/Dockerfile --tag invevolve-training:$(VERSION) .
 
 RESOLVE = $(BIN)/uv pip compile --quiet --python-version 3.11 --python-platform x86_64-manylinux_2_36 \
 	--only-binary :all: --no-binary invevolve --no-header --no-annotate
@@ -30,7 +29,7 @@ check-images: $(INSTALLED) ## Resolve every image's requirements into out/images
 
 kind-up: images ## Install the minimal profile in a kind cluster, and test it
 	kind get clusters | grep --quiet --line-regexp $(KIND_CLUSTER) || kind create cluster --name $(KIND_CLUSTER) --wait 5m
-	kind load docker-image --name $(KIND_CLUSTER) invevolve:$(IMAGE_TAG) invevolve-sandbox:$(IMAGE_TAG)
+	kind load docker-image --name $(KIND_CLUSTER) invevolve:$(VERSION) invevolve-sandbox:$(VERSION)
 	$(KUBECTL) apply --kustomize k8s/base
 	$(KUBECTL) get secret invevolve-tokens 2>/dev/null || k8s/make-secrets.sh | $(KUBECTL) create --filename -
 	$(KUBECTL) rollout status statefulset/postgresql --timeout 10m

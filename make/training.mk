@@ -22,7 +22,7 @@ trained-model: train-cpu $(INSTALLED) .venv-vllm/installed ## Let that model, on
 training-constraints: $(TRAINING_ENV)/installed
 	$(TRAINING_BIN)/pip freeze --exclude-editable | sed 's/+.*//' > $(TRAINING_PINS)
 
-$(TRAINING_ENV)/installed: pyproject.toml $(TRAINING_PINS)
+$(TRAINING_ENV)/installed: $(PACKAGE) $(TRAINING_PINS)
 	$(PYTHON) -m venv $(TRAINING_ENV)
 	$(TRAINING_BIN)/pip install --quiet --constraint $(TRAINING_PINS) $(TRAINING_PACKAGES)
 	touch $@

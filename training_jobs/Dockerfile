@@ -1,5 +1,4 @@
-# The training Job's image. From the repository's root:
-#   docker build --file training_jobs/Dockerfile --tag invevolve-training:0.1.0 .
+# The training Job's image. `make training-image` builds it.
 FROM python:3.11-slim-bookworm
 
 # The sandbox needs libseccomp, and Triton compiles its launchers with a C compiler.
@@ -8,6 +7,7 @@ RUN apt-get update \
     && rm -rf /var/lib/apt/lists/*
 
 COPY pyproject.toml README.md LICENSE /src/
+COPY helm/invevolve/Chart.yaml /src/helm/invevolve/
 COPY cli /src/cli
 COPY core /src/core
 COPY sandbox_runner /src/sandbox_runner

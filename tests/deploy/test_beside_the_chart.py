@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 import tomllib
+from importlib.metadata import version
 
 import pytest
 import yaml
@@ -88,6 +89,7 @@ def test_an_image_gets_every_package_and_runs_as_the_charts_user(path):
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())
     packages = project["tool"]["hatch"]["build"]["targets"]["wheel"]["packages"]
     assert {package.split("/")[0] for package in packages} | {"README.md"} <= copied
+    assert project["tool"]["hatch"]["version"]["path"] in copied
     admitted = re.findall(r"^!(.*)$", (ROOT / ".dockerignore").read_text(), re.MULTILINE)
     assert all(name in admitted and (ROOT / name).exists() for name in copied)
     # `make check-images` can vouch only for an install that reads the files that it resolves.
@@ -105,6 +107,7 @@ def compose():
     made = subprocess.check_output([sys.executable, DOCKER / "make_env.py"], text=True)
     secrets = dict(line.split("=") for line in made.split())
     text = re.sub(r"\$\{\w+:-\}", '""', (DOCKER / "compose.yaml").read_text())
+    secrets["VERSION"] = version("invevolve")
     return yaml.safe_load(re.sub(r"\$\{(\w+):\?.*?\}", lambda m: secrets[m[1]], text))["services"]
 
 

@@ -3,11 +3,12 @@
 import copy
 import re
 import shutil
-from pathlib import Path
+from importlib.metadata import version
 from urllib.parse import urlsplit
 
 import helm_python
 import pytest
+import yaml
 
 from invevolve_cli.main import build_parser
 from tests.deploy import manifests
@@ -15,7 +16,6 @@ from tests.deploy.manifests import (
     CHART,
     COMPONENT,
     PROFILES,
-    ROOT,
     SERVICES,
     Release,
     container,
@@ -292,17 +292,11 @@ def test_the_sandboxs_memory_limit_holds_all_that_runs_in_it(profile, sandbox, l
     assert ("WARNING: a sandbox" in release.notes) == warned
 
 
-@pytest.mark.parametrize("profile", PROFILES)
-def test_the_released_charts_values_are_enough(tmp_path, profile):
-    """`helm upgrade --reuse-values` renders with the old chart's defaults, and not the new ones."""
-    chart = shutil.copytree(CHART, tmp_path / "chart")
-    shutil.copy(Path(__file__).with_name("values-0.1.0.yaml"), chart / "values.yaml")
-    release = Release(profile, chart=chart, retraining={"enabled": True})
-    assert release.pods().keys() >= set(SERVICES)
-    for resource in release:
-        validate(resource)
-    with pytest.raises(helm_python.HelmError, match="--reset-then-reuse-values"):
-        Release(profile, chart=chart, controller={"enabled": True})
+def test_the_chart_and_its_images_have_the_packages_version():
+    pods = Release("minimal").pods()
+    tags = {container(pods[name])["image"].rpartition(":")[2] for name in SERVICES}
+    chart = yaml.safe_load((CHART / "Chart.yaml").read_text())
+    assert tags == {chart["version"]} == {version("invevolve")} != {"0.1.0"}
 
 
 @pytest.mark.parametrize("zone", ["Europe/London", "UTC", "Africa/Abidjan"])
@@ -340,8 +334,3 @@ def test_a_real_time_zone_is_accepted(zone):
 def test_a_wrong_value_is_refused_by_name(changes, complaint):
     with pytest.raises(helm_python.HelmError, match=complaint):
         Release("minimal", **changes)
-
-
-def test_the_charts_version_is_the_packages():
-    version = helm_python.Chart.load(CHART).metadata["appVersion"]
-    assert f'\nversion = "{version}"\n' in (ROOT / "pyproject.toml").read_text()

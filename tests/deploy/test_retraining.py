@@ -1,6 +1,7 @@
 """The CronJob runs the Job that `invevolve train submit` would, with the least rights."""
 
 import copy
+from importlib.metadata import version
 
 from invevolve_training.cluster.job import JobOptions, build_job
 from tests.deploy.manifests import Release, container, options, selects, variant
@@ -21,7 +22,7 @@ def test_it_is_the_job_that_submit_builds():
     scheduled = release.one("CronJob", "training")["spec"]["jobTemplate"]
     given = JobOptions(
         "run",
-        "invevolve-training:0.1.0",
+        f"invevolve-training:{version('invevolve')}",
         queue="gpus",
         secret="hub",
         hours=48,

@@ -86,7 +86,7 @@ volumes:
 {{- $_ := set $keys "SCOPED_TOKENS" . -}}
 {{- $lines = append $lines "$(SCOPED_TOKENS)" -}}
 {{- end -}}
-{{- if (.Values.controller).enabled -}}
+{{- if .Values.controller.enabled -}}
 {{- $_ := set $keys "CONTROLLER_TOKEN" .Values.controller.tokenKey -}}
 {{- $cohorts := include "invevolve.watchedNamespaces" . | replace "," ".*," -}}
 {{- $lines = append $lines (printf "controller $(CONTROLLER_TOKEN) roles=feed,approve,administer cohorts=%s.*" $cohorts) -}}

@@ -2,7 +2,7 @@
 {{- if .Values.monitoring.enabled }}
 {{- $changes := .Values.monitoring.alerts }}
 {{- $groups := list }}
-{{- $needed := dict "model" (eq .Values.model.mode "kserve") "controller" (.Values.controller).enabled }}
+{{- $needed := dict "model" (eq .Values.model.mode "kserve") "controller" .Values.controller.enabled }}
 {{- range $file := list "safety" "orders" "operations" "model" "controller" }}
 {{- $text := $.Files.Get (print "files/alerts/" $file ".yaml") }}
 {{- $text = replace "namespace=\"invevolve\", release=\"invevolve\"" (include "invevolve.scope" $) $text }}

@@ -19,14 +19,10 @@
 {{- fail "sandbox.allowUnisolated needs sandbox.runtimeClassName, so that something still guards the node" }}
 {{- end }}
 {{- $pools := merge (pick .Values "scheduler" "generator" "sandbox" "certifier") (dict "model.kserve" $model.kserve) }}
-{{- /* `helm upgrade --reuse-values` leaves out the defaults of values that are newer than the release. */}}
-{{- if or (.Values.controller).enabled (.Values.webhooks).secretName }}
-{{- if not (and (.Values.controller).tokenKey .Values.networkPolicy.sourcePorts) }}
-{{- fail "this chart has new values: upgrade with --reset-then-reuse-values in place of --reuse-values" }}
-{{- end }}
+{{- if .Values.controller.enabled }}
 {{- $_ := set $pools "controller" .Values.controller }}
 {{- end }}
-{{- if and (.Values.controller).enabled (has .Values.controller.tokenKey (list "read" "write" "internal" "internal-digest")) }}
+{{- if and .Values.controller.enabled (has .Values.controller.tokenKey (list "read" "write" "internal" "internal-digest")) }}
 {{- fail "controller.tokenKey needs a token of its own" }}
 {{- end }}
 {{- range $name, $own := $pools }}

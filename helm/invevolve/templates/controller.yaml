@@ -1,4 +1,4 @@
-{{- if and (.Values.controller).enabled .Values.controller.tokenKey }}
+{{- if .Values.controller.enabled }}
 {{- $it := list . "controller" }}
 {{- $name := include "invevolve.name" $it }}
 {{- $own := .Values.controller }}

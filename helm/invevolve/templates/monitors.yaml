@@ -32,7 +32,7 @@ spec:
     {{- include "invevolve.endpoint" (list $ (ternary "http" "metrics" (eq . "model"))) | nindent 4 }}
 {{- end }}
 {{- $pods := dict "training" (include "invevolve.trainingLabels" .) }}
-{{- if (.Values.controller).enabled }}
+{{- if .Values.controller.enabled }}
 {{- $_ := set $pods "controller" (include "invevolve.podLabels" (list . "controller")) }}
 {{- end }}
 {{- range $component, $labels := $pods }}

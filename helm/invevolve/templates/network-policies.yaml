@@ -25,7 +25,7 @@ metadata:
 {{- $kserve := eq $model.mode "kserve" }}
 {{- $services := list "scheduler" "generator" "sandbox" "certifier" }}
 {{- $pods := dict }}
-{{- $controller := ternary (list "controller") (list) (not (empty (.Values.controller).enabled)) }}
+{{- $controller := ternary (list "controller") (list) .Values.controller.enabled }}
 {{- range concat $services $controller (list "test" "migrate" "model" "training") }}
 {{- $labels := ternary (include "invevolve.trainingLabels" $) (include "invevolve.podLabels" (list $ .)) (eq . "training") }}
 {{- $_ := set $pods . (list (dict "podSelector" (dict "matchLabels" (fromYaml $labels)))) }}
@@ -42,10 +42,10 @@ metadata:
 {{- $_ := set $ingress . (list (list "from" $peers.prometheus 9464)) }}
 {{- end }}
 {{- $_ := set $ingress "scheduler" (append $ingress.scheduler (list "from" $peers.clients 50051)) }}
-{{- if (.Values.console).enabled }}
+{{- if .Values.console.enabled }}
 {{- $_ := set $ingress "scheduler" (append $ingress.scheduler (list "from" $peers.clients 8080)) }}
 {{- end }}
-{{- if (.Values.webhooks).secretName }}
+{{- if .Values.webhooks.secretName }}
 {{- $_ := set $egress "scheduler" (append $egress.scheduler (concat (list "to" $peers.webhooks) ($peers.webhookPorts | default list))) }}
 {{- end }}
 {{- range $controller }}

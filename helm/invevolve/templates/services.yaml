@@ -27,6 +27,6 @@ spec:
     {{- include "invevolve.podLabels" (list . "scheduler") | nindent 4 }}
   ports:
     - {name: grpc, port: 50051, targetPort: grpc, appProtocol: {{ ternary "tls" "grpc" .Values.tls.enabled }}}
-    {{- if (.Values.console).enabled }}
+    {{- if .Values.console.enabled }}
     - {name: console, port: 8080, targetPort: console, appProtocol: {{ ternary "https" "http" .Values.tls.enabled }}}
     {{- end }}

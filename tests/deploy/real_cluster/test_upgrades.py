@@ -11,7 +11,7 @@ from tests.deploy.manifests import CHART, ROOT, values
 
 pytestmark = pytest.mark.real_cluster
 
-RELEASED = "7ed083c"
+RELEASED = "893e33c"
 
 
 @pytest.fixture(scope="module")
