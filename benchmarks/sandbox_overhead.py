@@ -20,9 +20,10 @@ from benchmarks.grocery import grocery_cohort
 from invevolve.cohort import Cohort
 from invevolve.cohort.terms import Terms
 from invevolve.epoch.run import run_epoch
-from invevolve.epoch.settings import Seams, Settings
+from invevolve.epoch.settings import Seams
+from invevolve.options import SearchOptions
 from invevolve.replay.runner import LocalRunner
-from invevolve.seams import PolicyRunner, Replay, Trial
+from invevolve.replay.trials import PolicyRunner, Replay, Trial
 from invevolve_sandbox import Isolation, SandboxRunner, detect_isolation
 
 
@@ -56,14 +57,14 @@ def warmed(runner: PolicyRunner, cohort: Cohort) -> None:
     Other terms give other machine code, so neither side starts with the baselines compiled.
     """
     other = replace(cohort.select(cohort.rows[:1]), terms=(Terms(2, 2, 7),))
-    run_epoch(other, Settings(rounds=0), Seams(runner=runner))
+    run_epoch(other, SearchOptions(rounds=0), Seams(runner=runner))
 
 
 def epoch_seconds(cohort: Cohort, rounds: int, isolation: Isolation | None) -> float:
     with SandboxRunner(isolation=isolation) if isolation else nullcontext(LocalRunner()) as runner:
         warmed(runner, cohort)
         began = time.perf_counter()
-        run_epoch(cohort, Settings(rounds), Seams(runner=runner))
+        run_epoch(cohort, SearchOptions(rounds=rounds), Seams(runner=runner))
         return time.perf_counter() - began
 
 
@@ -88,7 +89,12 @@ def main() -> None:
     with SandboxRunner(isolation=isolation) as sandbox:
         warmed(Both(sandbox), cohort)
         both = Both(sandbox)
-        run_epoch(cohort, Settings(options.rounds), Seams(runner=both), progress=both.enter_phase)
+        run_epoch(
+            cohort,
+            SearchOptions(rounds=options.rounds),
+            Seams(runner=both),
+            progress=both.enter_phase,
+        )
     print(f"{'Phase':<26}{'Calls':>6}{'In process':>12}{'Sandbox':>10}{'Added':>8}")
     total = sum(both.seconds.values(), Counter())
     for phase, seconds in {**both.seconds, "All calls": total}.items():

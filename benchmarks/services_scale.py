@@ -14,9 +14,10 @@ from pathlib import Path
 from benchmarks.fresh import in_a_fresh_process
 from benchmarks.grocery import COSTS, PLANS
 from benchmarks.speed.catalogue import GIB, Meter, catalogue
+from invevolve.epoch.cohort import build_cohort
 from invevolve.epoch.run import run_epoch
-from invevolve.epoch.settings import Seams, Settings
-from invevolve.jobs import build_cohort
+from invevolve.epoch.settings import Seams
+from invevolve.options import EpochOptions, SearchOptions
 from invevolve_services.client import Client
 from invevolve_services.scheduler.views import summarise
 from tests.services.fleet import Fleet
@@ -26,8 +27,8 @@ from tests.services.postgres import Postgres
 def in_process(count: int, rounds: int) -> tuple[float, float]:
     sales = catalogue(count)
     started = time.perf_counter()
-    cohort = build_cohort(sales, COSTS | {"known_ahead": PLANS})
-    epoch = run_epoch(cohort, Settings(rounds), Seams(), traced=False)
+    cohort = build_cohort(sales, EpochOptions(**COSTS, known_ahead=PLANS))
+    epoch = run_epoch(cohort, SearchOptions(rounds=rounds), Seams(), traced=False)
     return time.perf_counter() - started, summarise(epoch.result)["saving"]
 
 
@@ -59,7 +60,7 @@ def measure(count: int, rounds: int, compared: bool) -> dict[str, float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--skus", type=int, nargs="+", default=[10_000, 100_000])
-    parser.add_argument("--rounds", type=int, default=Settings.rounds)
+    parser.add_argument("--rounds", type=int, default=SearchOptions().rounds)
     args = parser.parse_args()
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the invevolve command does
     first: dict[str, float] = {}

@@ -23,7 +23,7 @@ import numpy as np
 
 from invevolve_services.client import Client, Credentials, RefusedError
 from invevolve_services.errors import AccessError
-from invevolve_services.store import cohorts, documents, watches
+from invevolve_services.store import cohorts, documents
 from invevolve_services.store.database import Database, database_url
 from tests.services import samples
 from tests.services.fleet import PATIENCE, Fleet, eventually
@@ -72,7 +72,7 @@ class Run:
     def settle(self):
         def is_idle():
             ended = all(epoch.finished_at for epoch in self.admin.status(NAME).epochs)
-            return ended and not watches.is_due(self.database.query(cohorts.get, NAME))
+            return ended and not self.database.query(cohorts.get, NAME).is_due_a_watch
 
         eventually(is_idle, "the epochs and the watch")
 

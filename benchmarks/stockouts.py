@@ -15,11 +15,11 @@ from invevolve.cohort import Cohort, Window
 from invevolve.cohort.history import SalesHistory
 from invevolve.cohort.terms import Terms
 from invevolve.deployment.deployment import Deployment
-from invevolve.deployment.sold_out import guard_against_sell_outs
 from invevolve.epoch.run import run_epoch
-from invevolve.epoch.settings import Seams, Settings
-from invevolve.replay.simulation.accounting import account
-from invevolve.replay.simulation.scenario import common_start
+from invevolve.epoch.settings import Seams
+from invevolve.options import SearchOptions
+from invevolve.shop.ledger import account
+from invevolve.shop.scenario import common_start
 from invevolve.stockouts import reconstruct
 
 PLAN = ("promotion",)
@@ -82,11 +82,9 @@ def operate(
         tables = {"demand": truth, "sales": replace(sold, features=truth.features)}
         known = replace(actual, history=tables.get(sees, sold)).until(day)
         if result is None or (day - first) % every == 0:
-            settings = Settings(rounds=rounds)
-            if guarded:
-                known, settings = guard_against_sell_outs(known, settings, result, seams.runner)
-            result = run_epoch(known, settings, seams, result).result
-        deployment, today = Deployment(result, known, seams.runner), Window(day, day + 1)
+            settings = SearchOptions(rounds=rounds)
+            result = run_epoch(known, settings, seams, result, simulated=not guarded).result
+        deployment, today = Deployment(result, known.history, seams.runner), Window(day, day + 1)
         orders, _ = deployment.orders(deployment.deployed, today, stock)
         ledger = account(actual, actual.rows, today, stock, orders)
         stock, on_hand[:, day] = ledger.closing, ledger.on_hand[:, 0]

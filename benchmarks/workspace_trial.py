@@ -16,20 +16,21 @@ import numpy as np
 from benchmarks.forecasting import cases
 from benchmarks.grocery import COSTS, PLANS
 from invevolve.cohort import Cohort
-from invevolve.epoch.result import Finalist
+from invevolve.deployment.result import Finalist
+from invevolve.epoch.cohort import build_cohort
 from invevolve.epoch.run import run_epoch
 from invevolve.epoch.searching import best_forecaster, on_search_days
-from invevolve.epoch.settings import Seams, Settings
+from invevolve.epoch.settings import Seams
 from invevolve.epoch.split import hold_out
 from invevolve.epoch.walk import Refit, walk_forward
 from invevolve.gate import radii
-from invevolve.jobs import build_cohort
 from invevolve.llm.relay import Relay
 from invevolve.llm.workspace import workspace_files
-from invevolve.replay.simulation.scenario import Scenario
-from invevolve.replay.tuning import outcome_of
-from invevolve.seams import Proposal, ProposalRequest, Proposals
+from invevolve.options import EpochOptions, SearchOptions
+from invevolve.replay.tuning import Proposal, outcome_of
+from invevolve.search.proposals import ProposalRequest, Proposals
 from invevolve.search.proposers.builtin import BuiltinProposer
+from invevolve.shop.scenario import Scenario
 from invevolve.tables import ReadOptions, complete_journey, read_sales
 
 ROUNDS = 60
@@ -38,12 +39,16 @@ Problem = tuple[Cohort, dict[str, Any]]
 
 def _grocery(shares: tuple[float, float]) -> Problem:
     options = {**COSTS, "known_ahead": PLANS}
-    return build_cohort(read_sales(complete_journey.load(shares)), options), options
+    return build_cohort(
+        read_sales(complete_journey.load(shares)), EpochOptions.among(options)
+    ), options
 
 
 def _before_its_backtest(case: cases.Case, start: int | None = None) -> Problem:
     sales, reading = case.tables(case.start) if case.flags is not None else (case.sales[:start], {})
-    return build_cohort(read_sales(sales, ReadOptions(**reading)), case.options), case.options
+    return build_cohort(
+        read_sales(sales, ReadOptions(**reading)), EpochOptions.among(case.options)
+    ), case.options
 
 
 COHORTS: dict[str, Callable[[Path], Problem]] = {
@@ -71,14 +76,14 @@ class _Opener:
 
 
 def open_workspace(cohort: Cohort, options: dict[str, Any], folder: Path) -> None:
-    settings = Settings.from_options(options | {"rounds": ROUNDS + 1})
+    settings = SearchOptions.among(options | {"rounds": ROUNDS + 1})
     with suppress(_Opened):
         run_epoch(cohort, settings, Seams(Relay(BuiltinProposer(), ROUNDS, _Opener(folder))))
 
 
 def score(cohort: Cohort, options: dict[str, Any], policies: list[Path]) -> None:
     """Each policy is tuned as a finalist is. It runs in this process, so read it first."""
-    epoch = run_epoch(cohort, Settings.from_options(options | {"rounds": ROUNDS}), Seams())
+    epoch = run_epoch(cohort, SearchOptions.among(options | {"rounds": ROUNDS}), Seams())
     split = epoch.evaluator and hold_out(epoch.evaluator.cohort)
     assert epoch.evaluator and epoch.trace and split
     evaluator = epoch.evaluator.select(np.flatnonzero(split.members))

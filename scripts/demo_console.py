@@ -15,7 +15,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from invevolve.tables import StockLine, read_sales, write_table
+from invevolve.tables import StockLine, read_sales
+from invevolve.tables.formats.writing import write_table
 from invevolve_services.client import Client
 
 COHORT = "groceries"

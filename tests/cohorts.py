@@ -10,11 +10,13 @@ import pandas as pd
 from invevolve.cohort import Cohort, Window
 from invevolve.cohort.calendar import CALENDARS
 from invevolve.cohort.history import GivenForecast, SalesHistory
+from invevolve.cohort.item import Item
 from invevolve.cohort.terms import Terms
+from invevolve.orders.desk import Desk
 from invevolve.policy.baselines import SIGNATURE
 from invevolve.replay.runner import LocalRunner
-from invevolve.replay.simulation.scenario import empty_stock
-from invevolve.seams import Trial
+from invevolve.replay.trials import Trial
+from invevolve.shop.state import Stock
 
 MONDAY = date(2024, 1, 1)
 COSTS = {"lead_time": 2, "holding_cost": 1, "lost_sale_cost": 10}
@@ -76,5 +78,27 @@ def replay(source, cohort, **values):
     """From empty stock over every day, with no tuning."""
     count = len(cohort.skus)
     fixed = {name: np.full(count, float(value)) for name, value in values.items()}
-    trial = Trial(source, cohort.rows, Window(0, cohort.days), empty_stock(count), values=fixed)
+    trial = Trial(source, cohort.rows, Window(0, cohort.days), Stock.empty(count), values=fixed)
     return LocalRunner().run(cohort, [trial])[0]
+
+
+def items_of(attributes=None, terms=None):
+    """`SalesHistory.items` from each SKU's attributes and own terms."""
+    attributes, terms = attributes or {}, terms or {}
+    return {sku: Item.of(attributes.get(sku, {}), terms.get(sku)) for sku in attributes | terms}
+
+
+def attributes_in(history):
+    return {sku: item.attributes for sku, item in history.items.items() if item.attributes}
+
+
+def terms_in(history):
+    return {sku: item.terms for sku, item in history.items.items() if item.terms}
+
+
+def but(options, **changes):
+    return type(options)(**options.given | changes)
+
+
+def purchase_list(result, history, stock, skus=None, **options):
+    return Desk({"default": result}, history, LocalRunner(), **options).purchase_list(stock, skus)

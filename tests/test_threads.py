@@ -4,10 +4,10 @@ import pytest
 
 from invevolve.epoch.reference import NAMED_REFERENCES
 from invevolve.epoch.run import run_epoch
-from invevolve.epoch.settings import Seams, Settings
-from invevolve.replay.runner import LocalRunner
+from invevolve.epoch.settings import Seams
+from invevolve.options import SearchOptions
+from invevolve.replay.runner import WORKERS, LocalRunner
 from invevolve.replay.tuning import SAMPLE_SIZE
-from invevolve.replay.workers import WORKERS
 from invevolve.threads import meanwhile, side_by_side
 from tests.cohorts import promoted
 from tests.fitting.test_workers import eventually
@@ -66,7 +66,7 @@ def test_a_task_runs_beside_its_caller_and_stops_once_it_is_unwanted():
 def on_one_core():
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("INVEVOLVE_THREADS", "1")
-        return run_epoch(promoted(skus=12), Settings(rounds=9), Seams()).result
+        return run_epoch(promoted(skus=12), SearchOptions(rounds=9), Seams()).result
 
 
 @pytest.mark.parametrize(
@@ -90,7 +90,7 @@ def test_an_epoch_does_not_depend_on_how_it_is_shared_out(monkeypatch, on_one_co
         monkeypatch.setattr(f"invevolve.{name}", size)
     WORKERS.start()
     eventually(lambda: WORKERS.ready)
-    result = run_epoch(promoted(skus=12), Settings(rounds=9), Seams()).result
+    result = run_epoch(promoted(skus=12), SearchOptions(rounds=9), Seams()).result
     assert result.search == on_one_core.search
     assert result.certificates == on_one_core.certificates
     assert result.skus == on_one_core.skus
@@ -100,7 +100,11 @@ def test_an_epoch_does_not_depend_on_how_it_is_shared_out(monkeypatch, on_one_co
 def test_a_large_cohort_reaches_the_runner_in_parts_and_gets_the_same_policies(
     monkeypatch, reference
 ):
-    cohort, settings, sizes = promoted(skus=600), Settings(rounds=4, reference=reference), set()
+    cohort, settings, sizes = (
+        promoted(skus=600),
+        SearchOptions(rounds=4, reference=reference),
+        set(),
+    )
 
     class Measuring(LocalRunner):
         def run(self, cohort, trials):
@@ -123,5 +127,5 @@ def test_a_runner_that_does_not_ask_for_overlap_gets_the_callers_thread():
             threads.add(threading.get_ident())
             return LocalRunner().run(cohort, trials)
 
-    run_epoch(promoted(skus=3), Settings(rounds=2), Seams(runner=Plain()))
+    run_epoch(promoted(skus=3), SearchOptions(rounds=2), Seams(runner=Plain()))
     assert threads == {threading.get_ident()}

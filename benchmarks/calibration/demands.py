@@ -9,14 +9,14 @@ from scipy import signal
 
 from invevolve.arrays import Floats
 from invevolve.cohort import Cohort, Window
-from invevolve.cohort.calendar import Period
 from invevolve.cohort.history import SalesHistory
 from invevolve.cohort.terms import Terms
+from invevolve.options import Period
 from invevolve.policy.baselines import BASELINES
 from invevolve.replay.runner import LocalRunner
-from invevolve.replay.simulation.accounting import Ledger, account
-from invevolve.replay.simulation.scenario import Scenario
-from invevolve.seams import Trial
+from invevolve.replay.trials import Trial
+from invevolve.shop.ledger import Ledger, account
+from invevolve.shop.scenario import Scenario
 
 LEAD_IN = 40
 TERMS = Terms(lead_time=5, holding_cost=1, lost_sale_cost=10)

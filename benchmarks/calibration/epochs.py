@@ -13,17 +13,19 @@ import numpy as np
 
 from benchmarks.calibration.demands import DEMANDS, WEEKLY, LongRun, cohort_of
 from invevolve.cohort import Window
+from invevolve.deployment.deployment import Deployment
+from invevolve.deployment.result import EpochResult
 from invevolve.deployment.watch import watched
-from invevolve.epoch.result import EpochResult
 from invevolve.epoch.run import run_epoch
-from invevolve.epoch.settings import Seams, Settings
+from invevolve.epoch.settings import Seams
+from invevolve.options import SearchOptions
 from invevolve.policy.baselines import SIGNATURE
 from invevolve.replay.evaluator import Evaluator
 from invevolve.replay.runner import LocalRunner
-from invevolve.replay.simulation.accounting import total_costs
-from invevolve.replay.simulation.scenario import Scenario
-from invevolve.replay.tuning import FittedPolicy, SkuPolicies
-from invevolve.seams import Proposal, ProposalRequest, Proposals
+from invevolve.replay.tuning import FittedPolicy, Proposal, SkuPolicies
+from invevolve.search.proposals import ProposalRequest, Proposals
+from invevolve.shop.ledger import total_costs
+from invevolve.shop.scenario import Scenario
 
 _FRESH_SERIES, _FRESH_DAYS = 1500, 156
 
@@ -49,7 +51,7 @@ class Shop:
         self.first, self.every = (116, 8) if weekly else (125, 28)
         long_run = LongRun(self.demand, 104)
         wasteful = up_to(long_run.dearer(0.2, 1))
-        self.settings = Settings(rounds=2, reference=wasteful)
+        self.settings = SearchOptions(rounds=2, reference=wasteful)
         self.seams = Seams(Offer((long_run.best, long_run.dearer(0.05, -1))))
         demand = self.demand(np.random.default_rng(2), (_FRESH_SERIES, 1, _FRESH_DAYS))
         fresh = cohort_of(demand, period=self.period)
@@ -80,8 +82,7 @@ def calibrate(name: str, skus: int, trials: int, epochs: int) -> list[float]:
         cohort, result = cohort_of(shop.demand(random, (1, skus, days)), period=shop.period), None
         for at in range(epochs):
             known = cohort.until(shop.first + at * shop.every)
-            previous = result and watched(result, known.history, shop.seams.runner)
-            result = run_epoch(known, shop.settings, shop.seams, previous).result
+            result = run_epoch(known, shop.settings, shop.seams, result).result
             (certificate,) = result.certificates
             deployed[trial, at] = any(sku.switched for sku in result.skus)
             if certificate.verdict == "certified" and deployed[trial, at]:
@@ -106,7 +107,7 @@ def survival(skus: int, rise: float, trials: int) -> None:
             continue
         while result.basis and day < cohort.days:
             day += shop.every
-            result = watched(result, cohort.until(day).history, shop.seams.runner)
+            result = watched(Deployment(result, cohort.until(day).history, shop.seams.runner))
             if result.rolled_back_on:
                 day = cohort.history.day_of(result.rolled_back_on)
             elif day < cohort.days:

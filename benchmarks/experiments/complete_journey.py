@@ -16,9 +16,9 @@ from benchmarks.experiments.neural.problem import COMPETITORS, competitor_orders
 from benchmarks.experiments.workspace import ROUNDS, UNSEEN_DAYS, HeldBack, judge_both_ways
 from invevolve.arrays import Floats, Ints
 from invevolve.cohort import Cohort
-from invevolve.epoch.settings import Seams, Settings
+from invevolve.epoch.settings import Seams
 from invevolve.errors import InputError
-from invevolve.gate.evidence import Gate
+from invevolve.options import SearchOptions
 from invevolve.stockouts import reconstruct
 from invevolve.tables import ReadOptions, complete_journey, read_sales
 
@@ -42,7 +42,7 @@ def one_by_one(cohort: Cohort, seams: Seams, args: argparse.Namespace) -> pd.Dat
         spaces = [HeldBack(single) for single in singles]
         for name, orders in competitor_orders(spaces, args.torch_python, args.seed).items():
             neural[name] = [space.cost(orders[[row]])[0] for row, space in enumerate(spaces)]
-    settings, frames = Settings(args.rounds, Gate("block-t"), seed=args.seed), []
+    settings, frames = SearchOptions(rounds=args.rounds, gate="block-t", seed=args.seed), []
     for row, single in enumerate(singles):
         print(f"Product {row + 1}/{len(singles)}", end="\r", file=sys.stderr)
         planned, unplanned = judge_both_ways(single, settings, seams)
@@ -80,7 +80,10 @@ def main(argv: Sequence[str] | None = None) -> None:
     parser = results.options(__doc__, "complete-journey", ROUNDS)
     results.add_sample_options(parser)
     parser.add_argument(
-        "--cohort-rounds", type=results.at_least(1), default=Settings().rounds, metavar="ROUNDS"
+        "--cohort-rounds",
+        type=results.at_least(1),
+        default=SearchOptions().rounds,
+        metavar="ROUNDS",
     )
     parser.add_argument("--sales", type=Path, help="another table of the same form")
     parser.add_argument("--raw", action="store_true", help="do not reconstruct demand")
@@ -102,9 +105,9 @@ def main(argv: Sequence[str] | None = None) -> None:
         if args.sample_only:
             cohort = cohort.select(np.sort(rows))
         alone = one_by_one(cohort, seams, args)
-        settings = Settings(rounds=args.cohort_rounds, seed=args.seed)
+        settings = SearchOptions(rounds=args.cohort_rounds, seed=args.seed)
         together = pd.concat(judge_both_ways(cohort, settings, seams), ignore_index=True)
-    alone["department"] = [sales.attributes.get(s, {}).get("department", "") for s in alone.sku]
+    alone["department"] = [sales.item(s).labels.get("department", "") for s in alone.sku]
     costs = pd.concat([alone.assign(pooled=False), together.assign(pooled=True)])
     costs.to_csv(args.out / "costs.csv", index=False)
     figure = workspace_report.figure(alone[alone.plans], "department", _methods(alone))

@@ -6,10 +6,12 @@ from dataclasses import replace
 from invevolve.cohort import Cohort
 from invevolve.epoch.context import Context
 from invevolve.epoch.searching import run_search
-from invevolve.epoch.settings import Seams, Settings
+from invevolve.epoch.settings import Seams
 from invevolve.forecasters.white_box import with_models
+from invevolve.options import SearchOptions
 from invevolve.replay.evaluator import Evaluator
-from invevolve.seams import Candidate, Proposal
+from invevolve.replay.tuning import Proposal
+from invevolve.search.proposals import Candidate
 from invevolve.search.proposers.builtin import BuiltinProposer
 
 
@@ -22,7 +24,7 @@ def discover(
     cohort = with_models(cohort)
     champions: list[Proposal] = []
     for loop in range(loops):
-        settings = Settings(rounds=rounds, seed=seed * loops + loop)
+        settings = SearchOptions(rounds=rounds, seed=seed * loops + loop)
         evaluator = Evaluator(cohort, seams.runner, seed=settings.seed, fit_days=cohort.days)
         context = Context(settings, seams)
         best = run_search(evaluator, context, cohort.days, champions).ranked()[0]

@@ -10,7 +10,7 @@ from invevolve.cohort import Cohort, Window
 from invevolve.policy.policy import Policy
 from invevolve.replay.fitting.space import Space, space_of
 from invevolve.replay.simulation.engine import Engine
-from invevolve.replay.simulation.scenario import Scenario
+from invevolve.shop.scenario import Scenario
 from invevolve.threads import side_by_side
 
 _GENERATIONS, _POPULATION, _SCATTER = 24, 8, 0.12

@@ -13,10 +13,10 @@ from invevolve.arrays import Floats, Ints
 from invevolve.cohort import Cohort, Window
 from invevolve.policy.policy import Policy
 from invevolve.replay.fitting.space import space_of
-from invevolve.replay.simulation.accounting import account
 from invevolve.replay.simulation.engine import Engine
-from invevolve.replay.simulation.scenario import Scenario, empty_stock
-from invevolve.replay.simulation.stock import Stock
+from invevolve.shop.ledger import account
+from invevolve.shop.scenario import Scenario
+from invevolve.shop.state import Stock
 
 # By then the running mean and spread of demand, which a rule may read, have settled.
 _SETTLED = 20_000
@@ -78,7 +78,7 @@ class TunedRule:
         return np.array([values[parameter.name] for parameter in self._parameters])
 
     def _regret(self, optimum: Solution, window: Window, points: Floats) -> Floats:
-        rows, opening = np.zeros(len(points), dtype=np.int64), empty_stock(len(points))
+        rows, opening = np.zeros(len(points), dtype=np.int64), Stock.empty(len(points))
         orders = self._orders(Scenario(self._cohort, rows, window, opening), points)
         on_hand = account(self._cohort, rows, window, opening, orders).on_hand
         ages = range(self._system.lead_time - 1, -1, -1)

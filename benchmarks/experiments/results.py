@@ -55,8 +55,8 @@ def open_seams(args: argparse.Namespace) -> Iterator[Seams]:
     """The seams that the options ask for. Bad input or a silent server ends the run in one line."""
     try:
         args.out.mkdir(parents=True, exist_ok=True)
-        with model_options.open_seams(args, args.out) as (proposer, runner):
-            yield Seams(proposer, runner)
+        with model_options.open_seams(args) as seams:
+            yield seams
     except (InputError, ModelError) as error:
         print(f"error: {error}", file=sys.stderr)
         raise SystemExit(2 if isinstance(error, InputError) else 1) from None

@@ -23,14 +23,16 @@ from invevolve.arrays import Floats
 from invevolve.cohort import Cohort, Window
 from invevolve.epoch.settings import Seams
 from invevolve.forecasters.white_box import with_models
+from invevolve.options import Tuner
 from invevolve.policy.baselines import BASELINES
 from invevolve.replay.runner import LocalRunner
-from invevolve.replay.simulation.accounting import account
-from invevolve.replay.simulation.scenario import Scenario
-from invevolve.seams import PolicyRunner, Proposal, Trial, Tuner
+from invevolve.replay.trials import PolicyRunner, Trial
+from invevolve.replay.tuning import Proposal
 from invevolve.search.proposers import builtin
 from invevolve.search.proposers.recipe import Recipe
 from invevolve.search.proposers.rendering import render
+from invevolve.shop.ledger import account
+from invevolve.shop.scenario import Scenario
 
 POLICIES = {
     **BASELINES,

@@ -15,15 +15,14 @@ import pandas as pd
 from benchmarks.experiments import results, workspace_report
 from benchmarks.experiments.oracle import oracle_cost
 from benchmarks.experiments.workspace import ROUNDS, judge_both_ways
-from invevolve.epoch.settings import Settings
-from invevolve.gate.evidence import Gate
+from invevolve.options import SearchOptions
 from invevolve.synthetic import Workspace, workspaces
 
 METHODS = {"InvEvolve": "ungated"}
 
 
 def judge_all(args: argparse.Namespace, chosen: Sequence[Workspace]) -> pd.DataFrame:
-    settings, frames = Settings(args.rounds, Gate("block-t"), seed=args.seed), []
+    settings, frames = SearchOptions(rounds=args.rounds, gate="block-t", seed=args.seed), []
     with results.open_seams(args) as seams:
         for done, workspace in enumerate(chosen):
             print(f"Workspace {done + 1}/{len(chosen)}", end="\r", file=sys.stderr)

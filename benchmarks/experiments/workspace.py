@@ -13,13 +13,15 @@ from invevolve.cohort.forecast import PLAIN
 from invevolve.deployment.deployment import Deployment
 from invevolve.epoch.reference import BASELINE_POOL
 from invevolve.epoch.run import run_epoch
-from invevolve.epoch.settings import Seams, Settings
+from invevolve.epoch.settings import Seams
 from invevolve.forecasters.choices import fit_forecasters
 from invevolve.forecasters.groups import group_numbers, group_sales
+from invevolve.gate.evidence import Gate
+from invevolve.options import SearchOptions
 from invevolve.replay.evaluator import Evaluator
-from invevolve.replay.simulation.accounting import account
-from invevolve.replay.simulation.scenario import Scenario
 from invevolve.replay.tuning import SkuPolicies
+from invevolve.shop.ledger import account
+from invevolve.shop.scenario import Scenario
 
 UNSEEN_DAYS = 30
 ROUNDS = 13
@@ -60,14 +62,14 @@ class HeldBack:
         ledger = account(setting.cohort, setting.rows, setting.window, setting.opening, orders)
         return ledger.cost[:, -UNSEEN_DAYS:].mean(axis=1)
 
-    def judge(self, settings: Settings, seams: Seams) -> pd.DataFrame:
+    def judge(self, settings: SearchOptions, seams: Seams) -> pd.DataFrame:
         """Run one epoch, and cost what it found on the unseen days: a row per SKU.
 
         `reference` is the baseline that was cheapest on history, and `hindsight` the one that is
         cheapest on the unseen days. `ungated` is the search's best, whatever the gate said.
         """
         result = run_epoch(self.past, settings, seams).result
-        deployment, setting = Deployment(result, self.cohort, seams.runner), self.unseen
+        deployment, setting = Deployment(result, self.cohort.history, seams.runner), self.unseen
         others = dict(self._forecasts)
         evaluator = Evaluator(
             others.pop(PLAIN), seams.runner, settings.tuner, settings.seed, forecasts=others
@@ -80,7 +82,7 @@ class HeldBack:
 
         best = result.search.ranked()[0]
         baselines = [cost(evaluator.tune(p, self.past.days).policies()) for p in BASELINE_POOL]
-        fixed = best.values if settings.gate.per_sku else None  # else the search saw fewer days
+        fixed = best.values if Gate.of(settings).per_sku else None  # else the search saw fewer days
         tuning = evaluator.tune(best.proposal, self.past.days, best.values, fixed)
         ungated = [
             reference if row in tuning.replay.failures else tuning.fitted(row)
@@ -98,7 +100,9 @@ class HeldBack:
         )
 
 
-def judge_both_ways(cohort: Cohort, settings: Settings, seams: Seams) -> Iterator[pd.DataFrame]:
+def judge_both_ways(
+    cohort: Cohort, settings: SearchOptions, seams: Seams
+) -> Iterator[pd.DataFrame]:
     """With the cohort's plans known ahead, and with each feature seen only on its own day."""
     found = HeldBack(cohort).judge(settings, seams)
     yield found.assign(plans=True)

@@ -22,10 +22,11 @@ from benchmarks.speed import python_evaluator
 from invevolve.cohort import Cohort
 from invevolve.epoch.context import Context
 from invevolve.epoch.searching import run_search
-from invevolve.epoch.settings import Seams, Settings
+from invevolve.epoch.settings import Seams
 from invevolve.llm.client import ChatClient, Sampling
 from invevolve.llm.endpoint import Endpoint
 from invevolve.llm.proposer import ModelProposer
+from invevolve.options import SearchOptions
 from invevolve.policy.baselines import SIGNATURE
 from invevolve.replay.evaluator import Evaluator
 from invevolve_sandbox import SandboxRunner
@@ -60,7 +61,7 @@ def run_invevolve(cohort: Cohort) -> Result:
     began = time.perf_counter()
     with scripted(POLICIES) as server, SandboxRunner() as runner:
         client = ChatClient(Endpoint(server.url, MODEL), Sampling())
-        context = Context(Settings(CANDIDATES), Seams(ModelProposer(client), runner))
+        context = Context(SearchOptions(rounds=CANDIDATES), Seams(ModelProposer(client), runner))
         search = run_search(Evaluator(cohort, runner), context, SEARCH_DAYS)
     best = min((c for c in search.candidates if c.round), key=lambda c: c.cost)
     return search.valid, time.perf_counter() - began, best.proposal.source, dict(best.values)

@@ -18,9 +18,10 @@ from invevolve.forecasters.signals import signals_of
 from invevolve.policy.baselines import BASELINES
 from invevolve.policy.policy import Policy
 from invevolve.replay.simulation.engine import Engine
-from invevolve.replay.simulation.scenario import Scenario, empty_stock
 from invevolve.search.proposers.recipe import Recipe
 from invevolve.search.proposers.rendering import render
+from invevolve.shop.scenario import Scenario
+from invevolve.shop.state import Stock
 
 DAYS = 200_000
 TERMS = Terms(lead_time=5, holding_cost=1, lost_sale_cost=10)
@@ -30,7 +31,7 @@ def compare(
     name: str, source: str, values: dict[str, float], cohort: Cohort, by_hand: Callable
 ) -> None:
     engine = Engine(Policy.parse(source), cohort, dict.fromkeys(values, False), None)
-    setting = Scenario(cohort, cohort.rows, Window(0, DAYS), empty_stock(1))
+    setting = Scenario(cohort, cohort.rows, Window(0, DAYS), Stock.empty(1))
 
     def generated() -> float:
         return engine.native_costs(setting, cohort.rows, np.array([[list(values.values())]]))[0, 0]

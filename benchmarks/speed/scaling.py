@@ -24,7 +24,8 @@ from invevolve.cohort import Cohort
 from invevolve.cohort.history import SalesHistory
 from invevolve.cohort.terms import Terms
 from invevolve.epoch.run import run_epoch
-from invevolve.epoch.settings import Seams, Settings
+from invevolve.epoch.settings import Seams
+from invevolve.options import SearchOptions
 
 ROUNDS = 20
 SKUS = 2500
@@ -43,7 +44,7 @@ def epoch(skus: int, days: int, threads: int) -> tuple[float, float]:
     """Seconds, and this process's peak MiB. Earlier checkouts have the same function."""
     os.environ["INVEVOLVE_THREADS"] = str(threads)
     cohort, began = promoted(skus, days), time.perf_counter()
-    run_epoch(cohort, Settings(rounds=ROUNDS), Seams())
+    run_epoch(cohort, SearchOptions(rounds=ROUNDS), Seams())
     return time.perf_counter() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 
 

@@ -21,8 +21,8 @@ from invevolve.policy.policy import Policy
 from invevolve.replay.fitting.optuna_search import optuna_search
 from invevolve.replay.fitting.space import space_of
 from invevolve.replay.runner import LocalRunner
-from invevolve.replay.simulation.scenario import Scenario, common_start
-from invevolve.seams import Trial
+from invevolve.replay.trials import Trial
+from invevolve.shop.scenario import Scenario, common_start
 
 RULES = {
     "Capped base-stock": BASELINES["capped-base-stock"],

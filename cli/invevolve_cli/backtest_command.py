@@ -2,43 +2,27 @@
 
 import argparse
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
-from invevolve.options import OPTIONS
-from invevolve_cli import epoch_options, evolve_command, model_options, terminal
+from invevolve_cli import evolve_command, model_options, terminal
+from invevolve_cli.options import Commands
 
 
-def register(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
+def register(commands: Commands) -> None:
     parser = commands.add_parser("backtest", help="replay history epoch by epoch, as in production")
-    parser.add_argument(
-        "--start",
-        required=True,
-        type=terminal.iso_date,
-        metavar="DATE",
-        help="the first epoch, as YYYY-MM-DD",
-    )
-    parser.add_argument("--every", type=int, metavar="N", help=OPTIONS["every"].help)
-    evolve_command.add_arguments(parser)
+    evolve_command.add_arguments(parser, "BacktestOptions")
     parser.set_defaults(run=run)
 
 
 def run(args: argparse.Namespace) -> None:
-    from invevolve import jobs
-    from invevolve.deployment import folder
-    from invevolve.epoch.settings import Seams
+    from invevolve import jobs, options
+    from invevolve.epoch.reference import with_reference_file
 
-    settings, cohort = epoch_options.settings(args), epoch_options.read_cohort(args)
-    folder.prepare(args.out)
-    library = epoch_options.library(args)
-    untrusted = bool(library and library.entries)
-    with (
-        model_options.open_seams(args, args.out, untrusted=untrusted) as (proposer, runner),
-        terminal.progress_bar() as progress,
-    ):
-        seams = Seams(proposer, runner)
-        summary, _ = jobs.backtest(
-            cohort, settings, seams, args.start, args.every, args.out, progress, library
-        )
+    given = options.BacktestOptions.among(with_reference_file(vars(args)))
+    with terminal.progress_bar() as progress:
+        seams = partial(model_options.open_seams, args)
+        summary, _ = jobs.backtest(args.sales, given, args.out, seams, progress)
     terminal.show(args, summary, lambda: _lines(summary))
 
 

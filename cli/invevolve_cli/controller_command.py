@@ -6,8 +6,10 @@ import argparse
 from importlib.util import find_spec
 
 from invevolve.errors import InputError, how_to_install
-from invevolve_cli import service_options, table_options
+from invevolve.spellings import names
+from invevolve_cli import service_options
 from invevolve_cli.model_options import number_between
+from invevolve_cli.options import Commands
 
 _DAY = 86_400
 # Each flag's type, least and most value, default and meaning.
@@ -20,9 +22,9 @@ _NUMBERS: dict[str, tuple[type, float, float, float | None, str]] = {
 }
 
 
-def register(commands: argparse._SubParsersAction[argparse.ArgumentParser]) -> None:
+def register(commands: Commands) -> None:
     parser = commands.add_parser("controller", help="reconcile InventoryCohort resources")
-    add, names = parser.add_argument, table_options.names
+    add = parser.add_argument
     add("--namespaces", type=names, required=True, metavar="A,B", help="those to watch")
     add(
         "--sources",

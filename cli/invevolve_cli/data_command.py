@@ -4,8 +4,10 @@ import argparse
 import json
 from pathlib import Path
 
+from invevolve_cli.options import Commands
 
-def register(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
+
+def register(commands: Commands) -> None:
     parser = commands.add_parser("data", help="write an example data set")
     data_sets = parser.add_subparsers(dest="data_set", metavar="DATA_SET", required=True)
     journey = data_sets.add_parser(
@@ -30,7 +32,8 @@ def register(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") ->
 
 
 def run(args: argparse.Namespace) -> None:
-    from invevolve.tables import complete_journey, write_table
+    from invevolve.tables import complete_journey
+    from invevolve.tables.formats.writing import write_table
 
     table = complete_journey.load()
     write_table(table, args.out)

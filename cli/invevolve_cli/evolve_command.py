@@ -4,46 +4,39 @@ import argparse
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from invevolve_cli import epoch_options, model_options, table_options, terminal
+from invevolve.wording import counted
+from invevolve_cli import model_options, terminal
+from invevolve_cli.options import Commands, Parser
 
 _ROWS_SHOWN = 20
 
 
-def register(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
+def register(commands: Commands) -> None:
     parser = commands.add_parser("evolve", help="find, certify and export a policy for each SKU")
-    add_arguments(parser)
+    add_arguments(parser, "EvolveOptions")
     parser.set_defaults(run=run)
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
+def add_arguments(parser: Parser, model: str) -> None:
+    parser.add_sales()
     parser.add_argument("--out", required=True, type=Path, metavar="DIR", help="the output folder")
     terminal.add_json_argument(parser)
-    epoch_options.add_arguments(parser, "terms", "inputs", "search")
-    table_options.add_arguments(parser)
-    model_options.add_arguments(parser)
+    parser.add_options(model)
+    parser.later.append(partial(model_options.add_arguments, parser))
 
 
 def run(args: argparse.Namespace) -> None:
-    from invevolve import jobs
-    from invevolve.deployment import folder
-    from invevolve.epoch.settings import Seams
+    from invevolve import jobs, options
+    from invevolve.epoch.reference import with_reference_file
 
-    settings, cohort = epoch_options.settings(args), epoch_options.read_cohort(args)
-    folder.prepare(args.out)
-    previous = folder.load(args.out)
-    untrusted = any(result.holds_generated_code for result in previous.values())
-    library = epoch_options.library(args)
-    untrusted |= bool(library and library.entries)
-    with (
-        model_options.open_seams(args, args.out, untrusted=untrusted) as (proposer, runner),
-        terminal.progress_bar() as progress,
-    ):
-        summary, _ = jobs.evolve(
-            cohort, settings, Seams(proposer, runner), args.out, previous, progress, library
-        )
+    given = options.EvolveOptions.among(with_reference_file(vars(args)))
+    with terminal.progress_bar() as progress:
+        seams = partial(model_options.open_seams, args)
+        summary, _ = jobs.evolve(args.sales, given, args.out, seams, progress)
     terminal.show(args, summary, lambda: _lines(summary))
 
 
@@ -62,7 +55,7 @@ def _decisions(skus: list[dict[str, Any]]) -> Iterator[str]:
         names = terminal.some_of([sku["sku"] for sku in group])
         policy = policies.most_common(1)[0][0]
         if len(policies) > 1:
-            policy += f" and {terminal.counted(len(policies) - 1, 'other')}"
+            policy += f" and {counted(len(policies) - 1, 'other')}"
         alike = all(sku["reason"] == first["reason"] for sku in group)
         reason = first["reason"] if alike else f"for {first['sku']}, {first['reason']}"
         rows.append((names, first["status"], policy, reason))

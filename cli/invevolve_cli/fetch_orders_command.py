@@ -4,33 +4,37 @@ from __future__ import annotations
 
 import argparse
 
-from invevolve_cli import purchase_list, service_options, table_options, terminal
+from invevolve.spellings import day
+from invevolve_cli import purchase_list, service_options
+from invevolve_cli.options import Commands, spelled
+from invevolve_services.wire.plain import plain
 
 
-def register(commands: argparse._SubParsersAction[argparse.ArgumentParser]) -> None:
+def register(commands: Commands) -> None:
     parser = commands.add_parser("fetch-orders", help="ask the scheduler for today's orders")
     service_options.add_client_arguments(parser)
     purchase_list.add_arguments(parser)
     parser.add_argument(
         "--date",
-        type=terminal.iso_date,
+        type=spelled(day),
         metavar="YYYY-MM-DD",
         help="today; fails unless the stored sales reach the period before it, or the shop has "
         "been closed since",
     )
-    table_options.add_stock_arguments(parser)
+    parser.add_options("StockOptions")
     parser.set_defaults(run=run)
 
 
 def run(args: argparse.Namespace) -> int:
     service_options.require_extra()
-    from invevolve.tables import read_stock
-    from invevolve_services.purchase_lines import purchase_lines
+    from invevolve.tables import ReadOptions, read_stock
+    from invevolve_services.wire.orders import purchase_lines
 
     with service_options.connect(args) as client:
-        options, catalogue = table_options.read_options(args), client.catalogue(args.cohort)
+        options, catalogue = ReadOptions.among(vars(args)), client.catalogue(args.cohort)
         stock = read_stock(args.stock, options, catalogue, open_orders=args.open_orders)
-        response = client.orders(args.cohort, stock, args.date)
-    summary = service_options.plain(response)
+        uncounted = [sku for sku in catalogue.skus if sku not in stock]
+        response = client.orders(args.cohort, stock, args.date, uncounted=uncounted)
+    summary = plain(response)
     summary["warnings"] = [*stock.warnings, *summary.get("warnings", ())]
     return purchase_list.deliver(args, summary, purchase_lines(response))

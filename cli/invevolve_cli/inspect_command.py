@@ -6,46 +6,40 @@ import sys
 from itertools import groupby
 from typing import Any
 
-from invevolve_cli import table_options, terminal
+from invevolve_cli import terminal
+from invevolve_cli.options import Commands, source
 
 _SKUS_SHOWN = 20
 _ALIKE_SHOWN = 3
 
 
-def register(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
+def register(commands: Commands) -> None:
     parser = commands.add_parser(
         "inspect", help="show how the sales, items, stock and open orders are read"
     )
-    table_options.add_arguments(parser)
-    parser.add_argument("--stock", type=table_options.source, metavar="FILE", help="stock table")
-    parser.add_argument(
-        "--open-orders", type=table_options.source, metavar="FILE", help="purchase-order lines"
-    )
-    parser.add_argument(
-        "--known-ahead",
-        type=table_options.names,
-        default=(),
-        metavar="A,B",
-        help="features planned in advance, to check for leaks and for a plan that ends early",
-    )
-    parser.add_argument("--lead-time", type=int, default=0, metavar="N", help="periods to plan for")
+    parser.add_sales()
+    parser.add_argument("--stock", type=source, metavar="FILE", help="stock table")
+    parser.add_argument("--open-orders", type=source, metavar="FILE", help="purchase-order lines")
+    parser.add_options("SalesOptions")
+    parser.add_options("SimulateOptions", "known_ahead", "lead_time", "holding_cost")
     parser.add_argument("--all", action="store_true", help="list every SKU and column")
-    parser.add_argument("--json", action="store_true", help="print one JSON document")
+    terminal.add_json_argument(parser)
     parser.set_defaults(run=run)
 
 
 def run(args: argparse.Namespace) -> None:
     from invevolve.errors import InputError
+    from invevolve.options import SimulateOptions
     from invevolve.tables import read_stock
     from invevolve.tables.inspection import summarise
-    from invevolve.tables.sales import read_sales_tables
+    from invevolve.tables.readers.history import read_sales_tables
 
     if args.open_orders and not args.stock:
         raise InputError("--open-orders is read together with the stock; give --stock too")
-    options = table_options.read_options(args)
+    options = SimulateOptions.among(vars(args))
     history, tables = read_sales_tables(args.sales, options)
     stock = args.stock and read_stock(args.stock, options, history, open_orders=args.open_orders)
-    summary = summarise(history, args.known_ahead, args.lead_time, tables, stock)
+    summary = summarise(history, options.known_ahead, options.lead_time or 0, tables, stock)
     if args.json:
         print(json.dumps(summary, indent=2))
     else:

@@ -7,9 +7,11 @@ from pathlib import Path
 
 from invevolve.errors import InputError
 from invevolve_cli import service_options, status_command, terminal
+from invevolve_cli.options import Commands
+from invevolve_services.wire.plain import plain
 
 
-def register(commands: argparse._SubParsersAction[argparse.ArgumentParser]) -> None:
+def register(commands: Commands) -> None:
     export = commands.add_parser("export", help="save a cohort's sales, epochs and records")
     export.add_argument("--out", required=True, type=Path, metavar="FILE", help="a new zip file")
     load = commands.add_parser("import", help="add a cohort from a file that `export` wrote")
@@ -45,7 +47,7 @@ def run_import(args: argparse.Namespace) -> None:
             file = args.file.read_bytes()
         except OSError as error:
             raise InputError(f"{args.file}: {error.strerror}") from None
-        cohort = service_options.plain(client.import_cohort(args.cohort, file, reason=args.reason))
+        cohort = plain(client.import_cohort(args.cohort, file, reason=args.reason))
     terminal.show(args, {"cohort": cohort}, lambda: [status_command.describe(cohort)])
 
 

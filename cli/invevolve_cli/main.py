@@ -11,6 +11,7 @@ from collections.abc import Sequence
 
 import invevolve_cli
 from invevolve.errors import InputError
+from invevolve_cli.options import Parser
 
 _FIRST = ("evolve", "backtest", "order", "simulate", "inspect", "data")
 # Results hold dozens of objects for each SKU and no cycles. At Python's 700, looking for cycles
@@ -19,7 +20,7 @@ _OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
 def build_parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
+    parser = Parser(
         prog="invevolve",
         description="Evolve, certify and export readable ordering policies from your sales.",
     )

@@ -4,9 +4,10 @@ import argparse
 from contextlib import closing
 
 from invevolve_cli import service_options
+from invevolve_cli.options import Commands
 
 
-def register(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
+def register(commands: Commands) -> None:
     parser = commands.add_parser("migrate", help="create or upgrade the scheduler's tables")
     service_options.add_database_arguments(parser)
     parser.add_argument(

@@ -7,14 +7,16 @@ import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from invevolve.errors import InputError
 
 if TYPE_CHECKING:
+    from invevolve.epoch.settings import Seams
     from invevolve.llm.client import ChatClient
-    from invevolve.seams import PolicyRunner, Proposer
+    from invevolve.search.proposals import Proposer
     from invevolve_sandbox import Limits
 
 KEY_VARIABLE = "INVEVOLVE_LLM_API_KEY"
@@ -91,42 +93,38 @@ def add_isolation_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 @contextmanager
-def open_runner(args: argparse.Namespace, untrusted: bool) -> Iterator[PolicyRunner]:
-    """The sandbox if any policy may be model-written, else the in-process runner."""
-    if not untrusted:
-        from invevolve.replay.runner import LocalRunner
+def open_builtin_seams(args: argparse.Namespace, untrusted: bool) -> Iterator[Seams]:
+    """With the sandbox if any policy may be model-written, and else the in-process runner."""
+    from invevolve.epoch.settings import Seams
 
-        yield LocalRunner()
+    if not untrusted:
+        yield Seams()
         return
     from invevolve_sandbox import SandboxRunner
 
     with SandboxRunner(sandbox_limits(args), allow_unisolated=args.allow_unisolated) as runner:
         warning = "" if runner.isolation.sufficient else "; model-written code is NOT isolated"
         print(f"Sandbox: {', '.join(runner.isolation.active)}{warning}", file=sys.stderr)
-        yield runner
+        yield Seams(runner=runner)
 
 
 @contextmanager
-def open_seams(
-    args: argparse.Namespace, out_dir: Path, *, untrusted: bool = False
-) -> Iterator[tuple[Proposer, PolicyRunner]]:
+def open_seams(args: argparse.Namespace, untrusted: bool = False) -> Iterator[Seams]:
     """The proposer and runner that the options ask for. A wrong endpoint fails here."""
-    from invevolve.search.proposers.builtin import BuiltinProposer
-
     check_combination(args)
     if args.llm_url is None:
-        with open_runner(args, untrusted) as runner:
-            yield BuiltinProposer(), runner
+        with open_builtin_seams(args, untrusted) as seams:
+            yield seams
         return
     with chat_client(args) as client:
         client.check()
-        with open_runner(args, untrusted=True) as runner:
-            proposer = model_proposer(args, client, out_dir)
+        with open_builtin_seams(args, untrusted=True) as seams:
+            proposer = model_proposer(args, client, args.out)
             if args.builtin_rounds:
                 from invevolve.llm.relay import Relay
 
-                proposer = Relay(BuiltinProposer(), args.builtin_rounds, proposer)
-            yield proposer, runner
+                proposer = Relay(seams.proposer, args.builtin_rounds, proposer)
+            yield replace(seams, proposer=proposer)
 
 
 def check_combination(args: argparse.Namespace) -> None:

@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import argparse
 
-from invevolve_cli import service_options, status_command, table_options, terminal
+from invevolve.spellings import day, share
+from invevolve_cli import service_options, status_command, terminal
+from invevolve_cli.options import Commands, spelled
+from invevolve_services.wire.plain import plain
 
 _COMMANDS = {
     "pause": "start no epoch for a cohort until it is resumed",
@@ -20,7 +23,7 @@ _COMMANDS = {
 }
 
 
-def register(commands: argparse._SubParsersAction[argparse.ArgumentParser]) -> None:
+def register(commands: Commands) -> None:
     for verb, text in _COMMANDS.items():
         parser = commands.add_parser(verb, help=text)
         service_options.add_client_arguments(parser, takes_reason=True)
@@ -28,7 +31,7 @@ def register(commands: argparse._SubParsersAction[argparse.ArgumentParser]) -> N
             parser.add_argument("--epoch", metavar="ID", help="as `invevolve status` lists it")
         if verb == "widen":
             text = "of the SKUs, such as 50%% (default: twice the share so far)"
-            parser.add_argument("--share", type=table_options.share, help=text)
+            parser.add_argument("--share", type=spelled(share), help=text)
         parser.set_defaults(run=run, verb=verb, epoch="", share=0)
     _register_override(commands)
     parser = commands.add_parser("audit", help="list every change to a cohort")
@@ -36,7 +39,7 @@ def register(commands: argparse._SubParsersAction[argparse.ArgumentParser]) -> N
     parser.set_defaults(run=run_audit)
 
 
-def _register_override(commands: argparse._SubParsersAction[argparse.ArgumentParser]) -> None:
+def _register_override(commands: Commands) -> None:
     parser = commands.add_parser("override", help="take SKUs off their policy, or put them back")
     service_options.add_client_arguments(parser, takes_reason=True)
     parser.add_argument("--sku", action="append", required=True, help="repeat it for several")
@@ -48,7 +51,7 @@ def _register_override(commands: argparse._SubParsersAction[argparse.ArgumentPar
     ):
         add(flag, dest="kind", action="store_const", const=kind, help=text)
     add("--quantity", type=int, metavar="N", help="order this much, today only unless --until")
-    parser.add_argument("--until", type=terminal.iso_date, metavar="DATE", help="its last date")
+    parser.add_argument("--until", type=spelled(day), metavar="DATE", help="its last date")
     parser.set_defaults(run=run_override)
 
 
@@ -56,7 +59,7 @@ def run(args: argparse.Namespace) -> None:
     with service_options.connect(args) as client:
         asked = {"epoch_id": args.epoch, "reason": args.reason, "share": args.share}
         state = client.operate(args.cohort, args.verb, **asked)
-    cohort = service_options.plain(state)
+    cohort = plain(state)
     terminal.show(args, {"cohort": cohort}, lambda: [status_command.describe(cohort)])
 
 
@@ -74,4 +77,4 @@ def run_audit(args: argparse.Namespace) -> None:
         entries = list(client.audit(args.cohort))
     rows = [(e.time[:19], e.actor, e.action, e.epoch_id, e.detail[:200]) for e in entries]
     table = terminal.table([("Time (UTC)", "Who", "What", "Epoch", ""), *rows])
-    terminal.show(args, {"entries": list(map(service_options.plain, entries))}, lambda: table)
+    terminal.show(args, {"entries": list(map(plain, entries))}, lambda: table)

@@ -7,7 +7,9 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from invevolve_cli import table_options, terminal
+from invevolve.wording import counted
+from invevolve_cli import terminal
+from invevolve_cli.options import source
 
 Line = dict[str, Any]
 INCOMPLETE = 3
@@ -18,14 +20,14 @@ _LINES_SHOWN = 20
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--stock",
-        type=table_options.source,
+        type=source,
         required=True,
         metavar="FILE",
         help="table with sku, on_hand (after today's arrivals) and what is on order",
     )
     parser.add_argument(
         "--open-orders",
-        type=table_options.source,
+        type=source,
         metavar="FILE",
         help="table with sku, quantity and due_date",
     )
@@ -39,15 +41,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def deliver(args: argparse.Namespace, summary: dict[str, Any], lines: Sequence[Line]) -> int:
     """Write and show the list, and return the exit code. `summary` is what `--json` prints."""
-    from invevolve.orders.purchase_list import as_table, by_supplier
-    from invevolve.tables import write_table
+    from invevolve.orders.purchase_list import as_table, by_supplier, count_incomplete
+    from invevolve.tables.formats.writing import write_table
 
     if args.out:
         write_table(as_table(by_supplier(lines)), args.out)
     terminal.show(args, summary, lambda: _text(summary["date"], lines, args.out))
-    incomplete = sum(line["order"] is None or line["status"] == "fallback" for line in lines)
-    if args.strict and incomplete:
-        terminal.say(f"invevolve: {terminal.counted(incomplete, 'line')} unanswered or a fallback")
+    if args.strict and (incomplete := count_incomplete(lines)):
+        terminal.say(f"invevolve: {counted(incomplete, 'line')} unanswered or a fallback")
         return INCOMPLETE
     return 0
 
@@ -57,13 +58,13 @@ def _text(today: str, lines: Sequence[Line], out: str | None) -> Iterator[str]:
     from invevolve.orders.purchase_list import by_supplier, urgency
 
     bought = [line for line in lines if line["order"]]
-    yield f"Orders for {today}: {_totals(bought)}, of {terminal.counted(len(lines), 'SKU')}"
+    yield f"Orders for {today}: {_totals(bought)}, of {counted(len(lines), 'SKU')}"
     if any(line["supplier"] for line in bought):
         yield from ("", *_suppliers(bought))
     flagged = sorted((line for line in lines if line["flags"]), key=urgency)
     distinct = _distinct(flagged)
     if flagged:
-        yield from ("", f"To look at: {terminal.counted(len(flagged), 'line')}")
+        yield from ("", f"To look at: {counted(len(flagged), 'line')}")
         if len(distinct) > _LINES_SHOWN:
             counts = Counter(flag for line in flagged for flag in line["flags"])
             rows = [(f"{counts[flag]:,}", text) for flag, text in FLAGS.items() if counts[flag]]
@@ -81,12 +82,12 @@ def _text(today: str, lines: Sequence[Line], out: str | None) -> Iterator[str]:
 
 
 def _totals(lines: Sequence[Line]) -> str:
-    units = terminal.counted(sum(line["order"] for line in lines), "unit")
+    units = counted(sum(line["order"] for line in lines), "unit")
     values = [line["value"] for line in lines if line["value"] is not None]
     worth = f" worth {sum(values):,.2f}" if values else ""
     if 0 < len(values) < len(lines):
         worth += f" (no unit cost on {len(lines) - len(values):,})"
-    return f"{units}{worth} on {terminal.counted(len(lines), 'line')}"
+    return f"{units}{worth} on {counted(len(lines), 'line')}"
 
 
 def _suppliers(bought: Sequence[Line]) -> list[str]:

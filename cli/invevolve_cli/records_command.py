@@ -6,13 +6,15 @@ import argparse
 from collections.abc import Iterator
 from typing import Any
 
+from invevolve.spellings import day
 from invevolve_cli import service_options, terminal
-from invevolve_cli.service_options import plain
+from invevolve_cli.options import Commands, spelled
+from invevolve_services.wire.plain import plain
 
 _SKUS_SHOWN = 20
 
 
-def register(commands: argparse._SubParsersAction[argparse.ArgumentParser]) -> None:
+def register(commands: Commands) -> None:
     results = commands.add_parser("results", help="show realised costs by SKU, the worst first")
     results.add_argument("--by-period", action="store_true", help="a line per date instead")
     results.set_defaults(run=run_results)
@@ -23,7 +25,7 @@ def register(commands: argparse._SubParsersAction[argparse.ArgumentParser]) -> N
         parser.add_argument("--sku", default="", help="only this SKU")
         for flag, name in (("--from", "first"), ("--to", "last")):
             text = f"the {name} date to include"
-            parser.add_argument(flag, dest=name, type=terminal.iso_date, metavar="DATE", help=text)
+            parser.add_argument(flag, dest=name, type=spelled(day), metavar="DATE", help=text)
 
 
 def run_results(args: argparse.Namespace) -> None:

@@ -7,9 +7,11 @@ from collections.abc import Iterator
 from typing import Any
 
 from invevolve_cli import service_options, status_command, terminal
+from invevolve_cli.options import Commands
+from invevolve_services.wire.plain import plain
 
 
-def register(commands: argparse._SubParsersAction[argparse.ArgumentParser]) -> None:
+def register(commands: Commands) -> None:
     parser = commands.add_parser("retract", help="take a submission's sales back")
     service_options.add_client_arguments(parser, takes_reason=True)
     parser.add_argument(
@@ -28,7 +30,7 @@ def register(commands: argparse._SubParsersAction[argparse.ArgumentParser]) -> N
 def run(args: argparse.Namespace) -> None:
     with service_options.connect(args) as client:
         response = client.retract(args.cohort, args.submission, reason=args.reason)
-    summary = service_options.plain(response)
+    summary = plain(response)
     terminal.show(args, summary, lambda: _lines(summary))
 
 
@@ -44,7 +46,7 @@ def run_list(args: argparse.Namespace) -> None:
         for e in entries
     ]
     head = "No.", "Time (UTC)", "Who", "From", "To", "SKUs", "State", ""
-    summary = {"submissions": list(map(service_options.plain, entries))}
+    summary = {"submissions": list(map(plain, entries))}
     terminal.show(args, summary, lambda: terminal.table([head, *rows], numbers=(0, 5)))
 
 

@@ -4,8 +4,10 @@ import argparse
 import json
 from dataclasses import asdict
 
+from invevolve_cli.options import Commands
 
-def register(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
+
+def register(commands: Commands) -> None:
     parser = commands.add_parser("sandbox", help="show which isolation layers work here")
     parser.add_argument("--json", action="store_true", help="print one JSON document")
     parser.set_defaults(run=run)

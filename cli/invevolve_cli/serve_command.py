@@ -12,9 +12,10 @@ from typing import TYPE_CHECKING
 
 from invevolve.errors import InputError
 from invevolve_cli import model_options, service_options
+from invevolve_cli.options import Commands
 
 if TYPE_CHECKING:
-    from invevolve.seams import Proposer
+    from invevolve.search.proposals import Proposer
     from invevolve_services.process import Web
     from invevolve_services.rpc.access import Access, Credentials
     from invevolve_services.rpc.server import Service
@@ -42,7 +43,7 @@ _NUMBERS: dict[str, tuple[type, float, float, float | None, str]] = {
 }
 
 
-def register(commands: argparse._SubParsersAction[argparse.ArgumentParser]) -> None:
+def register(commands: Commands) -> None:
     parser = commands.add_parser(
         "serve",
         help="run the services that evolve cohorts continuously",

@@ -7,13 +7,11 @@ import os
 from collections.abc import Iterable
 from importlib.util import find_spec
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from invevolve.errors import InputError, how_to_install
 
 if TYPE_CHECKING:
-    from google.protobuf.message import Message
-
     from invevolve_services.client import Client
     from invevolve_services.rpc.access import Credentials
 
@@ -124,21 +122,3 @@ def connect(args: argparse.Namespace) -> Client:
     from invevolve_services.client import Client
 
     return Client(args.server, credentials(args), args.server_wait)
-
-
-def plain(message: Message) -> dict[str, Any]:
-    """A message as JSON's types, under its own field names. What is absent is None."""
-
-    def convert(value: Any) -> Any:
-        if hasattr(value, "DESCRIPTOR"):
-            return plain(value)
-        if isinstance(value, str | int | float):
-            return value
-        return dict(sorted(value.items())) if hasattr(value, "keys") else list(map(convert, value))
-
-    return {
-        field.name: None
-        if field.has_presence and not message.HasField(field.name)
-        else convert(getattr(message, field.name))
-        for field in message.DESCRIPTOR.fields
-    }

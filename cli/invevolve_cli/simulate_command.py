@@ -5,10 +5,11 @@ import math
 from pathlib import Path
 from typing import Any
 
-from invevolve_cli import epoch_options, table_options, terminal
+from invevolve_cli import terminal
+from invevolve_cli.options import Commands
 
 
-def register(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
+def register(commands: Commands) -> None:
     parser = commands.add_parser("simulate", help="replay one policy over every day")
     parser.add_argument(
         "policy", type=Path, metavar="POLICY.py", help="a file with get_order_quantity"
@@ -22,17 +23,17 @@ def register(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") ->
         help="may be repeated",
     )
     terminal.add_json_argument(parser)
-    epoch_options.add_arguments(parser, "terms", "inputs")
-    table_options.add_arguments(parser)
+    parser.add_sales()
+    parser.add_options("SimulateOptions")
     parser.set_defaults(run=run)
 
 
 def run(args: argparse.Namespace) -> None:
-    from invevolve import jobs
+    from invevolve import jobs, options
     from invevolve.policy.policy import read_policy
 
-    policy = read_policy(args.policy)
-    summary = jobs.simulate(policy, epoch_options.read_cohort(args), dict(args.param))
+    policy, given = read_policy(args.policy), options.SimulateOptions.among(vars(args))
+    summary = jobs.simulate(policy, args.sales, given, dict(args.param))
     heading = ("SKU", "Cost per day", "Fill rate", "Average stock", "")
     terminal.show(
         args, summary, lambda: terminal.table([heading, *map(_row, summary["skus"])], (1, 2, 3))

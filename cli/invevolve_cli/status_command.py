@@ -9,12 +9,13 @@ from typing import Any
 
 from invevolve.errors import InputError
 from invevolve_cli import service_options, terminal
-from invevolve_cli.service_options import plain
+from invevolve_cli.options import Commands
+from invevolve_services.wire.plain import plain
 
 _EPOCHS_SHOWN = 10
 
 
-def register(commands: argparse._SubParsersAction[argparse.ArgumentParser]) -> None:
+def register(commands: Commands) -> None:
     parser = commands.add_parser("status", help="show the scheduler's cohorts, epochs and SKUs")
     service_options.add_client_arguments(parser, needs_cohort=False)
     parser.add_argument("--sku", help="show this SKU's policy, certificate and history")

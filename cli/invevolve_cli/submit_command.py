@@ -7,8 +7,10 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 from invevolve.errors import InputError
-from invevolve.options import GROUPS, OPTIONS
-from invevolve_cli import epoch_options, service_options, table_options, terminal
+from invevolve.spellings import names
+from invevolve_cli import service_options, terminal
+from invevolve_cli.options import Commands
+from invevolve_services.wire.plain import plain
 
 if TYPE_CHECKING:
     from invevolve.cohort.history import SalesHistory
@@ -17,9 +19,10 @@ if TYPE_CHECKING:
 _KEPT = "An option that is left out keeps the cohort's stored value, or else takes its default."
 
 
-def register(commands: argparse._SubParsersAction[argparse.ArgumentParser]) -> None:
+def register(commands: Commands) -> None:
     submit = commands.add_parser("submit", help="store sales and queue an epoch", epilog=_KEPT)
-    table_options.add_arguments(submit)
+    submit.add_sales()
+    submit.add_options("SalesOptions")
     submit.add_argument(
         "--no-epoch",
         dest="epoch",
@@ -34,32 +37,30 @@ def register(commands: argparse._SubParsersAction[argparse.ArgumentParser]) -> N
         service_options.add_client_arguments(parser, takes_reason=True)
         parser.add_argument(
             "--reset",
-            type=table_options.names,
+            type=names,
             default=(),
             metavar="A,B",
             help="settings to return to their defaults, such as max-order",
         )
         parser.add_argument("--wait", action="store_true", help="wait until the epoch has ended")
-        epoch_options.add_arguments(parser, *GROUPS)
-        parser.set_defaults(run=run, **dict.fromkeys(OPTIONS))
+        parser.add_options("CohortOptions")
+        parser.set_defaults(run=run)
 
 
 def run(args: argparse.Namespace) -> None:
-    settings = epoch_options.given(args, *GROUPS)
-    with service_options.connect(args) as client:
-        if args.reference:
-            from invevolve.epoch.reference import reference_source
+    from invevolve.options import CohortOptions
 
-            settings["reference"] = reference_source(args.reference)
+    settings = {name: getattr(args, name) for name in CohortOptions.model_fields}
+    with service_options.connect(args) as client:
         sales = None if args.sales is None else _read_sales(args, client)
         settings |= {"force": args.force, "reason": args.reason}
         settings["reset"] = [name.replace("-", "_") for name in args.reset]
         response = client.submit(args.cohort, sales, start_epoch=args.epoch, **settings)
-        summary = {"cohort": args.cohort, **service_options.plain(response)}
+        summary = {"cohort": args.cohort, **plain(response)}
         summary["warnings"][:0] = sales.warnings if sales else ()
         waits = args.wait and response.epoch_id
         epoch = client.wait(args.cohort, response.epoch_id) if waits else None
-    summary["epoch"] = epoch and service_options.plain(epoch)
+    summary["epoch"] = epoch and plain(epoch)
     terminal.show(args, summary, lambda: _lines(summary))
     if epoch and epoch.state == "failed":
         raise RuntimeError(f"epoch {epoch.id}: {terminal.printable(epoch.error)}")
@@ -67,8 +68,11 @@ def run(args: argparse.Namespace) -> None:
 
 def _read_sales(args: argparse.Namespace, client: Client) -> SalesHistory:
     """A table of a date or two reads as daily, which its weekly flags or forecast then belie."""
+    from invevolve.tables import ReadOptions, read_sales
+
+    options = ReadOptions.among(vars(args))
     try:
-        return table_options.read(args)
+        return read_sales(args.sales, options)
     except InputError as error:
         if args.period or not (args.in_stock or args.forecast):
             raise

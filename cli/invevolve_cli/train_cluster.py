@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from invevolve.errors import InputError
 from invevolve_cli import terminal
+from invevolve_cli.options import Commands
 
 if TYPE_CHECKING:
     from invevolve_training.cluster.connection import Cluster
@@ -72,7 +73,7 @@ def add_promotion_arguments(parser: argparse.ArgumentParser) -> None:
     _add_cluster_arguments(parser)
 
 
-def register(actions: argparse._SubParsersAction[argparse.ArgumentParser]) -> None:
+def register(actions: Commands) -> None:
     submit = actions.add_parser("submit", help="train in a Kubernetes Job")
     add_config_arguments(submit, default="paper")
     for flag, (metavar, text) in _JOB_OPTIONS.items():

@@ -11,12 +11,13 @@ from typing import Any
 
 from invevolve.errors import InputError
 from invevolve_cli import terminal, train_cluster
+from invevolve_cli.options import Commands
 
 _STAGES = {"before": "Before", "warm_start": "After the warm start", "grpo": "After GRPO"}
 _RATES = {"valid": "Valid", "unseen": "Wins on unseen days", "history": "Wins on the history"}
 
 
-def register(commands: argparse._SubParsersAction[argparse.ArgumentParser]) -> None:
+def register(commands: Commands) -> None:
     parser = commands.add_parser("train", help="train the model that writes policies")
     actions = parser.add_subparsers(dest="action", metavar="ACTION", required=True)
 

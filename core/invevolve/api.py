@@ -1,29 +1,28 @@
 """The commands as functions, for sales held in a data frame or a file."""
 
-import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, field
 from datetime import date
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from invevolve import jobs
-from invevolve.cohort import Cohort
 from invevolve.deployment import folder
-from invevolve.deployment.library import Library
-from invevolve.epoch.reference import with_reference_text
-from invevolve.epoch.result import EpochResult
-from invevolve.epoch.settings import Seams, Settings
+from invevolve.deployment.result import EpochResult
+from invevolve.epoch.reference import with_reference_file
+from invevolve.epoch.settings import Seams
 from invevolve.errors import InputError
-from invevolve.options import Group, names
-from invevolve.orders.purchase_list import as_table, purchase_list
+from invevolve.options import BacktestOptions, EvolveOptions, OrderOptions, SimulateOptions
+from invevolve.orders.purchase_list import as_table
 from invevolve.policy.policy import Policy, read_policy
 from invevolve.replay.runner import LocalRunner
-from invevolve.seams import PolicyRunner
-from invevolve.tables import ReadOptions, read_sales, read_stock
-from invevolve.tables.options import Source
+from invevolve.replay.trials import PolicyRunner
+from invevolve.search.proposers.builtin import BuiltinProposer
+from invevolve.tables.formats.files import Source
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,24 +59,16 @@ def simulate(
     1.5
     """
     parsed = read_policy(policy) if isinstance(policy, Path) else Policy.parse(policy)
-    return pd.DataFrame(jobs.simulate(parsed, _cohort(sales, options), parameters or {})["skus"])
+    summary = jobs.simulate(parsed, sales, SimulateOptions(**options), parameters or {})
+    return pd.DataFrame(summary["skus"])
 
 
 def evolve(
     sales: Source, *, out: str | Path | None = None, seams: Seams | None = None, **options: Any
 ) -> Evolution:
     """Run one epoch. Options are the command's, such as `lead_time=5` or `gate="block-t"`."""
-    settings, previous = _settings(options), {}
-    cohort = _cohort(sales, options, "search")
-    if out is not None:
-        folder.prepare(Path(out))
-        previous = folder.load(Path(out))
-    _refuse_unsandboxed(previous, seams.runner if seams else None)
-    _warn_if_unconfined(seams, previous)
-    library = _library(options, seams)
-    summary, results = jobs.evolve(
-        cohort, settings, seams or Seams(), Path(out) if out else None, previous, library=library
-    )
+    parsed = EvolveOptions(**with_reference_file(options))
+    summary, results = jobs.evolve(sales, parsed, Path(out) if out else None, partial(_safe, seams))
     return Evolution(summary, pd.DataFrame(summary["skus"]), results)
 
 
@@ -91,15 +82,9 @@ def backtest(
     **options: Any,
 ) -> BacktestResult:
     """Run an epoch on `start` and every `every` periods after, or else about monthly."""
-    settings = _settings(options)
-    cohort = _cohort(sales, options, "search")
-    first = _date(start, "start")
-    _warn_if_unconfined(seams, {})
-    if out is not None:
-        folder.prepare(Path(out))
-    place, library = Path(out) if out else None, _library(options, seams)
+    parsed = BacktestOptions(**with_reference_file({**options, "start": start, "every": every}))
     summary, ledger = jobs.backtest(
-        cohort, settings, seams or Seams(), first, every, place, library=library
+        sales, parsed, Path(out) if out else None, partial(_safe, seams)
     )
     return BacktestResult(summary, summary["saving"], pd.DataFrame(summary["epochs"]), ledger)
 
@@ -121,63 +106,23 @@ def order(
     results = (
         policies._results if isinstance(policies, Evolution) else folder.require(Path(policies))
     )
-    _refuse_unsandboxed(results, runner)
-    terms = {name: options.pop(name, None) for name in names("terms")}
-    today, reading = None if date is None else _date(date, "date"), ReadOptions(**options)
-    history = read_sales(sales, reading)
-    lines = read_stock(stock, reading, history, open_orders=open_orders)
-    summary = purchase_list(results, history, lines, runner or LocalRunner(), terms, today)
+    options["date"] = date
+    parsed, seams = OrderOptions(**options), Seams(runner=runner or LocalRunner())
+    summary = jobs.order(
+        results, sales, stock, open_orders, parsed, partial(_safe, seams)
+    ).summary()
     table = as_table(summary["skus"])
     table.attrs["warnings"] = summary["warnings"]
     return table
 
 
-def _date(value: str | date, name: str) -> date:
-    try:
-        return date.fromisoformat(str(value)[:10])
-    except ValueError:
-        raise InputError(f"{name} must be a date such as 2024-03-31, not {value!r}") from None
-
-
-def _settings(options: dict[str, Any]) -> Settings:
-    return Settings.from_options(with_reference_text(options))
-
-
-def _cohort(sales: Source, options: dict[str, Any], *groups: Group) -> Cohort:
-    """`groups` are the further options that the caller takes."""
-    reading = {f.name: options[f.name] for f in fields(ReadOptions) if f.name in options}
-    if unknown := options.keys() - {*reading, *names("terms", "inputs", *groups)}:
-        raise TypeError(f"unknown options: {', '.join(sorted(unknown))}")
-    if isinstance(planned := options.get("known_ahead"), str):
-        options = {**options, "known_ahead": planned.split(",")}
-    return jobs.build_cohort(read_sales(sales, ReadOptions(**reading)), options)
-
-
-def _library(options: Mapping[str, Any], seams: Seams | None) -> Library | None:
-    library = Library.open(options["library"]) if options.get("library") else None
-    if library and library.entries and (seams is None or isinstance(seams.runner, LocalRunner)):
+def _safe(seams: Seams | None, stored_code: bool) -> AbstractContextManager[Seams]:
+    """Any proposer but ours may have a model behind it, whatever it calls itself."""
+    seams = seams or Seams()
+    foreign = type(seams.proposer) is not BuiltinProposer
+    if isinstance(seams.runner, LocalRunner) and (foreign or stored_code):
+        whose = "this proposer's policies" if foreign else "policies from a model or a library"
         raise InputError(
-            "a library's policies must run in the sandbox: "
-            "give seams=Seams(runner=invevolve_sandbox.SandboxRunner())"
+            f"{whose} must run in the sandbox: give runner=invevolve_sandbox.SandboxRunner()"
         )
-    return library
-
-
-def _refuse_unsandboxed(results: Mapping[str, EpochResult], runner: PolicyRunner | None) -> None:
-    if runner is None and any(result.holds_generated_code for result in results.values()):
-        raise InputError(
-            "a model wrote some of these policies: run them through invevolve_sandbox.SandboxRunner"
-        )
-
-
-def _warn_if_unconfined(seams: Seams | None, previous: Mapping[str, EpochResult]) -> None:
-    """Not an error, since released programs may do this on purpose."""
-    if seams is None or not isinstance(seams.runner, LocalRunner):
-        return
-    by_model = type(seams.proposer).__module__.startswith("invevolve.llm.")
-    if by_model or any(result.holds_generated_code for result in previous.values()):
-        warnings.warn(
-            "model-written policies will run in this process, unconfined: "
-            "give Seams a runner=invevolve_sandbox.SandboxRunner()",
-            stacklevel=3,
-        )
+    return nullcontext(seams)

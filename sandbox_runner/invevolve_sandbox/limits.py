@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import dataclass, field, fields
+from typing import NamedTuple
 
 MIB = 1 << 20
 _CORES = os.cpu_count() or 1
@@ -32,3 +33,13 @@ class Limits:
     @property
     def cpu_allowance(self) -> float:
         return self.cpu_seconds or self.seconds * _CORES
+
+
+STOP_CODES = ("time", "memory", "limit", "crash")
+
+
+class Stop(NamedTuple):
+    """Why the sandbox ended some work: one of `STOP_CODES`, and the words for it."""
+
+    code: str
+    message: str

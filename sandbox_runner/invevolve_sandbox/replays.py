@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from invevolve.arrays import Floats
-from invevolve.seams import Replay, Trial
+from invevolve.replay.trials import Replay, Trial
 from invevolve_sandbox.channel import Channel
 
 _FLOAT = np.dtype("<f8")

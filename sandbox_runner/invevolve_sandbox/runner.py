@@ -15,11 +15,11 @@ from weakref import WeakKeyDictionary
 from invevolve.cohort import Cohort
 from invevolve.policy.baselines import BASELINES
 from invevolve.replay.inputs import FORECASTS, MOMENTS
-from invevolve.seams import Replay, Trial
+from invevolve.replay.trials import Replay, Trial
 from invevolve.threads import LARGE, MOST_TASKS, SMALL, inside_a_task, thread_count
 from invevolve_sandbox.channel import Channel, ChannelError, OversizedError
 from invevolve_sandbox.isolation import Isolation, detect_isolation
-from invevolve_sandbox.limits import Limits
+from invevolve_sandbox.limits import Limits, Stop
 from invevolve_sandbox.replays import MalformedReplayError, receive_replays
 from invevolve_sandbox.shared_file import SharedFile, mapped
 from invevolve_sandbox.worker import SandboxError, Worker
@@ -210,14 +210,14 @@ def _needs(cohort: Cohort, trials: Sequence[Trial]) -> list[str]:
 
 
 def _exchange(
-    holder: _Host, trials: list[Trial], limits: Limits, core_to_spare: bool, code: deque[bytes]
+    lent: _Host, trials: list[Trial], limits: Limits, core_to_spare: bool, code: deque[bytes]
 ) -> list[Replay]:
     """The baselines' process runs no other text, so its machine `code` alone is passed on."""
-    host, patience = holder.channel, limits.seconds + _GRACE_SECONDS
+    host, patience = lent.channel, limits.seconds + _GRACE_SECONDS
     host.socket.settimeout(patience)
     request = {"candidate": _process_key(trials[0].source), "limits": vars(limits)}
     offered = code.copy() if request["candidate"] == _BASELINES else None
-    host.send({**request, "needs": _needs(holder.cohort, trials), "core_to_spare": core_to_spare})
+    host.send({**request, "needs": _needs(lent.cohort, trials), "core_to_spare": core_to_spare})
     replays, fault = None, ""
     with host.accept_channel() as link:
         link.socket.settimeout(patience)
@@ -238,5 +238,5 @@ def _exchange(
         return replays
     status = outcome["status"]
     ending = f"crashed: {signal.strsignal(-status)}" if status < 0 else "exited and gave no result"
-    reason = f"the policy {outcome['stopped'] or fault or ending}"
-    return [Replay.failed(trial, reason) for trial in trials]
+    why, reason = outcome["stopped"] or Stop("crash", fault or ending)
+    return [Replay.failed(trial, f"the policy {reason}", why) for trial in trials]

@@ -13,7 +13,7 @@ from invevolve.errors import InputError
 from invevolve.llm.shell import CommandResult, ShellError
 from invevolve_sandbox.channel import ChannelError
 from invevolve_sandbox.isolation import Isolation, detect_isolation
-from invevolve_sandbox.limits import Limits
+from invevolve_sandbox.limits import Limits, Stop
 from invevolve_sandbox.worker import SandboxError, Worker
 
 _MAX_COMMAND_BYTES = 120_000  # Linux takes 128 KiB in one argument
@@ -67,7 +67,8 @@ class SandboxWorkspace:
         if b"\0" in encoded:
             return CommandResult("", 1, "holds a NUL character")
         output, status, stopped = self._execute(encoded.decode())
-        return CommandResult(output.decode(errors="replace"), status, stopped)
+        code, message = stopped or ("", "")
+        return CommandResult(output.decode(errors="replace"), status, message, code)
 
     def read(self, path: str) -> bytes | None:
         # Read from within, so that a link cannot lead anywhere that a command could not go.
@@ -78,7 +79,7 @@ class SandboxWorkspace:
     def close(self) -> None:
         self._discard()
 
-    def _execute(self, command: str) -> tuple[bytes, int, str]:
+    def _execute(self, command: str) -> tuple[bytes, int, Stop | None]:
         channel = self._worker.channel
         with self._lock:
             if not self._discard.alive:

@@ -16,9 +16,9 @@ from invevolve_services.v1.scheduler_pb2_grpc import SchedulerServiceStub
 from invevolve_services.wire.frames import frames, payloads
 
 if TYPE_CHECKING:
-    from invevolve.cohort.calendar import Period
     from invevolve.cohort.history import SalesHistory
-    from invevolve.tables import StockLine
+    from invevolve.options import Period
+    from invevolve.shop.state import StockLine
 
 __all__ = ["Client", "Credentials", "NotFoundError", "RefusedError", "ServiceError"]
 
@@ -64,20 +64,23 @@ class Client:
         reset: Sequence[str] = (),
         **settings: Any,
     ) -> pb.SubmitResponse:
-        """`sales` is what `read_sales` returns; `settings` are fields of `CohortSettings`.
+        """`sales` is what `read_sales` returns; `settings` are the command's options.
 
         `force` overrules the feed checks, and the settings in `reset` return to their defaults.
         """
+        from invevolve.epoch.reference import with_reference_file
+        from invevolve_services.wire.settings import add_settings
+
         submission = _message(
             pb.Submission,
             cohort=cohort,
             request_id=request_id or uuid.uuid4().hex,
-            settings=_settings(settings),
             start_epoch=start_epoch,
             force=force,
             reason=reason,
             reset=reset,
         )
+        add_settings(submission, with_reference_file(settings))
         if sales is not None:
             from invevolve_services.wire.checks import check_history
             from invevolve_services.wire.codec import encode
@@ -126,6 +129,7 @@ class Client:
         import numpy as np
 
         from invevolve.cohort.history import SalesHistory
+        from invevolve.cohort.item import Item
 
         state, pages = (
             self.status(cohort).cohort,
@@ -137,12 +141,12 @@ class Client:
             start=date.fromisoformat(state.today),
             demand=np.zeros((len(listings), 0)),
             recorded=np.zeros((len(listings), 0), dtype=bool),
-            attributes={
-                sku: {field.name: text for field, text in own.ListFields() if isinstance(text, str)}
+            items={
+                sku: Item.of(
+                    {field.name: text for field, text in own.ListFields() if isinstance(text, str)},
+                    {"pack_size": own.pack_size} if own.pack_size else {},
+                )
                 for sku, own in listings.items()
-            },
-            term_overrides={
-                s: {"pack_size": o.pack_size} for s, o in listings.items() if o.pack_size
             },
             period=cast("Period", state.period or "day"),
         )
@@ -156,28 +160,27 @@ class Client:
         stock: "Mapping[str, StockLine]",
         today: date | None = None,
         *,
+        uncounted: Sequence[str] = (),
         preview: bool = False,
         epoch_id: str = "",
     ) -> pb.GetOrdersResponse:
         """Today's orders, all from one epoch. With `today`, stale sales are refused.
 
+        `uncounted` are the SKUs that a whole stock table lacks, whose lines come last and say so.
         A `preview` is not recorded, and can be of any epoch.
         """
         lines = [_stock_line(sku, line) for sku, line in stock.items()]
-        longest = max((line.ByteSize() for line in lines), default=0)
+        longest = max([*(line.ByteSize() for line in lines), *(4 * len(s) for s in uncounted), 0])
         size = min(MAX_ORDER_LINES, max(_MOST_BYTES // (longest + 8), 1))
-        asked = {"cohort": cohort, "date": today and str(today)}
+        asked: dict[str, Any] = {"cohort": cohort, "date": today and str(today)}
+        asked |= {"preview": preview, "epoch_id": epoch_id}
+        parts = [
+            {field: given[at : at + size]}
+            for field, given in (("stock", lines), ("uncounted", uncounted))
+            for at in range(0, len(given), size)
+        ]
         while True:
-            first, *rest = (
-                self._call(
-                    "GetOrders",
-                    **asked,
-                    stock=lines[at : at + size],
-                    preview=preview,
-                    epoch_id=epoch_id,
-                )
-                for at in range(0, max(len(lines), 1), size)
-            )
+            first, *rest = (self._call("GetOrders", **asked, **part) for part in parts or [{}])
             if all((part.epoch_id, part.date) == (first.epoch_id, first.date) for part in rest):
                 for part in rest:
                     first.orders.extend(part.orders)
@@ -190,7 +193,7 @@ class Client:
         self, cohort: str, sku: str, on_hand: float, pipeline: tuple[float, ...] = (), **rest: Any
     ) -> pb.Order:
         """`rest` are the other fields of `StockLine`."""
-        from invevolve.tables import StockLine
+        from invevolve.shop.state import StockLine
 
         return self.orders(cohort, {sku: StockLine(on_hand, pipeline, **rest)}).orders[0]
 
@@ -312,17 +315,6 @@ def _stock_line(sku: str, line: "StockLine") -> pb.StockLine:
 
 def _dates(first: date | None, last: date | None) -> dict[str, str]:
     return {"first_date": str(first or ""), "last_date": str(last or "")}
-
-
-def _settings(given: Mapping[str, Any]) -> pb.CohortSettings:
-    settings = pb.CohortSettings()
-    for name, value in given.items():
-        if name in ("known_ahead", "order_days") and value is not None:
-            value = {"items": [value] if isinstance(value, str) else value}
-        elif name == "shift_margin" and value is not None:
-            value = str(value)
-        settings.MergeFrom(_message(pb.CohortSettings, **{name: value}))
-    return settings
 
 
 def _message(kind: type, **fields: Any) -> Any:

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator
 import grpc
 
 from invevolve.llm.errors import ModelError
-from invevolve.replay.simulation.scenario import MAX_ORDER, lead_in
-from invevolve.seams import ProposalRequest, Proposals, Proposer
+from invevolve.search.proposals import ProposalRequest, Proposals, Proposer
+from invevolve.shop.scenario import MAX_ORDER, lead_in
 from invevolve_services import metrics
 from invevolve_services.rpc.queue import Queue
 from invevolve_services.rpc.replicas import Replicas

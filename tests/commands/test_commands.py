@@ -115,13 +115,13 @@ def test_simulate_uses_each_skus_own_days_and_costs(run, tmp_path):
     ("flags", "message"),
     [
         (FLAGS[2:], "give --lead-time"),
-        ([*FLAGS, "--holding-cost", "-1"], "holding_cost is negative"),
-        ([*FLAGS, "--holding-cost", "nan"], "holding_cost must be between"),
-        ([*FLAGS, "--lead-time", "9999"], "lead_time must be between 0 and 365"),
+        ([*FLAGS, "--holding-cost", "-1"], "holding_cost must be at least 0"),
+        ([*FLAGS, "--holding-cost", "nan"], "holding_cost must be a finite number"),
+        ([*FLAGS, "--lead-time", "9999"], "lead_time must be at most 365"),
         ([*FLAGS, "--known-ahead", "promos"], "'promos' is not among"),
-        ([*FLAGS, "--reference", "nothing"], "neither a file nor one of"),
+        ([*FLAGS, "--reference", "nothing"], "reference must be one of"),
         ([*FLAGS, "--rounds", "-1"], "rounds must be"),
-        ([*FLAGS, "--shift-margin", "oracle"], "shift margin must be"),
+        ([*FLAGS, "--shift-margin", "oracle"], "shift_margin must be"),
         ([*FLAGS, "--pack-size", "6", "--max-order", "4"], "below the smallest possible order"),
     ],
 )

@@ -13,14 +13,16 @@ from invevolve.cohort import Window
 from invevolve.deployment.deployment import Deployment
 from invevolve.deployment.export import export
 from invevolve.epoch.run import run_epoch
-from invevolve.epoch.settings import Seams, Settings
-from invevolve.epoch.true_demand import with_true_demand
+from invevolve.epoch.settings import Seams
+from invevolve.options import SearchOptions
 from invevolve.policy.baselines import BASELINES
 from invevolve.replay.runner import LocalRunner
-from invevolve.replay.simulation.scenario import empty_stock
-from invevolve.seams import Proposal
+from invevolve.replay.tuning import Proposal
 from invevolve.search.proposers.recipe import PRESET, SEEDS
 from invevolve.search.proposers.rendering import render
+from invevolve.shop.ledger import account
+from invevolve.shop.state import Stock
+from invevolve.stockouts.true_demand import with_true_demand
 from tests.cohorts import policy_source, promoted, replay, seasonal, with_given_forecast
 
 CLASHING = policy_source(
@@ -39,7 +41,7 @@ class Exported:
     def __init__(self, cohort, source, forecaster="plain", later=0, name=None, **settings):
         self.cohort, _ = with_true_demand(cohort, infer=False)
         past = self.cohort.until(cohort.days - later)
-        epoch = run_epoch(past, Settings(rounds=2, **settings), Seams())
+        epoch = run_epoch(past, SearchOptions(rounds=2, **settings), Seams())
         proposal = epoch.evaluator.paired(Proposal(source, "user"), forecaster)
         fitted = epoch.evaluator.tune(proposal, past.days).fitted(0)
         model = epoch.evaluator.under(fitted.forecaster).models[-1]
@@ -54,7 +56,7 @@ class Exported:
         )
         skus = tuple(replace(sku, reference=fitted) for sku in skus)
         result = replace(epoch.result, skus=skus, shared={fitted.forecaster: model.shared})
-        self.deployment = Deployment(result, self.cohort, LocalRunner())
+        self.deployment = Deployment(result, self.cohort.history, LocalRunner())
         sku, history = replace(skus[0], sku=name or skus[0].sku), past.history
         history = replace(history, skus=(sku.sku, *history.skus[1:]))
         self.text = export(result, sku, fitted, sku.sku, history)
@@ -65,7 +67,9 @@ class Exported:
         """What the file orders on each of the last days, and what InvEvolve does."""
         cohort, deployment = self.cohort, self.deployment
         window = Window(cohort.days - days, cohort.days)
-        ledger = deployment.run(deployment.deployed, window, empty_stock(len(cohort.skus)))
+        stock = Stock.empty(len(cohort.skus))
+        ordered, _ = deployment.orders(deployment.deployed, window, stock)
+        ledger = account(cohort, cohort.rows, window, stock, ordered)
         orders, sales = ledger.orders[0].tolist(), cohort.history.sales[0].tolist()
         outside = [
             self.order(
@@ -117,7 +121,7 @@ def test_with_the_plan_left_out_it_orders_what_invevolve_does_without_one(give_p
     features = {name: table[:, : cohort.days] for name, table in cohort.history.features.items()}
     file = Exported(replace(cohort, history=replace(cohort.history, features=features)), STANDARD)
     deployment, today = file.deployment, Window(cohort.days, cohort.days + 1)
-    expected = deployment.orders(deployment.deployed, today, empty_stock(len(cohort.skus)))[0][0, 0]
+    expected = deployment.orders(deployment.deployed, today, Stock.empty(len(cohort.skus)))[0][0, 0]
     inputs = {"past_promo": features["promo"][0].tolist()} if give_past else {}
     assert file.order(0, [0, 0], cohort.history.demand[0].tolist(), 2, **inputs) == expected > 0
     assert "past_promo, plan_promo" in ast.get_docstring(ast.parse(file.text))

@@ -5,7 +5,7 @@ import lupa
 import pytest
 import yaml
 
-from invevolve.options import OPTIONS
+from invevolve.options import CohortOptions
 from invevolve_cli.main import main
 from invevolve_services.controller import definition
 from invevolve_services.controller.resource import Resource
@@ -26,9 +26,9 @@ def test_the_shipped_definition_is_current_and_valid():
 
 def test_the_example_fits_it_and_every_option_is_a_setting():
     jsonschema.validate(EXAMPLE["spec"], definition.spec_schema())
-    assert Resource(EXAMPLE).settings()["known_ahead"] == ["is_in_mailer", "is_on_display"]
+    assert Resource(EXAMPLE).settings()["known_ahead"] == ("is_in_mailer", "is_on_display")
     assert Resource(EXAMPLE).source["holdingCost"] == 1
-    assert set(OPTIONS) <= set(pb.CohortSettings.DESCRIPTOR.fields_by_name)
+    assert set(CohortOptions.model_fields) <= set(pb.CohortSettings.DESCRIPTOR.fields_by_name)
 
 
 def test_a_library_stays_within_the_resources_namespace():

@@ -78,7 +78,7 @@ def test_faults_are_named_and_leave_the_live_policy_alone(shop):
     for change, kind, cause in [
         ({"errorRate": 7}, "Synced", "error"),
         ({"knownAhead": ["promotion"]}, "Synced", "promotion"),
-        ({"reference": "policy.py"}, "Synced", "neither a policy nor one of"),
+        ({"reference": "policy.py"}, "Synced", "reference must be one of"),
         ({"maxOrders": 3}, "Synced", "maxOrders: unknown"),
         ({"approve": "0123"}, "Synced", "no recent epoch '0123'"),
         ({"reject": live}, "Synced", "does not await"),

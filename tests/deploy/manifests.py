@@ -78,9 +78,9 @@ class Resources(list):
 
 
 class Release(Resources):
-    def __init__(self, profile, release="invevolve", namespace="invevolve", **changes):
+    def __init__(self, profile, release="invevolve", namespace="invevolve", chart=CHART, **changes):
         self.name, self.namespace = release, namespace
-        with helm_python.Chart.load(CHART) as loaded:
+        with helm_python.Chart.load(chart) as loaded:
             files = loaded.render(values(profile, **changes), name=release, namespace=namespace)
         self.notes = files["invevolve/templates/NOTES.txt"]
         super().__init__(

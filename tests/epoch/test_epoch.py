@@ -4,16 +4,22 @@ import numpy as np
 import pytest
 
 from invevolve.epoch.run import run_epoch
-from invevolve.epoch.settings import Seams, Settings
+from invevolve.epoch.settings import Seams
 from invevolve.errors import InputError
 from invevolve.gate.certifier import LocalCertifier
-from invevolve.gate.evidence import Gate
+from invevolve.options import SearchOptions
 from invevolve.policy.baselines import BASELINES
-from invevolve.seams import Proposal, Proposals
+from invevolve.replay.tuning import Proposal
+from invevolve.search.proposals import Proposals
 from invevolve.search.proposers.builtin import BuiltinProposer
-from tests.cohorts import cohort_of, policy_source, promoted
+from tests.cohorts import (
+    but,
+    cohort_of,
+    policy_source,
+    promoted,
+)
 
-QUICK = Settings(rounds=3)
+QUICK = SearchOptions(rounds=3)
 
 
 class Scripted:
@@ -57,7 +63,7 @@ def test_the_search_goes_beyond_its_seeds_and_is_the_same_on_any_number_of_cores
     results = []
     for threads, seed in (("1", 3), ("4", 3), ("4", 4)):
         monkeypatch.setenv("INVEVOLVE_THREADS", threads)
-        results.append(run_epoch(promoted(6), Settings(rounds=12, seed=seed), Seams()).result)
+        results.append(run_epoch(promoted(6), SearchOptions(rounds=12, seed=seed), Seams()).result)
     assert results[0] == results[1]
     assert results[0].search != results[2].search
     assert results[0].search.valid == len(results[0].search.candidates) - 5 == 12
@@ -65,12 +71,12 @@ def test_the_search_goes_beyond_its_seeds_and_is_the_same_on_any_number_of_cores
 
 def test_held_out_days_never_reach_the_search():
     cohort, proposer = promoted(), Watched()
-    first = run_epoch(cohort, Settings(rounds=8), Seams(proposer)).result
+    first = run_epoch(cohort, SearchOptions(rounds=8), Seams(proposer)).result
     seen = proposer.requests[-1].cohort
     assert str(seen.history.date_of(seen.days)) <= first.certificates[0].first_date
     demand = cohort.history.demand.copy()
     demand[:, seen.days :] = demand[:, seen.days :][::-1]
-    second = run_epoch(changed(cohort, demand=demand), Settings(rounds=8), Seams()).result
+    second = run_epoch(changed(cohort, demand=demand), SearchOptions(rounds=8), Seams()).result
     assert second.search == first.search
     assert second.certificates != first.certificates
 
@@ -109,7 +115,7 @@ def test_a_shortfall_raises_the_next_margin():
 def test_a_rule_with_no_per_sku_numbers_is_always_a_finalist():
     steady = cohort_of(np.random.default_rng(0).poisson(8, (20, 300)))
     result = run_epoch(
-        steady, Settings(rounds=1), Seams(Scripted(policy_source("return 1")))
+        steady, SearchOptions(rounds=1), Seams(Scripted(policy_source("return 1")))
     ).result
     assert result.search.ranked()[-1].proposal.proposer == "model"
     proposers = [contender.proposal.proposer for contender in result.records[-1].contenders]
@@ -138,12 +144,12 @@ def test_running_an_epoch_again_changes_nothing():
 
 @pytest.mark.parametrize("gate", ["block-t", "hoeffding"])
 def test_the_papers_gates_screen_each_sku_and_keep_an_incumbent(gate):
-    cohort, settings = promoted(4, days=390), Settings(rounds=2, gate=Gate(gate), shift_margin=0.0)
+    cohort, settings = promoted(4, days=390), SearchOptions(rounds=2, gate=gate, shift_margin=0.0)
     first = run_epoch(cohort.until(360), settings, Seams()).result
     assert [c.sku for c in first.certificates] == list(cohort.skus)
     assert {(c.kind, c.comparisons) for c in first.certificates} == {("screen", 4 + 2 * 2)}
     assert "certified" in statuses(first)
-    second = run_epoch(cohort, replace(settings, rounds=0), Seams(), first).result
+    second = run_epoch(cohort, but(settings, rounds=0), Seams(), first).result
     kept = [
         sku.deployed == old.deployed
         for sku, old in zip(second.skus, first.skus, strict=True)
@@ -156,7 +162,7 @@ def test_the_papers_gates_screen_each_sku_and_keep_an_incumbent(gate):
 def test_bad_candidates_are_fed_back_and_stop_nothing():
     good = policy_source("return 9")
     proposer = Scripted("import os", policy_source("return 1 / 0"), good, good + " # again")
-    result = run_epoch(promoted(3), Settings(rounds=9), Seams(proposer)).result
+    result = run_epoch(promoted(3), SearchOptions(rounds=9), Seams(proposer)).result
     assert [r.kind for r in proposer.requests[-1].rejections] == ["invalid", "failed", "duplicate"]
     assert (result.search.proposed, result.search.valid, result.search.tokens) == (4, 2, 20)
     assert "the script ended" in result.warnings[-1]
@@ -203,7 +209,7 @@ def test_degenerate_terms_still_give_a_verdict(terms):
 
 def test_the_users_own_reference_is_used_and_its_failure_explained():
     mine = BASELINES["base-stock"].replace("Base-stock", "Mine")
-    result = run_epoch(promoted(2), replace(QUICK, reference=mine), Seams()).result
+    result = run_epoch(promoted(2), but(QUICK, reference=mine), Seams()).result
     assert {sku.reference.source for sku in result.skus} == {mine}
     with pytest.raises(InputError, match="reference policy fails on every SKU: line 3"):
-        run_epoch(promoted(2), replace(QUICK, reference=policy_source("return 1 / 0")), Seams())
+        run_epoch(promoted(2), but(QUICK, reference=policy_source("return 1 / 0")), Seams())

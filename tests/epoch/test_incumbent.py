@@ -9,14 +9,22 @@ import pytest
 
 import invevolve
 from invevolve.epoch.run import run_epoch
-from invevolve.epoch.settings import Seams, Settings
+from invevolve.epoch.settings import Seams
 from invevolve.errors import InputError
-from invevolve.gate.evidence import Gate
+from invevolve.options import SearchOptions
 from invevolve.policy.baselines import BASELINES
-from tests.cohorts import COSTS, cohort_of, frame_of, promoted, seasonal, with_given_forecast
+from tests.cohorts import (
+    COSTS,
+    but,
+    cohort_of,
+    frame_of,
+    promoted,
+    seasonal,
+    with_given_forecast,
+)
 
-QUICK = Settings(rounds=3)
-UNREACHABLE = replace(QUICK, shift_margin=1.0)
+QUICK = SearchOptions(rounds=3)
+UNREACHABLE = but(QUICK, shift_margin=1.0)
 COHORT = promoted(days=190)
 
 
@@ -33,7 +41,7 @@ def test_an_incumbent_is_kept_on_its_old_certificate_and_says_how_old():
     assert f"to {kept.basis.last_date}, 30 days old" in kept.skus[0].reason
 
 
-@pytest.mark.parametrize("settings", [QUICK, UNREACHABLE, replace(QUICK, gate=Gate("block-t"))])
+@pytest.mark.parametrize("settings", [QUICK, UNREACHABLE, but(QUICK, gate="block-t")])
 def test_running_a_later_epoch_again_changes_nothing(settings):
     second = run_epoch(COHORT, settings, Seams(), first()).result
     assert run_epoch(COHORT, settings, Seams(), second).result == second
@@ -43,7 +51,7 @@ def test_running_a_later_epoch_again_changes_nothing(settings):
 def test_a_certificate_lapses_with_what_it_was_issued_under(change):
     settings, cohort, previous = UNREACHABLE, COHORT, first()
     if change == "reference":
-        settings = replace(settings, reference=BASELINES["base-stock"])
+        settings = but(settings, reference=BASELINES["base-stock"])
     elif change == "lead time":
         cohort = replace(cohort, terms=(replace(cohort.terms[0], lead_time=4),) * 12)
     elif change == "search days":

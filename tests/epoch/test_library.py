@@ -1,6 +1,7 @@
 """What one cohort certifies seeds another's search, and is no free evidence there."""
 
 import json
+from contextlib import nullcontext
 from dataclasses import replace
 from datetime import date, timedelta
 
@@ -9,12 +10,14 @@ import pytest
 import invevolve
 from invevolve import jobs
 from invevolve.deployment.library import Library, certified_entry
-from invevolve.epoch.library import MOST_SEEDS, seeds_from
 from invevolve.epoch.run import run_epoch
-from invevolve.epoch.settings import Seams, Settings
+from invevolve.epoch.settings import Seams
 from invevolve.errors import InputError
 from invevolve.gate.certifier import LocalCertifier
-from invevolve.seams import Proposal, Proposals
+from invevolve.options import BacktestOptions, EvolveOptions, SearchOptions
+from invevolve.replay.tuning import Proposal
+from invevolve.search.library import MOST_SEEDS, seeds_from
+from invevolve.search.proposals import Proposals
 from tests.cohorts import COSTS, frame_of, promoted
 from tests.llm.searches import POLICY
 
@@ -31,8 +34,8 @@ class Listening(LocalCertifier):
 
 
 def evolve(cohort, out, library, seams=None, rounds=0):
-    opened = Library.open(library)
-    return jobs.evolve(cohort, Settings(rounds), seams or Seams(), out, {}, library=opened)
+    options = EvolveOptions(rounds=rounds, library=library, known_ahead="promo", **COSTS)
+    return jobs.evolve(frame_of(cohort), options, out, lambda _: nullcontext(seams or Seams()))
 
 
 @pytest.fixture(scope="module")
@@ -61,17 +64,19 @@ def test_an_entry_holds_code_and_provenance_and_nothing_of_the_sales(folder):
 
 def test_a_second_cohort_certifies_it_with_no_search_but_against_a_higher_bar(entry):
     certifier = Listening()
-    settings = Settings(rounds=0, seeds=(replace(entry, finalists=3),))
-    result = run_epoch(promoted(skus=8, seed=1), settings, Seams(certifier=certifier)).result
+    given = promoted(skus=8, seed=1), SearchOptions(rounds=0), Seams(certifier=certifier)
+    result = run_epoch(*given, library=[replace(entry, finalists=3)]).result
     deployed, winner = result.skus[0].deployed, result.certificates[0].policy_id
     assert (deployed.source, deployed.proposer) == (POLICY, "library")
-    assert result.holds_generated_code and certified_entry(result, "second") is None
+    assert result.has_generated_code and certified_entry(result, "second") is None
     assert certifier.entries.pop(winner).chosen_among == 3
     assert all(other.chosen_among == 1 for other in certifier.entries.values())
 
 
 def test_a_policy_written_on_days_that_are_held_out_here_stays_out(entry):
-    result = run_epoch(promoted(skus=8, days=140), Settings(0, seeds=(entry,)), Seams()).result
+    result = run_epoch(
+        promoted(skus=8, days=140), SearchOptions(rounds=0), Seams(), library=[entry]
+    ).result
     assert all(c.proposal.proposer == "baseline" for c in result.search.candidates)
     assert any("held out here: 1" in warning for warning in result.warnings)
 
@@ -111,9 +116,9 @@ def test_a_cohort_is_not_seeded_with_its_own_entry(folder):
 
 
 def test_a_backtest_takes_no_entry_that_knew_its_days(folder):
-    cohort, library = promoted(skus=2, seed=1), Library.open(folder)
-    start = cohort.history.date_of(155)
-    summary, _ = jobs.backtest(cohort, Settings(0), Seams(), start, 30, None, library=library)
+    cohort = promoted(skus=2, seed=1)
+    options = BacktestOptions(rounds=0, library=folder, start=cohort.history.date_of(155), **COSTS)
+    summary, _ = jobs.backtest(frame_of(cohort), options, None, lambda _: nullcontext(Seams()))
     assert "Library entries left out as found on the backtest's days: 1" in summary["warnings"]
 
 

@@ -5,8 +5,8 @@ import pytest
 
 from benchmarks.experiments.scenarios import SCENARIOS, draw
 from invevolve.epoch.run import run_epoch
-from invevolve.epoch.settings import Seams, Settings
-from invevolve.gate.evidence import Gate
+from invevolve.epoch.settings import Seams
+from invevolve.options import SearchOptions
 from invevolve.policy.policy import Policy
 from invevolve.search.proposers.builtin import BuiltinProposer
 from invevolve.search.proposers.recipe import CHOICES, PRESET, SEEDS, Recipe
@@ -15,7 +15,9 @@ from invevolve.search.proposers.rendering import render
 
 def proposed(skus, days, proposer):
     cohort = draw(SCENARIOS[:skus], days, np.random.default_rng(0))
-    search = run_epoch(cohort, Settings(2, Gate("block-t")), Seams(proposer)).result.search
+    search = run_epoch(
+        cohort, SearchOptions(rounds=2, gate="block-t"), Seams(proposer)
+    ).result.search
     return [Recipe.from_lineage(c.proposal.lineage) for c in search.candidates if c.round]
 
 

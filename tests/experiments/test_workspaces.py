@@ -12,8 +12,8 @@ from benchmarks.experiments.workspace_report import record
 from invevolve.cohort import Cohort
 from invevolve.cohort.history import SalesHistory
 from invevolve.cohort.terms import Terms
-from invevolve.epoch.settings import Seams, Settings
-from invevolve.gate.evidence import Gate
+from invevolve.epoch.settings import Seams
+from invevolve.options import SearchOptions
 from invevolve.search.proposers.builtin import BuiltinProposer
 from invevolve.synthetic import workspaces
 
@@ -36,7 +36,7 @@ class Spy(BuiltinProposer):
 
 
 def test_unseen_days_change_the_costs_but_not_the_search(cohort):
-    spies, settings = (Spy(), Spy()), Settings(2, Gate("block-t"))
+    spies, settings = (Spy(), Spy()), SearchOptions(rounds=2, gate="block-t")
     usual, busy = (
         HeldBack(days).judge(settings, Seams(spy)).iloc[0]
         for days, spy in zip((cohort, with_demand_tripled(cohort, 100)), spies, strict=True)
@@ -53,7 +53,7 @@ def test_a_history_long_enough_for_a_season_is_judged_with_it():
     sales = random.poisson(40 + 30 * np.sin(2 * np.pi * days / 364), (1, 600)).astype(float)
     history = SalesHistory(("ice",), date(2021, 1, 4), sales, np.ones(sales.shape, dtype=bool))
     space = HeldBack(Cohort(history, (Terms(5, 1, 10),)))
-    found = space.judge(Settings(1, Gate("block-t")), Seams()).iloc[0]
+    found = space.judge(SearchOptions(rounds=1, gate="block-t"), Seams()).iloc[0]
     assert found.ungated < found.reference
 
 

@@ -14,12 +14,12 @@ from invevolve.replay import runner as runner_module
 from invevolve.replay import tuning as tuning_module
 from invevolve.replay.evaluator import Evaluator
 from invevolve.replay.runner import LocalRunner
-from invevolve.replay.simulation.scenario import Scenario, empty_stock
-from invevolve.replay.simulation.stock import Stock
-from invevolve.replay.tuning import FittedPolicy, fit_window, outcome_of
-from invevolve.seams import Proposal, Replay, Trial
+from invevolve.replay.trials import Replay, Trial
+from invevolve.replay.tuning import FittedPolicy, Proposal, fit_window, outcome_of
 from invevolve.search.proposers.recipe import SEEDS
 from invevolve.search.proposers.rendering import render
+from invevolve.shop.scenario import Scenario
+from invevolve.shop.state import Stock
 from tests.cohorts import cohort_of, policy_source, promoted
 
 STEADY = cohort_of(np.random.default_rng(0).poisson([[2], [5], [9]], (3, 300)))
@@ -118,7 +118,7 @@ def test_a_tuning_that_meets_a_limit_gives_its_best_values_so_far():
         'SHARED_PARAMS = {"a": (0.0, 900.0), "b": (0.0, 9.0)}',
     )
     cohort, days = cohort_of(np.full((2, 60), 5)), Window(20, 60)
-    trial = Trial(source, cohort.rows, days, empty_stock(2), fit=days)
+    trial = Trial(source, cohort.rows, days, Stock.empty(2), fit=days)
     limits = {"seconds": 1e-9}, {"most_points": 8}, {}, {"seconds": 600}
     late, few, whole, ample = LocalRunner().run(
         cohort, [replace(trial, **limit) for limit in limits]

@@ -12,9 +12,9 @@ import pytest
 from invevolve.cohort import Window
 from invevolve.policy.baselines import BASELINES, SIGNATURE
 from invevolve.replay.runner import LocalRunner
-from invevolve.replay.simulation.scenario import empty_stock
+from invevolve.replay.trials import Trial
 from invevolve.replay.workers import Workers
-from invevolve.seams import Trial
+from invevolve.shop.state import Stock
 from tests.cohorts import promoted
 
 COHORT = promoted(skus=3)
@@ -30,7 +30,7 @@ def eventually(condition, seconds=120):
 
 def trial_of(source, cohort=COHORT):
     days = Window(0, cohort.days)
-    return Trial(source, cohort.rows, days, empty_stock(len(cohort.skus)), fit=days)
+    return Trial(source, cohort.rows, days, Stock.empty(len(cohort.skus)), fit=days)
 
 
 def where(cohort, trials):
@@ -45,9 +45,14 @@ def failing(cohort, trials):
     raise LookupError("from the task")
 
 
+def as_told(cohort, trials):
+    """The first of `trials` says what to do with the rest."""
+    return trials[0](cohort, trials[1:])
+
+
 @pytest.fixture(scope="module")
 def pool():
-    workers = Workers()
+    workers = Workers(as_told)
     yield workers
     workers.close()
 
@@ -64,13 +69,13 @@ def test_a_worker_tells_more_cohorts_apart_than_it_keeps(workers):
     store = promoted(skus=12)
     cohorts = [store.select(np.array([row])) for row in range(12)]
     for row in np.random.default_rng(0).integers(12, size=60):
-        assert workers.run(where, cohorts[row], []) == [*workers.ready, cohorts[row].skus]
+        assert workers.run(cohorts[row], [where]) == [*workers.ready, cohorts[row].skus]
 
 
 def test_what_a_worker_compiles_is_not_compiled_again(workers, monkeypatch):
     spread = "stats.norm.cdf(lead_time) * np.sum(demand_history)"
     trial = trial_of(f"{SIGNATURE}\n    return {spread} / 977\n")
-    (theirs,) = workers.run(replayed, COHORT, [trial])
+    (theirs,) = workers.run(COHORT, [replayed, trial])
     monkeypatch.setattr("invevolve.replay.simulation.compiled.policy_kernel", failing)
     (ours,) = LocalRunner().run(COHORT, [trial])
     assert not ours.interpreted
@@ -81,29 +86,29 @@ def test_what_a_worker_compiles_is_not_compiled_again(workers, monkeypatch):
 def test_a_lost_worker_costs_no_result_and_is_replaced(workers):
     (lost,) = workers.ready
     os.kill(lost, signal.SIGKILL)
-    assert workers.run(where, COHORT, [])[0] == os.getpid()
+    assert workers.run(COHORT, [where])[0] == os.getpid()
     assert not psutil.pid_exists(lost)
     workers.start()
-    assert eventually(lambda: workers.ready) == workers.run(where, COHORT, [])[:1]
+    assert eventually(lambda: workers.ready) == workers.run(COHORT, [where])[:1]
 
 
 def test_an_error_is_raised_in_the_caller(workers):
     with pytest.raises(LookupError, match="from the task"):
-        workers.run(failing, COHORT, [])
+        workers.run(COHORT, [failing])
 
 
 def test_a_frozen_program_is_never_started_again(monkeypatch):
     monkeypatch.setenv("INVEVOLVE_THREADS", "2")
     monkeypatch.setattr(sys, "frozen", True, raising=False)
     monkeypatch.setattr(subprocess, "Popen", failing)
-    assert Workers().run(where, COHORT, [])[0] == os.getpid()
+    assert Workers(as_told).run(COHORT, [where])[0] == os.getpid()
 
 
 SCRIPT = """
 import os, pickle, sys, time
 from dataclasses import replace
 from invevolve.replay.runner import LocalRunner
-from invevolve.replay.workers import WORKERS
+from invevolve.replay.runner import WORKERS
 from invevolve.threads import side_by_side
 
 print("imported", flush=True)

@@ -7,18 +7,18 @@ import pytest
 
 from invevolve.cohort import Window
 from invevolve.cohort.history import GivenForecast
-from invevolve.epoch.settings import Seams, Settings
-from invevolve.epoch.true_demand import with_true_demand
+from invevolve.epoch.settings import Seams
 from invevolve.forecasters import trees
 from invevolve.forecasters.choices import fit_forecasters
 from invevolve.forecasters.given import gap_warnings, means_given
 from invevolve.forecasters.signals import signals_of
-from invevolve.gate.evidence import Gate
+from invevolve.options import SearchOptions
 from invevolve.orders.backtest import run_backtest
 from invevolve.replay.evaluator import Evaluator
 from invevolve.replay.runner import LocalRunner
-from invevolve.replay.simulation.scenario import empty_stock
 from invevolve.replay.tuning import FittedPolicy
+from invevolve.shop.state import Stock
+from invevolve.stockouts.true_demand import with_true_demand
 from tests.cohorts import cohort_of, policy_source, seasonal, with_given_forecast
 
 READS_ALL = policy_source("""
@@ -73,7 +73,7 @@ def test_no_forecaster_lets_an_order_see_later_sales_flags_or_unplanned_features
         evaluator = Evaluator(forecasts["plain"], LocalRunner(), forecasts=forecasts)
         policies = [[FittedPolicy(READS_ALL, "user", {}, name)] * 8 for name in forecasts]
         days = Window(0, cohort.days)
-        found.append([evaluator.replay(p, days, empty_stock(8)).orders for p in policies])
+        found.append([evaluator.replay(p, days, Stock.empty(8)).orders for p in policies])
     assert len({orders.tobytes() for orders in found[0]}) == 5
     for first, second in zip(*found, strict=True):
         np.testing.assert_array_equal(first[:, : day + 1], second[:, : day + 1])
@@ -83,7 +83,7 @@ def test_no_forecaster_lets_an_order_see_later_sales_flags_or_unplanned_features
 @pytest.mark.parametrize("period", ["day", "week", "month"])
 def test_nor_does_a_backtest_with_all_of_them(period):
     *cohorts, day = worlds(period, 3)
-    settings = Settings(rounds=1, gate=Gate("none"), forecaster="boosted")
+    settings = SearchOptions(rounds=1, gate="none", forecaster="boosted")
     start = cohorts[0].history.date_of(day - 2)
     first, second = (
         run_backtest(c, settings, Seams(), start, 3).trace.policy.orders for c in cohorts

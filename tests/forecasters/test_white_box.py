@@ -6,12 +6,12 @@ from datetime import date
 import numpy as np
 import pytest
 
-from invevolve.epoch.true_demand import with_true_demand
 from invevolve.errors import InputError
 from invevolve.forecasters.events import public_holidays
 from invevolve.forecasters.signals import signals_of
 from invevolve.forecasters.white_box import with_models, with_seasons
-from tests.cohorts import cohort_of, promoted
+from invevolve.stockouts.true_demand import with_true_demand
+from tests.cohorts import cohort_of, items_of, promoted
 
 
 def changed(cohort, **fields):
@@ -68,11 +68,11 @@ def test_a_sku_borrows_the_effect_of_a_promotion_that_only_its_group_has_had():
     promo[[0, -1]], promo[:, 200:] = 0, [0, 1, 0]
     cohort = cohort_of(random.poisson(10 * lifts ** promo[:, :200]), {"promo": promo})
     groups = {sku: {"category": str(lift)} for sku, lift in zip(cohort.skus, lifts, strict=True)}
-    pooled, grouped = (today(changed(cohort, attributes=a))[[0, -1], 1] for a in ({}, groups))
+    pooled, grouped = (today(changed(cohort, items=items_of(a)))[[0, -1], 1] for a in ({}, groups))
     np.testing.assert_allclose(grouped, [10, 30], rtol=0.2)
     assert pooled[1] < 1.3 * pooled[0]
     remarks = {sku: {"remark": texts["category"]} for sku, texts in groups.items()}
-    assert (today(changed(cohort, attributes=remarks))[[0, -1], 1] == pooled).all()
+    assert (today(changed(cohort, items=items_of(remarks)))[[0, -1], 1] == pooled).all()
 
 
 @pytest.mark.parametrize(("period", "year"), [("day", 365.25), ("week", 52.18), ("month", 12)])

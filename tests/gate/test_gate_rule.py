@@ -9,7 +9,7 @@ from invevolve.cohort import Window
 from invevolve.gate import radii
 from invevolve.gate.certifier import LocalCertifier
 from invevolve.gate.evidence import Entry, Evidence, Gate
-from invevolve.replay.simulation.scenario import empty_stock
+from invevolve.shop.state import Stock
 from tests.cohorts import cohort_of
 
 WARM, DAYS = 14, 70
@@ -29,7 +29,7 @@ def certify(reference, entries, gate=None, margin=0.0, held_out=True, rounds=10)
         cohort=cohort,
         window=Window(0, WARM + DAYS),
         scored_from=WARM,
-        opening=empty_stock(skus),
+        opening=Stock.empty(skus),
         reference_orders=orders(reference),
         entries=tuple(Entry(id, orders(left), *rest) for id, left, *rest in entries),
         gate=gate,
@@ -172,7 +172,7 @@ def test_a_minimum_fill_rate_is_a_further_condition():
 
     def verdict(rate):
         entries, gate = (Entry("lean", 90 * orders),), Gate(min_fill_rate=rate)
-        where = cohort, Window(0, WARM + DAYS), WARM, empty_stock(3)
+        where = cohort, Window(0, WARM + DAYS), WARM, Stock.empty(3)
         evidence = Evidence(*where, 50 * orders, entries, gate, np.zeros(1), True, 1)
         return LocalCertifier().certify(evidence)[0]
 

@@ -15,7 +15,7 @@ import pandas as pd
 import pytest
 from standardwebhooks import Webhook
 
-from invevolve.options import OPTIONS
+from invevolve.options import CohortOptions
 from invevolve.tables import read_stock
 from invevolve_services.client import Client, Credentials
 from invevolve_services.http.routes import all_routes
@@ -52,7 +52,7 @@ def test_every_rpc_has_a_route_and_every_option_a_field():
     assert {rpc.name for rpc in service.methods} <= {route.rpc for route in routes}
     assert len({(route.method, route.path) for route in routes}) == len(routes)
     (submit,) = (route for route in routes if route.name == "Submit")
-    assert set(OPTIONS) <= set(submit.fields)
+    assert set(CohortOptions.model_fields) <= set(submit.fields)
 
 
 def test_orders_are_those_of_grpc_in_every_format(shop, epoch, tmp_path):
@@ -85,7 +85,8 @@ def test_open_orders_count_and_a_missing_sku_is_reported(shop, epoch):
     due = f"sku,quantity,due_date\nsku00001,500,{pd.Timestamp(plain['date']) + pd.Timedelta('1D')}"
     covered = orders(stock=("stock.csv", stock(4)), open_orders=("open.csv", due))
     assert quantities(plain["orders"])["sku00001"] > quantities(covered["orders"])["sku00001"] == 0
-    assert any("sku00004" in warning for warning in covered["warnings"])
+    missing = {order["sku"]: order["error"] for order in covered["orders"] if order["error"]}
+    assert "stock table" in missing["sku00004"]
 
 
 def test_the_comparison_foretells_what_approval_changes(shop, epoch):
@@ -195,9 +196,9 @@ def test_a_cohort_goes_out_and_comes_back(shop, epoch):
     ("method", "at", "request_", "status", "message"),
     [
         ("PATCH", "/settings", {"json": {"lead_tme": 3}}, 400, "'lead_tme': there is no such"),
-        ("PATCH", "/settings", {"json": {"lead_time": 2.5}}, 400, "lead_time: must be a whole"),
-        ("PATCH", "/settings", {"json": {"lead_time": True}}, 400, "lead_time: must be a whole"),
-        ("PATCH", "/settings", {"json": {"reference": "/etc/passwd"}}, 400, "reference: line 1"),
+        ("PATCH", "/settings", {"json": {"lead_time": 2.5}}, 400, "lead_time must be a whole"),
+        ("PATCH", "/settings", {"json": {"lead_time": True}}, 400, "lead_time must be a number"),
+        ("PATCH", "/settings", {"json": {"reference": "/etc/passwd"}}, 400, "reference must be"),
         ("PATCH", "/settings", {"data": {"lead_time": 3}}, 415, "must be application/json"),
         ("PATCH", "/settings", {"params": {"lead_time": 3}}, 400, "fields go in the body"),
         ("POST", "/pause", {"json": {"verb": "rollback"}}, 400, "'verb': there is no such"),

@@ -7,7 +7,7 @@ import httpx
 import pytest
 
 from invevolve.errors import InputError
-from invevolve_services.http import apart, bodies
+from invevolve_services.http import bodies, tables
 from invevolve_services.http.server import HttpServer
 from invevolve_services.rpc.access import Access
 from tests.services.certificates import Authority
@@ -66,5 +66,5 @@ def test_an_upload_of_no_stated_length_is_cut_off(serve_http, monkeypatch):
 
 def test_a_reader_that_outgrows_its_memory_harms_nothing_else():
     with pytest.raises(InputError, match="could not be read in"):
-        apart.run_apart(bytearray, 2 * apart.MAX_READING_BYTES)
-    assert apart.run_apart(gzip.decompress, gzip.compress(b"fine")) == b"fine"
+        tables.run_apart(bytearray, 2 * tables.MAX_READING_BYTES)
+    assert tables.run_apart(gzip.decompress, gzip.compress(b"fine")) == b"fine"

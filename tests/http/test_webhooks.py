@@ -9,6 +9,7 @@ import pytest
 import sqlalchemy as sa
 
 from invevolve.errors import InputError
+from invevolve_services.cohorts.record import Entry
 from invevolve_services.store import cohorts, schema
 from invevolve_services.store.database import Database, database_url
 from invevolve_services.webhooks import outbox
@@ -45,7 +46,7 @@ def send(database):
 
 
 def record(database, cohort, action, detail=""):
-    database.change(cohorts.record, cohort, "test", action, "", detail)
+    database.change(cohorts.record, cohort, Entry("test", action, "", detail))
 
 
 def details(requests):
@@ -78,7 +79,7 @@ def test_two_replicas_send_each_wanted_event_once(database, send):
             record(database, cohort, action, "unwanted")
         with database.write() as connection:
             for action in ("rollback", "import"):
-                cohorts.record(connection, "dairy copy", "test", action, "", "unwanted")
+                cohorts.record(connection, "dairy copy", Entry("test", action, "", "unwanted"))
         for number in range(10):
             record(database, "dairy", "rollback", str(number))
         eventually(lambda: states(database).count("delivered") == 10)

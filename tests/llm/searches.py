@@ -12,7 +12,9 @@ from invevolve.llm.client import ChatClient
 from invevolve.llm.endpoint import Endpoint
 from invevolve.policy.baselines import BASELINES, SIGNATURE
 from invevolve.policy.policy import Policy
-from invevolve.seams import Candidate, Proposal, ProposalRequest
+from invevolve.replay.tuning import Proposal
+from invevolve.search.proposals import Candidate, ProposalRequest
+from tests.cohorts import items_of
 from tests.llm.scripted_server import MODEL
 
 POLICY = f'''"""Follow the forecast"""
@@ -42,7 +44,7 @@ def promoted_cohort(skus=3, days=120, terms=None, period="day"):
         demand,
         np.ones(demand.shape, dtype=bool),
         features={"promoted": promoted},
-        attributes={name: {"name": f"Oat milk {name}", "category": "Dairy"} for name in names},
+        items=items_of({name: {"name": f"Oat milk {name}", "category": "Dairy"} for name in names}),
         notes=(Note(names[0], 30, "Street festival"),),
         period=period,
     )

@@ -134,7 +134,7 @@ def test_a_server_that_never_gets_ready_is_one_line_of_error(tmp_path):
 def test_options_that_do_not_go_together_are_refused(tmp_path, options, cause):
     model_options.add_arguments(parser := argparse.ArgumentParser())
     args = parser.parse_args(options.split())
-    with pytest.raises(InputError, match=cause), model_options.open_seams(args, tmp_path):
+    with pytest.raises(InputError, match=cause), model_options.open_seams(args):
         pass
 
 

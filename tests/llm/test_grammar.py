@@ -8,8 +8,8 @@ from invevolve.llm.grammar import policy_grammar
 from invevolve.llm.replies import extract_policy, parse_reply
 from invevolve.policy.policy import Policy
 from invevolve.replay.runner import LocalRunner
-from invevolve.replay.simulation.scenario import empty_stock
-from invevolve.seams import Trial
+from invevolve.replay.trials import Trial
+from invevolve.shop.state import Stock
 from tests.llm.searches import promoted_cohort
 from tests.llm.sentences import draw
 
@@ -27,7 +27,7 @@ def test_sentences_run_from_an_empty_history(terms):
     cohort, generator = promoted_cohort(terms=terms), random.Random(terms.lead_time)
     grammar, days = policy_grammar(cohort), Window(0, cohort.days)
     trials = [
-        Trial(draw(grammar, generator), cohort.rows, days, empty_stock(3), fit=days)
+        Trial(draw(grammar, generator), cohort.rows, days, Stock.empty(3), fit=days)
         for _ in range(15)
     ]
     for replay in LocalRunner().run(cohort, trials):

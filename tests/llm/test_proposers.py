@@ -3,14 +3,17 @@
 import json
 import threading
 from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
 
+import pandas as pd
 import pytest
 
 import invevolve
 from invevolve.llm.agent import AgentProposer
 from invevolve.llm.errors import EndpointError
 from invevolve.llm.proposer import ModelProposer
-from invevolve_sandbox import SandboxShell
+from invevolve_sandbox import SandboxRunner, SandboxShell
 from tests.cohorts import COSTS, frame_of, promoted
 from tests.llm.scripted_server import (
     HANG,
@@ -151,8 +154,19 @@ def test_concurrent_requests_stay_within_the_token_budget(way):
     assert len(way.requests) == sent
 
 
-def test_the_python_api_warns_before_it_runs_a_models_policies_unconfined():
+def test_the_python_api_runs_a_models_policies_only_in_the_sandbox(tmp_path):
+    sales, stock = frame_of(promoted(3)), pd.DataFrame({"sku": ["sku00000"], "on_hand": [0]})
+    options = {"rounds": 1, "gate": "none", "known_ahead": "promo", **COSTS}
     with ScriptedServer([Way("model").answer]) as server, quick_client(server.url) as client:
-        seams = invevolve.Seams(ModelProposer(client))
-        with pytest.warns(UserWarning, match="unconfined"):
-            invevolve.evolve(frame_of(promoted()), seams=seams, rounds=1, **COSTS)
+        unconfined = invevolve.Seams(ModelProposer(client))
+        for job in (invevolve.evolve, partial(invevolve.backtest, start="2024-06-01")):
+            with pytest.raises(invevolve.InputError, match="must run in the sandbox"):
+                job(sales, seams=unconfined, **options)
+        assert not server.requests
+        with SandboxRunner() as runner:
+            invevolve.evolve(
+                sales, out=tmp_path, seams=replace(unconfined, runner=runner), **options
+            )
+            assert invevolve.order(tmp_path, sales, stock, runner=runner).order[0] > 0
+    with pytest.raises(invevolve.InputError, match="must run in the sandbox"):
+        invevolve.order(tmp_path, sales, stock)

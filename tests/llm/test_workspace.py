@@ -9,20 +9,21 @@ import pytest
 
 from invevolve.epoch.context import Context
 from invevolve.epoch.searching import run_search
-from invevolve.epoch.settings import Seams, Settings
+from invevolve.epoch.settings import Seams
 from invevolve.errors import PolicyError
 from invevolve.forecasters.white_box import with_models
-from invevolve.gate.evidence import Gate
 from invevolve.llm.evaluation import main
 from invevolve.llm.prompt import describe_search, standing
 from invevolve.llm.relay import Relay
 from invevolve.llm.workbench import GUIDE, Workbench
 from invevolve.llm.workspace import workspace_files
+from invevolve.options import SearchOptions
 from invevolve.policy.policy import Policy
 from invevolve.replay.evaluator import Evaluator
 from invevolve.replay.runner import LocalRunner
-from invevolve.seams import Proposal, Proposals
+from invevolve.replay.tuning import Proposal
 from invevolve.search.overfitting import allowance_for
+from invevolve.search.proposals import Proposals
 from invevolve.search.proposers.builtin import BuiltinProposer
 from invevolve_sandbox import Limits, SandboxShell
 from tests.cohorts import policy_source, promoted
@@ -45,7 +46,7 @@ def searched(gate="cohort"):
     """The requests before and after an agent's round, which follows two built-in ones."""
     cohort = promoted(skus=8, days=130)
     cohort.history.demand[5] += 100
-    agent, settings = Submitting(), Settings(4, Gate(gate))
+    agent, settings = Submitting(), SearchOptions(rounds=4, gate=gate)
     context = Context(settings, Seams(Relay(BuiltinProposer(), 2, agent)))
     run_search(Evaluator(with_models(cohort), LocalRunner()), context, cohort.days)
     return agent.requests

@@ -18,9 +18,9 @@ from invevolve.policy.policy import Policy
 from invevolve.replay.inputs import inputs_for
 from invevolve.replay.simulation.compiled import CompiledPolicy
 from invevolve.replay.simulation.interpreted import InterpretedPolicy
-from invevolve.replay.simulation.scenario import Scenario, common_start
 from invevolve.search.proposers.recipe import CHOICES, Recipe
 from invevolve.search.proposers.rendering import render
+from invevolve.shop.scenario import Scenario, common_start
 from tests.cohorts import cohort_of, policy_source, promoted, replay
 
 SEEDED = settings(

@@ -7,13 +7,12 @@ import numpy as np
 
 from invevolve.cohort.history import SalesHistory
 from invevolve.cohort.terms import Terms
-from invevolve.epoch.result import EpochResult, SkuResult
-from invevolve.orders.today import orders_today
+from invevolve.deployment.result import EpochResult, SkuResult
 from invevolve.policy.baselines import BASELINES
-from invevolve.replay.runner import LocalRunner
 from invevolve.replay.tuning import FittedPolicy
 from invevolve.search.loop import SearchResult
 from invevolve.tables import StockLine
+from tests.cohorts import items_of, purchase_list
 
 MONDAY = date(2024, 1, 1)
 TODAY = date(2024, 5, 20)
@@ -47,8 +46,8 @@ def epoch(history, skus=("tea", "jam"), policy=UP_TO_100, **terms):
 def line(history, stock, sku="tea", result=None, **options):
     stock = stock if isinstance(stock, StockLine) else StockLine(stock)
     result = result or epoch(history)
-    return orders_today(result, history, {sku: stock}, LocalRunner(), skus=[sku], **options)[0]
+    return purchase_list(result, history, {sku: stock}, [sku], **options).lines[0]
 
 
 def described(history, **attributes):
-    return replace(history, attributes=attributes)
+    return replace(history, items=items_of(attributes))

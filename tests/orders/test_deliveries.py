@@ -3,10 +3,8 @@ from datetime import date, timedelta
 
 import pytest
 
-from invevolve.orders.purchase_list import purchase_list
-from invevolve.orders.today import orders_today
-from invevolve.replay.runner import LocalRunner
 from invevolve.tables import Delivery, StockLine
+from tests.cohorts import purchase_list
 from tests.orders.shop import TODAY, epoch, line, steady
 
 
@@ -58,7 +56,7 @@ def test_skus_with_different_lead_times_each_see_their_own_pipeline():
     result = epoch(history, ["tea"])
     result = replace(result, skus=result.skus + epoch(history, ["jam"], lead_time=2).skus)
     stock = dict.fromkeys(["tea", "jam"], StockLine(0, (1, 2, 4, 8)))
-    assert [o.order for o in orders_today(result, history, stock, LocalRunner())] == [85, 97]
+    assert [o.order for o in purchase_list(result, history, stock).lines] == [85, 97]
 
 
 def test_a_stock_out_before_anything_can_arrive_is_flagged():
@@ -73,7 +71,7 @@ def test_one_bad_line_stops_no_other_and_an_old_table_is_named():
         "tea": StockLine(0, problem="the count is empty"),
         "jam": StockLine(60, counted_on=date(2024, 3, 1)),
     }
-    listed = purchase_list({"default": epoch(history)}, history, stock, LocalRunner())
+    listed = purchase_list(epoch(history), history, stock).summary()
     assert [(s["order"], s["flags"]) for s in listed["skus"]] == [
         (None, ["unanswered"]),
         (40, ["old-count"]),

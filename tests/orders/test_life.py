@@ -13,7 +13,11 @@ from invevolve.orders.stand_in import stand_in_order
 from invevolve.orders.supply import Supply
 from invevolve.replay.tuning import FittedPolicy
 from invevolve.tables import StockLine
-from tests.cohorts import COSTS, policy_source
+from tests.cohorts import (
+    COSTS,
+    items_of,
+    policy_source,
+)
 from tests.orders.shop import UP_TO_100, described, epoch, line, sales, steady
 
 LAST_WEEK = FittedPolicy(policy_source("return sum(demand_history[-7:])"), "user", {})
@@ -75,7 +79,7 @@ def test_a_new_skus_lead_time_is_not_guessed_where_the_others_differ():
     result = epoch(history, ["tea"])
     result = replace(result, skus=result.skus + epoch(history, ["jam"], lead_time=9).skus)
     assert "lead_time is not known" in line(history, 0, "new", result).reason
-    given = replace(history, term_overrides={"jam": {"lead_time": 9}})
+    given = replace(history, items=items_of(terms={"jam": {"lead_time": 9}}))
     assert str(line(given, 0, "new", result).arrives_on) == "2024-05-25"
 
 
@@ -125,10 +129,10 @@ def test_a_slow_seller_that_the_epoch_skipped_is_still_bought():
 
 
 def test_changed_limits_bind_at_once():
-    packs = line(replace(steady(), term_overrides={"tea": {"pack_size": 24}}), 60)
+    packs = line(replace(steady(), items=items_of(terms={"tea": {"pack_size": 24}})), 60)
     assert (packs.order, packs.packs, packs.status) == (48, 2, "reference")
     assert "pack size is now 24, not 1" in packs.reason
-    assert line(steady(), 60, terms={"max_order": 15, "min_order": None}).order == 15
+    assert line(steady(), 60, terms={"max_order": 15}).order == 15
     assert line(steady(), 60, terms={"order_days": (2,)}).order == 0
     clash = line(steady(), 60, terms={"pack_size": 24, "max_order": 15})
     assert (clash.order, clash.flags) == (None, ("unanswered",))
@@ -160,8 +164,8 @@ def test_an_order_far_above_usual_is_flagged_even_if_a_typo_caused_it():
 
 
 def test_a_sku_with_a_problem_or_without_terms_stops_no_other():
-    history = described(steady(odd=[3] * 140), tea={"problem": "its unit_cost is empty"})
-    history = replace(history, term_overrides={"jam": {"lead_time": 2}})
+    items = items_of({"tea": {"problem": "its unit_cost is empty"}}, {"jam": {"lead_time": 2}})
+    history = replace(steady(odd=[3] * 140), items=items)
     cohort = Cohort.build(history, COSTS | {"lead_time": None})
     assert skip_reasons(cohort) == {
         0: "its unit_cost is empty",

@@ -7,9 +7,10 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
-from invevolve.orders.purchase_list import purchase_list
+from invevolve.orders.desk import Desk
 from invevolve.replay.runner import LocalRunner
 from invevolve.tables import Delivery, StockLine
+from tests.cohorts import items_of
 from tests.orders.shop import epoch, sales
 
 SKUS = [f"s{number}" for number in range(30)]
@@ -42,7 +43,7 @@ def awkward_shop(random, period):
         for sku in SKUS
     }
     attributes = {sku: {"predecessor": str(random.choice([*SKUS, *[""] * 30]))} for sku in SKUS}
-    return replace(history, term_overrides=terms, attributes=attributes)
+    return replace(history, items=items_of(attributes, terms))
 
 
 @pytest.mark.parametrize("period", ["day", "week", "month"])
@@ -59,11 +60,11 @@ def test_every_line_is_answered_within_its_limits(period, seed):
         for at, sku in enumerate(SKUS)
     }
     results = {"default": epoch(history, SKUS[:12])}
-    listed = purchase_list(results, history, stock, LocalRunner(), today=today)
+    listed = Desk(results, history, LocalRunner(), today=today).purchase_list(stock).summary()
     json.dumps(listed, allow_nan=False)
     assert {line["sku"] for line in listed["skus"]} == set(SKUS)
     for line in listed["skus"]:
-        order, terms = line["order"], history.term_overrides[line["sku"]]
+        order, terms = line["order"], history.item(line["sku"]).terms
         assert order % terms["pack_size"] == 0, line
         assert order == 0 or terms["min_order"] <= order <= (terms["max_order"] or np.inf), line
         assert line["reason"]

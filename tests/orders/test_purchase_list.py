@@ -8,7 +8,7 @@ import pytest
 import invevolve
 from invevolve.cohort.forecast import SharedModel
 from invevolve.deployment import folder
-from invevolve.orders.purchase_list import purchase_list
+from invevolve.orders.desk import Desk
 from invevolve.replay.runner import LocalRunner
 from invevolve.tables import StockLine
 from invevolve_cli.main import main
@@ -83,7 +83,9 @@ def test_old_policies_and_a_missing_forecast_are_warned_of():
     result, stock = epoch(history), {"tea": StockLine(60)}
 
     def listed(result):
-        return purchase_list({"default": result}, history, stock, LocalRunner())
+        desk = Desk({"default": result}, history, LocalRunner())
+        desk.look_back()
+        return desk.purchase_list(stock).summary()
 
     assert listed(result)["warnings"] == []
     assert listed(result)["skus"][0]["forecast"] == pytest.approx([10] * 6)

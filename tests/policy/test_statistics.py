@@ -7,21 +7,28 @@ import numpy as np
 import pytest
 
 from invevolve.cohort import Window
-from invevolve.deployment.deployment import deployed_on
+from invevolve.deployment.deployment import Deployment
 from invevolve.deployment.export import export
 from invevolve.epoch.run import run_epoch
-from invevolve.epoch.settings import Seams, Settings
+from invevolve.epoch.settings import Seams
 from invevolve.errors import PolicyError
 from invevolve.forecasters.groups import group_numbers, group_sales
 from invevolve.forecasters.white_box import with_models
+from invevolve.options import SearchOptions
 from invevolve.policy.policy import Policy
 from invevolve.policy.statistics import UPDATE_SIGNATURE
 from invevolve.replay.inputs import inputs_for
 from invevolve.replay.runner import LocalRunner
 from invevolve.replay.simulation import statistics
-from invevolve.replay.simulation.scenario import empty_stock
-from invevolve.seams import Trial
-from tests.cohorts import cohort_of, policy_source, promoted, replay
+from invevolve.replay.trials import Trial
+from invevolve.shop.state import Stock
+from tests.cohorts import (
+    cohort_of,
+    items_of,
+    policy_source,
+    promoted,
+    replay,
+)
 
 
 def keeping(starts, update, order, top=""):
@@ -57,7 +64,7 @@ def prepared(cohort):
 
 def in_two_aisles(cohort):
     aisles = {sku: {"aisle_group": str(row % 2)} for row, sku in enumerate(cohort.skus)}
-    return replace(cohort, history=replace(cohort.history, attributes=aisles))
+    return replace(cohort, history=replace(cohort.history, items=items_of(aisles)))
 
 
 def test_skus_of_small_groups_are_pooled():
@@ -65,7 +72,7 @@ def test_skus_of_small_groups_are_pooled():
     stores = {
         sku: {"store": str(min(row // 8, 2) + row // 19)} for row, sku in enumerate(history.skus)
     }
-    numbers = group_numbers(replace(history, attributes=stores))
+    numbers = group_numbers(replace(history, items=items_of(stores)))
     assert list(numbers.values()) == [1] * 8 + [2] * 8 + [0] * 4
 
 
@@ -125,7 +132,7 @@ def test_statistics_are_worked_out_once_however_many_values_are_tried(monkeypatc
     calls, follow = [], statistics._follow
     monkeypatch.setattr(statistics, "_follow", lambda *a: calls.append(a) or follow(*a))
     cohort, days = prepared(promoted(skus=3, days=90)), Window(30, 90)
-    trial = Trial(OWN_LEVEL, cohort.rows, days, empty_stock(3), fit=days)
+    trial = Trial(OWN_LEVEL, cohort.rows, days, Stock.empty(3), fit=days)
     assert not any(r.failures for r in LocalRunner().run(cohort, [trial, trial]))
     assert len(calls) == 1
 
@@ -135,7 +142,7 @@ def test_a_failing_statistic_fails_its_sku_from_that_day_on():
     cohort = cohort_of([[1, 2, 3, 1], [1, 2, 0, 1]])
     assert list(failures := replay(source, cohort).failures) == [1]
     assert "line 4: ZeroDivisionError" in failures[1] and "2024-01-04" in failures[1]
-    earlier = Trial(source, cohort.rows, Window(0, 3), empty_stock(2))
+    earlier = Trial(source, cohort.rows, Window(0, 3), Stock.empty(2))
     assert LocalRunner().run(cohort, [earlier])[0].orders.tolist() == [[0, 6, 3]] * 2
 
 
@@ -169,12 +176,12 @@ def test_a_bad_declaration_is_refused(starts, update, cause):
 @pytest.fixture(scope="module")
 def deployed():
     cohort = in_two_aisles(promoted(skus=16, days=60))
-    return cohort, run_epoch(cohort, Settings(rounds=0, reference=OWN_LEVEL), Seams())
+    return cohort, run_epoch(cohort, SearchOptions(rounds=0, reference=OWN_LEVEL), Seams())
 
 
 def order_today(result, history, terms):
-    deployment = deployed_on(result, history, terms, LocalRunner())
-    today, stock = Window(history.days, history.days + 1), empty_stock(len(terms))
+    deployment = Deployment(result, history, LocalRunner()).under(terms)
+    today, stock = Window(history.days, history.days + 1), Stock.empty(len(terms))
     orders, failures = deployment.orders(deployment.reference, today, stock)
     return orders[:, 0].tolist(), failures
 
@@ -184,8 +191,8 @@ def test_the_exported_file_and_a_single_skus_order_agree_with_the_epoch(deployed
     history, row, sku = cohort.history, 3, epoch.result.skus[3]
     today = Window(cohort.days, cohort.days + 1)
     everyone = [each.reference for each in epoch.result.skus]
-    expected = epoch.evaluator.replay(everyone, today, empty_stock(16)).orders[row, 0]
-    bare = replace(history, attributes={})
+    expected = epoch.evaluator.replay(everyone, today, Stock.empty(16)).orders[row, 0]
+    bare = replace(history, items={})
     assert order_today(epoch.result, bare, {sku.sku: sku.terms}) == ([expected], {})
     text = export(epoch.result, sku, sku.reference, "", history)
     assert "- past_group_demand: as the rule" in text and "- sold:" not in text
@@ -201,4 +208,4 @@ def test_without_most_of_the_cohorts_sales_a_policy_on_its_group_fails(deployed)
     cohort, epoch = deployed
     sku = epoch.result.skus[3]
     _, failures = order_today(epoch.result, cohort.history.select([3]), {sku.sku: sku.terms})
-    assert "past_group_demand" in failures[0]
+    assert "past_group_demand" in failures[0].reason

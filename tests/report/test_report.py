@@ -12,7 +12,8 @@ from playwright.sync_api import expect, sync_playwright
 
 import invevolve
 from invevolve.epoch.run import Epoch, run_epoch
-from invevolve.epoch.settings import Seams, Settings
+from invevolve.epoch.settings import Seams
+from invevolve.options import SearchOptions
 from invevolve.report.page import render
 from invevolve.report.view import epoch_view
 from tests.cohorts import COSTS, cohort_of, frame_of, promoted
@@ -98,12 +99,12 @@ def test_a_report_with_nothing_certified_says_why(open_report, tmp_path, days, g
 
 def test_ten_thousand_skus_stay_usable(open_report, tmp_path):
     cohort = promoted(10)
-    epoch = run_epoch(cohort, Settings(rounds=1), Seams())
+    epoch = run_epoch(cohort, SearchOptions(rounds=1), Seams())
     names = tuple(f"copy{number:05d}" for number in range(10_000))
     rows = np.arange(10_000) % 10
 
     def widened(ledger):
-        tables = {name: table[rows] for name, table in vars(ledger).items() if name != "closing"}
+        tables = {n: t[rows] for n, t in vars(ledger).items() if isinstance(t, np.ndarray)}
         return replace(ledger, **tables)
 
     arms = {
@@ -176,7 +177,7 @@ def test_weekly_sales_with_counts_are_shown_in_weeks_beside_what_was_held(open_r
 
 def test_a_kept_incumbent_names_its_certificate(open_report, tmp_path):
     cohort = promoted(6)
-    epoch = run_epoch(cohort, Settings(rounds=1), Seams())
+    epoch = run_epoch(cohort, SearchOptions(rounds=1), Seams())
     (new,) = epoch.result.certificates
     old = replace(new, first_date="2024-03-01", last_date="2024-05-09")
     kept = replace(epoch.result, kept_on=old, certificates=(replace(new, verdict="inconclusive"),))

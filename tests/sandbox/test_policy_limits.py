@@ -132,12 +132,11 @@ def test_a_policy_cannot_signal_its_supervisor(failure_of):
     ],
 )
 def test_a_malformed_result_is_refused(failure_of, replay):
-    source = f"import numpy as np; from invevolve.seams import Replay; replay = {replay}"
+    source = f"import numpy as np; from invevolve.replay.trials import Replay; replay = {replay}"
     assert "malformed result" in failure_of(source)
 
 
 def test_an_oversized_result_is_not_read(failure_of):
-    source = (
-        "import numpy; from invevolve.seams import Replay; replay = Replay(numpy.ones(10**6), {})"
-    )
+    source = "import numpy; from invevolve.replay.trials import Replay; "
+    source += "replay = Replay(numpy.ones(10**6), {})"
     assert "over the limit" in failure_of(source)

@@ -8,8 +8,8 @@ import psutil
 from invevolve.cohort import Cohort, Window
 from invevolve.cohort.history import SalesHistory
 from invevolve.cohort.terms import Terms
-from invevolve.replay.simulation.scenario import empty_stock
-from invevolve.seams import Trial
+from invevolve.replay.trials import Trial
+from invevolve.shop.state import Stock
 
 UNCHECKED = "tests.sandbox.unchecked_runner:UncheckedRunner"
 
@@ -21,7 +21,7 @@ def small_cohort(seed=0, skus=("a", "b", "c")):
 
 
 def trial_of(source, cohort, **fields):
-    return Trial(source, cohort.rows, Window(60, 90), empty_stock(len(cohort.skus)), **fields)
+    return Trial(source, cohort.rows, Window(60, 90), Stock.empty(len(cohort.skus)), **fields)
 
 
 def descendants():

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from invevolve.seams import Replay
+from invevolve.replay.trials import Replay
 
 
 class UncheckedRunner:

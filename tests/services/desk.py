@@ -4,9 +4,8 @@ from dataclasses import replace
 from functools import cache
 
 from invevolve.epoch.run import run_epoch
-from invevolve.epoch.settings import Seams, Settings
-from invevolve.gate.evidence import Gate
-from invevolve.orders.today import orders_today
+from invevolve.epoch.settings import Seams
+from invevolve.options import SearchOptions
 from invevolve.replay.runner import LocalRunner
 from invevolve_services.client import Client
 from invevolve_services.scheduler.config import SchedulerConfig
@@ -15,6 +14,7 @@ from invevolve_services.scheduler.service import Scheduler
 from invevolve_services.scheduler.views import summarise
 from invevolve_services.scheduler.watching import watch_cohort
 from invevolve_services.store import documents, epochs
+from tests.cohorts import purchase_list
 from tests.services import samples
 
 # Text that would break a query, a path or a header if it were pasted into one.
@@ -23,7 +23,7 @@ NAME = "Käse'; DROP TABLE cohorts; -- ../%s"
 
 @cache
 def decided(days=200):
-    settings = Settings(rounds=2, gate=Gate("none"))
+    settings = SearchOptions(rounds=2, gate="none")
     return run_epoch(samples.cohort(days), settings, Seams()).result
 
 
@@ -36,7 +36,7 @@ def with_policy(result, body):
 
 def local_orders(result, history=None):
     history = history or samples.sales(0, 200)
-    return [o.order for o in orders_today(result, history, samples.stock(history), LocalRunner())]
+    return [o.order for o in purchase_list(result, history, samples.stock(history)).lines]
 
 
 class Desk:

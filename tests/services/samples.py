@@ -3,7 +3,8 @@
 from dataclasses import replace
 from functools import cache
 
-from invevolve.jobs import build_cohort
+from invevolve.epoch.cohort import build_cohort
+from invevolve.options import EpochOptions
 from invevolve.tables import StockLine, complete_journey, read_sales
 
 TERMS = {"lead_time": 5, "holding_cost": 1, "lost_sale_cost": 10}
@@ -32,7 +33,7 @@ def scaled(history, factor):
 
 
 def cohort(days, skus=8):
-    return build_cohort(sales(0, days, skus), TERMS | {"known_ahead": KNOWN_AHEAD})
+    return build_cohort(sales(0, days, skus), EpochOptions(**TERMS, known_ahead=KNOWN_AHEAD))
 
 
 def stock(history):

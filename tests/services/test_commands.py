@@ -8,6 +8,7 @@ import pytest
 
 from invevolve_cli import service_options
 from invevolve_cli.main import main
+from tests.cohorts import items_of
 from tests.llm.scripted_server import MODEL, ScriptedServer, bash, submit
 from tests.llm.searches import POLICY
 from tests.services import samples
@@ -65,7 +66,9 @@ def test_a_laptop_session_with_an_agent(invevolve, serve, tmp_path):
     assert "def get_order_quantity" in invevolve("status", *cohort, "--sku", sku)
     (tmp_path / "stock.csv").write_text(f"sku,on_hand\n{sku},0\n")
     fetch = ["fetch-orders", *cohort, "--stock", tmp_path / "stock.csv"]
-    (order,) = invevolve(*fetch, "--json")["orders"]
+    order, *uncounted = invevolve(*fetch, "--json")["orders"]
+    assert len(uncounted) == 7 and all("stock table" in each["error"] for each in uncounted)
+    invevolve(*fetch, "--strict", status=3)
     assert order["quantity"] > 0 and order["status"] == "uncertified"
     (tmp_path / "open.csv").write_text(f"sku,quantity,due_date\n{sku},900,\ntypo,1,\n")
     (tmp_path / "more.csv").write_text(f"sku,on_hand\n{sku},0\ntypo,0\n")
@@ -73,8 +76,8 @@ def test_a_laptop_session_with_an_agent(invevolve, serve, tmp_path):
     invevolve(
         "fetch-orders", *cohort, *tables, "--strict", "--out", tmp_path / "list.csv", status=3
     )
-    _, unanswered, covered = (tmp_path / "list.csv").read_text().splitlines()
-    assert unanswered.startswith("typo,") and "900 on order without a date" in covered
+    _, *unanswered, covered = (tmp_path / "list.csv").read_text().splitlines()
+    assert unanswered[0].startswith("typo,") and "900 on order without a date" in covered
     assert "Nothing new" in invevolve("submit", sales, *cohort)
     assert "paused" in invevolve("pause", *cohort, "--reason", "stocktake")
     assert "does not await approval" in invevolve("approve", *cohort, status=2)
@@ -83,7 +86,7 @@ def test_a_laptop_session_with_an_agent(invevolve, serve, tmp_path):
     assert server.stop(signal.SIGINT) == 0
     server.start().ready()
     assert "stocktake" in invevolve("audit", *cohort)
-    assert invevolve(*fetch, "--json")["orders"] == [order]
+    assert invevolve(*fetch, "--json")["orders"] == [order, *uncounted]
     assert invevolve("configure", *cohort, "--every", 90, "--json")["changed"]
     assert invevolve("status", *cohort, "--json")["settings"]["lead_time"] == 5
     assert {line["level"] for line in server.log()} <= {"info", "warning"}
@@ -140,11 +143,8 @@ def test_a_day_of_mistakes_and_records(invevolve, lite, tmp_path, monkeypatch):
 
 def test_fetched_orders_count_stock_in_the_unit_of_the_sales(invevolve, lite, tmp_path):
     first, second, *_ = (sales := samples.sales(0, 200)).skus
-    own = {
-        "attributes": {first: {"sales_unit": "kg"}},
-        "term_overrides": {second: {"pack_size": 6}},
-    }
-    lite.finish(lite.client.submit(NAME, replace(sales, **own), **samples.QUICK).epoch_id)
+    own = items_of({first: {"sales_unit": "kg"}}, {second: {"pack_size": 6}})
+    lite.finish(lite.client.submit(NAME, replace(sales, items=own), **samples.QUICK).epoch_id)
     (stock := tmp_path / "stock.csv").write_text(
         f"sku,on_hand,unit\n{first},3000,g\n{second},2,case\n"
     )

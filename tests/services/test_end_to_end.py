@@ -7,12 +7,12 @@ import grpc
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 
 from invevolve.epoch.run import run_epoch
-from invevolve.epoch.settings import Seams, Settings
-from invevolve.orders.today import orders_today
-from invevolve.replay.runner import LocalRunner
+from invevolve.epoch.settings import Seams
+from invevolve.options import SearchOptions
 from invevolve_services.client import Client, Credentials
 from invevolve_services.store import documents
 from invevolve_services.store.database import Database, database_url
+from tests.cohorts import purchase_list
 from tests.services import samples
 from tests.services.certificates import Authority
 from tests.services.fleet import PATIENCE, Fleet, eventually
@@ -29,7 +29,7 @@ def test_two_epochs_and_their_orders(postgres, tmp_path):
     secrets |= {"WRITE_TOKEN": TOKEN, "TOKEN": TOKEN}
     with Fleet(tmp_path, environment={f"INVEVOLVE_{k}": v for k, v in secrets.items()}) as fleet:
         scheduler = fleet.add_scheduler(url, "--health-port", probe_port, "--log-level=debug")
-        settings = Settings(rounds=3)
+        settings = SearchOptions(rounds=3)
         first = run_epoch(samples.cohort(300, SKUS), settings, Seams()).result
         second = run_epoch(samples.cohort(335, SKUS), settings, Seams(), first).result
         assert any(sku.status == "certified" for sku in second.skus)
@@ -52,7 +52,7 @@ def test_two_epochs_and_their_orders(postgres, tmp_path):
         assert (stored.skus, stored.certificates) == (second.skus, second.certificates)
         history = samples.sales(0, 335, SKUS)
         stock = samples.stock(history)
-        expected = orders_today(second, history, stock, LocalRunner())
+        expected = purchase_list(second, history, stock).lines
         served = client.orders("food", stock, second.as_of)
         assert served.epoch_id == ids[1]
         assert [(o.quantity, o.status) for o in served.orders] == [

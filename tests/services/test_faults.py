@@ -9,9 +9,10 @@ from itertools import count
 import pytest
 
 from invevolve.epoch.run import run_epoch
-from invevolve.epoch.settings import Seams, Settings
-from invevolve.gate.evidence import Gate
-from invevolve.seams import Proposal, Proposals
+from invevolve.epoch.settings import Seams
+from invevolve.options import SearchOptions
+from invevolve.replay.tuning import Proposal
+from invevolve.search.proposals import Proposals
 from invevolve_services.client import Client
 from invevolve_services.scheduler.views import summarise
 from invevolve_services.store import cohorts, documents
@@ -44,7 +45,7 @@ def undisturbed_saving():
         def propose(self, request):
             return Proposals((Proposal(POLICY, "model"),))
 
-    settings = Settings(rounds=1, gate=Gate("none"))
+    settings = SearchOptions(rounds=1, gate="none")
     return summarise(run_epoch(samples.cohort(200), settings, Seams(Scripted())).result)["saving"]
 
 

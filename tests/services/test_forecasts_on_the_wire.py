@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from invevolve.cohort import Cohort
-from invevolve.epoch.true_demand import with_true_demand
 from invevolve.errors import InputError
 from invevolve.forecasters.choices import fit_forecasters
 from invevolve.forecasters.signals import signals_of
+from invevolve.stockouts.true_demand import with_true_demand
 from invevolve_services.v1 import cohort_pb2
 from invevolve_services.wire.checks import check_cohort
 from invevolve_services.wire.codec import decode, encode

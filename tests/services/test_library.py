@@ -5,8 +5,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from invevolve.epoch.library import LibraryEntry
 from invevolve.epoch.settings import Seams
+from invevolve.search.library import LibraryEntry
 from invevolve_services.errors import AccessError
 from invevolve_services.rpc.callers import Caller
 from invevolve_services.scheduler import job
@@ -31,8 +31,8 @@ def evolve(desk, cohort, **settings):
 def test_a_search_is_seeded_from_the_cohorts_in_its_library_and_no_others(lite, monkeypatch):
     seeded = []
 
-    def run_epoch(cohort, settings, *_, **__):
-        seeded.append(sorted(entry.cohort for entry in settings.seeds))
+    def run_epoch(cohort, settings, *_, library, **__):
+        seeded.append(sorted(entry.cohort for entry in library))
         return SimpleNamespace(result=decided())
 
     def certified(result, cohort):

@@ -10,10 +10,8 @@ import pytest
 import sqlalchemy as sa
 
 from invevolve.errors import InputError
-from invevolve.options import OPTIONS
 from invevolve_services.client import NotFoundError, RefusedError
 from invevolve_services.store import removal, schema, submissions
-from invevolve_services.v1 import scheduler_pb2 as pb
 from tests.services import samples
 from tests.services.desk import NAME, decided, with_policy
 
@@ -37,23 +35,6 @@ def row_counts(desk):
             name: connection.scalar(sa.select(sa.func.count()).select_from(table))
             for name, table in schema.metadata.tables.items()
         }
-
-
-def test_the_settings_message_has_every_option_and_no_other():
-    kinds = {
-        "whole": int,
-        "number": float,
-        "share": float,
-        "flag": bool,
-        "text": str,
-        "margin": str,
-    }
-    message = pb.CohortSettings()
-    assert set(message.DESCRIPTOR.fields_by_name) == set(OPTIONS)
-    for name, option in OPTIONS.items():
-        lists = {"names": pb.Names, "weekdays": pb.Weekdays}
-        assert type(getattr(message, name)) is (kinds | lists)[option.kind]
-        assert not message.HasField(name)
 
 
 def test_an_archived_cohort_can_only_be_read_until_it_is_deleted(desk):
@@ -124,7 +105,7 @@ def test_a_damaged_export_is_refused_and_leaves_nothing(lite):
     file, before = lite.client.export_cohort(NAME), row_counts(lite)
     for damaged, said in [
         (file[:-99], "is not a cohort's export"),
-        (changed(file, "manifest.json", lambda _: json.dumps({"format": 2})), "upgrade InvEvolve"),
+        (changed(file, "manifest.json", lambda _: json.dumps({"format": 3})), "upgrade InvEvolve"),
         (changed(file, "sales.parquet", lambda data: data[:50]), "damaged"),
         (changed(file, "sales.parquet", with_values(body=b"junk")), "damaged"),
         (changed(file, "results.parquet", with_values(body=None)), "do not fit"),

@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from invevolve.cohort import Cohort
 from invevolve.cohort.history import GivenForecast
 from invevolve.errors import InputError
 from invevolve.tables import read_sales
@@ -70,7 +69,7 @@ def test_one_skus_plan_leaves_every_other_cell_and_plan_alone():
     for last_day in (days[-3:], days[-3:-2]):
         after = merge(stored, table(*last_day, *plan)).history
         assert after.features["promo"][0, 8:].tolist() == [1] + [7] * 10
-        seen = [Cohort.build(h, samples.TERMS).feature("promo", 25)[1:] for h in (stored, after)]
+        seen = [h.feature("promo", 25)[1:] for h in (stored, after)]
         assert np.array_equal(*seen)
 
 

@@ -12,17 +12,16 @@ import pytest
 import sqlalchemy as sa
 
 from invevolve.epoch.run import run_epoch
-from invevolve.epoch.settings import Seams, Settings
+from invevolve.epoch.settings import Seams
 from invevolve.errors import InputError
-from invevolve.gate.evidence import Gate
-from invevolve.orders.today import orders_today
-from invevolve.replay.runner import LocalRunner
+from invevolve.options import SearchOptions
 from invevolve.tables import Delivery, StockLine
 from invevolve_services import metrics
 from invevolve_services.client import Client, NotFoundError, RefusedError, ServiceError
 from invevolve_services.scheduler import records, snapshots
 from invevolve_services.store import documents, order_log
 from invevolve_services.store.database import database_url
+from tests.cohorts import items_of, purchase_list
 from tests.services import samples
 from tests.services.desk import NAME, Desk, decided, local_orders, with_policy
 from tests.services.fleet import eventually
@@ -53,7 +52,7 @@ def test_a_limit_binds_at_once_whatever_orders(lite):
 
 
 def test_a_skus_own_term_that_overrides_a_setting_is_reported(lite):
-    sales = replace(samples.sales(0, 200), term_overrides={SKUS[1]: {"max_order": 40}})
+    sales = replace(samples.sales(0, 200), items=items_of(terms={SKUS[1]: {"max_order": 40}}))
     lite.finish(
         lite.client.submit(NAME, sales, **samples.QUICK).epoch_id, with_policy(decided(), 55)
     )
@@ -72,7 +71,7 @@ def test_the_service_orders_what_the_laptop_does_through_a_skus_life(lite):
         skus=(*SKUS[:7], "new"),
         demand=demand,
         features={**sales.features, "stock_out": out},
-        attributes={SKUS[2]: {"discontinued": "yes"}, "next": {"predecessor": SKUS[3]}},
+        items=items_of({SKUS[2]: {"discontinued": "yes"}, "next": {"predecessor": SKUS[3]}}),
     )
     lite.client.submit(NAME, history, start_epoch=False, force=True)
     due = (Delivery(6, history.date_of(242)), Delivery(9, history.date_of(230)))
@@ -85,9 +84,7 @@ def test_the_service_orders_what_the_laptop_does_through_a_skus_life(lite):
     }
     stock[SKUS[4]] = StockLine(0, problem="its count is not a number")
     stored = lite.database.query(documents.get_sales, NAME, 2)
-    expected = orders_today(
-        decided(), stored, stock, LocalRunner(), skus=stock, terms=samples.TERMS
-    )
+    expected = purchase_list(decided(), stored, stock, list(stock), terms=samples.TERMS).lines
     assert {"stopped", "skipped", "uncertified"} == {line.status for line in expected}
     together = lite.client.orders(NAME, stock).orders
     alone = [lite.client.order(NAME, sku, **vars(line)) for sku, line in stock.items()]
@@ -101,7 +98,7 @@ def test_the_service_orders_what_the_laptop_does_through_a_skus_life(lite):
 def test_tree_forecasts_give_the_same_orders_for_one_sku_and_follow_a_rollback(lite, monkeypatch):
     monkeypatch.setattr("invevolve.epoch.searching.best_forecaster", lambda _: "trees")
     monkeypatch.setattr("invevolve.search.pool.Pool.pair_best_rule", lambda _: None)
-    settings = Settings(rounds=1, gate=Gate("none"), forecaster="boosted")
+    settings = SearchOptions(rounds=1, gate="none", forecaster="boosted")
     result = run_epoch(samples.cohort(200), settings, Seams()).result
     assert result.states
     lite.evolve(result)
@@ -259,7 +256,7 @@ def test_a_change_made_through_another_replica_reaches_the_copy_in_memory(lite):
     lite.orders()
     other = Desk(lite.listen, lite.url, lite.sandbox)
     other.operate("rollback")
-    eventually(lambda: lite.scheduler._snapshots._kept[NAME].snapshot.cohort.rolled_back)
+    eventually(lambda: lite.scheduler._snapshots._kept[NAME].snapshot.cohort.rollback)
     other.scheduler.close()
 
 

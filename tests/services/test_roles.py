@@ -42,7 +42,11 @@ TABLE = [
     ("Submit sales", lambda c, name: c.submit(name, SALES), FEED),
     ("Submit forced", lambda c, name: c.submit(name, SALES, force=True), FEED),
     ("Submit same settings", lambda c, name: c.submit(name, SALES, **samples.TERMS), FEED),
-    ("Submit gate off", lambda c, name: c.submit(name, SALES, gate="none", rounds=-1), ADMINISTER),
+    (
+        "Submit gate off",
+        lambda c, name: c.submit(name, SALES, gate="none", holidays="XX"),
+        ADMINISTER,
+    ),
     ("Submit reset", lambda c, name: c.submit(name, reset=["lead_time"]), ADMINISTER),
     ("Submit new cohort", lambda c, name: c.submit(f"{name}-2", SALES), ADMINISTER),
     ("Retract", lambda c, name: c.retract(name), FEED),

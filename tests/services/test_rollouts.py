@@ -7,16 +7,15 @@ import pandas as pd
 import pytest
 import sqlalchemy as sa
 
+from invevolve.epoch.cohort import build_cohort
 from invevolve.epoch.run import run_epoch
-from invevolve.epoch.settings import Seams, Settings
+from invevolve.epoch.settings import Seams
 from invevolve.errors import InputError
-from invevolve.gate.evidence import Gate
-from invevolve.jobs import build_cohort
-from invevolve.orders.today import orders_today
-from invevolve.replay.runner import LocalRunner
+from invevolve.options import EpochOptions, SearchOptions
 from invevolve.tables import ReadOptions, read_sales
 from invevolve_services.client import RefusedError
-from invevolve_services.store.rollouts import Rollout
+from invevolve_services.cohorts.rollout import Rollout
+from tests.cohorts import purchase_list
 from tests.services import samples
 from tests.services.desk import NAME, decided, local_orders, with_policy
 
@@ -43,7 +42,7 @@ def test_an_epoch_that_only_ran_in_shadow_awaits_approval(desk):
 
 
 def test_a_waiting_policy_is_shown_beside_the_one_in_use(lite):
-    certified = run_epoch(samples.cohort(300, 40), Settings(rounds=3), Seams()).result
+    certified = run_epoch(samples.cohort(300, 40), SearchOptions(rounds=3), Seams()).result
     sku = next(sku.sku for sku in certified.skus if sku.status == "certified")
     queued = lite.client.submit(NAME, samples.sales(0, 300, 40), **samples.QUICK, mode="approval")
     epoch_id = lite.finish(queued.epoch_id, certified)
@@ -198,8 +197,8 @@ def test_a_cohort_counts_in_its_own_periods(lite, period, step, every):
         return read_sales(rows[rows["date"].isin(dates[start:stop])])
 
     terms = {**samples.TERMS, "lead_time": 1}
-    settings = Settings(rounds=1, gate=Gate("none"))
-    result = run_epoch(build_cohort(sales(0, 80), terms), settings, Seams()).result
+    settings = SearchOptions(rounds=1, gate="none")
+    result = run_epoch(build_cohort(sales(0, 80), EpochOptions(**terms)), settings, Seams()).result
     lite.finish(lite.client.submit(NAME, sales(0, 80), **terms, drift=0).epoch_id, result)
     fed = [lite.client.submit(NAME, sales(at, at + 1), start_epoch=False) for at in range(80, 84)]
     assert [bool(answer.epoch_id) for answer in fed].index(True) == every - 1
@@ -209,7 +208,7 @@ def test_a_cohort_counts_in_its_own_periods(lite, period, step, every):
     assert lite.gauge("cohort_cadence_days") == pytest.approx(29, abs=2)
     stock = samples.stock(whole)
     served = lite.client.orders(NAME, stock, dates[84].date() + pd.Timedelta(days=2))
-    expected = orders_today(result, whole, stock, LocalRunner())
+    expected = purchase_list(result, whole, stock).lines
     assert [order.quantity for order in served.orders] == [line.order for line in expected]
     assert f"80 {period}s" in list(lite.client.audit(NAME))[1].detail
     with pytest.raises(InputError, match=f"the cohort's sales are {period}ly"):

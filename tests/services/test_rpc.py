@@ -13,7 +13,7 @@ from grpc_reflection.v1alpha.proto_reflection_descriptor_database import (
 from prometheus_client import REGISTRY
 
 from invevolve.errors import InputError
-from invevolve.seams import Proposals
+from invevolve.search.proposals import Proposals
 from invevolve_services.errors import BusyError, ServiceError
 from invevolve_services.generator import Generator, RemoteProposer
 from invevolve_services.rpc import replicas

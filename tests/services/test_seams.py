@@ -10,18 +10,19 @@ from prometheus_client import REGISTRY
 from invevolve.cohort import Window
 from invevolve.deployment.storage import dump_result
 from invevolve.epoch.run import run_epoch
-from invevolve.epoch.settings import Seams, Settings
+from invevolve.epoch.settings import Seams
 from invevolve.errors import InputError
 from invevolve.forecasters.white_box import with_models
 from invevolve.gate.certifier import LocalCertifier
 from invevolve.gate.evidence import Entry, Evidence, Gate
 from invevolve.llm.shell import ShellError
+from invevolve.options import SearchOptions
 from invevolve.policy.baselines import BASELINES, SIGNATURE
 from invevolve.policy.policy import Policy
 from invevolve.replay.runner import LocalRunner
-from invevolve.replay.simulation.scenario import empty_stock
-from invevolve.seams import Trial
+from invevolve.replay.trials import Trial
 from invevolve.search.proposers.builtin import BuiltinProposer
+from invevolve.shop.state import Stock
 from invevolve_sandbox import Limits, SandboxShell
 from invevolve_services.certifier import Certifier, RemoteCertifier
 from invevolve_services.generator import Generator, RemoteProposer
@@ -74,14 +75,14 @@ def shell(request, sandbox):
 
 
 def trial(source, cohort, **fields):
-    return Trial(source, cohort.rows, DAYS, empty_stock(len(cohort.skus)), **fields)
+    return Trial(source, cohort.rows, DAYS, Stock.empty(len(cohort.skus)), **fields)
 
 
 def evidence(cohort, gate="cohort"):
     units = len(cohort.skus) if Gate(gate).per_sku else 1
     clairvoyant = np.roll(cohort.history.demand, -5, axis=1)
     entries = (Entry("clairvoyant", clairvoyant), Entry("glut", clairvoyant + 50))
-    opening, never = empty_stock(len(cohort.skus)), np.zeros(clairvoyant.shape)
+    opening, never = Stock.empty(len(cohort.skus)), np.zeros(clairvoyant.shape)
     return Evidence(cohort, DAYS, 30, opening, never, entries, Gate(gate), np.zeros(units), True, 2)
 
 
@@ -136,7 +137,7 @@ def test_a_workspace_keeps_files_between_commands_until_it_is_closed(shell):
 
 @pytest.mark.parametrize("gate", ["cohort", "block-t"])
 def test_an_epoch_comes_out_the_same_over_grpc(remote, gate):
-    cohort, settings = samples.cohort(200), Settings(rounds=3, gate=Gate(gate), seed=7)
+    cohort, settings = samples.cohort(200), SearchOptions(rounds=3, gate=gate, seed=7)
     here, there = (run_epoch(cohort, settings, seams).result for seams in (Seams(), remote))
     assert here.search.valid == 3 and here.certificates
     assert dump_result(there) == dump_result(here)
@@ -200,7 +201,7 @@ def test_a_bad_trial_is_refused_by_field(remote, cohort, fields, named):
         ({"reference_orders": np.zeros((8, 3))}, "reference_orders: needs the shape"),
         ({"entries": (Entry("x", np.full((8, 200), np.nan)),)}, r"entries\[0\].orders"),
         ({"shift_margins": np.array([-1.0])}, "shift_margins"),
-        ({"opening": empty_stock(2)}, "opening.on_hand"),
+        ({"opening": Stock.empty(2)}, "opening.on_hand"),
         ({"scored_from": 200}, "scored_from"),
     ],
 )

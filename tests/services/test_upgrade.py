@@ -59,9 +59,9 @@ def plain(message):
 
 
 def within(now, then):
-    """`now`, less the keys that `then` did not have."""
+    """`now`, less the keys that `then` did not have. An empty text is as good as none."""
     if isinstance(then, dict):
-        return {key: within(now.get(key), value) for key, value in then.items()}
+        return {key: within(now.get(key, ""), value) for key, value in then.items()}
     if isinstance(then, list):
         return [within(*pair) for pair in zip(now, then, strict=True)]
     return pytest.approx(now) if isinstance(now, float) else now

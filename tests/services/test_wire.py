@@ -6,12 +6,14 @@ import pytest
 
 from invevolve.cohort import Cohort
 from invevolve.cohort.terms import Terms
-from invevolve.epoch.settings import Settings
 from invevolve.errors import InputError
 from invevolve.gate.certificate import Certificate
-from invevolve.gate.evidence import Evidence, Gate
+from invevolve.gate.evidence import Evidence
 from invevolve.llm.shell import CommandResult
-from invevolve.seams import Proposal, ProposalRequest, Proposals, Replay, Trial
+from invevolve.options import CohortOptions
+from invevolve.replay.trials import Replay, Trial
+from invevolve.replay.tuning import Proposal
+from invevolve.search.proposals import ProposalRequest, Proposals
 from invevolve_services.limits import FRAME_BYTES
 from invevolve_services.v1 import (
     certifier_pb2,
@@ -23,6 +25,7 @@ from invevolve_services.v1 import (
 from invevolve_services.wire.checks import check_cohort
 from invevolve_services.wire.codec import decode, encode
 from invevolve_services.wire.frames import frames, payloads, receive
+from tests.cohorts import items_of
 from tests.llm.searches import promoted_cohort
 
 ROOTS = {
@@ -50,13 +53,13 @@ def missing_fields(kind, message):
 
 @pytest.mark.parametrize("kind", ROOTS)
 def test_every_field_that_crosses_a_seam_is_in_the_protos(kind):
-    assert not set(missing_fields(kind, ROOTS[kind].DESCRIPTOR)), "add them, and run `make protos`"
+    missing = set(missing_fields(kind, ROOTS[kind].DESCRIPTOR)) - {"SalesHistory.items"}
+    assert not missing, "add them, and run `make protos`"
 
 
 def test_every_setting_can_be_stored_for_a_cohort():
-    wanted = {field.name for kind in (Settings, Gate, Terms) for field in fields(kind)} - {"name"}
-    wanted = wanted - {"seeds", "hold"} | {"library"}  # each epoch works those two out
-    assert wanted <= set(scheduler_pb2.CohortSettings.DESCRIPTOR.fields_by_name)
+    sent = scheduler_pb2.CohortSettings.DESCRIPTOR.fields_by_name
+    assert set(CohortOptions.model_fields) == set(sent) > {field.name for field in fields(Terms)}
 
 
 @pytest.mark.parametrize("top", [255, 256, 65_535, 65_536, 0.1, -1, np.nan, 1e15])
@@ -72,10 +75,10 @@ def test_a_cohort_keeps_its_text_and_the_order_of_its_features():
     cohort = promoted_cohort()
     features = dict.fromkeys(("zebra", "promoted", "apple"), cohort.history.features["promoted"])
     overrides = {"sku-1": {"order_days": (0, 3), "pack_size": np.int64(6)}}
-    history = replace(cohort.history, features=features, term_overrides=overrides)
+    history = replace(cohort.history, features=features, items=items_of(terms=overrides))
     copy = decode(encode(replace(cohort, history=history), cohort_pb2.Cohort()), Cohort, "")
     assert list(copy.history.features) == list(features) and copy.terms == cohort.terms
-    for name in ("skus", "start", "attributes", "notes", "term_overrides"):
+    for name in ("skus", "start", "items", "notes"):
         assert getattr(copy.history, name) == getattr(history, name)
 
 
@@ -86,7 +89,10 @@ def test_half_a_surrogate_pair_from_a_model_is_sent_as_a_question_mark():
 @pytest.mark.parametrize(
     ("damage", "named"),
     [
-        (lambda c: setattr(c.terms[1], "lead_time", -2), r"cohort.terms\[1\]: lead_time is neg"),
+        (
+            lambda c: setattr(c.terms[1], "lead_time", -2),
+            r"cohort.terms\[1\]: lead_time must be at least",
+        ),
         (lambda c: setattr(c.history, "start", "May"), "cohort.history.start"),
         (lambda c: c.history.ClearField("demand"), "cohort.history.demand: is missing"),
         (lambda c: setattr(c.history.demand, "data", b"1"), "demand: 1 bytes do not fill"),

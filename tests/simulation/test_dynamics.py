@@ -7,14 +7,14 @@ from hypothesis import strategies as st
 
 from invevolve.cohort import Window
 from invevolve.policy.baselines import BASELINES
-from invevolve.replay.simulation.accounting import account
-from invevolve.replay.simulation.scenario import empty_stock
+from invevolve.shop.ledger import account
+from invevolve.shop.state import Stock
 from tests.cohorts import cohort_of, policy_source, replay
 
 
 def ledger_of(cohort, orders):
     window = Window(0, cohort.days)
-    return account(cohort, cohort.rows, window, empty_stock(len(orders)), np.array(orders, float))
+    return account(cohort, cohort.rows, window, Stock.empty(len(orders)), np.array(orders, float))
 
 
 def test_a_replay_worked_by_hand():
@@ -91,7 +91,7 @@ def test_costs_match_a_unit_by_unit_shelf_also_across_a_hand_over(days, lead_tim
         demand, lead_time=lead_time, shelf_life=shelf_life, waste_cost=3, order_cost=7
     )
     table, cut = np.array([orders], float), min(cut, len(days) - 1)
-    first = account(cohort, cohort.rows, Window(0, cut), empty_stock(1), table[:, :cut])
+    first = account(cohort, cohort.rows, Window(0, cut), Stock.empty(1), table[:, :cut])
     rest = account(cohort, cohort.rows, Window(cut, len(days)), first.closing, table[:, cut:])
     assert [*first.cost[0], *rest.cost[0]] == costs_unit_by_unit(
         demand, orders, lead_time, shelf_life

@@ -5,8 +5,8 @@ import pytest
 
 from invevolve.cohort import Window
 from invevolve.policy.baselines import BASELINES
-from invevolve.replay.simulation.accounting import account
-from invevolve.replay.simulation.scenario import empty_stock
+from invevolve.shop.ledger import account
+from invevolve.shop.state import Stock
 from tests.cohorts import cohort_of, replay
 
 # Demand, lost-sale cost, lead time, and the best capped base-stock's level, cap and exact cost.
@@ -54,7 +54,7 @@ def test_capped_base_stock_costs_what_it_should(law, penalty, lead_time, level, 
     demand = random.poisson(5, shape) if law == "poisson" else random.geometric(1 / 6, shape) - 1
     cohort = cohort_of(demand, lead_time=lead_time, lost_sale_cost=penalty)
     orders = replay(BASELINES["capped-base-stock"], cohort, level=level, cap=cap).orders
-    ledger = account(cohort, cohort.rows, Window(0, DAYS), empty_stock(RUNS), orders)
+    ledger = account(cohort, cohort.rows, Window(0, DAYS), Stock.empty(RUNS), orders)
     costs = ledger.cost[:, WARM_UP:].mean(axis=1)
     error = costs.std(ddof=1) / np.sqrt(RUNS)
     assert abs(costs.mean() - exact) < 3.5 * error < 0.02 * exact

@@ -1,4 +1,3 @@
-import argparse
 import json
 
 import pytest
@@ -6,12 +5,13 @@ import pytest
 from invevolve.errors import InputError
 from invevolve.tables import complete_journey, read_sales
 from invevolve_cli import data_command, inspect_command
+from invevolve_cli.options import Parser
 from tests.tables.samples import CLEAN
 
 
 @pytest.fixture
 def run(capsys):
-    parser = argparse.ArgumentParser()
+    parser = Parser()
     commands = parser.add_subparsers()
     data_command.register(commands)
     inspect_command.register(commands)

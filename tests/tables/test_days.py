@@ -5,7 +5,9 @@ import pandas as pd
 import pytest
 
 from invevolve.cohort.history import Note
-from invevolve.tables import known_ahead_features, read_sales
+from invevolve.tables import read_sales
+from invevolve.tables.known_ahead import known_ahead_features
+from tests.cohorts import attributes_in, terms_in
 from tests.tables.samples import daily, features, warned
 
 
@@ -100,7 +102,7 @@ def test_text_columns(read):
     rows = [f"A,1,Tea,7,{sky},," for sky in ("Sunny", "rain", "sunny") * 3]
     rows[4] += "road works in the high street"
     history = read(daily("sku,demand,Colour,Cohort,Sky Today,empty,what happened", *rows))
-    assert history.attributes == {"A": {"colour": "Tea", "cohort": "7"}}
+    assert attributes_in(history) == {"A": {"colour": "Tea", "cohort": "7"}}
     assert features(history) == {
         "sky_today__rain": [[0, 1, 0] * 3],
         "sky_today__sunny": [[1, 0, 1] * 3],
@@ -144,7 +146,7 @@ def test_earlier_days_do_not_depend_on_later_rows(seed):
     one = read_sales(frame)
     two = read_sales(pd.concat([frame[frame.date < cut], other[other.date >= cut]]))
     day = one.day_of(cut.date())
-    assert one.term_overrides == two.term_overrides
+    assert terms_in(one) == terms_in(two)
     np.testing.assert_array_equal(one.demand[:, :day], two.demand[:, :day])
     assert len(one.features) == 4
     for name, values in one.features.items():
@@ -157,7 +159,7 @@ def test_the_order_of_rows_does_not_matter(seed):
     frame = gappy_sales(seed)
     one, two = read_sales(frame), read_sales(frame.sample(frac=1, random_state=seed))
     assert (one.skus, one.demand.tolist()) == (two.skus, two.demand.tolist())
-    assert (features(one), one.term_overrides) == (features(two), two.term_overrides)
+    assert (features(one), terms_in(one)) == (features(two), terms_in(two))
     expected = frame.groupby(["sku", "date"]).demand.sum().clip(lower=0).groupby("sku").sum()
     np.testing.assert_allclose(one.demand.sum(axis=1), expected)
 

@@ -8,7 +8,9 @@ import pandas as pd
 import pytest
 
 from invevolve.errors import InputError
-from invevolve.tables import ReadOptions, column, delimited, read_sales
+from invevolve.tables import ReadOptions, read_sales
+from invevolve.tables.cells import column
+from invevolve.tables.formats import delimited
 from tests.tables.samples import CLEAN, assert_clean, clean_frame, daily, features, warned
 
 HEADER, *ROWS = CLEAN.splitlines(keepends=True)
@@ -19,7 +21,6 @@ SAME_AS_CLEAN = {
     "utf-16 with tabs": CLEAN.replace(",", "\t").encode("utf-16"),
     "utf-16 without a mark": CLEAN.encode("utf-16-be"),
     "cp1252": CLEAN.encode("cp1252"),
-    "one cp1252 byte": CLEAN.encode().replace("è".encode(), b"\xe8", 1),
     "decomposed accents": unicodedata.normalize("NFD", CLEAN),
     "gzip": gzip.compress(CLEAN.encode()),
     "crlf": CLEAN.replace("\n", "\r\n").encode(),
@@ -161,13 +162,18 @@ def test_the_sheet_with_sales_is_found_and_number_formats_keep_zeros(tmp_path):
         ("アイスクリーム", "cp932"),
         ("全麦面包和苹果汁", "gbk"),
         ("통밀 식빵", "cp949"),
-        ("Masło", "cp1250"),
+        ("Pão de açúcar", "cp1252"),
     ],
 )
 def test_a_code_page_is_guessed_aloud(read, sku, encoding):
     history = read(daily("sku,demand", f"{sku},1").encode(encoding))
     assert history.skus == (sku,)
     assert warned(history, sku, "--encoding")
+
+
+def test_a_file_in_two_encodings_is_refused_at_its_first_stray_byte(read):
+    with pytest.raises(InputError, match="row 3: not valid UTF-8 text"):
+        read(CLEAN.encode().replace("è".encode(), b"\xe8", 1))
 
 
 def test_encoding_option(read):

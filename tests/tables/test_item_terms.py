@@ -4,6 +4,7 @@ import pytest
 from invevolve.cohort import Cohort
 from invevolve.cohort.terms import Terms
 from invevolve.errors import InputError
+from tests.cohorts import attributes_in, terms_in
 from tests.tables.samples import CLEAN, daily, warned
 
 
@@ -20,10 +21,10 @@ def test_every_term_by_a_usual_name(read):
 @pytest.mark.parametrize(
     ("column", "cell", "cause"),
     [
-        ("holding_cost", "-1", "holding_cost is negative"),
-        ("order_cost", "(3)", "order_cost is negative"),
+        ("holding_cost", "-1", "holding_cost must be at least 0"),
+        ("order_cost", "(3)", "order_cost must be at least 0"),
         ("lead_time", "2.5", "lead_time must be a whole number"),
-        ("lead_time", "400", "lead_time must be between 0 and 365"),
+        ("lead_time", "400", "lead_time must be at most 365"),
         ("lead_time", "soon", "'soon' is not a number"),
         ("holding_cost", "20%", "'20%' is a percentage"),
         ("holding_rate", "25", "holding_rate is a share per year"),
@@ -38,19 +39,15 @@ def test_a_bad_term_names_its_row(read, column, cell, cause):
 def test_costs_follow_from_unit_cost_price_and_rate(read):
     text = daily("sku,demand,unit_cost,price", "A,1,7.3,10", "B,1,7.3,5")
     history = read(text, holding_rate=0.25)
-    assert history.term_overrides["A"] == pytest.approx(
-        {"holding_cost": 0.005, "lost_sale_cost": 2.7}
-    )
-    assert history.term_overrides["B"]["lost_sale_cost"] == 0 and warned(
-        history, "not above", "'B'"
-    )
+    assert terms_in(history)["A"] == pytest.approx({"holding_cost": 0.005, "lost_sale_cost": 2.7})
+    assert terms_in(history)["B"]["lost_sale_cost"] == 0 and warned(history, "not above", "'B'")
     assert list(history.features) == ["price"]
-    assert read(text).term_overrides == {} and warned(read(text), "--holding-rate")
+    assert terms_in(read(text)) == {} and warned(read(text), "--holding-rate")
 
 
 def test_the_cost_of_a_returned_line_is_not_a_unit_cost(read):
     history = read(daily("sku,qty,cost", "A,2,8", "A,-1,-4"))
-    assert history.term_overrides == {} and list(history.features) == ["cost"]
+    assert terms_in(history) == {} and list(history.features) == ["cost"]
 
 
 def test_an_item_table_wins_and_brings_cohorts(read, save):
@@ -62,11 +59,11 @@ def test_an_item_table_wins_and_brings_cohorts(read, save):
         """
     text = daily("sku,demand,lead_time,pack_size,price", "00123,1,2,6,9", "B,1,3,1,9")
     history = read(text, items=save(items, "items.csv"))
-    assert history.term_overrides["00123"] == pytest.approx(
+    assert terms_in(history)["00123"] == pytest.approx(
         {"lead_time": 4, "pack_size": 6, "holding_cost": 0.002, "lost_sale_cost": 1.35}
     )
-    assert history.term_overrides["B"] == {"lead_time": 3, "pack_size": 1}
-    assert history.attributes["00123"]["cohort"] == "dry"
+    assert terms_in(history)["B"] == {"lead_time": 3, "pack_size": 1}
+    assert attributes_in(history)["00123"]["cohort"] == "dry"
     assert warned(history, "not in the item table: 'B'") and warned(history, "'Weight'")
 
 
@@ -75,7 +72,7 @@ def test_an_item_table_serves_every_store_or_each(read):
     every = pd.DataFrame({"sku": ["A"], "lead_time": [2]})
     each = pd.DataFrame({"sku": "A", "store": ["S", "N"], "lead_time": [3, 4]})
     for items, expected in ((every, [2, 2]), (each, [4, 3])):
-        overrides = read(text, items=items).term_overrides
+        overrides = terms_in(read(text, items=items))
         assert [overrides[sku]["lead_time"] for sku in ("A@N", "A@S")] == expected
 
 
@@ -118,8 +115,8 @@ def with_items(read, save):
 )
 def test_terms_in_the_units_that_the_table_gives(with_items, items, terms):
     history = with_items(items)
-    assert history.term_overrides["A"] == terms
-    assert not history.attributes["A"]["problem"]
+    assert terms_in(history)["A"] == terms
+    assert not attributes_in(history)["A"]["problem"]
 
 
 @pytest.mark.parametrize(
@@ -135,13 +132,13 @@ def test_terms_in_the_units_that_the_table_gives(with_items, items, terms):
 )
 def test_a_bad_item_stops_only_itself(with_items, items, options, cause):
     history = with_items(items, **options)
-    assert cause in history.attributes["A"]["problem"] and warned(history, "'A'", cause)
-    assert history.term_overrides["B"] and not history.attributes["B"]["problem"]
+    assert cause in attributes_in(history)["A"]["problem"] and warned(history, "'A'", cause)
+    assert terms_in(history)["B"] and not attributes_in(history)["B"]["problem"]
 
 
 def test_a_holding_cost_serves_the_skus_without_a_unit_cost(with_items):
     history = with_items("sku,unit_cost\nA,\nB,2", holding_rate=0.25, holding_cost=1)
-    assert not history.attributes["A"]["problem"]
+    assert not attributes_in(history)["A"]["problem"]
 
 
 def test_the_item_table_describes_a_skus_life(with_items):
@@ -149,8 +146,8 @@ def test_the_item_table_describes_a_skus_life(with_items):
         "sku,Status,Replaces,Vendor,ROP,Max stock,Cost (per case),Case pack,Problem\n"
         "A,Discontinued,,X,4,9,24,12,leaks\nB,Active,,X,,,,,\nC,Active,A,Y,,,,6,"
     )
-    assert history.skus == ("A", "B") and history.term_overrides["C"] == {"pack_size": 6}
-    assert {name: text for name, text in history.attributes["A"].items() if text} == {
+    assert history.skus == ("A", "B") and terms_in(history)["C"] == {"pack_size": 6}
+    assert {name: text for name, text in attributes_in(history)["A"].items() if text} == {
         "discontinued": "yes",
         "supplier": "X",
         "reorder_point": "4",
@@ -158,12 +155,12 @@ def test_the_item_table_describes_a_skus_life(with_items):
         "unit_cost": "2",
         "problem_column": "leaks",
     }
-    assert history.attributes["B"]["discontinued"] == ""
-    assert history.attributes["C"]["predecessor"] == "A"
+    assert attributes_in(history)["B"]["discontinued"] == ""
+    assert attributes_in(history)["C"]["predecessor"] == "A"
 
 
 def test_an_unknown_term_is_named_and_can_be_given_its_role(with_items):
     items = "sku,Vorlauf,Min Qty\nA,2 weeks,4"
     assert warned(with_items(items), "'Vorlauf', 'Min Qty'", "--column items.")
     history = with_items(items, column=("items.lead_time=Vorlauf", "items.min_order=Min Qty"))
-    assert history.term_overrides["A"] == {"lead_time": 14, "min_order": 4}
+    assert terms_in(history)["A"] == {"lead_time": 14, "min_order": 4}

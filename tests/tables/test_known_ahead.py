@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from invevolve.cohort.history import SalesHistory
-from invevolve.tables import leak_warnings, plan_warnings
+from invevolve.tables.known_ahead import leak_warnings, plan_warnings
 
 
 def history(skus, mean):

@@ -2,6 +2,7 @@ import pytest
 
 from invevolve.errors import InputError
 from invevolve.tables import read_sales
+from tests.cohorts import attributes_in, terms_in
 from tests.tables.samples import CLEAN, assert_clean, clean_frame, daily, features, warned
 
 WIDE = clean_frame().pivot(index="date", columns="sku", values="demand")
@@ -25,8 +26,8 @@ def test_a_column_per_date(read, tmp_path):
     across.to_excel(tmp_path / "s.xlsx")
     for history in (read(across.to_csv()), read_sales(tmp_path / "s.xlsx"), read_sales(across)):
         assert_clean(history, with_price=False)
-        assert history.term_overrides["Crème brûlée"] == {"lead_time": 5}
-        assert history.attributes["00123"] == {"weight": "1.5"}
+        assert terms_in(history)["Crème brûlée"] == {"lead_time": 5}
+        assert attributes_in(history)["00123"] == {"weight": "1.5"}
 
 
 def test_a_misspelt_date_in_the_header_is_reported(read):
@@ -78,7 +79,7 @@ def test_transactions_are_added_up_by_day_and_store(read):
     assert history.skus == ("tea@North", "tea@South")
     assert history.demand.tolist() == [[7, 0, 3], [1, 0, 0]]
     assert features(history) == {"price": [[3.5, 3.5, 5], [3, 3, 3]]}
-    assert history.attributes["tea@South"] == {"item": "tea", "store": "South"}
+    assert attributes_in(history)["tea@South"] == {"item": "tea", "store": "South"}
     assert not warned(history, "repeated")
 
 

@@ -7,6 +7,7 @@ import pytest
 
 from invevolve.errors import InputError
 from invevolve.tables import ReadOptions, read_sales, read_stock
+from tests.cohorts import attributes_in, terms_in
 from tests.tables.samples import daily, features, warned
 
 
@@ -83,7 +84,7 @@ def test_days_are_rolled_up_to_whole_weeks():
 def test_terms_count_in_periods_unless_a_column_has_a_unit():
     def terms(**columns):
         options = ReadOptions(items=pd.DataFrame({"sku": ["A"], **columns}))
-        return read_sales(spaced("7D"), options).term_overrides["A"]
+        return terms_in(read_sales(spaced("7D"), options))["A"]
 
     assert terms(lead_time=2, holding_cost=1) == {"lead_time": 2, "holding_cost": 1}
     assert terms(lead_time_days=10, shelf_life_days=20, holding_cost_per_day=1) == {
@@ -104,7 +105,7 @@ def test_two_keys_with_flags_group_codes_and_a_closing_count(read, save):
         items=save(master, "master.csv"),
     )
     assert features(history) == {"stock_out": [[1, 0, 0], [0, 1, 0]]}
-    assert history.attributes["7@1"] == {
+    assert attributes_in(history)["7@1"] == {
         "item": "7",
         "store": "1",
         "product_group": "3012",

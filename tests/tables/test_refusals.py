@@ -64,9 +64,9 @@ def test_unreadable_paths(tmp_path):
         ({"ignore_columns": ("nope",)}, "--ignore-columns names 'nope'"),
         ({"column": ("stock.onhand=X",)}, "the roles are sku, store, on_hand"),
         ({"column": ("sales.status=nope",)}, "names 'nope'"),
-        ({"encoding": "nope"}, "not a known text encoding"),
-        ({"date_order": "nope"}, "date_order must be one of"),
-        ({"holding_rate": 25}, "0.25 for 25%"),
+        ({"encoding": "nope"}, "must be a known text encoding"),
+        ({"date_order": "nope"}, "date_order must be 'dmy'"),
+        ({"holding_rate": 25}, "holding_rate must be at most 5"),
         ({"holding_rate": 0.25}, "needs a unit_cost column"),
     ],
 )

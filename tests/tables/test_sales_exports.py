@@ -7,6 +7,7 @@ import pytest
 
 from invevolve.errors import InputError
 from invevolve.tables import ReadOptions, read_sales
+from tests.cohorts import attributes_in
 from tests.tables.samples import clean_frame, daily, warned
 
 SHOPIFY = """\
@@ -38,7 +39,7 @@ def test_a_shopify_export_needs_no_option(read):
     history = read(SHOPIFY)
     assert totals(history) == {"A": 5, "B": 1}
     assert list(history.features) == ["lineitem_price"]
-    assert history.attributes["A"] == {"lineitem_name": "Tea", "supplier": "Leaf"}
+    assert attributes_in(history)["A"] == {"lineitem_name": "Tea", "supplier": "Leaf"}
     assert not history.notes
     assert totals(read(SHOPIFY, returns="ignore")) == {"A": 10, "B": 7}
 
@@ -131,8 +132,8 @@ def test_plants_are_stores_and_an_order_names_its_store_once(read):
 
 def test_units_that_do_not_convert_stop_only_their_sku(read):
     history = read(daily("sku,qty,uom", "A,2,kg", "A,5,EA", "B,1,EA"))
-    assert "'kg', cannot be turned into the 'each'" in history.attributes["A"]["problem"]
-    assert history.attributes["B"] == {"sales_unit": "each"}
+    assert "'kg', cannot be turned into the 'each'" in attributes_in(history)["A"]["problem"]
+    assert attributes_in(history)["B"] == {"sales_unit": "each"}
 
 
 def test_a_till_that_often_rings_up_equal_lines_keeps_them(read):

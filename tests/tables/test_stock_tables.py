@@ -3,7 +3,8 @@ import pandas as pd
 import pytest
 
 from invevolve.errors import InputError
-from invevolve.tables import StockLine, read_stock, write_table
+from invevolve.tables import StockLine, read_stock
+from invevolve.tables.formats.writing import write_table
 
 AWKWARD = ["00123", "=1+1", "+cmd", "-5", "@SUM(A1)", "'=x", "a;=1", "é\rb", "#N/A"]
 

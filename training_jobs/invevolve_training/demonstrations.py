@@ -11,7 +11,7 @@ from invevolve.llm.replies import Reply, ToolCall
 from invevolve.llm.rollout import SUBMISSION, opening_messages
 from invevolve.llm.workspace import workspace_files
 from invevolve.replay.runner import LocalRunner
-from invevolve.seams import PolicyRunner
+from invevolve.replay.trials import PolicyRunner
 from invevolve.search.proposers.builtin import BuiltinProposer
 from invevolve_training.config import Config
 from invevolve_training.problem import Problem, Problems

@@ -9,8 +9,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from invevolve.arrays import Flags, Floats
 from invevolve.forecasters.signals import signals_of
-from invevolve.replay.simulation.accounting import account
-from invevolve.replay.simulation.scenario import Scenario
+from invevolve.shop.ledger import account
+from invevolve.shop.scenario import Scenario
 
 _ROUNDING = 0.5 + 1e-6
 

@@ -9,14 +9,16 @@ from zlib import crc32
 from invevolve.cohort import Cohort, Window
 from invevolve.epoch.context import Context
 from invevolve.epoch.searching import run_search
-from invevolve.epoch.settings import Seams, Settings
+from invevolve.epoch.settings import Seams
 from invevolve.errors import InputError
 from invevolve.forecasters.white_box import with_models
+from invevolve.options import SearchOptions
 from invevolve.replay.evaluator import Evaluator
 from invevolve.replay.runner import LocalRunner
-from invevolve.replay.simulation.scenario import Scenario
+from invevolve.replay.trials import PolicyRunner
 from invevolve.replay.tuning import FittedPolicy, outcome_of
-from invevolve.seams import PolicyRunner, ProposalRequest, Proposals, Proposer
+from invevolve.search.proposals import ProposalRequest, Proposals, Proposer
+from invevolve.shop.scenario import Scenario
 from invevolve.synthetic import HISTORY_DAYS, UNSEEN_DAYS, Split, Workspace, workspaces
 
 Scoring = Literal["history", "unseen"]
@@ -45,7 +47,7 @@ class Problem:
     ) -> list[tuple[ProposalRequest, Proposals]]:
         """Run an epoch's own search on the history, and return what was asked and answered."""
         recorder = _Recorder(proposer)
-        settings = Settings(rounds, seed=crc32(self.name.encode()))
+        settings = SearchOptions(rounds=rounds, seed=crc32(self.name.encode()))
         context = Context(settings, Seams(recorder, runner))
         run_search(Evaluator(self.cohort, runner, seed=settings.seed), context, HISTORY_DAYS)
         return recorder.exchanges

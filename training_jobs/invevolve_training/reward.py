@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from invevolve.errors import PolicyError
 from invevolve.policy.policy import Policy
 from invevolve.replay.evaluator import Evaluator
-from invevolve.replay.tuning import Tuning, outcome_of
-from invevolve.seams import PolicyRunner, Proposal
+from invevolve.replay.trials import PolicyRunner
+from invevolve.replay.tuning import Proposal, Tuning, outcome_of
 from invevolve.search.pool import MAX_CANDIDATE_LINES
 from invevolve_training.lookalikes import acts_as_baseline
 from invevolve_training.problem import Problem, Scoring

@@ -15,7 +15,7 @@ from invevolve.llm.prompt import candidate_prompt
 from invevolve.llm.proposer import ModelProposer
 from invevolve.llm.rollout import Rollout
 from invevolve.llm.workspace import workspace_files
-from invevolve.seams import ProposalRequest, Proposals
+from invevolve.search.proposals import ProposalRequest, Proposals
 from invevolve_sandbox import Limits, SandboxRunner, SandboxShell
 from invevolve_training.config import Config
 from invevolve_training.problem import Problem

@@ -35,7 +35,9 @@ def _observed(workspace: HeldBack) -> dict[str, Floats]:
     signals, days = signals_of(cohort), np.arange(cohort.days)
     daily = {name: table[0, :-1] for name, table in signals.running.items()}
     scale, ahead = np.maximum(daily["level_slow"], _LEAST_SCALE), np.arange(cohort.horizon)
-    plans = (cohort.feature(name, cohort.days + cohort.horizon)[0] for name in cohort.known_ahead)
+    plans = (
+        cohort.history.feature(name, cohort.days + cohort.horizon)[0] for name in cohort.known_ahead
+    )
     context = [
         daily["level_fast"] / scale - 1,
         daily["level_medium"] / scale - 1,

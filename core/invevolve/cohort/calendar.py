@@ -6,14 +6,12 @@ their length, as the released options, keys and messages do.
 
 from dataclasses import dataclass
 from datetime import date, timedelta
-from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from invevolve.arrays import Ints
-
-Period = Literal["day", "week", "month"]
+from invevolve.options import Period
 
 
 @dataclass(frozen=True)
@@ -48,6 +46,10 @@ class Calendar:
     def memory(self) -> int:
         """The periods that a policy is tuned on: a year's, or three years of months."""
         return max(self.year, 36)
+
+    def cadence(self, every: int | None) -> int:
+        """The periods between epochs: about a month's, unless they are given."""
+        return self.periods(30) if every is None else every
 
     def block_length(self, horizon: int) -> int:
         """The paper's b: a block, or as long as one order's effect lasts if that is longer."""

@@ -11,13 +11,12 @@ from invevolve.arrays import Floats, Ints
 from invevolve.cohort.calendar import Calendar
 from invevolve.cohort.forecast import FeatureModel, GroupSales, Means
 from invevolve.cohort.history import SalesHistory
-from invevolve.cohort.terms import EVERY_DAY, NO_TERMS, Terms
+from invevolve.cohort.item import Item
+from invevolve.cohort.terms import NO_TERMS, REQUIRED_TERMS, Terms
 from invevolve.errors import InputError
+from invevolve.spellings import EVERY_DAY
 
 CALENDAR_FEATURES = ("day_of_week", "is_weekend", "day_of_month", "month")
-USUAL_DAYS = 91
-"""The days whose median stands in for a value that is not known."""
-_REQUIRED_TERMS = ("lead_time", "holding_cost", "lost_sale_cost")
 
 
 @dataclass(frozen=True)
@@ -54,14 +53,14 @@ class Cohort:
     ) -> Self:
         """Combine default `Terms` fields (None for not given) with the table's own.
 
-        A SKU without usable terms gets `NO_TERMS`, and the cause as its `problem` attribute.
+        A SKU without usable terms gets `NO_TERMS`, and the cause as its item's `problem`.
         """
         given = {name: value for name, value in defaults.items() if value is not None}
-        plain = Terms(**{**dict.fromkeys(_REQUIRED_TERMS, 0), **given})  # blame the option here
+        plain = Terms(**{**dict.fromkeys(REQUIRED_TERMS, 0), **given})  # blame the option here
         terms, problems = [], {}
         for sku in history.skus:
             try:
-                terms.append(_terms_of(sku, history, given, plain))
+                terms.append(_terms_of(history.item(sku), given, plain))
             except InputError as error:
                 terms.append(NO_TERMS)
                 problems[sku] = str(error)
@@ -119,20 +118,19 @@ class Cohort:
     @cached_property
     def horizons(self) -> Ints:
         """Per SKU, the most days of plan that an order looks at, today included."""
-        return self.lead_times + self.term("longest_cover").astype(np.int64)
+        return self.term("horizon").astype(np.int64)
 
     @cached_property
     def horizon(self) -> int:
         return int(self.horizons.max())
 
-    def feature(self, name: str, stop: int) -> Floats:
-        """A feature's values up to day `stop`; where the plan has ended, its recent median."""
-        values = self.history.features[name]
-        missing = stop - values.shape[1]
-        if missing <= 0:
-            return values[:, :stop]
-        usual = np.median(values[:, -self.calendar.periods(USUAL_DAYS) :], axis=1, keepdims=True)
-        return np.hstack([values, np.repeat(usual, missing, axis=1)])
+    @cached_property
+    def cover_days(self) -> Floats:
+        """Each SKU's `Terms.cover_days`."""
+        distinct, chosen = self.distinct_terms
+        weeks = {terms.order_days: terms for terms in distinct}
+        covers = {order_days: terms.cover_days for order_days, terms in weeks.items()}
+        return np.array([covers[terms.order_days] for terms in distinct], float)[chosen]
 
     def select(self, rows: Ints) -> Self:
         return replace(
@@ -146,20 +144,11 @@ class Cohort:
 
     def until(self, day: int) -> Self:
         """What was known before `day` began: earlier days, and plans as far as orders look."""
-        history, given = self.history, self.history.given_forecast
         features = {
             name: values[:, : day + self.horizon if name in self.known_ahead else day]
-            for name, values in history.features.items()
+            for name, values in self.history.features.items()
         }
-        past = replace(
-            history,
-            demand=history.demand[:, :day],
-            recorded=history.recorded[:, :day],
-            features=features,
-            notes=tuple(note for note in history.notes if note.day < day),
-            given_forecast=given and given.where(given.known_from <= day),
-            shelf=history.shelf and history.shelf.part(slice(None), day),
-        )
+        past = replace(self.history.before(day), features=features)
         models = tuple(model for model in self.models if model.day <= day)
         means, groups = self.means and self.means.until(day), self.groups and self.groups.until(day)
         return replace(self, history=past, models=models, means=means, groups=groups)
@@ -175,28 +164,22 @@ def planned_features(history: SalesHistory, known_ahead: Sequence[str]) -> tuple
     return planned
 
 
-def _terms_of(sku: str, history: SalesHistory, defaults: Mapping[str, Any], plain: Terms) -> Terms:
-    if problem := history.attributes.get(sku, {}).get("problem"):
-        raise InputError(problem)
-    fields = {**defaults, **history.term_overrides.get(sku, {})}
-    for name in _REQUIRED_TERMS:
-        if name not in fields:
+def _terms_of(item: Item, given: Mapping[str, Any], plain: Terms) -> Terms:
+    if item.problem:
+        raise InputError(item.problem)
+    for name in REQUIRED_TERMS:
+        if name not in given and name not in item.terms:
             flag = "--" + name.replace("_", "-")
             raise InputError(f"it has no {name}: give {flag} or a {name} column")
-    return Terms(**fields) if sku in history.term_overrides else plain
+    return Terms(**{**given, **item.terms}) if item.terms else plain
 
 
 def _with_problems(history: SalesHistory, problems: Mapping[str, str]) -> SalesHistory:
-    sku, problem = next(iter(problems.items()))
     if len(problems) == len(history.skus):
-        cause = problem.removeprefix("it") if problem.startswith("it ") else f": {problem}"
-        raise InputError(f"SKU {sku!r}{cause}")
+        raise InputError("SKU {!r}: {}".format(*next(iter(problems.items()))))
     # The reader has warned of the problems that it found.
-    unmarked = [sku for sku in problems if not history.attributes.get(sku, {}).get("problem")]
+    unmarked = [sku for sku in problems if not history.item(sku).problem]
     warnings = [f"skipping {name!r}: {problems[name]}" for name in unmarked[:3]]
-    marked = {s: {**history.attributes.get(s, {}), "problem": why} for s, why in problems.items()}
-    return replace(
-        history,
-        attributes={**history.attributes, **marked},
-        warnings=(*history.warnings, *warnings),
-    )
+    marked = {sku: replace(history.item(sku), problem=why) for sku, why in problems.items()}
+    items = {**history.items, **marked}
+    return replace(history, items=items, warnings=(*history.warnings, *warnings))

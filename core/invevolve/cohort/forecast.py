@@ -32,7 +32,8 @@ class SharedModel:
 
     The level is the slow average, moved by `fast_weight` and `medium_weight` towards the others.
     A typical SKU's dispersion is `base_noise + level_noise * level`. The season's first slot is
-    centred on `season_start`. `events` names the holiday or closure on each ISO date.
+    centred on `season_start`. `events` names the holiday or closure on each ISO date. A model
+    that takes `demand_as_it_is` neither caps spikes nor skips launches and stock-outs.
     """
 
     fast_weight: float = 0.2
@@ -41,6 +42,7 @@ class SharedModel:
     level_noise: float = 0.0
     season_start: date | None = None
     events: Mapping[str, str] = field(default_factory=dict)
+    demand_as_it_is: bool = False
 
 
 @dataclass(frozen=True)
@@ -57,8 +59,7 @@ class SkuModel:
 class FeatureModel:
     """Multipliers of demand, a row per SKU, fitted on the periods before `day`.
 
-    `weekday` starts with Monday, and `season` has a column per week or month of the year. A model
-    of output format 1 has no `shared` part: its level is the medium average of every period.
+    `weekday` starts with Monday, and `season` has a column per week or month of the year.
     """
 
     day: int
@@ -66,7 +67,7 @@ class FeatureModel:
     effects: Mapping[str, Effect]
     season: Floats | None = None
     events: Mapping[str, Floats] = field(default_factory=dict)
-    shared: SharedModel | None = None
+    shared: SharedModel = field(default_factory=SharedModel)
 
     def select(self, rows: Ints) -> Self:
         return replace(
@@ -94,7 +95,7 @@ class FeatureModel:
         ]
 
     @classmethod
-    def from_skus(cls, models: Sequence[SkuModel], shared: SharedModel | None) -> Self:
+    def from_skus(cls, models: Sequence[SkuModel], shared: SharedModel) -> Self:
         """A model that holds from the first period on. What a SKU lacks has no effect."""
         effects = {
             name: Effect(*np.array([model.effects.get(name, (0.0,) * 4) for model in models]).T)

@@ -9,7 +9,12 @@ from typing import Any, Self
 import numpy as np
 
 from invevolve.arrays import Flags, Floats, Ints
-from invevolve.cohort.calendar import CALENDARS, Calendar, Period
+from invevolve.cohort.calendar import CALENDARS, Calendar
+from invevolve.cohort.item import UNDESCRIBED, Item
+from invevolve.options import Period
+
+USUAL_DAYS = 91
+"""The days whose median stands in for a value that is not known."""
 
 
 @dataclass(frozen=True)
@@ -72,8 +77,8 @@ class SalesHistory:
 
     `demand` is finite and never negative, and 0 wherever `recorded` is false. Each feature is
     finite, has a name that is a Python identifier, and runs on past `days` as far as the plan does.
-    No cell is filled in from a later day. `attributes` is text that describes a SKU, and
-    `term_overrides` holds the `Terms` fields that the table sets for it. `filled` marks the
+    No cell is filled in from a later day. `items` may also have SKUs that are yet to sell.
+    `filled` marks the
     cells of a feature that no row gave, so that a later table can be laid over this one.
     `shelf` is set once stock-outs have been looked for.
     """
@@ -83,9 +88,8 @@ class SalesHistory:
     demand: Floats
     recorded: Flags
     features: Mapping[str, Floats] = field(default_factory=dict)
-    attributes: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    items: Mapping[str, Item] = field(default_factory=dict)
     notes: tuple[Note, ...] = ()
-    term_overrides: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     period: Period = "day"
     given_forecast: GivenForecast | None = None
@@ -133,12 +137,13 @@ class SalesHistory:
         from_end = self.recorded[:, ::-1].argmax(axis=1)
         return np.where(self.recorded.any(axis=1), self.days - 1 - from_end, -1)
 
-    def unit_cost(self, sku: str) -> float | None:
-        try:
-            cost = float(self.attributes.get(sku, {}).get("unit_cost", ""))
-        except ValueError:
-            return None
-        return cost if 0 < cost < 1e100 else None
+    def item(self, sku: str) -> Item:
+        return self.items.get(sku, UNDESCRIBED)
+
+    @property
+    def known_skus(self) -> list[str]:
+        """Those of the sales, then those that only the item table has."""
+        return list(dict.fromkeys([*self.skus, *self.items]))
 
     def date_of(self, day: int) -> date:
         return self.calendar.date_of(self.start, day)
@@ -149,6 +154,27 @@ class SalesHistory:
 
     def day_of(self, when: date) -> int:
         return self.calendar.column_of(self.start, when)
+
+    def before(self, day: int) -> Self:
+        """Without the sales of that period and later. The features stay whole."""
+        given = self.given_forecast
+        return replace(
+            self,
+            demand=self.demand[:, :day],
+            recorded=self.recorded[:, :day],
+            notes=tuple(note for note in self.notes if note.day < day),
+            given_forecast=given and given.where(given.known_from <= day),
+            shelf=self.shelf and self.shelf.part(slice(None), day),
+        )
+
+    def feature(self, name: str, stop: int) -> Floats:
+        """A feature's values up to period `stop`; where the plan has ended, its recent median."""
+        values = self.features[name]
+        missing = stop - values.shape[1]
+        if missing <= 0:
+            return values[:, :stop]
+        usual = np.median(values[:, -self.calendar.periods(USUAL_DAYS) :], axis=1, keepdims=True)
+        return np.hstack([values, np.repeat(usual, missing, axis=1)])
 
     def select(self, rows: Sequence[int] | Ints) -> Self:
         """The same days for some of the SKUs."""
@@ -162,9 +188,8 @@ class SalesHistory:
             recorded=self.recorded[index],
             features={name: values[index] for name, values in self.features.items()},
             filled={name: cells[index] for name, cells in self.filled.items()},
-            attributes={sku: self.attributes[sku] for sku in skus if sku in self.attributes},
+            items={sku: self.items[sku] for sku in skus if sku in self.items},
             notes=tuple(note for note in self.notes if note.sku in kept),
-            term_overrides={s: self.term_overrides[s] for s in skus if s in self.term_overrides},
             given_forecast=given and given.select(index, len(self.skus)),
             shelf=self.shelf and self.shelf.part(index),
         )

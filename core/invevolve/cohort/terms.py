@@ -1,17 +1,12 @@
 """A SKU's costs and supply terms, as the one value that every layer passes along."""
 
 import math
-from dataclasses import dataclass, fields
-from numbers import Real
+from dataclasses import dataclass
 from statistics import NormalDist
-from typing import Any
 
 from invevolve.errors import InputError
-
-MAX_LEAD_TIME = 365
-MAX_SHELF_LIFE = 3650
-MAX_QUANTITY = 1e12
-EVERY_DAY = (0, 1, 2, 3, 4, 5, 6)
+from invevolve.options import TermOptions
+from invevolve.spellings import EVERY_DAY
 
 
 @dataclass(frozen=True)
@@ -35,11 +30,7 @@ class Terms:
     waste_cost: float = 0.0
 
     def __post_init__(self) -> None:
-        for name in _NUMBERS:
-            object.__setattr__(self, name, check_term(name, getattr(self, name)))
-        if not self.order_days or not set(self.order_days) <= set(EVERY_DAY):
-            raise InputError("order_days must name at least one weekday, 0 (Monday) to 6")
-        object.__setattr__(self, "order_days", tuple(sorted(set(self.order_days))))
+        vars(self).update(TermOptions(**vars(self)).terms)
         if self.largest_order < self.smallest_order:
             raise InputError(
                 f"max_order {self.max_order} is below the smallest possible order, "
@@ -88,39 +79,21 @@ class Terms:
         return min((day - weekday - 1) % 7 + 1 for day in self.order_days)
 
     @property
+    def cover_days(self) -> list[int]:
+        """From Monday, the days that an order must last; 0 where none can be placed."""
+        return [self.days_to_next_order(day) * (day in self.order_days) for day in EVERY_DAY]
+
+    @property
     def longest_cover(self) -> int:
-        """The most days that one order must last until the next one arrives."""
-        if self.order_days == EVERY_DAY:
-            return 1
-        return max(self.days_to_next_order(day) for day in self.order_days)
+        """The most periods that one order must last until the next one arrives."""
+        return 1 if self.order_days == EVERY_DAY else max(self.cover_days)
+
+    @property
+    def horizon(self) -> int:
+        """The most periods that an order looks at, today included."""
+        return self.lead_time + self.longest_cover
 
 
-_NUMBERS = tuple(field.name for field in fields(Terms) if field.name != "order_days")
-_WHOLE_RANGES = {
-    "lead_time": (0, MAX_LEAD_TIME),
-    "pack_size": (1, MAX_QUANTITY),
-    "min_order": (0, MAX_QUANTITY),
-    "max_order": (0, MAX_QUANTITY),
-    "shelf_life": (0, MAX_SHELF_LIFE),
-}
-
-
-def check_term(name: str, value: Any) -> Any:
-    """Return one numeric term as its proper type, or say what is wrong with it."""
-    if not isinstance(value, int | float | Real):
-        raise InputError(f"{name} must be a number, not {value!r}")
-    value = float(value)
-    low, high = _WHOLE_RANGES.get(name, (0, MAX_QUANTITY))
-    if value < 0:
-        raise InputError(f"{name} is negative ({value:g})")
-    if not low <= value <= high:
-        raise InputError(f"{name} must be between {low:g} and {high:g}, not {value:g}")
-    if name not in _WHOLE_RANGES:
-        return float(value)
-    if value != int(value):
-        raise InputError(f"{name} must be a whole number, not {value:g}")
-    return int(value)
-
-
+REQUIRED_TERMS = ("lead_time", "holding_cost", "lost_sale_cost")
 NO_TERMS = Terms(lead_time=0, holding_cost=0, lost_sale_cost=0)
-"""Holds the place of a SKU whose terms are unknown, and which is skipped for that."""
+"""Stands in for the terms of a SKU that has none, and is skipped for that."""

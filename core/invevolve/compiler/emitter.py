@@ -102,8 +102,8 @@ class Emitter:
         if self.active is not None and is_varying(condition):
             always = lanes.constant_like(condition, I1(True))
             condition = self.build.select(self.active, condition, always)
-        passed, holds = self.new_block(), lanes.every(self.build, condition)
-        self.build.cbranch(holds, passed, self._bail).set_weights([2000, 1])
+        passed, all_true = self.new_block(), lanes.every(self.build, condition)
+        self.build.cbranch(all_true, passed, self._bail).set_weights([2000, 1])
         self.move_to(passed)
 
     def bail(self) -> None:

@@ -164,14 +164,14 @@ class Expressions(Statements):
     def _relation(self, operator: ast.cmpop, left: Value, right: Value) -> Value:
         match operator, left, right:
             case ast.Is() | ast.IsNot(), _, Static(value=None):
-                holds = constant(left == NONE)
+                is_so = constant(left == NONE)
             case ast.In() | ast.NotIn(), _, Record(fields=fields):
-                holds = constant(key_of(left) in fields)
+                is_so = constant(key_of(left) in fields)
             case ast.In() | ast.NotIn(), Number(), _:
-                holds = self.use_library("contains", right, left)
+                is_so = self.use_library("contains", right, left)
             case _:
                 return self.operate(operator, left, right)
-        return self._not(number(holds)) if isinstance(operator, ast.IsNot | ast.NotIn) else holds
+        return self._not(number(is_so)) if isinstance(operator, ast.IsNot | ast.NotIn) else is_so
 
     def _either(self, node: ast.BoolOp) -> Value:
         first, *rest = node.values
@@ -183,15 +183,15 @@ class Expressions(Statements):
         )
 
     def _subscript(self, node: ast.Subscript) -> Value:
-        held = self.peek(node.value)
+        stored = self.peek(node.value)
         if isinstance(node.slice, ast.Slice):
-            if getattr(held, "flavour", "") == "array" and isinstance(node.value, ast.Name):
+            if getattr(stored, "flavour", "") == "array" and isinstance(node.value, ast.Name):
                 self.evaluate(node.value)  # an array's slice is a view of it
             ends = (node.slice.lower, node.slice.upper, node.slice.step)
             bounds = [NONE if end is None else self.evaluate(end) for end in ends]
-            return series.take_slice(self.emitter, series.as_series(self.emitter, held), *bounds)
+            return series.take_slice(self.emitter, series.as_series(self.emitter, stored), *bounds)
         index = self.peek(node.slice)
-        match held, index:
+        match stored, index:
             case Record(fields=fields), _:
                 if key_of(index) not in fields:
                     raise Unsupported(f"the missing key {key_of(index)!r}")
@@ -199,8 +199,8 @@ class Expressions(Statements):
             case Group(items=items), Number(constant=int(at)) if -len(items) <= at < len(items):
                 return items[at]
             case Series(flavour="array"), Series(kind=Kind.BOOL):
-                return self.use_library("masked", held, index)
-        values = series.as_series(self.emitter, held)
+                return self.use_library("masked", stored, index)
+        values = series.as_series(self.emitter, stored)
         place = series.position(self.emitter, values, index, self.scope.plain)
         return self.emitter.item(values, place)
 

@@ -1,15 +1,14 @@
 """Runs one of the project's own plain-Python functions on every row of some tables."""
 
-import inspect
+import sys
 from collections.abc import Callable, Mapping
-from pathlib import Path
 
 from llvmlite import ir
 
 from invevolve.arrays import Floats, table_of
 from invevolve.compiler.kept import kernel_for
 from invevolve.compiler.kernel import Kernel, Tables
-from invevolve.compiler.translator import Translator, parse_file
+from invevolve.compiler.translator import Translator
 from invevolve.compiler.values import Number, Record, Value, constant, number
 
 Argument = Floats | Mapping[str, float | Floats]
@@ -36,7 +35,7 @@ def _kernel(
     function: Callable[..., None], forms: tuple[tuple[str, tuple[str, ...]], ...]
 ) -> Kernel:
     def write(translator: Translator, tables: Tables, row: ir.Value) -> Number:
-        module = translator.load_module(parse_file(Path(inspect.getfile(function))), trusted=True)
+        module = translator.load_trusted(sys.modules[function.__module__])
         arguments: dict[str, Value] = {
             name: Record({**tables.columns(name, row, dict.fromkeys(keys, False))})
             if keys

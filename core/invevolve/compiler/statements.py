@@ -148,18 +148,18 @@ class Statements:
                 self.assign(target, Group(tuple(loaded)))
             case ast.Subscript(value=ast.Name(id=name), slice=index), Number():
                 place = self.evaluate(index)
-                held = variables.get(name)
-                if not (isinstance(held, Series) and held.writable):
+                stored = variables.get(name)
+                if not (isinstance(stored, Series) and stored.writable):
                     raise Unsupported(f"scenario an item of {name}")
                 self.check_may_write()
                 if value.varying:
-                    held = variables[name] = emitter.with_lanes(held)
-                if value.kind > held.kind:
-                    if not held.unique or held.kind == Kind.BOOL:
+                    stored = variables[name] = emitter.with_lanes(stored)
+                if value.kind > stored.kind:
+                    if not stored.unique or stored.kind == Kind.BOOL:
                         raise Unsupported(f"changing the type of {name}'s items")
-                    variables[name] = replace(held, kind=value.kind)
-                at = series.position(emitter, held, place, self.scope.plain)
-                emitter.store(held.data, at, value, held.varying)
+                    variables[name] = replace(stored, kind=value.kind)
+                at = series.position(emitter, stored, place, self.scope.plain)
+                emitter.store(stored.data, at, value, stored.varying)
             case _:
                 raise Unsupported("this assignment")
 
@@ -168,11 +168,11 @@ class Statements:
         after = self.operate(node.op, before, self.peek(node.value))
         if isinstance(before, Series):
             # Python changes a list or array in place; a new one will do if nobody else can tell.
-            held = self.scope.variables.get(getattr(node.target, "id", ""))
+            stored = self.scope.variables.get(getattr(node.target, "id", ""))
             alike = isinstance(after, Series) and after.flavour == before.flavour
             if before.flavour == "array":
                 alike = alike and isinstance(after, Series) and after.kind == before.kind
-            if not (isinstance(held, Series) and held.unique and alike):
+            if not (isinstance(stored, Series) and stored.unique and alike):
                 raise Unsupported("changing a shared list or array in place")
         self.assign(node.target, after)
 
@@ -308,8 +308,8 @@ class Statements:
             head, done, again = Meeting(emitter, types), Join(emitter), Join(emitter)
             head.connect([(start, before)])
             self.scope.variables = before | head.enter()
-            holds = condition()
-            done.paths.append((emitter.fork(holds), dict(self.scope.variables)))
+            truth = condition()
+            done.paths.append((emitter.fork(truth), dict(self.scope.variables)))
             self._loops.append((done, again))
             body()
             self._loops.pop()

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
+from types import ModuleType
 
 from invevolve.compiler import intrinsics, series
 from invevolve.compiler.emitter import Emitter
@@ -60,11 +61,15 @@ class Translator(Expressions):
             Translator(self.emitter, self.library, self.library).run(_library_part(name).body)
         return self.library.variables.get(name)
 
-    def load_module(self, tree: ast.Module, trusted: bool) -> Mapping[str, Value]:
+    def load_module(self, tree: ast.Module, trusted: bool) -> dict[str, Value]:
         """Run a module's top level, and return its names. A trusted one must be plain, too."""
         scope = Scope({}, None, library_aliases(tree), trusted, plain=trusted)
         Translator(self.emitter, scope, self.library).run(tree.body)
         return scope.variables
+
+    def load_trusted(self, module: ModuleType) -> dict[str, Value]:
+        """One of the project's own files. Its imports are the caller's to add."""
+        return self.load_module(parse_file(Path(inspect.getfile(module))), trusted=True)
 
     def use_library(self, name: str, *arguments: Value, **keywords: Value) -> Value:
         function = self._from_library(name)
@@ -173,31 +178,33 @@ class Translator(Expressions):
     def _change_list(
         self, variable: str, method: str, arguments: list[Value], keywords: dict[str, Value]
     ) -> Value:
-        emitter, held, result = self.emitter, self.scope.variables.get(variable), NONE
-        if not (isinstance(held, Series) and held.unique and held.writable):
+        emitter, stored, result = self.emitter, self.scope.variables.get(variable), NONE
+        if not (isinstance(stored, Series) and stored.unique and stored.writable):
             raise Unsupported("changing a list that has more than one name")
         self.check_may_write()
-        view, changed = shared(held), None
+        view, changed = shared(stored), None
         match method, arguments:
             case "sort", []:
                 changed = self.use_library("builtin_sorted", view, **keywords)
             case _ if keywords:
                 pass
             case "append", [item]:
-                changed = series.append(emitter, held, number(item))
+                changed = series.append(emitter, stored, number(item))
             case "extend", [items]:
                 changed = self.use_library("joined", view, series.as_series(emitter, items))
             case "reverse", []:
-                changed = series.take_slice(emitter, held, NONE, NONE, constant(-1))
+                changed = series.take_slice(emitter, stored, NONE, NONE, constant(-1))
             case "pop", [] | [_]:
-                place = series.position(emitter, held, arguments[0] if arguments else constant(-1))
-                popped = emitter.item(held, place)
-                length = emitter.build.sub(held.length, whole(1))
-                gap = emitter.offset(held.data, place, held.varying)
-                after = emitter.offset(gap, whole(1), held.varying)
-                rest = replace(held, data=after, length=emitter.build.sub(length, place))
-                emitter.copy_items(rest, gap, held.varying)
-                self.scope.variables[variable] = replace(held, length=length)
+                place = series.position(
+                    emitter, stored, arguments[0] if arguments else constant(-1)
+                )
+                popped = emitter.item(stored, place)
+                length = emitter.build.sub(stored.length, whole(1))
+                gap = emitter.offset(stored.data, place, stored.varying)
+                after = emitter.offset(gap, whole(1), stored.varying)
+                rest = replace(stored, data=after, length=emitter.build.sub(length, place))
+                emitter.copy_items(rest, gap, stored.varying)
+                self.scope.variables[variable] = replace(stored, length=length)
                 return popped
         if changed is None:
             raise Unsupported(f"the method .{method} here")

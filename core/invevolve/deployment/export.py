@@ -7,11 +7,11 @@ import textwrap
 from functools import lru_cache, partial
 
 from invevolve.cohort.calendar import CALENDARS
-from invevolve.cohort.forecast import SkuModel
+from invevolve.cohort.forecast import SharedModel, SkuModel
 from invevolve.cohort.history import SalesHistory
-from invevolve.cohort.terms import EVERY_DAY, Terms
+from invevolve.cohort.terms import Terms
 from invevolve.deployment.export_forecast import STOCK_OUT, SkuForecast, constant, copy_of
-from invevolve.epoch.result import EpochResult, SkuResult
+from invevolve.deployment.result import EpochResult, SkuResult
 from invevolve.forecasters.choices import DESCRIPTIONS, WHITE_BOX
 from invevolve.policy.baselines import SIGNATURE
 from invevolve.policy.parameters import TABLES, table_of
@@ -20,8 +20,9 @@ from invevolve.policy.statistics import UPDATE, update_of
 from invevolve.policy.validation import entry_of
 from invevolve.policy.vocabulary import ENTRY, bound_names
 from invevolve.replay import inputs
-from invevolve.replay.simulation.dynamics import placeable
 from invevolve.replay.tuning import FittedPolicy
+from invevolve.shop.purchase_order import placeable
+from invevolve.spellings import EVERY_DAY
 
 FORMAT = 2
 _RULES_KEPT = 64
@@ -121,7 +122,7 @@ def _forecast_of(
         record = {feature: history.features[feature][row] for feature in model.effects}
         record[STOCK_OUT] = history.cut_short[row] * 1.0
     start = history.start if history else sku.first_date
-    shared, given = result.shared.get(name), name not in WHITE_BOX
+    shared, given = result.shared.get(name, SharedModel()), name not in WHITE_BOX
     return SkuForecast(CALENDARS[result.period], start, model, shared, given, record)
 
 
@@ -152,10 +153,9 @@ class _Entry:
         ]
         lines.append(constant("LARGEST_ORDER", largest))
         if self._restricted:
-            cover = [terms.days_to_next_order(d) * (d in terms.order_days) for d in EVERY_DAY]
             lines += [
                 "# From Monday; 0 where no order can be placed.",
-                constant("COVER_DAYS", cover),
+                constant("COVER_DAYS", terms.cover_days),
             ]
         if self._dated:
             lines.append(f"# {calendar.plural.capitalize()} count from {start}.")

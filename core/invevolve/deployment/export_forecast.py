@@ -13,8 +13,8 @@ import numpy as np
 
 from invevolve.arrays import Floats
 from invevolve.cohort.calendar import Calendar
-from invevolve.cohort.cohort import USUAL_DAYS
 from invevolve.cohort.forecast import SharedModel, SkuModel
+from invevolve.cohort.history import USUAL_DAYS
 from invevolve.forecasters import recurrences
 from invevolve.forecasters.multipliers import MAX_LOG_EFFECT, season_scale
 from invevolve.forecasters.signals import smoothing
@@ -59,7 +59,7 @@ class SkuForecast:
     calendar: Calendar
     start: date
     model: SkuModel
-    shared: SharedModel | None
+    shared: SharedModel
     given: bool = False
     record: Mapping[str, Floats] = field(default_factory=dict)
 
@@ -70,11 +70,8 @@ class SkuForecast:
             f"past_{name}, plan_{name}: its value in each {period} so far, and from today on"
             for name in self.model.effects
         ]
-        if self.shared:
-            lines.append(
-                f"past_{STOCK_OUT}: 1 where the shelf ran empty or the shop was shut, else 0"
-            )
-        return lines
+        shut = f"past_{STOCK_OUT}: 1 where the shelf ran empty or the shop was shut, else 0"
+        return [*lines, shut]
 
     def constants(self) -> list[str]:
         model, calendar = self.model, self.calendar
@@ -119,19 +116,11 @@ class SkuForecast:
             "days = range(min(first, 0), today + periods_ahead)",
             *self._multipliers(),
             "state = @NOTHING_SEEN",
-        ]
-        cut_short = ["    cut_short = 0"]
-        if self.shared:
-            lines.append(f'stock_outs = kwargs.get("past_{STOCK_OUT}", [])')
-            cut_short = [
-                "    cut_short = "
-                + ("int(day in @RECORDED_STOCK_OUTS)" if self._stock_outs else "0"),
-                "    if today - day <= len(stock_outs):",
-                "        cut_short = stock_outs[day - today]",
-            ]
-        lines += [
+            f'stock_outs = kwargs.get("past_{STOCK_OUT}", [])',
             "for day in range(first, today):",
-            *cut_short,
+            f"    cut_short = {'int(day in @RECORDED_STOCK_OUTS)' if self._stock_outs else 0}",
+            "    if today - day <= len(stock_outs):",
+            "        cut_short = stock_outs[day - today]",
             "    sold, lift = demand_history[day - first], lifts[day - days[0]]",
             "    state = @observe(state, sold, lift, cut_short, @SMOOTHING)",
             "known = @statistics(state, @SMOOTHING)",
@@ -188,22 +177,21 @@ class SkuForecast:
 
     @property
     def _season_start(self) -> int | None:
-        if not (self.model.season and self.shared and self.shared.season_start):
+        if not (self.model.season and self.shared.season_start):
             return None
         return self.calendar.column_of(self.start, self.shared.season_start)
 
     @property
     def _events(self) -> dict[int, float]:
-        dated = self.shared.events if self.shared else {}
         events = {
             self.calendar.column_of(self.start, date.fromisoformat(when)): self.model.events[name]
-            for when, name in dated.items()
+            for when, name in self.shared.events.items()
         }
         return {day: lift for day, lift in events.items() if day >= 0 and lift != 1}
 
     @property
     def _stock_outs(self) -> Sequence[int]:
-        return np.flatnonzero(self.record.get(STOCK_OUT, [])).tolist() if self.shared else []
+        return np.flatnonzero(self.record.get(STOCK_OUT, [])).tolist()
 
 
 def constant(name: str, value: Any) -> str:

@@ -14,8 +14,8 @@ from pathlib import Path
 
 from invevolve.cohort.history import SalesHistory
 from invevolve.deployment.export import export
+from invevolve.deployment.result import EpochResult
 from invevolve.deployment.storage import dump_result, load_result
-from invevolve.epoch.result import EpochResult
 from invevolve.errors import InputError
 from invevolve.files import file_stems, replace_file, writing_to
 

@@ -12,10 +12,10 @@ from typing import Any, Self
 from pydantic import TypeAdapter
 
 from invevolve.deployment.folder import prepare
-from invevolve.epoch.library import LibraryEntry, is_new
-from invevolve.epoch.result import EpochResult
+from invevolve.deployment.result import EpochResult
 from invevolve.files import replace_file
 from invevolve.policy.policy import Policy
+from invevolve.search.library import LibraryEntry, is_new
 from invevolve.search.pool import LIBRARY
 
 FORMAT = 1

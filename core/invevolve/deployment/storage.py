@@ -7,11 +7,10 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
-from invevolve.cohort.forecast import PLAIN
-from invevolve.epoch.result import EpochResult
+from invevolve.deployment.result import EpochResult
+from invevolve.deployment.upgrades import FORMAT, upgraded
 from invevolve.errors import InputError
 
-FORMAT = 2
 _SKUS_AT_ONCE = 1000
 _NESTED = list, dict
 
@@ -55,23 +54,15 @@ def load_result(text: str | bytes, place: str) -> EpochResult:
 
     try:
         document = json.loads(text)
-        if (found := document["format"]) in (1, FORMAT):
+        if (found := document["format"]) in range(1, FORMAT + 1):
             expand(epoch := document["epoch"])
-            return _adapter().validate_python(_from_format_1(epoch) if found == 1 else epoch)
+            return _adapter().validate_python(upgraded(epoch, found))
     except (ValueError, KeyError, TypeError, IndexError, AttributeError) as error:
         cause = " ".join(str(error).split())[:200]
         raise InputError(f"{place} is damaged, or is not an InvEvolve result: {cause}") from None
     raise InputError(
         f"{place} has format {found}, and this version reads {FORMAT}: upgrade InvEvolve"
     )
-
-
-def _from_format_1(epoch: dict[str, Any]) -> dict[str, Any]:
-    """It had one forecaster, whose model has no shared part and so keeps its own arithmetic."""
-    for sku in epoch["skus"]:
-        if model := sku.pop("model", None):
-            sku["models"] = {PLAIN: model}
-    return epoch
 
 
 def _is_policy(item: dict[str, Any]) -> bool:

@@ -8,29 +8,36 @@ import numpy as np
 from invevolve.arrays import Floats
 from invevolve.cohort import Window
 from invevolve.cohort.history import SalesHistory
-from invevolve.deployment.deployment import Deployment, deployed_on
-from invevolve.epoch.result import EpochResult
+from invevolve.deployment.deployment import Deployment, tuned_terms
+from invevolve.deployment.result import EpochResult
 from invevolve.gate.rollback import LONGEST_WINDOW, is_losing
-from invevolve.replay.simulation.accounting import Ledger
-from invevolve.replay.simulation.scenario import Scenario
-from invevolve.replay.tuning import SkuPolicies
-from invevolve.seams import PolicyRunner
 
 
-def watched(result: EpochResult, history: SalesHistory, runner: PolicyRunner) -> EpochResult:
+def has_later_sales(result: EpochResult, history: SalesHistory) -> bool:
+    """Whether there are periods since the epoch on which its policies can be replayed."""
+    fits = result.period == history.period and set(result.known_ahead) <= set(history.features)
+    return (
+        fits
+        and 0 < history.day_of(result.as_of) < history.days
+        and bool(tuned_terms(result, history))
+    )
+
+
+def watched(deployment: Deployment) -> EpochResult:
     """The result with its gains since, or rolled back if any weekly look found it losing.
 
     It depends on the sales alone, so `order`, the next epoch and a backtest all agree.
     """
+    result, history = deployment.result, deployment.cohort.history
     start = history.day_of(result.as_of)
-    switched = {s.sku: s.terms for s in result.skus if s.switched and s.sku in history.row_of}
-    if not switched or not 0 < start < history.days or result.period != history.period:
+    if not (
+        switched := {s.sku: s.terms for s in result.skus if s.switched and s.sku in history.row_of}
+    ):
         return result
     earlier = {when: gain for when, gain in result.gains.items() if when < str(result.as_of)}
-    deployment = deployed_on(result, history, switched, runner)
-    window = Window(start, history.days)
+    deployment, window = deployment.under(switched), Window(start, history.days)
     reference, deployed = (
-        ledger_since(deployment, arm, window).cost[:, -window.days :].sum(axis=0)
+        deployment.ledger_over(arm, window).cost[:, -window.days :].sum(axis=0)
         for arm in (deployment.reference, deployment.deployed)
     )
     gains: Floats = np.append(list(earlier.values()), reference - deployed)
@@ -40,13 +47,6 @@ def watched(result: EpochResult, history: SalesHistory, runner: PolicyRunner) ->
     dates = [*earlier, *(str(history.date_of(day)) for day in range(start, history.days))]
     recent = list(zip(dates, gains.tolist(), strict=True))[-LONGEST_WINDOW:]
     return replace(result, gains=dict(recent))
-
-
-def ledger_since(deployment: Deployment, arm: SkuPolicies, window: Window) -> Ledger:
-    """Every arm warms up from the same stock, so only the last `window.days` columns count."""
-    cohort = deployment.evaluator.cohort
-    scenario = Scenario.warmed(cohort, cohort.rows, window)
-    return deployment.run(arm, scenario.window, scenario.opening)
 
 
 def found_losing_on(gains: Floats, history: SalesHistory, start: int) -> date | None:

@@ -7,12 +7,11 @@ from functools import partial
 import numpy as np
 
 from invevolve.cohort import Cohort
+from invevolve.deployment.result import EpochRecord, Finalist, Incumbent
 from invevolve.epoch.context import Context
 from invevolve.epoch.decision import ArmOrders, Decision
 from invevolve.epoch.finalists import choose_finalists, with_head_start
-from invevolve.epoch.library import Seeds, seeds_from
 from invevolve.epoch.reference import comparator
-from invevolve.epoch.result import EpochRecord, Finalist, Incumbent
 from invevolve.epoch.searching import run_search
 from invevolve.epoch.split import Split, days_to_certify, hold_out
 from invevolve.epoch.walk import Refit, reference_fit, walk_forward
@@ -22,9 +21,12 @@ from invevolve.gate.evidence import INCUMBENT, Entry, Evidence
 from invevolve.policy.policy import Policy
 from invevolve.replay.evaluator import Evaluator
 from invevolve.replay.inputs import reads_forecast
-from invevolve.replay.simulation.scenario import Scenario
-from invevolve.seams import Candidate, Proposal, Replay
+from invevolve.replay.trials import Replay
+from invevolve.replay.tuning import Proposal
+from invevolve.search.library import Seeds, seeds_from
 from invevolve.search.loop import SearchResult
+from invevolve.search.proposals import Candidate
+from invevolve.shop.scenario import Scenario
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,8 +55,8 @@ def search_for_cohort(evaluator: Evaluator, context: Context) -> Shortlist | Non
     earlier = [r for r in context.records if r.search_end <= search_end and not r.per_sku]
     carried = [f.proposal for r in earlier[-1:] for f in r.contenders if not f.incumbent]
     held_out = search_end, history.date_of(history.days)
-    seeds = seeds_from(context.settings.seeds, history.period, held_out, carried)
-    fit = reference_fit(context.settings.reference)
+    seeds = seeds_from(context.library, history.period, held_out, carried)
+    fit = reference_fit(context.reference)
     with evaluator.meanwhile(partial(walk_forward, evaluator, [fit], split)) as walked:
         search = run_search(evaluator, context, split.search_end, [*carried, *seeds.proposals])
         (reference,) = walked()
@@ -86,10 +88,10 @@ def decide_for_cohort(everyone: Cohort, context: Context, found: Shortlist | Non
         opening=scenario.opening,
         reference_orders=found.reference.orders,
         entries=tuple(entries.values()),
-        gate=context.settings.gate,
+        gate=context.gate,
         shift_margins=context.shift_margins(cohort, split.held_out),
         held_out=True,
-        rounds=context.settings.rounds,
+        rounds=context.options.rounds,
     )
     (certificate,) = context.seams.certifier.certify(evidence)
 
@@ -185,7 +187,7 @@ def _deploy(
     fitted = {sku: policies[row] for row, sku in enumerate(skus) if row not in failures}
     if certificate.policy_id is None:
         return replace(decision, leading=fitted)
-    held, reasons = {}, dict(decision.reasons)
+    barred, reasons = {}, dict(decision.reasons)
     basis = incumbent.certificate if certificate.verdict != "certified" else None
     if basis:
         lead = certificate.against_incumbent
@@ -194,11 +196,11 @@ def _deploy(
         age = cohort.days - 1 - cohort.history.day_of(basis.last_day)
         reasons |= dict.fromkeys(skus, wording.kept(basis, age))
         uncovered = "the certificate on which the others' policy is kept does not cover it"
-        held = dict.fromkeys(set(skus) - set(incumbent.policies), uncovered)
+        barred = dict.fromkeys(set(skus) - set(incumbent.policies), uncovered)
     against = f"its own held-out {cohort.calendar.plural} are clearly against the policy"
-    held |= dict.fromkeys(certificate.vetoed, against)
-    held |= {skus[row]: f"the reference failed: {why}" for row, why in reference.failures.items()}
+    barred |= dict.fromkeys(certificate.vetoed, against)
+    barred |= {skus[row]: f"the reference failed: {why}" for row, why in reference.failures.items()}
     name = Policy.parse(fit.proposal.source).name
-    held |= {skus[row]: f"{name} failed: {why}" for row, why in failures.items()}
-    passed = {sku: policy for sku, policy in fitted.items() if sku not in held}
-    return replace(decision, passed=passed, leading=fitted, reasons=reasons | held, kept_on=basis)
+    barred |= {skus[row]: f"{name} failed: {why}" for row, why in failures.items()}
+    passed = {sku: policy for sku, policy in fitted.items() if sku not in barred}
+    return replace(decision, passed=passed, leading=fitted, reasons=reasons | barred, kept_on=basis)

@@ -6,12 +6,12 @@ from typing import Self
 
 from invevolve.arrays import Floats, Ints
 from invevolve.cohort import Window
-from invevolve.epoch.result import ArmCosts, EpochRecord
+from invevolve.deployment.result import ArmCosts, EpochRecord
 from invevolve.gate.certificate import Certificate
-from invevolve.replay.simulation.accounting import Ledger, account
-from invevolve.replay.simulation.scenario import Scenario
 from invevolve.replay.tuning import FittedPolicy, outcome_of
 from invevolve.search.loop import SearchResult
+from invevolve.shop.ledger import Ledger, account
+from invevolve.shop.scenario import Scenario
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,9 +7,9 @@ from invevolve.epoch.searching import STANDARD_RULE
 from invevolve.policy.policy import Policy
 from invevolve.replay.evaluator import Evaluator
 from invevolve.replay.tuning import SAMPLE_SIZE
-from invevolve.seams import Candidate
 from invevolve.search.loop import SearchResult
 from invevolve.search.pool import TRUSTED_PROPOSERS
+from invevolve.search.proposals import Candidate
 
 _MOST_FINALISTS = 4
 # Each finalist takes a share of the error rate, which one this far behind does not deserve.

@@ -9,14 +9,13 @@ import numpy as np
 
 from invevolve.arrays import Floats
 from invevolve.cohort import Cohort
-from invevolve.cohort.terms import check_term
 from invevolve.errors import InputError
 from invevolve.forecasters.choices import GIVEN
+from invevolve.options import SearchOptions, is_policy_text, reference_name
 from invevolve.policy.baselines import BASELINES, SIGNATURE
 from invevolve.policy.policy import read_policy
 from invevolve.replay.evaluator import Evaluator
-from invevolve.replay.tuning import FittedPolicy, SkuPolicies, TunedPolicies
-from invevolve.seams import Proposal
+from invevolve.replay.tuning import FittedPolicy, Proposal, SkuPolicies, TunedPolicies
 from invevolve.search.proposers.recipe import BASELINE_RECIPES, FORECAST_PLUS_SAFETY_STOCK
 from invevolve.search.proposers.rendering import render
 
@@ -42,24 +41,19 @@ numbers come from the item table.
 NAMED_REFERENCES = {**BASELINES, "forecast": render(FORECAST_PLUS_SAFETY_STOCK), "min-max": MIN_MAX}
 
 
-def reference_source(name_or_file: str | Path) -> str:
-    """The text of a named reference, or of the user's own policy file."""
-    letters = "".join(filter(str.isalnum, str(name_or_file))).lower()
-    for name, source in NAMED_REFERENCES.items():
-        if letters == name.replace("-", "").lower():
-            return source
-    if not Path(name_or_file).exists():
-        raise InputError(
-            f"the reference {str(name_or_file)!r} is neither a file nor one of "
-            + ", ".join(NAMED_REFERENCES)
-        )
-    return read_policy(Path(name_or_file)).source
+def reference_text(options: SearchOptions) -> str | None:
+    """None for each SKU's best baseline."""
+    return options.reference and NAMED_REFERENCES.get(options.reference, options.reference)
 
 
-def with_reference_text(options: Mapping[str, Any]) -> dict[str, Any]:
-    """The same options, with a reference given by name or path replaced by its text."""
-    reference = options.get("reference")
-    return {**options, "reference": None if reference is None else reference_source(reference)}
+def with_reference_file(options: Mapping[str, Any]) -> dict[str, Any]:
+    """On the user's own machine, a reference may be a file. A service never opens one."""
+    given = options.get("reference")
+    if not given or reference_name(given) or is_policy_text(given):
+        return dict(options)
+    if not (Path(str(given)).suffix or Path(str(given)).exists()):
+        return dict(options)  # a misspelt name
+    return {**options, "reference": read_policy(Path(given)).source}
 
 
 def comparator(evaluator: Evaluator, forecaster: str | None = None) -> Proposal:
@@ -97,13 +91,12 @@ def _as_reference(evaluator: Evaluator, source: str) -> Proposal:
 def _reorder_points(cohort: Cohort) -> tuple[list[FittedPolicy], dict[int, str]]:
     policies, failures = [], {}
     for row, sku in enumerate(cohort.skus):
-        given, values = cohort.history.attributes.get(sku, {}), {}
-        for name in ("reorder_point", "order_up_to"):
-            try:
-                values[name] = check_term(name, float(given.get(name, "")))
-            except ValueError:
-                failures[row] = f"the item table (--items) gives it no usable {name}"
-        if row not in failures and values["order_up_to"] < values["reorder_point"]:
+        item = cohort.history.item(sku)
+        levels = {"reorder_point": item.reorder_point, "order_up_to": item.order_up_to}
+        values = {name: level for name, level in levels.items() if level is not None}
+        if missing := levels.keys() - values.keys():
+            failures[row] = f"the item table (--items) gives it no usable {min(missing)}"
+        elif values["order_up_to"] < values["reorder_point"]:
             failures[row] = "its order_up_to is below its reorder_point"
         policies.append(FittedPolicy(MIN_MAX, "baseline", values))
     return policies, failures

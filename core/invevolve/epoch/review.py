@@ -6,15 +6,15 @@ import numpy as np
 
 from invevolve.arrays import Floats
 from invevolve.cohort import Window
+from invevolve.deployment.result import EpochRecord
 from invevolve.epoch.reference import fit_reference
-from invevolve.epoch.result import EpochRecord
 from invevolve.epoch.split import least_fit_days
-from invevolve.gate.outcome import Outcome
 from invevolve.gate.radii import block_t
 from invevolve.gate.shift_margin import Observation, measure_shift
 from invevolve.replay.evaluator import Evaluator
-from invevolve.replay.simulation.scenario import Scenario, first_scored_days
 from invevolve.replay.tuning import SkuPolicies, outcome_of
+from invevolve.shop.outcome import Outcome
+from invevolve.shop.scenario import Scenario, first_scored_days
 
 _MAX_SKUS_OBSERVED = 64
 _ONE_SIGMA = 0.16

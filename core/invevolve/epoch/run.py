@@ -1,7 +1,7 @@
-"""One epoch, from a cohort's history to a policy and a reason for every SKU."""
+"""The one driver of an epoch, for a laptop, a backtest and the services alike."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -9,28 +9,34 @@ import numpy as np
 
 from invevolve.cohort import Cohort
 from invevolve.cohort.forecast import PLAIN
+from invevolve.deployment.deployment import Deployment
+from invevolve.deployment.result import EpochResult, Incumbent, SkuResult, Status
+from invevolve.deployment.sold_out import is_still_hidden, sold_out_warnings
+from invevolve.deployment.watch import has_later_sales, watched
 from invevolve.epoch.cohort_gate import decide_for_cohort, search_for_cohort
 from invevolve.epoch.context import Context
 from invevolve.epoch.decision import Decision, Trace
-from invevolve.epoch.reference import comparator, fit_reference
-from invevolve.epoch.result import EpochResult, Incumbent, SkuResult, Status
+from invevolve.epoch.reference import comparator, fit_reference, reference_text
 from invevolve.epoch.review import review
 from invevolve.epoch.service_target import priced, ratio_for
-from invevolve.epoch.settings import Progress, Seams, Settings, no_progress
+from invevolve.epoch.settings import Progress, Seams, no_progress
 from invevolve.epoch.sku_gate import decide_per_sku
 from invevolve.epoch.split import hold_out, skip_reasons
-from invevolve.epoch.true_demand import with_true_demand
 from invevolve.forecasters.choices import GIVEN, Forecasts, chain, fit_forecasters
 from invevolve.forecasters.given import gap_warnings
 from invevolve.forecasters.groups import group_numbers, group_sales
+from invevolve.gate.evidence import Gate
+from invevolve.options import SearchOptions
 from invevolve.replay.evaluator import Evaluator
-from invevolve.replay.runner import LocalRunner
+from invevolve.replay.runner import WORKERS, LocalRunner
 from invevolve.replay.tuning import FittedPolicy
-from invevolve.replay.workers import WORKERS
+from invevolve.search.library import LibraryEntry
 from invevolve.search.loop import SearchResult
+from invevolve.stockouts.true_demand import with_true_demand
 
 _RECORDS_KEPT = 36
 _TARGET_TOLERANCE = 0.01
+_HIDDEN = "the sales hide stock-outs, so no policy can be certified until they are marked"
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,19 +53,28 @@ class Epoch:
 
 def run_epoch(
     cohort: Cohort,
-    settings: Settings,
+    options: SearchOptions,
     seams: Seams,
     previous: EpochResult | None = None,
     progress: Progress = no_progress,
+    *,
+    library: Sequence[LibraryEntry] = (),
+    simulated: bool = False,
     traced: bool = True,
 ) -> Epoch:
     """Decide what each SKU orders by from today, the period after the cohort's last.
 
-    An epoch of the same day is replaced and not built on, so running again changes nothing.
-    Only a report needs it `traced`.
+    An epoch of the same day is replaced and not built on, so running again changes nothing. Where
+    the `previous` one was only `simulated`, its orders cut no sale short, and the caller has
+    watched it. Only a report needs the epoch `traced`.
     """
-    cohort, _ = with_true_demand(cohort, settings.infer_stock_outs)
-    history, today = cohort.history, cohort.history.date_of(cohort.days)
+    cohort, _ = with_true_demand(cohort, options.infer_stock_outs)
+    history, today, hidden = cohort.history, cohort.history.date_of(cohort.days), False
+    sold_out: list[str] = []
+    if previous and not simulated:
+        hidden = is_still_hidden(previous, history, options.infer_stock_outs)
+        if has_later_sales(previous, history):
+            previous, sold_out = _looked_back(Deployment(previous, history, seams.runner))
     if previous and previous.period != history.period:
         previous = None
     skipped = skip_reasons(cohort)
@@ -73,12 +88,13 @@ def run_epoch(
         certificates=(),
         search=SearchResult(),
         records=tuple(r for r in previous.records if r.as_of < today) if previous else (),
-        warnings=history.warnings,
-        infer_stock_outs=settings.infer_stock_outs,
+        warnings=(*sold_out, *history.warnings),
+        infer_stock_outs=options.infer_stock_outs,
         period=history.period,
         inherited=previous.incumbent_on(today) if previous else Incumbent(),
-        premises=_premises(settings),
-        target_fill_rate=settings.target_fill_rate,
+        premises=_premises(options),
+        target_fill_rate=options.target_fill_rate,
+        stock_outs_hidden=(hidden or bool(sold_out)) and options.gate != "none",
     )
     if not len(rows := np.setdiff1d(cohort.rows, list(skipped)).astype(np.int64)):
         return Epoch(result)
@@ -88,16 +104,17 @@ def run_epoch(
     active = cohort.select(rows) if skipped else cohort
     groups = group_numbers(active.history)
     active = replace(active, groups=group_sales(active.history, groups, active.skus))
-    forecasts = fit_forecasters(active, settings.holidays, settings.forecaster == "boosted")
-    evaluator, notes = _prepare(forecasts, settings, seams)
-    records = review(result.records, evaluator, settings.reference)
-    context = Context(settings, seams, records, _still_valid(result, evaluator, settings), progress)
-    fit_for_today = partial(fit_reference, evaluator, settings.reference, cohort.days)
+    forecasts = fit_forecasters(active, options.holidays, options.forecaster == "boosted")
+    evaluator, notes = _prepare(forecasts, options, seams)
+    records = review(result.records, evaluator, reference_text(options))
+    incumbent = _still_valid(result, evaluator, options)
+    context = Context(options, seams, library, records, incumbent, progress)
+    fit_for_today = partial(fit_reference, evaluator, context.reference, cohort.days)
     progress("Fitting the reference", 0, 1)
-    if settings.hold:
+    if result.stock_outs_hidden:
         reference, failures = fit_for_today()
-        decision = Decision.for_none(active.skus, settings.hold)
-    elif settings.gate.per_sku:
+        decision = Decision.for_none(active.skus, _HIDDEN)
+    elif context.gate.per_sku:
         reference, failures = fit_for_today()
         decision = decide_per_sku(evaluator, context, reference)
     else:
@@ -113,7 +130,7 @@ def run_epoch(
     models = {name: under.models[-1].by_sku() for name, under in forecasts.cohorts.items()}
     skus = list(result.skus)
     for place, (row, sku) in enumerate(zip(rows.tolist(), active.skus, strict=True)):
-        status, reason, deployed, leading = _decided(sku, reference[place], decision, settings)
+        status, reason, deployed, leading = _decided(sku, reference[place], decision, options)
         policies = deployed, reference[place], leading, simple.fitted(place)
         names = sorted({policy.forecaster for policy in policies if policy})
         own = {name: models[name][place] for name in names}
@@ -127,9 +144,7 @@ def run_epoch(
         search=decision.search,
         records=(*records, *filter(None, [decision.record]))[-_RECORDS_KEPT:],
         warnings=(*result.warnings, *notes, *decision.warnings, *_search_warnings(decision)),
-        shared={
-            name: s for name in sorted(used) if (s := forecasts.cohorts[name].models[-1].shared)
-        },
+        shared={name: forecasts.cohorts[name].models[-1].shared for name in sorted(used)},
         states={s: t for n in sorted(used) for s in chain(n) if (t := forecasts.states.get(s))},
         comparison=decision.arms.comparison() if decision.arms else None,
         kept_on=decision.kept_on,
@@ -138,23 +153,29 @@ def run_epoch(
     return Epoch(result, decision.arms.trace() if traced and decision.arms else None, evaluator)
 
 
+def _looked_back(deployment: Deployment) -> tuple[EpochResult, list[str]]:
+    return watched(deployment), sold_out_warnings(deployment)
+
+
 def _continued_gains(previous: EpochResult | None, decision: Decision) -> Mapping[str, float]:
     """The rollback test looks back past an epoch, unless that leaves the reference to order."""
     return previous.gains if previous and decision.passed else {}
 
 
-def _prepare(forecasts: Forecasts, settings: Settings, seams: Seams) -> tuple[Evaluator, list[str]]:
+def _prepare(
+    forecasts: Forecasts, options: SearchOptions, seams: Seams
+) -> tuple[Evaluator, list[str]]:
     """The evaluator, with the costs that a service target implies, and what to warn of."""
     others = dict(forecasts.cohorts)
     cohort, notes = others.pop(PLAIN), []
-    evaluator = Evaluator(cohort, seams.runner, settings.tuner, settings.seed, forecasts=others)
+    evaluator = Evaluator(cohort, seams.runner, options.tuner, options.seed, forecasts=others)
     if GIVEN in others:
         notes += gap_warnings(cohort, evaluator.window(cohort.days).start)
         # Its table has been made, and every call of the runner would carry the entries along.
         sales = replace(cohort.history, given_forecast=None)
         evaluator = evaluator.changed(lambda cohort: replace(cohort, history=sales))
-    if target := settings.target_fill_rate:
-        split = None if settings.gate.per_sku else hold_out(cohort)
+    if target := options.target_fill_rate:
+        split = None if Gate.of(options).per_sku else hold_out(cohort)
         members = evaluator.select(np.flatnonzero(split.members)) if split else evaluator
         ratio, reached = ratio_for(members, target, split.search_end if split else cohort.days)
         evaluator = priced(evaluator, ratio)
@@ -165,38 +186,37 @@ def _prepare(forecasts: Forecasts, settings: Settings, seams: Seams) -> tuple[Ev
     return evaluator, notes
 
 
-def _premises(settings: Settings) -> str:
+def _premises(options: SearchOptions) -> str:
     """What a certificate was issued against and under, as a digest."""
-    gate = settings.gate
-    premises = settings.reference, gate.name, gate.error_rate, settings.target_fill_rate
+    premises = reference_text(options), options.gate, options.error_rate, options.target_fill_rate
     return hashlib.sha256(repr(premises).encode()).hexdigest()[:16]
 
 
-def _still_valid(result: EpochResult, evaluator: Evaluator, settings: Settings) -> Incumbent:
+def _still_valid(result: EpochResult, evaluator: Evaluator, options: SearchOptions) -> Incumbent:
     """A certificate lapses with the reference, the gate, or the terms of the SKUs it covers."""
     incumbent = result.inherited or Incumbent()
     usable = {PLAIN, *evaluator.forecasts}
     policies = {s: p for s, p in incumbent.policies.items() if p.forecaster in usable}
-    if settings.gate.per_sku:
+    if Gate.of(options).per_sku:
         return replace(incumbent, policies=policies)
-    unfounded = incumbent.certificate is None and settings.gate.name != "none"
+    unfounded = incumbent.certificate is None and options.gate != "none"
     if unfounded or incumbent.premises not in ("", result.premises):
         return Incumbent()
     covered = {
         sku: policies[sku]
         for sku, now in zip(evaluator.cohort.skus, evaluator.cohort.terms, strict=True)
-        if sku in policies and now.is_like(incumbent.terms[sku], bool(settings.target_fill_rate))
+        if sku in policies and now.is_like(incumbent.terms[sku], bool(options.target_fill_rate))
     }
     return replace(incumbent, policies=covered) if 2 * len(covered) > len(policies) else Incumbent()
 
 
 def _decided(
-    sku: str, reference: FittedPolicy, decision: Decision, settings: Settings
+    sku: str, reference: FittedPolicy, decision: Decision, options: SearchOptions
 ) -> tuple[Status, str, FittedPolicy, FittedPolicy | None]:
     """Its status and the reason, what it orders by, and the best candidate if that is not it."""
     if sku not in decision.passed:
         return "reference", decision.reasons[sku], reference, decision.leading.get(sku)
-    if settings.gate.name == "none":
+    if options.gate == "none":
         return "uncertified", "the gate is off", decision.passed[sku], None
     return "certified", decision.reasons[sku], decision.passed[sku], None
 

@@ -12,14 +12,14 @@ from invevolve.epoch.reference import BASELINE_POOL, fit_reference
 from invevolve.gate.contest import Contest, pair_budget
 from invevolve.gate.evidence import INCUMBENT
 from invevolve.replay.evaluator import Evaluator
-from invevolve.replay.simulation.scenario import Scenario
-from invevolve.replay.tuning import FittedPolicy, SkuPolicies, outcome_of, sample_rows
-from invevolve.seams import Proposal, Scoring
+from invevolve.replay.tuning import FittedPolicy, Proposal, SkuPolicies, outcome_of, sample_rows
 from invevolve.search.feedback import Validation
 from invevolve.search.loop import SearchResult, search
 from invevolve.search.pool import Pool
+from invevolve.search.proposals import Scoring
 from invevolve.search.proposers.recipe import SEEDS
 from invevolve.search.proposers.rendering import render
+from invevolve.shop.scenario import Scenario
 
 STANDARD_RULE = Proposal(render(SEEDS[0]), "builtin", SEEDS[0].to_lineage())
 """Good on most data, so it stands in for the rule that has yet to be found."""
@@ -49,20 +49,20 @@ def run_search(
     carried: Sequence[Proposal] = (),
     incumbents: Mapping[str, FittedPolicy] | None = None,
 ) -> SearchResult:
-    settings, evaluator = context.settings, on_search_days(evaluator, search_end)
+    rounds, evaluator = context.options.rounds, on_search_days(evaluator, search_end)
     cohort, window = evaluator.cohort, evaluator.window(search_end)
     scenario = Scenario.warmed(cohort, cohort.rows, window)
-    policies, _ = fit_reference(evaluator, settings.reference, search_end)
+    policies, _ = fit_reference(evaluator, context.reference, search_end)
     orders = evaluator.replay(policies, scenario.window, scenario.opening).orders
     # Under the cohort gate the margin was learnt on held-out days, which feedback may not reveal.
-    margins = context.shift_margins(cohort, window) if settings.gate.per_sku else np.zeros(1)
+    margins = context.shift_margins(cohort, window) if context.gate.per_sku else np.zeros(1)
     fallbacks = [*BASELINE_POOL, *carried]
-    budget = pair_budget(len(fallbacks) + bool(incumbents), settings.rounds)
-    contest = Contest(cohort, outcome_of(scenario, orders), settings.gate, margins, budget)
-    context.progress("Searching", 0, settings.rounds)
+    budget = pair_budget(len(fallbacks) + bool(incumbents), rounds)
+    contest = Contest(cohort, outcome_of(scenario, orders), context.gate, margins, budget)
+    context.progress("Searching", 0, rounds)
     scoring = Scoring(
-        settings.gate,
-        settings.reference,
+        context.gate,
+        context.reference,
         evaluator.tuner,
         best_forecaster(evaluator),
         tuple(evaluator.forecasts),
@@ -79,10 +79,10 @@ def run_search(
         scoring,
         fallbacks,
         context.seams.proposer,
-        settings.rounds,
-        lambda done: context.progress("Searching", done, settings.rounds),
+        rounds,
+        lambda done: context.progress("Searching", done, rounds),
     )
-    if not settings.gate.per_sku:
+    if not context.gate.per_sku:
         pool.pair_best_rule()
     return replace(found, candidates=tuple(pool.candidates))
 

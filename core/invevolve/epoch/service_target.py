@@ -42,13 +42,12 @@ def priced(evaluator: Evaluator, ratio: float) -> Evaluator:
 
 def with_ratio(cohort: Cohort, ratio: float) -> Cohort:
     """A SKU keeps a lost-sale cost that its own table gives."""
-    own = cohort.history.term_overrides
     changed = {
         terms: replace(terms, lost_sale_cost=float(f"{ratio * terms.holding_cost:.6g}"))
         for terms in cohort.distinct_terms[0]
     }
     terms = tuple(
-        terms if "lost_sale_cost" in own.get(sku, ()) else changed[terms]
+        terms if "lost_sale_cost" in cohort.history.item(sku).terms else changed[terms]
         for sku, terms in zip(cohort.skus, cohort.terms, strict=True)
     )
     return replace(cohort, terms=terms)

@@ -7,19 +7,19 @@ import numpy as np
 
 from invevolve.arrays import Floats
 from invevolve.cohort.forecast import PLAIN
+from invevolve.deployment.result import EpochRecord, Finalist
 from invevolve.epoch.context import Context
 from invevolve.epoch.decision import ArmOrders, Decision
-from invevolve.epoch.library import seeds_from
 from invevolve.epoch.reference import comparator
-from invevolve.epoch.result import EpochRecord, Finalist
 from invevolve.epoch.searching import incumbent_orders, run_search
 from invevolve.gate.certificate import Certificate
 from invevolve.gate.evidence import INCUMBENT, Entry, Evidence
 from invevolve.gate.wording import explain
 from invevolve.replay.evaluator import Evaluator
-from invevolve.replay.simulation.scenario import Scenario
 from invevolve.replay.tuning import SAMPLE_SIZE, FittedPolicy, SkuPolicies
-from invevolve.seams import Candidate
+from invevolve.search.library import seeds_from
+from invevolve.search.proposals import Candidate
+from invevolve.shop.scenario import Scenario
 
 _KEPT_FOR_REVIEW = 3
 _REFERENCE = "reference"
@@ -29,7 +29,7 @@ def decide_per_sku(evaluator: Evaluator, context: Context, reference: SkuPolicie
     cohort = evaluator.cohort
     window, history = evaluator.window(cohort.days), cohort.history
     # These gates hold no days out, and their certificates are screens for that reason.
-    seeds = seeds_from(context.settings.seeds, history.period, (date.max, date.max))
+    seeds = seeds_from(context.library, history.period, (date.max, date.max))
     search = run_search(
         evaluator, context, cohort.days, seeds.proposals, context.incumbent.policies
     )
@@ -84,12 +84,12 @@ class _Part:
         evaluator, context, cohort = self.evaluator, self.context, self.evaluator.cohort
         window = evaluator.window(cohort.days)
         scenario = Scenario.warmed(cohort, cohort.rows, window)
-        if context.settings.reference is not None:
+        if context.reference is not None:
             self.orders[_REFERENCE] = reference_orders
             self._policy_sets[_REFERENCE] = [None] * len(cohort.skus)
-        if held := context.incumbent.policies:
-            self.orders[INCUMBENT] = incumbent_orders(evaluator, held, self.reference, scenario)
-            self._policy_sets[INCUMBENT] = [held.get(s) for s in cohort.skus]
+        if in_use := context.incumbent.policies:
+            self.orders[INCUMBENT] = incumbent_orders(evaluator, in_use, self.reference, scenario)
+            self._policy_sets[INCUMBENT] = [in_use.get(s) for s in cohort.skus]
         fallbacks = {*self.orders, *(c.id for c in pool if c.round == 0)}
         tunings = evaluator.each(
             lambda c: evaluator.tune(c.proposal, cohort.days, fixed=c.values), pool
@@ -109,9 +109,9 @@ class _Part:
             opening=scenario.opening,
             reference_orders=reference_orders,
             entries=tuple(Entry(id, orders, id in fallbacks) for id, orders in self.orders.items()),
-            gate=context.settings.gate,
+            gate=context.gate,
             shift_margins=context.shift_margins(cohort, window),
             held_out=False,
-            rounds=context.settings.rounds,
+            rounds=context.options.rounds,
         )
         return context.seams.certifier.certify(evidence)

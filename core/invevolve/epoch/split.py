@@ -9,7 +9,7 @@ from invevolve.arrays import Flags
 from invevolve.cohort import Cohort, Window
 from invevolve.cohort.calendar import Calendar
 from invevolve.gate.radii import MIN_BLOCKS
-from invevolve.replay.simulation.scenario import first_scored_days, unscored_days
+from invevolve.shop.scenario import first_scored_days, unscored_days
 
 HELD_OUT_SHARE = 0.45
 
@@ -25,7 +25,7 @@ def skip_reasons(cohort: Cohort) -> dict[int, str]:
     needed = unscored_days(cohort) + least_fit_days(calendar)
     for row in cohort.rows.tolist():
         days = cohort.days - int(history.first_day[row])
-        if problem := history.attributes.get(cohort.skus[row], {}).get("problem"):
+        if problem := history.item(cohort.skus[row]).problem:
             reasons[row] = problem
         elif days < needed[row]:
             reasons[row] = (
@@ -58,17 +58,17 @@ def hold_out(cohort: Cohort) -> Split | None:
     blocks = np.array([cohort.calendar.block_length(days) for days in cohort.horizons.tolist()])
     first = int(np.median(cohort.history.first_day))
     days = cohort.days - first
-    held = min(
+    unseen = min(
         max(int(HELD_OUT_SHARE * days), MIN_BLOCKS * int(np.median(blocks))), cohort.calendar.memory
     )
-    search_end = cohort.days - held
+    search_end = cohort.days - unseen
     members = first_scored_days(cohort, 0) + least_fit_days(cohort.calendar) <= search_end
     # One SKU with a very long lead time must not leave all the others without enough blocks.
-    members &= MIN_BLOCKS * blocks <= held
+    members &= MIN_BLOCKS * blocks <= unseen
     if not members.any():
         return None
     block = int(blocks[members].max())
-    return Split(search_end, Window(cohort.days - held // block * block, cohort.days), members)
+    return Split(search_end, Window(cohort.days - unseen // block * block, cohort.days), members)
 
 
 def days_to_certify(cohort: Cohort) -> int:

@@ -6,16 +6,16 @@ from functools import partial
 import numpy as np
 
 from invevolve.cohort import Window
+from invevolve.deployment.result import Finalist
 from invevolve.epoch.reference import fit_reference
-from invevolve.epoch.result import Finalist
 from invevolve.epoch.split import Split
 from invevolve.replay.evaluator import Evaluator, Numbers
 from invevolve.replay.parts import parts_of
-from invevolve.replay.simulation.accounting import account
-from invevolve.replay.simulation.scenario import Scenario
-from invevolve.replay.simulation.stock import Stock
+from invevolve.replay.trials import Replay
 from invevolve.replay.tuning import SkuPolicies
-from invevolve.seams import Replay
+from invevolve.shop.ledger import account
+from invevolve.shop.scenario import Scenario
+from invevolve.shop.state import Stock
 
 # Shared numbers move slowly, so they wait until the history has grown by this share.
 _NEW_SHARE = 0.25

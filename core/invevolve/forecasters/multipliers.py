@@ -32,9 +32,9 @@ def season_slots(cohort: Cohort, season_start: date, stop: int) -> Ints:
 def factors(cohort: Cohort, model: FeatureModel, stop: int) -> dict[str, Floats]:
     """The weekday's, the season's and the events' multipliers, where the model has them."""
     parts = {"weekday": model.weekday[:, cohort.history.weekdays(stop)]}
-    if model.shared and model.shared.season_start and model.season is not None:
+    if model.shared.season_start and model.season is not None:
         parts["season"] = model.season[:, season_slots(cohort, model.shared.season_start, stop)]
-    if model.shared and model.events:
+    if model.events:
         parts["events"] = lifts = np.ones((len(cohort.skus), stop))
         for when, name in model.shared.events.items():
             if 0 <= (day := cohort.history.day_of(date.fromisoformat(when))) < stop:
@@ -46,7 +46,10 @@ def log_effects(cohort: Cohort, model: FeatureModel, stop: int) -> dict[str, Flo
     """Each planned feature's effect, as a logarithm."""
     return {
         name: e.slope[:, None]
-        * (np.clip(cohort.feature(name, stop), e.low[:, None], e.high[:, None]) - e.centre[:, None])
+        * (
+            np.clip(cohort.history.feature(name, stop), e.low[:, None], e.high[:, None])
+            - e.centre[:, None]
+        )
         for name, e in model.effects.items()
     }
 

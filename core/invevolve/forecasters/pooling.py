@@ -19,7 +19,7 @@ _GROUP_NAME = re.compile(
 
 def groupings_of(history: SalesHistory) -> list[Ints]:
     """Each way in which attributes divide the SKUs, coarsest first, as a group number per SKU."""
-    described = [history.attributes.get(sku, {}) for sku in history.skus]
+    described = [history.item(sku).groups for sku in history.skus]
     found: dict[bytes, Ints] = {}
     for name in filter(_GROUP_NAME.search, sorted({name for each in described for name in each})):
         numbers: dict[str, int] = {}

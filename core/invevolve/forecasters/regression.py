@@ -32,7 +32,7 @@ def fit_effects(
     """On the periods before `day`."""
     calendar, count = cohort.calendar, len(cohort.skus)
     if day < calendar.periods(7, least=4):
-        return FeatureModel(day, np.ones((count, 7)), {}, shared=SharedModel())
+        return FeatureModel(day, np.ones((count, 7)), {})
     fit = _Fit(cohort, max(0, day - calendar.periods(_MEMORY_DAYS, least=48)), day, groupings)
     near = holiday_events(cohort, day, holidays)
     # Holidays say little about an ordinary period, and would blur its effects.
@@ -154,7 +154,7 @@ class _Fit:
 
     def _plan(self, name: str, active: Flags) -> tuple[Effect, Floats, Floats] | None:
         """A feature's range, the unit that makes SKUs comparable, and its values in that unit."""
-        values = self.cohort.feature(name, self.days[-1] + 1)[:, self.days[0] :]
+        values = self.cohort.history.feature(name, self.days[-1] + 1)[:, self.days[0] :]
         centre = _ratio(_dot(values, active), active.sum(axis=1))
         centre = np.where(active.any(axis=1), centre, values.mean(axis=1))
         deviation = np.ascontiguousarray(values - centre[:, None])

@@ -29,7 +29,7 @@ def with_season(cohort: Cohort, model: FeatureModel, groupings: Sequence[Ints]) 
     """The same model if there is not a year of sales before its day."""
     (width, _, year), day = season_scale(cohort.calendar), model.day
     count = min(day // width, _YEARS * year)
-    if count < year or model.shared is None:
+    if count < year:
         return model
     start = day - count * width
     telling = telling_periods(cohort, start, day)

@@ -39,18 +39,18 @@ def decay_of(half_life: float) -> float:
     return round(0.5 ** (1 / half_life), 4)
 
 
-def smoothing(calendar: Calendar, shared: SharedModel | None) -> dict[str, float]:
+def smoothing(calendar: Calendar, shared: SharedModel) -> dict[str, float]:
     """The constants of `recurrences`."""
-    lives, given = half_lives(calendar), shared or SharedModel(fast_weight=0, medium_weight=1)
+    lives = half_lives(calendar)
     return {
         **{name: decay_of(life) for name, life in lives.items()},
-        "fast_weight": given.fast_weight,
-        "medium_weight": given.medium_weight,
-        "slow_weight": round(1 - given.fast_weight - given.medium_weight, 6),
-        "spike": _SPIKE if shared else _NEVER,
-        "launch": float(lives["fast"]) if shared else _NEVER,
-        "base_noise": given.base_noise,
-        "level_noise": given.level_noise,
+        "fast_weight": shared.fast_weight,
+        "medium_weight": shared.medium_weight,
+        "slow_weight": round(1 - shared.fast_weight - shared.medium_weight, 6),
+        "spike": _NEVER if shared.demand_as_it_is else _SPIKE,
+        "launch": _NEVER if shared.demand_as_it_is else float(lives["fast"]),
+        "base_noise": shared.base_noise,
+        "level_noise": shared.level_noise,
         "noise_periods": 4.0,
         "noise_units": 5.0,
     }
@@ -147,7 +147,7 @@ class Signals:
         cohort, models = self._cohort, list(self._cohort.models)
         if not models or models[0].day > 0:
             flat = np.ones((len(cohort.skus), 7))
-            models.insert(0, FeatureModel(0, flat, {}, shared=SharedModel()))
+            models.insert(0, FeatureModel(0, flat, {}))
         return models, list(pairwise([*(model.day for model in models), cohort.days + 1]))
 
     def _moments(self) -> dict[str, Floats]:
@@ -223,7 +223,7 @@ def _part(cohort: Cohort, rows: slice) -> Cohort:
 
 def follow(
     cohort: Cohort,
-    shared: SharedModel | None,
+    shared: SharedModel,
     lifts: Floats,
     start: int,
     stop: int,
@@ -232,7 +232,7 @@ def follow(
     """Fill columns `start` to `stop` of `running`, restating all earlier sales by these `lifts`."""
     history = cohort.history
     sales, cut_short = history.demand, np.zeros((1, history.days))
-    if shared and history.shelf:
+    if history.shelf and not shared.demand_as_it_is:
         skus = slice(1 if history.shelf.empty is None else None)
         sales, cut_short = history.sales, history.cut_short[skus].astype(float)
     over_rows(

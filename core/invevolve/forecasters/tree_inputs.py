@@ -30,7 +30,10 @@ class TreeInputs:
         expected = signals.forecast.known(np.arange(cohort.days), 1)[:, :, 0]
         self._expected = _totals(expected * self.telling)
         self._plans = [
-            (values := cohort.feature(name, cohort.days + 1 + cohort.horizon), _totals(values))
+            (
+                values := cohort.history.feature(name, cohort.days + 1 + cohort.horizon),
+                _totals(values),
+            )
             for name in cohort.known_ahead
         ]
         spans = [1, 2, 3, 7, 14, 28, 91, 364] if calendar.cycle > 1 else [1, 2, 3, 4, 8, 13, 26, 52]

@@ -1,13 +1,14 @@
 """One LightGBM model for a cohort and all horizons, which corrects the white-box forecast."""
 
 import hashlib
-from collections import OrderedDict
+import threading
 from collections.abc import Sequence
 from importlib import import_module
 from itertools import pairwise
 from types import ModuleType
 
 import numpy as np
+from cachetools import LRUCache, cached
 
 from invevolve.arrays import Floats
 from invevolve.cohort import Cohort
@@ -38,9 +39,6 @@ _PARAMETERS = {
 # Further ahead, the trees know no more than the white-box forecast.
 _LONGEST_REACH = 14
 _ROWS_AT_ONCE = 200_000
-# Epochs refit on the same days, so a backtest or a scheduler meets most training sets again.
-_trained: OrderedDict[bytes, str] = OrderedDict()
-_KEPT = 32
 
 
 def lightgbm() -> ModuleType:
@@ -54,13 +52,13 @@ def lightgbm() -> ModuleType:
 
 def walk_forward(cohort: Cohort, first: int) -> tuple[Means, str]:
     """Means from period `first` on, each by trees trained before it, and the trees for today."""
-    inputs, periods = TreeInputs(cohort), cohort.calendar.periods
-    days, day = [], periods(56, least=12)
+    inputs, span = TreeInputs(cohort), cohort.calendar.periods
+    refits, day = [], span(56, least=12)
     while day < cohort.days:
-        days.append(day)
-        day += min(max(day // 4, periods(28, least=4)), periods(112))
-    days = [*(d for d in days if d <= first)][-1:] + [d for d in days if d > first] + [cohort.days]
-    fits = [(day, _train(cohort, inputs, day)) for day in days]
+        refits.append(day)
+        day += min(max(day // 4, span(28, least=4)), span(112))
+    refits = [at for at in refits if at <= first][-1:] + [at for at in refits if at > first]
+    fits = [(day, _train(cohort, inputs, day)) for day in (*refits, cohort.days)]
     return _means(cohort, inputs, fits, first), fits[-1][1]
 
 
@@ -87,15 +85,18 @@ def _train(cohort: Cohort, inputs: TreeInputs, before: int) -> str:
     table, label = inputs.table(rows, days, ahead), cohort.history.demand[rows, targets] / usual
     # A ratio is surer, and matters more, where more is sold.
     weight = usual**0.7
-    label, weight = np.minimum(label, 30), weight / weight.mean()
-    key = hashlib.sha256(b"".join(part.tobytes() for part in (table, label, weight))).digest()
-    if key not in _trained:
-        library = lightgbm()
-        examples = library.Dataset(table, label, weight=weight, params=_PARAMETERS)
-        _trained[key] = library.train(_PARAMETERS, examples, _ROUNDS).model_to_string()
-        while len(_trained) > _KEPT:
-            _trained.popitem(last=False)
-    return _trained[key]
+    return _trained(table, np.minimum(label, 30), weight / weight.mean())
+
+
+def _digest(*parts: Floats) -> bytes:
+    return hashlib.sha256(b"".join(part.tobytes() for part in parts)).digest()
+
+
+# Epochs refit on the same periods, so a backtest meets most training sets again.
+@cached(LRUCache(32), key=_digest, lock=threading.Lock())
+def _trained(table: Floats, label: Floats, weight: Floats) -> str:
+    examples = lightgbm().Dataset(table, label, weight=weight, params=_PARAMETERS)
+    return lightgbm().train(_PARAMETERS, examples, _ROUNDS).model_to_string()
 
 
 def _means(

@@ -22,12 +22,12 @@ _PRIOR_PERIODS = 40
 
 def refit_days(cohort: Cohort) -> list[int]:
     """About every fourth week, less often in a long history, at the first full year and today."""
-    periods, days, day = cohort.calendar.periods, [], 0
+    span, days, day = cohort.calendar.periods, [], 0
     year = cohort.calendar.year
     while day < cohort.days:
         days.append(day)
-        step = periods(14, least=2) if day < periods(56) else max(periods(28, least=2), day // 8)
-        following = day + min(step, periods(91))
+        step = span(14, least=2) if day < span(56) else max(span(28, least=2), day // 8)
+        following = day + min(step, span(91))
         day = year if day < year < following + step // 2 else following
     return [*days, cohort.days]
 
@@ -57,7 +57,6 @@ def with_seasons(cohort: Cohort) -> Cohort:
 def _with_level(cohort: Cohort, model: FeatureModel) -> FeatureModel:
     """Fit how closely the level follows recent sales, and how noisy a typical SKU is."""
     day, shared, reach = model.day, model.shared, cohort.horizon
-    assert shared is not None
     start = max(day - cohort.calendar.periods(364, least=36), cohort.calendar.periods(14, least=4))
     if day - start <= reach:
         return model

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Literal
 
-from invevolve.cohort.calendar import Period
+from invevolve.options import Period
 
 Verdict = Literal["certified", "inconclusive", "rejected"]
 

@@ -11,9 +11,9 @@ from invevolve.gate import finals, wording
 from invevolve.gate.certificate import Bounds, Certificate, Theory, Verdict
 from invevolve.gate.contest import REFERENCE, Assessment, Contest, pair_budget
 from invevolve.gate.evidence import Evidence
-from invevolve.gate.outcome import Outcome
-from invevolve.replay.simulation.accounting import account
-from invevolve.replay.simulation.scenario import first_scored_days
+from invevolve.shop.ledger import account
+from invevolve.shop.outcome import Outcome
+from invevolve.shop.scenario import first_scored_days
 
 # For the whole cohort: among many SKUs, some always lose a few quiet weeks by chance.
 VETO_ERROR_RATE = 0.01

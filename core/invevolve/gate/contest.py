@@ -11,7 +11,7 @@ from invevolve.arrays import Flags, Floats, Ints
 from invevolve.cohort import Cohort
 from invevolve.gate import radii
 from invevolve.gate.evidence import Gate
-from invevolve.gate.outcome import Outcome
+from invevolve.shop.outcome import Outcome
 
 REFERENCE = -1
 

@@ -1,17 +1,16 @@
 """What a certifier is given: demand, terms and orders. It never sees or runs a policy's code."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Protocol
 
 from invevolve.arrays import Floats
 from invevolve.cohort import Cohort, Window
-from invevolve.errors import InputError
-from invevolve.options import OPTIONS
-from invevolve.replay.simulation.stock import Stock
+from invevolve.gate.certificate import Certificate
+from invevolve.options import GateName, SearchOptions
+from invevolve.shop.state import Stock
 
-GateName = Literal["cohort", "block-t", "hoeffding", "none"]
 INCUMBENT = "incumbent"
-GATES = OPTIONS["gate"].choices
+_USUAL = SearchOptions()
 
 
 @dataclass(frozen=True)
@@ -23,22 +22,18 @@ class Gate:
     """
 
     name: GateName = "cohort"
-    error_rate: float = OPTIONS["error_rate"].default
-    min_improvement: float = OPTIONS["min_improvement"].default
+    error_rate: float = _USUAL.error_rate
+    min_improvement: float = _USUAL.min_improvement
     gain_bound: float | None = None
     min_fill_rate: float = 0.0
 
     def __post_init__(self) -> None:
-        if self.name not in GATES:
-            raise InputError(f"the gate must be one of {', '.join(GATES)}, not {self.name!r}")
-        if not 0 < self.error_rate < 0.5:
-            raise InputError(f"the error rate must be between 0 and 0.5, not {self.error_rate:g}")
-        if not 0 <= self.min_improvement <= 1:
-            raise InputError("the minimum improvement must be a share between 0 and 1")
-        if not 0 <= self.min_fill_rate <= 1:
-            raise InputError("the minimum fill rate must be a share between 0 and 1")
-        if self.gain_bound is not None and not 0 < self.gain_bound < float("inf"):
-            raise InputError("the gain bound must be a positive number")
+        SearchOptions.among({**vars(self), "gate": self.name})  # it may have come over a network
+
+    @classmethod
+    def of(cls, options: SearchOptions) -> "Gate":
+        thresholds = options.error_rate, options.min_improvement, options.gain_bound
+        return cls(options.gate, *thresholds, options.min_fill_rate)
 
     @property
     def per_sku(self) -> bool:
@@ -79,3 +74,8 @@ class Evidence:
     shift_margins: Floats
     held_out: bool
     rounds: int
+
+
+class Certifier(Protocol):
+    def certify(self, evidence: Evidence) -> list[Certificate]:
+        """One certificate for the cohort, or one per SKU under a per-SKU gate."""

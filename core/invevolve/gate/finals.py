@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from invevolve.gate.contest import REFERENCE, Comparison, Contest
 from invevolve.gate.evidence import Entry
-from invevolve.gate.outcome import Outcome
+from invevolve.shop.outcome import Outcome
 
 # Block means are only nearly normal and nearly independent. The rest of δ is set aside for that.
 _SPENT = 0.5
@@ -44,7 +44,7 @@ def choose(contest: Contest, entries: Sequence[Entry], outcomes: Sequence[Outcom
         contest.min_improvement[0],
         [a.fill_rate[0] >= gate.min_fill_rate for a in assessments],
     )
-    holds = gate.name == "none" or (gains[incumbent] > -needed and served[incumbent])
+    stands = gate.name == "none" or (gains[incumbent] > -needed and served[incumbent])
     alpha = gate.error_rate / max(len(entries) - 1, 1)
     leads = {
         at: contest.compare(outcome, outcomes[incumbent], alpha)
@@ -56,11 +56,11 @@ def choose(contest: Contest, entries: Sequence[Entry], outcomes: Sequence[Outcom
     able = [
         at
         for at, lead in leads.items()
-        if (at in passed or (holds and served[at] and lead.lower[0] > 0))
-        and (lead.gain[0] > needed or not holds)
+        if (at in passed or (stands and served[at] and lead.lower[0] > 0))
+        and (lead.gain[0] > needed or not stands)
     ]
     challenger = max(able or leads, key=gains.__getitem__, default=None)
     if challenger is None:
-        return Choice(incumbent if holds else REFERENCE, incumbent)
-    winner = challenger if able else incumbent if holds else REFERENCE
+        return Choice(incumbent if stands else REFERENCE, incumbent)
+    winner = challenger if able else incumbent if stands else REFERENCE
     return Choice(winner, incumbent, challenger, leads[challenger])

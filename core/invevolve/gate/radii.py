@@ -1,4 +1,4 @@
-"""Confidence radii around a mean daily gain. `alpha` is always the chance of error on one side."""
+"""Confidence radii around a mean gain per period. `alpha` is always the chance of error on one side."""
 
 import math
 
@@ -40,37 +40,47 @@ def block_t(gains: Floats, alpha: float, block: int) -> tuple[Floats, Floats]:
 
 
 def pooled(gains: Floats, exposures: Floats, alpha: float, block: int, cap: bool = False) -> float:
-    """The radius for the mean of `gains` over both SKUs and days.
+    """The radius for the mean of `gains` over both SKUs and periods.
 
-    SKUs are summed before any variance is taken, so whatever they share stays in it. The days are
-    then cut into blocks, and the error widened by the correlation left between those. Last, a few
-    weeks can miss a rare spike altogether, and a leaner policy then looks better than it is:
-    `exposures` holds what one such day would cost each SKU, and the radius allows for those unseen.
-
-    With `cap` it is for a lower bound alone. The best tenth of the blocks then count only as much
-    as the next best: that lowers the mean, but a few huge gains no longer pass for uncertainty.
+    It is Student's t on the blocks' totals over SKUs, so whatever the SKUs share stays in the
+    variance, with the corrections below. With `cap` it is for a lower bound alone.
     """
     skus, days = gains.shape
-    count = days // block
-    if count < MIN_BLOCKS:
+    if (count := days // block) < MIN_BLOCKS:
         return math.inf
     blocks = gains[:, days - count * block :].reshape(skus, count, block).mean(axis=2)
     totals = blocks.sum(axis=0)
-    together, apart = totals.var(), blocks.var(axis=1).sum()
-    shared = max(together / apart, 1) if apart > 0 else skus
-    kept = (
-        np.minimum(totals, np.sort(totals)[-1 - max(round(count * _CAPPED_SHARE), 1)])
-        if cap
-        else totals
-    )
-    # Few blocks can agree by luck, so the variance is at least what independent SKUs would give.
-    variance = max(together, apart) * (min(kept.var() / together, 1) if together > 0 else 1)
-    error = math.sqrt(variance / (count - 1) * _widening(kept))
+    kept = _capped(totals) if cap else totals
+    error = math.sqrt(_variance(blocks, kept) / (count - 1) * _widening(kept))
     sampling = -float(special.stdtrit(count - 1, alpha)) * error
+    unseen = _spike(blocks, exposures) * math.log(1 / alpha) / days
+    return (float((totals - kept).mean()) + math.hypot(sampling, unseen)) / skus
+
+
+def _capped(totals: Floats) -> Floats:
+    """The best tenth count only as much as the next best.
+
+    That lowers the mean, but a few huge gains no longer pass for uncertainty.
+    """
+    return np.minimum(totals, np.sort(totals)[-1 - max(round(len(totals) * _CAPPED_SHARE), 1)])
+
+
+def _variance(blocks: Floats, kept: Floats) -> float:
+    """Few blocks can agree by luck, so it is at least what independent SKUs would give."""
+    together, apart = blocks.sum(axis=0).var(), blocks.var(axis=1).sum()
+    return max(together, apart) * (min(kept.var() / together, 1) if together > 0 else 1)
+
+
+def _spike(blocks: Floats, exposures: Floats) -> float:
+    """What one period of a rare spike would cost the cohort. `exposures` has it for each SKU.
+
+    A few weeks can miss such a spike altogether, and a leaner policy then looks better than it is.
+    The more the SKUs move together, the more of them it hits at once.
+    """
+    together, apart = blocks.sum(axis=0).var(), blocks.var(axis=1).sum()
+    shared = max(together / apart, 1) if apart > 0 else len(blocks)
     own = min(math.sqrt(shared * float(exposures @ exposures)), float(exposures.sum()))
-    spike = max(_OWN_SPIKE_WEIGHT * own, _COMMON_SPIKE_WEIGHT * float(exposures.sum()))
-    radius = math.hypot(sampling, spike * math.log(1 / alpha) / days)
-    return (float((totals - kept).mean()) + radius) / skus
+    return max(_OWN_SPIKE_WEIGHT * own, _COMMON_SPIKE_WEIGHT * float(exposures.sum()))
 
 
 def _widening(series: Floats) -> float:

@@ -13,7 +13,8 @@ from invevolve.llm.rollout import MAX_CALLS, SUBMITTED, Rollout
 from invevolve.llm.shell import Shell
 from invevolve.llm.trajectory import save_trajectory
 from invevolve.llm.workspace import workspace_files
-from invevolve.seams import Proposal, ProposalRequest, Proposals
+from invevolve.replay.tuning import Proposal
+from invevolve.search.proposals import ProposalRequest, Proposals
 
 _log = logging.getLogger(__name__)
 

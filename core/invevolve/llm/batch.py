@@ -7,7 +7,8 @@ from concurrent.futures import Future
 from invevolve.llm.budget import TokenBudget
 from invevolve.llm.errors import ModelError
 from invevolve.llm.shell import ShellError
-from invevolve.seams import Proposal, Proposals
+from invevolve.replay.tuning import Proposal
+from invevolve.search.proposals import Proposals
 
 
 def gather(make: Callable[[int], Proposal], count: int, budget: TokenBudget) -> Proposals:

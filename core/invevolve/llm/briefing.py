@@ -180,7 +180,7 @@ def _features(cohort: Cohort, window: Window, detail: Detail) -> list[str]:
     demand, recorded = _within(cohort, window)
     lines = []
     for name in _ranked_features(cohort)[: detail.features] if recorded.any() else ():
-        values = cohort.feature(name, window.stop)[:, window.start :]
+        values = cohort.history.feature(name, window.stop)[:, window.start :]
         seen, planned = values[recorded], name in cohort.known_ahead
         when = "known ahead" if planned else "known only afterwards"
         if not planned:  # its link with the same period's demand is of no use to an order
@@ -197,7 +197,7 @@ def _features(cohort: Cohort, window: Window, detail: Detail) -> list[str]:
 def _skus(cohort: Cohort, window: Window, detail: Detail) -> list[str]:
     demand, recorded = _within(cohort, window)
     means, spreads = _moments(demand, recorded)
-    attributes, lines = cohort.history.attributes, []
+    attributes, lines = {sku: item.attributes for sku, item in cohort.history.items.items()}, []
     for row in _spread_sample(means, detail.skus):
         sku, days = cohort.skus[row], detail.recent_days // (1 if len(cohort.skus) == 1 else 2)
         texts = list(attributes.get(sku, {}).items())[:_MAX_ATTRIBUTES]

@@ -8,8 +8,10 @@ import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Self, TypeVar
+from typing import Any, Self, TypeVar, cast
 from urllib.parse import urlsplit
+
+import tenacity
 
 from invevolve.llm.budget import TokenBudget, estimate_tokens
 from invevolve.llm.endpoint import Endpoint
@@ -187,33 +189,39 @@ class ChatClient:
 
     def _persist(self, attempt: Callable[[], _T | Failure]) -> _T | Failure:
         """Repeat `attempt` with growing pauses, until it works or is not worth repeating."""
-        endpoint = self.endpoint
-        warm_by = 0.0
-        delay, waits, failures, timeouts = endpoint.first_delay, 0, 0, 0
-        while not self._closed.is_set():
+        endpoint, faults, cold_at = self.endpoint, list[Fault](), list[float]()
+
+        def once() -> _T | Failure:
+            if self._closed.is_set():
+                raise ModelUnavailableError("the client is closed")
             outcome = attempt()
-            if not isinstance(outcome, Failure) or outcome.fault is not Fault.UNREACHABLE:
-                self._reached = True
+            self._reached |= not (
+                isinstance(outcome, Failure) and outcome.fault is Fault.UNREACHABLE
+            )
+            return outcome
+
+        def is_worth_repeating(outcome: _T | Failure) -> bool:
             if not isinstance(outcome, Failure) or outcome.fault in (Fault.REFUSED, Fault.OVERFLOW):
-                return outcome
+                return False
             if self._starting(outcome):
-                warm_by = warm_by or time.monotonic() + endpoint.cold_start
-                waits += 1
+                cold_at.append(time.monotonic())
                 # A model that has answered gets its usual attempts, however short the wait.
-                tried = waits >= endpoint.attempts or not self._answered
-                if tried and time.monotonic() >= warm_by:
-                    return outcome
-                delay = min(delay, _LONGEST_COLD_DELAY)
-            else:
-                failures += 1
-                timeouts += outcome.fault is Fault.TIMEOUT
-                if not self._reached or failures >= endpoint.attempts or timeouts >= _MOST_TIMEOUTS:
-                    return outcome
-            pause = min(_LONGEST_DELAY, max(delay * random.uniform(1, 1.25), outcome.retry_after))
-            _log.warning("%s: %s; trying again in %.1f s", endpoint.url, outcome.cause, pause)
-            self._closed.wait(pause)
-            delay *= 2
-        raise ModelUnavailableError("the client is closed")
+                untried = self._answered and len(cold_at) < endpoint.attempts
+                return untried or cold_at[-1] < cold_at[0] + endpoint.cold_start
+            faults.append(outcome.fault)
+            hopeful = self._reached and faults.count(Fault.TIMEOUT) < _MOST_TIMEOUTS
+            return hopeful and len(faults) < endpoint.attempts
+
+        def pause(state: Any) -> float:
+            failure = state.outcome.result()
+            longest = _LONGEST_COLD_DELAY if self._starting(failure) else _LONGEST_DELAY
+            delay = tenacity.wait_exponential(endpoint.first_delay, longest)(state)
+            seconds = min(_LONGEST_DELAY, max(delay * random.uniform(1, 1.25), failure.retry_after))
+            _log.warning("%s: %s; trying again in %.1f s", endpoint.url, failure.cause, seconds)
+            return seconds
+
+        retry, sleep = tenacity.retry_if_result(is_worth_repeating), cast(Any, self._closed.wait)
+        return tenacity.Retrying(retry=retry, wait=pause, sleep=sleep)(once)
 
     def _starting(self, failure: Failure) -> bool:
         if failure.fault is Fault.UNREACHABLE:

@@ -4,7 +4,7 @@ import json
 from dataclasses import asdict, dataclass
 from typing import Self
 
-from invevolve.seams import Proposal
+from invevolve.replay.tuning import Proposal
 
 MODEL = "model"
 AGENT = "agent"

@@ -9,8 +9,8 @@ from invevolve.llm.lineage import Lineage
 from invevolve.policy.policy import Policy
 from invevolve.policy.validation import entry_of
 from invevolve.replay.inputs import GROUP_DEMAND, reads_forecast
-from invevolve.seams import Candidate, ProposalRequest
 from invevolve.search.overfitting import constants_in
+from invevolve.search.proposals import Candidate, ProposalRequest
 
 _IN_REACH = 1.05
 _MOST_PARENTS = 4

@@ -8,10 +8,10 @@ from invevolve.llm.grammar import SHAPE
 from invevolve.llm.lineage import Lineage
 from invevolve.llm.parents import advice_for, champion_of, choose_parent, good_and_different
 from invevolve.llm.quoting import listed_values, quoted
-from invevolve.replay.simulation.scenario import Scenario
 from invevolve.replay.tuning import outcome_of
-from invevolve.seams import Candidate, ProposalRequest, Rejection
 from invevolve.search.feedback import Costs
+from invevolve.search.proposals import Candidate, ProposalRequest, Rejection
+from invevolve.shop.scenario import Scenario
 
 _SYSTEM = "You design short, readable inventory policies in Python. Reply with one complete file."
 _MAX_SOURCE = 12_000

@@ -12,7 +12,8 @@ from invevolve.llm.lineage import MODEL, Lineage
 from invevolve.llm.parents import choose_parent
 from invevolve.llm.prompt import candidate_prompt
 from invevolve.llm.replies import Reply, extract_policy
-from invevolve.seams import Proposal, ProposalRequest, Proposals
+from invevolve.replay.tuning import Proposal
+from invevolve.search.proposals import ProposalRequest, Proposals
 
 
 @dataclass(frozen=True)

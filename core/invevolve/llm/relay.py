@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from invevolve.seams import ProposalRequest, Proposals, Proposer
+from invevolve.search.proposals import ProposalRequest, Proposals, Proposer
 
 
 @dataclass(frozen=True)

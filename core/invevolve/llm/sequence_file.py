@@ -11,10 +11,11 @@ from pydantic import TypeAdapter
 from invevolve.cohort import Cohort, Window
 from invevolve.cohort.forecast import Effect, FeatureModel, GroupSales, Means, SharedModel
 from invevolve.cohort.history import SalesHistory, Shelf
+from invevolve.cohort.item import Item
 from invevolve.cohort.terms import Terms
 from invevolve.errors import InputError
 from invevolve.gate.evidence import Gate
-from invevolve.seams import Candidate, ProposalRequest, Scoring
+from invevolve.search.proposals import Candidate, ProposalRequest, Scoring
 
 SEQUENCE = "data/historical_sequence.json"
 MODELS = "data/forecast_models.json"
@@ -37,7 +38,7 @@ def dump_sequence(cohort: Cohort, window: Window) -> bytes:
     skus = [
         {
             "sku": sku,
-            "attributes": dict(history.attributes.get(sku, {})),
+            "attributes": history.item(sku).attributes,
             "terms": asdict(cohort.terms[row]),
             "demand": np.where(history.recorded[row], history.demand[row], np.array(None)),
             "features": {name: values[row] for name, values in history.features.items()},
@@ -94,7 +95,7 @@ def load_cohort(sequence: bytes, models: bytes) -> tuple[Cohort, Window]:
             name: np.array([sku["features"][name] for sku in skus], dtype=float)
             for name in skus[0]["features"]
         },
-        attributes={sku["sku"]: sku["attributes"] for sku in skus},
+        items={sku["sku"]: Item.of(sku["attributes"]) for sku in skus},
     )
     terms = tuple(Terms(**sku["terms"]) for sku in skus)
     stored = _load(models)

@@ -19,6 +19,7 @@ class CommandResult:
     output: str
     status: int
     stopped: str = ""
+    stop_code: str = ""
 
 
 class ShellSession(Protocol):

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from invevolve.llm.conversation import BASH_TOOL
 from invevolve.llm.rollout import Rollout
-from invevolve.seams import ProposalRequest
+from invevolve.search.proposals import ProposalRequest
 
 _VERSION = 1
 

@@ -30,11 +30,12 @@ from invevolve.replay import inputs
 from invevolve.replay.evaluator import Evaluator
 from invevolve.replay.runner import LocalRunner
 from invevolve.replay.simulation.engine import Engine
-from invevolve.replay.simulation.scenario import Scenario
 from invevolve.replay.simulation.statistics import statistics_of
-from invevolve.replay.tuning import Tuning, outcome_of
-from invevolve.seams import Candidate, Proposal, Replay, Scoring, Trial
+from invevolve.replay.trials import Replay, Trial
+from invevolve.replay.tuning import Proposal, Tuning, outcome_of
 from invevolve.search.pool import Pool
+from invevolve.search.proposals import Candidate, Scoring
+from invevolve.shop.scenario import Scenario
 
 GUIDE = """\
 from tools import problem
@@ -110,7 +111,8 @@ class Workbench:
         self._request = load_request((folder / SEARCH).read_bytes(), *sales)
         self.cohort, window = sales
         history = self.cohort.history
-        self.skus, self.attributes, self.demand = history.skus, history.attributes, history.demand
+        self.skus, self.demand = history.skus, history.demand
+        self.attributes = {sku: item.attributes for sku, item in history.items.items()}
         self.dates = history.calendar.dates(history.start, np.arange(history.days))
         self.scored, self.stock_outs = slice(window.start, window.stop), history.cut_short
         self.features = {name: t[:, : history.days] for name, t in history.features.items()}

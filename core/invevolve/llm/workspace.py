@@ -22,8 +22,8 @@ from invevolve.llm.shell import SECONDS_VARIABLE
 from invevolve.llm.workbench import GUIDE
 from invevolve.policy.baselines import BASELINES
 from invevolve.replay.tuning import sample_rows
-from invevolve.seams import Candidate, ProposalRequest
 from invevolve.search.pool import LIBRARY
+from invevolve.search.proposals import Candidate, ProposalRequest
 
 _EVALUATION = '''"""Tune and replay policies: python3 evaluation.py --help"""
 

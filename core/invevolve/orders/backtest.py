@@ -1,6 +1,7 @@
 """Epoch after epoch as in production, beside arms that keep to the reference and the comparator."""
 
-from dataclasses import dataclass, fields
+from collections.abc import Sequence
+from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
@@ -8,20 +9,21 @@ import numpy as np
 from invevolve.arrays import Floats
 from invevolve.cohort import Cohort, Window
 from invevolve.cohort.history import SalesHistory
-from invevolve.deployment.watch import watched
+from invevolve.deployment.result import EpochResult
 from invevolve.epoch.decision import Trace
-from invevolve.epoch.result import EpochResult
 from invevolve.epoch.run import Epoch, run_epoch
-from invevolve.epoch.settings import Progress, Seams, Settings, no_progress
-from invevolve.epoch.true_demand import with_true_demand
+from invevolve.epoch.settings import Progress, Seams, no_progress
 from invevolve.errors import InputError
-from invevolve.orders.daily import Arm, DailyOrdering
-from invevolve.replay.simulation.accounting import Ledger
-from invevolve.replay.simulation.scenario import common_start
+from invevolve.options import SearchOptions
+from invevolve.orders.bulk import Arm, BulkOrders
+from invevolve.search.library import LibraryEntry
+from invevolve.shop.ledger import Ledger
+from invevolve.shop.scenario import common_start
+from invevolve.stockouts.true_demand import with_true_demand
 
 
 @dataclass(frozen=True, eq=False)
-class Period:
+class Stretch:
     """One epoch and the days until the next. Costs are totals over those days."""
 
     result: EpochResult
@@ -36,7 +38,7 @@ class Period:
 class Backtest:
     """`expected` has the forecast for the arrival of each of the trace's orders."""
 
-    periods: tuple[Period, ...]
+    stretches: tuple[Stretch, ...]
     trace: Trace
     last: Epoch
     expected: Floats
@@ -64,48 +66,48 @@ def saving_of(reference_cost: float, deployed_cost: float) -> float:
 
 def run_backtest(
     cohort: Cohort,
-    settings: Settings,
+    options: SearchOptions,
     seams: Seams,
     start: date,
     every: int | None = None,
     progress: Progress = no_progress,
     table: SalesHistory | None = None,
+    library: Sequence[LibraryEntry] = (),
 ) -> Backtest:
     """Epochs are `every` periods apart: about a month, unless it is given.
 
     `table` is the true demand of all cohorts, if there are others: a new SKU borrows from them too.
     """
-    cohort, _ = with_true_demand(cohort, settings.infer_stock_outs)
+    cohort, _ = with_true_demand(cohort, options.infer_stock_outs)
     history, calendar = cohort.history, cohort.calendar
-    first, every = history.day_of(start), calendar.periods(30) if every is None else every
+    first, every = history.day_of(start), calendar.cadence(every) or cohort.days
     if not 0 < first < cohort.days:
         raise InputError(
             f"the start, {start}, must be after the first {calendar.period} of sales, "
             f"{history.start}, and no later than the last, {history.date_of(cohort.days - 1)}"
         )
-    if every < 1:
-        raise InputError(f"epochs must be at least {calendar.words(1)} apart, not {every}")
     arms, days = _Arms(cohort, first), range(first, cohort.days, every)
-    periods: list[Period] = []
+    stretches: list[Stretch] = []
     previous, expected = None, []
     for number, day in enumerate(days, 1):
 
         def report(phase: str, done: int, total: int, number: int = number) -> None:
             progress(f"Epoch {number}/{len(days)}: {phase.lower()}", done, total)
 
-        epoch = run_epoch(cohort.until(day), settings, seams, previous, report)
+        so_far = cohort.until(day)
+        epoch = run_epoch(so_far, options, seams, previous, report, library=library, simulated=True)
         window = Window(day, min(day + every, cohort.days))
         known = cohort.until(window.stop)
-        previous = watched(epoch.result, known.history, seams.runner)
-        ordering = DailyOrdering(epoch.result, known, table or history, window, seams.runner)
+        ordering = BulkOrders(epoch.result, known, table or history, window, seams.runner)
+        previous = ordering.watched
         costs = arms.advance(ordering, window, previous.rolled_back_on)
         expected.append(ordering.expected(window))
-        periods.append(Period(epoch.result, window, *costs, previous.rolled_back_on))
+        stretches.append(Stretch(epoch.result, window, *costs, previous.rolled_back_on))
     counted_from = np.maximum(history.first_day - first, 0)
     trace = Trace(
-        cohort.skus, Window(first, cohort.days), counted_from, *map(_joined, arms.ledgers)
+        cohort.skus, Window(first, cohort.days), counted_from, *map(Ledger.joined, arms.ledgers)
     )
-    return Backtest(tuple(periods), trace, epoch, np.hstack(expected))
+    return Backtest(tuple(stretches), trace, epoch, np.hstack(expected))
 
 
 class _Arms:
@@ -116,7 +118,7 @@ class _Arms:
         self._opening = common_start(cohort, cohort.rows, start)
 
     def advance(
-        self, ordering: DailyOrdering, window: Window, rolled_back_on: date | None
+        self, ordering: BulkOrders, window: Window, rolled_back_on: date | None
     ) -> tuple[float, float, float]:
         turn = ordering.cohort.history.day_of(rolled_back_on) if rolled_back_on else window.stop
         spans: dict[Arm, Window] = {
@@ -131,9 +133,3 @@ class _Arms:
                 ledgers.append(ordering.run(arms[at], days, stock))
                 totals[at] += ledgers[-1].cost.sum()
         return float(totals[0]), float(totals[1]), float(totals[2])
-
-
-def _joined(ledgers: list[Ledger]) -> Ledger:
-    names = [field.name for field in fields(Ledger) if field.name != "closing"]
-    tables = {name: np.hstack([getattr(ledger, name) for ledger in ledgers]) for name in names}
-    return Ledger(**tables, closing=ledgers[-1].closing)

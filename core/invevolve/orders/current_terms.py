@@ -2,20 +2,19 @@
 
 import statistics
 from collections.abc import Mapping, Sequence
-from dataclasses import astuple, dataclass, fields, replace
+from dataclasses import astuple, dataclass, replace
 from functools import cached_property
 from typing import Any
 
 from invevolve.cohort.history import SalesHistory
-from invevolve.cohort.terms import NO_TERMS, Terms
-from invevolve.epoch.result import SkuResult
+from invevolve.cohort.terms import NO_TERMS, REQUIRED_TERMS, Terms
+from invevolve.deployment.result import SkuResult
 from invevolve.errors import InputError
+from invevolve.options import TERMS
 from invevolve.orders.line import Remark
+from invevolve.spellings import WEEKDAYS
 
-_NAMES = tuple(field.name for field in fields(Terms))
-_REQUIRED = ("lead_time", "holding_cost", "lost_sale_cost")
 _COSTS = ("holding_cost", "lost_sale_cost", "order_cost", "waste_cost")
-_WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 _NOTABLE_COST_CHANGE = 0.1
 
 
@@ -30,8 +29,7 @@ class CurrentTerms:
 
     def of(self, sku: str, decided: SkuResult | None) -> Terms:
         """Raises `InputError` where they are unknown, or contradict each other."""
-        stated = {**self.options, **self.history.term_overrides.get(sku, {})}
-        stated = {name: stated[name] for name in _NAMES if stated.get(name) is not None}
+        stated = {**self.options, **self.history.item(sku).terms}
         terms = self._with(stated, decided)
         # The epoch found a lost-sale cost only for the SKUs that it gave a policy.
         priced = "lost_sale_cost" in stated or (decided and decided.deployed)
@@ -42,13 +40,13 @@ class CurrentTerms:
     @cached_property
     def _ratio(self) -> float:
         """Of lost-sale to holding cost, as the service target came out for the others."""
-        own, target = self.history.term_overrides, self.target_fill_rate or 0.0
+        item, target = self.history.item, self.target_fill_rate or 0.0
         ratios = [
             sku.terms.lost_sale_cost / sku.terms.holding_cost
             for sku in self._tuned
             if sku.deployed
             and sku.terms.holding_cost
-            and "lost_sale_cost" not in own.get(sku.sku, ())
+            and "lost_sale_cost" not in item(sku.sku).terms
         ]
         return statistics.median(ratios) if ratios else target / max(1 - target, 1e-4)
 
@@ -59,8 +57,8 @@ class CurrentTerms:
         if decided and not stated:
             raise InputError(f"no policy: {decided.reason}")
         found = {**self._shared, **stated}
-        for name in _NAMES:
-            if name not in found and (name in _REQUIRED or self._tuned):
+        for name in TERMS:
+            if name not in found and (name in REQUIRED_TERMS or self._tuned):
                 raise InputError(f"its {name} is not known: give it in the item table (--items)")
         return Terms(**found)
 
@@ -80,10 +78,10 @@ class CurrentTerms:
         ranked = sorted({sku.terms for sku in self._tuned}, key=astuple)
         ranked.sort(key=lambda terms: terms.service_z)
         shared = {name: getattr(ranked[len(ranked) // 2], name) for name in _COSTS}
-        own = self.history.term_overrides
-        for name in (name for name in _NAMES if name not in _COSTS):
-            values = {getattr(s.terms, name) for s in self._tuned if name not in own.get(s.sku, ())}
-            if not values and name not in _REQUIRED:
+        item = self.history.item
+        for name in (name for name in TERMS if name not in _COSTS):
+            values = {getattr(s.terms, name) for s in self._tuned if name not in item(s.sku).terms}
+            if not values and name not in REQUIRED_TERMS:
                 values = {getattr(NO_TERMS, name)}
             if not values:
                 values = {getattr(terms, name) for terms in ranked}
@@ -98,7 +96,7 @@ def changes(tuned: Terms, now: Terms) -> list[Remark]:
     [Remark(text='its lead time is now 20, not 5', flag='terms')]
     """
     remarks = []
-    for name in _NAMES if tuned is not now else ():
+    for name in TERMS if tuned is not now else ():
         old, new = getattr(tuned, name), getattr(now, name)
         if _text(old) != _text(new):
             slight = name in _COSTS and abs(new - old) <= _NOTABLE_COST_CHANGE * old
@@ -125,5 +123,5 @@ def limits(terms: Terms) -> list[str]:
 
 def _text(value: Any) -> str:
     if isinstance(value, tuple):
-        return "/".join(_WEEKDAYS[day] for day in value)
+        return "/".join(WEEKDAYS[day][:3] for day in value)
     return f"{value:g}" if isinstance(value, float) else str(value)

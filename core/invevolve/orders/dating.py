@@ -33,7 +33,7 @@ def sales_before(history: SalesHistory, today: date | None) -> SalesHistory:
     """The history without the sales of today and later. Plans stay."""
     if today is None:
         return history
-    day, calendar, given = history.day_of(today), history.calendar, history.given_forecast
+    day, calendar = history.day_of(today), history.calendar
     if day < 1:
         raise InputError(f"date: there are no sales before {today}; they start on {history.start}")
     if day - history.days > (longest := calendar.periods(_LONGEST_GAP_DAYS)):
@@ -41,16 +41,7 @@ def sales_before(history: SalesHistory, today: date | None) -> SalesHistory:
             f"date: the sales end on {history.date_of(history.days - 1)}, over "
             f"{calendar.words(longest)} before {today}; give newer sales"
         )
-    if day >= history.days:
-        return history
-    return replace(
-        history,
-        demand=history.demand[:, :day],
-        recorded=history.recorded[:, :day],
-        notes=tuple(note for note in history.notes if note.day < day),
-        given_forecast=given and given.where(given.known_from <= day),
-        shelf=history.shelf and history.shelf.part(slice(None), day),
-    )
+    return history if day >= history.days else history.before(day)
 
 
 def unseen_periods(history: SalesHistory, today: date | None) -> Flags:
@@ -67,12 +58,9 @@ def bridged(history: SalesHistory, unseen: Flags) -> SalesHistory:
     if not len(unseen):
         return history
     stop, more = history.days + len(unseen), ((0, 0), (0, len(unseen)))
-
-    def continued(values: Floats) -> Floats:
-        usual = np.median(values[:, -history.calendar.periods(91) :], axis=1, keepdims=True)
-        return np.hstack([values, usual.repeat(max(stop - values.shape[1], 0), axis=1)])
-
-    features = {name: continued(values) for name, values in history.features.items()}
+    features = {
+        n: history.feature(n, max(stop, v.shape[1])).copy() for n, v in history.features.items()
+    }
     if unseen.any() or history.shelf:
         marks = features.setdefault("stock_out", np.zeros((len(history.skus), stop)))
         marks[:, history.days : stop] = unseen

@@ -1,14 +1,15 @@
 """One SKU's order: its policy's, unless the SKU's life or its terms have left the policy behind."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
+from typing import Any
 
 from invevolve.cohort.history import SalesHistory
 from invevolve.cohort.terms import Terms
-from invevolve.epoch.result import SkuResult
+from invevolve.deployment.deployment import Fallback
+from invevolve.deployment.result import SkuResult
 from invevolve.forecasters.choices import GIVEN
 from invevolve.orders import current_terms
 from invevolve.orders.dating import first_day_of, next_order_day
@@ -18,7 +19,8 @@ from invevolve.orders.line import FLAGS, OrderLine, Remark, quantity_text
 from invevolve.orders.stand_in import economic_batch, left_on_arrival, stand_in_order
 from invevolve.orders.supply import Supply, supply_of
 from invevolve.policy.policy import Policy
-from invevolve.tables import StockLine
+from invevolve.replay.tuning import FittedPolicy
+from invevolve.shop.state import StockLine
 
 _SMALLEST_LARGE_ORDER = 10
 
@@ -47,15 +49,25 @@ class Morning:
     def can_order(self, terms: Terms) -> bool:
         return self.sales.period != "day" or self.today.weekday() in terms.order_days
 
-    def attributes(self, sku: str) -> Mapping[str, str]:
-        return self.sales.attributes.get(sku, {})
-
     def line(self, sku: str, order: int | None, status: str, *remarks: Remark) -> OrderLine:
         """A line without figures."""
         flags = tuple(flag for flag in FLAGS if any(remark.flag == flag for remark in remarks))
-        reason = "; ".join(remark.text for remark in remarks)
-        supplier = self.attributes(sku).get("supplier", "")
-        return OrderLine(sku, self.today, order, status, reason, flags, supplier)
+        reason, supplier = "; ".join(r.text for r in remarks), self.sales.item(sku).supplier
+        return OrderLine(
+            sku, self.today, order, status, reason, flags, supplier.name if supplier else ""
+        )
+
+    def unanswered(self, sku: str, why: str) -> OrderLine:
+        return self.line(sku, None, "skipped", Remark(why, "unanswered"))
+
+    def figures(self, sku: str, order: int, terms: Terms) -> dict[str, Any]:
+        """An order's packs, value and arrival, as fields of its line."""
+        cost, first = self.sales.item(sku).unit_cost, first_day_of(self.sales, self.given)
+        return {
+            "packs": order // terms.pack_size,
+            "value": round(order * cost, 2) if cost else None,
+            "arrives_on": self.sales.calendar.date_of(first, terms.lead_time) if order else None,
+        }
 
 
 @dataclass(eq=False)
@@ -74,6 +86,7 @@ class Draft:
     supply: Supply = field(init=False)
     order: int = 0
     status: str = ""
+    policy: FittedPolicy | None = None
     source: Remark | None = None
     remarks: list[Remark] = field(default_factory=list)
 
@@ -88,22 +101,24 @@ class Draft:
             self.stock, self.terms.lead_time, self.expected, morning.sales, morning.given
         )
 
-    def by_policy(self, order: int, failure: str | None) -> None:
+    def by_policy(self, order: int, fallback: Fallback | None) -> None:
         decided = self.decided
         assert decided is not None and decided.deployed is not None
         self.order, self.status, self.forecast = order, decided.status, tuple(self.expected)
-        self.source = Remark(f"by {Policy.parse(decided.deployed.source).name}")
+        self.policy = decided.deployed
+        self.source = Remark(f"by {Policy.parse(self.policy.source).name}")
         lacks_forecast = (
             decided.deployed.forecaster == GIVEN and not self.morning.sales.given_forecast
         )
         if lacks_forecast and self.status == "certified":
             self.status = "uncertified"
             self.remarks.append(Remark("your forecast is missing, so ours is used"))
-        if failure is not None:
-            self.status = "fallback"
-            self.source = Remark(
-                f"the reference ordered, as the policy failed: {failure}", "fallback"
-            )
+        if fallback:
+            self.status, self.policy = "fallback", fallback.policy
+            text = "the reference ordered, as the policy failed"
+            if fallback.policy != decided.reference:
+                text = "a newsvendor rule ordered, as the policy failed and the reference too"
+            self.source = Remark(f"{text}: {fallback.reason}", "fallback")
         self.remarks += current_terms.changes(decided.terms, self.terms)
         if self.status == "certified" and not self.terms.is_like(decided.terms):
             self.status = "uncertified"
@@ -132,7 +147,7 @@ class Draft:
 
     def stop(self, remark: Remark) -> None:
         self.expect([0.0] * self.morning.span(self.terms))
-        self.order, self.status, self.source = 0, "stopped", None
+        self.order, self.status, self.policy, self.source = 0, "stopped", None, None
         self.remarks.insert(0, remark)
 
     def line(self) -> OrderLine:
@@ -140,9 +155,9 @@ class Draft:
         calendar, order = morning.sales.calendar, self.order
         remarks = [*self._alerts(), *self.remarks, *supply.remarks]
         remarks.sort(key=lambda remark: remark.flag is None)
-        held = f"{quantity_text(supply.on_hand)} on hand and {quantity_text(supply.on_order)}"
+        stocked = f"{quantity_text(supply.on_hand)} on hand and {quantity_text(supply.on_order)}"
         if self.source is None:
-            remarks.append(Remark(f"{held} on order"))
+            remarks.append(Remark(f"{stocked} on order"))
         elif not morning.can_order(terms):
             following = next_order_day(morning.today, terms.order_days)
             text = f"{morning.today:%A} is not an order day; the next is {following}"
@@ -151,21 +166,19 @@ class Draft:
             through = calendar.date_of(morning.today, len(self.expected) - 1)
             demand = f"about {sum(self.expected):.0f} of demand through"
             period = "" if calendar.period == "day" else f" the {calendar.period} of"
-            remarks.append(Remark(f"{held} on order, against {demand}{period} {through}"))
+            remarks.append(Remark(f"{stocked} on order, against {demand}{period} {through}"))
             limits = list(map(Remark, current_terms.limits(terms)))
             failed = self.status == "fallback"
             remarks += [*limits, self.source] if failed else [self.source, *limits]
         plain = morning.line(self.sku, order, self.status, *remarks)
-        rate, cost = sum(self.expected) / len(self.expected), morning.sales.unit_cost(self.sku)
+        rate = sum(self.expected) / len(self.expected)
         cover = (supply.position + order) / rate * calendar.days if rate > 1e-6 else None
-        first = first_day_of(morning.sales, morning.given)
         return replace(
             plain,
-            packs=order // terms.pack_size,
-            value=None if cost is None else round(order * cost, 2),
-            arrives_on=calendar.date_of(first, terms.lead_time) if order else None,
+            **morning.figures(self.sku, order, terms),
             days_of_cover=None if cover is None else round(cover, 1),
             forecast=self.forecast,
+            policy=self.policy,
         )
 
     @property
@@ -177,7 +190,7 @@ class Draft:
         self.order = 0
         if self.morning.can_order(self.terms):
             self.order = stand_in_order(self.supply, self.expected, dispersion, self.terms)
-        self.status = "uncertified"
+        self.status, self.policy = "uncertified", None
         self.source = Remark(f"by the stand-in, uncertified, {why}", "stand-in")
 
     def _is_misrounded(self) -> bool:

@@ -1,6 +1,5 @@
 """The demand to expect of a SKU that has no forecast, borrowed from others while it is new."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,7 +13,7 @@ _GROUPS = (
     *("item", "subcategory", "product_group", "category", "group"),
     *("family", "class", "department", "cohort"),
 )
-"""Attributes that name SKUs alike, the narrowest first. An item is alike in other stores."""
+"""Labels that name SKUs alike, the narrowest first. An item is alike in other stores."""
 _RECENT_DAYS = 56
 _MOST_DONORS = 50
 _LEAST_UNITS = 10
@@ -34,7 +33,7 @@ class Estimate:
 class Estimator:
     def __init__(self, history: SalesHistory, lives: Lives) -> None:
         self._history, self._lives, self._periods = history, lives, history.calendar.periods
-        self._peers: dict[tuple[str, str], list[int]] = {}
+        self._peers: dict[str, dict[str, list[int]]] = {}
         self._rates: dict[int, float] = {}
         self._estimates: dict[tuple[str, int, int, bool], Estimate | None] = {}
 
@@ -67,9 +66,6 @@ class Estimator:
         dispersion = (errors + 3 * rate * (1 + rate / 10)) / ((exposure.sum() + 3) * rate)
         expected = rate * pattern[np.arange(today, today + periods) % len(pattern)]
         return Estimate(expected.tolist(), max(dispersion, 1.0), source)
-
-    def _attributes(self, sku: str) -> Mapping[str, str]:
-        return self._history.attributes.get(sku, {})
 
     def _selling_periods(self, row: int | None, pattern: Floats) -> tuple[Floats, Floats]:
         """Recent sales while the SKU was on offer, and each period's weight in the week."""
@@ -105,18 +101,19 @@ class Estimator:
         return totals / totals.mean() if totals.any() else np.ones(cycle)
 
     def _donors(self, sku: str) -> tuple[list[int], tuple[int, int], str]:
-        history, own = self._history, self._attributes(sku)
+        history, item = self._history, self._history.item(sku)
         row, note = history.row_of.get(sku), ""
-        if name := own.get("predecessor"):
+        if name := item.predecessor:
             stores = [
                 other
                 for other in self._alike("item", name, selling=False)
-                if self._attributes(history.skus[other]).get("store") == own.get("store")
+                if history.item(history.skus[other]).store == item.store
             ]
             found = history.row_of.get(name, stores[0] if stores else None)
             if found is not None and found != row and history.sales[found].any():
                 return [found], _PREDECESSOR_WEIGHT, f"the sales of its predecessor {name}"
             note = f" (its predecessor {name} has no sales)"
+        own = item.groups
         for key in (*(key for key in _GROUPS if own.get(key)), ""):
             if donors := [other for other in self._alike(key, own.get(key, "")) if other != row]:
                 group = f"{key.replace('_', ' ')} {own[key]}" if key else "all SKUs"
@@ -126,11 +123,12 @@ class Estimator:
 
     def _alike(self, key: str, value: str, selling: bool = True) -> list[int]:
         """The rows with this attribute; all of them for an empty key."""
-        if (key, "") not in self._peers:
-            self._peers[key, ""] = []
+        if key not in self._peers:
+            peers: dict[str, list[int]] = {}
             for row, sku in enumerate(self._history.skus):
-                self._peers.setdefault((key, self._attributes(sku).get(key, "")), []).append(row)
-        rows = np.array(self._peers.get((key, value), []), dtype=np.int64)
+                peers.setdefault(self._history.item(sku).groups.get(key, ""), []).append(row)
+            self._peers[key] = peers  # only once it is whole, since threads share a desk
+        rows = np.array(self._peers[key].get(value, []), dtype=np.int64)
         return (rows[self._selling[rows]] if selling else rows).tolist()
 
     @cached_property

@@ -88,7 +88,7 @@ class Lives:
         """For a SKU that has never sold: whether that is for want of time."""
         history, row = self._history, self._history.row_of.get(sku)
         listed = 0 if row is None else history.days - history.first_day[row]
-        succeeds = bool(history.attributes.get(sku, {}).get("predecessor"))
+        succeeds = bool(history.item(sku).predecessor)
         return succeeds or listed <= self._periods(_NEW_LISTING_DAYS)
 
     def usual(self, rows: list[int]) -> tuple[Floats, Floats]:

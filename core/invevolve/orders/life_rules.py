@@ -44,14 +44,13 @@ def _why_not_to_buy(draft: Draft, silence: Silence | None) -> Remark | None:
     if not morning.lives.has_sold(sku):
         if not morning.lives.is_new_listing(sku):
             return Remark("it has never sold: name a predecessor to start buying it", "dormant")
-        if in_stock and not morning.attributes(sku).get("predecessor"):
+        if in_stock and not morning.sales.item(sku).predecessor:
             return Remark("it is in stock, and has yet to sell")
     if silence is None:
         return None
     since = silence.text(morning.sales.calendar)
     if silence.lasting and in_stock:
         return Remark(f"{since}, though it is in stock", "dormant")
-    on_order = any(stock.pipeline) or any(delivery.quantity for delivery in stock.deliveries)
-    if silence.withdrawn and not (in_stock or on_order):
+    if silence.withdrawn and not (in_stock or stock.on_order):
         return Remark(f"{since}, and no stock: taken as withdrawn", "dormant")
     return None

@@ -4,6 +4,8 @@ import datetime
 from dataclasses import dataclass
 from typing import Literal
 
+from invevolve.replay.tuning import FittedPolicy
+
 Flag = Literal[
     "unanswered",
     "fallback",
@@ -43,7 +45,8 @@ class OrderLine:
 
     `days_of_cover` is how long the stock, the deliveries counted and this order last, in days
     whatever the table's period. `forecast` is what the policy was told of today and each period
-    until the next order can arrive.
+    until the next order can arrive. `epoch` names the one that was asked, and `policy` is what
+    gave the order, if a policy did.
     """
 
     sku: str
@@ -58,6 +61,8 @@ class OrderLine:
     arrives_on: datetime.date | None = None
     days_of_cover: float | None = None
     forecast: tuple[float, ...] | None = None
+    epoch: str = ""
+    policy: FittedPolicy | None = None
 
 
 def quantity_text(quantity: float) -> str:

@@ -10,7 +10,7 @@ from statistics import NormalDist
 
 from invevolve.cohort.terms import Terms
 from invevolve.orders.supply import Supply
-from invevolve.replay.simulation.dynamics import placeable
+from invevolve.shop.purchase_order import placeable
 
 _NORMAL = NormalDist()
 
@@ -39,7 +39,12 @@ def stand_in_order(
         holding = terms.holding_cost * (len(expected) - terms.lead_time) * batch / 2
         pays = terms.lost_sale_cost * shortage > holding or left < asked / 2 > 1 / 2
         wanted = max(batch, terms.smallest_order) if pays else wanted * (batch <= 1)
-    return int(placeable(wanted, terms.pack_size, terms.smallest_order, terms.largest_order))
+    return accepted(wanted, terms)
+
+
+def accepted(quantity: float, terms: Terms) -> int:
+    """The nearest order that the supplier takes."""
+    return int(placeable(quantity, terms.pack_size, terms.smallest_order, terms.largest_order))
 
 
 def left_on_arrival(

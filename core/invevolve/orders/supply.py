@@ -4,14 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 
-import numpy as np
-
 from invevolve.cohort.calendar import Calendar
 from invevolve.cohort.history import SalesHistory
 from invevolve.orders.dating import first_day_of
 from invevolve.orders.line import Remark, quantity_text
-from invevolve.replay.simulation.stock import Stock
-from invevolve.tables import StockLine
+from invevolve.shop.state import StockLine
+from invevolve.shop.step import serve
 
 _GIVEN_UP_AFTER_DAYS = 60
 _FRESH_COUNT_DAYS = 2
@@ -33,13 +31,18 @@ class Supply:
     def position(self) -> float:
         return self.on_hand + self.on_order
 
+    @property
+    def line(self) -> StockLine:
+        """As a policy is told of it."""
+        return StockLine(self.on_hand + self.arrivals[0], tuple(self.arrivals[1:]))
+
     def shortfall(self, demand: Sequence[float]) -> float:
         """How much of this demand, from today on, finds no stock."""
         stock, lost = self.on_hand, 0.0
         for period, asked in enumerate(demand):
-            stock += self.arrivals[period] if period < len(self.arrivals) else 0
-            lost += max(asked - stock, 0)
-            stock = max(stock - asked, 0)
+            arriving = self.arrivals[period] if period < len(self.arrivals) else 0
+            stock, unmet = serve(stock + arriving, asked)
+            lost += unmet
         return lost
 
 
@@ -98,16 +101,6 @@ def supply_of(
 
 def is_old(counted_on: date | None, today: date, calendar: Calendar) -> bool:
     return bool(counted_on and (today - counted_on).days > max(_FRESH_COUNT_DAYS, calendar.days))
-
-
-def opening_stock(supplies: Sequence[Supply]) -> Stock:
-    """The same supply as earlier orders, which is how a replay holds it."""
-    on_hand = np.array([supply.on_hand + supply.arrivals[0] for supply in supplies], dtype=float)
-    width = max(len(supply.arrivals) for supply in supplies)
-    past_orders = np.zeros((len(supplies), width))
-    for row, supply in enumerate(supplies):
-        past_orders[row, width - len(supply.arrivals) + 1 :] = supply.arrivals[1:]
-    return Stock(on_hand, past_orders)
 
 
 def _far_off(

@@ -11,20 +11,22 @@ from invevolve.arrays import Floats, Ints
 from invevolve.cohort import Cohort, Window
 from invevolve.cohort.forecast import PLAIN
 from invevolve.forecasters.choices import SEASONAL
+from invevolve.options import Tuner
 from invevolve.policy.policy import Policy
 from invevolve.replay.fitting.shards import MALFORMED
 from invevolve.replay.inputs import reads_forecast
 from invevolve.replay.parts import is_large, parts_of, run_in_parts
-from invevolve.replay.simulation.scenario import MAX_ORDER, Scenario, empty_stock
-from invevolve.replay.simulation.stock import Stock
+from invevolve.replay.trials import PolicyRunner, Replay, Trial
 from invevolve.replay.tuning import (
+    Proposal,
     SkuPolicies,
     Tuning,
     fit_window,
     groups_of,
     sample_rows,
 )
-from invevolve.seams import PolicyRunner, Proposal, Replay, Trial, Tuner
+from invevolve.shop.scenario import MAX_ORDER, Scenario
+from invevolve.shop.state import Stock
 from invevolve.threads import Item, Result, meanwhile, side_by_side
 
 Numbers = Mapping[str, float]
@@ -178,7 +180,7 @@ def _for_each_sku(numbers: Numbers, scenario: Scenario) -> dict[str, Floats]:
 
 
 def _no_days(cohort: Cohort, rows: Ints, day: int) -> Scenario:
-    return Scenario(cohort, rows, Window(day, day), empty_stock(len(rows)))
+    return Scenario(cohort, rows, Window(day, day), Stock.empty(len(rows)))
 
 
 def _is_sound(trial: Trial, replay: Replay) -> bool:

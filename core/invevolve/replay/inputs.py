@@ -2,14 +2,12 @@
 
 from dataclasses import dataclass
 from enum import Enum, auto
-from functools import cache
 
 import numpy as np
 
 from invevolve.arrays import Floats
 from invevolve.cohort import CALENDAR_FEATURES, Cohort
-from invevolve.cohort.cohort import USUAL_DAYS
-from invevolve.cohort.terms import Terms
+from invevolve.cohort.history import USUAL_DAYS
 from invevolve.forecasters import signals
 from invevolve.policy.policy import Policy
 from invevolve.policy.validation import entry_of
@@ -103,18 +101,6 @@ def inputs_for(policy: Policy, cohort: Cohort) -> dict[str, Input]:
     return {name: input_named(name, cohort) for name in names}
 
 
-def cover_days(cohort: Cohort) -> Floats:
-    """Per SKU and weekday, the days until the next order day; 0 where no order can be placed."""
-    distinct, chosen = cohort.distinct_terms
-    return np.array([_week_of(terms.order_days) for terms in distinct], dtype=float)[chosen]
-
-
-@cache
-def _week_of(order_days: tuple[int, ...]) -> list[int]:
-    terms = Terms(0, 0, 0, order_days=order_days)
-    return [terms.days_to_next_order(day) * (day in order_days) for day in range(7)]
-
-
 def input_named(name: str, cohort: Cohort) -> Input:
     stop = cohort.days + 1 + cohort.horizon
     prefix, _, feature = name.partition("_")
@@ -123,7 +109,7 @@ def input_named(name: str, cohort: Cohort) -> Input:
     if name in MOMENTS or name in FORECASTS:
         return statistic(name, signals.signals_of(cohort))
     if name == "cover_days":
-        weeks = cover_days(cohort)
+        weeks = cohort.cover_days
         weeks = weeks[:1] if (weeks == weeks[:1]).all() else weeks
         table = np.take(weeks, cohort.history.weekdays(stop), axis=1)
         return Input(Shape.TODAY, table, whole=True)
@@ -132,13 +118,13 @@ def input_named(name: str, cohort: Cohort) -> Input:
     if prefix == "plan" and feature in CALENDAR_FEATURES:
         return Input(Shape.AHEAD, _calendar(feature, cohort, stop), whole=True)
     if name in cohort.known_ahead:
-        return Input(Shape.TODAY, np.ascontiguousarray(cohort.feature(name, stop)))
+        return Input(Shape.TODAY, np.ascontiguousarray(cohort.history.feature(name, stop)))
     if name in cohort.history.features:
         return Input(Shape.TODAY, _usual(name, cohort))
     if cohort.groups and feature not in cohort.history.features:
         return Input(Shape.PAST, cohort.groups.demand[cohort.groups.members])
     shape = Shape.AHEAD if prefix == "plan" else Shape.PAST
-    return Input(shape, np.ascontiguousarray(cohort.feature(feature, stop)))
+    return Input(shape, np.ascontiguousarray(cohort.history.feature(feature, stop)))
 
 
 def statistic(name: str, source: signals.Signals) -> Input:

@@ -11,7 +11,7 @@ import numpy as np
 from invevolve.arrays import Ints
 from invevolve.cohort import Cohort
 from invevolve.replay.fitting.shards import joined, split, tunes_shared
-from invevolve.seams import PolicyRunner, Replay, Trial
+from invevolve.replay.trials import PolicyRunner, Replay, Trial
 from invevolve.threads import LARGE
 
 

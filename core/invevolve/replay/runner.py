@@ -1,5 +1,7 @@
 """The in-process `PolicyRunner`. For code that a model wrote, use the sandbox instead."""
 
+import atexit
+import os
 from collections.abc import Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from copy import copy
@@ -13,9 +15,9 @@ from invevolve.policy.policy import Policy
 from invevolve.replay.fitting.fit import fit
 from invevolve.replay.fitting.shards import can_be_split, joined, split
 from invevolve.replay.simulation.engine import Engine
-from invevolve.replay.simulation.scenario import Scenario
-from invevolve.replay.workers import WORKERS
-from invevolve.seams import Replay, Trial
+from invevolve.replay.trials import Replay, Trial
+from invevolve.replay.workers import Workers
+from invevolve.shop.scenario import Scenario
 from invevolve.threads import SMALL, inside_a_task, side_by_side, spare_cores, thread_count
 
 # SKUs that are tuned in step. Fewer leave too much to Python, and more overflow the cache.
@@ -31,7 +33,7 @@ class LocalRunner:
 
     def run(self, cohort: Cohort, trials: Sequence[Trial]) -> list[Replay]:
         if inside_a_task() and cohort.history.demand.size <= SMALL:
-            return WORKERS.run(_run_all, cohort, trials)
+            return WORKERS.run(cohort, trials)
         return _run_all(cohort, trials)
 
 
@@ -80,3 +82,9 @@ def _run(cohort: Cohort, trial: Trial, pool: Executor) -> Replay:
         parts = split(replace(trial, seconds=trial.seconds and trial.seconds / fewest), shards)
         return joined(parts, list(side_by_side(replay, parts)))
     return replay(trial)
+
+
+WORKERS = Workers(_run_all)
+atexit.register(WORKERS.close)
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=WORKERS.disown)

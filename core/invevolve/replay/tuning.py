@@ -11,12 +11,25 @@ import numpy as np
 from invevolve.arrays import Floats, Ints
 from invevolve.cohort import Cohort, Window
 from invevolve.cohort.forecast import PLAIN
-from invevolve.gate.outcome import Outcome
-from invevolve.replay.simulation.accounting import account, total_costs
-from invevolve.replay.simulation.scenario import Scenario
-from invevolve.seams import Proposal, Replay
+from invevolve.replay.trials import Replay
+from invevolve.shop.ledger import account, total_costs
+from invevolve.shop.outcome import Outcome
+from invevolve.shop.scenario import Scenario
 
 SAMPLE_SIZE = 256
+
+
+@dataclass(frozen=True)
+class Proposal:
+    """`lineage` is the proposer's own note, handed back to it with the candidate.
+
+    The search fills in `forecaster`: a proposer writes rules.
+    """
+
+    source: str
+    proposer: str
+    lineage: str = ""
+    forecaster: str = PLAIN
 
 
 @dataclass(frozen=True)

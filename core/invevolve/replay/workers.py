@@ -8,7 +8,6 @@ A worker is a new interpreter. It is not a fork, and does not import the caller'
 exits when its pipe closes, however the caller ends. If one is lost, the caller does its work.
 """
 
-import atexit
 import os
 import pickle
 import queue
@@ -24,7 +23,7 @@ from weakref import ReferenceType, ref
 
 from invevolve.cohort import Cohort
 from invevolve.compiler.kept import Kernels, keep, kept
-from invevolve.seams import Replay, Trial
+from invevolve.replay.trials import Replay, Trial
 from invevolve.threads import MOST_TASKS, thread_count
 
 Run = Callable[[Cohort, Sequence[Trial]], list[Replay]]
@@ -41,7 +40,7 @@ _LOST = OSError, EOFError, ValueError, pickle.PickleError
 
 
 class _Worker:
-    def __init__(self) -> None:
+    def __init__(self, run: Run) -> None:
         self.process = subprocess.Popen(
             [sys.executable, "-c", _BOOT, *map(str, sys.path)],
             stdin=subprocess.PIPE,
@@ -55,13 +54,15 @@ class _Worker:
         self.requests, self.replies = self.process.stdin, cast(BufferedReader, self.process.stdout)
         self._cohorts: list[ReferenceType[Cohort]] = []
         self._kernels: set[Hashable] = set()
+        with suppress(*_LOST):  # the missing greeting tells of that
+            _send(self.requests, run)
 
-    def run(self, run: Run, cohort: Cohort, trials: Sequence[Trial]) -> list[Replay]:
-        place = next((at for at, held in enumerate(self._cohorts) if held() is cohort), None)
+    def run(self, cohort: Cohort, trials: Sequence[Trial]) -> list[Replay]:
+        place = next((at for at, recent in enumerate(self._cohorts) if recent() is cohort), None)
         _use(self._cohorts, ref(cohort) if place is None else place)
         ours = kept()
         unsent = {key: kernel for key, kernel in ours.items() if key not in self._kernels}
-        _send(self.requests, (run, cohort if place is None else place, trials, unsent))
+        _send(self.requests, (cohort if place is None else place, trials, unsent))
         replays, compiled = pickle.load(self.replies)
         keep(compiled)
         self._kernels = {*ours, *compiled}
@@ -78,7 +79,8 @@ class _Worker:
 class Workers:
     """Gives each call a process to itself: an idle worker, or else this one."""
 
-    def __init__(self) -> None:
+    def __init__(self, run: Run) -> None:
+        self._run = run
         self._changed = threading.Condition()
         self._all: list[_Worker] = []
         self._idle: list[_Worker] = []
@@ -97,13 +99,13 @@ class Workers:
         with self._changed:
             while self._can_start and len(self._all) < min(thread_count(), MOST_TASKS) - 1:
                 try:
-                    self._all.append(worker := _Worker())
+                    self._all.append(worker := _Worker(self._run))
                 except OSError:
                     self._can_start = False
                 else:
                     threading.Thread(target=self._greet, args=(worker,), daemon=True).start()
 
-    def run(self, run: Run, cohort: Cohort, trials: Sequence[Trial]) -> list[Replay]:
+    def run(self, cohort: Cohort, trials: Sequence[Trial]) -> list[Replay]:
         self.start()
         with self._changed:
             self._changed.wait_for(lambda: self._idle or not self._running_here or not self._all)
@@ -111,7 +113,7 @@ class Workers:
                 self._running_here += 1
         if worker is None:
             try:
-                return run(cohort, trials)
+                return self._run(cohort, trials)
             finally:
                 with self._changed:
                     self._running_here -= 1
@@ -119,11 +121,11 @@ class Workers:
         replays = None
         try:
             with suppress(*_LOST):
-                replays = worker.run(run, cohort, trials)
+                replays = worker.run(cohort, trials)
         finally:
             self._take_back(worker, is_sound=replays is not None)
         # An error ends a worker, and is then raised here, with its traceback.
-        return run(cohort, trials) if replays is None else replays
+        return self._run(cohort, trials) if replays is None else replays
 
     def close(self) -> None:
         with self._changed:
@@ -163,12 +165,6 @@ class Workers:
             worker.close()
 
 
-WORKERS = Workers()
-atexit.register(WORKERS.close)
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=WORKERS.disown)
-
-
 def serve() -> None:
     """A worker's life. It reads on a thread of its own, so as to exit even in mid-trial."""
     replies, requests = os.fdopen(os.dup(1), "wb"), queue.SimpleQueue[Any]()
@@ -184,11 +180,11 @@ def serve() -> None:
     threading.Thread(target=read, daemon=True).start()
     cohorts: list[Cohort] = []
     try:
-        import invevolve.replay.runner  # noqa: F401 - before the greeting, so that no call waits
+        run = requests.get()  # with its imports, before the greeting, so that no call waits
 
         _send(replies, __file__)
         while True:
-            run, cohort, trials, sent = requests.get(timeout=_IDLE_SECONDS)
+            cohort, trials, sent = requests.get(timeout=_IDLE_SECONDS)
             keep(sent)
             known = kept()
             replays = run(_use(cohorts, cohort), trials)
@@ -198,11 +194,11 @@ def serve() -> None:
         os._exit(0)
 
 
-def _use(held: list[Any], new_or_place: Any) -> Any:
+def _use(recent: list[Any], new_or_place: Any) -> Any:
     """Both ends keep the latest cohorts in the same order, so that a place can name one."""
-    held.append(held.pop(new_or_place) if isinstance(new_or_place, int) else new_or_place)
-    del held[:-_COHORTS_KEPT]
-    return held[-1]
+    recent.append(recent.pop(new_or_place) if isinstance(new_or_place, int) else new_or_place)
+    del recent[:-_COHORTS_KEPT]
+    return recent[-1]
 
 
 def _send(pipe: IO[bytes], message: Any) -> None:

@@ -8,9 +8,9 @@ from invevolve.arrays import Floats
 from invevolve.cohort import Cohort
 from invevolve.epoch.decision import Trace
 from invevolve.gate import radii
-from invevolve.gate.outcome import Outcome
 from invevolve.orders.backtest import saving_of
 from invevolve.report.packing import coarse, packed
+from invevolve.shop.outcome import Outcome
 
 View = dict[str, Any]
 
@@ -37,7 +37,7 @@ class Arms:
         }
 
     def view(self) -> View:
-        history, trace, held = self._cohort.history, self._trace, self._held()
+        history, trace, stocked = self._cohort.history, self._trace, self._stocked()
         tables = {
             "demand": trace.policy.demand,
             "referenceStock": trace.reference.on_hand,
@@ -51,15 +51,15 @@ class Arms:
         }
         if history.shelf and history.shelf.sales is not None:
             tables["sales"] = history.sales[:, self._shown]
-        if held is not None:
-            tables["counted"] = held + history.sales[:, self._shown]
+        if stocked is not None:
+            tables["counted"] = stocked + history.sales[:, self._shown]
         days = np.arange(self._shown.start, self._shown.stop)
         return {
             "saving": self._saving(self._reference),
             "againstForecast": self._saving(self._comparator),
             "dates": history.calendar.dates(history.start, days).astype(str).tolist(),
             "arms": [_arm(arm) for arm in (self._reference, self._policy, self._comparator)],
-            "actual": None if held is None else self._actual(held),
+            "actual": None if stocked is None else self._actual(stocked),
             "tables": packed(tables),
         }
 
@@ -77,7 +77,7 @@ class Arms:
         moved = np.take_along_axis(self._expected, np.maximum(made, 0), axis=1)
         return np.where(made >= 0, moved, np.nan)
 
-    def _held(self) -> Floats | None:
+    def _stocked(self) -> Floats | None:
         """The stock really left after each period; NaN until a SKU is first counted."""
         history = self._cohort.history
         if history.shelf is None or history.shelf.on_hand is None:
@@ -85,19 +85,19 @@ class Arms:
         counts, sales = np.maximum(history.shelf.on_hand, 0), history.sales
         # Sales often equal a morning count and never exceed it; a closing count they often exceed.
         closing = (sales > counts).sum() > ((sales == counts) & (sales > 0)).sum()
-        held = counts if closing else np.maximum(counts - sales, 0)
+        stocked = counts if closing else np.maximum(counts - sales, 0)
         # The reader fills a gap with one more than was sold, so that it is not a stock-out.
         counted = np.logical_or.accumulate(counts != sales + 1, axis=1)
-        return np.where(counted, held, np.nan)[:, self._shown]
+        return np.where(counted, stocked, np.nan)[:, self._shown]
 
-    def _actual(self, held: Floats) -> View | None:
+    def _actual(self, stocked: Floats) -> View | None:
         """On the SKU-periods that have a count and that the replay scores."""
         history, policy = self._cohort.history, self._policy
-        scored = ~np.isnan(held) & (np.arange(self._days) >= policy.first[:, None])
+        scored = ~np.isnan(stocked) & (np.arange(self._days) >= policy.first[:, None])
         if not scored.any():
             return None
         lost = (history.demand - history.sales)[:, self._shown]
-        prices = np.array([history.unit_cost(sku) or np.nan for sku in history.skus])
+        prices = np.array([history.item(sku).unit_cost or np.nan for sku in history.skus])
         rows = scored.any(axis=1)
 
         def figures(left: Floats, lost: Floats) -> View:
@@ -111,7 +111,7 @@ class Arms:
             }
 
         arms = [figures(arm.left, arm.lost) for arm in (self._reference, policy)]
-        return {"skus": int(rows.sum()), "rows": [figures(held, lost), *arms]}
+        return {"skus": int(rows.sum()), "rows": [figures(stocked, lost), *arms]}
 
 
 def _arm(arm: Outcome) -> View:

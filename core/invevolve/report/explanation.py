@@ -14,10 +14,10 @@ from invevolve.forecasters.events import CLOSED
 from invevolve.forecasters.multipliers import factors, log_effects
 from invevolve.forecasters.signals import signals_of
 from invevolve.report.packing import coarse, packed
+from invevolve.spellings import WEEKDAYS
 
 _MOST_PERIODS = 14
 _SKUS_AT_ONCE = 2000
-_WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 
 
 def forecaster_of(epoch: Epoch) -> str:
@@ -49,11 +49,10 @@ def explanation(epoch: Epoch) -> dict[str, Any] | None:
     }
     dates = [str(cohort.history.date_of(day)) for day in range(today, stop)]
     remainder = "limit" if cohort.means is None else DESCRIPTIONS[name]
-    events = model.shared.events if model.shared else {}
     return {
         "forecaster": DESCRIPTIONS[name],
         "dates": dates,
-        "events": [events.get(when, "") for when in dates],
+        "events": [model.shared.events.get(when, "") for when in dates],
         "lifts": [*(label for label, _ in parts[0]), remainder],
         "drivers": list(drivers),
         "plans": len(model.effects),
@@ -85,5 +84,5 @@ def _drivers(cohort: Cohort, model: FeatureModel) -> dict[str, Floats]:
         drivers["the season's low"] = model.season.min(axis=1)
     drivers |= {name: lifts for name, lifts in model.events.items() if name != CLOSED}
     if cohort.calendar.cycle > 1:
-        drivers |= {f"{day}s": model.weekday[:, at] for at, day in enumerate(_WEEKDAYS)}
+        drivers |= {f"{day}s": model.weekday[:, at] for at, day in enumerate(WEEKDAYS)}
     return drivers

@@ -12,16 +12,15 @@ import numpy as np
 
 from invevolve.arrays import Floats, Ints
 from invevolve.cohort import Cohort
-from invevolve.cohort.terms import MAX_QUANTITY
-from invevolve.epoch.result import Finalist
+from invevolve.deployment.result import Finalist
 from invevolve.epoch.run import Epoch
 from invevolve.epoch.split import hold_out
 from invevolve.epoch.walk import Fit, Refit, reference_fit, walk_forward
 from invevolve.errors import InputError
-from invevolve.gate.outcome import Outcome
-from invevolve.replay.simulation.scenario import Scenario
-from invevolve.replay.tuning import outcome_of
-from invevolve.seams import Proposal
+from invevolve.options import MAX_QUANTITY
+from invevolve.replay.tuning import Proposal, outcome_of
+from invevolve.shop.outcome import Outcome
+from invevolve.shop.scenario import Scenario
 
 _MOST_SKUS = 150
 _STEP = 2.5
@@ -47,7 +46,9 @@ def service_curves(epoch: Epoch, reference: str | None) -> dict[str, Any] | None
     if split is None or rule is None:
         return None
     members = np.flatnonzero(split.members)
-    prices = np.array([epoch.evaluator.cohort.history.unit_cost(sku) or 0.0 for sku in trace.skus])
+    prices = np.array(
+        [epoch.evaluator.cohort.history.item(sku).unit_cost or 0.0 for sku in trace.skus]
+    )
     in_money = bool((prices > 0).mean() >= _PRICED_SHARE)
     places = _sample(np.flatnonzero(prices > 0) if in_money else np.arange(len(prices)))
     weights = prices[places] if in_money else np.ones(len(places))

@@ -9,9 +9,9 @@ import pandas as pd
 
 from invevolve.cohort import Cohort
 from invevolve.deployment.folder import REPORT, Saved
-from invevolve.epoch.result import EpochResult, SkuResult
+from invevolve.deployment.result import EpochResult, SkuResult
 from invevolve.gate.certificate import Certificate
-from invevolve.orders.backtest import Backtest, Period, saving_of
+from invevolve.orders.backtest import Backtest, Stretch, saving_of
 from invevolve.policy.policy import Policy
 from invevolve.replay.tuning import FittedPolicy
 
@@ -48,7 +48,7 @@ def backtest_summary(runs: Mapping[str, Backtest]) -> dict[str, Any]:
     lost, demand = (
         sum(float(getattr(arm, name).sum()) for arm in arms) for name in ("lost", "demand")
     )
-    results = [period.result for run in runs.values() for period in run.periods]
+    results = [stretch.result for run in runs.values() for stretch in run.stretches]
     return {
         "reference_cost": reference,
         "deployed_cost": deployed,
@@ -57,7 +57,9 @@ def backtest_summary(runs: Mapping[str, Backtest]) -> dict[str, Any]:
         "saving_against_forecast": saving_of(forecast, deployed),
         "fill_rate": 1 - lost / demand if demand else 1.0,
         "period": results[0].period,
-        "epochs": [_period(period, name) for name, run in runs.items() for period in run.periods],
+        "epochs": [
+            _stretch(stretch, name) for name, run in runs.items() for stretch in run.stretches
+        ],
         "warnings": list(dict.fromkeys(w for result in results for w in result.warnings)),
     }
 
@@ -140,24 +142,24 @@ def _shares(certificate: Certificate) -> dict[str, float] | None:
     return certificate.shares(certificate.best) if certificate.best else None
 
 
-def _period(period: Period, cohort: str) -> dict[str, Any]:
-    result = period.result
+def _stretch(stretch: Stretch, cohort: str) -> dict[str, Any]:
+    result = stretch.result
     pooled = [c for c in result.certificates if c.sku is None]
     reviewed = [r for r in result.records if r.observations]
     return {
         "cohort": cohort,
         "start": str(result.as_of),
-        "days": period.window.days,
-        "reference_cost": period.reference_cost,
-        "deployed_cost": period.deployed_cost,
-        "saving": saving_of(period.reference_cost, period.deployed_cost),
-        "forecast_cost": period.forecast_cost,
-        "saving_against_forecast": saving_of(period.forecast_cost, period.deployed_cost),
+        "days": stretch.window.days,
+        "reference_cost": stretch.reference_cost,
+        "deployed_cost": stretch.deployed_cost,
+        "saving": saving_of(stretch.reference_cost, stretch.deployed_cost),
+        "forecast_cost": stretch.forecast_cost,
+        "saving_against_forecast": saving_of(stretch.forecast_cost, stretch.deployed_cost),
         **deployment_summary(result),
         "verdict": pooled[0].verdict if pooled else None,
         "held_out": _shares(pooled[0]) if pooled else None,
         "skus_switched": sum(sku.switched for sku in result.skus),
-        "rolled_back_on": period.rolled_back_on and str(period.rolled_back_on),
+        "rolled_back_on": stretch.rolled_back_on and str(stretch.rolled_back_on),
         "last_oracle_margin": max(o.oracle for o in reviewed[-1].observations)
         if reviewed
         else None,

@@ -10,12 +10,12 @@ import numpy as np
 
 from invevolve.arrays import Floats
 from invevolve.cohort import Cohort
-from invevolve.epoch.result import EpochResult
+from invevolve.deployment.result import EpochResult
 from invevolve.epoch.run import Epoch
 from invevolve.forecasters.choices import DESCRIPTIONS
 from invevolve.forecasters.signals import arrival_forecasts
 from invevolve.gate.evidence import INCUMBENT
-from invevolve.orders.backtest import Backtest, Period, saving_of
+from invevolve.orders.backtest import Backtest, Stretch, saving_of
 from invevolve.policy.policy import Policy
 from invevolve.replay.inputs import reads_forecast
 from invevolve.report.arms import Arms
@@ -83,22 +83,24 @@ def _expected(epoch: Epoch) -> Floats:
 def backtest_view(
     name: str, cohort: Cohort, backtest: Backtest, reference: str | None = None
 ) -> View:
-    periods, history = backtest.periods, cohort.history
+    stretches, history = backtest.stretches, cohort.history
     arms = Arms(cohort, backtest.trace, backtest.expected)
-    view = _common(name, cohort, backtest.last, arms, [p.result.search for p in periods], reference)
-    live = sum(any(sku.switched for sku in period.result.skus) for period in periods)
-    rollbacks = sum(period.rolled_back_on is not None for period in periods)
+    view = _common(
+        name, cohort, backtest.last, arms, [p.result.search for p in stretches], reference
+    )
+    live = sum(any(sku.switched for sku in stretch.result.skus) for stretch in stretches)
+    rollbacks = sum(stretch.rolled_back_on is not None for stretch in stretches)
     return view | {
-        "subtitle": f"Backtest of {len(cohort.skus):,} SKUs, {periods[0].result.as_of} to "
+        "subtitle": f"Backtest of {len(cohort.skus):,} SKUs, {stretches[0].result.as_of} to "
         f"{history.date_of(cohort.days - 1)}",
         "verdict": "backtest",
-        "claim": f"The gate put a policy in place of the reference in {live} of {len(periods)} "
+        "claim": f"The gate put a policy in place of the reference in {live} of {len(stretches)} "
         f"epochs, and {rollbacks} {'was' if rollbacks == 1 else 'were'} rolled back. "
         "Every order used only what was known when it was placed.",
-        "epochs": [_epoch_story(period) for period in periods],
+        "epochs": [_epoch_story(stretch) for stretch in stretches],
         "savingNote": "realised over the backtest, with a 95% interval",
         "policyArm": "Deployed",
-        "gateRows": [_epoch_row(period) for period in periods],
+        "gateRows": [_epoch_row(stretch) for stretch in stretches],
     }
 
 
@@ -120,7 +122,7 @@ def _common(
         skus.append(
             {
                 "sku": sku.sku,
-                "name": cohort.history.attributes.get(sku.sku, {}).get("name", ""),
+                "name": cohort.history.item(sku.sku).labels.get("name", ""),
                 "status": sku.status,
                 "reason": sku.reason,
                 "leadTime": sku.terms.lead_time,
@@ -205,9 +207,9 @@ def _gate_rows(result: EpochResult) -> list[View]:
     return sorted(rows, key=lambda row: row["margin"] - row["lower"])[:_MOST_ROWS]
 
 
-def _epoch_row(period: Period) -> View:
+def _epoch_row(stretch: Stretch) -> View:
     """Under a per-SKU gate the bounds are the median SKU's."""
-    result = period.result
+    result = stretch.result
     shares = [c.shares(c.best) for c in result.certificates if c.best]
     medians = (
         {key: float(np.median([s[key] for s in shares])) for key in shares[0]} if shares else {}
@@ -217,19 +219,19 @@ def _epoch_row(period: Period) -> View:
     return {
         **medians,
         "label": str(result.as_of),
-        "note": f"rolled back {period.rolled_back_on}" if period.rolled_back_on else note,
-        "realised": saving_of(period.reference_cost, period.deployed_cost),
+        "note": f"rolled back {stretch.rolled_back_on}" if stretch.rolled_back_on else note,
+        "realised": saving_of(stretch.reference_cost, stretch.deployed_cost),
     }
 
 
-def _epoch_story(period: Period) -> list[str]:
+def _epoch_story(stretch: Stretch) -> list[str]:
     """Its date, what ordered, on which certificate, and why."""
-    result = period.result
+    result = stretch.result
     rule, basis = next((s.deployed for s in result.skus if s.switched), None), result.basis
     evidence = f"{basis.first_date} to {basis.last_date}" if basis else "None"
     why = next((c.choice for c in result.certificates), "")
-    if period.rolled_back_on:
-        why += f" Rolled back on {period.rolled_back_on}."
+    if stretch.rolled_back_on:
+        why += f" Rolled back on {stretch.rolled_back_on}."
     return [
         str(result.as_of),
         f"{Policy.parse(rule.source).name}; {rule.forecaster} forecast"

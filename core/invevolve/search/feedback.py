@@ -11,11 +11,10 @@ from invevolve.arrays import Floats
 from invevolve.cohort import Cohort, Window
 from invevolve.gate import radii
 from invevolve.gate.contest import Contest
-from invevolve.gate.outcome import Outcome
 from invevolve.replay.evaluator import Evaluator
-from invevolve.replay.simulation.scenario import Scenario
-from invevolve.replay.tuning import SkuPolicies, outcome_of
-from invevolve.seams import Proposal
+from invevolve.replay.tuning import Proposal, SkuPolicies, outcome_of
+from invevolve.shop.outcome import Outcome
+from invevolve.shop.scenario import Scenario
 
 FitReference = Callable[[Evaluator, int], SkuPolicies]
 _ONE_SIGMA = 0.16
@@ -33,11 +32,10 @@ class Costs:
 
     @classmethod
     def of(cls, cohort: Cohort, outcome: Outcome, less: Outcome | None = None) -> "Costs":
-        tables = outcome.cost, outcome.left, outcome.lost
+        tables = [outcome.cost, *outcome.itemised()[:2]]
         if less:
-            tables = outcome.cost - less.cost, outcome.left - less.left, outcome.lost - less.lost
-        holding, lost = (cohort.term(name)[:, None] for name in ("holding_cost", "lost_sale_cost"))
-        return cls(cohort, tables[0], tables[1] * holding, tables[2] * lost)
+            tables = [a - b for a, b in zip(tables, [less.cost, *less.itemised()], strict=False)]
+        return cls(cohort, *tables)
 
     def by_sku(self, scale: float, count: int, sign: int = 1) -> list[str]:
         """The SKUs with the largest costs, or with `sign` -1 the most negative, as shares."""

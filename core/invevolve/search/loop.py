@@ -3,8 +3,9 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
-from invevolve.seams import Candidate, Proposal, ProposalRequest, Proposer, Rejection, Scoring
+from invevolve.replay.tuning import Proposal
 from invevolve.search.pool import Pool
+from invevolve.search.proposals import Candidate, ProposalRequest, Proposer, Rejection, Scoring
 
 
 @dataclass(frozen=True)

@@ -12,10 +12,10 @@ from invevolve.forecasters.choices import chain
 from invevolve.gate.contest import Assessment
 from invevolve.policy.policy import Policy
 from invevolve.replay.evaluator import Evaluator
-from invevolve.replay.tuning import Tuning
-from invevolve.seams import Candidate, Proposal, Rejection
+from invevolve.replay.tuning import Proposal, Tuning
 from invevolve.search.feedback import Validation, against_champion
 from invevolve.search.overfitting import allowance_for
+from invevolve.search.proposals import Candidate, Rejection
 
 MAX_CANDIDATE_LINES = 200
 TRUSTED_PROPOSERS = ("baseline", "builtin", "user")
@@ -152,14 +152,13 @@ class Pool:
         outcome, cohort = tuning.outcome, self.evaluator.cohort
         policy = Policy.parse(tuning.proposal.source)
 
-        def mean(table: Floats, term: str = "") -> float:
-            weights = cohort.term(term)[:, None] if term else 1
-            return float(outcome.mean(table * weights, per_sku=False)[0])
+        def mean(table: Floats) -> float:
+            return float(outcome.mean(table, per_sku=False)[0])
 
         def finite(values: Floats) -> float:
             return float(np.clip(values, -1e30, 1e30).mean())
 
-        skus = self.contest.reference.effective_skus()
+        skus, costs = self.contest.reference.effective_skus(), outcome.itemised()
         cycles = float(outcome.days.mean()) / cohort.horizon
         by_model = tuning.proposal.proposer not in TRUSTED_PROPOSERS
         allowance = allowance_for(policy, skus, cycles, written_here=by_model)
@@ -171,8 +170,8 @@ class Pool:
             round=round,
             cost=mean(outcome.cost),
             score=mean(outcome.cost) * (1 + allowance),
-            holding_cost=mean(outcome.left, "holding_cost"),
-            lost_sale_cost=mean(outcome.lost, "lost_sale_cost"),
+            holding_cost=mean(costs.holding),
+            lost_sale_cost=mean(costs.lost_sales),
             fill_rate=float(outcome.fill_rate(per_sku=False)[0]),
             values=tuning.medians(),
             safety=finite(assessment.to_reference.lower),

@@ -1,5 +1,5 @@
-"""Demand that stock-outs hid, estimated from the days before each one."""
+"""Demand that stock-outs hid, estimated from the periods before each one."""
 
-from invevolve.stockouts.reconstruction import Reconstruction, reconstruct
+from invevolve.stockouts.reconstruction import reconstruct
 
-__all__ = ["Reconstruction", "reconstruct"]
+__all__ = ["reconstruct"]

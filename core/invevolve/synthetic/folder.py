@@ -8,7 +8,7 @@ from typing import Any
 from invevolve.files import replace_file
 from invevolve.synthetic.covariates import DATES
 from invevolve.synthetic.workspace import workspaces
-from invevolve.tables import write_table
+from invevolve.tables.formats.writing import write_table
 
 FORMAT = 1
 

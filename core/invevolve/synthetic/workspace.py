@@ -6,6 +6,7 @@ import numpy as np
 
 from invevolve.cohort import Cohort
 from invevolve.cohort.history import Note, SalesHistory
+from invevolve.cohort.item import Item
 from invevolve.synthetic.covariates import DATES, DAYS
 from invevolve.synthetic.data_set import LEAD_TIME, DataSet, data_sets
 from invevolve.synthetic.domains import Split
@@ -48,7 +49,7 @@ class Workspace:
                 name: values[None, start : stop + _PLAN_DAYS * (name in source.known_ahead)].copy()
                 for name, values in source.features.items()
             },
-            attributes={source.name: {"category": source.domain.replace("_", " ")}},
+            items={source.name: Item(labels={"category": source.domain.replace("_", " ")})},
             notes=tuple(
                 Note(source.name, event.day - start, event.note)
                 for event in source.events

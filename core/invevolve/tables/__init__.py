@@ -1,20 +1,12 @@
-"""Read planners' tables as they are, and write tables that spreadsheets open safely."""
+"""Read planners' tables as they are.
 
-from invevolve.tables.known_ahead import known_ahead_features, leak_warnings, plan_warnings
-from invevolve.tables.open_orders import Delivery
-from invevolve.tables.options import ReadOptions
-from invevolve.tables.sales import read_sales
-from invevolve.tables.stock import StockLine, read_stock
-from invevolve.tables.writing import write_table
+A table passes through `formats`, which gives a sheet of `cells`; `roles`, which says what each
+column is; and the one of the `readers` that is for its kind.
+"""
 
-__all__ = [
-    "Delivery",
-    "ReadOptions",
-    "StockLine",
-    "known_ahead_features",
-    "leak_warnings",
-    "plan_warnings",
-    "read_sales",
-    "read_stock",
-    "write_table",
-]
+from invevolve.options import ReadOptions
+from invevolve.shop.state import Delivery, StockLine
+from invevolve.tables.readers.history import read_sales
+from invevolve.tables.readers.stock.table import read_stock
+
+__all__ = ["Delivery", "ReadOptions", "StockLine", "read_sales", "read_stock"]

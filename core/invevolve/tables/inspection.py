@@ -6,9 +6,10 @@ from typing import Any
 
 from invevolve.cohort import Cohort
 from invevolve.cohort.history import SalesHistory
+from invevolve.shop.state import StockLine
 from invevolve.tables.known_ahead import known_ahead_features, leak_warnings, plan_warnings
-from invevolve.tables.stock import StockLine, StockTable
-from invevolve.tables.table import TableReport
+from invevolve.tables.readers.stock.table import StockTable
+from invevolve.tables.roles.table import TableReport
 
 
 def summarise(
@@ -51,8 +52,8 @@ def _describe(history: SalesHistory, row: int) -> dict[str, Any]:
         "days": max(last - first + 1, 0),
         "recorded_days": int(history.recorded[row].sum()),
         "total_demand": round(float(history.demand[row].sum()), 9),
-        "attributes": {k: text for k, text in history.attributes.get(sku, {}).items() if text},
-        "terms": dict(history.term_overrides.get(sku, {})),
+        "attributes": {k: text for k, text in history.item(sku).attributes.items() if text},
+        "terms": dict(history.item(sku).terms),
     }
 
 

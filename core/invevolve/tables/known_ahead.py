@@ -7,7 +7,7 @@ import numpy as np
 from invevolve.arrays import Flags, Floats
 from invevolve.cohort.history import SalesHistory
 from invevolve.tables import names
-from invevolve.tables.extras import CALENDAR_PARTS, LEVEL_JOINER
+from invevolve.tables.readers.sales.extras import CALENDAR_PARTS, LEVEL_JOINER
 
 _OUTCOMES = ("stock_out", "on_hand")
 _LEAST_DAYS = 20

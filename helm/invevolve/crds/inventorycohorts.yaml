@@ -70,80 +70,82 @@ spec:
             type: object
             properties:
               leadTime:
-                type: integer
-                format: int64
+                x-kubernetes-preserve-unknown-fields: true
+                pattern: ^ *[-+]?[0-9.]
                 minimum: 0
-                description: '--lead-time: periods from an order to its arrival'
+                maximum: 365
+                description: '--lead-time: periods until an order arrives'
               holdingCost:
-                type: number
+                x-kubernetes-preserve-unknown-fields: true
+                pattern: ^ *[-+]?[0-9.]
                 minimum: 0
+                maximum: 1000000000000
                 description: '--holding-cost: cost of one unit left after a period'
               lostSaleCost:
-                type: number
+                x-kubernetes-preserve-unknown-fields: true
+                pattern: ^ *[-+]?[0-9.]
                 minimum: 0
+                maximum: 1000000000000
                 description: '--lost-sale-cost: cost of one unit of demand unmet'
               packSize:
-                type: integer
-                format: int64
-                minimum: 0
+                x-kubernetes-preserve-unknown-fields: true
+                pattern: ^ *[-+]?[0-9.]
+                minimum: 1
+                maximum: 1000000000000
                 description: '--pack-size: orders are multiples of this'
               minOrder:
-                type: integer
-                format: int64
+                x-kubernetes-preserve-unknown-fields: true
+                pattern: ^ *[-+]?[0-9.]
                 minimum: 0
+                maximum: 1000000000000
                 description: '--min-order: smallest order that the supplier accepts'
               maxOrder:
-                type: integer
-                format: int64
+                x-kubernetes-preserve-unknown-fields: true
+                pattern: ^ *[-+]?[0-9.]
                 minimum: 0
+                maximum: 1000000000000
                 description: '--max-order: largest order that the supplier accepts'
               orderDays:
-                type: array
-                items:
-                  type: string
-                  enum:
-                  - mon
-                  - tue
-                  - wed
-                  - thu
-                  - fri
-                  - sat
-                  - sun
+                x-kubernetes-preserve-unknown-fields: true
                 description: '--order-days: weekdays for orders, such as mon,thu'
               orderCost:
-                type: number
+                x-kubernetes-preserve-unknown-fields: true
+                pattern: ^ *[-+]?[0-9.]
                 minimum: 0
+                maximum: 1000000000000
                 description: '--order-cost: fixed cost of placing an order'
               shelfLife:
-                type: integer
-                format: int64
+                x-kubernetes-preserve-unknown-fields: true
+                pattern: ^ *[-+]?[0-9.]
                 minimum: 0
+                maximum: 3650
                 description: '--shelf-life: periods in which a unit can be sold'
               wasteCost:
-                type: number
+                x-kubernetes-preserve-unknown-fields: true
+                pattern: ^ *[-+]?[0-9.]
                 minimum: 0
+                maximum: 1000000000000
                 description: '--waste-cost: cost of one unit thrown away'
               knownAhead:
-                type: array
-                items:
-                  type: string
+                x-kubernetes-preserve-unknown-fields: true
                 description: '--known-ahead: planned features, such as promotions'
               seed:
-                type: integer
-                format: int64
+                x-kubernetes-preserve-unknown-fields: true
+                pattern: ^ *[-+]?[0-9.]
                 minimum: 0
                 description: '--seed: for the search''s random choices'
               rounds:
-                type: integer
-                format: int64
+                x-kubernetes-preserve-unknown-fields: true
+                pattern: ^ *[-+]?[0-9.]
                 minimum: 0
+                maximum: 10000
                 description: '--rounds: candidates to try (default: 60)'
               forecaster:
                 type: string
                 enum:
                 - default
                 - boosted
-                description: '--forecaster: boosted adds a tree model to the search (default: default)'
+                description: '--forecaster: boosted adds a tree model (default: default)'
               holidays:
                 type: string
                 description: '--holidays: public holidays, such as US or DE-BY'
@@ -158,7 +160,7 @@ spec:
               reference:
                 type: string
                 description: '--reference: base-stock, capped-base-stock, constant-order, newsvendor,
-                  s-S, forecast, min-max or a policy''s text; without it, each SKU''s best baseline'
+                  s-S, forecast, min-max or a policy; without it, each SKU''s best baseline'
               library:
                 type: string
                 description: '--library: seed the search with other cohorts'' certified policies: a folder,
@@ -170,72 +172,79 @@ spec:
                 - optuna
                 description: '--tuner: optuna is the paper''s protocol (default: fast)'
               errorRate:
-                type: number
-                minimum: 0
-                description: '--error-rate: the chance of a false certificate; a share, such as 0.05 (default:
-                  0.05)'
+                x-kubernetes-preserve-unknown-fields: true
+                pattern: ^ *[-+]?[0-9.]
+                description: '--error-rate: the chance of a false certificate (default: 0.05)'
               shiftMargin:
-                type: string
+                x-kubernetes-preserve-unknown-fields: true
                 description: '--shift-margin: max, historical, conditional, ipm, or a share of cost such
                   as 2% (default: max)'
               minImprovement:
-                type: number
+                x-kubernetes-preserve-unknown-fields: true
+                pattern: ^ *[-+]?[0-9.]
                 minimum: 0
-                description: '--min-improvement: saving that unseats an incumbent; a share, such as 0.05
-                  (default: 0.005)'
+                maximum: 1
+                description: '--min-improvement: saving that unseats an incumbent (default: 0.005)'
               minFillRate:
-                type: number
+                x-kubernetes-preserve-unknown-fields: true
+                pattern: ^ *[-+]?[0-9.]
                 minimum: 0
-                description: '--min-fill-rate: a further condition of the gate; a share, such as 0.05'
+                maximum: 1
+                description: '--min-fill-rate: a further condition of the gate'
               targetFillRate:
-                type: number
+                x-kubernetes-preserve-unknown-fields: true
+                pattern: ^ *[-+]?[0-9.]
                 minimum: 0
-                description: '--target-fill-rate: finds the lost-sale cost that serves this share of demand;
-                  a share, such as 0.05'
+                description: '--target-fill-rate: finds the lost-sale cost that serves this share of demand'
               inferStockOuts:
                 type: boolean
                 description: '--infer-stock-outs: guess them where the table marks none'
               gainBound:
-                type: number
-                minimum: 0
+                x-kubernetes-preserve-unknown-fields: true
+                pattern: ^ *[-+]?[0-9.]
                 description: '--gain-bound: Hoeffding''s bound on a period''s gain'
               every:
-                type: integer
-                format: int64
+                x-kubernetes-preserve-unknown-fields: true
+                pattern: ^ *[-+]?[0-9.]
                 minimum: 0
-                description: '--every: periods between epochs; about a month''s if not given'
+                description: '--every: periods between epochs; about a month''s if not given; 0: no later
+                  ones'
               drift:
-                type: number
+                x-kubernetes-preserve-unknown-fields: true
+                pattern: ^ *[-+]?[0-9.]
                 minimum: 0
-                description: '--drift: shift in demand that starts an epoch; 0: never; a share, such as
-                  0.05 (default: 0.25)'
+                description: '--drift: shift in demand that starts an epoch; 0: never (default: 0.25)'
               mode:
                 type: string
                 enum:
                 - auto
                 - approval
                 - shadow
-                description: '--mode: deploy at once, wait, or only compare (default: auto)'
+                description: '--mode: deploy, wait, or only compare (default: auto)'
               shadowBeside:
                 type: string
                 enum:
                 - reference
                 - incumbent
-                description: '--shadow-beside: what orders in shadow mode (default: reference)'
+                description: '--shadow-beside: what orders in shadow (default: reference)'
               rollout:
-                type: number
+                x-kubernetes-preserve-unknown-fields: true
+                pattern: ^ *[-+]?[0-9.]
                 minimum: 0
-                description: '--rollout: SKUs on which a new epoch starts; 0: all; a share, such as 0.05'
+                maximum: 1
+                description: '--rollout: SKUs on which a new epoch starts; 0: all'
               rolloutEvery:
-                type: integer
-                format: int64
-                minimum: 0
-                description: '--rollout-every: periods per step; two weeks'' if not given'
+                x-kubernetes-preserve-unknown-fields: true
+                pattern: ^ *[-+]?[0-9.]
+                minimum: 1
+                maximum: 91
+                description: '--rollout-every: periods a step; two weeks'' if not given'
               retentionDays:
-                type: integer
-                format: int64
+                x-kubernetes-preserve-unknown-fields: true
+                pattern: ^ *[-+]?[0-9.]
                 minimum: 0
-                description: '--retention-days: how long records are kept; 0: for ever'
+                maximum: 36500
+                description: '--retention-days: days to keep records; 0: for ever'
               source:
                 type: object
                 description: Where the sales come from. Without it, they are sent with `invevolve submit`.
@@ -300,93 +309,91 @@ spec:
                   timeZone:
                     type: string
                     description: 'The schedule''s (default: UTC).'
-                  dateColumn:
-                    type: string
-                    description: As --date-column.
                   skuColumn:
                     type: string
-                    description: As --sku-column.
-                  demandColumn:
-                    type: string
-                    description: As --demand-column.
+                    description: '--sku-column: the column that holds the sku'
                   storeColumn:
                     type: string
-                    description: As --store-column.
-                  itemColumns:
-                    type: array
-                    items:
-                      type: string
-                    description: As --item-columns.
-                  featureColumns:
-                    type: array
-                    items:
-                      type: string
-                    description: As --feature-columns.
+                    description: '--store-column: the column that holds the store'
+                  column:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: '--column: the column of any role, such as stock.on_hand=Bestand or items.lead_time=WBZ'
                   ignoreColumns:
-                    type: array
-                    items:
-                      type: string
-                    description: As --ignore-columns.
-                  holdingRate:
-                    type: number
-                    minimum: 0
-                    description: As --holding-rate.
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: '--ignore-columns: columns to leave out, as Note or stock.Note; without
+                      store, stores add up'
                   dateOrder:
                     type: string
                     enum:
                     - dmy
                     - mdy
                     - ymd
-                    description: As --date-order.
+                    description: '--date-order: how to read 01/02/03'
                   decimal:
                     type: string
                     enum:
                     - .
                     - ','
-                    description: As --decimal.
+                    description: '--decimal: the decimal mark'
                   encoding:
                     type: string
-                    description: As --encoding.
-                  sheet:
-                    type: string
-                    description: As --sheet.
-                  repeats:
-                    type: string
-                    enum:
-                    - sum
-                    - last
-                    - once
-                    description: As --repeats.
-                  returns:
-                    type: string
-                    enum:
-                    - net
-                    - ignore
-                    description: As --returns.
+                    description: '--encoding: text encoding, such as cp1251 or gbk'
                   period:
                     type: string
                     enum:
                     - day
                     - week
                     - month
-                    description: As --period.
-                  column:
-                    type: array
-                    items:
-                      type: string
-                    description: As --column.
+                    description: '--period: what one date stands for; days are added up to longer ones'
+                  holdingRate:
+                    x-kubernetes-preserve-unknown-fields: true
+                    pattern: ^ *[-+]?[0-9.]
+                    minimum: 0
+                    maximum: 5
+                    description: '--holding-rate: yearly holding cost as a share of unit_cost, such as
+                      25%'
+                  dateColumn:
+                    type: string
+                    description: '--date-column: the column that holds the date'
+                  demandColumn:
+                    type: string
+                    description: '--demand-column: the column that holds the demand'
+                  itemColumns:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: '--item-columns: in a table with a column per SKU, those that are SKUs'
+                  featureColumns:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: '--feature-columns: in such a table, the columns that are features'
+                  sheet:
+                    type: string
+                    description: '--sheet: the sheet of a workbook that holds the sales'
+                  repeats:
+                    type: string
+                    enum:
+                    - sum
+                    - last
+                    - once
+                    description: '--repeats: rows of one SKU and day: add them up, keep the last, or count
+                      equal ones once'
                   salesSign:
                     type: string
                     enum:
                     - positive
                     - negative
-                    description: As --sales-sign.
+                    description: '--sales-sign: negative for goods issues'
                   lastDay:
                     type: string
                     enum:
                     - whole
                     - partial
-                    description: As --last-day.
+                    description: '--last-day: partial leaves the last sales out'
+                  returns:
+                    type: string
+                    enum:
+                    - net
+                    - ignore
+                    description: '--returns: subtract negative quantities from the same day''s sales,
+                      or not (default: net)'
               paused:
                 type: boolean
                 description: Start no epoch. Sales, orders and rollback carry on.

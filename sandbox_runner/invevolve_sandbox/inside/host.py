@@ -12,7 +12,7 @@ from typing import Any, NoReturn, Protocol
 
 from invevolve.cohort import Cohort
 from invevolve.compiler.kept import keep, kept
-from invevolve.seams import PolicyRunner, Replay
+from invevolve.replay.trials import PolicyRunner, Replay
 from invevolve_sandbox.channel import Channel
 from invevolve_sandbox.inside import usage
 from invevolve_sandbox.inside.session import Session
@@ -77,7 +77,7 @@ class Host:
         running = cell.session.watch()
         if running and caller.receive()["succeeded"] and self._is_reusable(cell):
             cell.session.pause()
-            caller.send({"status": 0, "stopped": ""})
+            caller.send({"status": 0, "stopped": None})
             return
         outcome = self._kept.pop(key).session.end()
         cell.link.close()

@@ -46,7 +46,7 @@ class Jail:
         kernel.die_with_parent()
         kernel.drop_privileges()
         # A command replaces this process, and so does not inherit its address space.
-        held = 0 if self.workspace else _address_space()
+        in_use = 0 if self.workspace else _address_space()
         if self._ruleset:
             ctypes.set_errno(0)  # the landlock package takes a stale errno for a failure
             self._ruleset.apply()
@@ -55,7 +55,7 @@ class Jail:
         edges = [2, *sorted(keep), os.sysconf("SC_OPEN_MAX")]
         for low, high in pairwise(edges):
             os.closerange(low + 1, high)
-        _set_rlimits(limits, held)
+        _set_rlimits(limits, in_use)
         if self._filters:
             self._filters.load_allowlist()
 
@@ -124,7 +124,7 @@ def _address_space() -> int:
     return 0
 
 
-def _set_rlimits(limits: Limits, held: int) -> None:
+def _set_rlimits(limits: Limits, in_use: int) -> None:
     cpu = math.ceil(limits.cpu_allowance)
     wanted = {
         resource.RLIMIT_CPU: (cpu, cpu + 1),
@@ -133,7 +133,7 @@ def _set_rlimits(limits: Limits, held: int) -> None:
         resource.RLIMIT_CORE: (0, 0),
     }
     if sys.platform == "linux":  # macOS refuses this one
-        wanted[resource.RLIMIT_AS] = (held + limits.memory,) * 2
+        wanted[resource.RLIMIT_AS] = (in_use + limits.memory,) * 2
     for kind, (soft, hard) in wanted.items():
         ceiling = resource.getrlimit(kind)[1]
         if ceiling != resource.RLIM_INFINITY:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from invevolve_sandbox.channel import Channel, ChannelError
 from invevolve_sandbox.inside import usage
 from invevolve_sandbox.inside.jail import Jail
-from invevolve_sandbox.limits import MIB, Limits
+from invevolve_sandbox.limits import MIB, Limits, Stop
 
 _CHECK_SECONDS = 0.1
 _CHUNK = 1 << 16
@@ -21,7 +21,7 @@ class Outcome:
     """`status` is negative for a signal. `stopped` names the limit that ended the work, if any."""
 
     status: int
-    stopped: str
+    stopped: Stop | None
     output: bytes
 
 
@@ -48,7 +48,7 @@ class Session:
         self._output, self._chunk = bytearray(), bytearray(_CHUNK)
         self._written = 0
         self._status: int | None = None
-        self._stopped = ""
+        self._stopped: Stop | None = None
         os.set_blocking(output, False)
 
     def watch(self) -> bool:
@@ -83,7 +83,7 @@ class Session:
             if self._owner in ready:
                 return True
             if (now := time.monotonic()) > deadline:
-                self._stopped = f"passed the time limit of {limits.seconds:g} s"
+                self._stopped = Stop("time", f"passed the time limit of {limits.seconds:g} s")
             elif now > next_check:
                 self._stopped, next_check = self._excess(), now + _CHECK_SECONDS
         return False
@@ -116,7 +116,8 @@ class Session:
         self._drain()
         os.close(self._pipe)
         if self._status == -signal.SIGXCPU and not self._stopped:
-            self._stopped = f"passed the CPU limit of {self._limits.cpu_allowance:g} s"
+            seconds = self._limits.cpu_allowance
+            self._stopped = Stop("time", f"passed the CPU limit of {seconds:g} s")
         return Outcome(self._status, self._stopped, bytes(self._output[: self._limits.output]))
 
     def _take_listener(self) -> int | None:
@@ -135,7 +136,7 @@ class Session:
                 # A policy's output is only counted: later candidates are copies of this memory.
                 self._chunk[:count] = bytes(count)
         if self._written > limit and not self._stopped:
-            self._stopped = f"passed the output limit of {limit:,} bytes"
+            self._stopped = Stop("limit", f"passed the output limit of {limit:,} bytes")
 
     def _reap(self) -> bool:
         """Collect the processes that have exited, and say whether any are left."""
@@ -152,20 +153,20 @@ class Session:
                 self._status = os.waitstatus_to_exitcode(status)
         return False
 
-    def _excess(self) -> str:
+    def _excess(self) -> Stop | None:
         limits, workspace = self._limits, self._jail.workspace
         if self._jail.single_process and self._jail.supervised:
-            return ""  # the guard and the rlimits leave nothing to poll for
+            return None  # the guard and the rlimits leave nothing to poll for
         members = list(usage.processes(self.leader))
         if sum(process.threads for process in members) > limits.tasks:
             return self._too_many_tasks()
         # One process is held by its rlimit; several could each stay under theirs.
         if len(members) > 1 and sum(process.resident for process in members) > limits.memory:
-            return f"passed the memory limit of {limits.memory // MIB} MiB"
+            return Stop("memory", f"passed the memory limit of {limits.memory // MIB} MiB")
         if workspace and usage.overfull(workspace, limits.workspace_size):
-            size = limits.workspace_size // MIB
-            return f"passed the workspace limit of {size} MiB or {usage.MAX_FILES:,} files"
-        return ""
+            size = f"{limits.workspace_size // MIB} MiB or {usage.MAX_FILES:,} files"
+            return Stop("limit", f"passed the workspace limit of {size}")
+        return None
 
-    def _too_many_tasks(self) -> str:
-        return f"passed the limit of {self._limits.tasks} processes and threads"
+    def _too_many_tasks(self) -> Stop:
+        return Stop("limit", f"passed the limit of {self._limits.tasks} processes and threads")

@@ -12,8 +12,8 @@ from invevolve.forecasters.signals import signals_of
 from invevolve.policy.baselines import SIGNATURE
 from invevolve.replay.inputs import FORECASTS, MOMENTS, statistic
 from invevolve.replay.runner import LocalRunner
-from invevolve.replay.simulation.scenario import empty_stock
-from invevolve.seams import Trial
+from invevolve.replay.trials import Trial
+from invevolve.shop.state import Stock
 
 _REHEARSAL = f"""
 PARAMS = {{"level": (0.0, 1.5, "position")}}
@@ -44,4 +44,4 @@ class WarmRunner(LocalRunner):
         demand = np.arange(80.0).reshape(2, 40) % 7
         history = SalesHistory(("a", "b"), date(2000, 1, 1), demand, demand >= 0)
         cohort, days = Cohort(history, (Terms(1, 1, 10),) * 2), Window(0, 40)
-        self.run(cohort, [Trial(source, cohort.rows, days, empty_stock(2), fit=days)])
+        self.run(cohort, [Trial(source, cohort.rows, days, Stock.empty(2), fit=days)])

@@ -4,38 +4,20 @@ A field is named as its command-line option is, in camel case, and comes from th
 """
 
 import json
-import typing
-from dataclasses import fields
 from typing import Any
 
 import yaml
 
-from invevolve.options import OPTIONS, Option
-from invevolve.tables import ReadOptions
+from invevolve.options import CohortOptions
+from invevolve_services.wire.option_schemas import READING, TABLES, option_schema
 
 GROUP, VERSION, KIND, PLURAL = "invevolve.io", "v1alpha1", "InventoryCohort", "inventorycohorts"
 PULL, FORCE_PULL = f"{GROUP}/pull", f"{GROUP}/force-pull"
 SOURCE_LABEL = f"{GROUP}/source"
-WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 DEFAULT_SCHEDULE = "0 4 * * *"
 
 Schema = dict[str, Any]
-_HINTS = typing.get_type_hints(ReadOptions)
-# The reading options that name a table, and those that hold a value.
-TABLES = tuple(f.name for f in fields(ReadOptions) if "DataFrame" in str(_HINTS[f.name]))
-READING = tuple(f.name for f in fields(ReadOptions) if f.name not in TABLES)
-
 _TEXT: Schema = {"type": "string"}
-_KINDS: dict[str, Schema] = {
-    "whole": {"type": "integer", "format": "int64", "minimum": 0},
-    "number": {"type": "number", "minimum": 0},
-    "share": {"type": "number", "minimum": 0},
-    "text": _TEXT,
-    "flag": {"type": "boolean"},
-    "names": {"type": "array", "items": _TEXT},
-    "weekdays": {"type": "array", "items": {"type": "string", "enum": list(WEEKDAYS)}},
-    "margin": _TEXT,
-}
 _COLUMNS = (
     ("Phase", "string", ".status.phase"),
     ("Ready", "string", '.status.conditions[?(@.type=="Ready")].status'),
@@ -76,7 +58,7 @@ def spec_schema() -> Schema:
             default="Retain",
         ),
     }
-    return _object({camel(name): _option(option) for name, option in OPTIONS.items()} | own)
+    return _object({camel(name): _option(name) for name in CohortOptions.model_fields} | own)
 
 
 def definition() -> Schema:
@@ -118,13 +100,17 @@ def as_yaml() -> str:
     return f"# Written by `make crd`.\n{text}"
 
 
-def _option(option: Option) -> Schema:
-    """No schema default: the server would store it, and it would outlive a change of ours."""
-    text = option.help.replace("a policy file", "a policy's text")
-    text += "; a share, such as 0.05" if option.kind == "share" else ""
-    text += f" (default: {option.default})" if option.default else ""
-    choices = {"enum": list(option.choices)} if option.choices else {}
-    return _KINDS[option.kind] | choices | {"description": f"{option.flag}: {text}"}
+def _option(name: str) -> Schema:
+    """No schema default: the server would store it, and it would outlive a change of ours.
+
+    A field has one type or none, so the controller judges an option that has several spellings.
+    """
+    schema = dict(option_schema(name))
+    kind, *others = schema.pop("type")
+    if not others:
+        return {"type": kind, **schema}
+    number = {"pattern": r"^ *[-+]?[0-9.]"} if kind in ("integer", "number") else {}
+    return {"x-kubernetes-preserve-unknown-fields": True, **number, **schema}
 
 
 def _source() -> Schema:
@@ -141,22 +127,9 @@ def _source() -> Schema:
         "schedule": _field("string", f"When to pull, as in cron (default: {DEFAULT_SCHEDULE})."),
         "timeZone": _field("string", "The schedule's (default: UTC)."),
     }
-    reading = {camel(name): _reading_option(name) for name in READING if name not in OPTIONS}
+    reading = {camel(name): _option(name) for name in READING}
     about = "Where the sales come from. Without it, they are sent with `invevolve submit`."
     return _object(tables | timing | reading, description=about, required=["sales"])
-
-
-def _reading_option(name: str) -> Schema:
-    hint = _HINTS[name]
-    about = {"description": f"As --{name.replace('_', '-')}."}
-    if typing.get_origin(hint) is tuple:
-        return _KINDS["names"] | about
-    kinds = (hint, *typing.get_args(hint))
-    for kind in kinds:
-        if typing.get_origin(kind) is typing.Literal:
-            return _TEXT | {"enum": list(typing.get_args(kind))} | about
-    known = {str: "text", float: "number", int: "whole", bool: "flag"}
-    return _KINDS[next(known[kind] for kind in kinds if kind in known)] | about
 
 
 def _status() -> Schema:
@@ -165,7 +138,8 @@ def _status() -> Schema:
     condition |= {"lastTransitionTime": time, "observedGeneration": whole}
     pull = dict.fromkeys(("request", "forced", "reason", "message"), _TEXT)
     pull |= {"time": time, "next": time, "failures": whole}
-    applied = dict.fromkeys(("approve", "reject", "rollBack"), _TEXT) | {"paused": _KINDS["flag"]}
+    applied = dict.fromkeys(("approve", "reject", "rollBack"), _TEXT)
+    applied["paused"] = {"type": "boolean"}
     return _object(
         {
             "observedGeneration": whole,

@@ -17,7 +17,7 @@ from prometheus_client import Gauge
 
 from invevolve.cohort.history import SalesHistory
 from invevolve.errors import InputError
-from invevolve.options import OPTIONS, names
+from invevolve.options import CohortOptions, EpochOptions
 from invevolve_services.client import Client
 from invevolve_services.controller.cluster import Cluster
 from invevolve_services.controller.definition import camel
@@ -27,6 +27,7 @@ from invevolve_services.controller.resource import Resource, timestamp
 from invevolve_services.controller.sources import open_source
 from invevolve_services.controller.status import Finding, Outcome, status_of
 from invevolve_services.errors import AccessError, NotFoundError, RefusedError, ServiceError
+from invevolve_services.wire.settings import settings_in
 
 UNAPPLIED = Gauge(
     "invevolve_resource_unapplied",
@@ -144,16 +145,13 @@ class Reconciler:
         wanted, state = self._resource.settings(), self._outcome.state
         if state is None:
             return
-        stored = {
-            field.name: list(value.items) if field.message_type else value
-            for field, value in state.settings.ListFields()
-        }
-        changed = [name for name in OPTIONS if wanted.get(name) != stored.get(name)]
+        stored = CohortOptions(**settings_in(state.settings)).given
+        changed = [n for n in CohortOptions.model_fields if wanted.get(n) != stored.get(n)]
         needs_first_epoch = not (state.epochs or state.cohort.paused)
         if changed or needs_first_epoch:
             self._scheduler.submit(
                 self._cohort,
-                start_epoch=needs_first_epoch or not set(changed) <= set(names("schedule")),
+                start_epoch=needs_first_epoch or bool(EpochOptions.model_fields.keys() & changed),
                 reset=[name for name in changed if name not in wanted],
                 reason=self._resource.audit_reason,
                 **wanted,

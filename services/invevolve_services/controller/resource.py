@@ -5,17 +5,9 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any
 
-from invevolve.epoch.reference import NAMED_REFERENCES
 from invevolve.errors import InputError
-from invevolve.options import OPTIONS, Option
-from invevolve_services.controller.definition import (
-    KIND,
-    READING,
-    WEEKDAYS,
-    Schema,
-    camel,
-    spec_schema,
-)
+from invevolve_services.cohorts.settings import CohortSettings
+from invevolve_services.controller.definition import KIND, Schema, camel, spec_schema
 
 
 @dataclass(frozen=True)
@@ -52,9 +44,8 @@ class Resource:
 
     @property
     def source(self) -> dict[str, Any]:
-        """With those of the cohort's options that the table readers take too."""
-        shared = (camel(name) for name in READING if name in OPTIONS)
-        return self.spec["source"] | {key: self.spec[key] for key in shared if key in self.spec}
+        """With the one option of the cohort's that the table readers take too."""
+        return self.spec["source"] | {k: v for k, v in self.spec.items() if k == "holdingCost"}
 
     @property
     def status(self) -> dict[str, Any]:
@@ -74,10 +65,10 @@ class Resource:
         """The options that the spec gives, as the scheduler stores them."""
         if unknown := list(_unknown_fields(self.spec, spec_schema(), "")):
             raise InputError(f"{', '.join(unknown)}: unknown to this release of the controller")
-        given = {name: self.spec.get(camel(name)) for name in OPTIONS}
+        given = {name: self.spec.get(camel(name)) for name in CohortSettings.model_fields}
         if given["library"]:  # the controller's own token reaches every namespace that it watches
             given["library"] = f"{self.namespace}.{given['library']}"
-        return {k: _setting(OPTIONS[k], v) for k, v in given.items() if v is not None}
+        return CohortSettings.among(given).given
 
 
 def timestamp(moment: datetime | None = None) -> str:
@@ -87,24 +78,7 @@ def timestamp(moment: datetime | None = None) -> str:
 def _unknown_fields(given: dict[str, Any], schema: Schema, path: str) -> Iterator[str]:
     """The definition may be newer than the controller, and a limit must not be ignored."""
     for key, value in given.items():
-        if key not in schema["properties"]:
+        if key not in schema.get("properties", ()):
             yield path + key
         elif isinstance(value, dict):
             yield from _unknown_fields(value, schema["properties"][key], f"{path}{key}.")
-
-
-def _setting(option: Option, value: Any) -> Any:
-    if option.kind == "weekdays":
-        return [WEEKDAYS.index(day) for day in value]
-    if option.kind == "margin" and value.endswith("%"):
-        try:
-            return str(float(value[:-1]) / 100)
-        except ValueError:
-            raise InputError(f"{camel(option.name)}: {value!r} is not a share") from None
-    # Never a path, which would be one in the controller's pod.
-    if option.name == "reference" and "\n" not in value.strip():
-        if value not in NAMED_REFERENCES:
-            names = ", ".join(NAMED_REFERENCES)
-            raise InputError(f"reference: {value!r:.80} is neither a policy nor one of {names}")
-        return NAMED_REFERENCES[value]
-    return value

@@ -17,6 +17,7 @@ from invevolve_services.controller.definition import camel
 from invevolve_services.controller.resource import Resource
 from invevolve_services.sources import RemoteTable
 from invevolve_services.sources.remote_table import OBJECT_SCHEMES
+from invevolve_services.wire.option_schemas import READING, TABLES
 
 # Other settings name files in the controller's pod, or ask for the pod's own identity.
 _CREDENTIALS = {
@@ -50,19 +51,14 @@ def open_source(
     given: dict[str, Any], schemes: Collection[str], secret: Callable[[str], dict[str, str]]
 ) -> Source:
     tables = {}
-    for name in ("sales", *definition.TABLES):
+    for name in ("sales", *TABLES):
         if (table := given.get(camel(name))) is not None:
             try:
                 values = secret(table["secretName"]) if table.get("secretName") else {}
                 tables[name] = _table(table, values, schemes)
             except InputError as error:
                 raise InputError(f"source.{camel(name)}: {error}") from None
-    reading = {
-        name: tuple(value) if isinstance(value, list) else value
-        for name in definition.READING
-        if (value := given.get(camel(name))) is not None
-    }
-    return Source(tables, reading)
+    return Source(tables, {name: given.get(camel(name)) for name in (*READING, "holding_cost")})
 
 
 def next_pull(given: dict[str, Any], after: datetime) -> datetime:

@@ -16,7 +16,7 @@ _LONGEST_MESSAGE = 2000
 class Finding(NamedTuple):
     """A condition. `holds` is None while that is not known."""
 
-    holds: bool | None
+    is_true: bool | None
     reason: str
     message: str
 
@@ -37,19 +37,19 @@ def status_of(resource: Resource, outcome: Outcome, now: str) -> dict[str, Any]:
     pulled = _pulled(outcome.pull) if "source" in resource.spec else None
     phase, ready = _phase(resource, outcome.state)
     waiting = outcome.state.cohort.waiting_epoch if outcome.state else ""
-    if not outcome.state and synced.holds:
+    if not outcome.state and synced.is_true:
         synced = Finding(None, *ready[1:])
-    if fault := next((f for f in (synced, pulled) if f and f.holds is False), None):
+    if fault := next((f for f in (synced, pulled) if f and f.is_true is False), None):
         phase, ready = "Degraded", fault
-    elif ready.holds and pulled and pulled.holds is None:
+    elif ready.is_true and pulled and pulled.is_true is None:
         ready = pulled
     findings = {
-        "Ready": ready._replace(holds=bool(ready.holds)),
+        "Ready": ready._replace(is_true=bool(ready.is_true)),
         "Synced": synced,
         "SalesPulled": pulled,
         "AwaitingApproval": _awaiting(outcome.state) if waiting else None,
-        "Reconciling": ready._replace(holds=True) if ready.holds is None else None,
-        "Stalled": ready._replace(holds=True) if ready.holds is False else None,
+        "Reconciling": ready._replace(is_true=True) if ready.is_true is None else None,
+        "Stalled": ready._replace(is_true=True) if ready.is_true is False else None,
     }
     before = {each["type"]: each for each in resource.status.get("conditions", ())}
     figures = _figures(outcome.state.cohort) if outcome.state else {}
@@ -97,7 +97,7 @@ def _phase(resource: Resource, state: pb.GetStatusResponse | None) -> tuple[str,
         serving = "Live", Finding(True, "Live", f"Epoch {live} is live.")
     if cohort.waiting_epoch:
         awaiting = _awaiting(state)
-        return awaiting.reason, awaiting._replace(holds=None) if is_awaited else serving[1]
+        return awaiting.reason, awaiting._replace(is_true=None) if is_awaited else serving[1]
     if cohort.paused:
         return "Paused", serving[1]
     if latest.state in ("queued", "running"):
@@ -138,7 +138,7 @@ def _figures(cohort: pb.CohortState) -> dict[str, Any]:
 def _condition(
     kind: str, finding: Finding, before: dict[str, Any], generation: int, now: str
 ) -> dict[str, Any]:
-    status = "Unknown" if finding.holds is None else str(finding.holds)
+    status = "Unknown" if finding.is_true is None else str(finding.is_true)
     return {
         "type": kind,
         "status": status,

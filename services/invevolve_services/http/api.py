@@ -15,13 +15,14 @@ from starlette.responses import Response
 from invevolve.errors import InputError
 from invevolve_services.http.bodies import Bodies, Body
 from invevolve_services.http.calls import Call, Calls
-from invevolve_services.http.messages import from_json, from_text
+from invevolve_services.http.messages import fill, from_text
 from invevolve_services.http.refusals import HttpError
 from invevolve_services.http.routes import DOWNLOADS, Route
 from invevolve_services.http.server import CERTIFICATE_NAME
 from invevolve_services.rpc.access import Access
 from invevolve_services.rpc.callers import Caller
 from invevolve_services.rpc.statuses import code_of
+from invevolve_services.wire.settings import add_settings
 
 _log = logging.getLogger(__name__)
 
@@ -75,11 +76,13 @@ class _Given:
             if values.get("request_id") not in (None, "", key):
                 raise InputError("request_id: differs from the Idempotency-Key header")
             values["request_id"] = key
-        message = route.request()
+        message: Any = route.request()
         own = message.DESCRIPTOR.fields_by_name
-        if settings := {name: values.pop(name) for name in list(values) if name not in own}:
-            from_json(settings, getattr(message, "settings"))  # noqa: B009 - only some have it
-        return from_json({**values, **self.named, **route.fixed}, message)
+        settings = {name: values.pop(name) for name in list(values) if name not in own}
+        fill(message, {**values, **self.named, **route.fixed})
+        if settings:
+            add_settings(message, settings)
+        return message
 
     def format(self) -> str:
         chosen = self.request.query_params.get("format", "json")
@@ -99,8 +102,7 @@ class _Given:
         if not isinstance(body.document, dict):
             raise InputError("body: must be a JSON object")
         self._check_files()
-        for_reading = set(route.reading) - set(route.fields)
-        texts |= {name: text for name, text in body.texts.items() if name not in for_reading}
+        texts |= {name: text for name, text in body.texts.items() if name not in route.reading}
         for name in (*texts, *body.document):
             if name not in route.fields:
                 raise InputError(f"{name!r:.80}: there is no such field")

@@ -10,24 +10,24 @@ from urllib.parse import quote
 
 from starlette.responses import Response
 
-from invevolve.epoch.reference import NAMED_REFERENCES
 from invevolve.errors import InputError
-from invevolve.orders.purchase_list import as_table, by_supplier
-from invevolve.tables import StockLine, write_table
-from invevolve.tables.column import listed
+from invevolve.orders.purchase_list import as_table, by_supplier, count_incomplete
+from invevolve.spellings import day
+from invevolve.tables.formats.writing import write_table
+from invevolve.tables.readers.stock.table import StockTable
 from invevolve_services.http import tables
-from invevolve_services.http.apart import run_apart
 from invevolve_services.http.bodies import Body
 from invevolve_services.http.console_service import Console
 from invevolve_services.http.local_client import LocalClient
-from invevolve_services.http.messages import to_json
 from invevolve_services.http.refusals import json_response
 from invevolve_services.http.routes import DOWNLOADS, ZIP, Route
-from invevolve_services.purchase_lines import purchase_lines
+from invevolve_services.http.tables import run_apart
 from invevolve_services.rpc.admission import Method, admitted
 from invevolve_services.rpc.callers import Caller
 from invevolve_services.rpc.queue import Queue
 from invevolve_services.scheduler.service import Scheduler
+from invevolve_services.wire.orders import purchase_lines
+from invevolve_services.wire.plain import plain
 
 _WAITING = 64
 
@@ -74,7 +74,7 @@ class Calls:
     def make(self, call: Call) -> Response:
         if handler := self._with_files.get(call.route.name):
             return handler(call)
-        return json_response(to_json(self._answer(call)))
+        return json_response(_to_json(self._answer(call)))
 
     def _answer(self, call: Call) -> Any:
         is_schedulers = call.route.rpc in self._scheduler.methods
@@ -82,9 +82,7 @@ class Calls:
         return service.call(call.route.rpc, call.request, call.caller)
 
     def _submit(self, call: Call) -> Response:
-        settings, warnings = call.request.settings, tuple[str, ...]()
-        if settings.reference in NAMED_REFERENCES:
-            settings.reference = NAMED_REFERENCES[settings.reference]
+        warnings = tuple[str, ...]()
         if call.body.files:
             with admitted(self._sales, call.caller):
                 try:
@@ -93,7 +91,7 @@ class Calls:
                     self._scheduler.note_refusal(call.request.cohort, error)
                     raise
                 call.request.MergeFromString(sales)
-        answer = to_json(self._answer(call))
+        answer = _to_json(self._answer(call))
         answer["warnings"][:0] = warnings
         return json_response(answer)
 
@@ -106,50 +104,52 @@ class Calls:
     def _orders(self, call: Call) -> Response:
         request = call.request
         if call.body.files:
-            stock, warnings = self._read_stock(call)
+            stock, uncounted = self._read_stock(call)
             client, today = LocalClient(self._scheduler, call.caller), _date(request.date)
             asked = {"preview": request.preview, "epoch_id": request.epoch_id}
-            response = client.orders(request.cohort, stock, today, **asked)
-            response.warnings.extend(warnings)
+            response = client.orders(request.cohort, stock, today, uncounted=uncounted, **asked)
+            response.warnings.extend(stock.warnings)
         else:
             response = self._answer(call)
         if call.format == "json":
-            return json_response(to_json(response))
+            return json_response(_to_json(response))
+        lines = purchase_lines(response)
         with tempfile.TemporaryDirectory(prefix="invevolve-") as folder:
             path = Path(folder, f"orders.{call.format}")
-            write_table(as_table(by_supplier(purchase_lines(response))), path)
+            write_table(as_table(by_supplier(lines)), path)
             name = f"{request.cohort}-{response.date}.{call.format}"
             file = _download(path.read_bytes(), DOWNLOADS[call.format], name)
-        incomplete = sum(bool(order.error or order.fallback) for order in response.orders)
-        file.headers["InvEvolve-Incomplete-Lines"] = str(incomplete)
+        file.headers["InvEvolve-Incomplete-Lines"] = str(count_incomplete(lines))
         file.headers["InvEvolve-Warnings"] = str(len(response.warnings) + response.from_memory)
         return file
 
     def _compare(self, call: Call) -> Response:
         stock = self._read_stock(call)[0] if call.body.files else None
         answer = self._console.call(call.route.rpc, call.request, call.caller, stock=stock)
-        return json_response(to_json(answer))
+        return json_response(_to_json(answer))
 
-    def _read_stock(self, call: Call) -> tuple[dict[str, StockLine], list[str]]:
+    def _read_stock(self, call: Call) -> tuple[StockTable, list[str]]:
+        """And the SKUs that it lacks."""
         with admitted(self._stock, call.caller):
             history = self._scheduler.snapshot(call.request.cohort, or_recall=True).history
             stock = run_apart(tables.stock_lines, call.body, tables.catalogue_of(history))
-        warnings = list(stock.warnings)
-        if unlisted := [sku for sku in history.skus if sku not in stock]:
-            warnings.append(f"no line for SKUs that the stock table lacks: {listed(unlisted, 5)}")
-        return stock, warnings
+        return stock, [sku for sku in history.known_skus if sku not in stock]
 
     def _export(self, call: Call) -> Response:
         return _download(self._answer(call), ZIP, f"{call.request.cohort}.zip")
 
     def _import(self, call: Call) -> Response:
         call.request.file = call.body.files["file"].path.read_bytes()
-        return json_response(to_json(self._answer(call)))
+        return json_response(_to_json(self._answer(call)))
+
+
+def _to_json(message: Any) -> Any:
+    return plain(message, bare_lists=True)
 
 
 def _date(text: str) -> date | None:
     try:
-        return date.fromisoformat(text) if text else None
+        return day(text) if text else None
     except ValueError:
         raise InputError("date: must be a date, written YYYY-MM-DD") from None
 

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Mapping
 import sqlalchemy as sa
 
 from invevolve.cohort.history import SalesHistory
-from invevolve.tables import StockLine
-from invevolve_services.scheduler.snapshots import Snapshot
+from invevolve.shop.state import StockLine
+from invevolve_services.scheduler.snapshot import Snapshot
 from invevolve_services.store.schema import orders
 from invevolve_services.v1 import console_pb2 as pb
 from invevolve_services.v1.scheduler_pb2 import GetOrdersResponse, Order, OrderRecord
@@ -34,13 +34,10 @@ def compare(
     stock: Mapping[str, StockLine],
     history: SalesHistory,
 ) -> pb.CompareOrdersResponse:
-    held = {
-        sku: line.on_hand + sum(line.pipeline) + sum(due.quantity for due in line.deliveries)
-        for sku, line in stock.items()
-    }
-    costs = {sku: cost for sku in stock if (cost := _unit_cost(history, sku)) is not None}
+    position = {sku: line.on_hand + line.on_order for sku, line in stock.items()}
+    costs = {sku: cost for sku in stock if (cost := history.item(sku).unit_cost) is not None}
     changes = [
-        pb.OrderChange(stock=held[old.sku], live=old, candidate=new)
+        pb.OrderChange(stock=position[old.sku], live=old, candidate=new)
         for old, new in zip(live.orders, candidate.orders, strict=True)
         if (old.quantity, bool(old.error)) != (new.quantity, bool(new.error))
     ]
@@ -49,8 +46,8 @@ def compare(
         skus=len(stock),
         changed_skus=len(changes),
         valued_skus=len(costs),
-        live=_totals(live.orders, held, costs),
-        candidate=_totals(candidate.orders, held, costs),
+        live=_totals(live.orders, position, costs),
+        candidate=_totals(candidate.orders, position, costs),
         changes=heapq.nlargest(
             _CHANGES_LISTED, changes, lambda line: abs(line.candidate.quantity - line.live.quantity)
         ),
@@ -58,11 +55,11 @@ def compare(
 
 
 def _totals(
-    lines: Iterable[Order], held: Mapping[str, float], costs: Mapping[str, float]
+    lines: Iterable[Order], position: Mapping[str, float], costs: Mapping[str, float]
 ) -> pb.OrderTotals:
     totals = pb.OrderTotals()
     for order in lines:
-        cost, stock = costs.get(order.sku, 0), held[order.sku] + order.quantity
+        cost, stock = costs.get(order.sku, 0), position[order.sku] + order.quantity
         totals.lines += order.quantity > 0
         totals.units += order.quantity
         totals.value += cost * order.quantity
@@ -72,10 +69,3 @@ def _totals(
         totals.fallbacks += order.fallback
         totals.large += "large" in order.flags
     return totals
-
-
-def _unit_cost(history: SalesHistory, sku: str) -> float | None:
-    try:
-        return float(history.attributes.get(sku, {}).get("unit_cost", ""))
-    except ValueError:
-        return None

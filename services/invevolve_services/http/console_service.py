@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from invevolve.tables import StockLine
+from invevolve.shop.state import StockLine
 from invevolve_services.http import comparison, review, series
 from invevolve_services.http.local_client import LocalClient
 from invevolve_services.rpc.admission import Method, admitted
@@ -41,8 +41,8 @@ class Console:
         with self._scheduler.database.read() as connection:
             described, counts = cohorts.described(connection), order_log.troubles(connection)
         response = pb.ListTroublesResponse()
-        for cohort in described:
-            trouble = pb.Trouble(epoch_failed=cohort.last_state == "failed")
+        for each in described:
+            cohort, trouble = each.cohort, pb.Trouble(epoch_failed=each.last_state == "failed")
             if found := counts.get(cohort.name):
                 trouble.unanswered, trouble.fallbacks = found.unanswered, found.fallback
                 trouble.large, trouble.date = found.large, found.date
@@ -54,8 +54,7 @@ class Console:
         return response
 
     def GetSeries(self, request: pb.GetSeriesRequest) -> pb.GetSeriesResponse:
-        snapshot = self._scheduler.snapshot(request.cohort)
-        return series.of_sku(snapshot, request.sku, self._scheduler.runner)
+        return series.of_sku(self._scheduler.snapshot(request.cohort), request.sku)
 
     def GetReview(self, request: pb.GetReviewRequest) -> pb.GetReviewResponse:
         snapshot = self._scheduler.snapshot(request.cohort)

@@ -5,9 +5,9 @@ from importlib.metadata import version
 from typing import Any
 
 from invevolve_services.http.bodies import FORM, JSON
-from invevolve_services.http.messages import Json, Schemas
 from invevolve_services.http.routes import DOWNLOADS, PREFIX, ZIP, Route
-from invevolve_services.http.tables import option_schema
+from invevolve_services.http.schemas import Json, Schemas
+from invevolve_services.wire.option_schemas import option_schema
 
 _FILE = {"type": "string", "format": "binary"}
 _ERROR = {
@@ -86,7 +86,7 @@ def _body(route: Route, kind: str, schemas: Schemas) -> Json:
         return schema
     properties = {
         **{name: _as_text(each) for name, each in schema["properties"].items()},
-        **{name: option_schema(name) for name in route.reading if name not in route.fields},
+        **{name: _as_text(option_schema(name)) for name in route.reading},
         **dict.fromkeys(route.files, _FILE),
     }
     return schema | {"properties": properties, "required": [route.files[0]]}

@@ -4,13 +4,13 @@ from collections import defaultdict
 from collections.abc import Iterator
 from difflib import SequenceMatcher
 
-from invevolve.epoch.result import EpochResult
+from invevolve.deployment.result import EpochResult
 from invevolve.forecasters.choices import DESCRIPTIONS
 from invevolve.policy.policy import Policy
 from invevolve.replay.inputs import reads_forecast
 from invevolve.replay.tuning import FittedPolicy
-from invevolve_services.scheduler.snapshots import Snapshot
-from invevolve_services.store.cohorts import storable
+from invevolve_services.scheduler.snapshot import Snapshot
+from invevolve_services.store.database import storable
 from invevolve_services.v1 import console_pb2 as pb
 from invevolve_services.wire.codec import encode
 
@@ -56,12 +56,7 @@ def diff(old: str, new: str) -> Iterator[str]:
 
 
 def _ordering(snapshot: Snapshot, sku: str) -> FittedPolicy | None:
-    if snapshot.live is None:
-        return None
-    source = snapshot.source(sku)
-    if (decided := source.policies.decided.get(sku)) is None:
-        return None
-    return decided.reference if source.held_back else decided.deployed
+    return in_use[1].deployed if (in_use := snapshot.in_use(sku)) else None
 
 
 def _text(fitted: FittedPolicy | None) -> pb.PolicyText:

@@ -12,11 +12,12 @@ from typing import Any
 from google.protobuf.message import Message
 from google.protobuf.message_factory import GetMessageClass
 
-from invevolve_services.http import tables
+from invevolve.options import StockOptions
 from invevolve_services.http.bodies import FORM, JSON
-from invevolve_services.http.messages import comment, enum_names
+from invevolve_services.http.schemas import comment
 from invevolve_services.v1 import console_pb2
 from invevolve_services.v1 import scheduler_pb2 as pb
+from invevolve_services.wire.option_schemas import READING, TABLES
 
 PREFIX = "/api/v1"
 DOWNLOADS = {
@@ -88,13 +89,14 @@ def _routes(rpc: Any) -> Iterator[Route]:
         yield from _submissions(route)
     elif rpc.name == "Operate":
         fields = dict(route.fields)
-        for verb in enum_names(fields.pop("verb")):
-            text = comment(pb.DESCRIPTOR, "Verb", f"VERB_{verb.upper()}") or f"{verb.title()}."
+        for value in fields.pop("verb").enum_type.values[1:]:
+            verb = value.name.removeprefix("VERB_").lower()
+            text = comment(pb.DESCRIPTOR, "Verb", value.name) or f"{verb.title()}."
             place = {"name": verb.title(), "path": f"{_COHORT}/{verb}", "summary": text}
-            yield route.having(fields, fixed={"verb": verb}, **place)
+            yield route.having(fields, fixed={"verb": value.name}, **place)
     elif "stock" in route.fields:
         downloads = tuple(DOWNLOADS.values()) if rpc.name == "GetOrders" else ()
-        files, reading = tables.STOCK_FILES, tables.STOCK_OPTIONS
+        files, reading = ("stock", "open_orders"), tuple(StockOptions.model_fields)
         yield replace(route, files=files, reading=reading, downloads=downloads)
     elif rpc.name == "ImportCohort":
         fields = _without(pb.CohortImport, "file")
@@ -121,7 +123,7 @@ def _by_name(rpc: Any) -> Route:
 def _submissions(route: Route) -> Iterator[Route]:
     fields = _without(pb.Submission, "sales", "settings") | _without(pb.CohortSettings)
     route = replace(route, request=pb.Submission, path=f"{_COHORT}/sales")
-    sales = route.having(fields, files=tables.SALES_FILES, reading=tables.SALES_OPTIONS)
+    sales = route.having(fields, files=("sales", *TABLES), reading=READING)
     yield sales
     yield route.having(
         {name: each for name, each in fields.items() if name != "force"},
@@ -131,7 +133,7 @@ def _submissions(route: Route) -> Iterator[Route]:
         summary="Change the settings that are given, and perhaps queue an epoch.",
     )
     yield sales.having(
-        {name: fields[name] for name in ("known_ahead", "lead_time")},
+        {name: fields[name] for name in ("known_ahead", "lead_time", "holding_cost")},
         path="/inspect",
         name="Inspect",
         summary="How a sales table is read, as `invevolve inspect --json` says. Nothing is stored.",

@@ -6,31 +6,30 @@ from typing import Any
 import numpy as np
 
 from invevolve.cohort.terms import Terms
-from invevolve.deployment.deployment import Deployment, deployed_on
+from invevolve.deployment.deployment import Deployment
 from invevolve.forecasters.signals import signals_of
-from invevolve.seams import PolicyRunner
 from invevolve_services.errors import NotFoundError
-from invevolve_services.scheduler.snapshots import Snapshot
-from invevolve_services.store.settings import CohortSettings
+from invevolve_services.scheduler.snapshot import Snapshot
 from invevolve_services.v1 import console_pb2 as pb
+from invevolve_services.wire.settings import settings_message
 
 _PERIODS_SHOWN = 84
 
 
-def of_sku(snapshot: Snapshot, sku: str, runner: PolicyRunner) -> pb.GetSeriesResponse:
+def of_sku(snapshot: Snapshot, sku: str) -> pb.GetSeriesResponse:
     history = snapshot.history
     if sku not in history.row_of:
         raise NotFoundError(f"sku: cohort {snapshot.cohort.name!r} has no sales of {sku!r:.200}")
-    response = pb.GetSeriesResponse(attributes=history.attributes.get(sku, {}))
+    response = pb.GetSeriesResponse(attributes=history.item(sku).attributes)
     first, forecasts = max(history.days - _PERIODS_SHOWN, 0), {}
-    source = snapshot.source(sku) if snapshot.live else None
-    if source and (decided := source.policies.decided.get(sku)) and decided.deployed:
-        response.terms.CopyFrom(CohortSettings(_stated(decided.terms)).to_message())
-        result, sales = source.policies.to_order_by([sku], source.held_back)
-        deployment = deployed_on(result, sales, {sku: decided.terms}, runner)
-        since = min(max(history.day_of(result.as_of), first), history.days)
+    policies, decided = snapshot.in_use(sku) or (None, None)
+    if policies and decided and decided.deployed:
+        response.terms.CopyFrom(settings_message(_stated(decided.terms)))
+        desk = snapshot.desks.on(None)
+        deployment = desk.deployment(policies.epoch_id).under({sku: decided.terms})
+        since = min(max(history.day_of(policies.result.as_of), first), history.days)
         forecasts = dict(enumerate(_forecast(deployment, since), since))
-        history = deployment.evaluator.cohort.history
+        history = deployment.cohort.history
     row = history.row_of[sku]
     for day in range(first, max([history.days - 1, *forecasts]) + 1):
         is_recorded = day < history.days and history.recorded[row, day]
@@ -45,8 +44,7 @@ def of_sku(snapshot: Snapshot, sku: str, runner: PolicyRunner) -> pb.GetSeriesRe
 def _stated(terms: Terms) -> dict[str, Any]:
     """Without those that are at their default, where 0 would read as a limit."""
     found = {each.name: (getattr(terms, each.name), each.default) for each in fields(terms)}
-    stated = {name: value for name, (value, default) in found.items() if value != default}
-    return {name: list(v) if isinstance(v, tuple) else v for name, v in stated.items()}
+    return {name: value for name, (value, default) in found.items() if value != default}
 
 
 def _forecast(deployment: Deployment, since: int) -> list[float]:

@@ -11,9 +11,10 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from typing import Any, Self, TypeVar
+from typing import Any, NoReturn, Self, TypeVar
 
 import grpc
+import tenacity
 from grpc import StatusCode
 from grpc_health.v1.health_pb2 import HealthCheckRequest
 from grpc_health.v1.health_pb2_grpc import HealthStub
@@ -49,6 +50,14 @@ _PROMPT = [
     ("grpc.http2.ping_timeout_ms", 3_000),
     ("grpc.min_reconnect_backoff_ms", 3_000),  # despite its name, the time allowed to connect
 ]
+
+
+class _NoneAnswersError(Exception):
+    """Holds the last replica's error."""
+
+
+def _give_up(state: Any) -> NoReturn:
+    raise state.outcome.exception().args[0]
 
 
 @dataclass(eq=False)
@@ -105,7 +114,16 @@ class Replicas:
         On a slow link a `bulky` call would hold up its own pings, so the replica must be prompt
         only before it.
         """
-        give_up_at, pause = None, 0.05
+        failed_at: list[float] = []
+        return tenacity.Retrying(
+            retry=tenacity.retry_if_exception_type(_NoneAnswersError),
+            after=lambda _: failed_at.append(time.monotonic()),
+            stop=lambda _: failed_at[-1] >= failed_at[0] + self._patience,
+            wait=tenacity.wait_random_exponential(0.1, max=_LONGEST_PAUSE, min=0.025),
+            retry_error_callback=_give_up,
+        )(self._try_each, attempt, timeout, bulky)
+
+    def _try_each(self, attempt: Callable[..., _T], timeout: float, bulky: bool) -> _T:
         tried: set[_Replica] = set()
         while True:
             self._refresh()
@@ -123,13 +141,8 @@ class Replicas:
                     raise error from None
             except socket.gaierror:
                 error = ServiceError(f"{self.target}: the name has no address")
-            give_up_at = give_up_at or time.monotonic() + self._patience
-            if self._has_untried(tried):
-                continue
-            if time.monotonic() >= give_up_at:
-                raise error
-            time.sleep(pause * random.uniform(0.5, 1.5))
-            pause, tried = min(2 * pause, _LONGEST_PAUSE), set()
+            if not self._has_untried(tried):
+                raise _NoneAnswersError(error)
 
     def _has_untried(self, tried: set[_Replica]) -> bool:
         if tried and tried.issuperset(self._replicas.values()):

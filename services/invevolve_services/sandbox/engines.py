@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from invevolve.cohort import Cohort
-from invevolve.seams import Replay, Trial
+from invevolve.replay.trials import Replay, Trial
 from invevolve_sandbox.inside.warm_runner import WarmRunner
 
 

@@ -13,7 +13,7 @@ import grpc
 from invevolve.cohort import Cohort
 from invevolve.errors import InputError
 from invevolve.replay.fitting.shards import can_be_split, joined, split
-from invevolve.seams import Replay, Trial
+from invevolve.replay.trials import Replay, Trial
 from invevolve_services.rpc.replicas import Replicas
 from invevolve_services.v1 import cohort_pb2
 from invevolve_services.v1 import sandbox_pb2 as pb

@@ -3,20 +3,21 @@
 import hashlib
 import logging
 import threading
-from collections import OrderedDict
 from collections.abc import Iterator
 from contextlib import closing
 from datetime import date
 
 import grpc
 import numpy as np
+from cachetools import LRUCache
 
 from invevolve.cohort import Cohort
 from invevolve.cohort.history import SalesHistory
 from invevolve.cohort.terms import Terms
-from invevolve.seams import Replay, Trial
+from invevolve.replay.trials import Replay, Trial
 from invevolve_sandbox import Limits, SandboxRunner, SandboxShell
 from invevolve_sandbox.isolation import LAYERS
+from invevolve_sandbox.limits import STOP_CODES
 from invevolve_services import metrics
 from invevolve_services.errors import NotFoundError
 from invevolve_services.limits import MAX_COHORT_VALUES, MAX_TRIALS, MAX_WORKSPACE_BYTES
@@ -33,15 +34,6 @@ from invevolve_services.wire.frames import frames, parse, payloads
 _COHORTS_KEPT, _VALUES_KEPT = 16, MAX_COHORT_VALUES // 2
 _ORDER_SLOTS = 4
 _WORKSPACES_PER_SLOT = 4
-_KILLS = {
-    "time limit": "time",
-    "CPU limit": "time",
-    "memory limit": "memory",
-    "passed the": "limit",
-    "crashed": "crash",
-    "gave no result": "crash",
-    "malformed result": "crash",
-}
 _STAND_IN = Cohort(
     SalesHistory(("none",), date(2000, 1, 1), np.zeros((1, 1)), np.ones((1, 1), dtype=bool)),
     (Terms(0, 1, 1),),
@@ -65,7 +57,7 @@ class Sandbox(Service, stubs.SandboxServiceServicer):
 
         self._shell = SandboxShell(limits, allow_unisolated=allow_unisolated)
         self._batches, self._orders = runner(engines.BatchEngine), runner(engines.OrderEngine)
-        self._cohorts: OrderedDict[str, Cohort] = OrderedDict()
+        self._cohorts = LRUCache[str, Cohort](_VALUES_KEPT, _room_for)
         self._lock = threading.Lock()
         self.methods = {
             "Run": ("write", Queue("sandbox", slots, depth)),
@@ -73,7 +65,7 @@ class Sandbox(Service, stubs.SandboxServiceServicer):
             "Workspace": ("write", Queue("workspaces", slots * _WORKSPACES_PER_SLOT, 0)),
         }
         isolation = self._shell.isolation
-        metrics.start_at_zero(metrics.SANDBOX_KILLS, *_KILLS.values())
+        metrics.start_at_zero(metrics.SANDBOX_KILLS, *STOP_CODES)
         metrics.SANDBOX_ISOLATED.labels(self.name).set(isolation.sufficient)
         for layer in LAYERS:
             metrics.SANDBOX_LAYER.labels(layer).set(layer in isolation.active)
@@ -95,7 +87,8 @@ class Sandbox(Service, stubs.SandboxServiceServicer):
             digest = hashlib.sha256(payload or b"").hexdigest()
             require(digest == batch.cohort_digest, "cohort_digest", "is not the cohort's")
             cohort = self._batches.shared(_cohort(parse(payload, cohort_pb2.Cohort)))
-            cohort = self._keep(digest, cohort)
+            with self._lock:
+                cohort = self._cohorts.setdefault(digest, cohort)
             del payload, received
         else:
             cohort = self._recall(batch.cohort_digest)
@@ -122,29 +115,19 @@ class Sandbox(Service, stubs.SandboxServiceServicer):
                     yield pb.WorkspaceResponse(content=workspace.read(step.read))
                 else:
                     result = workspace.run(step.run)
-                    _count_kill(result.stopped)
+                    _count_kill(result.stop_code, result.stopped)
                     yield pb.WorkspaceResponse(result=encode(result, pb.CommandResult()))
 
     def _recall(self, digest: str) -> Cohort:
         with self._lock:
-            if digest not in self._cohorts:
+            if (cohort := self._cohorts.get(digest)) is None:
                 raise NotFoundError("cohort_digest: this replica does not hold the cohort")
-            self._cohorts.move_to_end(digest)
-            return self._cohorts[digest]
-
-    def _keep(self, digest: str, cohort: Cohort) -> Cohort:
-        with self._lock:
-            kept = self._cohorts
-            cohort = kept[digest] = kept.pop(digest, cohort)
-            while len(kept) > 1 and (
-                len(kept) > _COHORTS_KEPT or sum(map(_values, kept.values())) > _VALUES_KEPT
-            ):
-                kept.popitem(last=False)
             return cohort
 
 
-def _values(cohort: Cohort) -> int:
-    return cohort.history.demand.size * (1 + len(cohort.history.features))
+def _room_for(cohort: Cohort) -> int:
+    values = cohort.history.demand.size * (1 + len(cohort.history.features))
+    return min(max(values, _VALUES_KEPT // _COHORTS_KEPT), _VALUES_KEPT)
 
 
 def _cohort(message: cohort_pb2.Cohort) -> Cohort:
@@ -162,13 +145,11 @@ def _trials(batch: pb.Batch | pb.OrderRequest, cohort: Cohort) -> list[Trial]:
 
 
 def _reply(replay: Replay) -> pb.Replay:
-    reason = next(iter(replay.failures.values()), "")
-    if reason.startswith("the policy ") and not replay.values:
-        _count_kill(reason)
+    _count_kill(replay.stop_code, next(iter(replay.failures.values()), ""))
     return encode(replay, pb.Replay())
 
 
-def _count_kill(reason: str) -> None:
-    if label := next((label for words, label in _KILLS.items() if words in reason), None):
-        metrics.SANDBOX_KILLS.labels(label).inc()
+def _count_kill(code: str, reason: str) -> None:
+    if code:
+        metrics.SANDBOX_KILLS.labels(code).inc()
         _log.warning("stopped generated code", extra={"reason": reason})

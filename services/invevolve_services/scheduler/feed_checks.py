@@ -8,7 +8,7 @@ import numpy as np
 
 from invevolve.arrays import Floats, Ints
 from invevolve.cohort.history import SalesHistory
-from invevolve.tables.column import listed
+from invevolve.wording import listed
 from invevolve_services.limits import MAX_GAP_DAYS
 from invevolve_services.wire.checks import require
 

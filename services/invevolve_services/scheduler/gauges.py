@@ -5,13 +5,11 @@ from collections.abc import Iterator
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
+from invevolve_services.cohorts.record import AWAITING, HELD
 from invevolve_services.scheduler.views import summary_of
-from invevolve_services.store import cohorts, costs, epochs, order_log
-from invevolve_services.store.cohorts import Row
-from invevolve_services.store.database import Database, DatabaseDownError, now
-from invevolve_services.store.deployments import AWAITING, HELD, Watch
-from invevolve_services.store.rollouts import Rollout
-from invevolve_services.store.settings import CohortSettings
+from invevolve_services.store import cohorts, epochs, order_log
+from invevolve_services.store.cohorts import Described
+from invevolve_services.store.database import Database, DatabaseDownError, Row, now
 
 _PER_COHORT = {
     "skus": "SKUs in the cohort.",
@@ -67,8 +65,8 @@ class CohortGauges(Collector):
             count = sum(epoch.state == state for epoch in due)
             text = f"Cohorts whose next epoch is {state}, on all replicas."
             yield GaugeMetricFamily(f"invevolve_epochs_{state}", text, count)
-        active = [row for row in rows if not row.archived]
-        found = {row.name: figures(row, at, troubles.get(row.name)) for row in active}
+        active = {each.cohort.name: each for each in rows if not each.cohort.archived}
+        found = {name: figures(each, at, troubles.get(name)) for name, each in active.items()}
         for name, text in _PER_COHORT.items():
             family = GaugeMetricFamily(f"invevolve_cohort_{name}", text, labels=["cohort"])
             for cohort, values in found.items():
@@ -76,18 +74,28 @@ class CohortGauges(Collector):
             yield family
 
 
-def figures(row: Row, at: float, troubles: Row | None) -> dict[str, float]:
-    settings, latest = CohortSettings.load(row.settings), summary_of(row.latest_summary)
-    live = summary_of("" if row.rolled_back else row.live_summary)
-    calendar, watch, recent = cohorts.calendar(row), Watch.load(row.watch), costs.recent(row)
-    rollout, ordering = Rollout.of(row), bool(row.live_epoch) and not row.rolled_back
+def figures(described: Described, at: float, troubles: Row | None) -> dict[str, float]:
+    cohort, latest = described.cohort, summary_of(described.latest_summary)
+    settings, calendar, watch, recent = (
+        cohort.settings,
+        cohort.calendar,
+        cohort.watch,
+        cohort.recent,
+    )
+    rollout, rollback = cohort.ordering, cohort.rollback
+    live, share = (
+        summary_of(described.live_summary if rollout else ""),
+        rollout.share if rollout else 0,
+    )
     # An incumbent's SKUs are taken to be off the reference as often as the live epoch's.
-    off_reference = live.switched_skus / row.skus * (1 if rollout.incumbent else rollout.share)
+    off_reference = (
+        live.switched_skus / cohort.skus * (1 if rollout and rollout.incumbent else share)
+    )
     return {
-        "skus": row.skus,
+        "skus": cohort.skus,
         "period_days": calendar.days,
         "reference_share": 1 - off_reference,
-        "rollout_share": rollout.share * ordering,
+        "rollout_share": share,
         "lower_bound_ratio": latest.lower_bound,
         "radius_ratio": latest.radius,
         "shift_margin_ratio": latest.shift_margin,
@@ -97,20 +105,20 @@ def figures(row: Row, at: float, troubles: Row | None) -> dict[str, float]:
         "recent_saving_ratio": recent.saving,
         "recent_days": recent.periods * calendar.days,
         "last_week_saving_ratio": recent.last_week_saving,
-        "epoch_age_seconds": at - (row.finished_at or row.created_at),
-        "cadence_days": settings.every(calendar) * calendar.days,
-        "drift_ratio": row.drift,
-        "paused": row.paused,
-        "pinned": row.pinned,
+        "epoch_age_seconds": at - (described.finished_at or cohort.created_at),
+        "cadence_days": calendar.cadence(settings.every) * calendar.days,
+        "drift_ratio": cohort.drift,
+        "paused": cohort.paused,
+        "pinned": cohort.pinned,
         "shadow": settings.mode == "shadow",
-        "awaiting_approval": row.waiting_outcome == AWAITING,
-        "held": row.waiting_outcome == HELD and not row.pinned,
-        "epoch_failed": row.last_state == "failed",
-        "rolled_back": bool(row.rolled_back),
-        "rolled_back_automatically": bool(row.rolled_back and row.rollback_version),
-        "feed_refused": bool(row.feed_refused),
-        "feed_warnings": row.feed_warnings,
-        "feed_age_seconds": at - (row.fed_at or row.created_at),
+        "awaiting_approval": described.waiting_outcome == AWAITING,
+        "held": described.waiting_outcome == HELD and not cohort.pinned,
+        "epoch_failed": described.last_state == "failed",
+        "rolled_back": bool(rollback),
+        "rolled_back_automatically": bool(rollback and rollback.sales_version),
+        "feed_refused": bool(cohort.feed_refused),
+        "feed_warnings": cohort.feed_warnings,
+        "feed_age_seconds": at - (cohort.fed_at or cohort.created_at),
         **{
             f"{kind}_orders": getattr(troubles, kind, 0)
             for kind in ("unanswered", "fallback", "large")

@@ -8,12 +8,12 @@ from invevolve.cohort import Cohort
 from invevolve.epoch.reference import NAMED_REFERENCES
 from invevolve.errors import InputError
 from invevolve.replay.runner import LocalRunner
-from invevolve.seams import PolicyRunner, Replay, Trial
+from invevolve.replay.trials import PolicyRunner, Replay, Trial
 from invevolve_services.errors import ServiceError
 
 # Judged by their text: a label that says "baseline" or "builtin" came over the wire.
-OWN = frozenset(NAMED_REFERENCES.values())
-UNAVAILABLE = "the sandbox is unavailable"
+_OWN = frozenset(NAMED_REFERENCES.values())
+_UNAVAILABLE = "the sandbox is unavailable"
 _RESTING_SECONDS = 2.0
 _log = logging.getLogger(__name__)
 
@@ -25,9 +25,9 @@ class GuardedRunner:
         self._sandbox, self._resting_until = sandbox, 0.0
 
     def run(self, cohort: Cohort, trials: Sequence[Trial]) -> list[Replay]:
-        foreign = iter(self._in_sandbox(cohort, [t for t in trials if t.source not in OWN]))
-        own = iter(LocalRunner().run(cohort, [t for t in trials if t.source in OWN]))
-        return [next(own if trial.source in OWN else foreign) for trial in trials]
+        foreign = iter(self._in_sandbox(cohort, [t for t in trials if t.source not in _OWN]))
+        own = iter(LocalRunner().run(cohort, [t for t in trials if t.source in _OWN]))
+        return [next(own if trial.source in _OWN else foreign) for trial in trials]
 
     def _in_sandbox(self, cohort: Cohort, trials: list[Trial]) -> list[Replay]:
         if trials and time.monotonic() >= self._resting_until:
@@ -36,5 +36,5 @@ class GuardedRunner:
             except (ServiceError, InputError) as error:
                 # One caller waits out a silent sandbox; those behind it are answered at once.
                 self._resting_until = time.monotonic() + _RESTING_SECONDS
-                _log.warning("%s: %s", UNAVAILABLE, error)
-        return [Replay.failed(trial, UNAVAILABLE) for trial in trials]
+                _log.warning("%s: %s", _UNAVAILABLE, error)
+        return [Replay.failed(trial, _UNAVAILABLE) for trial in trials]

@@ -1,6 +1,7 @@
 """Stores a submission and queues its epoch in one transaction, so an answer means both are safe."""
 
 import hashlib
+import json
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date
@@ -8,30 +9,24 @@ from datetime import date
 import sqlalchemy as sa
 
 from invevolve.cohort.history import SalesHistory
+from invevolve.epoch.cohort import build_cohort
+from invevolve.epoch.settings import check_search
 from invevolve.errors import InputError
-from invevolve.jobs import build_cohort
-from invevolve.options import names
-from invevolve.tables.column import counted, listed
+from invevolve.wording import counted, listed
+from invevolve_services.cohorts import transitions
+from invevolve_services.cohorts.record import CohortRecord
+from invevolve_services.cohorts.settings import CohortSettings
 from invevolve_services.errors import RefusedError
 from invevolve_services.rpc.callers import Caller
 from invevolve_services.scheduler import feed_checks
 from invevolve_services.scheduler.drift import measure_drift
 from invevolve_services.scheduler.merging import Merged, merge, on_calendar_of
-from invevolve_services.store import (
-    cohorts,
-    deployments,
-    documents,
-    epochs,
-    overrides,
-    submissions,
-)
-from invevolve_services.store.cohorts import Row
+from invevolve_services.store import cohorts, documents, epochs, overrides, submissions
 from invevolve_services.store.database import now
-from invevolve_services.store.rollouts import Rollout
-from invevolve_services.store.settings import CohortSettings
 from invevolve_services.v1 import scheduler_pb2 as pb
 from invevolve_services.wire.checks import check_history, require
 from invevolve_services.wire.codec import decode
+from invevolve_services.wire.settings import settings_in
 
 
 def read_sales(submission: pb.Submission) -> SalesHistory | None:
@@ -47,20 +42,21 @@ def read_sales(submission: pb.Submission) -> SalesHistory | None:
 
 def take_in(
     connection: sa.Connection,
-    cohort: Row,
+    cohort: CohortRecord,
     submission: pb.Submission,
     caller: Caller,
     sales: SalesHistory | None,
 ) -> pb.SubmitResponse:
-    cohorts.require_active(cohort)
+    cohort.require_active()
     name, actor, version = cohort.name, caller.name, cohort.sales_version
-    before = CohortSettings.load(cohort.settings)
-    settings = before.updated(submission.settings, submission.reset)
-    if settings != before or not version:
+    before = cohort.settings
+    settings = before.updated(settings_in(submission.settings), submission.reset)
+    reconfigured = settings.given != before.given
+    if reconfigured or not version:
         caller.require("administer", "adding a cohort or changing its settings")
     if settings.library and settings.library != before.library:
         caller.require_cohort(settings.library)
-    settings.check()
+    check_search(settings)
     stored = documents.get_sales(connection, name, version) if version else None
     doubts: list[str] = []
     if sales is None:
@@ -79,18 +75,19 @@ def take_in(
             raise RefusedError(f"sales: {'; '.join(wrong)}. If that is right, give --force")
         doubts = [finding.text for finding in findings]
 
-    if settings != before:
-        cohort = _configure(connection, cohort, settings, actor, submission.reason)
+    if reconfigured:
+        cohort = _configured(cohort, settings, actor, submission.reason)
     number = 0
     if sales is not None:
         cohort, number = _ingest(connection, cohort, submission, sales, merged, doubts, actor)
+    cohort = cohorts.save(connection, cohort)
     if submission.start_epoch:
         epoch_id = epochs.queue(connection, cohort, "submit", actor, again=sales is None)
     else:
         epoch_id = epochs.queue_if_due(connection, cohort)
     return pb.SubmitResponse(
         epoch_id=epoch_id,
-        changed=settings != before or cohort.sales_version != version,
+        changed=reconfigured or cohort.sales_version != version,
         skus=cohort.skus,
         today=cohort.today,
         corrections=merged.corrections,
@@ -101,30 +98,27 @@ def take_in(
 
 def note_refusal(connection: sa.Connection, name: str, actor: str, why: str) -> None:
     """A feed's job may hide the error, so the cohort shows it until a table is accepted."""
-    cohorts.get(connection, name, lock=True)
-    cohorts.update(connection, name, feed_refused=cohorts.storable(why))
-    cohorts.record(connection, name, actor, "refused", detail=why)
+    cohort = replace(cohorts.get(connection, name, lock=True), feed_refused=why)
+    cohorts.save(connection, cohort.noting(actor, "refused", detail=why))
 
 
 def usable_with(history: SalesHistory, settings: CohortSettings) -> tuple[str, ...]:
     """The warnings of a cohort of these two, if they make one."""
     try:
-        return build_cohort(history, settings.given).history.warnings
+        return build_cohort(history, settings).history.warnings
     except InputError as error:
         raise InputError(f"settings: {error}") from None
 
 
-def store_sales(
-    connection: sa.Connection, cohort: Row, history: SalesHistory, packed: bytes
-) -> Row:
+def with_sales(
+    connection: sa.Connection, cohort: CohortRecord, history: SalesHistory, packed: bytes
+) -> CohortRecord:
     version = cohort.sales_version + 1
     documents.put_sales(connection, cohort.name, version, packed)
     last = cohort.latest_epoch and epochs.get(connection, cohort.latest_epoch)
-    return cohorts.update(
-        connection,
-        cohort.name,
+    return replace(
+        cohort,
         sales_version=version,
-        logged_version=version,
         sales_digest=hashlib.sha256(packed).hexdigest(),
         skus=len(history.skus),
         period=history.period,
@@ -133,33 +127,30 @@ def store_sales(
     )
 
 
-def _configure(
-    connection: sa.Connection, cohort: Row, settings: CohortSettings, actor: str, reason: str
-) -> Row:
-    name, was, given = cohort.name, CohortSettings.load(cohort.settings).given, settings.given
-    cohorts.update(connection, name, settings=settings.dump(), rollout=Rollout.of(cohort).dump())
+def _configured(
+    cohort: CohortRecord, settings: CohortSettings, actor: str, reason: str
+) -> CohortRecord:
+    was, given = cohort.settings.given, settings.given
     changes = {key: given.get(key) for key in {*was, *given} if given.get(key) != was.get(key)}
-    detail = CohortSettings(changes).dump() + (reason and f" {reason}")
-    cohorts.record(connection, name, actor, "configure", detail=detail)
-    deployments.follow_mode(connection, name, actor)
-    return cohorts.get(connection, name)
+    detail = json.dumps(changes, sort_keys=True) + (reason and f" {reason}")
+    cohort = replace(cohort, settings=settings).noting(actor, "configure", detail=detail)
+    return transitions.following_mode(cohort, actor)
 
 
 def _ingest(
     connection: sa.Connection,
-    cohort: Row,
+    cohort: CohortRecord,
     submission: pb.Submission,
     sales: SalesHistory,
     merged: Merged,
     doubts: list[str],
     actor: str,
-) -> tuple[Row, int]:
+) -> tuple[CohortRecord, int]:
     packed = documents.pack_sales(merged.history)
     changed = hashlib.sha256(packed).hexdigest() != cohort.sales_digest
     facts = {"actor": actor, "forced": submission.force}
     number = submissions.log(connection, cohort, sales, changed, doubts, **facts)
-    fed = {"fed_at": now(connection), "feed_refused": "", "logged_version": cohort.sales_version}
-    cohort = cohorts.update(connection, cohort.name, **fed)
+    cohort = replace(cohort, fed_at=now(connection), feed_refused="")
     if not changed:
         return cohort, number
     parts = [
@@ -169,9 +160,9 @@ def _ingest(
         *doubts,
         submission.reason,
     ]
-    cohorts.record(connection, cohort.name, actor, "ingest", detail="; ".join(filter(None, parts)))
-    cohort = cohorts.update(connection, cohort.name, feed_warnings=len(doubts))
-    return store_sales(connection, cohort, merged.history, packed), number
+    cohort = cohort.noting(actor, "ingest", detail="; ".join(filter(None, parts)))
+    cohort = replace(cohort, feed_warnings=len(doubts))
+    return with_sales(connection, cohort, merged.history, packed), number
 
 
 def _overridden(
@@ -181,13 +172,12 @@ def _overridden(
     sales: SalesHistory | None,
 ) -> Iterator[str]:
     """Where this request sets a term, or sends SKUs' own, and the two differ."""
-    sent = {field.name for field, _ in submission.settings.ListFields()}
-    sent |= {term for own in (sales.term_overrides.values() if sales else ()) for term in own}
-    for term in names("terms"):
-        if term in sent and term in settings.given:
-            value = settings.terms.get(term)
-            own = history.term_overrides
-            if skus := [sku for sku in own if own[sku].get(term, value) != value]:
+    sent = set(settings_in(submission.settings))
+    sent |= {term for item in (sales.items.values() if sales else ()) for term in item.terms}
+    for term, value in settings.terms.items():
+        if term in sent:
+            items = history.items.items()
+            if skus := [sku for sku, item in items if item.terms.get(term, value) != value]:
                 yield (
                     f"the cohort's {term} does not hold for {counted(len(skus), 'SKU')}, which "
                     f"the tables give their own: {listed(skus, 5)}"

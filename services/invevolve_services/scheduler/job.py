@@ -1,33 +1,27 @@
-"""The child process in which epochs and watches run, one at a time.
+"""An epoch or a watch, each in a process of its own.
 
 Their Python would otherwise hold the scheduler's interpreter lock while orders wait, and their
-memory would never go back. It reads tasks from standard input, and exits when that closes.
+memory would never go back.
 """
 
 import logging
-import os
-import pickle
-import resource
-import sys
-import threading
 import time
 from contextlib import suppress
 from dataclasses import replace
-from queue import SimpleQueue
 from typing import Any
 
 import sqlalchemy as sa
 
 from invevolve.deployment.library import certified_entry, dump_entry
-from invevolve.deployment.sold_out import guard_against_sell_outs
-from invevolve.epoch.result import EpochResult
+from invevolve.deployment.result import EpochResult
+from invevolve.epoch.cohort import build_cohort
 from invevolve.epoch.run import run_epoch
 from invevolve.epoch.settings import Seams
 from invevolve.errors import InputError
-from invevolve.jobs import build_cohort
-from invevolve.seams import ProposalRequest, Proposals, Proposer
+from invevolve.search.proposals import ProposalRequest, Proposals, Proposer
 from invevolve_services import logs
 from invevolve_services.certifier import RemoteCertifier
+from invevolve_services.cohorts.settings import load_settings
 from invevolve_services.errors import ServiceError
 from invevolve_services.generator import RemoteProposer
 from invevolve_services.rpc.replicas import Replicas
@@ -38,12 +32,9 @@ from invevolve_services.scheduler.views import summarise
 from invevolve_services.scheduler.watching import watch_cohort
 from invevolve_services.store import cohorts, documents, epochs, library, overrides
 from invevolve_services.store.database import Database, DatabaseDownError
-from invevolve_services.store.settings import CohortSettings
 from invevolve_services.v1 import certifier_pb2_grpc, generator_pb2_grpc, sandbox_pb2_grpc
 
 _REPORT_EVERY = 1.0
-# Starting afresh takes seconds, so the process is used again unless a task made it grow.
-_MOST_KIB_TO_KEEP = 600 << 10
 _log = logging.getLogger("invevolve_services.job")
 
 
@@ -77,19 +68,19 @@ class _Job:
                         raise ServiceError("another replica has taken the epoch over")
 
         epoch = database.query(epochs.get, epoch_id)
-        settings = CohortSettings.load(epoch.settings)
+        settings = load_settings(epoch.settings)
         history = database.query(documents.get_sales, epoch.cohort, epoch.sales_version)
         retired = database.query(overrides.retired, epoch.cohort, epoch.as_of)
         if not (rows := [row for row, sku in enumerate(history.skus) if sku not in retired]):
             raise InputError("every SKU is retired")
-        cohort = build_cohort(history.select(rows) if retired else history, settings.given)
+        cohort = build_cohort(history.select(rows) if retired else history, settings)
         seams = replace(self._seams, proposer=_Journal(database, epoch_id, self._seams.proposer))
         previous = database.query(_previous, epoch.cohort)
-        deciding = settings.for_epoch()
-        cohort, deciding = guard_against_sell_outs(cohort, deciding, previous, seams.runner)
-        if scope := settings.library:
-            deciding = replace(deciding, seeds=database.query(library.entries, scope, epoch.cohort))
-        result = run_epoch(cohort, deciding, seams, previous, progress, traced=False).result
+        scope = settings.library
+        others = database.query(library.entries, scope, epoch.cohort) if scope else ()
+        result = run_epoch(
+            cohort, settings, seams, previous, progress, library=others, traced=False
+        ).result
         summary = summarise(result)
         if entry := certified_entry(result, epoch.cohort):
             summary[library.SUMMARY_KEY] = dump_entry(entry)
@@ -106,8 +97,7 @@ def _previous(connection: sa.Connection, name: str) -> EpochResult | None:
     if cohort.live_epoch not in ("", cohort.latest_epoch):
         live = documents.get_result(connection, cohort.live_epoch)
         result = replace(live, records=latest.records)
-    in_use = cohort.live_epoch and not cohort.rolled_back
-    return result if in_use else result.rolled_back("it is not deployed")
+    return result if cohort.ordering else result.rolled_back("it is not deployed")
 
 
 class _Journal:
@@ -126,40 +116,14 @@ class _Journal:
         return made
 
 
-def _read_tasks(tasks: SimpleQueue[Any]) -> None:
-    try:
-        while True:
-            tasks.put(pickle.load(sys.stdin.buffer))
-    finally:
-        os._exit(0)  # the scheduler is gone, or is done with this process
-
-
-def _outcome(job: _Job, task: str, epoch_id: str, arguments: tuple[Any, ...]) -> Any:
+def run(config: SchedulerConfig, task: str, epoch_id: str, *arguments: Any) -> Any:
+    logs.log_as_json("scheduler", config.log_level)
     logs.current_epoch.set(epoch_id)
+    yield_to_orders()
     try:
-        return getattr(job, task)(epoch_id, *arguments)
-    except InputError as error:
-        return InputError(str(error))
-    except ServiceError as error:
-        return ServiceError(str(error))
+        return getattr(_Job(config), task)(epoch_id, *arguments)
+    except (InputError, ServiceError):
+        raise
     except Exception as error:
         _log.exception("%s failed", task)
-        return ServiceError(f"{type(error).__name__}: {error}")
-
-
-def main() -> None:
-    tasks: SimpleQueue[Any] = SimpleQueue()
-    threading.Thread(target=_read_tasks, args=(tasks,), daemon=True).start()
-    config = tasks.get()
-    logs.log_as_json("scheduler", config.log_level)
-    yield_to_orders()
-    job = _Job(config)
-    while True:
-        outcome = _outcome(job, *tasks.get())
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-        pickle.dump((outcome, peak < _MOST_KIB_TO_KEEP), sys.stdout.buffer)
-        sys.stdout.flush()
-
-
-if __name__ == "__main__":
-    main()
+        raise ServiceError(f"{type(error).__name__}: {error}") from None

@@ -8,8 +8,8 @@ import numpy as np
 
 from invevolve.arrays import Flags, Floats, Ints
 from invevolve.cohort.history import GivenForecast, Note, SalesHistory
-from invevolve.tables.extras import LEVEL_JOINER
-from invevolve.tables.features import RECENT_DAYS, fill_gaps, fill_on_hand
+from invevolve.tables.readers.sales.extras import LEVEL_JOINER
+from invevolve.tables.readers.sales.features import RECENT_DAYS, fill_gaps, fill_on_hand
 from invevolve_services.wire.checks import check_size, require
 
 _T = TypeVar("_T", Floats, Flags)
@@ -69,10 +69,7 @@ def merge(old: SalesHistory | None, new: SalesHistory) -> Merged:
         for placed in (stored, sent)
         for note in placed.table.notes
     )
-    attributes, overrides = (
-        {sku: {**was.get(sku, {}), **now.get(sku, {})} for sku in {**was, **now}}
-        for was, now in ((old.attributes, new.attributes), (old.term_overrides, new.term_overrides))
-    )
+    items = {**old.items, **{sku: old.item(sku).updated(its) for sku, its in new.items.items()}}
     history = replace(
         old,
         skus=skus,
@@ -81,9 +78,8 @@ def merge(old: SalesHistory | None, new: SalesHistory) -> Merged:
         recorded=recorded,
         features=features,
         filled=filled,
-        attributes=attributes,
+        items=items,
         notes=tuple(notes),
-        term_overrides=overrides,
         given_forecast=_forecasts(stored, sent),
     )
     return Merged(history, corrections)
@@ -108,7 +104,9 @@ def on_calendar_of(stored: SalesHistory, new: SalesHistory) -> SalesHistory:
     days = int((starts < new.days).sum())
     between = np.delete(new.recorded, starts[:days], axis=1)
     # Lead times, holding costs and forecasts were read by the day, and would be wrong by the week.
-    plain = not (between.any() or any(new.term_overrides.values()) or new.given_forecast)
+    plain = not (
+        between.any() or any(item.terms for item in new.items.values()) or new.given_forecast
+    )
     advice = f"read it with --period {stored.period}"
     require(plain, "sales.period", f"this table was read as daily, and {expected}; {advice}")
 

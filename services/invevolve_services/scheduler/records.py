@@ -5,12 +5,11 @@ from datetime import date
 
 import sqlalchemy as sa
 
-from invevolve.errors import InputError
 from invevolve_services.logs import timestamp
 from invevolve_services.store import costs, order_log, schema
-from invevolve_services.store.cohorts import Row, storable
+from invevolve_services.store.database import Row, storable
 from invevolve_services.v1 import scheduler_pb2 as pb
-from invevolve_services.wire.checks import require
+from invevolve_services.wire.checks import date_in, require
 
 _LINES_PER_PAGE = 2_000
 _ORDERS_TOKEN = re.compile(r"([-0-9]{10})/([0-9a-f]{1,32})/([0-9]{1,9})")
@@ -48,13 +47,8 @@ def results(connection: sa.Connection, request: pb.ListResultsRequest) -> pb.Lis
 def _asked(
     table: sa.Table, request: pb.ListOrdersRequest | pb.ListResultsRequest
 ) -> sa.ColumnElement[bool]:
-    def day(field: str, default: date) -> str:
-        try:
-            return str(date.fromisoformat(text) if (text := getattr(request, field)) else default)
-        except ValueError:
-            raise InputError(f"{field}: must be a date, written YYYY-MM-DD") from None
-
-    dated = table.c.date.between(day("first_date", date.min), day("last_date", date.max))
+    first, last = date_in(request.first_date, "first_date"), date_in(request.last_date, "last_date")
+    dated = table.c.date.between(str(first or date.min), str(last or date.max))
     named = table.c.sku == storable(request.sku) if request.sku else sa.true()
     return (table.c.cohort == request.cohort) & dated & named
 

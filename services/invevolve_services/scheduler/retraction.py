@@ -1,38 +1,33 @@
 """Takes a submission back: the sales are merged again without it, and what used it is undone."""
 
 import hashlib
+import json
 import zlib
+from dataclasses import replace
 from datetime import date
 
 import sqlalchemy as sa
 
 from invevolve.cohort.history import SalesHistory
 from invevolve.errors import InputError
+from invevolve_services.cohorts import transitions
+from invevolve_services.cohorts.record import WITHDRAWN, CohortRecord, Entry
+from invevolve_services.cohorts.settings import load_settings
 from invevolve_services.errors import NotFoundError, RefusedError
 from invevolve_services.rpc.callers import Caller
 from invevolve_services.scheduler import intake
 from invevolve_services.scheduler.merging import merge
 from invevolve_services.scheduler.views import cohort_state
-from invevolve_services.store import (
-    cohorts,
-    costs,
-    deployments,
-    documents,
-    epochs,
-    schema,
-    submissions,
-)
-from invevolve_services.store.cohorts import Row
-from invevolve_services.store.deployments import WITHDRAWN
-from invevolve_services.store.settings import CohortSettings
+from invevolve_services.store import cohorts, costs, documents, epochs, schema, submissions
+from invevolve_services.store.database import Row
 from invevolve_services.store.submissions import RETRACTED, STANDING
 from invevolve_services.v1 import scheduler_pb2 as pb
 
 
 def retract(
-    connection: sa.Connection, cohort: Row, request: pb.RetractRequest, caller: Caller
+    connection: sa.Connection, cohort: CohortRecord, request: pb.RetractRequest, caller: Caller
 ) -> pb.RetractResponse:
-    cohorts.require_active(cohort)
+    cohort.require_active()
     name, target = cohort.name, _target(connection, cohort, request.submission)
     later = [s for s in submissions.after(connection, name, target.number) if s.state == STANDING]
     # The same table sent again, to no effect, would otherwise bring it all back.
@@ -40,7 +35,7 @@ def retract(
     for submission in (target, *copies):
         submissions.update(connection, submission, state=RETRACTED)
     history, digests = _merge_again(connection, target)
-    settings, packed = CohortSettings.load(cohort.settings), documents.pack_sales(history)
+    settings, packed = cohort.settings, documents.pack_sales(history)
     try:
         intake.usable_with(history, settings)
     except InputError as error:
@@ -48,7 +43,8 @@ def retract(
 
     what = f"submission {target.number}, of {target.first_date} to {target.last_date}"
     detail = what + (request.reason and f": {request.reason}")
-    cohorts.record(connection, name, caller.name, "retract", detail=detail)
+    cohorts.record(connection, name, Entry(caller.name, "retract", detail=detail))
+
     every = epochs.latest(connection, name, None)
     tainted = {e.id: e for e in every if _is_tainted(e, target, digests)}
     for epoch in tainted.values():
@@ -59,18 +55,17 @@ def retract(
         if epoch.state == "succeeded" and epoch.outcome != WITHDRAWN and epoch.id not in tainted
     ]
     latest = clean[-1] if clean and documents.has_result(connection, clean[-1].id) else None
-    was = cohort
-    cohort = cohorts.update(
-        connection, name, latest_epoch=latest.id if latest else "", feed_warnings=0
-    )
-    intake.store_sales(connection, cohort, history, packed)
-    deployments.undo(connection, name, _first_version(target))
-    cohort = cohorts.get(connection, name)
+    was, cohort = cohort, replace(cohort, latest_epoch=latest.id if latest else "", feed_warnings=0)
+    cohort = intake.with_sales(connection, cohort, history, packed)
+    replaced = {epoch.id: cohorts.live_of(json.loads(epoch.replaced or "{}")) for epoch in every}
+    usable = epochs.usable(connection, name)
+    cohort = transitions.undone(cohort, _first_version(target), usable, replaced)
     _forget_costs(connection, cohort, target)
+    cohort = cohorts.save(connection, replace(cohort, recent=costs.recent(connection, cohort)))
 
     # An epoch that only this submission called for is not run again.
     wanted = len(later) > len(copies) or any(e.queued_at < target.at for e in tainted.values())
-    outdated = not (latest and CohortSettings.load(latest.settings).decides_like(settings))
+    outdated = not (latest and load_settings(latest.settings).decides_like(settings))
     if tainted and (wanted or outdated):
         epoch_id = epochs.queue(connection, cohort, "retract", caller.name)
     else:
@@ -88,13 +83,13 @@ def retract(
     )
 
 
-def _target(connection: sa.Connection, cohort: Row, number: int) -> Row:
+def _target(connection: sa.Connection, cohort: CohortRecord, number: int) -> Row:
     name, number = cohort.name, min(number, 2**31 - 1)
     matching = {"number": number} if number else {"state": STANDING}
     found = submissions.latest(connection, name, **matching)
     if number and found is None:
         raise NotFoundError(f"submission: {name!r} has no number {number}")
-    if found is None or cohort.logged_version != cohort.sales_version:
+    if found is None:
         raise RefusedError(
             f"submission: {name!r} has none that can be retracted; send the right rows instead"
         )
@@ -139,13 +134,15 @@ def _is_tainted(epoch: Row, target: Row, digests: set[str]) -> bool:
     return epoch.sales_version >= _first_version(target) and epoch.sales_digest not in digests
 
 
-def _forget_costs(connection: sa.Connection, cohort: Row, target: Row) -> None:
+def _forget_costs(connection: sa.Connection, cohort: CohortRecord, target: Row) -> None:
     """Those that the watch can work out again, and those of periods that are now yet to come."""
     since = epochs.get(connection, cohort.live_epoch).as_of if cohort.live_epoch else ""
     costs.forget_from(connection, cohort, min(max(since, target.first_date), cohort.today))
 
 
-def _warnings(was: Row, cohort: Row, history: SalesHistory, target: Row) -> list[str]:
+def _warnings(
+    was: CohortRecord, cohort: CohortRecord, history: SalesHistory, target: Row
+) -> list[str]:
     warnings = []
     if cohort.sales_digest == was.sales_digest:
         warnings.append("the sales are as they were: other submissions gave the same cells")

@@ -12,8 +12,8 @@ import sqlalchemy as sa
 from google.protobuf.message import Message
 
 from invevolve.errors import InputError
-from invevolve.orders.purchase_list import known_skus
 from invevolve_services import metrics
+from invevolve_services.cohorts.record import CohortRecord, Entry
 from invevolve_services.errors import AccessError, NotFoundError
 from invevolve_services.limits import MAX_NAME, MAX_REASON
 from invevolve_services.rpc.admission import Method, admitted
@@ -33,18 +33,18 @@ from invevolve_services.scheduler import (
 )
 from invevolve_services.scheduler.config import SchedulerConfig
 from invevolve_services.scheduler.guarded_runner import GuardedRunner
-from invevolve_services.scheduler.order_desk import OrderDesk
-from invevolve_services.scheduler.snapshots import Policies, Snapshot, Snapshots
+from invevolve_services.scheduler.serving import OrderServer
+from invevolve_services.scheduler.snapshot import Policies, Snapshot
+from invevolve_services.scheduler.snapshots import Snapshots
 from invevolve_services.scheduler.workflows import Workflows
-from invevolve_services.store import cohorts, epochs, exports, schema, submissions
-from invevolve_services.store.cohorts import Row
-from invevolve_services.store.database import Database, insert, now, patiently
-from invevolve_services.store.settings import CohortSettings
+from invevolve_services.store import cohorts, epochs, exports, submissions
+from invevolve_services.store.database import Database, patiently
 from invevolve_services.v1 import sandbox_pb2_grpc
 from invevolve_services.v1 import scheduler_pb2 as pb
 from invevolve_services.v1 import scheduler_pb2_grpc as stubs
 from invevolve_services.wire.checks import require
 from invevolve_services.wire.frames import frames, receive
+from invevolve_services.wire.settings import settings_message
 
 _M = TypeVar("_M", bound=Message)
 _EPOCHS_LISTED = 500
@@ -66,9 +66,9 @@ class Scheduler(Service, stubs.SchedulerServiceServicer):
         self._sandbox = Replicas(config.sandbox, stub, config.credentials, patience=0)
         self.database = Database(config.database_url)
         patiently(lambda: self.database.migrate(config.migrate), config.peer_wait)
-        self.workflows, self._snapshots = Workflows(config, self.database), Snapshots(self.database)
-        self.runner = GuardedRunner(RemoteOrderRunner(self._sandbox))
-        self._orders = OrderDesk(self.database, self._snapshots, self.runner)
+        self.workflows = Workflows(config, self.database)
+        self._snapshots = Snapshots(self.database, GuardedRunner(RemoteOrderRunner(self._sandbox)))
+        self._orders = OrderServer(self.database, self._snapshots)
         # Operations have a queue of their own, so that a rollback never waits behind an upload.
         reads, large = Queue("reads", 4, depth), Queue("submissions", 2, depth)
         small = Queue("operations", 2, depth)
@@ -123,7 +123,7 @@ class Scheduler(Service, stubs.SchedulerServiceServicer):
         _check_text(epoch_id, "epoch_id")
         with self.database.read() as connection:
             operations.finished_epoch(connection, snapshot.cohort.name, epoch_id)
-        return self._snapshots.policies(snapshot, epoch_id)
+        return self._snapshots.as_if_live(snapshot, epoch_id).epochs[epoch_id]
 
     def note_refusal(self, cohort: str, error: InputError) -> None:
         """Of the current caller's sales."""
@@ -142,9 +142,11 @@ class Scheduler(Service, stubs.SchedulerServiceServicer):
         _check_text(request.epoch_id, "epoch_id", optional=True)
         rolled_back = False
 
-        def operate(connection: sa.Connection, cohort: Row, *rest: Any) -> pb.OperateResponse:
+        def operate(
+            connection: sa.Connection, cohort: CohortRecord, *rest: Any
+        ) -> pb.OperateResponse:
             nonlocal rolled_back
-            rolled_back = request.verb == pb.VERB_ROLLBACK and not cohort.rolled_back
+            rolled_back = request.verb == pb.VERB_ROLLBACK and not cohort.rollback
             return operations.operate(connection, cohort, *rest)
 
         response = self._write("operate", request, pb.OperateResponse, operate)
@@ -175,7 +177,7 @@ class Scheduler(Service, stubs.SchedulerServiceServicer):
     def ListCohorts(self, request: pb.ListCohortsRequest, _: object) -> pb.ListCohortsResponse:
         with self.database.read() as connection:
             found = cohorts.described(connection)
-        seen = [cohort for cohort in found if current_caller.get().reaches(cohort.name)]
+        seen = [each for each in found if current_caller.get().reaches(each.cohort.name)]
         start = records.page_start(request.page_token)
         stop = start + (request.page_size or len(seen))
         return pb.ListCohortsResponse(
@@ -188,17 +190,17 @@ class Scheduler(Service, stubs.SchedulerServiceServicer):
         with self.database.read() as connection:
             # In this order, an epoch that shows as deployed also shows as live.
             listed = epochs.latest(connection, request.cohort, _EPOCHS_LISTED)
-            (cohort,) = cohorts.described(connection, request.cohort)
+            (described,) = cohorts.described(connection, request.cohort)
         return pb.GetStatusResponse(
-            cohort=views.cohort_state(cohort),
-            settings=CohortSettings.load(cohort.settings).to_message(),
+            cohort=views.cohort_state(described),
+            settings=settings_message(described.cohort.settings.given),
             epochs=map(views.epoch_state, listed),
         )
 
     def ListSkus(self, request: pb.ListSkusRequest, _: object) -> pb.ListSkusResponse:
         snapshot, start = self.snapshot(request.cohort), records.page_start(request.page_token)
         history, stop = snapshot.history, start + _SKUS_PER_PAGE
-        names = known_skus(history) if request.with_listings else history.skus
+        names = history.known_skus if request.with_listings else history.skus
         state = skus.listed_state if request.with_listings else skus.state
         return pb.ListSkusResponse(
             skus=[state(snapshot, name) for name in names[start:stop]],
@@ -208,10 +210,10 @@ class Scheduler(Service, stubs.SchedulerServiceServicer):
     def GetSku(self, request: pb.GetSkuRequest, _: object) -> pb.GetSkuResponse:
         snapshot, waiting = self.snapshot(request.cohort), None
         with self.database.read() as connection:
-            (cohort,) = cohorts.described(connection, request.cohort)
-            if cohort.waiting_epoch:
-                policies = self._snapshots.policies(snapshot, cohort.waiting_epoch)
-                waiting = policies, cohort.waiting_outcome
+            (described,) = cohorts.described(connection, request.cohort)
+            if epoch := described.waiting_epoch:
+                policies = self._snapshots.as_if_live(snapshot, epoch).epochs[epoch]
+                waiting = policies, described.waiting_outcome or ""
             return skus.details(connection, snapshot, request.sku, waiting)
 
     def ListAudit(self, request: pb.ListAuditRequest, _: object) -> pb.ListAuditResponse:
@@ -259,7 +261,7 @@ class Scheduler(Service, stubs.SchedulerServiceServicer):
         with self.database.write() as connection:
             name = cohorts.get(connection, request.cohort, lock=True).name
             file = exports.write(connection, name)
-            cohorts.record(connection, name, current_caller.get().name, "export")
+            cohorts.record(connection, name, Entry(current_caller.get().name, "export"))
         return file
 
     def _read(self, request: Any, work: Callable[[sa.Connection, Any], _M]) -> _M:
@@ -273,13 +275,13 @@ class Scheduler(Service, stubs.SchedulerServiceServicer):
     ) -> _M:
         """`work(connection, cohort, request, caller)` under the cohort's lock, once per request id.
 
-        With `adds`, a cohort that is missing is given an empty row.
+        With `adds`, a cohort that is missing is given an empty record.
         """
         _check_write(request)
         name, request_id = request.cohort, request.request_id and f"{kind} {request.request_id}"
         with self.database.write() as connection:
             if adds:
-                insert(connection, schema.cohorts, name=name, created_at=now(connection))
+                cohorts.add(connection, name)
             cohort = None
             with suppress(NotFoundError):  # the answer to a deletion outlives its cohort
                 cohort = cohorts.get(connection, name, lock=True)

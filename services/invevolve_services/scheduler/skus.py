@@ -3,11 +3,11 @@
 import sqlalchemy as sa
 
 from invevolve.deployment.export import export
-from invevolve.epoch.result import SkuResult
+from invevolve.deployment.result import SkuResult
 from invevolve_services.errors import NotFoundError
-from invevolve_services.scheduler.snapshots import Policies, Snapshot, Source, override_text
+from invevolve_services.scheduler.snapshot import Policies, Snapshot
 from invevolve_services.store import documents
-from invevolve_services.store.cohorts import Row
+from invevolve_services.store.database import Row
 from invevolve_services.v1 import certifier_pb2
 from invevolve_services.v1 import scheduler_pb2 as pb
 from invevolve_services.wire.codec import encode
@@ -17,21 +17,22 @@ _EPOCHS_LISTED = 500
 
 def state(snapshot: Snapshot, name: str) -> pb.SkuState:
     found = pb.SkuState(sku=name, status="skipped", reason="no epoch has seen it yet")
-    if snapshot.live and (sku := _decided(source := snapshot.source(name), name)):
-        found = pb.SkuState(epoch_id=source.policies.epoch_id, **documents.decision(sku))
-    if row := snapshot.overrides.get(name):
-        found.override.MergeFrom(pb.Override(kind=row.kind, quantity=row.quantity, until=row.until))
-        found.reason = override_text(row)
-        found.status = {"quantity": "overridden", "retired": "stopped"}.get(row.kind, found.status)
+    if in_use := snapshot.in_use(name):
+        found = pb.SkuState(epoch_id=in_use[0].epoch_id, **documents.decision(in_use[1]))
+    if its := snapshot.overrides.get(name):
+        found.override.MergeFrom(pb.Override(kind=its.kind, quantity=its.quantity, until=its.until))
+        found.reason = its.text
+        found.status = {"quantity": "overridden", "retired": "stopped"}.get(its.kind, found.status)
     return found
 
 
 def listed_state(snapshot: Snapshot, name: str) -> pb.SkuState:
-    found, texts = state(snapshot, name), snapshot.history.attributes.get(name, {})
-    for field in ("item", "store", "sales_unit"):
-        setattr(found.listing, field, texts.get(field, ""))
-    own = snapshot.history.term_overrides.get(name, {}).get("pack_size", 0)
-    found.listing.pack_size = int(own) if isinstance(own, int | float) and 0 < own < 2**53 else 0
+    found, item = state(snapshot, name), snapshot.history.item(name)
+    listing = found.listing
+    listing.item, listing.store = item.product or "", item.store or ""
+    listing.sales_unit = item.sales_unit or ""
+    own = item.terms.get("pack_size", 0)
+    listing.pack_size = int(own) if isinstance(own, int | float) and 0 < own < 2**53 else 0
     return found
 
 
@@ -44,24 +45,18 @@ def details(
         raise NotFoundError(f"sku: cohort {cohort.name!r} has none named {name!r:.200}")
     past = documents.decisions_about(connection, cohort.name, name, _EPOCHS_LISTED)
     response = pb.GetSkuResponse(state=state(snapshot, name), history=map(_past_state, past))
-    if snapshot.live is None:
-        return response
-    source, newer = snapshot.source(name), [waiting] if waiting else []
-    if in_use := _decided(source, name):
+    newer = [waiting] if waiting else []
+    epoch, in_use = snapshot.in_use(name) or (None, None)
+    if epoch and in_use:
         # Where the gate itself kept the reference, its certificate says why.
-        certified = in_use is source.policies.decided[name]
-        _describe(response, source.policies, in_use, certified)
-    if cohort.live_epoch and source != Source(snapshot.live):
-        newer.insert(0, (snapshot.live, _standing(snapshot, name)))
+        _describe(response, epoch, in_use, in_use is epoch.decided[name])
+    if cohort.live:
+        newer.insert(0, (snapshot.epochs[cohort.live_epoch], _standing(snapshot, name)))
     for policies, standing in newer:
         if (sku := policies.decided.get(name)) and sku is not in_use:
             shown = pb.SkuState(epoch_id=policies.epoch_id, **documents.decision(sku))
             _describe(response.candidates.add(state=shown, standing=standing), policies, sku, True)
     return response
-
-
-def _decided(source: Source, name: str) -> SkuResult | None:
-    return next(iter(source.policies.chosen([name], source.held_back).skus), None)
 
 
 def _describe(
@@ -74,10 +69,10 @@ def _describe(
 
 
 def _standing(snapshot: Snapshot, name: str) -> str:
-    if snapshot.cohort.rolled_back:
+    if snapshot.cohort.rollback:
         return "rolled_back"
-    if snapshot.is_on_trial(name):
-        return "staged" if snapshot.rollout.share else "shadow"
+    if snapshot.is_on_trial(name) and (rollout := snapshot.cohort.ordering):
+        return "staged" if rollout.share else "shadow"
     return "overridden"
 
 

@@ -6,13 +6,10 @@ from typing import Any
 
 from google.protobuf.json_format import ParseDict
 
-from invevolve.epoch.result import EpochResult
+from invevolve.deployment.result import EpochResult
 from invevolve_services.logs import timestamp
-from invevolve_services.store import cohorts, costs
-from invevolve_services.store.cohorts import Row, storable
-from invevolve_services.store.deployments import Watch
-from invevolve_services.store.rollouts import Rollout
-from invevolve_services.store.settings import CohortSettings
+from invevolve_services.store.cohorts import Described
+from invevolve_services.store.database import Row, storable
 from invevolve_services.v1 import scheduler_pb2 as pb
 
 _WARNINGS_KEPT = 20
@@ -44,31 +41,30 @@ def summarise(result: EpochResult) -> dict[str, Any]:
     }
 
 
-def summary_of(text: str) -> pb.EpochSummary:
+def summary_of(text: str | None) -> pb.EpochSummary:
     return ParseDict(json.loads(text or "{}"), pb.EpochSummary(), ignore_unknown_fields=True)
 
 
-def cohort_state(cohort: Row) -> pb.CohortState:
-    """`cohort` is a row of `cohorts.described`."""
-    watch, rollout, recent = Watch.load(cohort.watch), Rollout.of(cohort), costs.recent(cohort)
-    ordering = bool(cohort.live_epoch) and not cohort.rolled_back
+def cohort_state(described: Described) -> pb.CohortState:
+    cohort = described.cohort
+    watch, rollout, recent = cohort.watch, cohort.ordering, cohort.recent
     return pb.CohortState(
         name=cohort.name,
         skus=cohort.skus,
         today=cohort.today,
-        mode=CohortSettings.load(cohort.settings).mode,
+        mode=cohort.settings.mode,
         paused=cohort.paused,
         pinned=cohort.pinned,
         live_epoch=cohort.live_epoch,
-        rolled_back=cohort.rolled_back,
+        rolled_back=cohort.rollback.reason if cohort.rollback else "",
         realised_saving=watch.saving if watch.days else None,
         watched_days=watch.days,
-        period=cohorts.calendar(cohort).period,
+        period=cohort.period,
         archived=cohort.archived,
-        rollout_share=rollout.share * ordering,
-        incumbent_epoch=rollout.incumbent if ordering and rollout.share < 1 else "",
-        waiting_epoch=cohort.waiting_epoch,
-        certified_saving=summary_of(cohort.live_summary).certified_saving * ordering,
+        rollout_share=rollout.share if rollout else 0,
+        incumbent_epoch=rollout.incumbent if rollout and rollout.share < 1 else "",
+        waiting_epoch=described.waiting_epoch or "",
+        certified_saving=summary_of(described.live_summary).certified_saving if rollout else 0,
         recent_saving=recent.saving if recent.periods else None,
         fed_at=timestamp(cohort.fed_at) if cohort.fed_at else "",
         feed_refused=cohort.feed_refused,

@@ -11,18 +11,17 @@ import sqlalchemy as sa
 from invevolve.arrays import Flags, Floats
 from invevolve.cohort import Window
 from invevolve.cohort.history import SalesHistory
-from invevolve.deployment.deployment import Deployment, deployed_on
-from invevolve.deployment.watch import found_losing_on, ledger_since
-from invevolve.epoch.result import EpochResult
+from invevolve.deployment.deployment import Deployment
+from invevolve.deployment.result import EpochResult
+from invevolve.deployment.watch import found_losing_on
+from invevolve.orders.overrides import Override
+from invevolve.replay.trials import PolicyRunner
 from invevolve.replay.tuning import SkuPolicies
-from invevolve.seams import PolicyRunner
+from invevolve_services.cohorts.record import CohortRecord, Watch
+from invevolve_services.cohorts.transitions import Findings
 from invevolve_services.store import cohorts, documents, overrides, watches
-from invevolve_services.store.cohorts import Row
 from invevolve_services.store.costs import PeriodCosts
 from invevolve_services.store.database import Database
-from invevolve_services.store.deployments import Watch
-from invevolve_services.store.rollouts import Rollout
-from invevolve_services.store.watches import Findings
 
 _T = TypeVar("_T")
 _PERIODS_KEPT = 91
@@ -41,17 +40,18 @@ class _Arms:
 
 def watch_cohort(database: Database, name: str, runner: PolicyRunner) -> bool:
     """Cost the cohort if it is due, and act on the result. True if that rolled it back."""
-    while watches.is_due(cohort := database.query(cohorts.get, name)):
+    while (cohort := database.query(cohorts.get, name)).is_due_a_watch:
         found = _findings(cohort, *database.query(_inputs, cohort), runner)
-        if database.change(watches.keep, cohort, found):
+        if database.change(watches.keep, cohort, *found):
             return True
     return False
 
 
 def _inputs(
-    connection: sa.Connection, cohort: Row
-) -> tuple[SalesHistory, EpochResult, EpochResult | None, Mapping[str, Row]]:
-    incumbent = Rollout.of(cohort).incumbent
+    connection: sa.Connection, cohort: CohortRecord
+) -> tuple[SalesHistory, EpochResult, EpochResult | None, Mapping[str, Override]]:
+    assert cohort.live is not None
+    incumbent = cohort.live.rollout.incumbent
     return (
         documents.get_sales(connection, cohort.name, cohort.sales_version, cohort.sales_digest),
         documents.get_result(connection, cohort.live_epoch),
@@ -61,20 +61,21 @@ def _inputs(
 
 
 def _findings(
-    cohort: Row,
+    cohort: CohortRecord,
     history: SalesHistory,
     live: EpochResult,
     incumbent: EpochResult | None,
-    overridden: Mapping[str, Row],
+    overridden: Mapping[str, Override],
     runner: PolicyRunner,
-) -> Findings:
-    rollout, as_of = Rollout.of(cohort), str(live.as_of)
-    earlier = {day: gain for day, gain in Watch.load(cohort.watch).gains.items() if day < as_of}
+) -> tuple[Findings, list[PeriodCosts]]:
+    assert cohort.live is not None
+    rollout, as_of = cohort.live.rollout, str(live.as_of)
+    earlier = {day: gain for day, gain in cohort.watch.gains.items() if day < as_of}
     tried = {day: pair for day, pair in rollout.trial.items() if day < as_of}
     window = Window(history.day_of(live.as_of), history.days)
     skus = [sku.sku for sku in live.skus if sku.deployed and sku.sku in history.row_of]
     if window.days <= 0 or not skus:
-        return Findings(Watch(gains=earlier), trial=tried)
+        return Findings(Watch(gains=earlier), tried), []
     dates = [str(history.date_of(day)) for day in range(window.start, window.stop)]
     arms = _replay(history, skus, window, live, incumbent, runner)
 
@@ -88,7 +89,7 @@ def _findings(
     members = {share: rollout.members(covered, share) for share in set(shares)}
     flags = {share: [sku in chosen for sku in skus] for share, chosen in members.items()}
     by_live = np.array([flags[share] for share in shares]).T
-    stopped = bool(cohort.rolled_back) and not cohort.rollback_in_doubt
+    stopped = bool(cohort.rollback and not cohort.rollback.in_doubt)
     by_reference = since_override("reference") | (stopped & (np.array(dates) >= rollout.stopped_on))
     counted = ~since_override("retired")
     ordered = np.where(by_live[..., None], arms.live, arms.incumbent)
@@ -116,12 +117,12 @@ def _findings(
         epochs = np.where(by_incumbent[rows, at], rollout.incumbent, rollout.epoch).tolist()
         periods.append(PeriodCosts(day, [skus[row] for row in rows], epochs, figures[rows, at]))
     costs = float(reference.sum()), float(candidate.sum())
-    return Findings(
+    found = Findings(
         Watch(window.days, *costs, _latest(gains), _is_losing(gains, history, since)),
-        periods,
         _latest(trial) if rollout.share < 1 else {},
         behind and rollout.share < 1 and incumbent is not None,
     )
+    return found, periods
 
 
 def _replay(
@@ -137,20 +138,19 @@ def _replay(
     terms = {sku: terms_of[sku] for sku in skus}
 
     def costs(deployment: Deployment, arm: SkuPolicies) -> tuple[Floats, Floats]:
-        ledger, cohort = ledger_since(deployment, arm, window), deployment.evaluator.cohort
-        holding = ledger.left * cohort.term("holding_cost")[:, None]
-        lost = ledger.lost * cohort.term("lost_sale_cost")[:, None]
-        parts = np.dstack([holding, lost, np.maximum(ledger.cost - holding - lost, 0)])
+        ledger = deployment.ledger_over(arm, window)
+        holding, lost_sales, waste, ordering = ledger.itemised()
+        parts = np.dstack([holding, lost_sales, waste + ordering])
         return ledger.demand[:, -window.days :], parts[:, -window.days :]
 
-    deployment = deployed_on(live, history, terms, runner)
+    deployment = Deployment(live, history, runner).under(terms)
     demand, reference = costs(deployment, deployment.reference)
     switched = any(sku.switched for sku in live.skus)
     deployed = costs(deployment, deployment.deployed)[1] if switched else reference
     before, has_incumbent = reference, np.zeros(len(skus), dtype=bool)
     if incumbent:
         has_incumbent = np.isin(skus, [sku.sku for sku in incumbent.skus if sku.deployed])
-        earlier = deployed_on(incumbent, history, terms, runner)
+        earlier = Deployment(incumbent, history, runner, terms).under(terms)
         _, before = costs(earlier, earlier.deployed)
         before = np.where(has_incumbent[:, None, None], before, reference)
     return _Arms(demand, reference, deployed, before, has_incumbent)

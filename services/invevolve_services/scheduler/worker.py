@@ -1,16 +1,22 @@
 """What one replica does with the epochs and watches that fall to it."""
 
 import logging
+import signal
+from concurrent.futures import CancelledError
+from typing import Any
+
+from pebble import ProcessExpired
 
 from invevolve.errors import InputError
 from invevolve_services import metrics
+from invevolve_services.apart import Apart
+from invevolve_services.cohorts.record import CohortRecord
 from invevolve_services.errors import ServiceError
+from invevolve_services.scheduler import job
 from invevolve_services.scheduler.config import SchedulerConfig
-from invevolve_services.scheduler.job_pool import JobPool
 from invevolve_services.scheduler.views import summary_of
-from invevolve_services.store import cohorts, epochs, watches
-from invevolve_services.store.cohorts import Row
-from invevolve_services.store.database import Database
+from invevolve_services.store import cohorts, epochs
+from invevolve_services.store.database import Database, Row
 
 _log = logging.getLogger(__name__)
 
@@ -20,7 +26,7 @@ class Worker:
 
     def __init__(self, config: SchedulerConfig, database: Database, replica: str) -> None:
         self._config, self._database, self.replica = config, database, replica
-        self.jobs = JobPool(config)
+        self.jobs = Apart(job.__name__)
         self.draining = False
         metrics.start_at_zero(metrics.CANDIDATES, "valid", "invalid", "failed", "duplicate")
         metrics.start_at_zero(metrics.VERDICTS, "certified", "inconclusive", "rejected")
@@ -40,7 +46,7 @@ class Worker:
             if not epoch.summary:
                 # An incumbent that is losing must be rolled back before it can defend its title.
                 self.watch(self._database.query(cohorts.get, epoch.cohort))
-                self.jobs.run("evolve", epoch_id, attempt)
+                self._run("evolve", epoch_id, attempt)
         except (InputError, ServiceError) as error:
             if not self.jobs.halted:  # a stop is not the epoch's fault
                 self.fail(epoch_id, attempt, str(error), for_good=isinstance(error, InputError))
@@ -62,9 +68,18 @@ class Worker:
             _log.warning("an attempt failed", extra={"epoch": epoch_id, "error": error})
             _count(epoch)
 
-    def watch(self, cohort: Row) -> None:
-        if watches.is_due(cohort) and self.jobs.run("watch", cohort.live_epoch, cohort.name):
+    def watch(self, cohort: CohortRecord) -> None:
+        if cohort.is_due_a_watch and self._run("watch", cohort.live_epoch, cohort.name):
             metrics.ROLLBACKS.labels("automatic").inc()
+
+    def _run(self, task: str, epoch_id: str, *arguments: Any) -> Any:
+        try:
+            return self.jobs.run(job.run, self._config, task, epoch_id, *arguments)
+        except CancelledError:
+            raise ServiceError("the scheduler is stopping") from None
+        except ProcessExpired as error:
+            cause = "; it may have run out of memory" if error.exitcode == -signal.SIGKILL else ""
+            raise ServiceError(f"its process ended with status {error.exitcode}{cause}") from None
 
 
 def _count(epoch: Row) -> None:

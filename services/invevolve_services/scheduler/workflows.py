@@ -22,9 +22,7 @@ from invevolve_services.logs import current_epoch
 from invevolve_services.scheduler.config import SchedulerConfig
 from invevolve_services.scheduler.worker import Worker
 from invevolve_services.store import cohorts, epochs, heartbeats, removal, watches
-from invevolve_services.store.cohorts import Row
-from invevolve_services.store.database import Database, DatabaseDownError
-from invevolve_services.store.settings import CohortSettings
+from invevolve_services.store.database import Database, DatabaseDownError, Row
 
 _QUEUE = "epochs"
 _TICK = 1.0
@@ -77,7 +75,6 @@ class Workflows:
                 self.wake()
 
         self._run_epoch = run_epoch
-        worker.jobs.warm_up()
         self._beat()
         DBOS.launch()
         self._queue = DBOS.register_queue(
@@ -175,7 +172,7 @@ class Workflows:
 
     def _expire(self) -> None:
         for cohort in self._database.query(cohorts.every):
-            if CohortSettings.load(cohort.settings).retention_days:
+            if cohort.settings.retention_days:
                 self._database.change(removal.apply_retention, cohort.name)
 
 

@@ -1,53 +1,119 @@
-"""A cohort's row, its audit log, and the answers that make a repeated request harmless.
+"""A cohort's record in its row, its audit log, and the answers that make a repeat harmless.
 
 Whatever changes a cohort or its epochs locks its row first, so those changes happen one at a time.
 """
 
+import json
 import logging
 import secrets
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping
+from dataclasses import asdict, dataclass, fields, replace
 from typing import Any
 
 import sqlalchemy as sa
 
-from invevolve.cohort.calendar import CALENDARS, Calendar
-from invevolve_services.errors import NotFoundError, RefusedError
-from invevolve_services.store.database import insert, now
+from invevolve_services.cohorts.record import (
+    AWAITING,
+    HELD,
+    WITHDRAWN,
+    CohortRecord,
+    Entry,
+    Live,
+    Recent,
+    Rollback,
+    Watch,
+)
+from invevolve_services.cohorts.rollout import Rollout
+from invevolve_services.cohorts.settings import load_settings
+from invevolve_services.errors import NotFoundError
+from invevolve_services.store.database import Row, insert, now, storable
 from invevolve_services.store.schema import audit, cohorts, epochs, requests
 
-Row = sa.Row[Any]
-SCHEDULER = "scheduler"
 _ANSWERS_KEPT_SECONDS = 30 * 86_400
-PAUSED = sa.select(cohorts.c.name).where(cohorts.c.paused)
 _BY_NAME = sa.select(cohorts).where(cohorts.c.name == sa.bindparam("name"))
-_BEHIND_AN_ORDER = (
-    *("name", "settings", "sales_digest", "stamp", "archived"),
-    *("live_epoch", "latest_epoch", "rolled_back", "rollout"),
-)
+_JSON = ("settings", "recent")
+_PLAIN = [f.name for f in fields(CohortRecord) if f.name in cohorts.c and f.name not in _JSON]
+
 _log = logging.getLogger(__name__)
 
 
-def get(connection: sa.Connection, name: str, lock: bool = False) -> Row:
+@dataclass(frozen=True)
+class Described:
+    """A cohort, and what its live, latest, last and waiting epochs say of it."""
+
+    cohort: CohortRecord
+    live_summary: str | None
+    latest_summary: str | None
+    finished_at: float | None
+    last_state: str | None
+    waiting_epoch: str | None
+    waiting_outcome: str | None
+
+
+def add(connection: sa.Connection, name: str) -> None:
+    """An empty record, unless the name is taken."""
+    insert(connection, cohorts, name=name, period="day", created_at=now(connection))
+
+
+def get(connection: sa.Connection, name: str, lock: bool = False) -> CohortRecord:
     query = _BY_NAME.with_for_update() if lock else _BY_NAME
     if (row := connection.execute(query, {"name": name}).first()) is None:
         raise NotFoundError(f"cohort: there is none named {name!r}")
-    return row
+    return parsed(row)
 
 
-def every(connection: sa.Connection) -> list[Row]:
-    return list(connection.execute(sa.select(cohorts)))
+def every(connection: sa.Connection, names: Collection[str] | None = None) -> list[CohortRecord]:
+    named = sa.true() if names is None else cohorts.c.name.in_(names)
+    return list(map(parsed, connection.execute(sa.select(cohorts).where(named))))
 
 
-def changed(connection: sa.Connection, rows: Sequence[Row]) -> set[str]:
-    """The names of those that are gone, or have since changed in anything that an order uses."""
-    query = sa.select(*(cohorts.c[column] for column in _BEHIND_AN_ORDER))
-    current = connection.execute(query.where(cohorts.c.name.in_([row.name for row in rows])))
-    known = {tuple(getattr(row, column) for column in _BEHIND_AN_ORDER) for row in rows}
-    return {name for name, *_ in known - set(map(tuple, current))}
+def save(connection: sa.Connection, cohort: CohortRecord) -> CohortRecord:
+    """The one way in which a cohort's row changes. It must have been read under its lock."""
+    values = {name: getattr(cohort, name) for name in _PLAIN} | _columns(cohort.live)
+    values |= {"settings": cohort.settings.dump(), "recent": json.dumps(vars(cohort.recent))}
+    values["feed_refused"] = storable(cohort.feed_refused)
+    connection.execute(sa.update(cohorts).where(cohorts.c.name == cohort.name).values(values))
+    for entry in cohort.entries:
+        record(connection, cohort.name, entry)
+    return replace(cohort, entries=())
 
 
-def described(connection: sa.Connection, name: str | None = None) -> list[Row]:
-    """One cohort or all, each with what its live, latest, last and waiting epochs say of it."""
+def parsed(row: Row) -> CohortRecord:
+    columns = row._asdict()
+    return CohortRecord(
+        **{name: columns[name] for name in _PLAIN},
+        settings=load_settings(row.settings),
+        recent=Recent(**json.loads(row.recent or "{}")),
+        live=live_of(columns),
+    )
+
+
+def live_of(columns: Mapping[str, Any]) -> Live | None:
+    """From a cohort's row, or from an epoch's copy of those columns as it `replaced` them."""
+    if not columns.get("live_epoch"):
+        return None
+    rollback = columns["rolled_back"], columns["rollback_version"], columns.get("rollback_in_doubt")
+    return Live(
+        Rollout(**json.loads(columns["rollout"])),
+        Watch(**json.loads(columns["watch"] or "{}")),
+        Rollback(*rollback[:2], bool(rollback[2])) if rollback[0] else None,
+    )
+
+
+def _columns(live: Live | None) -> dict[str, Any]:
+    rollback = (live and live.rollback) or Rollback("")
+    return {
+        "live_epoch": live.epoch if live else "",
+        "rollout": json.dumps(asdict(live.rollout)) if live else "",
+        "watch": json.dumps(asdict(live.watch)) if live else "",
+        "rolled_back": storable(rollback.reason),
+        "rollback_version": rollback.sales_version,
+        "rollback_in_doubt": rollback.in_doubt,
+    }
+
+
+def described(connection: sa.Connection, name: str | None = None) -> list[Described]:
+    """One cohort, or all."""
 
     def of_epoch(column: str, *where: Any, first: Any = None) -> Any:
         query = sa.select(epochs.c[column]).where(epochs.c.cohort == cohorts.c.name, *where)
@@ -55,47 +121,44 @@ def described(connection: sa.Connection, name: str | None = None) -> list[Row]:
         return query.order_by(*order).limit(1).scalar_subquery()
 
     latest, outcome = epochs.c.id == cohorts.c.latest_epoch, epochs.c.outcome
-    waiting = (outcome == "awaiting_approval") | (latest & (outcome == "held"))
+    waiting = (outcome == AWAITING) | (latest & (outcome == HELD))
     query = sa.select(
         cohorts,
-        of_epoch("summary", epochs.c.id == cohorts.c.live_epoch).label("live_summary"),
-        of_epoch("summary", latest).label("latest_summary"),
-        of_epoch("finished_at", latest).label("finished_at"),
-        of_epoch("state", epochs.c.finished_at > 0, outcome != "withdrawn").label("last_state"),
-        of_epoch("id", waiting, first=outcome).label("waiting_epoch"),
-        of_epoch("outcome", waiting, first=outcome).label("waiting_outcome"),
+        of_epoch("summary", epochs.c.id == cohorts.c.live_epoch),
+        of_epoch("summary", latest),
+        of_epoch("finished_at", latest),
+        of_epoch("state", epochs.c.finished_at > 0, outcome != WITHDRAWN),
+        of_epoch("id", waiting, first=outcome),
+        of_epoch("outcome", waiting, first=outcome),
     ).order_by(cohorts.c.name)
     found = list(connection.execute(query if name is None else query.where(cohorts.c.name == name)))
     if name is not None and not found:
         raise NotFoundError(f"cohort: there is none named {name!r}")
-    return found
-
-
-def calendar(cohort: Row) -> Calendar:
-    return CALENDARS[cohort.period or "day"]
-
-
-def require_active(cohort: Row) -> None:
-    if cohort.archived:
-        raise RefusedError(f"cohort: {cohort.name!r} is archived; unarchive it first")
+    return [Described(parsed(row), *row[len(cohorts.c) :]) for row in found]
 
 
 def new_stamp() -> str:
     return secrets.token_hex(8)
 
 
-def update(connection: sa.Connection, name: str, **values: Any) -> Row:
-    change = sa.update(cohorts).where(cohorts.c.name == name).values(values)
-    return connection.execute(change.returning(cohorts)).one()
+def record(connection: sa.Connection, name: str, entry: Entry) -> None:
+    said = {"cohort": name, "actor": entry.actor, "action": entry.action, "epoch": entry.epoch}
+    said["detail"] = storable(entry.detail)
+    if entry.settles:
+        if entry.action == AWAITING:
+            supersede(connection, name)
+        values = {"outcome": entry.action, "outcome_reason": said["detail"]}
+        if entry.action == "deployed":
+            values["replaced"] = json.dumps(_columns(entry.replaced))
+        connection.execute(sa.update(epochs).where(epochs.c.id == entry.epoch).values(values))
+    connection.execute(sa.insert(audit).values(at=now(connection), **said))
+    _log.info(entry.action, extra={key: value for key, value in said.items() if value})
 
 
-def record(
-    connection: sa.Connection, name: str, actor: str, action: str, epoch: str = "", detail: str = ""
-) -> None:
-    entry = {"cohort": name, "actor": actor, "action": action, "epoch": epoch}
-    entry["detail"] = storable(detail)
-    connection.execute(sa.insert(audit).values(at=now(connection), **entry))
-    _log.info(action, extra={key: value for key, value in entry.items() if value})
+def supersede(connection: sa.Connection, name: str) -> None:
+    """No epoch so far awaits approval any longer."""
+    undecided = (epochs.c.cohort == name) & (epochs.c.outcome == AWAITING)
+    connection.execute(sa.update(epochs).where(undecided).values(outcome="superseded"))
 
 
 def audit_log(connection: sa.Connection, name: str, after: int, limit: int) -> list[Row]:
@@ -113,8 +176,3 @@ def keep_answer(connection: sa.Connection, name: str, request_id: str, response:
     old = (requests.c.cohort == name) & (requests.c.at < at - _ANSWERS_KEPT_SECONDS)
     connection.execute(sa.delete(requests).where(old))
     insert(connection, requests, cohort=name, id=request_id, response=response, at=at)
-
-
-def storable(text: str) -> str:
-    """PostgreSQL's text holds neither NUL nor half a surrogate pair."""
-    return text.replace("\0", " ").encode(errors="replace").decode()

@@ -8,10 +8,8 @@ from datetime import date
 import sqlalchemy as sa
 
 from invevolve.arrays import Floats
-from invevolve_services.store import cohorts
-from invevolve_services.store.cohorts import Row
-from invevolve_services.store.database import insert, now
-from invevolve_services.store.rollouts import Rollout
+from invevolve_services.cohorts.record import CohortRecord, Recent
+from invevolve_services.store.database import Row, insert, now
 from invevolve_services.store.schema import costs, periods
 
 PARTS = ("holding", "lost_sales", "other")
@@ -37,22 +35,10 @@ class PeriodCosts:
         return float(self.figures[:, [FIGURES.index(part) for part in parts]].sum())
 
 
-@dataclass(frozen=True)
-class Recent:
-    """The saving of what ordered in the latest `periods`, about four weeks, and in the last one."""
-
-    periods: int = 0
-    saving: float = 0.0
-    last_week_saving: float = 0.0
-
-
-def recent(cohort: Row) -> Recent:
-    return Recent(**json.loads(cohort.recent or "{}"))
-
-
-def put(connection: sa.Connection, cohort: Row, found: list[PeriodCosts]) -> None:
+def put(connection: sa.Connection, cohort: CohortRecord, found: list[PeriodCosts]) -> None:
     """Periods from before the live epoch was deployed stay as the epoch before it left them."""
-    name, deployed_on = cohort.name, Rollout.of(cohort).steps[0][0]
+    assert cohort.live is not None
+    name, deployed_on = cohort.name, cohort.live.rollout.steps[0][0]
     query = sa.select(periods.c.date, periods.c.digest).where(periods.c.cohort == name)
     digests = {row.date: row.digest for row in connection.execute(query)}
     for period in found:
@@ -70,14 +56,12 @@ def put(connection: sa.Connection, cohort: Row, found: list[PeriodCosts]) -> Non
             for sku, epoch, figures in lines
         ]:
             connection.execute(sa.insert(costs), rows)
-    _sum_up(connection, cohort)
 
 
-def forget_from(connection: sa.Connection, cohort: Row, first_date: str) -> None:
+def forget_from(connection: sa.Connection, cohort: CohortRecord, first_date: str) -> None:
     for table in (costs, periods):
         doubtful = (table.c.cohort == cohort.name) & (table.c.date >= first_date)
         connection.execute(sa.delete(table).where(doubtful))
-    _sum_up(connection, cohort)
 
 
 def sums(
@@ -92,8 +76,8 @@ def sums(
     return list(connection.execute(query.offset(start).limit(limit)))
 
 
-def _sum_up(connection: sa.Connection, cohort: Row) -> None:
-    calendar, today = cohorts.calendar(cohort), date.fromisoformat(cohort.today)
+def recent(connection: sa.Connection, cohort: CohortRecord) -> Recent:
+    calendar, today = cohort.calendar, date.fromisoformat(cohort.today)
 
     def latest(days: int) -> tuple[int, float]:
         since = str(calendar.date_of(today, -calendar.periods(days)))
@@ -104,5 +88,4 @@ def _sum_up(connection: sa.Connection, cohort: Row) -> None:
 
     (count, saving), (in_week, weekly) = latest(28), latest(7)
     # A day or two say little, so the week counts only once it is whole.
-    found = Recent(count, saving, weekly if in_week == calendar.periods(7) else 0.0)
-    cohorts.update(connection, cohort.name, recent=json.dumps(vars(found)))
+    return Recent(count, saving, weekly if in_week == calendar.periods(7) else 0.0)

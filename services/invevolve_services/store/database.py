@@ -10,11 +10,13 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import sqlalchemy as sa
+import tenacity
 
 from invevolve.errors import InputError
 from invevolve_services.errors import ServiceError
 
 _T = TypeVar("_T")
+Row = sa.Row[Any]
 PATIENCE = 600.0
 _MIGRATION_LOCK = 0x1E701FE
 # Without keepalives, a query to a machine that has vanished would wait for a quarter of an hour.
@@ -159,15 +161,13 @@ class Database:
 
 
 def patiently(work: Callable[[], _T], seconds: float = PATIENCE) -> _T:
-    deadline, pause = time.monotonic() + seconds, 0.1
-    while True:
-        try:
-            return work()
-        except DatabaseDownError as error:
-            if time.monotonic() > deadline:
-                raise
-            _log.warning("%s", error)
-            time.sleep(pause := min(2 * pause, 2))
+    return tenacity.Retrying(
+        retry=tenacity.retry_if_exception_type(DatabaseDownError),
+        stop=tenacity.stop_after_delay(seconds),
+        wait=tenacity.wait_exponential(0.2, max=2),
+        before_sleep=lambda state: _log.warning("%s", state.outcome and state.outcome.exception()),
+        reraise=True,
+    )(work)
 
 
 def now(connection: sa.Connection) -> float:
@@ -188,6 +188,11 @@ def insert_many(
 ) -> None:
     """Add the rows whose keys are not taken."""
     connection.execute(_insert_new(table, connection.dialect.name), rows)
+
+
+def storable(text: str) -> str:
+    """PostgreSQL's text holds neither NUL nor half a surrogate pair."""
+    return text.replace("\0", " ").encode(errors="replace").decode()
 
 
 @cache

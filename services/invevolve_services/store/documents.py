@@ -10,16 +10,15 @@ from typing import Any
 import sqlalchemy as sa
 
 from invevolve.cohort.history import SalesHistory
+from invevolve.deployment.result import EpochResult, SkuResult
 from invevolve.deployment.storage import dump_result, load_result
-from invevolve.epoch.result import EpochResult, SkuResult
 from invevolve.errors import InputError
 from invevolve.policy.policy import Policy
 from invevolve.replay.tuning import FittedPolicy
-from invevolve.seams import Proposals
+from invevolve.search.proposals import Proposals
 from invevolve_services.errors import RefusedError, ServiceError
 from invevolve_services.limits import MAX_STREAMED_BYTES
-from invevolve_services.store.cohorts import Row, storable
-from invevolve_services.store.database import insert
+from invevolve_services.store.database import Row, insert, storable
 from invevolve_services.store.schema import decisions, epochs, proposals, results, sales
 from invevolve_services.v1 import cohort_pb2, generator_pb2
 from invevolve_services.wire.codec import decode, encode

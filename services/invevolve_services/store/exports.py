@@ -14,11 +14,12 @@ import sqlalchemy as sa
 from invevolve.errors import InputError
 from invevolve_services.errors import RefusedError
 from invevolve_services.limits import MAX_STREAMED_BYTES, MIB
-from invevolve_services.store import schema
+from invevolve_services.store import schema, submissions
+from invevolve_services.store.conversions import completed, has_unlogged_sales
 from invevolve_services.store.removal import rows_of
 from invevolve_services.wire.checks import require
 
-FORMAT = 1
+FORMAT = 2
 _MANIFEST = "manifest.json"
 _TABLES = (*schema.OF_A_COHORT, schema.audit)
 _TYPES = {
@@ -65,19 +66,30 @@ def read(connection: sa.Connection, name: str, file: bytes) -> None:
             require(size <= MAX_STREAMED_BYTES, "file", "is too large when unpacked")
             found = json.loads(archive.read(_MANIFEST))["format"]
             known = f"this version reads {FORMAT}: upgrade InvEvolve"
-            require(found == FORMAT, "file", f"has format {found!r:.20}, and {known}")
+            require(found in (1, FORMAT), "file", f"has format {found!r:.20}, and {known}")
             ids = [row["id"] for rows in _rows(archive, schema.epochs) for row in rows]
             renamed = _free_ids(connection, ids)
             for table in _TABLES:
                 for rows in _rows(archive, table):
                     if moved := [_moved(table, row, name, renamed) for row in rows]:
                         connection.execute(sa.insert(table), moved)
+            if found == 1:
+                _from_format_1(connection, name, archive)
     except InputError:
         raise
     except (zipfile.BadZipFile, pa.ArrowException, KeyError, TypeError, ValueError, OSError):
         raise InputError("file: it is damaged, or is not a cohort's export") from None
-    except (sa.exc.IntegrityError, sa.exc.DataError):
+    except (sa.exc.IntegrityError, sa.exc.DataError, sa.exc.NoResultFound):
         raise InputError("file: its rows do not fit the tables") from None
+
+
+def _from_format_1(connection: sa.Connection, name: str, archive: zipfile.ZipFile) -> None:
+    named = rows_of(schema.cohorts, name)
+    row = connection.execute(sa.select(schema.cohorts).where(named)).one()
+    connection.execute(sa.update(schema.cohorts).where(named).values(completed(row._asdict())))
+    (exported,) = pq.read_table(pa.BufferReader(archive.read("cohorts.parquet"))).to_pylist()
+    if has_unlogged_sales(exported):
+        submissions.settle_before(connection, name, 2**31 - 1)
 
 
 def _batch(table: sa.Table) -> int:

@@ -6,7 +6,7 @@ from contextlib import suppress
 import sqlalchemy as sa
 
 from invevolve.deployment.library import load_entry
-from invevolve.epoch.library import LibraryEntry
+from invevolve.search.library import LibraryEntry
 from invevolve_services.store import schema
 
 SUMMARY_KEY = "library_entry"

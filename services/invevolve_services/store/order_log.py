@@ -10,8 +10,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from invevolve_services import metrics
-from invevolve_services.store.cohorts import Row
-from invevolve_services.store.database import Database, DatabaseDownError
+from invevolve_services.store.database import Database, DatabaseDownError, Row
 from invevolve_services.store.schema import cohorts, orders
 
 _MOST_WAITING = 100_000

@@ -2,11 +2,9 @@
 
 import sqlalchemy as sa
 
+from invevolve_services.cohorts.record import AWAITING, SCHEDULER, Entry
 from invevolve_services.store import cohorts, schema, submissions
-from invevolve_services.store.cohorts import SCHEDULER
 from invevolve_services.store.database import now
-from invevolve_services.store.rollouts import Rollout
-from invevolve_services.store.settings import CohortSettings
 
 
 def rows_of(table: sa.Table, name: str) -> sa.ColumnElement[bool]:
@@ -26,20 +24,19 @@ def delete(connection: sa.Connection, name: str) -> None:
 def apply_retention(connection: sa.Connection, name: str) -> None:
     """Age goes by the clock, so that sales with a wrong date cannot make anything old."""
     cohort = cohorts.get(connection, name, lock=True)
-    if not (days := CohortSettings.load(cohort.settings).retention_days):
+    if not (days := cohort.settings.retention_days):
         return
     oldest, epochs, periods = now(connection) - days * 86_400, schema.epochs, schema.periods
 
     def remove(table: sa.Table, old: sa.ColumnElement[bool]) -> int:
         return connection.execute(sa.delete(table).where(rows_of(table, name), old)).rowcount
 
-    in_use = cohort.live_epoch, cohort.latest_epoch, Rollout.of(cohort).incumbent
     spent = sa.select(epochs.c.id).where(
         epochs.c.cohort == name,
         epochs.c.state == "succeeded",
         epochs.c.finished_at < oldest,
-        epochs.c.id.not_in(in_use),
-        epochs.c.outcome != "awaiting_approval",
+        epochs.c.id.not_in(cohort.epochs_in_use),
+        epochs.c.outcome != AWAITING,
     )
     old_dates = sa.select(periods.c.date).where(periods.c.cohort == name, periods.c.at < oldest)
     remove(schema.decisions, schema.decisions.c.epoch.in_(spent))
@@ -52,4 +49,4 @@ def apply_retention(connection: sa.Connection, name: str) -> None:
     kept_from = submissions.last_checkpoint(connection, name, schema.submissions.c.at < oldest)
     submissions.settle_before(connection, name, kept_from)
     if detail := ", ".join(f"{count:,} {what}" for what, count in removed.items() if count):
-        cohorts.record(connection, name, SCHEDULER, "expire", detail=detail)
+        cohorts.record(connection, name, Entry(SCHEDULER, "expire", detail=detail))

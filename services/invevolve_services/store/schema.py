@@ -36,10 +36,7 @@ cohorts = _table(
     archived=sa.Boolean,
     rollout=sa.Text,
     recent=sa.Text,
-    # Random, and new whenever an epoch succeeds or an override changes. Unlike a counter, it
-    # cannot repeat after a restore.
     stamp=sa.Text,
-    logged_version=sa.Integer,
     rollback_version=sa.Integer,
     rollback_in_doubt=sa.Boolean,
     fed_at=sa.Double,

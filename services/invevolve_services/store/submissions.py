@@ -12,9 +12,9 @@ from typing import Any
 import sqlalchemy as sa
 
 from invevolve.cohort.history import SalesHistory
+from invevolve_services.cohorts.record import CohortRecord
 from invevolve_services.store import documents
-from invevolve_services.store.cohorts import Row
-from invevolve_services.store.database import insert, now
+from invevolve_services.store.database import Row, insert, now
 from invevolve_services.store.schema import sales, submissions
 
 STANDING, RETRACTED, SETTLED = "standing", "retracted", "settled"
@@ -24,23 +24,19 @@ _LIGHT = [column for column in submissions.c if column.name not in ("body", "sal
 
 def log(
     connection: sa.Connection,
-    cohort: Row,
+    cohort: CohortRecord,
     table: SalesHistory,
     changed: bool,
     warnings: Sequence[str],
     **facts: Any,
 ) -> int:
-    """`cohort` is the row from before the table was merged. Returns the submission's number."""
+    """`cohort` is the record from before the table was merged. Returns the submission's number."""
     name, packed = cohort.name, documents.pack_sales(table)
     digest, last = hashlib.sha256(packed).hexdigest(), latest(connection, name)
-    # The first release logged nothing, and no replay can pass over sales that it stored.
-    unbroken = last is not None and cohort.logged_version == cohort.sales_version
-    if last and unbroken and not changed and (last.digest, last.state) == (digest, STANDING):
+    if last and not changed and (last.digest, last.state) == (digest, STANDING):
         return last.number
-    number = last.number + 1 if last else 1
-    if not unbroken:
-        settle_before(connection, name, number)
-    checkpoint, before = not unbroken or number % _CHECKPOINT_EVERY == 0, None
+    number, before = last.number + 1 if last else 1, None
+    checkpoint = number % _CHECKPOINT_EVERY == 0 or not last_checkpoint(connection, name)
     if checkpoint:
         stored = (sales.c.cohort == name) & (sales.c.version == cohort.sales_version)
         before = connection.scalar(sa.select(sales.c.body).where(stored))

@@ -455,11 +455,13 @@ class SharedModel(_message.Message):
     LEVEL_NOISE_FIELD_NUMBER: _builtins.int
     SEASON_START_FIELD_NUMBER: _builtins.int
     EVENTS_FIELD_NUMBER: _builtins.int
+    DEMAND_AS_IT_IS_FIELD_NUMBER: _builtins.int
     fast_weight: _builtins.float
     medium_weight: _builtins.float
     base_noise: _builtins.float
     level_noise: _builtins.float
     season_start: _builtins.str
+    demand_as_it_is: _builtins.bool
     @_builtins.property
     def events(self) -> _containers.RepeatedCompositeFieldContainer[Global___TextEntry]:
         """From a date to the event on it."""
@@ -473,10 +475,11 @@ class SharedModel(_message.Message):
         level_noise: _builtins.float = ...,
         season_start: _builtins.str | None = ...,
         events: _abc.Iterable[Global___TextEntry] | None = ...,
+        demand_as_it_is: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_season_start", b"_season_start", "season_start", b"season_start"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_season_start", b"_season_start", "base_noise", b"base_noise", "events", b"events", "fast_weight", b"fast_weight", "level_noise", b"level_noise", "medium_weight", b"medium_weight", "season_start", b"season_start"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_season_start", b"_season_start", "base_noise", b"base_noise", "demand_as_it_is", b"demand_as_it_is", "events", b"events", "fast_weight", b"fast_weight", "level_noise", b"level_noise", "medium_weight", b"medium_weight", "season_start", b"season_start"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__season_start: _TypeAlias = _typing.Literal["season_start"]  # noqa: Y015
     _WhichOneofArgType__season_start: _TypeAlias = _typing.Literal["_season_start", b"_season_start"]  # noqa: Y015

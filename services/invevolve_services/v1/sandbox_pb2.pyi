@@ -208,7 +208,10 @@ class Replay(_message.Message):
     VALUES_FIELD_NUMBER: _builtins.int
     FAILURES_FIELD_NUMBER: _builtins.int
     INTERPRETED_FIELD_NUMBER: _builtins.int
+    STOP_CODE_FIELD_NUMBER: _builtins.int
     interpreted: _builtins.str
+    stop_code: _builtins.str
+    """If the sandbox ended it: time, memory, limit or crash."""
     @_builtins.property
     def orders(self) -> _cohort_pb2.Array: ...
     @_builtins.property
@@ -222,10 +225,11 @@ class Replay(_message.Message):
         values: _abc.Iterable[_cohort_pb2.ArrayEntry] | None = ...,
         failures: _abc.Iterable[Global___FailureEntry] | None = ...,
         interpreted: _builtins.str = ...,
+        stop_code: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["orders", b"orders"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["failures", b"failures", "interpreted", b"interpreted", "orders", b"orders", "values", b"values"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["failures", b"failures", "interpreted", b"interpreted", "orders", b"orders", "stop_code", b"stop_code", "values", b"values"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -375,20 +379,24 @@ class CommandResult(_message.Message):
     OUTPUT_FIELD_NUMBER: _builtins.int
     STATUS_FIELD_NUMBER: _builtins.int
     STOPPED_FIELD_NUMBER: _builtins.int
+    STOP_CODE_FIELD_NUMBER: _builtins.int
     output: _builtins.str
     status: _builtins.int
     stopped: _builtins.str
     """The limit that ended the command, if one did."""
+    stop_code: _builtins.str
+    """Its kind: time, memory or limit."""
     def __init__(
         self,
         *,
         output: _builtins.str = ...,
         status: _builtins.int = ...,
         stopped: _builtins.str = ...,
+        stop_code: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["output", b"output", "status", b"status", "stopped", b"stopped"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["output", b"output", "status", b"status", "stop_code", b"stop_code", "stopped", b"stopped"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

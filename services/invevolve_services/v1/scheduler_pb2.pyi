@@ -336,7 +336,7 @@ Global___SubmissionEntry: _TypeAlias = SubmissionEntry  # noqa: Y015
 
 @_typing.final
 class CohortSettings(_message.Message):
-    """A field that is absent keeps its stored value, or else takes the default."""
+    """A field that is absent keeps its stored value, or else takes the default. Empty text resets it."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -389,7 +389,7 @@ class CohortSettings(_message.Message):
     gain_bound: _builtins.float
     min_fill_rate: _builtins.float
     reference: _builtins.str
-    """A policy's text; empty for each SKU's best baseline."""
+    """A rule's name, such as min-max, or a policy's text; empty for each SKU's best baseline."""
     shift_margin: _builtins.str
     """An estimator's name, or a share of the reference's cost."""
     tuner: _builtins.str
@@ -1421,6 +1421,7 @@ class GetOrdersRequest(_message.Message):
     DATE_FIELD_NUMBER: _builtins.int
     PREVIEW_FIELD_NUMBER: _builtins.int
     EPOCH_ID_FIELD_NUMBER: _builtins.int
+    UNCOUNTED_FIELD_NUMBER: _builtins.int
     cohort: _builtins.str
     date: _builtins.str
     """If given, the call fails unless the stored sales end the day before."""
@@ -1430,6 +1431,12 @@ class GetOrdersRequest(_message.Message):
     """With `preview`, what this epoch would order if it were live on every SKU."""
     @_builtins.property
     def stock(self) -> _containers.RepeatedCompositeFieldContainer[Global___StockLine]: ...
+    @_builtins.property
+    def uncounted(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The SKUs that a whole stock table lacks. Those that an epoch has seen get a line that orders
+        nothing and is not recorded.
+        """
+
     def __init__(
         self,
         *,
@@ -1438,10 +1445,11 @@ class GetOrdersRequest(_message.Message):
         date: _builtins.str = ...,
         preview: _builtins.bool = ...,
         epoch_id: _builtins.str = ...,
+        uncounted: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["cohort", b"cohort", "date", b"date", "epoch_id", b"epoch_id", "preview", b"preview", "stock", b"stock"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cohort", b"cohort", "date", b"date", "epoch_id", b"epoch_id", "preview", b"preview", "stock", b"stock", "uncounted", b"uncounted"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -1463,7 +1471,7 @@ class GetOrdersResponse(_message.Message):
     """The database is down, so this rests on what the scheduler last read from it."""
     @_builtins.property
     def orders(self) -> _containers.RepeatedCompositeFieldContainer[Global___Order]:
-        """One per stock line, in the same order."""
+        """One per stock line, in the same order, and then those of the `uncounted` SKUs."""
 
     @_builtins.property
     def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...

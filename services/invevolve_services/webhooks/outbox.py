@@ -6,8 +6,7 @@ order, and a cursor would step over the late one.
 
 import sqlalchemy as sa
 
-from invevolve_services.store.cohorts import Row
-from invevolve_services.store.database import insert, now
+from invevolve_services.store.database import Row, insert, now
 from invevolve_services.store.schema import audit, deliveries, webhooks
 from invevolve_services.webhooks.hooks import EVENTS, Hook
 

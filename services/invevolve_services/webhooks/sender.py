@@ -13,8 +13,7 @@ from standardwebhooks import Webhook
 
 from invevolve_services import metrics
 from invevolve_services.logs import timestamp
-from invevolve_services.store.cohorts import Row
-from invevolve_services.store.database import Database, DatabaseDownError
+from invevolve_services.store.database import Database, DatabaseDownError, Row
 from invevolve_services.webhooks import outbox
 from invevolve_services.webhooks.hooks import EVENTS, Hook
 

@@ -1,29 +1,35 @@
 """What the core takes for granted about its inputs, checked where they arrive from outside."""
 
-from dataclasses import fields
 from datetime import date
 
 import numpy as np
 
+from invevolve import spellings
 from invevolve.arrays import Floats
 from invevolve.cohort import Cohort, Window
 from invevolve.cohort.forecast import FeatureModel
 from invevolve.cohort.history import SalesHistory
-from invevolve.cohort.terms import MAX_QUANTITY, Terms
 from invevolve.errors import InputError
 from invevolve.gate.evidence import Evidence
-from invevolve.replay.simulation.scenario import MAX_ORDER
-from invevolve.replay.simulation.stock import Stock
-from invevolve.seams import Trial
+from invevolve.options import MAX_QUANTITY, TERMS
+from invevolve.replay.trials import Trial
+from invevolve.shop.scenario import MAX_ORDER
+from invevolve.shop.state import Stock
 from invevolve_services.limits import MAX_COHORT_VALUES
 
-_TERM_NAMES = {field.name for field in fields(Terms)}
 _LONGEST_DAYS = 20_000
 
 
-def require(holds: object, field: str, complaint: str) -> None:
-    if not holds:
+def require(is_met: object, field: str, complaint: str) -> None:
+    if not is_met:
         raise InputError(f"{field}: {complaint}")
+
+
+def date_in(text: str, field: str) -> date | None:
+    try:
+        return spellings.day(text) if text else None
+    except ValueError as error:
+        raise InputError(f"{field}: {error}") from None
 
 
 def check_size(skus: int, days: int, tables: int, place: str) -> None:
@@ -67,10 +73,10 @@ def check_history(history: SalesHistory, place: str) -> None:
         require(all(c.shape == shape for c in vars(given).values()), field, "needs equal columns")
         require(((given.rows >= 0) & (given.rows < count)).all(), f"{field}.rows", "name no SKU")
         check_quantities(given.values, shape, MAX_QUANTITY, f"{field}.values")
-    for sku, overrides in history.term_overrides.items():
+    for sku, item in history.items.items():
         field = f"{place}.term_overrides[{sku!r:.60}]"
-        require(set(overrides) <= _TERM_NAMES, field, "names an unknown term")
-        days = overrides.get("order_days", ())
+        require(set(item.terms) <= set(TERMS), field, "names an unknown term")
+        days = item.terms.get("order_days", ())
         listed = isinstance(days, tuple) and all(type(day) is int for day in days)
         require(listed, field, "order_days must be a list of whole numbers")
 
@@ -102,7 +108,7 @@ def _check_model(model: FeatureModel, cohort: Cohort, field: str) -> None:
     require(fits and model.weekday.shape == (count, 7), field, "needs a row per SKU")
     require(0 <= model.day <= cohort.days, f"{field}.day", "lies outside the sales")
     require(set(model.effects) <= set(cohort.history.features), field, "names no feature")
-    named = set(model.shared.events.values()) if model.shared else set()
+    named = set(model.shared.events.values())
     require(named <= set(model.events), f"{field}.shared.events", "names no event")
 
 

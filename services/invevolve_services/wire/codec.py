@@ -9,7 +9,7 @@ Window(start=3, stop=9)
 import json
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import dataclass, fields, is_dataclass, replace
 from datetime import date
 from functools import cache, lru_cache
 from types import NoneType, UnionType
@@ -19,6 +19,8 @@ import numpy as np
 from google.protobuf.message import Message
 
 from invevolve.arrays import Flags, Floats, Ints
+from invevolve.cohort.history import SalesHistory
+from invevolve.cohort.item import Item
 from invevolve.cohort.terms import Terms
 from invevolve.errors import InputError
 from invevolve_services.limits import MAX_COHORT_VALUES
@@ -76,6 +78,8 @@ def _form(hint: Any) -> _Form:
     origin, arguments = get_origin(hint), get_args(hint)
     if hint in _ARRAYS:
         return _Form(_write_array, lambda array: _read_array(array, _ARRAYS[hint]), fills=True)
+    if hint is SalesHistory:
+        return _history()
     if is_dataclass(hint):
         return _record(hint)
     if origin is tuple:
@@ -96,9 +100,32 @@ def _form(hint: Any) -> _Form:
     raise TypeError(f"{hint} has no wire form")
 
 
-def _record(kind: Any) -> _Form:
+def _history() -> _Form:
+    """The message has each item as its attributes and its own terms."""
+    rest = _record(SalesHistory, leaving="items")
+    texts, terms = _form(Mapping[str, Mapping[str, str]]), _form(Mapping[str, Mapping[str, Any]])
+
+    def write(history: SalesHistory, message: Any) -> None:
+        rest.write(history, message)
+        items = history.items.items()
+        texts.write({sku: item.attributes for sku, item in items}, message.attributes)
+        terms.write({sku: item.terms for sku, item in items if item.terms}, message.term_overrides)
+
+    def read(message: Any) -> SalesHistory:
+        described = texts.read(message.attributes)
+        try:
+            own = terms.read(message.term_overrides)
+        except _Fault as fault:
+            raise _within(".term_overrides", fault) from None
+        items = {sku: Item.of(described.get(sku, {}), own.get(sku)) for sku in described | own}
+        return replace(rest.read(message), items=items)
+
+    return _Form(write, read, fills=True)
+
+
+def _record(kind: Any, leaving: str = "") -> _Form:
     hints, parts = get_type_hints(kind), []
-    for field in fields(kind):
+    for field in (field for field in fields(kind) if field.name != leaving):
         hint = hints[field.name]
         optional = get_origin(hint) in (Union, UnionType)
         if optional:
@@ -115,7 +142,7 @@ def _record(kind: Any) -> _Form:
         values = {}
         for name, form, optional in parts:
             try:
-                if not (optional or _was_added(message, name)) or message.HasField(name):
+                if not (optional or _has_a_default(message, name)) or message.HasField(name):
                     values[name] = form.read(getattr(message, name))
                 elif optional:
                     values[name] = None
@@ -145,8 +172,8 @@ def _repeating(kind: Any) -> _Form:
     )
 
 
-def _was_added(message: Message, name: str) -> bool:
-    """A scalar marked `optional` may be missing from an older sender, and takes its default."""
+def _has_a_default(message: Message, name: str) -> bool:
+    """A sender may leave out a scalar that is marked `optional`."""
     field = message.DESCRIPTOR.fields_by_name[name]
     return field.has_presence and field.message_type is None
 

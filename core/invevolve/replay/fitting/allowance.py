@@ -7,7 +7,7 @@ import numpy as np
 
 from invevolve.arrays import Floats, Ints
 from invevolve.replay.fitting.space import Objective
-from invevolve.seams import Trial
+from invevolve.replay.trials import Trial
 
 
 class Allowance:

@@ -14,8 +14,8 @@ from invevolve.replay.fitting.optuna_search import optuna_search
 from invevolve.replay.fitting.pattern_search import pattern_search
 from invevolve.replay.fitting.space import Space, space_of
 from invevolve.replay.simulation.engine import Engine
-from invevolve.replay.simulation.scenario import Scenario
-from invevolve.seams import Trial
+from invevolve.replay.trials import Trial
+from invevolve.shop.scenario import Scenario
 
 # CPython is hundreds of times slower, so it tunes shared parameters on this many SKUs at most.
 _INTERPRETED_SAMPLE = 6

@@ -9,7 +9,7 @@ from invevolve.arrays import Floats, Ints
 from invevolve.errors import PolicyError
 from invevolve.policy.parameters import Parameter
 from invevolve.policy.policy import Policy
-from invevolve.seams import Replay, Trial
+from invevolve.replay.trials import Replay, Trial
 
 MALFORMED = "the runner's reply is malformed"
 
@@ -57,7 +57,8 @@ def joined(shards: Sequence[Trial], replays: Sequence[Replay]) -> Replay:
         is_whole = replay.orders.shape == (len(shard.rows), shard.window.days)
         if not is_whole or shapes != dict.fromkeys(names, shard.rows.shape):
             whole = replace(shard, rows=np.concatenate([each.rows for each in shards]))
-            return Replay.failed(whole, next(iter(replay.failures.values()), MALFORMED))
+            reason = next(iter(replay.failures.values()), MALFORMED)
+            return Replay.failed(whole, reason, replay.stop_code)
     starts = np.cumsum([0, *(len(replay.orders) for replay in replays[:-1])]).tolist()
     return Replay(
         np.vstack([replay.orders for replay in replays]),

@@ -14,9 +14,9 @@ from invevolve.compiler.kernel import Kernel
 from invevolve.compiler.values import Kind, Unsupported
 from invevolve.policy.policy import Policy
 from invevolve.replay.inputs import Input
-from invevolve.replay.simulation.day_loop import common_terms
 from invevolve.replay.simulation.policy_kernel import Slot, policy_kernel
-from invevolve.replay.simulation.scenario import Scenario
+from invevolve.shop.compiled_step import common_terms
+from invevolve.shop.scenario import Scenario
 
 _NO_BOOK = np.empty((1, 0))
 

@@ -13,8 +13,8 @@ from invevolve.policy.policy import Policy
 from invevolve.replay.inputs import inputs_for
 from invevolve.replay.simulation.compiled import CompiledPolicy
 from invevolve.replay.simulation.interpreted import InterpretedPolicy
-from invevolve.replay.simulation.scenario import Scenario
 from invevolve.replay.simulation.statistics import statistics_of
+from invevolve.shop.scenario import Scenario
 
 
 class Engine:

@@ -12,14 +12,11 @@ from invevolve.policy import syntax
 from invevolve.policy.interpreter import Interpreted, explain
 from invevolve.policy.policy import Policy
 from invevolve.replay.inputs import Input, Shape
-from invevolve.replay.simulation.dynamics import run_days
-from invevolve.replay.simulation.scenario import (
-    DAY_COLUMNS,
+from invevolve.shop.scenario import (
     MAX_ORDER,
-    TERM_COLUMNS,
-    WHOLE_TERMS,
     Scenario,
 )
+from invevolve.shop.step import run
 
 
 class InterpretedPolicy:
@@ -33,28 +30,23 @@ class InterpretedPolicy:
     def replay(self, scenario: Scenario, place: int, values: Floats) -> tuple[float, Floats]:
         """One SKU's cost and orders. Raises `PolicyError` with the line, cause and date."""
         tables = scenario.tables
-        days = dict(zip(DAY_COLUMNS, map(int, tables["days"][place]), strict=True))
-        terms: dict[str, Any] = dict(
-            zip(TERM_COLUMNS, tables["terms"][place].tolist(), strict=True)
-        )
-        terms |= {name: int(terms[name]) for name in WHOLE_TERMS}
-        terms["cover_on"] = tables["cover_days"][place].astype(int).tolist().__getitem__
-        row, first_day, lead_time = days["row"], days["first_day"], terms["lead_time"]
+        span, terms = scenario.span_of(place), scenario.terms_of(place)
+        row, first_day, lead_time = span["row"], span["first_period"], terms["lead_time"]
         demand = tables["demand"][row].tolist()
         orders = tables["past_orders"][place].tolist() + [0.0] * scenario.window.days
         parameters = {
             name: int(value) if is_whole else float(value)
             for (name, is_whole), value in zip(self._parameters.items(), values, strict=True)
         }
-        today = days["start"]
+        today = span["start"]
 
-        def decide(day: int, slot: int, weekday: int, on_hand: float) -> float:
+        def decide(day: int, due: int, weekday: int, on_hand: float) -> float:
             nonlocal today
             today, ahead = day, lead_time + terms["cover_on"](weekday)
             inputs = {
                 n: _read(given, row, first_day, day, ahead) for n, given in self._inputs.items()
             }
-            pipeline = orders[slot - lead_time + 1 : slot + 1]
+            pipeline = orders[due + 1 : due + 1 + lead_time]
             return _quantity(
                 policy(on_hand, pipeline, demand[first_day:day], lead_time, **inputs, **parameters)
             )
@@ -63,7 +55,7 @@ class InterpretedPolicy:
             with syntax.quietly(), np.errstate(all="ignore"):
                 policy = Interpreted(self._policy)
                 on_hand = float(tables["opening"][place, 0])
-                cost = run_days(decide, terms, days, demand, orders, on_hand, None)
+                cost = run(decide, terms, {"demand": demand}, span, orders, on_hand, None)
         except Exception as error:
             reason = str(error) if isinstance(error, PolicyError) else explain(error)
             raise PolicyError(f"{reason} (on {scenario.cohort.history.date_of(today)})") from None

@@ -16,8 +16,8 @@ from invevolve.policy.policy import Policy
 from invevolve.policy.validation import entry_of
 from invevolve.policy.vocabulary import ENTRY
 from invevolve.replay.inputs import Shape
-from invevolve.replay.simulation.day_loop import Common, DayLoop
-from invevolve.replay.simulation.scenario import MAX_ORDER
+from invevolve.shop.compiled_step import Common, CompiledStep
+from invevolve.shop.scenario import MAX_ORDER
 
 
 @dataclass(frozen=True)
@@ -54,20 +54,21 @@ def _write_policy(
 ) -> Number:
     emitter, build = translator.emitter, translator.emitter.build
     values = tables.columns("values", job, parameters, emitter.wide)
-    loop = DayLoop(translator, tables, tables.columns("places", job, {"": True})[""].code, common)
+    loop = CompiledStep(
+        translator, tables, tables.columns("places", job, {"": True})[""].code, common
+    )
     orders = loop.scratch_book()
-    lead_time, first_day = loop.terms["lead_time"], loop.days["first_day"].code
+    lead_time, first_day = loop.terms["lead_time"], loop.span["first_period"].code
     readers = {slot.name: _reader(loop, slot) for slot in slots if slot.name not in values}
 
-    def decide(day: Number, slot: Number, weekday: Number, on_hand: Number) -> Number:
+    def decide(day: Number, due: Number, weekday: Number, on_hand: Number) -> Number:
         emitter.begin_order()
         ahead = build.add(lead_time.code, loop.cover_on(weekday).code)
         keywords = {name: read(day.code, ahead) for name, read in readers.items()} | values
         if entry_of(policy.tree).args.kwarg is None:
             keywords = {name: keywords[name] for name in policy.named_inputs if name in keywords}
-        oldest = build.add(build.sub(slot.code, lead_time.code), whole(1))
-        pipeline = _view(loop, orders, oldest, lead_time.code)
-        history = _view(loop, loop.demand, first_day, build.sub(day.code, first_day))
+        pipeline = _view(loop, orders, build.add(due.code, whole(1)), lead_time.code)
+        history = _view(loop, loop.events["demand"], first_day, build.sub(day.code, first_day))
         entry = translator.load_module(policy.tree, trusted=False)[ENTRY]
         wanted = number(translator.invoke(entry, [on_hand, pipeline, history, lead_time], keywords))
         # CPython judges what is not finite or is too large, and so a huge negative order as well.
@@ -83,13 +84,13 @@ def _write_policy(
     return cost
 
 
-def _reader(loop: DayLoop, slot: Slot) -> Callable[[ir.Value, ir.Value], Value]:
-    emitter, row = loop.emitter, loop.days["row"].code
+def _reader(loop: CompiledStep, slot: Slot) -> Callable[[ir.Value, ir.Value], Value]:
+    emitter, row = loop.emitter, loop.span["row"].code
     table = replace(loop.tables.row(f"table:{slot.name}", row), kind=slot.kind)
     offsets = loop.tables.row(f"offsets:{slot.name}", row) if slot.has_offsets else None
     scale = loop.tables.row(f"scale:{slot.name}", row) if slot.has_scale else None
     fixed = emitter.load(table.data, whole(0), slot.kind)
-    first_day = loop.days["first_day"].code
+    first_day = loop.span["first_period"].code
 
     def read(day: ir.Value, ahead: ir.Value) -> Value:
         if slot.name == "cover_days":
@@ -115,6 +116,6 @@ def _reader(loop: DayLoop, slot: Slot) -> Callable[[ir.Value, ir.Value], Value]:
     return read
 
 
-def _view(loop: DayLoop, source: Series, start: ir.Value, length: ir.Value) -> Series:
+def _view(loop: CompiledStep, source: Series, start: ir.Value, length: ir.Value) -> Series:
     data = loop.emitter.offset(source.data, start, source.varying)
     return Series(data, length, length, source.kind, "list", varying=source.varying)

@@ -249,7 +249,6 @@ def _write(
             return Group(tuple(Number(Kind.FLOAT, emitter.convert(n, Kind.FLOAT)) for n in after))
 
         module = translator.load_module(_returning_tuples(policy.tree), trusted=False)
-        assert isinstance(module, dict)
         module[_AS_TUPLE] = Intrinsic(as_tuple)
         arguments: list[Value] = [so_far(demand), span["lead_time"]]
         result = translator.invoke(module[UPDATE], arguments, keywords | before)

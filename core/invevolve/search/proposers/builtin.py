@@ -11,7 +11,8 @@ import numpy as np
 
 from invevolve.arrays import Floats
 from invevolve.cohort.terms import Terms
-from invevolve.seams import Proposal, ProposalRequest, Proposals
+from invevolve.replay.tuning import Proposal
+from invevolve.search.proposals import ProposalRequest, Proposals
 from invevolve.search.proposers.recipe import BASELINE_RECIPES, CHOICES, PRESET, SEEDS, Recipe
 from invevolve.search.proposers.rendering import render
 

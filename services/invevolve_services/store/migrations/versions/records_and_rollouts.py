@@ -1,7 +1,4 @@
-"""Submissions, orders, realised costs and overrides; a rollout's state; and the views for BI tools.
-
-It only adds, and each new column has a default, so replicas of the release before run on.
-"""
+"""Submissions, orders, realised costs, overrides, a rollout's state, and views for BI tools."""
 
 from typing import Any
 

@@ -1,0 +1,31 @@
+"""Brings a stored result up to today's format as it is read. Nothing else knows the old ones."""
+
+from typing import Any
+
+from invevolve.cohort.forecast import PLAIN
+
+Document = dict[str, Any]
+
+
+def _from_1(epoch: Document) -> None:
+    """It had one forecaster, whose level was the medium average of every period."""
+    for sku in epoch["skus"]:
+        if model := sku.pop("model", None):
+            sku["models"] = {PLAIN: model}
+    epoch["shared"] = {PLAIN: {"fast_weight": 0, "medium_weight": 1, "demand_as_it_is": True}}
+
+
+def _from_2(epoch: Document) -> None:
+    """Only each SKU's reason told of sales that hid stock-outs."""
+    reasons = (sku["reason"] for sku in epoch["skus"])
+    epoch["stock_outs_hidden"] = any(r.startswith("the sales hide stock-outs") for r in reasons)
+
+
+_UPGRADES = (_from_1, _from_2)
+FORMAT = len(_UPGRADES) + 1
+
+
+def upgraded(epoch: Document, found: int) -> Document:
+    for upgrade in _UPGRADES[found - 1 :]:
+        upgrade(epoch)
+    return epoch

@@ -1,0 +1,101 @@
+"""What a buyer should know about a whole list before sending it."""
+
+from collections.abc import Mapping, Sequence
+from datetime import date
+
+from invevolve.cohort import Cohort
+from invevolve.cohort.history import SalesHistory
+from invevolve.deployment.result import EpochResult
+from invevolve.forecasters.choices import GIVEN
+from invevolve.forecasters.given import gap_warnings
+from invevolve.orders import dating
+from invevolve.orders.supply import is_old
+from invevolve.shop.state import StockLine
+from invevolve.tables.known_ahead import plan_warnings
+from invevolve.wording import listed
+
+_STALE_AFTER_DAYS = 60
+_RENEW = "run evolve again, or ask for an epoch"
+
+
+def count_warnings(
+    history: SalesHistory, stock: Mapping[str, StockLine], today: date | None
+) -> list[str]:
+    warnings, now, calendar = [], dating.first_day_of(history, today), history.calendar
+    if counts := [line.counted_on for line in stock.values() if line.counted_on]:
+        if is_old(latest := max(counts), now, calendar):
+            warnings.append(
+                f"the stock table is dated {latest}, {(now - latest).days} days before today, "
+                f"{now}; what has sold since is still counted as on hand"
+            )
+        elif history.day_of(latest) > history.day_of(now):
+            warnings.append(
+                f"the stock table is dated {latest}, but today is taken to be {now}; if that is "
+                f"wrong, give newer sales or --date {latest}"
+            )
+    return warnings
+
+
+def uncounted_warnings(history: SalesHistory, skus: Sequence[str]) -> list[str]:
+    """`skus` are in neither an epoch nor the stock table."""
+    recent, rows = history.demand[:, -history.calendar.periods(28) :], history.row_of
+    new = [s for s in skus if history.item(s).predecessor or (s in rows and recent[rows[s]].any())]
+    text = "new SKUs get no order until the stock table lists them"
+    return [f"{text}: {listed(new, 5)}"] if new else []
+
+
+def epoch_warnings(result: EpochResult, sales: SalesHistory, today: date | None) -> list[str]:
+    """`sales` are those before today."""
+    return [
+        *_plan_warnings(result, sales, today),
+        *_age_warnings(result, sales, today),
+        *_forecast_warnings(result, sales, today),
+    ]
+
+
+def _plan_warnings(result: EpochResult, sales: SalesHistory, today: date | None) -> list[str]:
+    if result.known_ahead:
+        sales = dating.bridged(sales.select([0]), dating.unseen_periods(sales, today))
+    horizon = max(sku.terms.horizon for sku in result.skus)
+    warnings = plan_warnings(sales, result.known_ahead, horizon)
+    if sales.day_of(today or dating.next_date(sales)) < sales.day_of(result.as_of):
+        warnings.append(f"the policies are for {result.as_of} on, but these sales end earlier")
+    return warnings
+
+
+def _age_warnings(result: EpochResult, sales: SalesHistory, today: date | None) -> list[str]:
+    if result.rolled_back_on:
+        return [
+            f"the policy was rolled back on {result.rolled_back_on}, as it had been costing more "
+            "than the reference, which orders now; run evolve again"
+        ]
+    calendar, now = sales.calendar, sales.day_of(today or dating.next_date(sales))
+    limit, basis = calendar.periods(_STALE_AFTER_DAYS), result.basis
+    tuned = now - sales.day_of(result.as_of)
+    if basis and (age := now - 1 - sales.day_of(basis.last_day)) > limit:
+        advice = _RENEW if tuned > limit else "no epoch since has renewed it"
+        return [
+            f"the certificate is stale: its evidence ends on {basis.last_date}, "
+            f"{calendar.words(age)} ago; {advice}"
+        ]
+    if tuned > limit:
+        return [
+            f"the policies are stale: they were tuned for {result.as_of}, "
+            f"{calendar.words(tuned)} ago; {_RENEW}"
+        ]
+    return []
+
+
+def _forecast_warnings(result: EpochResult, sales: SalesHistory, today: date | None) -> list[str]:
+    users = [s for s in result.skus if s.deployed and s.deployed.forecaster == GIVEN]
+    if not (users := [sku for sku in users if sku.sku in sales.row_of]):
+        return []
+    if sales.given_forecast is None:
+        return [
+            f"the policy of {len(users):,} SKUs was tuned and gated on your own forecast, which is "
+            "missing: give --forecast FILE. These orders use our forecast, and no certificate "
+            "covers them"
+        ]
+    part = sales.select([sales.row_of[sku.sku] for sku in users])
+    part = dating.bridged(part, dating.unseen_periods(sales, today))
+    return gap_warnings(Cohort(part, tuple(sku.terms for sku in users)), part.days)

@@ -1,0 +1,116 @@
+"""Orders and demand in, costs out. No policy code runs here, so these costs can be trusted."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, cast
+
+import numpy as np
+from llvmlite import ir
+
+from invevolve.arrays import Floats, Ints
+from invevolve.cohort import Cohort, Window
+from invevolve.compiler.kept import kernel_for
+from invevolve.compiler.kernel import Kernel, Tables
+from invevolve.compiler.translator import Translator
+from invevolve.compiler.values import NONE, Intrinsic, Kind, Number, Value
+from invevolve.shop.compiled_step import CompiledStep
+from invevolve.shop.scenario import MAX_ORDER, Scenario
+from invevolve.shop.state import Stock
+from invevolve.shop.step import charges
+from invevolve.shop.step_types import Prices, columns_of
+
+# In the order in which the step tells them.
+_RECORDED = ("on_hand", "left", "lost", "cost", "wasted")
+
+
+class Costs(NamedTuple):
+    holding: Floats
+    lost_sales: Floats
+    waste: Floats
+    ordering: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Ledger:
+    """One row per SKU and one column per period. `on_hand` is after arrivals, `left` at night."""
+
+    demand: Floats
+    orders: Floats
+    on_hand: Floats
+    left: Floats
+    lost: Floats
+    cost: Floats
+    wasted: Floats
+    prices: Prices[Floats]
+    closing: Stock
+
+    def itemised(self) -> Costs:
+        """What `cost` is the sum of."""
+        return Costs(*charges(self.prices, self.left, self.lost, self.wasted, self.orders))
+
+    @classmethod
+    def joined(cls, ledgers: Sequence["Ledger"]) -> "Ledger":
+        """Consecutive ledgers of the same SKUs, at the last one's prices."""
+        names = ("demand", "orders", *_RECORDED)
+        tables = {name: np.hstack([getattr(each, name) for each in ledgers]) for name in names}
+        return cls(**tables, prices=ledgers[-1].prices, closing=ledgers[-1].closing)
+
+
+def total_costs(scenario: Scenario, orders: Floats) -> Floats:
+    """Each SKU's cost on the days that count. Much quicker than a ledger, where that will do."""
+    tables = {**scenario.tables, "wanted": _checked(scenario, orders)}
+    days = scenario.memory + scenario.window.days
+    return _kernel(()).run_on_spare_cores(tables, len(orders), days)
+
+
+def account(cohort: Cohort, rows: Ints, window: Window, opening: Stock, orders: Floats) -> Ledger:
+    """Place these orders, as far as the supply terms allow, and record what follows."""
+    scenario = Scenario(cohort, rows, window, opening)
+    wanted = _checked(scenario, orders)
+    book = scenario.order_book()
+    records = {name: np.zeros(orders.shape) for name in _RECORDED}
+    tables = {**scenario.tables, **records, "wanted": wanted, "book": book}
+    # A table that is never written takes no memory.
+    recorded = _RECORDED if cohort.term("shelf_life").any() else _RECORDED[:-1]
+    _kernel(recorded).run_on_spare_cores(tables, len(rows), window.days)
+    on_hand = records["left"][:, -1] if window.days else opening.on_hand
+    demand = cohort.history.demand[:, window.start : window.stop]
+    return Ledger(
+        demand=demand if np.array_equal(rows, cohort.rows) else demand[rows],
+        orders=book[:, scenario.memory :],
+        prices=cast(Prices[Floats], {n: cohort.term(n)[rows, None] for n in columns_of(Prices)}),
+        closing=Stock(on_hand.copy(), book[:, -scenario.memory :].copy()),
+        **records,
+    )
+
+
+def _checked(scenario: Scenario, orders: Floats) -> Floats:
+    window = scenario.window
+    if orders.shape != (len(scenario.rows), window.days) or window.stop > scenario.cohort.days:
+        raise ValueError("there must be one order per SKU and known day")
+    if not -MAX_ORDER <= orders.min(initial=0) <= orders.max(initial=0) <= MAX_ORDER:
+        raise ValueError(f"orders must be finite and at most {MAX_ORDER:g}")
+    return np.ascontiguousarray(orders, dtype=float)
+
+
+def _kernel(recorded: tuple[str, ...]) -> Kernel:
+    def write(translator: Translator, tables: Tables, place: ir.Value) -> Number:
+        emitter, loop = translator.emitter, CompiledStep(translator, tables, place)
+        wanted = tables.row("wanted", place)
+        first = emitter.build.sub(loop.span["stop"].code, wanted.length)
+
+        def decide(day: Number, *_: Value) -> Number:
+            return emitter.load(wanted.data, emitter.build.sub(day.code, first), Kind.FLOAT)
+
+        if not recorded:
+            return loop.emit(decide, loop.scratch_book())
+        rows = [tables.row(name, place) for name in recorded]
+
+        def record(day: Number, *values: Number) -> Value:
+            for row, value in zip(rows, values, strict=False):
+                emitter.store(row.data, emitter.build.sub(day.code, first), value)
+            return NONE
+
+        return loop.emit(decide, tables.row("book", place, writable=True), Intrinsic(record))
+
+    return kernel_for(("ledger", recorded), lambda: Kernel(write))

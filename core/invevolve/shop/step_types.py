@@ -1,0 +1,49 @@
+"""What the step is given for one SKU. The compiler takes plain records, so these are dicts."""
+
+from collections.abc import Callable
+from typing import Generic, TypedDict, TypeVar
+
+from invevolve.arrays import Floats
+
+Amount = TypeVar("Amount", float, Floats)
+
+Decide = Callable[[int, int, int, float], float]
+"""The quantity wanted, from the period, the slot of today's delivery, the weekday and the stock."""
+Record = Callable[[int, float, float, float, float, float], None]
+"""Told the period, the units on sale, left and lost, the cost, and the units wasted."""
+
+
+class Prices(TypedDict, Generic[Amount]):
+    holding_cost: Amount
+    lost_sale_cost: Amount
+    waste_cost: Amount
+    order_cost: Amount
+
+
+class StepTerms(Prices[float]):
+    """`cover_on` gives a weekday's periods until the next order day, or 0 if it is none."""
+
+    lead_time: int
+    shelf_life: int
+    pack_size: float
+    smallest_order: float
+    largest_order: float
+    cover_on: Callable[[int], int]
+
+
+class Span(TypedDict):
+    """The periods to replay. A period's slot among the orders is `origin` more than its number."""
+
+    origin: int
+    start: int
+    stop: int
+    scored_from: int
+    first_weekday: int
+    first_period: int
+    row: int
+
+
+def columns_of(record: type) -> dict[str, bool]:
+    """A record's numbers, and whether each is whole."""
+    hints = record.__annotations__
+    return {name: hint is int for name, hint in hints.items() if name != "cover_on"}

@@ -1,0 +1,1 @@
+"""What a cell says: text, a number, a date or a unit."""

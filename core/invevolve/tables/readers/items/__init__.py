@@ -1,0 +1,1 @@
+"""The item table, and the terms that the sales may give too."""

@@ -1,0 +1,1 @@
+"""The sales table. Start reading at `history`."""

@@ -1,0 +1,1 @@
+"""The stock table and the open orders."""

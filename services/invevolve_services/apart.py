@@ -1,0 +1,58 @@
+"""Runs work in a process of its own, which can be ended and whose memory goes back."""
+
+import multiprocessing
+import os
+import threading
+from collections.abc import Callable, Mapping
+from concurrent.futures import CancelledError, Future
+from typing import Any, TypeVar
+
+import pebble
+
+_T = TypeVar("_T")
+# A fork of a service would inherit its threads' locks; the fork server has no threads.
+_PROCESSES = multiprocessing.get_context("forkserver")
+_preloaded: list[str] = []
+
+
+class Apart:
+    """`module` is imported once for all the processes, each of which has `seconds` at most."""
+
+    def __init__(self, module: str, seconds: float | None = None) -> None:
+        _preloaded.append(module)
+        _PROCESSES.set_forkserver_preload(_preloaded)
+        limits: dict[str, Any] = {"timeout": seconds, "context": _PROCESSES}
+        self._start = pebble.concurrent.process(**limits)(_work)
+        self._running: set[Future[Any]] = set()
+        self.halted = False
+
+    def run(
+        self, work: Callable[..., _T], *arguments: Any, environment: Mapping[str, str] = os.environ
+    ) -> _T:
+        """Raises what `work` does, or else `TimeoutError`, `ProcessExpired` or `CancelledError`."""
+        self._running.add(future := self._start(work, arguments, dict(environment)))
+        try:
+            if self.halted and future.cancel():
+                raise CancelledError
+            return future.result()
+        finally:
+            self._running.discard(future)
+
+    def halt(self) -> None:
+        self.halted = True
+        for future in list(self._running):
+            future.cancel()
+
+
+def _work(work: Callable[..., Any], arguments: Any, environment: Mapping[str, str]) -> Any:
+    os.setsid()  # to be spared a Ctrl-C or SIGTERM that is the service's to handle
+    os.environ.clear()
+    os.environ.update(environment)
+    threading.Thread(target=_end_with_the_service, daemon=True).start()
+    return work(*arguments)
+
+
+def _end_with_the_service() -> None:
+    if service := multiprocessing.parent_process():
+        service.join()
+        os._exit(1)

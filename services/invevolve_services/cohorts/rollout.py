@@ -1,0 +1,60 @@
+"""Which of a cohort's SKUs order by its live epoch, and what the others order by."""
+
+import hashlib
+import math
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+
+@dataclass(frozen=True)
+class Rollout:
+    """The SKUs outside the share order by `incumbent`, or by the reference if that is empty.
+
+    Each of `steps` is a date and the share from then on: 0 in shadow, and 1 once it is complete.
+    `stepped_on` is when the share last changed, and `stopped_on` when it was rolled back. `trial`
+    has, by date, what the SKUs on trial would have cost without the epoch, and with it.
+    """
+
+    epoch: str
+    steps: list[tuple[str, float]]
+    incumbent: str = ""
+    seed: str = ""
+    stepped_on: str = ""
+    stopped_on: str = ""
+    trial: dict[str, tuple[float, float]] = field(default_factory=dict)
+
+    @classmethod
+    def begun(cls, epoch: str, today: str, share: float, incumbent: str = "") -> Self:
+        return cls(epoch, [(today, share)], incumbent if share < 1 else "", epoch, today)
+
+    @property
+    def share(self) -> float:
+        return self.steps[-1][1]
+
+    @property
+    def is_staged(self) -> bool:
+        return 0 < self.share < 1
+
+    def share_on(self, day: str) -> float:
+        return next((share for since, share in self.steps[::-1] if since <= day), self.steps[0][1])
+
+    def stepped(self, today: str, share: float) -> Self:
+        return replace(self, steps=[*self.steps, (today, share)], stepped_on=today, trial={})
+
+    def as_of(self, today: str) -> Self:
+        """With nothing dated after `today`, which a retraction has moved back."""
+        return replace(
+            self,
+            steps=[(min(since, today), share) for since, share in self.steps],
+            stepped_on=min(self.stepped_on, today),
+            stopped_on=min(self.stopped_on, today),
+            trial={day: costs for day, costs in self.trial.items() if day < today},
+        )
+
+    def members(self, skus: Collection[str], share: float) -> frozenset[str]:
+        """A random share of the SKUs, which holds every smaller share."""
+        if not 0 < share < 1:
+            return frozenset(skus if share else ())
+        drawn = sorted(skus, key=lambda sku: hashlib.sha256((self.seed + sku).encode()).digest())
+        return frozenset(drawn[: math.ceil(round(share * len(drawn), 6))])
