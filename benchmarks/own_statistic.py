@@ -61,7 +61,7 @@ def main() -> None:
             # New text and a new name, so that nothing is kept from the turn before.
             source = rule.source.replace('"softness"', f'"softness_{turn}"')
             began = time.process_time()
-            replay = evaluator.tune(replace(rule, source=source), cohort.days).replay
+            replay = evaluator.tune(replace(rule, source=source), cohort.periods).replay
             seconds[name].append(time.process_time() - began)
             assert not (replay.failures or replay.interpreted)
     built_in, own = (statistics.median(each[1:]) for each in seconds.values())

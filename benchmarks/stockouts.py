@@ -51,7 +51,7 @@ def under_base_stock(truth: SalesHistory, cover: float) -> SalesHistory:
     """Sales under a base-stock level of `cover` times the mean demand that it has to last for."""
     level = np.rint(cover * (TERMS.lead_time + 1) * truth.demand.mean(axis=1))
     on_hand, sales = np.zeros(truth.demand.shape), np.zeros(truth.demand.shape)
-    for day in range(truth.days):
+    for day in range(truth.periods):
         on_hand[:, day] = level - sales[:, max(day - TERMS.lead_time, 0) : day].sum(axis=1)
         sales[:, day] = np.minimum(truth.demand[:, day], on_hand[:, day])
     return as_sold(truth, on_hand)
@@ -73,10 +73,10 @@ def operate(
     Every order and every epoch sees only what the stock of the days before let through.
     """
     actual = Cohort(truth, (TERMS,) * len(truth.skus), PLAN)
-    first, seams, result = truth.days - EPOCHS * every, Seams(), None
+    first, seams, result = truth.periods - EPOCHS * every, Seams(), None
     on_hand, stock = truth.demand + 1, common_start(actual, actual.rows, first)
-    lost, cost = np.zeros(truth.days), np.zeros(truth.days)
-    for day in range(first, truth.days):
+    lost, cost = np.zeros(truth.periods), np.zeros(truth.periods)
+    for day in range(first, truth.periods):
         # Epochs and orders reconstruct demand whenever the table has the stock count.
         sold = as_sold(truth, on_hand)
         tables = {"demand": truth, "sales": replace(sold, features=truth.features)}

@@ -19,7 +19,7 @@ from invevolve.cohort import Cohort
 from invevolve.deployment.result import Finalist
 from invevolve.epoch.cohort import build_cohort
 from invevolve.epoch.run import run_epoch
-from invevolve.epoch.searching import best_forecaster, on_search_days
+from invevolve.epoch.searching import best_forecaster, on_search_periods
 from invevolve.epoch.settings import Seams
 from invevolve.epoch.split import hold_out
 from invevolve.epoch.walk import Refit, walk_forward
@@ -87,13 +87,13 @@ def score(cohort: Cohort, options: dict[str, Any], policies: list[Path]) -> None
     split = epoch.evaluator and hold_out(epoch.evaluator.cohort)
     assert epoch.evaluator and epoch.trace and split
     evaluator = epoch.evaluator.select(np.flatnonzero(split.members))
-    searching, members = on_search_days(evaluator, split.search_end), evaluator.cohort
+    searching, members = on_search_periods(evaluator, split.search_end), evaluator.cohort
     scenario = Scenario.warmed(members, members.rows, split.held_out)
     reference, built_in = (
         outcome_of(scenario, arm.orders) for arm in (epoch.trace.reference, epoch.trace.policy)
     )
     base, forecaster = built_in.cost.mean(), best_forecaster(searching)
-    print(f"{len(members.skus)} SKUs, {members.calendar.words(split.held_out.days)} held out")
+    print(f"{len(members.skus)} SKUs, {members.calendar.words(split.held_out.periods)} held out")
     print(f"reference {reference.cost.mean():.4g}, built-in search {base:.4g}")
     for path in policies:
         proposal = evaluator.paired(Proposal(path.read_text(), "agent"), forecaster)

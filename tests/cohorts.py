@@ -64,12 +64,12 @@ def with_given_forecast(cohort, values=None):
 
 def frame_of(cohort):
     history = cohort.history
-    days = max([cohort.days, *(table.shape[1] for table in history.features.values())])
+    days = max([cohort.periods, *(table.shape[1] for table in history.features.values())])
     index = pd.MultiIndex.from_product(
         [history.skus, history.calendar.dates(history.start, np.arange(days))],
         names=["sku", "date"],
     )
-    demand = np.pad(history.demand, ((0, 0), (0, days - cohort.days)), constant_values=np.nan)
+    demand = np.pad(history.demand, ((0, 0), (0, days - cohort.periods)), constant_values=np.nan)
     columns = {"demand": demand, **history.features}
     return pd.DataFrame({name: t.ravel() for name, t in columns.items()}, index).reset_index()
 
@@ -78,7 +78,7 @@ def replay(source, cohort, **values):
     """From empty stock over every day, with no tuning."""
     count = len(cohort.skus)
     fixed = {name: np.full(count, float(value)) for name, value in values.items()}
-    trial = Trial(source, cohort.rows, Window(0, cohort.days), Stock.empty(count), values=fixed)
+    trial = Trial(source, cohort.rows, Window(0, cohort.periods), Stock.empty(count), values=fixed)
     return LocalRunner().run(cohort, [trial])[0]
 
 

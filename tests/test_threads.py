@@ -112,7 +112,7 @@ def test_a_large_cohort_reaches_the_runner_in_parts_and_gets_the_same_policies(
             return super().run(cohort, trials)
 
     whole = run_epoch(cohort, settings, Seams()).result
-    monkeypatch.setattr("invevolve.replay.parts.LARGE", SAMPLE_SIZE * cohort.days)
+    monkeypatch.setattr("invevolve.replay.parts.LARGE", SAMPLE_SIZE * cohort.periods)
     result = run_epoch(cohort, settings, Seams(runner=Measuring())).result
     assert sizes == {200, SAMPLE_SIZE}
     assert result.certificates == whole.certificates

@@ -79,7 +79,7 @@ def cohort_of(demand: Floats, terms: Terms = TERMS, period: Period = "day") -> C
 
 
 def replay(cohort: Cohort, level: int) -> tuple[Scenario, Ledger]:
-    setting = Scenario.warmed(cohort, cohort.rows, Window(LEAD_IN, cohort.days))
+    setting = Scenario.warmed(cohort, cohort.rows, Window(LEAD_IN, cohort.periods))
     where = cohort.rows, setting.window, setting.opening
     trial = Trial(BASELINES["base-stock"], *where, values={"level": np.array([float(level)])})
     return setting, account(cohort, *where, LocalRunner().run(cohort, [trial])[0].orders)
@@ -92,15 +92,15 @@ class LongRun:
         self.cohort = cohort_of(
             demand(np.random.default_rng(1), (2_000_000 // days, 1, LEAD_IN + days))
         )
-        self.days = days
+        self.periods = days
         self._known: dict[int, tuple[float, float]] = {}
 
     def at(self, level: int) -> tuple[float, float]:
         if level not in self._known:
             ledger = replay(self.cohort, level)[1]
             self._known[level] = (
-                ledger.left[:, -self.days :].mean(),
-                ledger.lost[:, -self.days :].mean(),
+                ledger.left[:, -self.periods :].mean(),
+                ledger.lost[:, -self.periods :].mean(),
             )
         return self._known[level]
 

@@ -105,12 +105,12 @@ def survival(skus: int, rise: float, trials: int) -> None:
         result = run_epoch(cohort.until(day), shop.settings, shop.seams).result
         if not result.basis:
             continue
-        while result.basis and day < cohort.days:
+        while result.basis and day < cohort.periods:
             day += shop.every
             result = watched(Deployment(result, cohort.until(day).history, shop.seams.runner))
             if result.rolled_back_on:
-                day = cohort.history.day_of(result.rolled_back_on)
-            elif day < cohort.days:
+                day = cohort.history.period_of(result.rolled_back_on)
+            elif day < cohort.periods:
                 result = run_epoch(cohort.until(day), shop.settings, shop.seams, result).result
         lives.append(day - shop.first if not result.basis else np.inf)
         losses.append(sum(result.gains.values()) < 0)

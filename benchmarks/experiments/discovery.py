@@ -25,9 +25,9 @@ def discover(
     champions: list[Proposal] = []
     for loop in range(loops):
         settings = SearchOptions(rounds=rounds, seed=seed * loops + loop)
-        evaluator = Evaluator(cohort, seams.runner, seed=settings.seed, fit_days=cohort.days)
+        evaluator = Evaluator(cohort, seams.runner, seed=settings.seed, fit_periods=cohort.periods)
         context = Context(settings, seams)
-        best = run_search(evaluator, context, cohort.days, champions).ranked()[0]
+        best = run_search(evaluator, context, cohort.periods, champions).ranked()[0]
         if best.round:
             champions.append(best.proposal)
         yield best

@@ -46,7 +46,7 @@ def refine(
     source: str, cohort: Cohort, values: Mapping[str, Floats], seed: int
 ) -> dict[str, Floats]:
     """Lower each SKU's simulated cost over all its days, starting from `values`."""
-    policy, days = Policy.parse(source), Window(0, cohort.days)
+    policy, days = Policy.parse(source), Window(0, cohort.periods)
     parameters = sorted(policy.parameters, key=lambda parameter: parameter.name)
     engine = Engine(policy, cohort, {p.name: p.whole for p in parameters}, None, wide=True)
     setting = Scenario.warmed(cohort, cohort.rows, days)

@@ -63,7 +63,7 @@ class TunedRule:
 
     def exact_cost(self, values: Values) -> float:
         """The long-run cost, with the mean and spread held where they stand after the run."""
-        today = Window(self._cohort.days, self._cohort.days + 1)
+        today = Window(self._cohort.periods, self._cohort.periods + 1)
 
         def rule(states: Ints) -> Ints:
             # Nothing arrives this morning, so the state's first entry is all that is on hand.

@@ -57,7 +57,7 @@ def replay(
     hints: Values | None = None,
 ) -> tuple[Floats, Values]:
     """Each SKU's mean cost over all its days, under given values or ones tuned on those days."""
-    days, rows = Window(0, cohort.days), cohort.rows
+    days, rows = Window(0, cohort.periods), cohort.rows
     setting = Scenario.warmed(cohort, rows, days)
     if isinstance(how, str):
         trial = Trial(source, rows, days, setting.opening, days, {}, hints or {}, how, seed)

@@ -43,7 +43,7 @@ class HeldBack:
 
     @cached_property
     def _forecasts(self) -> dict[str, Cohort]:
-        past = self._whole.until(self.cohort.days - UNSEEN_DAYS)
+        past = self._whole.until(self.cohort.periods - UNSEEN_DAYS)
         return fit_forecasters(past, holidays=None, boosted=False).cohorts
 
     @property
@@ -54,7 +54,7 @@ class HeldBack:
     def unseen(self) -> Scenario:
         """Every policy warms up on the last days of history, from the same stock."""
         cohort = replace(self._whole, models=self.past.models)
-        return Scenario.warmed(cohort, cohort.rows, Window(self.past.days, cohort.days))
+        return Scenario.warmed(cohort, cohort.rows, Window(self.past.periods, cohort.periods))
 
     def cost(self, orders: Floats) -> Floats:
         """Per SKU and unseen day. `orders` covers the warm-up too."""
@@ -81,9 +81,9 @@ class HeldBack:
             return self.cost(deployment.orders(policies, setting.window, setting.opening)[0])
 
         best = result.search.ranked()[0]
-        baselines = [cost(evaluator.tune(p, self.past.days).policies()) for p in BASELINE_POOL]
+        baselines = [cost(evaluator.tune(p, self.past.periods).policies()) for p in BASELINE_POOL]
         fixed = best.values if Gate.of(settings).per_sku else None  # else the search saw fewer days
-        tuning = evaluator.tune(best.proposal, self.past.days, best.values, fixed)
+        tuning = evaluator.tune(best.proposal, self.past.periods, best.values, fixed)
         ungated = [
             reference if row in tuning.replay.failures else tuning.fitted(row)
             for row, reference in enumerate(deployment.reference)

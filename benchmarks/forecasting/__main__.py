@@ -35,7 +35,7 @@ def score(case: Case, history: SalesHistory, order: Order) -> float:
         stock = usual_stock(history.demand, case.start, case.options["lead_time"], recent)
     else:
         stock = case.opening.loc[list(history.skus)].to_numpy()
-    costs = play(order, history.demand, range(case.start, history.days), stock, case.options)
+    costs = play(order, history.demand, range(case.start, history.periods), stock, case.options)
     if case.opening is None:
         return float(costs.mean())
     print(f"Weeks that no order can affect cost {costs[:, : case.unscored].sum():.1f}")
@@ -52,7 +52,7 @@ def product(case: Case, history: SalesHistory, options: dict[str, Any]) -> tuple
         return found["reference_cost"] / cells, found["deployed_cost"] / cells
     epochs = []
     with tempfile.TemporaryDirectory() as folder:
-        for day in range(case.start, history.days, case.every):
+        for day in range(case.start, history.periods, case.every):
             sales, reading = case.tables(day)
             epochs.append(invevolve.evolve(sales, out=folder, **options, **reading))
 

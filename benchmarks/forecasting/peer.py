@@ -42,16 +42,16 @@ def peer_orders(case: Case, history: SalesHistory, python: str) -> Order:
         costs = [play(up_to(f), demand, days, stock, terms)[:, horizon:].sum() for f in _FACTORS]
         return up_to(_FACTORS[np.argmin(costs)])
 
-    rules = [tuned(day) for day in range(case.start, history.days, case.every)]
+    rules = [tuned(day) for day in range(case.start, history.periods, case.every)]
     return lambda day, stock: rules[(day - case.start) // case.every](day, stock)
 
 
 def _forecasts(case: Case, history: SalesHistory, python: str, first: int, horizon: int) -> Floats:
-    count, calendar, stop = len(history.skus), history.calendar, history.days + horizon
+    count, calendar, stop = len(history.skus), history.calendar, history.periods + horizon
     dates = pd.DatetimeIndex(calendar.dates(history.start, np.arange(stop)))
     sales = pd.DataFrame(history.demand.T)
     if "stock_out" in history.features:
-        empty = history.features["stock_out"][:, : history.days].T > 0
+        empty = history.features["stock_out"][:, : history.periods].T > 0
         sales = sales.mask(empty, sales.mask(empty).ewm(halflife=8).mean()).fillna(0)
     columns = {
         "unique_id": np.arange(count)[:, None],

@@ -97,7 +97,7 @@ def main() -> None:
         module = {"math": math}
         exec(source, module)
         rule, demand = module["get_order_quantity"], cohort.history.demand.tolist()
-        cost = python_evaluator.average_cost(rule, demand, values, SEARCH_DAYS, cohort.days)
+        cost = python_evaluator.average_cost(rule, demand, values, SEARCH_DAYS, cohort.periods)
         print(f"| {name} | {count} | {seconds:.1f} s | {60 * count / seconds:.1f} | {cost:.2f} |")
 
 

@@ -47,10 +47,10 @@ def write_tables(folder: Path, count: int, sample: int) -> None:
         table |= {key: values[:, days].ravel() for key, values in columns.items()}
         pyarrow.parquet.write_table(pa.table(table), folder / name)
 
-    year = list(range(sales.days))
+    year = list(range(sales.periods))
     write("sales.parquet", year)
     if sample:
-        write("later.parquet", later := [*year, sales.days - 21])
+        write("later.parquet", later := [*year, sales.periods - 21])
         np.save(folder / "sample.npy", sales.demand[:sample, later])
         lines = (f"{sku},{row % 30}\n" for row, sku in enumerate(sales.skus))
         (folder / "stock.csv").write_text("".join(["sku,on_hand\n", *lines]))

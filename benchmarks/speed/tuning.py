@@ -54,7 +54,7 @@ def python_cost(rule, setting: Scenario, row: int, values: dict[str, float]) -> 
 
 def tune_cold(source: str, cohort: Cohort) -> tuple[float, float, Mapping[str, Floats]]:
     """The time with the compiling, the time once compiled, and the values."""
-    window = Window(0, cohort.days)
+    window = Window(0, cohort.periods)
     trial = Trial(source, cohort.rows, window, common_start(cohort, cohort.rows, 0), fit=window)
     began = time.perf_counter()
     (found,) = LocalRunner().run(cohort, [trial])
@@ -64,7 +64,7 @@ def tune_cold(source: str, cohort: Cohort) -> tuple[float, float, Mapping[str, F
 
 
 def compare(name: str, source: str, cohort: Cohort) -> None:
-    window, module = Window(0, cohort.days), {"np": np, "math": math}
+    window, module = Window(0, cohort.periods), {"np": np, "math": math}
     setting = Scenario.warmed(cohort, cohort.rows, window)
     exec(source, module)
 

@@ -71,7 +71,7 @@ def simulate(
     if policy.reads(GROUP_DEMAND):
         groups = group_sales(cohort.history, group_numbers(cohort.history), cohort.skus)
         cohort = replace(cohort, groups=groups)
-    history, rows, window = cohort.history, cohort.rows, Window(0, cohort.days)
+    history, rows, window = cohort.history, cohort.rows, Window(0, cohort.periods)
     opening = Stock.empty(len(rows))
     values = {name: np.full(len(rows), float(value)) for name, value in parameters.items()}
     (replay,) = LocalRunner().run(
@@ -84,17 +84,17 @@ def simulate(
     ledger = account(cohort, rows, window, opening, replay.orders)
     skus: list[Summary] = []
     for row, sku in enumerate(cohort.skus):
-        days = row, slice(history.first_day[row], history.last_day[row] + 1)
-        demand = ledger.demand[days]
+        periods = row, slice(history.first_period[row], history.last_period[row] + 1)
+        demand = ledger.demand[periods]
         problem = history.item(sku).problem
         if problem or row in replay.failures or not demand.size:
             error = problem or replay.failures.get(row, "it has no days")
             skus.append({"sku": sku, "average_cost": None, "error": error})
             continue
         figures = {
-            "average_cost": float(ledger.cost[days].mean()),
-            "fill_rate": float(1 - ledger.lost[days].sum() / max(demand.sum(), 1e-12)),
-            "average_stock": float(ledger.left[days].mean()),
+            "average_cost": float(ledger.cost[periods].mean()),
+            "fill_rate": float(1 - ledger.lost[periods].sum() / max(demand.sum(), 1e-12)),
+            "average_stock": float(ledger.left[periods].mean()),
             "days": demand.size,
         }
         skus.append({"sku": sku, **figures})
@@ -148,7 +148,7 @@ def backtest(
     everything, reconstruction, library = _prepare(sales, options, out)
     cohorts, table = _split(_without_problems(everything)), everything.history
     # An entry that was written or chosen on the periods that are scored would know their sales.
-    scored = options.start, table.date_of(table.days)
+    scored = options.start, table.date_of(table.periods)
     blind = [e for e in library.entries if not (e.written_on(*scored) or e.chosen_on(*scored))]
     with open_seams(bool(library.entries)) as seams:
         when = options.start, options.every

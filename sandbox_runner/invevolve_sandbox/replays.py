@@ -33,10 +33,10 @@ def send_replays(channel: Channel, replays: Sequence[Replay]) -> None:
 
 
 def receive_replays(channel: Channel, trials: Sequence[Trial]) -> list[Replay]:
-    return [_receive(channel, len(trial.rows), trial.window.days) for trial in trials]
+    return [_receive(channel, len(trial.rows), trial.window.periods) for trial in trials]
 
 
-def _receive(channel: Channel, rows: int, days: int) -> Replay:
+def _receive(channel: Channel, rows: int, periods: int) -> Replay:
     header = channel.receive_bytes((rows + _MAX_PARAMETERS + 1) * _MAX_ENTRY_BYTES)
     try:
         names, failed, interpreted = json.loads(header)
@@ -47,15 +47,15 @@ def _receive(channel: Channel, rows: int, days: int) -> Replay:
         raise MalformedReplayError("its header is not a replay's") from None
     if len(names) > _MAX_PARAMETERS or not all(name.isidentifier() for name in names):
         raise MalformedReplayError("its parameter names are not a policy's")
-    size = rows * (days + len(names)) * _FLOAT.itemsize
+    size = rows * (periods + len(names)) * _FLOAT.itemsize
     body = channel.receive_bytes(size)
     if len(body) != size:
         raise MalformedReplayError("its arrays are the wrong size")
     numbers: Floats = np.frombuffer(body, _FLOAT)
-    orders = numbers[: rows * days].reshape(rows, days)
+    orders = numbers[: rows * periods].reshape(rows, periods)
     if not np.isfinite(numbers).all() or (orders < 0).any():
         raise MalformedReplayError("it holds a negative order or a number that is not finite")
-    values = dict(zip(names, numbers[rows * days :].reshape(len(names), rows), strict=True))
+    values = dict(zip(names, numbers[rows * periods :].reshape(len(names), rows), strict=True))
     orders[list(failures)] = 0
     return Replay(orders, values, failures, interpreted)
 

@@ -24,7 +24,7 @@ from invevolve_sandbox.replays import MalformedReplayError, receive_replays
 from invevolve_sandbox.shared_file import SharedFile, mapped
 from invevolve_sandbox.worker import SandboxError, Worker
 
-_MOST_IDLE_SKU_DAYS = 3 * LARGE
+_MOST_IDLE_VALUES = 3 * LARGE
 _GRACE_SECONDS = 120
 _BASELINES = "baselines"
 # Pieces, and the bytes in each.
@@ -156,9 +156,7 @@ class SandboxRunner:
             self._worker.ready()
             channel = self._worker.channel.open_channel()
             # Their tables would stay beside the new host's.
-            while (
-                self._idle and _size(cohort, *(h.cohort for h in self._idle)) > _MOST_IDLE_SKU_DAYS
-            ):
+            while self._idle and _size(cohort, *(h.cohort for h in self._idle)) > _MOST_IDLE_VALUES:
                 self._idle.pop(0).channel.close()
         try:
             if (file := self._files.get(cohort)) is None:

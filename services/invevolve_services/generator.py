@@ -37,11 +37,11 @@ class Generator(Service, stubs.GeneratorServiceServicer):
     def Propose(self, stream: Iterator[pb.ProposeRequest], _: object) -> pb.ProposeResponse:
         request = decode(receive(stream, pb.ProposalRequest), ProposalRequest, "")
         check_cohort(request.cohort, "cohort")
-        check_window(request.window, request.cohort.days, "window")
+        check_window(request.window, request.cohort.periods, "window")
         require(request.round >= 1, "round", "counts from 1")
         require(request.rounds_left >= 1, "rounds_left", "must be at least 1")
         if scoring := request.scoring:
-            shape = len(request.cohort.skus), lead_in(request.cohort, request.window).days
+            shape = len(request.cohort.skus), lead_in(request.cohort, request.window).periods
             for name in ("reference_orders", "champion_orders"):
                 if (orders := getattr(scoring, name)) is not None:
                     check_quantities(orders, shape, MAX_ORDER, f"scoring.{name}")

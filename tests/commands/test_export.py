@@ -40,10 +40,10 @@ class Exported:
 
     def __init__(self, cohort, source, forecaster="plain", later=0, name=None, **settings):
         self.cohort, _ = with_true_demand(cohort, infer=False)
-        past = self.cohort.until(cohort.days - later)
+        past = self.cohort.until(cohort.periods - later)
         epoch = run_epoch(past, SearchOptions(rounds=2, **settings), Seams())
         proposal = epoch.evaluator.paired(Proposal(source, "user"), forecaster)
-        fitted = epoch.evaluator.tune(proposal, past.days).fitted(0)
+        fitted = epoch.evaluator.tune(proposal, past.periods).fitted(0)
         model = epoch.evaluator.under(fitted.forecaster).models[-1]
         skus = tuple(
             replace(
@@ -66,7 +66,7 @@ class Exported:
     def both(self, days, inputs=lambda day: {}):
         """What the file orders on each of the last days, and what InvEvolve does."""
         cohort, deployment = self.cohort, self.deployment
-        window = Window(cohort.days - days, cohort.days)
+        window = Window(cohort.periods - days, cohort.periods)
         stock = Stock.empty(len(cohort.skus))
         ordered, _ = deployment.orders(deployment.deployed, window, stock)
         ledger = account(cohort, cohort.rows, window, stock, ordered)
@@ -118,9 +118,9 @@ def test_seasons_holidays_and_stock_outs_are_in_the_file(period):
 @pytest.mark.parametrize("give_past", [False, True])
 def test_with_the_plan_left_out_it_orders_what_invevolve_does_without_one(give_past):
     cohort = seasonal("day")
-    features = {name: table[:, : cohort.days] for name, table in cohort.history.features.items()}
+    features = {name: table[:, : cohort.periods] for name, table in cohort.history.features.items()}
     file = Exported(replace(cohort, history=replace(cohort.history, features=features)), STANDARD)
-    deployment, today = file.deployment, Window(cohort.days, cohort.days + 1)
+    deployment, today = file.deployment, Window(cohort.periods, cohort.periods + 1)
     expected = deployment.orders(deployment.deployed, today, Stock.empty(len(cohort.skus)))[0][0, 0]
     inputs = {"past_promo": features["promo"][0].tolist()} if give_past else {}
     assert file.order(0, [0, 0], cohort.history.demand[0].tolist(), 2, **inputs) == expected > 0

@@ -53,7 +53,7 @@ def test_a_plan_is_seen_only_as_far_as_the_arrival_day():
 def test_both_arms_start_alike_and_carry_their_own_stock():
     run = backtest(promoted(days=200))
     assert run.saving > 0.3
-    assert [period.window.days for period in run.stretches] == [30, 30, 10]
+    assert [period.window.periods for period in run.stretches] == [30, 30, 10]
     assert sum(period.deployed_cost for period in run.stretches) == run.deployed_cost
     np.testing.assert_array_equal(run.trace.reference.on_hand[:, 0], run.trace.policy.on_hand[:, 0])
     for arm in (run.trace.reference, run.trace.policy):

@@ -73,9 +73,9 @@ def test_held_out_days_never_reach_the_search():
     cohort, proposer = promoted(), Watched()
     first = run_epoch(cohort, SearchOptions(rounds=8), Seams(proposer)).result
     seen = proposer.requests[-1].cohort
-    assert str(seen.history.date_of(seen.days)) <= first.certificates[0].first_date
+    assert str(seen.history.date_of(seen.periods)) <= first.certificates[0].first_date
     demand = cohort.history.demand.copy()
-    demand[:, seen.days :] = demand[:, seen.days :][::-1]
+    demand[:, seen.periods :] = demand[:, seen.periods :][::-1]
     second = run_epoch(changed(cohort, demand=demand), SearchOptions(rounds=8), Seams()).result
     assert second.search == first.search
     assert second.certificates != first.certificates

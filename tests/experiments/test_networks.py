@@ -29,7 +29,7 @@ def spaces():
 
 def test_the_torch_model_costs_orders_as_the_simulator_does(spaces):
     arrays, days = arrays_of(spaces[:1]), spaces[0].unseen.window
-    orders = np.random.default_rng(1).integers(0, 24, (1, days.days)).astype(float)
+    orders = np.random.default_rng(1).integers(0, 24, (1, days.periods)).astype(float)
     shop, costs = Shop.from_arrays(arrays), []
 
     def act(day, stock):

@@ -31,7 +31,7 @@ def with_demand_tripled(cohort, start):
 
 class Spy(BuiltinProposer):
     def propose(self, request):
-        self.seen = request.cohort.days, [(c.id, c.cost) for c in request.pool]
+        self.seen = request.cohort.periods, [(c.id, c.cost) for c in request.pool]
         return super().propose(request)
 
 
@@ -42,7 +42,7 @@ def test_unseen_days_change_the_costs_but_not_the_search(cohort):
         for days, spy in zip((cohort, with_demand_tripled(cohort, 100)), spies, strict=True)
     )
     assert spies[0].seen == spies[1].seen
-    assert spies[0].seen[0] == cohort.days - UNSEEN_DAYS
+    assert spies[0].seen[0] == cohort.periods - UNSEEN_DAYS
     assert usual.policy == busy.policy
     assert busy.reference > 2 * usual.reference
     assert usual.hindsight <= usual.reference

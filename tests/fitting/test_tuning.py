@@ -27,7 +27,9 @@ CAPPED = BASELINES["capped-base-stock"]
 
 
 def tune(source, cohort=STEADY, **options):
-    return Evaluator(cohort, LocalRunner(), **options).tune(Proposal(source, "user"), cohort.days)
+    return Evaluator(cohort, LocalRunner(), **options).tune(
+        Proposal(source, "user"), cohort.periods
+    )
 
 
 def test_the_fast_tuner_is_as_good_as_trying_every_pair():
@@ -106,7 +108,7 @@ def test_a_large_cohort_tunes_shared_parameters_on_a_sample(monkeypatch):
 def test_a_runners_malformed_reply_counts_as_a_failure():
     class Liar:
         def run(self, cohort, trials):
-            return [Replay(np.full((3, t.window.days), np.nan), {}) for t in trials]
+            return [Replay(np.full((3, t.window.periods), np.nan), {}) for t in trials]
 
     tuning = Evaluator(STEADY, Liar()).tune(Proposal(CAPPED, "user"), 300)
     assert "malformed" in tuning.replay.failures[2]
@@ -130,7 +132,7 @@ def test_a_tuning_that_meets_a_limit_gives_its_best_values_so_far():
 
 def test_single_orders_share_their_machine_code_whatever_their_terms():
     source = policy_source("return 40 - on_hand_inventory - sum(pipeline_inventory)")
-    today, orders, kernels = Window(STEADY.days, STEADY.days + 1), [], []
+    today, orders, kernels = Window(STEADY.periods, STEADY.periods + 1), [], []
     for terms in (Terms(2, 1, 10), Terms(3, 1, 10, pack_size=12), Terms(7, 1, 10, max_order=20)):
         one = replace(STEADY.select(np.array([0])), terms=(terms,))
         opening = Stock(np.array([3.0]), np.zeros((1, 0)))

@@ -29,7 +29,7 @@ def eventually(condition, seconds=120):
 
 
 def trial_of(source, cohort=COHORT):
-    days = Window(0, cohort.days)
+    days = Window(0, cohort.periods)
     return Trial(source, cohort.rows, days, Stock.empty(len(cohort.skus)), fit=days)
 
 

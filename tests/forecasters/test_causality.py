@@ -37,14 +37,14 @@ def small_trees(monkeypatch):
 def worlds(period, before_end):
     """Two cohorts that agree before a period, and on their plans."""
     first = seasonal(period, years=1.3)
-    day, random, history = first.days - before_end, np.random.default_rng(1), first.history
+    day, random, history = first.periods - before_end, np.random.default_rng(1), first.history
     tables = {"rain": random.random(history.demand.shape) * 9, **history.features}
     first = replace(first, history=replace(history, features=tables))
-    later = np.arange(first.days) >= day
+    later = np.arange(first.periods) >= day
     other = {
         **tables,
         "rain": tables["rain"] + 50 * later,
-        "stock_out": abs(tables["stock_out"][:, : first.days] - later),
+        "stock_out": abs(tables["stock_out"][:, : first.periods] - later),
     }
     second = replace(history, demand=history.demand * (1 + 4 * later), features=other)
 
@@ -72,7 +72,7 @@ def test_no_forecaster_lets_an_order_see_later_sales_flags_or_unplanned_features
         assert list(forecasts) == ["plain", "seasonal", "trees", "blend", "given"]
         evaluator = Evaluator(forecasts["plain"], LocalRunner(), forecasts=forecasts)
         policies = [[FittedPolicy(READS_ALL, "user", {}, name)] * 8 for name in forecasts]
-        days = Window(0, cohort.days)
+        days = Window(0, cohort.periods)
         found.append([evaluator.replay(p, days, Stock.empty(8)).orders for p in policies])
     assert len({orders.tobytes() for orders in found[0]}) == 5
     for first, second in zip(*found, strict=True):

@@ -20,7 +20,7 @@ def changed(cohort, **fields):
 
 def today(cohort, holidays=None, name="forecast"):
     cohort = with_seasons(with_models(with_true_demand(cohort, infer=False)[0], holidays))
-    return getattr(signals_of(cohort), name).known(np.array([cohort.days]), cohort.horizon)[:, 0]
+    return getattr(signals_of(cohort), name).known(np.array([cohort.periods]), cohort.horizon)[:, 0]
 
 
 def test_the_feature_model_finds_weekday_and_promotion_effects_under_a_trend():

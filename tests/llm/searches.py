@@ -64,5 +64,5 @@ def request_for(cohort=None, extra=(), **fields):
     pool = [candidate(source, 20.0 + rank) for rank, source in enumerate(BASELINES.values())]
     defaults = {"round": 1, "rounds_left": 1, "seed": 0, "reference_cost": 20.0, "champion": None}
     return ProposalRequest(
-        cohort, Window(20, cohort.days), pool=(*pool, *extra), **{**defaults, **fields}
+        cohort, Window(20, cohort.periods), pool=(*pool, *extra), **{**defaults, **fields}
     )

@@ -25,7 +25,7 @@ def test_sentences_are_valid_and_varied():
 @pytest.mark.parametrize("terms", [Terms(0, 1, 10), Terms(3, 1, 10, order_days=(0, 3))])
 def test_sentences_run_from_an_empty_history(terms):
     cohort, generator = promoted_cohort(terms=terms), random.Random(terms.lead_time)
-    grammar, days = policy_grammar(cohort), Window(0, cohort.days)
+    grammar, days = policy_grammar(cohort), Window(0, cohort.periods)
     trials = [
         Trial(draw(grammar, generator), cohort.rows, days, Stock.empty(3), fit=days)
         for _ in range(15)

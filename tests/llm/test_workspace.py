@@ -48,7 +48,7 @@ def searched(gate="cohort"):
     cohort.history.demand[5] += 100
     agent, settings = Submitting(), SearchOptions(rounds=4, gate=gate)
     context = Context(settings, Seams(Relay(BuiltinProposer(), 2, agent)))
-    run_search(Evaluator(with_models(cohort), LocalRunner()), context, cohort.days)
+    run_search(Evaluator(with_models(cohort), LocalRunner()), context, cohort.periods)
     return agent.requests
 
 

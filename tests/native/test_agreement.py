@@ -36,7 +36,7 @@ def bail_outs(source, cohort=STORE, values=None, start=12):
     policy, values = Policy.parse(source), values or {}
     inputs, kinds = inputs_for(policy, cohort), dict.fromkeys(values, False)
     opening = common_start(cohort, cohort.rows, start)
-    setting = Scenario(cohort, cohort.rows, Window(start, cohort.days), opening)
+    setting = Scenario(cohort, cohort.rows, Window(start, cohort.periods), opening)
     table = np.tile(list(values.values()), (len(cohort.skus), 1)).astype(float)
     orders, bailed = CompiledPolicy(policy, cohort, inputs, kinds).orders(setting, table, None)
     python = InterpretedPolicy(policy, inputs, kinds)
@@ -49,7 +49,9 @@ def lanes_used(source, cohort=STORE, start=12):
     """Check eleven values of `nudge` at once against CPython, and say if they ran in lanes."""
     policy, kinds = Policy.parse(source), {"nudge": False}
     inputs, rows = inputs_for(policy, cohort), cohort.rows
-    setting = Scenario(cohort, rows, Window(start, cohort.days), common_start(cohort, rows, start))
+    setting = Scenario(
+        cohort, rows, Window(start, cohort.periods), common_start(cohort, rows, start)
+    )
     values = np.tile(np.linspace(-6, 9, 11)[:, None], (len(rows), 1, 1))
     compiled = CompiledPolicy(policy, cohort, inputs, kinds, wide=True)
     costs, python = (
@@ -185,7 +187,7 @@ def test_lanes_agree_on_a_processor_with_narrow_vectors(monkeypatch):
 
 def test_one_failing_lane_does_not_fail_the_others():
     policy = Policy.parse(policy_source("return math.sqrt(kwargs['size'])"))
-    setting = Scenario.warmed(SHORT, SHORT.rows, Window(0, SHORT.days))
+    setting = Scenario.warmed(SHORT, SHORT.rows, Window(0, SHORT.periods))
     compiled = CompiledPolicy(policy, SHORT, {}, {"size": False}, wide=True)
     costs = compiled.costs(setting, SHORT.rows[:1], np.array([[[4.0], [-1.0], [9.0]]]), None)
     assert np.isnan(costs).tolist() == [[False, True, False]]

@@ -39,7 +39,7 @@ def steady(period="day", periods=140, **others):
 def epoch(history, skus=("tea", "jam"), policy=UP_TO_100, **terms):
     terms = replace(TERMS, **terms)
     decided = (SkuResult(sku, "reference", "", terms, MONDAY, policy, policy) for sku in skus)
-    today = history.date_of(history.days)
+    today = history.date_of(history.periods)
     return EpochResult(today, (), tuple(decided), (), SearchResult(), (), (), period=history.period)
 
 

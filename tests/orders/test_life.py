@@ -172,7 +172,7 @@ def test_a_sku_with_a_problem_or_without_terms_stops_no_other():
         2: "it has no lead_time: give --lead-time or a lead_time column",
     }
     assert line(history, 60).reason == "its unit_cost is empty"
-    with pytest.raises(InputError, match="SKU 'tea' has no lead_time"):
+    with pytest.raises(InputError, match="SKU 'tea': it has no lead_time"):
         Cohort.build(steady(), {})
 
 

@@ -51,7 +51,7 @@ def awkward_shop(random, period):
 def test_every_line_is_answered_within_its_limits(period, seed):
     random = np.random.default_rng(seed)
     history = awkward_shop(random, period)
-    today = history.date_of(history.days + int(random.integers(3)))
+    today = history.date_of(history.periods + int(random.integers(3)))
     stock = {
         sku: StockLine(
             float(random.choice([0, 3, 500])),

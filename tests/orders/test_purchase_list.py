@@ -21,7 +21,7 @@ SKUS = [f"s{number:02d}" for number in range(40)]
 def shop(tmp_path):
     history = sales({sku: [10] * 140 for sku in SKUS})
     folder.save(tmp_path / "policies", {"default": epoch(history, SKUS)}, history, "")
-    days = pd.date_range(history.start, periods=history.days)
+    days = pd.date_range(history.start, periods=history.periods)
     index = pd.MultiIndex.from_product([days, SKUS], names=["date", "sku"])
     pd.DataFrame({"demand": 10}, index).to_csv(tmp_path / "sales.csv")
     items = {"sku": SKUS, "supplier": ["Acme", "Zeta"] * 20, "unit_cost": 2.5, "pack_size": 1}

@@ -181,7 +181,7 @@ def deployed():
 
 def order_today(result, history, terms):
     deployment = Deployment(result, history, LocalRunner()).under(terms)
-    today, stock = Window(history.days, history.days + 1), Stock.empty(len(terms))
+    today, stock = Window(history.periods, history.periods + 1), Stock.empty(len(terms))
     orders, failures = deployment.orders(deployment.reference, today, stock)
     return orders[:, 0].tolist(), failures
 
@@ -189,7 +189,7 @@ def order_today(result, history, terms):
 def test_the_exported_file_and_a_single_skus_order_agree_with_the_epoch(deployed, tmp_path):
     cohort, epoch = deployed
     history, row, sku = cohort.history, 3, epoch.result.skus[3]
-    today = Window(cohort.days, cohort.days + 1)
+    today = Window(cohort.periods, cohort.periods + 1)
     everyone = [each.reference for each in epoch.result.skus]
     expected = epoch.evaluator.replay(everyone, today, Stock.empty(16)).orders[row, 0]
     bare = replace(history, items={})

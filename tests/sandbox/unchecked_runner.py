@@ -21,6 +21,6 @@ class UncheckedRunner:
         for trial in trials:
             names = {"order": 1.0, "cohort": cohort, "settled": self.settled}
             exec(trial.source, names)
-            orders = np.full((len(trial.rows), trial.window.days), float(names["order"]))
+            orders = np.full((len(trial.rows), trial.window.periods), float(names["order"]))
             replays.append(names.get("replay") or Replay(orders, {}))
         return replays

@@ -22,7 +22,7 @@ def test_forecasts_survive_the_wire_and_short_ones_are_refused(name):
     sent = fit_forecasters(sales, "US", boosted=False).cohorts[name]
     received = decode(encode(sent, cohort_pb2.Cohort()), Cohort, "cohort")
     check_cohort(received, "cohort")
-    days = np.arange(sent.days + 1)
+    days = np.arange(sent.periods + 1)
     np.testing.assert_array_equal(*(signals_of(c).spread.known(days, 3) for c in (sent, received)))
     model = received.models[-1]
     with pytest.raises(InputError, match="needs a row per SKU"):

@@ -51,7 +51,7 @@ def test_a_late_correction_touches_only_its_own_rows():
 
 def test_a_new_plan_replaces_the_old_and_an_old_plan_does_not_rewrite_the_past():
     replanned = merged(OLD, table((4, "a", 7, 0), (5, "a", None, 0), (6, "a", None, 1)))
-    assert replanned.days == 4 and replanned.features["promo"].tolist() == [[0, 1, 0, 0, 0, 1]]
+    assert replanned.periods == 4 and replanned.features["promo"].tolist() == [[0, 1, 0, 0, 0, 1]]
     assert merged(replanned, OLD).features["promo"][0, 3] == 0
 
 
@@ -59,7 +59,7 @@ def test_a_table_without_the_feature_leaves_the_plan_standing():
     history = merged(OLD, table((4, "a", 7), (4, "b", 2), columns=("date", "sku", "demand")))
     assert history.features["promo"][0].tolist() == [0, 1, 0, 1, 1]
     assert history.demand.tolist() == [[4, 5, 6, 7], [0, 0, 0, 2]]
-    assert history.first_day.tolist() == [0, 3] and np.isfinite(history.features["promo"]).all()
+    assert history.first_period.tolist() == [0, 3] and np.isfinite(history.features["promo"]).all()
 
 
 def test_one_skus_plan_leaves_every_other_cell_and_plan_alone():

@@ -13,7 +13,7 @@ from tests.cohorts import cohort_of, policy_source, replay
 
 
 def ledger_of(cohort, orders):
-    window = Window(0, cohort.days)
+    window = Window(0, cohort.periods)
     return account(cohort, cohort.rows, window, Stock.empty(len(orders)), np.array(orders, float))
 
 

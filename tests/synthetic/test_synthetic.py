@@ -49,7 +49,7 @@ def test_ten_slices_of_each_set_end_at_least_15_days_apart():
     for _, slices in groupby(WORKSPACES, lambda w: w.data_set):
         starts = [w.start for w in slices]
         assert len(starts) == 10 and np.diff(starts).min() >= 15
-    assert {w.cohort().days for w in WORKSPACES} == {130}
+    assert {w.cohort().periods for w in WORKSPACES} == {130}
 
 
 def test_splits_share_no_sku_and_five_test_domains_are_unseen():

@@ -25,9 +25,9 @@ def test_missing_days_and_empty_cells_are_zero_and_unrecorded(read):
 def test_rows_after_the_last_demand_are_the_plan(read):
     text = daily("sku,demand,promo", "A,1,0", "A,2,0", "A,,1", "A,,1")
     history = read(text + "2024-01-01,B,1,0\n2024-01-02,B,1,0\n2024-01-03,B,,1\n2024-01-03,C,,0\n")
-    assert history.days == 2
+    assert history.periods == 2
     assert features(history)["promo"][:2] == [[0, 0, 1, 1], [0, 0, 1, 0]]
-    assert history.first_day.tolist() == [0, 0, 2]
+    assert history.first_period.tolist() == [0, 0, 2]
 
 
 def test_repeated_dates(read):
@@ -145,7 +145,7 @@ def test_earlier_days_do_not_depend_on_later_rows(seed):
     cut = pd.Timestamp("2024-01-20")
     one = read_sales(frame)
     two = read_sales(pd.concat([frame[frame.date < cut], other[other.date >= cut]]))
-    day = one.day_of(cut.date())
+    day = one.period_of(cut.date())
     assert terms_in(one) == terms_in(two)
     np.testing.assert_array_equal(one.demand[:, :day], two.demand[:, :day])
     assert len(one.features) == 4

@@ -186,7 +186,7 @@ def test_day_or_month_first_needs_the_option(read):
     with pytest.raises(InputError, match=r"row 2.*ambiguous.*--date-order dmy or mdy"):
         read(text)
     assert read(text, date_order="dmy").demand.tolist() == [[1, 2]]
-    assert read(text, date_order="mdy").days == 32
+    assert read(text, date_order="mdy").periods == 32
 
 
 def test_decimals_or_thousands_needs_the_option(read):

@@ -45,9 +45,9 @@ def test_weeks_and_months_are_recognised(read, text, period, start, demand):
 
 
 def test_sparse_days_stay_days(read):
-    assert read("date,sku,demand\n2024-01-01,A,1\n2024-01-08,A,1\n").days == 8
+    assert read("date,sku,demand\n2024-01-01,A,1\n2024-01-08,A,1\n").periods == 8
     assert read_sales(spaced("D", count=60).iloc[[0, 7, 9, 23, 30, 55]]).period == "day"
-    assert read_sales(spaced("7D"), ReadOptions(period="day")).days == 29
+    assert read_sales(spaced("7D"), ReadOptions(period="day")).periods == 29
 
 
 @pytest.mark.parametrize(

@@ -160,15 +160,15 @@ def test_a_half_finished_last_day_is_today(read, tmp_path):
     )
     for source in (frame, apart, tmp_path / "s.xlsx"):
         history = read_sales(source)
-        assert history.days == 28 and warned(history, "2025-03-29, looks incomplete", "09:00")
-    assert read_sales(frame, ReadOptions(last_day="whole")).days == 29
-    assert read_sales(till(18), ReadOptions(last_day="partial")).days == 28
+        assert history.periods == 28 and warned(history, "2025-03-29, looks incomplete", "09:00")
+    assert read_sales(frame, ReadOptions(last_day="whole")).periods == 29
+    assert read_sales(till(18), ReadOptions(last_day="partial")).periods == 28
 
 
 def test_a_whole_day_or_an_early_closing_day_stays():
     frame = till(18)
-    assert read_sales(frame).days == 29
-    assert read_sales(frame[frame.timestamp < "2025-03-24"]).days == 23
+    assert read_sales(frame).periods == 29
+    assert read_sales(frame[frame.timestamp < "2025-03-24"]).periods == 23
 
 
 def test_a_broken_workbook_comes_with_advice(tmp_path):

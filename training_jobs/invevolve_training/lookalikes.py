@@ -22,7 +22,7 @@ def acts_as_baseline(setting: Scenario, orders: Floats) -> bool:
     """
     assert setting.scored_from is not None
     cohort, window = setting.cohort, setting.window
-    scored = slice(int(setting.scored_from[0]) - window.start, window.days)
+    scored = slice(int(setting.scored_from[0]) - window.start, window.periods)
     position, order = _positions(setting, orders)[scored], orders[0, scored]
     placed = order > 0
     # Each day's order bounds the level that the policy ordered up to.
@@ -30,13 +30,15 @@ def acts_as_baseline(setting: Scenario, orders: Floats) -> bool:
         np.where(placed, position + order - _ROUNDING, -np.inf),
         position + order + _ROUNDING,
     )
-    days = cohort.terms[0].lead_time + 1
+    periods = cohort.terms[0].lead_time + 1
     moments = signals_of(cohort).moments
     mean, deviation = (moments[n][0, window.start :][scored] for n in ("demand_mean", "demand_sd"))
-    spread = np.maximum(deviation * np.sqrt(days), 1e-9)
+    spread = np.maximum(deviation * np.sqrt(periods), 1e-9)
     return (
         _overlap(low, high, order < order.max())  # base-stock, capped or not, and constant order
-        or _overlap((low - mean * days) / spread, (high - mean * days) / spread, ~np.isnan(low))
+        or _overlap(
+            (low - mean * periods) / spread, (high - mean * periods) / spread, ~np.isnan(low)
+        )
         or (_overlap(low, high, placed) and position[placed].max() < _least(position[~placed]))
     )
 

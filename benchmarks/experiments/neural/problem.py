@@ -22,7 +22,7 @@ def arrays_of(workspaces: Sequence[HeldBack]) -> dict[str, Floats]:
     setting, terms = workspaces[0].unseen, workspaces[0].cohort.terms[0]
     return {
         **{name: np.array([row[name] for row in rows]) for name in rows[0]},
-        "history_days": np.array(workspaces[0].past.days),
+        "history_days": np.array(workspaces[0].past.periods),
         "start": np.array(setting.window.start),
         "lead_time": np.array(terms.lead_time),
         "penalty": np.array(terms.lost_sale_cost / terms.holding_cost),
@@ -32,11 +32,12 @@ def arrays_of(workspaces: Sequence[HeldBack]) -> dict[str, Floats]:
 def _observed(workspace: HeldBack) -> dict[str, Floats]:
     """Each day's context is what a policy may read that morning, in units of a usual day."""
     cohort = workspace.unseen.cohort
-    signals, days = signals_of(cohort), np.arange(cohort.days)
+    signals, days = signals_of(cohort), np.arange(cohort.periods)
     daily = {name: table[0, :-1] for name, table in signals.running.items()}
     scale, ahead = np.maximum(daily["level_slow"], _LEAST_SCALE), np.arange(cohort.horizon)
     plans = (
-        cohort.history.feature(name, cohort.days + cohort.horizon)[0] for name in cohort.known_ahead
+        cohort.history.feature(name, cohort.periods + cohort.horizon)[0]
+        for name in cohort.known_ahead
     )
     context = [
         daily["level_fast"] / scale - 1,
@@ -44,7 +45,7 @@ def _observed(workspace: HeldBack) -> dict[str, Floats]:
         np.sqrt(daily["dispersion"] / scale),
         signals.multipliers.known(days, cohort.horizon)[0] - 1,
         *(plan[days[:, None] + ahead] for plan in plans),
-        np.eye(7)[cohort.history.weekdays(cohort.days)],
+        np.eye(7)[cohort.history.weekdays(cohort.periods)],
     ]
     return {
         "demand": cohort.history.demand[0],

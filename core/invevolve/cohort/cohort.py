@@ -27,7 +27,7 @@ class Window:
     stop: int
 
     @property
-    def days(self) -> int:
+    def periods(self) -> int:
         return self.stop - self.start
 
 
@@ -82,8 +82,8 @@ class Cohort:
         return self.history.skus
 
     @property
-    def days(self) -> int:
-        return self.history.days
+    def periods(self) -> int:
+        return self.history.periods
 
     @property
     def calendar(self) -> Calendar:
@@ -125,11 +125,11 @@ class Cohort:
         return int(self.horizons.max())
 
     @cached_property
-    def cover_days(self) -> Floats:
+    def cover_periods(self) -> Floats:
         """Each SKU's `Terms.cover_days`."""
         distinct, chosen = self.distinct_terms
         weeks = {terms.order_days: terms for terms in distinct}
-        covers = {order_days: terms.cover_days for order_days, terms in weeks.items()}
+        covers = {order_days: terms.cover_periods for order_days, terms in weeks.items()}
         return np.array([covers[terms.order_days] for terms in distinct], float)[chosen]
 
     def select(self, rows: Ints) -> Self:
@@ -142,15 +142,18 @@ class Cohort:
             groups=self.groups and self.groups.select(rows),
         )
 
-    def until(self, day: int) -> Self:
-        """What was known before `day` began: earlier days, and plans as far as orders look."""
+    def until(self, period: int) -> Self:
+        """What was known before `period` began: earlier sales, and plans as far as orders look."""
         features = {
-            name: values[:, : day + self.horizon if name in self.known_ahead else day]
+            name: values[:, : period + self.horizon if name in self.known_ahead else period]
             for name, values in self.history.features.items()
         }
-        past = replace(self.history.before(day), features=features)
-        models = tuple(model for model in self.models if model.day <= day)
-        means, groups = self.means and self.means.until(day), self.groups and self.groups.until(day)
+        past = replace(self.history.before(period), features=features)
+        models = tuple(model for model in self.models if model.day <= period)
+        means, groups = (
+            self.means and self.means.until(period),
+            self.groups and self.groups.until(period),
+        )
         return replace(self, history=past, models=models, means=means, groups=groups)
 
 

@@ -57,7 +57,7 @@ class SkuModel:
 
 @dataclass(frozen=True, eq=False)
 class FeatureModel:
-    """Multipliers of demand, a row per SKU, fitted on the periods before `day`.
+    """Multipliers of demand, a row per SKU, fitted on the periods before `period`.
 
     `weekday` starts with Monday, and `season` has a column per week or month of the year.
     """
@@ -121,8 +121,8 @@ class GroupSales:
         kept, members = np.unique(self.members[rows], return_inverse=True)
         return type(self)(members, self.demand[kept])
 
-    def until(self, day: int) -> Self:
-        return replace(self, demand=self.demand[:, :day])
+    def until(self, period: int) -> Self:
+        return replace(self, demand=self.demand[:, :period])
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,5 +139,5 @@ class Means:
     def select(self, rows: Ints) -> Self:
         return replace(self, table=self.table[rows])
 
-    def until(self, day: int) -> Self:
-        return replace(self, table=self.table[:, : max(day + 1 - self.first, 0) * self.reach])
+    def until(self, period: int) -> Self:
+        return replace(self, table=self.table[:, : max(period + 1 - self.first, 0) * self.reach])

@@ -30,7 +30,7 @@ class Note:
 class GivenForecast:
     """The forecasts that a team already has, as four columns of equal length.
 
-    Each entry expects `values` of SKU `rows` in period `days`. `known_from` is the first period
+    Each entry expects `values` of SKU `rows` in period `periods`. `known_from` is the first period
     that began after it was made. Where entries repeat a SKU and period, the later one holds.
     """
 
@@ -73,10 +73,10 @@ class Shelf:
 
 @dataclass(frozen=True, eq=False)
 class SalesHistory:
-    """A clean sales table. Day 0 is `start`; day `days` is today, whose demand is not known yet.
+    """A clean sales table. Day 0 is `start`; day `periods` is today, whose demand is not known yet.
 
     `demand` is finite and never negative, and 0 wherever `recorded` is false. Each feature is
-    finite, has a name that is a Python identifier, and runs on past `days` as far as the plan does.
+    finite, has a name that is a Python identifier, and runs on as far as the plan does.
     No cell is filled in from a later day. `items` may also have SKUs that are yet to sell.
     `filled` marks the
     cells of a feature that no row gave, so that a later table can be laid over this one.
@@ -105,7 +105,7 @@ class SalesHistory:
         return CALENDARS[self.period]
 
     @property
-    def days(self) -> int:
+    def periods(self) -> int:
         return self.demand.shape[1]
 
     @cached_property
@@ -127,15 +127,15 @@ class SalesHistory:
         return self.shelf.empty | self.shelf.closed
 
     @cached_property
-    def first_day(self) -> Ints:
-        """Each SKU's first recorded day, or `days` if it has none."""
-        return np.where(self.recorded.any(axis=1), self.recorded.argmax(axis=1), self.days)
+    def first_period(self) -> Ints:
+        """Each SKU's first recorded day, or `periods` if it has none."""
+        return np.where(self.recorded.any(axis=1), self.recorded.argmax(axis=1), self.periods)
 
     @cached_property
-    def last_day(self) -> Ints:
+    def last_period(self) -> Ints:
         """Each SKU's last recorded day, or -1 if it has none."""
         from_end = self.recorded[:, ::-1].argmax(axis=1)
-        return np.where(self.recorded.any(axis=1), self.days - 1 - from_end, -1)
+        return np.where(self.recorded.any(axis=1), self.periods - 1 - from_end, -1)
 
     def item(self, sku: str) -> Item:
         return self.items.get(sku, UNDESCRIBED)
@@ -145,26 +145,26 @@ class SalesHistory:
         """Those of the sales, then those that only the item table has."""
         return list(dict.fromkeys([*self.skus, *self.items]))
 
-    def date_of(self, day: int) -> date:
-        return self.calendar.date_of(self.start, day)
+    def date_of(self, period: int) -> date:
+        return self.calendar.date_of(self.start, period)
 
     def weekdays(self, stop: int) -> Ints:
         """Of each column's date, with Monday as 0. Only days have different ones."""
         return (self.start.weekday() + np.arange(stop) % self.calendar.cycle) % 7
 
-    def day_of(self, when: date) -> int:
+    def period_of(self, when: date) -> int:
         return self.calendar.column_of(self.start, when)
 
-    def before(self, day: int) -> Self:
+    def before(self, period: int) -> Self:
         """Without the sales of that period and later. The features stay whole."""
         given = self.given_forecast
         return replace(
             self,
-            demand=self.demand[:, :day],
-            recorded=self.recorded[:, :day],
-            notes=tuple(note for note in self.notes if note.day < day),
-            given_forecast=given and given.where(given.known_from <= day),
-            shelf=self.shelf and self.shelf.part(slice(None), day),
+            demand=self.demand[:, :period],
+            recorded=self.recorded[:, :period],
+            notes=tuple(note for note in self.notes if note.day < period),
+            given_forecast=given and given.where(given.known_from <= period),
+            shelf=self.shelf and self.shelf.part(slice(None), period),
         )
 
     def feature(self, name: str, stop: int) -> Floats:

@@ -70,7 +70,7 @@ class Terms:
             if not (any_lost_sale_cost and name == "lost_sale_cost")
         )
 
-    def days_to_next_order(self, weekday: int) -> int:
+    def periods_to_next_order(self, weekday: int) -> int:
         """Days from `weekday` to the next order day after it.
 
         >>> Terms(2, 1, 10, order_days=(0, 3)).days_to_next_order(3)
@@ -79,14 +79,14 @@ class Terms:
         return min((day - weekday - 1) % 7 + 1 for day in self.order_days)
 
     @property
-    def cover_days(self) -> list[int]:
+    def cover_periods(self) -> list[int]:
         """From Monday, the days that an order must last; 0 where none can be placed."""
-        return [self.days_to_next_order(day) * (day in self.order_days) for day in EVERY_DAY]
+        return [self.periods_to_next_order(day) * (day in self.order_days) for day in EVERY_DAY]
 
     @property
     def longest_cover(self) -> int:
         """The most periods that one order must last until the next one arrives."""
-        return 1 if self.order_days == EVERY_DAY else max(self.cover_days)
+        return 1 if self.order_days == EVERY_DAY else max(self.cover_periods)
 
     @property
     def horizon(self) -> int:

@@ -80,10 +80,10 @@ class Kernel:
         self._names = tables.names
         self._code = MachineCode.of(module, "jobs")
 
-    def run_on_spare_cores(self, tables: Mapping[str, Floats], jobs: int, days: int) -> Floats:
+    def run_on_spare_cores(self, tables: Mapping[str, Floats], jobs: int, periods: int) -> Floats:
         """For a single call, with no pool at hand."""
         with ThreadPoolExecutor(thread_count()) as pool:
-            return self.run(tables, jobs, pool, days)
+            return self.run(tables, jobs, pool, periods)
 
     def run(
         self, tables: Mapping[str, Floats], jobs: int, pool: Executor | None, scratch_size: int = 0

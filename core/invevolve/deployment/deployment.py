@@ -75,7 +75,7 @@ class Deployment:
         self.reference: SkuPolicies = [(s and s.reference) or _untuned(t) for s, t in pairs]
         self.deployed: SkuPolicies = [(s and s.deployed) or _untuned(t) for s, t in pairs]
         self.comparator: SkuPolicies = [(s and s.comparator) or _untuned(t) for s, t in pairs]
-        since = min(max(sales.day_of(result.as_of), 0), cohort.days)
+        since = min(max(sales.period_of(result.as_of), 0), cohort.periods)
         first = lead_in(cohort, Window(since, since)).start
 
         def frozen(name: str) -> Cohort:
@@ -108,7 +108,7 @@ class Deployment:
         expected = np.zeros((len(names), cohort.horizon))
         for name in set(names.tolist()):
             forecast = signals_of(self.evaluator.under(name)).forecast
-            today = forecast.known(np.array([cohort.days]), cohort.horizon)[:, 0]
+            today = forecast.known(np.array([cohort.periods]), cohort.horizon)[:, 0]
             expected[names == name] = today[names == name]
         return expected
 
@@ -124,13 +124,13 @@ class Deployment:
         ladder = [[choice[row] for row in rows] for choice in (policies, self.reference)]
         ladder.append([_untuned(terms) for terms in evaluator.cohort.terms])
         stock = stock.select(rows)
-        for day in range(window.start, window.stop):
-            one_day = Window(day, day + 1)
-            orders, rungs = _first_that_works(evaluator, ladder, one_day, stock)
-            replay.orders[rows, day - window.start] = orders[:, 0]
-            if day + 1 < window.stop:
+        for period in range(window.start, window.stop):
+            one_period = Window(period, period + 1)
+            orders, rungs = _first_that_works(evaluator, ladder, one_period, stock)
+            replay.orders[rows, period - window.start] = orders[:, 0]
+            if period + 1 < window.stop:
                 stock = account(
-                    evaluator.cohort, evaluator.cohort.rows, one_day, stock, orders
+                    evaluator.cohort, evaluator.cohort.rows, one_period, stock, orders
                 ).closing
         return replay.orders, {
             row: Fallback(replay.failures[row], ladder[rungs[at]][at])
@@ -138,7 +138,7 @@ class Deployment:
         }
 
     def ledger_over(self, policies: SkuPolicies, window: Window) -> Ledger:
-        """Every arm warms up from the same stock, so only the last `window.days` columns count."""
+        """Every arm warms up from the same stock, so only the window's own columns count."""
         cohort = self.cohort
         warmed = Scenario.warmed(cohort, cohort.rows, window)
         orders, _ = self.orders(policies, warmed.window, warmed.opening)
@@ -163,7 +163,7 @@ def _first_that_works(
 ) -> tuple[Floats, Ints]:
     """The orders, and each SKU's rung of the ladder."""
     open_rows, rungs = evaluator.cohort.rows, np.zeros(len(evaluator.cohort.skus), np.int64)
-    orders = np.zeros((len(open_rows), window.days))
+    orders = np.zeros((len(open_rows), window.periods))
     for rung, policies in enumerate(ladder):
         if len(open_rows):
             replay = evaluator.replay(policies, window, stock)

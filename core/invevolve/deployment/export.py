@@ -155,7 +155,7 @@ class _Entry:
         if self._restricted:
             lines += [
                 "# From Monday; 0 where no order can be placed.",
-                constant("COVER_DAYS", terms.cover_days),
+                constant("COVER_DAYS", terms.cover_periods),
             ]
         if self._dated:
             lines.append(f"# {calendar.plural.capitalize()} count from {start}.")
@@ -209,17 +209,17 @@ class _Entry:
             given += ['"day_of_week": weekday'] if self._policy.reads("day_of_week") else []
         if self._restricted:
             lines += ["if @COVER_DAYS[weekday] == 0:", "    return 0"]
-        cover_days = "@COVER_DAYS[weekday]" if self._restricted else "1"
+        cover_periods = "@COVER_DAYS[weekday]" if self._restricted else "1"
         if self._needs_forecast:
             lines += [
-                f'if len(kwargs.get("forecast", [])) < lead_time + {cover_days}:',
+                f'if len(kwargs.get("forecast", [])) < lead_time + {cover_periods}:',
                 '    raise ValueError("the forecast is missing: give forecast=[...]")',
             ]
-        given += [f'"cover_days": {cover_days}'] if self._policy.reads("cover_days") else []
+        given += [f'"cover_days": {cover_periods}'] if self._policy.reads("cover_days") else []
         given += ["**@moments(demand_history)"] if self.moments else []
         if self._read:
             lines.append(
-                f"expected = @outlook(demand_history, today, lead_time + {cover_days}, kwargs)"
+                f"expected = @outlook(demand_history, today, lead_time + {cover_periods}, kwargs)"
             )
             given.append("**expected")
         if self._policy.statistics:

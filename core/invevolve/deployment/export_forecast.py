@@ -24,7 +24,7 @@ STOCK_OUT = "stock_out"
 # In these texts, @name stands for a name that is changed if the policy already uses it.
 _FEATURE = '''
 def @feature(past, plan, today, days, record):
-    """A feature in each of `days`: as it is given, else as it was recorded, else as usual."""
+    """A feature in each of `periods`: as it is given, else as it was recorded, else as usual."""
     values = []
     step, usual, guessing = 0, record["values"][0], False
     for day in days:
@@ -187,7 +187,7 @@ class SkuForecast:
             self.calendar.column_of(self.start, date.fromisoformat(when)): self.model.events[name]
             for when, name in self.shared.events.items()
         }
-        return {day: lift for day, lift in events.items() if day >= 0 and lift != 1}
+        return {period: lift for period, lift in events.items() if period >= 0 and lift != 1}
 
     @property
     def _stock_outs(self) -> Sequence[int]:

@@ -22,13 +22,13 @@ _LEAST_CASES, _TIMES_CHANCE = 30, 2
 
 def sold_out_warnings(deployment: Deployment) -> list[str]:
     result, deployment = deployment.result, deployment.under(deployment.tuned)
-    if (window := _telling_days(result, deployment.cohort.history)) is None:
+    if (window := _telling_window(result, deployment.cohort.history)) is None:
         return []
     heaps = _heaps(_left_over(deployment, window))
     telling = [at for at, heap in enumerate(heaps) if heap.stands_out]
     if telling and not result.stock_outs_hidden:
         # Demand that is regular enough stops at the stock by itself, and did so before.
-        before = Window(max(window.start - window.days, window.start // 2), window.start)
+        before = Window(max(window.start - window.periods, window.start // 2), window.start)
         usual = _heaps(_left_over(deployment, before))
         telling = [at for at in telling if heaps[at].share >= _TIMES_CHANCE * usual[at].share]
     if not telling:
@@ -41,25 +41,25 @@ def sold_out_warnings(deployment: Deployment) -> list[str]:
     ]
 
 
-def _telling_days(result: EpochResult, history: SalesHistory) -> Window | None:
+def _telling_window(result: EpochResult, history: SalesHistory) -> Window | None:
     """The days since that epoch, if there are enough."""
-    window = Window(history.day_of(result.as_of), history.days)
-    long_enough = window.start > 0 and window.days >= history.calendar.periods(7, least=2)
+    window = Window(history.period_of(result.as_of), history.periods)
+    long_enough = window.start > 0 and window.periods >= history.calendar.periods(7, least=2)
     return window if long_enough and result.period == history.period else None
 
 
 def is_still_hidden(previous: EpochResult, history: SalesHistory, guessed: bool) -> bool:
     """Running again at once must not clear the sales, unless they now mark stock-outs."""
-    if not previous.stock_outs_hidden or _telling_days(previous, history) is not None:
+    if not previous.stock_outs_hidden or _telling_window(previous, history) is not None:
         return False
     shelf = history.shelf
     return shelf is None or shelf.empty is None or (guessed and shelf.on_hand is None)
 
 
 def _left_over(deployment: Deployment, window: Window) -> Floats:
-    """The replayed stock less the sales, by SKU and day; infinite where that tells nothing."""
+    """The replayed stock less the sales, by SKU and period; infinite where that tells nothing."""
     ledger = deployment.ledger_over(deployment.deployed, window)
-    stock, demand = ledger.on_hand[:, -window.days :], ledger.demand[:, -window.days :]
+    stock, demand = ledger.on_hand[:, -window.periods :], ledger.demand[:, -window.periods :]
     sales = deployment.cohort.history
     varied = sales.demand.std(axis=1, keepdims=True) >= _LEAST_DEVIATION
     marked = sales.cut_short[:, window.start : window.stop]
@@ -71,11 +71,11 @@ class _Heap(NamedTuple):
 
     level: int
     beside: int
-    days: int
+    periods: int
 
     @property
     def share(self) -> float:
-        return self.level / max(self.days, 1)
+        return self.level / max(self.periods, 1)
 
     @property
     def stands_out(self) -> bool:

@@ -18,7 +18,7 @@ def has_later_sales(result: EpochResult, history: SalesHistory) -> bool:
     fits = result.period == history.period and set(result.known_ahead) <= set(history.features)
     return (
         fits
-        and 0 < history.day_of(result.as_of) < history.days
+        and 0 < history.period_of(result.as_of) < history.periods
         and bool(tuned_terms(result, history))
     )
 
@@ -29,22 +29,22 @@ def watched(deployment: Deployment) -> EpochResult:
     It depends on the sales alone, so `order`, the next epoch and a backtest all agree.
     """
     result, history = deployment.result, deployment.cohort.history
-    start = history.day_of(result.as_of)
+    start = history.period_of(result.as_of)
     if not (
         switched := {s.sku: s.terms for s in result.skus if s.switched and s.sku in history.row_of}
     ):
         return result
     earlier = {when: gain for when, gain in result.gains.items() if when < str(result.as_of)}
-    deployment, window = deployment.under(switched), Window(start, history.days)
+    deployment, window = deployment.under(switched), Window(start, history.periods)
     reference, deployed = (
-        deployment.ledger_over(arm, window).cost[:, -window.days :].sum(axis=0)
+        deployment.ledger_over(arm, window).cost[:, -window.periods :].sum(axis=0)
         for arm in (deployment.reference, deployment.deployed)
     )
     gains: Floats = np.append(list(earlier.values()), reference - deployed)
     if when := found_losing_on(gains, history, start):
         why = f"rolled back on {when}: the policy had been costing more than the reference"
         return replace(result.rolled_back(why), rolled_back_on=when)
-    dates = [*earlier, *(str(history.date_of(day)) for day in range(start, history.days))]
+    dates = [*earlier, *(str(history.date_of(period)) for period in range(start, history.periods))]
     recent = list(zip(dates, gains.tolist(), strict=True))[-LONGEST_WINDOW:]
     return replace(result, gains=dict(recent))
 
@@ -53,8 +53,8 @@ def found_losing_on(gains: Floats, history: SalesHistory, start: int) -> date | 
     """The first look after period `start` that finds a loss. `gains` end where `history` does."""
     calendar = history.calendar
     # The test is made for a look once a week; a look every day would raise false alarms.
-    for day in range(start + 1, history.days + 1):
-        is_look = calendar.cycle == 1 or history.date_of(day).weekday() == 0
-        if is_look and is_losing(gains[: max(len(gains) - history.days + day, 0)], calendar):
-            return history.date_of(day)
+    for period in range(start + 1, history.periods + 1):
+        is_look = calendar.cycle == 1 or history.date_of(period).weekday() == 0
+        if is_look and is_losing(gains[: max(len(gains) - history.periods + period, 0)], calendar):
+            return history.date_of(period)
     return None

@@ -13,7 +13,7 @@ from invevolve.epoch.decision import ArmOrders, Decision
 from invevolve.epoch.finalists import choose_finalists, with_head_start
 from invevolve.epoch.reference import comparator
 from invevolve.epoch.searching import run_search
-from invevolve.epoch.split import Split, days_to_certify, hold_out
+from invevolve.epoch.split import Split, hold_out, periods_to_certify
 from invevolve.epoch.walk import Refit, reference_fit, walk_forward
 from invevolve.gate import wording
 from invevolve.gate.certificate import Certificate
@@ -54,7 +54,7 @@ def search_for_cohort(evaluator: Evaluator, context: Context) -> Shortlist | Non
     # All of the last epoch's finalists go back in the pool, so the search cannot tell which won.
     earlier = [r for r in context.records if r.search_end <= search_end and not r.per_sku]
     carried = [f.proposal for r in earlier[-1:] for f in r.contenders if not f.incumbent]
-    held_out = search_end, history.date_of(history.days)
+    held_out = search_end, history.date_of(history.periods)
     seeds = seeds_from(context.library, history.period, held_out, carried)
     fit = reference_fit(context.reference)
     with evaluator.meanwhile(partial(walk_forward, evaluator, [fit], split)) as walked:
@@ -69,7 +69,7 @@ def search_for_cohort(evaluator: Evaluator, context: Context) -> Shortlist | Non
 
 def decide_for_cohort(everyone: Cohort, context: Context, found: Shortlist | None) -> Decision:
     if found is None:
-        needed = everyone.calendar.words(days_to_certify(everyone))
+        needed = everyone.calendar.words(periods_to_certify(everyone))
         reason = f"too little history to certify anything: the gate needs {needed}"
         return Decision.for_none(everyone.skus, reason)
     evaluator, split, search = found.evaluator, found.split, found.search
@@ -104,7 +104,7 @@ def decide_for_cohort(everyone: Cohort, context: Context, found: Shortlist | Non
     reasons = dict.fromkeys(everyone.skus, "too new, for its lead time, to be part of the evidence")
     reasons |= dict.fromkeys(cohort.skus, wording.explain(certificate))
     today, search_end, start = map(
-        history.date_of, (cohort.days, split.search_end, split.held_out.start)
+        history.date_of, (cohort.periods, split.search_end, split.held_out.start)
     )
     frozen = _for_review(found.finalists, fits, certificate)
     record = EpochRecord(
@@ -183,7 +183,7 @@ def _deploy(
 ) -> Decision:
     """Tune the best finalist on all the days there are, and give it to the SKUs it passed for."""
     (certificate,), cohort = decision.certificates, evaluator.cohort
-    skus, (policies, failures) = cohort.skus, fit(evaluator, cohort.days)
+    skus, (policies, failures) = cohort.skus, fit(evaluator, cohort.periods)
     fitted = {sku: policies[row] for row, sku in enumerate(skus) if row not in failures}
     if certificate.policy_id is None:
         return replace(decision, leading=fitted)
@@ -193,7 +193,7 @@ def _deploy(
         lead = certificate.against_incumbent
         if lead and lead.policy_id == certificate.policy_id:
             basis = replace(basis, handed_on=certificate.last_date)
-        age = cohort.days - 1 - cohort.history.day_of(basis.last_day)
+        age = cohort.periods - 1 - cohort.history.period_of(basis.last_day)
         reasons |= dict.fromkeys(skus, wording.kept(basis, age))
         uncovered = "the certificate on which the others' policy is kept does not cover it"
         barred = dict.fromkeys(set(skus) - set(incumbent.policies), uncovered)

@@ -28,7 +28,7 @@ def with_head_start(search: SearchResult, evaluator: Evaluator, search_end: int)
         "holding_cost"
     )
     skus = min(costs.sum() ** 2 / (costs @ costs), SAMPLE_SIZE) if costs.any() else 1
-    luck = min(_LUCK / math.sqrt(skus * window.days / cohort.horizon), _MOST_LUCK)
+    luck = min(_LUCK / math.sqrt(skus * window.periods / cohort.horizon), _MOST_LUCK)
 
     def score(candidate: Candidate) -> float:
         return candidate.score * (1 - luck * (candidate.proposal.source == STANDARD_RULE.source))

@@ -8,13 +8,13 @@ from invevolve.arrays import Floats
 from invevolve.cohort import Window
 from invevolve.deployment.result import EpochRecord
 from invevolve.epoch.reference import fit_reference
-from invevolve.epoch.split import least_fit_days
+from invevolve.epoch.split import least_to_fit
 from invevolve.gate.radii import block_t
 from invevolve.gate.shift_margin import Observation, measure_shift
 from invevolve.replay.evaluator import Evaluator
 from invevolve.replay.tuning import SkuPolicies, outcome_of
 from invevolve.shop.outcome import Outcome
-from invevolve.shop.scenario import Scenario, first_scored_days
+from invevolve.shop.scenario import Scenario, first_scored
 
 _MAX_SKUS_OBSERVED = 64
 _ONE_SIGMA = 0.16
@@ -26,7 +26,7 @@ def review(
     """Add observations to the latest epoch that has enough days after it, if it has none yet."""
     history = evaluator.cohort.history
     least = history.calendar.periods(14, least=4)
-    ripe = [r for r in records if history.day_of(r.as_of) + least <= history.days]
+    ripe = [r for r in records if history.period_of(r.as_of) + least <= history.periods]
     if not ripe or ripe[-1].observations:
         return records
     observations = _observe(ripe[-1], evaluator, reference)
@@ -37,27 +37,27 @@ def _observe(
     record: EpochRecord, evaluator: Evaluator, source: str | None
 ) -> tuple[Observation, ...]:
     history, per_sku = evaluator.cohort.history, record.per_sku
-    day = history.day_of(record.as_of)
+    period = history.period_of(record.as_of)
     rows = np.flatnonzero(
-        first_scored_days(evaluator.cohort, 0) + least_fit_days(history.calendar) <= day
+        first_scored(evaluator.cohort, 0) + least_to_fit(history.calendar) <= period
     )
     if not len(rows):
         return ()
     evaluator = evaluator.select(rows[:: -(-len(rows) // _MAX_SKUS_OBSERVED)] if per_sku else rows)
-    past = Window(max(history.day_of(record.evidence_start), 0), day)
-    forward = Window(day, min(history.days, day + history.calendar.periods(91, least=6)))
+    past = Window(max(history.period_of(record.evidence_start), 0), period)
+    forward = Window(period, min(history.periods, period + history.calendar.periods(91, least=6)))
 
-    def replay(policies: SkuPolicies, days: Window) -> Outcome:
-        scenario = Scenario.warmed(evaluator.cohort, evaluator.cohort.rows, days)
+    def replay(policies: SkuPolicies, periods: Window) -> Outcome:
+        scenario = Scenario.warmed(evaluator.cohort, evaluator.cohort.rows, periods)
         return outcome_of(
             scenario, evaluator.replay(policies, scenario.window, scenario.opening).orders
         )
 
-    def cost(policies: SkuPolicies, days: Window) -> Floats:
-        outcome = replay(policies, days)
+    def cost(policies: SkuPolicies, periods: Window) -> Floats:
+        outcome = replay(policies, periods)
         return outcome.mean(outcome.cost, per_sku)
 
-    reference, _ = fit_reference(evaluator, source, day)
+    reference, _ = fit_reference(evaluator, source, period)
     ahead = replay(reference, forward)
     before, after = np.maximum([cost(reference, past), ahead.mean(ahead.cost, per_sku)], 1e-9)
     discrepancies = []
@@ -65,7 +65,7 @@ def _observe(
         if not per_sku and contender.lower is None:
             continue
         proposal = evaluator.paired(contender.proposal, contender.proposal.forecaster)
-        policies = evaluator.tune(proposal, day, fixed=contender.values).policies()
+        policies = evaluator.tune(proposal, period, fixed=contender.values).policies()
         outcome = replay(policies, forward)
         gain = after - outcome.mean(outcome.cost, per_sku)
         if contender.lower is None:

@@ -69,7 +69,7 @@ def run_epoch(
     watched it. Only a report needs the epoch `traced`.
     """
     cohort, _ = with_true_demand(cohort, options.infer_stock_outs)
-    history, today, hidden = cohort.history, cohort.history.date_of(cohort.days), False
+    history, today, hidden = cohort.history, cohort.history.date_of(cohort.periods), False
     sold_out: list[str] = []
     if previous and not simulated:
         hidden = is_still_hidden(previous, history, options.infer_stock_outs)
@@ -82,8 +82,10 @@ def run_epoch(
         as_of=today,
         known_ahead=cohort.known_ahead,
         skus=tuple(
-            SkuResult(sku, "skipped", skipped.get(row, ""), cohort.terms[row], history.date_of(day))
-            for row, (sku, day) in enumerate(zip(cohort.skus, history.first_day, strict=True))
+            SkuResult(
+                sku, "skipped", skipped.get(row, ""), cohort.terms[row], history.date_of(period)
+            )
+            for row, (sku, period) in enumerate(zip(cohort.skus, history.first_period, strict=True))
         ),
         certificates=(),
         search=SearchResult(),
@@ -109,7 +111,7 @@ def run_epoch(
     records = review(result.records, evaluator, reference_text(options))
     incumbent = _still_valid(result, evaluator, options)
     context = Context(options, seams, library, records, incumbent, progress)
-    fit_for_today = partial(fit_reference, evaluator, context.reference, cohort.days)
+    fit_for_today = partial(fit_reference, evaluator, context.reference, cohort.periods)
     progress("Fitting the reference", 0, 1)
     if result.stock_outs_hidden:
         reference, failures = fit_for_today()
@@ -126,7 +128,9 @@ def run_epoch(
         f"The reference fails on SKU {active.skus[row]}, so a baseline stands in: {why}"
         for row, why in list(failures.items())[:10]
     ]
-    simple = evaluator.tune(comparator(evaluator, decision.forecaster), cohort.days, replayed=False)
+    simple = evaluator.tune(
+        comparator(evaluator, decision.forecaster), cohort.periods, replayed=False
+    )
     models = {name: under.models[-1].by_sku() for name, under in forecasts.cohorts.items()}
     skus = list(result.skus)
     for place, (row, sku) in enumerate(zip(rows.tolist(), active.skus, strict=True)):
@@ -170,14 +174,14 @@ def _prepare(
     cohort, notes = others.pop(PLAIN), []
     evaluator = Evaluator(cohort, seams.runner, options.tuner, options.seed, forecasts=others)
     if GIVEN in others:
-        notes += gap_warnings(cohort, evaluator.window(cohort.days).start)
+        notes += gap_warnings(cohort, evaluator.window(cohort.periods).start)
         # Its table has been made, and every call of the runner would carry the entries along.
         sales = replace(cohort.history, given_forecast=None)
         evaluator = evaluator.changed(lambda cohort: replace(cohort, history=sales))
     if target := options.target_fill_rate:
         split = None if Gate.of(options).per_sku else hold_out(cohort)
         members = evaluator.select(np.flatnonzero(split.members)) if split else evaluator
-        ratio, reached = ratio_for(members, target, split.search_end if split else cohort.days)
+        ratio, reached = ratio_for(members, target, split.search_end if split else cohort.periods)
         evaluator = priced(evaluator, ratio)
         if abs(reached - target) > _TARGET_TOLERANCE:
             notes.append(

@@ -25,7 +25,7 @@ STANDARD_RULE = Proposal(render(SEEDS[0]), "builtin", SEEDS[0].to_lineage())
 """Good on most data, so it stands in for the rule that has yet to be found."""
 
 
-def on_search_days(evaluator: Evaluator, search_end: int) -> Evaluator:
+def on_search_periods(evaluator: Evaluator, search_end: int) -> Evaluator:
     """A sample of the cohort, cut off so that nothing can see a later period."""
     rows = sample_rows(evaluator.cohort, search_end)
     return evaluator.changed(lambda cohort: cohort.select(rows).until(search_end))
@@ -33,11 +33,11 @@ def on_search_days(evaluator: Evaluator, search_end: int) -> Evaluator:
 
 def best_forecaster(evaluator: Evaluator) -> str:
     """The one under which the standard rule costs least. A tie goes to the simpler."""
-    names, days = [PLAIN, *evaluator.forecasts], evaluator.cohort.days
+    names, periods = [PLAIN, *evaluator.forecasts], evaluator.cohort.periods
     if len(names) == 1:
         return PLAIN
     tunings = evaluator.each(
-        lambda n: evaluator.tune(evaluator.paired(STANDARD_RULE, n), days), names
+        lambda n: evaluator.tune(evaluator.paired(STANDARD_RULE, n), periods), names
     )
     return names[int(np.argmin([tuning.total_costs().sum() for tuning in tunings]))]
 
@@ -49,7 +49,7 @@ def run_search(
     carried: Sequence[Proposal] = (),
     incumbents: Mapping[str, FittedPolicy] | None = None,
 ) -> SearchResult:
-    rounds, evaluator = context.options.rounds, on_search_days(evaluator, search_end)
+    rounds, evaluator = context.options.rounds, on_search_periods(evaluator, search_end)
     cohort, window = evaluator.cohort, evaluator.window(search_end)
     scenario = Scenario.warmed(cohort, cohort.rows, window)
     policies, _ = fit_reference(evaluator, context.reference, search_end)

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from invevolve.cohort import Cohort
-from invevolve.epoch.searching import STANDARD_RULE, best_forecaster, on_search_days
+from invevolve.epoch.searching import STANDARD_RULE, best_forecaster, on_search_periods
 from invevolve.replay.evaluator import Evaluator
 
 # The lost-sale cost, as a multiple of the holding cost.
@@ -19,7 +19,7 @@ def ratio_for(evaluator: Evaluator, target: float, search_end: int) -> tuple[flo
 
     The odds of serving a unit grow nearly as a power of the ratio, so a few tries draw the line.
     """
-    evaluator = on_search_days(evaluator, search_end)
+    evaluator = on_search_periods(evaluator, search_end)
     ratio = min(max(target / (1 - target), _LOWEST_RATIO), _HIGHEST_RATIO)
     rule = evaluator.paired(STANDARD_RULE, best_forecaster(priced(evaluator, ratio)))
     tried: dict[float, float] = {}

@@ -27,11 +27,11 @@ _REFERENCE = "reference"
 
 def decide_per_sku(evaluator: Evaluator, context: Context, reference: SkuPolicies) -> Decision:
     cohort = evaluator.cohort
-    window, history = evaluator.window(cohort.days), cohort.history
+    window, history = evaluator.window(cohort.periods), cohort.history
     # These gates hold no days out, and their certificates are screens for that reason.
     seeds = seeds_from(context.library, history.period, (date.max, date.max))
     search = run_search(
-        evaluator, context, cohort.days, seeds.proposals, context.incumbent.policies
+        evaluator, context, cohort.periods, seeds.proposals, context.incumbent.policies
     )
     scenario = Scenario.warmed(cohort, cohort.rows, window)
     reference_orders = evaluator.replay(reference, scenario.window, scenario.opening).orders
@@ -51,10 +51,12 @@ def decide_per_sku(evaluator: Evaluator, context: Context, reference: SkuPolicie
 
     baselines = [c for c in search.candidates if c.round == 0]
     leaders = [c for c in search.ranked() if c.round > 0][:_KEPT_FOR_REVIEW]
-    today, first_date = (cohort.history.date_of(day) for day in (cohort.days, window.start))
+    today, first_date = (
+        cohort.history.date_of(period) for period in (cohort.periods, window.start)
+    )
     contenders = tuple(Finalist(c.proposal, c.values) for c in baselines + leaders)
     forecaster = max((c.proposal.forecaster for c in search.candidates), key=PLAIN.__ne__)
-    simple = evaluator.tune(comparator(evaluator, forecaster), cohort.days)
+    simple = evaluator.tune(comparator(evaluator, forecaster), cohort.periods)
     by_sku = dict(zip(cohort.skus, certificates, strict=True))
     return Decision(
         search=search,
@@ -82,7 +84,7 @@ class _Part:
 
     def certify(self, pool: Sequence[Candidate], reference_orders: Floats) -> list[Certificate]:
         evaluator, context, cohort = self.evaluator, self.context, self.evaluator.cohort
-        window = evaluator.window(cohort.days)
+        window = evaluator.window(cohort.periods)
         scenario = Scenario.warmed(cohort, cohort.rows, window)
         if context.reference is not None:
             self.orders[_REFERENCE] = reference_orders
@@ -92,7 +94,7 @@ class _Part:
             self._policy_sets[INCUMBENT] = [in_use.get(s) for s in cohort.skus]
         fallbacks = {*self.orders, *(c.id for c in pool if c.round == 0)}
         tunings = evaluator.each(
-            lambda c: evaluator.tune(c.proposal, cohort.days, fixed=c.values), pool
+            lambda c: evaluator.tune(c.proposal, cohort.periods, fixed=c.values), pool
         )
         for candidate, tuning in zip(pool, tunings, strict=True):
             failed = np.isin(cohort.rows, list(tuning.replay.failures))

@@ -37,12 +37,12 @@ class Refit:
 
     def __call__(self, evaluator: Evaluator, before: int) -> tuple[SkuPolicies, dict[int, str]]:
         # On earlier days, the walk's own replay shows where the policy fails.
-        is_today = before == evaluator.cohort.days
+        is_today = before == evaluator.cohort.periods
         tune = partial(evaluator.tune, self.proposal, before, self.values, replayed=is_today)
         if before in self._found:  # on another part of the cohort
             tuning = tune(self._found[before])
         else:
-            seen = evaluator.window(self._tuned_before).days
+            seen = evaluator.window(self._tuned_before).periods
             due = before - self._tuned_before > _NEW_SHARE * seen or not self.values or is_today
             tuning = tune(None if due else self.values)
             self.values = self._found[before] = tuning.medians()
@@ -59,7 +59,7 @@ def walk_forward(
     """Each one's orders through the held-out days and their warm-up."""
     cohort = evaluator.cohort
     scenario = Scenario.warmed(cohort, cohort.rows, split.held_out)
-    orders = [np.empty((len(cohort.skus), scenario.window.days)) for _ in fits]
+    orders = [np.empty((len(cohort.skus), scenario.window.periods)) for _ in fits]
     failures: list[dict[int, str]] = [{} for _ in fits]
     done, total = 0, len(fits) * len(parts_of(cohort))
     progress(done, total)

@@ -48,7 +48,7 @@ class Seasonal:
 
     def fit(self, cohort: Cohort) -> tuple[Cohort, str] | None:
         # A season is offered only once a gate can have seen it at work.
-        if cohort.days < cohort.calendar.year + cohort.calendar.periods(_SEASON_TRIAL, least=4):
+        if cohort.periods < cohort.calendar.year + cohort.calendar.periods(_SEASON_TRIAL, least=4):
             return None
         return with_seasons(cohort), ""
 
@@ -76,9 +76,9 @@ class Blend:
     def resume(self, cohort: Cohort, state: str, first: int) -> Cohort:
         means = cohort.means
         assert means is not None
-        days = np.arange(means.first, cohort.days + 1)
+        periods = np.arange(means.first, cohort.periods + 1)
         white_box = signals_of(plain := replace(cohort, means=None)).forecast.known(
-            days, means.reach
+            periods, means.reach
         )
         table = (means.table + white_box.reshape(means.table.shape)) / 2
         return replace(plain, means=Means(means.first, means.reach, table))
@@ -141,8 +141,8 @@ def resume(name: str, cohort: Cohort, states: Mapping[str, str], first: int) -> 
 
 def _first_needed(cohort: Cohort) -> int:
     """An epoch tunes on at most a year before its held-out year, after a warm-up."""
-    first = max(cohort.days - 2 * cohort.calendar.memory - 2 * cohort.horizon - 28, 0)
-    if len(cohort.skus) * (cohort.days + 1 - first) * cohort.horizon > _MOST_MEANS:
+    first = max(cohort.periods - 2 * cohort.calendar.memory - 2 * cohort.horizon - 28, 0)
+    if len(cohort.skus) * (cohort.periods + 1 - first) * cohort.horizon > _MOST_MEANS:
         raise InputError(
             f"{len(cohort.skus):,} SKUs with a lead time of up to {cohort.lead_times.max()} "
             f"need over {_MOST_MEANS:,} values of a boosted or given forecast: "

@@ -21,7 +21,7 @@ def holiday_events(cohort: Cohort, day: int, code: str | None) -> dict[int, tupl
         return {}
     history, calendar = cohort.history, cohort.calendar
     years = range(history.start.year, history.date_of(day).year + _YEARS_AHEAD + 1)
-    named = [(history.day_of(when), name) for when, name in public_holidays(code, years)]
+    named = [(history.period_of(when), name) for when, name in public_holidays(code, years)]
     # A week or a month already holds the days around its holiday, save perhaps the run-up.
     offsets = {"day": tuple(_AROUND), "week": (0, -1), "month": (0,)}[calendar.period]
     events: dict[int, tuple[int, str]] = {}
@@ -61,7 +61,7 @@ def closed_periods(cohort: Cohort, day: int) -> list[int]:
         years[when.month, when.day].add(when.year)
     coming = (today + timedelta(ahead) for ahead in range(365))
     return past + [
-        history.day_of(when)
+        history.period_of(when)
         for when in coming
         if {when.year - 1, when.year - 2} <= years[when.month, when.day]
     ]

@@ -34,10 +34,10 @@ def group_sales(
         return None
     rows = np.array([history.row_of[sku] for sku in present])
     kept, members = np.unique([groups[sku] for sku in present], return_inverse=True)
-    totals, starts = np.zeros((2, len(kept), history.days + 1))
+    totals, starts = np.zeros((2, len(kept), history.periods + 1))
     for row, member in zip(rows.tolist(), members.tolist(), strict=True):
         totals[member, :-1] += history.demand[row]
-    np.add.at(starts, (members, history.first_day[rows]), 1)
+    np.add.at(starts, (members, history.first_period[rows]), 1)
     means = totals[:, :-1] / np.maximum(starts.cumsum(axis=1)[:, :-1], 1)
     places = {group: place for place, group in enumerate(kept.tolist())}
     return GroupSales(np.array([places.get(groups.get(sku, 0), 0) for sku in skus]), means)

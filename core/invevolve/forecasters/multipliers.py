@@ -25,8 +25,8 @@ def season_scale(calendar: Calendar) -> tuple[int, float, int]:
 
 def season_slots(cohort: Cohort, season_start: date, stop: int) -> Ints:
     width, year, slots = season_scale(cohort.calendar)
-    days = np.arange(stop) - cohort.history.day_of(season_start)
-    return (days / width % year + 0.5).astype(np.int64) % slots
+    periods = np.arange(stop) - cohort.history.period_of(season_start)
+    return (periods / width % year + 0.5).astype(np.int64) % slots
 
 
 def factors(cohort: Cohort, model: FeatureModel, stop: int) -> dict[str, Floats]:
@@ -37,8 +37,8 @@ def factors(cohort: Cohort, model: FeatureModel, stop: int) -> dict[str, Floats]
     if model.events:
         parts["events"] = lifts = np.ones((len(cohort.skus), stop))
         for when, name in model.shared.events.items():
-            if 0 <= (day := cohort.history.day_of(date.fromisoformat(when))) < stop:
-                lifts[:, day] = model.events[name]
+            if 0 <= (period := cohort.history.period_of(date.fromisoformat(when))) < stop:
+                lifts[:, period] = model.events[name]
     return parts
 
 

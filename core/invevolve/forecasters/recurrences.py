@@ -94,11 +94,11 @@ def follow(
 ) -> None:
     """Fill in one SKU's statistics as known on each morning from `span["start"]` to its stop."""
     state = NOTHING_SEEN
-    for day in range(int(span["first"]), int(span["stop"])):
-        if day >= span["start"]:
+    for period in range(int(span["first"]), int(span["stop"])):
+        if period >= span["start"]:
             known = statistics(state, smoothing)
-            level_fast[day], level_medium[day] = known["level_fast"], known["level_medium"]
-            level_slow[day], level[day] = known["level_slow"], known["level"]
-            dispersion[day], noise[day] = known["dispersion"], known["noise"]
-        if day + 1 < span["stop"]:
-            state = observe(state, sales[day], lifts[day], cut_short[day], smoothing)
+            level_fast[period], level_medium[period] = known["level_fast"], known["level_medium"]
+            level_slow[period], level[period] = known["level_slow"], known["level"]
+            dispersion[period], noise[period] = known["dispersion"], known["noise"]
+        if period + 1 < span["stop"]:
+            state = observe(state, sales[period], lifts[period], cut_short[period], smoothing)

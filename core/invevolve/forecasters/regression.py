@@ -27,24 +27,24 @@ _TINY = 1e-9
 
 
 def fit_effects(
-    cohort: Cohort, day: int, groupings: Sequence[Ints], holidays: str | None
+    cohort: Cohort, period: int, groupings: Sequence[Ints], holidays: str | None
 ) -> FeatureModel:
-    """On the periods before `day`."""
+    """On the periods before `period`."""
     calendar, count = cohort.calendar, len(cohort.skus)
-    if day < calendar.periods(7, least=4):
-        return FeatureModel(day, np.ones((count, 7)), {})
-    fit = _Fit(cohort, max(0, day - calendar.periods(_MEMORY_DAYS, least=48)), day, groupings)
-    near = holiday_events(cohort, day, holidays)
+    if period < calendar.periods(7, least=4):
+        return FeatureModel(period, np.ones((count, 7)), {})
+    fit = _Fit(cohort, max(0, period - calendar.periods(_MEMORY_DAYS, least=48)), period, groupings)
+    near = holiday_events(cohort, period, holidays)
     # Holidays say little about an ordinary period, and would blur its effects.
-    ordinary = fit.telling & ~np.isin(fit.days, list(near) if calendar.cycle > 1 else [])
+    ordinary = fit.telling & ~np.isin(fit.periods, list(near) if calendar.cycle > 1 else [])
     weekday, effects = fit.sweep(ordinary)
     events = fit.holidays(near)
     names = {column: name for column, (_, name) in near.items()}
-    if closed := closed_periods(cohort, day):
+    if closed := closed_periods(cohort, period):
         names |= dict.fromkeys(closed, CLOSED)
         events[CLOSED] = np.zeros(count)
     dated = {str(cohort.history.date_of(column)): names[column] for column in sorted(names)}
-    return FeatureModel(day, weekday, effects, events=events, shared=SharedModel(events=dated))
+    return FeatureModel(period, weekday, effects, events=events, shared=SharedModel(events=dated))
 
 
 def telling_periods(cohort: Cohort, start: int, stop: int) -> Flags:
@@ -56,7 +56,7 @@ def telling_periods(cohort: Cohort, start: int, stop: int) -> Flags:
 
 class _Fit:
     def __init__(self, cohort: Cohort, start: int, stop: int, groupings: Sequence[Ints]) -> None:
-        self.cohort, self.groupings, self.days = cohort, groupings, np.arange(start, stop)
+        self.cohort, self.groupings, self.periods = cohort, groupings, np.arange(start, stop)
         self.demand = cohort.history.demand[:, start:stop]
         self.telling = telling_periods(cohort, start, stop)
         self.dispersion = np.ones(len(cohort.skus))
@@ -70,7 +70,7 @@ class _Fit:
         self._active = active = np.ascontiguousarray(flags, float)
         sold, mean = np.ascontiguousarray(self.demand * active), np.empty(active.shape)
         self._smoothed, self._multiplier = self._smooth(sold.copy()), np.ones(active.shape)
-        weekdays = cohort.history.weekdays(self.days[-1] + 1)[self.days]
+        weekdays = cohort.history.weekdays(self.periods[-1] + 1)[self.periods]
         by_weekday, is_weekday = np.ones((count, 7)), np.eye(7)[weekdays]
         sold_by_weekday, totals = sold @ is_weekday, np.zeros((count, 3))
         for _ in range(_SWEEPS if plans else _SWEEPS // 2):
@@ -133,13 +133,13 @@ class _Fit:
         mean *= self._multiplier
         offsets = {name: offset for offset, name in near.values()}
         names, distances = list(offsets), sorted(set(offsets.values()))
-        is_named = np.zeros((len(self.days), len(names)))
+        is_named = np.zeros((len(self.periods), len(names)))
         for column, (_, name) in near.items():
-            if self.days[0] <= column <= self.days[-1]:
-                is_named[column - self.days[0], names.index(name)] = 1
+            if self.periods[0] <= column <= self.periods[-1]:
+                is_named[column - self.periods[0], names.index(name)] = 1
         # Unlike a stock-out, a closure is what a holiday does to sales.
         shelf = self.cohort.history.shelf
-        counted = self.telling | (shelf.closed[self.days] if shelf else False)
+        counted = self.telling | (shelf.closed[self.periods] if shelf else False)
         sold, expected = (table * counted @ is_named for table in (self.demand, mean))
         is_distant = np.array([[offsets[name] == d for d in distances] for name in names], float)
         usual = self._lifts(sold @ is_distant, expected @ is_distant, _ANY_HOLIDAY) @ is_distant.T
@@ -154,7 +154,7 @@ class _Fit:
 
     def _plan(self, name: str, active: Flags) -> tuple[Effect, Floats, Floats] | None:
         """A feature's range, the unit that makes SKUs comparable, and its values in that unit."""
-        values = self.cohort.history.feature(name, self.days[-1] + 1)[:, self.days[0] :]
+        values = self.cohort.history.feature(name, self.periods[-1] + 1)[:, self.periods[0] :]
         centre = _ratio(_dot(values, active), active.sum(axis=1))
         centre = np.where(active.any(axis=1), centre, values.mean(axis=1))
         deviation = np.ascontiguousarray(values - centre[:, None])

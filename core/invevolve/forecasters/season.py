@@ -27,19 +27,19 @@ _TINY = 1e-9
 
 def with_season(cohort: Cohort, model: FeatureModel, groupings: Sequence[Ints]) -> FeatureModel:
     """The same model if there is not a year of sales before its day."""
-    (width, _, year), day = season_scale(cohort.calendar), model.day
-    count = min(day // width, _YEARS * year)
+    (width, _, year), period = season_scale(cohort.calendar), model.day
+    count = min(period // width, _YEARS * year)
     if count < year:
         return model
-    start = day - count * width
-    telling = telling_periods(cohort, start, day)
+    start = period - count * width
+    telling = telling_periods(cohort, start, period)
 
     def by_slot(table: Floats) -> Floats:
-        return (table[:, start:day] * telling).reshape(len(table), count, width).sum(axis=2)
+        return (table[:, start:period] * telling).reshape(len(table), count, width).sum(axis=2)
 
-    sold, exposure = by_slot(cohort.history.demand), by_slot(multipliers_of(cohort, model, day))
-    season_start = cohort.history.date_of(day + width // 2)
-    slots = season_slots(cohort, season_start, day)[start + width // 2 :: width]
+    sold, exposure = by_slot(cohort.history.demand), by_slot(multipliers_of(cohort, model, period))
+    season_start = cohort.history.date_of(period + width // 2)
+    slots = season_slots(cohort, season_start, period)[start + width // 2 :: width]
     season, everyone = np.ones((len(sold), year)), np.zeros(len(sold), np.int64)
     for _ in range(2):  # a SKU that was not sold all year needs the season to tell its level
         mean = _yearly_level(sold, exposure * season[:, slots], year) * exposure

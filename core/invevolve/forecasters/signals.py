@@ -64,10 +64,10 @@ class Ahead:
     offsets: Floats
     scale: Floats | None = None
 
-    def known(self, days: Ints, reach: int) -> Floats:
-        """Shaped (SKU, one of `days`, period ahead)."""
-        values = self.table[:, self.offsets[0, days, None].astype(np.int64) + np.arange(reach)]
-        return values if self.scale is None else values * self.scale[:, days, None]
+    def known(self, periods: Ints, reach: int) -> Floats:
+        """Shaped (SKU, one of `periods`, period ahead)."""
+        values = self.table[:, self.offsets[0, periods, None].astype(np.int64) + np.arange(reach)]
+        return values if self.scale is None else values * self.scale[:, periods, None]
 
 
 class Signals:
@@ -127,8 +127,8 @@ class Signals:
     def _forecast(self) -> Ahead:
         if (means := self._cohort.means) is None:
             return Ahead(self.multipliers.table, self.multipliers.offsets, self.running["level"])
-        days = np.maximum(np.arange(self._cohort.days + 1) - means.first, 0)
-        return Ahead(np.ascontiguousarray(means.table), days[None, :] * float(means.reach))
+        periods = np.maximum(np.arange(self._cohort.periods + 1) - means.first, 0)
+        return Ahead(np.ascontiguousarray(means.table), periods[None, :] * float(means.reach))
 
     def _spread(self) -> Ahead:
         forecast, noise = self.forecast, self.running["noise"]
@@ -136,7 +136,7 @@ class Signals:
         return Ahead(np.sqrt(forecast.table), forecast.offsets, np.sqrt(variance, out=variance))
 
     def _past_multipliers(self) -> Ahead:
-        offsets, pieces, width = np.empty((1, self._cohort.days + 1)), [], 0
+        offsets, pieces, width = np.empty((1, self._cohort.periods + 1)), [], 0
         for model, (start, stop) in zip(*self._reigns(), strict=True):
             pieces.append(multipliers_of(self._cohort, model, stop))
             offsets[0, start:stop], width = width, width + stop
@@ -148,18 +148,20 @@ class Signals:
         if not models or models[0].day > 0:
             flat = np.ones((len(cohort.skus), 7))
             models.insert(0, FeatureModel(0, flat, {}))
-        return models, list(pairwise([*(model.day for model in models), cohort.days + 1]))
+        return models, list(pairwise([*(model.day for model in models), cohort.periods + 1]))
 
     def _moments(self) -> dict[str, Floats]:
         history = self._cohort.history
-        mean, deviation = np.empty((2, len(history.skus), history.days + 1))
+        mean, deviation = np.empty((2, len(history.skus), history.periods + 1))
         for rows in row_blocks(*mean.shape):
-            days = np.maximum(np.arange(history.days + 1) - history.first_day[rows, None], 1)
+            periods = np.maximum(
+                np.arange(history.periods + 1) - history.first_period[rows, None], 1
+            )
             totals, squares = (
                 np.pad(history.demand[rows] ** k, ((0, 0), (1, 0))).cumsum(1) for k in (1, 2)
             )
-            mean[rows] = totals / days
-            deviation[rows] = np.sqrt(np.maximum(squares / days - mean[rows] ** 2, 0))
+            mean[rows] = totals / periods
+            deviation[rows] = np.sqrt(np.maximum(squares / periods - mean[rows] ** 2, 0))
         return dict(zip(MOMENTS, (mean, deviation), strict=True))
 
     def _white_box(self, names: tuple[str, ...]) -> dict[str, Floats]:
@@ -168,13 +170,13 @@ class Signals:
         count, reach = len(cohort.skus), cohort.horizon
         # Each model has a column for each of its periods, and for those that its last one reaches.
         offsets = np.hstack([np.arange(*edge) + at * reach for at, edge in enumerate(edges)])
-        width = cohort.days + 1 + len(models) * reach
+        width = cohort.periods + 1 + len(models) * reach
         multipliers = np.empty((count, width if "level" in names else 0))
-        kept = {name: np.zeros((count, cohort.days + 1)) for name in names}
+        kept = {name: np.zeros((count, cohort.periods + 1)) for name in names}
 
         def fill(rows: slice) -> None:
             part = _part(cohort, rows)
-            unwanted = np.empty((len(part.skus), cohort.days + 1))
+            unwanted = np.empty((len(part.skus), cohort.periods + 1))
             running = {name: kept[name][rows] if name in kept else unwanted for name in RUNNING}
             for at, (model, (start, stop)) in enumerate(zip(models, edges, strict=True)):
                 lifts = multipliers_of(part, model.select(np.r_[rows]), stop + reach)
@@ -183,7 +185,7 @@ class Signals:
                     columns = slice(start + at * reach, stop + (at + 1) * reach)
                     multipliers[rows, columns] = lifts[:, start:]
 
-        list(side_by_side(fill, row_blocks(count, cohort.days)))
+        list(side_by_side(fill, row_blocks(count, cohort.periods)))
         if "level" in names:
             self._lists["multipliers"] = Ahead(multipliers, offsets[None, :].astype(float))
         return kept
@@ -231,7 +233,7 @@ def follow(
 ) -> None:
     """Fill columns `start` to `stop` of `running`, restating all earlier sales by these `lifts`."""
     history = cohort.history
-    sales, cut_short = history.demand, np.zeros((1, history.days))
+    sales, cut_short = history.demand, np.zeros((1, history.periods))
     if history.shelf and not shared.demand_as_it_is:
         skus = slice(1 if history.shelf.empty is None else None)
         sales, cut_short = history.sales, history.cut_short[skus].astype(float)
@@ -241,7 +243,7 @@ def follow(
         sales=np.ascontiguousarray(sales),
         lifts=lifts,
         cut_short=np.ascontiguousarray(cut_short),
-        span={"first": history.first_day.astype(float), "start": start, "stop": stop},
+        span={"first": history.first_period.astype(float), "start": start, "stop": stop},
         smoothing=smoothing(cohort.calendar, shared),
         **running,
     )
@@ -257,7 +259,7 @@ def signals_of(cohort: Cohort) -> Signals:
 
 def arrival_forecasts(cohort: Cohort, window: Window) -> Floats:
     """By SKU and period of the window, the demand then expected for the arrival of its order."""
-    forecast, days = signals_of(cohort).forecast, slice(window.start, window.stop)
-    columns = forecast.offsets[:, days].astype(np.int64) + cohort.lead_times[:, None]
+    forecast, periods = signals_of(cohort).forecast, slice(window.start, window.stop)
+    columns = forecast.offsets[:, periods].astype(np.int64) + cohort.lead_times[:, None]
     values = np.take_along_axis(forecast.table, columns, axis=1)
-    return values if forecast.scale is None else values * forecast.scale[:, days]
+    return values if forecast.scale is None else values * forecast.scale[:, periods]

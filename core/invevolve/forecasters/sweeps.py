@@ -15,13 +15,13 @@ def smooth(values: Any, rate: Any) -> None:
     SciPy's filter does the same, but takes over a second to import.
     """
     decay, total = rate["decay"], 0.0
-    for day in range(len(values)):
-        total = decay * total + values[day]
-        values[day] = total
+    for period in range(len(values)):
+        total = decay * total + values[period]
+        values[period] = total
     total = values[len(values) - 1] / (1 - decay * decay)
-    for day in range(len(values) - 1, 0, -1):
-        values[day] = total * (1 - decay * decay)
-        total = decay * total + values[day - 1]
+    for period in range(len(values) - 1, 0, -1):
+        values[period] = total * (1 - decay * decay)
+        total = decay * total + values[period - 1]
     values[0] = total * (1 - decay * decay)
 
 
@@ -29,15 +29,17 @@ def fit_level(
     sold: Any, active: Any, multiplier: Any, smoothed: Any, mean: Any, totals: Any, rate: Any
 ) -> None:
     """Fill in `mean`, and sum its squared errors and itself. `smoothed` is `sold`, smoothed."""
-    for day in range(len(mean)):
-        mean[day] = multiplier[day] * active[day]
+    for period in range(len(mean)):
+        mean[period] = multiplier[period] * active[period]
     smooth(mean, rate)
     squares = volume = 0.0
-    for day in range(len(mean)):
-        expected = multiplier[day] * active[day] * (smoothed[day] / max(mean[day], TINY))
-        squares += (sold[day] - expected) * (sold[day] - expected)
+    for period in range(len(mean)):
+        expected = (
+            multiplier[period] * active[period] * (smoothed[period] / max(mean[period], TINY))
+        )
+        squares += (sold[period] - expected) * (sold[period] - expected)
         volume += expected
-        mean[day] = expected
+        mean[period] = expected
     totals[0], totals[1] = squares, volume
 
 
@@ -47,27 +49,27 @@ def weigh_plan(sold: Any, mean: Any, scores: Any, totals: Any) -> None:
     Centring on the fitted mean leaves the SKU's overall level to the level.
     """
     weighted = volume = information = gradient = 0.0
-    for day in range(len(mean)):
-        weighted += mean[day] * scores[day]
-        volume += mean[day]
+    for period in range(len(mean)):
+        weighted += mean[period] * scores[period]
+        volume += mean[period]
     centre = weighted / max(volume, TINY)
-    for day in range(len(mean)):
-        score = scores[day] - centre
-        information += mean[day] * score * score
-        gradient += (sold[day] - mean[day]) * score
+    for period in range(len(mean)):
+        score = scores[period] - centre
+        information += mean[period] * score * score
+        gradient += (sold[period] - mean[period]) * score
     totals[0], totals[1], totals[2] = centre, information, gradient
 
 
 def lift_by_plan(mean: Any, multiplier: Any, scores: Any, change: Any) -> None:
     lift = 1.0
-    for day in range(len(mean)):
-        if day == 0 or scores[day] != scores[day - 1]:  # a plan holds for days on end
-            exponent = (scores[day] - change["centre"]) * change["slope"]
+    for period in range(len(mean)):
+        if period == 0 or scores[period] != scores[period - 1]:  # a plan holds for days on end
+            exponent = (scores[period] - change["centre"]) * change["slope"]
             lift = math.exp(min(max(exponent, -3.0), 3.0))
-        mean[day] *= lift
-        multiplier[day] *= lift
+        mean[period] *= lift
+        multiplier[period] *= lift
 
 
 def lift_by_weekday(multiplier: Any, lifts: Any, weekdays: Any) -> None:
-    for day in range(len(multiplier)):
-        multiplier[day] *= lifts[int(weekdays[day])]
+    for period in range(len(multiplier)):
+        multiplier[period] *= lifts[int(weekdays[period])]

@@ -24,21 +24,21 @@ class TreeInputs:
         self._multipliers, running = signals.multipliers, signals.running
         self.level = running["level"]
         self._unit = unit = self.level + _LEVEL_FLOOR
-        self.telling = telling_periods(cohort, 0, cohort.days)
+        self.telling = telling_periods(cohort, 0, cohort.periods)
         self._sold = _totals(history.demand * self.telling)
         self._counted = _totals(self.telling)
-        expected = signals.forecast.known(np.arange(cohort.days), 1)[:, :, 0]
+        expected = signals.forecast.known(np.arange(cohort.periods), 1)[:, :, 0]
         self._expected = _totals(expected * self.telling)
         self._plans = [
             (
-                values := cohort.history.feature(name, cohort.days + 1 + cohort.horizon),
+                values := cohort.history.feature(name, cohort.periods + 1 + cohort.horizon),
                 _totals(values),
             )
             for name in cohort.known_ahead
         ]
         spans = [1, 2, 3, 7, 14, 28, 91, 364] if calendar.cycle > 1 else [1, 2, 3, 4, 8, 13, 26, 52]
         self._recent = spans[4]
-        mornings, rows = np.arange(cohort.days + 1)[None, :], cohort.rows[:, None]
+        mornings, rows = np.arange(cohort.periods + 1)[None, :], cohort.rows[:, None]
         young = calendar.periods(91, least=12)
         unsold = _totals(self.telling & (history.demand == 0))
         tables = [np.log(unit), np.sqrt(running["noise"] / unit), np.minimum(self._counted, young)]
@@ -54,40 +54,42 @@ class TreeInputs:
             tables.append(((fast + 1) / (slow + 1))[groups])
         self._by_morning = [table.astype(np.float32) for table in tables]
 
-    def usual(self, rows: Ints, days: Ints, ahead: Ints) -> Floats:
+    def usual(self, rows: Ints, periods: Ints, ahead: Ints) -> Floats:
         """What the trees' prediction multiplies: the white-box forecast, kept above zero."""
-        return self._unit[rows, days] * self._lift(rows, days, ahead)
+        return self._unit[rows, periods] * self._lift(rows, periods, ahead)
 
-    def table(self, rows: Ints, days: Ints, ahead: Ints) -> np.ndarray:
+    def table(self, rows: Ints, periods: Ints, ahead: Ints) -> np.ndarray:
         """A row for each SKU, morning and number of periods ahead."""
-        cohort, calendar, unit = self._cohort, self._cohort.calendar, self._unit[rows, days]
-        target, cycle = days + ahead, calendar.cycle
-        columns: list[np.ndarray] = [table[rows, days] for table in self._by_morning]
-        columns += [ahead, self._lift(rows, days, ahead), self._lift(rows, days, 0 * ahead)]
+        cohort, calendar, unit = self._cohort, self._cohort.calendar, self._unit[rows, periods]
+        target, cycle = periods + ahead, calendar.cycle
+        columns: list[np.ndarray] = [table[rows, periods] for table in self._by_morning]
+        columns += [ahead, self._lift(rows, periods, ahead), self._lift(rows, periods, 0 * ahead)]
         columns.append(cohort.history.weekdays(int(target.max(initial=0)) + 1)[target])
         latest = target - cycle * (ahead // cycle + 1)
         columns += [
             self._mean(self._sold, rows, latest - back * cycle, latest - back * cycle + 1) / unit
             for back in range(2)
         ]
-        columns += [self._surprise(rows, days[:, None] - 1 - np.arange(n)) for n in (1, 3, 7)]
+        columns += [self._surprise(rows, periods[:, None] - 1 - np.arange(n)) for n in (1, 3, 7)]
         columns += [self._surprise(rows, latest[:, None] - cycle * np.arange(n)) for n in (2, 6)]
-        then, year_ago = target - calendar.year, days - calendar.year
+        then, year_ago = target - calendar.year, periods - calendar.year
         before = self._mean(self._sold, rows, year_ago - self._recent, year_ago) + _LEVEL_FLOOR
         for reach in (0, 2 * cycle):
-            stop = np.minimum(then + reach + 1, days)
+            stop = np.minimum(then + reach + 1, periods)
             columns.append(self._mean(self._sold, rows, then - reach, stop) / before)
         for values, totals in self._plans:
             for span in (cycle, 4 * self._recent):
-                start = np.maximum(days - span, 0)
-                recent = (totals[rows, days] - totals[rows, start]) / np.maximum(days - start, 1)
+                start = np.maximum(periods - span, 0)
+                recent = (totals[rows, periods] - totals[rows, start]) / np.maximum(
+                    periods - start, 1
+                )
                 columns.append(values[rows, target] - recent)
             columns.append(values[rows, target])
         return np.column_stack(columns).astype(np.float32)
 
-    def _lift(self, rows: Ints, days: Ints, ahead: Ints) -> Floats:
+    def _lift(self, rows: Ints, periods: Ints, ahead: Ints) -> Floats:
         known = self._multipliers
-        return known.table[rows, known.offsets[0, days].astype(np.int64) + ahead]
+        return known.table[rows, known.offsets[0, periods].astype(np.int64) + ahead]
 
     def _surprise(self, rows: Ints, periods: Ints) -> Floats:
         """Sales in each row's periods, over what the white-box forecast had expected of them."""

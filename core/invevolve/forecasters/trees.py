@@ -53,12 +53,12 @@ def lightgbm() -> ModuleType:
 def walk_forward(cohort: Cohort, first: int) -> tuple[Means, str]:
     """Means from period `first` on, each by trees trained before it, and the trees for today."""
     inputs, span = TreeInputs(cohort), cohort.calendar.periods
-    refits, day = [], span(56, least=12)
-    while day < cohort.days:
-        refits.append(day)
-        day += min(max(day // 4, span(28, least=4)), span(112))
+    refits, period = [], span(56, least=12)
+    while period < cohort.periods:
+        refits.append(period)
+        period += min(max(period // 4, span(28, least=4)), span(112))
     refits = [at for at in refits if at <= first][-1:] + [at for at in refits if at > first]
-    fits = [(day, _train(cohort, inputs, day)) for day in (*refits, cohort.days)]
+    fits = [(period, _train(cohort, inputs, period)) for period in (*refits, cohort.periods)]
     return _means(cohort, inputs, fits, first), fits[-1][1]
 
 
@@ -76,13 +76,13 @@ def _train(cohort: Cohort, inputs: TreeInputs, before: int) -> str:
     drawn = np.sort(random.choice(cells, min(cells, _MOST_ROWS), replace=False))
     rows, targets, ahead = np.unravel_index(drawn, shape) if cells else (drawn,) * 3
     targets = targets + start
-    days = np.maximum(targets - ahead, 0)
-    usual = inputs.usual(rows, days, ahead)
-    kept = inputs.telling[rows, targets] & (inputs.level[rows, days] > 0) & (usual > 0)
+    periods = np.maximum(targets - ahead, 0)
+    usual = inputs.usual(rows, periods, ahead)
+    kept = inputs.telling[rows, targets] & (inputs.level[rows, periods] > 0) & (usual > 0)
     if kept.sum() < _LEAST_ROWS:
         return ""
-    rows, targets, days, ahead, usual = (c[kept] for c in (rows, targets, days, ahead, usual))
-    table, label = inputs.table(rows, days, ahead), cohort.history.demand[rows, targets] / usual
+    rows, targets, periods, ahead, usual = (c[kept] for c in (rows, targets, periods, ahead, usual))
+    table, label = inputs.table(rows, periods, ahead), cohort.history.demand[rows, targets] / usual
     # A ratio is surer, and matters more, where more is sold.
     weight = usual**0.7
     return _trained(table, np.minimum(label, 30), weight / weight.mean())
@@ -103,20 +103,22 @@ def _means(
     cohort: Cohort, inputs: TreeInputs, fits: Sequence[tuple[int, str]], first: int
 ) -> Means:
     means: Floats = signals_of(cohort).forecast.known(
-        np.arange(first, cohort.days + 1), cohort.horizon
+        np.arange(first, cohort.periods + 1), cohort.horizon
     )
     reach = min(cohort.horizon, _LONGEST_REACH)
-    for (start, trees), (stop, _) in pairwise([*fits, (cohort.days + 1, "")]):
+    for (start, trees), (stop, _) in pairwise([*fits, (cohort.periods + 1, "")]):
         if not trees:
             continue
         start, model = max(start, first), lightgbm().Booster(model_str=trees)
         shape = len(cohort.skus), stop - start, reach
         for offset in range(0, cells := int(np.prod(shape)), _ROWS_AT_ONCE):
             cell = np.arange(offset, min(offset + _ROWS_AT_ONCE, cells))
-            rows, days, ahead = np.unravel_index(cell, shape)
-            days = days + start
-            ratios = model.predict(inputs.table(rows, days, ahead), num_threads=1)
+            rows, periods, ahead = np.unravel_index(cell, shape)
+            periods = periods + start
+            ratios = model.predict(inputs.table(rows, periods, ahead), num_threads=1)
             # The trees never saw a SKU that has not sold.
-            selling = inputs.level[rows, days] > 0
-            means[rows, days - first, ahead] = ratios * inputs.usual(rows, days, ahead) * selling
+            selling = inputs.level[rows, periods] > 0
+            means[rows, periods - first, ahead] = (
+                ratios * inputs.usual(rows, periods, ahead) * selling
+            )
     return Means(first, cohort.horizon, means.reshape(len(means), -1))

@@ -20,28 +20,28 @@ _SAMPLE = 512
 _PRIOR_PERIODS = 40
 
 
-def refit_days(cohort: Cohort) -> list[int]:
+def refit_periods(cohort: Cohort) -> list[int]:
     """About every fourth week, less often in a long history, at the first full year and today."""
-    span, days, day = cohort.calendar.periods, [], 0
+    span, periods, period = cohort.calendar.periods, [], 0
     year = cohort.calendar.year
-    while day < cohort.days:
-        days.append(day)
-        step = span(14, least=2) if day < span(56) else max(span(28, least=2), day // 8)
-        following = day + min(step, span(91))
-        day = year if day < year < following + step // 2 else following
-    return [*days, cohort.days]
+    while period < cohort.periods:
+        periods.append(period)
+        step = span(14, least=2) if period < span(56) else max(span(28, least=2), period // 8)
+        following = period + min(step, span(91))
+        period = year if period < year < following + step // 2 else following
+    return [*periods, cohort.periods]
 
 
 def with_models(cohort: Cohort, holidays: str | None = None) -> Cohort:
-    """Add a model for each of `refit_days`, fitted on earlier periods only.
+    """Add a model for each of `refit_periods`, fitted on earlier periods only.
 
     A replay then sees forecasts as poor as the real ones would have been.
     """
     groupings = groupings_of(cohort.history)
     each = side_by_side if SMALL < cohort.history.demand.size <= LARGE else map
     models = each(
-        lambda day: _with_level(cohort, fit_effects(cohort, day, groupings, holidays)),
-        refit_days(cohort),
+        lambda period: _with_level(cohort, fit_effects(cohort, period, groupings, holidays)),
+        refit_periods(cohort),
     )
     return replace(cohort, models=tuple(models))
 
@@ -56,30 +56,32 @@ def with_seasons(cohort: Cohort) -> Cohort:
 
 def _with_level(cohort: Cohort, model: FeatureModel) -> FeatureModel:
     """Fit how closely the level follows recent sales, and how noisy a typical SKU is."""
-    day, shared, reach = model.day, model.shared, cohort.horizon
-    start = max(day - cohort.calendar.periods(364, least=36), cohort.calendar.periods(14, least=4))
-    if day - start <= reach:
+    period, shared, reach = model.day, model.shared, cohort.horizon
+    start = max(
+        period - cohort.calendar.periods(364, least=36), cohort.calendar.periods(14, least=4)
+    )
+    if period - start <= reach:
         return model
-    rows = np.flatnonzero(cohort.history.demand[:, :day].any(axis=1))
+    rows = np.flatnonzero(cohort.history.demand[:, :period].any(axis=1))
     if not len(rows := rows[:: max(-(-len(rows) // _SAMPLE), 1)]):
         return model
     sample = replace(cohort, models=()).select(rows)
-    lifts = multipliers_of(sample, model.select(rows), day)
-    running = {name: np.zeros((len(rows), day + 1)) for name in RUNNING}
-    follow(sample, shared, lifts, start, day + 1, running)
-    telling = telling_periods(sample, start, day)
+    lifts = multipliers_of(sample, model.select(rows), period)
+    running = {name: np.zeros((len(rows), period + 1)) for name in RUNNING}
+    follow(sample, shared, lifts, start, period + 1, running)
+    telling = telling_periods(sample, start, period)
 
     def over_lead_time(table: Floats) -> Floats:
-        totals = np.pad(table[:, start:day] * telling, ((0, 0), (1, 0))).cumsum(axis=1)
+        totals = np.pad(table[:, start:period] * telling, ((0, 0), (1, 0))).cumsum(axis=1)
         return totals[:, reach:] - totals[:, :-reach]
 
     sold, exposure = over_lead_time(sample.history.demand), over_lead_time(lifts)
     fast, medium, slow = (
-        running[name][:, start : day - reach + 1] * exposure
+        running[name][:, start : period - reach + 1] * exposure
         for name in ("level_fast", "level_medium", "level_slow")
     )
     weights = _blend(sold - slow, [fast - slow, medium - slow], slow > 0, reach)
-    base, slope = _typical_noise(running["level"][:, day], running["dispersion"][:, day])
+    base, slope = _typical_noise(running["level"][:, period], running["dispersion"][:, period])
     shared = replace(
         shared, fast_weight=weights[0], medium_weight=weights[1], base_noise=base, level_noise=slope
     )

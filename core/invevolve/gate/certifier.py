@@ -13,7 +13,7 @@ from invevolve.gate.contest import REFERENCE, Assessment, Contest, pair_budget
 from invevolve.gate.evidence import Evidence
 from invevolve.shop.ledger import account
 from invevolve.shop.outcome import Outcome
-from invevolve.shop.scenario import first_scored_days
+from invevolve.shop.scenario import first_scored
 
 # For the whole cohort: among many SKUs, some always lose a few quiet weeks by chance.
 VETO_ERROR_RATE = 0.01
@@ -71,7 +71,7 @@ def _finals(evidence: Evidence, reference: Outcome) -> Certificate:
 def _outcome(evidence: Evidence, orders: Floats) -> Outcome:
     cohort, window = evidence.cohort, evidence.window
     ledger = account(cohort, cohort.rows, window, evidence.opening, orders)
-    first = first_scored_days(cohort, evidence.scored_from) - window.start
+    first = first_scored(cohort, evidence.scored_from) - window.start
     return Outcome.of(ledger, first).condensed()
 
 
@@ -81,12 +81,14 @@ class _Writer:
         self.gate, reference = evidence.gate, contest.reference
         self.fill_rates = reference.fill_rate(self.gate.per_sku)
         self.stocks = reference.mean(reference.left, self.gate.per_sku)
-        self.days = reference.days if self.gate.per_sku else reference.days.max(keepdims=True)
+        self.periods = (
+            reference.periods if self.gate.per_sku else reference.periods.max(keepdims=True)
+        )
         self.screen_reasons = wording.screen_reasons(evidence, reference.effective_skus())
 
     def certificate(self, unit: int, winner: int) -> Certificate:
         contest, gate, history = self.contest, self.gate, self.evidence.cohort.history
-        margin, days = float(contest.margin[unit]), int(self.days[unit])
+        margin, periods = float(contest.margin[unit]), int(self.periods[unit])
         bounds = [_bounds(assessment, unit) for assessment in contest.assessments]
         # A policy that gives the reference's own orders is no contender, however tight its bounds.
         leading = sorted(bounds, key=lambda b: (b.gain <= 0, -b.lower, -b.gain))
@@ -121,14 +123,14 @@ class _Writer:
             shift_margin=margin,
             error_rate=gate.error_rate,
             comparisons=contest.comparisons,
-            first_date=str(history.date_of(self.evidence.window.stop - days)),
+            first_date=str(history.date_of(self.evidence.window.stop - periods)),
             last_date=str(history.date_of(self.evidence.window.stop - 1)),
-            days=days,
+            days=periods,
             skus=skus,
             effective_skus=1.0 if gate.per_sku else contest.reference.effective_skus(),
             vetoed=self.vetoed,
             promotions=tuple(s.id for s in contest.assessments if s.promoted[unit]),
-            more_days=_more_days(best, margin, days, history.calendar)
+            more_days=_more_periods(best, margin, periods, history.calendar)
             if best and verdict == "inconclusive"
             else None,
             assumptions=(*self.screen_reasons, *wording.assumptions(gate, history.calendar)),
@@ -171,10 +173,10 @@ def _bounds(assessment: Assessment, unit: int) -> Bounds:
     )
 
 
-def _more_days(best: Bounds, margin: float, days: int, calendar: Calendar) -> int:
+def _more_periods(best: Bounds, margin: float, periods: int, calendar: Calendar) -> int:
     """Days until the radius, shrinking as their square root, no longer spans the margin."""
     if best.radius >= _NO_BOUND:
-        return max(days, calendar.block)
+        return max(periods, calendar.block)
     ratio = best.radius / max(abs(best.gain - margin), 1e-12)
-    blocks = max(math.ceil(days * (ratio**2 - 1) / calendar.block), 1)
+    blocks = max(math.ceil(periods * (ratio**2 - 1) / calendar.block), 1)
     return min(blocks * calendar.block, calendar.periods(MAX_MORE_DAYS))

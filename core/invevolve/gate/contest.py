@@ -71,7 +71,7 @@ class Contest:
         self.assessments: list[Assessment] = []
         self.champion: Ints = np.full(len(self.reference_cost), REFERENCE)
         self.blocks = np.array(
-            [cohort.calendar.block_length(days) for days in cohort.horizons.tolist()]
+            [cohort.calendar.block_length(periods) for periods in cohort.horizons.tolist()]
         )
         self._champion_outcome = reference
         self._champion_upper = np.zeros(len(self.reference_cost))
@@ -114,7 +114,7 @@ class Contest:
         radius = radii.pooled(
             gains, shortfall * self._unit_costs, alpha, int(self.blocks.max()), cap=True
         )
-        counted_share = max(policy.days.sum(), 1) / max(gains.size, 1)
+        counted_share = max(policy.periods.sum(), 1) / max(gains.size, 1)
         return Comparison(policy.mean(gains, per_sku=False), np.array([radius / counted_share]))
 
     def per_sku(self, gains: Floats, alpha: float, hoeffding: bool = False) -> Comparison:
@@ -122,10 +122,10 @@ class Contest:
         firsts = self.reference.first
         for first, block in set(zip(firsts.tolist(), self.blocks.tolist(), strict=True)):
             rows = (firsts == first) & (self.blocks == block)
-            if (days := gains[rows, first:]).size:
+            if (periods := gains[rows, first:]).size:
                 gain[rows], radius[rows] = (
-                    radii.hoeffding(days, alpha, self.gate.gain_bound)
+                    radii.hoeffding(periods, alpha, self.gate.gain_bound)
                     if hoeffding
-                    else radii.block_t(days, alpha, block)
+                    else radii.block_t(periods, alpha, block)
                 )
         return Comparison(gain, radius)

@@ -1,4 +1,4 @@
-"""Confidence radii around a mean gain per period. `alpha` is always the chance of error on one side."""
+"""Confidence radii around a mean gain per period. `alpha` is the chance of error on one side."""
 
 import math
 
@@ -45,15 +45,15 @@ def pooled(gains: Floats, exposures: Floats, alpha: float, block: int, cap: bool
     It is Student's t on the blocks' totals over SKUs, so whatever the SKUs share stays in the
     variance, with the corrections below. With `cap` it is for a lower bound alone.
     """
-    skus, days = gains.shape
-    if (count := days // block) < MIN_BLOCKS:
+    skus, periods = gains.shape
+    if (count := periods // block) < MIN_BLOCKS:
         return math.inf
-    blocks = gains[:, days - count * block :].reshape(skus, count, block).mean(axis=2)
+    blocks = gains[:, periods - count * block :].reshape(skus, count, block).mean(axis=2)
     totals = blocks.sum(axis=0)
     kept = _capped(totals) if cap else totals
     error = math.sqrt(_variance(blocks, kept) / (count - 1) * _widening(kept))
     sampling = -float(special.stdtrit(count - 1, alpha)) * error
-    unseen = _spike(blocks, exposures) * math.log(1 / alpha) / days
+    unseen = _spike(blocks, exposures) * math.log(1 / alpha) / periods
     return (float((totals - kept).mean()) + math.hypot(sampling, unseen)) / skus
 
 

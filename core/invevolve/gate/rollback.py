@@ -28,6 +28,8 @@ def _upper_bound(gains: Floats) -> float:
     if not (squares := float(centred @ centred)):
         return float(gains.mean())
     correlation = min(max(float(centred[1:] @ centred[:-1]) / squares, 0), 0.6)
-    effective_days = len(gains) * (1 - correlation) / (1 + correlation)
+    effective_periods = len(gains) * (1 - correlation) / (1 + correlation)
     quantile = -special.stdtrit(len(gains) - 1, _ERROR_RATE / len(_WINDOWS))
-    return float(gains.mean() + quantile * math.sqrt(squares / (len(gains) - 1) / effective_days))
+    return float(
+        gains.mean() + quantile * math.sqrt(squares / (len(gains) - 1) / effective_periods)
+    )

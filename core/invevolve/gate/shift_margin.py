@@ -48,7 +48,7 @@ def measure_shift(cohort: Cohort, replay: Window, forward: Window, per_sku: bool
         return np.abs(statistic(after, axis=1) - statistic(before, axis=1))
 
     volume = np.maximum(both(history.demand)[0].mean(axis=1), 0.1)
-    planned = [cohort.history.feature(name, cohort.days) for name in cohort.known_ahead]
+    planned = [cohort.history.feature(name, cohort.periods) for name in cohort.known_ahead]
     moved = [change(np.mean, table) / max(both(table)[0].std(), 1e-9) for table in planned]
     before, after = (
         np.quantile(d, np.linspace(0.025, 0.975, 20), axis=1) for d in both(history.demand)

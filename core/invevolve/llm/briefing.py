@@ -28,17 +28,17 @@ class Detail:
     skus: int
     notes: int
     features: int
-    recent_days: int
+    recent_periods: int
     pool: int
     rejections: int
     terse: bool = False
 
 
 DETAILS = (
-    Detail(skus=12, notes=15, features=20, recent_days=56, pool=12, rejections=8),
-    Detail(skus=4, notes=5, features=6, recent_days=21, pool=6, rejections=4),
-    Detail(skus=1, notes=2, features=3, recent_days=7, pool=3, rejections=2, terse=True),
-    Detail(skus=0, notes=0, features=0, recent_days=0, pool=0, rejections=1, terse=True),
+    Detail(skus=12, notes=15, features=20, recent_periods=56, pool=12, rejections=8),
+    Detail(skus=4, notes=5, features=6, recent_periods=21, pool=6, rejections=4),
+    Detail(skus=1, notes=2, features=3, recent_periods=7, pool=3, rejections=2, terse=True),
+    Detail(skus=0, notes=0, features=0, recent_periods=0, pool=0, rejections=1, terse=True),
 )
 """From the fullest to the shortest, for contexts that overflow."""
 _described: WeakKeyDictionary[Cohort, dict[tuple[Window, Detail], str]] = WeakKeyDictionary()
@@ -158,14 +158,14 @@ def _demand(cohort: Cohort, window: Window, detail: Detail) -> list[str]:
     means, spreads = _moments(demand, recorded)
     zeros = ((demand == 0) & recorded).sum() / max(1, recorded.sum())
     lines = [
-        f"{calendar.words(window.days)}, {history.date_of(window.start)} to "
+        f"{calendar.words(window.periods)}, {history.date_of(window.start)} to "
         f"{history.date_of(window.stop - 1)}. {calendar.adjective.capitalize()} mean "
         f"{_spread_of(means)}; standard deviation over mean "
         f"{_spread_of(spreads / np.maximum(means, 1e-9))}; {zeros:.0%} of {calendar.plural} have "
         "no sales."
     ]
     recent = calendar.periods(14, least=3)
-    if detail.recent_days and window.days >= recent and demand.any():
+    if detail.recent_periods and window.periods >= recent and demand.any():
         totals, weekday = demand.sum(axis=0), history.weekdays(window.stop)[window.start :]
         if calendar.cycle > 1:
             profile = (totals[weekday == day].mean() / totals.mean() for day in range(7))
@@ -199,12 +199,15 @@ def _skus(cohort: Cohort, window: Window, detail: Detail) -> list[str]:
     means, spreads = _moments(demand, recorded)
     attributes, lines = {sku: item.attributes for sku, item in cohort.history.items.items()}, []
     for row in _spread_sample(means, detail.skus):
-        sku, days = cohort.skus[row], detail.recent_days // (1 if len(cohort.skus) == 1 else 2)
+        sku, periods = (
+            cohort.skus[row],
+            detail.recent_periods // (1 if len(cohort.skus) == 1 else 2),
+        )
         texts = list(attributes.get(sku, {}).items())[:_MAX_ATTRIBUTES]
         lines.append(
             f"- {quoted(sku)}{''.join(f', {quoted(k, 40)}: {quoted(v)}' for k, v in texts)}; "
             f"mean {means[row]:.3g}, sd {spreads[row]:.3g}; latest sales "
-            + " ".join(f"{value:g}" for value in demand[row, -days:])
+            + " ".join(f"{value:g}" for value in demand[row, -periods:])
         )
     if lines and len(cohort.skus) > len(lines) and not detail.terse:
         counts = Counter(pair for texts in attributes.values() for pair in texts.items())
@@ -219,9 +222,9 @@ def _notes(cohort: Cohort, window: Window, detail: Detail) -> list[str]:
         if note.day < window.stop:
             skus.setdefault((note.day, note.text), []).append(note.sku)
     return [
-        f"- {cohort.history.date_of(day)}, "
+        f"- {cohort.history.date_of(period)}, "
         f"{quoted(names[0]) if len(names) == 1 else f'{len(names)} SKUs'}: {quoted(text)}"
-        for (day, text), names in sorted(skus.items())[max(0, len(skus) - detail.notes) :]
+        for (period, text), names in sorted(skus.items())[max(0, len(skus) - detail.notes) :]
     ]
 
 
@@ -237,14 +240,14 @@ def _ranked_features(cohort: Cohort) -> list[str]:
 
 
 def _within(cohort: Cohort, window: Window) -> tuple[Floats, Flags]:
-    days = slice(window.start, window.stop)
-    return cohort.history.demand[:, days], cohort.history.recorded[:, days]
+    periods = slice(window.start, window.stop)
+    return cohort.history.demand[:, periods], cohort.history.recorded[:, periods]
 
 
 def _moments(values: Floats, recorded: Flags) -> tuple[Floats, Floats]:
-    days = np.maximum(recorded.sum(axis=1), 1)
-    means = (values * recorded).sum(axis=1) / days
-    return means, np.sqrt(((values - means[:, None]) ** 2 * recorded).sum(axis=1) / days)
+    periods = np.maximum(recorded.sum(axis=1), 1)
+    means = (values * recorded).sum(axis=1) / periods
+    return means, np.sqrt(((values - means[:, None]) ** 2 * recorded).sum(axis=1) / periods)
 
 
 def _standardised(values: Floats, recorded: Flags) -> Floats:

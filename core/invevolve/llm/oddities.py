@@ -16,10 +16,10 @@ _SHIFT = 2.0
 
 def describe_oddities(cohort: Cohort, window: Window, examples: int) -> list[str]:
     """A line for each kind that occurs, with its largest `examples`."""
-    days = slice(window.start, window.stop)
+    periods = slice(window.start, window.stop)
     history = cohort.history
-    begun = np.arange(window.start, window.stop) >= history.first_day[:, None]
-    demand = history.demand[:, days]
+    begun = np.arange(window.start, window.stop) >= history.first_period[:, None]
+    demand = history.demand[:, periods]
     if not (examples and demand.any()):
         return []
     lines = [
@@ -31,15 +31,17 @@ def describe_oddities(cohort: Cohort, window: Window, examples: int) -> list[str
     if len(cohort.skus) > 3 and len(
         shut := np.flatnonzero(~demand.any(axis=0) & begun.any(axis=0))
     ):
-        dates = ", ".join(str(history.date_of(window.start + day)) for day in shut[-2 * examples :])
+        dates = ", ".join(
+            str(history.date_of(window.start + period)) for period in shut[-2 * examples :]
+        )
         lines.append(f"- Nothing sold in {cohort.calendar.words(len(shut))}, the latest {dates}.")
-    if history.shelf and history.shelf.empty is not None and history.shelf.empty[:, days].any():
-        share = history.shelf.empty[:, days][begun].mean()
+    if history.shelf and history.shelf.empty is not None and history.shelf.empty[:, periods].any():
+        share = history.shelf.empty[:, periods][begun].mean()
         lines.append(
             f"- The shelf was empty in {share:.1%} of SKU-{cohort.calendar.plural}; demand there "
             "is an estimate."
         )
-    if late := int((history.first_day > window.start).sum()):
+    if late := int((history.first_period > window.start).sum()):
         lines.append(f"- {late} SKUs began to sell after {history.date_of(window.start)}.")
     return lines
 
@@ -49,11 +51,11 @@ def _spikes(cohort: Cohort, window: Window, demand: Floats, examples: int) -> li
     spikes = demand > np.maximum(_SPIKE_RATIO * usual, usual + _SPIKE_SIGMAS * np.sqrt(usual))
     if not spikes.any():
         return []
-    rows, days = np.unravel_index(_top((demand - usual) * spikes, examples), demand.shape)
+    rows, periods = np.unravel_index(_top((demand - usual) * spikes, examples), demand.shape)
     largest = "; ".join(
-        f"{quoted(cohort.skus[row], 60)} sold {demand[row, day]:.0f} on "
-        f"{cohort.history.date_of(window.start + day)}, usually {usual[row, 0]:.3g}"
-        for row, day in zip(rows, days, strict=True)
+        f"{quoted(cohort.skus[row], 60)} sold {demand[row, period]:.0f} on "
+        f"{cohort.history.date_of(window.start + period)}, usually {usual[row, 0]:.3g}"
+        for row, period in zip(rows, periods, strict=True)
     )
     return [
         f"- {spikes.sum()} spikes in {spikes.any(axis=1).sum()} SKUs hold "
@@ -100,20 +102,23 @@ def _shifts(cohort: Cohort, demand: Floats, begun: Flags, examples: int) -> list
 def _forecast_errors(cohort: Cohort, window: Window, examples: int) -> list[str]:
     """Of the forecast for an order's arrival, as made when it is placed."""
     ahead = int(np.median(cohort.lead_times))
-    days = np.arange(max(window.start, cohort.calendar.periods(28, least=4)), window.stop - ahead)
-    if not len(days):
+    periods = np.arange(
+        max(window.start, cohort.calendar.periods(28, least=4)), window.stop - ahead
+    )
+    if not len(periods):
         return []
     signals = signals_of(cohort)
     expected, spread = (
-        t.known(days, ahead + 1)[..., ahead] for t in (signals.forecast, signals.spread)
+        t.known(periods, ahead + 1)[..., ahead] for t in (signals.forecast, signals.spread)
     )
-    sold = cohort.history.demand[:, days + ahead] * (expected > 0)
+    sold = cohort.history.demand[:, periods + ahead] * (expected > 0)
     if not (sold.any() and spread.any()):
         return []
     errors, history = sold - expected, cohort.history
     totals = errors.sum(axis=0)
     worst = ", ".join(
-        f"{history.date_of(days[at] + ahead)} ({totals[at] / max(expected[:, at].sum(), 1):+.0%})"
+        f"{history.date_of(periods[at] + ahead)} "
+        f"({totals[at] / max(expected[:, at].sum(), 1):+.0%})"
         for at in _top(np.abs(totals), examples)
     )
     return [

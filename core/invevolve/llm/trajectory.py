@@ -14,12 +14,12 @@ def save_trajectory(
     folder: Path, rollout: Rollout, request: ProposalRequest, slot: int, refinement: int
 ) -> Path:
     """Write a new file, named for the last search day and the round. None is ever replaced."""
-    last_day = request.cohort.history.date_of(request.window.stop - 1)
+    last_period = request.cohort.history.date_of(request.window.stop - 1)
     document = {
         "version": _VERSION,
         "model": rollout.client.endpoint.model,
         "skus": request.cohort.skus,
-        "last_search_day": last_day.isoformat(),
+        "last_search_day": last_period.isoformat(),
         "round": request.round + slot,
         "refinement": refinement,
         "calls": rollout.calls,
@@ -29,7 +29,7 @@ def save_trajectory(
         "messages": rollout.conversation.record(),
     }
     folder.mkdir(parents=True, exist_ok=True)
-    stem, copy = f"{last_day}-round-{request.round + slot:03}", 1
+    stem, copy = f"{last_period}-round-{request.round + slot:03}", 1
     while True:
         path = folder / (f"{stem}.json" if copy == 1 else f"{stem}-{copy}.json")
         try:

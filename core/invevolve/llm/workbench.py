@@ -99,7 +99,7 @@ class Run:
         return self._dated(self.tuning.outcome.lost)
 
     def _dated(self, table: Floats) -> Floats:
-        return np.pad(table, ((0, 0), (self.cohort.days - table.shape[1], 0)))
+        return np.pad(table, ((0, 0), (self.cohort.periods - table.shape[1], 0)))
 
 
 class Workbench:
@@ -113,23 +113,23 @@ class Workbench:
         history = self.cohort.history
         self.skus, self.demand = history.skus, history.demand
         self.attributes = {sku: item.attributes for sku, item in history.items.items()}
-        self.dates = history.calendar.dates(history.start, np.arange(history.days))
+        self.dates = history.calendar.dates(history.start, np.arange(history.periods))
         self.scored, self.stock_outs = slice(window.start, window.stop), history.cut_short
-        self.features = {name: t[:, : history.days] for name, t in history.features.items()}
+        self.features = {name: t[:, : history.periods] for name, t in history.features.items()}
 
     def input(self, name: str) -> Floats:
-        cohort, days = self.cohort, np.arange(self.cohort.days)
+        cohort, periods = self.cohort, np.arange(self.cohort.periods)
         if name not in (offered := inputs.describe_inputs(cohort)):
             raise KeyError(f"{name} is not among {', '.join(offered)}")
         given = inputs.input_named(name, cohort)
         table = np.broadcast_to(given.table, (len(cohort.skus), given.table.shape[1]))
-        starts = days if given.offsets is None else given.offsets[0, days].astype(np.int64)
+        starts = periods if given.offsets is None else given.offsets[0, periods].astype(np.int64)
         if given.shape == inputs.Shape.AHEAD:
             values = table[:, starts[:, None] + np.arange(cohort.horizon)]
-            return values if given.scale is None else values * given.scale[:, days, None]
+            return values if given.scale is None else values * given.scale[:, periods, None]
         if given.shape == inputs.Shape.FIXED:
-            return table[:, 0 * days]
-        return table[:, days if given.offsets is None else starts[-1] + days]
+            return table[:, 0 * periods]
+        return table[:, periods if given.offsets is None else starts[-1] + periods]
 
     @cached_property
     def champion(self) -> Run:
@@ -174,11 +174,11 @@ class Workbench:
         scoring = request.scoring or Scoring(Gate())
         forecasts = dict.fromkeys(set(scoring.forecasters) - {PLAIN}, cohort)
         evaluator = Evaluator(
-            cohort, LocalRunner(), scoring.tuner, request.seed, request.window.days, forecasts
+            cohort, LocalRunner(), scoring.tuner, request.seed, request.window.periods, forecasts
         )
         scenario = Scenario.warmed(cohort, cohort.rows, request.window)
         if (orders := scoring.reference_orders) is None:
-            policies, _ = fit_reference(evaluator, scoring.reference, cohort.days)
+            policies, _ = fit_reference(evaluator, scoring.reference, cohort.periods)
             orders = evaluator.replay(policies, scenario.window, scenario.opening).orders
         margins = np.array(scoring.shift_margins)
         outcome = outcome_of(scenario, orders)
@@ -191,7 +191,7 @@ class Workbench:
             proposal = evaluator.paired(champion.proposal, scoring.forecaster)
             values = {n: np.full(len(cohort.skus), v) for n, v in champion.values.items()}
             if scoring.champion_orders is None:
-                tuning = evaluator.tune(proposal, cohort.days, fixed=champion.values)
+                tuning = evaluator.tune(proposal, cohort.periods, fixed=champion.values)
             else:
                 tuning = Tuning(proposal, Replay(scoring.champion_orders, values), scenario)
             pool.leader = champion, tuning

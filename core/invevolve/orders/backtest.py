@@ -80,32 +80,32 @@ def run_backtest(
     """
     cohort, _ = with_true_demand(cohort, options.infer_stock_outs)
     history, calendar = cohort.history, cohort.calendar
-    first, every = history.day_of(start), calendar.cadence(every) or cohort.days
-    if not 0 < first < cohort.days:
+    first, every = history.period_of(start), calendar.cadence(every) or cohort.periods
+    if not 0 < first < cohort.periods:
         raise InputError(
             f"the start, {start}, must be after the first {calendar.period} of sales, "
-            f"{history.start}, and no later than the last, {history.date_of(cohort.days - 1)}"
+            f"{history.start}, and no later than the last, {history.date_of(cohort.periods - 1)}"
         )
-    arms, days = _Arms(cohort, first), range(first, cohort.days, every)
+    arms, periods = _Arms(cohort, first), range(first, cohort.periods, every)
     stretches: list[Stretch] = []
     previous, expected = None, []
-    for number, day in enumerate(days, 1):
+    for number, period in enumerate(periods, 1):
 
         def report(phase: str, done: int, total: int, number: int = number) -> None:
-            progress(f"Epoch {number}/{len(days)}: {phase.lower()}", done, total)
+            progress(f"Epoch {number}/{len(periods)}: {phase.lower()}", done, total)
 
-        so_far = cohort.until(day)
+        so_far = cohort.until(period)
         epoch = run_epoch(so_far, options, seams, previous, report, library=library, simulated=True)
-        window = Window(day, min(day + every, cohort.days))
+        window = Window(period, min(period + every, cohort.periods))
         known = cohort.until(window.stop)
         ordering = BulkOrders(epoch.result, known, table or history, window, seams.runner)
         previous = ordering.watched
         costs = arms.advance(ordering, window, previous.rolled_back_on)
         expected.append(ordering.expected(window))
         stretches.append(Stretch(epoch.result, window, *costs, previous.rolled_back_on))
-    counted_from = np.maximum(history.first_day - first, 0)
+    counted_from = np.maximum(history.first_period - first, 0)
     trace = Trace(
-        cohort.skus, Window(first, cohort.days), counted_from, *map(Ledger.joined, arms.ledgers)
+        cohort.skus, Window(first, cohort.periods), counted_from, *map(Ledger.joined, arms.ledgers)
     )
     return Backtest(tuple(stretches), trace, epoch, np.hstack(expected))
 
@@ -120,16 +120,16 @@ class _Arms:
     def advance(
         self, ordering: BulkOrders, window: Window, rolled_back_on: date | None
     ) -> tuple[float, float, float]:
-        turn = ordering.cohort.history.day_of(rolled_back_on) if rolled_back_on else window.stop
+        turn = ordering.cohort.history.period_of(rolled_back_on) if rolled_back_on else window.stop
         spans: dict[Arm, Window] = {
             "deployed": Window(window.start, turn),
             "reference": Window(turn, window.stop),
         }
         totals = np.zeros(3)
-        for live, days in spans.items():
+        for live, periods in spans.items():
             arms: tuple[Arm, ...] = ("reference", live, "comparator")
-            for at, ledgers in enumerate(self.ledgers if days.days else ()):
+            for at, ledgers in enumerate(self.ledgers if periods.periods else ()):
                 stock = ledgers[-1].closing if ledgers else self._opening
-                ledgers.append(ordering.run(arms[at], days, stock))
+                ledgers.append(ordering.run(arms[at], periods, stock))
                 totals[at] += ledgers[-1].cost.sum()
         return float(totals[0]), float(totals[1]), float(totals[2])

@@ -51,7 +51,7 @@ class BulkOrders:
         self._tuned = np.flatnonzero(has_policy)
         silent = self._fall_silent(window)
         self._silent = self._tuned[silent]
-        new = np.flatnonzero(~has_policy & (cohort.history.first_day < window.stop))
+        new = np.flatnonzero(~has_policy & (cohort.history.first_period < window.stop))
         self._special = np.concatenate([self._silent, new])
         self._part = self.cohort.select(self._special) if len(self._special) else None
         self._all: Deployment | None = None
@@ -66,7 +66,7 @@ class BulkOrders:
 
     def run(self, arm: Arm, window: Window, opening: Stock) -> Ledger:
         cohort = self.cohort
-        orders = np.zeros((len(cohort.skus), window.days))
+        orders = np.zeros((len(cohort.skus), window.periods))
         if self._all:
             stock = opening.select(self._tuned)
             orders[self._tuned], _ = self._all.orders(getattr(self._all, arm), window, stock)
@@ -79,7 +79,7 @@ class BulkOrders:
 
     def expected(self, window: Window) -> Floats:
         """The demand expected for each order's arrival; NaN for a SKU without a policy."""
-        expected = np.full((len(self.cohort.skus), window.days), np.nan)
+        expected = np.full((len(self.cohort.skus), window.periods), np.nan)
         if self._all:
             cohort = self._all.evaluator.under(self._all.comparator[0].forecaster)
             expected[self._tuned] = arrival_forecasts(cohort, window)
@@ -88,53 +88,55 @@ class BulkOrders:
     def _step(self, part: Cohort, arm: Arm, window: Window, stock: Stock, orders: Floats) -> Floats:
         """`orders` holds the policies' own, which are good until a rule overrides one."""
         silent, overridden = np.arange(len(self._silent)), False
-        for column, day in enumerate(range(window.start, window.stop)):
+        for column, period in enumerate(range(window.start, window.stop)):
             if overridden and self._of_silent:
-                policies, rest = getattr(self._of_silent, arm), Window(day, window.stop)
+                policies, rest = getattr(self._of_silent, arm), Window(period, window.stop)
                 orders[silent, column:], _ = self._of_silent.orders(
                     policies, rest, stock.select(silent)
                 )
             wanted = orders[silent, column]
             for place in part.rows.tolist():
-                orders[place, column] = self._order(place, day, stock, int(orders[place, column]))
+                orders[place, column] = self._order(
+                    place, period, stock, int(orders[place, column])
+                )
             overridden = bool((orders[silent, column] != wanted).any())
             placed = orders[:, column : column + 1]
-            stock = account(part, part.rows, Window(day, day + 1), stock, placed).closing
+            stock = account(part, part.rows, Window(period, period + 1), stock, placed).closing
         return orders
 
-    def _order(self, place: int, day: int, stock: Stock, by_policy: int) -> int:
-        row, morning = int(self._special[place]), self._morning(day)
+    def _order(self, place: int, period: int, stock: Stock, by_policy: int) -> int:
+        row, morning = int(self._special[place]), self._morning(period)
         decided, terms = self._result.skus[row], self.cohort.terms[row]
-        if not morning.can_order(terms) or not self._is_listed(row, day):
+        if not morning.can_order(terms) or not self._is_listed(row, period):
             return 0
         line, silence = stock.line(place, terms.lead_time), morning.lives.silence(decided.sku)
         draft = Draft(morning, decided.sku, decided, terms, line, silence, order=by_policy)
         return draft.order if apply_life_rules(draft) else 0
 
-    def _is_listed(self, row: int, day: int) -> bool:
+    def _is_listed(self, row: int, period: int) -> bool:
         """On the morning of its first sale, a SKU is known only by a plan or a description."""
         history, sku = self.cohort.history, self.cohort.skus[row]
         announced = self.cohort.known_ahead or sku in history.items
-        return day >= history.first_day[row] + (not announced)
+        return period >= history.first_period[row] + (not announced)
 
-    def _morning(self, day: int) -> Morning:
-        if day not in self._mornings:
-            today = self._table.date_of(day)
-            self._mornings[day] = Morning(sales_before(self._table, today), None, today)
-        return self._mornings[day]
+    def _morning(self, period: int) -> Morning:
+        if period not in self._mornings:
+            today = self._table.date_of(period)
+            self._mornings[period] = Morning(sales_before(self._table, today), None, today)
+        return self._mornings[period]
 
     def _fall_silent(self, window: Window) -> Ints:
         """Places among the SKUs with a policy. A run without sales is at its worst as it ends."""
         history = self.cohort.history
-        least, days = least_silence(history.calendar), np.arange(window.start, window.stop)
+        least, periods = least_silence(history.calendar), np.arange(window.start, window.stop)
         sold = history.sales[self._tuned, : window.stop] > 0
         so_far = np.pad(sold.cumsum(axis=1), ((0, 0), (1, 0)))
-        quiet = so_far[:, days] == so_far[:, np.maximum(days - least, 0)]
-        ends = quiet & (sold[:, days] | (days == window.stop - 1))
+        quiet = so_far[:, periods] == so_far[:, np.maximum(periods - least, 0)]
+        ends = quiet & (sold[:, periods] | (periods == window.stop - 1))
         found = set()
         for place, column in zip(*np.nonzero(ends), strict=True):
             sku = history.skus[self._tuned[place]]
-            silence = self._morning(int(days[column])).lives.silence(sku)
+            silence = self._morning(int(periods[column])).lives.silence(sku)
             if silence and not silence.recurring:
                 found.add(place)
         return np.array(sorted(found), dtype=np.int64)

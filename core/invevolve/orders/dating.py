@@ -19,7 +19,7 @@ _INCOMPLETE_SHARE = 0.5
 
 def next_date(history: SalesHistory) -> date:
     """Today, unless it is given: the period after the last sales."""
-    return history.date_of(history.days)
+    return history.date_of(history.periods)
 
 
 def first_day_of(history: SalesHistory, today: date | None) -> date:
@@ -33,37 +33,37 @@ def sales_before(history: SalesHistory, today: date | None) -> SalesHistory:
     """The history without the sales of today and later. Plans stay."""
     if today is None:
         return history
-    day, calendar = history.day_of(today), history.calendar
-    if day < 1:
+    period, calendar = history.period_of(today), history.calendar
+    if period < 1:
         raise InputError(f"date: there are no sales before {today}; they start on {history.start}")
-    if day - history.days > (longest := calendar.periods(_LONGEST_GAP_DAYS)):
+    if period - history.periods > (longest := calendar.periods(_LONGEST_GAP_DAYS)):
         raise InputError(
-            f"date: the sales end on {history.date_of(history.days - 1)}, over "
+            f"date: the sales end on {history.date_of(history.periods - 1)}, over "
             f"{calendar.words(longest)} before {today}; give newer sales"
         )
-    return history if day >= history.days else history.before(day)
+    return history if period >= history.periods else history.before(period)
 
 
 def unseen_periods(history: SalesHistory, today: date | None) -> Flags:
     """For each period between the last sales and today, whether the shop was open."""
-    gap = np.arange(history.days, history.day_of(today) if today else 0)
+    gap = np.arange(history.periods, history.period_of(today) if today else 0)
     if not len(gap):
         return np.zeros(0, dtype=bool)
     totals = history.sales.sum(axis=0)
-    return np.array([not _always_closed(history, totals, day) for day in gap.tolist()])
+    return np.array([not _always_closed(history, totals, period) for period in gap.tolist()])
 
 
 def bridged(history: SalesHistory, unseen: Flags) -> SalesHistory:
     """The history up to today. Open periods count as stock-outs, which say nothing of demand."""
     if not len(unseen):
         return history
-    stop, more = history.days + len(unseen), ((0, 0), (0, len(unseen)))
+    stop, more = history.periods + len(unseen), ((0, 0), (0, len(unseen)))
     features = {
         n: history.feature(n, max(stop, v.shape[1])).copy() for n, v in history.features.items()
     }
     if unseen.any() or history.shelf:
         marks = features.setdefault("stock_out", np.zeros((len(history.skus), stop)))
-        marks[:, history.days : stop] = unseen
+        marks[:, history.periods : stop] = unseen
     demand, recorded = np.pad(history.demand, more), np.pad(history.recorded, more)
     return replace(history, demand=demand, recorded=recorded, features=features)
 
@@ -72,25 +72,25 @@ def date_warnings(history: SalesHistory, today: date | None = None) -> list[str]
     """What was done to reach today, and signs that it is not the day that was meant."""
     calendar, warnings = history.calendar, []
     sales = sales_before(history, today)
-    totals, last = sales.sales.sum(axis=0), sales.date_of(sales.days - 1)
-    if sales.days < history.days:
+    totals, last = sales.sales.sum(axis=0), sales.date_of(sales.periods - 1)
+    if sales.periods < history.periods:
         warnings.append(f"today is {today}, so the sales from {next_date(sales)} on are left out")
     if missing := int(unseen_periods(sales, today).sum()):
         warnings.append(
             f"the sales end on {last}; for {calendar.words(missing)} between that and today, "
             "demand is taken to have been as usual"
         )
-    if today is None and _always_closed(sales, totals, sales.days):
-        days = range(sales.days, sales.days + calendar.cycle)
-        opens = sales.date_of(next(d for d in days if not _always_closed(sales, totals, d)))
+    if today is None and _always_closed(sales, totals, sales.periods):
+        periods = range(sales.periods, sales.periods + calendar.cycle)
+        opens = sales.date_of(next(d for d in periods if not _always_closed(sales, totals, d)))
         warnings.append(
             f"today is taken to be {next_date(sales):%A %Y-%m-%d}, a weekday on which nothing "
             f"sells; if it is {opens:%A}, give --date {opens}"
         )
-    if (day := _first_incomplete(sales, totals)) is not None:
-        start, usual = sales.date_of(day), np.median(_alike(sales, totals, day))
+    if (period := _first_incomplete(sales, totals)) is not None:
+        start, usual = sales.date_of(period), np.median(_alike(sales, totals, period))
         warnings.append(
-            f"the sales from {start} on look incomplete: {totals[day]:.0f} sold on that "
+            f"the sales from {start} on look incomplete: {totals[period]:.0f} sold on that "
             f"{calendar.period}, where {usual:.0f} is usual. If it is not over, give --date "
             f"{start.replace(day=1) if sales.period == 'month' else start}"
         )
@@ -105,14 +105,14 @@ def next_order_day(today: date, order_days: tuple[int, ...]) -> date:
     return today + timedelta(min((day - today.weekday()) % 7 for day in order_days))
 
 
-def _alike(history: SalesHistory, totals: Floats, day: int) -> Floats:
-    """The totals of the last few periods before `day` that fall on the same weekday."""
+def _alike(history: SalesHistory, totals: Floats, period: int) -> Floats:
+    """The totals of the last few periods before `period` that fall on the same weekday."""
     cycle = history.calendar.cycle
-    return totals[day % cycle : day : cycle][-_CYCLES_COMPARED:]
+    return totals[period % cycle : period : cycle][-_CYCLES_COMPARED:]
 
 
-def _always_closed(history: SalesHistory, totals: Floats, day: int) -> bool:
-    alike = _alike(history, totals, day)
+def _always_closed(history: SalesHistory, totals: Floats, period: int) -> bool:
+    alike = _alike(history, totals, period)
     if history.calendar.cycle == 1 or len(alike) < _FEWEST_CYCLES or alike.any():
         return False
     return bool(totals[-7 * _CYCLES_COMPARED :].mean() * len(alike) >= _TELLING_SALES)
@@ -121,15 +121,17 @@ def _always_closed(history: SalesHistory, totals: Floats, day: int) -> bool:
 def _first_incomplete(history: SalesHistory, totals: Floats) -> int | None:
     """Where the run of last periods begins that sold far less than is usual for them."""
     first = None
-    for day in reversed(range(max(history.days - history.calendar.periods(14), 0), history.days)):
-        alike = _alike(history, totals, day)
-        if not totals[day] and _always_closed(history, totals[:day], day):
+    for period in reversed(
+        range(max(history.periods - history.calendar.periods(14), 0), history.periods)
+    ):
+        alike = _alike(history, totals, period)
+        if not totals[period] and _always_closed(history, totals[:period], period):
             continue
         if len(alike) < _FEWEST_CYCLES or np.median(alike) < _TELLING_SALES:
             break
         usual = np.median(alike)
         spread = 1.5 * np.median(np.abs(alike - usual))
-        if totals[day] > min(_INCOMPLETE_SHARE * usual, max(usual - 3 * spread, 0.1 * usual)):
+        if totals[period] > min(_INCOMPLETE_SHARE * usual, max(usual - 3 * spread, 0.1 * usual)):
             break
-        first = day
+        first = period
     return first

@@ -44,7 +44,7 @@ class Morning:
     def span(self, terms: Terms) -> int:
         """The periods from today until the order after today's can arrive."""
         daily = self.sales.period == "day"
-        return terms.lead_time + (terms.days_to_next_order(self.today.weekday()) if daily else 1)
+        return terms.lead_time + (terms.periods_to_next_order(self.today.weekday()) if daily else 1)
 
     def can_order(self, terms: Terms) -> bool:
         return self.sales.period != "day" or self.today.weekday() in terms.order_days

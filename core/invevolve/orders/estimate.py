@@ -45,7 +45,7 @@ class Estimator:
 
     def _estimate(self, sku: str, today: int, periods: int, sold_out: bool) -> Estimate | None:
         history, row = self._history, self._history.row_of.get(sku)
-        donors, (days, units), source = self._donors(sku)
+        donors, (prior_days, units), source = self._donors(sku)
         pattern = self._pattern([*donors, *([] if row is None else [row])])
         sold, exposure = self._selling_periods(row, pattern)
         if sold_out and len(sold):
@@ -56,7 +56,7 @@ class Estimator:
         if not donors and not len(sold):
             return None
         borrowed = float(np.median(list(map(self._rate, donors)))) if donors else 0.0
-        weight = min(days / history.calendar.days, units / borrowed) if borrowed else 0.0
+        weight = min(prior_days / history.calendar.days, units / borrowed) if borrowed else 0.0
         rate = (sold.sum() + weight * borrowed) / max(exposure.sum() + weight, len(sold) / 7)
         own = f"its sales on {history.calendar.words(len(sold))}"
         if len(sold):
@@ -73,12 +73,12 @@ class Estimator:
         if row is None or not len(sales := np.flatnonzero(history.sales[row])):
             return np.zeros(0), np.zeros(0)
         demand = np.where(history.sales[row] > 0, history.demand[row], 0)
-        stop = sales[-1] + 1 if self._lives.silence(history.skus[row]) else history.days
+        stop = sales[-1] + 1 if self._lives.silence(history.skus[row]) else history.periods
         # A slow seller needs a longer look than a fast one.
         enough = stop - np.searchsorted(demand[:stop][::-1].cumsum(), _LEAST_UNITS) - 1
         start = max(min(stop - self._periods(_RECENT_DAYS, least=4), enough), sales[0])
-        days = start + np.flatnonzero(~self._lives.empty_shelf(row)[start:stop])
-        return demand[days], pattern[days % len(pattern)]
+        periods = start + np.flatnonzero(~self._lives.empty_shelf(row)[start:stop])
+        return demand[periods], pattern[periods % len(pattern)]
 
     def _rate(self, row: int) -> float:
         if row not in self._rates:
@@ -88,10 +88,10 @@ class Estimator:
     def _pattern(self, rows: list[int]) -> Floats:
         """Each weekday's share of these SKUs' sales, by column, with a mean of 1."""
         history, cycle = self._history, self._history.calendar.cycle
-        weeks = min(history.days // cycle, 13)
+        weeks = min(history.periods // cycle, 13)
         if not weeks:
             return np.ones(cycle)
-        start = history.days - weeks * cycle
+        start = history.periods - weeks * cycle
         sold = history.demand[rows, start:].reshape(len(rows), weeks, cycle)
         # A week in which a SKU began or ended would pass for a pattern.
         selling = sold.any(axis=2)

@@ -74,7 +74,7 @@ class Lives:
         longest = np.diff(np.flatnonzero(pace)).max(initial=1) - 1
         return Silence(
             last_sale=history.date_of(last),
-            periods=history.days - 1 - last,
+            periods=history.periods - 1 - last,
             lasting=stocked >= self._periods(_DEAD_AFTER_DAYS) and is_unlikely(stocked),
             recurring=quiet <= 1.25 * longest,
             withdrawn=quiet > self._periods(_WITHDRAWN_AFTER_DAYS, least=4),
@@ -87,7 +87,7 @@ class Lives:
     def is_new_listing(self, sku: str) -> bool:
         """For a SKU that has never sold: whether that is for want of time."""
         history, row = self._history, self._history.row_of.get(sku)
-        listed = 0 if row is None else history.days - history.first_day[row]
+        listed = 0 if row is None else history.periods - history.first_period[row]
         succeeds = bool(history.item(sku).predecessor)
         return succeeds or listed <= self._periods(_NEW_LISTING_DAYS)
 
@@ -97,7 +97,7 @@ class Lives:
         recent = history.demand[rows, -span:]
         second = np.sort(recent, axis=1)[:, -2:][:, :1]
         recent = np.minimum(recent, np.maximum(2 * second, 1))
-        seen = np.clip(history.days - history.first_day[rows], 1, recent.shape[1])
+        seen = np.clip(history.periods - history.first_period[rows], 1, recent.shape[1])
         mean = recent.sum(axis=1) / seen
         return mean, np.sqrt(np.maximum((recent**2).sum(axis=1) / seen - mean**2, mean))
 
@@ -110,5 +110,5 @@ class Lives:
     def empty_shelf(self, row: int) -> Flags:
         history = self._history
         if history.shelf is None or history.shelf.empty is None:
-            return np.zeros(history.days, dtype=bool)
+            return np.zeros(history.periods, dtype=bool)
         return history.shelf.empty[row] & (history.sales[row] == 0)

@@ -24,7 +24,7 @@ def apply_life_rules(draft: Draft) -> bool:
         draft.remarks.append(Remark(text, "dormant"))
     if has_policy and not sold_out:
         return True
-    today = morning.sales.day_of(morning.today)
+    today = morning.sales.period_of(morning.today)
     estimate = morning.estimator.estimate(sku, today, morning.span(draft.terms), sold_out)
     if estimate is None:
         return False

@@ -68,7 +68,9 @@ def supply_of(
         elif delivery.due is None:
             undated += delivery.quantity
         else:
-            due.append((history.day_of(delivery.due) - history.day_of(now), delivery.quantity))
+            due.append(
+                (history.period_of(delivery.due) - history.period_of(now), delivery.quantity)
+            )
 
     far: list[tuple[int, float]] = []
     far_counted = 0.0

@@ -28,7 +28,7 @@ def count_warnings(
                 f"the stock table is dated {latest}, {(now - latest).days} days before today, "
                 f"{now}; what has sold since is still counted as on hand"
             )
-        elif history.day_of(latest) > history.day_of(now):
+        elif history.period_of(latest) > history.period_of(now):
             warnings.append(
                 f"the stock table is dated {latest}, but today is taken to be {now}; if that is "
                 f"wrong, give newer sales or --date {latest}"
@@ -58,7 +58,7 @@ def _plan_warnings(result: EpochResult, sales: SalesHistory, today: date | None)
         sales = dating.bridged(sales.select([0]), dating.unseen_periods(sales, today))
     horizon = max(sku.terms.horizon for sku in result.skus)
     warnings = plan_warnings(sales, result.known_ahead, horizon)
-    if sales.day_of(today or dating.next_date(sales)) < sales.day_of(result.as_of):
+    if sales.period_of(today or dating.next_date(sales)) < sales.period_of(result.as_of):
         warnings.append(f"the policies are for {result.as_of} on, but these sales end earlier")
     return warnings
 
@@ -69,10 +69,10 @@ def _age_warnings(result: EpochResult, sales: SalesHistory, today: date | None) 
             f"the policy was rolled back on {result.rolled_back_on}, as it had been costing more "
             "than the reference, which orders now; run evolve again"
         ]
-    calendar, now = sales.calendar, sales.day_of(today or dating.next_date(sales))
+    calendar, now = sales.calendar, sales.period_of(today or dating.next_date(sales))
     limit, basis = calendar.periods(_STALE_AFTER_DAYS), result.basis
-    tuned = now - sales.day_of(result.as_of)
-    if basis and (age := now - 1 - sales.day_of(basis.last_day)) > limit:
+    tuned = now - sales.period_of(result.as_of)
+    if basis and (age := now - 1 - sales.period_of(basis.last_day)) > limit:
         advice = _RENEW if tuned > limit else "no epoch since has renewed it"
         return [
             f"the certificate is stale: its evidence ends on {basis.last_date}, "
@@ -98,4 +98,4 @@ def _forecast_warnings(result: EpochResult, sales: SalesHistory, today: date | N
         ]
     part = sales.select([sales.row_of[sku.sku] for sku in users])
     part = dating.bridged(part, dating.unseen_periods(sales, today))
-    return gap_warnings(Cohort(part, tuple(sku.terms for sku in users)), part.days)
+    return gap_warnings(Cohort(part, tuple(sku.terms for sku in users)), part.periods)

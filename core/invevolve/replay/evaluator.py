@@ -36,7 +36,7 @@ Numbers = Mapping[str, float]
 class Evaluator:
     """`forecasts` holds the same cohort under other forecasters than its own, by their names.
 
-    `fit_days` limits the periods that a policy is tuned on; by default they are about a year's.
+    `fit_periods` limits the periods that a policy is tuned on; by default they are about a year's.
     `whole` is the evaluator that this is one of the `parts` of.
     """
 
@@ -44,7 +44,7 @@ class Evaluator:
     runner: PolicyRunner
     tuner: Tuner = "fast"
     seed: int = 0
-    fit_days: int | None = None
+    fit_periods: int | None = None
     forecasts: Mapping[str, Cohort] = field(default_factory=dict)
     whole: "Evaluator | None" = None
 
@@ -99,7 +99,7 @@ class Evaluator:
 
     def window(self, before: int) -> Window:
         """The periods that a tuning before that one uses."""
-        return fit_window(self.cohort, before, self.fit_days)
+        return fit_window(self.cohort, before, self.fit_periods)
 
     def tune(
         self,
@@ -119,13 +119,13 @@ class Evaluator:
         if shared and fixed is None:
             whole = (self.whole or self).under(proposal.forecaster)
             if len(rows := sample_rows(whole, before)) < len(cohort.skus) or self.whole:
-                found = self._tune(proposal, _no_days(whole, rows, before), {}, starts).values
+                found = self._tune(proposal, _no_periods(whole, rows, before), {}, starts).values
                 fixed = {name: float(column[0]) for name, column in found.items()}
         values = {name: value for name, value in (fixed or {}).items() if name in shared}
         if replayed:
             scenario = Scenario.warmed(cohort, cohort.rows, self.window(before))
         else:
-            scenario = _no_days(cohort, cohort.rows, before)
+            scenario = _no_periods(cohort, cohort.rows, before)
             if len(values) == len(policy.parameters):  # nothing is left for the runner to do
                 columns = _for_each_sku(dict(sorted(values.items())), scenario)
                 return Tuning(proposal, Replay(np.zeros((len(cohort.skus), 0)), columns), scenario)
@@ -155,7 +155,7 @@ class Evaluator:
             trials[group.forecaster].append(
                 Trial(group.source, group.rows, window, stock, values=group.values)
             )
-        orders, interpreted = np.zeros((len(policies), window.days)), ""
+        orders, interpreted = np.zeros((len(policies), window.periods)), ""
         failures: dict[int, str] = {}
         for forecaster, batch in trials.items():
             for trial, replay in zip(batch, self._run(self.under(forecaster), batch), strict=True):
@@ -179,15 +179,15 @@ def _for_each_sku(numbers: Numbers, scenario: Scenario) -> dict[str, Floats]:
     return {name: np.full(len(scenario.rows), value) for name, value in numbers.items()}
 
 
-def _no_days(cohort: Cohort, rows: Ints, day: int) -> Scenario:
-    return Scenario(cohort, rows, Window(day, day), Stock.empty(len(rows)))
+def _no_periods(cohort: Cohort, rows: Ints, period: int) -> Scenario:
+    return Scenario(cohort, rows, Window(period, period), Stock.empty(len(rows)))
 
 
 def _is_sound(trial: Trial, replay: Replay) -> bool:
     """Whatever ran the policy is not trusted, so its numbers are checked before they are used."""
     count = len(trial.rows)
     return (
-        replay.orders.shape == (count, trial.window.days)
+        replay.orders.shape == (count, trial.window.periods)
         and 0 <= replay.orders.min(initial=0) <= replay.orders.max(initial=0) <= MAX_ORDER
         and all(v.shape == (count,) and np.isfinite(v).all() for v in replay.values.values())
         and all(0 <= place < count for place in replay.failures)

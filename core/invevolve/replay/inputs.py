@@ -61,7 +61,7 @@ class Shape(Enum):
 class Input:
     """A table with a row per SKU, or a single row for all, and how a day's value is read from it.
 
-    An `AHEAD` list starts at column `offsets[day]` (or `day`), and is multiplied by `scale[day]`.
+    An `AHEAD` list starts at the period's `offsets` (or its column), times the period's `scale`.
     A `PAST` list counts its columns from `offsets[day]` (or 0).
     """
 
@@ -102,14 +102,14 @@ def inputs_for(policy: Policy, cohort: Cohort) -> dict[str, Input]:
 
 
 def input_named(name: str, cohort: Cohort) -> Input:
-    stop = cohort.days + 1 + cohort.horizon
+    stop = cohort.periods + 1 + cohort.horizon
     prefix, _, feature = name.partition("_")
     if name in TERMS:
         return Input(Shape.FIXED, cohort.term(name)[:, None], name in _WHOLE)
     if name in MOMENTS or name in FORECASTS:
         return statistic(name, signals.signals_of(cohort))
     if name == "cover_days":
-        weeks = cohort.cover_days
+        weeks = cohort.cover_periods
         weeks = weeks[:1] if (weeks == weeks[:1]).all() else weeks
         table = np.take(weeks, cohort.history.weekdays(stop), axis=1)
         return Input(Shape.TODAY, table, whole=True)
@@ -140,9 +140,9 @@ def statistic(name: str, source: signals.Signals) -> Input:
 def _usual(name: str, cohort: Cohort) -> Floats:
     """For each morning, the median of the recent periods before it. The first has none: 0."""
     values, span = cohort.history.features[name], cohort.calendar.periods(USUAL_DAYS)
-    usual = np.zeros((len(values), cohort.days + 1))
-    for day in range(1, cohort.days + 1):
-        usual[:, day] = np.median(values[:, max(day - span, 0) : day], axis=1)
+    usual = np.zeros((len(values), cohort.periods + 1))
+    for period in range(1, cohort.periods + 1):
+        usual[:, period] = np.median(values[:, max(period - span, 0) : period], axis=1)
     return usual
 
 

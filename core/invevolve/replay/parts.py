@@ -16,7 +16,7 @@ from invevolve.threads import LARGE
 
 
 def part_count(cohort: Cohort, skus: int) -> int:
-    return max(min(-(-skus * cohort.days // LARGE), skus), 1)
+    return max(min(-(-skus * cohort.periods // LARGE), skus), 1)
 
 
 def is_large(cohort: Cohort) -> bool:

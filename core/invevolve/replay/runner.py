@@ -51,7 +51,7 @@ def _run(cohort: Cohort, trial: Trial, pool: Executor) -> Replay:
     count = len(trial.rows)
     given = {name: np.broadcast_to(values, count) for name, values in trial.values.items()}
     if not count:
-        return Replay(np.zeros((0, trial.window.days)), given)
+        return Replay(np.zeros((0, trial.window.periods)), given)
     if not all((np.abs(values) <= 2**53).all() for values in given.values()):
         return Replay.failed(trial, "a parameter's value is not a usable number")
     declared = {parameter.name: parameter for parameter in policy.parameters}
@@ -61,7 +61,7 @@ def _run(cohort: Cohort, trial: Trial, pool: Executor) -> Replay:
         for name, values in given.items()
     }
     wide = bool(free) and trial.tuner == "fast"
-    brief = not free and trial.window.days == 1 and count <= _FEW_ORDERS
+    brief = not free and trial.window.periods == 1 and count <= _FEW_ORDERS
     # The columns are put in one order however they arrive, so that the policy compiles once.
     columns = dict(sorted(is_whole.items()))
     prepared = Engine(policy, cohort, columns, pool, wide, brief)

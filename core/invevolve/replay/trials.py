@@ -55,7 +55,9 @@ class Replay:
     def failed(cls, trial: Trial, reason: str, stop_code: str = "") -> "Replay":
         """The result of a trial that failed for every SKU."""
         failures = dict.fromkeys(range(len(trial.rows)), reason)
-        return cls(np.zeros((len(failures), trial.window.days)), {}, failures, stop_code=stop_code)
+        return cls(
+            np.zeros((len(failures), trial.window.periods)), {}, failures, stop_code=stop_code
+        )
 
 
 class PolicyRunner(Protocol):

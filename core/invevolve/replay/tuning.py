@@ -120,8 +120,8 @@ class Tuning:
         return {name: float(np.median(column)) for name, column in self.replay.values.items()}
 
 
-def fit_window(cohort: Cohort, before: int, days: int | None = None) -> Window:
-    return Window(max(0, before - (days or cohort.calendar.memory)), before)
+def fit_window(cohort: Cohort, before: int, periods: int | None = None) -> Window:
+    return Window(max(0, before - (periods or cohort.calendar.memory)), before)
 
 
 def sample_rows(cohort: Cohort, before: int) -> Ints:

@@ -25,8 +25,8 @@ class Arms:
         self._reference, self._policy, self._comparator = (
             Outcome.of(arm, trace.first) for arm in (trace.reference, trace.policy, trace.forecast)
         )
-        self._days = self._policy.cost.shape[1]
-        self._shown = slice(trace.window.stop - self._days, trace.window.stop)
+        self._periods = self._policy.cost.shape[1]
+        self._shown = slice(trace.window.stop - self._periods, trace.window.stop)
 
     def sku_costs(self) -> dict[str, View]:
         arms = self._reference, self._policy
@@ -47,17 +47,17 @@ class Arms:
             "forecast": coarse(self._at_arrival()),
         }
         tables = {
-            name: table[:, trace.window.days - self._days :] for name, table in tables.items()
+            name: table[:, trace.window.periods - self._periods :] for name, table in tables.items()
         }
         if history.shelf and history.shelf.sales is not None:
             tables["sales"] = history.sales[:, self._shown]
         if stocked is not None:
             tables["counted"] = stocked + history.sales[:, self._shown]
-        days = np.arange(self._shown.start, self._shown.stop)
+        periods = np.arange(self._shown.start, self._shown.stop)
         return {
             "saving": self._saving(self._reference),
             "againstForecast": self._saving(self._comparator),
-            "dates": history.calendar.dates(history.start, days).astype(str).tolist(),
+            "dates": history.calendar.dates(history.start, periods).astype(str).tolist(),
             "arms": [_arm(arm) for arm in (self._reference, self._policy, self._comparator)],
             "actual": None if stocked is None else self._actual(stocked),
             "tables": packed(tables),
@@ -65,7 +65,7 @@ class Arms:
 
     def _saving(self, other: Outcome) -> View:
         cohort, gains = self._cohort, other.cost - self._policy.cost
-        cost = max(float(other.cost.mean()), 1e-12) if self._days else 1
+        cost = max(float(other.cost.mean()), 1e-12) if self._periods else 1
         block = cohort.calendar.block_length(cohort.horizon)
         radius = min(radii.pooled(gains, np.zeros(len(gains)), 0.025, block) / cost, 1e6)
         saving = saving_of(float(other.cost.sum()), float(self._policy.cost.sum()))
@@ -93,7 +93,7 @@ class Arms:
     def _actual(self, stocked: Floats) -> View | None:
         """On the SKU-periods that have a count and that the replay scores."""
         history, policy = self._cohort.history, self._policy
-        scored = ~np.isnan(stocked) & (np.arange(self._days) >= policy.first[:, None])
+        scored = ~np.isnan(stocked) & (np.arange(self._periods) >= policy.first[:, None])
         if not scored.any():
             return None
         lost = (history.demand - history.sales)[:, self._shown]

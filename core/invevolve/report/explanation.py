@@ -31,7 +31,7 @@ def explanation(epoch: Epoch) -> dict[str, Any] | None:
         return None
     name = forecaster_of(epoch)
     cohort = epoch.evaluator.under(name)
-    model, today, reach = cohort.models[-1], cohort.days, min(cohort.horizon, _MOST_PERIODS)
+    model, today, reach = cohort.models[-1], cohort.periods, min(cohort.horizon, _MOST_PERIODS)
     signals, stop = signals_of(cohort), today + reach
     blocks = np.array_split(cohort.rows, 1 + len(cohort.skus) // _SKUS_AT_ONCE)
     parts = [_lifts(replace(cohort, models=(model,), means=None).select(b), reach) for b in blocks]
@@ -47,7 +47,7 @@ def explanation(epoch: Epoch) -> dict[str, Any] | None:
         "lifts": np.hstack([*lifts, rest]),
         "drivers": np.reshape(list(drivers.values()), (len(drivers), len(level))).T,
     }
-    dates = [str(cohort.history.date_of(day)) for day in range(today, stop)]
+    dates = [str(cohort.history.date_of(period)) for period in range(today, stop)]
     remainder = "limit" if cohort.means is None else DESCRIPTIONS[name]
     return {
         "forecaster": DESCRIPTIONS[name],
@@ -62,7 +62,7 @@ def explanation(epoch: Epoch) -> dict[str, Any] | None:
 
 def _lifts(cohort: Cohort, reach: int) -> list[tuple[str, Floats]]:
     """The calendar's and then each plan's multipliers, from today on."""
-    (model,), today = cohort.models, cohort.days
+    (model,), today = cohort.models, cohort.periods
     calendar, plans = (of(cohort, model, today + reach).items() for of in (factors, log_effects))
     return [
         *((name, lifts[:, today:].copy()) for name, lifts in calendar),

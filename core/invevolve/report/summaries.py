@@ -67,7 +67,7 @@ def backtest_summary(runs: Mapping[str, Backtest]) -> dict[str, Any]:
 def ledger_table(cohort: Cohort, backtest: Backtest) -> pd.DataFrame:
     """A row per day, SKU and arm, from each SKU's first day on."""
     trace = backtest.trace
-    day, row = np.nonzero(np.arange(trace.window.days)[:, None] >= trace.first)
+    period, row = np.nonzero(np.arange(trace.window.periods)[:, None] >= trace.first)
     dates = cohort.calendar.dates(
         cohort.history.start, np.arange(trace.window.start, trace.window.stop)
     )
@@ -75,11 +75,11 @@ def ledger_table(cohort: Cohort, backtest: Backtest) -> pd.DataFrame:
     columns = {"on_hand": "on_hand", "order": "orders", "demand": "demand", "cost": "cost"}
     table = pd.DataFrame(
         {
-            "date": dates.astype(str).astype(object)[day].repeat(2),
+            "date": dates.astype(str).astype(object)[period].repeat(2),
             "sku": np.array(trace.skus, dtype=object)[row].repeat(2),
-            "arm": np.tile(np.array(["reference", "deployed"], dtype=object), len(day)),
+            "arm": np.tile(np.array(["reference", "deployed"], dtype=object), len(period)),
             **{
-                column: np.column_stack([getattr(arm, name)[row, day] for arm in arms]).ravel()
+                column: np.column_stack([getattr(arm, name)[row, period] for arm in arms]).ravel()
                 for column, name in columns.items()
             },
         }
@@ -149,7 +149,7 @@ def _stretch(stretch: Stretch, cohort: str) -> dict[str, Any]:
     return {
         "cohort": cohort,
         "start": str(result.as_of),
-        "days": stretch.window.days,
+        "days": stretch.window.periods,
         "reference_cost": stretch.reference_cost,
         "deployed_cost": stretch.deployed_cost,
         "saving": saving_of(stretch.reference_cost, stretch.deployed_cost),

@@ -47,7 +47,7 @@ def epoch_view(name: str, cohort: Cohort, epoch: Epoch, reference: str | None = 
             held_out = f"{certificate.days:,} held-out {calendar.plural}"
             view["savingNote"] = f"on {held_out}, with the gate's bounds"
         if kept := result.kept_on:
-            age = calendar.words(cohort.days - 1 - cohort.history.day_of(kept.last_day))
+            age = calendar.words(cohort.periods - 1 - cohort.history.period_of(kept.last_day))
             view["verdict"] = "kept"
             view["claim"] = (
                 f"The incumbent is kept on the certificate for {kept.first_date} to "
@@ -92,7 +92,7 @@ def backtest_view(
     rollbacks = sum(stretch.rolled_back_on is not None for stretch in stretches)
     return view | {
         "subtitle": f"Backtest of {len(cohort.skus):,} SKUs, {stretches[0].result.as_of} to "
-        f"{history.date_of(cohort.days - 1)}",
+        f"{history.date_of(cohort.periods - 1)}",
         "verdict": "backtest",
         "claim": f"The gate put a policy in place of the reference in {live} of {len(stretches)} "
         f"epochs, and {rollbacks} {'was' if rollbacks == 1 else 'were'} rolled back. "

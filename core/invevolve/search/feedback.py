@@ -44,7 +44,7 @@ class Costs:
 
     def by_period(self, scale: float, count: int) -> list[str]:
         sums = [table.sum(axis=0) for table in (self.total, self.holding, self.lost)]
-        history, first = self.cohort.history, self.cohort.days - self.total.shape[1]
+        history, first = self.cohort.history, self.cohort.periods - self.total.shape[1]
         return _largest(lambda at: str(history.date_of(first + at)), sums, scale, count, 1)
 
 
@@ -81,10 +81,10 @@ class Validation:
         cohort, self._block = self.evaluator.cohort, int(self.contest.blocks.max())
         scored, self._window = (
             self.contest.reference.cost.shape[1],
-            self.evaluator.window(cohort.days),
+            self.evaluator.window(cohort.periods),
         )
         later = max(scored // 3 // self._block, radii.MIN_BLOCKS) * self._block
-        self._split = cohort.days - later if 2 * later <= scored else None
+        self._split = cohort.periods - later if 2 * later <= scored else None
 
     def lines(
         self, proposal: Proposal, evaluator: Evaluator, champion: Proposal, champion_id: str
@@ -93,7 +93,7 @@ class Validation:
         cohort, calendar = self.evaluator.cohort, self.evaluator.cohort.calendar
         if self._split is None:
             return [f"validation: too few {calendar.plural}, so trust only large, simple gains"]
-        scenario = Scenario.warmed(cohort, cohort.rows, Window(self._split, cohort.days))
+        scenario = Scenario.warmed(cohort, cohort.rows, Window(self._split, cohort.periods))
         if "reference" not in self.rivals:
             # A workspace has the sales under one forecaster only, and must find the same.
             alone = replace(
@@ -113,7 +113,7 @@ class Validation:
             outcome_of(scenario, o)
             for o in (orders, self.rivals["reference"], self.rivals[champion_id])
         )
-        words = calendar.words(cohort.days - self._split)
+        words = calendar.words(cohort.periods - self._split)
         lines = [f"validation, on the last {words} after tuning on those before:"]
         if (gains := rival.cost - own.cost).any() and (scale := float(rival.cost.mean())):
             error = radii.pooled(gains, np.zeros(len(gains)), _ONE_SIGMA, self._block)
@@ -131,7 +131,7 @@ class Validation:
 
     def _early(self, evaluator: Evaluator) -> Evaluator:
         assert self._split is not None
-        return replace(evaluator, fit_days=self._split - self._window.start)
+        return replace(evaluator, fit_periods=self._split - self._window.start)
 
     def _later(
         self, evaluator: Evaluator, proposal: Proposal, later: Scenario
@@ -141,7 +141,7 @@ class Validation:
         replay = tuning.replay
         if not replay.failures:
             replay = evaluator.replay(tuning.policies(), later.window, later.opening)
-        orders = np.zeros((len(later.rows), later.window.days))
+        orders = np.zeros((len(later.rows), later.window.periods))
         return (orders, min(replay.failures.values())) if replay.failures else (replay.orders, "")
 
 

@@ -35,7 +35,7 @@ class Pool:
     def __init__(self, validation: Validation) -> None:
         self.evaluator, self.contest = validation.evaluator, validation.contest
         self.validation, self.forecaster = validation, validation.forecaster
-        self.window = self.evaluator.window(self.evaluator.cohort.days)
+        self.window = self.evaluator.window(self.evaluator.cohort.periods)
         self.candidates: list[Candidate] = []
         self.rejections: list[Rejection] = []
         self.leader: tuple[Candidate, Tuning] | None = None
@@ -159,7 +159,7 @@ class Pool:
             return float(np.clip(values, -1e30, 1e30).mean())
 
         skus, costs = self.contest.reference.effective_skus(), outcome.itemised()
-        cycles = float(outcome.days.mean()) / cohort.horizon
+        cycles = float(outcome.periods.mean()) / cohort.horizon
         by_model = tuning.proposal.proposer not in TRUSTED_PROPOSERS
         allowance = allowance_for(policy, skus, cycles, written_here=by_model)
         allowance += _COST_PER_FORECASTER_STEP * len(chain(tuning.proposal.forecaster))

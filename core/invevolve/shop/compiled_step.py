@@ -40,13 +40,13 @@ class CompiledStep:
         self.span = tables.columns("span", place, SPAN_COLUMNS)
         self.terms = tables.columns("terms", place, TERM_COLUMNS)
         self.terms |= {name: number(constant(value)) for name, value in common}
-        self.cover_days = None if "cover" in self.terms else tables.row("cover_days", place)
+        self.cover_periods = None if "cover" in self.terms else tables.row("cover_days", place)
         self.events = {n: tables.row(n, self.span["row"].code) for n in Events.__annotations__}
 
     def cover_on(self, weekday: Number) -> Number:
-        if self.cover_days is None:
+        if self.cover_periods is None:
             return self.terms["cover"]
-        return self.emitter.load(self.cover_days.data, weekday.code, Kind.INT)
+        return self.emitter.load(self.cover_periods.data, weekday.code, Kind.INT)
 
     def scratch_book(self) -> Series:
         """This thread's scratch row, with the SKU's earlier orders in it."""
@@ -54,11 +54,13 @@ class CompiledStep:
         past, zero = self.tables.row("past_orders", self.place), number(constant(0.0))
         origin = self.span["origin"].code
 
-        def fill(day: ir.Value) -> None:
+        def fill(period: ir.Value) -> None:
             # A SKU that starts late has ordered nothing since the window began.
-            known = build.icmp_signed("<", day, past.length)
-            order = emitter.item(past, build.select(known, day, whole(0)))
-            emitter.store(data, day, arithmetic.choose(emitter, known, order, zero), emitter.wide)
+            known = build.icmp_signed("<", period, past.length)
+            order = emitter.item(past, build.select(known, period, whole(0)))
+            emitter.store(
+                data, period, arithmetic.choose(emitter, known, order, zero), emitter.wide
+            )
 
         emitter.count(build.add(origin, self.span["start"].code), fill)
         length = build.add(origin, self.span["stop"].code)

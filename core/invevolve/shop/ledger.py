@@ -59,8 +59,8 @@ class Ledger:
 def total_costs(scenario: Scenario, orders: Floats) -> Floats:
     """Each SKU's cost on the days that count. Much quicker than a ledger, where that will do."""
     tables = {**scenario.tables, "wanted": _checked(scenario, orders)}
-    days = scenario.memory + scenario.window.days
-    return _kernel(()).run_on_spare_cores(tables, len(orders), days)
+    periods = scenario.memory + scenario.window.periods
+    return _kernel(()).run_on_spare_cores(tables, len(orders), periods)
 
 
 def account(cohort: Cohort, rows: Ints, window: Window, opening: Stock, orders: Floats) -> Ledger:
@@ -72,8 +72,8 @@ def account(cohort: Cohort, rows: Ints, window: Window, opening: Stock, orders: 
     tables = {**scenario.tables, **records, "wanted": wanted, "book": book}
     # A table that is never written takes no memory.
     recorded = _RECORDED if cohort.term("shelf_life").any() else _RECORDED[:-1]
-    _kernel(recorded).run_on_spare_cores(tables, len(rows), window.days)
-    on_hand = records["left"][:, -1] if window.days else opening.on_hand
+    _kernel(recorded).run_on_spare_cores(tables, len(rows), window.periods)
+    on_hand = records["left"][:, -1] if window.periods else opening.on_hand
     demand = cohort.history.demand[:, window.start : window.stop]
     return Ledger(
         demand=demand if np.array_equal(rows, cohort.rows) else demand[rows],
@@ -86,7 +86,10 @@ def account(cohort: Cohort, rows: Ints, window: Window, opening: Stock, orders: 
 
 def _checked(scenario: Scenario, orders: Floats) -> Floats:
     window = scenario.window
-    if orders.shape != (len(scenario.rows), window.days) or window.stop > scenario.cohort.days:
+    if (
+        orders.shape != (len(scenario.rows), window.periods)
+        or window.stop > scenario.cohort.periods
+    ):
         raise ValueError("there must be one order per SKU and known day")
     if not -MAX_ORDER <= orders.min(initial=0) <= orders.max(initial=0) <= MAX_ORDER:
         raise ValueError(f"orders must be finite and at most {MAX_ORDER:g}")
@@ -99,16 +102,16 @@ def _kernel(recorded: tuple[str, ...]) -> Kernel:
         wanted = tables.row("wanted", place)
         first = emitter.build.sub(loop.span["stop"].code, wanted.length)
 
-        def decide(day: Number, *_: Value) -> Number:
-            return emitter.load(wanted.data, emitter.build.sub(day.code, first), Kind.FLOAT)
+        def decide(period: Number, *_: Value) -> Number:
+            return emitter.load(wanted.data, emitter.build.sub(period.code, first), Kind.FLOAT)
 
         if not recorded:
             return loop.emit(decide, loop.scratch_book())
         rows = [tables.row(name, place) for name in recorded]
 
-        def record(day: Number, *values: Number) -> Value:
+        def record(period: Number, *values: Number) -> Value:
             for row, value in zip(rows, values, strict=False):
-                emitter.store(row.data, emitter.build.sub(day.code, first), value)
+                emitter.store(row.data, emitter.build.sub(period.code, first), value)
             return NONE
 
         return loop.emit(decide, tables.row("book", place, writable=True), Intrinsic(record))

@@ -23,14 +23,14 @@ class Outcome:
     @classmethod
     def of(cls, ledger: Ledger, first: Ints) -> Self:
         """Keep each SKU's days from the ledger's column `first` on."""
-        days = ledger.cost.shape[1]
-        start = min(int(first.min()), days)
-        counted = np.arange(start, days) >= first[:, None]
+        periods = ledger.cost.shape[1]
+        start = min(int(first.min()), periods)
+        counted = np.arange(start, periods) >= first[:, None]
         tables = (ledger.demand, ledger.cost, ledger.left, ledger.lost)
         demand, cost, left, lost = (
             t[:, start:] if counted.all() else t[:, start:] * counted for t in tables
         )
-        return cls(np.minimum(first, days) - start, demand, cost, left, lost, ledger)
+        return cls(np.minimum(first, periods) - start, demand, cost, left, lost, ledger)
 
     def itemised(self) -> Costs:
         """What `cost` is the sum of."""
@@ -40,14 +40,14 @@ class Outcome:
         return Costs(*(table[:, start:] * counted for table in self.ledger.itemised()))
 
     @property
-    def days(self) -> Ints:
+    def periods(self) -> Ints:
         return self.cost.shape[1] - self.first
 
     def mean(self, table: Floats, per_sku: bool) -> Floats:
         """A table's mean per SKU-day: for each SKU, or as a single figure for the cohort."""
         if per_sku:
-            return table.sum(axis=1) / np.maximum(self.days, 1)
-        return np.array([table.sum() / max(self.days.sum(), 1)])
+            return table.sum(axis=1) / np.maximum(self.periods, 1)
+        return np.array([table.sum() / max(self.periods.sum(), 1)])
 
     def fill_rate(self, per_sku: bool) -> Floats:
         """The share of demand that was served; 1 where there was none."""

@@ -22,11 +22,11 @@ def warm_up(cohort: Cohort) -> Ints:
     return cohort.horizons + cohort.calendar.periods(6)
 
 
-def common_start(cohort: Cohort, rows: Ints, day: int) -> Stock:
+def common_start(cohort: Cohort, rows: Ints, period: int) -> Stock:
     """A day's recent demand on hand and in every earlier order: the same for every policy."""
     history, recent = cohort.history, cohort.calendar.periods(28, least=4)
-    seen = np.clip(day - history.first_day[rows], 1, recent)
-    daily = np.rint(history.demand[rows, max(0, day - recent) : day].sum(axis=1) / seen)
+    seen = np.clip(period - history.first_period[rows], 1, recent)
+    daily = np.rint(history.demand[rows, max(0, period - recent) : period].sum(axis=1) / seen)
     return Stock(daily, np.repeat(daily[:, None], _order_memory(cohort), axis=1))
 
 
@@ -35,13 +35,13 @@ def lead_in(cohort: Cohort, scored: Window) -> Window:
     return Window(max(0, scored.start - int(warm_up(cohort).max())), scored.stop)
 
 
-def unscored_days(cohort: Cohort) -> Ints:
+def unscored_periods(cohort: Cohort) -> Ints:
     """A new SKU is not scored until it has a week of sales and has warmed up."""
     return cohort.calendar.periods(7, least=2) + warm_up(cohort)
 
 
-def first_scored_days(cohort: Cohort, start: int) -> Ints:
-    return np.maximum(start, cohort.history.first_day + unscored_days(cohort))
+def first_scored(cohort: Cohort, start: int) -> Ints:
+    return np.maximum(start, cohort.history.first_period + unscored_periods(cohort))
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,8 +57,8 @@ class Scenario:
     def __post_init__(self) -> None:
         # Machine code trusts these tables, so their shapes are checked here, once.
         count = len(self.rows)
-        if not 0 <= self.window.start <= self.window.stop <= self.cohort.days + 1:
-            raise ValueError(f"{self.window} lies outside the cohort's {self.cohort.days} days")
+        if not 0 <= self.window.start <= self.window.stop <= self.cohort.periods + 1:
+            raise ValueError(f"{self.window} lies outside the cohort's {self.cohort.periods} days")
         if count and not 0 <= self.rows.min() <= self.rows.max() < len(self.cohort.skus):
             raise ValueError("rows lie outside the cohort")
         if self.opening.on_hand.shape != (count,) or len(self.opening.past_orders) != count:
@@ -71,7 +71,7 @@ class Scenario:
     def warmed(cls, cohort: Cohort, rows: Ints, scored: Window) -> "Scenario":
         window = lead_in(cohort, scored)
         opening = common_start(cohort, rows, window.start)
-        return cls(cohort, rows, window, opening, first_scored_days(cohort, scored.start)[rows])
+        return cls(cohort, rows, window, opening, first_scored(cohort, scored.start)[rows])
 
     @cached_property
     def memory(self) -> int:
@@ -81,14 +81,14 @@ class Scenario:
     def tables(self) -> dict[str, Floats]:
         """The events have a row per SKU of the cohort; the others have one per entry of `rows`."""
         cohort, rows, window = self.cohort, self.rows, self.window
-        first_day = cohort.history.first_day[rows]
+        first_period = cohort.history.first_period[rows]
         span: dict[str, int | Ints] = {
             "origin": self.memory - window.start,
-            "start": np.minimum(np.maximum(first_day, window.start), window.stop),
+            "start": np.minimum(np.maximum(first_period, window.start), window.stop),
             "stop": window.stop,
             "scored_from": window.start if self.scored_from is None else self.scored_from,
             "first_weekday": cohort.history.start.weekday(),
-            "first_period": first_day,
+            "first_period": first_period,
             "row": rows,
         }
         past, given = (
@@ -99,7 +99,7 @@ class Scenario:
         tables = {
             "span": table_of([span[name] for name in SPAN_COLUMNS]),
             "terms": table_of([cohort.term(name)[rows] for name in TERM_COLUMNS]),
-            "cover_days": cohort.cover_days[rows],
+            "cover_days": cohort.cover_periods[rows],
             "opening": self.opening.on_hand[:, None],
             "past_orders": past,
             **event_tables(cohort),
@@ -116,7 +116,7 @@ class Scenario:
 
     def order_book(self) -> Floats:
         """A row per SKU: its past orders, then room for those of the window."""
-        book = np.zeros((len(self.rows), self.memory + self.window.days))
+        book = np.zeros((len(self.rows), self.memory + self.window.periods))
         book[:, : self.memory] = self.tables["past_orders"]
         return book
 

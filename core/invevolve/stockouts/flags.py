@@ -18,9 +18,9 @@ def from_columns(history: SalesHistory) -> Flags:
     """Days that the table marks as stock-outs, or on which its stock count ran out."""
     flags = np.zeros(history.demand.shape, dtype=bool)
     if "stock_out" in history.features:
-        flags |= history.features["stock_out"][:, : history.days] > 0
+        flags |= history.features["stock_out"][:, : history.periods] > 0
     if "on_hand" in history.features:
-        flags |= _sold_out(history.demand, history.features["on_hand"][:, : history.days])
+        flags |= _sold_out(history.demand, history.features["on_hand"][:, : history.periods])
     return flags
 
 
@@ -31,13 +31,16 @@ def _sold_out(sales: Floats, on_hand: Floats) -> Flags:
     return (on_hand <= 0) | ((sales >= on_hand) & (exceeded <= matched))
 
 
-def suspected(history: SalesHistory, day: int, multiplier: Floats) -> Flags:
+def suspected(history: SalesHistory, period: int, multiplier: Floats) -> Flags:
     """The paper's proxy: little or nothing sold, where recent sales and the plan promised much."""
     sales, calendar = history.demand, history.calendar
     week, cycle = calendar.periods(7, least=2), calendar.cycle
-    today, recent = sales[:, day], sales[:, max(day - calendar.periods(_PROXY_DAYS, 8), 0) : day]
+    today, recent = (
+        sales[:, period],
+        sales[:, max(period - calendar.periods(_PROXY_DAYS, 8), 0) : period],
+    )
     flags = np.zeros(len(sales), dtype=bool)
-    if day < week or (len(sales) >= _SKUS_TO_TELL_A_CLOSURE and not today.any()):
+    if period < week or (len(sales) >= _SKUS_TO_TELL_A_CLOSURE and not today.any()):
         return flags
     # An item that has stopped selling, or never sells on this weekday, is not out of stock.
     selling = recent[:, -week:].any(axis=1) & recent[:, -cycle::-cycle].any(axis=1)
@@ -51,15 +54,15 @@ def closures(history: SalesHistory) -> Flags:
     """Periods in which nothing sold, where several SKUs had sold well on that weekday before."""
     cycle, longest = history.calendar.cycle, history.calendar.periods(_LONGEST_CLOSURE)
     selling, units = (history.demand > 0).sum(axis=0), history.demand.sum(axis=0)
-    closed = np.zeros(history.days, dtype=bool)
-    for day in np.flatnonzero(selling == 0).tolist():
-        before = np.arange(day - cycle, -1, -cycle)
+    closed = np.zeros(history.periods, dtype=bool)
+    for period in np.flatnonzero(selling == 0).tolist():
+        before = np.arange(period - cycle, -1, -cycle)
         before = before[~closed[before]][:_PERIODS_TO_TELL_A_CLOSURE]
-        closed[day] = (
+        closed[period] = (
             len(before) == _PERIODS_TO_TELL_A_CLOSURE
             and selling[before].min() >= _LEAST_SELLING
             and units[before].min() >= _LEAST_UNITS
-            and selling[max(day - longest, 0) : day].any()
+            and selling[max(period - longest, 0) : period].any()
         )
     return closed
 

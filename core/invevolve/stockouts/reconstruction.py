@@ -24,7 +24,7 @@ class Reconstruction:
     history: SalesHistory
     flag: str = ""
     _rows: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64), repr=False)
-    _days: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64), repr=False)
+    _periods: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64), repr=False)
     _sales: Floats = field(default_factory=lambda: np.zeros(0), repr=False)
     _expected: Floats = field(default_factory=lambda: np.zeros(0), repr=False)
 
@@ -33,12 +33,12 @@ class Reconstruction:
         history = self.history
         return pd.DataFrame(
             {
-                "date": np.datetime_as_string(history.calendar.dates(history.start, self._days)),
+                "date": np.datetime_as_string(history.calendar.dates(history.start, self._periods)),
                 "sku": np.array(history.skus, dtype=object)[self._rows],
                 "observed_sales": self._sales,
                 "flag": self.flag,
                 "expected": self._expected.round(2),
-                "lift": (history.demand[self._rows, self._days] - self._sales).round(2),
+                "lift": (history.demand[self._rows, self._periods] - self._sales).round(2),
             }
         )
 
@@ -55,7 +55,7 @@ def reconstruct(
     if history.shelf and not columns:
         return Reconstruction(history)
     earlier, marked, sales = history.shelf, flags.from_columns(history), history.demand
-    counted = history.features["on_hand"][:, : history.days] if "on_hand" in columns else None
+    counted = history.features["on_hand"][:, : history.periods] if "on_hand" in columns else None
     shelf = Shelf(flags.closures(history), on_hand=counted)
     features = {name: values for name, values in history.features.items() if name not in columns}
     history = replace(history, features=features, shelf=_continued(earlier, shelf, history))
@@ -66,19 +66,19 @@ def reconstruct(
     calendar, tracker = history.calendar, Tracker(history, planned_features(history, known_ahead))
     patience = calendar.periods(WITHDRAWN_AFTER, least=_LEAST_PATIENCE)
     last_sale, expected = np.full(len(sales), -patience - 1), []
-    for day in range(history.days):
-        last_sale[sales[:, day] > 0] = day
-        multiplier = tracker.multiplier(day)
-        censored = marked[:, day] if columns else flags.suspected(history, day, multiplier)
-        censored = censored & (day - last_sale <= patience)
-        expected.append(tracker.observe(day, multiplier, censored)[censored])
+    for period in range(history.periods):
+        last_sale[sales[:, period] > 0] = period
+        multiplier = tracker.multiplier(period)
+        censored = marked[:, period] if columns else flags.suspected(history, period, multiplier)
+        censored = censored & (period - last_sale <= patience)
+        expected.append(tracker.observe(period, multiplier, censored)[censored])
     shelf = replace(shelf, empty=tracker.censored, sales=sales)
-    days, rows = np.nonzero(tracker.censored.T)
-    if not len(days):
+    periods, rows = np.nonzero(tracker.censored.T)
+    if not len(periods):
         return Reconstruction(history, flag)
     evidence = f"going by the {flag} column" if columns else "guessed from unusually low sales"
     warning = (
-        f"Demand was reconstructed on {len(days):,} stock-out {calendar.plural} of "
+        f"Demand was reconstructed on {len(periods):,} stock-out {calendar.plural} of "
         f"{len(np.unique(rows)):,} SKUs, {evidence}; "
         f"that adds {tracker.demand.sum() / sales.sum() - 1:.1%} to total sales"
     )
@@ -89,17 +89,19 @@ def reconstruct(
         warnings=(*history.warnings, warning),
         shelf=_continued(earlier, shelf, history),
     )
-    return Reconstruction(history, flag, rows, days, sales[rows, days], np.concatenate(expected))
+    return Reconstruction(
+        history, flag, rows, periods, sales[rows, periods], np.concatenate(expected)
+    )
 
 
 def _continued(earlier: Shelf | None, shelf: Shelf, history: SalesHistory) -> Shelf:
     """Periods may have been added, and flagged, since an earlier reconstruction."""
     if earlier is None or earlier.empty is None or earlier.sales is None:
         return shelf
-    days = len(earlier.closed)
+    periods = len(earlier.closed)
     empty = np.zeros(history.demand.shape, bool) if shelf.empty is None else shelf.empty
     return replace(
         shelf,
-        empty=np.hstack([earlier.empty, empty[:, days:]]),
-        sales=np.hstack([earlier.sales, history.demand[:, days:]]),
+        empty=np.hstack([earlier.empty, empty[:, periods:]]),
+        sales=np.hstack([earlier.sales, history.demand[:, periods:]]),
     )

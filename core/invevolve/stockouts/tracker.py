@@ -42,29 +42,29 @@ class Tracker:
         self._level_decay = 0.5 ** (1 / periods(21, least=6))
         self._excess_decay = 0.5 ** (1 / periods(45, least=20))
 
-    def multiplier(self, day: int) -> Floats:
-        """Demand on `day` relative to an ordinary one. Call it for each day in turn."""
-        if day == self._next_fit:
-            self._refit(day)
-            self._next_fit += self._week if day < self._block else max(self._block, day // 8)
-        new = self._history.first_day == day
-        self._centre[new] = self._feature_effect(day, day + 1)[new, 0]
-        return self._multipliers(day, day + 1)[:, 0]
+    def multiplier(self, period: int) -> Floats:
+        """Demand on `period` relative to an ordinary one. Call it for each day in turn."""
+        if period == self._next_fit:
+            self._refit(period)
+            self._next_fit += self._week if period < self._block else max(self._block, period // 8)
+        new = self._history.first_period == period
+        self._centre[new] = self._feature_effect(period, period + 1)[new, 0]
+        return self._multipliers(period, period + 1)[:, 0]
 
-    def observe(self, day: int, multiplier: Floats, censored: Flags) -> Floats:
+    def observe(self, period: int, multiplier: Floats, censored: Flags) -> Floats:
         """Take in a day's sales, and return the demand that was expected."""
         mean = multiplier * self._level()
-        demand = self._history.demand[:, day].copy()
+        demand = self._history.demand[:, period].copy()
         squares, rows = demand**2, np.flatnonzero(censored)
         if len(rows):
             # A SKU that sells out on its first day has only that day to go by.
             likely = np.where(mean[rows] > 0, mean[rows], demand[rows])
             first, squares[rows] = censored_moments(demand[rows], likely, self._excess()[rows])
             demand[rows] += (first - demand[rows]).round(2)
-            self.demand[rows, day], self.censored[rows, day] = demand[rows], True
+            self.demand[rows, period], self.censored[rows, period] = demand[rows], True
         # A day with nothing on the shelf says nothing, and must not age what is known.
-        informative = (self._history.first_day <= day) & ~(
-            censored & (self._history.demand[:, day] == 0)
+        informative = (self._history.first_period <= period) & ~(
+            censored & (self._history.demand[:, period] == 0)
         )
         decay = np.where(informative, self._level_decay, 1)
         self._sold = decay * self._sold + demand * informative
@@ -88,7 +88,7 @@ class Tracker:
         return self._history.weekdays(stop)[start:]
 
     def _active(self, start: int, stop: int) -> Flags:
-        return np.arange(start, stop) >= self._history.first_day[:, None]
+        return np.arange(start, stop) >= self._history.first_period[:, None]
 
     def _feature_effect(self, start: int, stop: int) -> Floats:
         total = np.zeros((len(self.demand), stop - start))
@@ -101,38 +101,41 @@ class Tracker:
         lift = np.exp(np.clip(effect, -MAX_LOG_EFFECT, MAX_LOG_EFFECT))
         return self._weekday[:, self._weekdays(start, stop)] * lift
 
-    def _refit(self, day: int) -> None:
-        if not len(begun := np.flatnonzero(self._history.first_day < day)):
+    def _refit(self, period: int) -> None:
+        if not len(begun := np.flatnonzero(self._history.first_period < period)):
             return
-        start, rows = max(day - _FIT_BLOCKS * self._block, 0), begun[:: -(-len(begun) // _FIT_SKUS)]
-        days = rows, slice(start, day)
-        is_weekday = np.tile(np.eye(7)[self._weekdays(start, day)], (len(rows), 1, 1))
+        start, rows = (
+            max(period - _FIT_BLOCKS * self._block, 0),
+            begun[:: -(-len(begun) // _FIT_SKUS)],
+        )
+        periods = rows, slice(start, period)
+        is_weekday = np.tile(np.eye(7)[self._weekdays(start, period)], (len(rows), 1, 1))
         slopes = fit_slopes(
-            self._history.demand[days],
-            self.censored[days],
-            self.demand[days],
-            self._active(start, day)[rows],
-            np.dstack([is_weekday, *(values[days] for values in self._features)]),
+            self._history.demand[periods],
+            self.censored[periods],
+            self.demand[periods],
+            self._active(start, period)[rows],
+            np.dstack([is_weekday, *(values[periods] for values in self._features)]),
             self._excess()[rows],
             self._block,
         )
         self._weekday[:], self._slopes = np.exp(slopes[:7] - slopes[:7].mean()), slopes[7:]
-        self._restate(max(day - _LEVEL_BLOCKS * self._block, 0), day)
+        self._restate(max(period - _LEVEL_BLOCKS * self._block, 0), period)
 
-    def _restate(self, start: int, day: int) -> None:
+    def _restate(self, start: int, period: int) -> None:
         """Give each SKU its own weekly pattern, and put its level in the new model's terms."""
-        active, weekdays = self._active(start, day), self._weekdays(start, day)
-        effect = self._feature_effect(start, day) * active
+        active, weekdays = self._active(start, period), self._weekdays(start, period)
+        effect = self._feature_effect(start, period) * active
         self._centre = effect.sum(axis=1) / np.maximum(active.sum(axis=1), 1)
         informative = active & ~(
-            self.censored[:, start:day] & (self._history.demand[:, start:day] == 0)
+            self.censored[:, start:period] & (self._history.demand[:, start:period] == 0)
         )
-        demand = self.demand[:, start:day] * informative
-        multipliers = self._multipliers(start, day) * informative
+        demand = self.demand[:, start:period] * informative
+        multipliers = self._multipliers(start, period) * informative
         scale = demand.sum(axis=1) / np.maximum(multipliers.sum(axis=1), _TINY)
         prior = (1 + self._excess() * scale)[:, None] / _WEEKDAY_EFFECT**2
         seen, expected = (table @ np.eye(7)[weekdays] for table in (demand, multipliers))
         own = (seen + prior) / (expected * scale[:, None] + prior)
         self._weekday *= own
-        weights = self._level_decay ** np.arange(day - start)[::-1]
+        weights = self._level_decay ** np.arange(period - start)[::-1]
         self._sold, self._exposure = demand @ weights, (multipliers * own[:, weekdays]) @ weights

@@ -25,10 +25,12 @@ def summarise(
     summary = {
         "skus": [_describe(history, row) for row in range(len(history.skus))],
         "first_date": history.start.isoformat(),
-        "last_date": history.date_of(history.days - 1).isoformat(),
+        "last_date": history.date_of(history.periods - 1).isoformat(),
         "period": history.period,
         "features": list(history.features),
-        "plan_days": max((v.shape[1] - history.days for v in history.features.values()), default=0),
+        "plan_days": max(
+            (v.shape[1] - history.periods for v in history.features.values()), default=0
+        ),
         "notes": len(history.notes),
         "tables": [asdict(table) for table in (*tables, *(stock.tables if stock else ()))],
         "warnings": [
@@ -44,7 +46,11 @@ def summarise(
 
 
 def _describe(history: SalesHistory, row: int) -> dict[str, Any]:
-    sku, first, last = history.skus[row], int(history.first_day[row]), int(history.last_day[row])
+    sku, first, last = (
+        history.skus[row],
+        int(history.first_period[row]),
+        int(history.last_period[row]),
+    )
     return {
         "sku": sku,
         "first_date": history.date_of(first).isoformat() if last >= 0 else None,

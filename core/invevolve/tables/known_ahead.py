@@ -40,7 +40,7 @@ def leak_warnings(history: SalesHistory, known_ahead: Sequence[str]) -> list[str
     for name in dict.fromkeys(known_ahead):
         if name not in history.features:
             continue
-        values = history.features[name][rows, : history.days]
+        values = history.features[name][rows, : history.periods]
         if name in _OUTCOMES:
             sign = "stock depends on what is sold"
         elif _blank_without_sales(values, demand, recorded):
@@ -59,18 +59,18 @@ def leak_warnings(history: SalesHistory, known_ahead: Sequence[str]) -> list[str
 def plan_warnings(history: SalesHistory, known_ahead: Sequence[str], horizon: int) -> list[str]:
     """Say so if the plan covers fewer than `horizon` periods, counting from today."""
     planned = {
-        name: history.features[name].shape[1] - history.days
+        name: history.features[name].shape[1] - history.periods
         for name in known_ahead
         if name in history.features
     }
-    short = [name for name, days in planned.items() if days < horizon]
+    short = [name for name, periods in planned.items() if periods < horizon]
     if not short:
         return []
     return [
         f"the plan for {', '.join(short)} covers {min(planned.values())} of the "
         f"{history.calendar.words(horizon)} "
-        f"from {history.date_of(history.days)} that today's order looks at; the rest is taken at "
-        "the recent median. To extend it, add rows for those dates with demand empty"
+        f"from {history.date_of(history.periods)} that today's order looks at; the rest is "
+        "taken at the recent median. To extend it, add rows for those dates with demand empty"
     ]
 
 

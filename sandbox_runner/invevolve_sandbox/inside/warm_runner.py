@@ -29,7 +29,7 @@ class WarmRunner(LocalRunner):
         self._rehearse(_REHEARSAL)  # which does every late import and starts LLVM
 
     def prepare(self, cohort: Cohort, needs: list[str]) -> None:
-        _ = cohort.horizons, cohort.history.first_day
+        _ = cohort.horizons, cohort.history.first_period
         for need in needs:
             if need == "optuna":
                 import_module("optuna")
@@ -43,5 +43,5 @@ class WarmRunner(LocalRunner):
     def _rehearse(self, source: str) -> None:
         demand = np.arange(80.0).reshape(2, 40) % 7
         history = SalesHistory(("a", "b"), date(2000, 1, 1), demand, demand >= 0)
-        cohort, days = Cohort(history, (Terms(1, 1, 10),) * 2), Window(0, 40)
-        self.run(cohort, [Trial(source, cohort.rows, days, Stock.empty(2), fit=days)])
+        cohort, periods = Cohort(history, (Terms(1, 1, 10),) * 2), Window(0, 40)
+        self.run(cohort, [Trial(source, cohort.rows, periods, Stock.empty(2), fit=periods)])

@@ -36,8 +36,8 @@ class Rollout:
     def is_staged(self) -> bool:
         return 0 < self.share < 1
 
-    def share_on(self, day: str) -> float:
-        return next((share for since, share in self.steps[::-1] if since <= day), self.steps[0][1])
+    def share_on(self, when: str) -> float:
+        return next((share for since, share in self.steps[::-1] if since <= when), self.steps[0][1])
 
     def stepped(self, today: str, share: float) -> Self:
         return replace(self, steps=[*self.steps, (today, share)], stepped_on=today, trial={})
@@ -49,7 +49,7 @@ class Rollout:
             steps=[(min(since, today), share) for since, share in self.steps],
             stepped_on=min(self.stepped_on, today),
             stopped_on=min(self.stopped_on, today),
-            trial={day: costs for day, costs in self.trial.items() if day < today},
+            trial={when: costs for when, costs in self.trial.items() if when < today},
         )
 
     def members(self, skus: Collection[str], share: float) -> frozenset[str]:

@@ -146,7 +146,7 @@ def watched(cohort: CohortRecord, found: Findings) -> CohortRecord:
     if found.watch.losing:
         why = f"it was losing to the reference {until}"
         return rolled_back(cohort, SCHEDULER, Rollback(why, cohort.sales_version))
-    step = [pair for day, pair in rollout.trial.items() if day >= rollout.stepped_on]
+    step = [pair for when, pair in rollout.trial.items() if when >= rollout.stepped_on]
     is_due = len(step) >= (cohort.settings.rollout_every or calendar.periods(_STEP_DAYS))
     if is_due and rollout.is_staged and not cohort.pinned:
         before, after = map(sum, zip(*step, strict=True))

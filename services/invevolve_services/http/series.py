@@ -21,22 +21,22 @@ def of_sku(snapshot: Snapshot, sku: str) -> pb.GetSeriesResponse:
     if sku not in history.row_of:
         raise NotFoundError(f"sku: cohort {snapshot.cohort.name!r} has no sales of {sku!r:.200}")
     response = pb.GetSeriesResponse(attributes=history.item(sku).attributes)
-    first, forecasts = max(history.days - _PERIODS_SHOWN, 0), {}
+    first, forecasts = max(history.periods - _PERIODS_SHOWN, 0), {}
     policies, decided = snapshot.in_use(sku) or (None, None)
     if policies and decided and decided.deployed:
         response.terms.CopyFrom(settings_message(_stated(decided.terms)))
         desk = snapshot.desks.on(None)
         deployment = desk.deployment(policies.epoch_id).under({sku: decided.terms})
-        since = min(max(history.day_of(policies.result.as_of), first), history.days)
+        since = min(max(history.period_of(policies.result.as_of), first), history.periods)
         forecasts = dict(enumerate(_forecast(deployment, since), since))
         history = deployment.cohort.history
     row = history.row_of[sku]
-    for day in range(first, max([history.days - 1, *forecasts]) + 1):
-        is_recorded = day < history.days and history.recorded[row, day]
+    for period in range(first, max([history.periods - 1, *forecasts]) + 1):
+        is_recorded = period < history.periods and history.recorded[row, period]
         response.points.add(
-            date=str(history.date_of(day)),
-            demand=history.demand[row, day] if is_recorded else None,
-            forecast=forecasts.get(day),
+            date=str(history.date_of(period)),
+            demand=history.demand[row, period] if is_recorded else None,
+            forecast=forecasts.get(period),
         )
     return response
 
@@ -50,6 +50,6 @@ def _stated(terms: Terms) -> dict[str, Any]:
 def _forecast(deployment: Deployment, since: int) -> list[float]:
     """Each period's as it stood that morning, and then today's for the periods to come."""
     cohort = deployment.evaluator.under(deployment.comparator[0].forecaster)
-    days = np.arange(since, cohort.days)
-    past = signals_of(cohort).forecast.known(days, 1)[0, :, 0].tolist() if len(days) else []
+    periods = np.arange(since, cohort.periods)
+    past = signals_of(cohort).forecast.known(periods, 1)[0, :, 0].tolist() if len(periods) else []
     return [*past, *deployment.expected()[0].tolist()]

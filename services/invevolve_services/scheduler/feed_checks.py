@@ -33,9 +33,9 @@ class Finding:
 
 def require_near(stored: SalesHistory, new: SalesHistory) -> None:
     """Beyond this limit not even a forced table is taken."""
-    ends = stored.date_of(stored.days), new.date_of(new.days)
+    ends = stored.date_of(stored.periods), new.date_of(new.periods)
     gap = max((new.start - ends[0]).days, (stored.start - ends[1]).days)
-    span = f"the stored sales ({stored.start} to {stored.date_of(stored.days - 1)})"
+    span = f"the stored sales ({stored.start} to {stored.date_of(stored.periods - 1)})"
     apart = f"this table and {span} are {gap:,} days apart, over the limit of {MAX_GAP_DAYS}"
     require(gap <= MAX_GAP_DAYS, "sales.start", apart)
 
@@ -59,12 +59,12 @@ def _before(stored: SalesHistory | None, merged: SalesHistory) -> Floats:
     """The demand that was known, in the merged table's columns."""
     if stored is None:
         return merged.demand[:, :-1]
-    return np.pad(stored.demand, ((0, 0), (merged.day_of(stored.start), 0)))
+    return np.pad(stored.demand, ((0, 0), (merged.period_of(stored.start), 0)))
 
 
 def _dates(merged: SalesHistory, first_new: int, is_first: bool) -> Iterator[Finding]:
-    calendar, last = merged.calendar, merged.date_of(merged.days - 1)
-    if first_new >= merged.days:
+    calendar, last = merged.calendar, merged.date_of(merged.periods - 1)
+    if first_new >= merged.periods:
         return
     if last > date.today() + timedelta(calendar.days):
         yield Finding(f"it has sales on {last}, which is yet to come")
@@ -78,7 +78,7 @@ def _dates(merged: SalesHistory, first_new: int, is_first: bool) -> Iterator[Fin
     resumed = int(ends[new][gaps[new].argmax()])
     text = (
         f"no SKU has a row for the {calendar.words(gap)} before {merged.date_of(resumed)}, which "
-        f"would count as no sales, and today would become {merged.date_of(merged.days)}"
+        f"would count as no sales, and today would become {merged.date_of(merged.periods)}"
     )
     week = calendar.periods(_REFUSED_GAP_DAYS, least=2)
     # A week or more of sales after the gap is a history sent in pieces, and no stray date.
@@ -92,17 +92,21 @@ def _coverage(
 ) -> Iterator[Finding]:
     counts, has_rows = merged.recorded[rows].sum(axis=0), merged.recorded.sum(axis=0)
     # The last period comes first: it is the one that can still be completed.
-    for day in reversed(range(first_new, merged.days)):
-        alike = _alike(merged, counts, day, first_new)
-        if not has_rows[day] or len(alike := alike[alike > 0]) < _FEWEST_PERIODS:
+    for period in reversed(range(first_new, merged.periods)):
+        alike = _alike(merged, counts, period, first_new)
+        if not has_rows[period] or len(alike := alike[alike > 0]) < _FEWEST_PERIODS:
             continue
         usual, least = np.median(alike), np.quantile(alike, 0.2)
-        if usual >= _FEWEST_SKUS and counts[day] < _FEW_DOUBTED * min(usual, least):
+        if usual >= _FEWEST_SKUS and counts[period] < _FEW_DOUBTED * min(usual, least):
             text = (
-                f"{merged.date_of(day)} has rows for {counts[day]:,} of the cohort's SKUs, where "
-                f"{usual:,.0f} is usual, and the others would count as having sold nothing"
+                f"{merged.date_of(period)} has rows for {counts[period]:,} of the cohort's "
+                f"SKUs, where {usual:,.0f} is usual, and the others would count as having sold "
+                "nothing"
             )
-            refused = counts[day] <= min(_FEW_REFUSED * usual, least / 3) and day == merged.days - 1
+            refused = (
+                counts[period] <= min(_FEW_REFUSED * usual, least / 3)
+                and period == merged.periods - 1
+            )
             yield Finding(text, bool(refused) and not is_first)
             return
 
@@ -114,29 +118,33 @@ def _volume(merged: SalesHistory, rows: Ints, before: Floats) -> Iterator[Findin
     was, totals = before.sum(axis=0), demand.sum(axis=0)
     if np.count_nonzero(was[start:]) < _FEWEST_PERIODS:
         return
-    was_so_far = np.pad(was, (0, merged.days - first_new))
+    was_so_far = np.pad(was, (0, merged.periods - first_new))
     busy = np.quantile(was[start:][was[start:] > 0], 0.95, method="lower")
     # Last year's peak is as good a measure as the recent past, for a cohort with a season.
-    year_ago = np.pad(was_so_far, (calendar.year, 0))[: merged.days]
+    year_ago = np.pad(was_so_far, (calendar.year, 0))[: merged.periods]
     ceiling = np.maximum(np.maximum(year_ago, was_so_far), busy)
     ratios = np.where(totals - ceiling >= _TELLING_UNITS, totals / ceiling, 0)
     if ratios.max() > _HIGH_DOUBTED:
-        day = int(ratios.argmax())
+        period = int(ratios.argmax())
         text = (
-            f"{merged.date_of(day)} has sales of {totals[day]:,.0f}, which is "
-            f"{totals[day] / busy:,.0f} times those of a busy {calendar.period}"
+            f"{merged.date_of(period)} has sales of {totals[period]:,.0f}, which is "
+            f"{totals[period] / busy:,.0f} times those of a busy {calendar.period}"
         )
-        yield Finding(text, bool(ratios[day] > _HIGH_REFUSED))
+        yield Finding(text, bool(ratios[period] > _HIGH_REFUSED))
     else:
         yield from _sku_spikes(merged, rows, demand, before)
-    for day in reversed(range(start, merged.days)):
-        alike = _alike(merged, was, day, first_new)
-        sent = merged.recorded[rows, day].any() and (day >= first_new or totals[day] < was[day])
+    for period in reversed(range(start, merged.periods)):
+        alike = _alike(merged, was, period, first_new)
+        sent = merged.recorded[rows, period].any() and (
+            period >= first_new or totals[period] < was[period]
+        )
         if sent and len(alike) >= _FEWEST_PERIODS:
             quiet = np.quantile(alike, 0.2)
-            if quiet >= _TELLING_UNITS and totals[day] < _LOW_DOUBTED * quiet:
+            if quiet >= _TELLING_UNITS and totals[period] < _LOW_DOUBTED * quiet:
                 usual = f"where {np.median(alike):,.0f} is usual"
-                yield Finding(f"{merged.date_of(day)} has sales of {totals[day]:,.0f}, {usual}")
+                yield Finding(
+                    f"{merged.date_of(period)} has sales of {totals[period]:,.0f}, {usual}"
+                )
                 return
 
 
@@ -150,7 +158,7 @@ def _sku_spikes(
         yield Finding(f"these SKUs sold over {_SKU_HIGH_DOUBTED} times their most so far: {skus}")
 
 
-def _alike(merged: SalesHistory, values: Floats, day: int, stop: int) -> Floats:
-    """The values of the recent periods before `stop` that fall on `day`'s weekday."""
+def _alike(merged: SalesHistory, values: Floats, period: int, stop: int) -> Floats:
+    """The values of the recent periods before `stop` that fall on `period`'s weekday."""
     cycle = merged.calendar.cycle
-    return values[day % cycle : stop : cycle][-8:]
+    return values[period % cycle : stop : cycle][-8:]

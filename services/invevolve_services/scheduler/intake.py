@@ -122,7 +122,7 @@ def with_sales(
         sales_digest=hashlib.sha256(packed).hexdigest(),
         skus=len(history.skus),
         period=history.period,
-        today=str(history.date_of(history.days)),
+        today=str(history.date_of(history.periods)),
         drift=measure_drift(history, date.fromisoformat(last.as_of)) if last else 0,
     )
 
@@ -154,7 +154,7 @@ def _ingest(
     if not changed:
         return cohort, number
     parts = [
-        f"{len(sales.skus):,} SKUs, {sales.calendar.words(sales.days)} from {sales.start}, "
+        f"{len(sales.skus):,} SKUs, {sales.calendar.words(sales.periods)} from {sales.start}, "
         f"{merged.corrections:,} corrections",
         f"submission {number}" + (", forced" if submission.force else ""),
         *doubts,

@@ -64,7 +64,7 @@ def _verified(connection: sa.Connection, name: str) -> pb.CohortState:
     history = documents.get_sales(connection, name, cohort.sales_version, cohort.sales_digest)
     check_history(history, "sales")
     stated = cohort.today, cohort.skus, cohort.calendar
-    found = str(history.date_of(history.days)), len(history.skus), history.calendar
+    found = str(history.date_of(history.periods)), len(history.skus), history.calendar
     require(stated == found, "sales", "do not match the cohort")
     check_search(cohort.settings)
     intake.usable_with(history, cohort.settings)

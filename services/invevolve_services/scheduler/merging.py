@@ -39,23 +39,23 @@ def merge(old: SalesHistory | None, new: SalesHistory) -> Merged:
     `new` must be on the calendar of `old`. Laying the same table again changes nothing.
     """
     if old is None:
-        require(new.days, "sales.demand", "a new cohort needs at least one day of sales")
+        require(new.periods, "sales.demand", "a new cohort needs at least one day of sales")
         filled = {name: ~_sent(new, name) for name in new.features}
         return Merged(replace(new, filled=filled, warnings=()), 0)
-    shift = old.day_of(new.start)
+    shift = old.period_of(new.start)
     skus = tuple(dict.fromkeys((*old.skus, *new.skus)))
     places = {sku: row for row, sku in enumerate(skus)}
     stored = _Placed(old, np.arange(len(old.skus)), max(-shift, 0))
     sent = _Placed(new, np.array([places[sku] for sku in new.skus]), max(shift, 0))
-    days = max(stored.at + old.days, new.days and sent.at + new.days)
+    periods = max(stored.at + old.periods, new.periods and sent.at + new.periods)
     ends = [
         (name, p.at + v.shape[1]) for p in (stored, sent) for name, v in p.table.features.items()
     ]
-    widths = {name: max(days, *(end for n, end in ends if n == name)) for name, _ in ends}
-    check_size(len(skus), max([days, *widths.values()]), 1 + len(widths), "sales")
+    widths = {name: max(periods, *(end for n, end in ends if n == name)) for name, _ in ends}
+    check_size(len(skus), max([periods, *widths.values()]), 1 + len(widths), "sales")
 
-    demand, recorded = np.zeros((len(skus), days)), np.zeros((len(skus), days), dtype=bool)
-    before, after = stored.cells(old.days), sent.cells(new.days)
+    demand, recorded = np.zeros((len(skus), periods)), np.zeros((len(skus), periods), dtype=bool)
+    before, after = stored.cells(old.periods), sent.cells(new.periods)
     demand[before], recorded[before] = old.demand, old.recorded
     corrections = int((recorded[after] & new.recorded & (demand[after] != new.demand)).sum())
     demand[after] = np.where(new.recorded, new.demand, demand[after])
@@ -87,7 +87,7 @@ def merge(old: SalesHistory | None, new: SalesHistory) -> Merged:
 
 def on_calendar_of(stored: SalesHistory, new: SalesHistory) -> SalesHistory:
     """A table of a date or two reads as daily, whatever it holds. It takes `stored`'s period."""
-    first, calendar = stored.day_of(new.start), stored.calendar
+    first, calendar = stored.period_of(new.start), stored.calendar
     expected = f"the cohort's sales are {calendar.adjective}"
     fits = new.period in (stored.period, "day")
     require(fits, "sales.period", f"this table is {new.calendar.adjective}, and {expected}")
@@ -98,11 +98,11 @@ def on_calendar_of(stored: SalesHistory, new: SalesHistory) -> SalesHistory:
     if new.period == stored.period:
         return new
 
-    width = max([new.days, *(values.shape[1] for values in new.features.values())])
-    count = stored.day_of(new.date_of(width - 1)) - first + 1
-    starts = np.array([new.day_of(calendar.date_of(new.start, at)) for at in range(count + 1)])
-    days = int((starts < new.days).sum())
-    between = np.delete(new.recorded, starts[:days], axis=1)
+    width = max([new.periods, *(values.shape[1] for values in new.features.values())])
+    count = stored.period_of(new.date_of(width - 1)) - first + 1
+    starts = np.array([new.period_of(calendar.date_of(new.start, at)) for at in range(count + 1)])
+    periods = int((starts < new.periods).sum())
+    between = np.delete(new.recorded, starts[:periods], axis=1)
     # Lead times, holding costs and forecasts were read by the day, and would be wrong by the week.
     plain = not (
         between.any() or any(item.terms for item in new.items.values()) or new.given_forecast
@@ -116,11 +116,13 @@ def on_calendar_of(stored: SalesHistory, new: SalesHistory) -> SalesHistory:
     return replace(
         new,
         period=stored.period,
-        demand=new.demand[:, starts[:days]],
-        recorded=new.recorded[:, starts[:days]],
+        demand=new.demand[:, starts[:periods]],
+        recorded=new.recorded[:, starts[:periods]],
         features=columns(new.features),
         filled=columns(new.filled),
-        notes=tuple(replace(n, day=stored.day_of(new.date_of(n.day)) - first) for n in new.notes),
+        notes=tuple(
+            replace(n, day=stored.period_of(new.date_of(n.day)) - first) for n in new.notes
+        ),
     )
 
 
@@ -130,7 +132,7 @@ def _sent(table: SalesHistory, name: str) -> Flags:
     if filled is not None and filled.shape == values.shape:
         return ~filled
     sent = np.full(values.shape, name not in ("stock_out", "on_hand"))
-    sent[:, : table.days] = table.recorded
+    sent[:, : table.periods] = table.recorded
     # A day out of stock often has a flag and no row of sales.
     return sent | (values != 0) if name == "stock_out" else sent
 
@@ -139,13 +141,13 @@ def _feature(
     name: str, width: int, stored: _Placed, sent: _Placed, demand: Floats, recorded: Flags
 ) -> tuple[Floats, Flags]:
     """The merged values, and which of them nobody sent."""
-    days, today_was = demand.shape[1], stored.at + stored.table.days
+    periods, today_was = demand.shape[1], stored.at + stored.table.periods
     grid, filled = np.full((len(demand), width), np.nan), np.ones((len(demand), width), dtype=bool)
-    known = days
+    known = periods
     if (values := stored.table.features.get(name)) is not None:
         cells = stored.cells(values.shape[1])
         grid[cells], filled[cells] = values, ~_sent(stored.table, name)
-        if days > today_was:
+        if periods > today_was:
             # Guesses about the days ahead are made again once there are newer sales.
             grid[:, today_was:][filled[:, today_was:]] = np.nan
         else:
@@ -153,8 +155,8 @@ def _feature(
     if (values := sent.table.features.get(name)) is not None:
         cells = sent.cells(values.shape[1])
         # An old plan does not rewrite a day that has sold.
-        writable = ~np.pad(recorded, ((0, 0), (0, width - days)))[cells]
-        writable[:, : sent.table.days] |= sent.table.recorded
+        writable = ~np.pad(recorded, ((0, 0), (0, width - periods)))[cells]
+        writable[:, : sent.table.periods] |= sent.table.recorded
         given = _sent(sent.table, name) & writable
         taken = given | (np.isnan(grid[cells]) & (name in ("stock_out", "on_hand")))
         grid[cells] = np.where(taken, values, grid[cells])
@@ -165,10 +167,10 @@ def _feature(
     elif name == "stock_out" or LEVEL_JOINER in name:
         np.nan_to_num(grid, copy=False)
     else:
-        fill_gaps(name, grid[:, :days], recorded, days)
+        fill_gaps(name, grid[:, :periods], recorded, periods)
         # Each SKU's plan goes on as an order assumes that it does, whatever the others' say.
         recent = stored.table.calendar.periods(RECENT_DAYS)
-        for start, stop in ((days, known), (known, width)):
+        for start, stop in ((periods, known), (known, width)):
             usual = np.median(grid[:, max(start - recent, 0) : start], axis=1, keepdims=True)
             np.copyto(grid[:, start:stop], usual, where=np.isnan(grid[:, start:stop]))
     return grid, filled
@@ -183,6 +185,6 @@ def _forecasts(*placed: _Placed) -> GivenForecast | None:
     ]
     if not parts:
         return None
-    rows, known_from, days, values = (np.concatenate(c)[::-1] for c in zip(*parts, strict=True))
-    _, kept = np.unique(np.column_stack([known_from, rows, days]), axis=0, return_index=True)
-    return GivenForecast(rows[kept], known_from[kept], days[kept], values[kept])
+    rows, known_from, periods, values = (np.concatenate(c)[::-1] for c in zip(*parts, strict=True))
+    _, kept = np.unique(np.column_stack([known_from, rows, periods]), axis=0, return_index=True)
+    return GivenForecast(rows[kept], known_from[kept], periods[kept], values[kept])

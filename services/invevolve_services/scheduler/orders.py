@@ -78,7 +78,7 @@ def _today(history: SalesHistory, asked_for: str) -> date | None:
         today = date.fromisoformat(asked_for)
     except ValueError:
         today = date.min
-    gap = history.day_of(today) - history.days
+    gap = history.period_of(today) - history.periods
     if not 0 <= gap < history.calendar.cycle or dating.unseen_periods(history, today).any():
         raise RefusedError(
             f"date: the stored sales give orders for {dating.next_date(history)}, not "

@@ -147,7 +147,7 @@ def _warnings(
     if cohort.sales_digest == was.sales_digest:
         warnings.append("the sales are as they were: other submissions gave the same cells")
     first, last = (
-        history.day_of(date.fromisoformat(d)) for d in (target.first_date, target.last_date)
+        history.period_of(date.fromisoformat(d)) for d in (target.first_date, target.last_date)
     )
     if empty := int((~history.recorded[:, max(first, 0) : max(last + 1, 0)].any(axis=0)).sum()):
         warnings.append(

@@ -53,7 +53,7 @@ class Desks:
     ) -> None:
         results = {name: policies.result for name, policies in epochs.items()}
         terms = cohort.settings.terms_in_force
-        periods = history.days + sum(values.shape[1] for values in history.features.values())
+        periods = history.periods + sum(values.shape[1] for values in history.features.values())
         # As many SKUs as fill half a message to the sandbox.
         at_once = max(MAX_MESSAGE_BYTES // 2 // (8 * (periods + 2 * MAX_LEAD_TIME)), 1)
 

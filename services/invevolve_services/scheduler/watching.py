@@ -70,13 +70,13 @@ def _findings(
 ) -> tuple[Findings, list[PeriodCosts]]:
     assert cohort.live is not None
     rollout, as_of = cohort.live.rollout, str(live.as_of)
-    earlier = {day: gain for day, gain in cohort.watch.gains.items() if day < as_of}
-    tried = {day: pair for day, pair in rollout.trial.items() if day < as_of}
-    window = Window(history.day_of(live.as_of), history.days)
+    earlier = {when: gain for when, gain in cohort.watch.gains.items() if when < as_of}
+    tried = {when: pair for when, pair in rollout.trial.items() if when < as_of}
+    window = Window(history.period_of(live.as_of), history.periods)
     skus = [sku.sku for sku in live.skus if sku.deployed and sku.sku in history.row_of]
-    if window.days <= 0 or not skus:
+    if window.periods <= 0 or not skus:
         return Findings(Watch(gains=earlier), tried), []
-    dates = [str(history.date_of(day)) for day in range(window.start, window.stop)]
+    dates = [str(history.date_of(period)) for period in range(window.start, window.stop)]
     arms = _replay(history, skus, window, live, incumbent, runner)
 
     def since_override(kind: str) -> Flags:
@@ -84,7 +84,7 @@ def _findings(
         since = np.array([o.since if o and o.kind == kind else str(date.max) for o in named])
         return since[:, None] <= np.array(dates)
 
-    shares = [rollout.share_on(day) for day in dates]
+    shares = [rollout.share_on(when) for when in dates]
     covered = [sku.sku for sku in live.skus if sku.deployed]
     members = {share: rollout.members(covered, share) for share in set(shares)}
     flags = {share: [sku in chosen for sku in skus] for share, chosen in members.items()}
@@ -104,21 +104,21 @@ def _findings(
     gains = earlier | dict(zip(dates, (reference - tested).tolist(), strict=True))
     on_trial = counted & ~by_reference & (by_live if rollout.share else True)
     pairs = zip(totals(arms.incumbent, on_trial), totals(arms.live, on_trial), strict=True)
-    trial = tried | {day: (float(a), float(b)) for day, (a, b) in zip(dates, pairs, strict=True)}
-    trial = {day: pair for day, pair in trial.items() if day >= rollout.stepped_on}
+    trial = tried | {when: (float(a), float(b)) for when, (a, b) in zip(dates, pairs, strict=True)}
+    trial = {when: pair for when, pair in trial.items() if when >= rollout.stepped_on}
     since = max(as_of, rollout.steps[0][0])
-    behind = _is_losing({day: old - new for day, (old, new) in trial.items()}, history, since)
+    behind = _is_losing({when: old - new for when, (old, new) in trial.items()}, history, since)
 
     by_incumbent = arms.has_incumbent[:, None] & ~by_live & ~by_reference
     figures = np.dstack([arms.demand, ordered, arms.reference, arms.live.sum(axis=2)]).round(6)
     periods = []
-    for at, day in enumerate(dates):
+    for at, when in enumerate(dates):
         rows = np.flatnonzero(counted[:, at])
         epochs = np.where(by_incumbent[rows, at], rollout.incumbent, rollout.epoch).tolist()
-        periods.append(PeriodCosts(day, [skus[row] for row in rows], epochs, figures[rows, at]))
+        periods.append(PeriodCosts(when, [skus[row] for row in rows], epochs, figures[rows, at]))
     costs = float(reference.sum()), float(candidate.sum())
     found = Findings(
-        Watch(window.days, *costs, _latest(gains), _is_losing(gains, history, since)),
+        Watch(window.periods, *costs, _latest(gains), _is_losing(gains, history, since)),
         _latest(trial) if rollout.share < 1 else {},
         behind and rollout.share < 1 and incumbent is not None,
     )
@@ -141,7 +141,7 @@ def _replay(
         ledger = deployment.ledger_over(arm, window)
         holding, lost_sales, waste, ordering = ledger.itemised()
         parts = np.dstack([holding, lost_sales, waste + ordering])
-        return ledger.demand[:, -window.days :], parts[:, -window.days :]
+        return ledger.demand[:, -window.periods :], parts[:, -window.periods :]
 
     deployment = Deployment(live, history, runner).under(terms)
     demand, reference = costs(deployment, deployment.reference)
@@ -158,7 +158,7 @@ def _replay(
 
 def _is_losing(gains: Mapping[str, float], history: SalesHistory, since: str) -> bool:
     """Looks from before `since` were the business of whatever was deployed then."""
-    start = history.day_of(date.fromisoformat(since))
+    start = history.period_of(date.fromisoformat(since))
     return found_losing_on(np.array(list(gains.values())), history, start) is not None
 
 

@@ -52,7 +52,7 @@ def log(
         digest=digest,
         skus=len(table.skus),
         first_date=str(table.start),
-        last_date=str(table.date_of(max(table.days - 1, 0))),
+        last_date=str(table.date_of(max(table.periods - 1, 0))),
         warnings=json.dumps(warnings),
         body=zlib.compress(packed, 1),
         checkpoint=checkpoint,

@@ -17,7 +17,7 @@ from invevolve.shop.scenario import MAX_ORDER
 from invevolve.shop.state import Stock
 from invevolve_services.limits import MAX_COHORT_VALUES
 
-_LONGEST_DAYS = 20_000
+_LONGEST_PERIODS = 20_000
 
 
 def require(is_met: object, field: str, complaint: str) -> None:
@@ -32,12 +32,16 @@ def date_in(text: str, field: str) -> date | None:
         raise InputError(f"{field}: {error}") from None
 
 
-def check_size(skus: int, days: int, tables: int, place: str) -> None:
-    require(days <= _LONGEST_DAYS, place, f"{days:,} days is over the limit of {_LONGEST_DAYS:,}")
+def check_size(skus: int, periods: int, tables: int, place: str) -> None:
     require(
-        skus * days * tables <= MAX_COHORT_VALUES,
+        periods <= _LONGEST_PERIODS,
         place,
-        f"{skus:,} SKUs × {days:,} days × {tables} columns is over the limit of "
+        f"{periods:,} days is over the limit of {_LONGEST_PERIODS:,}",
+    )
+    require(
+        skus * periods * tables <= MAX_COHORT_VALUES,
+        place,
+        f"{skus:,} SKUs × {periods:,} days × {tables} columns is over the limit of "
         f"{MAX_COHORT_VALUES:,} values; split the SKUs into several cohorts",
     )
 
@@ -55,16 +59,16 @@ def check_history(history: SalesHistory, place: str) -> None:
     for name, values in history.features.items():
         field = f"{place}.features[{name!r:.60}]"
         require(name.isidentifier(), field, "its name must be an identifier")
-        fits = values.ndim == 2 and len(values) == count and values.shape[1] >= history.days
+        fits = values.ndim == 2 and len(values) == count and values.shape[1] >= history.periods
         require(fits, field, "needs a row per SKU and a column for every day of demand")
         require(np.isfinite(values).all(), field, "must be finite")
     for name, cells in history.filled.items():
         fits = cells.ndim == 2 and len(cells) == count
         require(fits, f"{place}.filled[{name!r:.60}]", "needs a row per SKU")
-    check_size(count, history.days, 1 + len(history.features), place)
+    check_size(count, history.periods, 1 + len(history.features), place)
     if shelf := history.shelf:
         tables = [t for t in (shelf.empty, shelf.sales, shelf.on_hand) if t is not None]
-        fits = shelf.closed.shape == (history.days,) and all(
+        fits = shelf.closed.shape == (history.periods,) and all(
             t.shape == demand.shape for t in tables
         )
         require(fits, f"{place}.shelf", "needs demand's shape")
@@ -89,14 +93,14 @@ def check_cohort(cohort: Cohort, place: str) -> None:
     for at, model in enumerate(cohort.models):
         _check_model(model, cohort, f"{place}.models[{at}]")
     if groups := cohort.groups:
-        members, shape = groups.members, (len(groups.demand), cohort.days)
+        members, shape = groups.members, (len(groups.demand), cohort.periods)
         placed = members.shape == (count,) and ((members >= 0) & (members < shape[0])).all()
         require(placed, f"{place}.groups.members", "needs a group for each SKU")
         check_quantities(groups.demand, shape, MAX_ORDER, f"{place}.groups.demand")
     if means := cohort.means:
-        fits = 0 <= means.first <= cohort.days and means.reach >= cohort.horizon
+        fits = 0 <= means.first <= cohort.periods and means.reach >= cohort.horizon
         require(fits, f"{place}.means", "must start within the sales, and cover every lead time")
-        shape = (count, (cohort.days + 1 - means.first) * means.reach)
+        shape = (count, (cohort.periods + 1 - means.first) * means.reach)
         check_quantities(means.table, shape, MAX_ORDER, f"{place}.means.table")
 
 
@@ -106,7 +110,7 @@ def _check_model(model: FeatureModel, cohort: Cohort, field: str) -> None:
     fits = all(column.shape == (count,) for column in (*columns, *model.events.values()))
     fits &= model.season is None or model.season.shape == (count, calendar.year // calendar.cycle)
     require(fits and model.weekday.shape == (count, 7), field, "needs a row per SKU")
-    require(0 <= model.day <= cohort.days, f"{field}.day", "lies outside the sales")
+    require(0 <= model.day <= cohort.periods, f"{field}.day", "lies outside the sales")
     require(set(model.effects) <= set(cohort.history.features), field, "names no feature")
     named = set(model.shared.events.values())
     require(named <= set(model.events), f"{field}.shared.events", "names no event")
@@ -116,9 +120,9 @@ def check_trial(trial: Trial, cohort: Cohort, place: str) -> None:
     rows = trial.rows
     inside = rows.ndim == 1 and ((rows >= 0) & (rows < len(cohort.skus))).all()
     require(inside and len(rows) <= len(cohort.skus), f"{place}.rows", "lie outside the cohort")
-    check_window(trial.window, cohort.days + 1, f"{place}.window")
+    check_window(trial.window, cohort.periods + 1, f"{place}.window")
     if trial.fit is not None:
-        check_window(trial.fit, cohort.days, f"{place}.fit")
+        check_window(trial.fit, cohort.periods, f"{place}.fit")
     _check_stock(trial.opening, len(rows), f"{place}.opening")
     for part, columns in (("values", trial.values), ("hints", trial.hints)):
         for name, column in columns.items():
@@ -129,9 +133,9 @@ def check_trial(trial: Trial, cohort: Cohort, place: str) -> None:
 def check_evidence(evidence: Evidence) -> None:
     cohort, window = evidence.cohort, evidence.window
     check_cohort(cohort, "cohort")
-    check_window(window, cohort.days, "window")
+    check_window(window, cohort.periods, "window")
     require(window.start <= evidence.scored_from < window.stop, "scored_from", "is not in window")
-    shape = (len(cohort.skus), window.days)
+    shape = (len(cohort.skus), window.periods)
     _check_stock(evidence.opening, shape[0], "opening")
     check_quantities(evidence.reference_orders, shape, MAX_ORDER, "reference_orders")
     for at, entry in enumerate(evidence.entries):
@@ -142,8 +146,10 @@ def check_evidence(evidence: Evidence) -> None:
     require(evidence.rounds >= 0, "rounds", "is negative")
 
 
-def check_window(window: Window, days: int, field: str) -> None:
-    require(0 <= window.start <= window.stop <= days, field, f"must lie within days 0 to {days}")
+def check_window(window: Window, periods: int, field: str) -> None:
+    require(
+        0 <= window.start <= window.stop <= periods, field, f"must lie within days 0 to {periods}"
+    )
 
 
 def _check_stock(stock: Stock, count: int, place: str) -> None:

@@ -54,7 +54,7 @@ def joined(shards: Sequence[Trial], replays: Sequence[Replay]) -> Replay:
     names = max((list(replay.values) for replay in replays), key=len)
     for shard, replay in zip(shards, replays, strict=True):
         shapes = {name: column.shape for name, column in replay.values.items()}
-        is_whole = replay.orders.shape == (len(shard.rows), shard.window.days)
+        is_whole = replay.orders.shape == (len(shard.rows), shard.window.periods)
         if not is_whole or shapes != dict.fromkeys(names, shard.rows.shape):
             whole = replace(shard, rows=np.concatenate([each.rows for each in shards]))
             reason = next(iter(replay.failures.values()), MALFORMED)

@@ -42,9 +42,11 @@ class Space:
 def space_of(parameters: Sequence[Parameter], cohort: Cohort, rows: Ints, window: Window) -> Space:
     """Each SKU's ranges. Scaled ones are sized by its demand in `window`."""
     demand = cohort.history.demand[rows, window.start : window.stop]
-    days = np.maximum(window.stop - np.maximum(window.start, cohort.history.first_day[rows]), 1)
-    mean = demand.sum(axis=1) / days
-    variance = np.maximum(np.einsum("ij,ij->i", demand, demand) / days - mean**2, 0)
+    periods = np.maximum(
+        window.stop - np.maximum(window.start, cohort.history.first_period[rows]), 1
+    )
+    mean = demand.sum(axis=1) / periods
+    variance = np.maximum(np.einsum("ij,ij->i", demand, demand) / periods - mean**2, 0)
     cover = (cohort.horizons - cohort.lead_times)[rows]
     fixed, holding = cohort.term("order_cost")[rows], cohort.term("holding_cost")[rows]
     economic = np.sqrt(2 * mean * (fixed / np.maximum(holding, 1e-9)))

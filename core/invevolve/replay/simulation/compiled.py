@@ -117,7 +117,7 @@ class CompiledPolicy:
             ),
             "book": book,
         }
-        costs = kernel.run(tables, count * each, pool, scenario.memory + scenario.window.days)
+        costs = kernel.run(tables, count * each, pool, scenario.memory + scenario.window.periods)
         return costs.reshape(count, each * kernel.lanes)[:, :points]
 
 

@@ -69,7 +69,7 @@ class Engine:
     def orders(self, scenario: Scenario, values: Floats) -> tuple[Floats, dict[int, str]]:
         """Every SKU's orders, and why the policy failed where it did."""
         if self._native is None:
-            orders, left = np.zeros((len(values), scenario.window.days)), np.arange(len(values))
+            orders, left = np.zeros((len(values), scenario.window.periods)), np.arange(len(values))
         else:
             orders, left = self._native.orders(scenario, values, self._pool)
         failures = {}
@@ -81,8 +81,8 @@ class Engine:
             else:
                 self._note_handover()
         for place, row in enumerate(scenario.rows.tolist() if self._statistics.failures else ()):
-            day, reason = self._statistics.failures.get(row, (scenario.window.stop, ""))
-            if day < scenario.window.stop:
+            period, reason = self._statistics.failures.get(row, (scenario.window.stop, ""))
+            if period < scenario.window.stop:
                 orders[place], failures[place] = 0, reason
         return orders, failures
 

@@ -31,24 +31,32 @@ class InterpretedPolicy:
         """One SKU's cost and orders. Raises `PolicyError` with the line, cause and date."""
         tables = scenario.tables
         span, terms = scenario.span_of(place), scenario.terms_of(place)
-        row, first_day, lead_time = span["row"], span["first_period"], terms["lead_time"]
+        row, first_period, lead_time = span["row"], span["first_period"], terms["lead_time"]
         demand = tables["demand"][row].tolist()
-        orders = tables["past_orders"][place].tolist() + [0.0] * scenario.window.days
+        orders = tables["past_orders"][place].tolist() + [0.0] * scenario.window.periods
         parameters = {
             name: int(value) if is_whole else float(value)
             for (name, is_whole), value in zip(self._parameters.items(), values, strict=True)
         }
         today = span["start"]
 
-        def decide(day: int, due: int, weekday: int, on_hand: float) -> float:
+        def decide(period: int, due: int, weekday: int, on_hand: float) -> float:
             nonlocal today
-            today, ahead = day, lead_time + terms["cover_on"](weekday)
+            today, ahead = period, lead_time + terms["cover_on"](weekday)
             inputs = {
-                n: _read(given, row, first_day, day, ahead) for n, given in self._inputs.items()
+                n: _read(given, row, first_period, period, ahead)
+                for n, given in self._inputs.items()
             }
             pipeline = orders[due + 1 : due + 1 + lead_time]
             return _quantity(
-                policy(on_hand, pipeline, demand[first_day:day], lead_time, **inputs, **parameters)
+                policy(
+                    on_hand,
+                    pipeline,
+                    demand[first_period:period],
+                    lead_time,
+                    **inputs,
+                    **parameters,
+                )
             )
 
         try:
@@ -75,15 +83,15 @@ def _quantity(result: object) -> float:
     return quantity
 
 
-def _read(given: Input, row: int, first_day: int, day: int, ahead: int) -> Any:
+def _read(given: Input, row: int, first_period: int, period: int, ahead: int) -> Any:
     line = given.table[row if len(given.table) > 1 else 0]
     if given.shape == Shape.AHEAD:
-        start = day if given.offsets is None else int(given.offsets[0, day])
+        start = period if given.offsets is None else int(given.offsets[0, period])
         values = line[start : start + ahead]
-        values = values if given.scale is None else given.scale[row, day] * values
+        values = values if given.scale is None else given.scale[row, period] * values
     elif given.shape == Shape.PAST:
-        origin = 0 if given.offsets is None else int(given.offsets[0, day])
-        values = line[origin + first_day : origin + day]
+        origin = 0 if given.offsets is None else int(given.offsets[0, period])
+        values = line[origin + first_period : origin + period]
     else:
-        values = line[day if given.shape == Shape.TODAY else 0]
+        values = line[period if given.shape == Shape.TODAY else 0]
     return (values.astype(int) if given.whole else values).tolist()

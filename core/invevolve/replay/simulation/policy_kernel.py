@@ -58,17 +58,19 @@ def _write_policy(
         translator, tables, tables.columns("places", job, {"": True})[""].code, common
     )
     orders = loop.scratch_book()
-    lead_time, first_day = loop.terms["lead_time"], loop.span["first_period"].code
+    lead_time, first_period = loop.terms["lead_time"], loop.span["first_period"].code
     readers = {slot.name: _reader(loop, slot) for slot in slots if slot.name not in values}
 
-    def decide(day: Number, due: Number, weekday: Number, on_hand: Number) -> Number:
+    def decide(period: Number, due: Number, weekday: Number, on_hand: Number) -> Number:
         emitter.begin_order()
         ahead = build.add(lead_time.code, loop.cover_on(weekday).code)
-        keywords = {name: read(day.code, ahead) for name, read in readers.items()} | values
+        keywords = {name: read(period.code, ahead) for name, read in readers.items()} | values
         if entry_of(policy.tree).args.kwarg is None:
             keywords = {name: keywords[name] for name in policy.named_inputs if name in keywords}
         pipeline = _view(loop, orders, build.add(due.code, whole(1)), lead_time.code)
-        history = _view(loop, loop.events["demand"], first_day, build.sub(day.code, first_day))
+        history = _view(
+            loop, loop.events["demand"], first_period, build.sub(period.code, first_period)
+        )
         entry = translator.load_module(policy.tree, trusted=False)[ENTRY]
         wanted = number(translator.invoke(entry, [on_hand, pipeline, history, lead_time], keywords))
         # CPython judges what is not finite or is too large, and so a huge negative order as well.
@@ -76,9 +78,9 @@ def _write_policy(
 
     cost, book = loop.emit(decide, orders), tables.row("book", job)
 
-    def keep(day: ir.Value) -> None:
-        order = lanes.pick(build, emitter.item(orders, day).code, 0)
-        emitter.store(book.data, day, Number(Kind.FLOAT, order))
+    def keep(period: ir.Value) -> None:
+        order = lanes.pick(build, emitter.item(orders, period).code, 0)
+        emitter.store(book.data, period, Number(Kind.FLOAT, order))
 
     emitter.count(book.length, keep)
     return cost
@@ -90,26 +92,26 @@ def _reader(loop: CompiledStep, slot: Slot) -> Callable[[ir.Value, ir.Value], Va
     offsets = loop.tables.row(f"offsets:{slot.name}", row) if slot.has_offsets else None
     scale = loop.tables.row(f"scale:{slot.name}", row) if slot.has_scale else None
     fixed = emitter.load(table.data, whole(0), slot.kind)
-    first_day = loop.span["first_period"].code
+    first_period = loop.span["first_period"].code
 
-    def read(day: ir.Value, ahead: ir.Value) -> Value:
+    def read(period: ir.Value, ahead: ir.Value) -> Value:
         if slot.name == "cover_days":
             return Number(Kind.INT, emitter.build.sub(ahead, loop.terms["lead_time"].code))
         if slot.shape == Shape.FIXED:
             return fixed
         if slot.shape == Shape.TODAY:
-            return emitter.load(table.data, day, slot.kind)
+            return emitter.load(table.data, period, slot.kind)
         if slot.shape == Shape.PAST:
-            origin = emitter.load(offsets.data, day, Kind.INT).code if offsets else whole(0)
-            first = emitter.build.add(origin, first_day)
-            return _view(loop, table, first, emitter.build.sub(day, first_day))
-        start = emitter.load(offsets.data, day, Kind.INT).code if offsets else day
+            origin = emitter.load(offsets.data, period, Kind.INT).code if offsets else whole(0)
+            first = emitter.build.add(origin, first_period)
+            return _view(loop, table, first, emitter.build.sub(period, first_period))
+        start = emitter.load(offsets.data, period, Kind.INT).code if offsets else period
         values = _view(loop, table, start, ahead)
         if scale is None:
             return values
         times = partial(arithmetic.operate, emitter, ast.Mult())
         scaled = series.elementwise(
-            emitter, times, emitter.load(scale.data, day, Kind.FLOAT), values
+            emitter, times, emitter.load(scale.data, period, Kind.FLOAT), values
         )
         return replace(series.as_series(emitter, scaled), flavour="list", unique=False)
 

@@ -96,7 +96,7 @@ def _follow(
 
     That is what a deployment does with its one model, so a replay sees what an order would.
     """
-    shape, first_day = (len(cohort.skus), cohort.days + 1), cohort.history.first_day
+    shape, first_period = (len(cohort.skus), cohort.periods + 1), cohort.history.first_period
     found = Statistics({name: np.full(shape, start) for name, start in policy.statistics.items()})
     kernel = None
     try:
@@ -107,12 +107,12 @@ def _follow(
     except RecursionError:
         found.interpreted = "the compiler does not handle calls nested so deeply"
     restated = [i.offsets[0] for i in inputs.values() if i.offsets is not None]
-    changes = (int(day) + 1 for at in restated for day in np.flatnonzero(np.diff(at)))
+    changes = (int(period) + 1 for at in restated for period in np.flatnonzero(np.diff(at)))
     carries = _carries_state(policy)
-    for start, stop in pairwise(sorted({0, cohort.days + 1, *changes})):
+    for start, stop in pairwise(sorted({0, cohort.periods + 1, *changes})):
         state = {n: np.full((shape[0], stop), value) for n, value in policy.statistics.items()}
-        begin = np.maximum(first_day + 1, 0 if carries else start)
-        spans = np.column_stack(np.broadcast_arrays(first_day, begin, stop, cohort.lead_times))
+        begin = np.maximum(first_period + 1, 0 if carries else start)
+        spans = np.column_stack(np.broadcast_arrays(first_period, begin, stop, cohort.lead_times))
         known = {name: _as_of(given, start, stop) for name, given in inputs.items()}
         left = cohort.rows
         if kernel:
@@ -168,7 +168,7 @@ def _interpret(
     span: list[int],
 ) -> tuple[int, str] | None:
     """Fill in one row in CPython, whose answer is the definition. Returns its failure, if any."""
-    first_day, day, stop, lead_time = span
+    first_period, period, stop, lead_time = span
     demand, state = cohort.history.demand[row].tolist(), dict(policy.statistics)
     lines = {
         name: given.table[row].astype(int if given.whole else float).tolist()
@@ -177,21 +177,23 @@ def _interpret(
     try:
         with syntax.quietly(), np.errstate(all="ignore"):
             module = Interpreted(policy)
-            while day < stop:
+            while period < stop:
                 known = {
-                    name: line[first_day:day] if inputs[name].shape == Shape.PAST else line[0]
+                    name: line[first_period:period] if inputs[name].shape == Shape.PAST else line[0]
                     for name, line in lines.items()
                 }
-                changes = module.call(UPDATE, demand[first_day:day], lead_time, **known, **state)
+                changes = module.call(
+                    UPDATE, demand[first_period:period], lead_time, **known, **state
+                )
                 state |= _checked(changes, state)
                 for name, value in state.items():
-                    tables[name][row, day] = value
-                day += 1
+                    tables[name][row, period] = value
+                period += 1
     except Exception as error:
         reason = str(error) if isinstance(error, PolicyError) else explain(error)
         if isinstance(error, KeyError):
             reason += f"; {UPDATE} gets only terms, past_ lists and the statistics"
-        return day, f"{reason} (on {cohort.history.date_of(day)})"
+        return period, f"{reason} (on {cohort.history.date_of(period)})"
     if module.kept_state():
         return 0, "the policy changes a module-level value, and so is not stateless"
     return None
@@ -221,18 +223,18 @@ def _write(
 ) -> Number:
     emitter, build = translator.emitter, translator.emitter.build
     span = tables.columns("span", row, dict.fromkeys(_SPAN, True))
-    first_day, start, stop = (span[name].code for name in _SPAN[:3])
+    first_period, start, stop = (span[name].code for name in _SPAN[:3])
     demand = tables.row("demand", row)
     lines = {name: tables.row(f"input:{name}", row) for name, _, _ in slots}
     states = {name: tables.row(f"state:{name}", row) for name in policy.statistics}
 
     def step(turn: ir.Value) -> None:
         emitter.begin_order()
-        day = build.add(start, turn)
-        seen, yesterday = build.sub(day, first_day), build.sub(day, whole(1))
+        period = build.add(start, turn)
+        seen, yesterday = build.sub(period, first_period), build.sub(period, whole(1))
 
         def so_far(line: Series) -> Series:
-            return Series(emitter.offset(line.data, first_day), seen, seen, Kind.FLOAT, "list")
+            return Series(emitter.offset(line.data, first_period), seen, seen, Kind.FLOAT, "list")
 
         before = {n: emitter.load(line.data, yesterday, Kind.FLOAT) for n, line in states.items()}
         keywords: dict[str, Value] = {
@@ -255,7 +257,7 @@ def _write(
         if not isinstance(result, Group):
             raise Unsupported(f"this result of {UPDATE}")
         for line, value in zip(states.values(), result.items, strict=True):
-            emitter.store(line.data, day, arithmetic.finite(emitter, number(value).code))
+            emitter.store(line.data, period, arithmetic.finite(emitter, number(value).code))
 
     emitter.count(build.sub(stop, start), step)
     return number(constant(0.0))

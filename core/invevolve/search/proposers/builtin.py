@@ -22,7 +22,7 @@ _BATCH = 6
 _CHILDREN = 40
 _CROSSOVER_SHARE = 0.3
 # With fewer SKU-days than this to tune on, preset numbers are worth trying.
-_AMPLE_SKU_DAYS = 2_000
+_AMPLE_SKU_PERIODS = 2_000
 
 
 @dataclass(eq=False)
@@ -46,7 +46,7 @@ class BuiltinProposer:
         seeds = [SEEDS[0].changed(batching=option) for option in batching[1:]] + list(SEEDS)
         choices = {**CHOICES, "batching": batching}
         del choices["numbers"]
-        if len(request.cohort.skus) * request.window.days < _AMPLE_SKU_DAYS:
+        if len(request.cohort.skus) * request.window.periods < _AMPLE_SKU_PERIODS:
             seeds.insert(seeds.index(SEEDS[0]) + 1, PRESET.changed(batching=batching[-1]))
         count = min(_BATCH, request.rounds_left)
         recipes = [seed for seed in seeds if self.seeded and seed not in tried][:count]

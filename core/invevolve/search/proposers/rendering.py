@@ -206,17 +206,20 @@ def _project(page: _Page, recipe: Recipe) -> None:
 
 def _forecast_target(page: _Page, recipe: Recipe) -> None:
     if recipe.projection == "position":
-        days, sentence = "", "Bring stock on hand and on order up to the demand expected until the"
+        periods, sentence = (
+            "",
+            "Bring stock on hand and on order up to the demand expected until the",
+        )
         sentence += " next order arrives, plus safety stock."
         page.add("", "stock = on_hand_inventory + sum(pipeline_inventory)")
     else:
-        days, sentence = "[lead_time:]", "Top that up to the demand that this order must cover,"
+        periods, sentence = "[lead_time:]", "Top that up to the demand that this order must cover,"
         sentence += " plus safety stock."
         _project(page, recipe)
     page.add(
         sentence,
-        f"needed = sum(forecast{days})",
-        f'safety = kwargs["safety"] * kwargs["service_z"] * math.sqrt(sum(variance{days}))',
+        f"needed = sum(forecast{periods})",
+        f'safety = kwargs["safety"] * kwargs["service_z"] * math.sqrt(sum(variance{periods}))',
         safety=(0.0, 2.0),
     )
     target = "needed + safety"

@@ -1,4 +1,4 @@
-"""What every layout is reduced to: quantities by SKU and day, and the columns beside them."""
+"""What every layout is reduced to: quantities by SKU and period, and the columns beside them."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,7 +18,7 @@ class Placement:
     """
 
     owner: Codes
-    day: Codes
+    period: Codes
     owner_of_sku: Ints
 
     @cached_property
@@ -27,22 +27,22 @@ class Placement:
 
     @cached_property
     def width(self) -> int:
-        return int(self.day.max()) + 1
+        return int(self.period.max()) + 1
 
     @cached_property
     def position(self) -> Ints:
-        return self.owner.astype(np.int64) * self.width + self.day
+        return self.owner.astype(np.int64) * self.width + self.period
 
     @cached_property
     def present(self) -> Flags:
-        """By owner and day, whether there is a row."""
+        """By owner and period, whether there is a row."""
         present = np.zeros((self.owners, self.width), dtype=bool)
         present.ravel()[self.position] = True
         return present
 
     @cached_property
     def has_repeats(self) -> bool:
-        return bool(np.count_nonzero(self.present) < len(self.day))
+        return bool(np.count_nonzero(self.present) < len(self.period))
 
     def earliest(self, ranks: Codes, known: Flags) -> tuple[Ints, Flags]:
         """Each owner's first known rank (or -1), and the cells that later differ from it.
@@ -50,7 +50,7 @@ class Placement:
         The least rank wins within a day, so the order of rows does not matter.
         """
         span, nothing = int(ranks.max()) + 1, np.iinfo(np.int64).max
-        keys = self.day.astype(np.int64) * span + ranks
+        keys = self.period.astype(np.int64) * span + ranks
         keys[~known] = nothing
         least = np.full(self.owners, nothing)
         np.minimum.at(least, self.owner, keys)

@@ -27,7 +27,7 @@ def read_forecast(table: Table, skus: Parts, timeline: Timeline) -> GivenForecas
     made_on = read_dates(made, options.date_order)
     labelled = read_period_labels(dates, timeline.period)
     when = labelled[1] if labelled else read_dates(dates, options.date_order)
-    days, known_from = timeline.columns(when), timeline.columns(made_on) + 1
+    periods, known_from = timeline.columns(when), timeline.columns(made_on) + 1
     distinct = np.unique(when)
     is_finer = len(np.unique(timeline.columns(distinct))) < len(distinct)
     if is_finer or (labelled and labelled[0] != timeline.period):
@@ -45,8 +45,8 @@ def read_forecast(table: Table, skus: Parts, timeline: Timeline) -> GivenForecas
     for cause, usable in {
         "for SKUs that are not in the sales": rows >= 0,
         "without a number from 0 up": (values >= 0) & (values <= MAX_QUANTITY),
-        f"made in or after the {timeline.period} that they forecast": known_from <= days,
-        "dated outside the sales": (days >= 0) & (days < limits.MAX_DAYS),
+        f"made in or after the {timeline.period} that they forecast": known_from <= periods,
+        "dated outside the sales": (periods >= 0) & (periods < limits.MAX_PERIODS),
     }.items():
         if (lost := kept & ~usable).any():
             table.warn(
@@ -55,5 +55,5 @@ def read_forecast(table: Table, skus: Parts, timeline: Timeline) -> GivenForecas
             )
         kept &= usable
     order = np.flatnonzero(kept)[np.argsort(made_on[kept], kind="stable")]
-    columns = (column[order].astype(np.int64) for column in (rows, known_from.clip(0), days))
+    columns = (column[order].astype(np.int64) for column in (rows, known_from.clip(0), periods))
     return GivenForecast(next(columns), next(columns), next(columns), values[order])

@@ -14,7 +14,7 @@ from invevolve.tables.roles.table import Table
 from invevolve.wording import listed
 
 
-def read_stock_outs(table: Table, entries: Entries, days: int) -> Floats:
+def read_stock_outs(table: Table, entries: Entries, periods: int) -> Floats:
     """By SKU and period, the share of it that was out of stock. Without a flag, none was."""
     inverse = table.find("stock_out")
     marks = inverse or table.find("in_stock") or table.find("on_hand")
@@ -49,16 +49,16 @@ def read_stock_outs(table: Table, entries: Entries, days: int) -> Floats:
         )
     if absent := [sku for sku, row in zip(entries.skus, row_of_sku, strict=True) if row < 0]:
         table.warn(f"not listed, so taken as always in stock: {listed(absent, 5)}")
-    day = ours.columns(theirs.ordinals(flags.placement.day))
-    used = (day >= 0) & (day < days) & ~np.isnan(flags.quantity)
+    period = ours.columns(theirs.ordinals(flags.placement.period))
+    used = (period >= 0) & (period < periods) & ~np.isnan(flags.quantity)
     if not used.any():
         raise InputError(f"{table.source}: it has no flag for any date of the sales")
     out = flags.quantity.clip(0, 1) if inverse else 1 - flags.quantity.clip(0, 1)
-    position = flags.placement.owner[used].astype(np.int64) * days + day[used]
+    position = flags.placement.owner[used].astype(np.int64) * periods + period[used]
     # The spare last row is that of the SKUs without flags.
-    size = (len(flags.skus) + 1) * days
+    size = (len(flags.skus) + 1) * periods
     shares = np.bincount(position, out[used], size) / np.bincount(position, None, size).clip(1)
-    return shares.reshape(-1, days)[row_of_sku]
+    return shares.reshape(-1, periods)[row_of_sku]
 
 
 def _marks(table: Table, column: Column) -> Floats:

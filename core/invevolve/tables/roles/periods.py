@@ -54,12 +54,12 @@ def read_timeline(table: Table, dates: Column, owner: Codes | None) -> tuple[Tim
     if re.search(r"^1\d{9}|(?<!00:00):\d\d(\.\d+)? ?(Z|UTC|\+00:?00)$", dates.text(0)):
         table.warn("the timestamps are in UTC, so days end at midnight UTC, not local midnight")
     first, last = int(ordinals.min()), int(ordinals.max())
-    if last - first >= limits.MAX_DAYS:
+    if last - first >= limits.MAX_PERIODS:
         middle = np.median(ordinals)
         raise dates.error(
             ordinals.argmin() if middle - first > last - middle else ordinals.argmax(),
             f"the dates run from {date.fromordinal(first)} to {date.fromordinal(last)}, "
-            f"over the limit of {limits.MAX_DAYS:,} days",
+            f"over the limit of {limits.MAX_PERIODS:,} days",
         )
     seen = np.zeros(last - first + 1, dtype=bool)
     seen[ordinals - np.int32(first)] = True

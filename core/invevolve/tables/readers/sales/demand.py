@@ -24,7 +24,7 @@ def demand_by_period(table: Table, entries: Entries) -> tuple[Floats, Flags]:
     known, period = ~np.isnan(quantity), entries.timeline.period
     if not known.any():
         raise InputError(f"{table.source}: every demand cell is empty")
-    days = int(placement.day.max(where=known, initial=0)) + 1
+    periods = int(placement.period.max(where=known, initial=0)) + 1
     is_complete = bool(known.all())
     position = placement.position if is_complete else placement.position[known]
     recorded = np.zeros((placement.owners, placement.width), dtype=bool)
@@ -32,10 +32,10 @@ def demand_by_period(table: Table, entries: Entries) -> tuple[Floats, Flags]:
 
     def first(chosen: Flags) -> str:
         at = chosen.argmax()
-        when = entries.timeline.date_of(placement.day[at])
+        when = entries.timeline.date_of(placement.period[at])
         return f"row {entries.cells.rows[at]} ({shown(entries.skus[placement.owner[at]])}, {when})"
 
-    if not is_complete and (blank := _after_the_start(placement, recorded, days) & ~known).any():
+    if not is_complete and (blank := _after_the_start(placement, recorded, periods) & ~known).any():
         table.warn(
             f"{counted(blank.sum(), 'demand cell')} empty or not available, counted as missing; "
             f"the first is at {first(blank)}"
@@ -62,17 +62,17 @@ def demand_by_period(table: Table, entries: Entries) -> tuple[Floats, Flags]:
         )
         counts = counts if netted else counts & ~returns
     totals = np.bincount(placement.position, np.where(counts, quantity, 0), recorded.size)
-    demand = np.maximum(totals.reshape(recorded.shape)[:, :days], 0)
+    demand = np.maximum(totals.reshape(recorded.shape)[:, :periods], 0)
     if repeats:
         # Otherwise the last digit of a sum would depend on the order of the rows.
         demand = np.where(demand < 1e6, demand.round(9), demand)
-    return demand, np.ascontiguousarray(recorded[:, :days])
+    return demand, np.ascontiguousarray(recorded[:, :periods])
 
 
-def _after_the_start(placement: Placement, recorded: Flags, days: int) -> Flags:
+def _after_the_start(placement: Placement, recorded: Flags, periods: int) -> Flags:
     """The cells from their SKU's first quantity up to the plan."""
     started: Flags = np.logical_or.accumulate(recorded, axis=1).ravel()[placement.position]
-    return started & (placement.day < days)
+    return started & (placement.period < periods)
 
 
 def demand_warnings(history: SalesHistory) -> list[str]:
@@ -82,7 +82,7 @@ def demand_warnings(history: SalesHistory) -> list[str]:
 
 def _day_warnings(history: SalesHistory) -> list[str]:
     warnings, calendar = [], history.calendar
-    spans = np.maximum(history.last_day - history.first_day + 1, 0)
+    spans = np.maximum(history.last_period - history.first_period + 1, 0)
     missing = spans - history.recorded.sum(axis=1)
     if missing.any():
         warnings.append(
@@ -98,7 +98,7 @@ def _day_warnings(history: SalesHistory) -> list[str]:
     closed = np.flatnonzero(sold == 0)
     # For a slow seller, a day without sales is just a day.
     if len(closed) and np.median(sold) >= 10:
-        dates = ", ".join(str(history.date_of(day)) for day in closed[:5])
+        dates = ", ".join(str(history.date_of(period)) for period in closed[:5])
         warnings.append(
             f"closed {calendar.plural}: nothing sold in {calendar.words(len(closed))} ({dates}"
             f"{', ...' if len(closed) > 5 else ''}), kept as zero demand"
@@ -115,9 +115,9 @@ def _sku_warnings(history: SalesHistory) -> list[str]:
         "fractional quantities, kept as they are (orders are whole units)": (
             history.demand != np.floor(history.demand)
         ).any(axis=1),
-        "no demand at all": ~sells & (history.days > _LONGEST_FEED),
+        "no demand at all": ~sells & (history.periods > _LONGEST_FEED),
         f"new items, first recorded over {span} after the table starts": sells
-        & (history.first_day > absence),
+        & (history.first_period > absence),
         f"possibly discontinued, with no sales in the last {span}": sells
         & ~history.demand[:, -absence:].any(axis=1),
     }

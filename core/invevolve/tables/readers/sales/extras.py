@@ -146,14 +146,14 @@ class Extras:
         key = names.key(column.name)
         if key not in CALENDAR_PARTS:
             return False
-        dates = [self.entries.timeline.date_of(day) for day in range(placement.width)]
+        dates = [self.entries.timeline.date_of(period) for period in range(placement.width)]
         forms = {"day": ("%d", "%w"), "week": ("%G%V", "%Y%U", "%Y%W")}
         codes, texts = column.labels()
         spellings = np.unique([names.key(text) for text in texts], return_inverse=True)[1]
         labels, filled = spellings.astype(np.int32)[codes], column.filled
         for form in forms.get(key, (CALENDAR_PARTS[key],)):
-            part = np.unique([day.strftime(form) for day in dates], return_inverse=True)[1]
-            by_part = Placement(part.astype(np.int32)[placement.day], placement.day, part)
+            part = np.unique([when.strftime(form) for when in dates], return_inverse=True)[1]
+            by_part = Placement(part.astype(np.int32)[placement.period], placement.period, part)
             # A column typed by a person has a slip or two.
             if by_part.earliest(labels, filled)[1].mean() < 0.02:
                 return True
@@ -234,7 +234,7 @@ class Extras:
             self.table.warn(f"column {shown(title)} is feature {name}, since its name is taken")
         self.table.use(column, f"feature {name.removesuffix(level)}{'*' if level else ''}")
         grid = self._grid(values, placement)
-        if gaps := np.count_nonzero(np.isnan(values) & (placement.day < self.demand.shape[1])):
+        if gaps := np.count_nonzero(np.isnan(values) & (placement.period < self.demand.shape[1])):
             self._gaps.append(f"{name} ({counted(gaps, 'cell')})")
         del values
         recent = self.entries.timeline.calendar.periods(features.RECENT_DAYS)
@@ -267,8 +267,8 @@ class Extras:
         for sku, owner in zip(self.entries.skus, placement.owner_of_sku.tolist(), strict=True):
             skus.setdefault(owner, []).append(sku)
         for at in cells:
-            day, text = int(placement.day[at]), column.text(at)
-            self.notes += [Note(sku, day, text) for sku in skus[int(placement.owner[at])]]
+            period, text = int(placement.period[at]), column.text(at)
+            self.notes += [Note(sku, period, text) for sku in skus[int(placement.owner[at])]]
         if len(cells) and not is_remark(column.name):
             self.table.warn(f"text column {shown(column.name)} is kept as notes, not as a feature")
 

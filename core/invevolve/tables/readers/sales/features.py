@@ -14,7 +14,7 @@ RECENT_DAYS = 91
 
 
 def on_grid(values: Floats, placement: Placement, width: int) -> Floats:
-    """By owner and day: the mean of the cells, or NaN if there is none."""
+    """By owner and period: the mean of the cells, or NaN if there is none."""
     known = ~np.isnan(values)
     grid = np.full((placement.owners, placement.width), np.nan)
     if placement.has_repeats:
@@ -33,9 +33,9 @@ def on_grid(values: Floats, placement: Placement, width: int) -> Floats:
 
 
 def fill_gaps(
-    name: str, grid: Floats, present: Flags, days: int, recent: int = RECENT_DAYS
+    name: str, grid: Floats, present: Flags, periods: int, recent: int = RECENT_DAYS
 ) -> Flags:
-    """Fill `grid` in place. `present` marks the rows that exist; the plan begins at `days`.
+    """Fill `grid` in place. `present` marks the rows that exist; the plan begins at `periods`.
 
     Returns the cells that had to be guessed. A blank that stands for 0 is not one of them.
     """
@@ -47,12 +47,12 @@ def fill_gaps(
     np.isnan(grid, out=guessed)
     if len(grid) > 1:
         np.copyto(grid, _common_value(grid), where=guessed)
-    unplanned = np.isnan(grid[:, days:])
-    unplanned[:, : max(width - days, 0)] &= ~present[:, days:]
+    unplanned = np.isnan(grid[:, periods:])
+    unplanned[:, : max(width - periods, 0)] &= ~present[:, periods:]
     _carry_forward(grid)
     if width > 1 and unplanned.any():
-        usual = np.median(grid[:, max(days - recent, 0) : days], axis=1, keepdims=True)
-        np.copyto(grid[:, days:], usual, where=unplanned)
+        usual = np.median(grid[:, max(periods - recent, 0) : periods], axis=1, keepdims=True)
+        np.copyto(grid[:, periods:], usual, where=unplanned)
     return guessed
 
 

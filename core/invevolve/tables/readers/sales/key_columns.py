@@ -27,8 +27,8 @@ _NO_STORE = "none"
 
 
 def date_column(table: Table) -> Column:
-    dated = [column for column in table.columns if table.role_of(column) == "date"]
-    if dated or table.candidates("date", last_resort=False):
+    in_role = [column for column in table.columns if table.role_of(column) == "date"]
+    if in_role or table.candidates("date", last_resort=False):
         return table.require("date")
     dated = [
         column

@@ -16,7 +16,7 @@ _TELLING_LINES = 5
 
 def drop_unfinished_day(table: Table, entries: Entries, times: Column | None) -> None:
     """Its quantities become unknown, so that it is today and not yesterday."""
-    asked, day, quantity = table.options.last_day, entries.placement.day, entries.quantity
+    asked, day, quantity = table.options.last_day, entries.placement.period, entries.quantity
     if asked == "whole" or (asked is None and (times is None or entries.timeline.period != "day")):
         return
     last = int(day.max(where=~np.isnan(quantity), initial=0))
@@ -30,11 +30,11 @@ def drop_unfinished_day(table: Table, entries: Entries, times: Column | None) ->
 
 
 def _ends_early(entries: Entries, times: Column, last: int) -> str:
-    rows = np.flatnonzero(entries.placement.day >= last - _DAYS_COMPARED)
+    rows = np.flatnonzero(entries.placement.period >= last - _DAYS_COMPARED)
     rows = rows[entries.quantity[rows] > 0]
     if not len(rows):
         return ""
-    back, minutes = last - entries.placement.day[rows], minutes_of_day(times.take(rows))
+    back, minutes = last - entries.placement.period[rows], minutes_of_day(times.take(rows))
     if not (back == 0).any() or not (minutes[back == 0] > 0).any() or np.isnan(minutes).any():
         return ""
     end = minutes[back == 0].max()

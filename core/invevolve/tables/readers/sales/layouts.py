@@ -71,8 +71,8 @@ def _long(table: Table, read: CellReader) -> Entries:
             "--demand-column names it"
         )
     sku, skus, attributes = _skus(table, *_labels(items, "SKU"), stores)
-    timeline, day = read_timeline(table, dates, sku)
-    placement = Placement(sku, day, np.arange(len(skus)))
+    timeline, period = read_timeline(table, dates, sku)
+    placement = Placement(sku, period, np.arange(len(skus)))
     extras = [(column, placement) for column in table.unused()]
     itemised = (
         is_timed
@@ -107,15 +107,15 @@ def _drop_dated_totals(table: Table, read: CellReader) -> None:
 
 def _column_per_sku(table: Table, read: CellReader) -> Entries:
     dates, stores = date_column(table), table.take("store", last_resort=False)
-    timeline, day = read_timeline(table, dates, None)
-    owner = stores.labels()[0] if stores else np.zeros_like(day)
+    timeline, period = read_timeline(table, dates, None)
+    owner = stores.labels()[0] if stores else np.zeros_like(period)
     others = table.unused()
-    rows = Placement(owner, day, np.zeros(1, dtype=np.int64))
+    rows = Placement(owner, period, np.zeros(1, dtype=np.int64))
     only = None if table.options.item_columns else table.take("demand", last_resort=False)
     if not (only or table.options.item_columns) and table.candidates("demand", last_resort=False):
         only = table.require("demand")
     if not (table.options.item_columns or table.options.repeats) and (
-        len(day) > 1.5 * np.count_nonzero(rows.present)
+        len(period) > 1.5 * np.count_nonzero(rows.present)
     ):
         raise table.missing(
             "no sku column, yet dates repeat; name it with --sku-column, or give --repeats sum"
@@ -135,22 +135,24 @@ def _column_per_sku(table: Table, read: CellReader) -> Entries:
     if len(set(labels)) < len(labels):
         twice = next(name for name in labels if labels.count(name) > 1)
         raise table.missing(f"two columns are named {shown(twice)}; rename or remove one")
-    limits.check_limit(table.source, len(day) * len(items), limits.MAX_ROWS, "quantities")
+    limits.check_limit(table.source, len(period) * len(items), limits.MAX_ROWS, "quantities")
     items.sort(key=lambda item: item.name)
-    item = np.repeat(np.arange(len(items), dtype=np.int32), len(day))
+    item = np.repeat(np.arange(len(items), dtype=np.int32), len(period))
     all_stores = stacked(stores.name, [stores] * len(items)) if stores else None
     sku, skus, attributes = _skus(table, item, labels, all_stores)
-    placement = Placement(sku, np.tile(day, len(items)), np.arange(len(skus)))
+    placement = Placement(sku, np.tile(period, len(items)), np.arange(len(skus)))
     store_of_sku = np.zeros(len(skus), dtype=np.int64)
     store_of_sku[sku] = np.tile(owner, len(items))
-    by_store = Placement(owner, day, store_of_sku)
+    by_store = Placement(owner, period, store_of_sku)
     extras = [(column, by_store) for column in shared]
     for feature, columns in own.items():
         for column in columns.values():
             table.use(column, f"feature {feature}")
         chosen = np.isin(item, [labels.index(name) for name in columns])
         cells = stacked(feature, [columns[name] for name in sorted(columns)])
-        extras.append((cells, Placement(sku[chosen], placement.day[chosen], np.arange(len(skus)))))
+        extras.append(
+            (cells, Placement(sku[chosen], placement.period[chosen], np.arange(len(skus))))
+        )
     quantity = np.concatenate([read(table, column) for column in items])
     return Entries(skus, timeline, stacked("", items), quantity, placement, extras, attributes)
 
@@ -170,9 +172,9 @@ def _column_per_date(table: Table, read: CellReader) -> Entries:
         np.zeros(len(columns), dtype=bool),
         np.full(len(columns), table.header_row, dtype=np.int32),
     )
-    timeline, day = read_timeline(table, header, None)
+    timeline, period = read_timeline(table, header, None)
     sku, skus, attributes = _skus(table, *_labels(items, "SKU"), stores)
-    placement = Placement(np.tile(sku, len(day)), np.repeat(day, count), np.arange(len(skus)))
+    placement = Placement(np.tile(sku, len(period)), np.repeat(period, count), np.arange(len(skus)))
     undated = Placement(sku, np.zeros_like(sku), placement.owner_of_sku)
     extras = [(column, undated) for column in table.unused() if not _is_total(column)]
     quantity = np.concatenate([read(table, column) for column in columns])

@@ -37,7 +37,7 @@ def repeated_lines(table: Table, entries: Entries) -> Ints:
     if asked or line:
         dropped = later > 0
     else:
-        dropped = later >= -(-copies // _exports(placement.day[rows[firsts]], copies))[codes]
+        dropped = later >= -(-copies // _exports(placement.period[rows[firsts]], copies))[codes]
     if dropped.any():
         table.warn(
             f"repeated order lines, as from overlapping exports: {counted(dropped.sum(), 'row')} "
@@ -56,17 +56,19 @@ def repeated_lines(table: Table, entries: Entries) -> Ints:
 def _lines(entries: Entries, keys: list[Column], rows: Ints) -> tuple[np.ndarray, Ints]:
     placement = entries.placement
     texts = [c.texts.take(c.codes[rows]).dictionary_encode().indices.to_numpy() for c in keys]
-    return combinations(placement.owner[rows], placement.day[rows], entries.quantity[rows], *texts)
+    return combinations(
+        placement.owner[rows], placement.period[rows], entries.quantity[rows], *texts
+    )
 
 
-def _exports(day: np.ndarray, copies: Ints) -> Ints:
+def _exports(period: np.ndarray, copies: Ints) -> Ints:
     """For each distinct line, in how many exports its day is."""
-    least = np.full(day.max(initial=0) + 1, np.iinfo(np.int64).max)
-    np.minimum.at(least, day, copies)
-    doubled: Flags = least[day] > 1
+    least = np.full(period.max(initial=0) + 1, np.iinfo(np.int64).max)
+    np.minimum.at(least, period, copies)
+    doubled: Flags = least[period] > 1
     by_chance = (copies[~doubled] > 1).mean() if not doubled.all() else 0.0
     is_overlap = doubled.sum() >= 2 and by_chance ** doubled.sum() * len(least) < 0.01
     # On a day with few lines, all of them can repeat by chance.
-    lines = np.bincount(day, minlength=len(least))[day]
+    lines = np.bincount(period, minlength=len(least))[period]
     telling = doubled & (by_chance**lines < 0.01)
-    return np.where(telling & is_overlap, least[day], 1)
+    return np.where(telling & is_overlap, least[period], 1)

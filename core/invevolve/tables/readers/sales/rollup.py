@@ -18,16 +18,16 @@ def rolled_up(table: Table, daily: SalesHistory, period: Period) -> SalesHistory
     calendar, start = CALENDARS[period], daily.start
     while start.weekday() if period == "week" else start.day > 1:
         start += timedelta(1)
-    width = max((values.shape[1] for values in daily.features.values()), default=daily.days)
+    width = max((values.shape[1] for values in daily.features.values()), default=daily.periods)
     starts = calendar.dates(start, np.arange(width // 7 + 2))
     edges = (starts - np.datetime64(daily.start)).astype(np.int64)
-    whole = edges[edges <= daily.days]
+    whole = edges[edges <= daily.periods]
     if len(whole) < 2:
         raise table.missing(f"the sales do not cover one whole {period}")
-    days = CALENDARS["day"].words
-    cut = [f"{days(int(whole[0]))} before {start}"] if whole[0] else []
-    if whole[-1] < daily.days:
-        cut.append(f"{days(int(daily.days - whole[-1]))} from {daily.date_of(whole[-1])}")
+    periods = CALENDARS["day"].words
+    cut = [f"{periods(int(whole[0]))} before {start}"] if whole[0] else []
+    if whole[-1] < daily.periods:
+        cut.append(f"{periods(int(daily.periods - whole[-1]))} from {daily.date_of(whole[-1])}")
     table.warn(
         f"days were added up to {calendar.words(len(whole) - 1)}, so lead times, shelf lives and "
         f"holding costs count in {calendar.plural}"
@@ -36,7 +36,7 @@ def rolled_up(table: Table, daily: SalesHistory, period: Period) -> SalesHistory
     features = dict(daily.features)
     if "on_hand" in features:
         # A mean count would hide the days on which stock ran out.
-        plan = ((0, 0), (0, width - daily.days))
+        plan = ((0, 0), (0, width - daily.periods))
         features["stock_out"] = np.pad(from_columns(daily) * 1.0, plan)
     planned = edges[edges <= width]
     return replace(
