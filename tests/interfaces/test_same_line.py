@@ -22,10 +22,9 @@ SKUS = [f"s{number:02d}" for number in range(16)]
 LATE, NEW, SUCCESSOR = SKUS[:3]
 BY_THE_GROUP = policy_source(
     """
-    level = 2 * np.mean(kwargs["past_group_demand"][-7:]) + 2 * np.mean(demand_history[-14:])
+    level = sum(kwargs["past_group_demand"][-2:]) + sum(demand_history[-14:]) / 7
     return max(level - on_hand_inventory - sum(pipeline_inventory), 0)
     """,
-    top="import numpy as np",
 )
 
 
