@@ -24,7 +24,8 @@ from invevolve.epoch.settings import Seams
 from invevolve.options import SearchOptions
 from invevolve.replay.runner import LocalRunner
 from invevolve.replay.trials import PolicyRunner, Replay, Trial
-from invevolve_sandbox import Isolation, SandboxRunner, detect_isolation
+from invevolve_sandbox import SandboxRunner
+from invevolve_sandbox.isolation import Isolation, detect_isolation
 
 
 class Both:

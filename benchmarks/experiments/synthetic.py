@@ -16,7 +16,8 @@ from benchmarks.experiments import results, workspace_report
 from benchmarks.experiments.oracle import oracle_cost
 from benchmarks.experiments.workspace import ROUNDS, judge_both_ways
 from invevolve.options import SearchOptions
-from invevolve.synthetic import Workspace, workspaces
+from invevolve.synthetic import workspaces
+from invevolve.synthetic.workspace import Workspace
 
 METHODS = {"InvEvolve": "ungated"}
 

@@ -1,6 +1,6 @@
 """Evolve, certify and export readable ordering policies for lost-sales inventory.
 
-The names in `__all__` are the public interface; the modules beneath may change between releases.
+What the manual does not show being imported may change between releases.
 """
 
 from typing import TYPE_CHECKING, Any

@@ -4,25 +4,16 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from invevolve_sandbox.isolation import Isolation, IsolationError, detect_isolation
+    from invevolve_sandbox.isolation import IsolationError
     from invevolve_sandbox.limits import Limits
     from invevolve_sandbox.runner import SandboxRunner
     from invevolve_sandbox.shell import SandboxShell
 
-__all__ = [
-    "Isolation",
-    "IsolationError",
-    "Limits",
-    "SandboxRunner",
-    "SandboxShell",
-    "detect_isolation",
-]
+__all__ = ["IsolationError", "Limits", "SandboxRunner", "SandboxShell"]
 
 # Imported on first use: a shell's worker lives in this package too, and starts without NumPy.
 _MODULES = {
-    "Isolation": "isolation",
     "IsolationError": "isolation",
-    "detect_isolation": "isolation",
     "Limits": "limits",
     "SandboxRunner": "runner",
     "SandboxShell": "shell",

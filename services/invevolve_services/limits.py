@@ -16,7 +16,6 @@ MAX_TRIALS = 1_000
 MAX_ORDER_LINES = 10_000
 MAX_NAME = 128
 MAX_REASON = 1_000
-MAX_STEP_PERIODS = 91
 MAX_QUEUED_EPOCHS = 10_000
 # A longer silence is likelier a mistyped date, and would count as weeks without a sale.
 MAX_GAP_DAYS = 92

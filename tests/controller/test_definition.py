@@ -1,16 +1,23 @@
 """The definition, and what is shipped beside it."""
 
+import json
+from pathlib import Path
+
 import jsonschema
 import lupa
 import pytest
 import yaml
+from google.protobuf.json_format import ParseDict
 
 from invevolve.options import CohortOptions
+from invevolve.tables import ReadOptions
 from invevolve_cli.main import main
 from invevolve_services.controller import definition
 from invevolve_services.controller.resource import Resource
+from invevolve_services.controller.sources import open_source, pull_request
 from invevolve_services.controller.status import Finding, Outcome, status_of
 from invevolve_services.v1 import scheduler_pb2 as pb
+from invevolve_services.wire.settings import settings_in
 from tests.deploy.manifests import CHART, ROOT, Release, container, secrets
 from tests.deploy.pods import environment
 from tests.deploy.schemas import validate
@@ -29,6 +36,16 @@ def test_the_example_fits_it_and_every_option_is_a_setting():
     assert Resource(EXAMPLE).settings()["known_ahead"] == ("is_in_mailer", "is_on_display")
     assert Resource(EXAMPLE).source["holdingCost"] == 1
     assert set(CohortOptions.model_fields) <= set(pb.CohortSettings.DESCRIPTOR.fields_by_name)
+
+
+def test_a_released_resource_asks_for_what_it_did_so_no_epoch_or_pull_starts():
+    then = json.loads((Path(__file__).parent / "released" / "893e33c.json").read_text())
+    resource, stored = Resource(then["resource"]), ParseDict(then["settings"], pb.CohortSettings())
+    jsonschema.validate(resource.spec, definition.spec_schema())
+    assert resource.settings() == CohortOptions(**settings_in(stored)).given
+    source = open_source(resource.source, ["s3", "postgresql"], lambda _: {"url": "postgresql://e"})
+    assert ReadOptions(**source.reading) == ReadOptions(**then["reading"])
+    assert pull_request(resource, registered=True) == then["pull_request"]
 
 
 def test_a_library_stays_within_the_resources_namespace():

@@ -19,7 +19,7 @@ from grpc_health.v1.health_pb2 import HealthCheckRequest, HealthCheckResponse
 from grpc_health.v1.health_pb2_grpc import HealthStub
 from prometheus_client.parser import text_string_to_metric_families
 
-from invevolve_sandbox import detect_isolation
+from invevolve_sandbox.isolation import detect_isolation
 from tests.deploy.manifests import COMPONENT, ROOT, container, port_number
 from tests.deploy.tools import program, require
 from tests.sandbox.test_unprivileged import AS_A_POD

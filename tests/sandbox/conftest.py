@@ -2,7 +2,7 @@ import socket
 
 import pytest
 
-from invevolve_sandbox import detect_isolation
+from invevolve_sandbox.isolation import detect_isolation
 
 _DROPPED = {"every-layer": (), "no-bubblewrap": ("bubblewrap",), "no-landlock": ("landlock",)}
 

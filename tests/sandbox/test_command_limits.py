@@ -9,7 +9,8 @@ import pytest
 
 from invevolve.errors import InputError
 from invevolve.llm.shell import ShellError
-from invevolve_sandbox import Limits, SandboxShell, detect_isolation
+from invevolve_sandbox import Limits, SandboxShell
+from invevolve_sandbox.isolation import detect_isolation
 from invevolve_sandbox.limits import MIB
 from tests.sandbox.trials import descendants
 

@@ -14,7 +14,8 @@ import pytest
 from invevolve.cohort import Window
 from invevolve.policy.baselines import BASELINES, SIGNATURE
 from invevolve.replay.runner import LocalRunner
-from invevolve_sandbox import IsolationError, Limits, SandboxRunner, SandboxShell, detect_isolation
+from invevolve_sandbox import IsolationError, Limits, SandboxRunner, SandboxShell
+from invevolve_sandbox.isolation import detect_isolation
 from invevolve_sandbox.shared_file import SharedFile, mapped
 from tests.sandbox.trials import UNCHECKED, descendants, small_cohort, trial_of
 
@@ -138,7 +139,8 @@ def test_a_killed_worker_is_replaced():
 _OWNER = """
 import sys
 import time
-from invevolve_sandbox import SandboxRunner, detect_isolation
+from invevolve_sandbox import SandboxRunner
+from invevolve_sandbox.isolation import detect_isolation
 from invevolve_sandbox.shared_file import SharedFile, mapped
 from tests.sandbox.trials import UNCHECKED, small_cohort, trial_of
 cohort = small_cohort()

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from invevolve_sandbox import detect_isolation
+from invevolve_sandbox.isolation import detect_isolation
 
 ROOT = Path(__file__).parents[2]
 NOBODY = "65534"
@@ -26,7 +26,7 @@ rules.load()
 """
 _RUN_TESTS = """
 import os, sys, pytest
-from invevolve_sandbox import detect_isolation
+from invevolve_sandbox.isolation import detect_isolation
 print("user", os.getuid(), "with", *detect_isolation().active)
 files = ["tests/sandbox/test_policy_limits.py", "tests/sandbox/test_command_limits.py"]
 sys.exit(pytest.main([*files, "-q", "-k", "every-layer", "-p", "no:cacheprovider"]))

@@ -16,7 +16,7 @@ from trl import GRPOConfig, GRPOTrainer
 from invevolve.llm.conversation import BASH_TOOL
 from invevolve.llm.replies import extract_policy, parse_reply
 from invevolve.llm.rollout import opening_messages
-from invevolve.synthetic import Split
+from invevolve.synthetic.domains import Split
 from invevolve_training import demonstrations, models
 from invevolve_training.agent_environment import AgentEnvironment, take_submission
 from invevolve_training.config import Config

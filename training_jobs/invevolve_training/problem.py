@@ -19,7 +19,9 @@ from invevolve.replay.trials import PolicyRunner
 from invevolve.replay.tuning import FittedPolicy, outcome_of
 from invevolve.search.proposals import ProposalRequest, Proposals, Proposer
 from invevolve.shop.scenario import Scenario
-from invevolve.synthetic import HISTORY_DAYS, UNSEEN_DAYS, Split, Workspace, workspaces
+from invevolve.synthetic import HISTORY_DAYS, workspaces
+from invevolve.synthetic.domains import Split
+from invevolve.synthetic.workspace import UNSEEN_DAYS, Workspace
 
 Scoring = Literal["history", "unseen"]
 """The days that costs are compared on: the 100 that policies are tuned on, or the next 30."""

@@ -1,6 +1,6 @@
 """Follows every SKU's demand day by day, filling in each censored day from the days before it.
 
-Output format 1 stores no demand, so its orders depend on these estimates staying as they are.
+A stored result has no demand, so its orders depend on these estimates staying as they are.
 """
 
 from collections.abc import Sequence
