@@ -24,22 +24,24 @@ class Apart:
         limits: dict[str, Any] = {"timeout": seconds, "context": _PROCESSES}
         self._start = pebble.concurrent.process(**limits)(_work)
         self._running: set[Future[Any]] = set()
-        self.halted = False
+        self._lock, self.halted = threading.Lock(), False
 
     def run(
         self, work: Callable[..., _T], *arguments: Any, environment: Mapping[str, str] = os.environ
     ) -> _T:
         """Raises what `work` does, or else `TimeoutError`, `ProcessExpired` or `CancelledError`."""
-        self._running.add(future := self._start(work, arguments, dict(environment)))
-        try:
-            if self.halted and future.cancel():
+        with self._lock:
+            if self.halted:
                 raise CancelledError
+            self._running.add(future := self._start(work, arguments, dict(environment)))
+        try:
             return future.result()
         finally:
             self._running.discard(future)
 
     def halt(self) -> None:
-        self.halted = True
+        with self._lock:
+            self.halted = True
         for future in list(self._running):
             future.cancel()
 

@@ -46,7 +46,7 @@ class Ledger:
 
     def itemised(self) -> Costs:
         """What `cost` is the sum of."""
-        return Costs(*charges(self.prices, self.left, self.lost, self.wasted, self.orders))
+        return Costs(*charges(self.prices, self.left, self.lost, self.wasted, np.sign(self.orders)))
 
     @classmethod
     def joined(cls, ledgers: Sequence["Ledger"]) -> "Ledger":

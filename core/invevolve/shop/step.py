@@ -11,14 +11,14 @@ def serve(on_hand: float, demand: float) -> tuple[float, float]:
 
 
 def charges(
-    prices: Prices[Amount], left: Amount, lost: Amount, wasted: Amount, order: Amount
+    prices: Prices[Amount], left: Amount, lost: Amount, wasted: Amount, placed: Amount
 ) -> tuple[Amount, Amount, Amount, Amount]:
-    """What a period costs in holding, lost sales, waste and ordering."""
+    """What a period costs in holding, lost sales, waste and ordering. `placed` is 1 or 0."""
     return (
         prices["holding_cost"] * left,
         prices["lost_sale_cost"] * lost,
         prices["waste_cost"] * wasted,
-        prices["order_cost"] * (order > 0),
+        prices["order_cost"] * placed,
     )
 
 
@@ -32,10 +32,10 @@ def step(
     weekday: int,
     on_hand: float,
     unexpired: float,
-) -> tuple[float, float, float, float, float]:
+) -> tuple[float, float, float, float, float, float]:
     """One period: a delivery, an order, the sales and the waste. `orders[slot]` is its order.
 
-    Returns the units on sale, left, lost and wasted, and the deliveries that have not expired.
+    Returns the units ordered, on sale, left, lost and wasted, and those delivered and unexpired.
     Demand after the last known period counts as 0, so that a replay can end with today's order.
     """
     due, demand = slot - terms["lead_time"], events["demand"]
@@ -57,7 +57,7 @@ def step(
         unexpired += orders[due] - orders[due - terms["shelf_life"] + 1]
         wasted = max(left - unexpired, 0.0)
         left -= wasted
-    return on_hand, left, lost, wasted, unexpired
+    return order, on_hand, left, lost, wasted, unexpired
 
 
 def run(
@@ -78,10 +78,11 @@ def run(
     weekday = (span["first_weekday"] + span["start"]) % 7
     for period in range(span["start"], span["stop"]):
         slot = span["origin"] + period
-        on_sale, on_hand, lost, wasted, unexpired = step(
+        order, on_sale, on_hand, lost, wasted, unexpired = step(
             decide, terms, events, orders, period, slot, weekday, on_hand, unexpired
         )
-        holding, lost_sales, waste, ordering = charges(terms, on_hand, lost, wasted, orders[slot])
+        placed = min(order, 1.0)  # an order is whole
+        holding, lost_sales, waste, ordering = charges(terms, on_hand, lost, wasted, placed)
         cost = (holding + lost_sales) + (waste + ordering)
         if period >= span["scored_from"]:
             total += cost

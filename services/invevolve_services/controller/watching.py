@@ -29,9 +29,12 @@ class _Loop:
         self._wake, self._poll_seconds = asyncio.Event(), poll_seconds
         self._seen: object = None
         loop = asyncio.get_running_loop()
-        self.reconciler = Reconciler(
-            controller, resource, lambda: loop.call_soon_threadsafe(self._wake.set)
-        )
+
+        def wake() -> None:
+            with suppress(RuntimeError):  # a pull may end after the loop
+                loop.call_soon_threadsafe(self._wake.set)
+
+        self.reconciler = Reconciler(controller, resource, wake)
         self.task = asyncio.create_task(self._run())
 
     def notice(self, resource: Resource) -> None:

@@ -134,8 +134,12 @@ def test_a_secret_must_be_meant_for_it_and_a_wrong_type_is_refused_by_the_server
     status = shops.wait("borrowed", "condition=Stalled")
     assert "lacks the label invevolve.io/source=true" in message(status, "SalesPulled")
     assert shops.pod.metric("invevolve_resource_unapplied", cohort="shops.borrowed") == 1
-    with pytest.raises(AssertionError, match="mode"):
-        shops.apply("typo", mode="automatic")
+    for name, wrong in (("mode", "automatic"), ("leadTime", "five"), ("leadTime", 400)):
+        with pytest.raises(AssertionError, match=name):
+            shops.apply("typo", **{name: wrong})
+    spelt = {"errorRate": "5%", "drift": 0.3, "orderDays": ["mon", 3], "knownAhead": "is_in_mailer"}
+    shops.apply("spelt", **spelt, paused=True)
+    assert shops.server.get("icohort", "spelt", "-n", "shops")["spec"].items() >= spelt.items()
 
 
 def test_its_account_can_do_nothing_else_and_it_stops_on_sigterm(shops):

@@ -21,6 +21,7 @@ def charts(definitions, tmp_path_factory):
     archive = subprocess.check_output(["git", "archive", RELEASED, "helm/invevolve"], cwd=ROOT)
     subprocess.run(["tar", "--extract"], input=archive, cwd=folder, check=True)
     both = folder / "helm" / "invevolve", shutil.copytree(CHART, folder / "today")
+    shutil.rmtree(both[0] / "crds")  # the server has today's, which an upgrade applies first
     for chart in both:
         (chart / "templates" / "migration.yaml").unlink()  # its pod would never run
     return both
