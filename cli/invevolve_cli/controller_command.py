@@ -8,17 +8,14 @@ from importlib.util import find_spec
 from invevolve.errors import InputError, how_to_install
 from invevolve.spellings import names
 from invevolve_cli import service_options
-from invevolve_cli.model_options import number_between
-from invevolve_cli.options import Commands
+from invevolve_cli.options import DAY, Commands, Numbers, add_numbers
 
-_DAY = 86_400
-# Each flag's type, least and most value, default and meaning.
-_NUMBERS: dict[str, tuple[type, float, float, float | None, str]] = {
-    "--poll-seconds": (float, 0.1, _DAY, 15, "between looks at each cohort"),
-    "--pull-slots": (int, 1, 64, 2, "sources that are read at once"),
-    "--pull-seconds": (float, 1, _DAY, 1800, "the longest that reading one source may take"),
-    "--metrics-port": (int, 1, 65535, None, "for Prometheus"),
-    "--health-port": (int, 1, 65535, None, "for /healthz"),
+_NUMBERS: Numbers = {
+    "--poll-seconds": (float, 0.1, DAY, "between looks at each cohort", 15),
+    "--pull-slots": (int, 1, 64, "sources that are read at once", 2),
+    "--pull-seconds": (float, 1, DAY, "the longest that reading one source may take", 1800),
+    "--metrics-port": (int, 1, 65535, "for Prometheus"),
+    "--health-port": (int, 1, 65535, "for /healthz"),
 }
 
 
@@ -35,9 +32,7 @@ def register(commands: Commands) -> None:
     )
     add("--kubeconfig", metavar="FILE", help="default: the pod's service account")
     add("--host", default="127.0.0.1", help="the address to listen on (default: 127.0.0.1)")
-    for flag, (kind, low, high, default, text) in _NUMBERS.items():
-        text += "" if default is None else f" (default: {default})"
-        add(flag, type=number_between(kind, low, high), default=default, metavar="N", help=text)
+    add_numbers(parser, _NUMBERS)
     add("--log-level", choices=("debug", "info", "warning", "error"), default="info")
     service_options.add_server_arguments(parser)
     parser.set_defaults(run=run)

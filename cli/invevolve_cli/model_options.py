@@ -6,46 +6,48 @@ import argparse
 import os
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from invevolve.errors import InputError
+from invevolve_cli.options import DAY, Numbers, add_numbers
 
 if TYPE_CHECKING:
     from invevolve.epoch.settings import Seams
     from invevolve.llm.client import ChatClient
+    from invevolve.llm.shell import Shell
     from invevolve.search.proposals import Proposer
     from invevolve_sandbox import Limits
 
 KEY_VARIABLE = "INVEVOLVE_LLM_API_KEY"
-_DAY = 86_400
 # Each has no default here, so that using one without a model is noticed.
-_MODEL_OPTIONS: dict[str, tuple[type, float, float, str]] = {
+_MODEL_OPTIONS: Numbers = {
     "--llm-concurrency": (int, 1, 256, "requests at once (default: 4; with --agent, 1)"),
     "--llm-token-budget": (int, 1, 1e15, "tokens per epoch (default: 2000000)"),
     "--llm-max-tokens": (
-        int,
-        1,
-        1e7,
+        *(int, 1, 1e7),
         "tokens per reply, reasoning included (default: 8192), and at most 40%% of the context",
     ),
     "--llm-temperature": (float, 0, 2, "sampling temperature (default: 0.8)"),
-    "--llm-timeout": (float, 0.01, _DAY, "seconds per request (default: 300)"),
+    "--llm-timeout": (float, 0.01, DAY, "seconds per request (default: 300)"),
     "--llm-wait": (
-        float,
-        0,
-        _DAY,
+        *(float, 0, DAY),
         "seconds to wait for a server that is starting (default: 90); if given, a closed port "
         "is waited for too",
     ),
     "--llm-context": (int, 512, 1e8, "the context in tokens, if the server cuts long prompts"),
     "--builtin-rounds": (int, 0, 1e6, "rounds for the built-in proposer, before the model's"),
 }
-_AGENT_OPTIONS: dict[str, tuple[type, float, float, str]] = {
+_AGENT_OPTIONS: Numbers = {
     "--agent-calls": (int, 1, 999, "tool calls per agent (default: 60)"),
     "--agent-refinements": (int, 1, 1e6, "outer rounds, within --rounds (default: 10)"),
+}
+_LIMITS: Numbers = {
+    "--sandbox-seconds": (float, 0.01, DAY, "wall time per candidate or command (default: 60)"),
+    "--sandbox-memory": (int, 128, 2**24, "MiB per candidate or command (default: 2048)"),
 }
 
 
@@ -66,25 +68,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="constrain replies to valid policies; for small models on vLLM",
     )
-    for flag, (kind, low, high, text) in (_MODEL_OPTIONS | _AGENT_OPTIONS).items():
-        group.add_argument(flag, type=number_between(kind, low, high), metavar="N", help=text)
+    add_numbers(group, _MODEL_OPTIONS | _AGENT_OPTIONS)
     add_isolation_arguments(parser)
 
 
 def add_isolation_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("sandbox")
-    group.add_argument(
-        "--sandbox-seconds",
-        type=number_between(float, 0.01, _DAY),
-        metavar="N",
-        help="wall time per candidate or command (default: 60)",
-    )
-    group.add_argument(
-        "--sandbox-memory",
-        type=number_between(int, 128, 2**24),
-        metavar="MIB",
-        help="memory per candidate or command (default: 2048)",
-    )
+    add_numbers(group, _LIMITS)
     group.add_argument(
         "--allow-unisolated",
         action="store_true",
@@ -119,7 +109,11 @@ def open_seams(args: argparse.Namespace, untrusted: bool = False) -> Iterator[Se
     with chat_client(args) as client:
         client.check()
         with open_builtin_seams(args, untrusted=True) as seams:
-            proposer = model_proposer(args, client, args.out)
+            from invevolve_sandbox import SandboxShell
+
+            limits = sandbox_limits(args)
+            shell = partial(SandboxShell, limits, allow_unisolated=args.allow_unisolated)
+            proposer = model_proposer(args, client, args.out, shell)
             if args.builtin_rounds:
                 from invevolve.llm.relay import Relay
 
@@ -160,18 +154,17 @@ def chat_client(args: argparse.Namespace) -> ChatClient:
     return ChatClient(endpoint, Sampling(**sampling))
 
 
-def model_proposer(args: argparse.Namespace, client: ChatClient, out_dir: Path) -> Proposer:
+def model_proposer(
+    args: argparse.Namespace, client: ChatClient, out_dir: Path, shell: Callable[[], Shell]
+) -> Proposer:
+    from invevolve.llm.agent import AgentProposer
+    from invevolve.llm.proposer import ModelProposer
+
     shared = only_given(concurrency=args.llm_concurrency, token_budget=args.llm_token_budget)
     if not args.agent:
-        from invevolve.llm.proposer import ModelProposer
-
         return ModelProposer(client, grammar=args.llm_grammar, **shared)
-    from invevolve.llm.agent import AgentProposer
-    from invevolve_sandbox import SandboxShell
-
-    shell = SandboxShell(sandbox_limits(args), allow_unisolated=args.allow_unisolated)
     own = only_given(max_calls=args.agent_calls, refinements=args.agent_refinements)
-    return AgentProposer(client, shell, Path(out_dir) / "trajectories", **shared, **own)
+    return AgentProposer(client, shell(), out_dir / "trajectories", **shared, **own)
 
 
 def sandbox_limits(args: argparse.Namespace) -> Limits:
@@ -183,14 +176,3 @@ def sandbox_limits(args: argparse.Namespace) -> Limits:
 
 def only_given(**options: Any) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value is not None}
-
-
-def number_between(kind: type, low: float, high: float) -> Callable[[str], Any]:
-    def parse(text: str) -> Any:
-        with suppress(ValueError):
-            if low <= (value := kind(text)) <= high:
-                return value
-        noun = "a whole number" if kind is int else "a number"
-        raise argparse.ArgumentTypeError(f"must be {noun} from {low:g} to {high:g}, not {text!r}")
-
-    return parse

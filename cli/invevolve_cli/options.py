@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import os
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import TYPE_CHECKING, Any, TypeAlias, get_args
 
@@ -13,6 +14,10 @@ from invevolve_services.sources import RemoteTable, is_url
 
 if TYPE_CHECKING:
     from invevolve.options import Options
+
+DAY = 86_400
+Numbers = dict[str, tuple[Any, ...]]
+"""Each flag's type, least and most value, meaning, and default if it has one."""
 
 
 class Parser(argparse.ArgumentParser):
@@ -78,6 +83,24 @@ def spelled(read: Callable[[str], Any]) -> Callable[[str], Any]:
             raise argparse.ArgumentTypeError(f"{error}, not {text!r}") from None
 
     return parse
+
+
+def add_numbers(parser: argparse._ActionsContainer, numbers: Numbers) -> None:
+    def within(kind: type, low: float, high: float, text: str) -> Any:
+        with suppress(ValueError):
+            if low <= (value := kind(text)) <= high:
+                return value
+        noun = "a whole number" if kind is int else "a number"
+        raise ValueError(f"must be {noun} from {low:g} to {high:g}")
+
+    for flag, (kind, low, high, meaning, *default) in numbers.items():
+        parser.add_argument(
+            flag,
+            type=spelled(partial(within, kind, low, high)),
+            default=next(iter(default), None),
+            metavar="N",
+            help=meaning + " (default: %(default)s)" * len(default),
+        )
 
 
 def source(text: str) -> str | RemoteTable:

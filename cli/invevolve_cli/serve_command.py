@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 
 from invevolve.errors import InputError
 from invevolve_cli import model_options, service_options
-from invevolve_cli.options import Commands
+from invevolve_cli.options import DAY, Commands, Numbers, add_numbers
 
 if TYPE_CHECKING:
     from invevolve.search.proposals import Proposer
@@ -26,20 +26,18 @@ _PEERS = ("generator", "sandbox", "certifier")
 _PORT_OFFSETS = {peer: offset for offset, peer in enumerate(_PEERS, 1)}
 _METRICS_PORT = 9464
 _LEVELS = ("debug", "info", "warning", "error")
-_DAY = 86_400
-# Each flag's type, least and most value, default and meaning.
-_NUMBERS: dict[str, tuple[type, float, float, float | None, str]] = {
-    "--port": (int, 0, 65535, None, "for gRPC; 0 picks one (default: 50051 to 50054, by service)"),
-    "--metrics-port": (int, 0, 65535, None, "for Prometheus (default: 9464 to 9467, by service)"),
-    "--health-port": (int, 0, 65535, None, "for gRPC health alone, without TLS"),
-    "--http-port": (int, 0, 65535, None, "for the console and the HTTP API (default: none)"),
-    "--slots": (int, 1, 256, None, "calls run at once (default: generator 8, the others 2)"),
-    "--queue-size": (int, 0, 1024, 64, "calls that may wait in each queue"),
-    "--drain-seconds": (float, 0, _DAY, 25, "time to finish work after SIGTERM"),
-    "--epoch-slots": (int, 1, 64, 1, "epochs that each scheduler runs at once"),
-    "--max-attempts": (int, 1, 100, 3, "attempts before an epoch fails"),
-    "--lease-seconds": (float, 1, _DAY, 20, "silence after which a scheduler counts as lost"),
-    "--peer-wait": (float, 0, _DAY, 120, "seconds to wait for a service that is down or busy"),
+_NUMBERS: Numbers = {
+    "--port": (int, 0, 65535, "for gRPC; 0 picks one (default: 50051 to 50054, by service)"),
+    "--metrics-port": (int, 0, 65535, "for Prometheus (default: 9464 to 9467, by service)"),
+    "--health-port": (int, 0, 65535, "for gRPC health alone, without TLS"),
+    "--http-port": (int, 0, 65535, "for the console and the HTTP API (default: none)"),
+    "--slots": (int, 1, 256, "calls run at once (default: generator 8, the others 2)"),
+    "--queue-size": (int, 0, 1024, "calls that may wait in each queue", 64),
+    "--drain-seconds": (float, 0, DAY, "time to finish work after SIGTERM", 25),
+    "--epoch-slots": (int, 1, 64, "epochs that each scheduler runs at once", 1),
+    "--max-attempts": (int, 1, 100, "attempts before an epoch fails", 3),
+    "--lease-seconds": (float, 1, DAY, "silence after which a scheduler counts as lost", 20),
+    "--peer-wait": (float, 0, DAY, "seconds to wait for a service that is down or busy", 120),
 }
 
 
@@ -52,10 +50,7 @@ def register(commands: Commands) -> None:
     add = parser.add_argument
     add("service", nargs="?", choices=(*_PEERS, "scheduler"), help="default: all four")
     add("--host", default="127.0.0.1", help="the address to listen on (default: 127.0.0.1)")
-    for flag, (kind, low, high, default, text) in _NUMBERS.items():
-        text += "" if default is None else f" (default: {default})"
-        parse = model_options.number_between(kind, low, high)
-        add(flag, type=parse, default=default, metavar="N", help=text)
+    add_numbers(parser, _NUMBERS)
     for peer in _PEERS:
         add(f"--{peer}-address", metavar="HOST:PORT", help=f"where the {peer}'s replicas are")
     add("--http-url", metavar="URL", help="the console's address, as its users type it")
@@ -173,7 +168,6 @@ def _peer(
 def model_proposer(
     args: argparse.Namespace, credentials: Credentials, stack: ExitStack
 ) -> Proposer:
-    from invevolve.llm.agent import AgentProposer
     from invevolve.llm.relay import Relay
     from invevolve.search.proposers.builtin import BuiltinProposer
     from invevolve_services.generator import CheckedOnFirstUse
@@ -184,21 +178,12 @@ def model_proposer(
     if args.llm_api_key_file:
         os.environ[model_options.KEY_VARIABLE] = service_options.secret(args, "llm_api_key")
     client = stack.enter_context(model_options.chat_client(args))
-    proposer: Proposer
-    if args.agent:
-        sandbox = Replicas(
-            _address(args, "sandbox"), SandboxServiceStub, credentials, args.peer_wait
-        )
-        options = model_options.only_given(
-            concurrency=args.llm_concurrency,
-            token_budget=args.llm_token_budget,
-            max_calls=args.agent_calls,
-            refinements=args.agent_refinements,
-        )
-        shell = RemoteShell(sandbox)
-        proposer = AgentProposer(client, shell, args.data_dir / "trajectories", **options)
-    else:
-        proposer = model_options.model_proposer(args, client, args.data_dir)
+
+    def shell() -> RemoteShell:
+        address = _address(args, "sandbox")
+        return RemoteShell(Replicas(address, SandboxServiceStub, credentials, args.peer_wait))
+
+    proposer = model_options.model_proposer(args, client, args.data_dir, shell)
     return Relay(
         BuiltinProposer(), args.builtin_rounds or 0, CheckedOnFirstUse(client.check, proposer)
     )

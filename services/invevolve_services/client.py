@@ -131,10 +131,8 @@ class Client:
         from invevolve.cohort.history import SalesHistory
         from invevolve.cohort.item import Item
 
-        state, pages = (
-            self.status(cohort).cohort,
-            self._pages("ListSkus", cohort=cohort, with_listings=True),
-        )
+        state = self.status(cohort).cohort
+        pages = self._pages("ListSkus", cohort=cohort, with_listings=True)
         listings = {sku.sku: sku.listing for page in pages for sku in page.skus}
         return SalesHistory(
             skus=tuple(listings),

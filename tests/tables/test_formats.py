@@ -176,6 +176,10 @@ def test_a_file_in_two_encodings_is_refused_at_its_first_stray_byte(read):
         read(CLEAN.encode().replace("è".encode(), b"\xe8", 1))
 
 
+def test_a_code_page_is_seen_in_the_very_last_byte(read):
+    assert read("date,demand,sku\n2024-01-01,1,Café".encode("cp1252")).skus == ("Café",)
+
+
 def test_encoding_option(read):
     history = read(daily("sku,demand", "Żółty ser,1").encode("cp1250"), encoding="cp1250")
     assert (history.skus, history.warnings) == (("Żółty ser",), ())

@@ -26,10 +26,8 @@ def acts_as_baseline(setting: Scenario, orders: Floats) -> bool:
     position, order = _positions(setting, orders)[scored], orders[0, scored]
     placed = order > 0
     # Each day's order bounds the level that the policy ordered up to.
-    low, high = (
-        np.where(placed, position + order - _ROUNDING, -np.inf),
-        position + order + _ROUNDING,
-    )
+    low = np.where(placed, position + order - _ROUNDING, -np.inf)
+    high = position + order + _ROUNDING
     periods = cohort.terms[0].lead_time + 1
     moments = signals_of(cohort).moments
     mean, deviation = (moments[n][0, window.start :][scored] for n in ("demand_mean", "demand_sd"))

@@ -150,10 +150,8 @@ class Cohort:
         }
         past = replace(self.history.before(period), features=features)
         models = tuple(model for model in self.models if model.day <= period)
-        means, groups = (
-            self.means and self.means.until(period),
-            self.groups and self.groups.until(period),
-        )
+        means = self.means and self.means.until(period)
+        groups = self.groups and self.groups.until(period)
         return replace(self, history=past, models=models, means=means, groups=groups)
 
 

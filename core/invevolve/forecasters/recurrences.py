@@ -55,11 +55,9 @@ def observe(state: Any, sold: float, lift: float, cut_short: float, smoothing: A
 
 def statistics(state: Any, smoothing: Any) -> Any:
     """Demand in an ordinary period at three speeds and as their blend, and its uncertainty."""
-    fast, medium, slow = (
-        state[0] / max(state[1], 1e-9),
-        state[2] / max(state[3], 1e-9),
-        state[4] / max(state[5], 1e-9),
-    )
+    fast = state[0] / max(state[1], 1e-9)
+    medium = state[2] / max(state[3], 1e-9)
+    slow = state[4] / max(state[5], 1e-9)
     level = smoothing["slow_weight"] * slow + smoothing["medium_weight"] * medium
     level += smoothing["fast_weight"] * fast
     errors, volume, seen = state[6], state[7], state[8]

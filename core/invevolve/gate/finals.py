@@ -40,10 +40,8 @@ def choose(contest: Contest, entries: Sequence[Entry], outcomes: Sequence[Outcom
     if incumbent is None:
         return Choice(max(passed, key=gains.__getitem__, default=REFERENCE))
     # The reference must beat it by as much as any other policy.
-    needed, served = (
-        contest.min_improvement[0],
-        [a.fill_rate[0] >= gate.min_fill_rate for a in assessments],
-    )
+    needed = contest.min_improvement[0]
+    served = [a.fill_rate[0] >= gate.min_fill_rate for a in assessments]
     stands = gate.name == "none" or (gains[incumbent] > -needed and served[incumbent])
     alpha = gate.error_rate / max(len(entries) - 1, 1)
     leads = {

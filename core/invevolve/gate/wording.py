@@ -100,11 +100,9 @@ def claim(
 
 def choice(certificate: Certificate, incumbent: str | None, gate: Gate) -> str:
     """Why the cohort gate deploys what it does. `incumbent` is that entry's id."""
-    deployed, lead, cost = (
-        certificate.policy_id,
-        certificate.against_incumbent,
-        certificate.reference_cost or 1,
-    )
+    deployed = certificate.policy_id
+    lead = certificate.against_incumbent
+    cost = certificate.reference_cost or 1
     if deployed is None:
         why = "The incumbent now costs more, or misses the fill rate, and no" if incumbent else "No"
         return f"{why} finalist passed, so the reference orders."
@@ -126,11 +124,9 @@ def choice(certificate: Certificate, incumbent: str | None, gate: Gate) -> str:
 
 def explain(certificate: Certificate) -> str:
     """One line on a verdict, for a SKU's entry in the summary."""
-    best, cost, calendar = (
-        certificate.best,
-        certificate.reference_cost,
-        CALENDARS[certificate.period],
-    )
+    best = certificate.best
+    cost = certificate.reference_cost
+    calendar = CALENDARS[certificate.period]
     if best is None or not cost:
         return f"{certificate.verdict}: no candidate can be shown to save anything"
     scope = "this SKU" if certificate.skus == 1 else "the cohort"

@@ -199,10 +199,8 @@ def _skus(cohort: Cohort, window: Window, detail: Detail) -> list[str]:
     means, spreads = _moments(demand, recorded)
     attributes, lines = {sku: item.attributes for sku, item in cohort.history.items.items()}, []
     for row in _spread_sample(means, detail.skus):
-        sku, periods = (
-            cohort.skus[row],
-            detail.recent_periods // (1 if len(cohort.skus) == 1 else 2),
-        )
+        sku = cohort.skus[row]
+        periods = detail.recent_periods // (1 if len(cohort.skus) == 1 else 2)
         texts = list(attributes.get(sku, {}).items())[:_MAX_ATTRIBUTES]
         lines.append(
             f"- {quoted(sku)}{''.join(f', {quoted(k, 40)}: {quoted(v)}' for k, v in texts)}; "

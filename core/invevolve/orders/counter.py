@@ -152,10 +152,8 @@ class Counter:
         for draft, expected in zip(drafts, deployment.expected().tolist(), strict=True):
             draft.expect(expected)
         policies = [d.decided.deployed for d in drafts if d.decided and d.decided.deployed]
-        today, opening = (
-            deployment.cohort.periods,
-            Stock.of([draft.supply.line for draft in drafts]),
-        )
+        today = deployment.cohort.periods
+        opening = Stock.of([draft.supply.line for draft in drafts])
         orders, fallbacks = deployment.orders(policies, Window(today, today + 1), opening)
         for row, draft in enumerate(drafts):
             draft.by_policy(int(orders[row, 0]), fallbacks.get(row))

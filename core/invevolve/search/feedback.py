@@ -79,10 +79,8 @@ class Validation:
 
     def __post_init__(self) -> None:
         cohort, self._block = self.evaluator.cohort, int(self.contest.blocks.max())
-        scored, self._window = (
-            self.contest.reference.cost.shape[1],
-            self.evaluator.window(cohort.periods),
-        )
+        scored = self.contest.reference.cost.shape[1]
+        self._window = self.evaluator.window(cohort.periods)
         later = max(scored // 3 // self._block, radii.MIN_BLOCKS) * self._block
         self._split = cohort.periods - later if 2 * later <= scored else None
 

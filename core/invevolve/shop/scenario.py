@@ -91,10 +91,8 @@ class Scenario:
             "first_period": first_period,
             "row": rows,
         }
-        past, given = (
-            np.zeros((len(rows), self.memory)),
-            self.opening.past_orders[:, -self.memory :],
-        )
+        past = np.zeros((len(rows), self.memory))
+        given = self.opening.past_orders[:, -self.memory :]
         past[:, self.memory - given.shape[1] :] = given
         tables = {
             "span": table_of([span[name] for name in SPAN_COLUMNS]),

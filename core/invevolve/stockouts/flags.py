@@ -35,10 +35,8 @@ def suspected(history: SalesHistory, period: int, multiplier: Floats) -> Flags:
     """The paper's proxy: little or nothing sold, where recent sales and the plan promised much."""
     sales, calendar = history.demand, history.calendar
     week, cycle = calendar.periods(7, least=2), calendar.cycle
-    today, recent = (
-        sales[:, period],
-        sales[:, max(period - calendar.periods(_PROXY_DAYS, 8), 0) : period],
-    )
+    today = sales[:, period]
+    recent = sales[:, max(period - calendar.periods(_PROXY_DAYS, 8), 0) : period]
     flags = np.zeros(len(sales), dtype=bool)
     if period < week or (len(sales) >= _SKUS_TO_TELL_A_CLOSURE and not today.any()):
         return flags

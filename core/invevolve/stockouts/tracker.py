@@ -104,10 +104,8 @@ class Tracker:
     def _refit(self, period: int) -> None:
         if not len(begun := np.flatnonzero(self._history.first_period < period)):
             return
-        start, rows = (
-            max(period - _FIT_BLOCKS * self._block, 0),
-            begun[:: -(-len(begun) // _FIT_SKUS)],
-        )
+        start = max(period - _FIT_BLOCKS * self._block, 0)
+        rows = begun[:: -(-len(begun) // _FIT_SKUS)]
         periods = rows, slice(start, period)
         is_weekday = np.tile(np.eye(7)[self._weekdays(start, period)], (len(rows), 1, 1))
         slopes = fit_slopes(

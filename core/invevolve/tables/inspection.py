@@ -46,11 +46,9 @@ def summarise(
 
 
 def _describe(history: SalesHistory, row: int) -> dict[str, Any]:
-    sku, first, last = (
-        history.skus[row],
-        int(history.first_period[row]),
-        int(history.last_period[row]),
-    )
+    sku = history.skus[row]
+    first = int(history.first_period[row])
+    last = int(history.last_period[row])
     return {
         "sku": sku,
         "first_date": history.date_of(first).isoformat() if last >= 0 else None,

@@ -76,17 +76,13 @@ class CohortGauges(Collector):
 
 def figures(described: Described, at: float, troubles: Row | None) -> dict[str, float]:
     cohort, latest = described.cohort, summary_of(described.latest_summary)
-    settings, calendar, watch, recent = (
-        cohort.settings,
-        cohort.calendar,
-        cohort.watch,
-        cohort.recent,
-    )
+    settings = cohort.settings
+    calendar = cohort.calendar
+    watch = cohort.watch
+    recent = cohort.recent
     rollout, rollback = cohort.ordering, cohort.rollback
-    live, share = (
-        summary_of(described.live_summary if rollout else ""),
-        rollout.share if rollout else 0,
-    )
+    live = summary_of(described.live_summary if rollout else "")
+    share = rollout.share if rollout else 0
     # An incumbent's SKUs are taken to be off the reference as often as the live epoch's.
     off_reference = (
         live.switched_skus / cohort.skus * (1 if rollout and rollout.incumbent else share)

@@ -206,10 +206,8 @@ def _project(page: _Page, recipe: Recipe) -> None:
 
 def _forecast_target(page: _Page, recipe: Recipe) -> None:
     if recipe.projection == "position":
-        periods, sentence = (
-            "",
-            "Bring stock on hand and on order up to the demand expected until the",
-        )
+        periods = ""
+        sentence = "Bring stock on hand and on order up to the demand expected until the"
         sentence += " next order arrives, plus safety stock."
         page.add("", "stock = on_hand_inventory + sum(pipeline_inventory)")
     else:

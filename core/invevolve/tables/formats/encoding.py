@@ -62,7 +62,7 @@ def _guess(sample: bytes) -> str | None:
     else:
         pages = _LIKELY
         lines = [line for line in sample.splitlines() if not line.isascii()]
-        if any(line.decode(errors="ignore").encode() == line for line in lines):
+        if not lines or any(line.decode(errors="ignore").encode() == line for line in lines):
             return None
         sample = b"\n".join(lines * (1 + _FEWEST_LINES // len(lines)))
     fitting = [
@@ -82,7 +82,7 @@ def _first_failure(source: str, open_bytes: Opener, encoding: str) -> tuple[int,
             size += len(chunk)
             limits.check_limit(source, size, limits.MAX_BYTES, "bytes")
             try:
-                if "\0" in decoder.decode(chunk, final=not chunk)[:4] and row == 1:
+                if "\0" in decoder.decode(chunk, final=len(chunk) < _CHUNK)[:4] and row == 1:
                     return row, chunk  # UTF-16 without its mark
             except UnicodeError as error:
                 start = getattr(error, "start", 0)
