@@ -6,17 +6,17 @@ No real policy can know that. It shows how many wins the noise of 30 days takes 
 from dataclasses import replace
 
 from benchmarks.experiments.workspace import HeldBack
-from invevolve import synthetic
 from invevolve.replay.evaluator import Evaluator
 from invevolve.replay.runner import LocalRunner
 from invevolve.replay.tuning import FittedPolicy
 from invevolve.search.proposers.recipe import PRESET
 from invevolve.search.proposers.rendering import render
+from invevolve.synthetic.workspace import Workspace
 
 _FORECAST = "[level * max(lift, 0) for lift in lifts]"
 
 
-def oracle_cost(workspace: synthetic.Workspace) -> float:
+def oracle_cost(workspace: Workspace) -> float:
     """Per unseen day."""
     source, cohort = render(PRESET), workspace.cohort()
     assert _FORECAST in source

@@ -30,7 +30,7 @@ class Note:
 class GivenForecast:
     """The forecasts that a team already has, as four columns of equal length.
 
-    Each entry expects `values` of SKU `rows` in period `periods`. `known_from` is the first period
+    Each entry expects `values` of SKU `rows` in period `days`. `known_from` is the first period
     that began after it was made. Where entries repeat a SKU and period, the later one holds.
     """
 

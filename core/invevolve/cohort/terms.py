@@ -71,9 +71,9 @@ class Terms:
         )
 
     def periods_to_next_order(self, weekday: int) -> int:
-        """Days from `weekday` to the next order day after it.
+        """Periods from `weekday` to the next order day after it.
 
-        >>> Terms(2, 1, 10, order_days=(0, 3)).days_to_next_order(3)
+        >>> Terms(2, 1, 10, order_days=(0, 3)).periods_to_next_order(3)
         4
         """
         return min((day - weekday - 1) % 7 + 1 for day in self.order_days)

@@ -24,7 +24,7 @@ STOCK_OUT = "stock_out"
 # In these texts, @name stands for a name that is changed if the policy already uses it.
 _FEATURE = '''
 def @feature(past, plan, today, days, record):
-    """A feature in each of `periods`: as it is given, else as it was recorded, else as usual."""
+    """A feature in each of `days`: as it is given, else as it was recorded, else as usual."""
     values = []
     step, usual, guessing = 0, record["values"][0], False
     for day in days:

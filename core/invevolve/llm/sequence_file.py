@@ -49,7 +49,7 @@ def dump_sequence(cohort: Cohort, window: Window) -> bytes:
     return _dump(
         start_date=history.start.isoformat(),
         period=history.period,
-        periods=history.periods,
+        days=history.periods,
         scored_days=[window.start, window.stop],
         known_ahead=cohort.known_ahead,
         skus=skus,

@@ -45,7 +45,7 @@ from invevolve.policy.policy import Policy
 from invevolve.policy.statistics import TABLE, UPDATE, update_of
 from invevolve.replay.inputs import Input, Shape
 
-_SPAN = ("first_day", "start", "stop", "lead_time")
+_SPAN = ("first_period", "start", "stop", "lead_time")
 _AS_TUPLE = "__as_tuple"
 _KEPT_PER_COHORT = 4
 
