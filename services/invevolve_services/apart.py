@@ -4,7 +4,6 @@ import multiprocessing
 import os
 import threading
 from collections.abc import Callable, Mapping
-from concurrent.futures import CancelledError, Future
 from typing import Any, TypeVar
 
 import pebble
@@ -21,29 +20,27 @@ class Apart:
     def __init__(self, module: str, seconds: float | None = None) -> None:
         _preloaded.append(module)
         _PROCESSES.set_forkserver_preload(_preloaded)
-        limits: dict[str, Any] = {"timeout": seconds, "context": _PROCESSES}
-        self._start = pebble.concurrent.process(**limits)(_work)
-        self._running: set[Future[Any]] = set()
+        self._name = f"{module} {id(self)}"
+        given: dict[str, Any] = {"name": self._name, "timeout": seconds, "context": _PROCESSES}
+        self._start = pebble.concurrent.process(**given)(_work)
         self._lock, self.halted = threading.Lock(), False
 
     def run(
         self, work: Callable[..., _T], *arguments: Any, environment: Mapping[str, str] = os.environ
     ) -> _T:
-        """Raises what `work` does, or else `TimeoutError`, `ProcessExpired` or `CancelledError`."""
+        """Raises what `work` does, or else `TimeoutError` or `ProcessExpired`."""
         with self._lock:
             if self.halted:
-                raise CancelledError
-            self._running.add(future := self._start(work, arguments, dict(environment)))
-        try:
-            return future.result()
-        finally:
-            self._running.discard(future)
+                raise pebble.ProcessExpired("halted")
+            future = self._start(work, arguments, dict(environment))
+        return future.result()
 
     def halt(self) -> None:
         with self._lock:
             self.halted = True
-        for future in list(self._running):
-            future.cancel()
+        for process in multiprocessing.active_children():
+            if process.name == self._name:
+                process.kill()
 
 
 def _work(work: Callable[..., Any], arguments: Any, environment: Mapping[str, str]) -> Any:

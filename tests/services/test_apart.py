@@ -3,10 +3,11 @@ import signal
 import subprocess
 import sys
 import time
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 
 import psutil
 import pytest
+from pebble import ProcessExpired
 
 from invevolve_services.apart import Apart
 from tests.services.fleet import eventually
@@ -31,8 +32,8 @@ def test_a_halt_ends_what_runs_and_what_comes_after():
     with ThreadPoolExecutor(1) as thread:
         running = thread.submit(apart.run, time.sleep, 600)
         apart.halt()
-        assert isinstance(running.exception(), CancelledError)
-    with pytest.raises(CancelledError):
+        assert isinstance(running.exception(), ProcessExpired)
+    with pytest.raises(ProcessExpired):
         apart.run(time.sleep, 600)
 
 

@@ -6,7 +6,7 @@ credentials in its environment.
 
 import logging
 import os
-from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 
 from invevolve.cohort.history import SalesHistory
 from invevolve.errors import InputError
@@ -37,10 +37,11 @@ class Pulls:
             return self._apart.run(read_source, source, environment=kept)
         except TimeoutError:
             raise InputError(f"reading it took over {self._seconds:g} s") from None
-        except (InputError, CancelledError):
+        except InputError:
             raise
         except Exception as error:
-            _log.exception("reading a source failed")
+            if not self._apart.halted:
+                _log.exception("reading a source failed")
             raise InputError(f"reading it ended with {type(error).__name__}; see the log") from None
 
 

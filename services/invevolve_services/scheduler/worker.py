@@ -2,7 +2,6 @@
 
 import logging
 import signal
-from concurrent.futures import CancelledError
 from typing import Any
 
 from pebble import ProcessExpired
@@ -75,9 +74,9 @@ class Worker:
     def _run(self, task: str, epoch_id: str, *arguments: Any) -> Any:
         try:
             return self.jobs.run(job.run, self._config, task, epoch_id, *arguments)
-        except CancelledError:
-            raise ServiceError("the scheduler is stopping") from None
         except ProcessExpired as error:
+            if self.jobs.halted:
+                raise ServiceError("the scheduler is stopping") from None
             cause = "; it may have run out of memory" if error.exitcode == -signal.SIGKILL else ""
             raise ServiceError(f"its process ended with status {error.exitcode}{cause}") from None
 
