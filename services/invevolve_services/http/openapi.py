@@ -98,9 +98,10 @@ def _parameter(name: str, place: str, schema: Json) -> Json:
 
 def _as_text(schema: Json) -> Json:
     """A query or a form has no null, and writes a list with commas."""
-    kind: Any = schema.get("type", "string")
-    kind = kind if isinstance(kind, str) else kind[0]
-    if kind == "array":
+    given: Any = schema.get("type", "string")
+    kinds = [given] if isinstance(given, str) else given
+    kind = "string" if "string" in kinds else kinds[0]  # so that a share may be 5%
+    if "array" in kinds:
         text = f"{schema.get('description', '')} (separated by commas)"
         return {"type": "string", "description": text.strip()}
     choices = {"enum": list(filter(None, schema["enum"]))} if "enum" in schema else {}
