@@ -105,4 +105,5 @@ def _as_text(schema: Json) -> Json:
         text = f"{schema.get('description', '')} (separated by commas)"
         return {"type": "string", "description": text.strip()}
     choices = {"enum": list(filter(None, schema["enum"]))} if "enum" in schema else {}
-    return schema | {"type": kind} | choices
+    kept = {k: v for k, v in schema.items() if kind != "string" or k == "description"}
+    return kept | {"type": kind} | choices
