@@ -1,11 +1,11 @@
 """Translates one function's statements. Variables live in machine registers, never in memory."""
 
 import ast
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence, Set
 from contextlib import contextmanager
 from copy import copy
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 
 from llvmlite import ir
 
@@ -253,7 +253,7 @@ class Statements:
         return chosen
 
     def for_each(
-        self, target: ast.expr, values: ast.expr, changed: set[str], body: Callable[[], None]
+        self, target: ast.expr, values: ast.expr, changed: Set[str], body: Callable[[], None]
     ) -> None:
         source = self.peek(values)
         if isinstance(source, Group) and not all(isinstance(i, Number) for i in source.items):
@@ -295,7 +295,7 @@ class Statements:
         self.scope.variables = done.finish()
 
     def _loop(
-        self, changed: set[str], condition: Callable[[], ir.Value], body: Callable[[], None]
+        self, changed: Set[str], condition: Callable[[], ir.Value], body: Callable[[], None]
     ) -> None:
         """Translate the body, and again with wider types until they survive a turn."""
         emitter, before = self.emitter, dict(self.scope.variables)
@@ -341,7 +341,8 @@ def _blend(emitter: Emitter, condition: Number, first: Value, second: Value) -> 
     return Unknown()
 
 
-def changed_names(node: ast.AST) -> set[str]:
+@lru_cache(maxsize=1024)  # the shop's step and the library are met in every policy
+def changed_names(node: ast.AST) -> Set[str]:
     """Names that are bound under `node`, or whose list is changed there."""
     return bound_names(node) | mutated_names(node)
 

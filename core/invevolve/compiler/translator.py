@@ -4,7 +4,7 @@ import ast
 import inspect
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from types import ModuleType
 
@@ -120,7 +120,7 @@ class Translator(Expressions):
         self, function: Function, arguments: Sequence[Value], keywords: Mapping[str, Value]
     ) -> Value:
         node, outer = function.node, function.scope
-        variables: dict[str, Value] = dict.fromkeys(sorted(bound_names(node)), Unknown())
+        variables: dict[str, Value] = dict.fromkeys(_locals_of(node), Unknown())
         variables |= _bind(function, arguments, keywords)
         if not outer.trusted:
             self.emitter.spend_steps(whole(1))
@@ -255,3 +255,8 @@ def _bind(
         name: packed[type(value)](value) if type(value) in packed else value
         for name, value in bound.arguments.items()
     }
+
+
+@lru_cache(maxsize=1024)
+def _locals_of(function: ast.AST) -> tuple[str, ...]:
+    return tuple(sorted(bound_names(function)))
