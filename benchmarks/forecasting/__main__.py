@@ -69,10 +69,11 @@ def product(case: Case, history: SalesHistory, options: dict[str, Any]) -> tuple
 
         return order
 
-    references = [
-        replace(epoch, _results={name: r.rolled_back("") for name, r in epoch._results.items()})
-        for epoch in epochs
-    ]
+    def rolled_back(epoch: invevolve.Evolution) -> invevolve.Evolution:
+        results = {name: its.rolled_back("") for name, its in epoch._policies.results.items()}
+        return replace(epoch, _policies=replace(epoch._policies, results=results))
+
+    references = list(map(rolled_back, epochs))
     return score(case, history, by(references)), score(case, history, by(epochs))
 
 

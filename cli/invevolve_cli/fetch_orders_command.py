@@ -32,7 +32,9 @@ def run(args: argparse.Namespace) -> int:
 
     with service_options.connect(args) as client:
         options, catalogue = ReadOptions.among(vars(args)), client.catalogue(args.cohort)
-        stock = read_stock(args.stock, options, catalogue, open_orders=args.open_orders)
+        stock = read_stock(
+            args.stock, options, catalogue, open_orders=args.open_orders, today=args.date
+        )
         uncounted = [sku for sku in catalogue.skus if sku not in stock]
         response = client.orders(args.cohort, stock, args.date, uncounted=uncounted)
     summary = plain(response)

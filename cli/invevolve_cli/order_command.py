@@ -23,13 +23,12 @@ def register(commands: Commands) -> None:
 def run(args: argparse.Namespace) -> int:
     from invevolve import jobs, options
     from invevolve.cohort.calendar import CALENDARS
-    from invevolve.deployment import folder
 
-    given, results = options.OrderOptions.among(vars(args)), folder.require(args.folder)
+    given, policies = options.OrderOptions.among(vars(args)), jobs.Policies.load(args.folder)
     seams = partial(model_options.open_builtin_seams, args)
-    found = jobs.order(results, args.sales, args.stock, args.open_orders, given, seams)
+    found = jobs.order(policies, args.sales, args.stock, args.open_orders, given, seams)
     # Only a person is told: the JSON does not depend on the clock.
-    calendar = CALENDARS[next(iter(results.values())).period]
+    calendar = CALENDARS[next(iter(policies.results.values())).period]
     if given.date is None and not args.json and calendar.column_of(found.date, date.today()) > 1:
         terminal.say(
             f"Warning: today is taken to be {found.date}, where the sales stop, but the clock "

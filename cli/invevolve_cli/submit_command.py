@@ -4,17 +4,12 @@ from __future__ import annotations
 
 import argparse
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from invevolve.errors import InputError
 from invevolve.spellings import names
 from invevolve_cli import service_options, terminal
 from invevolve_cli.options import Commands
 from invevolve_services.wire.plain import plain
-
-if TYPE_CHECKING:
-    from invevolve.cohort.history import SalesHistory
-    from invevolve_services.client import Client
 
 _KEPT = "An option that is left out keeps the cohort's stored value, or else takes its default."
 
@@ -32,6 +27,7 @@ def register(commands: Commands) -> None:
     submit.add_argument("--force", action="store_true", help="overrule the feed checks")
     configure = commands.add_parser("configure", help="change a cohort's settings", epilog=_KEPT)
     configure.add_argument("--epoch", action="store_true", help="also queue an epoch")
+    configure.add_options("StockOptions", "mapping")
     configure.set_defaults(sales=None, force=False)
     for parser in (submit, configure):
         service_options.add_client_arguments(parser, takes_reason=True)
@@ -48,11 +44,19 @@ def register(commands: Commands) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from invevolve.options import CohortOptions
+    from invevolve.options import CohortOptions, ReadOptions
 
     settings = {name: getattr(args, name) for name in CohortOptions.model_fields}
     with service_options.connect(args) as client:
-        sales = None if args.sales is None else _read_sales(args, client)
+        options, sales = ReadOptions.among(vars(args)), None
+        if args.sales is not None:
+            from invevolve.tables import read_sales
+
+            sales = read_sales(args.sales, options, client.mapping(args.cohort))
+        elif args.mapping:
+            from invevolve.tables.mapping import Mapping
+
+            settings["mapping"] = Mapping.given(options).text()
         settings |= {"force": args.force, "reason": args.reason}
         settings["reset"] = [name.replace("-", "_") for name in args.reset]
         response = client.submit(args.cohort, sales, start_epoch=args.epoch, **settings)
@@ -64,22 +68,6 @@ def run(args: argparse.Namespace) -> None:
     terminal.show(args, summary, lambda: _lines(summary))
     if epoch and epoch.state == "failed":
         raise RuntimeError(f"epoch {epoch.id}: {terminal.printable(epoch.error)}")
-
-
-def _read_sales(args: argparse.Namespace, client: Client) -> SalesHistory:
-    """A table of a date or two reads as daily, which its weekly flags or forecast then belie."""
-    from invevolve.tables import ReadOptions, read_sales
-
-    options = ReadOptions.among(vars(args))
-    try:
-        return read_sales(args.sales, options)
-    except InputError as error:
-        if args.period or not (args.in_stock or args.forecast):
-            raise
-        period = next((c.period for c in client.cohorts() if c.name == args.cohort), "")
-        if period in ("", "day"):
-            raise
-        raise InputError(f"{error}. This cohort is {period}ly, so try --period {period}") from None
 
 
 def _lines(summary: dict[str, Any]) -> Iterator[str]:

@@ -11,8 +11,6 @@ from typing import Any
 import pandas as pd
 
 from invevolve import jobs
-from invevolve.deployment import folder
-from invevolve.deployment.result import EpochResult
 from invevolve.epoch.reference import with_reference_file
 from invevolve.epoch.settings import Seams
 from invevolve.errors import InputError
@@ -31,7 +29,7 @@ class Evolution:
 
     summary: dict[str, Any] = field(repr=False)
     skus: pd.DataFrame
-    _results: Mapping[str, EpochResult] = field(repr=False)
+    _policies: jobs.Policies = field(repr=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,8 +66,8 @@ def evolve(
 ) -> Evolution:
     """Run one epoch. Options are the command's, such as `lead_time=5` or `gate="block-t"`."""
     parsed = EvolveOptions(**with_reference_file(options))
-    summary, results = jobs.evolve(sales, parsed, Path(out) if out else None, partial(_safe, seams))
-    return Evolution(summary, pd.DataFrame(summary["skus"]), results)
+    summary, found = jobs.evolve(sales, parsed, Path(out) if out else None, partial(_safe, seams))
+    return Evolution(summary, pd.DataFrame(summary["skus"]), found)
 
 
 def backtest(
@@ -103,14 +101,14 @@ def order(
 
     `date` is today. The frame's `attrs["warnings"]` holds what the command would warn of.
     """
-    results = (
-        policies._results if isinstance(policies, Evolution) else folder.require(Path(policies))
+    found = (
+        policies._policies
+        if isinstance(policies, Evolution)
+        else jobs.Policies.load(Path(policies))
     )
     options["date"] = date
     parsed, seams = OrderOptions(**options), Seams(runner=runner or LocalRunner())
-    summary = jobs.order(
-        results, sales, stock, open_orders, parsed, partial(_safe, seams)
-    ).summary()
+    summary = jobs.order(found, sales, stock, open_orders, parsed, partial(_safe, seams)).summary()
     table = as_table(summary["skus"])
     table.attrs["warnings"] = summary["warnings"]
     return table

@@ -4,9 +4,9 @@ import json
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -55,6 +55,18 @@ Summary = dict[str, Any]
 
 OpenSeams = Callable[[bool], AbstractContextManager[Seams]]
 """Told whether code that a model wrote earlier will run, which then needs the sandbox."""
+
+
+@dataclass(frozen=True, eq=False)
+class Policies:
+    """Each cohort's epoch, and how its tables were read."""
+
+    results: Mapping[str, EpochResult]
+    mapping: str
+
+    @classmethod
+    def load(cls, out: Path) -> Self:
+        return cls(folder.require(out), folder.kept_mapping(out))
 
 
 def simulate(
@@ -112,7 +124,7 @@ def evolve(
     out: Path | None,
     open_seams: OpenSeams,
     progress: Progress = no_progress,
-) -> tuple[Summary, dict[str, EpochResult]]:
+) -> tuple[Summary, Policies]:
     everything, reconstruction, library = _prepare(sales, options, out)
     cohorts, previous = _split(everything), folder.load(out) if out else {}
     with open_seams(bool(library.entries) or _any_generated(previous)) as seams:
@@ -135,7 +147,7 @@ def evolve(
         found = (certified_entry(result, local_name(out, n)) for n, result in results.items())
         summary["library"] = [str(path) for path in library.add(filter(None, found))]
         summary["warnings"] += library.warnings
-    return summary, results
+    return summary, Policies(results, everything.history.mapping)
 
 
 def backtest(
@@ -180,15 +192,15 @@ def backtest(
 
 
 def order(
-    results: Mapping[str, EpochResult],
+    policies: Policies,
     sales: Source,
     stock: Source,
     open_orders: Source | None,
     options: OrderOptions,
     open_seams: OpenSeams,
 ) -> PurchaseList:
-    history = read_sales(sales, options)
-    lines = read_stock(stock, options, history, open_orders=open_orders)
+    results, history = policies.results, read_sales(sales, options, policies.mapping)
+    lines = read_stock(stock, options, history, open_orders=open_orders, today=options.date)
     history = replace(history, warnings=(*history.warnings, *lines.warnings))
     with open_seams(_any_generated(results)) as seams:
         desk = Desk(results, history, seams.runner, options.terms, options.date)
@@ -201,7 +213,7 @@ def _prepare(
 ) -> tuple[Cohort, Reconstruction, Library]:
     """All that can be refused is refused here, before any search."""
     check_search(options)
-    cohort = build_cohort(read_sales(sales, options), options)
+    cohort = build_cohort(read_sales(sales, options, folder.kept_mapping(out)), options)
     if out is not None:
         folder.prepare(out)
     library = Library.open(options.library) if options.library else Library(Path(), (), ())

@@ -10,6 +10,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from functools import lru_cache
 from typing import Annotated, Any, Literal, Self, get_args
+from zoneinfo import ZoneInfo
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 
@@ -193,6 +194,7 @@ class ScheduleOptions(CadenceOptions):
 class StockOptions(Options):
     """Reading tables. Needed only when a message asks."""
 
+    mapping: Table = _option("how to read the tables, as written by inspect --save-mapping")
     sku_column: str | None = _option("the column that holds the sku")
     store_column: str | None = _option("the column that holds the store")
     column: Annotated[tuple[str, ...], ASSIGNMENTS] = _option(
@@ -221,6 +223,7 @@ class SalesOptions(StockOptions):
     items: Table = _option("table with each SKU's costs, supply terms or cohort")
     in_stock: Table = _option("in-stock flags by SKU and date, long or wide")
     forecast: Table = _option("your own forecasts: sku, made_on, date, forecast")
+    receipts: Table = _option("past purchase-order lines, which show how suppliers deliver")
     period: Period | None = _option("what one date stands for; days are added up to longer ones")
     holding_rate: Share[float | None] = _option(
         "yearly holding cost as a share of unit_cost, such as 25%", ge=0, le=5
@@ -229,6 +232,10 @@ class SalesOptions(StockOptions):
     demand_column: str | None = _option("the column that holds the demand")
     item_columns: Names = _option("in a table with a column per SKU, those that are SKUs", ())
     feature_columns: Names = _option("in such a table, the columns that are features", ())
+    year: Number[int | None] = _quantity(
+        "that of the first period, if labels have none", 1900, 2199
+    )
+    time_zone: str | None = _option("the shop's, such as Europe/Berlin, for timestamps in another")
     sheet: str | None = _option("the sheet of a workbook that holds the sales")
     repeats: Literal["sum", "last", "once"] | None = _option(
         "rows of one SKU and day: add them up, keep the last, or count equal ones once"
@@ -238,6 +245,14 @@ class SalesOptions(StockOptions):
     returns: Literal["net", "ignore"] = _option(
         "subtract negative quantities from the same day's sales, or not", "net"
     )
+
+    @field_validator("time_zone")
+    @classmethod
+    def _is_a_zone(cls, name: str) -> str:
+        try:
+            return ZoneInfo(name).key
+        except (LookupError, ValueError, OSError):
+            raise ValueError("must be a time zone, such as Europe/Berlin") from None
 
 
 class ReadOptions(SalesOptions, TermOptions):

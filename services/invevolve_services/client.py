@@ -62,11 +62,13 @@ class Client:
         force: bool = False,
         reason: str = "",
         reset: Sequence[str] = (),
+        mapping: str = "",
         **settings: Any,
     ) -> pb.SubmitResponse:
         """`sales` is what `read_sales` returns; `settings` are the command's options.
 
         `force` overrules the feed checks, and the settings in `reset` return to their defaults.
+        The cohort keeps the text of a `mapping`, or else that of the sales.
         """
         from invevolve.epoch.reference import with_reference_file
         from invevolve_services.wire.settings import add_settings
@@ -79,6 +81,7 @@ class Client:
             force=force,
             reason=reason,
             reset=reset,
+            mapping=mapping or (sales.mapping if sales else ""),
         )
         add_settings(submission, with_reference_file(settings))
         if sales is not None:
@@ -120,6 +123,13 @@ class Client:
     def status(self, cohort: str) -> pb.GetStatusResponse:
         return self._call("GetStatus", cohort=cohort)
 
+    def mapping(self, cohort: str) -> str:
+        """How its tables are read, for `read_sales`. Empty for a cohort that is yet to be made."""
+        try:
+            return self._call("GetMapping", cohort=cohort).mapping
+        except NotFoundError:
+            return ""
+
     def skus(self, cohort: str) -> Iterator[pb.SkuState]:
         for page in self._pages("ListSkus", cohort=cohort):
             yield from page.skus
@@ -147,6 +157,7 @@ class Client:
                 for sku, own in listings.items()
             },
             period=cast("Period", state.period or "day"),
+            mapping=self.mapping(cohort),
         )
 
     def sku(self, cohort: str, sku: str) -> pb.GetSkuResponse:

@@ -99,6 +99,8 @@ TABLE = {
     "encoding": ("cp1251", ["cp1251"], ["klingon"]),
     "period": choice("week"),
     "holding_rate": share(25),
+    "year": (2024, [2024, "2024"], [24, "last"]),
+    "time_zone": ("Asia/Tokyo", ["Asia/Tokyo"], ["Mars/Olympus", "../etc"]),
     "sheet": text(),
     "repeats": choice("sum"),
     "sales_sign": choice("negative"),
@@ -115,7 +117,7 @@ class ReadError(InputError):
     options = None
 
 
-def stop_at_the_sales(_, given):
+def stop_at_the_sales(_, given, kept=""):
     ReadError.options = given
     raise ReadError
 
@@ -212,7 +214,7 @@ class Interfaces:
 
 @pytest.fixture
 def interfaces(cut_off, tmp_path, monkeypatch):
-    def read_upload(upload, given):
+    def read_upload(upload, given, kept):
         return sales if upload.path.read_bytes() else stop_at_the_sales(upload, given)
 
     own_terms = samples.table(2).query("date < '2017-01-10'").assign(**samples.TERMS)

@@ -4,6 +4,7 @@ A table has one column per period. Names such as `day` and `days` count those co
 their length, as the released options, keys and messages do.
 """
 
+import math
 from dataclasses import dataclass
 from datetime import date, timedelta
 
@@ -87,6 +88,15 @@ class Calendar:
         if self.period == "month":
             return (when.year - start.year) * 12 + when.month - start.month
         return (when - start).days // int(self.days)
+
+
+def after_working_days(start: date, count: float) -> date:
+    """Working days run from Monday to Friday, so a Friday's order takes the longest.
+
+    >>> after_working_days(date(2025, 4, 11), 1)
+    datetime.date(2025, 4, 14)
+    """
+    return date.fromisoformat(str(np.busday_offset(start, math.ceil(count), roll="backward")))
 
 
 CALENDARS: dict[Period, Calendar] = {

@@ -1,6 +1,7 @@
 """A set of SKUs that is evolved and certified together, with all that a replay of it needs."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, Self
@@ -141,6 +142,17 @@ class Cohort:
             means=self.means and self.means.select(rows),
             groups=self.groups and self.groups.select(rows),
         )
+
+    def with_terms_of(self, period: int) -> Self:
+        """With the terms that were known on that period's morning, unless they were at odds."""
+        if (history := self.history.with_terms_of(period)) is self.history:
+            return self
+        terms = list(self.terms)
+        for row, sku in enumerate(self.skus):
+            if (own := history.item(sku).terms) != self.history.item(sku).terms:
+                with suppress(InputError):
+                    terms[row] = replace(terms[row], **own)
+        return replace(self, history=history, terms=tuple(terms))
 
     def until(self, period: int) -> Self:
         """What was known before `period` began: earlier sales, and plans as far as orders look."""

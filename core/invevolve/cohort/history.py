@@ -1,6 +1,6 @@
 """Demand and features for many SKUs on one calendar."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from datetime import date
 from functools import cached_property
@@ -11,6 +11,7 @@ import numpy as np
 from invevolve.arrays import Flags, Floats, Ints
 from invevolve.cohort.calendar import CALENDARS, Calendar
 from invevolve.cohort.item import UNDESCRIBED, Item
+from invevolve.cohort.receipts import Receipts
 from invevolve.options import Period
 
 USUAL_DAYS = 91
@@ -78,9 +79,11 @@ class SalesHistory:
     `demand` is finite and never negative, and 0 wherever `recorded` is false. Each feature is
     finite, has a name that is a Python identifier, and runs on as far as the plan does.
     No cell is filled in from a later day. `items` may also have SKUs that are yet to sell.
-    `filled` marks the
-    cells of a feature that no row gave, so that a later table can be laid over this one.
     `shelf` is set once stock-outs have been looked for.
+
+    So that a later table can be laid over this one, `filled` marks the cells of a feature that no
+    row gave, and `dated_terms` names the terms that the rows gave. `items` has their latest values,
+    and `items_before` gives the items that differed before a date. `mapping` is how it was read.
     """
 
     skus: tuple[str, ...]
@@ -95,10 +98,14 @@ class SalesHistory:
     given_forecast: GivenForecast | None = None
     filled: Mapping[str, Flags] = field(default_factory=dict)
     shelf: Shelf | None = None
+    dated_terms: tuple[str, ...] = ()
+    items_before: Callable[[date], Mapping[str, Item]] | None = None
+    mapping: str = ""
+    receipts: Receipts | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        """Without the cached properties, which another thread may be adding to."""
-        return {part.name: getattr(self, part.name) for part in fields(self)}
+        """Without what holds the reader's tables, or what another thread may be caching."""
+        return {p.name: getattr(self, p.name) for p in fields(self)} | {"items_before": None}
 
     @property
     def calendar(self) -> Calendar:
@@ -164,8 +171,15 @@ class SalesHistory:
             recorded=self.recorded[:, :period],
             notes=tuple(note for note in self.notes if note.day < period),
             given_forecast=given and given.where(given.known_from <= period),
+            receipts=self.receipts and self.receipts.before(period),
             shelf=self.shelf and self.shelf.part(slice(None), period),
         )
+
+    def with_terms_of(self, period: int) -> Self:
+        """With the terms that were known on that period's morning."""
+        if not (self.items_before and (earlier := self.items_before(self.date_of(period)))):
+            return self
+        return replace(self, items={s: it.updated(earlier.get(s)) for s, it in self.items.items()})
 
     def feature(self, name: str, stop: int) -> Floats:
         """A feature's values up to period `stop`; where the plan has ended, its recent median."""
@@ -191,5 +205,6 @@ class SalesHistory:
             items={sku: self.items[sku] for sku in skus if sku in self.items},
             notes=tuple(note for note in self.notes if note.sku in kept),
             given_forecast=given and given.select(index, len(self.skus)),
+            receipts=self.receipts and self.receipts.select(index, len(self.skus)),
             shelf=self.shelf and self.shelf.part(index),
         )

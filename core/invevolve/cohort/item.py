@@ -18,7 +18,8 @@ class Item:
     """None is what no table has said. Empty text, or False, lifts what an earlier table said.
 
     `product` and `store` are set where the sales have stores. A SKU with a `problem` gets no
-    order. `terms` has the `Terms` fields that are its own, and `labels` all other text about it.
+    order, and one that is `blocked` may not be bought for now. `working_days` is its lead time, if
+    that counts them. `terms` has the `Terms` fields that are its own, and `labels` all other text.
     """
 
     product: str | None = None
@@ -28,10 +29,12 @@ class Item:
     supplier: Supplier | None = None
     predecessor: str | None = None
     discontinued: bool | None = None
+    blocked: bool | None = None
     problem: str | None = None
     unit_cost: float | None = None
     reorder_point: float | None = None
     order_up_to: float | None = None
+    working_days: float | None = None
     terms: Mapping[str, Any] = field(default_factory=dict)
     labels: Mapping[str, str] = field(default_factory=dict)
 
@@ -61,7 +64,9 @@ class Item:
         own = {"item": self.product, "store": self.store, "cohort": self.cohort}
         return {**self.labels, **{name: text for name, text in own.items() if text is not None}}
 
-    def updated(self, newer: "Item") -> Self:
+    def updated(self, newer: "Item | None") -> Self:
+        if newer is None:
+            return self
         said = {name: fact for name, fact in vars(newer).items() if fact is not None}
         said |= {"terms": {**self.terms, **newer.terms}, "labels": {**self.labels, **newer.labels}}
         return replace(self, **said)
@@ -92,5 +97,5 @@ def _text(fact: str | bool | float | Supplier) -> str:
 _FACTS = {"item": "product"} | {
     name: name for name in vars(UNDESCRIBED) if name not in ("product", "terms", "labels")
 }
-_READERS: dict[str, Any] = {"supplier": Supplier, "discontinued": bool}
-_READERS |= dict.fromkeys(("unit_cost", "reorder_point", "order_up_to"), _amount)
+_READERS: dict[str, Any] = {"supplier": Supplier, "discontinued": bool, "blocked": bool}
+_READERS |= dict.fromkeys(("unit_cost", "reorder_point", "order_up_to", "working_days"), _amount)

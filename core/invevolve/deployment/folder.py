@@ -22,6 +22,7 @@ from invevolve.files import file_stems, replace_file, writing_to
 FORMAT = 1
 POINTER = "deployment.json"
 REPORT = "report.html"
+MAPPING = "mapping.toml"
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,16 @@ def load(folder: Path) -> dict[str, EpochResult]:
     return {name: load_result(text, str(paths[name])) for name, text in texts.items()}
 
 
+def kept_mapping(folder: Path | None) -> str:
+    """How the tables of its last epoch were read, with any changes made since."""
+    try:
+        return (folder / MAPPING).read_text("utf-8-sig") if folder else ""
+    except (FileNotFoundError, NotADirectoryError):
+        return ""
+    except (OSError, UnicodeError) as error:
+        raise InputError(f"the {MAPPING} of {folder} cannot be read: {error}") from None
+
+
 def require(folder: Path) -> dict[str, EpochResult]:
     if results := load(folder):
         return results
@@ -86,6 +97,7 @@ def save(
     cohorts = {name: f"epochs/{final.name}/{file}" for name, file in files.items()}
     replace_file(folder / POINTER, json.dumps({"format": FORMAT, "cohorts": cohorts}, indent=1))
     replace_file(folder / REPORT, report)
+    replace_file(folder / MAPPING, history.mapping)
     return Saved(final, *({sku: final / path for sku, path in paths.items()} for paths in written))
 
 

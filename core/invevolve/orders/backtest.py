@@ -86,7 +86,7 @@ def run_backtest(
             f"the start, {start}, must be after the first {calendar.period} of sales, "
             f"{history.start}, and no later than the last, {history.date_of(cohort.periods - 1)}"
         )
-    arms, periods = _Arms(cohort, first), range(first, cohort.periods, every)
+    arms, periods = _Arms(cohort.with_terms_of(first), first), range(first, cohort.periods, every)
     stretches: list[Stretch] = []
     previous, expected = None, []
     for number, period in enumerate(periods, 1):
@@ -94,10 +94,11 @@ def run_backtest(
         def report(phase: str, done: int, total: int, number: int = number) -> None:
             progress(f"Epoch {number}/{len(periods)}: {phase.lower()}", done, total)
 
-        so_far = cohort.until(period)
+        in_force = cohort.with_terms_of(period)
+        so_far = in_force.until(period)
         epoch = run_epoch(so_far, options, seams, previous, report, library=library, simulated=True)
         window = Window(period, min(period + every, cohort.periods))
-        known = cohort.until(window.stop)
+        known = in_force.until(window.stop)
         ordering = BulkOrders(epoch.result, known, table or history, window, seams.runner)
         previous = ordering.watched
         costs = arms.advance(ordering, window, previous.rolled_back_on)
@@ -116,6 +117,7 @@ class _Arms:
     def __init__(self, cohort: Cohort, start: int) -> None:
         self.ledgers: tuple[list[Ledger], ...] = ([], [], [])
         self._opening = common_start(cohort, cohort.rows, start)
+        self._lead_times = cohort.lead_times
 
     def advance(
         self, ordering: BulkOrders, window: Window, rolled_back_on: date | None
@@ -125,11 +127,14 @@ class _Arms:
             "deployed": Window(window.start, turn),
             "reference": Window(turn, window.stop),
         }
-        totals = np.zeros(3)
+        totals, lead_times = np.zeros(3), ordering.cohort.lead_times
         for live, periods in spans.items():
             arms: tuple[Arm, ...] = ("reference", live, "comparator")
             for at, ledgers in enumerate(self.ledgers if periods.periods else ()):
                 stock = ledgers[-1].closing if ledgers else self._opening
+                if periods.start == window.start:
+                    stock = stock.retimed(self._lead_times, lead_times)
                 ledgers.append(ordering.run(arms[at], periods, stock))
                 totals[at] += ledgers[-1].cost.sum()
+        self._lead_times = lead_times
         return float(totals[0]), float(totals[1]), float(totals[2])

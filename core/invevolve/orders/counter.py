@@ -110,8 +110,9 @@ class Counter:
     ) -> Draft | OrderLine:
         """An order to work out, or at once the line of a SKU for which there is none."""
         morning, sales = self._morning, self._morning.sales
-        if (item := sales.item(sku)).discontinued:
-            return morning.line(sku, 0, "stopped", Remark("it is discontinued"))
+        if (item := sales.item(sku)).discontinued or item.blocked:
+            why = "it is discontinued" if item.discontinued else "it is blocked for purchasing"
+            return morning.line(sku, 0, "stopped", Remark(why))
         if problem := item.problem or (stock and stock.problem):
             return morning.unanswered(sku, problem)
         if sku not in sales.row_of and decided and decided.deployed:

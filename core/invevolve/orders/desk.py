@@ -47,6 +47,7 @@ class Desk:
         today: date | None = None,
         at_once: int | None = None,
     ) -> None:
+        history = history.with_terms_of(history.period_of(today)) if today else history
         sales = dating.sales_before(history, today)
         self._history, self._given, self._at_once = history, today, at_once
         self.today = today or dating.next_date(sales)

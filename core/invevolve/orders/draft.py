@@ -6,6 +6,7 @@ from datetime import date
 from functools import cached_property
 from typing import Any
 
+from invevolve.cohort.calendar import after_working_days
 from invevolve.cohort.history import SalesHistory
 from invevolve.cohort.terms import Terms
 from invevolve.deployment.deployment import Fallback
@@ -16,7 +17,7 @@ from invevolve.orders.dating import first_day_of, next_order_day
 from invevolve.orders.estimate import Estimate, Estimator
 from invevolve.orders.life import Lives, Silence
 from invevolve.orders.line import FLAGS, OrderLine, Remark, quantity_text
-from invevolve.orders.stand_in import economic_batch, left_on_arrival, stand_in_order
+from invevolve.orders.stand_in import accepted, economic_batch, left_on_arrival, stand_in_order
 from invevolve.orders.supply import Supply, supply_of
 from invevolve.policy.policy import Policy
 from invevolve.replay.tuning import FittedPolicy
@@ -62,11 +63,14 @@ class Morning:
 
     def figures(self, sku: str, order: int, terms: Terms) -> dict[str, Any]:
         """An order's packs, value and arrival, as fields of its line."""
-        cost, first = self.sales.item(sku).unit_cost, first_day_of(self.sales, self.given)
+        item, first = self.sales.item(sku), first_day_of(self.sales, self.given)
+        cost, arrival = item.unit_cost, self.sales.calendar.date_of(first, terms.lead_time)
+        if item.working_days:
+            arrival = min(arrival, after_working_days(first, item.working_days))
         return {
             "packs": order // terms.pack_size,
             "value": round(order * cost, 2) if cost else None,
-            "arrives_on": self.sales.calendar.date_of(first, terms.lead_time) if order else None,
+            "arrives_on": arrival if order else None,
         }
 
 
@@ -153,6 +157,9 @@ class Draft:
     def line(self) -> OrderLine:
         morning, terms, supply = self.morning, self.terms, self.supply
         calendar, order = morning.sales.calendar, self.order
+        if supply.owed and self.source and morning.can_order(terms):
+            packs = math.ceil((order + supply.owed) / terms.pack_size)
+            order = accepted(max(packs * terms.pack_size, terms.smallest_order), terms)
         remarks = [*self._alerts(), *self.remarks, *supply.remarks]
         remarks.sort(key=lambda remark: remark.flag is None)
         stocked = f"{quantity_text(supply.on_hand)} on hand and {quantity_text(supply.on_order)}"
@@ -172,7 +179,11 @@ class Draft:
             remarks += [*limits, self.source] if failed else [self.source, *limits]
         plain = morning.line(self.sku, order, self.status, *remarks)
         rate = sum(self.expected) / len(self.expected)
-        cover = (supply.position + order) / rate * calendar.days if rate > 1e-6 else None
+        cover = (
+            max(supply.position + order - supply.owed, 0) / rate * calendar.days
+            if rate > 1e-6
+            else None
+        )
         return replace(
             plain,
             **morning.figures(self.sku, order, terms),

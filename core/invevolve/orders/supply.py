@@ -17,11 +17,15 @@ _FRESH_COUNT_DAYS = 2
 
 @dataclass(frozen=True)
 class Supply:
-    """`arrivals[i]` is counted as arriving in `i` periods. The last precedes today's order."""
+    """`arrivals[i]` is counted as arriving in `i` periods. The last precedes today's order.
+
+    Both are what is left once waiting customers are served, who are then still `owed` some.
+    """
 
     on_hand: float
     arrivals: list[float]
     remarks: list[Remark]
+    owed: float = 0.0
 
     @property
     def on_order(self) -> float:
@@ -98,7 +102,16 @@ def supply_of(
         remarks.append(Remark(f"{quantity_text(given_up)} {text}", "overdue"))
     if is_old(line.counted_on, now, calendar):
         remarks.append(Remark(f"the stock was counted on {line.counted_on}", "old-count"))
-    return Supply(line.on_hand, arrivals, remarks)
+    if expired := sum(lot.quantity for lot in line.lots if lot.expires_on < now):
+        remarks.append(Remark(f"left out {quantity_text(expired)} past their date"))
+    stock, owed = [max(line.on_hand - expired, 0.0), *arrivals], line.owed
+    for at in range(len(stock) if owed else 0):
+        stock[at], owed = serve(stock[at], owed)
+    if line.owed:
+        rest = f", and {quantity_text(owed)} of them from this order" if owed else ""
+        text = f"owed to customers are taken from what is coming{rest}"
+        remarks.append(Remark(f"{quantity_text(line.owed)} {text}"))
+    return Supply(stock[0], stock[1:], remarks, owed)
 
 
 def is_old(counted_on: date | None, today: date, calendar: Calendar) -> bool:

@@ -20,11 +20,20 @@ class Delivery:
 
 
 @dataclass(frozen=True)
+class Lot:
+    """`expires_on` is the last date on which it can be sold."""
+
+    quantity: float
+    expires_on: date
+
+
+@dataclass(frozen=True)
 class StockLine:
     """`on_hand` is after today's arrivals, and `pipeline[i]` arrives in `i + 1` periods.
 
-    `deliveries` come on top of the pipeline. `notes` go into the order's reason, and a line with a
-    `problem` gets no order.
+    `deliveries` come on top of the pipeline, and `lots` are the part of `on_hand` that is dated.
+    Customers are `owed` what no stock has been set aside for. `notes` go into the order's reason,
+    and a line with a `problem` gets no order.
     """
 
     on_hand: float
@@ -33,6 +42,8 @@ class StockLine:
     notes: tuple[str, ...] = field(default=(), repr=False)
     problem: str = field(default="", repr=False)
     counted_on: date | None = field(default=None, repr=False)
+    owed: float = field(default=0.0, repr=False)
+    lots: tuple[Lot, ...] = field(default=(), repr=False)
 
     @property
     def on_order(self) -> float:
@@ -70,6 +81,21 @@ class Stock:
         past = self.past_orders[row]
         arriving, *pipeline = past[len(past) - lead_time :].tolist() or [0.0]
         return StockLine(float(self.on_hand[row]) + arriving, tuple(pipeline))
+
+    def retimed(self, before: Ints, after: Ints) -> Self:
+        """For other lead times. What is under way keeps its date, or is there before today's order.
+
+        >>> stock = Stock.of([StockLine(4, (1, 2))])
+        >>> [stock.retimed(np.array([3]), np.array([n])).line(0, n).pipeline for n in (4, 2)]
+        [(1.0, 2.0, 0.0), (3.0,)]
+        """
+        if not (shift := after - before).any():
+            return self
+        count, width = self.past_orders.shape
+        ages = (np.arange(width, 0, -1) + shift[:, None]).clip(np.minimum(after, 1)[:, None])
+        past = np.zeros((count, max(ages.max(initial=0), after.max()) + 1))
+        np.add.at(past, (np.arange(count)[:, None], -1 - ages), self.past_orders)
+        return type(self)(self.on_hand + past[:, -1], past[:, :-1])
 
     def select(self, rows: Ints) -> Self:
         return type(self)(self.on_hand[rows], self.past_orders[rows])

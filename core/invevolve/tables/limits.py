@@ -4,6 +4,7 @@ from invevolve.errors import InputError
 
 MAX_BYTES = 4 * 2**30
 MAX_WORKBOOK_BYTES = 2**30
+MAX_MAPPING_BYTES = 4 * 2**20
 MAX_SHEET_CELLS = 50_000_000
 MAX_ROWS = 50_000_000
 MAX_COLUMNS = 50_000

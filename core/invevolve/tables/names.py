@@ -70,6 +70,7 @@ _SPELLINGS = {
     "order_days": "orderdays orderweekdays orderingdays",
     "order_cost": "ordercost orderingcost fixedordercost fixedcost costperorder setupcost",
     "shelf_life": "shelflife / haltbarkeit",
+    "lifo_share": "lifo(share|rate|fraction)? freshestshare",
     "waste_cost": "wastecost spoilagecost disposalcost",
     "unit_cost": """unitcost costperunit costprice purchaseprice purchasecost standardcost
         / cost(peritem)? (item|avg|average|last|landed|std)cost buy(ing)?price einkaufspreis""",

@@ -264,6 +264,19 @@ spec:
                       secretName:
                         type: string
                         description: In this namespace, and labelled invevolve.io/source=true.
+                  mapping:
+                    type: object
+                    description: The mapping table.
+                    properties:
+                      url:
+                        type: string
+                        description: Such as s3://bucket/sales.csv, unless the Secret has a url.
+                      query:
+                        type: string
+                        description: 'For a database: a SELECT, or a table''s name.'
+                      secretName:
+                        type: string
+                        description: In this namespace, and labelled invevolve.io/source=true.
                   items:
                     type: object
                     description: The items table.
@@ -303,12 +316,25 @@ spec:
                       secretName:
                         type: string
                         description: In this namespace, and labelled invevolve.io/source=true.
+                  receipts:
+                    type: object
+                    description: The receipts table.
+                    properties:
+                      url:
+                        type: string
+                        description: Such as s3://bucket/sales.csv, unless the Secret has a url.
+                      query:
+                        type: string
+                        description: 'For a database: a SELECT, or a table''s name.'
+                      secretName:
+                        type: string
+                        description: In this namespace, and labelled invevolve.io/source=true.
                   schedule:
                     type: string
                     description: 'When to pull, as in cron (default: 0 4 * * *).'
                   timeZone:
                     type: string
-                    description: 'The schedule''s (default: UTC).'
+                    description: '--time-zone: the shop''s, such as Europe/Berlin, for timestamps in another'
                   skuColumn:
                     type: string
                     description: '--sku-column: the column that holds the sku'
@@ -364,6 +390,12 @@ spec:
                   featureColumns:
                     x-kubernetes-preserve-unknown-fields: true
                     description: '--feature-columns: in such a table, the columns that are features'
+                  year:
+                    x-kubernetes-preserve-unknown-fields: true
+                    pattern: ^ *[-+]?[0-9.]
+                    minimum: 1900
+                    maximum: 2199
+                    description: '--year: that of the first period, if labels have none'
                   sheet:
                     type: string
                     description: '--sheet: the sheet of a workbook that holds the sales'

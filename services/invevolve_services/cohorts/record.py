@@ -105,6 +105,7 @@ class CohortRecord:
     fed_at: float
     feed_refused: str
     feed_warnings: int
+    mapping: str
 
     latest_epoch: str
     live: Live | None

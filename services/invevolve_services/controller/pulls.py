@@ -46,4 +46,5 @@ class Pulls:
 
 
 def read_source(source: Source) -> SalesHistory:
-    return read_sales(source.tables["sales"], ReadOptions.among(source.reading | source.tables))
+    options = ReadOptions.among(source.reading | source.tables)
+    return read_sales(source.tables["sales"], options, source.kept)

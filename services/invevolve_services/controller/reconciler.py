@@ -8,7 +8,7 @@ import threading
 from collections.abc import Callable, Collection
 from concurrent.futures import Future
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from functools import partial
 from typing import Any
@@ -188,7 +188,9 @@ class Reconciler:
     def _pull(self, resource: Resource) -> "Future[SalesHistory]":
         secret = partial(self._cluster.source_secret, resource)
         source = open_source(resource.source, self._controller.schemes, secret)
-        reading = self._controller.pulls.start(source)
+        reading = self._controller.pulls.start(
+            replace(source, kept=self._scheduler.mapping(self._cohort))
+        )
         reading.add_done_callback(lambda _: self._wake())
         return reading
 

@@ -41,10 +41,14 @@ _DATABASE_PARAMETERS = ("sslmode", "connect_timeout", "application_name", "optio
 
 @dataclass(frozen=True)
 class Source:
-    """`tables` and `reading` are by the names of `ReadOptions`, with the sales as "sales"."""
+    """`tables` and `reading` are by the names of `ReadOptions`, with the sales as "sales".
+
+    `kept` is the cohort's mapping.
+    """
 
     tables: dict[str, RemoteTable] = field(repr=False)
     reading: dict[str, Any]
+    kept: str = ""
 
 
 def open_source(

@@ -85,8 +85,9 @@ class Calls:
         warnings = tuple[str, ...]()
         if call.body.files:
             with admitted(self._sales, call.caller):
+                kept = LocalClient(self._scheduler, call.caller).mapping(call.request.cohort)
                 try:
-                    sales, warnings = run_apart(tables.sales_submission, call.body)
+                    sales, warnings = run_apart(tables.sales_submission, call.body, kept)
                 except InputError as error:
                     self._scheduler.note_refusal(call.request.cohort, error)
                     raise
@@ -131,9 +132,11 @@ class Calls:
     def _read_stock(self, call: Call) -> tuple[StockTable, list[str]]:
         """And the SKUs that it lacks."""
         with admitted(self._stock, call.caller):
-            history = self._scheduler.snapshot(call.request.cohort, or_recall=True).history
-            stock = run_apart(tables.stock_lines, call.body, tables.catalogue_of(history))
-        return stock, [sku for sku in history.known_skus if sku not in stock]
+            snapshot = self._scheduler.snapshot(call.request.cohort, or_recall=True)
+            catalogue = tables.catalogue_of(snapshot.history, snapshot.cohort.mapping)
+            today = _date(getattr(call.request, "date", ""))
+            stock = run_apart(tables.stock_lines, call.body, catalogue, today)
+        return stock, [sku for sku in catalogue.known_skus if sku not in stock]
 
     def _export(self, call: Call) -> Response:
         return _download(self._answer(call), ZIP, f"{call.request.cohort}.zip")

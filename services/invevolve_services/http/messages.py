@@ -9,7 +9,7 @@ from invevolve.errors import InputError
 from invevolve.spellings import names
 
 # Protobuf cannot tell 0 from absent, and stock that was left out would order as an empty shelf.
-REQUIRED = {"StockLine": "on_hand", "Delivery": "quantity"}
+REQUIRED = {"StockLine": "on_hand", "Delivery": "quantity", "Lot": "quantity"}
 _TRUTHS = {"true": True, "1": True, "false": False, "0": False}
 
 
@@ -23,8 +23,9 @@ def fill(message: Any, values: Mapping[str, Any]) -> None:
             raise InputError(f"{name}: {cause:.300}") from None
     for at, line in enumerate(values.get("stock") or ()):
         _require_number(line, "StockLine", f"stock[{at}]")
-        for within, delivery in enumerate(line.get("deliveries") or ()):
-            _require_number(delivery, "Delivery", f"stock[{at}].deliveries[{within}]")
+        for part, kind in (("deliveries", "Delivery"), ("lots", "Lot")):
+            for within, given in enumerate(line.get(part) or ()):
+                _require_number(given, kind, f"stock[{at}].{part}[{within}]")
 
 
 def from_text(field: Any, text: str) -> Any:

@@ -96,7 +96,8 @@ def _routes(rpc: Any) -> Iterator[Route]:
             yield route.having(fields, fixed={"verb": value.name}, **place)
     elif "stock" in route.fields:
         downloads = tuple(DOWNLOADS.values()) if rpc.name == "GetOrders" else ()
-        files, reading = ("stock", "open_orders"), tuple(StockOptions.model_fields)
+        files = ("stock", "open_orders", "mapping")
+        reading = tuple(name for name in StockOptions.model_fields if name not in files)
         yield replace(route, files=files, reading=reading, downloads=downloads)
     elif rpc.name == "ImportCohort":
         fields = _without(pb.CohortImport, "file")
@@ -123,7 +124,8 @@ def _by_name(rpc: Any) -> Route:
 def _submissions(route: Route) -> Iterator[Route]:
     fields = _without(pb.Submission, "sales", "settings") | _without(pb.CohortSettings)
     route = replace(route, request=pb.Submission, path=f"{_COHORT}/sales")
-    sales = route.having(fields, files=("sales", *TABLES), reading=READING)
+    typed = {name: each for name, each in fields.items() if name not in TABLES}
+    sales = route.having(typed, files=("sales", *TABLES), reading=READING)
     yield sales
     yield route.having(
         {name: each for name, each in fields.items() if name != "force"},

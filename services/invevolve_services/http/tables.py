@@ -7,7 +7,7 @@ an `Upload` is ever opened: no text from a caller is taken for a path or a URL.
 
 import resource
 from collections.abc import Callable
-from dataclasses import replace
+from datetime import date
 from typing import Any, TypeVar
 
 from pebble import ProcessExpired
@@ -47,11 +47,11 @@ def _within(memory: int, work: Callable[..., _T], *arguments: Any) -> _T:
     return work(*arguments)
 
 
-def sales_submission(body: Body) -> tuple[bytes, tuple[str, ...]]:
+def sales_submission(body: Body, kept: str) -> tuple[bytes, tuple[str, ...]]:
     """A `Submission` with the sales alone, and the reader's warnings."""
-    sales = read_sales(body.files["sales"], _options(body))
+    sales = read_sales(body.files["sales"], _options(body), kept)
     check_history(sales, "sales")
-    submission = pb.Submission()
+    submission = pb.Submission(mapping=sales.mapping)
     encode(sales, submission.sales)
     return submission.SerializeToString(), sales.warnings
 
@@ -61,15 +61,16 @@ def inspection(body: Body, known_ahead: list[str], lead_time: int) -> dict[str, 
     return summarise(sales, known_ahead, lead_time, reports)
 
 
-def catalogue_of(history: SalesHistory) -> SalesHistory:
+def catalogue_of(history: SalesHistory, mapping: str) -> SalesHistory:
     """The SKUs and what describes them, without the days, which are slow to hand over."""
-    demand, recorded = history.demand[:, :0], history.recorded[:, :0]
-    return replace(history, demand=demand, recorded=recorded, features={}, given_forecast=None)
+    today, none = history.date_of(history.periods), history.before(0)
+    named = history.skus, today, none.demand, none.recorded
+    return SalesHistory(*named, items=history.items, period=history.period, mapping=mapping)
 
 
-def stock_lines(body: Body, catalogue: SalesHistory) -> StockTable:
+def stock_lines(body: Body, catalogue: SalesHistory, today: date | None) -> StockTable:
     options, open_orders = _options(body), body.files.get("open_orders")
-    return read_stock(body.files["stock"], options, catalogue, open_orders=open_orders)
+    return read_stock(body.files["stock"], options, catalogue, open_orders=open_orders, today=today)
 
 
 def _options(body: Body) -> ReadOptions:

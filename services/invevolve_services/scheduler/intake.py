@@ -12,6 +12,7 @@ from invevolve.cohort.history import SalesHistory
 from invevolve.epoch.cohort import build_cohort
 from invevolve.epoch.settings import check_search
 from invevolve.errors import InputError
+from invevolve.tables.mapping import Mapping
 from invevolve.wording import counted, listed
 from invevolve_services.cohorts import transitions
 from invevolve_services.cohorts.record import CohortRecord
@@ -77,6 +78,12 @@ def take_in(
 
     if reconfigured:
         cohort = _configured(cohort, settings, actor, submission.reason)
+    kept = Mapping.parse(cohort.mapping).under(Mapping.parse(submission.mapping)).text()
+    remapped, cohort = sales is None and kept != cohort.mapping, replace(cohort, mapping=kept)
+    if remapped:
+        cohort = cohort.noting(
+            actor, "configure", detail=f"the mapping {submission.reason}".strip()
+        )
     number = 0
     if sales is not None:
         cohort, number = _ingest(connection, cohort, submission, sales, merged, doubts, actor)
@@ -87,7 +94,7 @@ def take_in(
         epoch_id = epochs.queue_if_due(connection, cohort)
     return pb.SubmitResponse(
         epoch_id=epoch_id,
-        changed=reconfigured or cohort.sales_version != version,
+        changed=reconfigured or remapped or cohort.sales_version != version,
         skus=cohort.skus,
         today=cohort.today,
         corrections=merged.corrections,

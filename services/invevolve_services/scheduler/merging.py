@@ -8,6 +8,7 @@ import numpy as np
 
 from invevolve.arrays import Flags, Floats, Ints
 from invevolve.cohort.history import GivenForecast, Note, SalesHistory
+from invevolve.cohort.item import Item
 from invevolve.tables.readers.sales.extras import LEVEL_JOINER
 from invevolve.tables.readers.sales.features import RECENT_DAYS, fill_gaps, fill_on_hand
 from invevolve_services.wire.checks import check_size, require
@@ -41,7 +42,7 @@ def merge(old: SalesHistory | None, new: SalesHistory) -> Merged:
     if old is None:
         require(new.periods, "sales.demand", "a new cohort needs at least one day of sales")
         filled = {name: ~_sent(new, name) for name in new.features}
-        return Merged(replace(new, filled=filled, warnings=()), 0)
+        return Merged(replace(new, filled=filled, warnings=(), dated_terms=()), 0)
     shift = old.period_of(new.start)
     skus = tuple(dict.fromkeys((*old.skus, *new.skus)))
     places = {sku: row for row, sku in enumerate(skus)}
@@ -69,7 +70,6 @@ def merge(old: SalesHistory | None, new: SalesHistory) -> Merged:
         for placed in (stored, sent)
         for note in placed.table.notes
     )
-    items = {**old.items, **{sku: old.item(sku).updated(its) for sku, its in new.items.items()}}
     history = replace(
         old,
         skus=skus,
@@ -78,11 +78,25 @@ def merge(old: SalesHistory | None, new: SalesHistory) -> Merged:
         recorded=recorded,
         features=features,
         filled=filled,
-        items=items,
+        items={**old.items, **{sku: _item(sku, old, new, shift) for sku in new.items}},
         notes=tuple(notes),
         given_forecast=_forecasts(stored, sent),
     )
     return Merged(history, corrections)
+
+
+def _item(sku: str, old: SalesHistory, new: SalesHistory, shift: int) -> Item:
+    """The terms in a correction of earlier days are those of then."""
+    stored, sent = old.item(sku), new.item(sku)
+    is_in_both = new.dated_terms and sku in old.row_of and sku in new.row_of
+    if is_in_both and new.last_period[new.row_of[sku]] + shift < old.last_period[old.row_of[sku]]:
+        dated = stored.attributes.keys() & new.dated_terms, stored.terms.keys() & new.dated_terms
+        attributes, terms = (
+            {name: value for name, value in said.items() if name not in names}
+            for said, names in zip((sent.attributes, sent.terms), dated, strict=True)
+        )
+        sent = Item.of(attributes, terms)
+    return stored.updated(sent)
 
 
 def on_calendar_of(stored: SalesHistory, new: SalesHistory) -> SalesHistory:

@@ -18,7 +18,7 @@ from invevolve_services.wire.checks import require
 from invevolve_services.wire.codec import decode
 from invevolve_services.wire.orders import order_message
 
-_MOST_DELIVERIES = 1_000
+_MOST_ENTRIES = {"pipeline": MAX_LEAD_TIME, "deliveries": 1_000, "lots": 1_000}
 _MOST_NOTES = 20
 
 
@@ -29,7 +29,7 @@ def read_stock(request: Any) -> dict[str, StockLine]:
     for at, message in enumerate(request.stock):
         place = f"stock[{at}]"
         require(message.sku not in stock, f"{place}.sku", "is listed twice")
-        for field, most in (("pipeline", MAX_LEAD_TIME), ("deliveries", _MOST_DELIVERIES)):
+        for field, most in _MOST_ENTRIES.items():
             fits = len(getattr(message, field)) <= most
             require(fits, f"{place}.{field}", f"has over {most:,} entries")
         texts = (*message.notes, message.problem)
@@ -40,9 +40,13 @@ def read_stock(request: Any) -> dict[str, StockLine]:
             ("on_hand", [line.on_hand]),
             ("pipeline", line.pipeline),
             ("deliveries", [delivery.quantity for delivery in line.deliveries]),
+            ("owed", [line.owed]),
+            ("lots", [lot.quantity for lot in line.lots]),
         ):
             fits = all(0 <= quantity <= MAX_QUANTITY for quantity in quantities)
             require(fits, f"{place}.{field}", f"must be from 0 to {MAX_QUANTITY:g}")
+        dated = sum(lot.quantity for lot in line.lots)
+        require(dated <= line.on_hand + 1e-6, f"{place}.lots", "add up to more than on_hand")
     return stock
 
 

@@ -76,6 +76,7 @@ class Scheduler(Service, stubs.SchedulerServiceServicer):
         self.methods = {
             **{f"List{things}": ("view", reads) for things in _LISTS},
             "GetStatus": ("view", reads),
+            "GetMapping": ("view", reads),
             "GetSku": ("view", reads),
             "GetOrders": ("view", Queue("orders", 4, depth)),
             "Submit": ("feed", large),
@@ -196,6 +197,12 @@ class Scheduler(Service, stubs.SchedulerServiceServicer):
             settings=settings_message(described.cohort.settings.given),
             epochs=map(views.epoch_state, listed),
         )
+
+    def GetMapping(self, request: pb.GetMappingRequest, _: object) -> pb.GetMappingResponse:
+        def kept(connection: sa.Connection, _: object) -> pb.GetMappingResponse:
+            return pb.GetMappingResponse(mapping=cohorts.get(connection, request.cohort).mapping)
+
+        return self._read(request, kept)
 
     def ListSkus(self, request: pb.ListSkusRequest, _: object) -> pb.ListSkusResponse:
         snapshot, start = self.snapshot(request.cohort), records.page_start(request.page_token)

@@ -42,6 +42,7 @@ cohorts = _table(
     fed_at=sa.Double,
     feed_refused=sa.Text,
     feed_warnings=sa.Integer,
+    mapping=sa.Text,
 )
 sales = _table("sales", {"cohort": sa.Text, "version": sa.Integer}, body=sa.LargeBinary)
 epochs = _table(

@@ -228,6 +228,50 @@ class GivenForecast(_message.Message):
 Global___GivenForecast: _TypeAlias = GivenForecast  # noqa: Y015
 
 @_typing.final
+class Receipts(_message.Message):
+    """Past purchase-order lines, as columns of equal length. Periods count from the sales' start."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ROWS_FIELD_NUMBER: _builtins.int
+    ORDERED_FIELD_NUMBER: _builtins.int
+    DUE_FIELD_NUMBER: _builtins.int
+    ARRIVED_FIELD_NUMBER: _builtins.int
+    QUANTITY_FIELD_NUMBER: _builtins.int
+    RECEIVED_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def rows(self) -> Global___Array: ...
+    @_builtins.property
+    def ordered(self) -> Global___Array: ...
+    @_builtins.property
+    def due(self) -> Global___Array: ...
+    @_builtins.property
+    def arrived(self) -> Global___Array:
+        """2147483647 for a line that has not come."""
+
+    @_builtins.property
+    def quantity(self) -> Global___Array: ...
+    @_builtins.property
+    def received(self) -> Global___Array: ...
+    def __init__(
+        self,
+        *,
+        rows: Global___Array | None = ...,
+        ordered: Global___Array | None = ...,
+        due: Global___Array | None = ...,
+        arrived: Global___Array | None = ...,
+        quantity: Global___Array | None = ...,
+        received: Global___Array | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["arrived", b"arrived", "due", b"due", "ordered", b"ordered", "quantity", b"quantity", "received", b"received", "rows", b"rows"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["arrived", b"arrived", "due", b"due", "ordered", b"ordered", "quantity", b"quantity", "received", b"received", "rows", b"rows"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Receipts: _TypeAlias = Receipts  # noqa: Y015
+
+@_typing.final
 class Shelf(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -278,6 +322,8 @@ class SalesHistory(_message.Message):
     GIVEN_FORECAST_FIELD_NUMBER: _builtins.int
     SHELF_FIELD_NUMBER: _builtins.int
     FILLED_FIELD_NUMBER: _builtins.int
+    DATED_TERMS_FIELD_NUMBER: _builtins.int
+    RECEIPTS_FIELD_NUMBER: _builtins.int
     start: _builtins.str
     """The date of column 0."""
     period: _builtins.str
@@ -314,6 +360,12 @@ class SalesHistory(_message.Message):
     def filled(self) -> _containers.RepeatedCompositeFieldContainer[Global___ArrayEntry]:
         """Per feature, 1 where no row gave the value. Such a cell replaces nothing that is stored."""
 
+    @_builtins.property
+    def dated_terms(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The terms that its rows gave. Rows older than those stored do not change them."""
+
+    @_builtins.property
+    def receipts(self) -> Global___Receipts: ...
     def __init__(
         self,
         *,
@@ -330,10 +382,12 @@ class SalesHistory(_message.Message):
         given_forecast: Global___GivenForecast | None = ...,
         shelf: Global___Shelf | None = ...,
         filled: _abc.Iterable[Global___ArrayEntry] | None = ...,
+        dated_terms: _abc.Iterable[_builtins.str] | None = ...,
+        receipts: Global___Receipts | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_period", b"_period", "demand", b"demand", "given_forecast", b"given_forecast", "period", b"period", "recorded", b"recorded", "shelf", b"shelf"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_period", b"_period", "demand", b"demand", "given_forecast", b"given_forecast", "period", b"period", "receipts", b"receipts", "recorded", b"recorded", "shelf", b"shelf"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_period", b"_period", "attributes", b"attributes", "demand", b"demand", "features", b"features", "filled", b"filled", "given_forecast", b"given_forecast", "notes", b"notes", "period", b"period", "recorded", b"recorded", "shelf", b"shelf", "skus", b"skus", "start", b"start", "term_overrides", b"term_overrides", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_period", b"_period", "attributes", b"attributes", "dated_terms", b"dated_terms", "demand", b"demand", "features", b"features", "filled", b"filled", "given_forecast", b"given_forecast", "notes", b"notes", "period", b"period", "receipts", b"receipts", "recorded", b"recorded", "shelf", b"shelf", "skus", b"skus", "start", b"start", "term_overrides", b"term_overrides", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__period: _TypeAlias = _typing.Literal["period"]  # noqa: Y015
     _WhichOneofArgType__period: _TypeAlias = _typing.Literal["_period", b"_period"]  # noqa: Y015

@@ -100,6 +100,7 @@ class Submission(_message.Message):
     FORCE_FIELD_NUMBER: _builtins.int
     REASON_FIELD_NUMBER: _builtins.int
     RESET_FIELD_NUMBER: _builtins.int
+    MAPPING_FIELD_NUMBER: _builtins.int
     cohort: _builtins.str
     request_id: _builtins.str
     start_epoch: _builtins.bool
@@ -107,6 +108,8 @@ class Submission(_message.Message):
     """Accept sales that the feed checks refuse."""
     reason: _builtins.str
     """For the audit log."""
+    mapping: _builtins.str
+    """How tables are read, in TOML. The cohort keeps it, in place of what it had for those tables."""
     @_builtins.property
     def sales(self) -> _cohort_pb2.SalesHistory:
         """Its rows replace those stored for the same SKU and day."""
@@ -128,10 +131,11 @@ class Submission(_message.Message):
         force: _builtins.bool = ...,
         reason: _builtins.str = ...,
         reset: _abc.Iterable[_builtins.str] | None = ...,
+        mapping: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["sales", b"sales", "settings", b"settings"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["cohort", b"cohort", "force", b"force", "reason", b"reason", "request_id", b"request_id", "reset", b"reset", "sales", b"sales", "settings", b"settings", "start_epoch", b"start_epoch"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cohort", b"cohort", "force", b"force", "mapping", b"mapping", "reason", b"reason", "request_id", b"request_id", "reset", b"reset", "sales", b"sales", "settings", b"settings", "start_epoch", b"start_epoch"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -957,6 +961,45 @@ class GetStatusResponse(_message.Message):
 Global___GetStatusResponse: _TypeAlias = GetStatusResponse  # noqa: Y015
 
 @_typing.final
+class GetMappingRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COHORT_FIELD_NUMBER: _builtins.int
+    cohort: _builtins.str
+    def __init__(
+        self,
+        *,
+        cohort: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cohort", b"cohort"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetMappingRequest: _TypeAlias = GetMappingRequest  # noqa: Y015
+
+@_typing.final
+class GetMappingResponse(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    MAPPING_FIELD_NUMBER: _builtins.int
+    mapping: _builtins.str
+    """In TOML; empty if the cohort has none."""
+    def __init__(
+        self,
+        *,
+        mapping: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["mapping", b"mapping"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetMappingResponse: _TypeAlias = GetMappingResponse  # noqa: Y015
+
+@_typing.final
 class Epoch(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -1345,12 +1388,16 @@ class StockLine(_message.Message):
     NOTES_FIELD_NUMBER: _builtins.int
     PROBLEM_FIELD_NUMBER: _builtins.int
     COUNTED_ON_FIELD_NUMBER: _builtins.int
+    OWED_FIELD_NUMBER: _builtins.int
+    LOTS_FIELD_NUMBER: _builtins.int
     sku: _builtins.str
     on_hand: _builtins.float
     """After today's arrivals."""
     problem: _builtins.str
     """Why the line could not be read, if it could not. It then gets no order."""
     counted_on: _builtins.str
+    owed: _builtins.float
+    """What customers are waiting for, beyond any stock that is set aside for them."""
     @_builtins.property
     def pipeline(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """Entry i arrives in i + 1 days."""
@@ -1363,6 +1410,10 @@ class StockLine(_message.Message):
     def notes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """What the order's reason should say about this stock."""
 
+    @_builtins.property
+    def lots(self) -> _containers.RepeatedCompositeFieldContainer[Global___Lot]:
+        """The part of `on_hand` that is dated."""
+
     def __init__(
         self,
         *,
@@ -1373,16 +1424,41 @@ class StockLine(_message.Message):
         notes: _abc.Iterable[_builtins.str] | None = ...,
         problem: _builtins.str = ...,
         counted_on: _builtins.str | None = ...,
+        owed: _builtins.float = ...,
+        lots: _abc.Iterable[Global___Lot] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_counted_on", b"_counted_on", "counted_on", b"counted_on"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_counted_on", b"_counted_on", "counted_on", b"counted_on", "deliveries", b"deliveries", "notes", b"notes", "on_hand", b"on_hand", "pipeline", b"pipeline", "problem", b"problem", "sku", b"sku"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_counted_on", b"_counted_on", "counted_on", b"counted_on", "deliveries", b"deliveries", "lots", b"lots", "notes", b"notes", "on_hand", b"on_hand", "owed", b"owed", "pipeline", b"pipeline", "problem", b"problem", "sku", b"sku"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__counted_on: _TypeAlias = _typing.Literal["counted_on"]  # noqa: Y015
     _WhichOneofArgType__counted_on: _TypeAlias = _typing.Literal["_counted_on", b"_counted_on"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType__counted_on) -> _WhichOneofReturnType__counted_on | None: ...
 
 Global___StockLine: _TypeAlias = StockLine  # noqa: Y015
+
+@_typing.final
+class Lot(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    QUANTITY_FIELD_NUMBER: _builtins.int
+    EXPIRES_ON_FIELD_NUMBER: _builtins.int
+    quantity: _builtins.float
+    expires_on: _builtins.str
+    """The last date on which it can be sold."""
+    def __init__(
+        self,
+        *,
+        quantity: _builtins.float = ...,
+        expires_on: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["expires_on", b"expires_on", "quantity", b"quantity"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Lot: _TypeAlias = Lot  # noqa: Y015
 
 @_typing.final
 class Delivery(_message.Message):

@@ -74,6 +74,11 @@ class SchedulerServiceStub:
                 request_serializer=invevolve_dot_v1_dot_scheduler__pb2.GetStatusRequest.SerializeToString,
                 response_deserializer=invevolve_dot_v1_dot_scheduler__pb2.GetStatusResponse.FromString,
                 _registered_method=True)
+        self.GetMapping = channel.unary_unary(
+                '/invevolve.v1.SchedulerService/GetMapping',
+                request_serializer=invevolve_dot_v1_dot_scheduler__pb2.GetMappingRequest.SerializeToString,
+                response_deserializer=invevolve_dot_v1_dot_scheduler__pb2.GetMappingResponse.FromString,
+                _registered_method=True)
         self.ListSkus = channel.unary_unary(
                 '/invevolve.v1.SchedulerService/ListSkus',
                 request_serializer=invevolve_dot_v1_dot_scheduler__pb2.ListSkusRequest.SerializeToString,
@@ -174,6 +179,13 @@ class SchedulerServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def GetMapping(self, request, context):
+        """How the cohort's tables are read.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def ListSkus(self, request, context):
         """Missing associated documentation comment in .proto file."""
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
@@ -269,6 +281,11 @@ def add_SchedulerServiceServicer_to_server(servicer, server):
                     servicer.GetStatus,
                     request_deserializer=invevolve_dot_v1_dot_scheduler__pb2.GetStatusRequest.FromString,
                     response_serializer=invevolve_dot_v1_dot_scheduler__pb2.GetStatusResponse.SerializeToString,
+            ),
+            'GetMapping': grpc.unary_unary_rpc_method_handler(
+                    servicer.GetMapping,
+                    request_deserializer=invevolve_dot_v1_dot_scheduler__pb2.GetMappingRequest.FromString,
+                    response_serializer=invevolve_dot_v1_dot_scheduler__pb2.GetMappingResponse.SerializeToString,
             ),
             'ListSkus': grpc.unary_unary_rpc_method_handler(
                     servicer.ListSkus,
@@ -510,6 +527,33 @@ class SchedulerService:
             '/invevolve.v1.SchedulerService/GetStatus',
             invevolve_dot_v1_dot_scheduler__pb2.GetStatusRequest.SerializeToString,
             invevolve_dot_v1_dot_scheduler__pb2.GetStatusResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetMapping(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/invevolve.v1.SchedulerService/GetMapping',
+            invevolve_dot_v1_dot_scheduler__pb2.GetMappingRequest.SerializeToString,
+            invevolve_dot_v1_dot_scheduler__pb2.GetMappingResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -48,6 +48,8 @@ class SchedulerServiceStub:
     """Takes SKUs off their policy, or puts them back."""
     ListCohorts: _grpc.UnaryUnaryMultiCallable[_scheduler_pb2.ListCohortsRequest, _scheduler_pb2.ListCohortsResponse]
     GetStatus: _grpc.UnaryUnaryMultiCallable[_scheduler_pb2.GetStatusRequest, _scheduler_pb2.GetStatusResponse]
+    GetMapping: _grpc.UnaryUnaryMultiCallable[_scheduler_pb2.GetMappingRequest, _scheduler_pb2.GetMappingResponse]
+    """How the cohort's tables are read."""
     ListSkus: _grpc.UnaryUnaryMultiCallable[_scheduler_pb2.ListSkusRequest, _scheduler_pb2.ListSkusResponse]
     GetSku: _grpc.UnaryUnaryMultiCallable[_scheduler_pb2.GetSkuRequest, _scheduler_pb2.GetSkuResponse]
     GetOrders: _grpc.UnaryUnaryMultiCallable[_scheduler_pb2.GetOrdersRequest, _scheduler_pb2.GetOrdersResponse]
@@ -82,6 +84,8 @@ class SchedulerServiceAsyncStub(SchedulerServiceStub):
     """Takes SKUs off their policy, or puts them back."""
     ListCohorts: _aio.UnaryUnaryMultiCallable[_scheduler_pb2.ListCohortsRequest, _scheduler_pb2.ListCohortsResponse]  # type: ignore[assignment]
     GetStatus: _aio.UnaryUnaryMultiCallable[_scheduler_pb2.GetStatusRequest, _scheduler_pb2.GetStatusResponse]  # type: ignore[assignment]
+    GetMapping: _aio.UnaryUnaryMultiCallable[_scheduler_pb2.GetMappingRequest, _scheduler_pb2.GetMappingResponse]  # type: ignore[assignment]
+    """How the cohort's tables are read."""
     ListSkus: _aio.UnaryUnaryMultiCallable[_scheduler_pb2.ListSkusRequest, _scheduler_pb2.ListSkusResponse]  # type: ignore[assignment]
     GetSku: _aio.UnaryUnaryMultiCallable[_scheduler_pb2.GetSkuRequest, _scheduler_pb2.GetSkuResponse]  # type: ignore[assignment]
     GetOrders: _aio.UnaryUnaryMultiCallable[_scheduler_pb2.GetOrdersRequest, _scheduler_pb2.GetOrdersResponse]  # type: ignore[assignment]
@@ -155,6 +159,14 @@ class SchedulerServiceServicer(metaclass=_abc_1.ABCMeta):
         request: _scheduler_pb2.GetStatusRequest,
         context: _ServicerContext,
     ) -> _typing.Union[_scheduler_pb2.GetStatusResponse, _abc.Awaitable[_scheduler_pb2.GetStatusResponse]]: ...
+
+    @_abc_1.abstractmethod
+    def GetMapping(
+        self,
+        request: _scheduler_pb2.GetMappingRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_scheduler_pb2.GetMappingResponse, _abc.Awaitable[_scheduler_pb2.GetMappingResponse]]:
+        """How the cohort's tables are read."""
 
     @_abc_1.abstractmethod
     def ListSkus(

@@ -102,7 +102,7 @@ def _form(hint: Any) -> _Form:
 
 def _history() -> _Form:
     """The message has each item as its attributes and its own terms."""
-    rest = _record(SalesHistory, leaving="items")
+    rest = _record(SalesHistory, "items", "items_before", "mapping")
     texts, terms = _form(Mapping[str, Mapping[str, str]]), _form(Mapping[str, Mapping[str, Any]])
 
     def write(history: SalesHistory, message: Any) -> None:
@@ -123,9 +123,9 @@ def _history() -> _Form:
     return _Form(write, read, fills=True)
 
 
-def _record(kind: Any, leaving: str = "") -> _Form:
+def _record(kind: Any, *leaving: str) -> _Form:
     hints, parts = get_type_hints(kind), []
-    for field in (field for field in fields(kind) if field.name != leaving):
+    for field in (field for field in fields(kind) if field.name not in leaving):
         hint = hints[field.name]
         optional = get_origin(hint) in (Union, UnionType)
         if optional:

@@ -31,7 +31,7 @@ from invevolve.wording import listed
 _TITLES = {"items": "item table", "in_stock": "in-stock table", "forecast": "forecast"}
 
 
-def read_sales(source: Source, options: ReadOptions | None = None) -> SalesHistory:
+def read_sales(source: Source, options: ReadOptions | None = None, kept: str = "") -> SalesHistory:
     """Read a file or data frame of sales. Whatever had to be decided is in the `warnings`.
 
     >>> import pandas as pd

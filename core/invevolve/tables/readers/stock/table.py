@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import replace
+from datetime import date
 
 import numpy as np
 
@@ -49,6 +50,7 @@ def read_stock(
     *,
     open_orders: Source | None = None,
     period: Period = "day",
+    today: date | None = None,
 ) -> StockTable:
     """Read a stock table, and any table of open orders.
 
