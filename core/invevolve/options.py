@@ -84,6 +84,7 @@ class TermOptions(Options):
     order_cost: Number[float | None] = _quantity("fixed cost of placing an order")
     shelf_life: Number[int | None] = _quantity("periods in which a unit can be sold", 0, 3650)
     waste_cost: Number[float | None] = _quantity("cost of one unit thrown away")
+    lifo_share: Share[float | None] = _quantity("share of demand that takes the freshest", 0, 1)
 
     @property
     def terms(self) -> dict[str, Any]:

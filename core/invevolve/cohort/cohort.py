@@ -13,6 +13,7 @@ from invevolve.cohort.calendar import Calendar
 from invevolve.cohort.forecast import FeatureModel, GroupSales, Means
 from invevolve.cohort.history import SalesHistory
 from invevolve.cohort.item import Item
+from invevolve.cohort.supply import SupplyForecast
 from invevolve.cohort.terms import NO_TERMS, REQUIRED_TERMS, Terms
 from invevolve.errors import InputError
 from invevolve.spellings import EVERY_DAY
@@ -37,8 +38,9 @@ class Cohort:
     """Sales, one `Terms` per SKU, and the features whose plan is known ahead.
 
     Each of `models` gives the multipliers from its own `day` until the next one's. `means`, if
-    there are any, take the place of the forecast that those models would give. `groups` is
-    worked out on the whole cohort, so that a part of it still sees the same.
+    there are any, take the place of the forecast that those models would give. `groups` and
+    `supply` are worked out on the whole cohort, so that a part of it still sees the same. Without
+    `supply`, every order comes as promised.
     """
 
     history: SalesHistory
@@ -47,6 +49,7 @@ class Cohort:
     models: tuple[FeatureModel, ...] = ()
     means: Means | None = None
     groups: GroupSales | None = None
+    supply: SupplyForecast | None = None
 
     @classmethod
     def build(
@@ -126,6 +129,12 @@ class Cohort:
         return int(self.horizons.max())
 
     @cached_property
+    def is_ageing(self) -> bool:
+        """Whether a tenth of the SKUs keep so briefly that a policy is told every unit's age."""
+        lives = self.term("shelf_life")
+        return bool(((lives > 0) & (lives == self.term("ages_shown"))).mean() >= 0.1)
+
+    @cached_property
     def cover_periods(self) -> Floats:
         """Each SKU's `Terms.cover_days`."""
         distinct, chosen = self.distinct_terms
@@ -141,6 +150,7 @@ class Cohort:
             models=tuple(model.select(rows) for model in self.models),
             means=self.means and self.means.select(rows),
             groups=self.groups and self.groups.select(rows),
+            supply=self.supply and self.supply.select(rows),
         )
 
     def with_terms_of(self, period: int) -> Self:
@@ -164,7 +174,8 @@ class Cohort:
         models = tuple(model for model in self.models if model.day <= period)
         means = self.means and self.means.until(period)
         groups = self.groups and self.groups.until(period)
-        return replace(self, history=past, models=models, means=means, groups=groups)
+        supply = self.supply and self.supply.until(past, self.lead_times)
+        return replace(self, history=past, models=models, means=means, groups=groups, supply=supply)
 
 
 def planned_features(history: SalesHistory, known_ahead: Sequence[str]) -> tuple[str, ...]:

@@ -26,7 +26,7 @@ class Receipts:
     quantity: Floats
     received: Floats
 
-    def where(self, kept: Flags) -> Self:
+    def where(self, kept: Flags | Ints) -> Self:
         return type(self)(*(column[kept] for column in vars(self).values()))
 
     def before(self, period: int) -> Self:

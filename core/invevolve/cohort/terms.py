@@ -15,7 +15,8 @@ class Terms:
 
     `holding_cost` (h) is per unit left overnight and `lost_sale_cost` (p) per unit of demand lost.
     `order_days` counts Monday as 0. A unit can be sold on `shelf_life` days, counting the day it
-    arrives. A `max_order` or `shelf_life` of 0 means no limit.
+    arrives, and `lifo_share` of demand takes the freshest. A `max_order` or `shelf_life` of 0 means
+    no limit.
     """
 
     lead_time: int
@@ -28,6 +29,7 @@ class Terms:
     order_cost: float = 0.0
     shelf_life: int = 0
     waste_cost: float = 0.0
+    lifo_share: float = 0.0
 
     def __post_init__(self) -> None:
         vars(self).update(TermOptions(**vars(self)).terms)
@@ -58,6 +60,11 @@ class Terms:
         if not self.max_order:
             return math.inf
         return self.max_order // self.pack_size * self.pack_size
+
+    @property
+    def ages_shown(self) -> int:
+        """The periods for which a policy is told what expires. Later ones barely touch an order."""
+        return min(self.shelf_life, self.lead_time + 14)
 
     def is_like(self, other: "Terms", any_lost_sale_cost: bool = False) -> bool:
         """The same supply terms, and costs within a quarter of each other."""

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from invevolve.epoch.searching import STANDARD_RULE
+from invevolve.epoch.searching import standard_rule
 from invevolve.policy.policy import Policy
 from invevolve.replay.evaluator import Evaluator
 from invevolve.replay.tuning import SAMPLE_SIZE
@@ -29,9 +29,10 @@ def with_head_start(search: SearchResult, evaluator: Evaluator, search_end: int)
     )
     skus = min(costs.sum() ** 2 / (costs @ costs), SAMPLE_SIZE) if costs.any() else 1
     luck = min(_LUCK / math.sqrt(skus * window.periods / cohort.horizon), _MOST_LUCK)
+    standard = standard_rule(cohort).source
 
     def score(candidate: Candidate) -> float:
-        return candidate.score * (1 - luck * (candidate.proposal.source == STANDARD_RULE.source))
+        return candidate.score * (1 - luck * (candidate.proposal.source == standard))
 
     return sorted(search.candidates, key=score)
 

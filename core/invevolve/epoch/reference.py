@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,7 @@ from invevolve.policy.baselines import BASELINES, SIGNATURE
 from invevolve.policy.policy import read_policy
 from invevolve.replay.evaluator import Evaluator
 from invevolve.replay.tuning import FittedPolicy, Proposal, SkuPolicies, TunedPolicies
-from invevolve.search.proposers.recipe import BASELINE_RECIPES, FORECAST_PLUS_SAFETY_STOCK
+from invevolve.search.proposers.recipe import BASELINE_RECIPES, FORECAST_PLUS_SAFETY_STOCK, Recipe
 from invevolve.search.proposers.rendering import render
 
 BASELINE_POOL = tuple(
@@ -39,6 +40,22 @@ numbers come from the item table.
     return kwargs["order_up_to"] - position
 '''
 NAMED_REFERENCES = {**BASELINES, "forecast": render(FORECAST_PLUS_SAFETY_STOCK), "min-max": MIN_MAX}
+_FOR_AGES, _FOR_DELAYS = Recipe(ages="waste"), Recipe(level="all", supply="classical")
+OWN_REFERENCES = frozenset(NAMED_REFERENCES.values()) | {
+    render(recipe)
+    for ages, supply in product(("blind", "waste"), ("promised", "classical"))
+    for recipe in (
+        _FOR_AGES,
+        _FOR_DELAYS,
+        FORECAST_PLUS_SAFETY_STOCK.changed(ages=ages, supply=supply),
+    )
+}
+
+
+def baselines_for(cohort: Cohort) -> list[Proposal]:
+    """The paper's five, and the classical rules for stock that ages and for late suppliers."""
+    more = [_FOR_AGES] * cohort.is_ageing + [_FOR_DELAYS] * bool(cohort.supply)
+    return [*BASELINE_POOL, *(Proposal(render(r), "baseline", r.to_lineage()) for r in more)]
 
 
 def reference_text(options: SearchOptions) -> str | None:
@@ -84,8 +101,16 @@ def fit_reference(
 
 def _as_reference(evaluator: Evaluator, source: str) -> Proposal:
     """A reference stands for what a team does today, so it gets their forecast if they gave one."""
-    proposal = Proposal(source, "baseline" if source in NAMED_REFERENCES.values() else "user")
+    if source == NAMED_REFERENCES["forecast"]:
+        source = render(
+            FORECAST_PLUS_SAFETY_STOCK.suited_to(_whole(evaluator), "waste", "classical")
+        )
+    proposal = Proposal(source, "baseline" if source in OWN_REFERENCES else "user")
     return evaluator.paired(proposal, GIVEN)
+
+
+def _whole(evaluator: Evaluator) -> Cohort:
+    return (evaluator.whole or evaluator).cohort
 
 
 def _reorder_points(cohort: Cohort) -> tuple[list[FittedPolicy], dict[int, str]]:
@@ -109,9 +134,10 @@ def _best_baselines(evaluator: Evaluator, before: int) -> SkuPolicies:
             raise RuntimeError(f"a baseline could not be replayed: {next(iter(failures.values()))}")
         return tuning.replay.values, tuning.total_costs()
 
-    by_part = [list(part.each(partial(tune, part), BASELINE_POOL)) for _, part in evaluator.parts()]
+    pool = baselines_for(_whole(evaluator))
+    by_part = [list(part.each(partial(tune, part), pool)) for _, part in evaluator.parts()]
     rules, costs = [], []
-    for proposal, tuned in zip(BASELINE_POOL, zip(*by_part, strict=True), strict=True):
+    for proposal, tuned in zip(pool, zip(*by_part, strict=True), strict=True):
         values, its_costs = zip(*tuned, strict=True)
         rules.append((proposal, {n: np.concatenate([v[n] for v in values]) for n in values[0]}))
         costs.append(np.concatenate(its_costs))

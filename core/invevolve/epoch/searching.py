@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from invevolve.arrays import Floats
+from invevolve.cohort import Cohort
 from invevolve.cohort.forecast import PLAIN
 from invevolve.epoch.context import Context
-from invevolve.epoch.reference import BASELINE_POOL, fit_reference
+from invevolve.epoch.reference import baselines_for, fit_reference
 from invevolve.gate.contest import Contest, pair_budget
 from invevolve.gate.evidence import INCUMBENT
 from invevolve.replay.evaluator import Evaluator
@@ -17,12 +18,17 @@ from invevolve.search.feedback import Validation
 from invevolve.search.loop import SearchResult, search
 from invevolve.search.pool import Pool
 from invevolve.search.proposals import Scoring
-from invevolve.search.proposers.recipe import SEEDS
+from invevolve.search.proposers.recipe import SEEDS, standard_recipe
 from invevolve.search.proposers.rendering import render
 from invevolve.shop.scenario import Scenario
 
 STANDARD_RULE = Proposal(render(SEEDS[0]), "builtin", SEEDS[0].to_lineage())
-"""Good on most data, so it stands in for the rule that has yet to be found."""
+"""The textbook shop's, which is quick to tune and will do to compare forecasters."""
+
+
+def standard_rule(cohort: Cohort) -> Proposal:
+    recipe = standard_recipe(cohort)
+    return Proposal(render(recipe), "builtin", recipe.to_lineage())
 
 
 def on_search_periods(evaluator: Evaluator, search_end: int) -> Evaluator:
@@ -56,7 +62,7 @@ def run_search(
     orders = evaluator.replay(policies, scenario.window, scenario.opening).orders
     # Under the cohort gate the margin was learnt on held-out days, which feedback may not reveal.
     margins = context.shift_margins(cohort, window) if context.gate.per_sku else np.zeros(1)
-    fallbacks = [*BASELINE_POOL, *carried]
+    fallbacks = [*baselines_for(cohort), *carried]
     budget = pair_budget(len(fallbacks) + bool(incumbents), rounds)
     contest = Contest(cohort, outcome_of(scenario, orders), context.gate, margins, budget)
     context.progress("Searching", 0, rounds)

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from invevolve.cohort import Cohort
-from invevolve.epoch.searching import STANDARD_RULE, best_forecaster, on_search_periods
+from invevolve.epoch.searching import best_forecaster, on_search_periods, standard_rule
 from invevolve.replay.evaluator import Evaluator
 
 # The lost-sale cost, as a multiple of the holding cost.
@@ -21,7 +21,8 @@ def ratio_for(evaluator: Evaluator, target: float, search_end: int) -> tuple[flo
     """
     evaluator = on_search_periods(evaluator, search_end)
     ratio = min(max(target / (1 - target), _LOWEST_RATIO), _HIGHEST_RATIO)
-    rule = evaluator.paired(STANDARD_RULE, best_forecaster(priced(evaluator, ratio)))
+    forecaster = best_forecaster(priced(evaluator, ratio))
+    rule = evaluator.paired(standard_rule(evaluator.cohort), forecaster)
     tried: dict[float, float] = {}
     for _ in range(_TRIES):
         outcome = priced(evaluator, ratio).tune(rule, search_end).outcome

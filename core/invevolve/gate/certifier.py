@@ -55,7 +55,10 @@ def _finals(evidence: Evidence, reference: Outcome) -> Certificate:
     vetoed: tuple[str, ...] = ()
     if gate.name == "cohort" and choice.winner != REFERENCE:
         gains = reference.cost - outcomes[choice.winner].cost
-        against = contest.per_sku(gains, VETO_ERROR_RATE / len(gains)).upper < 0
+        # Where stock perishes, holding it is a steady trifle, and the costs that matter are rare.
+        rare = (cohort.term("lost_sale_cost") + cohort.term("waste_cost")) / gains.shape[1]
+        upper = contest.per_sku(gains, VETO_ERROR_RATE / len(gains)).upper
+        against = upper + rare * (cohort.term("shelf_life") > 0) < 0
         vetoed = tuple(cohort.skus[row] for row in np.flatnonzero(against))
     writer = _Writer(evidence, contest, vetoed)
     certificate = writer.certificate(0, choice.winner)

@@ -8,6 +8,7 @@ import numpy as np
 from invevolve.arrays import Floats
 from invevolve.cohort import CALENDAR_FEATURES, Cohort
 from invevolve.cohort.history import USUAL_DAYS
+from invevolve.cohort.supply import OUTLOOK, outlook_columns
 from invevolve.forecasters import signals
 from invevolve.policy.policy import Policy
 from invevolve.policy.validation import entry_of
@@ -22,6 +23,18 @@ TERMS = {
     "order_cost": "fixed cost of placing an order",
     "shelf_life": "{period}s in which a unit can be sold, or 0 for no limit",
     "waste_cost": "cost of one unit thrown away",
+    "lifo_share": "share of demand that takes the freshest unit; the rest takes the oldest",
+}
+EXPIRING = "expiring"
+AGES = {
+    EXPIRING: "list: entry i is the stock on hand that is thrown away unless it sells within i + 1 "
+    "{period}s; shelf_life entries, but at most lead_time + 14",
+}
+SUPPLY = {
+    "delay_mean": "{period}s by which this supplier's orders come after lead_time, on average",
+    "delay_sd": "standard deviation of that delay",
+    "supplier_fill": "share of ordered units that come at all; pipeline_inventory allows for it, "
+    "and has overdue orders in entry 0, each counted by its chance of coming in time",
 }
 MOMENTS = {
     "demand_mean": "mean of demand_history",
@@ -73,7 +86,7 @@ class Input:
 
 
 def describe_inputs(cohort: Cohort) -> dict[str, str]:
-    """Every key that this cohort offers, with its meaning."""
+    """Every key that this cohort offers, with its meaning. Of ages and supply, those it needs."""
     features, period = {}, cohort.calendar.period
     if cohort.groups:
         meaning = f"list: mean demand of the SKU's group in each {period} of demand_history"
@@ -87,6 +100,7 @@ def describe_inputs(cohort: Cohort) -> dict[str, str]:
     plans = {f"plan_{n}": f"list: {n} in those {{period}}s" for n in CALENDAR_FEATURES}
     lives = signals.half_lives(cohort.calendar)
     own = TERMS | MOMENTS | FORECASTS | CALENDAR | plans
+    own |= (AGES if cohort.term("shelf_life").any() else {}) | (SUPPLY if cohort.supply else {})
     return features | {name: text.format(period=period, **lives) for name, text in own.items()}
 
 
@@ -97,7 +111,9 @@ def reads_forecast(policy: Policy) -> bool:
 def inputs_for(policy: Policy, cohort: Cohort) -> dict[str, Input]:
     arguments = entry_of(policy.tree).args
     state = {argument.arg for argument in (arguments.posonlyargs + arguments.args)[:4]}
-    names = [name for name in describe_inputs(cohort) if policy.reads(name) and name not in state]
+    offered = describe_inputs(cohort) | SUPPLY
+    offered.pop(EXPIRING, None)  # it is part of the stock, and comes from the step
+    names = [name for name in offered if policy.reads(name) and name not in state]
     return {name: input_named(name, cohort) for name in names}
 
 
@@ -106,6 +122,11 @@ def input_named(name: str, cohort: Cohort) -> Input:
     prefix, _, feature = name.partition("_")
     if name in TERMS:
         return Input(Shape.FIXED, cohort.term(name)[:, None], name in _WHOLE)
+    if name in SUPPLY and (supply := cohort.supply):
+        columns = outlook_columns(cohort.history) + OUTLOOK.index(name)
+        return Input(Shape.TODAY, supply.outlooks[np.ix_(supply.members, columns)])
+    if name in SUPPLY:
+        return Input(Shape.TODAY, np.full((1, stop), float(name == "supplier_fill")))
     if name in MOMENTS or name in FORECASTS:
         return statistic(name, signals.signals_of(cohort))
     if name == "cover_days":

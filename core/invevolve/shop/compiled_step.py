@@ -1,11 +1,12 @@
 """The inventory model, as the compiler emits it."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from llvmlite import ir
 
 from invevolve.cohort import Cohort
-from invevolve.compiler import arithmetic
+from invevolve.compiler import arithmetic, lanes
 from invevolve.compiler.kernel import Tables
 from invevolve.compiler.translator import Translator
 from invevolve.compiler.values import (
@@ -20,13 +21,14 @@ from invevolve.compiler.values import (
     number,
     whole,
 )
-from invevolve.shop import purchase_order, step
+from invevolve.shop import deliveries, lots, purchase_order, step
 from invevolve.shop.events import Events
 from invevolve.shop.scenario import SPAN_COLUMNS, TERM_COLUMNS
 
 Common = tuple[tuple[str, float], ...]
 """Terms that every SKU shares. As constants, they remove steps from each day."""
-_WORTH_FIXING = ("lead_time", "shelf_life", "pack_size", "smallest_order", "largest_order")
+_WORTH_FIXING = ("lead_time", "pack_size", "smallest_order", "largest_order")
+_OF_AGES = ("shelf_life", "ages_shown", "lifo_share")
 
 
 class CompiledStep:
@@ -48,6 +50,10 @@ class CompiledStep:
             return self.terms["cover"]
         return self.emitter.load(self.cover_periods.data, weekday.code, Kind.INT)
 
+    def view(self, source: Series, start: ir.Value, length: ir.Value) -> Series:
+        data = self.emitter.offset(source.data, start, source.varying)
+        return Series(data, length, length, source.kind, "list", varying=source.varying)
+
     def scratch_book(self) -> Series:
         """This thread's scratch row, with the SKU's earlier orders in it."""
         emitter, build, data = self.emitter, self.emitter.build, self.tables.scratch
@@ -67,23 +73,74 @@ class CompiledStep:
         return Series(data, length, length, Kind.FLOAT, "list", writable=True, varying=emitter.wide)
 
     def emit(self, decide: Callable[..., Value], orders: Series, record: Value = NONE) -> Number:
-        model, ordering = (self.translator.load_trusted(each) for each in (step, purchase_order))
-        model.update(ordering)
+        emitter, books = self.emitter, self._books(orders)
+
+        def anywhere(condition: Number) -> Number:
+            never = lanes.every(emitter.build, arithmetic.invert(emitter, condition).code)
+            return arithmetic.invert(emitter, Number(Kind.BOOL, never))
+
+        def decided(period: Number, weekday: Number, on_hand: Number, *lists: Series) -> Value:
+            told = (replace(each, writable=False, unique=False) for each in lists)
+            wanted = decide(period, weekday, on_hand, *told)
+            emitter.begin_order()  # not before, as the lists that it was told lie in that memory
+            return wanted
+
+        model: dict[str, Value] = {
+            "view": Intrinsic(lambda row, start, length: self.view(row, start.code, length.code)),
+            "anywhere": Intrinsic(anywhere),
+        }
+        for module in (purchase_order, lots, deliveries, step):
+            own = self.translator.load_trusted(module)
+            own.update(model)
+            model = own
         opening = self.tables.columns("opening", self.place, {"": False})[""]
         arguments: list[Value] = [
-            Intrinsic(decide),
+            Intrinsic(decided),
             Record({**self.terms, "cover_on": Intrinsic(self.cover_on)}),
             Record({**self.events}),
             Record({**self.span}),
-            orders,
+            Record({**books}),
             Number(Kind.FLOAT, self.emitter.convert(opening, Kind.FLOAT, orders.varying)),
             record,
         ]
         return number(self.translator.invoke(model["run"], arguments, {}))
 
+    def lots_from(self, period: ir.Value) -> Series:
+        """The step's lots, from those whose last period that is."""
+        first = self.emitter.build.add(self.span["origin"].code, period)
+        return self.view(self._lots, first, self.terms["shelf_life"].code)
+
+    def _books(self, orders: Series) -> dict[str, Series]:
+        """The scratch row has the orders, then those overdue, then the lots."""
+        emitter, build, wide = self.emitter, self.emitter.build, self.emitter.wide
+        slots = build.add(self.span["origin"].code, self.span["stop"].code)
+        waits, life = build.add(self.terms["longest_wait"].code, whole(1)), self.terms["shelf_life"]
+        data = emitter.offset(self.tables.scratch, slots, wide)
+        late = Series(data, waits, waits, Kind.INT, "list", writable=True)
+        data, length = emitter.offset(data, waits, wide), build.add(slots, life.code)
+        self._lots = Series(data, length, length, Kind.FLOAT, "list", writable=True, varying=wide)
+        if life.constant != 0:
+            opening = replace(self.tables.row("lots", self.place), length=life.code)
+            emitter.copy_items(opening, self.lots_from(self.span["start"].code).data, wide)
+        return {
+            "orders": orders,
+            "lots": self._lots,
+            "late": late,
+            "outlooks": self.tables.row("outlooks", self.span["supplier"].code),
+            "shares_at": replace(self.tables.row("shares_at", whole(0)), kind=Kind.INT),
+        }
+
+
+def kind_of_shop(cohort: Cohort, sees_ages: bool) -> Common:
+    """The terms that are 0 because this shop has no such thing, or nobody looks."""
+    absent = [] if sees_ages else ["ages_shown"]
+    absent += [] if cohort.term("shelf_life").any() else _OF_AGES
+    absent += [] if cohort.supply else ["longest_wait"]
+    return tuple((name, 0) for name in dict.fromkeys(absent))
+
 
 def common_terms(cohort: Cohort) -> Common:
-    columns = {name: cohort.term(name) for name in _WORTH_FIXING}
+    columns = {name: cohort.term(name) for name in (*_WORTH_FIXING, "shelf_life", "ages_shown")}
     common = [
         (name, (int if TERM_COLUMNS[name] else float)(column[0]))
         for name, column in columns.items()

@@ -13,14 +13,14 @@ from invevolve.compiler.kept import kernel_for
 from invevolve.compiler.kernel import Kernel, Tables
 from invevolve.compiler.translator import Translator
 from invevolve.compiler.values import NONE, Intrinsic, Kind, Number, Value
-from invevolve.shop.compiled_step import CompiledStep
-from invevolve.shop.scenario import MAX_ORDER, Scenario
+from invevolve.shop.compiled_step import Common, CompiledStep, kind_of_shop
+from invevolve.shop.scenario import MAX_ORDER, Scenario, freshest
 from invevolve.shop.state import Stock
 from invevolve.shop.step import charges
 from invevolve.shop.step_types import Prices, columns_of
 
 # In the order in which the step tells them.
-_RECORDED = ("on_hand", "left", "lost", "cost", "wasted")
+_RECORDED = ("on_hand", "left", "lost", "cost", "wasted", "received")
 
 
 class Costs(NamedTuple):
@@ -32,7 +32,10 @@ class Costs(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Ledger:
-    """One row per SKU and one column per period. `on_hand` is after arrivals, `left` at night."""
+    """One row per SKU and one column per period. `on_hand` is after arrivals, `left` at night.
+
+    `received` is kept only where orders may not come as promised.
+    """
 
     demand: Floats
     orders: Floats
@@ -41,6 +44,7 @@ class Ledger:
     lost: Floats
     cost: Floats
     wasted: Floats
+    received: Floats
     prices: Prices[Floats]
     closing: Stock
 
@@ -59,8 +63,8 @@ class Ledger:
 def total_costs(scenario: Scenario, orders: Floats) -> Floats:
     """Each SKU's cost on the days that count. Much quicker than a ledger, where that will do."""
     tables = {**scenario.tables, "wanted": _checked(scenario, orders)}
-    periods = scenario.memory + scenario.window.periods
-    return _kernel(()).run_on_spare_cores(tables, len(orders), periods)
+    kernel = _kernel((), kind_of_shop(scenario.cohort, sees_ages=False))
+    return kernel.run_on_spare_cores(tables, len(orders), scenario.scratch_size)
 
 
 def account(cohort: Cohort, rows: Ints, window: Window, opening: Stock, orders: Floats) -> Ledger:
@@ -69,19 +73,31 @@ def account(cohort: Cohort, rows: Ints, window: Window, opening: Stock, orders: 
     wanted = _checked(scenario, orders)
     book = scenario.order_book()
     records = {name: np.zeros(orders.shape) for name in _RECORDED}
-    tables = {**scenario.tables, **records, "wanted": wanted, "book": book}
+    lots = np.zeros_like(scenario.tables["lots"])
+    tables = {**scenario.tables, **records, "wanted": wanted, "book": book, "closing_lots": lots}
     # A table that is never written takes no memory.
-    recorded = _RECORDED if cohort.term("shelf_life").any() else _RECORDED[:-1]
-    _kernel(recorded).run_on_spare_cores(tables, len(rows), window.periods)
-    on_hand = records["left"][:, -1] if window.periods else opening.on_hand
+    recorded = _RECORDED[: None if cohort.supply else -1 if lots.size else -2]
+    kernel = _kernel(recorded, kind_of_shop(cohort, sees_ages=False))
+    kernel.run_on_spare_cores(tables, len(rows), scenario.scratch_size)
+    closing = _closing(scenario, records["left"][:, -1], book, lots) if window.periods else opening
     demand = cohort.history.demand[:, window.start : window.stop]
     return Ledger(
         demand=demand if np.array_equal(rows, cohort.rows) else demand[rows],
         orders=book[:, scenario.memory :],
         prices=cast(Prices[Floats], {n: cohort.term(n)[rows, None] for n in columns_of(Prices)}),
-        closing=Stock(on_hand.copy(), book[:, -scenario.memory :].copy()),
+        closing=closing,
         **records,
     )
+
+
+def _closing(scenario: Scenario, left: Floats, book: Floats, lots: Floats) -> Stock:
+    cohort, rows, stop = scenario.cohort, scenario.rows, scenario.window.stop
+    placed = np.arange(stop - scenario.memory, stop)
+    arrivals = placed + cohort.term("lead_time")[rows, None]
+    if cohort.supply and scenario.longest_wait:
+        arrivals[:, placed >= 0] += cohort.supply.delays[np.ix_(rows, placed[placed >= 0])]
+    still_open = book[:, -scenario.memory :] * (arrivals >= stop)
+    return Stock(left.copy(), still_open, freshest(lots, left) if lots.size else None)
 
 
 def _checked(scenario: Scenario, orders: Floats) -> Floats:
@@ -96,9 +112,9 @@ def _checked(scenario: Scenario, orders: Floats) -> Floats:
     return np.ascontiguousarray(orders, dtype=float)
 
 
-def _kernel(recorded: tuple[str, ...]) -> Kernel:
+def _kernel(recorded: tuple[str, ...], shop: Common) -> Kernel:
     def write(translator: Translator, tables: Tables, place: ir.Value) -> Number:
-        emitter, loop = translator.emitter, CompiledStep(translator, tables, place)
+        emitter, loop = translator.emitter, CompiledStep(translator, tables, place, shop)
         wanted = tables.row("wanted", place)
         first = emitter.build.sub(loop.span["stop"].code, wanted.length)
 
@@ -114,6 +130,9 @@ def _kernel(recorded: tuple[str, ...]) -> Kernel:
                 emitter.store(row.data, emitter.build.sub(period.code, first), value)
             return NONE
 
-        return loop.emit(decide, tables.row("book", place, writable=True), Intrinsic(record))
+        cost = loop.emit(decide, tables.row("book", place, writable=True), Intrinsic(record))
+        closing = tables.row("closing_lots", place).data
+        emitter.copy_items(loop.lots_from(loop.span["stop"].code), closing, varying=False)
+        return cost
 
-    return kernel_for(("ledger", recorded), lambda: Kernel(write))
+    return kernel_for(("ledger", recorded, shop), lambda: Kernel(write))

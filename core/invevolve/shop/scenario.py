@@ -8,9 +8,10 @@ import numpy as np
 
 from invevolve.arrays import Floats, Ints, table_of
 from invevolve.cohort import Cohort, Window
-from invevolve.shop.events import event_tables
+from invevolve.cohort.supply import SHARES, longest_wait, outlook_columns
+from invevolve.shop.events import Events, event_tables
 from invevolve.shop.state import Stock
-from invevolve.shop.step_types import Span, StepTerms, columns_of
+from invevolve.shop.step_types import Books, Span, StepTerms, columns_of
 
 TERM_COLUMNS, SPAN_COLUMNS = columns_of(StepTerms), columns_of(Span)
 MAX_ORDER = 1e15
@@ -23,11 +24,12 @@ def warm_up(cohort: Cohort) -> Ints:
 
 
 def common_start(cohort: Cohort, rows: Ints, period: int) -> Stock:
-    """A day's recent demand on hand and in every earlier order: the same for every policy."""
+    """A day's recent demand on hand and in every order not yet due: the same for every policy."""
     history, recent = cohort.history, cohort.calendar.periods(28, least=4)
     seen = np.clip(period - history.first_period[rows], 1, recent)
     daily = np.rint(history.demand[rows, max(0, period - recent) : period].sum(axis=1) / seen)
-    return Stock(daily, np.repeat(daily[:, None], _order_memory(cohort), axis=1))
+    under_way = np.arange(cohort.lead_times.max(), 0, -1) <= cohort.lead_times[rows, None]
+    return Stock(daily, daily[:, None] * under_way)
 
 
 def lead_in(cohort: Cohort, scored: Window) -> Window:
@@ -61,10 +63,16 @@ class Scenario:
             raise ValueError(f"{self.window} lies outside the cohort's {self.cohort.periods} days")
         if count and not 0 <= self.rows.min() <= self.rows.max() < len(self.cohort.skus):
             raise ValueError("rows lie outside the cohort")
-        if self.opening.on_hand.shape != (count,) or len(self.opening.past_orders) != count:
+        lines = (t for t in (self.opening.past_orders, self.opening.lots) if t is not None)
+        if self.opening.on_hand.shape != (count,) or any(len(table) != count for table in lines):
             raise ValueError("the opening stock must have one line per row")
         history, skus = self.cohort.history, len(self.cohort.skus)
-        if any(len(table) != skus for table in (history.demand, *history.features.values())):
+        tables = [history.demand, *history.features.values()]
+        if supply := self.cohort.supply:
+            tables += [supply.delays, supply.fills]
+            if not 0 <= supply.members.min() <= supply.members.max() < len(supply.outlooks):
+                raise ValueError("each SKU's supplier must have an outlook")
+        if any(len(table) != skus for table in tables):
             raise ValueError("the cohort's tables must have one row per SKU")
 
     @classmethod
@@ -74,14 +82,26 @@ class Scenario:
         return cls(cohort, rows, window, opening, first_scored(cohort, scored.start)[rows])
 
     @cached_property
+    def longest_wait(self) -> int:
+        """0 if every order comes as promised."""
+        as_promised = self.cohort.supply is None or self.opening.counted
+        return 0 if as_promised else longest_wait(self.cohort.calendar)
+
+    @cached_property
     def memory(self) -> int:
-        return _order_memory(self.cohort)
+        return int(self.cohort.lead_times.max()) + self.longest_wait + 1
+
+    @cached_property
+    def scratch_size(self) -> int:
+        """Room for one SKU's orders, its overdue orders and its lots."""
+        slots, life = self.memory + self.window.periods, self.tables["lots"].shape[1]
+        return slots + self.longest_wait + 1 + (slots + life if life else 0)
 
     @cached_property
     def tables(self) -> dict[str, Floats]:
         """The events have a row per SKU of the cohort; the others have one per entry of `rows`."""
         cohort, rows, window = self.cohort, self.rows, self.window
-        first_period = cohort.history.first_period[rows]
+        first_period, supply = cohort.history.first_period[rows], cohort.supply
         span: dict[str, int | Ints] = {
             "origin": self.memory - window.start,
             "start": np.minimum(np.maximum(first_period, window.start), window.stop),
@@ -90,19 +110,38 @@ class Scenario:
             "first_weekday": cohort.history.start.weekday(),
             "first_period": first_period,
             "row": rows,
+            "supplier": supply.members[rows] if supply else 0,
         }
         past = np.zeros((len(rows), self.memory))
         given = self.opening.past_orders[:, -self.memory :]
         past[:, self.memory - given.shape[1] :] = given
         tables = {
             "span": table_of([span[name] for name in SPAN_COLUMNS]),
-            "terms": table_of([cohort.term(name)[rows] for name in TERM_COLUMNS]),
+            "terms": table_of([self._term(name) for name in TERM_COLUMNS]),
             "cover_days": cohort.cover_periods[rows],
             "opening": self.opening.on_hand[:, None],
             "past_orders": past,
+            "lots": self._opening_lots(),
+            "outlooks": supply.outlooks if supply else np.zeros((1, 0)),
+            "shares_at": outlook_columns(cohort.history)[None] + SHARES,
             **event_tables(cohort),
         }
         return {name: np.ascontiguousarray(table, dtype=float) for name, table in tables.items()}
+
+    def _term(self, name: str) -> Floats | int:
+        return self.longest_wait if name == "longest_wait" else self.cohort.term(name)[self.rows]
+
+    def _opening_lots(self) -> Floats:
+        """They add up to the stock on hand, and none outlasts the shelf life."""
+        lives = self.cohort.term("shelf_life")[self.rows].astype(np.int64)
+        lots, places = np.zeros((len(lives), lives.max(initial=0))), np.arange(len(lives))
+        if lots.size:
+            if (given := self.opening.lots) is not None:
+                ages = np.minimum(np.arange(given.shape[1]), (lives[:, None] - 1).clip(0))
+                np.add.at(lots, (places[:, None], ages), given)
+            lots = freshest(lots, self.opening.on_hand)
+            lots[places, (lives - 2).clip(0)] += (self.opening.on_hand - lots.sum(axis=1)).clip(0)
+        return lots
 
     def span_of(self, place: int) -> Span:
         return cast(Span, _record(SPAN_COLUMNS, self.tables["span"][place]))
@@ -111,6 +150,22 @@ class Scenario:
         covers = self.tables["cover_days"][place].astype(int).tolist()
         terms = _record(TERM_COLUMNS, self.tables["terms"][place])
         return cast(StepTerms, {**terms, "cover_on": covers.__getitem__})
+
+    def events_of(self, place: int) -> Events:
+        tables = {name: self.tables[name] for name in Events.__annotations__}
+        row = self.rows[place]
+        return cast(Events, {n: t[row].tolist() if t.size else [] for n, t in tables.items()})
+
+    def books_of(self, place: int) -> Books:
+        tables, span, room = self.tables, self.span_of(place), [0.0] * self.window.periods
+        before = [0.0] * (span["origin"] + span["start"])
+        return {
+            "orders": tables["past_orders"][place].tolist() + room,
+            "lots": before + tables["lots"][place].tolist() + room,
+            "late": [0] * (self.longest_wait + 1),
+            "outlooks": tables["outlooks"][span["supplier"]].tolist(),
+            "shares_at": tables["shares_at"][0].astype(int).tolist(),
+        }
 
     def order_book(self) -> Floats:
         """A row per SKU: its past orders, then room for those of the window."""
@@ -124,5 +179,11 @@ def _record(columns: dict[str, bool], row: Floats) -> dict[str, float]:
     return {name: int(value) if is_whole else value for (name, is_whole), value in pairs}
 
 
-def _order_memory(cohort: Cohort) -> int:
-    return int((cohort.lead_times + cohort.term("shelf_life")).max()) + 1
+def freshest(lots: Floats, units: Floats) -> Floats:
+    """Each row's last so many units.
+
+    >>> freshest(np.array([[4.0, 5, 6]]), np.array([8.0]))
+    array([[0., 2., 6.]])
+    """
+    later = lots[:, ::-1].cumsum(axis=1)[:, ::-1] - lots
+    return np.minimum(lots, (units[:, None] - later).clip(0))

@@ -1,7 +1,7 @@
 """What a shop holds and awaits: as a buyer reports it, and as the step carries it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Self
 
@@ -54,40 +54,41 @@ class StockLine:
 class Stock:
     """Many SKUs' inventory on a morning, before that period's delivery.
 
-    The last column of `past_orders` is the last period's order, and so on back; anything older
-    counts as 0. They give both the pipeline and the age of what is on hand.
+    The last column of `past_orders` is the last period's order if it is still open, and so on back.
+    If they are `counted` by their chance already, they are taken to come as they stand. Column `k`
+    of `lots` can be sold for `k` more periods; stock that is in none came in the last period.
     """
 
     on_hand: Floats
     past_orders: Floats
+    lots: Floats | None = None
+    counted: bool = False
 
     @classmethod
     def empty(cls, count: int) -> Self:
         return cls(np.zeros(count), np.zeros((count, 0)))
 
     @classmethod
-    def of(cls, lines: Sequence[StockLine]) -> Self:
-        """Each pipeline must end in the period before the arrival of today's order.
+    def of(cls, lines: Sequence[StockLine], lots: Sequence[Sequence[float]] = ()) -> Self:
+        """As counted at the desk. Each pipeline must end just before today's order arrives.
 
-        >>> Stock.of([StockLine(4, (1, 2))]).line(0, lead_time=3)
-        StockLine(on_hand=4.0, pipeline=(1.0, 2.0))
+        >>> Stock.of([StockLine(4, (1, 2))]).past_orders
+        array([[0., 1., 2.]])
         """
         width = 1 + max(len(line.pipeline) for line in lines)
         past_orders = [(0.0,) * (width - len(line.pipeline)) + line.pipeline for line in lines]
-        return cls(np.array([line.on_hand for line in lines], float), np.array(past_orders, float))
-
-    def line(self, row: int, lead_time: int) -> StockLine:
-        """One SKU's, as a buyer would report it once today's delivery is in."""
-        past = self.past_orders[row]
-        arriving, *pipeline = past[len(past) - lead_time :].tolist() or [0.0]
-        return StockLine(float(self.on_hand[row]) + arriving, tuple(pipeline))
+        ages = np.zeros((len(lines), max(map(len, lots), default=0)))
+        for row, its in enumerate(lots):
+            ages[row, : len(its)] = its
+        on_hand = np.array([line.on_hand for line in lines], float)
+        return cls(on_hand, np.array(past_orders, float), ages if ages.size else None, True)
 
     def retimed(self, before: Ints, after: Ints) -> Self:
         """For other lead times. What is under way keeps its date, or is there before today's order.
 
         >>> stock = Stock.of([StockLine(4, (1, 2))])
-        >>> [stock.retimed(np.array([3]), np.array([n])).line(0, n).pipeline for n in (4, 2)]
-        [(1.0, 2.0, 0.0), (3.0,)]
+        >>> [stock.retimed(np.array([3]), np.array([n])).past_orders[0, -n:] for n in (4, 2)]
+        [array([0., 1., 2., 0.]), array([0., 3.])]
         """
         if not (shift := after - before).any():
             return self
@@ -95,7 +96,8 @@ class Stock:
         ages = (np.arange(width, 0, -1) + shift[:, None]).clip(np.minimum(after, 1)[:, None])
         past = np.zeros((count, max(ages.max(initial=0), after.max()) + 1))
         np.add.at(past, (np.arange(count)[:, None], -1 - ages), self.past_orders)
-        return type(self)(self.on_hand + past[:, -1], past[:, :-1])
+        return replace(self, on_hand=self.on_hand + past[:, -1], past_orders=past[:, :-1])
 
     def select(self, rows: Ints) -> Self:
-        return type(self)(self.on_hand[rows], self.past_orders[rows])
+        lots = None if self.lots is None else self.lots[rows]
+        return type(self)(self.on_hand[rows], self.past_orders[rows], lots, self.counted)

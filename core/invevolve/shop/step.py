@@ -1,8 +1,11 @@
 """The inventory model, written once: CPython runs this file, and the compiler translates it."""
 
+from invevolve.shop.deliveries import brought, delay_of, receive, share_counted
 from invevolve.shop.events import Events
+from invevolve.shop.lots import oldest_first, take_freshest
+from invevolve.shop.primitives import view
 from invevolve.shop.purchase_order import placeable
-from invevolve.shop.step_types import Amount, Decide, Prices, Record, Span, StepTerms
+from invevolve.shop.step_types import Amount, Books, Decide, Prices, Record, Span, StepTerms
 
 
 def serve(on_hand: float, demand: float) -> tuple[float, float]:
@@ -22,42 +25,92 @@ def charges(
     )
 
 
+def shown(
+    terms: StepTerms, books: Books, period: int, slot: int, stock: tuple[float, float, float]
+) -> tuple[float, list[float], list[float]]:
+    """What a policy is told is on hand, on its way and expiring. It learns of no delay to come.
+
+    `stock` has the units on hand, those in the lots, and those that count of overdue orders. These
+    are expected in the next period, or now if today's order would be no later.
+    """
+    (on_hand, in_lots, overdue), lead_time = stock, terms["lead_time"]
+    pipeline = view(books["orders"], slot - lead_time + 1, lead_time)
+    expiring = view(books["lots"], slot, 0)
+    if terms["ages_shown"] > 0:
+        expiring = oldest_first(books["lots"], slot, terms["ages_shown"], in_lots - on_hand)
+    if terms["longest_wait"] > 0:
+        share = share_counted(books, period, 0)
+        pipeline = [share * order for order in pipeline]
+        if lead_time > 1:
+            pipeline[0] += overdue
+        else:
+            on_hand += overdue
+            if 0 < terms["ages_shown"] == terms["shelf_life"]:
+                expiring = [units for units in expiring]  # noqa: C416 - `list` may share memory
+                expiring[terms["ages_shown"] - 1] += overdue
+    return on_hand, pipeline, expiring
+
+
 def step(
     decide: Decide,
     terms: StepTerms,
     events: Events,
-    orders: list[float],
-    period: int,
-    slot: int,
-    weekday: int,
-    on_hand: float,
-    unexpired: float,
-) -> tuple[float, float, float, float, float, float]:
-    """One period: a delivery, an order, the sales and the waste. `orders[slot]` is its order.
+    span: Span,
+    books: Books,
+    when: tuple[int, int],
+    state: tuple[float, float, int],
+) -> tuple[tuple[float, float, int], tuple[float, float, float, float, float]]:
+    """One period and weekday: the deliveries, an order, the sales and the waste.
 
-    Returns the units ordered, on sale, left, lost and wasted, and those delivered and unexpired.
+    The state is the units on hand, those in the lots, and the number of orders overdue. Returns
+    the next, with the units ordered, received, on sale, lost and wasted.
     Demand after the last known period counts as 0, so that a replay can end with today's order.
     """
-    due, demand = slot - terms["lead_time"], events["demand"]
-    orders[slot] = order = 0.0
-    on_hand += orders[due]
+    (period, weekday), (on_hand, in_lots, awaited) = when, state
+    orders, lots, demand, life = (
+        books["orders"],
+        books["lots"],
+        events["demand"],
+        terms["shelf_life"],
+    )
+    slot = span["origin"] + period
+    orders[slot] = order = overdue = 0.0
+    came = orders[slot - terms["lead_time"]]
+    if terms["longest_wait"] > 0:
+        came, overdue, awaited = receive(terms, events, span, books, period, awaited)
+    on_hand += came
+    if life > 0:
+        lots[slot + life - 1] += came
+        in_lots += came
+
     if terms["cover_on"](weekday) > 0:
-        wanted = decide(period, due, weekday, on_hand)
+        told = shown(terms, books, period, slot, (on_hand, in_lots, overdue))
+        wanted = decide(period, weekday, told[0], told[1], told[2])
         order = placeable(
             wanted, terms["pack_size"], terms["smallest_order"], terms["largest_order"]
         )
     orders[slot] = order
     if terms["lead_time"] == 0:
-        on_hand += order
+        at_once = order
+        if terms["longest_wait"] > 0:
+            at_once = brought(events, period, order) if delay_of(events, period) == 0 else 0.0
+        on_hand, came = on_hand + at_once, came + at_once
+        if life > 0:
+            lots[slot + life - 1] += at_once
+            in_lots += at_once
 
     left, lost = serve(on_hand, demand[period] if period < len(demand) else 0.0)
     wasted = 0.0
-    if terms["shelf_life"] > 0:
-        # Stock sells oldest first, so whatever exceeds the last few deliveries has expired.
-        unexpired += orders[due] - orders[due - terms["shelf_life"] + 1]
-        wasted = max(left - unexpired, 0.0)
+    if life > 0:
+        if terms["lifo_share"] > 0 and period < len(demand):
+            picked = min(events["picky"][period], on_hand)
+            take_freshest(lots, slot, life, picked)
+            in_lots -= picked
+        in_lots -= lots[slot]
+        lots[slot + life] = 0.0
+        wasted = max(left - max(in_lots, 0.0), 0.0)
         left -= wasted
-    return order, on_hand, left, lost, wasted, unexpired
+    return (left, in_lots, awaited), (order, came, on_hand, lost, wasted)
 
 
 def run(
@@ -65,28 +118,28 @@ def run(
     terms: StepTerms,
     events: Events,
     span: Span,
-    orders: list[float],
+    books: Books,
     on_hand: float,
     record: Record | None,
 ) -> float:
-    """Step one SKU through its span, fill in `orders`, and return the cost that is scored."""
+    """Step one SKU through its span, fill in the `books`, and return the cost that is scored."""
+    late = books["late"]
+    if terms["longest_wait"] > 0:
+        for at in range(terms["longest_wait"]):
+            late[at] = span["start"] - terms["lead_time"] - terms["longest_wait"] + at
     # With the stock's type from the start, the compiler need not translate the loop twice.
-    total = unexpired = 0.0 * on_hand
-    if terms["shelf_life"] > 0:
-        for age in range(1, terms["shelf_life"]):
-            unexpired += orders[span["origin"] + span["start"] - terms["lead_time"] - age]
+    total, state = 0.0 * on_hand, (on_hand, on_hand, terms["longest_wait"])
     weekday = (span["first_weekday"] + span["start"]) % 7
     for period in range(span["start"], span["stop"]):
-        slot = span["origin"] + period
-        order, on_sale, on_hand, lost, wasted, unexpired = step(
-            decide, terms, events, orders, period, slot, weekday, on_hand, unexpired
+        state, (order, came, on_sale, lost, wasted) = step(
+            decide, terms, events, span, books, (period, weekday), state
         )
         placed = min(order, 1.0)  # an order is whole
-        holding, lost_sales, waste, ordering = charges(terms, on_hand, lost, wasted, placed)
+        holding, lost_sales, waste, ordering = charges(terms, state[0], lost, wasted, placed)
         cost = (holding + lost_sales) + (waste + ordering)
         if period >= span["scored_from"]:
             total += cost
         if record is not None:
-            record(period, on_sale, on_hand, lost, cost, wasted)
+            record(period, on_sale, state[0], lost, cost, wasted, came)
         weekday = 0 if weekday == 6 else weekday + 1
     return total

@@ -7,10 +7,10 @@ from invevolve.arrays import Floats
 
 Amount = TypeVar("Amount", float, Floats)
 
-Decide = Callable[[int, int, int, float], float]
-"""The quantity wanted, from the period, the slot of today's delivery, the weekday and the stock."""
-Record = Callable[[int, float, float, float, float, float], None]
-"""Told the period, the units on sale, left and lost, the cost, and the units wasted."""
+Decide = Callable[[int, int, float, list[float], list[float]], float]
+"""The quantity wanted, from the period, the weekday, the stock, the pipeline and the expiries."""
+Record = Callable[[int, float, float, float, float, float, float], None]
+"""Told the period, the units on sale, left and lost, the cost, and those wasted and received."""
 
 
 class Prices(TypedDict, Generic[Amount]):
@@ -21,10 +21,16 @@ class Prices(TypedDict, Generic[Amount]):
 
 
 class StepTerms(Prices[float]):
-    """`cover_on` gives a weekday's periods until the next order day, or 0 if it is none."""
+    """`cover_on` gives a weekday's periods until the next order day, or 0 if it is none.
+
+    `longest_wait` is 0 where every order comes as promised.
+    """
 
     lead_time: int
+    longest_wait: int
     shelf_life: int
+    ages_shown: int
+    lifo_share: float
     pack_size: float
     smallest_order: float
     largest_order: float
@@ -41,6 +47,20 @@ class Span(TypedDict):
     first_weekday: int
     first_period: int
     row: int
+    supplier: int
+
+
+class Books(TypedDict):
+    """`orders` and `lots` are by slot. `late` is room for the orders that are overdue.
+
+    A period's shares of open orders begin at its `shares_at` in the supplier's `outlooks`.
+    """
+
+    orders: list[float]
+    lots: list[float]
+    late: list[int]
+    outlooks: list[float]
+    shares_at: list[int]
 
 
 def columns_of(record: type) -> dict[str, bool]:

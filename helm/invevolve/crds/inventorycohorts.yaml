@@ -126,6 +126,12 @@ spec:
                 minimum: 0
                 maximum: 1000000000000
                 description: '--waste-cost: cost of one unit thrown away'
+              lifoShare:
+                x-kubernetes-preserve-unknown-fields: true
+                pattern: ^ *[-+]?[0-9.]
+                minimum: 0
+                maximum: 1
+                description: '--lifo-share: share of demand that takes the freshest'
               knownAhead:
                 x-kubernetes-preserve-unknown-fields: true
                 description: '--known-ahead: planned features, such as promotions'

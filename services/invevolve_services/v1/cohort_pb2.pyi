@@ -409,6 +409,7 @@ class Terms(_message.Message):
     ORDER_COST_FIELD_NUMBER: _builtins.int
     SHELF_LIFE_FIELD_NUMBER: _builtins.int
     WASTE_COST_FIELD_NUMBER: _builtins.int
+    LIFO_SHARE_FIELD_NUMBER: _builtins.int
     lead_time: _builtins.int
     holding_cost: _builtins.float
     lost_sale_cost: _builtins.float
@@ -418,6 +419,7 @@ class Terms(_message.Message):
     order_cost: _builtins.float
     shelf_life: _builtins.int
     waste_cost: _builtins.float
+    lifo_share: _builtins.float
     @_builtins.property
     def order_days(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
         """Monday is 0."""
@@ -435,10 +437,11 @@ class Terms(_message.Message):
         order_cost: _builtins.float = ...,
         shelf_life: _builtins.int = ...,
         waste_cost: _builtins.float = ...,
+        lifo_share: _builtins.float = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["holding_cost", b"holding_cost", "lead_time", b"lead_time", "lost_sale_cost", b"lost_sale_cost", "max_order", b"max_order", "min_order", b"min_order", "order_cost", b"order_cost", "order_days", b"order_days", "pack_size", b"pack_size", "shelf_life", b"shelf_life", "waste_cost", b"waste_cost"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["holding_cost", b"holding_cost", "lead_time", b"lead_time", "lifo_share", b"lifo_share", "lost_sale_cost", b"lost_sale_cost", "max_order", b"max_order", "min_order", b"min_order", "order_cost", b"order_cost", "order_days", b"order_days", "pack_size", b"pack_size", "shelf_life", b"shelf_life", "waste_cost", b"waste_cost"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -598,6 +601,44 @@ class GroupSales(_message.Message):
 Global___GroupSales: _TypeAlias = GroupSales  # noqa: Y015
 
 @_typing.final
+class SupplyForecast(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    MEMBERS_FIELD_NUMBER: _builtins.int
+    OUTLOOKS_FIELD_NUMBER: _builtins.int
+    DELAYS_FIELD_NUMBER: _builtins.int
+    FILLS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def members(self) -> Global___Array:
+        """Each SKU's row in `outlooks`."""
+
+    @_builtins.property
+    def outlooks(self) -> Global___Array:
+        """A row per supplier, with one revision of its outlook after another."""
+
+    @_builtins.property
+    def delays(self) -> Global___Array:
+        """By SKU and period of ordering: how late that order comes, and what share of it."""
+
+    @_builtins.property
+    def fills(self) -> Global___Array: ...
+    def __init__(
+        self,
+        *,
+        members: Global___Array | None = ...,
+        outlooks: Global___Array | None = ...,
+        delays: Global___Array | None = ...,
+        fills: Global___Array | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["delays", b"delays", "fills", b"fills", "members", b"members", "outlooks", b"outlooks"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["delays", b"delays", "fills", b"fills", "members", b"members", "outlooks", b"outlooks"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___SupplyForecast: _TypeAlias = SupplyForecast  # noqa: Y015
+
+@_typing.final
 class FeatureModel(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -646,6 +687,7 @@ class Cohort(_message.Message):
     MODELS_FIELD_NUMBER: _builtins.int
     MEANS_FIELD_NUMBER: _builtins.int
     GROUPS_FIELD_NUMBER: _builtins.int
+    SUPPLY_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def history(self) -> Global___SalesHistory: ...
     @_builtins.property
@@ -660,6 +702,8 @@ class Cohort(_message.Message):
     def means(self) -> Global___Means: ...
     @_builtins.property
     def groups(self) -> Global___GroupSales: ...
+    @_builtins.property
+    def supply(self) -> Global___SupplyForecast: ...
     def __init__(
         self,
         *,
@@ -669,10 +713,11 @@ class Cohort(_message.Message):
         models: _abc.Iterable[Global___FeatureModel] | None = ...,
         means: Global___Means | None = ...,
         groups: Global___GroupSales | None = ...,
+        supply: Global___SupplyForecast | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["groups", b"groups", "history", b"history", "means", b"means"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["groups", b"groups", "history", b"history", "means", b"means", "supply", b"supply"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["groups", b"groups", "history", b"history", "known_ahead", b"known_ahead", "means", b"means", "models", b"models", "terms", b"terms"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["groups", b"groups", "history", b"history", "known_ahead", b"known_ahead", "means", b"means", "models", b"models", "supply", b"supply", "terms", b"terms"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -708,21 +753,31 @@ class Stock(_message.Message):
 
     ON_HAND_FIELD_NUMBER: _builtins.int
     PAST_ORDERS_FIELD_NUMBER: _builtins.int
+    LOTS_FIELD_NUMBER: _builtins.int
+    COUNTED_FIELD_NUMBER: _builtins.int
+    counted: _builtins.bool
+    """Set if `past_orders` are already counted by their chance of coming."""
     @_builtins.property
     def on_hand(self) -> Global___Array: ...
     @_builtins.property
     def past_orders(self) -> Global___Array:
         """The last column is yesterday's order."""
 
+    @_builtins.property
+    def lots(self) -> Global___Array:
+        """Column k is what can be sold for k more days after today."""
+
     def __init__(
         self,
         *,
         on_hand: Global___Array | None = ...,
         past_orders: Global___Array | None = ...,
+        lots: Global___Array | None = ...,
+        counted: _builtins.bool = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["on_hand", b"on_hand", "past_orders", b"past_orders"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["lots", b"lots", "on_hand", b"on_hand", "past_orders", b"past_orders"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["on_hand", b"on_hand", "past_orders", b"past_orders"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["counted", b"counted", "lots", b"lots", "on_hand", b"on_hand", "past_orders", b"past_orders"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -234,6 +234,7 @@ class Candidate(_message.Message):
     INTERPRETED_FIELD_NUMBER: _builtins.int
     PASSES_FIELD_NUMBER: _builtins.int
     FEEDBACK_FIELD_NUMBER: _builtins.int
+    WASTE_COST_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     name: _builtins.str
     round: _builtins.int
@@ -248,6 +249,7 @@ class Candidate(_message.Message):
     interpreted: _builtins.str
     passes: _builtins.int
     feedback: _builtins.str
+    waste_cost: _builtins.float
     @_builtins.property
     def proposal(self) -> Global___Proposal: ...
     @_builtins.property
@@ -271,19 +273,24 @@ class Candidate(_message.Message):
         interpreted: _builtins.str = ...,
         passes: _builtins.int | None = ...,
         feedback: _builtins.str | None = ...,
+        waste_cost: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_feedback", b"_feedback", "_passes", b"_passes", "feedback", b"feedback", "passes", b"passes", "proposal", b"proposal"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_feedback", b"_feedback", "_passes", b"_passes", "_waste_cost", b"_waste_cost", "feedback", b"feedback", "passes", b"passes", "proposal", b"proposal", "waste_cost", b"waste_cost"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_feedback", b"_feedback", "_passes", b"_passes", "cost", b"cost", "feedback", b"feedback", "fill_rate", b"fill_rate", "holding_cost", b"holding_cost", "id", b"id", "improvement", b"improvement", "interpreted", b"interpreted", "lost_sale_cost", b"lost_sale_cost", "name", b"name", "passes", b"passes", "proposal", b"proposal", "round", b"round", "safety", b"safety", "score", b"score", "upside", b"upside", "values", b"values"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_feedback", b"_feedback", "_passes", b"_passes", "_waste_cost", b"_waste_cost", "cost", b"cost", "feedback", b"feedback", "fill_rate", b"fill_rate", "holding_cost", b"holding_cost", "id", b"id", "improvement", b"improvement", "interpreted", b"interpreted", "lost_sale_cost", b"lost_sale_cost", "name", b"name", "passes", b"passes", "proposal", b"proposal", "round", b"round", "safety", b"safety", "score", b"score", "upside", b"upside", "values", b"values", "waste_cost", b"waste_cost"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__feedback: _TypeAlias = _typing.Literal["feedback"]  # noqa: Y015
     _WhichOneofArgType__feedback: _TypeAlias = _typing.Literal["_feedback", b"_feedback"]  # noqa: Y015
     _WhichOneofReturnType__passes: _TypeAlias = _typing.Literal["passes"]  # noqa: Y015
     _WhichOneofArgType__passes: _TypeAlias = _typing.Literal["_passes", b"_passes"]  # noqa: Y015
+    _WhichOneofReturnType__waste_cost: _TypeAlias = _typing.Literal["waste_cost"]  # noqa: Y015
+    _WhichOneofArgType__waste_cost: _TypeAlias = _typing.Literal["_waste_cost", b"_waste_cost"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__feedback) -> _WhichOneofReturnType__feedback | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__passes) -> _WhichOneofReturnType__passes | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__waste_cost) -> _WhichOneofReturnType__waste_cost | None: ...
 
 Global___Candidate: _TypeAlias = Candidate  # noqa: Y015
 

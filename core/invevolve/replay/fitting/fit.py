@@ -10,15 +10,17 @@ from invevolve.cohort import Cohort
 from invevolve.compiler.lanes import LANES
 from invevolve.policy.parameters import Parameter
 from invevolve.replay.fitting.allowance import Allowance
+from invevolve.replay.fitting.evolution import evolution
 from invevolve.replay.fitting.optuna_search import optuna_search
 from invevolve.replay.fitting.pattern_search import pattern_search
-from invevolve.replay.fitting.space import Space, space_of
+from invevolve.replay.fitting.space import Objective, Space, space_of
 from invevolve.replay.simulation.engine import Engine
 from invevolve.replay.trials import Trial
 from invevolve.shop.scenario import Scenario
 
 # CPython is hundreds of times slower, so it tunes shared parameters on this many SKUs at most.
 _INTERPRETED_SAMPLE = 6
+_MANY, _ROUGH_SKU_PERIODS, _FINE_TURNS = 7, 7_000, 3
 
 
 def fit(
@@ -78,9 +80,30 @@ class _Fitter:
         places = np.flatnonzero(needs_python == slow)
         if slow:
             places = places[:: -(-len(places) // _INTERPRETED_SAMPLE)]
-        values[:, self.tunable[columns]] = self._tune(values, columns, places[None, :], slow)
+        weighs_lots = self.scenario.cohort.is_ageing and self.engine.sees_ages
+        if weighs_lots and columns.sum() >= _MANY and self.trial.tuner == "fast" and not slow:
+            best = self._evolve(values, columns, places)
+        else:
+            best = self._tune(values, columns, places[None, :], slow)
+        values[:, self.tunable[columns]] = best
 
-    def _tune(self, values: Floats, columns: Flags, groups: Ints, slow: bool) -> Floats:
+    def _evolve(self, values: Floats, columns: Flags, places: Ints) -> Floats:
+        """Early turns need only a rough direction, and take it from a part of the SKUs."""
+        window, hinted = self.scenario.window, self.hinted[columns]
+        sales = self.scenario.cohort.history.demand[
+            self.trial.rows[places], window.start : window.stop
+        ]
+        ranked = places[sales.sum(axis=1).argsort(kind="stable")]
+        count = min(max(sales.size // _ROUGH_SKU_PERIODS, 1), len(places))
+        rough = [ranked[turn % count :: count] for turn in range(len(hinted) * (2 - hinted.all()))]
+        objectives = [
+            self._objective(values, columns, part[None, :], slow=False)
+            for part in (*rough, *[places] * _FINE_TURNS)
+        ]
+        start, space = values[:1, self.tunable[columns]], self.space.select(places[:1], columns)
+        return evolution(objectives, space, start, np.where(hinted, 0.07, 0.15))
+
+    def _objective(self, values: Floats, columns: Flags, groups: Ints, slow: bool) -> Objective:
         """Each row of `groups` is one problem: the SKUs whose total cost it lowers."""
         tuned, members = self.tunable[columns], groups.shape[1]
         costs_of = self.engine.python_costs if slow else self.engine.native_costs
@@ -92,14 +115,18 @@ class _Fitter:
             costs = costs_of(self.scenario, places, jobs)
             return costs.reshape(len(problems), members, -1).sum(axis=1)
 
+        return self.allowance.limited(objective, step=1 if slow else LANES)
+
+    def _tune(self, values: Floats, columns: Flags, groups: Ints, slow: bool) -> Floats:
         space = self.space.select(groups[:, 0], columns)
-        start = values[np.ix_(groups[:, 0], tuned)]
+        start = values[np.ix_(groups[:, 0], self.tunable[columns])]
         if self.allowance.spent:
             return start
-        limited = self.allowance.limited(objective, step=1 if slow else LANES)
+        limited = self._objective(values, columns, groups, slow)
         if self.trial.tuner == "optuna":
             return optuna_search(limited, space, self.trial.seed)
-        scan, turns = _effort(len(tuned), members, bool(self.hinted[columns].any()), slow)
+        hinted = bool(self.hinted[columns].any())
+        scan, turns = _effort(start.shape[1], groups.shape[1], hinted, slow)
         return pattern_search(limited, space, start, scan, turns, fill=not slow)
 
 

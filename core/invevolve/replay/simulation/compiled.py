@@ -13,9 +13,9 @@ from invevolve.compiler.kept import is_compiled, kernel_for
 from invevolve.compiler.kernel import Kernel
 from invevolve.compiler.values import Kind, Unsupported
 from invevolve.policy.policy import Policy
-from invevolve.replay.inputs import Input
+from invevolve.replay.inputs import EXPIRING, Input
 from invevolve.replay.simulation.policy_kernel import Slot, policy_kernel
-from invevolve.shop.compiled_step import common_terms
+from invevolve.shop.compiled_step import common_terms, kind_of_shop
 from invevolve.shop.scenario import Scenario
 
 _NO_BOOK = np.empty((1, 0))
@@ -41,7 +41,8 @@ class CompiledPolicy:
             Slot(name, i.shape, _kind(i.whole), i.offsets is not None, i.scale is not None)
             for name, i in inputs.items()
         )
-        common = () if brief else common_terms(cohort)
+        shop = kind_of_shop(cohort, policy.reads(EXPIRING))
+        common = (*(() if brief else common_terms(cohort)), *shop)
         self._key = policy.source, slots, tuple(parameters.items()), common
         self._build = partial(policy_kernel, policy, slots, parameters, common)
         self._kernel = self._first_choice(wide)
@@ -117,7 +118,7 @@ class CompiledPolicy:
             ),
             "book": book,
         }
-        costs = kernel.run(tables, count * each, pool, scenario.memory + scenario.window.periods)
+        costs = kernel.run(tables, count * each, pool, scenario.scratch_size)
         return costs.reshape(count, each * kernel.lanes)[:, :points]
 
 

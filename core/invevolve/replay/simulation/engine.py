@@ -10,7 +10,7 @@ from invevolve.cohort import Cohort
 from invevolve.compiler.values import Unsupported
 from invevolve.errors import PolicyError
 from invevolve.policy.policy import Policy
-from invevolve.replay.inputs import inputs_for
+from invevolve.replay.inputs import EXPIRING, inputs_for
 from invevolve.replay.simulation.compiled import CompiledPolicy
 from invevolve.replay.simulation.interpreted import InterpretedPolicy
 from invevolve.replay.simulation.statistics import statistics_of
@@ -36,7 +36,7 @@ class Engine:
         inputs = inputs_for(policy, cohort)
         self._statistics = statistics_of(policy, cohort, inputs, pool)
         inputs |= self._statistics.inputs()
-        self._pool = pool
+        self._pool, self.sees_ages = pool, policy.reads(EXPIRING)
         self._python = InterpretedPolicy(policy, inputs, parameters)
         self._native: CompiledPolicy | None = None
         self.interpreted = self._statistics.interpreted

@@ -11,7 +11,7 @@ from invevolve.errors import PolicyError
 from invevolve.policy import syntax
 from invevolve.policy.interpreter import Interpreted, explain
 from invevolve.policy.policy import Policy
-from invevolve.replay.inputs import Input, Shape
+from invevolve.replay.inputs import EXPIRING, Input, Shape
 from invevolve.shop.scenario import (
     MAX_ORDER,
     Scenario,
@@ -32,44 +32,37 @@ class InterpretedPolicy:
         tables = scenario.tables
         span, terms = scenario.span_of(place), scenario.terms_of(place)
         row, first_period, lead_time = span["row"], span["first_period"], terms["lead_time"]
-        demand = tables["demand"][row].tolist()
-        orders = tables["past_orders"][place].tolist() + [0.0] * scenario.window.periods
+        events, books = scenario.events_of(place), scenario.books_of(place)
         parameters = {
             name: int(value) if is_whole else float(value)
             for (name, is_whole), value in zip(self._parameters.items(), values, strict=True)
         }
         today = span["start"]
 
-        def decide(period: int, due: int, weekday: int, on_hand: float) -> float:
+        def decide(
+            period: int, weekday: int, on_hand: float, pipeline: list[float], expiring: list[float]
+        ) -> float:
             nonlocal today
             today, ahead = period, lead_time + terms["cover_on"](weekday)
             inputs = {
                 n: _read(given, row, first_period, period, ahead)
                 for n, given in self._inputs.items()
             }
-            pipeline = orders[due + 1 : due + 1 + lead_time]
-            return _quantity(
-                policy(
-                    on_hand,
-                    pipeline,
-                    demand[first_period:period],
-                    lead_time,
-                    **inputs,
-                    **parameters,
-                )
-            )
+            keywords = {EXPIRING: expiring, **inputs, **parameters}
+            history = events["demand"][first_period:period]
+            return _quantity(policy(on_hand, pipeline, history, lead_time, **keywords))
 
         try:
             with syntax.quietly(), np.errstate(all="ignore"):
                 policy = Interpreted(self._policy)
                 on_hand = float(tables["opening"][place, 0])
-                cost = run(decide, terms, {"demand": demand}, span, orders, on_hand, None)
+                cost = run(decide, terms, events, span, books, on_hand, None)
         except Exception as error:
             reason = str(error) if isinstance(error, PolicyError) else explain(error)
             raise PolicyError(f"{reason} (on {scenario.cohort.history.date_of(today)})") from None
         if policy.kept_state():
             raise PolicyError("the policy changes a module-level value, and so is not stateless")
-        return cost, np.array(orders[scenario.memory :])
+        return cost, np.array(books["orders"][scenario.memory :])
 
 
 def _quantity(result: object) -> float:

@@ -15,7 +15,7 @@ from invevolve.compiler.values import Kind, Number, Series, Value, number, whole
 from invevolve.policy.policy import Policy
 from invevolve.policy.validation import entry_of
 from invevolve.policy.vocabulary import ENTRY
-from invevolve.replay.inputs import Shape
+from invevolve.replay.inputs import EXPIRING, Shape
 from invevolve.shop.compiled_step import Common, CompiledStep
 from invevolve.shop.scenario import MAX_ORDER
 
@@ -61,16 +61,16 @@ def _write_policy(
     lead_time, first_period = loop.terms["lead_time"], loop.span["first_period"].code
     readers = {slot.name: _reader(loop, slot) for slot in slots if slot.name not in values}
 
-    def decide(period: Number, due: Number, weekday: Number, on_hand: Number) -> Number:
-        emitter.begin_order()
+    def decide(
+        period: Number, weekday: Number, on_hand: Number, pipeline: Series, expiring: Series
+    ) -> Number:
         ahead = build.add(lead_time.code, loop.cover_on(weekday).code)
-        keywords = {name: read(period.code, ahead) for name, read in readers.items()} | values
+        keywords = {name: read(period.code, ahead) for name, read in readers.items()}
+        keywords = {EXPIRING: expiring, **keywords, **values}
         if entry_of(policy.tree).args.kwarg is None:
             keywords = {name: keywords[name] for name in policy.named_inputs if name in keywords}
-        pipeline = _view(loop, orders, build.add(due.code, whole(1)), lead_time.code)
-        history = _view(
-            loop, loop.events["demand"], first_period, build.sub(period.code, first_period)
-        )
+        seen = build.sub(period.code, first_period)
+        history = loop.view(loop.events["demand"], first_period, seen)
         entry = translator.load_module(policy.tree, trusted=False)[ENTRY]
         wanted = number(translator.invoke(entry, [on_hand, pipeline, history, lead_time], keywords))
         # CPython judges what is not finite or is too large, and so a huge negative order as well.
@@ -104,9 +104,9 @@ def _reader(loop: CompiledStep, slot: Slot) -> Callable[[ir.Value, ir.Value], Va
         if slot.shape == Shape.PAST:
             origin = emitter.load(offsets.data, period, Kind.INT).code if offsets else whole(0)
             first = emitter.build.add(origin, first_period)
-            return _view(loop, table, first, emitter.build.sub(period, first_period))
+            return loop.view(table, first, emitter.build.sub(period, first_period))
         start = emitter.load(offsets.data, period, Kind.INT).code if offsets else period
-        values = _view(loop, table, start, ahead)
+        values = loop.view(table, start, ahead)
         if scale is None:
             return values
         times = partial(arithmetic.operate, emitter, ast.Mult())
@@ -116,8 +116,3 @@ def _reader(loop: CompiledStep, slot: Slot) -> Callable[[ir.Value, ir.Value], Va
         return replace(series.as_series(emitter, scaled), flavour="list", unique=False)
 
     return read
-
-
-def _view(loop: CompiledStep, source: Series, start: ir.Value, length: ir.Value) -> Series:
-    data = loop.emitter.offset(source.data, start, source.varying)
-    return Series(data, length, length, source.kind, "list", varying=source.varying)

@@ -10,10 +10,18 @@ from dataclasses import asdict, dataclass
 import numpy as np
 
 from invevolve.arrays import Floats
+from invevolve.cohort import Cohort
 from invevolve.cohort.terms import Terms
 from invevolve.replay.tuning import Proposal
 from invevolve.search.proposals import ProposalRequest, Proposals
-from invevolve.search.proposers.recipe import BASELINE_RECIPES, CHOICES, PRESET, SEEDS, Recipe
+from invevolve.search.proposers.recipe import (
+    BASELINE_RECIPES,
+    CHOICES,
+    PRESET,
+    SEEDS,
+    Recipe,
+    standard_recipe,
+)
 from invevolve.search.proposers.rendering import render
 
 NAME = "builtin"
@@ -42,24 +50,63 @@ class BuiltinProposer:
         }
         rejected = (Recipe.from_lineage(r.proposal.lineage) for r in request.rejections)
         tried = {*scores, *rejected, *BASELINE_RECIPES.values()}
-        batching = _useful_batching(request.cohort.terms)
-        seeds = [SEEDS[0].changed(batching=option) for option in batching[1:]] + list(SEEDS)
-        choices = {**CHOICES, "batching": batching}
-        del choices["numbers"]
-        if len(request.cohort.skus) * request.window.periods < _AMPLE_SKU_PERIODS:
-            seeds.insert(seeds.index(SEEDS[0]) + 1, PRESET.changed(batching=batching[-1]))
-        count = min(_BATCH, request.rounds_left)
+        cohort, batching = request.cohort, _useful_batching(request.cohort.terms)
+        seeds = _seeds(cohort, batching, len(cohort.skus) * request.window.periods)
+        unused = {"numbers": True, "ages": not cohort.is_ageing, "supply": not cohort.supply}
+        choices = {part: options for part, options in CHOICES.items() if not unused.get(part)}
+        choices["batching"] = batching
+        rounds_left = request.rounds_left
+        if cohort.is_ageing:
+            # Rules that weigh lots take long to tune, so they get the last few rounds.
+            choices["ages"] = CHOICES["ages"][:2]
+            total = request.round - 1 + rounds_left
+            rounds_left -= min(2 + total // 30, total // 2)
+            if rounds_left <= 0 and (grafts := _grafts(scores, tried)):
+                return _written(grafts[: min(2, request.rounds_left)])
+        count = min(_BATCH, rounds_left if rounds_left > 0 else request.rounds_left)
         recipes = [seed for seed in seeds if self.seeded and seed not in tried][:count]
+        parents = {
+            r: score for r, score in scores.items() if not cohort.is_ageing or r.level != "fixed"
+        }
         # Breeding waits until every seed has a score.
-        breeding = bool(scores) and not recipes
+        breeding = bool(parents) and not recipes
         while breeding and len(recipes) < count:
             random = np.random.default_rng([request.seed, request.round + len(recipes)])
-            if (child := _breed(scores, {*tried, *recipes}, choices, random)) is None:
+            if (child := _breed(parents, {*tried, *recipes}, choices, random)) is None:
                 break
             recipes.append(child)
         if not recipes:
             return Proposals((), stop="the built-in proposer has nothing new to try")
-        return Proposals(tuple(Proposal(render(r), NAME, r.to_lineage()) for r in recipes))
+        return _written(recipes)
+
+
+def _written(recipes: Sequence[Recipe]) -> Proposals:
+    return Proposals(tuple(Proposal(render(r), NAME, r.to_lineage()) for r in recipes))
+
+
+def _grafts(scores: dict[Recipe, float], tried: set[Recipe | None]) -> list[Recipe]:
+    """Rules that weigh lots, on the forecasts of the best rules so far."""
+    ranked = sorted((r for r in scores if r.level != "fixed"), key=scores.__getitem__)
+    grafts = (
+        recipe.changed(ages=ages, damping="none", cap="none", numbers="tuned")
+        for recipe in ranked
+        for ages in ("curved", "lots")
+    )
+    return [recipe for recipe in dict.fromkeys(grafts) if recipe not in tried]
+
+
+def _seeds(cohort: Cohort, batching: Sequence[str], sku_periods: int) -> list[Recipe]:
+    standard = standard_recipe(cohort)
+    seeds = [standard.changed(batching=option) for option in (*batching[1:], "none")]
+    if sku_periods < _AMPLE_SKU_PERIODS:
+        seeds.append(PRESET.changed(batching=batching[-1]).suited_to(cohort, "blind", "classical"))
+    if cohort.is_ageing:
+        # Where little keeps, a forecast that follows noise is dear, so a steady one is tried too.
+        simple = standard.changed(ages="waste").changed(target="linear")
+        seeds += [simple, simple.changed(level="all", pattern="flat", spread="power")]
+    if cohort.supply:
+        seeds.append(standard.changed(projection="position", supply="classical", damping="gain"))
+    return list(dict.fromkeys([*seeds, *SEEDS]))
 
 
 def _useful_batching(terms: Sequence[Terms]) -> tuple[str, ...]:
@@ -91,7 +138,8 @@ def _breed(
         changed = random.choice(parts, size=random.choice([1, 1, 2]), replace=False)
         return parent().changed(**{part: str(random.choice(choices[part])) for part in changed})
 
-    children = [c for c in dict.fromkeys(child() for _ in range(_CHILDREN)) if c not in tried]
+    born = dict.fromkeys(child() for _ in range(_CHILDREN))
+    children = [c for c in born if c not in tried and not c.weighs_lots]
     if not children:
         return None
     return children[int(_promise(ranked, children, list(choices)).argmax())]

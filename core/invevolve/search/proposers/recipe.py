@@ -4,6 +4,8 @@ import json
 from dataclasses import asdict, dataclass, replace
 from typing import Self
 
+from invevolve.cohort import Cohort
+
 CHOICES = {
     "level": ("fixed", "forecast", "all", "slow", "slow+fast", "adaptive"),
     "pattern": ("flat", "multipliers", "tempered"),
@@ -14,8 +16,10 @@ CHOICES = {
     "cap": ("none", "flat", "tilted"),
     "batching": ("none", "economic", "threshold"),
     "numbers": ("tuned", "preset"),
+    "ages": ("blind", "waste", "lots", "curved"),
+    "supply": ("promised", "classical", "calm"),
 }
-_FORECAST_PARTS = ("pattern", "spread", "projection", "target", "numbers")
+_FORECAST_PARTS = ("pattern", "spread", "projection", "target", "numbers", "supply")
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,12 @@ class Recipe:
     cap: str = "none"
     batching: str = "none"
     numbers: str = "tuned"
+    ages: str = "blind"
+    supply: str = "promised"
+
+    @property
+    def weighs_lots(self) -> bool:
+        return self.ages in ("lots", "curved")
 
     def changed(self, **parts: str) -> Self:
         """A copy with other parts. Those that have no effect go back to their defaults."""
@@ -38,11 +48,22 @@ class Recipe:
         if recipe.level == "fixed":
             unused = [part for part in _FORECAST_PARTS if part != "projection"]
             recipe = replace(recipe, **{part: CHOICES[part][0] for part in unused})
+            recipe = replace(recipe, ages="waste" if recipe.weighs_lots else recipe.ages)
+        if recipe.ages != "blind":
+            target = "plain" if recipe.weighs_lots else recipe.target
+            recipe = replace(recipe, projection="position", target=target)
         if recipe.level == "forecast":
             recipe = replace(recipe, pattern="multipliers")
         elif recipe.spread == "forecast":
             recipe = replace(recipe, spread="dispersion")
         return recipe
+
+    def suited_to(self, cohort: Cohort, ages: str, supply: str) -> Self:
+        """With those of these two parts for which the shop has a use."""
+        return self.changed(
+            ages=ages if cohort.is_ageing else self.ages,
+            supply=supply if cohort.supply else self.supply,
+        )
 
     def to_lineage(self) -> str:
         return json.dumps(asdict(self))
@@ -73,3 +94,8 @@ SEEDS = (
     Recipe(cap="tilted", damping="gain"),  # Tilted-PIC
     Recipe(projection="smooth"),
 )
+
+
+def standard_recipe(cohort: Cohort) -> Recipe:
+    """Good on most data, so it stands in for the rule that has yet to be found."""
+    return SEEDS[0].suited_to(cohort, "lots", "calm")

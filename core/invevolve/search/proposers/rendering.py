@@ -1,9 +1,7 @@
 """Writes a recipe as a policy that a planner can read, with a plain explanation on top."""
 
-import textwrap
-from typing import Any
-
-from invevolve.policy.baselines import SIGNATURE
+from invevolve.search.proposers import ageing
+from invevolve.search.proposers.page import Page
 from invevolve.search.proposers.recipe import Recipe
 
 Range = tuple[float, float]
@@ -17,6 +15,7 @@ _LEVELS = {
         ["medium", "fast"],
     ),
 }
+_SUPPLY_TRAITS = {"classical": "lead-time variance", "calm": "delay-aware"}
 # No formula here raises to a tuned power, which would be ten times slower to replay.
 _SPREADS: dict[str, tuple[str, str, dict[str, Range]]] = {
     "dispersion": ("this SKU's past forecast errors", 'kwargs["dispersion"] * expected', {}),
@@ -31,61 +30,22 @@ _SPREADS: dict[str, tuple[str, str, dict[str, Range]]] = {
         {"relative_error": (0.0, 0.8)},
     ),
 }
-# Chosen on synthetic and grocery SKUs with short histories. Any other preset is its range's middle.
-_PRESETS = {
-    "medium_weight": 0.3,
-    "fast_weight": 0.6,
-    "trust": 0.6,
-    "softness": 1.5,
-    "safety": 1.5,
-    "gain": 0.65,
-}
 
 
 def render(recipe: Recipe) -> str:
     """The same recipe always gives the same text. A range's midpoint is a sensible start."""
-    page = _Page()
+    page = Page()
     if recipe.level == "fixed":
         _fixed_target(page, recipe)
     else:
         _forecast(page, recipe)
-        _forecast_target(page, recipe)
+        (_ageing_target if recipe.weighs_lots else _forecast_target)(page, recipe)
+    if recipe.supply != "promised":
+        _for_supply(page, recipe)
     _shape_order(page, recipe)
     if recipe.numbers == "preset":
         page.preset()
     return page.text(_title(recipe))
-
-
-class _Page:
-    def __init__(self) -> None:
-        self.sentences: list[str] = []
-        self.lines: list[str] = []
-        self.tables: dict[str, dict[str, tuple[Any, ...]]] = {"PARAMS": {}, "SHARED_PARAMS": {}}
-        self.constants: list[str] = []
-
-    def add(self, sentence: str, *lines: str, **ranges: tuple[object, ...]) -> None:
-        """A range with a scale is tuned per SKU; the others are shared."""
-        self.sentences += [sentence] if sentence else []
-        self.lines += lines
-        for name, limits in ranges.items():
-            self.tables["PARAMS" if len(limits) == 3 else "SHARED_PARAMS"][name] = limits
-
-    def preset(self) -> None:
-        """Turn the shared parameters into named constants."""
-        for name, (low, high) in self.tables.pop("SHARED_PARAMS").items():
-            self.constants.append(f"{name.upper()} = {_PRESETS.get(name, (low + high) / 2):g}")
-            self.lines = [line.replace(f'kwargs["{name}"]', name.upper()) for line in self.lines]
-
-    def text(self, title: str) -> str:
-        if self.tables["PARAMS"]:  # a rule in one SKU's units is tuned wholly for that SKU
-            self.tables = {"PARAMS": self.tables["PARAMS"] | self.tables["SHARED_PARAMS"]}
-        parts = [f'"""{title}\n\n{textwrap.fill(" ".join(self.sentences), 96)}\n"""']
-        for table, ranges in self.tables.items():
-            rows = "".join(f"    {name!r}: {limits!r},\n" for name, limits in ranges.items())
-            parts += [f"{table} = {{\n{rows}}}".replace("'", '"')] if ranges else []
-        parts += ["\n".join(self.constants)] if self.constants else []
-        body = textwrap.indent("\n".join([*self.lines, "return order"]), "    ")
-        return "\n\n".join(parts) + f"\n\n\n{SIGNATURE}\n{body}\n"
 
 
 def _title(recipe: Recipe) -> str:
@@ -93,7 +53,9 @@ def _title(recipe: Recipe) -> str:
         return "Tilted-CBS"
     if recipe == Recipe(cap="tilted", damping="gain"):
         return "Tilted-PIC"
-    if recipe.projection != "position":
+    if recipe.weighs_lots:
+        title = "Stock by age"
+    elif recipe.projection != "position":
         title = "Projected inventory"
     else:
         title = "Order-up-to" if recipe.level == "fixed" else "Forecast plus safety stock"
@@ -101,6 +63,9 @@ def _title(recipe: Recipe) -> str:
         *([f"{recipe.level} level"] if recipe.level != "forecast" else []),
         *(["plan-aware"] if recipe.pattern != "flat" and recipe.level != "forecast" else []),
         *(["smoothed"] if recipe.target == "linear" else []),
+        *(["less waste"] if recipe.ages == "waste" else []),
+        *(["curved"] if recipe.ages == "curved" else []),
+        *([_SUPPLY_TRAITS[recipe.supply]] if recipe.supply != "promised" else []),
         *(["damped"] if recipe.damping != "none" else []),
         *(["capped"] if recipe.cap != "none" else []),
         *(["batched"] if recipe.batching != "none" else []),
@@ -109,7 +74,16 @@ def _title(recipe: Recipe) -> str:
     return f"{title} ({', '.join(traits)})" if traits else title
 
 
-def _fixed_target(page: _Page, recipe: Recipe) -> None:
+def _fixed_target(page: Page, recipe: Recipe) -> None:
+    if recipe.ages == "waste":
+        page.add(
+            "Order the gap between a fixed level and the stock on hand and on order.",
+            "stock = on_hand_inventory + sum(pipeline_inventory)",
+            'forecast = [kwargs["demand_mean"]] * (lead_time + kwargs["cover_days"])',
+        )
+        ageing.less_waste(page)
+        page.add("", 'order = max(kwargs["level"] - stock, 0)', level=(0.0, 1.5, "position"))
+        return
     if recipe.projection == "position":
         page.add(
             "Order the gap between a fixed level and the stock on hand and on order.",
@@ -131,7 +105,7 @@ def _fixed_target(page: _Page, recipe: Recipe) -> None:
     )
 
 
-def _forecast(page: _Page, recipe: Recipe) -> None:
+def _forecast(page: Page, recipe: Recipe) -> None:
     if recipe.level == "forecast":
         page.add("Expect demand as forecast.", 'forecast = kwargs["forecast"]')
     else:
@@ -148,7 +122,7 @@ def _forecast(page: _Page, recipe: Recipe) -> None:
     )
 
 
-def _own_forecast(page: _Page, recipe: Recipe) -> None:
+def _own_forecast(page: Page, recipe: Recipe) -> None:
     meaning, blended = _LEVELS[recipe.level]
     first = "demand_mean" if recipe.level == "all" else "level_slow"
     page.add(f"Take a period's usual demand from {meaning}.", f'level = kwargs["{first}"]')
@@ -178,7 +152,7 @@ def _own_forecast(page: _Page, recipe: Recipe) -> None:
         )
 
 
-def _project(page: _Page, recipe: Recipe) -> None:
+def _project(page: Page, recipe: Recipe) -> None:
     sentence = "Roll the stock forward to the order's arrival"
     opening = ["# The stock expected when this order arrives.", "stock = on_hand_inventory"]
     loop = ["for day in range(lead_time):", "    left = stock - forecast[day]"]
@@ -204,7 +178,41 @@ def _project(page: _Page, recipe: Recipe) -> None:
     )
 
 
-def _forecast_target(page: _Page, recipe: Recipe) -> None:
+def _ageing_target(page: Page, recipe: Recipe) -> None:
+    ageing.weigh_lots(page, recipe)
+    page.add("", "doubt = sum(variance[lead_time:])")
+    if recipe.supply != "promised":
+        _add_delay(page, recipe)
+    ageing.top_up(page, recipe)
+
+
+def _add_delay(page: Page, recipe: Recipe) -> None:
+    """The classical form is Hadley and Whitin's mean and variance of lead-time demand."""
+    page.add(
+        "Cover the supplier's usual delay too.",
+        "rate = sum(forecast) / len(forecast)",
+        'doubt += kwargs["delay_mean"] * sum(variance) / len(variance)',
+    )
+    if recipe.supply == "classical":
+        lines = 'doubt += (kwargs["delay_sd"] * rate) ** 2', 'needed += kwargs["delay_mean"] * rate'
+        page.add("", *lines)
+    else:
+        line = 'needed += kwargs["delay_cover"] * kwargs["delay_mean"] * rate'
+        page.add("", line, delay_cover=(0.0, 1.6))
+
+
+def _for_supply(page: Page, recipe: Recipe) -> None:
+    page.add("Order more for what comes short.", 'order /= max(kwargs["supplier_fill"], 0.5)')
+    if recipe.supply == "calm":
+        page.add(
+            "The later the supplier, the less of the gap to close at once, since a large order "
+            "that is late leaves a large hole.",
+            'order /= 1 + kwargs["calm"] * kwargs["delay_mean"] / kwargs["cover_days"]',
+            calm=(0.0, 1.2),
+        )
+
+
+def _forecast_target(page: Page, recipe: Recipe) -> None:
     if recipe.projection == "position":
         periods = ""
         sentence = "Bring stock on hand and on order up to the demand expected until the"
@@ -214,12 +222,16 @@ def _forecast_target(page: _Page, recipe: Recipe) -> None:
         periods, sentence = "[lead_time:]", "Top that up to the demand that this order must cover,"
         sentence += " plus safety stock."
         _project(page, recipe)
-    page.add(
-        sentence,
-        f"needed = sum(forecast{periods})",
-        f'safety = kwargs["safety"] * kwargs["service_z"] * math.sqrt(sum(variance{periods}))',
-        safety=(0.0, 2.0),
-    )
+    page.add(sentence, f"needed = sum(forecast{periods})")
+    if recipe.ages == "waste":
+        ageing.less_waste(page)
+    doubt = f"sum(variance{periods})"
+    if recipe.supply != "promised":
+        page.add("", f"doubt = {doubt}")
+        _add_delay(page, recipe)
+        doubt = "doubt"
+    line = f'safety = kwargs["safety"] * kwargs["service_z"] * math.sqrt({doubt})'
+    page.add("", line, safety=(0.0, 2.0))
     target = "needed + safety"
     if recipe.target == "scaled":
         target = 'kwargs["coverage"] * needed + safety'
@@ -244,7 +256,7 @@ def _forecast_target(page: _Page, recipe: Recipe) -> None:
     page.add("", f"order = max({target} - stock, 0)")
 
 
-def _shape_order(page: _Page, recipe: Recipe) -> None:
+def _shape_order(page: Page, recipe: Recipe) -> None:
     fixed = recipe.level == "fixed"
     usual = "sum(forecast[lead_time:])"
     if recipe.cap == "tilted":
@@ -274,7 +286,7 @@ def _shape_order(page: _Page, recipe: Recipe) -> None:
         _batch(page, recipe)
 
 
-def _batch(page: _Page, recipe: Recipe) -> None:
+def _batch(page: Page, recipe: Recipe) -> None:
     """Only worth proposing where a fixed cost, a minimum or a pack makes small orders dear."""
     if recipe.batching == "economic":
         page.add(
