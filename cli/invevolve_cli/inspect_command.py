@@ -4,6 +4,7 @@ import argparse
 import json
 import sys
 from itertools import groupby
+from pathlib import Path
 from typing import Any
 
 from invevolve_cli import terminal
@@ -22,6 +23,9 @@ def register(commands: Commands) -> None:
     parser.add_argument("--open-orders", type=source, metavar="FILE", help="purchase-order lines")
     parser.add_options("SalesOptions")
     parser.add_options("SimulateOptions", "known_ahead", "lead_time", "holding_cost")
+    parser.add_argument(
+        "--save-mapping", type=Path, metavar="FILE", help="write the reading down, for --mapping"
+    )
     parser.add_argument("--all", action="store_true", help="list every SKU and column")
     terminal.add_json_argument(parser)
     parser.set_defaults(run=run)
@@ -29,17 +33,22 @@ def register(commands: Commands) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from invevolve.errors import InputError
+    from invevolve.files import replace_file
     from invevolve.options import SimulateOptions
-    from invevolve.tables import read_stock
-    from invevolve.tables.inspection import summarise
-    from invevolve.tables.readers.history import read_sales_tables
+    from invevolve.tables.inspection import inspect
+    from invevolve.tables.roles.opening import Tables
 
     if args.open_orders and not args.stock:
         raise InputError("--open-orders is read together with the stock; give --stock too")
     options = SimulateOptions.among(vars(args))
-    history, tables = read_sales_tables(args.sales, options)
-    stock = args.stock and read_stock(args.stock, options, history, open_orders=args.open_orders)
-    summary = summarise(history, options.known_ahead, options.lead_time or 0, tables, stock)
+    tables = Tables(options)
+    summary = inspect(tables, args.sales, args.stock, args.open_orders, options.known_ahead)
+    # A table that is refused is the one whose mapping most needs mending.
+    if args.save_mapping and summary["tables"]:
+        replace_file(args.save_mapping, tables.mapping().text())
+        terminal.say(f"The mapping is in {args.save_mapping}")
+    if "error" in summary:
+        raise InputError(summary["error"])
     if args.json:
         print(json.dumps(summary, indent=2))
     else:

@@ -146,7 +146,7 @@ def test_earlier_days_do_not_depend_on_later_rows(seed):
     one = read_sales(frame)
     two = read_sales(pd.concat([frame[frame.date < cut], other[other.date >= cut]]))
     day = one.period_of(cut.date())
-    assert terms_in(one) == terms_in(two)
+    assert terms_in(one.with_terms_of(day)) == terms_in(two.with_terms_of(day)) != terms_in(two)
     np.testing.assert_array_equal(one.demand[:, :day], two.demand[:, :day])
     assert len(one.features) == 4
     for name, values in one.features.items():

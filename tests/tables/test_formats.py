@@ -215,3 +215,12 @@ def test_a_list_of_weekdays_is_no_evidence_of_decimal_commas(read):
 def test_signs_and_percentages(read):
     history = read(daily("sku,demand,x", "A,1,(2.5)", "A,1,3-", "A,1,−4", "A,1,+5", "A,1,15%"))
     assert features(history) == {"x": [[-2.5, -3, -4, 5, 0.15]]}
+
+
+def test_a_format_on_a_far_empty_cell_is_not_walked_to(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["date", "sku", "demand"])
+    book.active.append(["2024-01-01", 123, 4])
+    book.active["B2"].number_format = book.active["XFD1048576"].number_format = "00000"
+    book.save(tmp_path / "s.xlsx")
+    assert read_sales(tmp_path / "s.xlsx").skus == ("00123",)

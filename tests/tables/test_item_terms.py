@@ -64,7 +64,7 @@ def test_an_item_table_wins_and_brings_cohorts(read, save):
     )
     assert terms_in(history)["B"] == {"lead_time": 3, "pack_size": 1}
     assert attributes_in(history)["00123"]["cohort"] == "dry"
-    assert warned(history, "not in the item table: 'B'") and warned(history, "'Weight'")
+    assert warned(history, "not in the item table: 'B'")
 
 
 def test_an_item_table_serves_every_store_or_each(read):
@@ -102,6 +102,11 @@ def with_items(read, save):
         ("sku,lead_time\n,weeks\nA,2", {"lead_time": 14}),
         ("sku,LeadTimeWks\nA,1.5", {"lead_time": 11}),
         ("sku,Lead time (working days)\nA,10", {"lead_time": 14}),
+        ("sku,lead_time\nA,2 working days", {"lead_time": 4}),
+        ("sku,supplier,lead_time,Priority\nA,X,9,2\nA,Y,3,1", {"lead_time": 3}),
+        ("sku,supplier,lead_time,Blocked\nA,X,9,yes\nA,Y,3,no", {"lead_time": 3}),
+        ("sku,lead_time\nA,0\nB,3", {"lead_time": 0}),
+        ("sku,lead_time,Weight (g),Shelf,Facings,Group\nA,2,500,3,2,3012", {"lead_time": 2}),
         ("sku,Lead time [h]\nA,36", {"lead_time": 2}),
         ("sku,MOQ (cases),Case pack\nA,5,12", {"min_order": 60, "pack_size": 12}),
         ("sku,moq,moq_unit,Units per case\nA,5,CS,12", {"min_order": 60, "pack_size": 12}),
@@ -125,6 +130,10 @@ def test_terms_in_the_units_that_the_table_gives(with_items, items, terms):
         ("sku,lost_sale_cost\nA,-2\nB,1", {}, "items.csv, row 2, column 'lost_sale_cost'"),
         ("sku,lead_time\nA,2\nA,3\nB,1", {}, "'3' differs from the lead_time in another row"),
         ("sku,lead_time,lead_time_unit\nA,2,moons\nB,1,days", {}, "'moons', which is no unit"),
+        ("sku,supplier,lead_time\nA,X,2\nA,Y,2\nB,X,1", {}, "several suppliers, and none is"),
+        ("sku,Status,lead_time\nA,Z4,2\nB,Active,1", {}, "'Z4' could be active or blocked"),
+        ("sku,Lead Time\nA,0\nB,1", {}, "'0' could be zero or not entered"),
+        ("sku,Lead time (moons),moq\nA,2,1\nB,,1", {}, "'(moons)' is no known unit"),
         ("sku,MOQ (cases),pack_size\nA,5,\nB,1,6", {}, "no pack_size says how many"),
         ("sku,unit_cost,price\nA,,5\nB,2,5", {"holding_rate": 0.25}, "unit_cost is empty or 0"),
         ("sku,unit_cost,price\nA,0,5\nB,2,5", {"holding_rate": 0.25}, "unit_cost is empty or 0"),
@@ -161,6 +170,7 @@ def test_the_item_table_describes_a_skus_life(with_items):
 
 def test_an_unknown_term_is_named_and_can_be_given_its_role(with_items):
     items = "sku,Vorlauf,Min Qty\nA,2 weeks,4"
-    assert warned(with_items(items), "'Vorlauf', 'Min Qty'", "--column items.")
+    assert "'4' could be min_order or reorder_point" in with_items(items).item("A").problem
+    assert "'14' could be lead_time" in with_items("sku,Vorlauf\nA,14").item("A").problem
     history = with_items(items, column=("items.lead_time=Vorlauf", "items.min_order=Min Qty"))
     assert terms_in(history)["A"] == {"lead_time": 14, "min_order": 4}

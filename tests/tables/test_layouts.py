@@ -108,3 +108,9 @@ def test_quantity_wins_over_sales_aloud(read):
     history = read(daily("sku,sales,quantity", "A,19.9,2"))
     assert history.demand.tolist() == [[2]]
     assert warned(history, "'quantity', not 'sales'")
+
+
+def test_a_plan_beside_each_quantity_is_that_skus_own(read):
+    history = read(daily("QTY_A,QTY_B_1,PROMO_A,PROMO_B_1", "9,8,1,0", "7,6,0,1"))
+    assert history.skus == ("QTY_A", "QTY_B_1")
+    assert features(history) == {"promo": [[1, 0], [0, 1]]}

@@ -160,3 +160,24 @@ def test_a_forecast_by_another_period_is_refused():
         read_sales(spaced("D", count=30), ReadOptions(period="week", forecast=forecast("D")))
     with pytest.raises(InputError, match="the forecasts are 7 days apart"):
         read_sales(spaced("D"), ReadOptions(forecast=forecast("7D")))
+
+
+@pytest.mark.parametrize(
+    ("text", "start"),
+    [
+        ("week,sku,qty\nWeek 10,A,1\nWeek 11,A,2\nWeek 12,A,3", "2024-03-04"),
+        ("week,sku,qty\n10,A,1\n11,A,2\n12,A,3", "2024-03-04"),
+        ("sku,W51,W52,W01\nA,1,2,3", "2024-12-16"),
+        ("sku,Jan,Dec,Nov\nA,3,2,1", "2024-11-01"),
+    ],
+)
+def test_labels_without_a_year_take_it_from_the_option(read, text, start):
+    with pytest.raises(InputError, match="no year; give --year"):
+        read(text)
+    history = read(text, year=2024)
+    assert (str(history.start), history.demand.tolist()) == (start, [[1, 2, 3]])
+
+
+def test_periods_of_four_weeks_are_refused():
+    with pytest.raises(InputError, match="four-week periods"):
+        read_sales(spaced("28D"))

@@ -64,6 +64,7 @@ def orders(evolved, given):
     beside = {name: given[name] for name in ("items", "open_orders")}
     lines = api.order(evolved, given["sales"], given["stock"], **beside)
     held = {sku: (line.on_hand, line.pipeline, line.deliveries) for sku, line in stock.items()}
+    assert lines["order"].notna().all(), lines["reason"].tolist()
     return dict(zip(lines["sku"], lines["order"], strict=True)), held, history.demand.tolist()
 
 

@@ -57,7 +57,7 @@ def test_a_shopify_export_needs_no_option(read):
         ("Date,Menu item\n2025-03-01,A\n2025-03-01,A", 2, "each line is one unit"),
         (daily("SKU,Sales", "A,59.97", "A,0.03"), 60, "looks like money"),
         (daily("order_id,sku,qty,status", "1,A,7,Shipped", "2,A,50,Cancelled"), 7, "50 units"),
-        (daily("sku,qty,Order Status", "A,7,done", "A,50,VOID", "A,9,Refunded"), 7, "59 units"),
+        (daily("sku,qty,Order Status", "A,7,done", "A,50,VOID", "A,9,Refunded"), 7, "9 units"),
         (daily("receipt,sku,qty,voided", "1,A,7,", "1,A,50,Y"), 7, "'voided'"),
         (daily("order,sku,qty,Qty cancelled", "1,A,7,0", "2,A,5,3"), 9, "3 units"),
         (
@@ -88,6 +88,11 @@ def test_a_shopify_export_needs_no_option(read):
             "no sales",
         ),
         (daily("Item,Entry Type,Quantity", "A,Sale,-4", "A,Purchase,50"), 4, "'Purchase'"),
+        (daily("sku,qty,Kind", "A,4,Sales Receipt", "A,9,Quote", "A,7,Bill"), 4, "no sales"),
+        (daily("sku,qty,Type", "A,4,Purchase", "A,3,Purchase", "A,1,Refund"), 7, "returns"),
+        (daily("sku,qty,Payment", "A,4,Cash", "A,3,Transfer", "A,1,Refund") + ",,8", 8, "totals"),
+        (daily("sku,qty,uom", "A,2,Box of 12", "A,5,EA"), 29, "A in each"),
+        (daily("sku,qty,uom,Qty per UoM", "A,2,TRAY,30", "A,5,EA,1"), 65, "A in each"),
         (daily("sku,qty,uom", "A,2,kg", "A,500,g", "A,3,KG", "A,750,g"), 6.25, "A in kg"),
         (daily("sku,qty,unit,pack_size", "A,2,case,12", "A,5,EA,12"), 29, "A in each"),
         (daily("Item,Qty,SKU", "Tea,2,A", "Open amount,1,", "Tea,3,A"), 5, "without a SKU"),
@@ -181,3 +186,42 @@ def test_a_broken_workbook_comes_with_advice(tmp_path):
             broken.writestr(name, good.read(name).replace(b'<row r="1"', b'<row r="0"'))
     with pytest.raises(InputError, match="save it again, or export it as CSV"):
         read_sales(tmp_path / "s.xlsx")
+
+
+@pytest.mark.parametrize(
+    ("header", "rows", "cause"),
+    [
+        ("status", ["A,2,Limbo", "B,1,Paid"], "row 2, column 'status': 'Limbo' could be sale or"),
+        ("Entry Type", ["A,2,Consignment", "B,1,Sale"], "'Consignment' could be sale or return"),
+        ("uom", ["A,2,crock", "A,1,ea", "B,1,ea"], "'crock', cannot be turned"),
+        (
+            "uom",
+            ["A,24,dozen", "A,36,dozen", "A,12,dozen", "A,1,ea", "B,1,ea"],
+            "in pieces already",
+        ),
+    ],
+)
+def test_a_line_that_is_not_understood_stops_its_sku(read, header, rows, cause):
+    history = read(daily(f"sku,qty,{header}", *rows))
+    assert cause in history.item("A").problem and not history.item("B").problem
+
+
+def test_a_state_of_a_country_is_no_status(read):
+    history = read(daily("order,sku,qty,State", "1,A,2,OK", "2,A,1,TX", "3,A,1,CA"))
+    assert totals(history) == {"A": 4} and not history.item("A").problem
+
+
+@pytest.mark.parametrize(
+    "stamps",
+    [
+        ["2025-03-01T14:00:00Z", "2025-03-01T16:00:00Z"],
+        ["2025-03-01 09:00:00 -0500", "2025-03-01 16:00:00 UTC"],
+        [1740837600, 1740844800],
+        pd.to_datetime(["2025-03-01 14:00", "2025-03-01 16:00"], utc=True),
+    ],
+)
+def test_timestamps_count_in_the_shops_time_zone(stamps):
+    frame = pd.DataFrame({"timestamp": stamps, "sku": "A", "qty": [2, 3]})
+    assert read_sales(frame).demand.tolist() == [[5]]
+    history = read_sales(frame, ReadOptions(time_zone="Asia/Tokyo"))
+    assert (str(history.start), history.demand.tolist()) == ("2025-03-01", [[2, 3]])

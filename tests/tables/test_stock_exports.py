@@ -5,10 +5,12 @@ from datetime import date
 import pytest
 
 from invevolve.errors import InputError
+from invevolve.shop.state import Lot
 from invevolve.tables import Delivery, ReadOptions, read_stock
 from tests.tables.samples import daily, warned
 
 APRIL_8, APRIL_13 = date(2025, 4, 8), date(2025, 4, 13)
+TWO = "sku,on_hand\nA,4\nB,5"
 
 
 @pytest.fixture
@@ -49,6 +51,14 @@ def stock(save):
         ("Internal Reference,Name,Quantity On Hand\nA,Alpha,10", 10),
         ("Product,Ref,Stock\nAlpha,A,10\nBeta,B,1", 10),
         ("sku,On hand (cases),Case pack\nA,5,12", 60),
+        ("sku,qty,uom\nA,4,kg\nA,400,g", 4.4),
+        ("sku,qty,uom\nA,2,6-pack\nA,3,Bottles\nA,1,CS12", 27),
+        ("sku,qty,uom,Qty per UoM\nA,2,TRAY,30", 60),
+        ("sku,qty,Purchase UoM,Case pack\nA,2,case,30", 2),
+        ("sku,qty,Quarantined\nA,10,no\nA,200,yes", 10),
+        ("sku,qty,Stock type\nA,10,Unrestricted\nA,200,Quality inspection", 10),
+        ("sku,lot,qty\nA,L1,4\n,L2,6\n,Total,10", 10),
+        ("Product,qty\nA - Alpha,10", 10),
         ("sku,qty,uom,pack_size\nA,5,CS,12\nA,3,EA,12", 63),
         ("sku,Location,On hand (current),On hand (new)\nA,Shop,4,\nA,Barn,not stocked,", 4),
     ],
@@ -102,7 +112,6 @@ def test_open_orders_under_any_heading(stock, heading):
             [Delivery(200, APRIL_8), Delivery(50, APRIL_13)],
         ),
         ("bin,PO no,on_order\nA,4,1,77,200\nA,6,2,77,200", (), [Delivery(200)]),
-        ("Kommt,due\nA,10,200,2025-04-08\nB,1,,", (), [Delivery(200, APRIL_8)]),
         ("on_order,ETA (days)\nA,10,200,2", (0, 200), []),
         ("kind,due\nA,10,In stock,\nA,200,On order,2025-04-08", (), [Delivery(200, APRIL_8)]),
         ("Purchase UoM,PO price,Purchase lead time,Ordered YTD\nA,10,EA,2,5,900", (), []),
@@ -132,6 +141,13 @@ def test_open_orders_in_the_stock_table(stock, text, pipeline, deliveries):
         "PO,Item,Order date,Qty ordered,Qty received,Expected\n1,A,2025-03-01,300,100,2025-04-08",
         "Item,Order qty,Open qty,Delivery date,Amount\nA,300,200,2025-04-08,$600",
         "sku,qty,status,eta\nA,200,Partially received,2025-04-08\nA,9,Cancelled,\nA,7,Closed,",
+        "sku,qty,Erledigt,eta\nA,200,nein,2025-04-08\nA,5,ja,",
+        "sku,qty,Lage,eta\nA,200,20 - Released,2025-04-08\nA,5,90 - Rejected,",
+        "Vorgang,Status,sku,qty,eta\n7,Void,A,5,\n7,,A,6,\n8,Sent,A,150,2025-04-08\n8,,A,50,",
+        "sku,Quantity,Quantity (Base),uom,eta\nA,8,200,box,2025-04-08",
+        "sku,Qty (cases),Received,Case pack,eta\nA,9,1,25,2025-04-08",
+        "sku,qty,Order date,eta\nA,200,25/03/2025,08/04/2025",
+        "sku,2025-04-07,2025-04-08\nA,,200",
         "sku,qty,Open,eta\nA,200,Y,2025-04-08\nA,5,N,",
         "sku,qty,eta,Received date\nA,200,2025-04-08,\nA,5,,2025-03-14",
         "sku,qty,Cancelled qty,eta\nA,230,30,2025-04-08",
@@ -168,7 +184,26 @@ def test_orders_in_both_tables_count_once(stock):
         ("sku,on_hand,pipeline\nA,4,3;-1\nB,5,", None, "not a list of quantities"),
         ('sku,on_hand,pipeline\nA,4,"1,000"\nB,5,', None, "not a list of quantities"),
         ("sku,on_hand,uom\nA,4,case\nB,5,ea", None, "no pack_size says how many"),
-        ("sku,on_hand,uom\nA,4,kg\nA,400,g\nB,5,ea", None, "mixes units"),
+        ("sku,on_hand,uom\nA,4,kg\nA,400,ml\nB,5,ea", None, "'ml', cannot be turned"),
+        ("sku,on_hand,uom\nA,4,crock\nB,5,ea", None, "column 'uom': its unit, 'crock'"),
+        ("sku,on_hand,uom\nA,4,box\nB,5,ea", None, "no pack_size says how many"),
+        ("sku,on_hand,Kommt\nA,4,200\nB,5,0", None, "'200' could be on order or set aside"),
+        ("sku,on_hand,on_order,Spoken for\nA,4,0,3\nB,5,0,", None, "could be set aside"),
+        ("sku,on_hand,Gebinde\nA,4,case\nB,5,", None, "'case' could be the unit"),
+        ("sku,on_hand,Status\nA,4,Limbo\nB,5,OK", None, "'Limbo' could be sellable or"),
+        ("sku,on_hand,Location\nA,4,Returns\nB,5,Shop", None, "'Returns' could be sellable"),
+        ("sku,on_hand,Lage\nA,4,heil\nA,2,kaputt\nB,5,heil", None, "a place or a condition"),
+        ("sku,on_hand,expiry\nA,4,soon\nB,5,", None, "'soon' is not a date"),
+        ("sku,on_hand,on_order,Wann\nA,4,9,2025-07-01\nB,5,0,", None, "when its order is due"),
+        (TWO, "sku,qty,Wann\nA,9,2025-07-01\nB,0,", "could be when it is due"),
+        (TWO, "sku,qty,Date\nA,9,2025-03-01\nB,0,2025-03-01", "could be when it is due"),
+        (TWO, "sku,qty,due\nA,9,mid July\nB,2,TBD", "'mid July' is not a date"),
+        (TWO, "sku,qty,Schon da\nA,9,7\nB,2,0", "could be what has been received"),
+        (TWO, "sku,qty,status\nA,9,On hold\nB,2,Open", "'On hold' could be open or"),
+        (TWO, "sku,qty,status\nA,9,Cancellation requested\nB,2,", "could be open or"),
+        (TWO, "sku,qty,pack size\nA,8,25\nB,2,1", "single units, or packs of 'pack size'"),
+        (TWO, "sku,qty,Pack Quantity\nA,50,25\nB,2,1", "single units, or packs"),
+        (TWO, "sku,qty,uom\nA,9,kg\nB,2,ea", "'kg', cannot be turned"),
         ("sku,on_hand\nA,4\nB,5", "sku,qty\nA,?!\nB,0", "orders.csv, row 2"),
     ],
 )
@@ -196,7 +231,7 @@ def test_tables_that_cannot_be_read(stock, text, orders, cause):
 def test_no_column_is_dropped_in_silence_and_any_can_be_named(stock):
     text = "sku,Lager,Kommt noch,Remark\nA,10,200,fine"
     lines = stock(text, column=("stock.on_hand=Lager",))
-    assert warned(lines, "'Kommt noch'", "--column stock.on_order=") and warned(lines, "'Remark'")
+    assert "column 'Kommt noch'" in lines["A"].problem
     lines = stock(text, column=("stock.on_hand=Lager", "stock.on_order=Kommt noch"))
     assert lines["A"].deliveries == (Delivery(200),)
     named = ("stock.on_order=Ship", "stock.on_order=Air")
@@ -239,3 +274,82 @@ def test_an_order_without_a_store_stops_an_item_that_sells_in_several(stock):
     lines = stock(text, "sku,qty\nA,5\nB,4", skus)
     assert "names no store" in lines["A@N"].problem and lines["A@S"].problem
     assert lines["B@N"].deliveries == (Delivery(4),)
+
+
+SHOPIFY = """\
+Handle,Title,Option1 Name,Option1 Value,SKU,HS Code,COO,Location,Bin name,Incoming (not editable),\
+Unavailable (not editable),Committed (not editable),Available (not editable),On hand (current),\
+On hand (new)
+ale,Ale,Kind,Draft,A,220300,GB,Shop,,24,1,3,10,14,
+ale,Ale,Kind,Can,,220300,GB,Shop,,0,0,0,7,7,
+jam,Jam,Size,500,B,200799,FR,Shop,J2,0,0,0,5,5,
+"""
+SHOPIFY_PRODUCTS = """\
+Handle,Title,Vendor,Type,Published,Option1 Value,Variant SKU,Variant Grams,Variant Inventory Qty,\
+Variant Inventory Policy,Variant Price,Variant Taxable,Variant Barcode,Image Position,\
+Variant Weight Unit,Cost per item,Status
+ale,Ale,Oak,Beer,TRUE,330,A,350,10,deny,3,TRUE,5012345678900,1,kg,2,active
+jam,Jam,Pot,Food,FALSE,500,B,520,5,deny,4,TRUE,5012345678917,2,g,2,draft
+jam,,,,,,,,,,,,,3,,,
+"""
+AMAZON = """\
+sku,fnsku,asin,product-name,condition,your-price,mfn-listing-exists,mfn-fulfillable-quantity,\
+afn-listing-exists,afn-warehouse-quantity,afn-fulfillable-quantity,afn-unsellable-quantity,\
+afn-reserved-quantity,afn-total-quantity,per-unit-volume,afn-inbound-working-quantity,\
+afn-inbound-shipped-quantity,afn-inbound-receiving-quantity,afn-researching-quantity
+A,X001,B001,Ale,New,3.00,No,,Yes,15,10,1,3,39,0.05,0,24,0,1
+B,X002,B002,Jam,New,4.00,No,,Yes,5,5,0,0,5,0.02,0,0,0,0
+"""
+AMAZON_LISTINGS = """\
+item-name,listing-id,seller-sku,price,quantity,open-date,item-is-marketplace,product-id-type,\
+item-condition,will-ship-internationally,fulfillment-channel,status
+Ale,0101AB,A,3,10,2023-01-05 10:00:00 PST,y,1,11,2,DEFAULT,Active
+Jam,0102CD,B,4,5,2023-02-15 10:00:00 PST,y,3,11,2,DEFAULT,Inactive
+"""
+
+
+@pytest.mark.parametrize(
+    ("text", "coming"), [(SHOPIFY, 24), (SHOPIFY_PRODUCTS, 0), (AMAZON, 24), (AMAZON_LISTINGS, 0)]
+)
+def test_columns_that_cannot_matter_stop_nothing(stock, read, text, coming):
+    lines = stock(text, skus=read(daily("sku,demand", "A,1", "B,1").replace("2024", "2025")))
+    found = [(line.on_hand, line.on_order, line.problem) for line in lines.values()]
+    assert found == [(10, coming, ""), (5, 0, "")]
+
+
+def test_lots_keep_their_dates_and_customers_get_the_oldest(save):
+    text = """\
+        sku,best before,on_hand,reserved
+        A,2025-04-07,50,0
+        A,2025-04-13,10,0
+        A,2025-04-08,4,6
+        A,04/2025,3,0
+        A,,2,0
+        """
+    (line,) = read_stock(save(text), today=APRIL_8).values()
+    assert (line.on_hand, line.lots) == (13, (Lot(8, APRIL_13), Lot(3, date(2025, 4, 30))))
+
+
+@pytest.mark.parametrize(
+    ("text", "owed"),
+    [
+        ("on_hand,committed\nA,10,310", 300),
+        ("on_hand,committed,Back Ordered\nA,10,10,300", 300),
+        ("on_hand,On sales order,Backordered\nA,10,310,300", 300),
+        ("on_hand,available\nA,10,-300", 300),
+        ("available\nA,-300", 300),
+        ("on_hand,available\nA,-3,-3", 0),
+        ("on_hand,damaged\nA,2,3", 0),
+    ],
+)
+def test_what_customers_are_owed(stock, text, owed):
+    line = stock(f"sku,{text}")["A"]
+    assert (line.on_hand, line.owed, line.problem) == (0, owed, "")
+
+
+@pytest.mark.parametrize("cells", ["9,8,7", "0,4,0"])
+def test_dated_headings_that_are_a_forecast_or_the_past_are_no_arrivals(save, cells):
+    first = 9 if cells == "9,8,7" else 1
+    dates = ",".join(f"2025-04-{first + n:02}" for n in range(3))
+    line = read_stock(save(f"sku,on_hand,{dates}\nA,5,{cells}"), today=APRIL_8)["A"]
+    assert "could be on order" in line.problem

@@ -18,7 +18,8 @@ class Item:
     """None is what no table has said. Empty text, or False, lifts what an earlier table said.
 
     `product` and `store` are set where the sales have stores. A SKU with a `problem` gets no
-    order, and one that is `blocked` may not be bought for now. `working_days` is its lead time, if
+    order; if that is in its sales, it is `doubted_on` a date.
+    One that is `blocked` may not be bought for now. `working_days` is its lead time, if
     that counts them. `terms` has the `Terms` fields that are its own, and `labels` all other text.
     """
 
@@ -31,6 +32,7 @@ class Item:
     discontinued: bool | None = None
     blocked: bool | None = None
     problem: str | None = None
+    doubted_on: str | None = None
     unit_cost: float | None = None
     reorder_point: float | None = None
     order_up_to: float | None = None
@@ -69,6 +71,7 @@ class Item:
             return self
         said = {name: fact for name, fact in vars(newer).items() if fact is not None}
         said |= {"terms": {**self.terms, **newer.terms}, "labels": {**self.labels, **newer.labels}}
+        said |= {"working_days": newer.working_days} if "lead_time" in newer.terms else {}
         return replace(self, **said)
 
 

@@ -1,28 +1,47 @@
 """What `invevolve inspect` shows: how each table was understood."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
 from invevolve.cohort import Cohort
 from invevolve.cohort.history import SalesHistory
+from invevolve.errors import InputError
 from invevolve.shop.state import StockLine
+from invevolve.tables.formats.files import Source
 from invevolve.tables.known_ahead import known_ahead_features, leak_warnings, plan_warnings
-from invevolve.tables.readers.stock.table import StockTable
-from invevolve.tables.roles.table import TableReport
+from invevolve.tables.readers.history import read_sales_tables
+from invevolve.tables.readers.rows import catalogue_of
+from invevolve.tables.readers.stock.table import read_stock_tables
+from invevolve.tables.roles.opening import Tables
 
 
-def summarise(
-    history: SalesHistory,
+def inspect(
+    tables: Tables,
+    sales: Source | SalesHistory,
+    stock: Source | None = None,
+    open_orders: Source | None = None,
     known_ahead: Sequence[str] = (),
-    lead_time: int = 0,
-    tables: Iterable[TableReport] = (),
-    stock: StockTable | None = None,
 ) -> dict[str, Any]:
-    """A JSON document. `tables` are those that `read_sales_tables` gave with the history."""
+    """A JSON document. If a table is refused, it has the `error` and how far reading came."""
+    summary: dict[str, Any] = {"warnings": []}
+    try:
+        history = sales if isinstance(sales, SalesHistory) else read_sales_tables(tables, sales)
+        if history is not sales:
+            summary = _summary(history, known_ahead, tables.options.lead_time or 0)
+        if stock is not None:
+            lines = read_stock_tables(tables, stock, open_orders, catalogue_of(history))
+            summary["stock"] = [_describe_stock(sku, line) for sku, line in lines.items()]
+            summary["warnings"] += lines.warnings
+    except InputError as error:
+        summary = {"error": str(error)}
+    return summary | {"tables": tables.reports(), "mapping": tables.mapping().as_json()}
+
+
+def _summary(history: SalesHistory, known_ahead: Sequence[str], lead_time: int) -> dict[str, Any]:
     terms = {"lead_time": lead_time, "holding_cost": 0, "lost_sale_cost": 0}
     cohort = Cohort.build(history, terms, known_ahead_features(history, known_ahead))
-    summary = {
+    return {
         "skus": [_describe(history, row) for row in range(len(history.skus))],
         "first_date": history.start.isoformat(),
         "last_date": history.date_of(history.periods - 1).isoformat(),
@@ -32,17 +51,12 @@ def summarise(
             (v.shape[1] - history.periods for v in history.features.values()), default=0
         ),
         "notes": len(history.notes),
-        "tables": [asdict(table) for table in (*tables, *(stock.tables if stock else ()))],
         "warnings": [
             *history.warnings,
             *leak_warnings(history, cohort.known_ahead),
             *plan_warnings(history, cohort.known_ahead, cohort.horizon),
-            *(stock.warnings if stock else ()),
         ],
     }
-    if stock:
-        summary["stock"] = [_describe_stock(sku, line) for sku, line in stock.items()]
-    return summary
 
 
 def _describe(history: SalesHistory, row: int) -> dict[str, Any]:
@@ -65,7 +79,9 @@ def _describe_stock(sku: str, line: StockLine) -> dict[str, Any]:
     return {
         "sku": sku,
         "on_hand": line.on_hand,
-        "on_order": sum(line.pipeline) + sum(delivery.quantity for delivery in line.deliveries),
+        "on_order": line.on_order,
+        "owed": line.owed,
+        "lots": [asdict(lot) | {"expires_on": str(lot.expires_on)} for lot in line.lots],
         "pipeline": list(line.pipeline),
         "deliveries": [asdict(one) | {"due": one.due and str(one.due)} for one in line.deliveries],
         "counted_on": line.counted_on and str(line.counted_on),

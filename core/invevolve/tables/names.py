@@ -45,10 +45,21 @@ _SPELLINGS = {
     "line": f"(order|invoice|po|document)?line(item)?{_NO}? orderitem{_NO} position pos",
     "status": """(order|line|item|financial|fulfill?ment|payment|transaction|sales?|po)*status
         (invoice|document|delivery|shipment|receipt|billing|stock|inventory|lot|product)status
-        (lifecycle|approval)status (order|line)?state""",
+        (lifecycle|approval|purchas(e|ing)|receiving|qc|qa|quality|batch)status
+        (order|line|po)?state (detailed|lot|stock|inventory)?disposition(code)? stocktype zustand
+        (item|lot|stock|warehouse)?condition(code|type)? statut estado stato""",
     "cancelled": """(is|order)?(cancell?ed|void(ed)?|storno|storniert|deleted)(at|on|date|flag)?
-        (cancel|cancellation|void)(reason|date|flag)""",
-    "closed": "(is|line|delivery)?(closed|completed?) received(date|on|at) datereceived",
+        (cancel|cancellation|void|deletion)(reason|date|flag|indicator) löschkennzeichen""",
+    "closed": """(is|line|delivery|deliv|order|po)?(closed|completed?|compl|done)(at|on|date)?
+        (is|fully|completely)?(received|delivered) finaldelivery""",
+    "open": "(is|still)?open",
+    "ordered_on": f"""(ordered|placed|created|issued)(on|at|date)? date(ordered|placed|issued)
+        ({_PO}|order|document|creation|issue)date bestelldatum""",
+    "received_on": """(received|delivered|arrived)(on|at|date) date(received|delivered)
+        (goodsreceipt|grn?|actual(delivery|receipt|arrival))(date)? wareneingang(sdatum)?
+        / receiptdate""",
+    "expires_on": """(lot|batch)?(expir(y|es?|ation|ed)|exp|bestbefore(end)?|(use|sell)by)(date|on)?
+        shelflifeexp.* sled(bbd)? bb[de] mhd verfall(s?datum)? dlc""",
     "due_in": """(days|weeks)(until|to|till)(arrival|delivery|receipt)
         (eta|due|arrives|arrival)(in)?""",
     "refunded": "(is)?(refunded|returned)",
@@ -56,13 +67,15 @@ _SPELLINGS = {
         (transaction|trans|txn|entry|event|document|doc|line|record|voucher)type type direction""",
     "unit": """uom unitofmeasure(ment)?(code)? (base|sales|stock|order|purchase)(uom|unit.*)
         (qty|quantity)(unit|uom) unit um (mengen)?einheit me bun eun""",
+    "factor": f"""{_QTY}per(uom|unitofmeasure|unit) (uom|unit)?conversion(factor|rate)? packquantity
+        (uom|unit|pack)?factor umrechnungsfaktor""",
     "time": "time timeofday (transaction|sale|order)time uhrzeit",
     "lead_time": """leadtime (supplier|vendor|replenishment|delivery|purchase)leadtime lieferzeit
         / lt lead leadtimecalculation (planned)?deliv(ery)?time wiederbeschaffungszeit wbz""",
     "holding_cost": "holdingcost unitholdingcost carryingcost storagecost",
     "lost_sale_cost": "lostsales?cost lostsales?penalty shortagecost stockoutcost penaltycost",
     "pack_size": f"""packsize casesize casepack caseqty packqty ordermultiple lotsize unitspercase
-        / ({_QTY}|pcs|pieces|items|eaches)?(per|in)?(case|carton|ctn|box|pack)(size|{_QTY})?
+        / ({_QTY}|pcs|pieces|items|eaches)?(per|in)?(case|carton|ctn|box|pack(age)?)(size|{_QTY})?
         (purchase|orderqty)?multiple roundingvalue vpe""",
     "min_order": f"""min(imum)?order{_QTY}? moq
         / min(imum)?(purchase|buy|lotsize) mindestbestellmenge""",
@@ -85,6 +98,11 @@ _SPELLINGS = {
     "predecessor": f"predecessor(sku|item|{_NO})? (replaces|supersedes)(sku|item)? like(sku|item)",
     "discontinued": "(is)?(discontinued|delisted|obsolete|inactive|archived) endoflife eol",
     "active": "(is)?active",
+    "blocked": """(is|item|purchas(e|ing)|order(ing)?)?(block(ed)?|stop(ped)?|(on)?hold|suspended)
+        blockedfor(purchas|order).* donot(re)?(order|buy|purchase) (einkauf)?gesperrt""",
+    "purchasable": "(is)?(purchas|order|buy)e?able canbe(purchased|ordered) purchaseok",
+    "preferred": "(is)?(preferred|primary|default|main)(supplier|vendor|source)?",
+    "priority": "(supplier|vendor|source)(rank|priority|sequence) / priority sequence rank",
     "cohort": "cohort cohortname cohortid",
     "made_on": """madeon (forecast)?made(on|at)? created(on|at) asof(date)? (forecast)?origin
         cutoff (issue|run|snapshot)date""",
@@ -100,11 +118,12 @@ _SPELLINGS = {
         free(stock|touse|tosell)? (afn)?(sellable|fulfillable) verfügbar(erbestand)?""",
     "committed": """(afn|stock)?(committed|commited|allocated|reserved)(stock|physical)? reserviert
         (on|open)?(salesorders?|customerorders?|so) outgoing""",
+    "owed": """(customer|sales)?backorder(s|ed)? (on|in)backorder backlog owed(tocustomers?)?
+        (unfulfilled|unshipped)(orders?)? (kunden)?rückstand""",
     "unsellable": """(afn)?(unavailable|unsellable|damaged|defective|expired|quarantined?|onhold)
         (blocked|gesperrt)(stock)?""",
     "bin": f"""(bin|lot|batch|serial|shelf|rack|zone|aisle|pallet)(name|location|{_NO})?
-        lotserial.* (storage|sub)(location|bin|inventory) sloc lager(ort|platz) charge
-        (expiry|expiration|bestbefore)(date)?""",
+        lotserial.* (storage|sub)(location|bin|inventory) sloc lager(ort|platz) charge area room""",
     "counted_on": """(stock|inventory|snapshot|report|count|export|balance)date asof(date)? asat
         counted(on|at) snapshot stichtag date datum timestamp""",
     "pipeline": "pipeline pipelineinventory",
@@ -115,18 +134,19 @@ _SPELLINGS = {
         (to|not|notyet|tobe|un)received? nextdelivery bestellt (offene)?bestell(ungen|menge|bestand)
         (im)?zulauf unterwegs encommande pedidos? (supplier|vendor)backorder(s|ed)?""",
     "overdue": f"(is|po|orders?|onorder)?(overdue|pastdue|late)({_PO}s?|orders?|deliver(y|ies))?",
-    "quantity": f"""(open|outstanding|remaining|pending|balance|due|unreceived)((order|po){_QTY})?
-        (still|left)?to(be)?(receive|deliver)e?d? offen(emenge)? quantity qty units
+    "open_quantity": """(open|outstanding|remaining|pending|balance|due|unreceived)(order|po)?
+        (still|left)?to(be)?(receive|deliver)e?d? offen(emenge)? restmenge""",
+    "quantity": f"""quantity qty units
         (order|po|purchase){_QTY} ordered on(order|po) scheduled expected incoming (bestell)?menge
         cases cartons""",
-    "received": "(already)?(received|delivered|recd|rcvd)(todate)? geliefert",
+    "received": "(already)?(received|delivered|recd|rcvd)(todate)? geliefert(emenge)?",
     "due_date": """(confirmed|promised|revised)(delivery|receipt|due|arrival)?(date)?
         (po\\d?|next)?(due|eta)(date|on)?\\d?
         (po\\d?|next)?(exp(ected)?|est(imated)?)?(delivery|arrival|arrives)(date|on)?\\d?
         (exp(ected)?|est(imated)?|planned|scheduled)(receipt|delivery|arrival)(date)?
         (date)?(expected|scheduled|planned)(date|on|at|by)? scheduledate
         (receive|need|deliver)by(date)? dockdate nextdeliv (incoming|inbound)(date|eta)
-        (required|requested)(delivery|receipt)?(date|by)? liefer(datum|termin)""",
+        (required|requested|target)(delivery|receipt)?(date|by)? liefer(datum|termin)""",
 }
 # Other names count if they have one of the first words, and otherwise only words of the second.
 _PHRASES = {
@@ -139,9 +159,10 @@ _PHRASES = {
         "po pos purchase ordered arrives arriving arrival unreceived undelivered due water transit",
         """qty quantity units total open outstanding pending balance remaining order orders on in
         the
-        not yet received this next week month supplier vendor stock back backorder from goods
+        not yet received this next week month supplier vendor stock from goods
         monday tuesday wednesday thursday friday saturday sunday later soon""",
     ),
+    "received": ("received fulfilled delivered", "qty quantity units total already so far goods"),
     "committed": (
         "committed reserved allocated",
         "qty quantity units total stock to for on sales customer customers order orders",
@@ -154,10 +175,10 @@ _SALES_ROLES = vocabulary(
     stock_out in_stock on_hand pipeline"""
 )
 _COUNTS = vocabulary(
-    """demand on_hand available committed unsellable on_order overdue quantity received min_order
-    max_order forecast cancelled"""
+    """demand on_hand available committed owed unsellable on_order overdue quantity open_quantity
+    received min_order max_order forecast cancelled"""
 )
-_WITHOUT_UNITS = vocabulary("sku store order line status movement unit time bin")
+_WITHOUT_UNITS = vocabulary("sku store order line status movement unit factor time bin")
 # These names can end in a unit of a letter or two.
 _MEASURED = vocabulary("lead_time shelf_life min_order max_order")
 _SHORT_UNITS = vocabulary("d w m h cs ctn g lb lbs")
@@ -187,7 +208,7 @@ def words(name: str) -> list[str]:
     >>> words("LeadTime (days)")
     ['lead', 'time', 'days']
     """
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", name))
+    spaced = re.sub(r"(?<=[a-z])(?<!Uo)(?=[A-Z])", " ", unicodedata.normalize("NFKC", name))
     return re.findall(r"[^\W_]+", spaced.casefold())
 
 

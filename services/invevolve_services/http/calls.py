@@ -8,8 +8,10 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
+from grpc import StatusCode
 from starlette.responses import Response
 
+from invevolve.cohort.history import SalesHistory
 from invevolve.errors import InputError
 from invevolve.orders.purchase_list import as_table, by_supplier, count_incomplete
 from invevolve.spellings import day
@@ -19,7 +21,7 @@ from invevolve_services.http import tables
 from invevolve_services.http.bodies import Body
 from invevolve_services.http.console_service import Console
 from invevolve_services.http.local_client import LocalClient
-from invevolve_services.http.refusals import json_response
+from invevolve_services.http.refusals import HttpError, json_response
 from invevolve_services.http.routes import DOWNLOADS, ZIP, Route
 from invevolve_services.http.tables import run_apart
 from invevolve_services.rpc.admission import Method, admitted
@@ -51,6 +53,7 @@ class Calls:
             "Submit": self._submit,
             "Configure": self._submit,
             "Inspect": self._inspect,
+            "InspectStock": self._inspect_stock,
             "GetOrders": self._orders,
             "CompareOrders": self._compare,
             "ExportCohort": self._export,
@@ -97,10 +100,18 @@ class Calls:
         return json_response(answer)
 
     def _inspect(self, call: Call) -> Response:
-        settings = call.request.settings
-        planning = list(settings.known_ahead.items), settings.lead_time
+        cohort, planned = call.request.cohort, list(call.request.settings.known_ahead.items)
         with admitted(self._sales, call.caller):
-            return json_response(run_apart(tables.inspection, call.body, *planning))
+            kept = cohort and LocalClient(self._scheduler, call.caller).mapping(cohort)
+            return _inspected(run_apart(tables.inspection, call.body, planned, kept))
+
+    def _inspect_stock(self, call: Call) -> Response:
+        with admitted(self._stock, call.caller):
+            return _inspected(run_apart(tables.stock_inspection, call.body, self._catalogue(call)))
+
+    def _catalogue(self, call: Call) -> SalesHistory:
+        snapshot = self._scheduler.snapshot(call.request.cohort, or_recall=True)
+        return tables.catalogue_of(snapshot.history, snapshot.cohort.mapping)
 
     def _orders(self, call: Call) -> Response:
         request = call.request
@@ -132,9 +143,7 @@ class Calls:
     def _read_stock(self, call: Call) -> tuple[StockTable, list[str]]:
         """And the SKUs that it lacks."""
         with admitted(self._stock, call.caller):
-            snapshot = self._scheduler.snapshot(call.request.cohort, or_recall=True)
-            catalogue = tables.catalogue_of(snapshot.history, snapshot.cohort.mapping)
-            today = _date(getattr(call.request, "date", ""))
+            catalogue, today = self._catalogue(call), _date(getattr(call.request, "date", ""))
             stock = run_apart(tables.stock_lines, call.body, catalogue, today)
         return stock, [sku for sku in catalogue.known_skus if sku not in stock]
 
@@ -144,6 +153,13 @@ class Calls:
     def _import(self, call: Call) -> Response:
         call.request.file = call.body.files["file"].path.read_bytes()
         return json_response(_to_json(self._answer(call)))
+
+
+def _inspected(summary: dict[str, Any]) -> Response:
+    """A refusal also says how far the reading came, so that it can be mended."""
+    if "error" in summary:
+        raise HttpError(StatusCode.INVALID_ARGUMENT, summary.pop("error"), details=summary)
+    return json_response(summary)
 
 
 def _to_json(message: Any) -> Any:

@@ -23,12 +23,20 @@ _LONGEST_MESSAGE = 4_000
 class HttpError(Exception):
     """`status` is for the few refusals that HTTP tells apart and gRPC does not."""
 
-    def __init__(self, code: StatusCode, message: str, status: int | None = None) -> None:
+    def __init__(
+        self,
+        code: StatusCode,
+        message: str,
+        status: int | None = None,
+        details: dict[str, Any] | None = None,
+    ) -> None:
         super().__init__(message[:_LONGEST_MESSAGE])
+        self._details = details or {}
         self.code, self.status = code, status or _STATUSES.get(code, 500)
 
     def response(self) -> Response:
-        response = json_response({"code": self.code.name, "message": str(self)}, self.status)
+        body = {"code": self.code.name, "message": str(self), **self._details}
+        response = json_response(body, self.status)
         response.headers.update(_HEADERS.get(self.status, {}))
         return response
 

@@ -98,7 +98,12 @@ def _routes(rpc: Any) -> Iterator[Route]:
         downloads = tuple(DOWNLOADS.values()) if rpc.name == "GetOrders" else ()
         files = ("stock", "open_orders", "mapping")
         reading = tuple(name for name in StockOptions.model_fields if name not in files)
-        yield replace(route, files=files, reading=reading, downloads=downloads)
+        route = replace(route, files=files, reading=reading)
+        yield replace(route, downloads=downloads)
+        if rpc.name == "GetOrders":
+            summary = "How stock and open orders are read for this cohort. Nothing is stored."
+            place = {"name": "InspectStock", "path": f"{_COHORT}/inspect-stock", "summary": summary}
+            yield route.having({}, response=None, **place)
     elif rpc.name == "ImportCohort":
         fields = _without(pb.CohortImport, "file")
         summary = "Make a cohort from an exported one, under a name that is not taken."
@@ -134,8 +139,9 @@ def _submissions(route: Route) -> Iterator[Route]:
         name="Configure",
         summary="Change the settings that are given, and perhaps queue an epoch.",
     )
-    yield sales.having(
-        {name: fields[name] for name in ("known_ahead", "lead_time", "holding_cost")},
+    yield replace(
+        sales,
+        fields={n: fields[n] for n in ("cohort", "known_ahead", "lead_time", "holding_cost")},
         path="/inspect",
         name="Inspect",
         summary="How a sales table is read, as `invevolve inspect --json` says. Nothing is stored.",

@@ -15,9 +15,9 @@ from pebble import ProcessExpired
 from invevolve.cohort.history import SalesHistory
 from invevolve.errors import InputError
 from invevolve.tables import ReadOptions, read_sales, read_stock
-from invevolve.tables.inspection import summarise
-from invevolve.tables.readers.history import read_sales_tables
+from invevolve.tables.inspection import inspect
 from invevolve.tables.readers.stock.table import StockTable
+from invevolve.tables.roles.opening import Tables
 from invevolve_services.apart import Apart
 from invevolve_services.http.bodies import Body
 from invevolve_services.limits import MAX_READING_BYTES, MAX_READING_SECONDS, MIB
@@ -56,9 +56,13 @@ def sales_submission(body: Body, kept: str) -> tuple[bytes, tuple[str, ...]]:
     return submission.SerializeToString(), sales.warnings
 
 
-def inspection(body: Body, known_ahead: list[str], lead_time: int) -> dict[str, Any]:
-    sales, reports = read_sales_tables(body.files["sales"], _options(body))
-    return summarise(sales, known_ahead, lead_time, reports)
+def inspection(body: Body, known_ahead: list[str], kept: str) -> dict[str, Any]:
+    return inspect(Tables(_options(body), kept), body.files["sales"], known_ahead=known_ahead)
+
+
+def stock_inspection(body: Body, catalogue: SalesHistory) -> dict[str, Any]:
+    tables = Tables(_options(body), catalogue.mapping)
+    return inspect(tables, catalogue, body.files["stock"], body.files.get("open_orders"))
 
 
 def catalogue_of(history: SalesHistory, mapping: str) -> SalesHistory:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from datetime import date
 from typing import TypeVar
 
 import numpy as np
@@ -70,6 +71,7 @@ def merge(old: SalesHistory | None, new: SalesHistory) -> Merged:
         for placed in (stored, sent)
         for note in placed.table.notes
     )
+    described = [*new.items, *(sku for sku in new.skus if old.item(sku).doubted_on)]
     history = replace(
         old,
         skus=skus,
@@ -78,7 +80,7 @@ def merge(old: SalesHistory | None, new: SalesHistory) -> Merged:
         recorded=recorded,
         features=features,
         filled=filled,
-        items={**old.items, **{sku: _item(sku, old, new, shift) for sku in new.items}},
+        items={**old.items, **{sku: _item(sku, old, new, shift) for sku in described}},
         notes=tuple(notes),
         given_forecast=_forecasts(stored, sent),
     )
@@ -96,7 +98,14 @@ def _item(sku: str, old: SalesHistory, new: SalesHistory, shift: int) -> Item:
             for said, names in zip((sent.attributes, sent.terms), dated, strict=True)
         )
         sent = Item.of(attributes, terms)
-    return stored.updated(sent)
+    item = stored.updated(sent)
+    if stored.doubted_on and not sent.doubted_on:
+        # A row of sales that was not understood stops its SKU until that day is sent again.
+        at, row = new.period_of(date.fromisoformat(stored.doubted_on)), new.row_of.get(sku)
+        if row is None or not (0 <= at < new.periods and new.recorded[row, at]):
+            return replace(item, problem=stored.problem)
+        return replace(item, problem=sent.problem or "", doubted_on=None)
+    return replace(item, doubted_on=stored.doubted_on or sent.doubted_on)
 
 
 def on_calendar_of(stored: SalesHistory, new: SalesHistory) -> SalesHistory:

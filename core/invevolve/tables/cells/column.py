@@ -42,7 +42,8 @@ class Column:
     """Cell `i` is `texts[codes[i]]`, and stands in row `rows[i]` of `source`.
 
     `typed` marks the texts that the file stored as numbers, whose decimal mark is not in doubt.
-    `number` is the column's place in the header, and `unit` what a row of units says of it.
+    `number` is the column's place in the header, and `unit` what a mapping or a row of units says
+    of it, or the time zone of typed timestamps.
     """
 
     source: str
@@ -101,6 +102,9 @@ class Column:
             rows=self.rows[keep],
         )
 
+    def respelled(self, texts: Sequence[str]) -> Self:
+        return replace(self, texts=pa.array(texts, self.texts.type))
+
     def place(self, at: int | np.integer[Any]) -> str:
         column = f", column {shown(self.name)}" if self.name else ""
         return f"{self.source}, row {self.rows[at]}{column}"
@@ -124,7 +128,7 @@ class ColumnBuilder:
         self._texts: list[pa.Array] = [pa.array([], pa.large_string())]
         self._typed: list[Flags] = [np.zeros(0, dtype=bool)]
         self._size = 0
-        self._plain_batches = 0
+        self._plain_batches, self._zone = 0, ""
 
     def add_cells(self, cells: Sequence[Any]) -> None:
         """Add Python values of any type. A number is wrapped, to tell 1.5 from "1.5"."""
@@ -145,7 +149,7 @@ class ColumnBuilder:
             array = array.dictionary_decode()
         kind = array.type
         if pa.types.is_timestamp(kind):
-            array = pc.local_timestamp(array)
+            array, self._zone = pc.local_timestamp(array), kind.tz or ""
             # Quarter hours show a half-finished day, and are few enough to be spelled out.
             times = pc.floor_temporal(array, 15, "minute").cast(pa.timestamp("s"))
             array = array.cast(pa.date32())
@@ -184,7 +188,12 @@ class ColumnBuilder:
             merged = texts.dictionary_encode()
             codes, texts = merged.indices.to_numpy()[codes], merged.dictionary
             typed = typed[: len(texts)]
-        return Column(source, name, codes, texts, typed, rows)
+        return Column(source, name, codes, texts, typed, rows, unit=self._zone)
+
+
+def made_up(source: str, texts: Sequence[str], codes: NDArray[Any], rows: Codes) -> Column:
+    cells, typed = pa.array(texts, pa.large_string()), np.zeros(len(texts), dtype=bool)
+    return Column(source, "", codes.astype(np.int32), cells, typed, rows)
 
 
 def stacked(name: str, columns: Sequence[Column]) -> Column:
@@ -199,9 +208,7 @@ def joined(name: str, columns: Sequence[Column], form: str) -> Column:
     """One column whose cells are those of several, put into `form`."""
     codes, firsts = combinations(*(column.codes for column in columns))
     texts = [form.format(*(column.text(at) for column in columns)) for at in firsts]
-    typed = np.zeros(len(texts), dtype=bool)
-    first = columns[0]
-    return Column(first.source, name, codes, pa.array(texts, pa.large_string()), typed, first.rows)
+    return replace(made_up(columns[0].source, texts, codes, columns[0].rows), name=name)
 
 
 def combinations(*columns: NDArray[Any]) -> tuple[Codes, Ints]:

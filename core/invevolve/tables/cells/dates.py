@@ -2,16 +2,21 @@
 
 import re
 import unicodedata
+from contextlib import suppress
+from dataclasses import replace
 from datetime import date
 from functools import lru_cache
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from invevolve.arrays import Floats
 from invevolve.options import Period
 from invevolve.tables.cells.column import Codes, Column, matching
+from invevolve.tables.cells.numerals import NO_VALUE
+from invevolve.tables.cells.sheet import Sheet
 from invevolve.wording import shown
 
 _MONTH_NAMES = (
@@ -48,38 +53,34 @@ _LABELS = [
         r"(?P<month>[^\W\d]{3,})\W*(?P<year>(19|20)?\d\d)",
     )
 ]
+_ISO = re.compile(r"20\d\d-\d\d-\d\d")
 _SERIAL_ZERO = date(1899, 12, 30).toordinal()
 _ORDERS = ("dmy", "mdy", "ymd")
 _PLACEHOLDERS = date(1970, 1, 1).toordinal()
+_NO_DATE = rf"{NO_VALUE}|^(tb[acd]|asap|unknown|never|no expiry|[0\W]+|.*(0001|1753|[29]999).*)$"
+_UNIX = r"^1\d{9}(\d{3}|\.\d+)?$"
 _SLICE = 1 << 20
 
 
-def read_dates(column: Column, order: str | None) -> Codes:
-    """Each cell's date as an ordinal. A timestamp counts on the day that it shows."""
+def read_dates(sheet: Sheet, column: Column, likely: range | None = None) -> Codes:
+    """Each cell's date as an ordinal. A timestamp counts on the day that it shows.
+
+    Between day-first and month-first, the sheet's other dates decide, then its habit, and then
+    which reading ends within the `likely` ordinals.
+    """
     column.refuse(~column.filled, "the date is empty")
-    of_text, distinct = _without_times(column.texts)
-    codes, texts = of_text[column.codes], distinct.to_pylist()
-    is_iso = matching(distinct, r"^\d{4}-\d\d-\d\d$").all()
-    readings = {
-        name: np.array([_ordinal(text, name) for text in texts], dtype=np.int32)
-        for name in ([order] if order else ["ymd"] if is_iso else _ORDERS)
-    }
-    unreadable = ~np.any(list(readings.values()), axis=0)
-    if unreadable.any():
-        hint = f" in {order} order" if order else ""
-        column.refuse(unreadable[codes], f"{{}} is not a date{hint}")
-    whole = {name: days for name, days in readings.items() if days.all()}
-    if not whole:
-        likeliest = max(readings, key=lambda name: np.count_nonzero(readings[name][codes]))
-        column.refuse(
-            readings[likeliest][codes] == 0,
-            f"{{}} is not a date in {likeliest} order, as the other dates are",
-        )
-    # Taking two-digit years for days spreads a few days over as many years.
-    shortest = min(np.ptp(days) for days in whole.values())
-    whole = {name: days for name, days in whole.items() if np.ptp(days) <= shortest + 700}
-    first, *others = whole.values()
-    for other in others:
+    codes, whole = _readings(column, sheet.options.date_order)
+    if _differ(whole):
+        others = (c.sample for c in sheet.columns if c is not column and holds_dates(c))
+        shown_by = ({o for o in whole if _ordinal(t, o)} for c in others for t in _bare_dates(c))
+        told = {min(orders) for orders in shown_by if len(orders) == 1}
+        near = {order for order, days in whole.items() if int(days.max()) in (likely or ())}
+        for orders in (told, {sheet.habits.get("date_order")} & whole.keys(), near):
+            whole = (
+                {o: whole[o] for o in orders if o} if len(orders) == 1 == _differ(whole) else whole
+            )
+    first, *others_read = whole.values()
+    for other in others_read:
         if (differs := (first != other)[codes]).any():
             at = differs.argmax()
             one, another = (date.fromordinal(days[codes[at]]) for days in (first, other))
@@ -88,7 +89,39 @@ def read_dates(column: Column, order: str | None) -> Codes:
                 f"{shown(column.text(at))} is ambiguous: it could be {one} or {another}, and no "
                 f"other date tells; give --date-order {' or '.join(whole)}",
             )
+    if len(whole) == 1 and re.match(r"\d\d?\D", column.text(0)):
+        sheet.habits["date_order"] = min(whole)
     return first[codes]
+
+
+def _differ(readings: dict[str, Codes]) -> bool:
+    return len({days.tobytes() for days in readings.values()}) > 1
+
+
+def _bare_dates(column: Column) -> list[str]:
+    return [re.sub(_TIME, " ", text) for text in column.texts.to_pylist()]
+
+
+def _readings(column: Column, order: str | None) -> tuple[Codes, dict[str, Codes]]:
+    """Each cell's place among the distinct dates, and those in each order that reads them all."""
+    of_text, distinct = _without_times(column.texts)
+    codes, texts = of_text[column.codes], distinct.to_pylist()
+    is_iso = matching(distinct, r"^\d{4}-\d\d-\d\d$").all()
+    readings = {
+        name: np.array([_ordinal(text, name) for text in texts], dtype=np.int32)
+        for name in ([order] if order else ["ymd"] if is_iso else _ORDERS)
+    }
+    if not (whole := {name: days for name, days in readings.items() if days.all()}):
+        unreadable = ~np.any(list(readings.values()), axis=0)
+        column.refuse(unreadable[codes], "{} is not a date" + f" in {order} order" * bool(order))
+        likeliest = max(readings, key=lambda name: np.count_nonzero(readings[name][codes]))
+        column.refuse(
+            readings[likeliest][codes] == 0,
+            f"{{}} is not a date in {likeliest} order, as the other dates are",
+        )
+    # Taking two-digit years for days spreads a few days over as many years.
+    shortest = min(np.ptp(days) for days in whole.values())
+    return codes, {name: days for name, days in whole.items() if np.ptp(days) <= shortest + 700}
 
 
 def looks_like_date(text: str) -> bool:
@@ -98,15 +131,34 @@ def looks_like_date(text: str) -> bool:
     return any(_ordinal(re.sub(_TIME, " ", text), order) for order in _ORDERS)
 
 
-def read_known_dates(column: Column, order: str | None) -> list[date | None]:
-    """Each cell's date. None stands for a blank, a word, or a placeholder such as 1900-01-01."""
-    texts = [re.sub(_TIME, " ", text) for text in column.texts.to_pylist()]
-    weeks = [period_label(text) for text in texts]
-    ordinals = np.array([label[1] if label else 0 for label in weeks])[column.codes]
-    readable = [max(_ordinal(text, order) for order in _ORDERS) > _PLACEHOLDERS for text in texts]
-    if (dated := np.array(readable)[column.codes]).any():
-        ordinals[dated] = read_dates(column.take(dated), order)
-    return [date.fromordinal(day) if day else None for day in ordinals.tolist()]
+def is_dated(text: str) -> bool:
+    return any(map(str.isdigit, text)) and (looks_like_date(text) or bool(period_label(text)))
+
+
+def holds_dates(column: Column) -> bool:
+    texts = [text for text in column.sample.texts[:30].to_pylist() if re.search(r"\d", text)]
+    return 2 * sum(map(is_dated, texts)) > len(texts)
+
+
+def read_known_dates(sheet: Sheet, column: Column, likely: range | None = None) -> Codes:
+    """Each cell's ordinal: 0 for a blank or a placeholder such as 1900-01-01, and -1 for no date.
+
+    A week or a month counts from its first day.
+    """
+    of_text, distinct = _without_times(column.texts)
+    texts, codes = distinct.to_pylist(), of_text[column.codes]
+    latest = np.array([max(_ordinal(text, order) for order in _ORDERS) for text in texts])
+    others = [(period_label(text) or ("", -1))[1] for text in texts]
+    ordinals = np.where(matching(distinct, _NO_DATE) | (latest > 0), 0, others)[codes]
+    if (dated := (latest > _PLACEHOLDERS)[codes]).any():
+        ordinals[dated] = read_dates(sheet, column.take(dated), likely)
+    return ordinals.astype(np.int32)
+
+
+def read_earliest(column: Column) -> Codes:
+    """The earliest ordinal that each cell could stand for, or 0."""
+    readings = ({_ordinal(text, o) for o in _ORDERS[:2]} - {0} for text in _bare_dates(column))
+    return np.array([min(days, default=0) for days in readings], dtype=np.int32)[column.codes]
 
 
 def date_in(text: str) -> date | None:
@@ -138,25 +190,22 @@ def has_times(column: Column) -> bool:
     return len(np.unique(minutes[minutes > 0])) > 2
 
 
-def read_period_labels(column: Column, asked: Period | None) -> tuple[Period, Codes] | None:
-    """The period and each cell's first day, if the column holds labels such as 2024-W05."""
-    if len(column.texts) > 5000:
-        return None
-    texts = column.texts.to_pylist()
-    # 202405 and 2024-05 are weeks only if something says so.
-    numbered = [re.fullmatch(r"((?:19|20)\d\d)[-/.]?([0-5]\d)", text) for text in texts]
-    if all(numbered):
-        named = asked == "week" or re.search("week|wk|kw|woche", column.name, re.I)
-        mark = "w" if named or max(int(text[-2:]) for text in texts) > 12 else "m"
-        texts = [f"{text[:4]}{mark}{text[-2:]}" for text in texts]
-    labels = [period_label(text) for text in texts]
-    periods = [label[0] for label in labels if label]
-    if len(periods) <= len(labels) / 2:
-        return None
-    period = max(periods, key=periods.count)
-    days = np.array([label[1] if label and label[0] == period else 0 for label in labels], np.int32)
-    column.refuse(days[column.codes] == 0, f"{{}} is not a {period}, as the other dates are")
-    return period, days[column.codes]
+def in_zone(column: Column, zone: str) -> Column:
+    """Timestamps that tell their offset, or count from 1970, as the clocks of `zone` show them."""
+    texts, seconds = column.texts.to_pandas(), matching(column.texts, _UNIX)
+    zoned = matching(column.texts, r"\d:\d\d[:.\d]* ?(Z|UTC|GMT|[+-]\d\d:?\d*)$")
+    if column.unit and matching(column.texts, ":").any():
+        local = pd.to_datetime(texts, format="ISO8601", errors="coerce").dt
+        times = local.tz_localize(column.unit, np.ones(len(texts), bool), "shift_forward")
+    elif seconds.any():
+        times = pd.to_datetime(texts.str[:10].where(seconds).astype(float), unit="s", utc=True)
+    else:
+        spelled = texts.where(zoned).str.replace(" ?(UTC|GMT)$", "Z", regex=True)
+        times = pd.to_datetime(spelled, format="ISO8601", utc=True, errors="coerce")
+        column.refuse((zoned & times.isna().to_numpy())[column.codes], "{} is no ISO timestamp")
+    shown_there = pa.array(times.dt.tz_convert(zone).dt.tz_localize(None).dt.floor("s"))
+    local_texts = shown_there.cast(pa.timestamp("s")).cast(column.texts.type)
+    return replace(column, texts=pc.coalesce(local_texts, column.texts))
 
 
 def period_label(text: str) -> tuple[Period, int] | None:
@@ -174,7 +223,9 @@ def period_label(text: str) -> tuple[Period, int] | None:
     year = int(found["year"]) + (2000 if len(found["year"]) == 2 else 0)
     try:
         if week := found.groupdict().get("week"):
-            return "week", date.fromisocalendar(year, int(week), 1).toordinal()
+            # A fiscal year can have a 53rd week where the ISO year has none.
+            extra = int(week) == 53
+            return "week", date.fromisocalendar(year, int(week) - extra, 1).toordinal() + 7 * extra
         month = int(found["month"]) if found["month"].isdecimal() else _month(found["month"])
         return "month", date(year, month, 1).toordinal()
     except ValueError:
@@ -187,7 +238,7 @@ def _without_times(texts: pa.Array) -> tuple[Codes, pa.Array]:
         part = texts[start : start + _SLICE]
         if matching(part, r"^\d{4}-\d\d-\d\d([T ]\d\d:\d\d|$)").all():
             part = pc.utf8_slice_codeunits(part, 0, 10)
-        elif matching(part, r"^1\d{9}(\d{3}|\.\d+)?$").all():
+        elif matching(part, _UNIX).all():
             seconds = pc.utf8_slice_codeunits(part, 0, 10).cast(pa.int32()).to_numpy()
             part = pa.array(seconds // 86400, pa.int32()).cast(pa.date32()).cast(texts.type)
         else:
@@ -204,6 +255,9 @@ def _ordinal(text: str, order: str) -> int:
     >>> [str(date.fromordinal(_ordinal(t, "dmy"))) for t in ("1.2.24", "Feb 1st, 2024", "45323")]
     ['2024-02-01', '2024-02-01', '2024-02-01']
     """
+    if _ISO.fullmatch(text):
+        with suppress(ValueError):
+            return date.fromisoformat(text).toordinal()
     text = _FILLERS.sub(" ", unicodedata.normalize("NFKC", text).casefold()).strip()
     if re.fullmatch(r"[2-7]\d{4}", text):
         return _SERIAL_ZERO + int(text)

@@ -67,6 +67,11 @@ def number_of_text(sheet: Sheet, column: Column, vital: bool = True) -> tuple[Fl
     return values, np.isnan(values) & ~blank
 
 
+def numbers_in(sheet: Sheet, column: Column) -> Floats:
+    """Each cell's number, or NaN, for a column that is only being looked at."""
+    return number_of_text(sheet, column, vital=False)[0][column.codes]
+
+
 def flag_of_text(column: Column) -> Floats | None:
     """1, 0 or NaN for each of `column.texts`, if they are all yes, no or empty."""
     texts = column.texts
@@ -118,10 +123,12 @@ def _decimal_mark(sheet: Sheet, column: Column, texts: pa.Array, vital: bool) ->
         return "."
     marks, grouping = _style(texts, column.typed)
     if not marks:
-        marks, elsewhere = _sheet_style(sheet)
+        marks, elsewhere = sheet_style(sheet)
         grouping |= elsewhere
     if len(marks) == 1:
-        return min(marks)
+        sheet.habits["decimal"] = min(marks)
+    if len(marks) < 2 and "decimal" in sheet.habits:
+        return sheet.habits["decimal"]
     at = doubtful[column.codes].argmax()
     example = column.text(at)
     used, unused = (".", ",") if "." in example else (",", ".")
@@ -135,6 +142,7 @@ def _decimal_mark(sheet: Sheet, column: Column, texts: pa.Array, vital: bool) ->
         )
     # Where commas separate the cells, the decimal mark is rarely a comma.
     mark = "." if sheet.separator == "," else unused if used in grouping else used
+    sheet.habits["decimal"] = mark
     meaning, other = ("decimals", unused) if mark == used else ("thousands", used)
     sheet.warn(
         f"{used!r} in numbers such as 1{used}234 was taken to mark {meaning}; "
@@ -143,7 +151,7 @@ def _decimal_mark(sheet: Sheet, column: Column, texts: pa.Array, vital: bool) ->
     return mark
 
 
-def _sheet_style(sheet: Sheet) -> tuple[set[str], set[str]]:
+def sheet_style(sheet: Sheet) -> tuple[set[str], set[str]]:
     if sheet.number_style is None:
         marks, grouping = sheet.number_style = set(), set()
         for column in sheet.columns[:_MOST_WITNESSES]:

@@ -11,7 +11,8 @@ from invevolve.tables.cells.column import Codes, Column
 class Sheet:
     """`separator` is that of a text file, and `title` what stands above the header.
 
-    `warnings` collects every decision worth a look.
+    `warnings` collects every decision worth a look. `habits` has, by the option that would name it,
+    what the sheet has shown or else earlier ones did. It settles what the cells leave open.
     """
 
     source: str
@@ -21,6 +22,7 @@ class Sheet:
     header_row: int = 0
     title: str = ""
     warnings: list[str] = field(default_factory=list)
+    habits: dict[str, str] = field(default_factory=dict)
     # What its numbers show about the decimal mark, once a column has needed it.
     number_style: tuple[set[str], set[str]] | None = None
 

@@ -1,10 +1,10 @@
 """The unit of a number, from its cell, a column of units, a row of units or the header."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
-import pyarrow as pa
 
 from invevolve.arrays import Flags, Floats
 from invevolve.tables import names
@@ -21,6 +21,14 @@ class Unit:
     measures: str = ""
     size: float = 1.0
 
+    @property
+    def is_amount(self) -> bool:
+        return self.measures in ("mass", "volume", "length")
+
+    @property
+    def is_known(self) -> bool:
+        return self.measures[:1] != "?"
+
 
 _SPELLINGS = {
     Unit("hour", "time", 1 / 24): "hours h hr hrs",
@@ -32,7 +40,8 @@ _SPELLINGS = {
         "month", "time", 365.25 / 12
     ): "months mo mon mos mth mths monthly monat monate mois meses",
     Unit("year", "time", 365): "years y yr yrs yearly annual annum pa jahr jahre",
-    Unit("each", "count"): "ea eaches unit units un pc pcs pce piece pieces st stk stück nos",
+    Unit("each", "count"): """ea eaches unit units un pc pcs pce piece pieces st stk stück nos
+        single singles 個 个 шт""",
     Unit("dozen", "count", 12): "dozens doz dz",
     Unit(
         "case", "pack"
@@ -56,6 +65,10 @@ _UNITS = {
     for unit, others in _SPELLINGS.items()
     for spelling in (unit.name.replace(" ", ""), *others.split())
 }
+# These hold what is sold as one. They are units only in a column of units.
+_SINGLES = names.vocabulary("item bottle btl can jar tin tub tube loaf ct count")
+_OUTERS = names.vocabulary("bag tray bundle set roll sleeve shrink inner package er x")
+PACK = _UNITS["case"]
 _SUFFIX = re.compile(r"(.*\d) ?([^\W\d][^\d]*)")
 
 
@@ -86,11 +99,29 @@ def known_unit(text: str) -> Unit | None:
     return _UNITS.get("usd" if re.fullmatch(r"\W*[$€£¥₹]\W*", text) else plain)
 
 
+@lru_cache(maxsize=4096)
 def unit_named(text: str) -> Unit | None:
-    """A unit that is not known is still equal to itself."""
+    """A pack may name its size. A unit that is not known measures only itself.
+
+    >>> [unit_named(text).size for text in ("Pack of 24", "BOX/35", "6er", "12 x 500ml")]
+    [24.0, 35.0, 6.0, 12.0]
+    """
     if re.match(NO_VALUE, text, re.I):
         return None
-    return known_unit(text) or Unit(text.casefold(), text.casefold())
+    text = re.sub(r"(?<=\d) ?x ?[\d.,]+ ?(k?g|[mc]?l|oz)\b", " x", text.casefold())
+    words = [w for w in re.findall(r"[^\W\d_]+", text) if w not in ("of", "s", "à", "a")]
+    found = [_UNITS.get("each" if word.removesuffix("s") in _SINGLES else word) for word in words]
+    if not (sizes := re.findall(r"\d[\d.,]*", text)):
+        return known_unit(text) or (found[0] if len(found) == 1 else None) or Unit(text, f"?{text}")
+    are_packs = all(
+        word in _OUTERS
+        or (unit and unit.size == 1 and unit.measures in ("pack", "count", "pallets"))
+        for word, unit in zip(words, found, strict=True)
+    )
+    if words and are_packs and len(sizes) == 1 and re.fullmatch(r"[1-9]\d{0,5}", sizes[0]):
+        size = float(sizes[0])
+        return _UNITS["each"] if size == 1 else Unit(f"pack of {size:.0f}", "count", size)
+    return Unit(text, f"?{text}")
 
 
 def header_unit(column: Column, measures: str | None = None) -> Unit | None:
@@ -121,7 +152,7 @@ def measure(
             parts = _SUFFIX.fullmatch(texts[at])
             if parts and (unit := known_unit(parts[2])) and unit.measures != "money":
                 texts[at], units[at], in_cell[at] = parts[1], unit, True
-        column = replace(column, texts=pa.array(texts, column.texts.type))
+        column = column.respelled(texts)
     values, bad = number_of_text(sheet, column)
     if beside is None:
         return Measured(column.codes, values, units, bad)
@@ -144,15 +175,12 @@ def factor(unit: Unit | None, sold_in: Unit | None, pack_size: float | None) -> 
         return 1
     if sold_in and sold_in.measures == unit.measures:
         return unit.size / sold_in.size
-    if unit.measures == "pack":
-        if pack_size:
-            return pack_size
-        # Many things are sold by the box, but few by the case.
-        if unit.name == "box" and sold_in is None:
-            return 1
+    if unit.measures == "pack" and not pack_size:
         raise UnitError(f"it counts by the {unit.name}, and no pack_size says how many that is")
-    if sold_in is None and unit.measures != "pallets":
-        return unit.size if unit.measures == "count" else 1
+    if pack_size and unit.measures == "pack":
+        return pack_size / (sold_in.size if sold_in and sold_in.measures == "count" else 1)
+    if sold_in is None and unit.measures == "count":
+        return unit.size
     if sold_in and sold_in.measures == "pack" and unit.measures == "count" and pack_size:
         return unit.size / pack_size
     target = f"{sold_in.name!r}" if sold_in else "units"

@@ -12,17 +12,14 @@ from invevolve.wording import shown
 
 Opener: TypeAlias = Callable[[], IO[bytes]]
 
-# Product names are too short to tell them all apart, so of two that fit the earlier is taken.
-# cp1250 is left to --encoding: it fits wherever cp1252 does.
-_LIKELY = ["cp1252", "cp1251", "cp932", "cp949", "gbk"]
-_WIDE = ["utf_16", "utf_32", "utf_16_le", "utf_16_be"]
-_FEWEST_LINES = 8
+# Of two that fit alike, the earlier is taken. cp1250 fits wherever cp1252 does.
+_PAGES = ["cp1252", "cp1251", "cp932", "cp949", "gbk", "utf_16", "utf_16_le", "utf_16_be", "utf_32"]
 _CHUNK = 1 << 22
 
 
 @dataclass(frozen=True)
 class TextFile:
-    """`doubt` is a warning, if the encoding had to be guessed."""
+    """`doubt` is a warning, if a code page had to be guessed."""
 
     source: str
     open_bytes: Opener
@@ -37,40 +34,34 @@ def as_text(source: str, open_bytes: Opener, named: str | None) -> TextFile:
     # One --encoding serves several files, and a code page is hardly ever valid UTF-8 by chance.
     if (failure := _first_failure(source, open_bytes, "utf-8")) is None:
         return TextFile(source, open_bytes, "utf-8")
-    row, sample = failure
-    if named and not (failure := _first_failure(source, open_bytes, named)):
-        return TextFile(source, open_bytes, named)
-    guess = None if named else _guess(sample)
-    if guess is None or _first_failure(source, open_bytes, guess):
+    row, chunk = failure
+    lines = [line for line in chunk.splitlines(keepends=True) if not line.isascii()]
+    sample = chunk[:4096] if b"\0" in chunk else b"".join((lines * 8)[:1000])
+    # Any code page would split in two the SKUs of a file that is UTF-8 in part.
+    is_mixed = b"\0" not in chunk and any(b == b.decode(errors="ignore").encode() for b in lines)
+    encoding = named if (named and b"\0" not in chunk) or is_mixed else _guess(sample)
+    if not encoding or (failure := _first_failure(source, open_bytes, encoding)):
         raise InputError(
             f"{source}, row {failure[0] if failure else row}: not valid {named or 'UTF-8'} text; "
             "save it as UTF-8, or give --encoding, such as cp1250, cp1251, gbk or cp932"
         )
-    if guess in _WIDE:
-        return TextFile(source, open_bytes, guess)
-    example = next(line for line in sample.splitlines() if not line.isascii())
-    doubt = f"the text is not UTF-8 and was read as {guess}; if {{}} is wrong, set --encoding"
-    return TextFile(source, open_bytes, guess, doubt.format(shown(example.decode(guess, "ignore"))))
+    if named or encoding.startswith("utf"):
+        return TextFile(source, open_bytes, encoding)
+    example = shown(lines[0].decode(encoding, "ignore").strip())
+    doubt = (
+        f"the text is not UTF-8 and was read as {encoding}; if {example} is wrong, set --encoding"
+    )
+    return TextFile(source, open_bytes, encoding, doubt)
 
 
 def _guess(sample: bytes) -> str | None:
-    """None also for a file that is UTF-8 in part, where any guess would split a SKU in two."""
     from charset_normalizer import from_bytes
 
-    if b"\0" in sample:
-        pages, sample = _WIDE, sample[:4096]
-    else:
-        pages = _LIKELY
-        lines = [line for line in sample.splitlines() if not line.isascii()]
-        if not lines or any(line.decode(errors="ignore").encode() == line for line in lines):
-            return None
-        sample = b"\n".join(lines * (1 + _FEWEST_LINES // len(lines)))
-    fitting = [
-        (match.chaos, pages.index(page))
-        for match in from_bytes(sample, cp_isolation=pages, threshold=1)
-        for page in match.could_be_from_charset
+    matches = from_bytes(sample, cp_isolation=_PAGES, threshold=1)
+    fits = [
+        (one.chaos, _PAGES.index(page)) for one in matches for page in one.could_be_from_charset
     ]
-    return pages[min(fitting)[1]] if fitting else None
+    return _PAGES[min(fits)[1]] if fits else None
 
 
 def _first_failure(source: str, open_bytes: Opener, encoding: str) -> tuple[int, bytes] | None:

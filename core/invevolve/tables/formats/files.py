@@ -72,4 +72,5 @@ def _read_file(source: str, open_bytes: Opener, wanted: Wanted) -> Sheet:
         sheet = read_delimited(file, wanted)
     if file.doubt:
         sheet.warn(file.doubt)
+        sheet.habits["encoding"] = file.encoding
     return sheet

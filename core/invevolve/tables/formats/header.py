@@ -13,7 +13,7 @@ from invevolve.options import ReadOptions
 from invevolve.tables import limits, names
 from invevolve.tables.cells.column import Codes, Column, ColumnBuilder, cell_text
 from invevolve.tables.cells.dates import looks_like_date
-from invevolve.tables.named_columns import ROLES, named_columns
+from invevolve.tables.named_columns import ROLES
 
 HEADER_SEARCH_ROWS = 60
 _BATCH_ROWS = 50_000
@@ -21,17 +21,13 @@ _BATCH_ROWS = 50_000
 
 @dataclass(frozen=True)
 class Wanted:
-    """The roles and names that mark a header."""
+    """The roles, and the keys of the names given, that mark a header."""
 
     kind: str
     options: ReadOptions
+    named: frozenset[str]
 
     def score(self, cells: Sequence[str]) -> int:
-        options = self.options
-        named = (*dict(named_columns(options, self.kind)).values(), options.sku_column or "")
-        given = {
-            names.key(n) for n in (*named, *options.item_columns, *options.feature_columns) if n
-        }
         labels = [cell for cell in cells[:200] if cell and len(cell) < 80 and cell[-1] != ":"]
         # Beside sales, a cell such as "Cancelled" or "Invoice" is no sign of a header.
         wanted = ROLES[self.kind][: 4 if self.kind == "sales" else None]
@@ -40,8 +36,10 @@ class Wanted:
             for role in wanted
             if any((fit := names.fit(role, label)) and fit.usual for label in labels)
         ]
-        across = "date" in wanted and sum(map(looks_like_date, labels)) >= 2
-        return len(roles) + len(given & set(map(names.key, labels))) + across
+        # Dates across a header have no amounts beside them, as those of a line do.
+        across = "date" in wanted and not any(map(_is_amount, cells[1:200]))
+        across = across and sum(map(looks_like_date, labels)) >= 2
+        return len(roles) + len(self.named.intersection(map(names.key, labels))) + across
 
 
 def title_of(rows: Sequence[Sequence[Any]]) -> str:
@@ -71,7 +69,7 @@ def find_header(head: Sequence[Sequence[Any]], wanted: Wanted) -> tuple[int, int
 
 
 def _is_amount(text: str) -> bool:
-    return text.replace(".", "").isdecimal()
+    return text.lstrip("-").replace(".", "").isdecimal() and not looks_like_date(text)
 
 
 def columns_from_rows(

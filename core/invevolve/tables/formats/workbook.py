@@ -98,7 +98,9 @@ def _pad_numbers(open_bytes: Opener, sheet: str, rows: list[list[Any]]) -> None:
     from openpyxl import load_workbook
 
     with open_bytes() as file:
-        for row in load_workbook(file, read_only=True, data_only=True)[sheet].iter_rows():
+        cells = load_workbook(file, read_only=True, data_only=True)[sheet]
+        # The range that a sheet declares takes in cells that have only a format.
+        for row in cells.iter_rows(max_row=len(rows), max_col=len(rows[0]) or 1):
             for cell in row:
                 if type(cell.value) is int and re.fullmatch("00+", cell.number_format):
                     padded = str(cell.value).zfill(len(cell.number_format))

@@ -44,6 +44,11 @@ class Placement:
     def has_repeats(self) -> bool:
         return bool(np.count_nonzero(self.present) < len(self.period))
 
+    def backwards(self, today: int) -> "Placement":
+        """With the periods before `today` reversed, so that the latest known is the earliest."""
+        turned = np.where(self.period < today, today - 1 - self.period, self.period)
+        return Placement(self.owner, turned.astype(np.int32), self.owner_of_sku)
+
     def earliest(self, ranks: Codes, known: Flags) -> tuple[Ints, Flags]:
         """Each owner's first known rank (or -1), and the cells that later differ from it.
 

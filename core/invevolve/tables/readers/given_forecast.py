@@ -2,21 +2,20 @@
 
 import numpy as np
 
-from invevolve.arrays import Flags
 from invevolve.cohort.history import GivenForecast
 from invevolve.errors import InputError
 from invevolve.options import MAX_QUANTITY
 from invevolve.tables import limits
-from invevolve.tables.cells.dates import read_dates, read_period_labels
+from invevolve.tables.cells.dates import read_dates
+from invevolve.tables.cells.labels import read_period_labels
 from invevolve.tables.cells.numerals import number_of_text
 from invevolve.tables.roles.periods import Timeline
 from invevolve.tables.roles.sku_match import Parts, match_rows
+from invevolve.tables.roles.stray_rows import usable_rows
 from invevolve.tables.roles.table import Table
-from invevolve.wording import counted
 
 
 def read_forecast(table: Table, skus: Parts, timeline: Timeline) -> GivenForecast:
-    options = table.options
     codes, keys = match_rows(table, skus)
     if any(len(key.skus) > 1 for key in keys):
         raise table.missing("the sales are by store, so the forecasts need a store column too")
@@ -24,9 +23,9 @@ def read_forecast(table: Table, skus: Parts, timeline: Timeline) -> GivenForecas
     rows = np.array([places.get(key.name, -1) if key.skus else -1 for key in keys])[codes]
     made, dates = table.require("made_on"), table.require("date")
     amounts = table.require("forecast")
-    made_on = read_dates(made, options.date_order)
-    labelled = read_period_labels(dates, timeline.period)
-    when = labelled[1] if labelled else read_dates(dates, options.date_order)
+    made_on = read_dates(table, made)
+    labelled = read_period_labels(table, dates, timeline.period)
+    when = labelled[1] if labelled else read_dates(table, dates)
     periods, known_from = timeline.columns(when), timeline.columns(made_on) + 1
     distinct = np.unique(when)
     is_finer = len(np.unique(timeline.columns(distinct))) < len(distinct)
@@ -41,19 +40,13 @@ def read_forecast(table: Table, skus: Parts, timeline: Timeline) -> GivenForecas
             f"sales are {timeline.calendar.adjective}; --period adds daily sales up to match"
         )
     values = number_of_text(table, amounts)[0][amounts.codes]
-    kept: Flags = np.ones(len(rows), dtype=bool)
-    for cause, usable in {
+    usable = {
         "for SKUs that are not in the sales": rows >= 0,
         "without a number from 0 up": (values >= 0) & (values <= MAX_QUANTITY),
         f"made in or after the {timeline.period} that they forecast": known_from <= periods,
         "dated outside the sales": (periods >= 0) & (periods < limits.MAX_PERIODS),
-    }.items():
-        if (lost := kept & ~usable).any():
-            table.warn(
-                f"{counted(lost.sum(), 'row')} left out, {cause}; the first is row "
-                f"{table.rows[lost.argmax()]}"
-            )
-        kept &= usable
+    }
+    kept = usable_rows(table, usable)
     order = np.flatnonzero(kept)[np.argsort(made_on[kept], kind="stable")]
     columns = (column[order].astype(np.int64) for column in (rows, known_from.clip(0), periods))
     return GivenForecast(next(columns), next(columns), next(columns), values[order])

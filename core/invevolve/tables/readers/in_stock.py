@@ -8,6 +8,7 @@ from invevolve.arrays import Floats
 from invevolve.errors import InputError
 from invevolve.tables.cells.column import Column
 from invevolve.tables.cells.numerals import flag_of_text, number_of_text
+from invevolve.tables.named_columns import SKU_DEMAND
 from invevolve.tables.readers.entries import Entries
 from invevolve.tables.readers.sales.layouts import read_entries
 from invevolve.tables.roles.table import Table
@@ -20,13 +21,14 @@ def read_stock_outs(table: Table, entries: Entries, periods: int) -> Floats:
     marks = inverse or table.find("in_stock") or table.find("on_hand")
     if marks:
         # The layouts are those of sales, with flags in the place of demand.
-        table.named_roles["demand"] = marks.name
+        table.said[marks.number] = "demand"
     elif not table.find("sku", last_resort=False):
-        labels = tuple(c.name for c in table.columns if (c.name, "") in entries.parts.values())
-        table.options = table.options.model_copy(update={"item_columns": labels})
+        table.said |= {c.number: SKU_DEMAND for c in table.free() if c.name in entries.parts}
+        table.options = table.options.model_copy(update={"item_columns": entries.skus})
     flags = read_entries(table, _marks)
     role = "stock_out" if inverse else "in_stock"
     table.uses = [replace(use, role=role) if use.role == "demand" else use for use in table.uses]
+    table.said |= {marks.number: role} if marks else {}
     # What was decided about the layout only repeats what was said of the sales.
     table.warnings[:] = [text for text in table.warnings if "left out" in text]
     ours, theirs = entries.timeline, flags.timeline

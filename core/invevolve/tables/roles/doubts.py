@@ -5,10 +5,10 @@ import re
 import numpy as np
 
 from invevolve.tables import names
-from invevolve.tables.cells.column import Column, matching
-from invevolve.tables.cells.dates import looks_like_date, period_label
+from invevolve.tables.cells.column import Column, combinations, matching
+from invevolve.tables.cells.dates import holds_dates
 from invevolve.tables.cells.numerals import CURRENCY, NO_VALUE, flag_of_text, is_numeric
-from invevolve.tables.cells.units import header_unit, known_unit
+from invevolve.tables.cells.units import header_unit
 
 EMPTY, NO_NUMBERS, NO_DATES = "it is empty", "it holds no numbers", "it holds no dates"
 # These mean bad cells rather than another meaning.
@@ -16,19 +16,17 @@ FAULTS = (EMPTY, NO_NUMBERS, NO_DATES)
 ROW_NUMBER = "it never repeats"
 _ON_ORDER = ("on_order", "overdue")
 _COUNTS = (
-    *("demand", "on_hand", "available", "committed", "unsellable", "quantity", "received"),
-    *("min_order", "max_order", "pack_size", *_ON_ORDER),
+    *("demand", "on_hand", "available", "committed", "owed", "unsellable", "received"),
+    *("quantity", "open_quantity", "factor", "min_order", "max_order", "pack_size", *_ON_ORDER),
 )
 _MONEY_WORDS = names.vocabulary("value revenue cost price turnover")
-_STATUS = r"^(cancell?ed|void(ed)?|refunded|storniert|on order|in transit)$"
-_ABOUT_THE_DAY = names.vocabulary("event events match game promo promotion campaign note notes")
-_MOST_LABELS = 30
+_DEADLINE = "date|due|eta|expir|before"
 _NOT_ON_ORDER = names.vocabulary(
     "id no nr number ref date eta status customer sales so last suggested recommended min max point"
 )
 
 
-def doubt(role: str, column: Column) -> str:
+def doubt(kind: str, role: str, column: Column) -> str:
     """Why not, or nothing."""
     sample = column.sample
     if not len(sample.codes):
@@ -37,56 +35,59 @@ def doubt(role: str, column: Column) -> str:
         )
     if role in _COUNTS:
         return _count_doubt(role, sample)
-    if role in ("date", "due_date", "counted_on", "made_on"):
+    if role in ("date", "due_date") or role.endswith("_on"):
         is_named = re.search("date|datum|time|week|month", column.name, re.I)
-        return "" if holds_dates(sample) or (is_named and is_numeric(sample)) else NO_DATES
+        is_deadline = role in ("due_date", "expires_on") and re.search(_DEADLINE, column.name, re.I)
+        # A deadline that cannot be read must stop its line, and not pass for none.
+        is_worded = is_deadline and not is_numeric(sample) and flag_of_text(sample) is None
+        return (
+            ""
+            if holds_dates(sample) or is_worded or (is_named and is_numeric(sample))
+            else NO_DATES
+        )
     if role == "sku":
         return EMPTY if np.count_nonzero(column.filled) < len(column.codes) / 2 else ""
     if role == "due_in":
         return "" if is_numeric(sample) and header_unit(sample, "time") else "it counts no time"
-    if role == "unit" and not any(map(known_unit, sample.texts.to_pylist())):
-        return "" if re.search("uom|measure", column.name, re.I) else "it names no units"
+    if role == "unit" and kind == "stock" and re.match("purch|order", column.name, re.I):
+        return "it is the unit of orders"
+    if role == "unit" and is_numeric(sample) and not sample.matches(r"\pL").any():
+        return "it names no units"
     if role == "time" and not sample.matches(r"^\d\d?:\d\d").any():
         return "it holds no times"
     return ""
 
 
-def is_weak(role: str, column: Column) -> bool:
-    """Whether the values let any other candidate win: sales in cents, or a stock of 0 and 1."""
+def weakness(kind: str, role: str, column: Column, rivals: list[Column]) -> int:
+    """Of columns that are all named for a role, one with more weakness loses whatever its name."""
+    words = set(names.words(column.name))
+    if "base" in words and role in _COUNTS:
+        return -1  # it needs no converting
     if role == "demand":
-        in_cents = holds_cents(column) or column.sample.matches(r"[.,]\d\d$").all()
-        return may_be_money(column) and bool(in_cents)
-    is_vague = role == "on_hand" and "hand" not in column.name.casefold()
-    return (
-        is_vague
-        and flag_of_text(column.sample) is not None
-        and bool(column.sample.matches("^1$").any())
-    )
+        return may_be_money(column) and bool(
+            holds_cents(column) or column.sample.matches(r"[.,]\d\d$").all()
+        )
+    if role == "sku":
+        return any(numbers_lines(column, other) for other in rivals if other is not column)
+    if role == "unit":
+        return kind != "stock" and not words.isdisjoint(("base", "stock"))
+    is_flag = role == "on_hand" and "hand" not in words and flag_of_text(column.sample) is not None
+    return is_flag and bool(column.sample.matches("^1$").any())
 
 
-def shows(role: str, column: Column) -> bool:
-    """Whether the values alone tell the role, whatever the column is called."""
-    if role not in ("status", "unit") or not 1 < len(column.texts) <= _MOST_LABELS:
+def numbers_lines(column: Column, skus: Column) -> bool:
+    """It counts 1, 2, 3 or 10, 20, 30, and each number stands beside several SKUs."""
+    if len(column.texts) > 999 or not matching(column.texts, r"^0*\d{1,4}$").all():
         return False
-    if role == "status":
-        is_about_the_day = set(names.words(column.name)) & _ABOUT_THE_DAY
-        return not is_about_the_day and bool(matching(column.texts, _STATUS).any())
-    found = [known_unit(text) for text in column.texts.to_pylist() if text]
-    kinds = {unit and unit.measures for unit in found}
-    return (
-        len(set(found)) > 1 and kinds <= {"count", "pack", "mass", "volume"} and kinds != {"pack"}
-    )
+    numbers = np.unique(column.texts.cast("int64"))
+    is_count = (numbers == numbers[0] * np.arange(1, len(numbers) + 1)).mean() > 0.8
+    return bool(is_count) and len(combinations(column.codes, skus.codes)[1]) > 1.3 * len(numbers)
 
 
 def may_be_money(column: Column) -> bool:
     return bool(
         re.fullmatch(r"(daily|total)?(sales|vent[ae]s|vendas)", "".join(names.words(column.name)))
     )
-
-
-def holds_dates(column: Column) -> bool:
-    texts = [text for text in column.sample.texts[:30].to_pylist() if re.search(r"\d", text)]
-    return 2 * sum(looks_like_date(t) or bool(period_label(t)) for t in texts) > len(texts)
 
 
 def holds_cents(column: Column) -> bool:

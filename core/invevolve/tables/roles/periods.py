@@ -12,7 +12,8 @@ from invevolve.cohort.calendar import CALENDARS, Calendar
 from invevolve.options import Period
 from invevolve.tables import limits, names
 from invevolve.tables.cells.column import Codes, Column
-from invevolve.tables.cells.dates import has_times, read_dates, read_period_labels
+from invevolve.tables.cells.dates import has_times, read_dates
+from invevolve.tables.cells.labels import FOUR_WEEKS, read_period_labels
 from invevolve.tables.roles.table import Table
 
 _EPOCH = date(1970, 1, 1).toordinal()
@@ -49,10 +50,10 @@ class Timeline:
 
 def read_timeline(table: Table, dates: Column, owner: Codes | None) -> tuple[Timeline, Codes]:
     """Each cell's period. `owner` tells whose each cell is, where SKUs have their own dates."""
-    labelled = read_period_labels(dates, table.options.period)
-    ordinals = labelled[1] if labelled else read_dates(dates, table.options.date_order)
+    labelled = read_period_labels(table, dates, table.options.period)
+    ordinals = labelled[1] if labelled else read_dates(table, dates)
     if re.search(r"^1\d{9}|(?<!00:00):\d\d(\.\d+)? ?(Z|UTC|\+00:?00)$", dates.text(0)):
-        table.warn("the timestamps are in UTC, so days end at midnight UTC, not local midnight")
+        table.warn("the timestamps are in UTC, so days end at midnight UTC; give --time-zone")
     first, last = int(ordinals.min()), int(ordinals.max())
     if last - first >= limits.MAX_PERIODS:
         middle = np.median(ordinals)
@@ -65,8 +66,10 @@ def read_timeline(table: Table, dates: Column, owner: Codes | None) -> tuple[Tim
     seen[ordinals - np.int32(first)] = True
     distinct = np.flatnonzero(seen) + first
     period = labelled[0] if labelled else _spacing(table, dates, distinct)
-    asked = table.options.period
-    if period == "day" and asked is None and not has_times(dates):
+    asked, table.learnt.dates = table.options.period, period
+    if len(distinct) > 3 and asked != "day" and (np.diff(distinct) == 28).all():
+        raise table.missing(FOUR_WEEKS)
+    if period == "day" and not (asked or table.told.dates or has_times(dates)):
         _refuse_doubt(table, distinct, ordinals, owner)
     if period != "day" and asked not in (None, period):
         raise table.missing(f"{CALENDARS[period].adjective} data cannot be made into {asked}s")
@@ -96,6 +99,8 @@ def _spacing(table: Table, dates: Column, distinct: Ints) -> Period:
     asked, gaps = table.options.period, np.diff(distinct)
     if asked == "day" or has_times(dates):
         return "day"
+    if table.told.dates and (len(distinct) < 3 or (table.told.dates == "day" and len(gaps) < 5)):
+        return table.told.dates if table.told.dates == "day" or (gaps > 6).all() else "day"
     said = {asked, *names.words(dates.name)}
     if not (gaps % 7).any() and ("week" in said or _mostly(gaps == 7, 0.5)):
         return "week"

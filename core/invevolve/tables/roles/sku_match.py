@@ -2,9 +2,10 @@
 
 import re
 import unicodedata
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
+from functools import cache
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -15,6 +16,7 @@ from invevolve.tables import names
 from invevolve.tables.cells.column import Codes, Column, combinations
 from invevolve.tables.named_columns import ROLES
 from invevolve.tables.roles import stray_rows
+from invevolve.tables.roles.documents import complete_documents
 from invevolve.tables.roles.table import Table
 from invevolve.wording import listed, shown
 
@@ -40,8 +42,9 @@ def match_rows(table: Table, parts: Parts) -> tuple[Codes, list[Key]]:
     """Each row's place among the keys. Rows without a SKU, such as totals, are dropped first."""
     labels = {*parts, *(item for item, _ in parts.values())}
     shops = {store for _, store in parts.values()} - {""}
-    chosen = _key_column(table, "sku", labels) or table.require("sku")
-    stray_rows.drop_total_rows(table, chosen, labels)
+    _key_column(table, "sku", labels)
+    complete_documents(table)
+    stray_rows.drop_total_rows(table, table.require("sku"), labels)
     items = table.require("sku")
     stores = _key_column(table, "store", shops) if shops else None
     is_joined = any(sku != item for sku, (item, _) in parts.items())
@@ -49,7 +52,8 @@ def match_rows(table: Table, parts: Parts) -> tuple[Codes, list[Key]]:
         is_joined = len(combinations(items.codes, stores.codes)[1]) > len(items.texts)
         stores = stores if is_joined else None
     codes, rows = combinations(items.codes, stores.codes if stores else items.codes)
-    pairs = [(items.text(at), stores.text(at) if stores else "") for at in rows]
+    places = stores.take(rows).cells() if stores else [""] * len(rows)
+    pairs = list(zip(items.take(rows).cells(), places, strict=True))
     item_of = _respellings(table, {item for item, _ in pairs}, labels)
     store_of = _respellings(table, {store for _, store in pairs}, shops)
     served: dict[tuple[str, str], list[str]] = defaultdict(list)
@@ -99,16 +103,19 @@ def _key_column(table: Table, role: str, labels: Collection[str]) -> Column | No
     if not labels:
         return None
     named = table.candidates(role)
-    others = (
-        [] if role in table.named_roles else [c for c in table.unused() if _may_be_key(table, c)]
-    )
-    plain = {plain_spelling(label) for label in labels}
+    others = [] if table.said_to_be(role) else [c for c in table.free() if _may_be_key(table, c)]
     exact = pa.array(list(labels), pa.large_string())
+    if named and pc.is_in(named[0].texts, exact).false_count == 0 and len(named) == 1:
+        others = []
+    plain = cache(lambda: {plain_spelling(label) for label in labels})
 
     def score(column: Column) -> int:
+        known = pc.is_in(column.texts, exact)
+        found: int = known.true_count
+        strange = column.texts.filter(pc.invert(known)).to_pylist() if column in named else []
+        found += sum(any(plain_spelling(c) in plain() for c in _codes_in(t)) for t in strange)
         if column in named:
-            return 2 * len(plain.intersection(map(plain_spelling, column.texts.to_pylist())))
-        found: int = pc.is_in(column.texts, exact).true_count
+            return 2 * found
         # Small numbers are SKUs or stores only by chance.
         return 0 if column.sample.matches(r"^\d{1,3}$").all() else found
 
@@ -128,8 +135,16 @@ def _key_column(table: Table, role: str, labels: Collection[str]) -> Column | No
 
 def _may_be_key(table: Table, column: Column) -> bool:
     roles = set(ROLES[table.kind]) - {"sku", "store", "bin"}
-    is_given = column in map(table.lookup, table.named_roles.values())
-    return not is_given and not any(names.fit(role, column.name) for role in roles)
+    return not any(names.fit(role, column.name) for role in roles)
+
+
+def _codes_in(label: str) -> list[str]:
+    """
+    >>> _codes_in("[101] Tea"), _codes_in("101 - Tea")
+    (['[101] Tea', '101'], ['101 - Tea', '101'])
+    """
+    parts = re.match(r"\[(.+?)\] |(\S+)(?: [-–|]|:) |.+ [(\[](\S+)[)\]]$", label)
+    return [label, *filter(None, parts.groups() if parts else ())]
 
 
 def _respellings(table: Table, found: set[str], labels: set[str]) -> dict[str, str]:
@@ -137,14 +152,21 @@ def _respellings(table: Table, found: set[str], labels: set[str]) -> dict[str, s
     strange = sorted(found - labels - {""})
     alike = defaultdict(list)
     for label in labels if strange else ():
-        alike[plain_spelling(label)].append(label)
+        for code in _codes_in(label):
+            alike[plain_spelling(code)].append(label)
+    coded = Counter(code for text in strange for code in _codes_in(text)[1:])
     # A table that kept the zeros of other SKUs did not lose them from this one.
     kept_zeros = all(any(re.match(r"0\d", text) for text in side) for side in (found, labels))
     same: dict[str, str] = {}
     apart: dict[str, str] = {}
     for text in strange:
-        if twins := alike.get(plain_spelling(text)):
-            lost_zeros = text.startswith("0") or twins[0].startswith("0")
+        code = _codes_in(text)[-1]
+        if code != text and code in labels:
+            # Two names with one code, or one beside the bare code, may be variants of it.
+            (same if coded[code] == 1 and code not in found else apart)[text] = code
+        elif twins := alike.get(plain_spelling(text)):
+            code = _codes_in(twins[0])[-1]
+            lost_zeros = text != code and "0" in (text[0], code[0])
             is_sure = len(twins) == 1 and not (lost_zeros and (kept_zeros or twins[0] in found))
             (same if is_sure else apart)[text] = min(twins)
     for pairs, outcome in ((same, "taken for it"), (apart, "kept apart")):

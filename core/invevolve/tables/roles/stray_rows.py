@@ -1,7 +1,7 @@
 """Leave out the rows of a report that are not data: totals, units, footers, repeated headers."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -94,6 +94,17 @@ def drop_reported(table: Table, stray: Flags) -> None:
         f"the first at row {table.rows[at]} ({shown(text)})"
     )
     table.drop_rows(stray)
+
+
+def usable_rows(table: Table, usable: Mapping[str, Flags]) -> Flags:
+    """For a table that is only evidence. Each key says why the other rows are left out."""
+    kept = np.ones(len(table.rows), dtype=bool)
+    for cause, rows in usable.items():
+        if (lost := kept & ~rows).any():
+            first = table.rows[lost.argmax()]
+            table.warn(f"{counted(lost.sum(), 'row')} left out, {cause}; the first is row {first}")
+        kept &= rows
+    return kept
 
 
 def _footer(table: Table) -> Flags:

@@ -6,39 +6,45 @@ from invevolve.errors import InputError
 from invevolve.tables import names
 from invevolve.tables.cells.column import Column
 from invevolve.tables.cells.sheet import Sheet
-from invevolve.tables.named_columns import named_columns
+from invevolve.tables.mapping import OPEN, Reading
+from invevolve.tables.named_columns import UNUSED
 from invevolve.tables.roles import doubts
 from invevolve.wording import listed, shown
 
-# Naming one more column for such a role does not drop those that were recognised.
-_ADDED_UP = ("on_order", "overdue", "unsellable")
+# Naming one more column for such a role does not drop those that are recognised.
+SHARED = ("on_order", "overdue", "unsellable", "status", "bin")
 _TERMS = ("pack_size", "min_order", "max_order")
 
 
 @dataclass(frozen=True)
 class ColumnUse:
-    """What became of a column. Without a `role` it is unused, and `why` may say why."""
+    """What became of a column. Without a `role` it is unused, and `why` may say why.
+
+    `mapped` is what a mapping calls it.
+    """
 
     name: str
     role: str | None = None
     unit: str = ""
     why: str = ""
-
-
-@dataclass(frozen=True)
-class TableReport:
-    kind: str
-    source: str
-    columns: tuple[ColumnUse, ...]
+    mapped: str = OPEN
 
 
 @dataclass(eq=False)
 class Table(Sheet):
-    """`uses` has an entry for every column of the file."""
+    """`uses` has an entry for every column of the file, and `said` the roles that are not guessed.
+
+    `told` is the table's mapping, and `learnt` collects the units and words for the next one.
+    `in_doubt` has each column that stopped a SKU for want of a meaning.
+    """
 
     kind: str = "sales"
-    named_roles: dict[str, str] = field(default_factory=dict)
+    said: dict[int, str] = field(default_factory=dict)
     uses: list[ColumnUse] = field(default_factory=list)
+    told: Reading = field(default_factory=Reading)
+    learnt: Reading = field(default_factory=Reading)
+    meanings: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    in_doubt: set[str] = field(default_factory=set)
 
     def lookup(self, name: str) -> Column | None:
         exact = [column for column in self.columns if column.name == name]
@@ -51,8 +57,8 @@ class Table(Sheet):
             raise self.missing(f"{option} names {shown(name)}, but there is no such column")
         return column
 
-    def asked_features(self) -> list[Column]:
-        return [column for name in self.options.feature_columns if (column := self.lookup(name))]
+    def said_to_be(self, *roles: str) -> list[Column]:
+        return [column for column in self.columns if self.said.get(column.number) in roles]
 
     def option(self, role: str) -> str:
         """The option that names the column of a role."""
@@ -60,13 +66,15 @@ class Table(Sheet):
             return f"--{role}-column"
         return f"--column {self.kind}.{role}=NAME"
 
-    def use(self, column: Column, role: str, unit: str = "") -> None:
+    def use(self, column: Column, role: str, unit: str = "", mapped: str = "") -> None:
         if column.number >= 0:
-            self.uses[column.number] = ColumnUse(column.name, role, unit)
+            self.uses[column.number] = ColumnUse(column.name, role, unit, mapped=mapped or role)
 
-    def leave_out(self, column: Column, why: str) -> None:
+    def leave_out(self, column: Column, why: str, for_good: bool = False) -> None:
+        """Unless it is `for_good`, the next table's column of that name is judged anew."""
         if column.number >= 0:
-            self.uses[column.number] = ColumnUse(column.name, why=why)
+            mapped = UNUSED if for_good else OPEN
+            self.uses[column.number] = ColumnUse(column.name, why=why, mapped=mapped)
 
     def role_of(self, column: Column) -> str | None:
         return self.uses[column.number].role if column.number >= 0 else None
@@ -74,41 +82,33 @@ class Table(Sheet):
     def unused(self) -> list[Column]:
         return [column for column in self.columns if not self.role_of(column)]
 
-    def report(self) -> TableReport:
-        return TableReport(self.kind, self.source, tuple(self.uses))
+    def free(self) -> list[Column]:
+        """Those that nothing has given a role, or said to have one."""
+        return [column for column in self.unused() if column.number not in self.said]
 
     def candidates(self, role: str, last_resort: bool = True) -> list[Column]:
-        """The column that the options name for `role`, else those named like it, best first."""
-        if role in self.named_roles and role not in _ADDED_UP:
-            return [self.named(self.named_roles[role], self.option(role))]
-        options = self.options
-        given = (*self.named_roles.values(), *options.item_columns, *options.feature_columns)
-        taken = set(map(self.lookup, given))
-        free = [c for c in self.columns if c not in taken and self.role_of(c) in (None, role)]
+        """The columns that are said to have `role`, else those named like it, best first."""
+        if (said := self.said_to_be(role)) and role not in SHARED:
+            return said
         ranks = {
-            column: (doubts.is_weak(role, column), fit.rank)
-            for column in free
+            column: fit.rank
+            for column in self.columns
+            if column.number not in self.said and self.role_of(column) in (None, role)
             if (fit := names.fit(role, column.name)) and (fit.usual or last_resort)
         }
-        shown_by_values = [c for c in free if c not in ranks and doubts.shows(role, c)]
-        return list(
-            dict.fromkeys(
-                [*self._named_for(role), *sorted(ranks, key=ranks.__getitem__), *shown_by_values]
-            )
-        )
-
-    def _named_for(self, role: str) -> list[Column]:
-        given = named_columns(self.options, self.kind)
-        return [self.named(name, self.option(role)) for its, name in given if its == role]
+        rivals = list(ranks)
+        if len(rivals) > 1:
+            rivals.sort(key=lambda c: (doubts.weakness(self.kind, role, c, list(ranks)), ranks[c]))
+        return [*said, *rivals]
 
     def doubt(self, role: str, column: Column) -> str:
         """Why a column's values or unit do not suit the role that its name suggests."""
-        if role in self.named_roles and (role not in _ADDED_UP or column in self._named_for(role)):
+        if self.said.get(column.number) == role:
             return ""
         dates = self.find("date") if (self.kind, role) == ("sales", "sku") else None
         if dates and doubts.is_row_number(column, dates):
             return doubts.ROW_NUMBER
-        return doubts.doubt(role, column)
+        return doubts.doubt(self.kind, role, column)
 
     def find(self, role: str, last_resort: bool = True) -> Column | None:
         """The column that has `role`, or else would get it."""
@@ -122,11 +122,15 @@ class Table(Sheet):
         chosen = self.find(role, last_resort)
         if chosen and self.role_of(chosen):
             return chosen
+        if len(said := self.said_to_be(role)) > 1 and role != "store":
+            raise self.missing(f"the mapping makes {listed([c.name for c in said])} the {role}")
         for rival in self.candidates(role, last_resort):
             if rival is chosen:
                 continue
             doubt = self.doubt(role, rival)
-            self.leave_out(rival, doubt or f"another column is {role}")
+            # Beside the stock, another quantity may well be on order.
+            is_sure = not doubt and role != "on_hand"
+            self.leave_out(rival, doubt or f"another column is {role}", for_good=is_sure)
             if chosen and not doubt and names.words(rival.name) == names.words(chosen.name):
                 raise self.missing(
                     f"two columns are named {shown(chosen.name)}; rename or remove one"

@@ -12,9 +12,9 @@ export const session = {
 };
 
 export class Refusal extends Error {
-  constructor(status, message) {
+  constructor(status, message, body) {
     super(message);
-    this.status = status;
+    Object.assign(this, { status, body });
   }
 }
 
@@ -34,8 +34,8 @@ async function send(method, at, body) {
     throw new Refusal(0, "The scheduler cannot be reached, or a chosen file has changed since it was chosen.");
   });
   if (response.ok) return response;
-  const { message } = await response.json().catch(() => ({ message: `The server answered ${response.status}.` }));
-  throw new Refusal(response.status, message);
+  const refusal = await response.json().catch(() => ({ message: `The server answered ${response.status}.` }));
+  throw new Refusal(response.status, refusal.message, refusal);
 }
 
 export const get = async (at, query = {}) => (await send("GET", `${at}?${new URLSearchParams(query)}`)).json();

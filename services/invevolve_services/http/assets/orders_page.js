@@ -1,5 +1,6 @@
-import { download, everyPage, form, get, path, post, save, session } from "./api.js";
-import { button, card, cards, dropZone, h, heading, hint, linkButton, notice, notices, outcome, pair, panel, table } from "./ui.js";
+import { download, everyPage, form, get, patch, path, post, save, session } from "./api.js";
+import { inspected, reading, toml } from "./reading.js";
+import { button, card, cards, dropZone, folded, h, heading, hint, linkButton, notice, notices, outcome, pair, panel, table } from "./ui.js";
 import * as words from "./words.js";
 
 export async function ordersPage(view, name) {
@@ -9,7 +10,26 @@ export async function ordersPage(view, name) {
   const zone = (key, title, note) =>
     dropZone(key, title, note, (file) => {
       files[key] = file;
-      if (files.stock) result.run("Working out the orders…", () => purchaseList(name, { ...files }));
+      if (files.stock) read();
+    });
+  const read = () =>
+    result.run("Working out the orders…", async () => {
+      const sent = { ...files };
+      const summary = await inspected(`${home}/inspect-stock`, sent);
+      const kept = outcome();
+      const keep = async () => {
+        const { stock, open_orders } = summary.mapping;
+        await patch(`${home}/settings`, { mapping: toml({ stock, open_orders }) });
+        return notice("good", "The cohort will read later tables alike.");
+      };
+      const controls = [
+        reading(summary, (mapping) => ((files.mapping = mapping), read())),
+        session.may("feed") && !summary.message && h("div.actions", button("Keep this reading", ({ target }) => kept.run("Saving…", keep, target))),
+        kept,
+      ];
+      const needsALook = summary.message || sent.mapping || summary.tables.some((each) => each.in_doubt.length);
+      const how = needsALook ? panel("How it was read", "Change whatever is wrong or unclear.", controls) : h("section", folded("How it was read", controls));
+      return [how, !summary.message && (await purchaseList(name, sent))];
     });
   return [
     heading(words.crumbs(name), "Purchase list", words.cohortBadges(cohort), `For ${cohort.today}, the ${cohort.period} after the stored sales end.`),

@@ -1,4 +1,5 @@
 import { form, get, path, post, requestId, session } from "./api.js";
+import { inspected, reading } from "./reading.js";
 import { button, card, cards, dropZone, field, fill, folded, h, heading, linkButton, notice, notices, outcome, pair, panel, submitting, table, withReason } from "./ui.js";
 import * as words from "./words.js";
 
@@ -10,19 +11,19 @@ const TERMS = ["lead_time", "holding_cost", "lost_sale_cost"];
 const values = (node) => Object.fromEntries(Array.from(node.querySelectorAll("[name]"), (input) => [input.name, input.value.trim()]));
 
 export async function firstRunPage() {
-  const { settings, reading } = await formFields();
+  const { settings, options } = await formFields();
   const top = heading([["/", "Cohorts"]], "New cohort", null, "From a table of sales to a purchase list. Nothing goes live until you approve it.");
   // Kept when the table is read again, so that nothing typed is lost.
   const more = h("div.fields", settings.filter(([name]) => ![...TERMS, "known_ahead"].includes(name)).map(described));
   more.querySelector("[name=mode]").value = "approval";
   const inputs = Object.fromEntries(TERMS.map((name) => [name, h("input", { name })]));
   const name = h("input", { name: "cohort", required: true, maxLength: 128 });
-  return [top, salesReader(reading, (summary, tables) => costs(summary, tables, name, inputs, more))];
+  return [top, salesReader(options, "", (summary, tables) => costs(summary, tables, name, inputs, more))];
 }
 
 export async function feedPage(view, name) {
   const home = path`/cohorts/${name}`;
-  const [{ cohort }, { reading }] = await Promise.all([get(home), formFields()]);
+  const [{ cohort }, { options }] = await Promise.all([get(home), formFields()]);
   const store = (summary, tables) => {
     const [result, request_id] = [outcome(), requestId()];
     const send = async (extra) => {
@@ -35,7 +36,7 @@ export async function feedPage(view, name) {
     const go = button("Store these sales", () => result.run("Storing…", attempt, go), ".primary");
     return panel("3. Store", "Rows replace those stored for the same SKU and date. A submission can be retracted.", h("div.actions", go), result);
   };
-  return [heading(words.crumbs(name), "Add sales", null, `The stored sales give orders for ${cohort.today}.`), salesReader(reading, store)];
+  return [heading(words.crumbs(name), "Add sales", null, `The stored sales give orders for ${cohort.today}.`), salesReader(options, name, store)];
 }
 
 // The forms follow the API's description, so a new option needs nothing here.
@@ -45,7 +46,7 @@ async function formFields() {
   const isSetting = ([name]) => name in components.schemas.CohortSettings.properties;
   return {
     settings: fields("/cohorts/{cohort}/sales").filter(isSetting),
-    reading: fields("/inspect").filter((each) => !isSetting(each) && each[1].format !== "binary"),
+    options: fields("/inspect").filter((each) => !isSetting(each) && each[0] !== "cohort" && each[1].format !== "binary"),
   };
 }
 
@@ -56,18 +57,20 @@ function described([name, schema]) {
 }
 
 // Reads the table again whenever a file or an option changes, and then shows `next`.
-function salesReader(reading, next) {
+function salesReader(fields, cohort, next) {
   const [files, result] = [{}, outcome()];
-  const options = h("div.fields", { onchange: () => read() }, reading.map(described));
+  const options = h("div.fields", { onchange: () => read() }, fields.map(described));
   function read() {
     const tables = { ...files, ...values(options) };
     const work = async () => {
-      const summary = await post("/inspect", form(tables));
-      return [howItWasRead(summary), next(summary, tables)];
+      const summary = await inspected("/inspect", { ...tables, cohort });
+      const controls = reading(summary, (mapping) => ((files.mapping = mapping), read()));
+      if (summary.message) return panel("2. How it was read", "Mend it here, or in the reading options.", controls);
+      return [howItWasRead(summary, controls), next(summary, tables)];
     };
     if (files.sales) result.run("Reading…", work);
   }
-  const zone = ([name, title, note], style) => dropZone(name, title, note, (file) => ((files[name] = file), read()), style);
+  const zone = ([name, title, note], style) => dropZone(name, title, note, (file) => ((files[name] = file), name === "sales" && delete files.mapping, read()), style);
   return [
     panel(
       "1. Sales",
@@ -80,16 +83,12 @@ function salesReader(reading, next) {
   ];
 }
 
-function howItWasRead({ skus, first_date, last_date, features, warnings, period, tables }) {
+function howItWasRead({ skus, first_date, last_date, features, warnings, period }, controls) {
   const columns = [
     ["SKU", (sku) => sku.sku],
     ["First", (sku) => sku.first_date ?? "–"],
     ["Last", (sku) => sku.last_date ?? "–"],
     ["Units sold", (sku) => words.amount(sku.total_demand), "number"],
-  ];
-  const uses = [
-    ["Column", (column) => column.name],
-    ["Read as", ({ role, unit, why }) => (role ? [role, unit && ` (${unit})`] : h("span.hint", "not used", why && `: ${why}`))],
   ];
   const read = [
     notices(warnings.map((text) => notice("warn", words.sentence(text)))),
@@ -99,11 +98,11 @@ function howItWasRead({ skus, first_date, last_date, features, warnings, period,
       card("Units sold", words.amount(skus.reduce((sum, sku) => sum + sku.total_demand, 0)), "Check this against your own total"),
     ),
     pair(
-      h("div", tables.map((each) => [h("h3", each.source), table(uses, each.columns, { size: 6 })])),
+      h("div", controls),
       h("div", h("h3", "SKUs"), table(columns, skus, { size: 6, search: (sku) => sku.sku })),
     ),
   ];
-  return panel("2. How it was read", null, h("div.outcome", read));
+  return panel("2. How it was read", "Change whatever is wrong. The cohort will read later tables alike.", h("div.outcome", read));
 }
 
 function costs({ skus, features, period }, tables, name, inputs, more) {

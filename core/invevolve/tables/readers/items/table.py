@@ -6,59 +6,67 @@ import numpy as np
 
 from invevolve.arrays import Flags
 from invevolve.tables import limits, names
-from invevolve.tables.cells.column import Column
-from invevolve.tables.cells.numerals import NO_VALUE, flag_of_text
-from invevolve.tables.formats.files import Source
+from invevolve.tables.cells.column import combinations
+from invevolve.tables.cells.numerals import flag_of_text, is_numeric, numbers_in
+from invevolve.tables.mapping import OPEN
 from invevolve.tables.readers.entries import Entries, Placement
-from invevolve.tables.readers.items.terms import LEVELS, TERM_ROLES, ItemTerms
+from invevolve.tables.readers.items.term_cells import LEVELS
+from invevolve.tables.readers.items.terms import TERM_ROLES, ItemTerms
 from invevolve.tables.readers.sales.extras import Attributes, add_attribute
-from invevolve.tables.roles.opening import open_table
 from invevolve.tables.roles.sku_match import match_rows
+from invevolve.tables.roles.states import Owners, States
 from invevolve.tables.roles.table import Table
+from invevolve.tables.roles.unexplained import unexplained
 from invevolve.wording import listed
 
-_GROUP = re.compile(r"group|division|department|class|categor|format|family|segment|type|code|id$")
-_ENDED = r"discont|delist|obsolete|inactive|archived|retired|end.of.life|^eol$|phase.?out|auslauf"
+_SUPPLY_TERMS = ("lead_time", "pack_size", "min_order")
+_ENDED = ("discontinued", "blocked")
 
 
-def read_items(
-    source: Source, sales: Table, entries: Entries, terms: ItemTerms, attributes: Attributes
-) -> Table:
+def read_items(table: Table, entries: Entries, terms: ItemTerms, attributes: Attributes) -> None:
     """Add to `terms` and `attributes`, also for new SKUs that have no sales yet."""
-    table = open_table(source, sales.options, "items")
-    skus, placement = _rows_by_sku(table, entries)
+    owners = _rows_by_sku(table, entries, terms.problems)
+    skus = owners.skus
     if absent := sorted(set(entries.skus) - set(skus)):
-        sales.warn(f"not in the item table: {listed(absent, 5)}")
+        table.warn(f"not in the item table: {listed(absent, 5)}")
     if not table.unused():
         raise table.missing("the item table has no column besides the SKU")
-    for sku in skus:
-        attributes.setdefault(sku, {})
+    lives = _lives(owners)
+    placement = Placement(owners.codes, np.zeros_like(owners.codes), np.arange(len(skus)))
     roles = {role: table.take(role) for role in (*TERM_ROLES, "price", *LEVELS)}
     least = roles["reorder_point"]
-    is_alone = not (roles["order_up_to"] or "reorder_point" in table.named_roles)
+    is_alone = not (roles["order_up_to"] or table.said_to_be("reorder_point"))
     if least and is_alone and re.fullmatch(r"min(imum)?(q.*)?", names.key(least.name)):
-        table.leave_out(least, "it could be min_order or reorder_point")
         roles["reorder_point"] = None
+        table.use(least, "min_order or reorder_point", mapped=OPEN)
+        if not roles["min_order"]:
+            owners.doubt(
+                numbers_in(table, least) > 1, least, "{} could be min_order or reorder_point"
+            )
     for role, column in roles.items():
         if column:
             terms.add(table, role, column, placement, skus)
     # An empty text lifts what an earlier feed said.
-    blanks = ["problem"] if any(roles.values()) else []
-    blanks += ["predecessor"] if table.find("predecessor") else []
-    for sku in skus:
-        attributes[sku] |= dict.fromkeys(blanks, "")
+    blanks = ["problem"] * any(roles.values()) + ["predecessor"] * bool(table.find("predecessor"))
+    for at, sku in enumerate(skus):
+        said = dict.fromkeys(blanks, "") | {name: "yes" * its[at] for name, its in lives.items()}
+        attributes.setdefault(sku, {}).update(said)
     for role in ("cohort", "supplier", "predecessor"):
         if column := table.take(role):
             add_attribute(table, column, placement, skus, attributes, role)
-    if (ended := _discontinued(table)) is not None:
-        is_live = np.bincount(placement.owner, ~ended, len(skus)) > 0
-        for sku, live in zip(skus, is_live, strict=True):
-            attributes[sku]["discontinued"] = "" if live else "yes"
-    _add_descriptions(table, placement, skus, attributes)
-    return table
+    lacking = [role for role in _SUPPLY_TERMS if not roles[role]]
+    doubtful = unexplained(table)["counts"] if lacking else []
+    for column in doubtful:
+        owners.doubt(column.matches("[1-9]"), column, f"{{}} could be {' or '.join(lacking)}")
+    for column in table.unused():
+        is_rival = names.role(column.name) not in (None, "sku")
+        if column.name and column.filled.any() and not (is_rival or column in doubtful):
+            is_open = is_numeric(column) and table.uses[column.number].mapped == OPEN
+            add_attribute(table, column, placement, skus, attributes)
+            table.use(column, table.role_of(column) or "", mapped=OPEN if is_open else "attribute")
 
 
-def _rows_by_sku(table: Table, entries: Entries) -> tuple[list[str], Placement]:
+def _rows_by_sku(table: Table, entries: Entries, problems: dict[str, str]) -> Owners:
     """Repeat a row for each store that it serves. A store's own row wins over such a row."""
     codes, keys = match_rows(table, entries.parts)
     own = {key.skus[0] for key in keys if len(key.skus) == 1}
@@ -71,44 +79,46 @@ def _rows_by_sku(table: Table, entries: Entries) -> tuple[list[str], Placement]:
     places = {sku: at for at, sku in enumerate(skus)}
     pairs = np.array([(row, places[sku]) for row, code in enumerate(codes) for sku in served[code]])
     table.keep_rows(pairs[:, 0])
-    owner = pairs[:, 1].astype(np.int32)
-    return skus, Placement(owner, np.zeros_like(owner), np.arange(len(skus)))
+    return Owners(table, pairs[:, 1].astype(np.int32), skus, problems)
 
 
-def _discontinued(table: Table) -> Flags | None:
-    marks = []
-    for role, ended in (("discontinued", 1), ("active", 0)):
-        for column in table.candidates(role):
-            if (flags := flag_of_text(column)) is not None:
-                table.use(column, role)
-                marks.append(flags[column.codes] == ended)
-    for column in (*table.candidates("status"), *table.candidates("discontinued")):
-        if not table.role_of(column) and column.matches(f"{_ENDED}|^active$").any():
-            table.use(column, "status")
-            marks.append(column.matches(_ENDED))
-    return np.any(marks, axis=0) if marks else None
+def _lives(owners: Owners) -> dict[str, list[bool]]:
+    """By SKU, whether it is discontinued or blocked. Only the rows that it is bought by stay."""
+    table, states = owners.table, States(owners.table, "item")
+    states.read(states.columns())
+    for role, its, when in (
+        *(("discontinued", "discontinued", True), ("active", "discontinued", False)),
+        *(("blocked", "blocked", True), ("purchasable", "blocked", False)),
+    ):
+        states.flag(role, its, when)
+    ended = states.are(*_ENDED)
+    states.stop_unclear(owners, ~ended)
+    is_over = np.bincount(owners.codes, ~ended) == 0
+    is_gone = np.bincount(owners.codes, ~states.are("discontinued")) == 0
+    told = {its for its, _, _ in states.marks} | set(_ENDED if table.find("status") else ())
+    lives = {"discontinued": is_gone, "blocked": is_over & ~is_gone}
+    chosen = _preferred(owners, ~ended | is_over[owners.codes])
+    table.keep_rows(chosen)
+    owners.codes = owners.codes[chosen]
+    if suppliers := table.take("supplier"):
+        firsts = combinations(owners.codes, suppliers.codes)[1]
+        counts = np.bincount(owners.codes[firsts], suppliers.filled[firsts])
+        several = (counts > 1)[owners.codes] & ~is_over[owners.codes]
+        owners.refuse(several, suppliers, "{} is one of several suppliers, and none is preferred")
+    return {name: its.tolist() for name, its in lives.items() if name in told}
 
 
-def _add_descriptions(
-    table: Table, placement: Placement, skus: list[str], attributes: Attributes
-) -> None:
-    unknown = []
-    for column in table.unused():
-        if not column.name or not column.filled.any():
-            continue
-        if _may_be_a_term(column) or table.candidates("discontinued") == [column]:
-            unknown.append(column.name)
-        if not table.uses[column.number].why or names.role(column.name) in (None, "sku"):
-            add_attribute(table, column, placement, skus, attributes)
-    if unknown:
-        table.warn(
-            f"columns not recognised as costs or supply terms: {listed(unknown, 30)}; "
-            f"{table.option('ROLE')} gives one a role"
-        )
-
-
-def _may_be_a_term(column: Column) -> bool:
-    if _GROUP.search(names.key(column.name)) or names.role(column.name) in ("sku", "supplier"):
-        return False
-    cells = column.sample
-    return bool(cells.matches(rf"^\W*\d[\d\W]*\pL*\W*$|{NO_VALUE}").mean() > 0.5)
+def _preferred(owners: Owners, usable: Flags) -> Flags:
+    table, ranks = owners.table, np.zeros(len(usable))
+    if (column := table.find("preferred")) and (flags := flag_of_text(column)) is not None:
+        table.use(column, "preferred")
+        ranks = (flags[column.codes] != 1) * 1.0
+    elif (
+        table.find("supplier")
+        and len(usable) > len(owners.skus)
+        and (column := table.take("priority"))
+    ):
+        ranks = np.nan_to_num(numbers_in(table, column), nan=np.inf)
+    best = np.full(len(owners.skus), np.inf)
+    np.minimum.at(best, owners.codes[usable], ranks[usable])
+    return usable & (ranks == best[owners.codes])

@@ -1,255 +1,183 @@
-"""Costs and supply terms, from columns of the sales table or of an item table."""
+"""Each SKU's costs and supply terms, from columns of the sales table or of an item table."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
+from datetime import date
 from typing import Any
 
 import numpy as np
 
-from invevolve.cohort.calendar import Calendar
+from invevolve.cohort.calendar import Calendar, after_working_days
+from invevolve.cohort.item import Item
 from invevolve.cohort.terms import Terms
 from invevolve.errors import InputError
-from invevolve.options import check_term
-from invevolve.spellings import weekdays_in
-from invevolve.tables import names
+from invevolve.options import ReadOptions, check_term
 from invevolve.tables.cells import units
 from invevolve.tables.cells.column import Codes, Column
-from invevolve.tables.cells.numerals import NO_VALUE
 from invevolve.tables.readers.entries import Placement
+from invevolve.tables.readers.items.term_cells import LEVELS, NO_UNIT, PER_UNIT, Term, read_terms
+from invevolve.tables.roles.periods import Timeline
 from invevolve.tables.roles.table import Table
-from invevolve.tables.roles.unit_columns import unit_column
 from invevolve.wording import listed, shown
 
 TERM_ROLES = (*(term.name for term in fields(Terms)), "unit_cost", "holding_rate")
-LEVELS = ("reorder_point", "order_up_to")
-_SPANS = ("lead_time", "shelf_life")
-_QUANTITIES = ("min_order", "max_order", *LEVELS)
-_PER_UNIT = ("unit_cost", "price")
-# Systems write 0 where nothing was entered.
-_NEVER_ZERO = ("pack_size", *_PER_UNIT)
-_LARGEST_RATE = 5
-_NO_UNIT = units.Unit("")
+_FRIDAY = date(2024, 1, 5)
 
-Term = tuple[Any, units.Unit]
-"""A value, and its unit if the SKU's pack size or sales are needed to convert it."""
+
+@dataclass(frozen=True, eq=False)
+class _Changes:
+    """The cells of a term that changes within some SKUs. `owners` has those SKUs."""
+
+    placement: Placement
+    ranks: Codes
+    distinct: list[Term]
+    owners: dict[str, int]
 
 
 @dataclass(eq=False)
 class ItemTerms:
     """Values by SKU and role. A later `add` wins over an earlier one.
 
-    A bad value stops only its own SKU, as one of the `problems`.
+    A bad value stops only its own SKU, as one of the `problems`. `dated` has the roles that only
+    the rows of the sales give.
     """
 
+    options: ReadOptions
+    timeline: Timeline
     calendar: Calendar
-    problems: dict[str, str] = field(default_factory=dict)
+    problems: dict[str, str]
     roles: set[str] = field(default_factory=set)
+    dated: set[str] = field(default_factory=set)
+    sold_in: Mapping[str, units.Unit] = field(default_factory=dict)
     _values: dict[str, dict[str, Term]] = field(default_factory=dict)
     _faults: dict[tuple[str, str], str] = field(default_factory=dict)
+    _changes: dict[str, _Changes] = field(default_factory=dict)
+
+    @property
+    def derives_costs(self) -> bool:
+        return self.options.holding_rate is not None or "holding_rate" in self.roles
+
+    @property
+    def dated_terms(self) -> tuple[str, ...]:
+        derived = ("holding_cost", "lost_sale_cost") * bool(
+            self.dated & {*PER_UNIT, "holding_rate"}
+        )
+        return tuple(sorted(self.dated | set(derived) - (self.roles - self.dated)))
 
     def add(
-        self, table: Table, role: str, column: Column, placement: Placement, skus: Sequence[str]
+        self,
+        table: Table,
+        role: str,
+        column: Column,
+        placement: Placement,
+        skus: Sequence[str],
+        today: int | None = None,
     ) -> None:
-        codes, parsed = (
-            (column.codes, _weekday_sets(table, column))
-            if role == "order_days"
-            else _terms(table, role, column, self.calendar)
-        )
+        """If the cells are dated, the latest before period `today` holds."""
+        codes, parsed = read_terms(table, role, column, self.calendar)
         distinct = sorted({term for term in parsed if isinstance(term, tuple)})
         rank: dict[Any, int] = {term: at for at, term in enumerate(distinct)}
         ranks = np.array([rank.get(term, -1) for term in parsed], dtype=np.int32)[codes]
-        first, changed = placement.earliest(ranks.clip(0), ranks >= 0)
-        if placement.width > 1 and changed.any():
-            table.warn(
-                f"{role} changes within a SKU, as at row {column.rows[changed.argmax()]}; each SKU "
-                "keeps its earliest, so give today's in an item table (--items)"
-            )
+        latest, changed = placement.backwards(today or 0).earliest(ranks.clip(0), ranks >= 0)
         bad = np.array([isinstance(term, str) for term in parsed])[codes]
-        cells = np.flatnonzero(bad | (changed & (placement.width == 1)))[::-1]
+        cells = np.flatnonzero(bad | (changed & (today is None)))[::-1]
         faulty = dict(zip(placement.owner[cells].tolist(), cells.tolist(), strict=True))
         self.roles.add(role)
-        for sku, owner in zip(skus, placement.owner_of_sku.tolist(), strict=True):
+        self.dated = self.dated - {role} if today is None else self.dated | {role}
+        owners = dict(zip(skus, placement.owner_of_sku.tolist(), strict=True))
+        for sku, owner in owners.items():
             if (at := faulty.get(owner)) is not None:
-                cause = (
-                    parsed[codes[at]]
-                    if bad[at]
-                    else f"{{}} differs from the {role} in another row of the same SKU"
-                )
-                text = str(cause).replace("{}", shown(column.text(at)))
-                self._faults[sku, role] = f"{column.place(at)}: {text}"
-            elif first[owner] >= 0:
-                self._values.setdefault(sku, {})[role] = distinct[first[owner]]
+                differs = f"{{}} differs from the {role} in another row of the same SKU"
+                cause = str(parsed[codes[at]] if bad[at] else differs)
+                cause = cause.replace("{}", shown(column.text(at)))
+                self._faults[sku, role] = f"{column.place(at)}: {cause}"
+            elif latest[owner] >= 0:
+                self._values.setdefault(sku, {})[role] = distinct[latest[owner]]
                 self._faults.pop((sku, role), None)
+                if role in self._changes:
+                    self._changes[role].owners.pop(sku, None)
+        if today is not None and changed.any():
+            varies = np.bincount(placement.owner, changed, placement.owners) > 0
+            kept = varies[placement.owner] & (ranks >= 0)
+            part = Placement(placement.owner[kept], placement.period[kept], placement.owner_of_sku)
+            owners = {sku: owner for sku, owner in owners.items() if varies[owner]}
+            self._changes[role] = _Changes(part, ranks[kept], distinct, owners)
 
     def pack_size(self, sku: str) -> int | None:
         size: int | None = self._values.get(sku, {}).get("pack_size", (None,))[0]
         return size
 
-    def refuse(self, sku: str, cause: str) -> None:
-        self.problems.setdefault(sku, cause)
+    def before(self, when: date) -> dict[str, Item]:
+        """The SKUs whose terms were others on that morning, with those."""
+        today = int(self.timeline.columns(np.array([when.toordinal()]))[0])
+        earlier: dict[str, dict[str, Term]] = {}
+        for role, changes in self._changes.items():
+            every = np.ones(len(changes.ranks), dtype=bool)
+            latest = changes.placement.backwards(today).earliest(changes.ranks, every)[0].tolist()
+            for sku, owner in changes.owners.items():
+                if (term := changes.distinct[latest[owner]]) != self._values[sku].get(role, term):
+                    earlier.setdefault(sku, dict(self._values[sku]))[role] = term
+        return {sku: Item.of(*self._settled(sku, its, {})) for sku, its in earlier.items()}
 
     def settle(
-        self, table: Table, skus: Sequence[str], sold_in: Mapping[str, units.Unit]
-    ) -> tuple[dict[str, dict[str, Any]], dict[str, dict[str, str]]]:
-        """`Terms` fields and attributes by SKU. `skus` are those that have sales."""
-        default_rate = table.options.holding_rate
-        if default_rate is not None and "unit_cost" not in self.roles:
+        self, table: Table, skus: Sequence[str]
+    ) -> dict[str, tuple[dict[str, str], dict[str, Any]]]:
+        """Attributes and `Terms` fields by SKU. `skus` are those that have sales."""
+        if self.options.holding_rate is not None and "unit_cost" not in self.roles:
             raise InputError("--holding-rate needs a unit_cost column, in the sales or in --items")
-        derives_costs = default_rate is not None or "holding_rate" in self.roles
         for (sku, role), cause in self._faults.items():
-            if (role in TERM_ROLES and (derives_costs or role != "unit_cost")) or (
-                derives_costs and role == "price"
-            ):
-                self.refuse(sku, cause)
+            if self.derives_costs if role in PER_UNIT else role not in LEVELS:
+                self.problems.setdefault(sku, cause)
             else:
                 table.warn(f"some values of {role} are no usable numbers, and were left out")
-        overrides, attributes, unprofitable = {}, {}, set()
-        for sku in dict.fromkeys([*skus, *self._values]):
-            terms = self._converted(sku, sold_in.get(sku))
-            if described := {
-                r: f"{terms.pop(r):.12g}" for r in (*LEVELS, "unit_cost") if r in terms
-            }:
-                attributes[sku] = described
-            price, rate = terms.pop("price", None), terms.pop("holding_rate", default_rate)
-            if "unit_cost" in described and rate is not None:
-                cost = float(described["unit_cost"])
-                terms.setdefault("holding_cost", cost * rate * self.calendar.days / 365)
-                if price is not None and "lost_sale_cost" not in terms:
-                    terms["lost_sale_cost"] = max(round(price - cost, 9), 0.0)
-                    unprofitable |= {sku} if price <= cost else set()
-            elif (
-                rate is not None
-                and "holding_cost" not in terms
-                and table.options.holding_cost is None
-            ):
-                self.refuse(sku, "its unit_cost is empty or 0, so the holding rate gives no cost")
-            if terms:
-                overrides[sku] = dict(sorted(terms.items()))
-        if selling := [sku for sku in skus if sku in unprofitable]:
+        every = dict.fromkeys([*skus, *self._values])
+        found = {sku: self._settled(sku, self._values.get(sku, {}), self.problems) for sku in every}
+        priced = (s for s in skus if {"price", "unit_cost"} <= self._values.get(s, {}).keys())
+        priced = (sku for sku in priced if "lost_sale_cost" not in self._values[sku])
+        if selling := [sku for sku in priced if found[sku][1].get("lost_sale_cost") == 0]:
             table.warn(f"price is not above unit_cost, so a lost sale costs 0: {listed(selling)}")
-        if "unit_cost" in self.roles and not derives_costs and "holding_cost" not in self.roles:
+        if (
+            "unit_cost" in self.roles
+            and not self.derives_costs
+            and "holding_cost" not in self.roles
+        ):
             table.warn(
                 "unit_cost sets no holding cost; give --holding-rate to derive costs from it"
             )
-        return overrides, attributes
+        return found
 
-    def _converted(self, sku: str, sold_in: units.Unit | None) -> dict[str, Any]:
-        terms = {}
-        for role, (value, unit) in self._values.get(sku, {}).items():
-            if unit is _NO_UNIT or not value:
-                terms[role] = value
-                continue
+    def _settled(
+        self, sku: str, values: Mapping[str, Term], problems: dict[str, str]
+    ) -> tuple[dict[str, str], dict[str, Any]]:
+        terms: dict[str, Any] = {}
+        for role, (value, unit) in values.items():
             try:
-                size = units.factor(unit, sold_in, self.pack_size(sku))
-                if (
-                    unit.measures == "pack"
-                    and size == 1
-                    and unit != sold_in
-                    and not self.pack_size(sku)
-                ):
-                    raise units.UnitError(
-                        f"it counts by the {unit.name}, and there is no pack_size"
-                    )
-                terms[role] = check_term(
-                    role, round(value / size if role in _PER_UNIT else value * size, 9)
+                terms |= (
+                    {role: value} if unit is NO_UNIT else self._converted(sku, role, value, unit)
                 )
             except (units.UnitError, InputError) as error:
-                self.refuse(sku, f"{role}: {error}")
-        return terms
+                problems.setdefault(sku, f"{role}: {error}")
+        described = (*LEVELS, "unit_cost", "working_days")
+        attributes = {role: f"{terms.pop(role):.12g}" for role in described if role in terms}
+        price, rate = terms.pop("price", None), terms.pop("holding_rate", self.options.holding_rate)
+        if "unit_cost" in attributes and rate is not None:
+            cost = float(attributes["unit_cost"])
+            terms.setdefault("holding_cost", cost * rate * self.calendar.days / 365)
+            if price is not None:
+                terms.setdefault("lost_sale_cost", max(round(price - cost, 9), 0.0))
+        elif rate is not None and "holding_cost" not in terms and self.options.holding_cost is None:
+            cause = "its unit_cost is empty or 0, so the holding rate gives no cost"
+            problems.setdefault(sku, cause)
+        return attributes, dict(sorted(terms.items()))
 
-
-def _terms(
-    table: Table, role: str, column: Column, calendar: Calendar
-) -> tuple[Codes, list[Term | str | None]]:
-    """Each cell's place in a list of terms, in which a text says what is wrong with one."""
-    is_timed = role in (*_SPANS, "holding_cost", "holding_rate")
-    if is_timed:
-        stated = units.header_unit(column, "time")
-    else:
-        stated = units.header_unit(column, "pack") or units.header_unit(column)
-        is_plain = role == "pack_size" or (stated and stated.measures in ("money", "count"))
-        stated = None if is_plain else stated
-    beside = unit_column(table, column)
-    if role in ("min_order", "max_order") and not (stated or beside):
-        beside = next(
-            (
-                c
-                for c in table.columns
-                if re.fullmatch("(purchase|order)(uom|unit)", names.key(c.name))
-            ),
-            None,
-        )
-    measured = units.measure(table, column, stated, beside)
-    usual = {"holding_cost": f"per unit and {calendar.period}", "holding_rate": "per year"}
-    table.use(
-        column, role, measured.unit_names or usual.get(role, calendar.period * (role in _SPANS))
-    )
-    title = f"{column.name} {column.unit}".casefold()
-    in_cells, in_title = bool(column.matches("%").any()), bool(re.search("%|pct|percent", title))
-    if role == "holding_cost":
-        column.refuse(
-            column.matches("%") | (column.filled & in_title),
-            "{} is a percentage, not a cost per unit and period; name the column holding_rate",
-        )
-    word = re.search(r"[(\[].+", title)
-    if (
-        role in (*_SPANS, *_QUANTITIES)
-        and word
-        and not (any(measured.units) or units.header_unit(column))
-    ):
-        table.warn(
-            f"{shown(word[0].strip())} is no known unit, so {role} counts in "
-            + (calendar.plural if role in _SPANS else "units")
-        )
-    terms: list[Term | str | None] = []
-    for value, unit, bad in zip(
-        measured.values.clip(-1e99, 1e99).tolist(), measured.units, measured.bad, strict=True
-    ):
-        unit = units.known_unit("month") if is_timed and unit and unit.name == "m" else unit
-        if bad or value != value or (value == 0 and role in _NEVER_ZERO):
-            terms.append("{} is not a number" if bad else None)
-        elif unit and is_timed != (unit.measures == "time"):
-            terms.append(f"{{}} is in {unit.name!r}, which is no unit for {role}")
-        elif unit and role in (*_QUANTITIES, *_PER_UNIT):
-            terms.append((value, unit))
-        else:
-            share = 0.01 if role == "holding_rate" and in_title and not in_cells else 1
-            terms.append(_checked(table, role, value * share, unit if is_timed else None, calendar))
-    return measured.codes, terms
-
-
-def _checked(
-    table: Table, role: str, value: float, unit: units.Unit | None, calendar: Calendar
-) -> Term | str:
-    if unit and role in _SPANS:
-        exact = round(value * unit.size / calendar.days, 9)
-        # Rounding errs towards a later arrival and an earlier expiry.
-        value = (
-            exact if exact <= 0 else np.ceil(exact) if role == "lead_time" else max(exact // 1, 1)
-        )
-        if value != exact:
-            table.warn(f"{role} was rounded to whole {calendar.plural}, to the safe side")
-    elif unit:
-        value *= (calendar.days if role == "holding_cost" else 365) / unit.size
-    if role == "holding_rate" and value > _LARGEST_RATE:
-        return f"holding_rate is a share per year: write {value:g}% or {value / 100:g}"
-    try:
-        return check_term(role, round(value, 12)), _NO_UNIT
-    except InputError as error:
-        return str(error)
-
-
-def _weekday_sets(table: Table, column: Column) -> list[Term | str | None]:
-    sets: list[Term | str | None] = []
-    for text in column.texts.to_pylist():
-        days = weekdays_in(text)
-        cause = (
-            None
-            if re.match(NO_VALUE, text, re.I)
-            else "{} is not a list of weekdays such as Mon,Thu or Mon-Fri"
-        )
-        sets.append((days, _NO_UNIT) if days else cause)
-    if column.matches(r"\d").any():
-        table.warn(f"numbers in {shown(column.name)} count from Monday as 0 to Sunday as 6")
-    return sets
+    def _converted(self, sku: str, role: str, value: float, unit: units.Unit) -> dict[str, Any]:
+        if role == "lead_time":  # in working days
+            return {
+                role: (after_working_days(_FRIDAY, value) - _FRIDAY).days,
+                "working_days": value,
+            }
+        sold_in = self.sold_in.get(sku) or (unit if unit.is_amount else None)
+        size = units.factor(unit, sold_in, self.pack_size(sku)) if value else 1
+        return {
+            role: check_term(role, round(value / size if role in PER_UNIT else value * size, 9))
+        }

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -11,11 +11,14 @@ from invevolve.cohort import CALENDAR_FEATURES
 from invevolve.cohort.history import Note
 from invevolve.tables import limits, names
 from invevolve.tables.cells.column import Codes, Column
+from invevolve.tables.cells.dates import holds_dates
 from invevolve.tables.cells.numerals import NO_VALUE, flag_of_text, is_numeric, number_of_text
+from invevolve.tables.mapping import OPEN
+from invevolve.tables.named_columns import EXTRAS
 from invevolve.tables.readers.entries import Entries, Placement
 from invevolve.tables.readers.sales import features
-from invevolve.tables.roles.doubts import holds_dates
 from invevolve.tables.roles.table import Table
+from invevolve.tables.roles.words import meaning
 from invevolve.wording import counted, listed, shown
 
 LEVEL_JOINER = "__"
@@ -56,8 +59,10 @@ _DESCRIPTION = re.compile(
 _RESERVED = (*CALENDAR_FEATURES, "demand_history", "pipeline_inventory", "day")
 # Attributes that change an order, and so are set only by the column that has that role.
 _MEANINGFUL = names.vocabulary(
-    "problem discontinued predecessor unit_cost reorder_point order_up_to sales_unit item store"
+    """problem discontinued blocked predecessor unit_cost reorder_point order_up_to sales_unit item
+    store working_days doubted_on"""
 )
+_STOCK = ("stock_out", "in_stock", "on_hand")
 _MOST_LEVELS = 12
 _MOST_NOTES = 100_000
 _LARGEST_FEATURE = 1e18
@@ -88,25 +93,26 @@ class Extras:
     _gaps: list[str] = field(default_factory=list)
 
     def add(self, column: Column, placement: Placement) -> None:
-        asked = column in self.table.asked_features()
-        role, key = names.role(column.name), names.key(column.name)
-        if why := self._why_not(column, placement, asked):
-            self.table.leave_out(column, why)
-            return
-        role = next(
-            (r for r, name in self.table.named_roles.items() if self.table.lookup(name) is column),
-            role,
-        )
-        if placement.width < self.entries.placement.width:
+        said, key = self.table.said.get(column.number), names.key(column.name)
+        asked, role = said in ("feature", "labels"), said or names.role(column.name)
+        if said and said not in (*EXTRAS, *_STOCK, "price", "cohort", "supplier"):
+            self.table.use(column, said)
+        elif not column.filled.any():
+            self.table.leave_out(column, "it is empty")
+        elif not said and (why := self._why_not(column, placement)):
+            self.table.leave_out(column, why, for_good=True)
+        elif placement.width < self.entries.placement.width or said == "attribute":
             # A value without a date may sum up later days, so it is never a feature.
             self._add_attribute(column, placement)
-        elif role in ("stock_out", "in_stock", "on_hand"):
+        elif role and role in _STOCK:
             self._add_stock(role, column, placement)
-        elif not asked and (
-            _DESCRIPTION.fullmatch(key) or role in ("sku", "store", "cohort", "supplier")
+        elif said == "labels" and len(column.texts) <= 4 * _MOST_LEVELS:
+            self._add_levels(column, placement, *column.labels())
+        elif role in ("sku", "store", "cohort", "supplier") or (
+            not said and _DESCRIPTION.fullmatch(key)
         ):
             self._add_attribute(column, placement)
-        elif not asked and is_remark(column.name):
+        elif said == "notes" or (not asked and is_remark(column.name)):
             self._add_notes(column, placement)
         elif (flags := flag_of_text(column)) is not None:
             self._add_feature(column, flags[column.codes], placement)
@@ -114,6 +120,12 @@ class Extras:
             self._add_numbers(column, placement)
         else:
             self._add_text(column, placement)
+            # Tomorrow's words may show that it is a status.
+            words = column.sample.texts[:_MOST_LEVELS].to_pylist() if not said else []
+            if any(meaning(subject, word) for subject in ("sale", "movement") for word in words):
+                self.table.uses[column.number] = replace(
+                    self.table.uses[column.number], mapped=OPEN
+                )
 
     def finish(self) -> None:
         if self._gaps:
@@ -129,15 +141,11 @@ class Extras:
         self.features = dict(sorted(self.features.items()))
         self.notes = sorted(set(self.notes), key=lambda note: (note.day, note.sku, note.text))
 
-    def _why_not(self, column: Column, placement: Placement, asked: bool) -> str:
+    def _why_not(self, column: Column, placement: Placement) -> str:
         key = names.key(column.name)
-        if not column.filled.any():
-            return "it is empty"
-        if not asked and self._repeats_calendar(column, placement):
+        if self._repeats_calendar(column, placement):
             return "it repeats the calendar"
-        if not asked and (
-            _PERSONAL.fullmatch(key) or (self.are_orders and _PAPERWORK.fullmatch(key))
-        ):
+        if _PERSONAL.fullmatch(key) or (self.are_orders and _PAPERWORK.fullmatch(key)):
             self._private.append(column.name)
             return "it is about the buyer or the bill"
         return ""
@@ -167,7 +175,7 @@ class Extras:
             return
         if bad.any():
             cells = bad[column.codes]
-            if column in self.table.asked_features():
+            if column in map(self.table.lookup, self.table.options.feature_columns):
                 column.refuse(cells, "{} is not a usable number")
             at = cells.argmax()
             why = f"{shown(column.text(at))} at row {column.rows[at]} is not a usable number"
@@ -232,7 +240,8 @@ class Extras:
             while name in _RESERVED or name in self.features:
                 name += "_column"
             self.table.warn(f"column {shown(title)} is feature {name}, since its name is taken")
-        self.table.use(column, f"feature {name.removesuffix(level)}{'*' if level else ''}")
+        mapped = "labels" if level else "price" if names.role(title) == "price" else "feature"
+        self.table.use(column, f"feature {name.removesuffix(level)}{'*' * bool(level)}", "", mapped)
         grid = self._grid(values, placement)
         if gaps := np.count_nonzero(np.isnan(values) & (placement.period < self.demand.shape[1])):
             self._gaps.append(f"{name} ({counted(gaps, 'cell')})")
@@ -252,7 +261,7 @@ class Extras:
         return not placement.earliest(column.labels()[0], column.filled)[1].any()
 
     def _add_attribute(self, column: Column, placement: Placement) -> None:
-        role = names.role(column.name)
+        role = self.table.said.get(column.number) or names.role(column.name)
         name = role if role in ("cohort", "supplier") else None
         add_attribute(self.table, column, placement, self.entries.skus, self.attributes, name)
 
@@ -282,8 +291,10 @@ def add_attribute(
     role: str | None = None,
 ) -> None:
     labels, texts = column.labels()
-    first, changed = placement.earliest(labels, column.filled)
-    if changed.any():
+    # A group must not follow from later days, but a supplier is the one of today.
+    latest = placement.backwards(placement.width) if role == "supplier" else placement
+    first, changed = latest.earliest(labels, column.filled)
+    if changed.any() and role != "supplier":
         table.warn(
             f"{shown(column.name)} changes within a SKU, as at row "
             f"{column.rows[changed.argmax()]}; each SKU keeps its earliest"
@@ -291,7 +302,7 @@ def add_attribute(
     name = role or names.identifier(column.name)
     if not role and name in _MEANINGFUL:
         name += "_column"
-    table.use(column, role or f"attribute {name}")
+    table.use(column, role or f"attribute {name}", mapped=role or "attribute")
     for sku, rank in zip(skus, first[placement.owner_of_sku], strict=True):
         if rank >= 0:
             attributes.setdefault(sku, {})[name] = texts[rank]

@@ -8,7 +8,8 @@ import numpy as np
 from invevolve.arrays import Floats
 from invevolve.tables import names
 from invevolve.tables.cells.column import Column
-from invevolve.tables.cells.numerals import is_numeric, number_of_text
+from invevolve.tables.cells.numerals import is_numeric, numbers_in
+from invevolve.tables.named_columns import SKU_DEMAND
 from invevolve.tables.readers.sales.extras import CALENDAR_PARTS, is_identifier, is_remark
 from invevolve.tables.roles.table import Table
 from invevolve.wording import listed
@@ -40,14 +41,15 @@ class SortedColumns:
 
 
 def sort_columns(table: Table, columns: list[Column]) -> SortedColumns:
-    options = table.options
-    features = table.asked_features()
-    chosen = {table.named(name, "--item-columns") for name in options.item_columns}
+    chosen = set(table.said_to_be(SKU_DEMAND))
     totals = [c for c in columns if c not in chosen and re.search(names.TOTAL, c.name, re.I)]
     columns = [column for column in columns if column not in totals]
-    items = chosen or _likely_items(table, [c for c in columns if c not in features])
+    unsaid = (
+        [] if table.options.item_columns else [c for c in columns if c.number not in table.said]
+    )
+    items = chosen | _likely_items(table, unsaid, chosen)
     found = SortedColumns([column for column in columns if column in items])
-    item_names = {tuple(names.words(item.name)): item.name for item in found.items}
+    item_names = _by_words(found.items)
     for column in columns:
         if column in items:
             continue
@@ -62,7 +64,7 @@ def sort_columns(table: Table, columns: list[Column]) -> SortedColumns:
         )
     if totals:
         table.warn(f"column {listed([column.name for column in totals])} left out as a total")
-    if not chosen:
+    if items != chosen:
         others = [column.name for column in columns if column not in items]
         table.warn(
             f"there is no sku column, so these columns were taken as SKUs: "
@@ -73,13 +75,13 @@ def sort_columns(table: Table, columns: list[Column]) -> SortedColumns:
     return found
 
 
-def _likely_items(table: Table, columns: list[Column]) -> set[Column]:
+def _likely_items(table: Table, columns: list[Column], chosen: set[Column]) -> set[Column]:
     values = {
-        column: number_of_text(table, column, vital=False)[0][column.codes]
+        column: numbers_in(table, column)
         for column in columns
         if not _named_as_feature(column.name) and is_numeric(column) and column.filled.any()
     }
-    item_names = {tuple(names.words(column.name)): column.name for column in values}
+    item_names = _by_words([*values, *chosen])
     peaks = [np.nanmax(numbers, initial=0) for numbers in values.values()]
     others_are_busy = bool(peaks and np.median(peaks) > _BUSY)
     return {
@@ -111,12 +113,28 @@ def _behaves_as_feature(name: str, numbers: Floats, others_are_busy: bool) -> bo
     return (is_flag and others_are_busy) or bool((numbers < 0).mean() > 0.1)
 
 
-def _owned_feature(name: str, items: dict[tuple[str, ...], str]) -> tuple[str, str] | None:
+def _by_words(items: list[Column]) -> dict[tuple[str, ...], tuple[str, bool]]:
+    """Each one's name, and whether it says that it is a quantity, as `QTY_A` does."""
+    found: dict[tuple[str, ...], tuple[str, bool]] = {}
+    for item in items:
+        words = tuple(names.words(item.name))
+        found.setdefault(words, (item.name, False))
+        for mark, rest in ((words[0], words[1:]), (words[-1], words[:-1])) if words[1:] else ():
+            if names.role(mark) == "demand":
+                found[rest] = item.name, True
+    return found
+
+
+def _owned_feature(
+    name: str, items: dict[tuple[str, ...], tuple[str, bool]]
+) -> tuple[str, str] | None:
     """The feature and the item in a name such as `fish_price` or `promo fish`."""
     words = tuple(names.words(name))
     for cut in range(1, len(words)):
         for item, rest in ((words[:cut], words[cut:]), (words[cut:], words[:cut])):
             feature = "_".join(rest)
-            if item in items and (feature in _FEATURE_WORDS or names.role(feature) in _OWN_ROLES):
-                return feature, items[item]
+            owner, is_marked = items.get(item, (name, False))
+            is_feature = feature in _FEATURE_WORDS or names.role(feature) in _OWN_ROLES
+            if owner != name and (is_feature or (is_marked and len(rest) == 1)):
+                return feature, owner
     return None

@@ -4,13 +4,13 @@ import re
 from dataclasses import replace
 
 import numpy as np
-import pyarrow as pa
 
-from invevolve.arrays import Floats
 from invevolve.tables import names
-from invevolve.tables.cells.column import Column, combinations, joined
-from invevolve.tables.cells.dates import looks_like_date, period_label
-from invevolve.tables.cells.numerals import is_numeric, number_of_text
+from invevolve.tables.cells.column import Column, combinations, joined, made_up
+from invevolve.tables.cells.dates import is_dated
+from invevolve.tables.cells.labels import lacks_year
+from invevolve.tables.cells.numerals import is_numeric, numbers_in
+from invevolve.tables.named_columns import DATE_PART
 from invevolve.tables.readers.sales.extras import CALENDAR_PARTS, is_identifier
 from invevolve.tables.roles.doubts import holds_cents, is_money, may_be_money
 from invevolve.tables.roles.table import Table
@@ -42,6 +42,9 @@ def date_column(table: Table) -> Column:
         raise table.missing(f"{found} all hold dates; choose one with --date-column")
     elif not dated:
         _join_date_parts(table)
+        labels = table.candidates("date")
+        if not table.find("date") and labels and all(map(lacks_year, labels[0].sample.cells())):
+            table.use(labels[0], "date")
     return table.require("date")
 
 
@@ -57,32 +60,27 @@ def _join_date_parts(table: Table) -> None:
             whole = joined(columns[0].name, columns, form)
             # A row of totals has no date at all.
             texts = [text if re.search(r"[^W\W]", text) else "" for text in whole.texts.to_pylist()]
-            table.swap(
-                replace(whole, texts=pa.array(texts, whole.texts.type), number=columns[0].number)
-            )
+            table.swap(replace(whole.respelled(texts), number=columns[0].number))
             for column in columns:
-                table.use(column, "date")
+                table.use(column, "date", mapped=DATE_PART)
             table.columns = [column for column in table.columns if column not in columns]
             return
-
-
-def is_dated(text: str) -> bool:
-    return looks_like_date(text) or period_label(text) is not None
 
 
 def demand_column(table: Table) -> Column:
     """Sales that are the price times another column are money, and that column is demand."""
     best, price = table.find("demand"), table.find("price")
-    if best and price and may_be_money(best) and "demand" not in table.named_roles:
-
-        def first(column: Column) -> Floats:
-            return number_of_text(table, column, vital=False)[0][column.codes[:1000]]
-
-        money, prices = first(best), first(price)
+    if best and price and may_be_money(best) and not table.said_to_be("demand"):
+        money, prices = numbers_in(table, best)[:1000], numbers_in(table, price)[:1000]
         for column in table.unused() if (prices != 1).any() and np.nansum(money) else ():
             if column in (best, price) or not is_numeric(column):
                 continue
-            if np.isclose(money, prices * first(column), rtol=0.01)[money != 0].mean() > 0.8:
+            if (
+                np.isclose(money, prices * numbers_in(table, column)[:1000], rtol=0.01)[
+                    money != 0
+                ].mean()
+                > 0.8
+            ):
                 table.use(column, "demand")
                 table.warn(f"demand is column {shown(column.name)}, as {shown(best.name)} is money")
                 break
@@ -104,8 +102,7 @@ def one_per_line(table: Table, items: Column, is_timed: bool) -> Column | None:
     table.warn(
         "there is no quantity column, so each line is one unit; --demand-column changes that"
     )
-    ones = pa.array(["1"], pa.large_string())
-    return Column(table.source, "", np.zeros_like(items.codes), ones, np.ones(1, bool), items.rows)
+    return made_up(table.source, ["1"], np.zeros_like(items.codes), items.rows)
 
 
 def store_column(table: Table) -> Column | None:
@@ -115,7 +112,7 @@ def store_column(table: Table) -> Column | None:
     if len(stores.labels()[1]) > 2:
         table.warn(f"rows with an empty {shown(stores.name)} count as the store {shown(_NO_STORE)}")
         named = [text or _NO_STORE for text in stores.texts.to_pylist()]
-        return table.swap(replace(stores, texts=pa.array(named, stores.texts.type)))
+        return table.swap(stores.respelled(named))
     if stores.filled.any():
         table.warn(f"{shown(stores.name)} names one store or none, so all rows count together")
     table.leave_out(stores, "it names one store or none")

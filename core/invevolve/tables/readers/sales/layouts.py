@@ -10,36 +10,35 @@ from invevolve.arrays import Floats
 from invevolve.errors import InputError
 from invevolve.options import MAX_QUANTITY
 from invevolve.tables import limits, names
-from invevolve.tables.cells.column import Codes, Column, stacked
-from invevolve.tables.cells.dates import looks_like_date, minutes_of_day
+from invevolve.tables.cells.column import Codes, Column, made_up, stacked
+from invevolve.tables.cells.dates import in_zone, is_dated, looks_like_date, minutes_of_day
+from invevolve.tables.cells.labels import lacks_year
 from invevolve.tables.cells.numerals import is_numeric, number_of_text, read_numbers
+from invevolve.tables.mapping import OPEN
+from invevolve.tables.named_columns import DATE_PART, SKU_DEMAND
 from invevolve.tables.readers.entries import Entries, Placement
 from invevolve.tables.readers.sales.extras import is_identifier
 from invevolve.tables.readers.sales.item_columns import sort_columns
 from invevolve.tables.readers.sales.key_columns import (
     date_column,
     demand_column,
-    is_dated,
     one_per_line,
     store_column,
 )
-from invevolve.tables.readers.sales.lines import complete_orders
 from invevolve.tables.roles import stray_rows
-from invevolve.tables.roles.doubts import ROW_NUMBER, holds_cents, may_be_money
+from invevolve.tables.roles.documents import complete_documents
+from invevolve.tables.roles.doubts import ROW_NUMBER, holds_cents, may_be_money, numbers_lines
 from invevolve.tables.roles.periods import read_timeline
 from invevolve.tables.roles.sku_match import STORE_JOINER
 from invevolve.tables.roles.table import Table
 from invevolve.wording import shown
 
 CellReader = Callable[[Table, Column], Floats]
-_WITHOUT_YEAR = re.compile(
-    r"(w|wk|kw|week)\d\d?|(jan|febr?|mar|apr|sept?|oct|nov|dec)(uary|ch|il)?"
-)
 
 
 def read_entries(table: Table, read: CellReader) -> Entries:
-    is_by_sku = bool(table.options.item_columns)
-    if "date" not in table.named_roles and not is_by_sku and _date_headers(table):
+    is_by_sku = bool(table.said_to_be(SKU_DEMAND))
+    if not table.said_to_be("date", DATE_PART) and not is_by_sku and _date_headers(table):
         return _column_per_date(table, read)
     has_skus = table.find("sku", last_resort=table.find("demand") is not None) is not None
     # Beside a row number, some column of text is likelier the SKU than that there is none.
@@ -56,12 +55,18 @@ def read_entries(table: Table, read: CellReader) -> Entries:
 
 
 def _long(table: Table, read: CellReader) -> Entries:
-    complete_orders(table)
+    complete_documents(table)
+    table.take("order")
     _drop_sku_totals(table)
     stray_rows.drop_undated_rows(table, date_column(table), table.require("sku"))
     stray_rows.drop_unnamed_rows(table, table.require("sku"))
     _drop_dated_totals(table, read)
     dates, items, stores = date_column(table), table.require("sku"), store_column(table)
+    for column in table.free():
+        if names.fit("sku", column.name) and numbers_lines(column, items):
+            table.use(column, "line")
+    if table.options.time_zone:
+        dates = table.swap(in_zone(dates, table.options.time_zone))
     times = table.take("time") or (dates if ":" in dates.text(0) else None)
     is_timed = bool(times and (minutes_of_day(times.sample) > 0).any())
     cells = one_per_line(table, items, is_timed) or demand_column(table)
@@ -111,10 +116,9 @@ def _column_per_sku(table: Table, read: CellReader) -> Entries:
     owner = stores.labels()[0] if stores else np.zeros_like(period)
     others = table.unused()
     rows = Placement(owner, period, np.zeros(1, dtype=np.int64))
-    only = None if table.options.item_columns else table.take("demand", last_resort=False)
-    if not (only or table.options.item_columns) and table.candidates("demand", last_resort=False):
-        only = table.require("demand")
-    if not (table.options.item_columns or table.options.repeats) and (
+    is_by_sku = table.said_to_be(SKU_DEMAND)
+    only = table.require("demand") if not is_by_sku and table.candidates("demand", False) else None
+    if not (is_by_sku or table.options.repeats) and (
         len(period) > 1.5 * np.count_nonzero(rows.present)
     ):
         raise table.missing(
@@ -131,7 +135,7 @@ def _column_per_sku(table: Table, read: CellReader) -> Entries:
         items, shared, own = found.items, found.shared, found.own
     labels = sorted(item.name for item in items)
     for column in items:
-        table.use(column, "demand")
+        table.use(column, "demand", mapped="demand" if only else SKU_DEMAND)
     if len(set(labels)) < len(labels):
         twice = next(name for name in labels if labels.count(name) > 1)
         raise table.missing(f"two columns are named {shown(twice)}; rename or remove one")
@@ -147,7 +151,7 @@ def _column_per_sku(table: Table, read: CellReader) -> Entries:
     extras = [(column, by_store) for column in shared]
     for feature, columns in own.items():
         for column in columns.values():
-            table.use(column, f"feature {feature}")
+            table.use(column, f"feature {feature}", mapped="feature")
         chosen = np.isin(item, [labels.index(name) for name in columns])
         cells = stacked(feature, [columns[name] for name in sorted(columns)])
         extras.append(
@@ -161,17 +165,11 @@ def _column_per_date(table: Table, read: CellReader) -> Entries:
     stray_rows.drop_total_rows(table, _row_labels(table))
     columns, items, stores = _date_headers(table), _row_labels(table), store_column(table)
     for column in columns:
-        table.use(column, "demand")
+        table.use(column, "demand", mapped=OPEN)
     count = len(table.rows)
     limits.check_limit(table.source, count * len(columns), limits.MAX_ROWS, "quantities")
-    header = Column(
-        table.source,
-        "",
-        np.arange(len(columns), dtype=np.int32),
-        pa.array([column.name for column in columns], pa.large_string()),
-        np.zeros(len(columns), dtype=bool),
-        np.full(len(columns), table.header_row, dtype=np.int32),
-    )
+    places = np.full(len(columns), table.header_row, dtype=np.int32)
+    header = made_up(table.source, [c.name for c in columns], np.arange(len(columns)), places)
     timeline, period = read_timeline(table, header, None)
     sku, skus, attributes = _skus(table, *_labels(items, "SKU"), stores)
     placement = Placement(np.tile(sku, len(period)), np.repeat(period, count), np.arange(len(skus)))
@@ -188,10 +186,8 @@ def _date_headers(table: Table) -> list[Column]:
     if table.candidates("date", last_resort=False) and (len(dated) < 2 or has_demand):
         return []
     if not dated and table.find("sku", last_resort=False):
-        if sum(bool(_WITHOUT_YEAR.fullmatch(names.key(c.name))) for c in table.columns) > 1:
-            raise table.missing("the periods have no year; name them as 2024-W05 or Jan 2024")
-        numbered = r"4\d{4}|20\d\d[0-5]\d"
-        dated = [at for at, c in enumerate(table.columns) if re.fullmatch(numbered, c.name)]
+        numbered, titles = r"4\d{4}|20\d\d[0-5]\d", enumerate(c.name for c in table.columns)
+        dated = [at for at, name in titles if re.fullmatch(numbered, name) or lacks_year(name)]
     if not dated or (len(dated) == 1 and has_demand):
         return []
     return [

@@ -1,19 +1,20 @@
-"""Read the open orders that a stock table gives as periods from today."""
+"""Read the open orders that a table places by its headings, or as periods from today."""
 
 import math
 import re
 
 import numpy as np
 
-from invevolve.arrays import Floats
+from invevolve.arrays import Flags, Floats
 from invevolve.cohort.calendar import CALENDARS
-from invevolve.options import MAX_LEAD_TIME, Period
+from invevolve.options import MAX_LEAD_TIME
 from invevolve.tables import names
-from invevolve.tables.cells.column import Column
+from invevolve.tables.cells.column import Column, made_up
+from invevolve.tables.cells.dates import holds_dates, looks_like_date, read_dates
 from invevolve.tables.cells.numerals import NO_VALUE, number_of_text
 from invevolve.tables.cells.units import header_unit
-from invevolve.tables.readers.stock.rows import StockRows
-from invevolve.tables.roles.doubts import holds_dates
+from invevolve.tables.readers.order_lines import Coming
+from invevolve.tables.readers.rows import Rows
 
 _ARRIVAL = re.compile(
     r"(qty|quantity|units)?"
@@ -26,10 +27,11 @@ _IN_WORDS = {"tomorrow": "1day", "today": "0", "nextweek": "1week", "nextmonth":
 _DAYS_IN = {name[0]: calendar.days for name, calendar in CALENDARS.items()}
 
 
-def read_pipelines(rows: StockRows, period: Period, counts: Column | None) -> Floats:
+def read_pipelines(rows: Rows, counts: Column | None) -> Floats:
     """By row, what arrives in 0, 1, 2, ... periods. `counts` is the column of stock on hand."""
-    table = rows.table
-    matches = {c: m for c in table.unused() if (m := _match(c.name)) and not holds_dates(c)}
+    table, period = rows.table, rows.catalogue.period
+    titles = {column: table.said.get(column.number, column.name) for column in table.unused()}
+    matches = {c: m for c, title in titles.items() if (m := _match(title)) and not holds_dates(c)}
     listing = table.take("pipeline")
     if matches and listing:
         raise table.missing(f"both {listing.name!r} and columns per {period} give the pipeline")
@@ -45,10 +47,10 @@ def read_pipelines(rows: StockRows, period: Period, counts: Column | None) -> Fl
     for column, match in matches.items():
         unit = _DAYS_IN.get((match["after"] or match["before"] or "t")[0], _DAYS_IN[period[0]])
         ahead = math.ceil(int(match["count"]) * (unit / _DAYS_IN[period[0]])) + shift
-        periods[column] = max(ahead - (is_closing and "+" in column.name), 0)
+        periods[column] = max(ahead - (is_closing and "+" in titles[column]), 0)
     if max(periods.values(), default=0) > MAX_LEAD_TIME:
         raise table.missing(f"an arrival is over the limit of {MAX_LEAD_TIME} {period}s away")
-    due = np.zeros((len(rows.names), max(periods.values(), default=0) + 1))
+    due = np.zeros((len(rows.codes), max(periods.values(), default=0) + 1))
     for column, ahead in periods.items():
         table.use(column, f"arrives in {CALENDARS[period].words(ahead)}")
         amounts = np.nan_to_num(rows.quantities(column))
@@ -59,14 +61,32 @@ def read_pipelines(rows: StockRows, period: Period, counts: Column | None) -> Fl
     return due
 
 
-def placed_by_wait(rows: StockRows, ordered: list[Floats], due: Floats, period: Period) -> Floats:
+def dated_columns(rows: Rows, current: Flags) -> list[Coming]:
+    """Under headings that are dates. Arrivals lie ahead and have gaps, as no forecast does."""
+    table = rows.table
+    if not (columns := [column for column in table.unused() if looks_like_date(column.name)]):
+        return []
+    places = np.full(len(columns), table.header_row, dtype=np.int32)
+    header = made_up(table.source, [c.name for c in columns], np.arange(len(columns)), places)
+    days = read_dates(table, header, range(rows.today, rows.today + 21))
+    gaps = np.mean([~column.matches("[1-9]") for column in columns])
+    if days.min() < rows.today or (table.kind == "stock" and len(columns) > 1 and gaps < 0.25):
+        return []
+    for column in columns:
+        table.use(column, "on_order")
+    amounts = (np.nan_to_num(rows.quantities(column)).clip(0) * current for column in columns)
+    due = (np.full(len(current), day) for day in days)
+    return [Coming(*pair, ~rows.everything) for pair in zip(amounts, due, strict=True)]
+
+
+def placed_by_wait(rows: Rows, ordered: list[Floats], due: Floats) -> Floats:
     """Move open orders into the pipeline `due`, where a column such as "ETA (days)" places them."""
     column = rows.table.find("due_in")
     if column is None or not ordered:
         return due
     unit = header_unit(column, "time")
     waits = number_of_text(rows.table, column)[0][column.codes]
-    ahead = np.ceil(waits * (unit.size / CALENDARS[period].days if unit else 1))
+    ahead = np.ceil(waits * (unit.size / CALENDARS[rows.catalogue.period].days if unit else 1))
     placed = np.flatnonzero((ahead > 0) & (ahead <= MAX_LEAD_TIME))
     ahead = ahead[placed].astype(np.int64)
     due = np.pad(due, ((0, 0), (0, max(ahead.max(initial=0) + 1 - due.shape[1], 0))))
@@ -83,7 +103,7 @@ def _match(name: str) -> re.Match[str] | None:
     return _ARRIVAL.fullmatch(text)
 
 
-def _listed(rows: StockRows, column: Column) -> Floats:
+def _listed(rows: Rows, column: Column) -> Floats:
     lists = [_quantities(text) for text in column.texts.to_pylist()]
     bad = np.array([found is None for found in lists])[column.codes]
     rows.refuse(

@@ -1,0 +1,146 @@
+"""Read a column of costs or supply terms, in the units that its table gives."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from invevolve.arrays import Floats
+from invevolve.cohort.calendar import Calendar
+from invevolve.cohort.terms import REQUIRED_TERMS
+from invevolve.errors import InputError
+from invevolve.options import check_term
+from invevolve.spellings import weekdays_in
+from invevolve.tables import names
+from invevolve.tables.cells import units
+from invevolve.tables.cells.column import Codes, Column
+from invevolve.tables.cells.numerals import NO_VALUE
+from invevolve.tables.mapping import OPEN
+from invevolve.tables.roles.quantities import stated_unit, unit_column
+from invevolve.tables.roles.states import MEND
+from invevolve.tables.roles.table import Table
+from invevolve.wording import shown
+
+LEVELS = ("reorder_point", "order_up_to")
+PER_UNIT = ("unit_cost", "price")
+NO_UNIT = units.Unit("")
+_SPANS = ("lead_time", "shelf_life")
+_QUANTITIES = ("min_order", "max_order", *LEVELS)
+_LARGEST_RATE = 5
+_ZEROS = ("zero", "not entered")
+
+Term = tuple[Any, units.Unit]
+"""A value, and its unit if more must be known of the SKU to convert it."""
+
+
+def read_terms(
+    table: Table, role: str, column: Column, calendar: Calendar
+) -> tuple[Codes, list[Term | str | None]]:
+    """Each cell's place in a list of terms, in which a text says what is wrong with one."""
+    if role == "order_days":
+        return column.codes, _weekday_sets(table, column)
+    is_timed = role in (*_SPANS, "holding_cost", "holding_rate")
+    if is_timed:
+        stated = units.header_unit(column, "time")
+    else:
+        stated = units.header_unit(column, "pack") or units.header_unit(column)
+        is_plain = role == "pack_size" or (stated and stated.measures in ("money", "count"))
+        stated = None if is_plain else stated
+    stated, beside = stated_unit(table, column, stated), unit_column(table, column)
+    if role in ("min_order", "max_order") and not (stated or beside):
+        of_orders = "(purchase|order)(uom|unit)"
+        beside = next((c for c in table.columns if re.match(of_orders, names.key(c.name))), None)
+    measured = units.measure(table, column, stated, beside)
+    usual = {"holding_cost": f"per unit and {calendar.period}", "holding_rate": "per year"}
+    table.use(
+        column, role, measured.unit_names or usual.get(role, calendar.period * (role in _SPANS))
+    )
+    title = f"{column.name} {column.unit}".casefold()
+    in_cells, in_title = bool(column.matches("%").any()), bool(re.search("%|pct|percent", title))
+    if role == "holding_cost":
+        column.refuse(
+            column.matches("%") | (column.filled & in_title),
+            "{} is a percentage, not a cost per unit and period; name the column holding_rate",
+        )
+    word = re.search(r"[(\[].+", title) if role in (*_SPANS, *_QUANTITIES) else None
+    if word and not (any(measured.units) or units.header_unit(column) or column.unit):
+        table.in_doubt.add(column.name)
+        cause = f"{shown(word[0].strip())} is no known unit; {MEND}"
+        return measured.codes, [cause if value > 0 else None for value in measured.values]
+    terms: list[Term | str | None] = []
+    zero = _zero(table, role, column, measured.values)
+    for value, unit, bad in zip(
+        measured.values.clip(-1e99, 1e99).tolist(), measured.units, measured.bad, strict=True
+    ):
+        unit = units.known_unit("month") if is_timed and unit and unit.name == "m" else unit
+        if bad or value != value or (value == 0 and zero == "not entered"):
+            terms.append("{} is not a number" if bad else None)
+        elif value == 0 and zero == OPEN:
+            terms.append(f"{{}} could be {' or '.join(_ZEROS)}; {MEND}")
+        elif unit and is_timed != (unit.measures == "time"):
+            terms.append(f"{{}} is in {unit.name!r}, which is no unit for {role}")
+        elif unit and (
+            role in (*_QUANTITIES, *PER_UNIT)
+            or (
+                unit.name == "working day"
+                and (role, calendar.period) == ("lead_time", "day")
+                and 0 < value < 260
+            )
+        ):
+            terms.append((value, unit))
+        else:
+            share = 0.01 if role == "holding_rate" and in_title and not in_cells else 1
+            terms.append(_checked(table, role, value * share, unit if is_timed else None, calendar))
+    return measured.codes, terms
+
+
+def _zero(table: Table, role: str, column: Column, values: Floats) -> str:
+    """Systems write 0 where nothing was entered, but a delivery can come on the same day."""
+    if role not in REQUIRED_TERMS or (values != 0).all():
+        return _ZEROS[role in ("pack_size", *PER_UNIT)]
+    said = table.told.words.get(column.name, {}).get("0", OPEN)
+    if said not in _ZEROS:
+        is_ours = names.key(column.name) == names.key(role) and " " not in column.name
+        said = _ZEROS[0] if is_ours or not (values > 0).any() else OPEN
+        if getattr(table.options, role):
+            said = _ZEROS[1]
+            table.warn(f"a {role} of 0 was taken as not entered, so the option holds; {MEND}")
+    table.learnt.words[column.name], table.meanings[column.name] = {"0": said}, _ZEROS
+    table.in_doubt |= {column.name} if said == OPEN else set()
+    return said
+
+
+def _checked(
+    table: Table, role: str, value: float, unit: units.Unit | None, calendar: Calendar
+) -> Term | str:
+    if unit and role in _SPANS:
+        exact = round(value * unit.size / calendar.days, 9)
+        # Rounding errs towards a later arrival and an earlier expiry.
+        value = (
+            exact if exact <= 0 else np.ceil(exact) if role == "lead_time" else max(exact // 1, 1)
+        )
+        if value != exact:
+            table.warn(f"{role} was rounded to whole {calendar.plural}, to the safe side")
+    elif unit:
+        value *= (calendar.days if role == "holding_cost" else 365) / unit.size
+    if role == "holding_rate" and value > _LARGEST_RATE:
+        return f"holding_rate is a share per year: write {value:g}% or {value / 100:g}"
+    try:
+        return check_term(role, round(value, 12)), NO_UNIT
+    except InputError as error:
+        return str(error)
+
+
+def _weekday_sets(table: Table, column: Column) -> list[Term | str | None]:
+    sets: list[Term | str | None] = []
+    for text in column.texts.to_pylist():
+        days = weekdays_in(text)
+        cause = (
+            None
+            if re.match(NO_VALUE, text, re.I)
+            else "{} is not a list of weekdays such as Mon,Thu or Mon-Fri"
+        )
+        sets.append((days, NO_UNIT) if days else cause)
+    if column.matches(r"\d").any():
+        table.warn(f"numbers in {shown(column.name)} count from Monday as 0 to Sunday as 6")
+    return sets
