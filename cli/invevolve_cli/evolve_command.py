@@ -76,6 +76,14 @@ def _outcome(
         )
     if cohort["choice"]:
         yield "Choice", cohort["choice"]
+    for supplier in [s for s in cohort.get("suppliers", ()) if s["lateness_cost"]][:3]:
+        period, name = cohort["period"], terminal.printable(supplier["supplier"] or "the supplier")
+        yield (
+            "Late",
+            f"{name} takes {supplier['taken']:.1f} {period}s for {supplier['promised']:.3g} "
+            f"promised and brings {supplier['fill']:.0%}, which costs "
+            f"{supplier['lateness_cost']:,.2f} a {period}",
+        )
     if "saving" not in cohort:
         return
     where = f"{'held-out' if certificate else 'the search'} {cohort['period']}s"
@@ -88,6 +96,9 @@ def _outcome(
             f", for a target of {cohort['target_fill_rate']:.1%}, by a lost-sale cost of {cost:g}"
         )
     yield "Served" if cohort["forecaster"] else "Would serve", served
+    if cohort["waste"] or cohort["reference_waste"]:
+        against = f"against {cohort['reference_waste']:.3g} for the reference"
+        yield "Waste", f"{cohort['waste']:.3g} units a SKU-{cohort['period']}, {against}"
 
 
 def _lines(summary: dict[str, Any]) -> Iterator[str]:

@@ -1,5 +1,6 @@
 """Past purchase-order lines, which are evidence about supply."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -36,6 +37,14 @@ class Receipts:
             self, arrived=np.where(came, self.arrived, NOT_YET), received=self.received * came
         )
         return known.where(self.ordered < period)
+
+    def redated(self, periods_of: Callable[[Ints], Ints]) -> Self:
+        """On another calendar."""
+        is_open = self.arrived == NOT_YET
+        arrived = np.where(is_open, NOT_YET, periods_of(np.where(is_open, 0, self.arrived)))
+        return replace(
+            self, ordered=periods_of(self.ordered), due=periods_of(self.due), arrived=arrived
+        )
 
     def select(self, rows: Ints, count: int) -> Self:
         """For some of `count` SKUs."""

@@ -45,6 +45,29 @@ class SupplierRecord:
     short_share: float = 1.0
 
 
+@dataclass(frozen=True)
+class SupplierReport:
+    """The plain facts of a supplier's `lines` that have come or are overdue. Times are in periods.
+
+    `taken` is the mean time from order to receipt, and `fill` the mean share of a line that came.
+    Of its SKUs' `cost` a period, `lateness_cost` would go if every order came as promised.
+    """
+
+    supplier: str
+    lines: int
+    promised: float
+    taken: float
+    on_time: float
+    fill: float
+    booked_ahead: float
+    cost: float = 0.0
+    lateness_cost: float = 0.0
+
+    @property
+    def is_reliable(self) -> bool:
+        return self.on_time == self.fill == 1
+
+
 @dataclass(frozen=True, eq=False)
 class SupplyForecast:
     """`outlooks` has a row per supplier, with one revision after another; `members` each SKU's.

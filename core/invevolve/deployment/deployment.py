@@ -10,12 +10,13 @@ from invevolve.arrays import Floats, Ints
 from invevolve.cohort import Cohort, Window
 from invevolve.cohort.forecast import PLAIN, FeatureModel, GroupSales, SharedModel, SkuModel
 from invevolve.cohort.history import SalesHistory
-from invevolve.cohort.terms import Terms
+from invevolve.cohort.terms import NO_TERMS, Terms
 from invevolve.deployment.result import EpochResult
 from invevolve.errors import InputError
 from invevolve.forecasters.choices import resume
 from invevolve.forecasters.groups import group_sales
 from invevolve.forecasters.signals import signals_of
+from invevolve.forecasters.supply import Suppliers
 from invevolve.policy.baselines import BASELINES
 from invevolve.policy.policy import Policy
 from invevolve.replay.evaluator import Evaluator
@@ -65,9 +66,16 @@ class Deployment:
                 widest[sku] = its
         sales = true_sales(sales, result.known_ahead, result.infer_stock_outs)
         groups = _groups(result, sales, list(widest))
+        self.suppliers = suppliers_of(result, sales, terms)
+        supply = self.suppliers.forecast(
+            list(widest), [(terms or {}).get(s, widest[s]) for s in widest]
+        )
+        sales = replace(sales, receipts=None) if sales.receipts else sales
         if sales.skus != tuple(widest):
             sales = sales.select([sales.row_of[sku] for sku in widest])
-        cohort = Cohort(sales, tuple(widest.values()), result.known_ahead, groups=groups)
+        cohort = Cohort(
+            sales, tuple(widest.values()), result.known_ahead, groups=groups, supply=supply
+        )
 
         by_sku = {sku.sku: sku for sku in result.skus}
         found = [by_sku.get(sku) for sku in cohort.skus]
@@ -148,6 +156,15 @@ class Deployment:
 def tuned_terms(result: EpochResult, sales: SalesHistory) -> dict[str, Terms]:
     """Of the SKUs that have both a policy and sales."""
     return {s.sku: s.terms for s in result.skus if s.deployed and s.sku in sales.row_of}
+
+
+def suppliers_of(
+    result: EpochResult, sales: SalesHistory, terms: Mapping[str, Terms] | None = None
+) -> Suppliers:
+    """By the receipts of the SKUs that the epoch knew, or else by the records that it kept."""
+    known = [s for s in result.skus if s.first_date < result.as_of and s.terms != NO_TERMS]
+    pooled = {s.sku: (terms or {}).get(s.sku, s.terms) for s in known}
+    return Suppliers(sales, pooled, {s.sku: s.supplier for s in result.skus}, result.suppliers)
 
 
 def _groups(result: EpochResult, sales: SalesHistory, skus: Sequence[str]) -> GroupSales | None:

@@ -9,8 +9,8 @@ from functools import lru_cache, partial
 from invevolve.cohort.calendar import CALENDARS
 from invevolve.cohort.forecast import SharedModel, SkuModel
 from invevolve.cohort.history import SalesHistory
-from invevolve.cohort.terms import Terms
 from invevolve.deployment.export_forecast import STOCK_OUT, SkuForecast, constant, copy_of
+from invevolve.deployment.export_shop import SkuShop
 from invevolve.deployment.result import EpochResult, SkuResult
 from invevolve.forecasters.choices import DESCRIPTIONS, WHITE_BOX
 from invevolve.policy.baselines import SIGNATURE
@@ -66,18 +66,19 @@ def export(
     read = {name for name in inputs.FORECASTS if policy.reads(name)}
     read -= {*fitted.values, *policy.statistics}
     forecast = _forecast_of(result, sku, fitted, history)
-    entry = _Entry(policy, fitted, terms, forecast, read)
+    shop = SkuShop(policy, terms, result.suppliers.get(sku.supplier))
+    entry = _Entry(policy, fitted, shop, forecast, read)
     taken, unused, named = _names_in(policy), partial(_unused, policy), partial(_named, policy)
     whole = {p.name for p in policy.parameters if p.whole}
     numbers = {name: getattr(terms, name) for name in inputs.TERMS if policy.reads(name)}
     numbers |= {n: int(v) if n in whole else v for n, v in fitted.values.items()}
-    constants = [constant("NUMBERS", numbers), *entry.constants(sku, result)]
+    constants = [constant("NUMBERS", numbers), *entry.constants(sku, result), *shop.constants()]
     functions = [
         *(forecast.functions(read) if read else []),
         *([_MOMENTS] if entry.moments else []),
         *([_STATISTICS] if policy.statistics else []),
     ]
-    functions += [copy_of(placeable), entry.text()]
+    functions += [*shop.functions(), copy_of(placeable), entry.text()]
     constants += forecast.constants() if read else []
     code = [_rule(policy), *(_named_function(policy, text) for text in functions)]
     top = [
@@ -133,13 +134,13 @@ class _Entry:
         self,
         policy: Policy,
         fitted: FittedPolicy,
-        terms: Terms,
+        shop: SkuShop,
         forecast: SkuForecast,
         read: set[str],
     ) -> None:
-        self._policy, self._fitted, self._terms = policy, fitted, terms
+        self._policy, self._fitted, self._shop, self._terms = policy, fitted, shop, shop.terms
         self._forecast, self._read = forecast, read
-        self._restricted = terms.order_days != EVERY_DAY
+        self._restricted = shop.terms.order_days != EVERY_DAY
         self._needs_forecast = forecast.given and bool(read & {"forecast", "spread"})
         self._dated = bool(read) or self._restricted or policy.reads("day_of_week")
         self.moments = any(policy.reads(n) and n not in fitted.values for n in inputs.MOMENTS)
@@ -179,6 +180,7 @@ class _Entry:
                 f"{DESCRIPTIONS[self._fitted.forecaster]}; `invevolve order --json` gives it"
             )
         optional = self._forecast.inputs() if self._read else []
+        optional = [*optional, *self._shop.keywords(calendar.plural)]
         if self._dated:
             optional.append(
                 f"today: {calendar.plural} since {self._forecast.start}, if the sales start later"
@@ -197,7 +199,8 @@ class _Entry:
         return "\n\n".join(parts)
 
     def text(self) -> str:
-        lines, given = ['"""Units to order today."""'], ["**kwargs"]
+        defaults, worked_out = self._shop.given()
+        lines, given = ['"""Units to order today."""'], [*defaults, "**kwargs", *worked_out]
         if self._dated:
             lines.append('today = int(kwargs.get("today", @FIRST_SALES + len(demand_history)))')
         if self._dated and self._forecast.calendar.cycle > 1:
@@ -209,6 +212,7 @@ class _Entry:
             given += ['"day_of_week": weekday'] if self._policy.reads("day_of_week") else []
         if self._restricted:
             lines += ["if @COVER_DAYS[weekday] == 0:", "    return 0"]
+        lines += self._shop.lines(self._restricted)
         cover_periods = "@COVER_DAYS[weekday]" if self._restricted else "1"
         if self._needs_forecast:
             lines += [
@@ -247,7 +251,7 @@ class _Entry:
     def _unsupplied(self, result: EpochResult) -> list[str]:
         """The keys that the rule looks up, and that the file does not work out for it."""
         supplied = {*inputs.TERMS, *inputs.MOMENTS, *inputs.FORECASTS, *self._fitted.values}
-        supplied |= set(self._policy.statistics)
+        supplied |= {*self._policy.statistics, *inputs.AGES, *inputs.SUPPLY}
         supplied |= {"cover_days", *(["day_of_week"] if result.period == "day" else [])}
         return sorted(_keys_of(self._policy) - supplied)
 

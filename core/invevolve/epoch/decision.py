@@ -48,13 +48,16 @@ class ArmOrders:
         return Trace(cohort.skus, window, self.scenario.scored_from - window.start, *arms)
 
     def comparison(self) -> ArmCosts:
-        def figures(orders: Floats) -> tuple[float, float]:
+        def figures(orders: Floats) -> tuple[float, float, float]:
             arm = outcome_of(self.scenario, orders)
-            return float(arm.mean(arm.cost, per_sku=False)[0]), float(arm.fill_rate(False)[0])
+            waste = arm.mean(arm.wasted(), False)[0] if perishes else 0.0
+            return float(arm.mean(arm.cost, False)[0]), float(arm.fill_rate(False)[0]), float(waste)
 
-        return ArmCosts(
-            figures(self.reference)[0], figures(self.forecast)[0], *figures(self.policy)
+        perishes = self.scenario.cohort.term("shelf_life").any()
+        (reference_cost, _, reference_waste), forecast = map(
+            figures, (self.reference, self.forecast)
         )
+        return ArmCosts(reference_cost, forecast[0], *figures(self.policy), reference_waste)
 
 
 @dataclass(frozen=True, eq=False)

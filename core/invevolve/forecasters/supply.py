@@ -11,12 +11,18 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from invevolve.arrays import Floats, Ints
+from invevolve.arrays import Flags, Floats, Ints
 from invevolve.cohort.calendar import Calendar
 from invevolve.cohort.history import SalesHistory
 from invevolve.cohort.luck import luck
 from invevolve.cohort.receipts import Receipts
-from invevolve.cohort.supply import SupplierRecord, SupplyForecast, longest_wait, revision_of
+from invevolve.cohort.supply import (
+    SupplierRecord,
+    SupplierReport,
+    SupplyForecast,
+    longest_wait,
+    revision_of,
+)
 from invevolve.cohort.terms import Terms
 
 _HALF_LIFE_DAYS = 365
@@ -60,10 +66,10 @@ class _Records:
         lead_time, *rest = vars(record).values()
         return cls(lead_time, *(np.repeat([value], revisions, axis=0) for value in rest))
 
-    def latest(self) -> SupplierRecord:
-        short = float(self.short_chance[-1]), float(self.short_share[-1])
-        hazards = tuple(self.hazards[-1].tolist())
-        return SupplierRecord(self.lead_time, int(self.orders[-1]), hazards, *short)
+    def at(self, revision: int) -> SupplierRecord:
+        short = float(self.short_chance[revision]), float(self.short_share[revision])
+        hazards = tuple(self.hazards[revision].tolist())
+        return SupplierRecord(self.lead_time, int(self.orders[revision]), hazards, *short)
 
     @cached_property
     def awaited(self) -> Floats:
@@ -114,10 +120,29 @@ class Suppliers:
     @cached_property
     def records(self) -> dict[str, SupplierRecord]:
         """As of today."""
-        return {name: self._records[name].latest() for name in sorted(self._records)}
+        return {name: self._records[name].at(-1) for name in sorted(self._records)}
 
-    def record_of(self, sku: str, lead_time: int) -> SupplierRecord:
-        return self.records.get(self.name_of(sku)) or promise(lead_time, self._history.calendar)
+    @property
+    def first_period(self) -> int:
+        """That of the first order in the receipts."""
+        firsts = (int(lines.placed[0]) for lines in self._lines.values() if len(lines.placed))
+        return min(firsts, default=0)
+
+    def reports(self) -> list[SupplierReport]:
+        """On the lines of the last year, or of three years of months."""
+        today, memory = self._history.periods, self._history.calendar.memory
+        found = (lines.report(name, today, memory) for name, lines in self._lines.items())
+        return [report for report in found if report]
+
+    def record_of(self, sku: str, lead_time: int, period: int | None = None) -> SupplierRecord:
+        """As of today, or of an earlier morning."""
+        if (name := self.name_of(sku)) not in self._records:
+            return promise(lead_time, self._history.calendar)
+        return (
+            self.records[name]
+            if period is None
+            else self._records[name].at(self._revisions[period])
+        )
 
     def forecast(self, skus: Sequence[str], terms: Sequence[Terms]) -> SupplyForecast | None:
         """None if there is no record at all.
@@ -165,7 +190,8 @@ class Suppliers:
         entries = np.unique([receipts.ordered, receipts.arrived])
         entries = entries[entries < history.periods]
         ranks = np.argsort(np.argsort(history.skus))[receipts.rows]
-        order = np.lexsort((receipts.quantity, ranks, suppliers[receipts.rows]))
+        keys = receipts.arrived, receipts.quantity, receipts.due, receipts.ordered
+        order = np.lexsort((*keys, ranks, suppliers[receipts.rows]))
         edges = np.searchsorted(suppliers[receipts.rows[order]], np.arange(1, len(names)))
         for number, (name, its) in enumerate(zip(names, np.split(order, edges), strict=True)):
             lines = self._lines[name] = _Lines.of(receipts.where(its), lead_times, history)
@@ -173,15 +199,19 @@ class Suppliers:
             self._records[name] = lines.records(promise(usual, history.calendar), entries, history)
 
 
-def is_booked_ahead(receipts: Receipts, lead_times: Ints, calendar: Calendar) -> Ints:
-    """The lines that were wanted much later than the lead time would have brought them."""
-    slack = np.maximum(lead_times, calendar.periods(7))
-    return receipts.due - receipts.ordered > lead_times + slack
+def _fills(receipts: Receipts) -> Floats:
+    """Neighbours that repeat a line which is not yet whole are its part deliveries."""
+    keys = np.array([receipts.rows, receipts.ordered, receipts.due, receipts.quantity])
+    is_first = np.diff(keys, prepend=np.nan).any(axis=0)
+    earlier = receipts.received.cumsum() - receipts.received
+    earlier -= earlier[is_first][is_first.cumsum() - 1]
+    fills = receipts.received / (receipts.quantity - earlier * (earlier < receipts.quantity))
+    return np.where(np.roll(is_first, -1), fills.clip(0, 1), 1.0)
 
 
 @dataclass(frozen=True, eq=False)
 class _Lines:
-    """One supplier's, by the period in which they were `placed`, or would be if booked ahead.
+    """One supplier's, by the period in which they were `placed`, or would be if not booked `ahead`.
 
     `delays` count from the lead time in force, whatever was promised then, and early is on time.
     """
@@ -189,20 +219,41 @@ class _Lines:
     rows: Ints
     placed: Ints
     expected: Ints
+    arrived: Ints
     delays: Ints
     fills: Floats
+    ahead: Flags
 
     @classmethod
     def of(cls, receipts: Receipts, by_row: Ints, history: SalesHistory) -> "_Lines":
         lead_times = by_row[receipts.rows]
-        ahead = is_booked_ahead(receipts, lead_times, history.calendar)
+        slack = np.maximum(lead_times, history.calendar.periods(7))
+        ahead = receipts.due - receipts.ordered > lead_times + slack
         expected = np.where(ahead, receipts.due, receipts.ordered + lead_times)
         delays = (receipts.arrived - expected).clip(0, longest_wait(history.calendar) + 1)
-        fills = np.ones(len(delays))
-        np.divide(receipts.received, receipts.quantity, fills, where=receipts.quantity > 0)
-        columns = receipts.rows, expected - lead_times, expected, delays, fills.clip(0, 1)
+        columns = (
+            receipts.rows,
+            expected - lead_times,
+            expected,
+            receipts.arrived,
+            delays,
+            _fills(receipts),
+            ahead,
+        )
         order = np.argsort(columns[1], kind="stable")
         return cls(*(column[order] for column in columns))
+
+    def report(self, name: str, today: int, memory: int) -> SupplierReport | None:
+        recent = self.placed >= today - memory
+        came = recent & (self.arrived <= today)
+        if not (judged := came | (recent & (self.expected < today))).any():
+            return None
+        promised = (self.expected - self.placed)[judged].mean()
+        taken = (self.arrived.clip(max=today) - self.placed).clip(0)[came if came.any() else judged]
+        on_time = (came & (self.delays == 0))[judged].mean()
+        fill = self.fills[came].mean() if came.any() else 0
+        figures = promised, taken.mean(), on_time, fill, self.ahead[judged].mean()
+        return SupplierReport(name, int(judged.sum()), *(round(float(f), 4) for f in figures))
 
     def records(self, prior: SupplierRecord, entries: Ints, history: SalesHistory) -> _Records:
         """A period enters the revision after the first of the table's `entries` from it on."""

@@ -87,6 +87,7 @@ class _Writer:
         self.periods = (
             reference.periods if self.gate.per_sku else reference.periods.max(keepdims=True)
         )
+        self.shop = wording.shop(evidence.cohort)
         self.screen_reasons = wording.screen_reasons(evidence, reference.effective_skus())
 
     def certificate(self, unit: int, winner: int) -> Certificate:
@@ -136,7 +137,11 @@ class _Writer:
             more_days=_more_periods(best, margin, periods, history.calendar)
             if best and verdict == "inconclusive"
             else None,
-            assumptions=(*self.screen_reasons, *wording.assumptions(gate, history.calendar)),
+            assumptions=(
+                *self.screen_reasons,
+                self.shop,
+                *wording.assumptions(gate, history.calendar),
+            ),
             theory=self._theory(unit, bounds, winner) if bounds else None,
             period=history.period,
         )

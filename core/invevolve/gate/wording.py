@@ -1,5 +1,6 @@
 """What a certificate says in words."""
 
+from invevolve.cohort import Cohort
 from invevolve.cohort.calendar import CALENDARS, Calendar
 from invevolve.gate.certificate import Bounds, Certificate, Verdict
 from invevolve.gate.evidence import Evidence, Gate
@@ -33,6 +34,25 @@ _BY_GATE = {
 def assumptions(gate: Gate, calendar: Calendar) -> tuple[str, ...]:
     texts = (*_BY_GATE[gate.name], *_FOR_EVERY_GATE)
     return tuple(text.format(period=calendar.period, plural=calendar.plural) for text in texts)
+
+
+def shop(cohort: Cohort) -> str:
+    """The shop in which the policies were replayed."""
+    deliveries = "every order comes whole and on time"
+    if cohort.supply:
+        deliveries = (
+            "orders come late or short as the receipts show for their supplier and date, and "
+            "otherwise as drawn from its record until then"
+        )
+    perishable = cohort.term("shelf_life") > 0
+    if not perishable.any():
+        return f"The shop assumed: {deliveries}; nothing expires."
+    shares = sorted(set(cohort.term("lifo_share")[perishable].tolist()))
+    customers = "customers take the oldest unit"
+    if shares[-1]:
+        span = " to ".join(f"{share:.0%}" for share in dict.fromkeys([shares[0], shares[-1]]))
+        customers = f"{span} of demand takes the freshest unit"
+    return f"The shop assumed: {deliveries}; stock expires after its shelf life; {customers}."
 
 
 def screen_reasons(evidence: Evidence, effective_skus: float) -> tuple[str, ...]:

@@ -18,7 +18,10 @@ from invevolve.replay import inputs
 from invevolve.search.pool import MAX_CANDIDATE_LINES
 
 _MAX_ATTRIBUTES = 6
-_ESSENTIAL_INPUTS = ("forecast", "spread", "level_slow", "service_z", "cover_days")
+_ESSENTIAL_INPUTS = (
+    *("forecast", "spread", "level_slow", "service_z", "cover_days"),
+    *(inputs.EXPIRING, "delay_mean"),
+)
 
 
 @dataclass(frozen=True)
@@ -77,6 +80,10 @@ def _rules(cohort: Cohort, detail: Detail) -> list[str]:
         "served; unmet demand is lost. Minimise holding_cost * stock left + lost_sale_cost * "
         "demand lost."
     ]
+    if cohort.term("shelf_life").any():
+        lines.append("- Stock expires after shelf_life, and waste_cost * units wasted counts too.")
+    if cohort.supply:
+        lines.append("- Orders may come late or short, as the supplier's past ones did.")
     usual, terms = Terms(0, 0, 0), set(cohort.terms)
     for field in fields(Terms):
         values = sorted({getattr(each, field.name) for each in terms})
@@ -97,12 +104,14 @@ def _contract(cohort: Cohort, detail: Detail) -> list[str]:
         return [
             "Define get_order_quantity. Ranges in PARAMS are tuned per SKU, those in SHARED_PARAMS "
             "once for all, and both arrive in kwargs. No imports, no while. kwargs also holds:",
-            *(f"- {name}: {offered[name]}" for name in _ESSENTIAL_INPUTS),
+            *(f"- {name}: {offered[name]}" for name in _ESSENTIAL_INPUTS if name in offered),
         ]
     shown = _ranked_features(cohort)[: detail.features]
     names = [
         *inputs.MOMENTS,
         *inputs.FORECASTS,
+        *inputs.AGES,
+        *inputs.SUPPLY,
         *(inputs.CALENDAR if calendar.cycle > 1 else ("cover_days", "month")),
         "plan_day_of_week" if calendar.cycle > 1 else "plan_month",
     ]

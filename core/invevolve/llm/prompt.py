@@ -74,9 +74,10 @@ def describe_search(request: ProposalRequest, detail: Detail = DETAILS[0]) -> st
 
 def standing(candidate: Candidate, request: ProposalRequest) -> str:
     """A candidate's figures, in the same words in a prompt and from a workspace's script."""
+    waste = f", waste {candidate.waste_cost:.4g}" if candidate.waste_cost else ""
     text = (
         f"score {candidate.score:.5g}, cost {candidate.cost:.5g} (holding "
-        f"{candidate.holding_cost:.4g}, lost sales {candidate.lost_sale_cost:.4g}), "
+        f"{candidate.holding_cost:.4g}, lost sales {candidate.lost_sale_cost:.4g}{waste}), "
         f"fill rate {candidate.fill_rate:.1%}"
     )
     if request.scoring and request.scoring.gate.per_sku:

@@ -12,6 +12,7 @@ from invevolve.cohort import Cohort, Window
 from invevolve.cohort.forecast import Effect, FeatureModel, GroupSales, Means, SharedModel
 from invevolve.cohort.history import SalesHistory, Shelf
 from invevolve.cohort.item import Item
+from invevolve.cohort.supply import SupplyForecast
 from invevolve.cohort.terms import Terms
 from invevolve.errors import InputError
 from invevolve.gate.evidence import Gate
@@ -58,7 +59,12 @@ def dump_sequence(cohort: Cohort, window: Window) -> bytes:
 
 def dump_models(cohort: Cohort) -> bytes:
     """All else that a policy's inputs are worked out from."""
-    parts = {"means": cohort.means, "shelf": cohort.history.shelf, "groups": cohort.groups}
+    parts: dict[str, Any] = {
+        "means": cohort.means,
+        "shelf": cohort.history.shelf,
+        "groups": cohort.groups,
+    }
+    parts["supply"] = cohort.supply
     models = [asdict(model) for model in cohort.models]
     return _dump(models=models, **{name: part and asdict(part) for name, part in parts.items()})
 
@@ -104,7 +110,8 @@ def load_cohort(sequence: bytes, models: bytes) -> tuple[Cohort, Window]:
     means = stored["means"] and Means(**_arrays(stored["means"]))
     fitted = tuple(map(_model_of, stored["models"]))
     groups = stored["groups"] and GroupSales(**_arrays(stored["groups"]))
-    cohort = Cohort(history, terms, tuple(document["known_ahead"]), fitted, means, groups)
+    supply = stored["supply"] and SupplyForecast(**_arrays(stored["supply"]))
+    cohort = Cohort(history, terms, tuple(document["known_ahead"]), fitted, means, groups, supply)
     return cohort, Window(*document["scored_days"])
 
 

@@ -47,7 +47,7 @@ problem.input("level_slow")    # any key of kwargs as SKU x period, as known on 
 problem.input("forecast")      # a list ahead as SKU x period x ahead
 run = problem.replay("baseline_policies/newsvendor.py", z=1.0)  # a path or text; z is fixed
 print(run)                     # what evaluation.py prints
-run.cost, run.orders, run.left, run.lost   # SKU x period
+run.cost, run.orders, run.left, run.lost, run.wasted   # SKU x period
 run.values, run.statistics     # by name: a number per SKU; SKU x period
 worse = (run.cost - problem.champion.cost).sum(axis=1)
 """
@@ -98,6 +98,10 @@ class Run:
     def lost(self) -> Floats:
         return self._dated(self.tuning.outcome.lost)
 
+    @cached_property
+    def wasted(self) -> Floats:
+        return self._dated(self.tuning.outcome.wasted())
+
     def _dated(self, table: Floats) -> Floats:
         return np.pad(table, ((0, 0), (self.cohort.periods - table.shape[1], 0)))
 
@@ -119,7 +123,9 @@ class Workbench:
 
     def input(self, name: str) -> Floats:
         cohort, periods = self.cohort, np.arange(self.cohort.periods)
-        if name not in (offered := inputs.describe_inputs(cohort)):
+        if name not in (
+            offered := [n for n in inputs.describe_inputs(cohort) if n not in inputs.AGES]
+        ):
             raise KeyError(f"{name} is not among {', '.join(offered)}")
         given = inputs.input_named(name, cohort)
         table = np.broadcast_to(given.table, (len(cohort.skus), given.table.shape[1]))

@@ -12,7 +12,7 @@ import numpy as np
 from invevolve.arrays import Floats, Ints
 from invevolve.cohort import Cohort, Window
 from invevolve.cohort.history import SalesHistory
-from invevolve.deployment.deployment import Deployment
+from invevolve.deployment.deployment import Deployment, suppliers_of
 from invevolve.deployment.result import EpochResult
 from invevolve.deployment.watch import watched
 from invevolve.forecasters.signals import arrival_forecasts
@@ -23,6 +23,7 @@ from invevolve.orders.life import least_silence
 from invevolve.orders.life_rules import apply_life_rules
 from invevolve.replay.trials import PolicyRunner
 from invevolve.shop.ledger import Ledger, account
+from invevolve.shop.reporting import reported
 from invevolve.shop.state import Stock
 
 Arm = Literal["reference", "deployed", "comparator"]
@@ -44,7 +45,11 @@ class BulkOrders:
     ) -> None:
         current = CurrentTerms(result.skus, cohort.history, {}, result.target_fill_rate)
         terms = tuple(current.of(sku.sku, sku) for sku in result.skus)
-        self.cohort = replace(cohort, terms=terms)
+        self._suppliers = suppliers_of(
+            result, cohort.history, dict(zip(cohort.skus, terms, strict=True))
+        )
+        supply = self._suppliers.forecast(cohort.skus, terms)
+        self.cohort = replace(cohort, terms=terms, supply=supply)
         self._result, self._table = result, table
         self._mornings: dict[int, Morning] = {}
         has_policy = np.array([sku.deployed is not None for sku in result.skus])
@@ -97,20 +102,23 @@ class BulkOrders:
             wanted = orders[silent, column]
             for place in part.rows.tolist():
                 orders[place, column] = self._order(
-                    place, period, stock, int(orders[place, column])
+                    part, place, period, stock, int(orders[place, column])
                 )
             overridden = bool((orders[silent, column] != wanted).any())
             placed = orders[:, column : column + 1]
             stock = account(part, part.rows, Window(period, period + 1), stock, placed).closing
         return orders
 
-    def _order(self, place: int, period: int, stock: Stock, by_policy: int) -> int:
+    def _order(self, part: Cohort, place: int, period: int, stock: Stock, by_policy: int) -> int:
         row, morning = int(self._special[place]), self._morning(period)
         decided, terms = self._result.skus[row], self.cohort.terms[row]
         if not morning.can_order(terms) or not self._is_listed(row, period):
             return 0
-        line, silence = stock.line(place, terms.lead_time), morning.lives.silence(decided.sku)
-        draft = Draft(morning, decided.sku, decided, terms, line, silence, order=by_policy)
+        line, silence = reported(part, stock, place, period), morning.lives.silence(decided.sku)
+        supplier = self._suppliers.record_of(decided.sku, terms.lead_time, period)
+        draft = Draft(
+            morning, decided.sku, decided, terms, line, silence, supplier, order=by_policy
+        )
         return draft.order if apply_life_rules(draft) else 0
 
     def _is_listed(self, row: int, period: int) -> bool:

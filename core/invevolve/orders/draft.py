@@ -8,11 +8,14 @@ from typing import Any
 
 from invevolve.cohort.calendar import after_working_days
 from invevolve.cohort.history import SalesHistory
+from invevolve.cohort.supply import SupplierRecord
 from invevolve.cohort.terms import Terms
 from invevolve.deployment.deployment import Fallback
 from invevolve.deployment.result import SkuResult
 from invevolve.forecasters.choices import GIVEN
+from invevolve.forecasters.supply import outlook_of
 from invevolve.orders import current_terms
+from invevolve.orders.ages import Ages
 from invevolve.orders.dating import first_day_of, next_order_day
 from invevolve.orders.estimate import Estimate, Estimator
 from invevolve.orders.life import Lives, Silence
@@ -20,10 +23,12 @@ from invevolve.orders.line import FLAGS, OrderLine, Remark, quantity_text
 from invevolve.orders.stand_in import accepted, economic_batch, left_on_arrival, stand_in_order
 from invevolve.orders.supply import Supply, supply_of
 from invevolve.policy.policy import Policy
+from invevolve.replay.inputs import EXPIRING
 from invevolve.replay.tuning import FittedPolicy
 from invevolve.shop.state import StockLine
 
 _SMALLEST_LARGE_ORDER = 10
+_FAR_PAST_SHELF_LIFE = 1.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +46,10 @@ class Morning:
     @cached_property
     def estimator(self) -> Estimator:
         return Estimator(self.sales, self.lives)
+
+    @cached_property
+    def ages(self) -> Ages:
+        return Ages(self.sales, self.sales.period_of(self.today))
 
     def span(self, terms: Terms) -> int:
         """The periods from today until the order after today's can arrive."""
@@ -84,6 +93,7 @@ class Draft:
     terms: Terms
     stock: StockLine
     silence: Silence | None
+    supplier: SupplierRecord
     usual: tuple[float, float] = (0.0, 0.0)
     expected: list[float] = field(default_factory=list)
     forecast: tuple[float, ...] | None = None
@@ -99,11 +109,23 @@ class Draft:
         return self.decided is not None and self.decided.deployed is not None
 
     def expect(self, demand: list[float]) -> None:
-        morning = self.morning
+        morning, outlook = self.morning, outlook_of(self.supplier)
         self.expected = demand[: morning.span(self.terms)]
         self.supply = supply_of(
-            self.stock, self.terms.lead_time, self.expected, morning.sales, morning.given
+            self.stock, self.terms, outlook, self.expected, morning.sales, morning.given
         )
+
+    @property
+    def lots(self) -> list[float]:
+        """The stock that its policy is told of, oldest first. Empty if it does not look."""
+        supply, terms, decided = self.supply, self.terms, self.decided
+        policies = (decided.deployed, decided.reference) if decided and terms.shelf_life else ()
+        if not any(Policy.parse(each.source).reads(EXPIRING) for each in policies if each):
+            return []
+        lots = self.morning.ages.of_undated(self.sku, supply.undated, terms)
+        for left, units in (*supply.dated, (terms.shelf_life, supply.arrivals[0])):
+            lots[min(left, terms.shelf_life - 1)] += units
+        return lots
 
     def by_policy(self, order: int, fallback: Fallback | None) -> None:
         decided = self.decided
@@ -117,6 +139,9 @@ class Draft:
         if lacks_forecast and self.status == "certified":
             self.status = "uncertified"
             self.remarks.append(Remark("your forecast is missing, so ours is used"))
+        by_age = self.terms.shelf_life and Policy.parse(self.policy.source).reads(EXPIRING)
+        if by_age and self.supply.undated >= 1:
+            self.remarks.append(Remark("undated stock is taken to be from the last deliveries"))
         if fallback:
             self.status, self.policy = "fallback", fallback.policy
             text = "the reference ordered, as the policy failed"
@@ -224,6 +249,11 @@ class Draft:
             words = self.morning.sales.calendar.words(periods)
             text = f"far above usual: it normally sells {mean * periods:.0f} in {words}"
             alerts.append(Remark(text, "large"))
+        left = max(self.supply.position - rate * (terms.lead_time + self.supply.outlook[0]), 0)
+        sells = rate * terms.shelf_life
+        if self.order and terms.shelf_life and left + self.order > _FAR_PAST_SHELF_LIFE * sells:
+            words = self.morning.sales.calendar.words(terms.shelf_life)
+            alerts.append(Remark(f"only about {sells:.0f} sell in its life of {words}", "expiry"))
         wait = terms.lead_time if self.morning.can_order(terms) else periods
         if (short := self.supply.shortfall(self.expected[:wait])) >= max(rate, 1):
             text = f"runs out before an order can arrive, about {short:.0f} short"

@@ -24,12 +24,12 @@ def stand_in_order(
     13
     """
     left, variance = left_on_arrival(supply, expected, dispersion, terms.lead_time)
-    asked = sum(expected[terms.lead_time :])
-    variance += dispersion * asked
-    wanted = asked + terms.service_z * math.sqrt(variance) - left
+    rate, (delay, spread, fill) = sum(expected) / len(expected), supply.outlook
+    asked = sum(expected[terms.lead_time :]) + delay * rate
+    variance += dispersion * asked + (spread * rate) ** 2
+    wanted = (asked + terms.service_z * math.sqrt(variance) - left) / max(fill, 0.5)
     if wanted <= 0:
         return 0
-    rate = sum(expected) / len(expected)
     batch = max(terms.smallest_order, economic_batch(rate, terms))
     if terms.shelf_life:
         wanted, batch = (min(size, rate * terms.shelf_life) for size in (wanted, batch))
@@ -51,7 +51,7 @@ def left_on_arrival(
     supply: Supply, expected: Sequence[float], dispersion: float, lead_time: int
 ) -> tuple[float, float]:
     """The mean and variance of the stock that today's order will find."""
-    stock, variance = supply.on_hand + sum(supply.arrivals[lead_time:]), 0.0
+    stock, variance = supply.on_hand - supply.spoiling + sum(supply.arrivals[lead_time:]), 0.0
     for arriving, asked in zip(supply.arrivals, expected[:lead_time], strict=False):
         stock += arriving
         if stock > 0:

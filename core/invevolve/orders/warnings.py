@@ -16,6 +16,10 @@ from invevolve.wording import listed
 
 _STALE_AFTER_DAYS = 60
 _RENEW = "run evolve again, or ask for an epoch"
+_NO_RECEIPTS = (
+    "the policies were tuned and gated without receipts, for deliveries that come as promised: "
+    f"{_RENEW}, with the receipts"
+)
 
 
 def count_warnings(
@@ -50,6 +54,11 @@ def epoch_warnings(result: EpochResult, sales: SalesHistory, today: date | None)
         *_plan_warnings(result, sales, today),
         *_age_warnings(result, sales, today),
         *_forecast_warnings(result, sales, today),
+        *(
+            [_NO_RECEIPTS]
+            if sales.receipts and len(sales.receipts.rows) and not result.suppliers
+            else []
+        ),
     ]
 
 

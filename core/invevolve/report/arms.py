@@ -54,11 +54,13 @@ class Arms:
         if stocked is not None:
             tables["counted"] = stocked + history.sales[:, self._shown]
         periods = np.arange(self._shown.start, self._shown.stop)
+        arms = self._reference, self._policy, self._comparator
         return {
             "saving": self._saving(self._reference),
             "againstForecast": self._saving(self._comparator),
             "dates": history.calendar.dates(history.start, periods).astype(str).tolist(),
-            "arms": [_arm(arm) for arm in (self._reference, self._policy, self._comparator)],
+            "arms": [_arm(arm) for arm in arms],
+            "waste": list(map(_itemised, arms)) if self._cohort.term("shelf_life").any() else None,
             "actual": None if stocked is None else self._actual(stocked),
             "tables": packed(tables),
         }
@@ -112,6 +114,12 @@ class Arms:
 
         arms = [figures(arm.left, arm.lost) for arm in (self._reference, policy)]
         return {"skus": int(rows.sum()), "rows": [figures(stocked, lost), *arms]}
+
+
+def _itemised(arm: Outcome) -> View:
+    """Each kind of cost per SKU-period, and the units wasted for each one sold."""
+    costs = {name: float(arm.mean(t, False)[0]) for name, t in arm.itemised()._asdict().items()}
+    return costs | {"share": float(arm.wasted().sum() / max((arm.demand - arm.lost).sum(), 1))}
 
 
 def _arm(arm: Outcome) -> View:

@@ -56,6 +56,8 @@ def backtest_summary(runs: Mapping[str, Backtest]) -> dict[str, Any]:
         "forecast_cost": forecast,
         "saving_against_forecast": saving_of(forecast, deployed),
         "fill_rate": 1 - lost / demand if demand else 1.0,
+        "wasted": sum(float(arm.wasted.sum()) for arm in arms),
+        "reference_wasted": sum(float(run.trace.reference.wasted.sum()) for run in runs.values()),
         "period": results[0].period,
         "epochs": [
             _stretch(stretch, name) for name, run in runs.items() for stretch in run.stretches
@@ -73,6 +75,8 @@ def ledger_table(cohort: Cohort, backtest: Backtest) -> pd.DataFrame:
     )
     arms = (trace.reference, trace.policy)
     columns = {"on_hand": "on_hand", "order": "orders", "demand": "demand", "cost": "cost"}
+    columns |= {"wasted": "wasted"} if cohort.term("shelf_life").any() else {}
+    columns |= {"received": "received"} if cohort.history.receipts else {}
     table = pd.DataFrame(
         {
             "date": dates.astype(str).astype(object)[period].repeat(2),
@@ -84,7 +88,7 @@ def ledger_table(cohort: Cohort, backtest: Backtest) -> pd.DataFrame:
             },
         }
     )
-    whole = [name for name in ("on_hand", "order", "demand") if (table[name] % 1 == 0).all()]
+    whole = [name for name in columns if name != "cost" and (table[name] % 1 == 0).all()]
     return table.astype(dict.fromkeys(whole, "int64"))
 
 
@@ -117,7 +121,16 @@ def _cohort(result: EpochResult, name: str) -> dict[str, Any]:
             "saving": saving_of(costs.reference_cost, costs.policy_cost),
             "saving_against_forecast": saving_of(costs.forecast_cost, costs.policy_cost),
         }
-    return {"cohort": name, "period": result.period, **figures, **deployment_summary(result)}
+    suppliers = (
+        {"suppliers": list(map(asdict, result.supplier_reports))} if result.suppliers else {}
+    )
+    return {
+        "cohort": name,
+        "period": result.period,
+        **figures,
+        **deployment_summary(result),
+        **suppliers,
+    }
 
 
 def deployment_summary(result: EpochResult) -> dict[str, Any]:

@@ -151,6 +151,7 @@ def _common(
         "warnings": list(result.warnings),
         "keptOn": result.kept_on and asdict(result.kept_on),
         "target": _target(result),
+        "suppliers": list(map(asdict, result.supplier_reports)),
         "explanation": explanation(epoch),
         "curves": service_curves(epoch, reference),
         **(arms.view() if arms else {}),

@@ -23,27 +23,31 @@ _LISTED = 3
 
 @dataclass(frozen=True, eq=False)
 class Costs:
-    """Costs per SKU and period, ending with the cohort's last. `total` has waste and fees too."""
+    """Costs per SKU and period, ending with the cohort's last. `total` has order costs too."""
 
     cohort: Cohort
     total: Floats
     holding: Floats
     lost: Floats
+    waste: Floats
 
     @classmethod
     def of(cls, cohort: Cohort, outcome: Outcome, less: Outcome | None = None) -> "Costs":
-        tables = [outcome.cost, *outcome.itemised()[:2]]
+        tables = [outcome.cost, *outcome.itemised()[:3]]
         if less:
             tables = [a - b for a, b in zip(tables, [less.cost, *less.itemised()], strict=False)]
         return cls(cohort, *tables)
 
+    def sums(self, axis: int) -> Floats:
+        return np.array([t.sum(axis) for t in (self.total, self.holding, self.lost, self.waste)])
+
     def by_sku(self, scale: float, count: int, sign: int = 1) -> list[str]:
         """The SKUs with the largest costs, or with `sign` -1 the most negative, as shares."""
-        sums = [table.sum(axis=1) for table in (self.total, self.holding, self.lost)]
+        sums = self.sums(axis=1)
         return _largest(lambda row: _name(self.cohort.skus[row]), sums, scale, count, sign)
 
     def by_period(self, scale: float, count: int) -> list[str]:
-        sums = [table.sum(axis=0) for table in (self.total, self.holding, self.lost)]
+        sums = self.sums(axis=0)
         history, first = self.cohort.history, self.cohort.periods - self.total.shape[1]
         return _largest(lambda at: str(history.date_of(first + at)), sums, scale, count, 1)
 
@@ -52,10 +56,7 @@ def against_champion(cohort: Cohort, outcome: Outcome, champion: Outcome) -> lis
     extra, scale = Costs.of(cohort, outcome, champion), float(champion.cost.sum())
     if not (scale and extra.total.any()):
         return []
-    sums = (table.sum() / scale for table in (extra.total, extra.holding, extra.lost))
-    lines = [
-        "cost against the champion's: {:+.2%} (holding {:+.2%}, lost sales {:+.2%})".format(*sums)
-    ]
+    lines = [f"cost against the champion's: {_itemised(*extra.sums(0).sum(1) / scale)}"]
     parts = {
         "loses most on": extra.by_sku(scale, _LISTED) if len(cohort.skus) > 1 else [],
         "gains most on": extra.by_sku(scale, _LISTED, sign=-1) if len(cohort.skus) > 1 else [],
@@ -150,15 +151,16 @@ def _with_noise(change: float, error: float, scale: float) -> str:
 
 
 def _largest(
-    name: Callable[[int], str], sums: list[Floats], scale: float, count: int, sign: int
+    name: Callable[[int], str], sums: Floats, scale: float, count: int, sign: int
 ) -> list[str]:
-    total, holding, lost = (column / scale for column in sums)
-    ranked = np.argsort(-sign * total, kind="stable")[:count].tolist()
-    return [
-        f"{name(at)} {total[at]:+.2%} (holding {holding[at]:+.2%}, lost sales {lost[at]:+.2%})"
-        for at in ranked
-        if sign * total[at] > 0
-    ]
+    shares = sums / scale
+    ranked = np.argsort(-sign * shares[0], kind="stable")[:count].tolist()
+    return [f"{name(at)} {_itemised(*shares[:, at])}" for at in ranked if sign * shares[0, at] > 0]
+
+
+def _itemised(total: float, holding: float, lost: float, waste: float) -> str:
+    wasted = f", waste {waste:+.2%}" if waste else ""
+    return f"{total:+.2%} (holding {holding:+.2%}, lost sales {lost:+.2%}{wasted})"
 
 
 def _name(sku: str) -> str:

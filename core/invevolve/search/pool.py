@@ -172,6 +172,7 @@ class Pool:
             score=mean(outcome.cost) * (1 + allowance),
             holding_cost=mean(costs.holding),
             lost_sale_cost=mean(costs.lost_sales),
+            waste_cost=mean(costs.waste),
             fill_rate=float(outcome.fill_rate(per_sku=False)[0]),
             values=tuning.medians(),
             safety=finite(assessment.to_reference.lower),

@@ -38,6 +38,7 @@ class Candidate:
     interpreted: str = ""
     passes: int = 0
     feedback: str = ""
+    waste_cost: float = 0.0
 
 
 @dataclass(frozen=True)

@@ -34,7 +34,7 @@ class Costs(NamedTuple):
 class Ledger:
     """One row per SKU and one column per period. `on_hand` is after arrivals, `left` at night.
 
-    `received` is kept only where orders may not come as promised.
+    `received` is kept only where there are receipts.
     """
 
     demand: Floats
@@ -76,7 +76,9 @@ def account(cohort: Cohort, rows: Ints, window: Window, opening: Stock, orders: 
     lots = np.zeros_like(scenario.tables["lots"])
     tables = {**scenario.tables, **records, "wanted": wanted, "book": book, "closing_lots": lots}
     # A table that is never written takes no memory.
-    recorded = _RECORDED[: None if cohort.supply else -1 if lots.size else -2]
+    recorded = _RECORDED[
+        : None if cohort.supply or cohort.history.receipts else -1 if lots.size else -2
+    ]
     kernel = _kernel(recorded, kind_of_shop(cohort, sees_ages=False))
     kernel.run_on_spare_cores(tables, len(rows), scenario.scratch_size)
     closing = _closing(scenario, records["left"][:, -1], book, lots) if window.periods else opening

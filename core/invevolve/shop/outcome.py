@@ -35,9 +35,16 @@ class Outcome:
     def itemised(self) -> Costs:
         """What `cost` is the sum of."""
         assert self.ledger is not None
+        return Costs(*map(self._counted, self.ledger.itemised()))
+
+    def wasted(self) -> Floats:
+        """In units."""
+        assert self.ledger is not None
+        return self._counted(self.ledger.wasted)
+
+    def _counted(self, table: Floats) -> Floats:
         count = self.cost.shape[1]
-        counted, start = np.arange(count) >= self.first[:, None], self.ledger.cost.shape[1] - count
-        return Costs(*(table[:, start:] * counted for table in self.ledger.itemised()))
+        return table[:, table.shape[1] - count :] * (np.arange(count) >= self.first[:, None])
 
     @property
     def periods(self) -> Ints:

@@ -38,6 +38,10 @@ def beside_live(result: EpochResult, snapshot: Snapshot) -> pb.GetReviewResponse
         encode(certificate, response.certificate)
     if result.kept_on and result.basis:
         encode(result.kept_on, response.kept_on)
+    for report in result.supplier_reports:
+        encode(report, response.suppliers.add())
+    if costs := result.comparison:
+        response.waste, response.reference_waste = costs.waste, costs.reference_waste
     return response
 
 

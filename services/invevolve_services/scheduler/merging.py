@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from invevolve.arrays import Flags, Floats, Ints
 from invevolve.cohort.history import GivenForecast, Note, SalesHistory
 from invevolve.cohort.item import Item
+from invevolve.cohort.receipts import NOT_YET, Receipts
 from invevolve.tables.readers.sales.extras import LEVEL_JOINER
 from invevolve.tables.readers.sales.features import RECENT_DAYS, fill_gaps, fill_on_hand
 from invevolve_services.wire.checks import check_size, require
@@ -83,6 +85,7 @@ def merge(old: SalesHistory | None, new: SalesHistory) -> Merged:
         items={**old.items, **{sku: _item(sku, old, new, shift) for sku in described}},
         notes=tuple(notes),
         given_forecast=_forecasts(stored, sent),
+        receipts=_receipts(stored, sent),
     )
     return Merged(history, corrections)
 
@@ -136,9 +139,16 @@ def on_calendar_of(stored: SalesHistory, new: SalesHistory) -> SalesHistory:
     def columns(tables: Mapping[str, _T]) -> dict[str, _T]:
         return {name: v[:, starts[starts < v.shape[1]]] for name, v in tables.items()}
 
+    def periods_of(days: Ints) -> Ints:
+        distinct, places = np.unique(days, return_inverse=True)
+        return np.array([stored.period_of(new.date_of(day)) - first for day in distinct], int)[
+            places
+        ]
+
     return replace(
         new,
         period=stored.period,
+        receipts=new.receipts and new.receipts.redated(periods_of),
         demand=new.demand[:, starts[:periods]],
         recorded=new.recorded[:, starts[:periods]],
         features=columns(new.features),
@@ -211,3 +221,24 @@ def _forecasts(*placed: _Placed) -> GivenForecast | None:
     rows, known_from, periods, values = (np.concatenate(c)[::-1] for c in zip(*parts, strict=True))
     _, kept = np.unique(np.column_stack([known_from, rows, periods]), axis=0, return_index=True)
     return GivenForecast(rows[kept], known_from[kept], periods[kept], values[kept])
+
+
+def _receipts(stored: _Placed, sent: _Placed) -> Receipts | None:
+    """The lines sent for a SKU and order date replace those stored, bar an earlier part delivery."""
+    old, new = (
+        (its := p.table.receipts)
+        and replace(its, rows=p.rows[its.rows]).redated(partial(np.add, p.at))
+        for p in (stored, sent)
+    )
+    if not (old and new):
+        return old or new
+    keys = np.concatenate([np.column_stack([each.rows, each.ordered]) for each in (old, new)])
+    distinct, places = np.unique(keys, axis=0, return_inverse=True)
+    olds, news = np.split(places, [len(old.rows)])
+    earliest, count = np.full(len(distinct), NOT_YET), len(distinct)
+    np.minimum.at(earliest, news, new.arrived)
+    rest = old.quantity - old.received - np.bincount(news, new.received, count)[olds]
+    is_part = (old.arrived < earliest[olds]) & (old.received < old.quantity) & (rest >= 0)
+    is_part &= earliest[olds] < NOT_YET
+    kept = old.where(~np.isin(olds, news) | is_part)
+    return Receipts(*map(np.append, vars(kept).values(), vars(new).values()))

@@ -290,8 +290,14 @@ class GetReviewResponse(_message.Message):
     CERTIFICATE_FIELD_NUMBER: _builtins.int
     SKIPPED_SKUS_FIELD_NUMBER: _builtins.int
     KEPT_ON_FIELD_NUMBER: _builtins.int
+    SUPPLIERS_FIELD_NUMBER: _builtins.int
+    WASTE_FIELD_NUMBER: _builtins.int
+    REFERENCE_WASTE_FIELD_NUMBER: _builtins.int
     skipped_skus: _builtins.int
     """SKUs to which the epoch gives no policy."""
+    waste: _builtins.float
+    """Units thrown away per SKU and period on the gate's days, by the best candidate."""
+    reference_waste: _builtins.float
     @_builtins.property
     def changes(self) -> _containers.RepeatedCompositeFieldContainer[Global___PolicyChange]:
         """The most common first, up to 20."""
@@ -304,6 +310,10 @@ class GetReviewResponse(_message.Message):
     def kept_on(self) -> _certifier_pb2.Certificate:
         """The earlier certificate on which an incumbent stays, if it does."""
 
+    @_builtins.property
+    def suppliers(self) -> _containers.RepeatedCompositeFieldContainer[Global___SupplierReport]:
+        """Those whose lateness costs most come first. Empty without receipts."""
+
     def __init__(
         self,
         *,
@@ -311,14 +321,66 @@ class GetReviewResponse(_message.Message):
         certificate: _certifier_pb2.Certificate | None = ...,
         skipped_skus: _builtins.int = ...,
         kept_on: _certifier_pb2.Certificate | None = ...,
+        suppliers: _abc.Iterable[Global___SupplierReport] | None = ...,
+        waste: _builtins.float = ...,
+        reference_waste: _builtins.float = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["certificate", b"certificate", "kept_on", b"kept_on"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["certificate", b"certificate", "changes", b"changes", "kept_on", b"kept_on", "skipped_skus", b"skipped_skus"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["certificate", b"certificate", "changes", b"changes", "kept_on", b"kept_on", "reference_waste", b"reference_waste", "skipped_skus", b"skipped_skus", "suppliers", b"suppliers", "waste", b"waste"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___GetReviewResponse: _TypeAlias = GetReviewResponse  # noqa: Y015
+
+@_typing.final
+class SupplierReport(_message.Message):
+    """A supplier's promise against its recent lines. Times are in periods."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SUPPLIER_FIELD_NUMBER: _builtins.int
+    LINES_FIELD_NUMBER: _builtins.int
+    PROMISED_FIELD_NUMBER: _builtins.int
+    TAKEN_FIELD_NUMBER: _builtins.int
+    ON_TIME_FIELD_NUMBER: _builtins.int
+    BOOKED_AHEAD_FIELD_NUMBER: _builtins.int
+    FILL_FIELD_NUMBER: _builtins.int
+    COST_FIELD_NUMBER: _builtins.int
+    LATENESS_COST_FIELD_NUMBER: _builtins.int
+    supplier: _builtins.str
+    """Empty for the SKUs that have none named."""
+    lines: _builtins.int
+    promised: _builtins.float
+    taken: _builtins.float
+    on_time: _builtins.float
+    """Shares of the lines."""
+    booked_ahead: _builtins.float
+    fill: _builtins.float
+    """The mean share of a line that came."""
+    cost: _builtins.float
+    """What its SKUs cost a period, and the part of that which late and short deliveries cause."""
+    lateness_cost: _builtins.float
+    def __init__(
+        self,
+        *,
+        supplier: _builtins.str = ...,
+        lines: _builtins.int = ...,
+        promised: _builtins.float = ...,
+        taken: _builtins.float = ...,
+        on_time: _builtins.float = ...,
+        booked_ahead: _builtins.float = ...,
+        fill: _builtins.float = ...,
+        cost: _builtins.float = ...,
+        lateness_cost: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["booked_ahead", b"booked_ahead", "cost", b"cost", "fill", b"fill", "lateness_cost", b"lateness_cost", "lines", b"lines", "on_time", b"on_time", "promised", b"promised", "supplier", b"supplier", "taken", b"taken"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___SupplierReport: _TypeAlias = SupplierReport  # noqa: Y015
 
 @_typing.final
 class PolicyChange(_message.Message):

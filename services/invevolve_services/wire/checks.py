@@ -9,6 +9,8 @@ from invevolve.arrays import Floats
 from invevolve.cohort import Cohort, Window
 from invevolve.cohort.forecast import FeatureModel
 from invevolve.cohort.history import SalesHistory
+from invevolve.cohort.receipts import NOT_YET, Receipts
+from invevolve.cohort.supply import outlook_columns, outlook_width
 from invevolve.errors import InputError
 from invevolve.gate.evidence import Evidence
 from invevolve.options import MAX_QUANTITY, TERMS
@@ -18,6 +20,7 @@ from invevolve.shop.state import Stock
 from invevolve_services.limits import MAX_COHORT_VALUES
 
 _LONGEST_PERIODS = 20_000
+_FARTHEST_RECEIPT = 120_000
 
 
 def require(is_met: object, field: str, complaint: str) -> None:
@@ -77,12 +80,28 @@ def check_history(history: SalesHistory, place: str) -> None:
         require(all(c.shape == shape for c in vars(given).values()), field, "needs equal columns")
         require(((given.rows >= 0) & (given.rows < count)).all(), f"{field}.rows", "name no SKU")
         check_quantities(given.values, shape, MAX_QUANTITY, f"{field}.values")
+    if history.receipts:
+        _check_receipts(history.receipts, count, f"{place}.receipts")
     for sku, item in history.items.items():
         field = f"{place}.term_overrides[{sku!r:.60}]"
         require(set(item.terms) <= set(TERMS), field, "names an unknown term")
         days = item.terms.get("order_days", ())
         listed = isinstance(days, tuple) and all(type(day) is int for day in days)
         require(listed, field, "order_days must be a list of whole numbers")
+
+
+def _check_receipts(receipts: Receipts, skus: int, field: str) -> None:
+    shape, ordered = (receipts.rows.size,), receipts.ordered
+    require(all(c.shape == shape for c in vars(receipts).values()), field, "needs equal columns")
+    require(((receipts.rows >= 0) & (receipts.rows < skus)).all(), f"{field}.rows", "name no SKU")
+    check_quantities(receipts.quantity, shape, MAX_QUANTITY, f"{field}.quantity")
+    check_quantities(receipts.received, shape, MAX_QUANTITY, f"{field}.received")
+    require(receipts.quantity.all(), f"{field}.quantity", "must be above 0")
+    came = np.where(receipts.arrived == NOT_YET, ordered, receipts.arrived)
+    for name, periods in {"ordered": ordered, "due": receipts.due, "arrived": came}.items():
+        near = ((periods > -_FARTHEST_RECEIPT) & (periods < _FARTHEST_RECEIPT)).all()
+        require(near, f"{field}.{name}", "lies centuries from the sales")
+        require((periods >= ordered).all(), f"{field}.{name}", "lies before the order")
 
 
 def check_cohort(cohort: Cohort, place: str) -> None:
@@ -97,6 +116,16 @@ def check_cohort(cohort: Cohort, place: str) -> None:
         placed = members.shape == (count,) and ((members >= 0) & (members < shape[0])).all()
         require(placed, f"{place}.groups.members", "needs a group for each SKU")
         check_quantities(groups.demand, shape, MAX_ORDER, f"{place}.groups.demand")
+    if supply := cohort.supply:
+        members, suppliers = supply.members, len(supply.outlooks)
+        placed = members.shape == (count,) and ((members >= 0) & (members < suppliers)).all()
+        require(placed, f"{place}.supply.members", "needs a supplier for each SKU")
+        width = int(outlook_columns(cohort.history)[-1]) + outlook_width(cohort.calendar)
+        check_quantities(supply.outlooks, (suppliers, width), MAX_ORDER, f"{place}.supply.outlooks")
+        check_quantities(
+            supply.delays, (count, cohort.periods), MAX_ORDER, f"{place}.supply.delays"
+        )
+        check_quantities(supply.fills, (count, cohort.periods), 1, f"{place}.supply.fills")
     if means := cohort.means:
         fits = 0 <= means.first <= cohort.periods and means.reach >= cohort.horizon
         require(fits, f"{place}.means", "must start within the sales, and cover every lead time")
@@ -156,6 +185,8 @@ def _check_stock(stock: Stock, count: int, place: str) -> None:
     check_quantities(stock.on_hand, (count,), np.inf, f"{place}.on_hand")
     shape = (count, stock.past_orders.shape[-1])
     check_quantities(stock.past_orders, shape, np.inf, f"{place}.past_orders")
+    if stock.lots is not None:
+        check_quantities(stock.lots, (count, stock.lots.shape[-1]), np.inf, f"{place}.lots")
 
 
 def check_quantities(values: Floats, shape: tuple[int, ...], most: float, field: str) -> None:

@@ -176,3 +176,21 @@ function curveChart(title, [xName, yName], series, gap, height = 230) {
   }
   return chart;
 }
+
+// The suppliers' table, as the report and the console both show it: [title, cell, class].
+function supplierColumns(period) {
+  return [
+    ["Supplier", ({ supplier }) => supplier || "Not named"],
+    ["Lines", ({ lines }) => figure(lines), "number"],
+    [`Promised, in ${period}s`, ({ promised }) => figure(promised), "number"],
+    ["Taken", ({ taken }) => figure(taken), "number"],
+    ["On time", ({ on_time }) => percent(on_time, 0), "number"],
+    ["Share delivered", ({ fill }) => percent(fill, 0), "number"],
+    [`Cost of lateness, a ${period}`, ({ lateness_cost }) => figure(lateness_cost), "number"],
+    ["Of its SKUs' cost", ({ lateness_cost, cost }) => (cost ? percent(lateness_cost / cost, 0) : "–"), "number"],
+  ];
+}
+
+function supplierHint(period) {
+  return `From the receipts. The cost is what a rule that is tuned for these deliveries spends each ${period}, beyond one whose orders all come whole and on time.`;
+}

@@ -17,6 +17,9 @@ function showOverview(view) {
   byId("overview").hidden = byId("cards").hidden = !view.arms;
   byId("service").hidden = !view.curves;
   byId("reality").hidden = !view.actual;
+  byId("waste").hidden = !view.waste;
+  byId("supply").hidden = !view.suppliers.length;
+  if (view.suppliers.length) showSuppliers(view);
   byId("history").hidden = !view.epochs;
   if (view.epochs) byId("epochs").replaceChildren(...tableRows(["From", "What ordered", "Certificate", "Why"], view.epochs, 4));
   if (!view.arms) return;
@@ -29,6 +32,7 @@ function showOverview(view) {
   showSources(view);
   if (view.curves) showCurves(view);
   if (view.actual) showActual(view);
+  if (view.waste) showWaste(view);
 }
 
 function showCards({ arms: [reference, policy], saving, againstForecast, savingNote, period, target, policyArm }) {
@@ -101,12 +105,25 @@ function showCurves({ curves, policyArm, period, verdict }) {
     `held-out ${period}s, in total for ${skus < curves.of ? `${figure(skus)} of the ` : ""}${figure(curves.of)} SKUs.`;
 }
 
-function showActual({ actual: { skus, rows }, policyArm, period }) {
+function showWaste({ waste, policyArm, period }) {
+  const names = ["Reference", policyArm, COMPARATOR];
+  const cells = ({ holding, lost_sales, waste, ordering, share }, index) => [names[index], ...[holding, lost_sales, waste, ordering].map(figure), percent(share)];
+  byId("waste-hint").textContent = `What each arm's cost per SKU-${period} is made of.`;
+  byId("itemised").replaceChildren(...tableRows(["", "Holding", "Lost sales", "Waste", "Ordering", "Wasted, per unit sold"], waste.map(cells)));
+}
+
+function showSuppliers({ suppliers, period }) {
+  const columns = supplierColumns(period);
+  byId("supply-hint").textContent = supplierHint(period);
+  byId("suppliers").replaceChildren(...tableRows(columns.map(([title]) => title), suppliers.map((row) => columns.map(([, cell]) => cell(row)))));
+}
+
+function showActual({ actual: { skus, rows }, policyArm, period, suppliers }) {
   const inMoney = rows[0].value !== null;
   const names = ["What really happened", "Reference, replayed", `${policyArm}, replayed`];
   byId("actual-hint").textContent =
     `For the ${figure(skus)} SKUs with stock counts, over the same ${period}s. Real lost sales are an estimate: the demand put back ` +
-    "where the shelf ran empty. A replay has no late or short deliveries, and no shrinkage.";
+    `where the shelf ran empty. A replay has ${suppliers.length ? "" : "no late or short deliveries, and "}no shrinkage.`;
   const cells = ({ stock, value, lost, fillRate }, index) => [names[index], figure(stock), ...(inMoney ? [figure(value)] : []), figure(lost), percent(fillRate)];
   byId("actual").replaceChildren(...tableRows(["", "Units held, on average", ...(inMoney ? ["At unit cost"] : []), "Units lost", "Fill rate"], rows.map(cells)));
 }

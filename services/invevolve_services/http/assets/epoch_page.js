@@ -31,6 +31,7 @@ export async function epochPage(view, name, id) {
       review.skipped_skus > 0 && notice("warn", `It gives no policy to ${words.counted(review.skipped_skus, "SKU")}.`),
     ),
     certificate(review, summary, cohort.period),
+    review.suppliers.length > 0 && panel("Suppliers: promise against record", supplierHint(cohort.period), table(supplierColumns(cohort.period), review.suppliers)),
     !(isLive && cohort.rollout_share === 1) && orderChanges(at, name),
     review.changes.slice(0, 1).map((change) => panel(`The policy for ${words.counted(change.skus, "SKU")}`, null, sideBySide(name, change, true))),
     review.changes.length > 1 && otherChanges(name, review.changes.slice(1)),
@@ -67,7 +68,7 @@ function decisions(view, home, epoch, { mode, rollout }) {
   ];
 }
 
-function certificate({ certificate: found, kept_on }, summary, period) {
+function certificate({ certificate: found, kept_on, waste, reference_waste }, summary, period) {
   const switched = summary.switched_skus
     ? `Under this epoch ${words.whole(summary.switched_skus)} of ${words.counted(summary.skus, "SKU")} order by the evolved policy, and the rest by the reference.`
     : "Under this epoch every SKU orders by the reference, the standard rule that candidates must beat.";
@@ -83,6 +84,7 @@ function certificate({ certificate: found, kept_on }, summary, period) {
       facts([
         ["Demand served", beside(found.best.fill_rate, found.reference_fill_rate, percent)],
         ["Average stock", beside(found.best.average_stock, found.reference_average_stock, (units) => words.amount(units * found.skus))],
+        ...(waste || reference_waste ? [[`Units wasted a ${period}`, beside(waste, reference_waste, (units) => words.amount(units * found.skus))]] : []),
         ["Tested on", `${words.counted(found.days, period)}, ${found.first_date} to ${found.last_date}`],
       ]),
     );

@@ -7,7 +7,7 @@ const PERIOD_DAYS = { day: 1, week: 7, month: 31 };
 const TONES = {
   good: ["certified", "deployed", "standing"],
   info: ["awaiting_approval", "running", "queued", "shadow", "staged"],
-  warn: ["uncertified", "skipped", "held", "inconclusive", "aborted", "overridden", "large", "stock-out", "overdue", "old-count"],
+  warn: ["uncertified", "skipped", "held", "inconclusive", "aborted", "overridden", "large", "stock-out", "overdue", "expiry", "old-count"],
   bad: ["failed", "fallback", "rollback", "rolled_back", "refused", "unanswered"],
 };
 
