@@ -108,7 +108,6 @@ class EpochResult:
     `shared` and `states` hold, by forecaster, what is not stored with each SKU. `kept_on` is the
     earlier certificate on which an incumbent stays, and `premises` a digest of the settings that a
     certificate depends on. `gains` has what the deployment saved on recent ISO dates.
-    With `stock_outs_hidden`, the sales were no evidence, and every SKU stays on the reference.
     """
 
     as_of: date
@@ -129,7 +128,6 @@ class EpochResult:
     premises: str = ""
     gains: Mapping[str, float] = field(default_factory=dict)
     rolled_back_on: date | None = None
-    stock_outs_hidden: bool = False
 
     @property
     def basis(self) -> Certificate | None:

@@ -16,9 +16,7 @@ def _from_1(epoch: Document) -> None:
 
 
 def _from_2(epoch: Document) -> None:
-    """Only each SKU's reason told of sales that hid stock-outs."""
-    reasons = (sku["reason"] for sku in epoch["skus"])
-    epoch["stock_outs_hidden"] = any(r.startswith("the sales hide stock-outs") for r in reasons)
+    """It lacks only fields that have a default."""
 
 
 _UPGRADES = (_from_1, _from_2)

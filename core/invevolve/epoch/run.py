@@ -11,7 +11,6 @@ from invevolve.cohort import Cohort
 from invevolve.cohort.forecast import PLAIN
 from invevolve.deployment.deployment import Deployment
 from invevolve.deployment.result import EpochResult, Incumbent, SkuResult, Status
-from invevolve.deployment.sold_out import is_still_hidden, sold_out_warnings
 from invevolve.deployment.watch import has_later_sales, watched
 from invevolve.epoch.cohort_gate import decide_for_cohort, search_for_cohort
 from invevolve.epoch.context import Context
@@ -36,7 +35,6 @@ from invevolve.stockouts.true_demand import with_true_demand
 
 _RECORDS_KEPT = 36
 _TARGET_TOLERANCE = 0.01
-_HIDDEN = "the sales hide stock-outs, so no policy can be certified until they are marked"
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,16 +63,13 @@ def run_epoch(
     """Decide what each SKU orders by from today, the period after the cohort's last.
 
     An epoch of the same day is replaced and not built on, so running again changes nothing. Where
-    the `previous` one was only `simulated`, its orders cut no sale short, and the caller has
-    watched it. Only a report needs the epoch `traced`.
+    the `previous` one was only `simulated`, the caller has watched it. Only a report needs the
+    epoch `traced`.
     """
     cohort, _ = with_true_demand(cohort, options.infer_stock_outs)
-    history, today, hidden = cohort.history, cohort.history.date_of(cohort.periods), False
-    sold_out: list[str] = []
-    if previous and not simulated:
-        hidden = is_still_hidden(previous, history, options.infer_stock_outs)
-        if has_later_sales(previous, history):
-            previous, sold_out = _looked_back(Deployment(previous, history, seams.runner))
+    history, today = cohort.history, cohort.history.date_of(cohort.periods)
+    if previous and not simulated and has_later_sales(previous, history):
+        previous = watched(Deployment(previous, history, seams.runner))
     if previous and previous.period != history.period:
         previous = None
     skipped = skip_reasons(cohort)
@@ -90,13 +85,12 @@ def run_epoch(
         certificates=(),
         search=SearchResult(),
         records=tuple(r for r in previous.records if r.as_of < today) if previous else (),
-        warnings=(*sold_out, *history.warnings),
+        warnings=history.warnings,
         infer_stock_outs=options.infer_stock_outs,
         period=history.period,
         inherited=previous.incumbent_on(today) if previous else Incumbent(),
         premises=_premises(options),
         target_fill_rate=options.target_fill_rate,
-        stock_outs_hidden=(hidden or bool(sold_out)) and options.gate != "none",
     )
     if not len(rows := np.setdiff1d(cohort.rows, list(skipped)).astype(np.int64)):
         return Epoch(result)
@@ -113,10 +107,7 @@ def run_epoch(
     context = Context(options, seams, library, records, incumbent, progress)
     fit_for_today = partial(fit_reference, evaluator, context.reference, cohort.periods)
     progress("Fitting the reference", 0, 1)
-    if result.stock_outs_hidden:
-        reference, failures = fit_for_today()
-        decision = Decision.for_none(active.skus, _HIDDEN)
-    elif context.gate.per_sku:
+    if context.gate.per_sku:
         reference, failures = fit_for_today()
         decision = decide_per_sku(evaluator, context, reference)
     else:
@@ -155,10 +146,6 @@ def run_epoch(
         gains=_continued_gains(previous, decision),
     )
     return Epoch(result, decision.arms.trace() if traced and decision.arms else None, evaluator)
-
-
-def _looked_back(deployment: Deployment) -> tuple[EpochResult, list[str]]:
-    return watched(deployment), sold_out_warnings(deployment)
 
 
 def _continued_gains(previous: EpochResult | None, decision: Decision) -> Mapping[str, float]:

@@ -6,6 +6,8 @@ from invevolve.arrays import Flags, Floats
 from invevolve.cohort.history import SalesHistory
 
 COLUMNS = ("stock_out", "on_hand")
+COUNTED = "order counts"
+"""The feature with the marks from stock that was counted for orders. No column gets this name."""
 _PROXY_DAYS = 28
 _LEAST_EXPECTED = 5.0
 _LOW_SHARE = 0.15
@@ -15,10 +17,11 @@ _LONGEST_CLOSURE = 28
 
 
 def from_columns(history: SalesHistory) -> Flags:
-    """Days that the table marks as stock-outs, or on which its stock count ran out."""
+    """Days that are marked as stock-outs, or on which the table's stock count ran out."""
     flags = np.zeros(history.demand.shape, dtype=bool)
-    if "stock_out" in history.features:
-        flags |= history.features["stock_out"][:, : history.periods] > 0
+    for name in ("stock_out", COUNTED):
+        if name in history.features:
+            flags |= history.features[name][:, : history.periods] > 0
     if "on_hand" in history.features:
         flags |= _sold_out(history.demand, history.features["on_hand"][:, : history.periods])
     return flags

@@ -48,19 +48,22 @@ def reconstruct(
 ) -> Reconstruction:
     """Use the table's `stock_out` and `on_hand`; without them, the proxy if it is asked for.
 
-    A day's value depends on no later day, so one call serves a whole backtest. The result holds
-    neither column, and reconstructing it again changes nothing.
+    Marks from the counts of earlier orders are added to either. A day's value depends on no later
+    day, so one call serves a whole backtest. The result holds none of those features, and
+    reconstructing it again changes nothing.
     """
     columns = [name for name in flags.COLUMNS if name in history.features]
-    if history.shelf and not columns:
+    given = [*columns, *{flags.COUNTED} & history.features.keys()]
+    if history.shelf and not given:
         return Reconstruction(history)
     earlier, marked, sales = history.shelf, flags.from_columns(history), history.demand
     counted = history.features["on_hand"][:, : history.periods] if "on_hand" in columns else None
     shelf = Shelf(flags.closures(history), on_hand=counted)
-    features = {name: values for name, values in history.features.items() if name not in columns}
+    features = {name: values for name, values in history.features.items() if name not in given}
     history = replace(history, features=features, shelf=_continued(earlier, shelf, history))
-    flag = " or ".join(columns) or ("proxy" if proxy else "")
-    if not (marked.any() if columns else proxy):
+    proxy = proxy and not columns
+    flag = " or ".join([*given, *["proxy"] * proxy])
+    if not (proxy or marked.any()):
         return Reconstruction(history, flag)
 
     calendar, tracker = history.calendar, Tracker(history, planned_features(history, known_ahead))
@@ -69,14 +72,19 @@ def reconstruct(
     for period in range(history.periods):
         last_sale[sales[:, period] > 0] = period
         multiplier = tracker.multiplier(period)
-        censored = marked[:, period] if columns else flags.suspected(history, period, multiplier)
+        censored = marked[:, period] | (proxy and flags.suspected(history, period, multiplier))
         censored = censored & (period - last_sale <= patience)
         expected.append(tracker.observe(period, multiplier, censored)[censored])
     shelf = replace(shelf, empty=tracker.censored, sales=sales)
     periods, rows = np.nonzero(tracker.censored.T)
     if not len(periods):
         return Reconstruction(history, flag)
-    evidence = f"going by the {flag} column" if columns else "guessed from unusually low sales"
+    sources = {
+        f"going by the {' or '.join(columns)} column": bool(columns),
+        "going by the stock given for earlier orders": flags.COUNTED in given,
+        "guessed from unusually low sales": proxy,
+    }
+    evidence = " and ".join(text for text, used in sources.items() if used)
     warning = (
         f"Demand was reconstructed on {len(periods):,} stock-out {calendar.plural} of "
         f"{len(np.unique(rows)):,} SKUs, {evidence}; "

@@ -1,0 +1,95 @@
+"""The stock that `order` was given, kept for later orders and epochs.
+
+In a folder each run writes a file of its own, so runs need no lock, and damage costs one run's.
+"""
+
+import time
+import uuid
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+from invevolve.cohort.history import SalesHistory
+from invevolve.errors import InputError
+from invevolve.files import replacing, writing_to
+from invevolve.stockouts.counts import Counts
+from invevolve.stockouts.marking import marked
+from invevolve.wording import listed
+
+_SUFFIX = ".counts"
+
+
+class KeptCounts:
+    """Under `counts/` in an output folder, or in memory where there is none."""
+
+    def __init__(self, folder: Path | None) -> None:
+        self._folder = folder and folder.absolute() / "counts"
+        self._memory: dict[str, bytes] = {}
+
+    def mark(self, history: SalesHistory) -> SalesHistory:
+        """The sales with the stock-outs that these counts show."""
+        unread: list[str] = []
+        history = marked(history, (counts for _, counts in self._read("", unread)))
+        if not unread:
+            return history
+        warning = (
+            f"stock counts in {self._folder} cannot be read, so they mark no stock-outs: "
+            f"{listed(unread, 3)}; restore or delete them"
+        )
+        return replace(history, warnings=(*history.warnings, warning))
+
+    def keep(self, counts: Counts, overrule: bool = True) -> list[str]:
+        """They `overrule` that date's earlier counts, or only add to them. Returns any warning."""
+        earlier = dict(self._read(str(counts.date), []))
+        if earlier and not overrule:
+            *others, last = earlier.values()
+            counts = last.over([counts, *others])
+        # A clock that was set back must not put this run before an earlier one.
+        stamps = (stamp for name in earlier if (stamp := name.split("_")[-2]).isdecimal())
+        stamp = max([time.time_ns(), *(int(stamp) + 1 for stamp in stamps)])
+        try:
+            self._write(f"{counts.date}_{stamp:020d}_{uuid.uuid4().hex[:8]}{_SUFFIX}", counts)
+        except InputError as error:
+            return [
+                f"today's stock was not kept: {error}. Until it is, orders shrink over the months "
+                "unless the sales table marks stock-outs"
+            ]
+        for name, old in earlier.items():
+            if set(old.skus) <= set(counts.skus):
+                self._delete(name)
+        return []
+
+    def _read(self, prefix: str, unread: list[str]) -> Iterator[tuple[str, Counts]]:
+        """One at a time, since a year of a large catalogue's would fill the memory."""
+        folder = self._folder
+        try:
+            files = folder.iterdir() if folder and folder.exists() else ()
+            names = sorted([*self._memory, *(path.name for path in files)])
+        except OSError:
+            unread.append("the whole folder")
+            return
+        for name in names:
+            if name.startswith(prefix) and name.endswith(_SUFFIX) and name.count("_") == 2:
+                try:
+                    packed = (folder / name).read_bytes() if folder else self._memory[name]
+                    yield name, Counts.unpack(packed)
+                except (FileNotFoundError, KeyError):
+                    continue  # another run has just replaced it
+                except (OSError, InputError):
+                    unread.append(name)
+
+    def _write(self, name: str, counts: Counts) -> None:
+        if self._folder is None:
+            self._memory[name] = counts.pack()
+            return
+        with writing_to(self._folder):
+            self._folder.mkdir(exist_ok=True)
+        with replacing(self._folder / name) as file:
+            file.write(counts.pack())
+
+    def _delete(self, name: str) -> None:
+        self._memory.pop(name, None)
+        if self._folder:
+            with suppress(OSError):
+                (self._folder / name).unlink()

@@ -1,0 +1,111 @@
+"""What a request for orders says of the shelf, in the form that a folder and the services keep."""
+
+import json
+import zlib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from datetime import date
+from itertools import accumulate
+from typing import Self
+
+import numpy as np
+
+from invevolve.arrays import Floats
+from invevolve.cohort.calendar import CALENDARS, Calendar
+from invevolve.errors import InputError
+from invevolve.options import Period
+from invevolve.shop.state import Delivery, StockLine
+
+_FORMAT = 1
+_FOLLOWED_DAYS = 35
+_OLDEST_DAYS = 2
+_MOST_BYTES = 1 << 30
+
+
+def reach(calendar: Calendar) -> int:
+    """For how many periods a count is followed, its own included."""
+    return calendar.periods(_FOLLOWED_DAYS, least=2)
+
+
+@dataclass(frozen=True, eq=False)
+class Counts:
+    """One morning's stock, with a row of `supply` for each SKU.
+
+    Column 0 is what was on hand, and column `1 + i` adds all that was to arrive within `i` periods.
+    A row of NaN says that the SKU's shelf is not known.
+    """
+
+    date: date
+    period: Period
+    skus: tuple[str, ...]
+    supply: Floats
+
+    @classmethod
+    def of(
+        cls,
+        today: date,
+        period: Period,
+        stock: Mapping[str, StockLine],
+        ordered: Mapping[str, Delivery],
+    ) -> Self:
+        """`ordered` is the answer to the request, which the shop is taken to have followed.
+
+        >>> stock, today = {"tea": StockLine(4, pipeline=(1,))}, date(2024, 1, 1)
+        >>> Counts.of(today, "day", stock, {"tea": Delivery(6, date(2024, 1, 3))}).supply
+        array([[ 4.,  4.,  5., 11.]])
+        """
+        calendar = CALENDARS[period]
+        rows = [_supply(line, ordered.get(sku), today, calendar) for sku, line in stock.items()]
+        width = max(map(len, rows), default=1)
+        table = np.array([row + row[-1:] * (width - len(row)) for row in rows], float)
+        return cls(today, period, tuple(stock), table.reshape(-1, width))
+
+    def over(self, earlier: Iterable[Self]) -> Self:
+        """With the other SKUs of counts that were made before, on the same date."""
+        parts = [*(part for part in earlier if part.period == self.period), self]
+        width = max(part.supply.shape[1] for part in parts)
+        table = np.vstack([widened(part.supply, width) for part in parts])
+        rows = {sku: row for row, sku in enumerate(sku for part in parts for sku in part.skus)}
+        return replace(self, skus=tuple(rows), supply=table[list(rows.values())])
+
+    def pack(self) -> bytes:
+        """A line of JSON and then the numbers, compressed with a checksum."""
+        head = {"format": _FORMAT, "date": str(self.date), "period": self.period}
+        text = json.dumps(head | {"width": self.supply.shape[1], "skus": self.skus})
+        return zlib.compress(b"%s\n%s" % (text.encode(), self.supply.astype("<f8").tobytes()), 1)
+
+    @classmethod
+    def unpack(cls, packed: bytes) -> Self:
+        try:
+            inflater = zlib.decompressobj()
+            text, numbers = inflater.decompress(packed, _MOST_BYTES).split(b"\n", 1)
+            if inflater.eof and (head := json.loads(text))["format"] == _FORMAT:
+                skus, period = tuple(map(str, head["skus"])), CALENDARS[head["period"]].period
+                supply = np.frombuffer(numbers, "<f8").reshape(len(skus), max(head["width"], 1))
+                return cls(date.fromisoformat(head["date"]), period, skus, supply)
+        except (zlib.error, ValueError, KeyError, TypeError):
+            pass
+        raise InputError("it is damaged, or from a later version")
+
+
+def widened(supply: Floats, width: int) -> Floats:
+    """Nothing more arrives in the columns that are added."""
+    return supply[:, np.minimum(np.arange(width), supply.shape[1] - 1)]
+
+
+def _supply(
+    line: StockLine, ordered: Delivery | None, today: date, calendar: Calendar
+) -> list[float]:
+    age = (today - (line.counted_on or today)).days
+    # Where customers wait for what they are owed, an empty shelf loses no sale.
+    if line.problem or getattr(line, "owed", 0) or not -calendar.days < age <= _OLDEST_DAYS:
+        return [np.nan]
+    due = list(enumerate(line.pipeline, 1))
+    for delivery in (*line.deliveries, *filter(None, [ordered])):
+        wait = calendar.column_of(today, delivery.due) if delivery.due else -1
+        due.append((1 if wait < 0 or delivery.overdue else wait, delivery.quantity))
+    due = [(wait, quantity) for wait, quantity in due if quantity and wait < reach(calendar)]
+    arrivals = [0.0] * (max(due)[0] + 1 if due else 0)
+    for wait, quantity in due:
+        arrivals[wait] += quantity
+    return list(accumulate(arrivals, initial=line.on_hand))
