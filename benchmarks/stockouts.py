@@ -20,10 +20,15 @@ from invevolve.epoch.settings import Seams
 from invevolve.options import SearchOptions
 from invevolve.shop.ledger import account
 from invevolve.shop.scenario import common_start
+from invevolve.shop.state import Delivery, Stock
 from invevolve.stockouts import reconstruct
+from invevolve.stockouts.counts import Counts
+from invevolve.stockouts.marking import marked
 
 PLAN = ("promotion",)
 TERMS = Terms(lead_time=2, holding_cost=1, lost_sale_cost=3)
+TWICE_A_WEEK = replace(TERMS, order_days=(0, 3))
+SEEN = ("demand", "a stock column", "order counts", "sales alone")
 EPOCHS = 12
 _WEEK = np.array([0.8, 0.8, 0.9, 0.9, 1.1, 1.4, 1.1])
 
@@ -66,26 +71,29 @@ class Operation:
 
 
 def operate(
-    truth: SalesHistory, every: int, sees: str, rounds: int = 3, guarded: bool = True
+    truth: SalesHistory, every: int, sees: str, rounds: int = 3, terms: Terms = TERMS
 ) -> Operation:
-    """Run the last twelve epochs of `truth`, seeing "demand", "sales" or "reconstructed" sales.
+    """Run the last twelve epochs of `truth`, which with their orders see one of `SEEN`.
 
     Every order and every epoch sees only what the stock of the days before let through.
     """
-    actual = Cohort(truth, (TERMS,) * len(truth.skus), PLAN)
+    actual = Cohort(truth, (terms,) * len(truth.skus), PLAN)
     first, seams, result = truth.periods - EPOCHS * every, Seams(), None
     on_hand, stock = truth.demand + 1, common_start(actual, actual.rows, first)
     lost, cost = np.zeros(truth.periods), np.zeros(truth.periods)
+    counts: list[Counts] = []
     for day in range(first, truth.periods):
-        # Epochs and orders reconstruct demand whenever the table has the stock count.
-        sold = as_sold(truth, on_hand)
-        tables = {"demand": truth, "sales": replace(sold, features=truth.features)}
-        known = replace(actual, history=tables.get(sees, sold)).until(day)
+        sold = truth if sees == "demand" else as_sold(truth, on_hand)
+        sold = sold if sees == "a stock column" else replace(sold, features=truth.features)
+        known = replace(actual, history=marked(sold.before(day), counts)).until(day)
         if result is None or (day - first) % every == 0:
-            settings = SearchOptions(rounds=rounds)
-            result = run_epoch(known, settings, seams, result, simulated=not guarded).result
-        deployment, today = Deployment(result, known.history, seams.runner), Window(day, day + 1)
-        orders, _ = deployment.orders(deployment.deployed, today, stock)
+            result = run_epoch(known, SearchOptions(rounds=rounds), seams, result).result
+        today, orders = Window(day, day + 1), np.zeros((len(truth.skus), 1))
+        if truth.date_of(day).weekday() in terms.order_days:
+            deployment = Deployment(result, known.history, seams.runner)
+            orders, _ = deployment.orders(deployment.deployed, today, stock)
+            if sees == "order counts":
+                counts.append(_counts(truth, day, stock, orders[:, 0], terms.lead_time))
         ledger = account(actual, actual.rows, today, stock, orders)
         stock, on_hand[:, day] = ledger.closing, ledger.on_hand[:, 0]
         lost[day], cost[day] = ledger.lost.sum(), ledger.cost.mean()
@@ -94,6 +102,12 @@ def operate(
         return daily[first:].reshape(EPOCHS, every).mean(axis=1)
 
     return Operation(1 - by_epoch(lost) / by_epoch(truth.demand.sum(axis=0)), by_epoch(cost))
+
+
+def _counts(truth: SalesHistory, day: int, stock: Stock, orders: Floats, lead_time: int) -> Counts:
+    lines = {sku: stock.line(row, lead_time) for row, sku in enumerate(truth.skus)}
+    due = [Delivery(order, truth.date_of(day + lead_time)) for order in orders.tolist()]
+    return Counts.of(truth.date_of(day), "day", lines, dict(zip(truth.skus, due, strict=True)))
 
 
 def main() -> None:
@@ -116,12 +130,13 @@ def main() -> None:
 
     print(f"\n{EPOCHS} epochs in closed loop: the first three, then the last three")
     truth = true_demand(args.skus, 60 + EPOCHS * args.every, 0.3, args.seed)
-    runs = {sees: operate(truth, args.every, sees) for sees in ("demand", "reconstructed", "sales")}
-    runs["sales, no hold"] = operate(truth, args.every, "sales", guarded=False)
-    for sees, run in runs.items():
-        fill = f"{run.fill_rate[:3].mean():.1%} {run.fill_rate[-3:].mean():.1%}"
-        cost = f"{run.cost[:3].mean():.1f} {run.cost[-3:].mean():.1f}"
-        print(f"{sees:>14}: fill rate {fill}, cost {cost}")
+    for name, terms in (("Daily", TERMS), ("Twice a week", TWICE_A_WEEK)):
+        print(name)
+        for sees in SEEN:
+            run = operate(truth, args.every, sees, terms=terms)
+            fill = f"{run.fill_rate[:3].mean():.1%} {run.fill_rate[-3:].mean():.1%}"
+            cost = f"{run.cost[:3].mean():.1f} {run.cost[-3:].mean():.1f}"
+            print(f"{sees:>16}: fill rate {fill}, cost {cost}")
 
     print("\nProcessor time over 730 days")
     for skus in (1_000, 10_000):

@@ -14,6 +14,11 @@ def register(commands: Commands) -> None:
     parser.add_argument("folder", type=Path, metavar="DIR", help="the output folder of evolve")
     parser.add_sales()
     purchase_list.add_arguments(parser)
+    parser.add_argument(
+        "--preview",
+        action="store_true",
+        help="a what-if: do not keep this stock, which otherwise marks stock-outs for later runs",
+    )
     terminal.add_json_argument(parser)
     parser.add_options("OrderOptions")
     parser.later.append(partial(model_options.add_isolation_arguments, parser))
@@ -26,7 +31,9 @@ def run(args: argparse.Namespace) -> int:
 
     given, policies = options.OrderOptions.among(vars(args)), jobs.Policies.load(args.folder)
     seams = partial(model_options.open_builtin_seams, args)
-    found = jobs.order(policies, args.sales, args.stock, args.open_orders, given, seams)
+    found = jobs.order(
+        policies, args.sales, args.stock, args.open_orders, given, seams, args.preview
+    )
     # Only a person is told: the JSON does not depend on the clock.
     calendar = CALENDARS[next(iter(policies.results.values())).period]
     if given.date is None and not args.json and calendar.column_of(found.date, date.today()) > 1:

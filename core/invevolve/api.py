@@ -62,11 +62,23 @@ def simulate(
 
 
 def evolve(
-    sales: Source, *, out: str | Path | None = None, seams: Seams | None = None, **options: Any
+    sales: Source,
+    *,
+    out: str | Path | None = None,
+    previous: Evolution | None = None,
+    seams: Seams | None = None,
+    **options: Any,
 ) -> Evolution:
-    """Run one epoch. Options are the command's, such as `lead_time=5` or `gate="block-t"`."""
+    """Run one epoch. Options are the command's, such as `lead_time=5` or `gate="block-t"`.
+
+    It builds on the last epoch, and on the stock given for orders since. Those are in `out`; where
+    there is no folder, pass the last result as `previous`.
+    """
     parsed = EvolveOptions(**with_reference_file(options))
-    summary, found = jobs.evolve(sales, parsed, Path(out) if out else None, partial(_safe, seams))
+    if previous is not None and not isinstance(previous, Evolution):
+        raise InputError("previous must be what evolve returned; give a folder as out")
+    place, earlier = Path(out) if out else None, previous._policies if previous else None
+    summary, found = jobs.evolve(sales, parsed, place, partial(_safe, seams), earlier=earlier)
     return Evolution(summary, pd.DataFrame(summary["skus"]), found)
 
 
@@ -95,11 +107,13 @@ def order(
     runner: PolicyRunner | None = None,
     open_orders: Source | None = None,
     date: str | date | None = None,
+    preview: bool = False,
     **options: Any,
 ) -> pd.DataFrame:
     """Today's order per SKU, from what `evolve` returned or from its output folder.
 
-    `date` is today. The frame's `attrs["warnings"]` holds what the command would warn of.
+    `date` is today. The frame's `attrs["warnings"]` holds what the command would warn of. The stock
+    is kept with the policies, to mark stock-outs, unless this is a `preview`.
     """
     found = (
         policies._policies
@@ -108,7 +122,9 @@ def order(
     )
     options["date"] = date
     parsed, seams = OrderOptions(**options), Seams(runner=runner or LocalRunner())
-    summary = jobs.order(found, sales, stock, open_orders, parsed, partial(_safe, seams)).summary()
+    summary = jobs.order(
+        found, sales, stock, open_orders, parsed, partial(_safe, seams), preview
+    ).summary()
     table = as_table(summary["skus"])
     table.attrs["warnings"] = summary["warnings"]
     return table

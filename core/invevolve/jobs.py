@@ -14,6 +14,7 @@ import pandas as pd
 from invevolve.cohort import Cohort, Window
 from invevolve.cohort.terms import NO_TERMS
 from invevolve.deployment import folder
+from invevolve.deployment.kept_counts import KeptCounts
 from invevolve.deployment.library import Library, certified_entry, local_name
 from invevolve.deployment.result import EpochResult
 from invevolve.epoch.cohort import build_cohort
@@ -32,6 +33,7 @@ from invevolve.options import (
     SimulateOptions,
 )
 from invevolve.orders.backtest import run_backtest
+from invevolve.orders.dating import first_day_of
 from invevolve.orders.desk import Desk
 from invevolve.orders.purchase_list import PurchaseList
 from invevolve.policy.policy import Policy
@@ -42,7 +44,8 @@ from invevolve.report.page import render
 from invevolve.report.summaries import backtest_summary, epoch_summary, ledger_table
 from invevolve.report.view import backtest_view, epoch_view
 from invevolve.shop.ledger import account
-from invevolve.shop.state import Stock
+from invevolve.shop.state import Delivery, Stock
+from invevolve.stockouts.counts import Counts
 from invevolve.stockouts.reconstruction import Reconstruction
 from invevolve.stockouts.true_demand import with_true_demand
 from invevolve.tables import read_sales, read_stock
@@ -59,14 +62,15 @@ OpenSeams = Callable[[bool], AbstractContextManager[Seams]]
 
 @dataclass(frozen=True, eq=False)
 class Policies:
-    """Each cohort's epoch, and how its tables were read."""
+    """Each cohort's epoch, how its tables were read, and the stock given for its orders."""
 
     results: Mapping[str, EpochResult]
     mapping: str
+    counts: KeptCounts
 
     @classmethod
     def load(cls, out: Path) -> Self:
-        return cls(folder.require(out), folder.kept_mapping(out))
+        return cls(folder.require(out), folder.kept_mapping(out), KeptCounts(out))
 
 
 def simulate(
@@ -124,9 +128,17 @@ def evolve(
     out: Path | None,
     open_seams: OpenSeams,
     progress: Progress = no_progress,
+    earlier: Policies | None = None,
 ) -> tuple[Summary, Policies]:
-    everything, reconstruction, library = _prepare(sales, options, out)
-    cohorts, previous = _split(everything), folder.load(out) if out else {}
+    """The epoch builds on what `out` holds, or without a folder on an `earlier` one."""
+    if earlier and out:
+        raise InputError("give previous or out, not both: a folder holds its own earlier epoch")
+    counts = earlier.counts if earlier else KeptCounts(out)
+    counts.handed_on |= earlier is not None
+    mapping = earlier.mapping if earlier else folder.kept_mapping(out)
+    everything, reconstruction, library = _prepare(sales, options, out, mapping, counts)
+    cohorts = _split(everything)
+    previous = earlier.results if earlier else folder.load(out) if out else {}
     with open_seams(bool(library.entries) or _any_generated(previous)) as seams:
         epochs = {}
         for name, cohort in cohorts.items():
@@ -147,7 +159,7 @@ def evolve(
         found = (certified_entry(result, local_name(out, n)) for n, result in results.items())
         summary["library"] = [str(path) for path in library.add(filter(None, found))]
         summary["warnings"] += library.warnings
-    return summary, Policies(results, everything.history.mapping)
+    return summary, Policies(results, everything.history.mapping, counts)
 
 
 def backtest(
@@ -157,7 +169,8 @@ def backtest(
     open_seams: OpenSeams,
     progress: Progress = no_progress,
 ) -> tuple[Summary, pd.DataFrame]:
-    everything, reconstruction, library = _prepare(sales, options, out)
+    kept = folder.kept_mapping(out), KeptCounts(out)
+    everything, reconstruction, library = _prepare(sales, options, out, *kept)
     cohorts, table = _split(_without_problems(everything)), everything.history
     # An entry that was written or chosen on the periods that are scored would know their sales.
     scored = options.start, table.date_of(table.periods)
@@ -198,22 +211,33 @@ def order(
     open_orders: Source | None,
     options: OrderOptions,
     open_seams: OpenSeams,
+    preview: bool = False,
 ) -> PurchaseList:
+    """The stock is kept for later orders and epochs, unless this is a `preview`."""
     results, history = policies.results, read_sales(sales, options, policies.mapping)
     lines = read_stock(stock, options, history, open_orders=open_orders, today=options.date)
     history = replace(history, warnings=(*history.warnings, *lines.warnings))
     with open_seams(_any_generated(results)) as seams:
-        desk = Desk(results, history, seams.runner, options.terms, options.date)
+        marked = policies.counts.mark(history)
+        desk = Desk(results, marked, seams.runner, options.terms, options.date)
         desk.look_back()
-        return desk.purchase_list(lines)
+        found = desk.purchase_list(lines)
+    today = first_day_of(history, options.date)
+    # With later sales in the table, today is past, and the stock is seldom that morning's.
+    if preview or (sold_since := history.periods - history.period_of(today)) > 1:
+        return found
+    ordered = {o.sku: Delivery(o.order, o.arrives_on) for o in found.lines if o.order}
+    counts = Counts.of(today, history.period, lines, ordered)
+    unkept = policies.counts.keep(counts, overrule=sold_since < 1)
+    return replace(found, warnings=[*found.warnings, *unkept])
 
 
 def _prepare(
-    sales: Source, options: EvolveOptions, out: Path | None
+    sales: Source, options: EvolveOptions, out: Path | None, mapping: str, counts: KeptCounts
 ) -> tuple[Cohort, Reconstruction, Library]:
     """All that can be refused is refused here, before any search."""
     check_search(options)
-    cohort = build_cohort(read_sales(sales, options, folder.kept_mapping(out)), options)
+    cohort = build_cohort(counts.mark(read_sales(sales, options, mapping)), options)
     if out is not None:
         folder.prepare(out)
     library = Library.open(options.library) if options.library else Library(Path(), (), ())

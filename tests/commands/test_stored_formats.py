@@ -21,7 +21,8 @@ STORED, SECOND = (Path(__file__).with_name(name) for name in ("format-1", "forma
 def test_a_stored_folder_gives_the_orders_that_it_gave():
     skus = ["sku00000", "sku00001", "sku00002"]
     stock = pd.DataFrame({"sku": skus, "on_hand": 12, "arrives_in_1": 9})
-    assert invevolve.order(STORED, STORED / "sales.csv", stock).order.tolist() == [20, 53, 21]
+    found = invevolve.order(STORED, STORED / "sales.csv", stock, preview=True)
+    assert found.order.tolist() == [20, 53, 21]
 
 
 def test_a_later_epoch_builds_on_a_stored_one(tmp_path):
@@ -47,12 +48,13 @@ def test_a_result_survives_storage_and_damage_is_named():
 def test_a_stored_folder_gives_the_orders_that_it_gave_on_sales_with_stock_outs():
     stored = STORED.with_name("format-1-stock-outs")
     stock = pd.DataFrame({"sku": list("abc"), "on_hand": 12, "arrives_in_1": 9})
-    assert invevolve.order(stored, stored / "sales.csv", stock).order.tolist() == [2, 22, 37]
+    found = invevolve.order(stored, stored / "sales.csv", stock, preview=True)
+    assert found.order.tolist() == [2, 22, 37]
 
 
 @pytest.mark.parametrize("name", ["daily", "weekly", "hidden-stock-outs"])
-def test_a_folder_of_format_2_gives_the_list_that_it_gave(name, capsys, monkeypatch):
-    monkeypatch.chdir(SECOND / name)
+def test_a_folder_of_format_2_gives_the_list_that_it_gave(name, capsys, monkeypatch, tmp_path):
+    monkeypatch.chdir(shutil.copytree(SECOND / name, tmp_path / name))
     items = ["--items", "items.csv"] * (name == "daily")
     assert main(["order", ".", "sales.csv.gz", "--stock", "stock.csv", "--json", *items]) == 0
     now, then = json.loads(capsys.readouterr().out), json.loads(Path("orders.json").read_text())
@@ -71,11 +73,10 @@ def test_a_later_epoch_builds_on_a_folder_of_format_2(tmp_path):
         assert after.inherited.certificate == before.basis is not None
 
 
-def test_stored_sales_that_hid_stock_outs_still_certify_nothing(tmp_path):
+def test_an_epoch_follows_one_that_was_held_for_hidden_stock_outs(tmp_path):
     out = shutil.copytree(SECOND / "hidden-stock-outs", tmp_path / "out")
     options = {**COSTS, "lost_sale_cost": 3, "known_ahead": "promo", "rounds": 1}
-    again = invevolve.evolve(out / "sales.csv.gz", **options, out=out)
-    assert set(again.skus.status) == {"reference"} and not again.summary["certificates"]
+    assert invevolve.evolve(out / "sales.csv.gz", **options, out=out).summary["certificates"]
 
 
 def test_a_stored_policy_file_orders_what_its_folder_does():

@@ -1,96 +1,131 @@
-import numpy as np
+"""Shops that order by their own policies, and whose sales tables mark no stock-out."""
+
+import shutil
+
 import pandas as pd
 import pytest
 
 import invevolve
-from benchmarks import stockouts
-from benchmarks.stockouts import EPOCHS, operate, true_demand
-from invevolve.cohort.terms import Terms
-from tests.cohorts import frame_of, promoted
-
-EVERY = 14
-OPTIONS = {"lead_time": 2, "holding_cost": 1, "lost_sale_cost": 3, "known_ahead": ["promo"]}
-OPTIONS |= {"rounds": 1}
+from benchmarks.stockouts import EPOCHS, TERMS, TWICE_A_WEEK, operate, true_demand
+from invevolve_cli.main import main
+from tests.stockouts.shop import OPTIONS, START, STOP, Shop
 
 
-def test_twelve_epochs_spiral_down_on_sales_and_hold_on_reconstructed_demand():
-    truth = true_demand(skus=30, days=35 + EPOCHS * EVERY, excess=0.3, seed=5)
-    raw, mended = (operate(truth, EVERY, sees, rounds=2) for sees in ("sales", "reconstructed"))
-    start = raw.fill_rate[:2].mean()
-    assert raw.fill_rate[-4:].mean() < start - 0.05
-    assert mended.fill_rate[-4:].mean() > start - 0.03
-    # An upward spiral would show here, as the cost of surplus stock.
-    assert mended.cost[2:].mean() < raw.cost[2:].mean()
+@pytest.mark.parametrize(("terms", "every"), [(TERMS, 3), (TWICE_A_WEEK, 7)])
+def test_the_counts_of_orders_do_as_well_as_a_stock_column(terms, every):
+    truth = true_demand(skus=30, days=70 + EPOCHS * every, excess=0.3, seed=5)
+    column, counts, blind = (
+        operate(truth, every, sees, rounds=1, terms=terms)
+        for sees in ("a stock column", "order counts", "sales alone")
+    )
+    assert counts.cost.mean() == pytest.approx(column.cost.mean(), rel=0.02)
+    assert counts.fill_rate[-4:].mean() > column.fill_rate[-4:].mean() - 0.02
+    assert blind.fill_rate[-4:].mean() < column.fill_rate[-4:].mean() - 0.04
 
 
-@pytest.mark.parametrize(("terms", "days"), [(Terms(2, 1, 3), 60), (Terms(10, 1, 5), 120)])
-def test_the_hold_stops_a_certified_policy_from_emptying_the_shelves(monkeypatch, terms, days):
-    monkeypatch.setattr(stockouts, "TERMS", terms)
-    truth = true_demand(skus=20, days=days + EPOCHS * 30, excess=0.3, seed=1)
-    free, held = (operate(truth, 30, "sales", guarded=guarded) for guarded in (False, True))
-    assert held.fill_rate[-3:].mean() > free.fill_rate[-3:].mean() + 0.2
+@pytest.fixture(scope="module")
+def played(tmp_path_factory):
+    out = tmp_path_factory.mktemp("policies")
+    shop = Shop()
+    invevolve.evolve(shop.sales(START), out=out, **OPTIONS)
+    return shop.play(lambda day: invevolve.order(out, shop.sales(day), shop.stock(day))), out
 
 
-@pytest.mark.parametrize("later", [150, 400])
-def test_standing_orders_are_not_taken_for_stock_outs(tmp_path, later):
-    dates = pd.date_range("2024-01-01", periods=later, name="date")
-    week = np.random.default_rng(0).integers(5, 60, (7, 30))
-    grid = pd.DataFrame(week[dates.day_of_week], dates).add_prefix("sku")
-    options = {**OPTIONS, "known_ahead": [], "out": tmp_path}
-    for day in (120, later):
-        sales = grid[:day].reset_index().melt("date", var_name="sku", value_name="demand")
-        summary = invevolve.evolve(sales, **options).summary
-        assert statuses(summary) == {"certified"}
-        assert not any("stock-out" in warning for warning in summary["warnings"])
+@pytest.fixture
+def shop(played):
+    return played[0]
 
 
-class Shop:
-    """It orders by the policies in `out` for 30 days, and shows them the given table."""
-
-    def __init__(self, out, table):
-        self._demand = frame_of(promoted(skus=30, days=150, seed=3))
-        self._grid = grid = self._demand.pivot(
-            index="date", columns="sku", values="demand"
-        ).dropna()
-        self._sold, self._counted = sold, counted = grid.copy(), grid + 1
-        stock = pd.DataFrame({"on_hand": 20.0, "arrives_in_1": 10.0}, index=grid.columns)
-        invevolve.evolve(self.known(table, 120), **OPTIONS, gate="none", out=out)
-        for day in range(120, 150):
-            self.orders = invevolve.order(out, self.known(table, day), stock.reset_index())
-            counted.iloc[day] = stock.on_hand
-            sold.iloc[day] = np.minimum(grid.iloc[day], stock.on_hand)
-            stock["on_hand"] += stock.arrives_in_1 - sold.iloc[day]
-            stock["arrives_in_1"] = self.orders.set_index("sku").order.astype(float)
-
-    def known(self, table, day=150):
-        seen = {"demand": self._grid if table == "demand" else self._sold}
-        seen |= {"on_hand": self._counted} if table == "sales and counts" else {}
-        columns = pd.DataFrame({name: cells[:day].stack() for name, cells in seen.items()})
-        return self._demand.drop(columns="demand").merge(columns.reset_index(), how="left")
+@pytest.fixture
+def out(played, tmp_path):
+    return shutil.copytree(played[1], tmp_path / "out")
 
 
-def statuses(summary):
-    return {sku["status"] for sku in summary["skus"]}
+def lines(out, shop, day=STOP, **options):
+    found = invevolve.order(out, shop.sales(day), shop.stock(day), preview=True, **options)
+    return found[["order", "days_of_cover"]].to_dict("list")
 
 
-@pytest.mark.parametrize(
-    ("table", "is_warned"), [("sales", True), ("sales and counts", False), ("demand", False)]
-)
-def test_a_shop_whose_unmarked_sales_stop_at_its_stock_is_warned(tmp_path, table, is_warned):
-    shop = Shop(tmp_path, table)
-    later = invevolve.evolve(shop.known(table), **OPTIONS, gate="none", out=tmp_path).summary
-    assert statuses(later) == {"uncertified"}
-    for warnings in (shop.orders.attrs["warnings"], later["warnings"]):
-        assert any("keep shrinking" in warning for warning in warnings) == is_warned
+def test_the_next_epoch_knows_the_days_on_which_the_shelf_ran_empty(shop, out):
+    summary = invevolve.evolve(shop.sales(STOP), out=out, **OPTIONS).summary
+    audit = pd.read_csv(out / "stock-outs.csv", parse_dates=["date"])
+    found, true = set(zip(audit.sku, audit.date, strict=True)), shop.stock_outs()
+    assert found <= true and len(found) > 0.9 * len(true) > 40
+    assert any("stock given for earlier orders" in text for text in summary["warnings"])
 
 
-def test_nothing_is_certified_for_that_shop_until_it_marks_stock_outs(tmp_path):
-    shop = Shop(tmp_path, "sales")
-    for guessing in (False, False, True, True):
-        options = {**OPTIONS, "infer_stock_outs": guessing, "out": tmp_path}
-        held = invevolve.evolve(shop.known("sales"), **options).summary
-        assert statuses(held) == {"reference"} and not held["certificates"]
-        assert all("hide stock-outs" in sku["reason"] for sku in held["skus"])
-        assert "sales hide stock-outs" in (tmp_path / "report.html").read_text()
-    marked = invevolve.evolve(shop.known("sales and counts"), **OPTIONS, out=tmp_path).summary
-    assert "certified" in statuses(marked)
+def test_todays_orders_are_larger_for_them(shop, out):
+    knowing = sum(lines(out, shop)["order"])
+    shutil.rmtree(out / "counts")
+    assert knowing > 1.05 * sum(lines(out, shop)["order"])
+
+
+def test_other_counts_after_a_date_change_no_order_up_to_it(shop, out):
+    turn = STOP - 4
+    days = range(turn - 2, turn + 2)
+    before = [lines(out, shop, day) for day in days]
+    for day in range(turn, STOP):
+        invevolve.order(out, shop.sales(day), shop.stock(day).assign(on_hand=500))
+    after = [lines(out, shop, day) for day in days]
+    assert after[:-1] == before[:-1] and after[-1] != before[-1]
+    looking_back = invevolve.order(out, shop.sales(STOP), shop.stock(turn), date=shop.date(turn))
+    assert looking_back.order.tolist() == before[2]["order"]
+
+
+def test_the_last_run_counts_for_each_sku(shop, out):
+    before, sales, stock = lines(out, shop), shop.sales(STOP - 1), shop.stock(STOP - 1)
+    invevolve.order(out, sales, stock.assign(on_hand=500))
+    assert lines(out, shop) != before
+    invevolve.order(out, sales, stock[:11])
+    invevolve.order(out, sales, stock[11:])
+    assert lines(out, shop) == before
+
+
+def test_what_ifs_and_looks_at_the_past_change_no_later_order(shop, out, tmp_path):
+    before, wrong = lines(out, shop), shop.stock(STOP).assign(on_hand=500)
+    for day in (STOP - 1, STOP - 2):
+        invevolve.order(out, shop.sales(STOP), wrong, date=shop.date(day))
+    shop.sales(STOP - 1).to_csv(sales := tmp_path / "sales.csv", index=False)
+    wrong.to_csv(stock := tmp_path / "stock.csv", index=False)
+    command = ["order", str(out), str(sales), f"--stock={stock}"]
+    assert main([*command, "--preview"]) == 0 and lines(out, shop) == before
+    assert main(command) == 0 and lines(out, shop) != before
+
+
+def test_a_damaged_file_is_named_and_costs_only_its_own_counts(shop, out):
+    first, *_ = sorted((out / "counts").iterdir())
+    first.write_bytes(first.read_bytes()[:-3])
+    found = invevolve.order(out, shop.sales(STOP), shop.stock(STOP))
+    assert any(first.name in warning for warning in found.attrs["warnings"])
+    first.unlink()
+    assert found.order.tolist() == lines(out, shop)["order"]
+
+
+def test_a_folder_that_cannot_keep_counts_still_gives_orders(shop, out):
+    shutil.rmtree(out / "counts")
+    expected = lines(out, shop)["order"]
+    (out / "counts").touch()
+    found = invevolve.order(out, shop.sales(STOP), shop.stock(STOP))
+    assert found.order.tolist() == expected
+    assert any("stock was not kept" in warning for warning in found.attrs["warnings"])
+
+
+def test_an_evolution_in_memory_does_what_a_folder_does(shop, out):
+    evolved = invevolve.evolve(shop.sales(START), **OPTIONS)
+    for day in range(START, STOP):
+        found = invevolve.order(evolved, shop.sales(day), shop.stock(day))
+    assert any("only in memory" in warning for warning in found.attrs["warnings"])
+    later = invevolve.evolve(shop.sales(STOP), previous=evolved, **OPTIONS)
+    invevolve.evolve(shop.sales(STOP), out=out, **OPTIONS)
+    assert lines(later, shop) == lines(out, shop)
+    assert not any("only in memory" in warning for warning in later.summary["warnings"])
+    with pytest.raises(invevolve.InputError, match="previous or out"):
+        invevolve.evolve(shop.sales(STOP), previous=evolved, out=out, **OPTIONS)
+
+
+def test_a_backtest_in_the_folder_replays_the_demand_that_an_epoch_sees(shop, out):
+    invevolve.evolve(shop.sales(STOP), out=out, **OPTIONS)
+    audit = (out / "stock-outs.csv").read_text()
+    run = invevolve.backtest(shop.sales(STOP), start=shop.date(START), out=out, **OPTIONS)
+    assert (out / "stock-outs.csv").read_text() == audit
+    assert run.ledger.query("arm == 'deployed'").demand.sum() > shop.sold[:, START:].sum()

@@ -9,7 +9,6 @@ from invevolve.cohort import Window
 from invevolve.cohort.terms import Terms
 from invevolve.deployment.deployment import Deployment, tuned_terms
 from invevolve.deployment.result import EpochResult, SkuResult
-from invevolve.deployment.sold_out import sold_out_warnings
 from invevolve.deployment.watch import has_later_sales, watched
 from invevolve.errors import InputError
 from invevolve.orders import dating
@@ -59,15 +58,14 @@ class Counter:
                 self._deployment = Deployment(self._result, sales, self._runner, terms)
             return self._deployment
 
-    def look_back(self) -> list[str]:
-        """Roll the epoch back if it is losing. Returns any warning of hidden stock-outs."""
+    def look_back(self) -> None:
+        """Roll the epoch back if it is losing."""
         result, sales = self._result, self._morning.sales
         if not has_later_sales(result, sales):
-            return []
+            return
         seen = Deployment(result, sales, self._runner) if len(self._unseen) else self.deployment
         self._result = watched(seen)
         self._decided = {sku.sku: sku for sku in self._result.skus}
-        return sold_out_warnings(seen)
 
     def warnings(self) -> list[str]:
         if self._warnings is None:

@@ -35,7 +35,7 @@ class Counts:
     A row of NaN says that the SKU's shelf is not known.
     """
 
-    date: date
+    today: date
     period: Period
     skus: tuple[str, ...]
     supply: Floats
@@ -70,7 +70,7 @@ class Counts:
 
     def pack(self) -> bytes:
         """A line of JSON and then the numbers, compressed with a checksum."""
-        head = {"format": _FORMAT, "date": str(self.date), "period": self.period}
+        head = {"format": _FORMAT, "date": str(self.today), "period": self.period}
         text = json.dumps(head | {"width": self.supply.shape[1], "skus": self.skus})
         return zlib.compress(b"%s\n%s" % (text.encode(), self.supply.astype("<f8").tobytes()), 1)
 
@@ -98,7 +98,7 @@ def _supply(
 ) -> list[float]:
     age = (today - (line.counted_on or today)).days
     # Where customers wait for what they are owed, an empty shelf loses no sale.
-    if line.problem or getattr(line, "owed", 0) or not -calendar.days < age <= _OLDEST_DAYS:
+    if line.problem or line.owed or not -calendar.days < age <= _OLDEST_DAYS:
         return [np.nan]
     due = list(enumerate(line.pipeline, 1))
     for delivery in (*line.deliveries, *filter(None, [ordered])):
@@ -108,4 +108,5 @@ def _supply(
     arrivals = [0.0] * (max(due)[0] + 1 if due else 0)
     for wait, quantity in due:
         arrivals[wait] += quantity
-    return list(accumulate(arrivals, initial=line.on_hand))
+    expired = sum(lot.quantity for lot in line.lots if lot.expires_on < today)
+    return list(accumulate(arrivals, initial=max(line.on_hand - expired, 0.0)))

@@ -20,7 +20,7 @@ _PERIODS_ALIKE = 8
 _SURELY_MORE = 0.9
 # These three are log odds that the stock limits the sales.
 _SHOP_BELIEVED, _SKU_DOUBTED, _MOST_BELIEF = 4.6, -2.0, 7.0
-# Where it does, wrong counts let sales pass the stock at most this often, against where it does not.
+# How often wrong counts may let sales pass the stock, as a share of how often demand would.
 _MISCOUNTED = 0.25
 _CONTRADICTED = (
     "sales keep exceeding the stock that was given for orders, so it marks no stock-outs. That is "
@@ -46,7 +46,7 @@ def marked(history: SalesHistory, counts: Iterable[Counts]) -> SalesHistory:
         history = replace(history, warnings=(*history.warnings, _CONTRADICTED))
     if marks is None:
         return history
-    return replace(history, features={**history.features, flags.COUNTED: marks * 1.0})
+    return replace(history, features={**history.features, flags.COUNTED: marks.astype(float)})
 
 
 class _Shelves:
@@ -117,7 +117,7 @@ def _followed(history: SalesHistory, counts: Iterable[Counts]) -> Iterator[tuple
                 yield period, shelves
 
     usable = (each for each in counts if each.period == history.period)
-    for day, made in groupby(usable, lambda each: each.date):
+    for day, made in groupby(usable, lambda each: each.today):
         if (period := history.period_of(day)) >= history.periods:
             break
         if period >= 0:

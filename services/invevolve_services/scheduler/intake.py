@@ -22,7 +22,7 @@ from invevolve_services.rpc.callers import Caller
 from invevolve_services.scheduler import feed_checks
 from invevolve_services.scheduler.drift import measure_drift
 from invevolve_services.scheduler.merging import Merged, merge, on_calendar_of
-from invevolve_services.store import cohorts, documents, epochs, overrides, submissions
+from invevolve_services.store import cohorts, counts, documents, epochs, overrides, submissions
 from invevolve_services.store.database import now
 from invevolve_services.v1 import scheduler_pb2 as pb
 from invevolve_services.wire.checks import check_history, require
@@ -120,6 +120,7 @@ def usable_with(history: SalesHistory, settings: CohortSettings) -> tuple[str, .
 def with_sales(
     connection: sa.Connection, cohort: CohortRecord, history: SalesHistory, packed: bytes
 ) -> CohortRecord:
+    counts.gather(connection, cohort)
     version = cohort.sales_version + 1
     documents.put_sales(connection, cohort.name, version, packed)
     last = cohort.latest_epoch and epochs.get(connection, cohort.latest_epoch)

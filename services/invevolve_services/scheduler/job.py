@@ -30,7 +30,7 @@ from invevolve_services.sandbox.runners import RemoteRunner
 from invevolve_services.scheduler.config import SchedulerConfig
 from invevolve_services.scheduler.views import summarise
 from invevolve_services.scheduler.watching import watch_cohort
-from invevolve_services.store import cohorts, documents, epochs, library, overrides
+from invevolve_services.store import cohorts, counts, documents, epochs, library, overrides
 from invevolve_services.store.database import Database, DatabaseDownError
 from invevolve_services.v1 import certifier_pb2_grpc, generator_pb2_grpc, sandbox_pb2_grpc
 
@@ -69,7 +69,7 @@ class _Job:
 
         epoch = database.query(epochs.get, epoch_id)
         settings = load_settings(epoch.settings)
-        history = database.query(documents.get_sales, epoch.cohort, epoch.sales_version)
+        history = database.query(counts.marked_sales, epoch.cohort, epoch.sales_version)
         retired = database.query(overrides.retired, epoch.cohort, epoch.as_of)
         if not (rows := [row for row, sku in enumerate(history.skus) if sku not in retired]):
             raise InputError("every SKU is retired")

@@ -16,7 +16,7 @@ from invevolve_services.errors import RefusedError, ServiceError
 from invevolve_services.rpc.callers import Caller
 from invevolve_services.scheduler import gauges, intake
 from invevolve_services.scheduler.views import cohort_state, epoch_state
-from invevolve_services.store import cohorts, documents, epochs, exports, removal, schema
+from invevolve_services.store import cohorts, counts, documents, epochs, exports, removal, schema
 from invevolve_services.v1 import scheduler_pb2 as pb
 from invevolve_services.wire.checks import check_history, require
 
@@ -63,6 +63,7 @@ def _verified(connection: sa.Connection, name: str) -> pb.CohortState:
     cohort = described.cohort
     history = documents.get_sales(connection, name, cohort.sales_version, cohort.sales_digest)
     check_history(history, "sales")
+    counts.marked(connection, name, history)
     stated = cohort.today, cohort.skus, cohort.calendar
     found = str(history.date_of(history.periods)), len(history.skus), history.calendar
     require(stated == found, "sales", "do not match the cohort")

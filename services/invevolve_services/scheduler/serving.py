@@ -4,8 +4,10 @@ import secrets
 import time
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from datetime import date
 from typing import Any
 
+from invevolve.orders.dating import first_day_of
 from invevolve.replay.tuning import FittedPolicy
 from invevolve.shop.state import StockLine
 from invevolve_services import metrics
@@ -91,6 +93,8 @@ class OrderServer:
         record = f"{int(at * 1e6):014x}{secrets.token_hex(4)}"
         shared = {"cohort": cohort.name, "date": cohort.today, "record": record, "at": at}
         shared |= {"actor": caller.name, "sales_digest": cohort.sales_digest}
+        given_day = date.fromisoformat(request.date) if request.date and response.date else None
+        shared["stock_date"] = str(first_day_of(snapshot.history, given_day))
         response.record_ids.append(record)
         rows = []
         for line, (given, order) in enumerate(zip(request.stock, served, strict=True)):

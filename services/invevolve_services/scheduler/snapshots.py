@@ -18,7 +18,7 @@ from invevolve_services.cohorts.rollout import Rollout
 from invevolve_services.errors import NotFoundError, ServiceError
 from invevolve_services.limits import MAX_COHORT_VALUES
 from invevolve_services.scheduler.snapshot import Desks, Policies, Snapshot
-from invevolve_services.store import cohorts, documents, overrides
+from invevolve_services.store import cohorts, counts, documents, overrides
 from invevolve_services.store.database import Database, DatabaseDownError
 
 _VALUES_KEPT = 2 * MAX_COHORT_VALUES
@@ -162,7 +162,7 @@ class Snapshots:
             history = old.history
         else:
             version = cohort.sales_version, cohort.sales_digest
-            history = replace(documents.get_sales(connection, cohort.name, *version), filled={})
+            history = replace(counts.marked_sales(connection, cohort.name, *version), filled={})
         rollout = cohort.live.rollout if cohort.live else Rollout.begun(cohort.latest_epoch, "", 1)
         known = old.epochs if old and old.cohort.stamp == cohort.stamp else {}
         epochs = {

@@ -19,7 +19,7 @@ from invevolve.replay.trials import PolicyRunner
 from invevolve.replay.tuning import SkuPolicies
 from invevolve_services.cohorts.record import CohortRecord, Watch
 from invevolve_services.cohorts.transitions import Findings
-from invevolve_services.store import cohorts, documents, overrides, watches
+from invevolve_services.store import cohorts, counts, documents, overrides, watches
 from invevolve_services.store.costs import PeriodCosts
 from invevolve_services.store.database import Database
 
@@ -53,7 +53,7 @@ def _inputs(
     assert cohort.live is not None
     incumbent = cohort.live.rollout.incumbent
     return (
-        documents.get_sales(connection, cohort.name, cohort.sales_version, cohort.sales_digest),
+        counts.marked_sales(connection, cohort.name, cohort.sales_version, cohort.sales_digest),
         documents.get_result(connection, cohort.live_epoch),
         documents.get_result(connection, incumbent) if incumbent else None,
         overrides.in_force(connection, cohort.name, cohort.today),

@@ -69,7 +69,7 @@ def read(connection: sa.Connection, name: str, file: bytes) -> None:
             require(found in (1, FORMAT), "file", f"has format {found!r:.20}, and {known}")
             ids = [row["id"] for rows in _rows(archive, schema.epochs) for row in rows]
             renamed = _free_ids(connection, ids)
-            for table in _TABLES:
+            for table in (t for t in _TABLES if found > 1 or t is not schema.counts):
                 for rows in _rows(archive, table):
                     if moved := [_moved(table, row, name, renamed) for row in rows]:
                         connection.execute(sa.insert(table), moved)

@@ -3,7 +3,7 @@
 import sqlalchemy as sa
 
 from invevolve_services.cohorts.record import AWAITING, SCHEDULER, Entry
-from invevolve_services.store import cohorts, schema, submissions
+from invevolve_services.store import cohorts, counts, schema, submissions
 from invevolve_services.store.database import now
 
 
@@ -27,6 +27,7 @@ def apply_retention(connection: sa.Connection, name: str) -> None:
     if not (days := cohort.settings.retention_days):
         return
     oldest, epochs, periods = now(connection) - days * 86_400, schema.epochs, schema.periods
+    expired = schema.orders.c.at < oldest
 
     def remove(table: sa.Table, old: sa.ColumnElement[bool]) -> int:
         return connection.execute(sa.delete(table).where(rows_of(table, name), old)).rowcount
@@ -38,11 +39,13 @@ def apply_retention(connection: sa.Connection, name: str) -> None:
         epochs.c.id.not_in(cohort.epochs_in_use),
         epochs.c.outcome != AWAITING,
     )
+    if connection.scalar(sa.select(sa.exists().where(rows_of(schema.orders, name), expired))):
+        counts.gather(connection, cohort)
     old_dates = sa.select(periods.c.date).where(periods.c.cohort == name, periods.c.at < oldest)
     remove(schema.decisions, schema.decisions.c.epoch.in_(spent))
     # A period's totals stay, and so keep the watch from costing it again.
     removed = {
-        "orders": remove(schema.orders, schema.orders.c.at < oldest),
+        "orders": remove(schema.orders, expired),
         "results": remove(schema.costs, schema.costs.c.date.in_(old_dates)),
         "epochs' policies": remove(schema.results, schema.results.c.epoch.in_(spent)),
     }

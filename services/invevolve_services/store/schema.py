@@ -147,7 +147,10 @@ orders = _table(
     from_memory=sa.Boolean,
     # An `OrderRecord` with the stock line, and what the columns do not hold of the order.
     body=sa.LargeBinary,
+    # The day that the stock is of: `date`, unless a later one was asked for or months end on it.
+    stock_date=sa.Text,
 )
+counts = _table("counts", {"cohort": sa.Text, "date": sa.Text}, body=sa.LargeBinary)
 periods = _table(
     "periods",
     {"cohort": sa.Text, "date": sa.Text},
@@ -190,6 +193,7 @@ OF_A_COHORT = (
     decisions,
     overrides,
     orders,
+    counts,
     periods,
     costs,
 )
