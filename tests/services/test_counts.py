@@ -12,7 +12,7 @@ from invevolve.orders.purchase_list import as_table
 from invevolve.stockouts.flags import COUNTED
 from invevolve.tables import read_sales, read_stock
 from invevolve_services.client import RefusedError
-from invevolve_services.store import removal, schema
+from invevolve_services.store import counts, removal, schema
 from invevolve_services.wire.orders import purchase_lines
 from tests.services.desk import NAME
 from tests.stockouts.shop import OPTIONS, START, STOP, Shop
@@ -89,5 +89,5 @@ def test_a_count_after_a_closed_day_is_of_the_day_that_was_asked_for(lite, tmp_p
     # The record expires before the sales of its day come.
     expire(lite)
     feed(lite, shop.sales(START + 1))
-    marks = lite.scheduler.snapshot(NAME).history.features[COUNTED]
+    marks = lite.database.query(counts.marked_sales, NAME, 2).features[COUNTED]
     assert marks[:, START].all() and not marks[:, :START].any()

@@ -77,6 +77,21 @@ def test_the_order_that_was_given_is_taken_to_come():
     assert tea(StockLine(8), [8, 0, 11, 9], Delivery(20, TODAY + 2 * DAY)) == [1, 1, 0, 1]
 
 
+@pytest.mark.parametrize(
+    ("due", "sales", "expected"),
+    [(3, [10, 14, 0, 20], [0, 1, 1, 1]), (1, [10, 34, 0, 0], [0, 1, 1, 1])],
+)
+def test_an_undated_order_comes_when_it_was_promised(due, sales, expected):
+    history, counts = shop(sales)
+    first = Counts.of(
+        TODAY, "day", {"tea": StockLine(24)}, {"tea": Delivery(20, TODAY + due * DAY)}
+    )
+    ordered = {"tea": Delivery(30, TODAY + 5 * DAY)}
+    second = Counts.unpack(Counts.of(TODAY + DAY, "day", {"tea": awaiting(14, 20)}, ordered).pack())
+    found = marks_of(history, [first, counts[0], second, *counts[1:]])
+    assert found[0, BEFORE:].tolist() == expected
+
+
 def test_a_slow_seller_may_just_not_have_sold_its_delivery():
     assert tea(StockLine(0, (2,)), [0, 0, 0], usual=0.3) == [1, 0, 0]
 

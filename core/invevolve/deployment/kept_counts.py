@@ -52,6 +52,8 @@ class KeptCounts:
 
     def keep(self, counts: Counts, overrule: bool = True) -> list[str]:
         """They `overrule` that date's earlier counts, or only add to them. Returns any warning."""
+        if not counts.skus:
+            return []
         earlier = dict(self._read(str(counts.today), []))
         if earlier and not overrule:
             *others, last = earlier.values()

@@ -5,6 +5,7 @@ import zlib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import lru_cache
 from itertools import accumulate
 from typing import Self
 
@@ -32,13 +33,15 @@ class Counts:
     """One morning's stock, with a row of `supply` for each SKU.
 
     Column 0 is what was on hand, and column `1 + i` adds all that was to arrive within `i` periods.
-    A row of NaN says that the SKU's shelf is not known.
+    That includes what is on order but `undated`, as if it came in the next period. A row of NaN
+    says that the SKU's shelf is not known.
     """
 
     today: date
     period: Period
     skus: tuple[str, ...]
     supply: Floats
+    undated: Floats
 
     @classmethod
     def of(
@@ -58,7 +61,11 @@ class Counts:
         rows = [_supply(line, ordered.get(sku), today, calendar) for sku, line in stock.items()]
         width = max(map(len, rows), default=1)
         table = np.array([row + row[-1:] * (width - len(row)) for row in rows], float)
-        return cls(today, period, tuple(stock), table.reshape(-1, width))
+        undated = [
+            sum(each.quantity for each in line.deliveries if not (each.due or each.overdue))
+            for line in stock.values()
+        ]
+        return cls(today, period, tuple(stock), table.reshape(-1, width), np.array(undated, float))
 
     def over(self, earlier: Iterable[Self]) -> Self:
         """With the other SKUs of counts that were made before, on the same date."""
@@ -66,26 +73,35 @@ class Counts:
         width = max(part.supply.shape[1] for part in parts)
         table = np.vstack([widened(part.supply, width) for part in parts])
         rows = {sku: row for row, sku in enumerate(sku for part in parts for sku in part.skus)}
-        return replace(self, skus=tuple(rows), supply=table[list(rows.values())])
+        kept, undated = list(rows.values()), np.concatenate([part.undated for part in parts])
+        return replace(self, skus=tuple(rows), supply=table[kept], undated=undated[kept])
 
     def pack(self) -> bytes:
-        """A line of JSON and then the numbers, compressed with a checksum."""
+        """Two lines of JSON and then the numbers, compressed with a checksum."""
         head = {"format": _FORMAT, "date": str(self.today), "period": self.period}
-        text = json.dumps(head | {"width": self.supply.shape[1], "skus": self.skus})
-        return zlib.compress(b"%s\n%s" % (text.encode(), self.supply.astype("<f8").tobytes()), 1)
+        lines = [json.dumps(part).encode() for part in (head, self.skus)]
+        numbers = np.vstack([self.undated, self.supply.T]).astype("<f8").tobytes()
+        return zlib.compress(b"\n".join([*lines, numbers]), 1)
 
     @classmethod
     def unpack(cls, packed: bytes) -> Self:
         try:
             inflater = zlib.decompressobj()
-            text, numbers = inflater.decompress(packed, _MOST_BYTES).split(b"\n", 1)
+            text, names, numbers = inflater.decompress(packed, _MOST_BYTES).split(b"\n", 2)
             if inflater.eof and (head := json.loads(text))["format"] == _FORMAT:
-                skus, period = tuple(map(str, head["skus"])), CALENDARS[head["period"]].period
-                supply = np.frombuffer(numbers, "<f8").reshape(len(skus), max(head["width"], 1))
-                return cls(date.fromisoformat(head["date"]), period, skus, supply)
+                skus, period = _skus_in(names), CALENDARS[head["period"]].period
+                undated, *columns = np.frombuffer(numbers, "<f8").reshape(-1, len(skus))
+                supply = np.column_stack(columns)
+                return cls(date.fromisoformat(head["date"]), period, skus, supply, undated)
         except (zlib.error, ValueError, KeyError, TypeError):
             pass
         raise InputError("it is damaged, or from a later version")
+
+
+@lru_cache(1)
+def _skus_in(names: bytes) -> tuple[str, ...]:
+    """Most days list the same ones."""
+    return tuple(map(str, json.loads(names)))
 
 
 def widened(supply: Floats, width: int) -> Floats:

@@ -9,6 +9,7 @@ from dataclasses import replace
 from itertools import groupby
 
 import numpy as np
+from scipy.special import gammainc
 
 from invevolve.arrays import Flags, Floats, Ints
 from invevolve.cohort.history import SalesHistory
@@ -68,9 +69,23 @@ class _Shelves:
         new = (self._rows >= 0) & (self._since[self._rows] < period)
         if (width := counts.supply.shape[1]) > self._supply.shape[1]:
             self._supply = widened(self._supply, width)
-        rows = self._rows[new]
-        self._supply[rows] = widened(counts.supply[new], self._supply.shape[1])
+        rows, supply = self._rows[new], widened(counts.supply[new], self._supply.shape[1])
+        if (undated := counts.undated[new]).any():
+            supply = self._dated(rows, period, supply, undated)
+        self._supply[rows] = supply
         self._since[rows], self._sold[rows] = period, 0
+
+    def _dated(self, rows: Ints, period: int, supply: Floats, undated: Floats) -> Floats:
+        """What is on order without a date comes when the count before expected it, if it did."""
+        last = supply.shape[1] - 1
+        columns = np.minimum((period - self._since[rows])[:, None] + np.arange(last + 1), last)
+        before = np.nan_to_num(self._supply[rows[:, None], columns])
+        awaited = before[:, -1:] - before
+        # If today's delivery is still on order, the stock was counted before it came.
+        is_early = np.abs(awaited[:, :1] - undated[:, None]) <= _EXACT
+        supply[:, 1:2] += is_early * (awaited[:, :1] - awaited[:, 1:2])
+        supply[:, 2:] -= np.minimum(awaited[:, 2:], undated[:, None])
+        return supply
 
     def sell(self, period: int, sales: Floats) -> tuple[Flags, Flags, Flags]:
         """Whose sales stopped at all their supply, passed it, or stalled short of a delivery."""
@@ -80,7 +95,7 @@ class _Shelves:
         left[age >= self._reach] = np.nan
         in_all = left[rows, np.minimum(age + 1, left.shape[1] - 1)]
         passed = in_all < -_EXACT
-        self._supply[passed] = np.nan
+        self._sold[passed] = np.nan  # the count was wrong, or something else came
         stalled = (in_all > _EXACT) & (np.abs(left) <= _EXACT).any(axis=1)
         return np.abs(in_all) <= _EXACT, passed, stalled
 
@@ -131,8 +146,6 @@ def _followed(history: SalesHistory, counts: Iterable[Counts]) -> Iterator[tuple
 
 def _chance_of_more(history: SalesHistory, rows: Ints, period: int) -> Floats:
     """P(D > sales | D ≥ sales), for a Poisson D with the mean of recent periods like this one."""
-    from scipy.special import gammainc
-
     cycle = history.calendar.cycle
     alike = np.arange(period - cycle, -1, -cycle)[:_PERIODS_ALIKE]
     mean = history.demand[rows[:, None], alike].sum(axis=1) / max(len(alike), 1)
