@@ -8,6 +8,7 @@ import pytest
 import invevolve
 from benchmarks.stockouts import EPOCHS, TERMS, TWICE_A_WEEK, operate, true_demand
 from invevolve_cli.main import main
+from tests.orders import test_backtest_agreement as agreement
 from tests.stockouts.shop import OPTIONS, START, STOP, Shop
 
 
@@ -21,6 +22,13 @@ def test_the_counts_of_orders_do_as_well_as_a_stock_column(terms, every):
     assert counts.cost.mean() == pytest.approx(column.cost.mean(), rel=0.02)
     assert counts.fill_rate[-4:].mean() > column.fill_rate[-4:].mean() - 0.02
     assert blind.fill_rate[-4:].mean() < column.fill_rate[-4:].mean() - 0.04
+
+
+def test_on_true_demand_a_backtest_equals_orders_that_often_run_out(tmp_path):
+    table, dates = agreement.shop(4, "day", 110, 90)
+    table, options = table.drop(columns="stock_out"), {"lead_time": 1, "lost_sale_cost": 1}
+    run, _ = agreement.check(table, dates, 90, 110, 10, tmp_path, **options)
+    assert len(run.ledger.query("arm == 'deployed' and demand == on_hand > 0")) > 10
 
 
 @pytest.fixture(scope="module")
@@ -58,6 +66,12 @@ def test_todays_orders_are_larger_for_them(shop, out):
     knowing = sum(lines(out, shop)["order"])
     shutil.rmtree(out / "counts")
     assert knowing > 1.05 * sum(lines(out, shop)["order"])
+
+
+def test_they_also_count_where_the_sales_stop_short_of_today(shop, out):
+    knowing = sum(lines(out, shop, date=shop.date(STOP + 2))["order"])
+    shutil.rmtree(out / "counts")
+    assert knowing > 1.05 * sum(lines(out, shop, date=shop.date(STOP + 2))["order"])
 
 
 def test_other_counts_after_a_date_change_no_order_up_to_it(shop, out):
