@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from invevolve.cohort.supply import OUTLOOK, SHARES, SupplierRecord
 from invevolve.cohort.terms import Terms
 from invevolve.deployment.export_forecast import constant, copy_of
-from invevolve.forecasters.supply import outlook_of
+from invevolve.forecasters.supplier_records import outlook_of
 from invevolve.policy.policy import Policy
 from invevolve.replay.inputs import EXPIRING
 from invevolve.shop.lots import steady_lots

@@ -6,6 +6,7 @@ from datetime import date
 from typing import Literal, Self
 
 from invevolve.cohort.forecast import SharedModel, SkuModel
+from invevolve.cohort.supply import SupplierRecord, SupplierReport
 from invevolve.cohort.terms import Terms
 from invevolve.gate.certificate import Certificate
 from invevolve.gate.shift_margin import Observation
@@ -38,6 +39,7 @@ class SkuResult:
     comparator: FittedPolicy | None = None
     models: Mapping[str, SkuModel] = field(default_factory=dict)
     group: int = 0
+    supplier: str = ""
 
     @property
     def switched(self) -> bool:
@@ -93,12 +95,17 @@ class Incumbent:
 
 @dataclass(frozen=True)
 class ArmCosts:
-    """Costs per SKU-period on the gate's days, and the share of demand that the policy served."""
+    """Costs per SKU-period on the gate's days, and the share of demand that the policy served.
+
+    `waste` is the policy's, in units per SKU-period.
+    """
 
     reference_cost: float
     forecast_cost: float
     policy_cost: float
     fill_rate: float
+    waste: float = 0.0
+    reference_waste: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -108,6 +115,7 @@ class EpochResult:
     `shared` and `states` hold, by forecaster, what is not stored with each SKU. `kept_on` is the
     earlier certificate on which an incumbent stays, and `premises` a digest of the settings that a
     certificate depends on. `gains` has what the deployment saved on recent ISO dates.
+    `suppliers` has the records that orders go by until they are given receipts of their own.
     """
 
     as_of: date
@@ -128,6 +136,8 @@ class EpochResult:
     premises: str = ""
     gains: Mapping[str, float] = field(default_factory=dict)
     rolled_back_on: date | None = None
+    suppliers: Mapping[str, SupplierRecord] = field(default_factory=dict)
+    supplier_reports: tuple[SupplierReport, ...] = ()
 
     @property
     def basis(self) -> Certificate | None:

@@ -1,4 +1,4 @@
-"""The reference: the user's choice, or else each SKU's best baseline."""
+"""The reference: the user's choice, or else each SKU's best baseline, or the classical rule."""
 
 from collections.abc import Mapping
 from functools import partial
@@ -40,26 +40,33 @@ numbers come from the item table.
     return kwargs["order_up_to"] - position
 '''
 NAMED_REFERENCES = {**BASELINES, "forecast": render(FORECAST_PLUS_SAFETY_STOCK), "min-max": MIN_MAX}
-_FOR_AGES, _FOR_DELAYS = Recipe(ages="waste"), Recipe(level="all", supply="classical")
-OWN_REFERENCES = frozenset(NAMED_REFERENCES.values()) | {
-    render(recipe)
+_FOR_AGES = Recipe(ages="waste")
+_ON_FORECAST = {
+    render(FORECAST_PLUS_SAFETY_STOCK.changed(ages=ages, supply=supply))
     for ages, supply in product(("blind", "waste"), ("promised", "classical"))
-    for recipe in (
-        _FOR_AGES,
-        _FOR_DELAYS,
-        FORECAST_PLUS_SAFETY_STOCK.changed(ages=ages, supply=supply),
-    )
 }
+OWN_REFERENCES = frozenset({*NAMED_REFERENCES.values(), render(_FOR_AGES), *_ON_FORECAST})
 
 
 def baselines_for(cohort: Cohort) -> list[Proposal]:
     """The paper's five, and the classical rules for stock that ages and for late suppliers."""
-    more = [_FOR_AGES] * cohort.is_ageing + [_FOR_DELAYS] * bool(cohort.supply)
-    return [*BASELINE_POOL, *(Proposal(render(r), "baseline", r.to_lineage()) for r in more)]
+    return _per_sku(cohort) + [_baseline(_classical(cohort))] * bool(cohort.supply)
+
+
+def _per_sku(cohort: Cohort) -> list[Proposal]:
+    return [*BASELINE_POOL, *[_baseline(_FOR_AGES)] * cohort.is_ageing]
+
+
+def _baseline(recipe: Recipe) -> Proposal:
+    return Proposal(render(recipe), "baseline", recipe.to_lineage())
+
+
+def _classical(cohort: Cohort) -> Recipe:
+    return FORECAST_PLUS_SAFETY_STOCK.suited_to(cohort, "waste", "classical")
 
 
 def reference_text(options: SearchOptions) -> str | None:
-    """None for each SKU's best baseline."""
+    """None where the user has named none."""
     return options.reference and NAMED_REFERENCES.get(options.reference, options.reference)
 
 
@@ -83,6 +90,9 @@ def fit_reference(
     evaluator: Evaluator, source: str | None, before: int
 ) -> tuple[SkuPolicies, dict[int, str]]:
     """Tune the reference. Where the user's own fails, say so and use the best baseline."""
+    if source is None and evaluator.cohort.supply:
+        # A level for each SKU would be fitted to the few long delays that its supplier has had.
+        source = NAMED_REFERENCES["forecast"]
     if source is None:
         return _best_baselines(evaluator, before), {}
     if source == MIN_MAX:
@@ -102,9 +112,7 @@ def fit_reference(
 def _as_reference(evaluator: Evaluator, source: str) -> Proposal:
     """A reference stands for what a team does today, so it gets their forecast if they gave one."""
     if source == NAMED_REFERENCES["forecast"]:
-        source = render(
-            FORECAST_PLUS_SAFETY_STOCK.suited_to(_whole(evaluator), "waste", "classical")
-        )
+        source = render(_classical(_whole(evaluator)))
     proposal = Proposal(source, "baseline" if source in OWN_REFERENCES else "user")
     return evaluator.paired(proposal, GIVEN)
 
@@ -134,7 +142,7 @@ def _best_baselines(evaluator: Evaluator, before: int) -> SkuPolicies:
             raise RuntimeError(f"a baseline could not be replayed: {next(iter(failures.values()))}")
         return tuning.replay.values, tuning.total_costs()
 
-    pool = baselines_for(_whole(evaluator))
+    pool = _per_sku(_whole(evaluator))
     by_part = [list(part.each(partial(tune, part), pool)) for _, part in evaluator.parts()]
     rules, costs = [], []
     for proposal, tuned in zip(pool, zip(*by_part, strict=True), strict=True):

@@ -21,6 +21,7 @@ from invevolve.epoch.service_target import priced, ratio_for
 from invevolve.epoch.settings import Progress, Seams, no_progress
 from invevolve.epoch.sku_gate import decide_per_sku
 from invevolve.epoch.split import hold_out, skip_reasons
+from invevolve.epoch.supply import priced_reports, suppliers_in, supply_warnings
 from invevolve.forecasters.choices import GIVEN, Forecasts, chain, fit_forecasters
 from invevolve.forecasters.given import gap_warnings
 from invevolve.forecasters.groups import group_numbers, group_sales
@@ -72,15 +73,18 @@ def run_epoch(
         previous = watched(Deployment(previous, history, seams.runner))
     if previous and previous.period != history.period:
         previous = None
-    skipped = skip_reasons(cohort)
+    skipped, suppliers = skip_reasons(cohort), suppliers_in(cohort)
+    first_dates = map(history.date_of, history.first_period)
     result = EpochResult(
         as_of=today,
         known_ahead=cohort.known_ahead,
         skus=tuple(
             SkuResult(
-                sku, "skipped", skipped.get(row, ""), cohort.terms[row], history.date_of(period)
+                sku, "skipped", skipped.get(row, ""), terms, first, supplier=suppliers.name_of(sku)
             )
-            for row, (sku, period) in enumerate(zip(cohort.skus, history.first_period, strict=True))
+            for row, (sku, terms, first) in enumerate(
+                zip(cohort.skus, cohort.terms, first_dates, strict=True)
+            )
         ),
         certificates=(),
         search=SearchResult(),
@@ -89,9 +93,12 @@ def run_epoch(
         infer_stock_outs=options.infer_stock_outs,
         period=history.period,
         inherited=previous.incumbent_on(today) if previous else Incumbent(),
-        premises=_premises(options),
+        premises=_premises(options, bool(suppliers.records)),
+        suppliers=suppliers.records,
         target_fill_rate=options.target_fill_rate,
     )
+    of_supply = supply_warnings(suppliers, cohort, previous.suppliers if previous else {})
+    result = replace(result, warnings=(*result.warnings, *of_supply))
     if not len(rows := np.setdiff1d(cohort.rows, list(skipped)).astype(np.int64)):
         return Epoch(result)
     progress("Forecasting", 0, 1)
@@ -100,6 +107,8 @@ def run_epoch(
     active = cohort.select(rows) if skipped else cohort
     groups = group_numbers(active.history)
     active = replace(active, groups=group_sales(active.history, groups, active.skus))
+    if supply := suppliers.forecast(active.skus, active.terms):
+        active = replace(active, history=replace(active.history, receipts=None), supply=supply)
     forecasts = fit_forecasters(active, options.holidays, options.forecaster == "boosted")
     evaluator, notes = _prepare(forecasts, options, seams)
     records = review(result.records, evaluator, reference_text(options))
@@ -130,7 +139,8 @@ def run_epoch(
         names = sorted({policy.forecaster for policy in policies if policy})
         own = {name: models[name][place] for name in names}
         terms, first_date = evaluator.cohort.terms[place], skus[row].first_date
-        skus[row] = SkuResult(sku, status, reason, terms, first_date, *policies, own, groups[sku])
+        rest = own, groups[sku], skus[row].supplier
+        skus[row] = SkuResult(sku, status, reason, terms, first_date, *policies, *rest)
     used = {name for sku in skus for name in sku.models}
     result = replace(
         result,
@@ -143,6 +153,7 @@ def run_epoch(
         states={s: t for n in sorted(used) for s in chain(n) if (t := forecasts.states.get(s))},
         comparison=decision.arms.comparison() if decision.arms else None,
         kept_on=decision.kept_on,
+        supplier_reports=priced_reports(suppliers, evaluator),
         gains=_continued_gains(previous, decision),
     )
     return Epoch(result, decision.arms.trace() if traced and decision.arms else None, evaluator)
@@ -177,10 +188,10 @@ def _prepare(
     return evaluator, notes
 
 
-def _premises(options: SearchOptions) -> str:
+def _premises(options: SearchOptions, has_receipts: bool) -> str:
     """What a certificate was issued against and under, as a digest."""
     premises = reference_text(options), options.gate, options.error_rate, options.target_fill_rate
-    return hashlib.sha256(repr(premises).encode()).hexdigest()[:16]
+    return hashlib.sha256(repr(premises).encode() + b"receipts" * has_receipts).hexdigest()[:16]
 
 
 def _still_valid(result: EpochResult, evaluator: Evaluator, options: SearchOptions) -> Incumbent:

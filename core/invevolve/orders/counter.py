@@ -4,13 +4,16 @@ import threading
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
+from functools import cached_property
 
 from invevolve.cohort import Window
+from invevolve.cohort.history import SalesHistory
 from invevolve.cohort.terms import Terms
-from invevolve.deployment.deployment import Deployment, tuned_terms
+from invevolve.deployment.deployment import Deployment, suppliers_of, tuned_terms
 from invevolve.deployment.result import EpochResult, SkuResult
 from invevolve.deployment.watch import has_later_sales, watched
 from invevolve.errors import InputError
+from invevolve.forecasters.supply import Suppliers
 from invevolve.orders import dating
 from invevolve.orders.current_terms import CurrentTerms
 from invevolve.orders.draft import Draft, Morning
@@ -51,12 +54,26 @@ class Counter:
         """On the sales up to today, and able to serve every SKU under its terms of today."""
         with self._lock:
             if self._deployment is None:
-                sales, terms = dating.bridged(self._morning.sales, self._unseen), {}
-                for sku in tuned_terms(self._result, sales):
-                    with suppress(InputError):  # its line says why
-                        terms[sku] = self._terms_of(sku)
-                self._deployment = Deployment(self._result, sales, self._runner, terms)
+                self._deployment = Deployment(self._result, self._sales, self._runner, self._tuned)
             return self._deployment
+
+    @cached_property
+    def _sales(self) -> SalesHistory:
+        return dating.bridged(self._morning.sales, self._unseen)
+
+    @cached_property
+    def _tuned(self) -> dict[str, Terms]:
+        terms = {}
+        for sku in tuned_terms(self._result, self._morning.sales):
+            with suppress(InputError):  # its line says why
+                terms[sku] = self._terms_of(sku)
+        return terms
+
+    @cached_property
+    def _suppliers(self) -> Suppliers:
+        if not self._morning.sales.receipts:
+            return suppliers_of(self._result, self._morning.sales)
+        return suppliers_of(self._result, self._sales, self._tuned)
 
     def look_back(self) -> None:
         """Roll the epoch back if it is losing."""
@@ -125,9 +142,11 @@ class Counter:
                 return morning.line(sku, 0, "stopped", Remark(silence.text(sales.calendar)))
             return morning.unanswered(sku, _UNCOUNTED)
         try:
-            return Draft(morning, sku, decided, self._terms_of(sku), stock, silence)
+            terms = self._terms_of(sku)
         except InputError as error:
             return morning.unanswered(sku, str(error))
+        supplier = self._suppliers.record_of(sku, terms.lead_time)
+        return Draft(morning, sku, decided, terms, stock, silence, supplier)
 
     def _overridden(self, sku: str, override: Override, is_counted: bool) -> Draft | OrderLine:
         """A fixed quantity keeps to the supplier's terms, like any other."""
@@ -152,7 +171,7 @@ class Counter:
             draft.expect(expected)
         policies = [d.decided.deployed for d in drafts if d.decided and d.decided.deployed]
         today = deployment.cohort.periods
-        opening = Stock.of([draft.supply.line for draft in drafts])
+        opening = Stock.of([draft.supply.line for draft in drafts], [d.lots for d in drafts])
         orders, fallbacks = deployment.orders(policies, Window(today, today + 1), opening)
         for row, draft in enumerate(drafts):
             draft.by_policy(int(orders[row, 0]), fallbacks.get(row))

@@ -13,7 +13,7 @@ from invevolve.cohort.terms import Terms
 from invevolve.deployment.deployment import Fallback
 from invevolve.deployment.result import SkuResult
 from invevolve.forecasters.choices import GIVEN
-from invevolve.forecasters.supply import outlook_of
+from invevolve.forecasters.supplier_records import outlook_of
 from invevolve.orders import current_terms
 from invevolve.orders.ages import Ages
 from invevolve.orders.dating import first_day_of, next_order_day

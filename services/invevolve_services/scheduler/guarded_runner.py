@@ -5,14 +5,12 @@ import time
 from collections.abc import Sequence
 
 from invevolve.cohort import Cohort
-from invevolve.epoch.reference import NAMED_REFERENCES
+from invevolve.epoch.reference import OWN_REFERENCES
 from invevolve.errors import InputError
 from invevolve.replay.runner import LocalRunner
 from invevolve.replay.trials import PolicyRunner, Replay, Trial
 from invevolve_services.errors import ServiceError
 
-# Judged by their text: a label that says "baseline" or "builtin" came over the wire.
-_OWN = frozenset(NAMED_REFERENCES.values())
 _UNAVAILABLE = "the sandbox is unavailable"
 _RESTING_SECONDS = 2.0
 _log = logging.getLogger(__name__)
@@ -25,9 +23,12 @@ class GuardedRunner:
         self._sandbox, self._resting_until = sandbox, 0.0
 
     def run(self, cohort: Cohort, trials: Sequence[Trial]) -> list[Replay]:
-        foreign = iter(self._in_sandbox(cohort, [t for t in trials if t.source not in _OWN]))
-        own = iter(LocalRunner().run(cohort, [t for t in trials if t.source in _OWN]))
-        return [next(own if trial.source in _OWN else foreign) for trial in trials]
+        # Judged by their text: a label that says "baseline" or "builtin" came over the wire.
+        foreign = iter(
+            self._in_sandbox(cohort, [t for t in trials if t.source not in OWN_REFERENCES])
+        )
+        own = iter(LocalRunner().run(cohort, [t for t in trials if t.source in OWN_REFERENCES]))
+        return [next(own if trial.source in OWN_REFERENCES else foreign) for trial in trials]
 
     def _in_sandbox(self, cohort: Cohort, trials: list[Trial]) -> list[Replay]:
         if trials and time.monotonic() >= self._resting_until:

@@ -224,7 +224,7 @@ def _forecasts(*placed: _Placed) -> GivenForecast | None:
 
 
 def _receipts(stored: _Placed, sent: _Placed) -> Receipts | None:
-    """The lines sent for a SKU and order date replace those stored, bar an earlier part delivery."""
+    """The lines sent for a SKU and order date replace those stored, bar earlier parts."""
     old, new = (
         (its := p.table.receipts)
         and replace(its, rows=p.rows[its.rows]).redated(partial(np.add, p.at))
