@@ -183,7 +183,7 @@ def _deploy(
 ) -> Decision:
     """Tune the best finalist on all the days there are, and give it to the SKUs it passed for."""
     (certificate,), cohort = decision.certificates, evaluator.cohort
-    skus, (policies, failures) = cohort.skus, fit(evaluator, cohort.periods)
+    skus, (policies, failures) = cohort.skus, fit(replace(evaluator, thorough=True), cohort.periods)
     fitted = {sku: policies[row] for row, sku in enumerate(skus) if row not in failures}
     if certificate.policy_id is None:
         return replace(decision, leading=fitted)

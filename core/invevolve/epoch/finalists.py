@@ -3,13 +3,16 @@
 import math
 from collections.abc import Sequence
 
-from invevolve.epoch.searching import standard_rule
+import numpy as np
+
 from invevolve.policy.policy import Policy
 from invevolve.replay.evaluator import Evaluator
 from invevolve.replay.tuning import SAMPLE_SIZE
 from invevolve.search.loop import SearchResult
 from invevolve.search.pool import TRUSTED_PROPOSERS
 from invevolve.search.proposals import Candidate
+from invevolve.search.proposers.recipe import STEADY, standard_recipe
+from invevolve.search.proposers.rendering import render
 
 _MOST_FINALISTS = 4
 # Each finalist takes a share of the error rate, which one this far behind does not deserve.
@@ -21,18 +24,25 @@ def with_head_start(search: SearchResult, evaluator: Evaluator, search_end: int)
     """The candidates by score, with the standard rule moved up by what luck could give another.
 
     The best of many similar rules is flattered by the noise between them, which falls with the
-    root of the observations. The standard rule was not picked on these days.
+    root of the observations. Where stock ages, most of the cost lies in the units that are lost or
+    wasted, and there may be few. The standard rule was not picked on these days.
     """
     cohort, window = evaluator.cohort, evaluator.window(search_end)
     costs = cohort.history.demand[:, window.start : window.stop].std(axis=1) * cohort.term(
         "holding_cost"
     )
     skus = min(costs.sum() ** 2 / (costs @ costs), SAMPLE_SIZE) if costs.any() else 1
-    luck = min(_LUCK / math.sqrt(skus * window.periods / cohort.horizon), _MOST_LUCK)
-    standard = standard_rule(cohort).source
+    observations, recipe = skus * window.periods / cohort.horizon, standard_recipe(cohort)
+    standard = {render(recipe)}
+    if cohort.is_ageing:
+        standard.add(render(recipe.changed(**STEADY)))
+        unit = np.maximum(cohort.term("lost_sale_cost"), cohort.term("waste_cost")).mean() or 1
+        units = min(c.cost for c in search.candidates) / unit * skus * window.periods
+        observations = min(observations, max(units, 1))
+    luck = min(_LUCK / math.sqrt(observations), _MOST_LUCK)
 
     def score(candidate: Candidate) -> float:
-        return candidate.score * (1 - luck * (candidate.proposal.source == standard))
+        return candidate.score * (1 - luck * (candidate.proposal.source in standard))
 
     return sorted(search.candidates, key=score)
 

@@ -263,3 +263,12 @@ def arrival_forecasts(cohort: Cohort, window: Window) -> Floats:
     columns = forecast.offsets[:, periods].astype(np.int64) + cohort.lead_times[:, None]
     values = np.take_along_axis(forecast.table, columns, axis=1)
     return values if forecast.scale is None else values * forecast.scale[:, periods]
+
+
+def is_steady(cohort: Cohort) -> bool:
+    """Whether the mean of all sales so far has lately forecast better than the forecaster."""
+    window, signals = Window(cohort.periods // 2, cohort.periods), signals_of(cohort)
+    sold = cohort.history.demand[:, window.start :]
+    forecast = signals.forecast.known(np.arange(window.start, window.stop), 1)[:, :, 0]
+    mean = signals.moments["demand_mean"][:, window.start : window.stop]
+    return bool(((sold - mean) ** 2).sum() < ((sold - forecast) ** 2).sum())

@@ -37,7 +37,7 @@ class Evaluator:
     """`forecasts` holds the same cohort under other forecasters than its own, by their names.
 
     `fit_periods` limits the periods that a policy is tuned on; by default they are about a year's.
-    `whole` is the evaluator that this is one of the `parts` of.
+    `whole` is the evaluator that this is one of the `parts` of. `thorough` is as in a `Trial`.
     """
 
     cohort: Cohort
@@ -47,6 +47,7 @@ class Evaluator:
     fit_periods: int | None = None
     forecasts: Mapping[str, Cohort] = field(default_factory=dict)
     whole: "Evaluator | None" = None
+    thorough: bool = False
 
     def under(self, forecaster: str) -> Cohort:
         return self.cohort if forecaster == PLAIN else self.forecasts[forecaster]
@@ -144,6 +145,7 @@ class Evaluator:
             starts,
             self.tuner,
             self.seed,
+            thorough=self.thorough,
         )
         return self._run(on.cohort, [trial])[0]
 

@@ -20,7 +20,8 @@ class Trial:
     in `values` are fixed; the others are tuned, starting near `hints` where there is one. Unless a
     shared parameter is being tuned, a SKU's result does not depend on the other rows.
     `window` may end on day `cohort.days + 1`, which yields today's order. Tuning gives its best
-    values so far after `seconds`, or after trying `most_points` sets of them; 0 is no limit.
+    values so far after `seconds`, or after trying `most_points` sets of them; 0 is no limit. It is
+    `thorough` for numbers that are to be deployed.
     """
 
     source: str
@@ -34,6 +35,7 @@ class Trial:
     seed: int = 0
     seconds: float = 0.0
     most_points: int = 0
+    thorough: bool = False
 
 
 @dataclass(frozen=True, eq=False)

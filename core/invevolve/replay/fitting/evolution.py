@@ -13,7 +13,7 @@ from invevolve.compiler.lanes import LANES
 from invevolve.replay.fitting.space import Objective, Space
 
 _POINTS = 3 * LANES
-_LEARNING_RATE = 0.5
+_LEARNING_RATE = 0.25
 _ONLY = np.zeros(1, np.int64)
 
 

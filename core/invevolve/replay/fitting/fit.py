@@ -20,7 +20,8 @@ from invevolve.shop.scenario import Scenario
 
 # CPython is hundreds of times slower, so it tunes shared parameters on this many SKUs at most.
 _INTERPRETED_SAMPLE = 6
-_MANY, _ROUGH_SKU_PERIODS, _FINE_TURNS = 7, 7_000, 3
+_MANY, _ROUGH_SKU_PERIODS = 7, 7_000
+_FINE_TURNS, _THOROUGH_TURNS = 3, 30
 
 
 def fit(
@@ -96,9 +97,9 @@ class _Fitter:
         ranked = places[sales.sum(axis=1).argsort(kind="stable")]
         count = min(max(sales.size // _ROUGH_SKU_PERIODS, 1), len(places))
         rough = [ranked[turn % count :: count] for turn in range(len(hinted) * (2 - hinted.all()))]
+        fine = [places] * (_THOROUGH_TURNS if self.trial.thorough else _FINE_TURNS)
         objectives = [
-            self._objective(values, columns, part[None, :], slow=False)
-            for part in (*rough, *[places] * _FINE_TURNS)
+            self._objective(values, columns, part[None, :], slow=False) for part in (*rough, *fine)
         ]
         start, space = values[:1, self.tunable[columns]], self.space.select(places[:1], columns)
         return evolution(objectives, space, start, np.where(hinted, 0.07, 0.15))

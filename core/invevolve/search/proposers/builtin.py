@@ -12,6 +12,7 @@ import numpy as np
 from invevolve.arrays import Floats
 from invevolve.cohort import Cohort
 from invevolve.cohort.terms import Terms
+from invevolve.forecasters.signals import is_steady
 from invevolve.replay.tuning import Proposal
 from invevolve.search.proposals import ProposalRequest, Proposals
 from invevolve.search.proposers.recipe import (
@@ -19,6 +20,7 @@ from invevolve.search.proposers.recipe import (
     CHOICES,
     PRESET,
     SEEDS,
+    STEADY,
     Recipe,
     standard_recipe,
 )
@@ -56,6 +58,9 @@ class BuiltinProposer:
         choices = {part: options for part, options in CHOICES.items() if not unused.get(part)}
         choices["batching"] = batching
         rounds_left = request.rounds_left
+        if cohort.is_ageing and is_steady(cohort):
+            seeds = [seed.changed(**STEADY) for seed in seeds if seed.level != "fixed"]
+            choices |= {part: (option,) for part, option in STEADY.items()}
         if cohort.is_ageing:
             # Rules that weigh lots take long to tune, so they get the last few rounds.
             choices["ages"] = CHOICES["ages"][:2]
@@ -64,7 +69,9 @@ class BuiltinProposer:
             if rounds_left <= 0 and (grafts := _grafts(scores, tried)):
                 return _written(grafts[: min(2, request.rounds_left)])
         count = min(_BATCH, rounds_left if rounds_left > 0 else request.rounds_left)
-        recipes = [seed for seed in seeds if self.seeded and seed not in tried][:count]
+        recipes = [seed for seed in dict.fromkeys(seeds) if self.seeded and seed not in tried][
+            :count
+        ]
         parents = {
             r: score for r, score in scores.items() if not cohort.is_ageing or r.level != "fixed"
         }
@@ -101,12 +108,10 @@ def _seeds(cohort: Cohort, batching: Sequence[str], sku_periods: int) -> list[Re
     if sku_periods < _AMPLE_SKU_PERIODS:
         seeds.append(PRESET.changed(batching=batching[-1]).suited_to(cohort, "blind", "classical"))
     if cohort.is_ageing:
-        # Where little keeps, a forecast that follows noise is dear, so a steady one is tried too.
-        simple = standard.changed(ages="waste").changed(target="linear")
-        seeds += [simple, simple.changed(level="all", pattern="flat", spread="power")]
+        seeds.append(standard.changed(ages="waste").changed(target="linear"))
     if cohort.supply:
         seeds.append(standard.changed(projection="position", supply="classical", damping="gain"))
-    return list(dict.fromkeys([*seeds, *SEEDS]))
+    return [*seeds, *SEEDS]
 
 
 def _useful_batching(terms: Sequence[Terms]) -> tuple[str, ...]:

@@ -19,6 +19,8 @@ CHOICES = {
     "ages": ("blind", "waste", "lots", "curved"),
     "supply": ("promised", "classical", "calm"),
 }
+STEADY = {"level": "all", "pattern": "flat", "spread": "dispersion"}
+"""Where little keeps, a forecast that follows noise is dear. These parts follow none."""
 _FORECAST_PARTS = ("pattern", "spread", "projection", "target", "numbers", "supply")
 
 
@@ -98,4 +100,4 @@ SEEDS = (
 
 def standard_recipe(cohort: Cohort) -> Recipe:
     """Good on most data, so it stands in for the rule that has yet to be found."""
-    return SEEDS[0].suited_to(cohort, "lots", "calm")
+    return SEEDS[0].suited_to(cohort, "curved", "calm")

@@ -1,0 +1,1 @@
+"""Shops that are not the textbook's: deliveries are late, and stock ages."""
