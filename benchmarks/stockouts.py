@@ -19,6 +19,7 @@ from invevolve.epoch.run import run_epoch
 from invevolve.epoch.settings import Seams
 from invevolve.options import SearchOptions
 from invevolve.shop.ledger import account
+from invevolve.shop.reporting import reported
 from invevolve.shop.scenario import common_start
 from invevolve.shop.state import Delivery, Stock
 from invevolve.stockouts import reconstruct
@@ -93,7 +94,7 @@ def operate(
             deployment = Deployment(result, known.history, seams.runner)
             orders, _ = deployment.orders(deployment.deployed, today, stock)
             if sees == "order counts":
-                counts.append(_counts(truth, day, stock, orders[:, 0], terms.lead_time))
+                counts.append(_counts(actual, day, stock, orders[:, 0]))
         ledger = account(actual, actual.rows, today, stock, orders)
         stock, on_hand[:, day] = ledger.closing, ledger.on_hand[:, 0]
         lost[day], cost[day] = ledger.lost.sum(), ledger.cost.mean()
@@ -104,8 +105,9 @@ def operate(
     return Operation(1 - by_epoch(lost) / by_epoch(truth.demand.sum(axis=0)), by_epoch(cost))
 
 
-def _counts(truth: SalesHistory, day: int, stock: Stock, orders: Floats, lead_time: int) -> Counts:
-    lines = {sku: stock.line(row, lead_time) for row, sku in enumerate(truth.skus)}
+def _counts(actual: Cohort, day: int, stock: Stock, orders: Floats) -> Counts:
+    truth, lead_time = actual.history, actual.terms[0].lead_time
+    lines = {sku: reported(actual, stock, row, day) for row, sku in enumerate(truth.skus)}
     due = [Delivery(order, truth.date_of(day + lead_time)) for order in orders.tolist()]
     return Counts.of(truth.date_of(day), "day", lines, dict(zip(truth.skus, due, strict=True)))
 

@@ -1,4 +1,4 @@
-.PHONY: benchmark-forecasting benchmark-large
+.PHONY: benchmark-forecasting benchmark-large benchmark-shops
 .PHONY: benchmark-savings benchmark-calibration benchmark-speed benchmark-openevolve check-install
 
 MODULE := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m
@@ -8,6 +8,10 @@ benchmark-savings: $(INSTALLED)
 
 benchmark-calibration: $(INSTALLED)
 	$(MODULE) benchmarks.calibration
+
+benchmark-shops: $(INSTALLED) out/sales.csv
+	$(MODULE) benchmarks.shops.perishables
+	$(MODULE) benchmarks.shops.closed_loop out/sales.csv
 
 benchmark-speed: $(INSTALLED) out/sales.csv
 	$(MODULE) benchmarks.speed.tuning

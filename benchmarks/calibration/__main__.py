@@ -8,7 +8,7 @@ import argparse
 from scipy import stats
 
 from benchmarks.calibration import certifier, epochs
-from benchmarks.calibration.demands import COHORTS, DEMANDS, WEEKLY
+from benchmarks.calibration.demands import COHORTS, DEMANDS, LATE, WEEKLY
 from invevolve.gate.evidence import Gate
 
 
@@ -18,12 +18,12 @@ def main() -> None:
     parser.add_argument("--trials", type=int, default=300)
     parser.add_argument("--days", type=int, default=56, help="held out, for the certifier alone")
     parser.add_argument("--epochs", type=int, default=2, help="in a row, in each trial")
-    hardest = "rare-losses,weekly-seasonal,cross-correlated,autocorrelated"
+    hardest = "rare-losses,weekly-seasonal,cross-correlated,autocorrelated,late-deliveries"
     parser.add_argument("--demands", default=hardest, help=f"for epochs: {', '.join(DEMANDS)}")
     args, rates = parser.parse_args(), [0.0]
     if "certifier" in args.parts:
         print("| Demand | SKUs | False, leaner candidate | False, fuller candidate | Power |")
-        for name in (name for name in DEMANDS if name not in WEEKLY):
+        for name in (name for name in DEMANDS if name not in WEEKLY + LATE):
             rates += certifier.calibrate(name, args.trials, args.days)
     if "epochs" in args.parts:
         print("\n| Demand | SKUs | Kind | False, by epoch | Deployed, by epoch |")

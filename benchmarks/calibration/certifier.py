@@ -49,7 +49,7 @@ def certified_share(
 
 
 def calibrate(name: str, trials: int, days: int) -> list[float]:
-    long_run = LongRun(DEMANDS[name], days)
+    long_run = LongRun(name, days)
     best, dearer = long_run.best, long_run.dearer
     lean, full, wasteful = dearer(0.05, -1), dearer(0.05, 1), dearer(0.2, 1)
     (lean_left, lean_lost), (full_left, full_lost) = long_run.at(lean), long_run.at(full)

@@ -1,6 +1,7 @@
 """Simulated demand, and the true long-run cost of a base-stock level under it."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from datetime import date
 from functools import cached_property
 
@@ -10,7 +11,10 @@ from scipy import signal
 from invevolve.arrays import Floats
 from invevolve.cohort import Cohort, Window
 from invevolve.cohort.history import SalesHistory
+from invevolve.cohort.item import Item, Supplier
+from invevolve.cohort.receipts import Receipts
 from invevolve.cohort.terms import Terms
+from invevolve.epoch.supply import suppliers_in
 from invevolve.options import Period
 from invevolve.policy.baselines import BASELINES
 from invevolve.replay.runner import LocalRunner
@@ -53,7 +57,7 @@ def seasonal(random: np.random.Generator, shape: Shape) -> Floats:
     return random.poisson(10 * season * drifting(random, (shape[0], 1, shape[2]), 0.5, 0.1), shape)
 
 
-WEEKLY = ("weekly-seasonal",)
+WEEKLY, LATE = ("weekly-seasonal",), ("late-deliveries",)
 DEMANDS: dict[str, Demand] = {
     "independent": lambda random, shape: random.poisson(10, shape),
     "autocorrelated": lambda random, shape: random.poisson(
@@ -66,6 +70,7 @@ DEMANDS: dict[str, Demand] = {
     "heavy-tailed": lambda random, shape: random.poisson(6 * (1 + random.pareto(2.2, shape))),
     "rare-losses": rare,
     "weekly-seasonal": seasonal,
+    "late-deliveries": lambda random, shape: random.poisson(10, shape),
 }
 
 
@@ -78,6 +83,32 @@ def cohort_of(demand: Floats, terms: Terms = TERMS, period: Period = "day") -> C
     return Cohort(history, (terms,) * len(table))
 
 
+def with_receipts(
+    cohort: Cohort, random: np.random.Generator, per_supplier: int, known: float = 1
+) -> Cohort:
+    """Orders come two days late on average, and one line in ten comes half full.
+
+    A supplier's lines of a date are late together. The receipts have a `known` share of the dates.
+    """
+    suppliers = cohort.rows // per_supplier
+    shape = suppliers[-1] + 1, cohort.periods
+    rows, ordered = np.nonzero((random.random(shape) < known)[suppliers])
+    due = ordered + cohort.lead_times[rows]
+    came = due + random.geometric(1 / 3, shape)[suppliers[rows], ordered] - 1
+    whole = np.full(len(rows), 10.0)
+    lines = Receipts(rows, ordered, due, came, whole, whole - 5 * (random.random(len(rows)) < 0.1))
+    named = zip(cohort.skus, suppliers.tolist(), strict=True)
+    items = {sku: Item(supplier=Supplier(str(number))) for sku, number in named}
+    return replace(cohort, history=replace(cohort.history, receipts=lines, items=items))
+
+
+def always_late(cohort: Cohort) -> Cohort:
+    """Every order meets a real delay, and none that was drawn."""
+    cohort = with_receipts(cohort, np.random.default_rng(3), per_supplier=5)
+    supply = suppliers_in(cohort).forecast(cohort.skus, cohort.terms)
+    return replace(cohort, history=replace(cohort.history, receipts=None), supply=supply)
+
+
 def replay(cohort: Cohort, level: int) -> tuple[Scenario, Ledger]:
     setting = Scenario.warmed(cohort, cohort.rows, Window(LEAD_IN, cohort.periods))
     where = cohort.rows, setting.window, setting.opening
@@ -88,10 +119,10 @@ def replay(cohort: Cohort, level: int) -> tuple[Scenario, Ledger]:
 class LongRun:
     """Stock left and demand lost per day at each base-stock level, over two million days."""
 
-    def __init__(self, demand: Demand, days: int) -> None:
-        self.cohort = cohort_of(
-            demand(np.random.default_rng(1), (2_000_000 // days, 1, LEAD_IN + days))
-        )
+    def __init__(self, name: str, days: int) -> None:
+        shape = 2_000_000 // days, 1, LEAD_IN + days
+        cohort = cohort_of(DEMANDS[name](np.random.default_rng(1), shape))
+        self.cohort = always_late(cohort) if name in LATE else cohort
         self.periods = days
         self._known: dict[int, tuple[float, float]] = {}
 

@@ -11,7 +11,15 @@ from functools import cache
 
 import numpy as np
 
-from benchmarks.calibration.demands import DEMANDS, WEEKLY, LongRun, cohort_of
+from benchmarks.calibration.demands import (
+    DEMANDS,
+    LATE,
+    WEEKLY,
+    LongRun,
+    always_late,
+    cohort_of,
+    with_receipts,
+)
 from invevolve.cohort import Window
 from invevolve.deployment.deployment import Deployment
 from invevolve.deployment.result import EpochResult
@@ -49,12 +57,13 @@ class Shop:
         self.demand, weekly = DEMANDS[name], name in WEEKLY
         self.period = "week" if weekly else "day"
         self.first, self.every = (116, 8) if weekly else (125, 28)
-        long_run = LongRun(self.demand, 104)
+        long_run = LongRun(name, 104)
         wasteful = up_to(long_run.dearer(0.2, 1))
         self.settings = SearchOptions(rounds=2, reference=wasteful)
         self.seams = Seams(Offer((long_run.best, long_run.dearer(0.05, -1))))
         demand = self.demand(np.random.default_rng(2), (_FRESH_SERIES, 1, _FRESH_DAYS))
         fresh = cohort_of(demand, period=self.period)
+        fresh = always_late(fresh) if name in LATE else fresh
         self._evaluator = Evaluator(fresh, LocalRunner())
         self._scenario = Scenario.warmed(fresh, fresh.rows, Window(52, _FRESH_DAYS))
         self._reference_cost = self._cost([FittedPolicy(wasteful, "user", {})])
@@ -80,6 +89,8 @@ def calibrate(name: str, skus: int, trials: int, epochs: int) -> list[float]:
     for trial in range(trials):
         days = shop.first + (epochs - 1) * shop.every
         cohort, result = cohort_of(shop.demand(random, (1, skus, days)), period=shop.period), None
+        if name in LATE:
+            cohort = with_receipts(cohort, random, per_supplier=-(-skus // 3), known=0.6)
         for at in range(epochs):
             known = cohort.until(shop.first + at * shop.every)
             result = run_epoch(known, shop.settings, shop.seams, result).result

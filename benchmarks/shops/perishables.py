@@ -63,6 +63,27 @@ ROWS = (
 )
 
 
+class Gap(NamedTuple):
+    """To an exact cost, as a share of it."""
+
+    gap: float
+    error: float
+
+    @classmethod
+    def of(cls, costs: Floats, exact: float) -> "Gap":
+        return cls(costs.mean() / exact - 1, costs.std() / exact / len(costs) ** 0.5)
+
+    def __str__(self) -> str:
+        return f"{self.gap:+.2%} ± {self.error:.2%}"
+
+
+class Finding(NamedTuple):
+    base_stock: Gap
+    policy: Gap
+    rule: str
+    verdict: str
+
+
 def without_holding(ledger: Ledger, periods: int) -> Floats:
     """Each SKU's mean cost over the last periods."""
     costs = ledger.itemised()
@@ -82,7 +103,7 @@ def best_level(row: Row, cohort: Cohort, window: Window) -> int:
     return min(levels, key=lambda level: base_stock_costs(cohort, window, level).mean())
 
 
-def measure(row: Row, seed: int, runs: int) -> str:
+def measure(row: Row, seed: int, runs: int) -> Finding:
     """The best finalist orders on, with no further epoch, through so many `runs` of fresh days.
 
     The best base-stock level meets the same demand. Its exact cost is known, so its luck is taken
@@ -102,12 +123,12 @@ def measure(row: Row, seed: int, runs: int) -> str:
         theirs += [base_stock_costs(later, window, level)]
     policy, base = np.concatenate(ours), np.concatenate(theirs)
     policy -= np.polyfit(base, policy, 1)[0] * (base - row.base_stock_cost)
-    gaps = [
-        f"{costs.mean() / exact - 1:+.2%} ± {costs.std() / exact / len(costs) ** 0.5:.2%}"
-        for costs, exact in ((base, row.base_stock_cost), (policy, row.optimal_cost))
-    ]
-    cells = *(f"{term:g}" for term in row[:3]), *gaps, Policy.parse(rules[0].source).name
-    return f"| {' | '.join(cells)} | {result.certificates[0].verdict} |"
+    return Finding(
+        Gap.of(base, row.base_stock_cost),
+        Gap.of(policy, row.optimal_cost),
+        Policy.parse(rules[0].source).name,
+        result.certificates[0].verdict,
+    )
 
 
 def main() -> None:
@@ -117,8 +138,8 @@ def main() -> None:
     parser.add_argument("--runs", type=int, default=4, help="of 1.5 million SKU-days each")
     args = parser.parse_args()
     print("| Lead time | Shelf life | lifo_share | Base-stock | Best finalist | Rule | Verdict |")
-    for at in args.rows.split(","):
-        print(measure(ROWS[int(at)], args.seed, args.runs), flush=True)
+    for row in (ROWS[int(at)] for at in args.rows.split(",")):
+        print("", *row[:3], *measure(row, args.seed, args.runs), "", sep=" | ", flush=True)
 
 
 if __name__ == "__main__":

@@ -111,8 +111,8 @@ def test_a_large_or_damaged_library_gives_a_few_valid_seeds(entry, tmp_path):
 
 
 def test_a_cohort_is_not_seeded_with_its_own_entry(folder):
-    _, results = evolve(promoted(skus=8), folder.parent / "first", folder)
-    assert {c.proposal.proposer for c in results["default"].search.candidates} == {"baseline"}
+    _, found = evolve(promoted(skus=8), folder.parent / "first", folder)
+    assert {c.proposal.proposer for c in found.results["default"].search.candidates} == {"baseline"}
 
 
 def test_a_backtest_takes_no_entry_that_knew_its_days(folder):

@@ -61,16 +61,24 @@ class Interfaces:
         self.shop, self.folder, self.capsys, self.name = shop, folder, capsys, folder.name
         self.address, self.items, self.terms = shop.process.address, items, {}
         self.client = Client(self.address, Credentials(token=TOKENS["administer"]))
-        self.options = options
+        self.options, self.receipts = options, None
+
+    @property
+    def tables(self):
+        return {"items": self.items} | (
+            {} if self.receipts is None else {"receipts": self.receipts}
+        )
 
     def evolve(self, sales):
-        invevolve.evolve(sales, out=self.folder / "out", items=self.items, **self.options)
-        epoch = self.feed(sales, **self.options, every=0, drift=0, start_epoch=True)["epoch_id"]
-        assert self.client.wait(self.name, epoch).state == "succeeded"
+        invevolve.evolve(sales, out=self.folder / "out", **self.tables, **self.options)
+        self.epoch = self.feed(sales, **self.options, every=0, drift=0, start_epoch=True)[
+            "epoch_id"
+        ]
+        assert self.client.wait(self.name, self.epoch).state == "succeeded"
 
     def feed(self, sales, **fields):
         files = {}
-        for name, table in (("sales", sales), ("items", self.items)):
+        for name, table in {"sales": sales, **self.tables}.items():
             table.to_csv(self.folder / f"{name}.csv", index=False)
             files[name] = (self.folder / f"{name}.csv").read_bytes()
         answer = self.shop.api.post(f"/cohorts/{self.name}/sales", files=files, data=fields)
@@ -85,12 +93,13 @@ class Interfaces:
         return lines
 
     def command(self, stock):
-        tables = self.folder / "sales.csv", "--items", self.folder / "items.csv", "--stock", stock
+        files = {name: self.folder / f"{name}.csv" for name in self.tables} | {"stock": stock}
+        tables = self.folder / "sales.csv", *flags(files)
         return self._run("order", self.folder / "out", *tables, *flags(self.terms))
 
     def python(self, stock):
         tables = self.folder / "out", self.folder / "sales.csv", stock
-        return by_sku(invevolve.order(*tables, items=self.items, **self.terms))
+        return by_sku(invevolve.order(*tables, **self.tables, **self.terms))
 
     def fetch_orders(self, stock):
         where = "--server", self.address, "--cohort", self.name
@@ -98,7 +107,7 @@ class Interfaces:
 
     def grpc(self, stock):
         lines = read_stock(stock)
-        uncounted = [sku for sku in SKUS if sku not in lines]
+        uncounted = [sku for sku in self.items.sku if sku not in lines]
         return by_sku(purchase_lines(self.client.orders(self.name, lines, uncounted=uncounted)))
 
     def http(self, stock):

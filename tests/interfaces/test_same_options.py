@@ -68,6 +68,7 @@ TABLE = {
     "order_cost": amount(),
     "shelf_life": whole(-1, 3651),
     "waste_cost": amount(),
+    "lifo_share": share("101%"),
     "known_ahead": names(),
     "seed": whole(-1, 2**63),
     "rounds": whole(-1, 10_001),

@@ -9,6 +9,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
+from benchmarks.calibration.demands import always_late
 from invevolve.cohort import Window
 from invevolve.cohort.terms import Terms
 from invevolve.compiler import machine_code
@@ -256,6 +257,20 @@ def test_every_built_in_policy_compiles_and_agrees(parts):
     policy = Policy.parse(source)
     kinds = dict.fromkeys(values, False)
     assert CompiledPolicy(policy, STORE, inputs_for(policy, STORE), kinds, wide=True).is_wide
+
+
+@pytest.mark.parametrize("lifo_share", [0, 0.5])
+@pytest.mark.parametrize("lead_time", [0, 1, 3])
+def test_ages_and_late_deliveries_are_compiled_as_cpython_runs_them(lead_time, lifo_share):
+    terms = {"lead_time": lead_time, "shelf_life": 4, "waste_cost": 2, "lifo_share": lifo_share}
+    cohort = always_late(promoted(skus=2, days=60, **terms))
+    body = """
+        counted = sum(age * lot for age, lot in enumerate(kwargs["expiring"])) / 3
+        level = 20 + kwargs["nudge"] + 9 * (kwargs["delay_mean"] + lead_time)
+        return (level - counted - sum(pipeline_inventory)) / kwargs["supplier_fill"]
+    """
+    source = policy_source(body, 'SHARED_PARAMS = {"nudge": (-6.0, 9.0)}')
+    assert bail_outs(source, cohort, {"nudge": 1.0}) == 0 and lanes_used(source, cohort)
 
 
 @pytest.mark.parametrize(

@@ -64,8 +64,8 @@ def test_open_orders_count_by_their_due_dates(shop, capsys):
     (shop / "open.csv").write_text("\n".join(rows))
     assert order(shop, "--open-orders", shop / "open.csv", "--json") == 0
     lines = json.loads(capsys.readouterr().out)["skus"][:3]
-    assert [(s["order"], s["flags"]) for s in lines] == [(10, []), (40, []), (10, ["overdue"])]
-    assert [line["value"] for line in lines] == [25, 100, 25]
+    assert [(s["order"], s["flags"]) for s in lines] == [(10, []), (40, []), (34, ["overdue"])]
+    assert [line["value"] for line in lines] == [25, 100, 85]
 
 
 def test_strict_fails_on_an_incomplete_list_but_still_writes_it(shop, capsys):

@@ -17,6 +17,7 @@ from invevolve.options import SearchOptions
 from invevolve.report.page import render
 from invevolve.report.view import epoch_view
 from tests.cohorts import COSTS, cohort_of, frame_of, promoted
+from tests.shop.worlds import START, options_of, world_of
 
 CHROMIUM = (
     shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
@@ -196,3 +197,14 @@ def test_the_forecast_drawn_for_a_day_is_the_one_made_a_lead_time_before(open_re
     assert np.isnan(forecast[:2]).all()
     assert forecast[2:12] == pytest.approx([10] * 10)
     assert forecast[12] > 10.5
+
+
+def test_suppliers_and_waste_are_itemised(open_report, tmp_path):
+    world = world_of(shelf_life=3, lifo_share=0.5)
+    options = options_of(world, START) | {"items": world.items().replace("supplier 3", HOSTILE)}
+    found = invevolve.evolve(world.sales(START), out=tmp_path, rounds=1, **options)
+    worst, page = found.summary["cohorts"][0]["suppliers"][0], open_report()
+    row = page.locator("#suppliers tr", has_text="onerror")
+    expect(row).to_contain_text(f"{worst['on_time']:.0%}")
+    expect(page.locator("#itemised tr")).to_have_count(4)
+    assert page.locator("img").count() == 0

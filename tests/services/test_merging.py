@@ -6,6 +6,7 @@ import pytest
 
 from invevolve.cohort.history import GivenForecast
 from invevolve.errors import InputError
+from invevolve.options import ReadOptions
 from invevolve.tables import read_sales
 from invevolve_services.scheduler.drift import measure_drift
 from invevolve_services.scheduler.merging import merge, on_calendar_of
@@ -120,3 +121,30 @@ def test_drift_is_a_lasting_shift_and_not_a_usual_fortnight():
     assert measure_drift(merged(before, after), as_of) < 0.25
     assert measure_drift(merged(before, samples.scaled(after, 4)), as_of) > 1
     assert measure_drift(merged(before, samples.scaled(samples.sales(200, 203), 4)), as_of) == 0
+
+
+def with_receipts(*lines):
+    """Each line has the days of March on which it was ordered and came, and what it brought."""
+    rows = [
+        ("a", f"2024-03-{day:02}", 10, "2024-03-03", came and f"2024-03-{came:02}", units)
+        for day, came, units in lines
+    ]
+    names = ["sku", "ordered_on", "quantity", "due_date", "received_on", "received"]
+    sales = pd.DataFrame({"date": pd.date_range("2024-03-01", periods=8), "sku": "a", "demand": 1})
+    return read_sales(sales, ReadOptions(receipts=pd.DataFrame(rows, columns=names)))
+
+
+@pytest.mark.parametrize(
+    ("first", "then", "kept"),
+    [
+        ([(1, 3, 10)], [(2, 4, 10)], [(0, 2, 10), (1, 3, 10)]),
+        ([(1, None, 0)], [(1, 6, 10)], [(0, 5, 10)]),
+        ([(1, 3, 10)], [(1, 4, 8)], [(0, 3, 8)]),
+        ([(1, 3, 4)], [(1, 6, 6)], [(0, 2, 4), (0, 5, 6)]),
+    ],
+    ids=["another order", "it has come", "a correction", "the rest of it"],
+)
+def test_receipts_add_up_and_a_line_sent_again_replaces_itself(first, then, kept):
+    sent = with_receipts(*then)
+    found = merged(with_receipts(*first), sent, sent, table((8, "a", 1, 0))).receipts
+    assert list(zip(found.ordered, found.arrived, found.received, strict=True)) == kept

@@ -32,7 +32,7 @@ def outlook_of(record: SupplierRecord) -> tuple[float, ...]:
     >>> from invevolve.cohort.calendar import CALENDARS
     >>> outlook = outlook_of(promise(5, CALENDARS["day"]))
     >>> outlook[:3], [round(outlook[2 + overdue], 2) for overdue in (1, 7, 21, 49)]
-    ((0.0, 0.0, 1.0), [0.77, 0.43, 0.15, 0.0])
+    ((0.0, 0.0, 1.0), [0.78, 0.42, 0.15, 0.0])
     """
     return tuple(Records.of(record, 1).outlooks()[0].tolist())
 
