@@ -24,14 +24,16 @@ def with_head_start(search: SearchResult, evaluator: Evaluator, search_end: int)
     """The candidates by score, with the standard rule moved up by what luck could give another.
 
     The best of many similar rules is flattered by the noise between them, which falls with the
-    root of the observations. Where stock ages, most of the cost lies in the units that are lost or
-    wasted, and there may be few. The standard rule was not picked on these days.
+    root of the observations. A supplier's SKUs are late together. Where stock ages, most of the
+    cost lies in the units that are lost or wasted, and there may be few. The standard rule was not
+    picked on these days.
     """
     cohort, window = evaluator.cohort, evaluator.window(search_end)
     costs = cohort.history.demand[:, window.start : window.stop].std(axis=1) * cohort.term(
         "holding_cost"
     )
     skus = min(costs.sum() ** 2 / (costs @ costs), SAMPLE_SIZE) if costs.any() else 1
+    skus = min(skus, len(cohort.supply.outlooks)) if cohort.supply else skus
     observations, recipe = skus * window.periods / cohort.horizon, standard_recipe(cohort)
     standard = {render(recipe)}
     if cohort.is_ageing:

@@ -41,9 +41,11 @@ numbers come from the item table.
 '''
 NAMED_REFERENCES = {**BASELINES, "forecast": render(FORECAST_PLUS_SAFETY_STOCK), "min-max": MIN_MAX}
 _FOR_AGES = Recipe(ages="waste")
+# Where orders overtake each other, the classical rule closes only a share of the gap.
+_FOR_DELAYS = FORECAST_PLUS_SAFETY_STOCK.changed(supply="classical", damping="gain")
 _ON_FORECAST = {
-    render(FORECAST_PLUS_SAFETY_STOCK.changed(ages=ages, supply=supply))
-    for ages, supply in product(("blind", "waste"), ("promised", "classical"))
+    render(recipe.changed(ages=ages))
+    for recipe, ages in product((FORECAST_PLUS_SAFETY_STOCK, _FOR_DELAYS), ("blind", "waste"))
 }
 OWN_REFERENCES = frozenset({*NAMED_REFERENCES.values(), render(_FOR_AGES), *_ON_FORECAST})
 
@@ -62,7 +64,8 @@ def _baseline(recipe: Recipe) -> Proposal:
 
 
 def _classical(cohort: Cohort) -> Recipe:
-    return FORECAST_PLUS_SAFETY_STOCK.suited_to(cohort, "waste", "classical")
+    recipe = _FOR_DELAYS if cohort.supply else FORECAST_PLUS_SAFETY_STOCK
+    return recipe.suited_to(cohort, "waste", "classical")
 
 
 def reference_text(options: SearchOptions) -> str | None:

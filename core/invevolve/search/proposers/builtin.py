@@ -109,8 +109,6 @@ def _seeds(cohort: Cohort, batching: Sequence[str], sku_periods: int) -> list[Re
         seeds.append(PRESET.changed(batching=batching[-1]).suited_to(cohort, "blind", "classical"))
     if cohort.is_ageing:
         seeds.append(standard.changed(ages="waste").changed(target="linear"))
-    if cohort.supply:
-        seeds.append(standard.changed(projection="position", supply="classical", damping="gain"))
     return [*seeds, *SEEDS]
 
 
