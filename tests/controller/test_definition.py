@@ -48,6 +48,11 @@ def test_a_released_resource_asks_for_what_it_did_so_no_epoch_or_pull_starts():
     assert pull_request(resource, registered=True) == then["pull_request"]
 
 
+def test_the_schedules_time_zone_is_not_that_of_the_sales():
+    given = {"timeZone": "Asia/Tokyo", "salesTimeZone": "Europe/Berlin"}
+    assert open_source(given, [], dict).reading["time_zone"] == "Europe/Berlin"
+
+
 def test_a_library_stays_within_the_resources_namespace():
     resource = Resource({"metadata": {"namespace": "shops"}, "spec": {"library": "*"}})
     assert resource.settings()["library"] == "shops.*"

@@ -340,7 +340,7 @@ spec:
                     description: 'When to pull, as in cron (default: 0 4 * * *).'
                   timeZone:
                     type: string
-                    description: '--time-zone: the shop''s, such as Europe/Berlin, for timestamps in another'
+                    description: 'The schedule''s (default: UTC).'
                   skuColumn:
                     type: string
                     description: '--sku-column: the column that holds the sku'
@@ -402,6 +402,9 @@ spec:
                     minimum: 1900
                     maximum: 2199
                     description: '--year: that of the first period, if labels have none'
+                  salesTimeZone:
+                    type: string
+                    description: '--time-zone: the shop''s, such as Europe/Berlin, for timestamps in another'
                   sheet:
                     type: string
                     description: '--sheet: the sheet of a workbook that holds the sales'

@@ -127,9 +127,14 @@ def _source() -> Schema:
         "schedule": _field("string", f"When to pull, as in cron (default: {DEFAULT_SCHEDULE})."),
         "timeZone": _field("string", "The schedule's (default: UTC)."),
     }
-    reading = {camel(name): _option(name) for name in READING}
+    reading = {source_field(name): _option(name) for name in READING}
     about = "Where the sales come from. Without it, they are sent with `invevolve submit`."
     return _object(tables | timing | reading, description=about, required=["sales"])
+
+
+def source_field(option: str) -> str:
+    """A reading option's name in a `source`, whose `timeZone` is the schedule's."""
+    return "salesTimeZone" if option == "time_zone" else camel(option)
 
 
 def _status() -> Schema:

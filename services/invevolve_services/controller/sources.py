@@ -13,7 +13,7 @@ from cronsim import CronSim, CronSimError
 
 from invevolve.errors import InputError
 from invevolve_services.controller import definition
-from invevolve_services.controller.definition import camel
+from invevolve_services.controller.definition import camel, source_field
 from invevolve_services.controller.resource import Resource
 from invevolve_services.sources import RemoteTable
 from invevolve_services.sources.remote_table import OBJECT_SCHEMES
@@ -62,7 +62,8 @@ def open_source(
                 tables[name] = _table(table, values, schemes)
             except InputError as error:
                 raise InputError(f"source.{camel(name)}: {error}") from None
-    return Source(tables, {name: given.get(camel(name)) for name in (*READING, "holding_cost")})
+    reading = {name: given.get(source_field(name)) for name in (*READING, "holding_cost")}
+    return Source(tables, reading)
 
 
 def next_pull(given: dict[str, Any], after: datetime) -> datetime:
