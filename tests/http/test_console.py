@@ -60,7 +60,7 @@ def test_from_a_dropped_file_to_an_approval_and_a_purchase_list(page, shop):
     drop(page, "CSV, Excel, Parquet", "tea.csv", sales())
     shows_as_text(page, ODD_SKU)
     page.get_by_text("More settings").click()
-    page.get_by_label("promo").check()
+    page.get_by_role("checkbox", name="promo").check()
     for name, value in {**COSTS, "rounds": 2}.items():
         page.locator(f"[name={name}]").fill(str(value))
     page.get_by_role("button", name="Find a policy").click()

@@ -31,6 +31,7 @@ def operate(verb):
 # The method, what is asked of it, and the roles that may ask.
 TABLE = [
     ("GetStatus", lambda c, name: c.status(name), ANYONE),
+    ("GetMapping", lambda c, name: c.mapping(name), ANYONE),
     ("ListSkus", lambda c, name: list(c.skus(name)), ANYONE),
     ("GetSku", lambda c, name: c.sku(name, SALES.skus[0]), ANYONE),
     ("ListAudit", lambda c, name: list(c.audit(name)), ANYONE),

@@ -58,7 +58,7 @@ def read_sales_tables(tables: Tables, source: Source) -> SalesHistory:
     described: Attributes = {}
     beside = {} if options.items is None else {"item table": tables.open(options.items, "items")}
     terms = _read_terms(table, beside.get("item table"), entries, owners, described)
-    terms.sold_in = unify_units(table, entries, terms, owners)
+    terms.sold_in = unify_units(table, entries, terms.pack_size, owners)
     settled, faults = terms.settle(table, entries.skus), _faults(table, entries, owners)
     _release_used_columns(table, entries)
     demand, recorded = demand_by_period(table, entries)

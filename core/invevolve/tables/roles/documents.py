@@ -28,7 +28,10 @@ def complete_documents(table: Table) -> None:
         for roles in (_OF_THE_DOCUMENT, _MARKS)
     )
     skus, order = table.find("sku"), table.find("order") or _unnamed_order(table, shared + marks)
-    if order is None or skus is None or not gappy:
+    if skus is None or not gappy:
+        return
+    if order is None:
+        _complete_unnumbered(table, [c for c in gappy if c.number < skus.number], shared + marks)
         return
     # In a stock table, a row without an order is only stock.
     below = ~order.filled & skus.filled & ~skus.matches(MENTIONS_TOTAL) & (table.kind != "stock")
@@ -54,6 +57,16 @@ def complete_documents(table: Table) -> None:
             _copied(table, column, first[orders], ~column.filled)
 
 
+def _complete_unnumbered(table: Table, leading: list[Column], headed: list[Column]) -> None:
+    """Columns before the SKU that all start on the same rows are a header without a number."""
+    if len(leading) < 2 or not set(leading) & set(headed) or table.kind == "stock":
+        return
+    starts, skus = leading[0].filled, table.require("sku")
+    if starts[0] and all(np.array_equal(column.filled, starts) for column in leading):
+        for column in leading:
+            _copied(table, column, _above(starts), skus.filled & ~skus.matches(MENTIONS_TOTAL))
+
+
 def _complete_skus(table: Table) -> None:
     """A report may name a SKU once, above its lots or orders."""
     named = [*filter(None, [table.find("sku")]), *table.candidates("sku")]
@@ -71,7 +84,7 @@ def _complete_skus(table: Table) -> None:
 
 
 def _unnamed_order(table: Table, headed: list[Column]) -> Column | None:
-    """Shopify calls its number a name. Any column is one if a header starts each of its values."""
+    """Shopify calls its number a name. Another column may show by its values that it is one."""
     name = table.lookup("name")
     if name and (table.find("sku") is not name or len(table.candidates("sku")) > 1):
         has_line_items = any(names.key(c.name).startswith("lineitem") for c in table.columns)
@@ -79,13 +92,24 @@ def _unnamed_order(table: Table, headed: list[Column]) -> Column | None:
             table.use(name, "order")
             return name
     for column in table.free()[:3] if headed else ():
-        starts = np.zeros(len(table.rows), dtype=bool)
-        starts[combinations(column.codes)[1]] = True
-        is_first = any(np.array_equal(starts & column.filled, c.filled) for c in headed)
-        if is_first and not any(names.fit(role, column.name) for role in ROLES[table.kind]):
+        is_known = any(names.fit(role, column.name) for role in ROLES[table.kind])
+        if not is_known and _numbers_documents(column, headed):
             table.use(column, "order")
             return column
     return None
+
+
+def _numbers_documents(column: Column, headed: list[Column]) -> bool:
+    """Its values are numbers of one pattern, each with one run of rows, which a header starts."""
+    starts = np.zeros(len(column.codes), dtype=bool)
+    starts[combinations(column.codes)[1]] = True
+    starts &= column.filled
+    if not starts[0] or not any(np.array_equal(starts, other.filled) for other in headed):
+        return False
+    in_runs = (column.codes == column.codes[_above(starts)]) | ~column.filled
+    texts = column.sample.texts.to_pylist()
+    patterns = {re.sub(r"\d" if text.isdecimal() else r"\d+", "9", text) for text in texts}
+    return bool(in_runs.all()) and len(patterns) == 1 and "9" in min(patterns)
 
 
 def _above(filled: Flags) -> Ints:

@@ -100,9 +100,10 @@ def _zero(table: Table, role: str, column: Column, values: Floats) -> str:
         return _ZEROS[role in ("pack_size", *PER_UNIT)]
     said = table.told.words.get(column.name, {}).get("0", OPEN)
     if said not in _ZEROS:
-        is_ours = names.key(column.name) == names.key(role) and " " not in column.name
+        # Under the term's own name, the table was written for this program.
+        is_ours = column.name == role
         said = _ZEROS[0] if is_ours or not (values > 0).any() else OPEN
-        if getattr(table.options, role):
+        if getattr(table.options, role) and not is_ours:
             said = _ZEROS[1]
             table.warn(f"a {role} of 0 was taken as not entered, so the option holds; {MEND}")
     table.learnt.words[column.name], table.meanings[column.name] = {"0": said}, _ZEROS

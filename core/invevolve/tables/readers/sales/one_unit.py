@@ -1,13 +1,13 @@
 """Bring each SKU's sales to one unit."""
 
 from collections import defaultdict
+from collections.abc import Callable
 
 import numpy as np
 
 from invevolve.tables.cells import units
 from invevolve.tables.cells.column import combinations
 from invevolve.tables.readers.entries import Entries
-from invevolve.tables.readers.items.terms import ItemTerms
 from invevolve.tables.roles.quantities import AS_SOLD, pack_sizes, quantity_units, whole_packs
 from invevolve.tables.roles.states import Owners
 from invevolve.tables.roles.table import Table
@@ -17,7 +17,7 @@ _TELLING_ODDS = 1000
 
 
 def unify_units(
-    table: Table, entries: Entries, terms: ItemTerms, owners: Owners
+    table: Table, entries: Entries, pack_size: Callable[[str], int | None], owners: Owners
 ) -> dict[str, units.Unit]:
     """Change the quantities in place, and return the unit of each SKU that names one."""
     cells, quantity, owner = entries.cells, entries.quantity, entries.placement.owner
@@ -41,7 +41,7 @@ def unify_units(
         if unit and unit != sold_in[sku]:
             try:
                 unit = units.PACK if own and not unit.is_known else unit
-                sizes[at] = units.factor(unit, sold_in[sku], own or terms.pack_size(sku))
+                sizes[at] = units.factor(unit, sold_in[sku], own or pack_size(sku))
             except units.UnitError as error:
                 faults[str(error)].append(at)
     # A ledger names the unit that was sold, beside a quantity that is already in pieces.
