@@ -22,6 +22,7 @@ def columns(history):
     "text",
     [
         HEADER + GOOD,
+        "\n".join(",".join(row.split(",")[::-1]) for row in (HEADER + GOOD).splitlines()),
         """\
         PO;Status;Order date;Item;Qty;UoM;Promised;Goods receipt;Qty received
         P1;Closed;30.12.2023;A;2;Pack of 10;01.01.2024;03.01.2024;1
@@ -41,6 +42,7 @@ def test_lines_by_period(with_receipts, text):
         ("A,2024-01-02,5,2024-01-04,2024-01-01,5", "received before they were ordered"),
         ("A,2024-01-02,5,2024-01-04,,5", "or on no date"),
         ("A,2024-01-02,-5,2024-01-04,2024-01-04,-5", "without a quantity above 0"),
+        ("A,2024-01-02,5,2024-01-04,2024-01-04,-5", "with a negative receipt"),
         ("A,2024-01-02,5,,2024-01-04,5", "or a due date"),
         ("Z,2024-01-02,5,2024-01-04,2024-01-04,5", "not in the sales"),
     ],

@@ -34,7 +34,7 @@ _SPELLINGS = {
         quantidade aantal количество 数量 销量 orderq(ty|uantity) quantityordered consumption usage
         sales dailysales ventas ventes vendas
         / (ordered|purchased|shipped|invoiced|billed|delivered|issued)
-        (qty|quantity)in(un|base).+ pieces
+        (qty|quantity)in(un|base|pie|pcs).* base{_QTY} pieces
         pcs stück stk items y count volume""",
     "store": f"""store store{_NO} storename shop shopid branch branchid outlet outletid location
         locationid site siteid warehouse warehouseid filiale tienda magasin plant({_NO})? werks?
@@ -63,8 +63,9 @@ _SPELLINGS = {
     "due_in": """(days|weeks)(until|to|till)(arrival|delivery|receipt)
         (eta|due|arrives|arrival)(in)?""",
     "refunded": "(is)?(refunded|returned)",
-    "movement": """(movement|mvt|move)(type|code)? bewegungsart bwart
-        (transaction|trans|txn|entry|event|document|doc|line|record|voucher)type type direction""",
+    "movement": """(movement|mvt|move)(type|code)? bewegungsart bwart beleg(art|typ)
+        (transaction|trans|txn|entry|event|document|doc|line|record|voucher)type type direction
+        tipo nature operation""",
     "unit": """uom unitofmeasure(ment)?(code)? (base|sales|stock|order|purchase)(uom|unit.*)
         (qty|quantity)(unit|uom) unit um (mengen)?einheit me bun eun""",
     "factor": f"""{_QTY}per(uom|unitofmeasure|unit) (uom|unit)?conversion(factor|rate)? packquantity
@@ -101,8 +102,9 @@ _SPELLINGS = {
     "blocked": """(is|item|purchas(e|ing)|order(ing)?)?(block(ed)?|stop(ped)?|(on)?hold|suspended)
         blockedfor(purchas|order).* donot(re)?(order|buy|purchase) (einkauf)?gesperrt""",
     "purchasable": "(is)?(purchas|order|buy)e?able canbe(purchased|ordered) purchaseok",
-    "preferred": "(is)?(preferred|primary|default|main)(supplier|vendor|source)?",
-    "priority": "(supplier|vendor|source)(rank|priority|sequence) / priority sequence rank",
+    "preferred": "(is)?(preferred|primary|default|main|fixed)(supplier|vendor|source)?",
+    "priority": """(supplier|vendor|source)(rank|priority|sequence)
+        / priority preference sequence rank""",
     "cohort": "cohort cohortname cohortid",
     "made_on": """madeon (forecast)?made(on|at)? created(on|at) asof(date)? (forecast)?origin
         cutoff (issue|run|snapshot)date""",
@@ -125,7 +127,7 @@ _SPELLINGS = {
     "bin": f"""(bin|lot|batch|serial|shelf|rack|zone|aisle|pallet)(name|location|{_NO})?
         lotserial.* (storage|sub)(location|bin|inventory) sloc lager(ort|platz) charge area room""",
     "counted_on": """(stock|inventory|snapshot|report|count|export|balance)date asof(date)? asat
-        counted(on|at) snapshot stichtag date datum timestamp""",
+        counted(on|at)? snapshot stichtag date datum timestamp""",
     "pipeline": "pipeline pipelineinventory",
     "on_order": f""".*(onorder|intransit|incoming|inbound|arriving|pipeline|ontheway|enroute).*
         (open|outstanding|pending|on|in|inopen|onopen)?{_PO}s?(open|outstanding|due|pending)?\\d?
@@ -138,9 +140,10 @@ _SPELLINGS = {
         (still|left)?to(be)?(receive|deliver)e?d? offen(emenge)? restmenge""",
     "quantity": f"""quantity qty units
         (order|po|purchase){_QTY} ordered on(order|po) scheduled expected incoming (bestell)?menge
-        cases cartons""",
+        (cases|cartons|boxes|packs)(ordered)? base{_QTY}""",
     "received": "(already)?(received|delivered|recd|rcvd)(todate)? geliefert(emenge)?",
-    "due_date": """(confirmed|promised|revised)(delivery|receipt|due|arrival)?(date)?
+    "due_date": """(new|latest)(eta|due)(date)? rescheduled(to|for|date)?
+        (confirmed|promised|revised)(delivery|receipt|due|arrival)?(date)?
         (po\\d?|next)?(due|eta)(date|on)?\\d?
         (po\\d?|next)?(exp(ected)?|est(imated)?)?(delivery|arrival|arrives)(date|on)?\\d?
         (exp(ected)?|est(imated)?|planned|scheduled)(receipt|delivery|arrival)(date)?
@@ -191,8 +194,11 @@ _UNIT = re.compile(
     r"|(in|per)?((working|business|calendar)?days?|weeks?|wks?|months?|mths?|mos?|years?|yrs?"
     r"|hours?|hrs|units?|pcs|kg|cases?|cartons?|boxes|packs|pallets|usd|eur|gbp|pct|percent)$"
 )
-_FILLERS = re.compile(r"^(lineitem|variant|total|current|actual|net|sumof)+|(total|current)$")
+_FILLERS = re.compile(
+    r"^(lineitem|orderlines|variant|total|current|actual|net|sumof)+|(total|current)$"
+)
 _COUNT_WORDS = re.compile(f"^{_QTY}(of)?|{_QTY}$")
+_REMARK = re.compile(r"(event|daily)?(notes?|comments?|remarks?|memo|text|bemerkung|kommentar)")
 TOTAL = r"^\W*((grand|sub)\W*)?(totals?|totale|totaal|sum|summe|gesamt|итого|合计|合計)\W*$"
 
 
@@ -282,6 +288,10 @@ def role(name: str) -> str | None:
     """
     fits = ((role, fit(role, name)) for role in _SPELLINGS if role in _SALES_ROLES)
     return next((role for role, found in fits if found and found.usual), None)
+
+
+def is_remark(name: str) -> bool:
+    return bool(_REMARK.fullmatch(key(name)))
 
 
 def identifier(name: str) -> str:

@@ -222,6 +222,11 @@ def combinations(*columns: NDArray[Any]) -> tuple[Codes, Ints]:
     return codes.astype(np.int32), rows
 
 
+def last_above(chosen: Flags) -> Ints:
+    """For each row, the last chosen one down to it, or -1."""
+    return np.maximum.accumulate(np.where(chosen, np.arange(len(chosen)), -1))
+
+
 def matching(texts: pa.Array, pattern: str) -> Flags:
     found = pc.match_substring_regex(texts, pattern, ignore_case=True)
     return found.to_numpy(zero_copy_only=False)

@@ -41,7 +41,7 @@ _FILLERS = re.compile(
     r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\b|^(mo|di|mi|do|fr|sa|so)\b"
     r"|(?<=\d)(st|nd|rd|th)\b|\b(of|de)\b|[年月日년월일]"
 )
-_YEAR, _WEEK = r"(?P<year>(19|20)\d\d)", r"(w|wk|kw|cw|week)\W*(?P<week>\d\d?)"
+_YEAR, _WEEK = r"(fy ?)?(?P<year>(19|20|(?<=fy))\d\d)", r"(w|wk|kw|cw|week)\W*(?P<week>\d\d?)"
 _LABELS = [
     re.compile(form)
     for form in (

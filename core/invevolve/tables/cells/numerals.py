@@ -13,7 +13,7 @@ from invevolve.tables.cells.sheet import Sheet
 from invevolve.wording import shown
 
 NO_VALUE = r"^(|-+|–|—|\.|\?|na|n/a|n\.a\.|#n/a|<na>|nan|null|none|nil|\\n)$"
-_YES = r"^(true|yes|y|t|x|on|ja|oui|s[ií]|wahr|vrai)$"
+_YES = r"^(true|yes|y|t|x|on|ja|oui|s[ií]|wahr|vrai|[✓✔])$"
 _NO = r"^(false|no|n|f|off|nein|non|falsch|faux)$"
 _EXPONENT = r"(e[+-]?\d{1,3})?$"
 _PLAIN = r"^-?(\d+\.?\d*|\.\d+)" + _EXPONENT

@@ -169,7 +169,7 @@ def factor(unit: Unit | None, sold_in: Unit | None, pack_size: float | None) -> 
     """How many units of the sales make one `unit`.
 
     >>> factor(known_unit("g"), known_unit("kg"), None), factor(known_unit("cs"), None, 12)
-    (0.001, 12)
+    (0.001, 12.0)
     """
     if unit is None or unit == sold_in:
         return 1

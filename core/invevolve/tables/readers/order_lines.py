@@ -46,6 +46,8 @@ def line_states(rows: Rows, statuses: list[Column] | None = None) -> States:
     if table.kind != "receipts" and not (table.find("received") or table.find("open_quantity")):
         states.flag("received_on", "closed")
     table.take_all("received_on")
+    if table.kind == "open_orders":
+        states.suspect_the_rest()
     return states
 
 

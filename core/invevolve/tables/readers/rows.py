@@ -93,7 +93,7 @@ class Rows(Owners):
         too_large = np.abs(values) > MAX_QUANTITY
         self.refuse(too_large, column, f"{{}} is over the limit of {MAX_QUANTITY:g}")
         for other in table.free() if not (stated or beside or column.unit) else ():
-            if could_name_packs(other):
+            if could_name_packs(other, table.kind):
                 self.doubt(needed & (values > 0) & other.filled, other, "{} could be the unit")
         if any(measured.units):
             values *= self._sizes(measured, needed & (np.nan_to_num(values) != 0), beside or column)

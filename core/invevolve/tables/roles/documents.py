@@ -7,7 +7,7 @@ import numpy as np
 
 from invevolve.arrays import Flags, Ints
 from invevolve.tables import names
-from invevolve.tables.cells.column import Column, combinations
+from invevolve.tables.cells.column import Column, combinations, last_above
 from invevolve.tables.cells.numerals import is_numeric
 from invevolve.tables.named_columns import ROLES
 from invevolve.tables.roles.stray_rows import MENTIONS_TOTAL
@@ -31,13 +31,13 @@ def complete_documents(table: Table) -> None:
     if skus is None or not gappy:
         return
     if order is None:
-        _complete_unnumbered(table, [c for c in gappy if c.number < skus.number], shared + marks)
+        _complete_unnumbered(table, [c for c in gappy if c.number < skus.number])
         return
     # In a stock table, a row without an order is only stock.
     below = ~order.filled & skus.filled & ~skus.matches(MENTIONS_TOTAL) & (table.kind != "stock")
     dates = table.find("date") if table.kind == "sales" else None
     if below.any() and not (dates and dates.filled[below].any()):
-        order = _copied(table, order, _above(order.filled), below)
+        order = _copied(table, order, last_above(order.filled), below)
     orders = order.texts.dictionary_encode().indices.to_numpy()[order.codes]
     for column in (column for column in gappy if column.number not in (order.number, skus.number)):
         given = np.flatnonzero(column.filled & order.filled)
@@ -57,14 +57,15 @@ def complete_documents(table: Table) -> None:
             _copied(table, column, first[orders], ~column.filled)
 
 
-def _complete_unnumbered(table: Table, leading: list[Column], headed: list[Column]) -> None:
+def _complete_unnumbered(table: Table, leading: list[Column]) -> None:
     """Columns before the SKU that all start on the same rows are a header without a number."""
-    if len(leading) < 2 or not set(leading) & set(headed) or table.kind == "stock":
+    headed = {c for role in ("date", "ordered_on", "status") for c in table.candidates(role)}
+    if len(leading) < 2 or headed.isdisjoint(leading) or table.kind == "stock":
         return
     starts, skus = leading[0].filled, table.require("sku")
     if starts[0] and all(np.array_equal(column.filled, starts) for column in leading):
         for column in leading:
-            _copied(table, column, _above(starts), skus.filled & ~skus.matches(MENTIONS_TOTAL))
+            _copied(table, column, last_above(starts), skus.filled & ~skus.matches(MENTIONS_TOTAL))
 
 
 def _complete_skus(table: Table) -> None:
@@ -80,7 +81,7 @@ def _complete_skus(table: Table) -> None:
         for column in table.columns:
             is_heading = column.number < skus.number or column in named
             below &= ~column.filled if is_heading else ~column.matches(MENTIONS_TOTAL)
-        _copied(table, skus, _above(skus.filled), below)
+        _copied(table, skus, last_above(skus.filled), below)
 
 
 def _unnamed_order(table: Table, headed: list[Column]) -> Column | None:
@@ -106,14 +107,10 @@ def _numbers_documents(column: Column, headed: list[Column]) -> bool:
     starts &= column.filled
     if not starts[0] or not any(np.array_equal(starts, other.filled) for other in headed):
         return False
-    in_runs = (column.codes == column.codes[_above(starts)]) | ~column.filled
+    in_runs = (column.codes == column.codes[last_above(starts)]) | ~column.filled
     texts = column.sample.texts.to_pylist()
     patterns = {re.sub(r"\d" if text.isdecimal() else r"\d+", "9", text) for text in texts}
     return bool(in_runs.all()) and len(patterns) == 1 and "9" in min(patterns)
-
-
-def _above(filled: Flags) -> Ints:
-    return np.maximum.accumulate(np.where(filled, np.arange(len(filled)), -1))
 
 
 def _copied(table: Table, column: Column, sources: Ints, rows: Flags) -> Column:

@@ -9,6 +9,7 @@ from invevolve.tables.cells.column import Column, combinations, matching
 from invevolve.tables.cells.dates import holds_dates
 from invevolve.tables.cells.numerals import CURRENCY, NO_VALUE, flag_of_text, is_numeric
 from invevolve.tables.cells.units import header_unit
+from invevolve.tables.roles.words import meaning
 
 EMPTY, NO_NUMBERS, NO_DATES = "it is empty", "it holds no numbers", "it holds no dates"
 # These mean bad cells rather than another meaning.
@@ -20,7 +21,8 @@ _COUNTS = (
     *("quantity", "open_quantity", "factor", "min_order", "max_order", "pack_size", *_ON_ORDER),
 )
 _MONEY_WORDS = names.vocabulary("value revenue cost price turnover")
-_DEADLINE = "date|due|eta|expir|before"
+_DEADLINE = "date|due|eta|expir|before|expected"
+_SERIAL = r"^4[3-9]\d{3}([.,]\d+)?$"
 _NOT_ON_ORDER = names.vocabulary(
     "id no nr number ref date eta status customer sales so last suggested recommended min max point"
 )
@@ -40,13 +42,13 @@ def doubt(kind: str, role: str, column: Column) -> str:
         is_deadline = role in ("due_date", "expires_on") and re.search(_DEADLINE, column.name, re.I)
         # A deadline that cannot be read must stop its line, and not pass for none.
         is_worded = is_deadline and not is_numeric(sample) and flag_of_text(sample) is None
-        return (
-            ""
-            if holds_dates(sample) or is_worded or (is_named and is_numeric(sample))
-            else NO_DATES
-        )
+        is_numbered = (is_named and is_numeric(sample)) or sample.matches(_SERIAL).all()
+        return "" if holds_dates(sample) or is_worded or is_numbered else NO_DATES
     if role == "sku":
         return EMPTY if np.count_nonzero(column.filled) < len(column.codes) / 2 else ""
+    if role == "order" and not sample.matches(r"\d").any():
+        kinds = (meaning("movement", text) for text in sample.texts[:9].to_pylist())
+        return "it holds kinds of document" if any(kinds) else ""
     if role == "due_in":
         return "" if is_numeric(sample) and header_unit(sample, "time") else "it counts no time"
     if role == "unit" and kind == "stock" and re.match("purch|order", column.name, re.I):
@@ -115,6 +117,8 @@ def _count_doubt(role: str, sample: Column) -> str:
     words = set(names.words(sample.name))
     if is_money(sample):
         return "it holds money"
+    if role == "received" and ("%" in sample.name or sample.matches("%").any()):
+        return "it holds shares"
     if holds_dates(sample) and not is_numeric(sample):
         return "it holds dates"
     if role != "demand" and header_unit(sample, "time") and not words & {"this", "next"}:

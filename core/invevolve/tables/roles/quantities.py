@@ -19,7 +19,10 @@ AS_SOLD = "as sold"
 
 _TERMS = ("lead_time", "shelf_life", "min_order", "max_order", "holding_cost")
 _STEM = re.compile(r"(.*?)(units?|uom|unitofmeasure|period)")
-_DESCRIBES = "packag|type|format|size|contain|purch|order|option|weight|name|title|descr"
+_AS_SOLD = names.vocabulary("base pcs pieces eaches")
+_DESCRIBES = "size|contain|option|weight|name|title|descr"
+# Beside an order, these say how it was bought.
+_OF_BUYING = "packag|type|format|purch|order"
 _GOODS = {"count", "pack", "mass", "volume"}
 
 
@@ -41,7 +44,7 @@ def quantity_units(table: Table, column: Column) -> tuple[Unit | None, Column | 
     if found and (is_word or found.measures in ("time", "money")):
         found = None
     stated = stated_unit(table, column, found)
-    if column.unit == AS_SOLD or "base" in names.words(column.name):
+    if column.unit == AS_SOLD or (_AS_SOLD.intersection(names.words(column.name)) and not stated):
         table.take("unit")
         return stated, None
     if (beside := unit_column(table, column)) or stated:
@@ -87,12 +90,14 @@ def whole_packs(amounts: Floats, packs: Floats) -> float:
     return 0 if (amounts[rows] % packs[rows]).any() else float(np.prod(packs[rows][:20]))
 
 
-def could_name_packs(column: Column) -> bool:
+def could_name_packs(column: Column, kind: str) -> bool:
+    if kind == "stock" and re.search(_OF_BUYING, column.name, re.I):
+        return False
     return any(unit.size > 1 or unit.measures == "pack" for unit in _units_in(column))
 
 
 def _names_units(column: Column) -> bool:
-    found = _units_in(column)
+    found = set() if re.search(_OF_BUYING, column.name, re.I) else _units_in(column)
     return len(found) > 1 and any(unit.measures != "pack" and unit.size == 1 for unit in found)
 
 

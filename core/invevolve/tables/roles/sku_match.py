@@ -22,6 +22,14 @@ from invevolve.wording import listed, shown
 
 STORE_JOINER = "@"
 
+_CODE_PLACES = [
+    re.compile(form)
+    for form in (
+        *(r"\[(.+?)\] ", r"(\S+)(?: [-–|]|:) ", r".+ [(\[](\S+)[)\]]$"),
+        *(r"([\w.-]*\d[\w.-]*)[ /]\(?[^\W\d]{3}", r".+(?: [-–|] |:)(\S*\d\S*)$"),
+    )
+]
+
 Parts = Mapping[str, tuple[str, str]]
 """Each SKU's item and store. The store is empty if the sales name none."""
 
@@ -140,11 +148,11 @@ def _may_be_key(table: Table, column: Column) -> bool:
 
 def _codes_in(label: str) -> list[str]:
     """
-    >>> _codes_in("[101] Tea"), _codes_in("101 - Tea")
-    (['[101] Tea', '101'], ['101 - Tea', '101'])
+    >>> [_codes_in(label)[1:] for label in ("[101] Tea", "101 Tea", "Tea - 101", "Tea")]
+    [['101'], ['101'], ['Tea', '101'], []]
     """
-    parts = re.match(r"\[(.+?)\] |(\S+)(?: [-–|]|:) |.+ [(\[](\S+)[)\]]$", label)
-    return [label, *filter(None, parts.groups() if parts else ())]
+    found = (form.match(label) for form in _CODE_PLACES)
+    return list(dict.fromkeys([label, *(parts[1] for parts in found if parts)]))
 
 
 def _respellings(table: Table, found: set[str], labels: set[str]) -> dict[str, str]:
@@ -160,12 +168,11 @@ def _respellings(table: Table, found: set[str], labels: set[str]) -> dict[str, s
     same: dict[str, str] = {}
     apart: dict[str, str] = {}
     for text in strange:
-        code = _codes_in(text)[-1]
-        if code != text and code in labels:
+        if code := next((code for code in _codes_in(text) if code in labels), None):
             # Two names with one code, or one beside the bare code, may be variants of it.
             (same if coded[code] == 1 and code not in found else apart)[text] = code
         elif twins := alike.get(plain_spelling(text)):
-            code = _codes_in(twins[0])[-1]
+            code = next(c for c in _codes_in(twins[0]) if plain_spelling(c) == plain_spelling(text))
             lost_zeros = text != code and "0" in (text[0], code[0])
             is_sure = len(twins) == 1 and not (lost_zeros and (kept_zeros or twins[0] in found))
             (same if is_sure else apart)[text] = min(twins)

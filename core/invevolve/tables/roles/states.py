@@ -9,19 +9,22 @@ import numpy as np
 from invevolve.arrays import Flags, Floats
 from invevolve.errors import InputError
 from invevolve.tables import names
-from invevolve.tables.cells.column import Codes, Column, matching
+from invevolve.tables.cells.column import Codes, Column, last_above, matching
+from invevolve.tables.cells.dates import holds_dates
 from invevolve.tables.cells.numerals import NO_VALUE, flag_of_text, is_numeric, numbers_in
 from invevolve.tables.mapping import OPEN
 from invevolve.tables.roles.table import Table
-from invevolve.tables.roles.words import meaning, meanings_of
+from invevolve.tables.roles.words import AGAINST, EITHER, FOR, meaning, meanings_of, sense_of
 from invevolve.wording import shown
 
 MEND = "a mapping can say (inspect --save-mapping)"
+MOST_STATES = 12
 _MOST_LABELS, _MOST_WORDS = 30, 2000
 _ABOUT_OTHER_THINGS = names.vocabulary(
     """event events match game promo promotion campaign note notes comment comments remark remarks
     name title description category option1 option2 option3 tags payment tender method"""
 )
+_VAGUE = names.vocabulary("state estado stato type direction tipo nature operation")
 _UNMARKED = rf"{NO_VALUE}|^(false|no|n|f|nein|non|falsch|faux|not .*|[0\W]+)$"
 
 
@@ -61,6 +64,17 @@ class States:
         rows = (rows for its, _, rows in self.marks if its in meanings)
         return np.any([np.zeros(len(self._table.rows), dtype=bool), *rows], axis=0)
 
+    def suspect_the_rest(self) -> None:
+        """Once the columns that are understood have been read."""
+        for column in self._table.free():
+            if len(column.texts) <= _MOST_WORDS and (odd := self._odd_words(column)):
+                self._table.use(column, "possible status", mapped=OPEN)
+                told = self._told(column)
+                guesses = {
+                    word: OPEN if word in odd else self.meanings[0] for word in _words(column)
+                }
+                self._mark(column, {w: told.get(names.key(w), its) for w, its in guesses.items()})
+
     def stop_unclear(self, owners: Owners, mattering: Flags) -> None:
         for its, column, rows in self.marks:
             if its == OPEN:
@@ -72,9 +86,8 @@ class States:
         """The meaning of each distinct word, if there are few enough to be states."""
         if len(column.texts) > _MOST_WORDS:
             return []
-        told = self._table.told.words.get(column.name, {})
-        said = {names.key(word): its for word, its in told.items() if its != OPEN}
-        return [said.get(names.key(w)) or meaning(self._subject, w) for w in _words(column)]
+        told = self._told(column)
+        return [told.get(names.key(w)) or meaning(self._subject, w) for w in _words(column)]
 
     def columns(self, role: str = "status") -> list[Column]:
         """Those named for the role, and those most of whose words show it, whatever their name."""
@@ -88,19 +101,16 @@ class States:
             if self._subject == "movement" and None in understood:
                 telling &= {"return"} if "sale" not in understood else telling
             known = sum(its in self.meanings for its in understood)
-            if 2 * known >= max(len(understood), 1) and (telling or column in vague):
+            is_shown = 2 * known >= max(len(understood), 1) and (telling or column in vague)
+            if is_shown and not self._is_switch(column):
                 found.append(column)
-            elif table.kind == "sales":
-                continue
-            elif (its := meaning(self._subject, column.name)) in self.meanings[1:] and flag_of_text(
-                column
-            ) is not None:
+            elif (
+                table.kind != "sales"
+                and (its := meaning(self._subject, column.name)) in self.meanings[1:]
+                and flag_of_text(column) is not None
+            ):
                 table.use(column, str(its), mapped=OPEN)
                 self.marks.append((str(its), column, ~column.matches(_UNMARKED)))
-            elif set(understood) & set(self.meanings[1:]):
-                words = zip(_words(column), understood, strict=True)
-                odd = [word for word, its in words if its in self.meanings[1:]]
-                self.marks.append((OPEN, column, np.isin(column.cells(), odd)))
         return found
 
     def read(self, columns: Iterable[Column], role: str = "status", **fallbacks: str) -> None:
@@ -114,9 +124,7 @@ class States:
         for column in columns:
             self._add_words(column, self.meanings[0], {})
 
-    def flag(
-        self, role: str, its_meaning: str, when: bool = True, numbers_count: bool = False
-    ) -> None:
+    def flag(self, role: str, its_meaning: str, when: bool = True) -> None:
         """A heading such as "Cancelled", over yes and no, dates or reasons."""
         for column in self._table.candidates(role):
             may_count = role == "unsellable" or names.fit("received", column.name)
@@ -125,40 +133,74 @@ class States:
                 rows = ~column.matches(_UNMARKED) if when else column.matches(_UNMARKED)
                 self.marks.append((its_meaning, column, rows & ~column.matches(NO_VALUE)))
 
+    def _told(self, column: Column) -> dict[str, str]:
+        told = self._table.told.words.get(column.name, {})
+        return {names.key(word): its for word, its in told.items() if its != OPEN}
+
+    def _is_switch(self, column: Column) -> bool:
+        is_headed = sense_of(self._subject, column.name) in (AGAINST, FOR)
+        return is_headed and flag_of_text(column) is not None
+
+    def _odd_words(self, column: Column) -> set[str]:
+        """Of a column without a role, those that it or its heading gives cause to ask about."""
+        sense, usual = sense_of(self._subject, column.name), self.meanings[0]
+        if self._is_switch(column):
+            return {w for w in _words(column) if _is_marked(w) == (sense == AGAINST)}
+        if self._subject == "sale":
+            return set()
+        is_varied = sense == EITHER and len(column.texts) > 1
+        is_named = is_varied or (sense == AGAINST and not is_numeric(column))
+        if not (is_named or names.is_remark(column.name) or _has_labels(column, "category")):
+            return set()
+        read = dict(zip(_words(column), self.understood(column), strict=True))
+        if is_named and len(read) <= _MOST_LABELS and not holds_dates(column):
+            return {w for w, its in read.items() if its != usual and (is_varied or _is_marked(w))}
+        if "category" in names.words(column.name) and usual not in read.values():
+            return set()
+        return {word for word, its in read.items() if its not in (None, usual)}
+
     def _add_words(self, column: Column, unknown: str, fallbacks: dict[str, str]) -> None:
-        table, usual = self._table, self.meanings[0]
-        worded = ~matching(column.texts, NO_VALUE)
         if not (understood := self.understood(column)):
-            self.marks += [(OPEN, column, column.filled)] * (unknown == OPEN and bool(worded.any()))
+            self.marks += [(OPEN, column, ~column.matches(NO_VALUE))] * (unknown == OPEN)
             return
-        words, told = _words(column), table.told.words.get(column.name, {})
+        words, told = _words(column), self._told(column)
         read = dict(zip(words, (its or unknown for its in understood), strict=True))
         for its, pattern in fallbacks.items():
             if its not in (*read.values(), *told.values()):
-                untold = [word for word in words if told.get(word, OPEN) == OPEN]
+                untold = [word for word in words if names.key(word) not in told]
                 read |= {word: its for word in untold if re.fullmatch(pattern, names.key(word))}
+        self._mark(column, read, lists_all=unknown == OPEN)
+        if self._subject == "order" and unknown == OPEN and "open" in read.values():
+            # Where open lines say so, a blank below an ended line may be a part of its document.
+            blank, ended = column.matches(NO_VALUE), self.are("closed", "cancelled")
+            self.marks.append((OPEN, column, blank & ended[last_above(~blank).clip(0)]))
+
+    def _mark(self, column: Column, read: dict[str, str], lists_all: bool = False) -> None:
+        table, texts = self._table, column.texts.to_pylist()
         for word, its in read.items():
             if its not in (OPEN, *self.meanings):
                 raise InputError(
                     f"the mapping calls {shown(word)} in column {shown(column.name)} {shown(its)}; "
                     f"the meanings are {', '.join(self.meanings)}"
                 )
-        if telling := {word: its for word, its in read.items() if unknown == OPEN or its != usual}:
+        if telling := {w: its for w, its in read.items() if lists_all or its != self.meanings[0]}:
             table.learnt.words[column.name], table.meanings[column.name] = telling, self.meanings
         for its in (its for its in (*self.meanings[1:], OPEN) if its in read.values()):
-            chosen = worded.copy()
-            chosen[worded] = [read[word] == its for word in words]
+            chosen = np.array([read.get(text) == its for text in texts])
             self.marks.append((its, column, chosen[column.codes]))
+
+
+def _is_marked(word: str) -> bool:
+    return not re.match(_UNMARKED, word, re.I)
 
 
 def _words(column: Column) -> list[str]:
     return column.texts.filter(~matching(column.texts, NO_VALUE)).to_pylist()
 
 
-def _has_labels(column: Column) -> bool:
-    if len(column.texts) > _MOST_LABELS or _ABOUT_OTHER_THINGS.intersection(
-        names.words(column.name)
-    ):
+def _has_labels(column: Column, *spared: str) -> bool:
+    words = set(names.words(column.name)).difference(spared)
+    if len(column.texts) > _MOST_LABELS or words & _ABOUT_OTHER_THINGS:
         return False
     is_known = (
         names.role(column.name) or names.fit("status", column.name) or names.fit("bin", column.name)
@@ -168,7 +210,7 @@ def _has_labels(column: Column) -> bool:
 
 def _is_vague(column: Column) -> bool:
     is_code = is_numeric(column) and not re.search("status|m.*v|bew|bwart", column.name, re.I)
-    return is_code or names.key(column.name) in ("state", "estado", "stato", "type", "direction")
+    return is_code or names.key(column.name) in _VAGUE
 
 
 def counts_units(table: Table, column: Column) -> bool:

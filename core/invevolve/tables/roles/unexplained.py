@@ -1,10 +1,12 @@
 """Columns that have no role, and that neither their name nor their values show to be harmless."""
 
+import re
+
 import numpy as np
 
 from invevolve.tables import names
-from invevolve.tables.cells.column import Column
-from invevolve.tables.cells.dates import holds_dates
+from invevolve.tables.cells.column import Codes, Column
+from invevolve.tables.cells.dates import holds_dates, read_earliest
 from invevolve.tables.cells.numerals import flag_of_text, is_numeric, numbers_in
 from invevolve.tables.cells.units import header_unit
 from invevolve.tables.named_columns import ROLES, UNUSED
@@ -17,11 +19,12 @@ _NEVER_GOODS = names.vocabulary(
     """upc ean gtin isbn asin fnsku barcode plu zip postal postcode phone url weight grams volume
     width height length depth dimensions price cost costs value margin markup tax vat fee discount
     rate percent pct currency suggested recommended last previous prior ytd mtd lifetime cumulative
-    preis wert gewicht betrag kosten breite höhe länge prix poids precio peso"""
+    subtotal freight duty preis wert gewicht betrag kosten breite höhe länge prix poids precio
+    peso"""
 )
 _OF_SUPPLY = names.vocabulary(
     """open pending outstanding order orders due waiting owed promised hold unshipped transfer lead
-    delivery pack case carton box inner outer multiple moq batch life"""
+    delivery pack case carton box inner outer multiple multiples moq batch life not undelivered"""
 )
 _DESCRIPTIVE = names.vocabulary(
     """row index seq sequence position rank ranking score rating stars reviews views class abc group
@@ -30,9 +33,14 @@ _DESCRIPTIVE = names.vocabulary(
     safety buffer reorder forecast average avg start starting opening beginning turnover turns cover
     velocity sales sold demand usage shipments returns billed invoiced paid revenue profit image
     internationally condition vintage abv calories is has sku item product supplier vendor store
-    ref note notes comment remark name title description gruppe"""
+    ref note notes comment remark name title description gruppe published flag default primary bin
+    country region city address manager buyer contact carrier via terms incoterm incoterms method
+    memo text project account center centre priority urgent bezeichnung désignation descripción
+    fournisseur proveedor"""
 )
+_OF_A_BILL = names.vocabulary("total line order po net gross grand sub")
 _BOUNDS = names.vocabulary("min minimum max maximum size days weeks months")
+_STALE_DAYS = 7
 _OF_THE_PAST = names.vocabulary(
     """last first created creation updated modified changed printed exported added entry entered
     manufactured manufacturing mfg production produced packed launch open since start published
@@ -40,9 +48,9 @@ _OF_THE_PAST = names.vocabulary(
 )
 
 
-def unexplained(table: Table) -> dict[str, list[Column]]:
-    """By what they hold: "counts", "dates" or "labels". The harmless are left out for good."""
-    found: dict[str, list[Column]] = {"counts": [], "dates": [], "labels": []}
+def unexplained(table: Table, today: int = 0) -> dict[str, list[Column]]:
+    """By what they hold: "counts", "dates", "labels" or "flags". The harmless go for good."""
+    found: dict[str, list[Column]] = {"counts": [], "dates": [], "labels": [], "flags": []}
     for column in table.free():
         if table.uses[column.number].mapped == UNUSED or not column.filled.any():
             continue
@@ -50,16 +58,18 @@ def unexplained(table: Table) -> dict[str, list[Column]]:
         if holds_dates(column) and column.sample.matches(r"\d").any():
             is_past = table.kind == "stock" and {"received", "receipt"} & set(words)
             kind, is_harmless = "dates", bool(is_past or _OF_THE_PAST.intersection(words))
+            # Whatever its name says, a date that lies ahead is not of the past.
+            is_harmless &= not today or read_earliest(column.sample).max() <= today + _STALE_DAYS
+        elif _counts_days(table, column, words):
+            kind, is_harmless = "dates", False
         elif is_numeric(column) or column.sample.matches(r"^\d+ ?\pL+$").all():
             kind, is_harmless = "counts", _names_no_goods(table, column, words)
             if not is_harmless and _holds_no_goods(table, column):
                 continue
         else:
-            kind = "labels"
+            kind = "labels" if flag_of_text(column) is None else "flags"
             is_harmless = not (_DESCRIPTIVE | _NEVER_GOODS | _OF_THE_PAST).isdisjoint(words)
             is_harmless |= bool(_NUMBERING.intersection(words[-1:]) or names.role(column.name))
-            if not is_harmless and flag_of_text(column) is not None:
-                continue
         if is_harmless:
             why = table.uses[column.number].why or "it cannot change an order"
             table.leave_out(column, why, for_good=True)
@@ -68,9 +78,26 @@ def unexplained(table: Table) -> dict[str, list[Column]]:
     return found
 
 
+def earliest_days(table: Table, column: Column, today: int) -> Codes:
+    """For one of the "dates", which may count them from today. It is 0 for an empty cell."""
+    if holds_dates(column):
+        return read_earliest(column)
+    return np.nan_to_num(today + numbers_in(table, column).clip(-9999, 9999)).astype(np.int32)
+
+
+def _counts_days(table: Table, column: Column, words: list[str]) -> bool:
+    is_ahead = re.search("due|eta|arriv|expir|(remaining|left).*life|life.*left", " ".join(words))
+    is_timed = header_unit(column, "time") and not {"over", "overdue", "past"} & set(words)
+    return bool(table.kind != "items" and is_ahead and is_timed and is_numeric(column))
+
+
 def _names_no_goods(table: Table, column: Column, words: list[str]) -> bool:
     said, is_item = set(words), table.kind == "items"
-    if not words or words[-1] in _NUMBERING or column.name.endswith("#") or said & _NEVER_GOODS:
+    if table.kind == "open_orders" and "received" in said and not doubts.is_money(column):
+        return "amount" in said or bool(table.find("received") or table.find("open_quantity"))
+    if not words or words[-1] in _NUMBERING or column.name[-1] in "#?" or said & _NEVER_GOODS:
+        return True
+    if words[-1] == "total" and said <= _OF_A_BILL and any(map(_is_price, table.columns)):
         return True
     if doubts.is_money(column) or any(names.fit(role, column.name) for role in ROLES["items"]):
         return True
@@ -80,8 +107,14 @@ def _names_no_goods(table: Table, column: Column, words: list[str]) -> bool:
     return not (said & _OF_SUPPLY or is_timed) and bool(said & _DESCRIPTIVE or words == ["size"])
 
 
+def _is_price(column: Column) -> bool:
+    return doubts.is_money(column) or "amount" in names.words(column.name)
+
+
 def _holds_no_goods(table: Table, column: Column) -> bool:
     """Such as barcodes, shares, row numbers, or a copy of a column that is used."""
+    if "received" in names.words(column.name):
+        return False
     if column.sample.matches(r"\d{7}|%|^0\d").mean() > 0.5:
         return True
     if names.fit("on_hand", column.name) and flag_of_text(column) is not None:

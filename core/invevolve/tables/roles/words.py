@@ -1,7 +1,7 @@
 """What the words of a status, a condition or a type of line mean, in each kind of table."""
 
 import re
-from functools import lru_cache
+from functools import cache, lru_cache
 
 from invevolve.tables import names
 from invevolve.tables.mapping import OPEN
@@ -9,9 +9,9 @@ from invevolve.tables.mapping import OPEN
 _OFF = "(cancel|storn|annul|anulad|reject|refus|declin|abgelehnt)"
 _CANCELLED = f""".*{_OFF}.* .*void(ed)? .*failed abandoned deleted gelöscht denied withdrawn revoked
     trash(ed)? expired lost (checkout)?draft.* rfq.* quot(e|es|ed|ation).* requestforquot.*
-    estimates? entwurf angebot brouillon borrador test proforma.*"""
+    estimates? entwurf angebot brouillon borrador devis presupuesto test proforma.*"""
 _PENDING = f".*(request|pending|part).*{_OFF}.* .*{_OFF}.*(request|pending).*"
-_SPOILT = """(blocked|quarant|damage|defect|scrap|expired|inspect|onhold|gesperrt|broken|recall
+_SPOILT = """(blocked|quarant|damage|defect|scrap(?!book)|expired|inspect|onhold|sperr|broken|recall
     |spoil|reject|faulty|defekt|beschädigt|abgelaufen|writeoff|writtenoff|unsel|unsal|unfulfillable)
     """.replace(" ", "").replace("\n", "")
 _LISTED = """active enabled live current normal new published listed released approved stocked aktiv
@@ -23,7 +23,7 @@ _ENDED = """.*(discont|delist|obsolete|endoflife|phas(e|ed|ing)out|auslauf).* in
 _SUBJECTS = {
     "order": [
         ("open", f"no[nt](yet)?({_OFF}.*|received|delivered|shipped|closed|completed?)"),
-        (OPEN, _PENDING),
+        (OPEN, f"{_PENDING} part.*closed (purchase)?return(s|ed)? blanket dropship(ment|ped)?"),
         ("cancelled", f"{_CANCELLED} planned proposed requisition"),
         (
             "open",
@@ -61,11 +61,12 @@ _SUBJECTS = {
     ],
     # The numbers are SAP's movement types.
     "movement": [
+        (OPEN, "(sales|customer)order"),
         (
             "sale",
             """(cash|credit|pos|online|retail)?sales?(receipt|invoice|shipment)? sold (tax)?invoice
             (goods)?issued? consum(ption|ed) usage shipment out verkauf
-            rechnung warenausgang 2[0256]1 281 601""",
+            rechnung factur[ae] warenausgang 2[0256]1 281 601""",
         ),
         (
             "return",
@@ -91,7 +92,8 @@ _SUBJECTS = {
         (
             "unsellable",
             f""".*{_SPOILT}.* (un|not|non)(available|sellable|sale?able|usable) notforsale hold
-            restricted q[ac](hold)? quality(control|hold|check)? reserved allocated committed""",
+            restricted q[ac](hold)? quality .*quality(control|hold|check) quar dmg reserved
+            allocated committed""",
         ),
         (OPEN, "(customer)?return(s|ed)? rma"),
     ],
@@ -107,6 +109,46 @@ _FILLERS = names.vocabulary(
 )
 
 
+# Words of a heading that speak of a state: against the first meaning, for it, or either way.
+AGAINST, FOR, EITHER = "against", "for", "either"
+_STOPPED = "hold|held|b?lock(ed)?|bloq.*|.*sperr.*|stop(ped)?|"
+_HEADINGS = {
+    "order": (
+        _STOPPED + "archived|delet.*|del|drop|end(ed|geliefert)|finali[sz]ed",
+        "active|live|approved|valid",
+        "status|state|stage|phase|progress|situation|état|estado|stato",
+    ),
+    "lot": (
+        _STOPPED + "expired|quarantined?",
+        "sell?able|sale?able|use?able|nettable|passed|released",
+        "quality|qualität|qc|état|estado|stato|ownership|zustand",
+    ),
+    "item": (
+        _STOPPED + "disabled|deleted",
+        "enabled|aktiv|actif|activo|purchas.*|buy|reorder|replenish|stocked",
+        "status|lifecycle|état|estado|stato",
+    ),
+    "sale": ("quote|estimate|draft", "posted", ""),
+}
+_NEGATIONS = names.vocabulary("no not non never")
+_OF_NO_STATE = names.vocabulary("tax bill billing payment invoice ship address qty quantity stock")
+
+
+def sense_of(subject: str, heading: str) -> str | None:
+    """
+    >>> [sense_of("item", name) for name in ("Stop buy", "Reorder?", "No reorder", "Tax status")]
+    ['against', 'for', 'against', None]
+    """
+    words = names.words(heading)
+    if not _OF_NO_STATE.isdisjoint(words):
+        return None
+    for sense, pattern in zip((AGAINST, FOR, EITHER), _HEADINGS.get(subject, ()), strict=False):
+        if any(re.fullmatch(pattern, word) for word in words):
+            is_negated = words[0] in _NEGATIONS
+            return {AGAINST: FOR, FOR: AGAINST}.get(sense, sense) if is_negated else sense
+    return None
+
+
 def meanings_of(subject: str) -> tuple[str, ...]:
     return tuple(dict.fromkeys(its for its, _ in _SUBJECTS[subject] if its != OPEN))
 
@@ -115,13 +157,18 @@ def meanings_of(subject: str) -> tuple[str, ...]:
 def meaning(subject: str, text: str) -> str | None:
     """None for a word that is not known, and `OPEN` for one that is known to be doubtful.
 
-    >>> [meaning("order", text) for text in ("Products received", "20 - Part rec'd", "Held")]
+    >>> [meaning("order", text) for text in ("Products received", "20 - Partly received", "Held")]
     ['closed', 'open', None]
     """
     words = names.words(text)
     words = [word for word in words if not word.isdigit()] or words
     for form in ("".join(words), "".join(word for word in words if word not in _FILLERS)):
-        for its, patterns in _SUBJECTS[subject]:
-            if re.fullmatch("|".join(patterns.split()), form):
+        for its, pattern in _patterns(subject):
+            if pattern.fullmatch(form):
                 return its
     return None
+
+
+@cache
+def _patterns(subject: str) -> list[tuple[str, re.Pattern[str]]]:
+    return [(its, re.compile("|".join(forms.split()))) for its, forms in _SUBJECTS[subject]]

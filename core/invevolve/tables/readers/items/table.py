@@ -13,6 +13,7 @@ from invevolve.tables.readers.entries import Entries, Placement
 from invevolve.tables.readers.items.term_cells import LEVELS
 from invevolve.tables.readers.items.terms import TERM_ROLES, ItemTerms
 from invevolve.tables.readers.sales.extras import Attributes, add_attribute
+from invevolve.tables.roles.quantities import could_name_packs
 from invevolve.tables.roles.sku_match import match_rows
 from invevolve.tables.roles.states import Owners, States
 from invevolve.tables.roles.table import Table
@@ -20,6 +21,7 @@ from invevolve.tables.roles.unexplained import unexplained
 from invevolve.wording import listed
 
 _SUPPLY_TERMS = ("lead_time", "pack_size", "min_order")
+_OF_BUYING = "(purchas|order|buy).*(unit|uom)"
 _ENDED = ("discontinued", "blocked")
 
 
@@ -58,6 +60,11 @@ def read_items(table: Table, entries: Entries, terms: ItemTerms, attributes: Att
     doubtful = unexplained(table)["counts"] if lacking else []
     for column in doubtful:
         owners.doubt(column.matches("[1-9]"), column, f"{{}} could be {' or '.join(lacking)}")
+    for column in table.free() if "pack_size" in lacking else ():
+        is_named = names.fit("pack_size", column.name) or re.search(_OF_BUYING, column.name, re.I)
+        if is_named and could_name_packs(column, "items"):
+            doubtful.append(column)
+            owners.doubt(column.matches(r"[2-9]|\d\d"), column, "{} could be the pack_size")
     for column in table.unused():
         is_rival = names.role(column.name) not in (None, "sku")
         if column.name and column.filled.any() and not (is_rival or column in doubtful):
@@ -91,6 +98,7 @@ def _lives(owners: Owners) -> dict[str, list[bool]]:
         *(("blocked", "blocked", True), ("purchasable", "blocked", False)),
     ):
         states.flag(role, its, when)
+    states.suspect_the_rest()
     ended = states.are(*_ENDED)
     states.stop_unclear(owners, ~ended)
     is_over = np.bincount(owners.codes, ~ended) == 0
@@ -113,6 +121,9 @@ def _preferred(owners: Owners, usable: Flags) -> Flags:
     if (column := table.find("preferred")) and (flags := flag_of_text(column)) is not None:
         table.use(column, "preferred")
         ranks = (flags[column.codes] != 1) * 1.0
+    elif column and (suppliers := table.find("supplier")) and suppliers is not column:
+        table.use(column, "preferred")
+        ranks = np.not_equal(column.cells(), suppliers.cells()) * 1.0
     elif (
         table.find("supplier")
         and len(usable) > len(owners.skus)

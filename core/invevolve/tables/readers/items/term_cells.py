@@ -27,6 +27,7 @@ NO_UNIT = units.Unit("")
 _SPANS = ("lead_time", "shelf_life")
 _QUANTITIES = ("min_order", "max_order", *LEVELS)
 _LARGEST_RATE = 5
+_OF_THE_WEEK = r"\bbus|work|weekend|fri\b"
 _ZEROS = ("zero", "not entered")
 
 Term = tuple[Any, units.Unit]
@@ -63,7 +64,10 @@ def read_terms(
             "{} is a percentage, not a cost per unit and period; name the column holding_rate",
         )
     word = re.search(r"[(\[].+", title) if role in (*_SPANS, *_QUANTITIES) else None
-    if word and not (any(measured.units) or units.header_unit(column) or column.unit):
+    is_known = any(measured.units) or units.header_unit(column)
+    if word and re.search(_OF_THE_WEEK, word[0]):
+        is_known = stated and stated.name == "working day"
+    if word and not (is_known or column.unit):
         table.in_doubt.add(column.name)
         cause = f"{shown(word[0].strip())} is no known unit; {MEND}"
         return measured.codes, [cause if value > 0 else None for value in measured.values]
@@ -89,7 +93,9 @@ def read_terms(
         ):
             terms.append((value, unit))
         else:
-            share = 0.01 if role == "holding_rate" and in_title and not in_cells else 1
+            share = (
+                0.01 if role in ("holding_rate", "lifo_share") and in_title and not in_cells else 1
+            )
             terms.append(_checked(table, role, value * share, unit if is_timed else None, calendar))
     return measured.codes, terms
 

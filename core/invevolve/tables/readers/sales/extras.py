@@ -50,7 +50,6 @@ _PAPERWORK = re.compile(
     r"|refunded|outstanding|accepts|risk|note|dut|cashier|email).*|(sub)?total|currency"
     r"|tags|source|discount(code|amount)|lineitem(requires|taxable).*"
 )
-_REMARK = re.compile(r"(event|daily)?(notes?|comments?|remarks?|memo|text|bemerkung|kommentar)")
 _DESCRIPTION = re.compile(
     r"(product|item|lineitem|sku|sub)?(name|description|category|department|brand|supplier|vendor"
     r"|family|group|class|unit|uom|size|cohort)(id|code|name)?|upc|ean|gtin|barcode"
@@ -70,10 +69,6 @@ _LARGEST_FEATURE = 1e18
 
 def is_identifier(name: str) -> bool:
     return not name or bool(_IDENTIFIER.fullmatch(names.key(name)))
-
-
-def is_remark(name: str) -> bool:
-    return bool(_REMARK.fullmatch(names.key(name)))
 
 
 @dataclass(eq=False)
@@ -112,7 +107,7 @@ class Extras:
             not said and _DESCRIPTION.fullmatch(key)
         ):
             self._add_attribute(column, placement)
-        elif said == "notes" or (not asked and is_remark(column.name)):
+        elif said == "notes" or (not asked and names.is_remark(column.name)):
             self._add_notes(column, placement)
         elif (flags := flag_of_text(column)) is not None:
             self._add_feature(column, flags[column.codes], placement)
@@ -278,7 +273,7 @@ class Extras:
         for at in cells:
             period, text = int(placement.period[at]), column.text(at)
             self.notes += [Note(sku, period, text) for sku in skus[int(placement.owner[at])]]
-        if len(cells) and not is_remark(column.name):
+        if len(cells) and not names.is_remark(column.name):
             self.table.warn(f"text column {shown(column.name)} is kept as notes, not as a feature")
 
 

@@ -10,7 +10,7 @@ from invevolve.tables import names
 from invevolve.tables.cells.column import Column
 from invevolve.tables.cells.numerals import is_numeric, numbers_in
 from invevolve.tables.named_columns import SKU_DEMAND
-from invevolve.tables.readers.sales.extras import CALENDAR_PARTS, is_identifier, is_remark
+from invevolve.tables.readers.sales.extras import CALENDAR_PARTS, is_identifier
 from invevolve.tables.roles.table import Table
 from invevolve.wording import listed
 
@@ -97,7 +97,11 @@ def _named_as_feature(name: str) -> bool:
     if not name or names.role(name) or names.key(name) in CALENDAR_PARTS:
         return True
     words = [word for word in names.words(re.sub(r"\(.*\)", "", name)) if not word.isdigit()]
-    if is_identifier(name) or is_remark(name) or (len(words) > 1 and words[0] in ("is", "has")):
+    if (
+        is_identifier(name)
+        or names.is_remark(name)
+        or (len(words) > 1 and words[0] in ("is", "has"))
+    ):
         return True
     return not _FEATURE_WORDS.isdisjoint(words) and set(words) <= _FEATURE_WORDS | _QUALIFIERS
 

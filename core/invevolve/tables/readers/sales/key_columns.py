@@ -17,9 +17,9 @@ from invevolve.tables.roles.table import Table
 from invevolve.wording import listed, shown
 
 _DATE_PARTS = {
-    "y": "year|yr|jahr|yyyy",
+    "y": "(fiscal)?year|yr|jahr|yyyy",
     "m": "month|mon|monat|mm",
-    "w": "(calendar|iso)?week(no|number|ofyear)?|wk|kw",
+    "w": "(calendar|iso|fiscal)?week(no|number|ofyear)?|wk|kw",
     "d": "day(ofmonth)?|tag|dd",
 }
 _DATE_FORMS = {"ymd": "{}-{}-{}", "yw": "{}-W{}", "ym": "{}-{}"}

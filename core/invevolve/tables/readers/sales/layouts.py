@@ -10,7 +10,7 @@ from invevolve.arrays import Floats
 from invevolve.errors import InputError
 from invevolve.options import MAX_QUANTITY
 from invevolve.tables import limits, names
-from invevolve.tables.cells.column import Codes, Column, made_up, stacked
+from invevolve.tables.cells.column import Codes, Column, combinations, made_up, stacked
 from invevolve.tables.cells.dates import in_zone, is_dated, looks_like_date, minutes_of_day
 from invevolve.tables.cells.labels import lacks_year
 from invevolve.tables.cells.numerals import is_numeric, number_of_text, read_numbers
@@ -65,6 +65,8 @@ def _long(table: Table, read: CellReader) -> Entries:
     for column in table.free():
         if names.fit("sku", column.name) and numbers_lines(column, items):
             table.use(column, "line")
+    if (order := table.find("order")) and items.number not in table.said:
+        _refuse_line_numbers(table, items, order)
     if table.options.time_zone:
         dates = table.swap(in_zone(dates, table.options.time_zone))
     times = table.take("time") or (dates if ":" in dates.text(0) else None)
@@ -88,6 +90,14 @@ def _long(table: Table, read: CellReader) -> Entries:
     return Entries(
         skus, timeline, cells, quantity, placement, extras, attributes, itemised, True, times
     )
+
+
+def _refuse_line_numbers(table: Table, items: Column, order: Column) -> None:
+    """Every order starts with the same small number, and some go on."""
+    if len(items.texts) > 1 and items.sample.matches(r"^0*\d{1,3}$").all():
+        firsts = items.take(combinations(order.codes)[1])
+        if len(firsts.codes) > 1 and len(firsts.texts) == 1 and int(firsts.text(0)) in (1, 10):
+            raise table.missing(f"{shown(items.name)} numbers an order's lines; give --sku-column")
 
 
 def _drop_sku_totals(table: Table) -> None:
@@ -118,9 +128,8 @@ def _column_per_sku(table: Table, read: CellReader) -> Entries:
     rows = Placement(owner, period, np.zeros(1, dtype=np.int64))
     is_by_sku = table.said_to_be(SKU_DEMAND)
     only = table.require("demand") if not is_by_sku and table.candidates("demand", False) else None
-    if not (is_by_sku or table.options.repeats) and (
-        len(period) > 1.5 * np.count_nonzero(rows.present)
-    ):
+    most_rows = (1 if table.find("order") else 1.5) * np.count_nonzero(rows.present)
+    if not (is_by_sku or table.options.repeats) and len(period) > most_rows:
         raise table.missing(
             "no sku column, yet dates repeat; name it with --sku-column, or give --repeats sum"
         )

@@ -31,8 +31,7 @@ def settle_lines(table: Table, entries: Entries, owners: Owners) -> None:
             _leave_out(table, quantity, rows & ~is_void, column, "that are no sales")
     _settle_sign(table, quantity, kinds.are("return") if table.find("movement") else None)
     for states in (_drop_cancelled(table, quantity), kinds):
-        if states.marks:
-            states.stop_unclear(owners, np.abs(quantity) > 0)
+        states.stop_unclear(owners, np.abs(quantity) > 0)
 
 
 def _settle_sign(table: Table, quantity: Floats, returns: Flags | None) -> None:
@@ -82,6 +81,7 @@ def _drop_cancelled(
                         f"{counted(np.count_nonzero(taken), 'row')} marked in {shown(column.name)} "
                         f"left out, with {taken.sum():,.10g} units"
                     )
+    states.suspect_the_rest()
     for its, column, rows in states.marks:
         if its in roles:
             _leave_out(table, quantity, rows & (quantity > 0), column, f"that are {its}")

@@ -13,7 +13,7 @@ from invevolve.tables.roles.states import Owners
 from invevolve.tables.roles.table import Table
 from invevolve.wording import listed, shown
 
-_TELLING_ODDS = 1000
+_TELLING_ODDS = 30
 
 
 def unify_units(

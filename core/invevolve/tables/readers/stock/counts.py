@@ -12,7 +12,7 @@ from invevolve.tables.cells.column import Codes, Column, combinations
 from invevolve.tables.cells.dates import date_in, period_label
 from invevolve.tables.cells.numerals import flag_of_text
 from invevolve.tables.readers.rows import Rows
-from invevolve.tables.roles.states import States
+from invevolve.tables.roles.states import MOST_STATES, States
 from invevolve.wording import counted, listed
 
 
@@ -67,6 +67,7 @@ class Counts:
         states.read([column for column in states.columns() if not table.role_of(column)])
         states.glance_at(self.places)
         states.flag("unsellable", "unsellable")
+        states.suspect_the_rest()
         states.stop_unclear(rows, once & (counts != 0) & ~states.are("unsellable"))
         blocked, last_days = states.are("unsellable") & once, self._last_days(once & (counts > 0))
         moving = states.are("coming") & once & ~blocked & (order_line is None or order_line < 0)
@@ -171,11 +172,12 @@ class Counts:
             rows.table.warn(f"each SKU's stock was added up over {column.name!r}: {places}")
 
     def told_apart_by(self, column: Column) -> Flags:
-        """The rows of SKUs whose counts in one place differ in that column."""
+        """The rows of SKUs whose counts differ in it: in one place, if it has many values."""
         counted_rows = np.flatnonzero(self.kept & self.main.matches("[1-9]"))
-        places = self._place[counted_rows]
-        kinds = np.bincount(places[combinations(places, column.codes[counted_rows])[1]])
-        return np.isin(self._place, np.flatnonzero(kinds > 1)) & column.filled
+        owners = self._rows.codes if len(column.texts) <= MOST_STATES else self._place
+        own = owners[counted_rows]
+        kinds = np.bincount(own[combinations(own, column.codes[counted_rows])[1]])
+        return np.isin(owners, np.flatnonzero(kinds > 1)) & column.filled
 
 
 def _is_flag_beside(available: Column, on_hand: Column) -> bool:

@@ -10,13 +10,14 @@ import numpy as np
 from invevolve.arrays import Floats
 from invevolve.shop.state import Delivery
 from invevolve.tables import names
-from invevolve.tables.cells.column import Column
+from invevolve.tables.cells.column import Column, combinations
 from invevolve.tables.cells.dates import date_in
 from invevolve.tables.cells.numerals import flag_of_text, is_numeric
 from invevolve.tables.readers import order_lines
 from invevolve.tables.readers.order_lines import Coming
 from invevolve.tables.readers.rows import Rows
 from invevolve.tables.readers.stock.arrivals import dated_columns
+from invevolve.tables.roles.states import MOST_STATES
 from invevolve.tables.roles.unexplained import unexplained
 from invevolve.wording import listed
 
@@ -63,14 +64,26 @@ def read_order_table(rows: Rows) -> dict[str, OpenOrders]:
     amounts = rows.quantities(order_lines.in_its_unit(rows, column, is_open), is_open)
     rows.refuse(np.isnan(amounts) & is_open, column, "the open quantity is empty")
     (coming,) = order_lines.still_to_come(rows, {column: amounts}, dues, states)
-    others, matters = unexplained(table), coming.amounts > 0
+    others, matters = unexplained(table, rows.today), coming.amounts > 0
     for other in others["dates"] if not dues else ():
         rows.doubt(matters, other, "{} could be when it is due")
     is_whole = table.find("received") or not order_lines.is_gross(rows, column)
     for other in others["counts"] if not (is_whole and table.find("unit")) else ():
         cause = "{} could be what has been received, or the size of a pack"
         rows.doubt(matters & other.matches("[1-9]"), other, cause)
+    is_told = any(map(table.find, ("status", "closed", "cancelled", "open", "open_quantity")))
+    for other in others["labels"] if not is_told else ():
+        if _could_be_status(rows, other):
+            rows.doubt(matters & other.filled, other, "{} could be the status of its order")
     return by_sku(rows, [coming])
+
+
+def _could_be_status(rows: Rows, column: Column) -> bool:
+    """A few words that are not merely the names of the SKUs."""
+    if not 1 < len(column.texts) <= MOST_STATES or column.matches(r"\d|.{30}").any():
+        return False
+    pairs = len(combinations(rows.codes, column.codes)[1])
+    return not pairs == len(rows.skus) == len(column.texts)
 
 
 def on_order_columns(rows: Rows, is_line: bool) -> dict[Column, Floats]:

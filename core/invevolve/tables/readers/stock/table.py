@@ -13,7 +13,6 @@ from invevolve.cohort.history import SalesHistory
 from invevolve.options import Period, ReadOptions
 from invevolve.shop.state import StockLine
 from invevolve.tables.cells.column import Codes, Column, combinations
-from invevolve.tables.cells.dates import read_earliest
 from invevolve.tables.formats.files import Source
 from invevolve.tables.mapping import OPEN
 from invevolve.tables.readers import order_lines
@@ -30,7 +29,7 @@ from invevolve.tables.readers.stock.open_orders import (
 from invevolve.tables.roles.opening import Tables
 from invevolve.tables.roles.sku_match import parts_of
 from invevolve.tables.roles.states import States
-from invevolve.tables.roles.unexplained import unexplained
+from invevolve.tables.roles.unexplained import earliest_days, unexplained
 from invevolve.wording import listed
 
 _PART = re.compile(r"this|next|later|soon|day", re.I)
@@ -145,7 +144,7 @@ def _stop_beside_unexplained(
     rows: Rows, counts: Counts, coming: list[Coming], has_orders: bool
 ) -> None:
     table = rows.table
-    others, stocked = unexplained(table), counts.kept & counts.main.matches("[1-9]")
+    others, stocked = unexplained(table, rows.today), counts.kept & counts.main.matches("[1-9]")
     lacking = ["on order"] * (not has_orders)
     if not counts.available:
         roles = {"committed": "set aside for customers", "unsellable": "unfit to sell"}
@@ -158,9 +157,9 @@ def _stop_beside_unexplained(
         if not table.find("due_date"):
             rows.doubt(undated & column.filled, column, "{} could be when its order is due")
         if not counts.expiry and rows.today:
-            days = read_earliest(column)
+            days = earliest_days(table, column, rows.today)
             rows.doubt(stocked & (days > 0) & (days < rows.today), column, "{} could be an expiry")
-    for column in others["labels"] if not table.find("status") else ():
+    for column in (*others["labels"], *others["flags"]) if not table.find("status") else ():
         rows.doubt(counts.told_apart_by(column), column, "{} could be a place or a condition")
 
 

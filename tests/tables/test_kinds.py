@@ -1,0 +1,200 @@
+"""Other headings, words and layouts of each kind of case: the right reading, or the cell named."""
+
+from datetime import date
+
+import pytest
+
+from invevolve.errors import InputError
+from invevolve.tables import Delivery, ReadOptions, read_sales, read_stock
+from tests.tables.samples import daily
+
+SALES = "date,sku,demand\n2025-04-10,A1,3\n2025-04-10,B2,3"
+STOCK = "sku,on_hand\nA1,10\nB2,5"
+JUNE = (Delivery(7, date(2025, 6, 20)),)
+
+
+@pytest.fixture
+def lines(save):
+    def lines(stock=STOCK, orders=None, mapping=None):
+        options = ReadOptions(mapping=mapping and save(mapping, "mapping.toml"))
+        given = {"open_orders": orders and save(orders, "open.csv")}
+        return read_stock(save(stock, "stock.csv"), options, read_sales(save(SALES)), **given)
+
+    return lines
+
+
+@pytest.fixture
+def item(read, save):
+    return lambda text, **options: read(SALES, items=save(text, "i.csv"), **options).item("A1")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Item,Lot,Qty,Expiry\nA1,L1,10,45930\nA1,L2,300,45731",
+        "SKU,Location,Qty\nA1,WH/Stock,10\nA1,WH/Quality Control,300",
+        "SKU,Lagerort,Bestand\nA1,Hauptlager,10\nA1,Sperrlager,300",
+        "SKU,On hand,Counted\nA1,10,10/04/2025",
+        "SKU,Category,Qty\nA1,Scrapbooking,10\nB2,Damaged hair,5",
+        "SKU,Bin,Qty,Counted by,Primary bin\nA1,X1,4,Ann,Y\nA1,X2,6,Bo,N",
+        "SKU,Published,Tax status,Stock,Backorders allowed?\nA1,1,taxable,10,1\nB2,0,none,5,0",
+        *(
+            f"Product,On hand\n{label},10"
+            for label in ("A1 Green tea", "Green tea - A1", "Tea:A1", "A1 (Green tea)")
+        ),
+    ],
+)
+def test_stock_that_is_clear(lines, text):
+    line = lines(text)["A1"]
+    assert (line.on_hand, line.problem) == (10, "")
+
+
+@pytest.mark.parametrize(
+    ("heading", "good", "bad"),
+    [
+        ("Last sale date", "2025-09-30", "2025-03-15"),
+        ("Days to expiry", "120", "-20"),
+        ("Expired", "0", "1"),
+        ("Nettable", "Y", "N"),
+        ("Hold code", "", "H1"),
+        ("Quality", "Good", "Bad"),
+        ("Notes", "", "Water damage"),
+        ("Bin type", "Pick", "Returns"),
+        ("Category", "Saleable", "Write-off"),
+        ("Befund", "heil", "hin"),
+        ("Brauchbar", "ja", "nein"),
+    ],
+)
+def test_a_lot_in_doubt_stops_its_sku(lines, heading, good, bad):
+    found = lines(f"SKU,Bin,{heading},Qty\nA1,X1,{good},10\nA1,X2,{bad},300\nB2,X3,{good},5")
+    assert f"column {heading!r}" in found["A1"].problem
+    assert (found["B2"].on_hand, found["B2"].problem) == (5, "")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Vendor,Status,Due,SKU,Qty\nX,Void,2025-04-14,B2,5\n,,,A1,9\nX,Open,2025-06-20,B2,5\n,,,A1,7",
+        "Status,ETA,Order Lines/Product,Order Lines/Quantity\nOpen,2025-06-20,[A1] Tea,7",
+        "SKU,Qty,ETA\nA1,7,45828",
+        "SKU,Qty,Due date,New ETA\nA1,7,2025-04-14,2025-06-20",
+        "SKU,Qty,UoM,Base qty,Due\nA1,1,Box,7,2025-06-20",
+        "SKU,Cases ordered,Case size,Due\nA1,1,7,2025-06-20",
+        """\
+        PO,Buyer,Ship via,Terms,SKU,Text,Qty,Price,Freight,Total,Due,Urgent,Emailed
+        P1,Ann,UPS,Net 30,A1,Tea,7,2,5,19,2025-06-20,Y,N
+        P2,Bo,DHL,Net 60,B2,Jam,3,2,5,11,2025-06-20,N,Y
+        """,
+    ],
+)
+def test_open_orders_that_are_clear(lines, text):
+    line = lines(orders=text)["A1"]
+    assert (line.deliveries, line.problem) == (JUNE, "")
+
+
+@pytest.mark.parametrize(
+    ("heading", "usual", "odd"),
+    [
+        ("Packaging", "Each", "Box of 24"),
+        ("Cumulative received", "0", "195"),
+        ("% Received", "0%", "97.5%"),
+        ("Order deadline", "2025-07-14", "2025-07-14"),
+        ("Due in (days)", "3", "94"),
+        ("Expected", "2025-04-14", "mid July"),
+        ("Status", "Open", "Partially received (closed)"),
+        ("Status", "Open", ""),
+        ("Status code", "10", "90"),
+        ("Lage", "läuft", "vorbei"),
+        ("Approved", "Yes", "No"),
+        ("Del. Ind.", "", "L"),
+        ("Type", "Order", "Return"),
+        ("Notes", "", "cancelled by supplier"),
+    ],
+)
+def test_an_order_line_in_doubt_stops_its_sku(lines, heading, usual, odd):
+    above = "Cancelled" if heading == "Status" else usual
+    text = f"SKU,Qty,{heading}\nB2,9,{above}\nA1,200,{odd}\nA1,7,{usual}"
+    assert f"open.csv, row 3, column {heading!r}" in lines(orders=text)["A1"].problem
+
+
+def test_a_mapping_settles_a_possible_status(lines):
+    text = "SKU,Qty,Due,Approved\nA1,200,2025-04-14,No\nA1,7,2025-06-20,Yes"
+    line = lines(orders=text, mapping='[open_orders.words.Approved]\nNo = "cancelled"')["A1"]
+    assert (line.deliveries, line.problem) == (JUNE, "")
+
+
+@pytest.mark.parametrize(
+    ("heading", "usual", "odd"),
+    [
+        ("Sold in multiples of", "0", "50"),
+        ("Purchase unit", "Each", "Case of 50"),
+        ("Lead time (Mon-Fri)", "", "3"),
+        ("Lead time (bus. days)", "", "3"),
+        ("Is Purchase Item", "1", "0"),
+        ("Bloqueado", "No", "Sí"),
+        ("No reorder", "", "x"),
+        ("Procurement block", "", "Z1"),
+        ("Lifecycle", "Current", "Sell-through"),
+    ],
+)
+def test_an_item_in_doubt_stops_its_sku(item, heading, usual, odd):
+    found = item(f"SKU,Name,{heading}\nA1,Tea,{odd}\nB2,Jam,{usual}")
+    assert f"row 2, column {heading!r}" in found.problem
+
+
+def test_flags_that_describe_an_item_stop_nothing(item):
+    found = item("SKU,Lead time,Organic,Frozen,Taxable\nA1,5,Y,Y,N\nB2,5,N,N,Y")
+    assert found.terms == {"lead_time": 5} and not (found.problem or found.blocked)
+
+
+def test_the_preferred_supplier_may_be_named(item):
+    text = "SKU,Supplier,Lead time,Preferred supplier\nA1,Slow,30,Fast\nA1,Fast,5,Fast"
+    assert item(text).terms == {"lead_time": 5}
+
+
+def test_a_zero_under_the_terms_own_name_holds_against_the_option(item):
+    assert item("sku,lead_time\nA1,0\nB2,5", lead_time=5).terms == {"lead_time": 0}
+    assert item("sku,LeadTime\nA1,0\nB2,5", lead_time=5).terms == {}
+
+
+@pytest.mark.parametrize(
+    ("heading", "cell"), [("lifo_share", "0.5"), ("lifo_share", "50%"), ("LIFO share (%)", "50")]
+)
+def test_lifo_share_is_read_like_any_term(read, item, heading, cell):
+    assert item(f"sku,{heading}\nA1,{cell}").terms == {"lifo_share": 0.5}
+    history = read(daily(f"sku,demand,{heading}", "A,1,0", f"A,1,{cell}"))
+    assert (history.item("A").terms, history.features) == ({"lifo_share": 0.5}, {})
+
+
+def test_a_lifo_share_over_one_stops_its_sku(item):
+    assert "lifo_share must be at most 1" in item("sku,lifo_share\nA1,50\nB2,0.2").problem
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        daily("SKU,Qty,UoM,Base qty", "A,2,BOX,24", "A,5,PCS,5"),
+        daily("SKU,Qty (pcs),UoM,Pack size", "A,24,BOX,12", "A,5,PCS,12"),
+        daily("Document,SKU,Qty", "Invoice,A,29", "Pro forma,A,600"),
+        daily("Nature,SKU,Qty", "Facture,A,29", "Devis,A,600"),
+        "Date,Customer,SKU,Qty\n2025-04-01,Ann,A,20\n,,A,5\n2025-04-02,Bo,A,4",
+        "Week,SKU,Qty\nFY23-W52,A,20\nFY23-W53,A,5\nFY24-W01,A,4",
+        "Fiscal Year,Fiscal Week,SKU,Qty\n2023,52,A,20\n2023,53,A,5\n2024,1,A,4",
+    ],
+)
+def test_sales_that_are_clear(read, text):
+    assert read(text).demand.sum(axis=1).tolist() == [29]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (daily("Type,SKU,Qty", "Invoice,A,2", "Sales Order,A,600"), "row 3, column 'Type'"),
+        (daily("Posted,SKU,Qty", "Yes,A,2", "No,A,600"), "row 3, column 'Posted'"),
+        (daily("SKU,Qty,UoM,Pack size", "A,24,BOX,12", "A,5,EA,12", "A,12,BOX,12"), "in pieces"),
+        (daily("Order,Item,Ware,Qty", "7,1,A,5", "7,2,B,6", "8,1,B,5"), "give --sku-column"),
+    ],
+)
+def test_sales_in_doubt_are_refused(read, text, cause):
+    with pytest.raises(InputError, match=cause):
+        read(text)
