@@ -4,10 +4,11 @@ Each file is read in a fresh process, and the demand it finds is checked against
 Run: python -m benchmarks.loading [--rows N] [--against PYTHON]
 
 With --against, the interpreter of another checkout reads the same files, and their processor times
-are compared.
+are compared, as they are for small and large tables of stock and open orders.
 """
 
 import argparse
+import os
 import resource
 import subprocess
 import sys
@@ -25,12 +26,17 @@ from invevolve.tables import read_sales
 
 MOST_SECONDS, MOST_GIB = 20, 2
 DAYS = 1000
-ROUNDS = 2
+ROUNDS = 3
+STOCK_SKUS = (20, 50_000)
 TIMED_READ = """
 import sys, time
-from invevolve.tables import read_sales
+from invevolve.tables import read_sales, read_stock
+skus = [f"{number:07d}" for number in range(int(sys.argv[2]))]
 start = time.process_time()
-read_sales(sys.argv[1])
+if skus:
+    read_stock(sys.argv[1], None, skus, open_orders="open.csv")
+else:
+    read_sales(sys.argv[1])
 print(time.process_time() - start)
 """
 FILES = ("daily.csv", "daily.parquet", "transactions.csv")
@@ -65,6 +71,29 @@ def write(path: Path, rows: int) -> float:
     return float(demand.sum())
 
 
+def write_stock(path: Path, skus: int) -> None:
+    """Two bins for each SKU, and beside that file one with two order lines."""
+    random = np.random.default_rng(0)
+    names, rows = [f"{number:07d}" for number in range(skus)] * 2, 2 * skus
+    stock = {
+        "sku": names,
+        "description": [f"Product {name}" for name in names],
+        "bin": np.repeat(["A1", "B2"], skus),
+        "on_hand": random.integers(5, 500, rows),
+        "reserved": random.integers(0, 5, rows),
+    }
+    orders = {
+        "po": [f"P{number // 10}" for number in range(rows)],
+        "sku": names,
+        "quantity": random.integers(10, 200, rows),
+        "received": random.integers(0, 10, rows),
+        "status": random.choice(["Open", "Closed"], rows, p=[0.9, 0.1]),
+        "due_date": np.datetime64("2025-01-01") + random.integers(0, 30, rows),
+    }
+    pyarrow.csv.write_csv(pa.table(stock), path)
+    pyarrow.csv.write_csv(pa.table(orders), path.with_name("open.csv"))
+
+
 def read(path: Path) -> tuple[float, float, float]:
     """Seconds, peak GiB of the whole process, and total demand."""
     start = time.perf_counter()
@@ -83,16 +112,17 @@ def read_with_pandas(path: Path) -> float:
     return time.perf_counter() - start
 
 
-def compare(path: Path, other: str) -> str:
+def compare(path: Path, other: str, skus: int = 0) -> str:
     """The least processor time of this checkout and of another, which take turns."""
+    apart = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
 
-    def seconds(python: str) -> float:
-        command = [python, "-c", TIMED_READ, path.name]
-        return float(subprocess.check_output(command, cwd=path.parent))
+    def seconds(python: str, environment: dict[str, str] | None = None) -> float:
+        command = [python, "-c", TIMED_READ, path.name, str(skus)]
+        return float(subprocess.check_output(command, cwd=path.parent, env=environment))
 
-    times = [(seconds(sys.executable), seconds(other)) for _ in range(ROUNDS)]
+    times = [(seconds(sys.executable), seconds(other, apart)) for _ in range(ROUNDS)]
     ours, theirs = np.min(times, axis=0)
-    return f"  processor time: {ours:.1f} s against {theirs:.1f} s, or {ours / theirs:.2f} times"
+    return f"  processor time: {ours:.3g} s against {theirs:.3g} s, or {ours / theirs:.2f} times"
 
 
 def main() -> None:
@@ -117,6 +147,10 @@ def main() -> None:
             sys.exit(f"{name}: read a demand of {found:,.0f}, but {written:,.0f} was written")
         if seconds > MOST_SECONDS or peak > MOST_GIB:
             missed.append(name)
+    for skus in STOCK_SKUS if args.against else ():
+        with tempfile.TemporaryDirectory() as folder:
+            write_stock(path := Path(folder) / "stock.csv", skus)
+            print(f"stock and open orders of {skus:,} SKUs\n{compare(path, args.against, skus)}")
     if missed:
         sys.exit(f"over {MOST_SECONDS} s or {MOST_GIB} GiB: {', '.join(missed)}")
 
