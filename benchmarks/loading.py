@@ -30,11 +30,11 @@ ROUNDS = 3
 STOCK_SKUS = (20, 50_000)
 TIMED_READ = """
 import sys, time
-from invevolve.tables import read_sales, read_stock
+from invevolve.tables import ReadOptions, read_sales, read_stock
 skus = [f"{number:07d}" for number in range(int(sys.argv[2]))]
 start = time.process_time()
 if skus:
-    read_stock(sys.argv[1], None, skus, open_orders="open.csv")
+    read_stock(sys.argv[1], ReadOptions(), skus, open_orders="open.csv")
 else:
     read_sales(sys.argv[1])
 print(time.process_time() - start)

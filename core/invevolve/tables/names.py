@@ -199,6 +199,8 @@ _FILLERS = re.compile(
 )
 _COUNT_WORDS = re.compile(f"^{_QTY}(of)?|{_QTY}$")
 _REMARK = re.compile(r"(event|daily)?(notes?|comments?|remarks?|memo|text|bemerkung|kommentar)")
+_LETTERS = re.compile(r"\w+(?=\w\?)|\w+")
+_compiled = cache(re.compile)
 TOTAL = r"^\W*((grand|sub)\W*)?(totals?|totale|totaal|sum|summe|gesamt|итого|合计|合計)\W*$"
 
 
@@ -231,24 +233,22 @@ def fit(role: str, name: str) -> Fit | None:
     >>> fit("demand", "Lineitem quantity") < fit("demand", "Sales"), fit("demand", "Rain")
     (True, None)
     """
-    pattern, usual = _pattern(role)
+    spellings, usual = _spellings(role)
     exact, loose = _forms(name, role not in _WITHOUT_UNITS, role in _COUNTS, role in _MEASURED)
     # Only for a role that can decide a layout does a filler make a name less sure.
     is_sure = role not in _SALES_ROLES
     fits = [
-        Fit(int(found.lastgroup[1:]) + 0.5 * (form in loose), is_sure or form in exact)
+        Fit(rank + 0.5 * (form in loose), is_sure or form in exact)
         for form in (*exact, *loose)
-        if (found := pattern.fullmatch(form)) and found.lastgroup
+        for rank, (starts, spelling) in enumerate(spellings)
+        if form.startswith(starts) and _compiled(spelling).fullmatch(form)
     ]
     if not fits and role in _PHRASES:
         telling, others = map(vocabulary, _PHRASES[role])
         said = set(words(_IN_BRACKETS.sub("", name)))
         if said & telling and said <= telling | others:
-            return (
-                Fit(usual + _SKU_CODE_RESORTS, True)
-                if role == "sku"
-                else Fit(len(pattern.groupindex), False)
-            )
+            is_code = role == "sku"
+            return Fit(usual + _SKU_CODE_RESORTS if is_code else len(spellings), is_code)
     if not fits:
         return None
     return Fit(min(fits).rank, any(one.usual and one.rank < usual for one in fits))
@@ -272,12 +272,15 @@ def _forms(
 
 
 @cache
-def _pattern(role: str) -> tuple[re.Pattern[str], int]:
-    """One group for each spelling, and how many of them are usual."""
+def _spellings(role: str) -> tuple[list[tuple[tuple[str, ...], str]], int]:
+    """Each with the letters that a name must start with, and how many of them are usual.
+
+    Compiling them all would take longer than reading a small table.
+    """
     usual, _, resorts = _SPELLINGS[role].partition("/")
     forms = [*usual.split(), *resorts.split()]
-    pattern = "|".join(f"(?P<r{at}>{form})" for at, form in enumerate(forms))
-    return re.compile(pattern), len(usual.split())
+    starts = (("",) if form[0] == "." else tuple(_LETTERS.findall(form)) for form in forms)
+    return list(zip(starts, forms, strict=True)), len(usual.split())
 
 
 @lru_cache(maxsize=1 << 16)

@@ -62,7 +62,8 @@ def _separator(lines: list[str], wanted: Wanted) -> str:
         width = len(rows[at]) if rows else 0
         return (score, Counter(map(len, rows))[width] * width) if width > 1 else (-1, 0)
 
-    return max(_SEPARATORS, key=fit)
+    others = [mark for mark in _SEPARATORS if any(mark in line for line in lines)]
+    return max(",", *others, key=fit) if others not in ([], [","]) else ","
 
 
 def _records(source: str, lines: Iterable[str], separator: str) -> Iterator[list[str]]:

@@ -29,12 +29,13 @@ class Wanted:
 
     def score(self, cells: Sequence[str]) -> int:
         labels = [cell for cell in cells[:200] if cell and len(cell) < 80 and cell[-1] != ":"]
+        worded = [label for label in labels if not label.isdecimal()]
         # Beside sales, a cell such as "Cancelled" or "Invoice" is no sign of a header.
         wanted = ROLES[self.kind][: 4 if self.kind == "sales" else None]
         roles = [
             role
             for role in wanted
-            if any((fit := names.fit(role, label)) and fit.usual for label in labels)
+            if any((fit := names.fit(role, label)) and fit.usual for label in worded)
         ]
         # Dates across a header have no amounts beside them, as those of a line do.
         across = "date" in wanted and not any(map(_is_amount, cells[1:200]))

@@ -113,8 +113,10 @@ def _key_column(table: Table, role: str, labels: Collection[str]) -> Column | No
     named = table.candidates(role)
     others = [] if table.said_to_be(role) else [c for c in table.free() if _may_be_key(table, c)]
     exact = pa.array(list(labels), pa.large_string())
-    if named and pc.is_in(named[0].texts, exact).false_count == 0 and len(named) == 1:
-        others = []
+    held = pc.is_in(named[0].texts, exact) if named else None
+    if held and (held.true_count == len(labels) or (not held.false_count and len(named) == 1)):
+        table.use(named[0], role)
+        return named[0]
     plain = cache(lambda: {plain_spelling(label) for label in labels})
 
     def score(column: Column) -> int:

@@ -122,7 +122,8 @@ class States:
     def glance_at(self, columns: Iterable[Column]) -> None:
         """For columns about something else, in which only some words tell, as Quarantine does."""
         for column in columns:
-            self._add_words(column, self.meanings[0], {})
+            if self._told(column) or column.matches(r"\pL\pL").any():
+                self._add_words(column, self.meanings[0], {})
 
     def flag(self, role: str, its_meaning: str, when: bool = True) -> None:
         """A heading such as "Cancelled", over yes and no, dates or reasons."""

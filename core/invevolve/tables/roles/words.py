@@ -163,12 +163,12 @@ def meaning(subject: str, text: str) -> str | None:
     words = names.words(text)
     words = [word for word in words if not word.isdigit()] or words
     for form in ("".join(words), "".join(word for word in words if word not in _FILLERS)):
-        for its, pattern in _patterns(subject):
-            if pattern.fullmatch(form):
+        for its, patterns in _SUBJECTS[subject]:
+            if _compiled(patterns).fullmatch(form):
                 return its
     return None
 
 
 @cache
-def _patterns(subject: str) -> list[tuple[str, re.Pattern[str]]]:
-    return [(its, re.compile("|".join(forms.split()))) for its, forms in _SUBJECTS[subject]]
+def _compiled(patterns: str) -> re.Pattern[str]:
+    return re.compile("|".join(patterns.split()))
