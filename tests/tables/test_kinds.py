@@ -6,6 +6,7 @@ import pytest
 
 from invevolve.errors import InputError
 from invevolve.tables import Delivery, ReadOptions, read_sales, read_stock
+from invevolve_cli.main import main
 from tests.tables.samples import daily
 
 SALES = "date,sku,demand\n2025-04-10,A1,3\n2025-04-10,B2,3"
@@ -117,6 +118,18 @@ def test_an_order_line_in_doubt_stops_its_sku(lines, heading, usual, odd):
     assert f"open.csv, row 3, column {heading!r}" in lines(orders=text)["A1"].problem
 
 
+@pytest.mark.parametrize(
+    ("heading", "first", "later"),
+    [("Format", "Box of 24", "Box of 24"), ("Notes", "call first", "cancelled by supplier")],
+)
+def test_a_saved_mapping_hides_no_doubt(lines, save, tmp_path, heading, first, later):
+    path, orders = tmp_path / "saved.toml", save(f"SKU,Qty,{heading}\nA1,7,{first}", "first.csv")
+    given = [save(SALES), "--stock", save(STOCK, "s.csv"), "--open-orders", orders]
+    assert not main(["inspect", *map(str, given), f"--save-mapping={path}"])
+    found = lines(orders=f"SKU,Qty,{heading}\nA1,7,{later}", mapping=path.read_text())
+    assert f"column {heading!r}" in found["A1"].problem
+
+
 def test_a_mapping_settles_a_possible_status(lines):
     text = "SKU,Qty,Due,Approved\nA1,200,2025-04-14,No\nA1,7,2025-06-20,Yes"
     line = lines(orders=text, mapping='[open_orders.words.Approved]\nNo = "cancelled"')["A1"]
@@ -137,9 +150,11 @@ def test_a_mapping_settles_a_possible_status(lines):
         ("Lifecycle", "Current", "Sell-through"),
     ],
 )
-def test_an_item_in_doubt_stops_its_sku(item, heading, usual, odd):
-    found = item(f"SKU,Name,{heading}\nA1,Tea,{odd}\nB2,Jam,{usual}")
-    assert f"row 2, column {heading!r}" in found.problem
+def test_an_item_in_doubt_stops_its_sku(read, save, heading, usual, odd):
+    items = save(f"SKU,Name,{heading}\nA1,Tea,{odd}\nB2,Jam,{usual}", "items.csv")
+    first = read(SALES, items=items)
+    again = read_sales(save(SALES), ReadOptions(items=items), first.mapping)
+    assert f"row 2, column {heading!r}" in first.item("A1").problem == again.item("A1").problem
 
 
 def test_flags_that_describe_an_item_stop_nothing(item):
@@ -182,8 +197,10 @@ def test_a_lifo_share_over_one_stops_its_sku(item):
         "Fiscal Year,Fiscal Week,SKU,Qty\n2023,52,A,20\n2023,53,A,5\n2024,1,A,4",
     ],
 )
-def test_sales_that_are_clear(read, text):
-    assert read(text).demand.sum(axis=1).tolist() == [29]
+def test_sales_that_are_clear(read, save, text):
+    first = read(text)
+    again = read_sales(save(text), kept=first.mapping)
+    assert first.demand.sum(axis=1).tolist() == again.demand.sum(axis=1).tolist() == [29]
 
 
 @pytest.mark.parametrize(

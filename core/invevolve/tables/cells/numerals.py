@@ -31,10 +31,10 @@ _UNIT = (
 )
 
 
-def read_numbers(sheet: Sheet, column: Column, advice: str = "") -> Floats:
+def read_numbers(sheet: Sheet, column: Column, cause: str = "{} is not a number") -> Floats:
     """Each cell's number, or NaN where it has none."""
     values, bad = number_of_text(sheet, column)
-    column.refuse(bad[column.codes], "{} is not a number" + advice)
+    column.refuse(bad[column.codes], cause)
     return values[column.codes]
 
 
@@ -81,6 +81,13 @@ def flag_of_text(column: Column) -> Floats | None:
     if not (yes | no | matching(texts, NO_VALUE)).all():
         return None
     return np.select([yes, no], [1.0, 0.0], np.nan)
+
+
+def read_marks(sheet: Sheet, column: Column) -> Floats:
+    """Each cell's number, with 1 for yes and 0 for no."""
+    if (flags := flag_of_text(column)) is not None:
+        return flags[column.codes]
+    return read_numbers(sheet, column, "{} is neither a number nor yes or no")
 
 
 def is_numeric(column: Column) -> bool:

@@ -6,8 +6,7 @@ import numpy as np
 
 from invevolve.arrays import Floats
 from invevolve.errors import InputError
-from invevolve.tables.cells.column import Column
-from invevolve.tables.cells.numerals import flag_of_text, number_of_text
+from invevolve.tables.cells.numerals import read_marks
 from invevolve.tables.named_columns import SKU_DEMAND
 from invevolve.tables.readers.entries import Entries
 from invevolve.tables.readers.sales.layouts import read_entries
@@ -25,7 +24,7 @@ def read_stock_outs(table: Table, entries: Entries, periods: int) -> Floats:
     elif not table.find("sku", last_resort=False):
         table.said |= {c.number: SKU_DEMAND for c in table.free() if c.name in entries.parts}
         table.options = table.options.model_copy(update={"item_columns": entries.skus})
-    flags = read_entries(table, _marks)
+    flags = read_entries(table, read_marks)
     role = "stock_out" if inverse else "in_stock"
     table.uses = [replace(use, role=role) if use.role == "demand" else use for use in table.uses]
     table.said |= {marks.number: role} if marks else {}
@@ -61,11 +60,3 @@ def read_stock_outs(table: Table, entries: Entries, periods: int) -> Floats:
     size = (len(flags.skus) + 1) * periods
     shares = np.bincount(position, out[used], size) / np.bincount(position, None, size).clip(1)
     return shares.reshape(-1, periods)[row_of_sku]
-
-
-def _marks(table: Table, column: Column) -> Floats:
-    values = flag_of_text(column)
-    if values is None:
-        values, bad = number_of_text(table, column)
-        column.refuse(bad[column.codes], "{} is neither a number nor yes or no")
-    return values[column.codes]

@@ -71,10 +71,8 @@ def in_its_unit(rows: Rows, column: Column, needed: Flags) -> Column:
     is_said = column.unit or units.header_unit(column) or column.matches(r"\d ?\pL").any()
     if sizes is None or is_said or "base" in names.words(column.name):
         return column
-    beside, packs = (
-        quantity_units(table, column)[1],
-        pack_sizes(table, table.role_of(sizes) or ("factor" if factor else "pack_size")),
-    )
+    beside = quantity_units(table, column)[1]
+    packs = pack_sizes(table, "factor" if factor else "pack_size")
     bare = needed & (packs > 1) & (~beside.filled if beside else True)
     are_whole = whole_packs(numbers_in(table, column)[bare], packs[bare]) if bare.any() else 1
     if factor and not are_whole and not beside:

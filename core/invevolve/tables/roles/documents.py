@@ -66,6 +66,7 @@ def _complete_unnumbered(table: Table, leading: list[Column]) -> None:
     if starts[0] and all(np.array_equal(column.filled, starts) for column in leading):
         for column in leading:
             _copied(table, column, last_above(starts), skus.filled & ~skus.matches(MENTIONS_TOTAL))
+            table.heads.add(column.number)
 
 
 def _complete_skus(table: Table) -> None:

@@ -62,14 +62,11 @@ def drop_total_rows(table: Table, skus: Column, known: Collection[str] = ()) -> 
     unnamed = ~skus.filled
     for column in table.columns if unnamed.any() else ():
         stray[unnamed] |= column.take(unnamed).matches(MENTIONS_TOTAL)
-    _drop_unnamed(table, skus, stray)
+    drop_unnamed_rows(table, skus, stray)
 
 
-def drop_unnamed_rows(table: Table, skus: Column) -> None:
-    _drop_unnamed(table, skus, np.zeros(len(table.rows), dtype=bool))
-
-
-def _drop_unnamed(table: Table, skus: Column, stray: Flags) -> None:
+def drop_unnamed_rows(table: Table, skus: Column, stray: Flags | None = None) -> None:
+    stray = np.zeros(len(table.rows), dtype=bool) if stray is None else stray
     unnamed = ~skus.filled & ~stray
     if unnamed.all():
         skus.refuse(unnamed, "the SKU is empty")

@@ -35,7 +35,8 @@ class Table(Sheet):
     """`uses` has an entry for every column of the file, and `said` the roles that are not guessed.
 
     `told` is the table's mapping, and `learnt` collects the units and words for the next one.
-    `in_doubt` has each column that stopped a SKU for want of a meaning.
+    `in_doubt` has each column that stopped a SKU for want of a meaning. The `heads` show where
+    a document starts, so even one that is left out is needed in the next table.
     """
 
     kind: str = "sales"
@@ -45,6 +46,7 @@ class Table(Sheet):
     learnt: Reading = field(default_factory=Reading)
     meanings: dict[str, tuple[str, ...]] = field(default_factory=dict)
     in_doubt: set[str] = field(default_factory=set)
+    heads: set[int] = field(default_factory=set)
 
     def lookup(self, name: str) -> Column | None:
         exact = [column for column in self.columns if column.name == name]
@@ -73,7 +75,7 @@ class Table(Sheet):
     def leave_out(self, column: Column, why: str, for_good: bool = False) -> None:
         """Unless it is `for_good`, the next table's column of that name is judged anew."""
         if column.number >= 0:
-            mapped = UNUSED if for_good else OPEN
+            mapped = UNUSED if for_good and column.number not in self.heads else OPEN
             self.uses[column.number] = ColumnUse(column.name, why=why, mapped=mapped)
 
     def role_of(self, column: Column) -> str | None:

@@ -13,6 +13,8 @@ from invevolve.tables.named_columns import ROLES, UNUSED
 from invevolve.tables.roles import doubts
 from invevolve.tables.roles.table import Table
 
+HARMLESS = "it cannot change an order"
+
 _NUMBERING = names.vocabulary("id no nr num nbr number nummer code ref reference key line pos by")
 # These outweigh the next list, and that the one after it.
 _NEVER_GOODS = names.vocabulary(
@@ -40,6 +42,8 @@ _DESCRIPTIVE = names.vocabulary(
 )
 _OF_A_BILL = names.vocabulary("total line order po net gross grand sub")
 _BOUNDS = names.vocabulary("min minimum max maximum size days weeks months")
+# Tomorrow, such a column may hold a word that matters.
+_MAY_TELL = names.vocabulary("type class category format condition")
 _STALE_DAYS = 7
 _OF_THE_PAST = names.vocabulary(
     """last first created creation updated modified changed printed exported added entry entered
@@ -49,10 +53,11 @@ _OF_THE_PAST = names.vocabulary(
 
 
 def unexplained(table: Table, today: int = 0) -> dict[str, list[Column]]:
-    """By what they hold: "counts", "dates", "labels" or "flags". The harmless go for good."""
+    """By what they hold: "counts", "dates", "labels" or "flags". The harmless are left out."""
     found: dict[str, list[Column]] = {"counts": [], "dates": [], "labels": [], "flags": []}
     for column in table.free():
-        if table.uses[column.number].mapped == UNUSED or not column.filled.any():
+        is_settled = table.uses[column.number].mapped == UNUSED or column.name in table.in_doubt
+        if is_settled or not column.filled.any():
             continue
         words = names.words(column.name)
         if holds_dates(column) and column.sample.matches(r"\d").any():
@@ -71,8 +76,9 @@ def unexplained(table: Table, today: int = 0) -> dict[str, list[Column]]:
             is_harmless = not (_DESCRIPTIVE | _NEVER_GOODS | _OF_THE_PAST).isdisjoint(words)
             is_harmless |= bool(_NUMBERING.intersection(words[-1:]) or names.role(column.name))
         if is_harmless:
-            why = table.uses[column.number].why or "it cannot change an order"
-            table.leave_out(column, why, for_good=True)
+            may_tell = names.is_remark(column.name) or _MAY_TELL.intersection(words)
+            why = HARMLESS if may_tell else table.uses[column.number].why or HARMLESS
+            table.leave_out(column, why, for_good=not may_tell)
         else:
             found[kind].append(column)
     return found

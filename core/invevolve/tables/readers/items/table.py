@@ -57,14 +57,14 @@ def read_items(table: Table, entries: Entries, terms: ItemTerms, attributes: Att
         if column := table.take(role):
             add_attribute(table, column, placement, skus, attributes, role)
     lacking = [role for role in _SUPPLY_TERMS if not roles[role]]
-    doubtful = unexplained(table)["counts"] if lacking else []
-    for column in doubtful:
-        owners.doubt(column.matches("[1-9]"), column, f"{{}} could be {' or '.join(lacking)}")
     for column in table.free() if "pack_size" in lacking else ():
         is_named = names.fit("pack_size", column.name) or re.search(_OF_BUYING, column.name, re.I)
         if is_named and could_name_packs(column, "items"):
-            doubtful.append(column)
             owners.doubt(column.matches(r"[2-9]|\d\d"), column, "{} could be the pack_size")
+    doubtful = unexplained(table)["counts"] if lacking else []
+    for column in doubtful:
+        owners.doubt(column.matches("[1-9]"), column, f"{{}} could be {' or '.join(lacking)}")
+    doubtful += [column for column in table.unused() if column.name in table.in_doubt]
     for column in table.unused():
         is_rival = names.role(column.name) not in (None, "sku")
         if column.name and column.filled.any() and not (is_rival or column in doubtful):

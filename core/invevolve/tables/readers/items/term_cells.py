@@ -69,9 +69,11 @@ def read_terms(
         is_known = stated and stated.name == "working day"
     if word and not (is_known or column.unit):
         table.in_doubt.add(column.name)
+        table.learnt.units[column.name] = OPEN
         cause = f"{shown(word[0].strip())} is no known unit; {MEND}"
         return measured.codes, [cause if value > 0 else None for value in measured.values]
     terms: list[Term | str | None] = []
+    by_date = (role, calendar.period) == ("lead_time", "day") and units.known_unit("working day")
     zero = _zero(table, role, column, measured.values)
     for value, unit, bad in zip(
         measured.values.clip(-1e99, 1e99).tolist(), measured.units, measured.bad, strict=True
@@ -83,14 +85,7 @@ def read_terms(
             terms.append(f"{{}} could be {' or '.join(_ZEROS)}; {MEND}")
         elif unit and is_timed != (unit.measures == "time"):
             terms.append(f"{{}} is in {unit.name!r}, which is no unit for {role}")
-        elif unit and (
-            role in (*_QUANTITIES, *PER_UNIT)
-            or (
-                unit.name == "working day"
-                and (role, calendar.period) == ("lead_time", "day")
-                and 0 < value < 260
-            )
-        ):
+        elif unit and (role in (*_QUANTITIES, *PER_UNIT) or (unit == by_date and 0 < value < 260)):
             terms.append((value, unit))
         else:
             share = (
@@ -141,13 +136,9 @@ def _checked(
 def _weekday_sets(table: Table, column: Column) -> list[Term | str | None]:
     sets: list[Term | str | None] = []
     for text in column.texts.to_pylist():
-        days = weekdays_in(text)
-        cause = (
-            None
-            if re.match(NO_VALUE, text, re.I)
-            else "{} is not a list of weekdays such as Mon,Thu or Mon-Fri"
-        )
-        sets.append((days, NO_UNIT) if days else cause)
+        days, is_blank = weekdays_in(text), re.match(NO_VALUE, text, re.I)
+        cause = "{} is not a list of weekdays such as Mon,Thu or Mon-Fri"
+        sets.append((days, NO_UNIT) if days else None if is_blank else cause)
     if column.matches(r"\d").any():
         table.warn(f"numbers in {shown(column.name)} count from Monday as 0 to Sunday as 6")
     return sets

@@ -12,7 +12,13 @@ from invevolve.cohort.history import Note
 from invevolve.tables import limits, names
 from invevolve.tables.cells.column import Codes, Column
 from invevolve.tables.cells.dates import holds_dates
-from invevolve.tables.cells.numerals import NO_VALUE, flag_of_text, is_numeric, number_of_text
+from invevolve.tables.cells.numerals import (
+    NO_VALUE,
+    flag_of_text,
+    is_numeric,
+    number_of_text,
+    read_marks,
+)
 from invevolve.tables.mapping import OPEN
 from invevolve.tables.named_columns import EXTRAS
 from invevolve.tables.readers.entries import Entries, Placement
@@ -180,21 +186,16 @@ class Extras:
         self._add_feature(column, values[column.codes], placement)
 
     def _add_stock(self, role: str, column: Column, placement: Placement) -> None:
-        flags = flag_of_text(column)
-        if flags is None:
-            values, bad = number_of_text(self.table, column)
-            column.refuse(bad[column.codes], "{} is neither a number nor yes or no")
-        else:
-            values = flags
+        is_flag, values = flag_of_text(column) is not None, read_marks(self.table, column)
         if role == "in_stock":
-            role, values = ("on_hand", values) if flags is None else ("stock_out", 1 - flags)
+            role, values = ("stock_out", 1 - values) if is_flag else ("on_hand", values)
         self.table.use(column, role)
         if role in self.features:
             raise self.table.missing(f"two columns give {role}; drop one with --ignore-columns")
-        grid = self._grid(values[column.codes], placement)[placement.owner_of_sku]
+        grid = self._grid(values, placement)[placement.owner_of_sku]
         if role == "on_hand":
             features.fill_on_hand(grid, self.demand)
-        elif flags is not None:
+        elif is_flag:
             np.ceil(grid, out=grid)
         self.features[role] = np.nan_to_num(grid, copy=False)
 

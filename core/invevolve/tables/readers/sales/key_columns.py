@@ -75,12 +75,8 @@ def demand_column(table: Table) -> Column:
         for column in table.unused() if (prices != 1).any() and np.nansum(money) else ():
             if column in (best, price) or not is_numeric(column):
                 continue
-            if (
-                np.isclose(money, prices * numbers_in(table, column)[:1000], rtol=0.01)[
-                    money != 0
-                ].mean()
-                > 0.8
-            ):
+            products = prices * numbers_in(table, column)[:1000]
+            if np.isclose(money, products, rtol=0.01)[money != 0].mean() > 0.8:
                 table.use(column, "demand")
                 table.warn(f"demand is column {shown(column.name)}, as {shown(best.name)} is money")
                 break

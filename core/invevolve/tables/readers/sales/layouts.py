@@ -97,6 +97,7 @@ def _refuse_line_numbers(table: Table, items: Column, order: Column) -> None:
     if len(items.texts) > 1 and items.sample.matches(r"^0*\d{1,3}$").all():
         firsts = items.take(combinations(order.codes)[1])
         if len(firsts.codes) > 1 and len(firsts.texts) == 1 and int(firsts.text(0)) in (1, 10):
+            table.leave_out(items, "it numbers the lines")
             raise table.missing(f"{shown(items.name)} numbers an order's lines; give --sku-column")
 
 

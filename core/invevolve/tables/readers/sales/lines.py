@@ -61,10 +61,7 @@ def _settle_sign(table: Table, quantity: Floats, returns: Flags | None) -> None:
         quantity[returns] = -np.abs(quantity[returns])
 
 
-def _drop_cancelled(
-    table: Table,
-    quantity: Floats,
-) -> States:
+def _drop_cancelled(table: Table, quantity: Floats) -> States:
     order, nets_returns = table.find("order"), table.options.returns == "net"
     states = States(table, "sale")
     states.read(statuses := states.columns())

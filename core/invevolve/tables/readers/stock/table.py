@@ -29,7 +29,7 @@ from invevolve.tables.readers.stock.open_orders import (
 from invevolve.tables.roles.opening import Tables
 from invevolve.tables.roles.sku_match import parts_of
 from invevolve.tables.roles.states import States
-from invevolve.tables.roles.unexplained import earliest_days, unexplained
+from invevolve.tables.roles.unexplained import HARMLESS, earliest_days, unexplained
 from invevolve.wording import listed
 
 _PART = re.compile(r"this|next|later|soon|day", re.I)
@@ -229,9 +229,8 @@ def _finish(lines: StockTable, rows: Rows, title: str) -> None:
         line = lines[sku]
         notes = tuple(dict.fromkeys((*line.notes, *rows.notes[sku])))
         lines[sku] = replace(line, notes=notes, problem=line.problem or rows.problems.get(sku, ""))
-    if unused := [
-        c.name for c in table.free() if table.uses[c.number].mapped == OPEN and c.filled.any()
-    ]:
+    uses = (table.uses[column.number] for column in table.free() if column.filled.any())
+    if unused := [use.name for use in uses if use.mapped == OPEN and use.why != HARMLESS]:
         table.warn(f"columns not used: {listed(unused, 30)}")
     if stopped:
         table.warn(f"no order for {listed(stopped, 5)}: {rows.problems[stopped[0]]}")
