@@ -50,6 +50,11 @@ def test_stock_that_is_clear(lines, text):
     assert (line.on_hand, line.problem) == (10, "")
 
 
+def test_a_total_on_order_is_not_added_to_its_parts(lines):
+    text = "sku,available,inbound-quantity,inbound-working,inbound-shipped\nA1,10,20,5,15"
+    assert lines(text)["A1"].on_order == 20
+
+
 @pytest.mark.parametrize(
     ("heading", "good", "bad"),
     [
@@ -62,6 +67,8 @@ def test_stock_that_is_clear(lines, text):
         ("Notes", "", "Water damage"),
         ("Bin type", "Pick", "Returns"),
         ("Category", "Saleable", "Write-off"),
+        ("Type", "Stock", "Consigned"),
+        ("To ship", "0", "310"),
         ("Befund", "heil", "hin"),
         ("Brauchbar", "ja", "nein"),
     ],
@@ -78,6 +85,8 @@ def test_a_lot_in_doubt_stops_its_sku(lines, heading, good, bad):
         "Vendor,Status,Due,SKU,Qty\nX,Void,2025-04-14,B2,5\n,,,A1,9\nX,Open,2025-06-20,B2,5\n,,,A1,7",
         "Status,ETA,Order Lines/Product,Order Lines/Quantity\nOpen,2025-06-20,[A1] Tea,7",
         "SKU,Qty,ETA\nA1,7,45828",
+        "SKU,Qty,Due,Cancel date\nA1,7,2025-06-20,2025-07-30\nA1,9,2025-06-20,2025-04-02",
+        "SKU,Qty,Due,Approver,Ship to\nA1,4,2025-06-20,Ann,North\nA1,3,2025-06-20,Bo,South",
         "SKU,Qty,Due date,New ETA\nA1,7,2025-04-14,2025-06-20",
         "SKU,Qty,UoM,Base qty,Due\nA1,1,Box,7,2025-06-20",
         "SKU,Cases ordered,Case size,Due\nA1,1,7,2025-06-20",
@@ -101,6 +110,7 @@ def test_open_orders_that_are_clear(lines, text):
         ("% Received", "0%", "97.5%"),
         ("Order deadline", "2025-07-14", "2025-07-14"),
         ("Due in (days)", "3", "94"),
+        ("Receipt date", "", "2025-07-14"),
         ("Expected", "2025-04-14", "mid July"),
         ("Status", "Open", "Partially received (closed)"),
         ("Status", "Open", ""),
@@ -147,6 +157,7 @@ def test_a_mapping_settles_a_possible_status(lines):
         ("Bloqueado", "No", "Sí"),
         ("No reorder", "", "x"),
         ("Procurement block", "", "Z1"),
+        ("Type", "Bottled", "Draft"),
         ("Lifecycle", "Current", "Sell-through"),
     ],
 )
@@ -158,8 +169,16 @@ def test_an_item_in_doubt_stops_its_sku(read, save, heading, usual, odd):
 
 
 def test_flags_that_describe_an_item_stop_nothing(item):
-    found = item("SKU,Lead time,Organic,Frozen,Taxable\nA1,5,Y,Y,N\nB2,5,N,N,Y")
+    found = item("SKU,Lead time,Organic,Frozen,Maintain stock\nA1,5,Y,Y,1\nB2,5,N,N,0")
     assert found.terms == {"lead_time": 5} and not (found.problem or found.blocked)
+
+
+@pytest.mark.parametrize(
+    ("end", "is_over"), [("2025-01-31", True), ("2099-12-31", False), ("9999-12-31", False)]
+)
+def test_an_end_of_life_counts_once_it_has_come(item, end, is_over):
+    text = f"SKU,End of Life\nA1,{end}\nB2,2024-01-31\nC3,2024-02-29"
+    assert bool(item(text).discontinued) == is_over
 
 
 def test_the_preferred_supplier_may_be_named(item):

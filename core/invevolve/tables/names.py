@@ -91,7 +91,7 @@ _SPELLINGS = {
     "price": "price unitprice sellingprice sales?price sellprice retailprice listprice / rrp",
     "holding_rate": "holdingrate holdingcostrate carryingrate carryingcostrate",
     "reorder_point": f"""reorder(point|level) rop min(imum)?(stock|level|stocklevel|inventory)
-        meldebestand min(imum)?{_QTY}?""",
+        (melde|mindest)bestand min(imum)?{_QTY}?""",
     "order_up_to": f"""orderupto(level)? max(imum)?(stock|level|stocklevel|inventory)
         (par|target)(level|stock) par höchstbestand max(imum)?{_QTY}?""",
     "supplier": f"""(supplier|vendor)(name)? (supplier|vendor){_NO} lieferant
@@ -113,7 +113,7 @@ _SPELLINGS = {
     "in_stock": "instock isinstock / (is)?available availability onshelf",
     "on_hand": f"""onhand onhand(inventory|stock) (inventory|stock)onhand onhand{_QTY} {_QTY}onhand
         soh stock stocklevel currentstock stockqty inventory inventorylevel bestand
-        (end|ending|closing)(inventory|stock|balance)
+        (end|ending|closing)(inventory|stock|(warehouse)?balance) inventoried
         / qoh instock physical(stock|inventory)? unrestricted(use)?(stock)? lagerbestand
         (stock|inventory)?balance existencias? counted quantity qty units menge count""",
     "available": """(stock|inventory)?avail(able)?(stock|inventory|physical|forsale|tosell)?

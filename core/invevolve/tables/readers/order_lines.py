@@ -30,7 +30,7 @@ class Coming:
 
 
 def line_states(rows: Rows, statuses: list[Column] | None = None) -> States:
-    table, states = rows.table, States(rows.table, "order")
+    table, states = rows.table, States(rows.table, "order", rows.today)
     statuses = states.columns() if statuses is None else statuses
     # An order can be billed or paid in full before anything has come.
     money = [c for c in statuses if re.search("bill|invoic|pay|financ", c.name, re.I)]

@@ -170,7 +170,7 @@ def _respellings(table: Table, found: set[str], labels: set[str]) -> dict[str, s
     same: dict[str, str] = {}
     apart: dict[str, str] = {}
     for text in strange:
-        if code := next((code for code in _codes_in(text) if code in labels), None):
+        if code := next((code for code in _codes_in(text) if code in labels), ""):
             # Two names with one code, or one beside the bare code, may be variants of it.
             (same if coded[code] == 1 and code not in found else apart)[text] = code
         elif twins := alike.get(plain_spelling(text)):

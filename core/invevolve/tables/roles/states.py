@@ -10,7 +10,7 @@ from invevolve.arrays import Flags, Floats
 from invevolve.errors import InputError
 from invevolve.tables import names
 from invevolve.tables.cells.column import Codes, Column, last_above, matching
-from invevolve.tables.cells.dates import holds_dates
+from invevolve.tables.cells.dates import holds_dates, read_earliest
 from invevolve.tables.cells.numerals import NO_VALUE, flag_of_text, is_numeric, numbers_in
 from invevolve.tables.mapping import OPEN
 from invevolve.tables.roles.table import Table
@@ -25,6 +25,7 @@ _ABOUT_OTHER_THINGS = names.vocabulary(
     name title description category option1 option2 option3 tags payment tender method"""
 )
 _VAGUE = names.vocabulary("state estado stato type direction tipo nature operation")
+_NEVER = r"\b(0001|1753|1899|1900|[29]999)\b"
 _UNMARKED = rf"{NO_VALUE}|^(false|no|n|f|nein|non|falsch|faux|not .*|[0\W]+)$"
 
 
@@ -56,7 +57,8 @@ class Owners:
 class States:
     """`marks` has each meaning but the first that some column gives to some rows."""
 
-    def __init__(self, table: Table, subject: str) -> None:
+    def __init__(self, table: Table, subject: str, today: int = 0) -> None:
+        self._today = today
         self._table, self._subject, self.meanings = table, subject, meanings_of(subject)
         self.marks: list[tuple[str, Column, Flags]] = []
 
@@ -101,6 +103,8 @@ class States:
             if self._subject == "movement" and None in understood:
                 telling &= {"return"} if "sale" not in understood else telling
             known = sum(its in self.meanings for its in understood)
+            # An item's type or range is more often a word like "Draft" by chance.
+            known *= self._subject != "item" or None not in understood
             is_shown = 2 * known >= max(len(understood), 1) and (telling or column in vague)
             if is_shown and not self._is_switch(column):
                 found.append(column)
@@ -132,6 +136,11 @@ class States:
             if not (is_numeric(column) if may_count else counts_units(self._table, column)):
                 self._table.use(column, role)
                 rows = ~column.matches(_UNMARKED) if when else column.matches(_UNMARKED)
+                if when and self._today and (holds_dates(column) or column.matches(_NEVER).any()):
+                    # What lies ahead has not happened, though a receipt then may be a due date.
+                    ahead = rows & (read_earliest(column) > self._today + 1)
+                    self.marks += [(OPEN, column, ahead)] * (its_meaning == "closed")
+                    rows &= ~ahead & ~column.matches(_NEVER)
                 self.marks.append((its_meaning, column, rows & ~column.matches(NO_VALUE)))
 
     def _told(self, column: Column) -> dict[str, str]:

@@ -35,21 +35,28 @@ _DESCRIPTIVE = names.vocabulary(
     safety buffer reorder forecast average avg start starting opening beginning turnover turns cover
     velocity sales sold demand usage shipments returns billed invoiced paid revenue profit image
     internationally condition vintage abv calories is has sku item product supplier vendor store
-    ref note notes comment remark name title description gruppe published flag default primary bin
-    country region city address manager buyer contact carrier via terms incoterm incoterms method
-    memo text project account center centre priority urgent bezeichnung désignation descripción
-    fournisseur proveedor"""
+    ref note notes comment remark name title description gruppe published"""
+)
+# These are harmless only above words.
+_OF_PAPERWORK = names.vocabulary(
+    """flag default primary bin country region city address contact via terms incoterm incoterms
+    method memo text project account centre priority urgent to mode company subsidiary entity origin
+    destination port source tags shipping salesperson temperature bezeichnung währung désignation
+    descripción fournisseur"""
 )
 _OF_A_BILL = names.vocabulary("total line order po net gross grand sub")
 _BOUNDS = names.vocabulary("min minimum max maximum size days weeks months")
 # Tomorrow, such a column may hold a word that matters.
 _MAY_TELL = names.vocabulary("type class category format condition")
+_SOMEBODY = re.compile(r"(?!indicator|marker)\w{2,}[eo]r")
 _STALE_DAYS = 7
 _OF_THE_PAST = names.vocabulary(
     """last first created creation updated modified changed printed exported added entry entered
     manufactured manufacturing mfg production produced packed launch open since start published
-    order ordered po purchase document posting invoice issue placed approved approval sent sold"""
+    order ordered po purchase document posting invoice issue placed approved approval sent sold
+    letzte letzter"""
 )
+_OF_NO_STATE = _DESCRIPTIVE | _NEVER_GOODS | _OF_THE_PAST | _OF_PAPERWORK
 
 
 def unexplained(table: Table, today: int = 0) -> dict[str, list[Column]]:
@@ -73,13 +80,15 @@ def unexplained(table: Table, today: int = 0) -> dict[str, list[Column]]:
                 continue
         else:
             kind = "labels" if flag_of_text(column) is None else "flags"
-            is_harmless = not (_DESCRIPTIVE | _NEVER_GOODS | _OF_THE_PAST).isdisjoint(words)
+            is_harmless = not _OF_NO_STATE.isdisjoint(words)
+            is_harmless |= bool(words and _SOMEBODY.fullmatch(words[-1]))
             is_harmless |= bool(_NUMBERING.intersection(words[-1:]) or names.role(column.name))
         if is_harmless:
             may_tell = names.is_remark(column.name) or _MAY_TELL.intersection(words)
             why = HARMLESS if may_tell else table.uses[column.number].why or HARMLESS
             table.leave_out(column, why, for_good=not may_tell)
-        else:
+        # A product has one type, so one that differs between its lots is theirs.
+        if not is_harmless or (table.kind, kind, words) == ("stock", "labels", ["type"]):
             found[kind].append(column)
     return found
 

@@ -131,7 +131,7 @@ _HEADINGS = {
     "sale": ("quote|estimate|draft", "posted", ""),
 }
 _NEGATIONS = names.vocabulary("no not non never")
-_OF_NO_STATE = names.vocabulary("tax bill billing payment invoice ship address qty quantity stock")
+_OF_NO_STATE = names.vocabulary("tax price billing payment invoice ship address qty quantity stock")
 
 
 def sense_of(subject: str, heading: str) -> str | None:

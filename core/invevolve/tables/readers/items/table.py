@@ -33,7 +33,7 @@ def read_items(table: Table, entries: Entries, terms: ItemTerms, attributes: Att
         table.warn(f"not in the item table: {listed(absent, 5)}")
     if not table.unused():
         raise table.missing("the item table has no column besides the SKU")
-    lives = _lives(owners)
+    lives = _lives(owners, entries.timeline.date_of(entries.placement.width).toordinal())
     placement = Placement(owners.codes, np.zeros_like(owners.codes), np.arange(len(skus)))
     roles = {role: table.take(role) for role in (*TERM_ROLES, "price", *LEVELS)}
     least = roles["reorder_point"]
@@ -62,6 +62,8 @@ def read_items(table: Table, entries: Entries, terms: ItemTerms, attributes: Att
         if is_named and could_name_packs(column, "items"):
             owners.doubt(column.matches(r"[2-9]|\d\d"), column, "{} could be the pack_size")
     doubtful = unexplained(table)["counts"] if lacking else []
+    if roles["lead_time"]:  # a pack or minimum of 1 changes nothing
+        doubtful = [column for column in doubtful if flag_of_text(column) is None]
     for column in doubtful:
         owners.doubt(column.matches("[1-9]"), column, f"{{}} could be {' or '.join(lacking)}")
     doubtful += [column for column in table.unused() if column.name in table.in_doubt]
@@ -89,9 +91,9 @@ def _rows_by_sku(table: Table, entries: Entries, problems: dict[str, str]) -> Ow
     return Owners(table, pairs[:, 1].astype(np.int32), skus, problems)
 
 
-def _lives(owners: Owners) -> dict[str, list[bool]]:
+def _lives(owners: Owners, today: int) -> dict[str, list[bool]]:
     """By SKU, whether it is discontinued or blocked. Only the rows that it is bought by stay."""
-    table, states = owners.table, States(owners.table, "item")
+    table, states = owners.table, States(owners.table, "item", today)
     states.read(states.columns())
     for role, its, when in (
         *(("discontinued", "discontinued", True), ("active", "discontinued", False)),

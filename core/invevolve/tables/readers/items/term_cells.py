@@ -26,6 +26,7 @@ PER_UNIT = ("unit_cost", "price")
 NO_UNIT = units.Unit("")
 _SPANS = ("lead_time", "shelf_life")
 _QUANTITIES = ("min_order", "max_order", *LEVELS)
+_BY_SKU = (*_QUANTITIES, *PER_UNIT)
 _LARGEST_RATE = 5
 _OF_THE_WEEK = r"\bbus|work|weekend|fri\b"
 _ZEROS = ("zero", "not entered")
@@ -73,7 +74,7 @@ def read_terms(
         cause = f"{shown(word[0].strip())} is no known unit; {MEND}"
         return measured.codes, [cause if value > 0 else None for value in measured.values]
     terms: list[Term | str | None] = []
-    by_date = (role, calendar.period) == ("lead_time", "day") and units.known_unit("working day")
+    by_date = "working day" if (role, calendar.period) == ("lead_time", "day") else None
     zero = _zero(table, role, column, measured.values)
     for value, unit, bad in zip(
         measured.values.clip(-1e99, 1e99).tolist(), measured.units, measured.bad, strict=True
@@ -85,7 +86,7 @@ def read_terms(
             terms.append(f"{{}} could be {' or '.join(_ZEROS)}; {MEND}")
         elif unit and is_timed != (unit.measures == "time"):
             terms.append(f"{{}} is in {unit.name!r}, which is no unit for {role}")
-        elif unit and (role in (*_QUANTITIES, *PER_UNIT) or (unit == by_date and 0 < value < 260)):
+        elif unit and (role in _BY_SKU or (unit.name == by_date and 0 < value < 260)):
             terms.append((value, unit))
         else:
             share = (

@@ -62,7 +62,7 @@ class Counts:
         rows, table = self._rows, self._rows.table
         counts = rows.quantities(self.main, self.current)
         self._refuse_blanks(counts, order_line)
-        counts, states = np.nan_to_num(counts), States(table, "lot")
+        counts, states = np.nan_to_num(counts), States(table, "lot", rows.today)
         once = self.current & ~self._repeated(counts, order_line)
         states.read([column for column in states.columns() if not table.role_of(column)])
         states.glance_at(self.places)

@@ -107,7 +107,9 @@ def on_order_columns(rows: Rows, is_line: bool) -> dict[Column, Floats]:
     amounts = {column: np.nan_to_num(rows.quantities(column)) for column in columns}
     for column in reversed(columns):
         others = [values for other, values in amounts.items() if other is not column]
-        may_total = len(others) == 1 or re.search("total|^onorder$", names.key(column.name))
+        stem = re.sub("qty|quantity", "", names.key(column.name))
+        is_stem = all(stem in names.key(other.name) for other in amounts)
+        may_total = len(others) == 1 or is_stem or re.search("total|^onorder$", stem)
         is_sum = others and amounts[column].any() and np.allclose(amounts[column], sum(others))
         if may_total and is_sum:
             del amounts[column]
