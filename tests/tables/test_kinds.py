@@ -50,6 +50,11 @@ def test_stock_that_is_clear(lines, text):
     assert (line.on_hand, line.problem) == (10, "")
 
 
+def test_a_count_beside_packs_and_singles_stops_its_sku(lines):
+    found = lines("SKU,Qty,Packaging\nA1,2,Box of 5\nB2,5,Each")
+    assert "'Box of 5' could be the unit" in found["A1"].problem
+
+
 def test_a_total_on_order_is_not_added_to_its_parts(lines):
     text = "sku,available,inbound-quantity,inbound-working,inbound-shipped\nA1,10,20,5,15"
     assert lines(text)["A1"].on_order == 20

@@ -91,9 +91,11 @@ def whole_packs(amounts: Floats, packs: Floats) -> float:
 
 
 def could_name_packs(column: Column, kind: str) -> bool:
+    found = _units_in(column)
     if kind == "stock" and re.search(_OF_BUYING, column.name, re.I):
-        return False
-    return any(unit.size > 1 or unit.measures == "pack" for unit in _units_in(column))
+        is_mixed = "packag" in column.name.casefold() and column.matches("^(ea|each|pcs?)$").any()
+        found = found if is_mixed else set()
+    return any(unit.size > 1 or unit.measures == "pack" for unit in found)
 
 
 def _names_units(column: Column) -> bool:

@@ -65,9 +65,9 @@ def read_terms(
             "{} is a percentage, not a cost per unit and period; name the column holding_rate",
         )
     word = re.search(r"[(\[].+", title) if role in (*_SPANS, *_QUANTITIES) else None
-    is_known = any(measured.units) or units.header_unit(column)
+    is_known = any(measured.units) or bool(units.header_unit(column))
     if word and re.search(_OF_THE_WEEK, word[0]):
-        is_known = stated and stated.name == "working day"
+        is_known = stated is not None and stated.name == "working day"
     if word and not (is_known or column.unit):
         table.in_doubt.add(column.name)
         table.learnt.units[column.name] = OPEN
