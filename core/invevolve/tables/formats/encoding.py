@@ -66,18 +66,19 @@ def _guess(sample: bytes) -> str | None:
 
 def _first_failure(source: str, open_bytes: Opener, encoding: str) -> tuple[int, bytes] | None:
     """The first row that is no text in this encoding, and the bytes around it."""
-    decoder, row, size = codecs.getincrementaldecoder(encoding)(), 1, 0
+    decoder, size = codecs.getincrementaldecoder(encoding)(), 0
     with open_bytes() as file:
         while True:
             chunk = file.read(_CHUNK) + file.readline(_CHUNK)
-            size += len(chunk)
-            limits.check_limit(source, size, limits.MAX_BYTES, "bytes")
+            limits.check_limit(source, size + len(chunk), limits.MAX_BYTES, "bytes")
             try:
-                if "\0" in decoder.decode(chunk, final=len(chunk) < _CHUNK)[:4] and row == 1:
-                    return row, chunk  # UTF-16 without its mark
+                if "\0" in decoder.decode(chunk, final=len(chunk) < _CHUNK)[:4] and not size:
+                    return 1, chunk  # UTF-16 without its mark
             except UnicodeError as error:
-                start = getattr(error, "start", 0)
-                return row + chunk.count(b"\n", 0, start), chunk
+                file.seek(0)
+                end = size + getattr(error, "start", 0)
+                parts = (file.read(min(_CHUNK, end - at)) for at in range(0, end, _CHUNK))
+                return 1 + sum(part.count(b"\n") for part in parts), chunk
             if not chunk:
                 return None
-            row += chunk.count(b"\n")
+            size += len(chunk)
