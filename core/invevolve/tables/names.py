@@ -34,7 +34,7 @@ _SPELLINGS = {
         quantidade aantal количество 数量 销量 orderq(ty|uantity) quantityordered consumption usage
         sales dailysales ventas ventes vendas
         / (ordered|purchased|shipped|invoiced|billed|delivered|issued)
-        (qty|quantity)in(un|base).+ pieces
+        (qty|quantity)in(un|base|pie|pcs).* base{_QTY} pieces
         pcs stück stk items y count volume""",
     "store": f"""store store{_NO} storename shop shopid branch branchid outlet outletid location
         locationid site siteid warehouse warehouseid filiale tienda magasin plant({_NO})? werks?
@@ -63,8 +63,9 @@ _SPELLINGS = {
     "due_in": """(days|weeks)(until|to|till)(arrival|delivery|receipt)
         (eta|due|arrives|arrival)(in)?""",
     "refunded": "(is)?(refunded|returned)",
-    "movement": """(movement|mvt|move)(type|code)? bewegungsart bwart
-        (transaction|trans|txn|entry|event|document|doc|line|record|voucher)type type direction""",
+    "movement": """(movement|mvt|move)(type|code)? bewegungsart bwart beleg(art|typ)
+        (transaction|trans|txn|entry|event|document|doc|line|record|voucher)type type direction
+        tipo nature operation""",
     "unit": """uom unitofmeasure(ment)?(code)? (base|sales|stock|order|purchase)(uom|unit.*)
         (qty|quantity)(unit|uom) unit um (mengen)?einheit me bun eun""",
     "factor": f"""{_QTY}per(uom|unitofmeasure|unit) (uom|unit)?conversion(factor|rate)? packquantity
@@ -90,7 +91,7 @@ _SPELLINGS = {
     "price": "price unitprice sellingprice sales?price sellprice retailprice listprice / rrp",
     "holding_rate": "holdingrate holdingcostrate carryingrate carryingcostrate",
     "reorder_point": f"""reorder(point|level) rop min(imum)?(stock|level|stocklevel|inventory)
-        meldebestand min(imum)?{_QTY}?""",
+        (melde|mindest)bestand min(imum)?{_QTY}?""",
     "order_up_to": f"""orderupto(level)? max(imum)?(stock|level|stocklevel|inventory)
         (par|target)(level|stock) par höchstbestand max(imum)?{_QTY}?""",
     "supplier": f"""(supplier|vendor)(name)? (supplier|vendor){_NO} lieferant
@@ -101,8 +102,9 @@ _SPELLINGS = {
     "blocked": """(is|item|purchas(e|ing)|order(ing)?)?(block(ed)?|stop(ped)?|(on)?hold|suspended)
         blockedfor(purchas|order).* donot(re)?(order|buy|purchase) (einkauf)?gesperrt""",
     "purchasable": "(is)?(purchas|order|buy)e?able canbe(purchased|ordered) purchaseok",
-    "preferred": "(is)?(preferred|primary|default|main)(supplier|vendor|source)?",
-    "priority": "(supplier|vendor|source)(rank|priority|sequence) / priority sequence rank",
+    "preferred": "(is)?(preferred|primary|default|main|fixed)(supplier|vendor|source)?",
+    "priority": """(supplier|vendor|source)(rank|priority|sequence)
+        / priority preference sequence rank""",
     "cohort": "cohort cohortname cohortid",
     "made_on": """madeon (forecast)?made(on|at)? created(on|at) asof(date)? (forecast)?origin
         cutoff (issue|run|snapshot)date""",
@@ -111,7 +113,7 @@ _SPELLINGS = {
     "in_stock": "instock isinstock / (is)?available availability onshelf",
     "on_hand": f"""onhand onhand(inventory|stock) (inventory|stock)onhand onhand{_QTY} {_QTY}onhand
         soh stock stocklevel currentstock stockqty inventory inventorylevel bestand
-        (end|ending|closing)(inventory|stock|balance)
+        (end|ending|closing)(inventory|stock|(warehouse)?balance) inventoried
         / qoh instock physical(stock|inventory)? unrestricted(use)?(stock)? lagerbestand
         (stock|inventory)?balance existencias? counted quantity qty units menge count""",
     "available": """(stock|inventory)?avail(able)?(stock|inventory|physical|forsale|tosell)?
@@ -125,7 +127,7 @@ _SPELLINGS = {
     "bin": f"""(bin|lot|batch|serial|shelf|rack|zone|aisle|pallet)(name|location|{_NO})?
         lotserial.* (storage|sub)(location|bin|inventory) sloc lager(ort|platz) charge area room""",
     "counted_on": """(stock|inventory|snapshot|report|count|export|balance)date asof(date)? asat
-        counted(on|at) snapshot stichtag date datum timestamp""",
+        counted(on|at)? snapshot stichtag date datum timestamp""",
     "pipeline": "pipeline pipelineinventory",
     "on_order": f""".*(onorder|intransit|incoming|inbound|arriving|pipeline|ontheway|enroute).*
         (open|outstanding|pending|on|in|inopen|onopen)?{_PO}s?(open|outstanding|due|pending)?\\d?
@@ -138,9 +140,10 @@ _SPELLINGS = {
         (still|left)?to(be)?(receive|deliver)e?d? offen(emenge)? restmenge""",
     "quantity": f"""quantity qty units
         (order|po|purchase){_QTY} ordered on(order|po) scheduled expected incoming (bestell)?menge
-        cases cartons""",
+        (cases|cartons|boxes|packs)(ordered)? base{_QTY}""",
     "received": "(already)?(received|delivered|recd|rcvd)(todate)? geliefert(emenge)?",
-    "due_date": """(confirmed|promised|revised)(delivery|receipt|due|arrival)?(date)?
+    "due_date": """(new|latest)(eta|due)(date)? rescheduled(to|for|date)?
+        (confirmed|promised|revised)(delivery|receipt|due|arrival)?(date)?
         (po\\d?|next)?(due|eta)(date|on)?\\d?
         (po\\d?|next)?(exp(ected)?|est(imated)?)?(delivery|arrival|arrives)(date|on)?\\d?
         (exp(ected)?|est(imated)?|planned|scheduled)(receipt|delivery|arrival)(date)?
@@ -191,8 +194,13 @@ _UNIT = re.compile(
     r"|(in|per)?((working|business|calendar)?days?|weeks?|wks?|months?|mths?|mos?|years?|yrs?"
     r"|hours?|hrs|units?|pcs|kg|cases?|cartons?|boxes|packs|pallets|usd|eur|gbp|pct|percent)$"
 )
-_FILLERS = re.compile(r"^(lineitem|variant|total|current|actual|net|sumof)+|(total|current)$")
+_FILLERS = re.compile(
+    r"^(lineitem|orderlines|variant|total|current|actual|net|sumof)+|(total|current)$"
+)
 _COUNT_WORDS = re.compile(f"^{_QTY}(of)?|{_QTY}$")
+_REMARK = re.compile(r"(event|daily)?(notes?|comments?|remarks?|memo|text|bemerkung|kommentar)")
+_LETTERS = re.compile(r"\w+(?=\w\?)|\w+")
+_compiled = cache(re.compile)
 TOTAL = r"^\W*((grand|sub)\W*)?(totals?|totale|totaal|sum|summe|gesamt|итого|合计|合計)\W*$"
 
 
@@ -225,24 +233,22 @@ def fit(role: str, name: str) -> Fit | None:
     >>> fit("demand", "Lineitem quantity") < fit("demand", "Sales"), fit("demand", "Rain")
     (True, None)
     """
-    pattern, usual = _pattern(role)
+    spellings, usual = _spellings(role)
     exact, loose = _forms(name, role not in _WITHOUT_UNITS, role in _COUNTS, role in _MEASURED)
     # Only for a role that can decide a layout does a filler make a name less sure.
     is_sure = role not in _SALES_ROLES
     fits = [
-        Fit(int(found.lastgroup[1:]) + 0.5 * (form in loose), is_sure or form in exact)
+        Fit(rank + 0.5 * (form in loose), is_sure or form in exact)
         for form in (*exact, *loose)
-        if (found := pattern.fullmatch(form)) and found.lastgroup
+        for rank, (starts, spelling) in enumerate(spellings)
+        if form.startswith(starts) and _compiled(spelling).fullmatch(form)
     ]
     if not fits and role in _PHRASES:
         telling, others = map(vocabulary, _PHRASES[role])
         said = set(words(_IN_BRACKETS.sub("", name)))
         if said & telling and said <= telling | others:
-            return (
-                Fit(usual + _SKU_CODE_RESORTS, True)
-                if role == "sku"
-                else Fit(len(pattern.groupindex), False)
-            )
+            is_code = role == "sku"
+            return Fit(usual + _SKU_CODE_RESORTS if is_code else len(spellings), is_code)
     if not fits:
         return None
     return Fit(min(fits).rank, any(one.usual and one.rank < usual for one in fits))
@@ -266,12 +272,15 @@ def _forms(
 
 
 @cache
-def _pattern(role: str) -> tuple[re.Pattern[str], int]:
-    """One group for each spelling, and how many of them are usual."""
+def _spellings(role: str) -> tuple[list[tuple[tuple[str, ...], str]], int]:
+    """Each with the letters that a name must start with, and how many of them are usual.
+
+    Compiling them all would take longer than reading a small table.
+    """
     usual, _, resorts = _SPELLINGS[role].partition("/")
     forms = [*usual.split(), *resorts.split()]
-    pattern = "|".join(f"(?P<r{at}>{form})" for at, form in enumerate(forms))
-    return re.compile(pattern), len(usual.split())
+    starts = (("",) if form[0] == "." else tuple(_LETTERS.findall(form)) for form in forms)
+    return list(zip(starts, forms, strict=True)), len(usual.split())
 
 
 @lru_cache(maxsize=1 << 16)
@@ -282,6 +291,10 @@ def role(name: str) -> str | None:
     """
     fits = ((role, fit(role, name)) for role in _SPELLINGS if role in _SALES_ROLES)
     return next((role for role, found in fits if found and found.usual), None)
+
+
+def is_remark(name: str) -> bool:
+    return bool(_REMARK.fullmatch(key(name)))
 
 
 def identifier(name: str) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 
 from invevolve.arrays import Flags, Ints
 from invevolve.tables import names
-from invevolve.tables.cells.column import Column, combinations
+from invevolve.tables.cells.column import Column, combinations, last_above
 from invevolve.tables.cells.numerals import is_numeric
 from invevolve.tables.named_columns import ROLES
 from invevolve.tables.roles.stray_rows import MENTIONS_TOTAL
@@ -28,13 +28,16 @@ def complete_documents(table: Table) -> None:
         for roles in (_OF_THE_DOCUMENT, _MARKS)
     )
     skus, order = table.find("sku"), table.find("order") or _unnamed_order(table, shared + marks)
-    if order is None or skus is None or not gappy:
+    if skus is None or not gappy:
+        return
+    if order is None:
+        _complete_unnumbered(table, [c for c in gappy if c.number < skus.number])
         return
     # In a stock table, a row without an order is only stock.
     below = ~order.filled & skus.filled & ~skus.matches(MENTIONS_TOTAL) & (table.kind != "stock")
     dates = table.find("date") if table.kind == "sales" else None
     if below.any() and not (dates and dates.filled[below].any()):
-        order = _copied(table, order, _above(order.filled), below)
+        order = _copied(table, order, last_above(order.filled), below)
     orders = order.texts.dictionary_encode().indices.to_numpy()[order.codes]
     for column in (column for column in gappy if column.number not in (order.number, skus.number)):
         given = np.flatnonzero(column.filled & order.filled)
@@ -54,6 +57,18 @@ def complete_documents(table: Table) -> None:
             _copied(table, column, first[orders], ~column.filled)
 
 
+def _complete_unnumbered(table: Table, leading: list[Column]) -> None:
+    """Columns before the SKU that all start on the same rows are a header without a number."""
+    headed = {c for role in ("date", "ordered_on", "status") for c in table.candidates(role)}
+    if len(leading) < 2 or headed.isdisjoint(leading) or table.kind == "stock":
+        return
+    starts, skus = leading[0].filled, table.require("sku")
+    if starts[0] and all(np.array_equal(column.filled, starts) for column in leading):
+        for column in leading:
+            _copied(table, column, last_above(starts), skus.filled & ~skus.matches(MENTIONS_TOTAL))
+            table.heads.add(column.number)
+
+
 def _complete_skus(table: Table) -> None:
     """A report may name a SKU once, above its lots or orders."""
     named = [*filter(None, [table.find("sku")]), *table.candidates("sku")]
@@ -67,11 +82,11 @@ def _complete_skus(table: Table) -> None:
         for column in table.columns:
             is_heading = column.number < skus.number or column in named
             below &= ~column.filled if is_heading else ~column.matches(MENTIONS_TOTAL)
-        _copied(table, skus, _above(skus.filled), below)
+        _copied(table, skus, last_above(skus.filled), below)
 
 
 def _unnamed_order(table: Table, headed: list[Column]) -> Column | None:
-    """Shopify calls its number a name. Any column is one if a header starts each of its values."""
+    """Shopify calls its number a name. Another column may show by its values that it is one."""
     name = table.lookup("name")
     if name and (table.find("sku") is not name or len(table.candidates("sku")) > 1):
         has_line_items = any(names.key(c.name).startswith("lineitem") for c in table.columns)
@@ -79,17 +94,24 @@ def _unnamed_order(table: Table, headed: list[Column]) -> Column | None:
             table.use(name, "order")
             return name
     for column in table.free()[:3] if headed else ():
-        starts = np.zeros(len(table.rows), dtype=bool)
-        starts[combinations(column.codes)[1]] = True
-        is_first = any(np.array_equal(starts & column.filled, c.filled) for c in headed)
-        if is_first and not any(names.fit(role, column.name) for role in ROLES[table.kind]):
+        is_known = any(names.fit(role, column.name) for role in ROLES[table.kind])
+        if not is_known and _numbers_documents(column, headed):
             table.use(column, "order")
             return column
     return None
 
 
-def _above(filled: Flags) -> Ints:
-    return np.maximum.accumulate(np.where(filled, np.arange(len(filled)), -1))
+def _numbers_documents(column: Column, headed: list[Column]) -> bool:
+    """Its values are numbers of one pattern, each with one run of rows, which a header starts."""
+    starts = np.zeros(len(column.codes), dtype=bool)
+    starts[combinations(column.codes)[1]] = True
+    starts &= column.filled
+    if not starts[0] or not any(np.array_equal(starts, other.filled) for other in headed):
+        return False
+    in_runs = (column.codes == column.codes[last_above(starts)]) | ~column.filled
+    texts = column.sample.texts.to_pylist()
+    patterns = {re.sub(r"\d" if text.isdecimal() else r"\d+", "9", text) for text in texts}
+    return bool(in_runs.all()) and len(patterns) == 1 and "9" in min(patterns)
 
 
 def _copied(table: Table, column: Column, sources: Ints, rows: Flags) -> Column:

@@ -22,6 +22,14 @@ from invevolve.wording import listed, shown
 
 STORE_JOINER = "@"
 
+_CODE_PLACES = [
+    re.compile(form)
+    for form in (
+        *(r"\[(.+?)\] ", r"(\S+)(?: [-–|]|:) ", r".+ [(\[](\S+)[)\]]$"),
+        *(r"([\w.-]*\d[\w.-]*)[ /]\(?[^\W\d]{3}", r".+(?: [-–|] |:)(\S*\d\S*)$"),
+    )
+]
+
 Parts = Mapping[str, tuple[str, str]]
 """Each SKU's item and store. The store is empty if the sales name none."""
 
@@ -105,8 +113,10 @@ def _key_column(table: Table, role: str, labels: Collection[str]) -> Column | No
     named = table.candidates(role)
     others = [] if table.said_to_be(role) else [c for c in table.free() if _may_be_key(table, c)]
     exact = pa.array(list(labels), pa.large_string())
-    if named and pc.is_in(named[0].texts, exact).false_count == 0 and len(named) == 1:
-        others = []
+    held = pc.is_in(named[0].texts, exact) if named else None
+    if held and (held.true_count == len(labels) or (not held.false_count and len(named) == 1)):
+        table.use(named[0], role)
+        return named[0]
     plain = cache(lambda: {plain_spelling(label) for label in labels})
 
     def score(column: Column) -> int:
@@ -140,11 +150,11 @@ def _may_be_key(table: Table, column: Column) -> bool:
 
 def _codes_in(label: str) -> list[str]:
     """
-    >>> _codes_in("[101] Tea"), _codes_in("101 - Tea")
-    (['[101] Tea', '101'], ['101 - Tea', '101'])
+    >>> [_codes_in(label)[1:] for label in ("[101] Tea", "101 Tea", "Tea - 101", "Tea")]
+    [['101'], ['101'], ['Tea', '101'], []]
     """
-    parts = re.match(r"\[(.+?)\] |(\S+)(?: [-–|]|:) |.+ [(\[](\S+)[)\]]$", label)
-    return [label, *filter(None, parts.groups() if parts else ())]
+    found = (form.match(label) for form in _CODE_PLACES)
+    return list(dict.fromkeys([label, *(parts[1] for parts in found if parts)]))
 
 
 def _respellings(table: Table, found: set[str], labels: set[str]) -> dict[str, str]:
@@ -160,12 +170,11 @@ def _respellings(table: Table, found: set[str], labels: set[str]) -> dict[str, s
     same: dict[str, str] = {}
     apart: dict[str, str] = {}
     for text in strange:
-        code = _codes_in(text)[-1]
-        if code != text and code in labels:
+        if code := next((code for code in _codes_in(text) if code in labels), ""):
             # Two names with one code, or one beside the bare code, may be variants of it.
             (same if coded[code] == 1 and code not in found else apart)[text] = code
         elif twins := alike.get(plain_spelling(text)):
-            code = _codes_in(twins[0])[-1]
+            code = next(c for c in _codes_in(twins[0]) if plain_spelling(c) == plain_spelling(text))
             lost_zeros = text != code and "0" in (text[0], code[0])
             is_sure = len(twins) == 1 and not (lost_zeros and (kept_zeros or twins[0] in found))
             (same if is_sure else apart)[text] = min(twins)

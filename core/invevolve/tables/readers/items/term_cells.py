@@ -26,7 +26,9 @@ PER_UNIT = ("unit_cost", "price")
 NO_UNIT = units.Unit("")
 _SPANS = ("lead_time", "shelf_life")
 _QUANTITIES = ("min_order", "max_order", *LEVELS)
+_BY_SKU = (*_QUANTITIES, *PER_UNIT)
 _LARGEST_RATE = 5
+_OF_THE_WEEK = r"\bbus|work|weekend|fri\b"
 _ZEROS = ("zero", "not entered")
 
 Term = tuple[Any, units.Unit]
@@ -63,11 +65,16 @@ def read_terms(
             "{} is a percentage, not a cost per unit and period; name the column holding_rate",
         )
     word = re.search(r"[(\[].+", title) if role in (*_SPANS, *_QUANTITIES) else None
-    if word and not (any(measured.units) or units.header_unit(column) or column.unit):
+    is_known = any(measured.units) or bool(units.header_unit(column))
+    if word and re.search(_OF_THE_WEEK, word[0]):
+        is_known = stated is not None and stated.name == "working day"
+    if word and not (is_known or column.unit):
         table.in_doubt.add(column.name)
+        table.learnt.units[column.name] = OPEN
         cause = f"{shown(word[0].strip())} is no known unit; {MEND}"
         return measured.codes, [cause if value > 0 else None for value in measured.values]
     terms: list[Term | str | None] = []
+    by_date = "working day" if (role, calendar.period) == ("lead_time", "day") else None
     zero = _zero(table, role, column, measured.values)
     for value, unit, bad in zip(
         measured.values.clip(-1e99, 1e99).tolist(), measured.units, measured.bad, strict=True
@@ -79,17 +86,12 @@ def read_terms(
             terms.append(f"{{}} could be {' or '.join(_ZEROS)}; {MEND}")
         elif unit and is_timed != (unit.measures == "time"):
             terms.append(f"{{}} is in {unit.name!r}, which is no unit for {role}")
-        elif unit and (
-            role in (*_QUANTITIES, *PER_UNIT)
-            or (
-                unit.name == "working day"
-                and (role, calendar.period) == ("lead_time", "day")
-                and 0 < value < 260
-            )
-        ):
+        elif unit and (role in _BY_SKU or (unit.name == by_date and 0 < value < 260)):
             terms.append((value, unit))
         else:
-            share = 0.01 if role == "holding_rate" and in_title and not in_cells else 1
+            share = (
+                0.01 if role in ("holding_rate", "lifo_share") and in_title and not in_cells else 1
+            )
             terms.append(_checked(table, role, value * share, unit if is_timed else None, calendar))
     return measured.codes, terms
 
@@ -100,9 +102,10 @@ def _zero(table: Table, role: str, column: Column, values: Floats) -> str:
         return _ZEROS[role in ("pack_size", *PER_UNIT)]
     said = table.told.words.get(column.name, {}).get("0", OPEN)
     if said not in _ZEROS:
-        is_ours = names.key(column.name) == names.key(role) and " " not in column.name
+        # Under the term's own name, the table was written for this program.
+        is_ours = column.name == role
         said = _ZEROS[0] if is_ours or not (values > 0).any() else OPEN
-        if getattr(table.options, role):
+        if getattr(table.options, role) and not is_ours:
             said = _ZEROS[1]
             table.warn(f"a {role} of 0 was taken as not entered, so the option holds; {MEND}")
     table.learnt.words[column.name], table.meanings[column.name] = {"0": said}, _ZEROS
@@ -134,13 +137,9 @@ def _checked(
 def _weekday_sets(table: Table, column: Column) -> list[Term | str | None]:
     sets: list[Term | str | None] = []
     for text in column.texts.to_pylist():
-        days = weekdays_in(text)
-        cause = (
-            None
-            if re.match(NO_VALUE, text, re.I)
-            else "{} is not a list of weekdays such as Mon,Thu or Mon-Fri"
-        )
-        sets.append((days, NO_UNIT) if days else cause)
+        days, is_blank = weekdays_in(text), re.match(NO_VALUE, text, re.I)
+        cause = "{} is not a list of weekdays such as Mon,Thu or Mon-Fri"
+        sets.append((days, NO_UNIT) if days else None if is_blank else cause)
     if column.matches(r"\d").any():
         table.warn(f"numbers in {shown(column.name)} count from Monday as 0 to Sunday as 6")
     return sets

@@ -12,7 +12,13 @@ from invevolve.cohort.history import Note
 from invevolve.tables import limits, names
 from invevolve.tables.cells.column import Codes, Column
 from invevolve.tables.cells.dates import holds_dates
-from invevolve.tables.cells.numerals import NO_VALUE, flag_of_text, is_numeric, number_of_text
+from invevolve.tables.cells.numerals import (
+    NO_VALUE,
+    flag_of_text,
+    is_numeric,
+    number_of_text,
+    read_marks,
+)
 from invevolve.tables.mapping import OPEN
 from invevolve.tables.named_columns import EXTRAS
 from invevolve.tables.readers.entries import Entries, Placement
@@ -50,7 +56,6 @@ _PAPERWORK = re.compile(
     r"|refunded|outstanding|accepts|risk|note|dut|cashier|email).*|(sub)?total|currency"
     r"|tags|source|discount(code|amount)|lineitem(requires|taxable).*"
 )
-_REMARK = re.compile(r"(event|daily)?(notes?|comments?|remarks?|memo|text|bemerkung|kommentar)")
 _DESCRIPTION = re.compile(
     r"(product|item|lineitem|sku|sub)?(name|description|category|department|brand|supplier|vendor"
     r"|family|group|class|unit|uom|size|cohort)(id|code|name)?|upc|ean|gtin|barcode"
@@ -70,10 +75,6 @@ _LARGEST_FEATURE = 1e18
 
 def is_identifier(name: str) -> bool:
     return not name or bool(_IDENTIFIER.fullmatch(names.key(name)))
-
-
-def is_remark(name: str) -> bool:
-    return bool(_REMARK.fullmatch(names.key(name)))
 
 
 @dataclass(eq=False)
@@ -112,7 +113,7 @@ class Extras:
             not said and _DESCRIPTION.fullmatch(key)
         ):
             self._add_attribute(column, placement)
-        elif said == "notes" or (not asked and is_remark(column.name)):
+        elif said == "notes" or (not asked and names.is_remark(column.name)):
             self._add_notes(column, placement)
         elif (flags := flag_of_text(column)) is not None:
             self._add_feature(column, flags[column.codes], placement)
@@ -185,21 +186,16 @@ class Extras:
         self._add_feature(column, values[column.codes], placement)
 
     def _add_stock(self, role: str, column: Column, placement: Placement) -> None:
-        flags = flag_of_text(column)
-        if flags is None:
-            values, bad = number_of_text(self.table, column)
-            column.refuse(bad[column.codes], "{} is neither a number nor yes or no")
-        else:
-            values = flags
+        is_flag, values = flag_of_text(column) is not None, read_marks(self.table, column)
         if role == "in_stock":
-            role, values = ("on_hand", values) if flags is None else ("stock_out", 1 - flags)
+            role, values = ("stock_out", 1 - values) if is_flag else ("on_hand", values)
         self.table.use(column, role)
         if role in self.features:
             raise self.table.missing(f"two columns give {role}; drop one with --ignore-columns")
-        grid = self._grid(values[column.codes], placement)[placement.owner_of_sku]
+        grid = self._grid(values, placement)[placement.owner_of_sku]
         if role == "on_hand":
             features.fill_on_hand(grid, self.demand)
-        elif flags is not None:
+        elif is_flag:
             np.ceil(grid, out=grid)
         self.features[role] = np.nan_to_num(grid, copy=False)
 
@@ -278,7 +274,7 @@ class Extras:
         for at in cells:
             period, text = int(placement.period[at]), column.text(at)
             self.notes += [Note(sku, period, text) for sku in skus[int(placement.owner[at])]]
-        if len(cells) and not is_remark(column.name):
+        if len(cells) and not names.is_remark(column.name):
             self.table.warn(f"text column {shown(column.name)} is kept as notes, not as a feature")
 
 

@@ -17,9 +17,9 @@ from invevolve.tables.roles.table import Table
 from invevolve.wording import listed, shown
 
 _DATE_PARTS = {
-    "y": "year|yr|jahr|yyyy",
+    "y": "(fiscal)?year|yr|jahr|yyyy",
     "m": "month|mon|monat|mm",
-    "w": "(calendar|iso)?week(no|number|ofyear)?|wk|kw",
+    "w": "(calendar|iso|fiscal)?week(no|number|ofyear)?|wk|kw",
     "d": "day(ofmonth)?|tag|dd",
 }
 _DATE_FORMS = {"ymd": "{}-{}-{}", "yw": "{}-W{}", "ym": "{}-{}"}
@@ -75,12 +75,8 @@ def demand_column(table: Table) -> Column:
         for column in table.unused() if (prices != 1).any() and np.nansum(money) else ():
             if column in (best, price) or not is_numeric(column):
                 continue
-            if (
-                np.isclose(money, prices * numbers_in(table, column)[:1000], rtol=0.01)[
-                    money != 0
-                ].mean()
-                > 0.8
-            ):
+            products = prices * numbers_in(table, column)[:1000]
+            if np.isclose(money, products, rtol=0.01)[money != 0].mean() > 0.8:
                 table.use(column, "demand")
                 table.warn(f"demand is column {shown(column.name)}, as {shown(best.name)} is money")
                 break

@@ -31,8 +31,7 @@ def settle_lines(table: Table, entries: Entries, owners: Owners) -> None:
             _leave_out(table, quantity, rows & ~is_void, column, "that are no sales")
     _settle_sign(table, quantity, kinds.are("return") if table.find("movement") else None)
     for states in (_drop_cancelled(table, quantity), kinds):
-        if states.marks:
-            states.stop_unclear(owners, np.abs(quantity) > 0)
+        states.stop_unclear(owners, np.abs(quantity) > 0)
 
 
 def _settle_sign(table: Table, quantity: Floats, returns: Flags | None) -> None:
@@ -62,10 +61,7 @@ def _settle_sign(table: Table, quantity: Floats, returns: Flags | None) -> None:
         quantity[returns] = -np.abs(quantity[returns])
 
 
-def _drop_cancelled(
-    table: Table,
-    quantity: Floats,
-) -> States:
+def _drop_cancelled(table: Table, quantity: Floats) -> States:
     order, nets_returns = table.find("order"), table.options.returns == "net"
     states = States(table, "sale")
     states.read(statuses := states.columns())
@@ -82,6 +78,7 @@ def _drop_cancelled(
                         f"{counted(np.count_nonzero(taken), 'row')} marked in {shown(column.name)} "
                         f"left out, with {taken.sum():,.10g} units"
                     )
+    states.suspect_the_rest()
     for its, column, rows in states.marks:
         if its in roles:
             _leave_out(table, quantity, rows & (quantity > 0), column, f"that are {its}")
