@@ -11,7 +11,7 @@ from scipy import signal
 from invevolve.arrays import Floats
 from invevolve.cohort import Cohort, Window
 from invevolve.cohort.history import SalesHistory
-from invevolve.cohort.item import Item, Supplier
+from invevolve.cohort.item import Item
 from invevolve.cohort.receipts import Receipts
 from invevolve.cohort.terms import Terms
 from invevolve.epoch.supply import suppliers_in
@@ -98,7 +98,7 @@ def with_receipts(
     whole = np.full(len(rows), 10.0)
     lines = Receipts(rows, ordered, due, came, whole, whole - 5 * (random.random(len(rows)) < 0.1))
     named = zip(cohort.skus, suppliers.tolist(), strict=True)
-    items = {sku: Item(supplier=Supplier(str(number))) for sku, number in named}
+    items = {sku: Item(supplier=str(number)) for sku, number in named}
     return replace(cohort, history=replace(cohort.history, receipts=lines, items=items))
 
 

@@ -85,6 +85,8 @@ class TermOptions(Options):
     shelf_life: Number[int | None] = _quantity("periods in which a unit can be sold", 0, 3650)
     waste_cost: Number[float | None] = _quantity("cost of one unit thrown away")
     lifo_share: Share[float | None] = _quantity("share of demand that takes the freshest", 0, 1)
+    min_stock: Number[int | None] = _quantity("units that should still be there at a delivery")
+    max_stock: Number[int | None] = _quantity("most units on hand and on order together")
 
     @property
     def terms(self) -> dict[str, Any]:
@@ -225,6 +227,7 @@ class SalesOptions(StockOptions):
     in_stock: Table = _option("in-stock flags by SKU and date, long or wide")
     forecast: Table = _option("your own forecasts: sku, made_on, date, forecast")
     receipts: Table = _option("past purchase-order lines, which show how suppliers deliver")
+    suppliers: Table = _option("each supplier's freight, minimum value, order days and closures")
     period: Period | None = _option("what one date stands for; days are added up to longer ones")
     holding_rate: Share[float | None] = _option(
         "yearly holding cost as a share of unit_cost, such as 25%", ge=0, le=5

@@ -69,6 +69,8 @@ TABLE = {
     "shelf_life": whole(-1, 3651),
     "waste_cost": amount(),
     "lifo_share": share("101%"),
+    "min_stock": whole(-1, 10**13),
+    "max_stock": whole(-1, 10**13),
     "known_ahead": names(),
     "seed": whole(-1, 2**63),
     "rounds": whole(-1, 10_001),

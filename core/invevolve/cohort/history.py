@@ -12,6 +12,7 @@ from invevolve.arrays import Flags, Floats, Ints
 from invevolve.cohort.calendar import CALENDARS, Calendar
 from invevolve.cohort.item import UNDESCRIBED, Item
 from invevolve.cohort.receipts import Receipts
+from invevolve.cohort.supplier import Supplier
 from invevolve.options import Period
 
 USUAL_DAYS = 91
@@ -102,6 +103,7 @@ class SalesHistory:
     items_before: Callable[[date], Mapping[str, Item]] | None = None
     mapping: str = ""
     receipts: Receipts | None = None
+    suppliers: Mapping[str, Supplier] = field(default_factory=dict)
 
     def __getstate__(self) -> dict[str, Any]:
         """Without what holds the reader's tables, or what another thread may be caching."""

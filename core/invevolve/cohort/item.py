@@ -9,11 +9,6 @@ from invevolve.options import MAX_QUANTITY
 
 
 @dataclass(frozen=True)
-class Supplier:
-    name: str
-
-
-@dataclass(frozen=True)
 class Item:
     """None is what no table has said. Empty text, or False, lifts what an earlier table said.
 
@@ -27,7 +22,7 @@ class Item:
     store: str | None = None
     sales_unit: str | None = None
     cohort: str | None = None
-    supplier: Supplier | None = None
+    supplier: str | None = None
     predecessor: str | None = None
     discontinued: bool | None = None
     blocked: bool | None = None
@@ -37,6 +32,7 @@ class Item:
     reorder_point: float | None = None
     order_up_to: float | None = None
     working_days: float | None = None
+    target_fill_rate: float | None = None
     terms: Mapping[str, Any] = field(default_factory=dict)
     labels: Mapping[str, str] = field(default_factory=dict)
 
@@ -84,21 +80,22 @@ def _amount(text: str) -> float:
     return amount
 
 
-def _text(fact: str | bool | float | Supplier) -> str:
-    if isinstance(fact, Supplier):
-        return fact.name
-    return (
-        "yes" * fact
-        if isinstance(fact, bool)
-        else fact
-        if isinstance(fact, str)
-        else f"{fact:.12g}"
-    )
+def _target(text: str) -> float:
+    if not 0.5 <= (share := float(text)) < 1:
+        raise ValueError(text)
+    return share
+
+
+def _text(fact: str | bool | float) -> str:
+    if isinstance(fact, bool):
+        return "yes" * fact
+    return fact if isinstance(fact, str) else f"{fact:.12g}"
 
 
 # Each attribute's field.
 _FACTS = {"item": "product"} | {
     name: name for name in vars(UNDESCRIBED) if name not in ("product", "terms", "labels")
 }
-_READERS: dict[str, Any] = {"supplier": Supplier, "discontinued": bool, "blocked": bool}
+_READERS: dict[str, Any] = {"discontinued": bool, "blocked": bool}
 _READERS |= dict.fromkeys(("unit_cost", "reorder_point", "order_up_to", "working_days"), _amount)
+_READERS["target_fill_rate"] = _target

@@ -15,8 +15,8 @@ class Terms:
 
     `holding_cost` (h) is per unit left overnight and `lost_sale_cost` (p) per unit of demand lost.
     `order_days` counts Monday as 0. A unit can be sold on `shelf_life` days, counting the day it
-    arrives, and `lifo_share` of demand takes the freshest. A `max_order` or `shelf_life` of 0 means
-    no limit.
+    arrives, and `lifo_share` of demand takes the freshest. A `max_order`, `max_stock` or
+    `shelf_life` of 0 means no limit.
     """
 
     lead_time: int
@@ -30,6 +30,8 @@ class Terms:
     shelf_life: int = 0
     waste_cost: float = 0.0
     lifo_share: float = 0.0
+    min_stock: int = 0
+    max_stock: int = 0
 
     def __post_init__(self) -> None:
         vars(self).update(TermOptions(**vars(self)).terms)
@@ -37,6 +39,10 @@ class Terms:
             raise InputError(
                 f"max_order {self.max_order} is below the smallest possible order, "
                 f"{self.smallest_order}"
+            )
+        if 0 < self.max_stock < max(self.min_stock, self.smallest_order):
+            raise InputError(
+                f"max_stock {self.max_stock} is below min_stock or the smallest possible order"
             )
 
     @property

@@ -46,7 +46,7 @@ class Suppliers:
 
     def name_of(self, sku: str) -> str:
         supplier = self._history.item(sku).supplier
-        return supplier.name if supplier else self._named.get(sku, "")
+        return self._named.get(sku, "") if supplier is None else supplier
 
     @cached_property
     def records(self) -> dict[str, SupplierRecord]:

@@ -63,9 +63,7 @@ class Morning:
         """A line without figures."""
         flags = tuple(flag for flag in FLAGS if any(remark.flag == flag for remark in remarks))
         reason, supplier = "; ".join(r.text for r in remarks), self.sales.item(sku).supplier
-        return OrderLine(
-            sku, self.today, order, status, reason, flags, supplier.name if supplier else ""
-        )
+        return OrderLine(sku, self.today, order, status, reason, flags, supplier or "")
 
     def unanswered(self, sku: str, why: str) -> OrderLine:
         return self.line(sku, None, "skipped", Remark(why, "unanswered"))

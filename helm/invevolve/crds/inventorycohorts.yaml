@@ -132,6 +132,18 @@ spec:
                 minimum: 0
                 maximum: 1
                 description: '--lifo-share: share of demand that takes the freshest'
+              minStock:
+                x-kubernetes-preserve-unknown-fields: true
+                pattern: ^ *[-+]?[0-9.]
+                minimum: 0
+                maximum: 1000000000000
+                description: '--min-stock: units that should still be there at a delivery'
+              maxStock:
+                x-kubernetes-preserve-unknown-fields: true
+                pattern: ^ *[-+]?[0-9.]
+                minimum: 0
+                maximum: 1000000000000
+                description: '--max-stock: most units on hand and on order together'
               knownAhead:
                 x-kubernetes-preserve-unknown-fields: true
                 description: '--known-ahead: planned features, such as promotions'
@@ -325,6 +337,19 @@ spec:
                   receipts:
                     type: object
                     description: The receipts table.
+                    properties:
+                      url:
+                        type: string
+                        description: Such as s3://bucket/sales.csv, unless the Secret has a url.
+                      query:
+                        type: string
+                        description: 'For a database: a SELECT, or a table''s name.'
+                      secretName:
+                        type: string
+                        description: In this namespace, and labelled invevolve.io/source=true.
+                  suppliers:
+                    type: object
+                    description: The suppliers table.
                     properties:
                       url:
                         type: string

@@ -86,6 +86,7 @@ def merge(old: SalesHistory | None, new: SalesHistory) -> Merged:
         notes=tuple(notes),
         given_forecast=_forecasts(stored, sent),
         receipts=_receipts(stored, sent),
+        suppliers={**old.suppliers, **new.suppliers},
     )
     return Merged(history, corrections)
 

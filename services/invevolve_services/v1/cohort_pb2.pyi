@@ -272,6 +272,89 @@ class Receipts(_message.Message):
 Global___Receipts: _TypeAlias = Receipts  # noqa: Y015
 
 @_typing.final
+class Closure(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    FIRST_FIELD_NUMBER: _builtins.int
+    LAST_FIELD_NUMBER: _builtins.int
+    first: _builtins.str
+    last: _builtins.str
+    def __init__(
+        self,
+        *,
+        first: _builtins.str = ...,
+        last: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["first", b"first", "last", b"last"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Closure: _TypeAlias = Closure  # noqa: Y015
+
+@_typing.final
+class Supplier(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ORDER_COST_FIELD_NUMBER: _builtins.int
+    MIN_VALUE_FIELD_NUMBER: _builtins.int
+    FREE_FREIGHT_VALUE_FIELD_NUMBER: _builtins.int
+    CLOSURES_FIELD_NUMBER: _builtins.int
+    TERMS_FIELD_NUMBER: _builtins.int
+    PROBLEM_FIELD_NUMBER: _builtins.int
+    order_cost: _builtins.float
+    min_value: _builtins.float
+    free_freight_value: _builtins.float
+    problem: _builtins.str
+    @_builtins.property
+    def closures(self) -> _containers.RepeatedCompositeFieldContainer[Global___Closure]: ...
+    @_builtins.property
+    def terms(self) -> _containers.RepeatedCompositeFieldContainer[Global___TextEntry]:
+        """lead_time and order_days, with their values in JSON."""
+
+    def __init__(
+        self,
+        *,
+        order_cost: _builtins.float = ...,
+        min_value: _builtins.float = ...,
+        free_freight_value: _builtins.float = ...,
+        closures: _abc.Iterable[Global___Closure] | None = ...,
+        terms: _abc.Iterable[Global___TextEntry] | None = ...,
+        problem: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["closures", b"closures", "free_freight_value", b"free_freight_value", "min_value", b"min_value", "order_cost", b"order_cost", "problem", b"problem", "terms", b"terms"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Supplier: _TypeAlias = Supplier  # noqa: Y015
+
+@_typing.final
+class SupplierEntry(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    KEY_FIELD_NUMBER: _builtins.int
+    VALUE_FIELD_NUMBER: _builtins.int
+    key: _builtins.str
+    @_builtins.property
+    def value(self) -> Global___Supplier: ...
+    def __init__(
+        self,
+        *,
+        key: _builtins.str = ...,
+        value: Global___Supplier | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["value", b"value"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___SupplierEntry: _TypeAlias = SupplierEntry  # noqa: Y015
+
+@_typing.final
 class Shelf(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -324,6 +407,7 @@ class SalesHistory(_message.Message):
     FILLED_FIELD_NUMBER: _builtins.int
     DATED_TERMS_FIELD_NUMBER: _builtins.int
     RECEIPTS_FIELD_NUMBER: _builtins.int
+    SUPPLIERS_FIELD_NUMBER: _builtins.int
     start: _builtins.str
     """The date of column 0."""
     period: _builtins.str
@@ -366,6 +450,10 @@ class SalesHistory(_message.Message):
 
     @_builtins.property
     def receipts(self) -> Global___Receipts: ...
+    @_builtins.property
+    def suppliers(self) -> _containers.RepeatedCompositeFieldContainer[Global___SupplierEntry]:
+        """A supplier that is sent replaces the stored one of its name."""
+
     def __init__(
         self,
         *,
@@ -384,10 +472,11 @@ class SalesHistory(_message.Message):
         filled: _abc.Iterable[Global___ArrayEntry] | None = ...,
         dated_terms: _abc.Iterable[_builtins.str] | None = ...,
         receipts: Global___Receipts | None = ...,
+        suppliers: _abc.Iterable[Global___SupplierEntry] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_period", b"_period", "demand", b"demand", "given_forecast", b"given_forecast", "period", b"period", "receipts", b"receipts", "recorded", b"recorded", "shelf", b"shelf"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_period", b"_period", "attributes", b"attributes", "dated_terms", b"dated_terms", "demand", b"demand", "features", b"features", "filled", b"filled", "given_forecast", b"given_forecast", "notes", b"notes", "period", b"period", "receipts", b"receipts", "recorded", b"recorded", "shelf", b"shelf", "skus", b"skus", "start", b"start", "term_overrides", b"term_overrides", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_period", b"_period", "attributes", b"attributes", "dated_terms", b"dated_terms", "demand", b"demand", "features", b"features", "filled", b"filled", "given_forecast", b"given_forecast", "notes", b"notes", "period", b"period", "receipts", b"receipts", "recorded", b"recorded", "shelf", b"shelf", "skus", b"skus", "start", b"start", "suppliers", b"suppliers", "term_overrides", b"term_overrides", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__period: _TypeAlias = _typing.Literal["period"]  # noqa: Y015
     _WhichOneofArgType__period: _TypeAlias = _typing.Literal["_period", b"_period"]  # noqa: Y015
@@ -410,6 +499,8 @@ class Terms(_message.Message):
     SHELF_LIFE_FIELD_NUMBER: _builtins.int
     WASTE_COST_FIELD_NUMBER: _builtins.int
     LIFO_SHARE_FIELD_NUMBER: _builtins.int
+    MIN_STOCK_FIELD_NUMBER: _builtins.int
+    MAX_STOCK_FIELD_NUMBER: _builtins.int
     lead_time: _builtins.int
     holding_cost: _builtins.float
     lost_sale_cost: _builtins.float
@@ -420,6 +511,8 @@ class Terms(_message.Message):
     shelf_life: _builtins.int
     waste_cost: _builtins.float
     lifo_share: _builtins.float
+    min_stock: _builtins.int
+    max_stock: _builtins.int
     @_builtins.property
     def order_days(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
         """Monday is 0."""
@@ -438,10 +531,12 @@ class Terms(_message.Message):
         shelf_life: _builtins.int = ...,
         waste_cost: _builtins.float = ...,
         lifo_share: _builtins.float = ...,
+        min_stock: _builtins.int = ...,
+        max_stock: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["holding_cost", b"holding_cost", "lead_time", b"lead_time", "lifo_share", b"lifo_share", "lost_sale_cost", b"lost_sale_cost", "max_order", b"max_order", "min_order", b"min_order", "order_cost", b"order_cost", "order_days", b"order_days", "pack_size", b"pack_size", "shelf_life", b"shelf_life", "waste_cost", b"waste_cost"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["holding_cost", b"holding_cost", "lead_time", b"lead_time", "lifo_share", b"lifo_share", "lost_sale_cost", b"lost_sale_cost", "max_order", b"max_order", "max_stock", b"max_stock", "min_order", b"min_order", "min_stock", b"min_stock", "order_cost", b"order_cost", "order_days", b"order_days", "pack_size", b"pack_size", "shelf_life", b"shelf_life", "waste_cost", b"waste_cost"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -355,6 +355,8 @@ class CohortSettings(_message.Message):
     SHELF_LIFE_FIELD_NUMBER: _builtins.int
     WASTE_COST_FIELD_NUMBER: _builtins.int
     LIFO_SHARE_FIELD_NUMBER: _builtins.int
+    MIN_STOCK_FIELD_NUMBER: _builtins.int
+    MAX_STOCK_FIELD_NUMBER: _builtins.int
     KNOWN_AHEAD_FIELD_NUMBER: _builtins.int
     ROUNDS_FIELD_NUMBER: _builtins.int
     GATE_FIELD_NUMBER: _builtins.int
@@ -388,6 +390,8 @@ class CohortSettings(_message.Message):
     shelf_life: _builtins.int
     waste_cost: _builtins.float
     lifo_share: _builtins.float
+    min_stock: _builtins.int
+    max_stock: _builtins.int
     rounds: _builtins.int
     gate: _builtins.str
     error_rate: _builtins.float
@@ -443,6 +447,8 @@ class CohortSettings(_message.Message):
         shelf_life: _builtins.int | None = ...,
         waste_cost: _builtins.float | None = ...,
         lifo_share: _builtins.float | None = ...,
+        min_stock: _builtins.int | None = ...,
+        max_stock: _builtins.int | None = ...,
         known_ahead: Global___Names | None = ...,
         rounds: _builtins.int | None = ...,
         gate: _builtins.str | None = ...,
@@ -467,9 +473,9 @@ class CohortSettings(_message.Message):
         retention_days: _builtins.int | None = ...,
         library: _builtins.str | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_drift", b"_drift", "_error_rate", b"_error_rate", "_every", b"_every", "_forecaster", b"_forecaster", "_gain_bound", b"_gain_bound", "_gate", b"_gate", "_holding_cost", b"_holding_cost", "_holidays", b"_holidays", "_infer_stock_outs", b"_infer_stock_outs", "_lead_time", b"_lead_time", "_library", b"_library", "_lifo_share", b"_lifo_share", "_lost_sale_cost", b"_lost_sale_cost", "_max_order", b"_max_order", "_min_fill_rate", b"_min_fill_rate", "_min_improvement", b"_min_improvement", "_min_order", b"_min_order", "_mode", b"_mode", "_order_cost", b"_order_cost", "_pack_size", b"_pack_size", "_reference", b"_reference", "_retention_days", b"_retention_days", "_rollout", b"_rollout", "_rollout_every", b"_rollout_every", "_rounds", b"_rounds", "_seed", b"_seed", "_shadow_beside", b"_shadow_beside", "_shelf_life", b"_shelf_life", "_shift_margin", b"_shift_margin", "_target_fill_rate", b"_target_fill_rate", "_tuner", b"_tuner", "_waste_cost", b"_waste_cost", "drift", b"drift", "error_rate", b"error_rate", "every", b"every", "forecaster", b"forecaster", "gain_bound", b"gain_bound", "gate", b"gate", "holding_cost", b"holding_cost", "holidays", b"holidays", "infer_stock_outs", b"infer_stock_outs", "known_ahead", b"known_ahead", "lead_time", b"lead_time", "library", b"library", "lifo_share", b"lifo_share", "lost_sale_cost", b"lost_sale_cost", "max_order", b"max_order", "min_fill_rate", b"min_fill_rate", "min_improvement", b"min_improvement", "min_order", b"min_order", "mode", b"mode", "order_cost", b"order_cost", "order_days", b"order_days", "pack_size", b"pack_size", "reference", b"reference", "retention_days", b"retention_days", "rollout", b"rollout", "rollout_every", b"rollout_every", "rounds", b"rounds", "seed", b"seed", "shadow_beside", b"shadow_beside", "shelf_life", b"shelf_life", "shift_margin", b"shift_margin", "target_fill_rate", b"target_fill_rate", "tuner", b"tuner", "waste_cost", b"waste_cost"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_drift", b"_drift", "_error_rate", b"_error_rate", "_every", b"_every", "_forecaster", b"_forecaster", "_gain_bound", b"_gain_bound", "_gate", b"_gate", "_holding_cost", b"_holding_cost", "_holidays", b"_holidays", "_infer_stock_outs", b"_infer_stock_outs", "_lead_time", b"_lead_time", "_library", b"_library", "_lifo_share", b"_lifo_share", "_lost_sale_cost", b"_lost_sale_cost", "_max_order", b"_max_order", "_max_stock", b"_max_stock", "_min_fill_rate", b"_min_fill_rate", "_min_improvement", b"_min_improvement", "_min_order", b"_min_order", "_min_stock", b"_min_stock", "_mode", b"_mode", "_order_cost", b"_order_cost", "_pack_size", b"_pack_size", "_reference", b"_reference", "_retention_days", b"_retention_days", "_rollout", b"_rollout", "_rollout_every", b"_rollout_every", "_rounds", b"_rounds", "_seed", b"_seed", "_shadow_beside", b"_shadow_beside", "_shelf_life", b"_shelf_life", "_shift_margin", b"_shift_margin", "_target_fill_rate", b"_target_fill_rate", "_tuner", b"_tuner", "_waste_cost", b"_waste_cost", "drift", b"drift", "error_rate", b"error_rate", "every", b"every", "forecaster", b"forecaster", "gain_bound", b"gain_bound", "gate", b"gate", "holding_cost", b"holding_cost", "holidays", b"holidays", "infer_stock_outs", b"infer_stock_outs", "known_ahead", b"known_ahead", "lead_time", b"lead_time", "library", b"library", "lifo_share", b"lifo_share", "lost_sale_cost", b"lost_sale_cost", "max_order", b"max_order", "max_stock", b"max_stock", "min_fill_rate", b"min_fill_rate", "min_improvement", b"min_improvement", "min_order", b"min_order", "min_stock", b"min_stock", "mode", b"mode", "order_cost", b"order_cost", "order_days", b"order_days", "pack_size", b"pack_size", "reference", b"reference", "retention_days", b"retention_days", "rollout", b"rollout", "rollout_every", b"rollout_every", "rounds", b"rounds", "seed", b"seed", "shadow_beside", b"shadow_beside", "shelf_life", b"shelf_life", "shift_margin", b"shift_margin", "target_fill_rate", b"target_fill_rate", "tuner", b"tuner", "waste_cost", b"waste_cost"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_drift", b"_drift", "_error_rate", b"_error_rate", "_every", b"_every", "_forecaster", b"_forecaster", "_gain_bound", b"_gain_bound", "_gate", b"_gate", "_holding_cost", b"_holding_cost", "_holidays", b"_holidays", "_infer_stock_outs", b"_infer_stock_outs", "_lead_time", b"_lead_time", "_library", b"_library", "_lifo_share", b"_lifo_share", "_lost_sale_cost", b"_lost_sale_cost", "_max_order", b"_max_order", "_min_fill_rate", b"_min_fill_rate", "_min_improvement", b"_min_improvement", "_min_order", b"_min_order", "_mode", b"_mode", "_order_cost", b"_order_cost", "_pack_size", b"_pack_size", "_reference", b"_reference", "_retention_days", b"_retention_days", "_rollout", b"_rollout", "_rollout_every", b"_rollout_every", "_rounds", b"_rounds", "_seed", b"_seed", "_shadow_beside", b"_shadow_beside", "_shelf_life", b"_shelf_life", "_shift_margin", b"_shift_margin", "_target_fill_rate", b"_target_fill_rate", "_tuner", b"_tuner", "_waste_cost", b"_waste_cost", "drift", b"drift", "error_rate", b"error_rate", "every", b"every", "forecaster", b"forecaster", "gain_bound", b"gain_bound", "gate", b"gate", "holding_cost", b"holding_cost", "holidays", b"holidays", "infer_stock_outs", b"infer_stock_outs", "known_ahead", b"known_ahead", "lead_time", b"lead_time", "library", b"library", "lifo_share", b"lifo_share", "lost_sale_cost", b"lost_sale_cost", "max_order", b"max_order", "min_fill_rate", b"min_fill_rate", "min_improvement", b"min_improvement", "min_order", b"min_order", "mode", b"mode", "order_cost", b"order_cost", "order_days", b"order_days", "pack_size", b"pack_size", "reference", b"reference", "retention_days", b"retention_days", "rollout", b"rollout", "rollout_every", b"rollout_every", "rounds", b"rounds", "seed", b"seed", "shadow_beside", b"shadow_beside", "shelf_life", b"shelf_life", "shift_margin", b"shift_margin", "target_fill_rate", b"target_fill_rate", "tuner", b"tuner", "waste_cost", b"waste_cost"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_drift", b"_drift", "_error_rate", b"_error_rate", "_every", b"_every", "_forecaster", b"_forecaster", "_gain_bound", b"_gain_bound", "_gate", b"_gate", "_holding_cost", b"_holding_cost", "_holidays", b"_holidays", "_infer_stock_outs", b"_infer_stock_outs", "_lead_time", b"_lead_time", "_library", b"_library", "_lifo_share", b"_lifo_share", "_lost_sale_cost", b"_lost_sale_cost", "_max_order", b"_max_order", "_max_stock", b"_max_stock", "_min_fill_rate", b"_min_fill_rate", "_min_improvement", b"_min_improvement", "_min_order", b"_min_order", "_min_stock", b"_min_stock", "_mode", b"_mode", "_order_cost", b"_order_cost", "_pack_size", b"_pack_size", "_reference", b"_reference", "_retention_days", b"_retention_days", "_rollout", b"_rollout", "_rollout_every", b"_rollout_every", "_rounds", b"_rounds", "_seed", b"_seed", "_shadow_beside", b"_shadow_beside", "_shelf_life", b"_shelf_life", "_shift_margin", b"_shift_margin", "_target_fill_rate", b"_target_fill_rate", "_tuner", b"_tuner", "_waste_cost", b"_waste_cost", "drift", b"drift", "error_rate", b"error_rate", "every", b"every", "forecaster", b"forecaster", "gain_bound", b"gain_bound", "gate", b"gate", "holding_cost", b"holding_cost", "holidays", b"holidays", "infer_stock_outs", b"infer_stock_outs", "known_ahead", b"known_ahead", "lead_time", b"lead_time", "library", b"library", "lifo_share", b"lifo_share", "lost_sale_cost", b"lost_sale_cost", "max_order", b"max_order", "max_stock", b"max_stock", "min_fill_rate", b"min_fill_rate", "min_improvement", b"min_improvement", "min_order", b"min_order", "min_stock", b"min_stock", "mode", b"mode", "order_cost", b"order_cost", "order_days", b"order_days", "pack_size", b"pack_size", "reference", b"reference", "retention_days", b"retention_days", "rollout", b"rollout", "rollout_every", b"rollout_every", "rounds", b"rounds", "seed", b"seed", "shadow_beside", b"shadow_beside", "shelf_life", b"shelf_life", "shift_margin", b"shift_margin", "target_fill_rate", b"target_fill_rate", "tuner", b"tuner", "waste_cost", b"waste_cost"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__drift: _TypeAlias = _typing.Literal["drift"]  # noqa: Y015
     _WhichOneofArgType__drift: _TypeAlias = _typing.Literal["_drift", b"_drift"]  # noqa: Y015
@@ -499,12 +505,16 @@ class CohortSettings(_message.Message):
     _WhichOneofArgType__lost_sale_cost: _TypeAlias = _typing.Literal["_lost_sale_cost", b"_lost_sale_cost"]  # noqa: Y015
     _WhichOneofReturnType__max_order: _TypeAlias = _typing.Literal["max_order"]  # noqa: Y015
     _WhichOneofArgType__max_order: _TypeAlias = _typing.Literal["_max_order", b"_max_order"]  # noqa: Y015
+    _WhichOneofReturnType__max_stock: _TypeAlias = _typing.Literal["max_stock"]  # noqa: Y015
+    _WhichOneofArgType__max_stock: _TypeAlias = _typing.Literal["_max_stock", b"_max_stock"]  # noqa: Y015
     _WhichOneofReturnType__min_fill_rate: _TypeAlias = _typing.Literal["min_fill_rate"]  # noqa: Y015
     _WhichOneofArgType__min_fill_rate: _TypeAlias = _typing.Literal["_min_fill_rate", b"_min_fill_rate"]  # noqa: Y015
     _WhichOneofReturnType__min_improvement: _TypeAlias = _typing.Literal["min_improvement"]  # noqa: Y015
     _WhichOneofArgType__min_improvement: _TypeAlias = _typing.Literal["_min_improvement", b"_min_improvement"]  # noqa: Y015
     _WhichOneofReturnType__min_order: _TypeAlias = _typing.Literal["min_order"]  # noqa: Y015
     _WhichOneofArgType__min_order: _TypeAlias = _typing.Literal["_min_order", b"_min_order"]  # noqa: Y015
+    _WhichOneofReturnType__min_stock: _TypeAlias = _typing.Literal["min_stock"]  # noqa: Y015
+    _WhichOneofArgType__min_stock: _TypeAlias = _typing.Literal["_min_stock", b"_min_stock"]  # noqa: Y015
     _WhichOneofReturnType__mode: _TypeAlias = _typing.Literal["mode"]  # noqa: Y015
     _WhichOneofArgType__mode: _TypeAlias = _typing.Literal["_mode", b"_mode"]  # noqa: Y015
     _WhichOneofReturnType__order_cost: _TypeAlias = _typing.Literal["order_cost"]  # noqa: Y015
@@ -564,11 +574,15 @@ class CohortSettings(_message.Message):
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__max_order) -> _WhichOneofReturnType__max_order | None: ...
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_stock) -> _WhichOneofReturnType__max_stock | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__min_fill_rate) -> _WhichOneofReturnType__min_fill_rate | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__min_improvement) -> _WhichOneofReturnType__min_improvement | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__min_order) -> _WhichOneofReturnType__min_order | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__min_stock) -> _WhichOneofReturnType__min_stock | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__mode) -> _WhichOneofReturnType__mode | None: ...
     @_typing.overload
