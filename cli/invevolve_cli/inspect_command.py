@@ -3,6 +3,7 @@
 import argparse
 import json
 import sys
+from calendar import day_abbr
 from itertools import groupby
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ from invevolve_cli.options import Commands, source
 
 _SKUS_SHOWN = 20
 _ALIKE_SHOWN = 3
+_SUPPLIER_HEADER = ("Supplier", "Freight", "Minimum", "Free from", "Lead time", "Orders", "Notes")
 
 
 def register(commands: Commands) -> None:
@@ -79,12 +81,24 @@ def _lines(summary: dict[str, Any], shown: int | None) -> list[str]:
         )
         for line in summary.get("stock", ())
     ]
+    suppliers = [
+        (
+            its["supplier"],
+            *(f"{its[name]:,.10g}" for name in ("order_cost", "min_value", "free_freight_value")),
+            its["terms"].get("lead_time", "-"),
+            ",".join(day_abbr[day] for day in its["terms"].get("order_days", ())) or "-",
+            its["problem"]
+            or "; ".join("closed {} to {}".format(*span) for span in its["closures"]),
+        )
+        for its in summary["suppliers"]
+    ]
     terms = dict.fromkeys(name for sku in skus for name in sku["terms"])
     header = ("SKU", "First", "Last", periods.title(), "Recorded", "Demand")
     return [
         *(line for table in summary["tables"] for line in _columns(table, every=shown is None)),
         *_listing(header, sales, shown, numbers=(3, 4, 5)),
         *_listing(("SKU", "On hand", "On order", "Notes"), stock, shown, numbers=(1, 2)),
+        *_listing(_SUPPLIER_HEADER, suppliers, shown, numbers=(1, 2, 3, 4)),
         f"SKUs:      {len(skus):,}",
         f"Demand:    {summary['first_date']} to {summary['last_date']}",
         f"Features:  {', '.join(summary['features']) or 'none'}",

@@ -40,7 +40,7 @@ def test_costs_follow_from_unit_cost_price_and_rate(read):
     text = daily("sku,demand,unit_cost,price", "A,1,7.3,10", "B,1,7.3,5")
     history = read(text, holding_rate=0.25)
     assert terms_in(history)["A"] == pytest.approx({"holding_cost": 0.005, "lost_sale_cost": 2.7})
-    assert terms_in(history)["B"]["lost_sale_cost"] == 0 and warned(history, "not above", "'B'")
+    assert terms_in(history)["B"]["lost_sale_cost"] == 2.7 and warned(history, "not above", "'B'")
     assert list(history.features) == ["price"]
     assert terms_in(read(text)) == {} and warned(read(text), "--holding-rate")
 
@@ -152,7 +152,7 @@ def test_a_holding_cost_serves_the_skus_without_a_unit_cost(with_items):
 
 def test_the_item_table_describes_a_skus_life(with_items):
     history = with_items(
-        "sku,Status,Replaces,Vendor,ROP,Max stock,Cost (per case),Case pack,Problem\n"
+        "sku,Status,Replaces,Vendor,ROP,Par level,Cost (per case),Case pack,Problem\n"
         "A,Discontinued,,X,4,9,24,12,leaks\nB,Active,,X,,,,,\nC,Active,A,Y,,,,6,"
     )
     assert history.skus == ("A", "B") and terms_in(history)["C"] == {"pack_size": 6}
@@ -174,3 +174,45 @@ def test_an_unknown_term_is_named_and_can_be_given_its_role(with_items):
     assert "'14' could be lead_time" in with_items("sku,Vorlauf\nA,14").item("A").problem
     history = with_items(items, column=("items.lead_time=Vorlauf", "items.min_order=Min Qty"))
     assert terms_in(history)["A"] == {"lead_time": 14, "min_order": 4}
+
+
+def described(read, save, text, **options):
+    return read(daily("sku,demand", "A,1", "B,1", "C,1"), items=save(text, "i.csv"), **options)
+
+
+def test_stock_bounds_are_terms_and_a_present_rule_is_not(read, save):
+    text = "sku,Minimum stock (cases),max_stock,Min,Max,pack_size\nA,2,90,5,20,6\nB,,0,,,"
+    history = described(read, save, text)
+    assert history.item("A").terms == {"min_stock": 12, "max_stock": 90, "pack_size": 6}
+    assert (history.item("A").reorder_point, history.item("A").order_up_to) == (5, 20)
+    assert not history.item("B").terms
+
+
+@pytest.mark.parametrize(
+    ("heading", "cells", "targets"),
+    [
+        ("target_fill_rate", ("0.98", "95%", ""), [0.98, 0.95, None]),
+        ("Service level", ("98", "95", "0"), [0.98, 0.95, None]),
+        ("Service level %", ("98", "0.95", "30"), [0.98, 0.95, "stop"]),
+        ("target_fill_rate", ("0.98", "95", "1"), [0.98, "stop", "stop"]),
+        ("Service level", ("99.5", "50", "100"), [0.995, 0.5, "stop"]),
+        ("Service level", ("Express", "Standard", ""), [None] * 3),
+    ],
+)
+def test_a_target_for_each_sku(read, save, heading, cells, targets):
+    rows = "".join(f"\n{sku},{cell}" for sku, cell in zip("ABC", cells, strict=True))
+    items = map(described(read, save, f"sku,{heading}{rows}").item, "ABC")
+    assert ["stop" if item.problem else item.target_fill_rate for item in items] == targets
+
+
+def test_the_sales_give_their_latest_bounds_and_target(read):
+    history = read(daily("sku,demand,min_stock,target_fill_rate", "A,1,3,90%", "A,1,4,97%"))
+    assert (history.item("A").terms, history.item("A").target_fill_rate) == ({"min_stock": 4}, 0.97)
+    assert not history.features
+
+
+@pytest.mark.parametrize(("others", "cost"), [("B,1,1.5\nC,2,3.4", 2.4), ("B,1,1\nC,2,", 1.0)])
+def test_a_loss_leader_has_the_usual_margin(read, save, others, cost):
+    history = described(read, save, f"sku,unit_cost,price\nA,4,3.99\n{others}", holding_rate=0.2)
+    assert history.item("A").terms["lost_sale_cost"] == cost
+    assert warned(history, "price is not above unit_cost", "'A'")

@@ -6,6 +6,7 @@ from typing import Any
 
 from invevolve.cohort import Cohort
 from invevolve.cohort.history import SalesHistory
+from invevolve.cohort.supplier import Supplier
 from invevolve.errors import InputError
 from invevolve.shop.state import StockLine
 from invevolve.tables.formats.files import Source
@@ -51,6 +52,7 @@ def _summary(history: SalesHistory, known_ahead: Sequence[str], lead_time: int) 
             (v.shape[1] - history.periods for v in history.features.values()), default=0
         ),
         "notes": len(history.notes),
+        "suppliers": [_describe_supplier(*pair) for pair in history.suppliers.items()],
         "warnings": [
             *history.warnings,
             *leak_warnings(history, cohort.known_ahead),
@@ -73,6 +75,11 @@ def _describe(history: SalesHistory, row: int) -> dict[str, Any]:
         "attributes": {k: text for k, text in history.item(sku).attributes.items() if text},
         "terms": dict(history.item(sku).terms),
     }
+
+
+def _describe_supplier(name: str, supplier: Supplier) -> dict[str, Any]:
+    closures = [[str(closure.first), str(closure.last)] for closure in supplier.closures]
+    return {"supplier": name, **vars(supplier), "closures": closures}
 
 
 def _describe_stock(sku: str, line: StockLine) -> dict[str, Any]:

@@ -6,16 +6,20 @@ from invevolve.options import TERMS, ReadOptions
 _KEYS = ("sku", "store")
 _LINE = ("order", "line", "status", "cancelled", "unit", "factor")
 _ORDER_LINE = (*_LINE, "received", "due_date", "received_on", "closed", "open", "pack_size")
+_LIFE = ("status", "discontinued", "active", "blocked", "purchasable")
 ROLES = {
     "sales": (
         *("date", *_KEYS, "demand", "time", *_LINE, "refunded", "movement", "stock_out"),
         *("in_stock", "on_hand", "price", "unit_cost", "holding_rate", *TERMS),
-        *("cohort", "supplier"),
+        *("target_fill_rate", "cohort", "supplier"),
     ),
     "items": (
         *(*_KEYS, *TERMS, "unit_cost", "price", "holding_rate", "reorder_point", "order_up_to"),
-        *("cohort", "supplier", "preferred", "priority", "predecessor", "status"),
-        *("discontinued", "active", "blocked", "purchasable"),
+        *("target_fill_rate", "cohort", "supplier", "preferred", "priority", "predecessor", *_LIFE),
+    ),
+    "suppliers": (
+        *("supplier", "order_cost", "min_value", "free_freight_value", "lead_time", "order_days"),
+        *("closed_from", "closed_to", *_LIFE),
     ),
     "stock": (
         *(*_KEYS, "on_hand", "available", "committed", "owed", "unsellable", "bin", "counted_on"),

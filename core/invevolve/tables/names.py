@@ -14,6 +14,8 @@ def vocabulary(text: str) -> frozenset[str]:
 _QTY = "(qty|quantity|units)"
 _NO = "(id|no|nr|num|nbr|number|code)"
 _PO = "(po|purchaseorder|purchorder|supplierorder|vendororder|purchase)"
+_FREIGHT = "(freight|shipping|delivery|carriage|transport|postage)"
+_CLOSED = "(closed|closure|closing|holidays?|vacation|shutdown|blackout|geschlossen|betriebsferien)"
 # Patterns for a whole name, of which an earlier one wins over a later one. Those after a slash
 # are last resorts: they could mean something else, so they never decide a table's layout.
 _SPELLINGS = {
@@ -81,8 +83,21 @@ _SPELLINGS = {
     "min_order": f"""min(imum)?order{_QTY}? moq
         / min(imum)?(purchase|buy|lotsize) mindestbestellmenge""",
     "max_order": f"max(imum)?order{_QTY}? / max(imum)?(purchase|buy|lotsize)",
-    "order_days": "orderdays orderweekdays orderingdays",
+    "order_days": "orderdays? orderweekdays? orderingdays? bestelltage?",
     "order_cost": "ordercost orderingcost fixedordercost fixedcost costperorder setupcost",
+    "freight": f"""(fixed|flat)?{_FREIGHT}(cost|charge|fee)?s?(per(order|po|delivery|shipment))?
+        orderfee (fracht|versand|liefer)(kosten)? porto""",
+    "min_value": "min(imum)?(order|po|purchase)?(value|amount|spend) mov mindest(bestell)?wert",
+    "free_freight_value": f"""free{_FREIGHT}(value|threshold|from|over|above|at|min(imum)?|limit)*
+        {_FREIGHT}(free|paid)(value|threshold|from|over|above|at|min(imum)?|limit)*
+        freihaus(ab|grenze)? frachtfrei(ab|grenze)? franco""",
+    "closed_from": f"""{_CLOSED}(from|start|begin|first|von|ab)s?(date|day)?
+        / {_CLOSED}s?(on|dates?)?""",
+    "closed_to": f"{_CLOSED}(to|until|till|through|thru|end|last|bis)s?(date|day)?",
+    "min_stock": "min(imum)?stock",
+    "max_stock": "max(imum)?stock",
+    "target_fill_rate": """targetfillrate fillrate(target|goal) servicetarget servicegrad
+        (target|cycle)?servicelevel(target|goal)?""",
     "shelf_life": "shelflife / haltbarkeit",
     "lifo_share": "lifo(share|rate|fraction)? freshestshare",
     "waste_cost": "wastecost spoilagecost disposalcost",
@@ -90,9 +105,9 @@ _SPELLINGS = {
         / cost(peritem)? (item|avg|average|last|landed|std)cost buy(ing)?price einkaufspreis""",
     "price": "price unitprice sellingprice sales?price sellprice retailprice listprice / rrp",
     "holding_rate": "holdingrate holdingcostrate carryingrate carryingcostrate",
-    "reorder_point": f"""reorder(point|level) rop min(imum)?(stock|level|stocklevel|inventory)
+    "reorder_point": f"""reorder(point|level) rop min(imum)?(level|stocklevel|inventory)
         (melde|mindest)bestand min(imum)?{_QTY}?""",
-    "order_up_to": f"""orderupto(level)? max(imum)?(stock|level|stocklevel|inventory)
+    "order_up_to": f"""orderupto(level)? max(imum)?(level|stocklevel|inventory)
         (par|target)(level|stock) par höchstbestand max(imum)?{_QTY}?""",
     "supplier": f"""(supplier|vendor)(name)? (supplier|vendor){_NO} lieferant
         / (preferred|primary|main|default)(supplier|vendor)""",
@@ -175,11 +190,11 @@ _PHRASES = {
 _SALES_ROLES = vocabulary(
     """date sku demand store lead_time holding_cost lost_sale_cost pack_size min_order max_order
     order_days order_cost shelf_life waste_cost unit_cost price holding_rate supplier cohort
-    stock_out in_stock on_hand pipeline"""
+    stock_out in_stock on_hand pipeline min_stock max_stock"""
 )
 _COUNTS = vocabulary(
     """demand on_hand available committed owed unsellable on_order overdue quantity open_quantity
-    received min_order max_order forecast cancelled"""
+    received min_order max_order min_stock max_stock forecast cancelled"""
 )
 _WITHOUT_UNITS = vocabulary("sku store order line status movement unit factor time bin")
 # These names can end in a unit of a letter or two.

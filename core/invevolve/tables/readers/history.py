@@ -26,6 +26,7 @@ from invevolve.tables.readers.sales.layouts import read_entries, read_quantities
 from invevolve.tables.readers.sales.lines import settle_lines
 from invevolve.tables.readers.sales.one_unit import unify_units
 from invevolve.tables.readers.sales.rollup import rolled_up
+from invevolve.tables.readers.suppliers import with_suppliers
 from invevolve.tables.roles.opening import Tables
 from invevolve.tables.roles.periods import Timeline
 from invevolve.tables.roles.states import Owners
@@ -102,6 +103,10 @@ def read_sales_tables(tables: Tables, source: Source) -> SalesHistory:
         if len(beside["receipts"].rows):
             rows = Rows(beside["receipts"], catalogue_of(history))
             history = replace(history, receipts=read_receipts(rows, history.skus, timeline))
+    if options.suppliers is not None:
+        beside["suppliers"] = tables.open(options.suppliers, "suppliers", may_be_empty=True)
+        if len(beside["suppliers"].rows):
+            history = with_suppliers(beside["suppliers"], history)
     tables.check_layouts()
     warnings = [f"{title}: {text}" for title, other in beside.items() for text in other.warnings]
     warnings = [*table.warnings, *warnings, *demand_warnings(history)]

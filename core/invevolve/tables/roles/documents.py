@@ -37,7 +37,7 @@ def complete_documents(table: Table) -> None:
     below = ~order.filled & skus.filled & ~skus.matches(MENTIONS_TOTAL) & (table.kind != "stock")
     dates = table.find("date") if table.kind == "sales" else None
     if below.any() and not (dates and dates.filled[below].any()):
-        order = _copied(table, order, last_above(order.filled), below)
+        order = copied(table, order, last_above(order.filled), below)
     orders = order.texts.dictionary_encode().indices.to_numpy()[order.codes]
     for column in (column for column in gappy if column.number not in (order.number, skus.number)):
         given = np.flatnonzero(column.filled & order.filled)
@@ -54,7 +54,7 @@ def complete_documents(table: Table) -> None:
         if column in shared or ((is_general or is_marked) and counts.max() == 1):
             first = np.full(len(counts), -1)
             first[orders[given[::-1]]] = given[::-1]
-            _copied(table, column, first[orders], ~column.filled)
+            copied(table, column, first[orders], ~column.filled)
 
 
 def _complete_unnumbered(table: Table, leading: list[Column]) -> None:
@@ -65,7 +65,7 @@ def _complete_unnumbered(table: Table, leading: list[Column]) -> None:
     starts, skus = leading[0].filled, table.require("sku")
     if starts[0] and all(np.array_equal(column.filled, starts) for column in leading):
         for column in leading:
-            _copied(table, column, last_above(starts), skus.filled & ~skus.matches(MENTIONS_TOTAL))
+            copied(table, column, last_above(starts), skus.filled & ~skus.matches(MENTIONS_TOTAL))
             table.heads.add(column.number)
 
 
@@ -82,7 +82,7 @@ def _complete_skus(table: Table) -> None:
         for column in table.columns:
             is_heading = column.number < skus.number or column in named
             below &= ~column.filled if is_heading else ~column.matches(MENTIONS_TOTAL)
-        _copied(table, skus, last_above(skus.filled), below)
+        copied(table, skus, last_above(skus.filled), below)
 
 
 def _unnamed_order(table: Table, headed: list[Column]) -> Column | None:
@@ -114,6 +114,7 @@ def _numbers_documents(column: Column, headed: list[Column]) -> bool:
     return bool(in_runs.all()) and len(patterns) == 1 and "9" in min(patterns)
 
 
-def _copied(table: Table, column: Column, sources: Ints, rows: Flags) -> Column:
+def copied(table: Table, column: Column, sources: Ints, rows: Flags) -> Column:
+    """Give `rows` the cells of their `sources`."""
     codes = np.where(rows & (sources >= 0), column.codes[sources], column.codes)
     return table.swap(replace(column, codes=codes).take(np.arange(len(codes))))

@@ -19,6 +19,7 @@ _ON_ORDER = ("on_order", "overdue")
 _COUNTS = (
     *("demand", "on_hand", "available", "committed", "owed", "unsellable", "received"),
     *("quantity", "open_quantity", "factor", "min_order", "max_order", "pack_size", *_ON_ORDER),
+    *("min_stock", "max_stock"),
 )
 _MONEY_WORDS = names.vocabulary("value revenue cost price turnover")
 _DEADLINE = "date|due|eta|expir|before|expected"
@@ -49,6 +50,12 @@ def doubt(kind: str, role: str, column: Column) -> str:
     if role == "order" and not sample.matches(r"\d").any():
         kinds = (meaning("movement", text) for text in sample.texts[:9].to_pylist())
         return "it holds kinds of document" if any(kinds) else ""
+    if role == "target_fill_rate":
+        return (
+            ""
+            if sample.matches(r"\d").any() and not sample.matches(r"\d.*day").any()
+            else NO_NUMBERS
+        )
     if role == "due_in":
         return "" if is_numeric(sample) and header_unit(sample, "time") else "it counts no time"
     if role == "unit" and kind == "stock" and re.match("purch|order", column.name, re.I):

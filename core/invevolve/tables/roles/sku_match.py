@@ -50,11 +50,11 @@ def match_rows(table: Table, parts: Parts) -> tuple[Codes, list[Key]]:
     """Each row's place among the keys. Rows without a SKU, such as totals, are dropped first."""
     labels = {*parts, *(item for item, _ in parts.values())}
     shops = {store for _, store in parts.values()} - {""}
-    _key_column(table, "sku", labels)
+    key_column(table, "sku", labels)
     complete_documents(table)
     stray_rows.drop_total_rows(table, table.require("sku"), labels)
     items = table.require("sku")
-    stores = _key_column(table, "store", shops) if shops else None
+    stores = key_column(table, "store", shops) if shops else None
     is_joined = any(sku != item for sku, (item, _) in parts.items())
     if not parts and (stores := table.take("store")):
         is_joined = len(combinations(items.codes, stores.codes)[1]) > len(items.texts)
@@ -106,7 +106,7 @@ def plain_spelling(label: str) -> str:
     return re.sub(r"^0+(?=.)|\.0?$", "", plain)
 
 
-def _key_column(table: Table, role: str, labels: Collection[str]) -> Column | None:
+def key_column(table: Table, role: str, labels: Collection[str]) -> Column | None:
     """The column that holds the most of `labels`. One named for the role has a head start."""
     if not labels:
         return None

@@ -69,10 +69,10 @@ def drop_unnamed_rows(table: Table, skus: Column, stray: Flags | None = None) ->
     stray = np.zeros(len(table.rows), dtype=bool) if stray is None else stray
     unnamed = ~skus.filled & ~stray
     if unnamed.all():
-        skus.refuse(unnamed, "the SKU is empty")
+        skus.refuse(unnamed, f"the {table.subject} is empty")
     if unnamed.any():
         table.warn(
-            f"{counted(unnamed.sum(), 'row')} without a SKU left out, "
+            f"{counted(unnamed.sum(), 'row')} without a {table.subject} left out, "
             f"the first at row {table.rows[unnamed.argmax()]}"
         )
         table.drop_rows(unnamed)

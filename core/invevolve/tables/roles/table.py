@@ -13,7 +13,7 @@ from invevolve.wording import listed, shown
 
 # Naming one more column for such a role does not drop those that are recognised.
 SHARED = ("on_order", "overdue", "unsellable", "status", "bin")
-_TERMS = ("pack_size", "min_order", "max_order")
+_TERMS = ("pack_size", "min_order", "max_order", "min_stock", "max_stock")
 
 
 @dataclass(frozen=True)
@@ -47,6 +47,11 @@ class Table(Sheet):
     meanings: dict[str, tuple[str, ...]] = field(default_factory=dict)
     in_doubt: set[str] = field(default_factory=set)
     heads: set[int] = field(default_factory=set)
+
+    @property
+    def subject(self) -> str:
+        """What a row is about."""
+        return "supplier" if self.kind == "suppliers" else "SKU"
 
     def lookup(self, name: str) -> Column | None:
         exact = [column for column in self.columns if column.name == name]

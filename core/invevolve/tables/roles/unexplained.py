@@ -44,6 +44,13 @@ _OF_PAPERWORK = names.vocabulary(
     destination port source tags shipping salesperson temperature bezeichnung währung désignation
     descripción fournisseur"""
 )
+_OF_AN_ORDER = re.compile(
+    r"\b(min|mo[qv]|free|frei|fra[cn]|ship|deliver|carriage|transport|lead|threshold|handling"
+    r"|(sur)?charge|fee|cost|kosten|close|holiday)"
+)
+_OF_AN_ACCOUNT = names.vocabulary(
+    "payment pay terms credit balance account iban fax tel telephone mobile spend rebate duns otif"
+)
 _OF_A_BILL = names.vocabulary("total line order po net gross grand sub")
 _BOUNDS = names.vocabulary("min minimum max maximum size days weeks months")
 # Tomorrow, such a column may hold a word that matters.
@@ -74,6 +81,8 @@ def unexplained(table: Table, today: int = 0) -> dict[str, list[Column]]:
             is_harmless &= not today or read_earliest(column.sample).max() <= today + _STALE_DAYS
         elif _counts_days(table, column, words):
             kind, is_harmless = "dates", False
+        elif table.kind == "suppliers" and _may_bind_orders(column, words):
+            kind, is_harmless = "counts", False
         elif is_numeric(column) or column.sample.matches(r"^\d+ ?\pL+$").all():
             kind, is_harmless = "counts", _names_no_goods(table, column, words)
             if not is_harmless and _holds_no_goods(table, column):
@@ -106,8 +115,17 @@ def _counts_days(table: Table, column: Column, words: list[str]) -> bool:
     return bool(table.kind != "items" and is_ahead and is_timed and is_numeric(column))
 
 
+def _may_bind_orders(column: Column, words: list[str]) -> bool:
+    """Beside a supplier, a charge or a minimum matters, though beside an item it is harmless."""
+    is_record = {*_NUMBERING, *_OF_PAPERWORK, "zip", "postcode", "phone", "ytd"} & set(words)
+    is_named = _OF_AN_ORDER.search(" ".join(words)) and is_record <= {"shipping", "to", "line"}
+    return bool(is_named and column.sample.matches(r"\d").any())
+
+
 def _names_no_goods(table: Table, column: Column, words: list[str]) -> bool:
     said, is_item = set(words), table.kind == "items"
+    if table.kind == "suppliers" and said & _OF_AN_ACCOUNT:
+        return True
     if table.kind == "open_orders" and "received" in said and not doubts.is_money(column):
         return "amount" in said or bool(table.find("received") or table.find("open_quantity"))
     if not words or words[-1] in _NUMBERING or column.name[-1] in "#?" or said & _NEVER_GOODS:

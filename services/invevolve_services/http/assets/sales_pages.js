@@ -6,6 +6,8 @@ import * as words from "./words.js";
 const OTHER_TABLES = [
   ["items", "Item table", "Each SKU's costs, lead time or supplier"],
   ["in_stock", "In-stock flags", "If they are in a table of their own"],
+  ["suppliers", "Suppliers", "Each one's freight, minimum value, order days or closures"],
+  ["receipts", "Receipts", "Past purchase-order lines, which show how suppliers deliver"],
 ];
 const TERMS = ["lead_time", "holding_cost", "lost_sale_cost"];
 const values = (node) => Object.fromEntries(Array.from(node.querySelectorAll("[name]"), (input) => [input.name, input.value.trim()]));

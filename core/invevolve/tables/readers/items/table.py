@@ -22,7 +22,7 @@ from invevolve.wording import listed
 
 _SUPPLY_TERMS = ("lead_time", "pack_size", "min_order")
 _OF_BUYING = "(purchas|order|buy).*(unit|uom)"
-_ENDED = ("discontinued", "blocked")
+ENDED = ("discontinued", "blocked")
 
 
 def read_items(table: Table, entries: Entries, terms: ItemTerms, attributes: Attributes) -> None:
@@ -37,7 +37,7 @@ def read_items(table: Table, entries: Entries, terms: ItemTerms, attributes: Att
     placement = Placement(owners.codes, np.zeros_like(owners.codes), np.arange(len(skus)))
     roles = {role: table.take(role) for role in (*TERM_ROLES, "price", *LEVELS)}
     least = roles["reorder_point"]
-    is_alone = not (roles["order_up_to"] or table.said_to_be("reorder_point"))
+    is_alone = not (roles["order_up_to"] or roles["max_stock"] or table.said_to_be("reorder_point"))
     if least and is_alone and re.fullmatch(r"min(imum)?(q.*)?", names.key(least.name)):
         roles["reorder_point"] = None
         table.use(least, "min_order or reorder_point", mapped=OPEN)
@@ -91,9 +91,8 @@ def _rows_by_sku(table: Table, entries: Entries, problems: dict[str, str]) -> Ow
     return Owners(table, pairs[:, 1].astype(np.int32), skus, problems)
 
 
-def _lives(owners: Owners, today: int) -> dict[str, list[bool]]:
-    """By SKU, whether it is discontinued or blocked. Only the rows that it is bought by stay."""
-    table, states = owners.table, States(owners.table, "item", today)
+def item_states(table: Table, today: int) -> States:
+    states = States(table, "item", today)
     states.read(states.columns())
     for role, its, when in (
         *(("discontinued", "discontinued", True), ("active", "discontinued", False)),
@@ -101,11 +100,17 @@ def _lives(owners: Owners, today: int) -> dict[str, list[bool]]:
     ):
         states.flag(role, its, when)
     states.suspect_the_rest()
-    ended = states.are(*_ENDED)
+    return states
+
+
+def _lives(owners: Owners, today: int) -> dict[str, list[bool]]:
+    """By SKU, whether it is discontinued or blocked. Only the rows that it is bought by stay."""
+    table, states = owners.table, item_states(owners.table, today)
+    ended = states.are(*ENDED)
     states.stop_unclear(owners, ~ended)
     is_over = np.bincount(owners.codes, ~ended) == 0
     is_gone = np.bincount(owners.codes, ~states.are("discontinued")) == 0
-    told = {its for its, _, _ in states.marks} | set(_ENDED if table.find("status") else ())
+    told = {its for its, _, _ in states.marks} | set(ENDED if table.find("status") else ())
     lives = {"discontinued": is_gone, "blocked": is_over & ~is_gone}
     chosen = _preferred(owners, ~ended | is_over[owners.codes])
     table.keep_rows(chosen)

@@ -23,12 +23,14 @@ from invevolve.wording import shown
 
 LEVELS = ("reorder_point", "order_up_to")
 PER_UNIT = ("unit_cost", "price")
+PER_ORDER = ("order_cost", "min_value", "free_freight_value")
 NO_UNIT = units.Unit("")
 _SPANS = ("lead_time", "shelf_life")
-_QUANTITIES = ("min_order", "max_order", *LEVELS)
+_QUANTITIES = ("min_order", "max_order", "min_stock", "max_stock", *LEVELS)
 _BY_SKU = (*_QUANTITIES, *PER_UNIT)
 _LARGEST_RATE = 5
 _OF_THE_WEEK = r"\bbus|work|weekend|fri\b"
+_OF_AN_ORDER = r"order|\bpo\b|deliver|shipment|flat|net|vat|tax|value|^\W*[a-z]{2}[kfdny]\W*$"
 _ZEROS = ("zero", "not entered")
 
 Term = tuple[Any, units.Unit]
@@ -44,6 +46,9 @@ def read_terms(
     is_timed = role in (*_SPANS, "holding_cost", "holding_rate")
     if is_timed:
         stated = units.header_unit(column, "time")
+    elif role in PER_ORDER:
+        goods = ("pack", "pallets", "count", "mass", "volume")
+        stated = next(filter(None, (units.header_unit(column, kind) for kind in goods)), None)
     else:
         stated = units.header_unit(column, "pack") or units.header_unit(column)
         is_plain = role == "pack_size" or (stated and stated.measures in ("money", "count"))
@@ -52,6 +57,8 @@ def read_terms(
     if role in ("min_order", "max_order") and not (stated or beside):
         of_orders = "(purchase|order)(uom|unit)"
         beside = next((c for c in table.columns if re.match(of_orders, names.key(c.name))), None)
+    if role == "min_value" and not (beside or column.unit):
+        beside = table.find("unit")
     measured = units.measure(table, column, stated, beside)
     usual = {"holding_cost": f"per unit and {calendar.period}", "holding_rate": "per year"}
     table.use(
@@ -64,8 +71,10 @@ def read_terms(
             column.matches("%") | (column.filled & in_title),
             "{} is a percentage, not a cost per unit and period; name the column holding_rate",
         )
-    word = re.search(r"[(\[].+", title) if role in (*_SPANS, *_QUANTITIES) else None
+    is_measured = role in (*_SPANS, *_QUANTITIES) or table.kind == "suppliers"
+    word = re.search(r"[(\[].+", title) if is_measured else None
     is_known = any(measured.units) or bool(units.header_unit(column))
+    is_known |= bool(word and role in PER_ORDER and (in_title or re.search(_OF_AN_ORDER, word[0])))
     if word and re.search(_OF_THE_WEEK, word[0]):
         is_known = stated is not None and stated.name == "working day"
     if word and not (is_known or column.unit):
@@ -76,30 +85,41 @@ def read_terms(
     terms: list[Term | str | None] = []
     by_date = "working day" if (role, calendar.period) == ("lead_time", "day") else None
     zero = _zero(table, role, column, measured.values)
-    for value, unit, bad in zip(
-        measured.values.clip(-1e99, 1e99).tolist(), measured.units, measured.bad, strict=True
+    values = measured.values.clip(-1e99, 1e99)
+    if role == "target_fill_rate" and (
+        in_title or not ((values > 100) | (values > 0) & (values < 50)).any()
+    ):
+        values = np.where(values > 1, values / 100, values)
+    elif role in ("holding_rate", "lifo_share") and in_title and not in_cells:
+        values = values * 0.01
+    shares = (
+        np.bincount(measured.codes, column.matches("%") | in_title, len(values))
+        if role in PER_ORDER
+        else np.zeros(len(values))
+    )
+    for value, unit, bad, is_share in zip(
+        values.tolist(), measured.units, measured.bad, shares, strict=True
     ):
         unit = units.known_unit("month") if is_timed and unit and unit.name == "m" else unit
         if bad or value != value or (value == 0 and zero == "not entered"):
             terms.append("{} is not a number" if bad else None)
         elif value == 0 and zero == OPEN:
             terms.append(f"{{}} could be {' or '.join(_ZEROS)}; {MEND}")
+        elif role in PER_ORDER and value and (is_share or (unit and unit.measures != "money")):
+            terms.append(f"{{}} is not an amount of money for the whole order, as {role} is")
         elif unit and is_timed != (unit.measures == "time"):
             terms.append(f"{{}} is in {unit.name!r}, which is no unit for {role}")
         elif unit and (role in _BY_SKU or (unit.name == by_date and 0 < value < 260)):
             terms.append((value, unit))
         else:
-            share = (
-                0.01 if role in ("holding_rate", "lifo_share") and in_title and not in_cells else 1
-            )
-            terms.append(_checked(table, role, value * share, unit if is_timed else None, calendar))
+            terms.append(_checked(table, role, value, unit if is_timed else None, calendar))
     return measured.codes, terms
 
 
 def _zero(table: Table, role: str, column: Column, values: Floats) -> str:
     """Systems write 0 where nothing was entered, but a delivery can come on the same day."""
     if role not in REQUIRED_TERMS or (values != 0).all():
-        return _ZEROS[role in ("pack_size", *PER_UNIT)]
+        return _ZEROS[role in ("pack_size", "max_stock", "target_fill_rate", *PER_UNIT)]
     said = table.told.words.get(column.name, {}).get("0", OPEN)
     if said not in _ZEROS:
         # Under the term's own name, the table was written for this program.
@@ -128,6 +148,8 @@ def _checked(
         value *= (calendar.days if role == "holding_cost" else 365) / unit.size
     if role == "holding_rate" and value > _LARGEST_RATE:
         return f"holding_rate is a share per year: write {value:g}% or {value / 100:g}"
+    if role == "target_fill_rate" and not 0.5 <= value < 1:
+        return "{} is no target_fill_rate, which is from 50% to under 100%, such as 0.98 or 98%"
     try:
         return check_term(role, round(value, 12)), NO_UNIT
     except InputError as error:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from datetime import date
+from statistics import median
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,13 @@ from invevolve.tables.roles.periods import Timeline
 from invevolve.tables.roles.table import Table
 from invevolve.wording import listed, shown
 
-TERM_ROLES = (*(term.name for term in fields(Terms)), "unit_cost", "holding_rate")
+TERM_ROLES = (
+    *(term.name for term in fields(Terms)),
+    "unit_cost",
+    "holding_rate",
+    "target_fill_rate",
+)
+_USUAL_MARKUP = 0.25
 _FRIDAY = date(2024, 1, 5)
 
 
@@ -87,7 +94,7 @@ class ItemTerms:
         owners = dict(zip(skus, placement.owner_of_sku.tolist(), strict=True))
         for sku, owner in owners.items():
             if (at := faulty.get(owner)) is not None:
-                differs = f"{{}} differs from the {role} in another row of the same SKU"
+                differs = f"{{}} differs from the {role} in another row of the same {table.subject}"
                 cause = str(parsed[codes[at]] if bad[at] else differs)
                 cause = cause.replace("{}", shown(column.text(at)))
                 self._faults[sku, role] = f"{column.place(at)}: {cause}"
@@ -117,7 +124,11 @@ class ItemTerms:
             for sku, owner in changes.owners.items():
                 if (term := changes.distinct[latest[owner]]) != self._values[sku].get(role, term):
                     earlier.setdefault(sku, dict(self._values[sku]))[role] = term
-        return {sku: Item.of(*self._settled(sku, its, {})) for sku, its in earlier.items()}
+        if not earlier:
+            return {}
+        then = {sku: self._in_units(sku, its, {}) for sku, its in (self._values | earlier).items()}
+        changed, markup = (*earlier, *self._loss_leaders(then)), _markup(then)
+        return {sku: Item.of(*self._settled(sku, then[sku], markup, {})) for sku in changed}
 
     def settle(
         self, table: Table, skus: Sequence[str]
@@ -130,12 +141,16 @@ class ItemTerms:
                 self.problems.setdefault(sku, cause)
             else:
                 table.warn(f"some values of {role} are no usable numbers, and were left out")
-        every = dict.fromkeys([*skus, *self._values])
-        found = {sku: self._settled(sku, self._values.get(sku, {}), self.problems) for sku in every}
-        priced = (s for s in skus if {"price", "unit_cost"} <= self._values.get(s, {}).keys())
-        priced = (sku for sku in priced if "lost_sale_cost" not in self._values[sku])
-        if selling := [sku for sku in priced if found[sku][1].get("lost_sale_cost") == 0]:
-            table.warn(f"price is not above unit_cost, so a lost sale costs 0: {listed(selling)}")
+        every = {
+            sku: self._in_units(sku, self._values.get(sku, {}), self.problems)
+            for sku in dict.fromkeys([*skus, *self._values])
+        }
+        markup = _markup(every)
+        if leaders := self._loss_leaders(every):
+            table.warn(
+                f"price is not above unit_cost, so a lost sale costs the usual margin, "
+                f"{markup:.0%} of unit_cost: {listed(leaders)}"
+            )
         if (
             "unit_cost" in self.roles
             and not self.derives_costs
@@ -144,11 +159,19 @@ class ItemTerms:
             table.warn(
                 "unit_cost sets no holding cost; give --holding-rate to derive costs from it"
             )
-        return found
+        return {sku: self._settled(sku, its, markup, self.problems) for sku, its in every.items()}
 
-    def _settled(
+    def _loss_leaders(self, every: Mapping[str, Mapping[str, Any]]) -> list[str]:
+        return [
+            sku
+            for sku, its in every.items()
+            if (margin := _margin(its)) is not None and margin <= 0 and "lost_sale_cost" not in its
+            if its.get("holding_rate", self.options.holding_rate) is not None
+        ]
+
+    def _in_units(
         self, sku: str, values: Mapping[str, Term], problems: dict[str, str]
-    ) -> tuple[dict[str, str], dict[str, Any]]:
+    ) -> dict[str, Any]:
         terms: dict[str, Any] = {}
         for role, (value, unit) in values.items():
             try:
@@ -157,14 +180,24 @@ class ItemTerms:
                 )
             except (units.UnitError, InputError) as error:
                 problems.setdefault(sku, f"{role}: {error}")
-        described = (*LEVELS, "unit_cost", "working_days")
+        return terms
+
+    def _settled(
+        self, sku: str, terms: dict[str, Any], markup: float, problems: dict[str, str]
+    ) -> tuple[dict[str, str], dict[str, Any]]:
+        terms, margin = dict(terms), _margin(terms)
+        described = (*LEVELS, "unit_cost", "working_days", "target_fill_rate")
         attributes = {role: f"{terms.pop(role):.12g}" for role in described if role in terms}
-        price, rate = terms.pop("price", None), terms.pop("holding_rate", self.options.holding_rate)
+        terms.pop("price", None)
+        rate = terms.pop("holding_rate", self.options.holding_rate)
         if "unit_cost" in attributes and rate is not None:
             cost = float(attributes["unit_cost"])
             terms.setdefault("holding_cost", cost * rate * self.calendar.days / 365)
-            if price is not None:
-                terms.setdefault("lost_sale_cost", max(round(price - cost, 9), 0.0))
+            if margin is not None:
+                # A price at or under cost is a loss leader, which is worth stocking like the rest.
+                terms.setdefault(
+                    "lost_sale_cost", margin if margin > 0 else round(cost * markup, 9)
+                )
         elif rate is not None and "holding_cost" not in terms and self.options.holding_cost is None:
             cause = "its unit_cost is empty or 0, so the holding rate gives no cost"
             problems.setdefault(sku, cause)
@@ -181,3 +214,14 @@ class ItemTerms:
         return {
             role: check_term(role, round(value / size if role in PER_UNIT else value * size, 9))
         }
+
+
+def _margin(terms: Mapping[str, Any]) -> float | None:
+    is_priced = "price" in terms and "unit_cost" in terms
+    return round(terms["price"] - terms["unit_cost"], 9) if is_priced else None
+
+
+def _markup(every: Mapping[str, Mapping[str, Any]]) -> float:
+    """The median margin over cost, of the SKUs that have one."""
+    margins = ((_margin(its) or 0, its.get("unit_cost")) for its in every.values())
+    return median([gain / cost for gain, cost in margins if gain > 0 and cost] or [_USUAL_MARKUP])

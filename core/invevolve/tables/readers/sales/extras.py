@@ -65,7 +65,7 @@ _RESERVED = (*CALENDAR_FEATURES, "demand_history", "pipeline_inventory", "day")
 # Attributes that change an order, and so are set only by the column that has that role.
 _MEANINGFUL = names.vocabulary(
     """problem discontinued blocked predecessor unit_cost reorder_point order_up_to sales_unit item
-    store working_days doubted_on"""
+    store working_days doubted_on target_fill_rate"""
 )
 _STOCK = ("stock_out", "in_stock", "on_hand")
 _MOST_LEVELS = 12
