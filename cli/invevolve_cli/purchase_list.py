@@ -41,11 +41,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def deliver(args: argparse.Namespace, summary: dict[str, Any], lines: Sequence[Line]) -> int:
     """Write and show the list, and return the exit code. `summary` is what `--json` prints."""
-    from invevolve.orders.purchase_list import as_table, by_supplier, count_incomplete
-    from invevolve.tables.formats.writing import write_table
+    from invevolve.orders.purchase_list import count_incomplete, write_list
 
     if args.out:
-        write_table(as_table(by_supplier(lines)), args.out)
+        write_list(lines, args.out)
     terminal.show(args, summary, lambda: _text(summary["date"], lines, args.out))
     if args.strict and (incomplete := count_incomplete(lines)):
         terminal.say(f"invevolve: {counted(incomplete, 'line')} unanswered or a fallback")
@@ -55,12 +54,12 @@ def deliver(args: argparse.Namespace, summary: dict[str, Any], lines: Sequence[L
 
 def _text(today: str, lines: Sequence[Line], out: str | None) -> Iterator[str]:
     from invevolve.orders.line import FLAGS
-    from invevolve.orders.purchase_list import by_supplier, urgency
+    from invevolve.orders.purchase_list import by_supplier, purchase_orders, urgency
 
     bought = [line for line in lines if line["order"]]
     yield f"Orders for {today}: {_totals(bought)}, of {counted(len(lines), 'SKU')}"
-    if any(line["supplier"] for line in bought):
-        yield from ("", *_suppliers(bought))
+    if orders := purchase_orders(lines):
+        yield from ("", *_suppliers(orders))
     flagged = sorted((line for line in lines if line["flags"]), key=urgency)
     distinct = _distinct(flagged)
     if flagged:
@@ -90,14 +89,15 @@ def _totals(lines: Sequence[Line]) -> str:
     return f"{units}{worth} on {counted(len(lines), 'line')}"
 
 
-def _suppliers(bought: Sequence[Line]) -> list[str]:
-    groups = defaultdict(list)
-    for line in bought:
-        groups[line["supplier"] or "(no supplier)"].append(line)
-    rows = [(name, _totals(groups[name])) for name in sorted(groups)]
-    if len(rows) > _LINES_SHOWN:
-        rows[_LINES_SHOWN:] = [("...", f"and {len(rows) - _LINES_SHOWN:,} more suppliers")]
-    return terminal.table(rows)
+def _suppliers(orders: Sequence[Line]) -> list[str]:
+    amounts = ("value", "freight", "total")
+    rows = [
+        (o["supplier"], f"{o['lines']:,}", *(f"{o[name]:,.2f}" for name in amounts), o["reason"])
+        for o in orders[:_LINES_SHOWN]
+    ]
+    heads = ("Supplier", "Lines", "Value", "Freight", "Total", "Purchase order")
+    more = [f"and {len(orders) - len(rows):,} more suppliers"] if len(orders) > len(rows) else []
+    return [*terminal.table([heads, *rows], numbers=(1, 2, 3, 4)), *more]
 
 
 def _distinct(lines: Sequence[Line]) -> list[Line]:

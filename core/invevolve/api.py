@@ -126,7 +126,7 @@ def order(
         found, sales, stock, open_orders, parsed, partial(_safe, seams), preview
     ).summary()
     table = as_table(summary["skus"])
-    table.attrs["warnings"] = summary["warnings"]
+    table.attrs = {name: summary[name] for name in ("purchase_orders", "warnings")}
     return table
 
 

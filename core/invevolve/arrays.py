@@ -1,6 +1,6 @@
 """Array types. Unless a field says otherwise, axis 0 is the SKU and axis 1 the day."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,4 +20,16 @@ def table_of(columns: Collection[float | Floats | Ints]) -> Floats:
     table = np.empty((rows, len(columns)))
     for at, column in enumerate(columns):
         table[:, at] = column
+    return table
+
+
+def padded(rows: Sequence[Sequence[float] | Floats]) -> Floats:
+    """
+    >>> padded([[1], [2, 3]])
+    array([[1., 0.],
+           [2., 3.]])
+    """
+    table = np.zeros((len(rows), max(map(len, rows), default=0)))
+    for row, values in zip(table, rows, strict=True):
+        row[: len(values)] = values
     return table

@@ -17,6 +17,7 @@ from invevolve.deployment import folder
 from invevolve.deployment.kept_counts import KeptCounts
 from invevolve.deployment.library import Library, certified_entry, local_name
 from invevolve.deployment.result import EpochResult
+from invevolve.epoch.buying import buying_for
 from invevolve.epoch.cohort import build_cohort
 from invevolve.epoch.reference import reference_text
 from invevolve.epoch.run import run_epoch
@@ -33,7 +34,7 @@ from invevolve.options import (
     SimulateOptions,
 )
 from invevolve.orders.backtest import run_backtest
-from invevolve.orders.dating import first_day_of
+from invevolve.orders.dating import first_day_of, today_of
 from invevolve.orders.desk import Desk
 from invevolve.orders.purchase_list import PurchaseList
 from invevolve.policy.policy import Policy
@@ -82,7 +83,8 @@ def simulate(
             raise InputError(f"the policy has no parameter named {name!r}")
     cohort = build_cohort(read_sales(sales, options), EpochOptions.among(options.given))
     cohort, _ = with_true_demand(cohort, infer=False)
-    if reads_forecast(policy):
+    cohort = replace(cohort, buying=buying_for(cohort))
+    if reads_forecast(policy) or cohort.is_stepped:
         cohort = with_models(cohort)
     if policy.reads(GROUP_DEMAND):
         groups = group_sales(cohort.history, group_numbers(cohort.history), cohort.skus)
@@ -215,14 +217,15 @@ def order(
 ) -> PurchaseList:
     """The stock is kept for later orders and epochs, unless this is a `preview`."""
     results, history = policies.results, read_sales(sales, options, policies.mapping)
-    lines = read_stock(stock, options, history, open_orders=open_orders, today=options.date)
+    given = today_of(history, options.date)
+    lines = read_stock(stock, options, history, open_orders=open_orders, today=given)
     history = replace(history, warnings=(*history.warnings, *lines.warnings))
     with open_seams(_any_generated(results)) as seams:
         marked = policies.counts.mark(history)
-        desk = Desk(results, marked, seams.runner, options.terms, options.date)
+        desk = Desk(results, marked, seams.runner, options.terms, given)
         desk.look_back()
         found = desk.purchase_list(lines)
-    today = first_day_of(history, options.date)
+    today = first_day_of(history, given)
     # With later sales in the table, today is past, and the stock is seldom that morning's.
     if preview or (sold_since := history.periods - history.period_of(today)) > 1:
         return found

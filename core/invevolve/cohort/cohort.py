@@ -9,10 +9,11 @@ from typing import Any, Self
 import numpy as np
 
 from invevolve.arrays import Floats, Ints
+from invevolve.cohort.buyer import LONGEST_COVER_DAYS, calendar_of
+from invevolve.cohort.buying import Buying
 from invevolve.cohort.calendar import Calendar
 from invevolve.cohort.forecast import FeatureModel, GroupSales, Means
 from invevolve.cohort.history import SalesHistory
-from invevolve.cohort.item import Item
 from invevolve.cohort.supply import SupplyForecast
 from invevolve.cohort.terms import NO_TERMS, REQUIRED_TERMS, Terms
 from invevolve.errors import InputError
@@ -38,9 +39,10 @@ class Cohort:
     """Sales, one `Terms` per SKU, and the features whose plan is known ahead.
 
     Each of `models` gives the multipliers from its own `day` until the next one's. `means`, if
-    there are any, take the place of the forecast that those models would give. `groups` and
-    `supply` are worked out on the whole cohort, so that a part of it still sees the same. Without
-    `supply`, every order comes as promised.
+    there are any, take the place of the forecast that those models would give. `groups`,
+    `supply` and `buying` are worked out on the whole cohort, so that a part of it still sees the
+    same. Without `supply` every order comes as promised, and without `buying` each SKU is bought
+    alone on its order days.
     """
 
     history: SalesHistory
@@ -50,6 +52,7 @@ class Cohort:
     means: Means | None = None
     groups: GroupSales | None = None
     supply: SupplyForecast | None = None
+    buying: Buying | None = None
 
     @classmethod
     def build(
@@ -64,7 +67,7 @@ class Cohort:
         terms, problems = [], {}
         for sku in history.skus:
             try:
-                terms.append(_terms_of(history.item(sku), given, plain))
+                terms.append(_terms_of(history, sku, given, plain))
             except InputError as error:
                 terms.append(NO_TERMS)
                 problems[sku] = str(error)
@@ -121,12 +124,34 @@ class Cohort:
 
     @cached_property
     def horizons(self) -> Ints:
-        """Per SKU, the most days of plan that an order looks at, today included."""
-        return self.term("horizon").astype(np.int64)
+        """Per SKU, the periods that an order usually looks at, today included."""
+        own = self.term("horizon").astype(np.int64)
+        return np.maximum(own, self.lead_times + self.buying.usual_covers) if self.buying else own
 
     @cached_property
     def horizon(self) -> int:
         return int(self.horizons.max())
+
+    @cached_property
+    def reach(self) -> int:
+        """The most periods that any order looks at."""
+        return int(self.lead_times.max()) + self.buying.longest if self.buying else self.horizon
+
+    @cached_property
+    def is_stepped(self) -> bool:
+        """Whether its orders need more than their policy, and are replayed a period at a time."""
+        has_limits = self.term("min_stock").any() or self.term("max_stock").any()
+        return bool(has_limits or (self.buying and not self.buying.is_scheduled))
+
+    @cached_property
+    def alone(self) -> Self:
+        """As policies are tuned: each SKU by itself, ordering once in its supplier's cycle."""
+        if not self.is_stepped:
+            return self
+        distinct, chosen = self.distinct_terms
+        free = [replace(terms, min_stock=0, max_stock=0) for terms in distinct]
+        buying = self.buying and self.buying.scheduled()
+        return replace(self, terms=tuple(free[at] for at in chosen), buying=buying)
 
     @cached_property
     def is_ageing(self) -> bool:
@@ -135,12 +160,15 @@ class Cohort:
         return bool(((lives > 0) & (lives == self.term("ages_shown"))).mean() >= 0.1)
 
     @cached_property
-    def cover_periods(self) -> Floats:
-        """Each SKU's `Terms.cover_days`."""
+    def bought(self) -> Buying:
+        """Its `buying`, or else that of its order days."""
+        if self.buying:
+            return self.buying
         distinct, chosen = self.distinct_terms
-        weeks = {terms.order_days: terms for terms in distinct}
-        covers = {order_days: terms.cover_periods for order_days, terms in weeks.items()}
-        return np.array([covers[terms.order_days] for terms in distinct], float)[chosen]
+        weeks: dict[tuple[int, ...], int] = {}
+        rows = np.array([weeks.setdefault(terms.order_days, len(weeks)) for terms in distinct])
+        gaps, covers = np.stack([calendar_of(self.history, days) for days in weeks], axis=1)
+        return Buying.apart(rows[chosen], gaps, covers)
 
     def select(self, rows: Ints) -> Self:
         return replace(
@@ -151,6 +179,7 @@ class Cohort:
             means=self.means and self.means.select(rows),
             groups=self.groups and self.groups.select(rows),
             supply=self.supply and self.supply.select(rows),
+            buying=self.buying and self.buying.select(rows),
         )
 
     def with_terms_of(self, period: int) -> Self:
@@ -166,8 +195,10 @@ class Cohort:
 
     def until(self, period: int) -> Self:
         """What was known before `period` began: earlier sales, and plans as far as orders look."""
+        cycle = self.calendar.periods(LONGEST_COVER_DAYS) * bool(self.history.suppliers)
+        ahead = self.reach if self.buying else self.reach + cycle
         features = {
-            name: values[:, : period + self.horizon if name in self.known_ahead else period]
+            name: values[:, : period + ahead if name in self.known_ahead else period]
             for name, values in self.history.features.items()
         }
         past = replace(self.history.before(period), features=features)
@@ -175,7 +206,8 @@ class Cohort:
         means = self.means and self.means.until(period)
         groups = self.groups and self.groups.until(period)
         supply = self.supply and self.supply.until(past, self.lead_times)
-        return replace(self, history=past, models=models, means=means, groups=groups, supply=supply)
+        buying = self.buying and self.buying.until(period)
+        return type(self)(past, self.terms, self.known_ahead, models, means, groups, supply, buying)
 
 
 def planned_features(history: SalesHistory, known_ahead: Sequence[str]) -> tuple[str, ...]:
@@ -188,14 +220,15 @@ def planned_features(history: SalesHistory, known_ahead: Sequence[str]) -> tuple
     return planned
 
 
-def _terms_of(item: Item, given: Mapping[str, Any], plain: Terms) -> Terms:
-    if item.problem:
-        raise InputError(item.problem)
+def _terms_of(history: SalesHistory, sku: str, given: Mapping[str, Any], plain: Terms) -> Terms:
+    if problem := history.problem_of(sku):
+        raise InputError(problem)
+    own = history.terms_of(sku)
     for name in REQUIRED_TERMS:
-        if name not in given and name not in item.terms:
+        if name not in given and name not in own:
             flag = "--" + name.replace("_", "-")
             raise InputError(f"it has no {name}: give {flag} or a {name} column")
-    return Terms(**{**given, **item.terms}) if item.terms else plain
+    return Terms(**{**given, **own}) if own else plain
 
 
 def _with_problems(history: SalesHistory, problems: Mapping[str, str]) -> SalesHistory:

@@ -149,6 +149,20 @@ class SalesHistory:
     def item(self, sku: str) -> Item:
         return self.items.get(sku, UNDESCRIBED)
 
+    def terms_of(self, sku: str) -> Mapping[str, Any]:
+        """Those that the tables give: its own, and for the rest its supplier's."""
+        item = self.item(sku)
+        supplier = self.suppliers.get(item.supplier or "")
+        terms = {**supplier.terms, **item.terms} if supplier else item.terms
+        # An epoch finds the lost-sale cost that meets a target.
+        return {**terms, "lost_sale_cost": 0.0} if item.target_fill_rate else terms
+
+    def problem_of(self, sku: str) -> str:
+        """Why the tables allow it no order, if they do not."""
+        item = self.item(sku)
+        supplier = self.suppliers.get(item.supplier or "")
+        return item.problem or (supplier.problem if supplier else "")
+
     @property
     def known_skus(self) -> list[str]:
         """Those of the sales, then those that only the item table has."""

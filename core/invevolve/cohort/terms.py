@@ -2,11 +2,20 @@
 
 import math
 from dataclasses import dataclass
-from statistics import NormalDist
 
+import numpy as np
+from scipy.special import ndtri
+
+from invevolve.arrays import Floats
 from invevolve.errors import InputError
 from invevolve.options import TermOptions
 from invevolve.spellings import EVERY_DAY
+
+
+def service_z(holding_cost: Floats | float, lost_sale_cost: Floats | float) -> Floats:
+    """The newsvendor's safety factor, kept finite where a cost is 0."""
+    ratio = (lost_sale_cost + 1e-300) / (holding_cost + lost_sale_cost + 2e-300)
+    return np.round(ndtri(np.clip(ratio, 1e-4, 1 - 1e-4)), 4)
 
 
 @dataclass(frozen=True)
@@ -47,14 +56,11 @@ class Terms:
 
     @property
     def service_z(self) -> float:
-        """The newsvendor's safety factor, kept finite where a cost is 0.
-
+        """
         >>> Terms(lead_time=2, holding_cost=1, lost_sale_cost=19).service_z
         1.6449
         """
-        total = self.holding_cost + self.lost_sale_cost
-        ratio = self.lost_sale_cost / total if total else 0.5
-        return round(NormalDist().inv_cdf(min(max(ratio, 1e-4), 1 - 1e-4)), 4)
+        return float(service_z(self.holding_cost, self.lost_sale_cost))
 
     @property
     def smallest_order(self) -> int:

@@ -3,11 +3,13 @@
 from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from invevolve.arrays import Floats, Ints
+from invevolve.arrays import Floats
 from invevolve.cohort import Cohort, Window
+from invevolve.cohort.buyer import Bought, Buyer
 from invevolve.cohort.forecast import PLAIN, FeatureModel, GroupSales, SharedModel, SkuModel
 from invevolve.cohort.history import SalesHistory
 from invevolve.cohort.terms import NO_TERMS, Terms
@@ -15,14 +17,16 @@ from invevolve.deployment.result import EpochResult
 from invevolve.errors import InputError
 from invevolve.forecasters.choices import resume
 from invevolve.forecasters.groups import group_sales
+from invevolve.forecasters.multipliers import multipliers_of
 from invevolve.forecasters.signals import signals_of
 from invevolve.forecasters.supply import Suppliers
 from invevolve.policy.baselines import BASELINES
 from invevolve.policy.policy import Policy
 from invevolve.replay.evaluator import Evaluator
 from invevolve.replay.inputs import GROUP_DEMAND
+from invevolve.replay.stepping import step_through
 from invevolve.replay.trials import PolicyRunner
-from invevolve.replay.tuning import FittedPolicy, SkuPolicies
+from invevolve.replay.tuning import FittedPolicy, SkuPolicies, groups_of
 from invevolve.shop.ledger import Ledger, account
 from invevolve.shop.scenario import Scenario, lead_in
 from invevolve.shop.state import Stock
@@ -73,9 +77,12 @@ class Deployment:
         sales = replace(sales, receipts=None) if sales.receipts else sales
         if sales.skus != tuple(widest):
             sales = sales.select([sales.row_of[sku] for sku in widest])
-        cohort = Cohort(
-            sales, tuple(widest.values()), result.known_ahead, groups=groups, supply=supply
-        )
+        self.buyer = buyer_of(result, sales, terms)
+        if buying := self.buyer.buying(widest):
+            either = (self.buyer.tables(its).longest for its in (self.tuned, terms or {}) if its)
+            buying = replace(buying, longest=max(buying.longest, *either))
+        cohort = Cohort(sales, tuple(widest.values()), result.known_ahead)
+        cohort = replace(cohort, groups=groups, supply=supply, buying=buying)
 
         by_sku = {sku.sku: sku for sku in result.skus}
         found = [by_sku.get(sku) for sku in cohort.skus]
@@ -104,46 +111,69 @@ class Deployment:
         if (cohort.skus, cohort.terms) == (tuple(terms), its):
             return self
         part, rows = copy(self), np.array([cohort.history.row_of[sku] for sku in terms])
-        part.evaluator = self.evaluator.changed(lambda c: replace(c.select(rows), terms=its))
+        buying = cohort.buying and replace(self.buyer.tables(terms), longest=cohort.buying.longest)
+        part.evaluator = self.evaluator.changed(
+            lambda whole: replace(whole.select(rows), terms=its, buying=buying)
+        )
         for arm in ("reference", "deployed", "comparator"):
             setattr(part, arm, [getattr(self, arm)[row] for row in rows])
         return part
 
-    def expected(self) -> Floats:
-        """Each SKU's demand from today on, for as many periods as any order looks at."""
-        cohort = self.evaluator.cohort
-        names = np.array([policy.forecaster for policy in self.comparator])
-        expected = np.zeros((len(names), cohort.horizon))
-        for name in set(names.tolist()):
-            forecast = signals_of(self.evaluator.under(name)).forecast
-            today = forecast.known(np.array([cohort.periods]), cohort.horizon)[:, 0]
-            expected[names == name] = today[names == name]
-        return expected
+    def expected(self, policies: SkuPolicies, periods: int = 0) -> tuple[Floats, Floats]:
+        """The means and variances of demand from today on, for at least so many periods.
+
+        Beyond what any order looks at, they are the white-box forecast's.
+        """
+        today, groups = self.cohort.periods, list(groups_of(policies))
+        near = self.evaluator.expected(groups, today)
+        means, variances = np.zeros((2, len(policies), max(periods - self.cohort.reach, 0)))
+        for name in {group.forecaster for group in groups if means.size}:
+            cohort = self.evaluator.under(name)
+            rows = np.concatenate([group.rows for group in groups if group.forecaster == name])
+            level, noise = (signals_of(cohort).running[n][rows, -1:] for n in ("level", "noise"))
+            lifts = multipliers_of(cohort, cohort.models[-1], today + periods)
+            means[rows] = level * lifts[rows, today + cohort.reach :]
+            variances[rows] = noise * means[rows]
+        return np.hstack([near[0], means]), np.hstack([near[1], variances])
+
+    def wanted(
+        self, policies: SkuPolicies, period: int, stock: Stock, unrounded: bool = False
+    ) -> tuple[Floats, dict[int, Fallback]]:
+        """Each policy's own order. Where one fails, the reference orders, or else a newsvendor."""
+        window, evaluator = Window(period, period + 1), self.evaluator
+        replay = evaluator.by_runner(list(groups_of(policies)), window, stock, unrounded)
+        orders, failed, fallbacks = replay.orders[:, 0], sorted(replay.failures), {}
+        for rung in (self.reference.__getitem__, lambda row: _untuned(self.cohort.terms[row])):
+            if not failed:
+                break
+            rows, instead = np.array(failed), list(map(rung, failed))
+            groups = [replace(group, rows=rows[group.rows]) for group in groups_of(instead)]
+            again = evaluator.by_runner(groups, window, stock, unrounded)
+            orders[rows] = again.orders[rows, 0]
+            for row, policy in zip(failed, instead, strict=True):
+                fallbacks[row] = Fallback(replay.failures[row], policy)
+            failed = sorted(again.failures)
+        return orders, fallbacks
 
     def orders(
         self, policies: SkuPolicies, window: Window, stock: Stock
     ) -> tuple[Floats, dict[int, Fallback]]:
         """The policies' orders, and where it failed. On a day that it fails, a fallback orders."""
-        replay = self.evaluator.replay(policies, window, stock)
+        replay, cohort = self.evaluator.replay(policies, window, stock), self.cohort
         if not replay.failures:
             return replay.orders, {}
-        rows = np.array(sorted(replay.failures))
-        evaluator = self.evaluator.select(rows)
-        ladder = [[choice[row] for row in rows] for choice in (policies, self.reference)]
-        ladder.append([_untuned(terms) for terms in evaluator.cohort.terms])
-        stock = stock.select(rows)
-        for period in range(window.start, window.stop):
-            one_period = Window(period, period + 1)
-            orders, rungs = _first_that_works(evaluator, ladder, one_period, stock)
-            replay.orders[rows, period - window.start] = orders[:, 0]
-            if period + 1 < window.stop:
-                stock = account(
-                    evaluator.cohort, evaluator.cohort.rows, one_period, stock, orders
-                ).closing
-        return replay.orders, {
-            row: Fallback(replay.failures[row], ladder[rungs[at]][at])
-            for at, row in enumerate(rows.tolist())
-        }
+        rows = cohort.bought.with_mates(np.array(sorted(replay.failures)))
+        part = self.under({cohort.skus[row]: cohort.terms[row] for row in rows})
+        own, fallbacks = [policies[row] for row in rows], dict[int, Fallback]()
+
+        def want(period: int, stock: Stock) -> Floats:
+            orders, failed = part.wanted(own, period, stock)
+            fallbacks.update({int(rows[at]): its for at, its in failed.items()} | fallbacks)
+            return orders
+
+        expect = partial(part.evaluator.expected, list(groups_of(own)))
+        replay.orders[rows] = step_through(part.cohort, window, stock.select(rows), want, expect)
+        return replay.orders, fallbacks
 
     def ledger_over(self, policies: SkuPolicies, window: Window) -> Ledger:
         """Every arm warms up from the same stock, so only the window's own columns count."""
@@ -167,26 +197,22 @@ def suppliers_of(
     return Suppliers(sales, pooled, {s.sku: s.supplier for s in result.skus}, result.suppliers)
 
 
+def buyer_of(
+    result: EpochResult, sales: SalesHistory, terms: Mapping[str, Terms] | None = None
+) -> Buyer:
+    """The tables' word on a supplier or a SKU goes before the epoch's."""
+    suppliers = {**result.supplier_terms, **sales.suppliers}
+    kept = {s.sku: Bought(s.supplier, s.unit_cost) for s in result.skus}
+    pooled = {s.sku: (terms or {}).get(s.sku, s.terms) for s in result.skus if s.deployed}
+    return Buyer(sales, pooled, suppliers, kept, result.patience)
+
+
 def _groups(result: EpochResult, sales: SalesHistory, skus: Sequence[str]) -> GroupSales | None:
     """The epoch's own groups, whatever the item table says now. Only if a policy reads them."""
     sources = {p.source for sku in result.skus for p in (sku.deployed, sku.reference) if p}
     if not any(Policy.parse(source).reads(GROUP_DEMAND) for source in sources):
         return None
     return group_sales(sales, {s.sku: s.group for s in result.skus if s.deployed}, skus)
-
-
-def _first_that_works(
-    evaluator: Evaluator, ladder: list[list[FittedPolicy]], window: Window, stock: Stock
-) -> tuple[Floats, Ints]:
-    """The orders, and each SKU's rung of the ladder."""
-    open_rows, rungs = evaluator.cohort.rows, np.zeros(len(evaluator.cohort.skus), np.int64)
-    orders = np.zeros((len(open_rows), window.periods))
-    for rung, policies in enumerate(ladder):
-        if len(open_rows):
-            replay = evaluator.replay(policies, window, stock)
-            orders[open_rows], rungs[open_rows] = replay.orders[open_rows], rung
-            open_rows = np.intersect1d(open_rows, list(replay.failures)).astype(np.int64)
-    return orders, rungs
 
 
 def _untuned(terms: Terms) -> FittedPolicy:

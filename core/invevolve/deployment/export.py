@@ -9,6 +9,7 @@ from functools import lru_cache, partial
 from invevolve.cohort.calendar import CALENDARS
 from invevolve.cohort.forecast import SharedModel, SkuModel
 from invevolve.cohort.history import SalesHistory
+from invevolve.cohort.terms import service_z
 from invevolve.deployment.export_forecast import STOCK_OUT, SkuForecast, constant, copy_of
 from invevolve.deployment.export_shop import SkuShop
 from invevolve.deployment.result import EpochResult, SkuResult
@@ -66,11 +67,15 @@ def export(
     read = {name for name in inputs.FORECASTS if policy.reads(name)}
     read -= {*fitted.values, *policy.statistics}
     forecast = _forecast_of(result, sku, fitted, history)
-    shop = SkuShop(policy, terms, result.suppliers.get(sku.supplier))
+    shop = SkuShop(policy, terms, result.suppliers.get(sku.supplier), sku.cycle)
     entry = _Entry(policy, fitted, shop, forecast, read)
     taken, unused, named = _names_in(policy), partial(_unused, policy), partial(_named, policy)
     whole = {p.name for p in policy.parameters if p.whole}
     numbers = {name: getattr(terms, name) for name in inputs.TERMS if policy.reads(name)}
+    if "service_z" in numbers and sku.cycle > terms.longest_cover:
+        numbers["service_z"] = float(
+            service_z(sku.cycle * terms.holding_cost, terms.lost_sale_cost)
+        )
     numbers |= {n: int(v) if n in whole else v for n, v in fitted.values.items()}
     constants = [constant("NUMBERS", numbers), *entry.constants(sku, result), *shop.constants()]
     functions = [
@@ -156,7 +161,7 @@ class _Entry:
         if self._restricted:
             lines += [
                 "# From Monday; 0 where no order can be placed.",
-                constant("COVER_DAYS", terms.cover_periods),
+                constant("COVER_DAYS", [c and max(c, sku.cycle) for c in terms.cover_periods]),
             ]
         if self._dated:
             lines.append(f"# {calendar.plural.capitalize()} count from {start}.")
@@ -173,6 +178,11 @@ class _Entry:
             f"each of the next {calendar.words(lead_time)}, the sales of every "
             f"{calendar.period} from {sku.first_date} until now, and the lead time, {lead_time}."
         )
+        if sku.cycle:
+            text += (
+                f" It gives what the SKU wants of a purchase order that lasts {calendar.words(sku.cycle)}."
+                " Whether that order goes today is for `invevolve order` to say."
+            )
         needed = [f"{name}: as the rule below reads it" for name in self._unsupplied(result)]
         if self._needs_forecast:
             needed.append(
@@ -213,7 +223,7 @@ class _Entry:
         if self._restricted:
             lines += ["if @COVER_DAYS[weekday] == 0:", "    return 0"]
         lines += self._shop.lines(self._restricted)
-        cover_periods = "@COVER_DAYS[weekday]" if self._restricted else "1"
+        cover_periods = "@COVER_DAYS[weekday]" if self._restricted else str(self._shop.cycle or 1)
         if self._needs_forecast:
             lines += [
                 f'if len(kwargs.get("forecast", [])) < lead_time + {cover_periods}:',

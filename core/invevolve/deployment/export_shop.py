@@ -30,11 +30,12 @@ lots = [dated + guessed for dated, guessed in zip(lots, guess)]"""
 
 @dataclass(frozen=True)
 class SkuShop:
-    """`record` is None where deliveries come as promised."""
+    """`record` is None where deliveries come as promised, and `cycle` 0 if it is bought alone."""
 
     policy: Policy
     terms: Terms
     record: SupplierRecord | None
+    cycle: int
 
     @property
     def _sees_ages(self) -> bool:

@@ -6,6 +6,7 @@ from datetime import date
 from typing import Literal, Self
 
 from invevolve.cohort.forecast import SharedModel, SkuModel
+from invevolve.cohort.supplier import Supplier
 from invevolve.cohort.supply import SupplierRecord, SupplierReport
 from invevolve.cohort.terms import Terms
 from invevolve.gate.certificate import Certificate
@@ -40,6 +41,9 @@ class SkuResult:
     models: Mapping[str, SkuModel] = field(default_factory=dict)
     group: int = 0
     supplier: str = ""
+    unit_cost: float = 0.0
+    target_fill_rate: float = 0.0
+    cycle: int = 0
 
     @property
     def switched(self) -> bool:
@@ -115,7 +119,8 @@ class EpochResult:
     `shared` and `states` hold, by forecaster, what is not stored with each SKU. `kept_on` is the
     earlier certificate on which an incumbent stays, and `premises` a digest of the settings that a
     certificate depends on. `gains` has what the deployment saved on recent ISO dates.
-    `suppliers` has the records that orders go by until they are given receipts of their own.
+    `suppliers` has the records that orders go by until they are given receipts of their own,
+    and `supplier_terms` likewise. `patience` is the `Buyer`'s, as tuned.
     """
 
     as_of: date
@@ -138,6 +143,8 @@ class EpochResult:
     rolled_back_on: date | None = None
     suppliers: Mapping[str, SupplierRecord] = field(default_factory=dict)
     supplier_reports: tuple[SupplierReport, ...] = ()
+    supplier_terms: Mapping[str, Supplier] = field(default_factory=dict)
+    patience: float = 1.0
 
     @property
     def basis(self) -> Certificate | None:

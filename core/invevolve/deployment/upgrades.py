@@ -16,7 +16,9 @@ def _from_1(epoch: Document) -> None:
 
 
 def _from_2(epoch: Document) -> None:
-    """It lacks only fields that have a default."""
+    """The service target was the whole epoch's."""
+    for sku in epoch["skus"]:
+        sku["target_fill_rate"] = epoch.get("target_fill_rate") or 0.0
 
 
 _UPGRADES = (_from_1, _from_2)

@@ -30,10 +30,11 @@ def watched(deployment: Deployment) -> EpochResult:
     """
     result, history = deployment.result, deployment.cohort.history
     start = history.period_of(result.as_of)
-    if not (
-        switched := {s.sku: s.terms for s in result.skus if s.switched and s.sku in history.row_of}
-    ):
+    rows = [history.row_of[s.sku] for s in result.skus if s.switched and s.sku in history.row_of]
+    if not rows:
         return result
+    mates = (history.skus[row] for row in deployment.cohort.bought.with_mates(np.array(rows)))
+    switched = {sku: deployment.tuned[sku] for sku in mates if sku in deployment.tuned}
     earlier = {when: gain for when, gain in result.gains.items() if when < str(result.as_of)}
     deployment, window = deployment.under(switched), Window(start, history.periods)
     reference, deployed = (

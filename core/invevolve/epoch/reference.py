@@ -16,6 +16,7 @@ from invevolve.options import SearchOptions, is_policy_text, reference_name
 from invevolve.policy.baselines import BASELINES, SIGNATURE
 from invevolve.policy.policy import read_policy
 from invevolve.replay.evaluator import Evaluator
+from invevolve.replay.parts import parts_of
 from invevolve.replay.tuning import FittedPolicy, Proposal, SkuPolicies, TunedPolicies
 from invevolve.search.proposers.recipe import BASELINE_RECIPES, FORECAST_PLUS_SAFETY_STOCK, Recipe
 from invevolve.search.proposers.rendering import render
@@ -28,8 +29,8 @@ BASELINE_POOL = tuple(
 )
 MIN_MAX = f'''"""Min-max
 
-When stock on hand and on order falls to the reorder point, order back up to the maximum. Both
-numbers come from the item table.
+When stock on hand and on order falls to the reorder point, order back up to the maximum, rounded
+up to what the supplier takes. Both numbers come from the item table.
 """
 
 
@@ -37,7 +38,10 @@ numbers come from the item table.
     position = on_hand_inventory + sum(pipeline_inventory)
     if position > kwargs["reorder_point"]:
         return 0
-    return kwargs["order_up_to"] - position
+    wanted = kwargs["order_up_to"] - position
+    if wanted <= 0:
+        return 0
+    return math.ceil(max(wanted, kwargs["min_order"]) / kwargs["pack_size"]) * kwargs["pack_size"]
 '''
 NAMED_REFERENCES = {**BASELINES, "forecast": render(FORECAST_PLUS_SAFETY_STOCK), "min-max": MIN_MAX}
 _FOR_AGES = Recipe(ages="waste")
@@ -93,8 +97,8 @@ def fit_reference(
     evaluator: Evaluator, source: str | None, before: int
 ) -> tuple[SkuPolicies, dict[int, str]]:
     """Tune the reference. Where the user's own fails, say so and use the best baseline."""
-    if source is None and evaluator.cohort.supply:
-        # A level for each SKU would be fitted to the few long delays that its supplier has had.
+    if source is None and (_whole(evaluator).supply or _whole(evaluator).buying):
+        # A level for each SKU would be fitted to a few long delays, and knows of no closure.
         source = NAMED_REFERENCES["forecast"]
     if source is None:
         return _best_baselines(evaluator, before), {}
@@ -129,6 +133,8 @@ def _reorder_points(cohort: Cohort) -> tuple[list[FittedPolicy], dict[int, str]]
     for row, sku in enumerate(cohort.skus):
         item = cohort.history.item(sku)
         levels = {"reorder_point": item.reorder_point, "order_up_to": item.order_up_to}
+        if (terms := cohort.history.terms_of(sku)).get("max_stock") and item.order_up_to is None:
+            levels = {"reorder_point": terms.get("min_stock"), "order_up_to": terms["max_stock"]}
         values = {name: level for name, level in levels.items() if level is not None}
         if missing := levels.keys() - values.keys():
             failures[row] = f"the item table (--items) gives it no usable {min(missing)}"
@@ -147,9 +153,11 @@ def _best_baselines(evaluator: Evaluator, before: int) -> SkuPolicies:
 
     pool = _per_sku(_whole(evaluator))
     by_part = [list(part.each(partial(tune, part), pool)) for _, part in evaluator.parts()]
-    rules, costs = [], []
+    rules, costs, back = [], [], np.argsort(np.concatenate(parts_of(evaluator.cohort)))
     for proposal, tuned in zip(pool, zip(*by_part, strict=True), strict=True):
         values, its_costs = zip(*tuned, strict=True)
-        rules.append((proposal, {n: np.concatenate([v[n] for v in values]) for n in values[0]}))
-        costs.append(np.concatenate(its_costs))
+        rules.append(
+            (proposal, {n: np.concatenate([v[n] for v in values])[back] for n in values[0]})
+        )
+        costs.append(np.concatenate(its_costs)[back])
     return TunedPolicies(rules, np.argmin(costs, axis=0))

@@ -9,15 +9,17 @@ import numpy as np
 
 from invevolve.cohort import Cohort
 from invevolve.cohort.forecast import PLAIN
+from invevolve.cohort.history import SalesHistory
 from invevolve.deployment.deployment import Deployment
 from invevolve.deployment.result import EpochResult, Incumbent, SkuResult, Status
 from invevolve.deployment.watch import has_later_sales, watched
+from invevolve.epoch.buying import best_patience, buying_for, buying_warnings, with_patience
 from invevolve.epoch.cohort_gate import decide_for_cohort, search_for_cohort
 from invevolve.epoch.context import Context
 from invevolve.epoch.decision import Decision, Trace
 from invevolve.epoch.reference import comparator, fit_reference, reference_text
 from invevolve.epoch.review import review
-from invevolve.epoch.service_target import priced, ratio_for
+from invevolve.epoch.service_target import priced_for_targets, targets_of
 from invevolve.epoch.settings import Progress, Seams, no_progress
 from invevolve.epoch.sku_gate import decide_per_sku
 from invevolve.epoch.split import hold_out, skip_reasons
@@ -35,7 +37,6 @@ from invevolve.search.loop import SearchResult
 from invevolve.stockouts.true_demand import with_true_demand
 
 _RECORDS_KEPT = 36
-_TARGET_TOLERANCE = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,17 +75,19 @@ def run_epoch(
     if previous and previous.period != history.period:
         previous = None
     skipped, suppliers = skip_reasons(cohort), suppliers_in(cohort)
-    first_dates = map(history.date_of, history.first_period)
+    targets = targets_of(cohort, options.target_fill_rate).tolist()
     result = EpochResult(
         as_of=today,
         known_ahead=cohort.known_ahead,
         skus=tuple(
             SkuResult(
-                sku, "skipped", skipped.get(row, ""), terms, first, supplier=suppliers.name_of(sku)
+                *(sku, "skipped", skipped.get(row, ""), cohort.terms[row]),
+                history.date_of(history.first_period[row]),
+                supplier=suppliers.name_of(sku),
+                unit_cost=history.item(sku).unit_cost or 0.0,
+                target_fill_rate=targets[row],
             )
-            for row, (sku, terms, first) in enumerate(
-                zip(cohort.skus, cohort.terms, first_dates, strict=True)
-            )
+            for row, sku in enumerate(cohort.skus)
         ),
         certificates=(),
         search=SearchResult(),
@@ -93,7 +96,8 @@ def run_epoch(
         infer_stock_outs=options.infer_stock_outs,
         period=history.period,
         inherited=previous.incumbent_on(today) if previous else Incumbent(),
-        premises=_premises(options, bool(suppliers.records)),
+        premises=_premises(options, history),
+        supplier_terms=history.suppliers,
         suppliers=suppliers.records,
         target_fill_rate=options.target_fill_rate,
     )
@@ -109,8 +113,9 @@ def run_epoch(
     active = replace(active, groups=group_sales(active.history, groups, active.skus))
     if supply := suppliers.forecast(active.skus, active.terms):
         active = replace(active, history=replace(active.history, receipts=None), supply=supply)
+    active = replace(active, buying=buying_for(active))
     forecasts = fit_forecasters(active, options.holidays, options.forecaster == "boosted")
-    evaluator, notes = _prepare(forecasts, options, seams)
+    evaluator, patience, notes = _prepare(forecasts, options, seams)
     records = review(result.records, evaluator, reference_text(options))
     incumbent = _still_valid(result, evaluator, options)
     context = Context(options, seams, library, records, incumbent, progress)
@@ -118,7 +123,7 @@ def run_epoch(
     progress("Fitting the reference", 0, 1)
     if context.gate.per_sku:
         reference, failures = fit_for_today()
-        decision = decide_per_sku(evaluator, context, reference)
+        decision = decide_per_sku(evaluator.alone(), context, reference)
     else:
         shortlist = search_for_cohort(evaluator, context)
         with evaluator.meanwhile(fit_for_today) as fitted:
@@ -132,15 +137,18 @@ def run_epoch(
         comparator(evaluator, decision.forecaster), cohort.periods, replayed=False
     )
     models = {name: under.models[-1].by_sku() for name, under in forecasts.cohorts.items()}
-    skus = list(result.skus)
+    skus, bought = list(result.skus), evaluator.cohort.bought
+    cycles = (bought.usual_covers * (bought.members > 0)).tolist()
     for place, (row, sku) in enumerate(zip(rows.tolist(), active.skus, strict=True)):
         status, reason, deployed, leading = _decided(sku, reference[place], decision, options)
         policies = deployed, reference[place], leading, simple.fitted(place)
         names = sorted({policy.forecaster for policy in policies if policy})
         own = {name: models[name][place] for name in names}
-        terms, first_date = evaluator.cohort.terms[place], skus[row].first_date
-        rest = own, groups[sku], skus[row].supplier
-        skus[row] = SkuResult(sku, status, reason, terms, first_date, *policies, *rest)
+        was, terms = skus[row], evaluator.cohort.terms[place]
+        facts = was.supplier, was.unit_cost, was.target_fill_rate, cycles[place]
+        skus[row] = SkuResult(
+            sku, status, reason, terms, was.first_date, *policies, own, groups[sku], *facts
+        )
     used = {name for sku in skus for name in sku.models}
     result = replace(
         result,
@@ -153,6 +161,7 @@ def run_epoch(
         states={s: t for n in sorted(used) for s in chain(n) if (t := forecasts.states.get(s))},
         comparison=decision.arms.comparison() if decision.arms else None,
         kept_on=decision.kept_on,
+        patience=patience,
         supplier_reports=priced_reports(suppliers, evaluator),
         gains=_continued_gains(previous, decision),
     )
@@ -166,8 +175,8 @@ def _continued_gains(previous: EpochResult | None, decision: Decision) -> Mappin
 
 def _prepare(
     forecasts: Forecasts, options: SearchOptions, seams: Seams
-) -> tuple[Evaluator, list[str]]:
-    """The evaluator, with the costs that a service target implies, and what to warn of."""
+) -> tuple[Evaluator, float, list[str]]:
+    """The evaluator, with what service targets imply and the best patience, and any warnings."""
     others = dict(forecasts.cohorts)
     cohort, notes = others.pop(PLAIN), []
     evaluator = Evaluator(cohort, seams.runner, options.tuner, options.seed, forecasts=others)
@@ -176,22 +185,26 @@ def _prepare(
         # Its table has been made, and every call of the runner would carry the entries along.
         sales = replace(cohort.history, given_forecast=None)
         evaluator = evaluator.changed(lambda cohort: replace(cohort, history=sales))
-    if target := options.target_fill_rate:
-        split = None if Gate.of(options).per_sku else hold_out(cohort)
+    split = None if Gate.of(options).per_sku else hold_out(cohort)
+    search_end = split.search_end if split else cohort.periods
+    if targets_of(cohort, options.target_fill_rate).any():
         members = evaluator.select(np.flatnonzero(split.members)) if split else evaluator
-        ratio, reached = ratio_for(members, target, split.search_end if split else cohort.periods)
-        evaluator = priced(evaluator, ratio)
-        if abs(reached - target) > _TARGET_TOLERANCE:
-            notes.append(
-                f"no lost-sale cost gives a fill rate of {target:.1%}: the nearest is {reached:.1%}"
-            )
-    return evaluator, notes
+        evaluator, missed = priced_for_targets(
+            evaluator, members, options.target_fill_rate, search_end
+        )
+        # The bars go by the lost-sale costs, which are known only now.
+        buying = buying_for(evaluator.cohort)
+        evaluator, notes = evaluator.changed(lambda c: replace(c, buying=buying)), notes + missed
+    patience = best_patience(evaluator, search_end)
+    return with_patience(evaluator, patience), patience, notes + buying_warnings(cohort)
 
 
-def _premises(options: SearchOptions, has_receipts: bool) -> str:
+def _premises(options: SearchOptions, history: SalesHistory) -> str:
     """What a certificate was issued against and under, as a digest."""
     premises = reference_text(options), options.gate, options.error_rate, options.target_fill_rate
-    return hashlib.sha256(repr(premises).encode() + b"receipts" * has_receipts).hexdigest()[:16]
+    shop = "receipts" * bool(history.receipts and len(history.receipts.rows))
+    shop += "purchase orders" * any(supplier.is_joint for supplier in history.suppliers.values())
+    return hashlib.sha256(f"{premises!r}{shop}".encode()).hexdigest()[:16]
 
 
 def _still_valid(result: EpochResult, evaluator: Evaluator, options: SearchOptions) -> Incumbent:
@@ -204,10 +217,11 @@ def _still_valid(result: EpochResult, evaluator: Evaluator, options: SearchOptio
     unfounded = incumbent.certificate is None and options.gate != "none"
     if unfounded or incumbent.premises not in ("", result.premises):
         return Incumbent()
+    targeted = {sku.sku for sku in result.skus if sku.target_fill_rate}
     covered = {
         sku: policies[sku]
         for sku, now in zip(evaluator.cohort.skus, evaluator.cohort.terms, strict=True)
-        if sku in policies and now.is_like(incumbent.terms[sku], bool(options.target_fill_rate))
+        if sku in policies and now.is_like(incumbent.terms[sku], sku in targeted)
     }
     return replace(incumbent, policies=covered) if 2 * len(covered) > len(policies) else Incumbent()
 

@@ -32,9 +32,9 @@ def standard_rule(cohort: Cohort) -> Proposal:
 
 
 def on_search_periods(evaluator: Evaluator, search_end: int) -> Evaluator:
-    """A sample of the cohort, cut off so that nothing can see a later period."""
+    """A sample of the cohort's SKUs, each alone, cut off so that nothing sees a later period."""
     rows = sample_rows(evaluator.cohort, search_end)
-    return evaluator.changed(lambda cohort: cohort.select(rows).until(search_end))
+    return evaluator.changed(lambda cohort: cohort.select(rows).until(search_end).alone)
 
 
 def best_forecaster(evaluator: Evaluator) -> str:

@@ -1,59 +1,80 @@
-"""Finds the lost-sale cost at which a cohort serves a given share of its demand."""
+"""Finds the lost-sale costs at which SKUs serve a given share of their demand."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import logit
 
+from invevolve.arrays import Floats
 from invevolve.cohort import Cohort
 from invevolve.epoch.searching import best_forecaster, on_search_periods, standard_rule
 from invevolve.replay.evaluator import Evaluator
 
 # The lost-sale cost, as a multiple of the holding cost.
-_LOWEST_RATIO, _HIGHEST_RATIO = 0.2, 5000.0
+_RATIOS = 0.2, 5000.0
 _TRIES = 5
+_TOLERANCE = 0.01
 
 
-def ratio_for(evaluator: Evaluator, target: float, search_end: int) -> tuple[float, float]:
-    """The ratio that reaches the target on the search days, and the nearest fill rate seen.
+def targets_of(cohort: Cohort, default: float | None) -> Floats:
+    """Each SKU's, or 0."""
+    return np.array([cohort.history.item(s).target_fill_rate or default or 0 for s in cohort.skus])
+
+
+def priced_for_targets(
+    everyone: Evaluator, evidence: Evaluator, default: float | None, search_end: int
+) -> tuple[Evaluator, list[str]]:
+    """With the costs at which `evidence` meets each target on the search days, and any warning."""
+    evidence = on_search_periods(evidence, search_end)
+    targets = targets_of(evidence.cohort, default)
+    aims = np.unique(targets[targets > 0])
+    ratios, reached = _ratios_for(evidence, targets, aims) if len(aims) else (aims, aims)
+    warnings = [
+        f"no lost-sale cost gives a fill rate of {aim:.1%}: the nearest is {nearest:.1%}"
+        for aim, nearest in zip(aims, reached, strict=True)
+        if abs(nearest - aim) > _TOLERANCE
+    ]
+    return _priced(everyone, targets_of(everyone.cohort, default), aims, ratios), warnings[:3]
+
+
+def _ratios_for(evaluator: Evaluator, targets: Floats, aims: Floats) -> tuple[Floats, Floats]:
+    """For each aim, its ratio and the nearest fill rate seen among the SKUs that have it.
 
     The odds of serving a unit grow nearly as a power of the ratio, so a few tries draw the line.
     """
-    evaluator = on_search_periods(evaluator, search_end)
-    ratio = min(max(target / (1 - target), _LOWEST_RATIO), _HIGHEST_RATIO)
-    forecaster = best_forecaster(priced(evaluator, ratio))
+    ratios, groups = np.exp(logit(aims)).clip(*_RATIOS), targets == aims[:, None]
+    forecaster = best_forecaster(_priced(evaluator, targets, aims, ratios))
     rule = evaluator.paired(standard_rule(evaluator.cohort), forecaster)
-    tried: dict[float, float] = {}
+    tried: list[dict[float, float]] = [{} for _ in aims]
     for _ in range(_TRIES):
-        outcome = priced(evaluator, ratio).tune(rule, search_end).outcome
-        tried[ratio] = float(outcome.fill_rate(per_sku=False)[0])
-        nearest = sorted(tried, key=lambda r: abs(tried[r] - target))[:2]
-        logs, odds = np.log(nearest), [_log_odds(tried[r]) for r in nearest]
-        slope = (odds[1] - odds[0]) / (logs[1] - logs[0]) if len(nearest) > 1 else 0.7
-        step = (_log_odds(target) - odds[0]) / min(max(slope, 0.3), 1.5)
-        ratio = float(f"{min(max(nearest[0] * math.exp(step), _LOWEST_RATIO), _HIGHEST_RATIO):.3g}")
-        if ratio in tried:
+        shop = _priced(evaluator, targets, aims, ratios)
+        outcome = shop.tune(rule, shop.cohort.periods).outcome
+        lost, demand = (groups @ table.sum(axis=1) for table in (outcome.lost, outcome.demand))
+        for its, ratio, served in zip(tried, ratios, 1 - lost / demand.clip(1e-12), strict=True):
+            its[ratio] = served
+        ratios, reached = np.array(list(map(_next_try, tried, aims))).T
+        if all(ratio in its for ratio, its in zip(ratios, tried, strict=True)):
             break
-    return ratio, tried[nearest[0]]
+    return ratios, reached
 
 
-def priced(evaluator: Evaluator, ratio: float) -> Evaluator:
-    return evaluator.changed(lambda cohort: with_ratio(cohort, ratio))
+def _next_try(tried: dict[float, float], aim: float) -> tuple[float, float]:
+    nearest = sorted(tried, key=lambda ratio: abs(tried[ratio] - aim))[:2]
+    logs, odds = np.log(nearest), logit(np.clip([tried[r] for r in nearest], 1e-3, 1 - 1e-5))
+    slope = (odds[1] - odds[0]) / (logs[1] - logs[0]) if len(nearest) > 1 else 0.7
+    step = (logit(aim) - odds[0]) / np.clip(slope, 0.3, 1.5)
+    return float(f"{np.clip(nearest[0] * np.exp(step), *_RATIOS):.3g}"), tried[nearest[0]]
 
 
-def with_ratio(cohort: Cohort, ratio: float) -> Cohort:
-    """A SKU keeps a lost-sale cost that its own table gives."""
-    changed = {
-        terms: replace(terms, lost_sale_cost=float(f"{ratio * terms.holding_cost:.6g}"))
-        for terms in cohort.distinct_terms[0]
+def _priced(evaluator: Evaluator, targets: Floats, aims: Floats, ratios: Floats) -> Evaluator:
+    """A target that is not among the `aims` departs from its odds as its neighbours do."""
+    odds = np.exp(logit(targets))
+    factors = np.interp(targets, aims, ratios / np.exp(logit(aims))) if len(aims) else 1
+    pairs = list(zip(evaluator.cohort.terms, (odds * factors).tolist(), strict=True))
+    priced = {
+        (its, ratio): replace(its, lost_sale_cost=float(f"{ratio * its.holding_cost:.6g}"))
+        for its, ratio in set(pairs)
+        if ratio
     }
-    terms = tuple(
-        terms if "lost_sale_cost" in cohort.history.item(sku).terms else changed[terms]
-        for sku, terms in zip(cohort.skus, cohort.terms, strict=True)
-    )
-    return replace(cohort, terms=terms)
-
-
-def _log_odds(share: float) -> float:
-    share = min(max(share, 1e-3), 1 - 1e-5)
-    return math.log(share / (1 - share))
+    terms = tuple(priced.get(pair, pair[0]) for pair in pairs)
+    return evaluator.changed(lambda cohort: replace(cohort, terms=terms))

@@ -141,8 +141,8 @@ def resume(name: str, cohort: Cohort, states: Mapping[str, str], first: int) -> 
 
 def _first_needed(cohort: Cohort) -> int:
     """An epoch tunes on at most a year before its held-out year, after a warm-up."""
-    first = max(cohort.periods - 2 * cohort.calendar.memory - 2 * cohort.horizon - 28, 0)
-    if len(cohort.skus) * (cohort.periods + 1 - first) * cohort.horizon > _MOST_MEANS:
+    first = max(cohort.periods - 2 * cohort.calendar.memory - 2 * cohort.reach - 28, 0)
+    if len(cohort.skus) * (cohort.periods + 1 - first) * cohort.reach > _MOST_MEANS:
         raise InputError(
             f"{len(cohort.skus):,} SKUs with a lead time of up to {cohort.lead_times.max()} "
             f"need over {_MOST_MEANS:,} values of a boosted or given forecast: "

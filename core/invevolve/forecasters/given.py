@@ -11,15 +11,13 @@ from invevolve.forecasters.signals import signals_of
 def means_given(cohort: Cohort, first: int) -> Means:
     """Means from period `first` on. Gaps take the cohort's own forecast."""
     known = _known(cohort, first)
-    ours = signals_of(cohort).forecast.known(np.arange(first, cohort.periods + 1), cohort.horizon)
-    return Means(
-        first, cohort.horizon, np.where(np.isnan(known), ours, known).reshape(len(ours), -1)
-    )
+    ours = signals_of(cohort).forecast.known(np.arange(first, cohort.periods + 1), cohort.reach)
+    return Means(first, cohort.reach, np.where(np.isnan(known), ours, known).reshape(len(ours), -1))
 
 
 def gap_warnings(cohort: Cohort, first: int) -> list[str]:
     """Counts the gaps among the periods that orders from `first` on look at."""
-    needed = np.arange(cohort.horizon) < cohort.horizons[:, None, None]
+    needed = np.arange(cohort.reach) < cohort.horizons[:, None, None]
     needed = (
         needed
         & (np.arange(first, cohort.periods + 1) >= cohort.history.first_period[:, None])[..., None]
@@ -36,11 +34,11 @@ def gap_warnings(cohort: Cohort, first: int) -> list[str]:
 
 def _known(cohort: Cohort, first: int) -> Floats:
     """By SKU, morning and periods ahead: the latest forecast made before that morning, or NaN."""
-    known = np.full((len(cohort.skus), cohort.periods + 1 - first, cohort.horizon), np.nan)
+    known = np.full((len(cohort.skus), cohort.periods + 1 - first, cohort.reach), np.nan)
     if (given := cohort.history.given_forecast) is None:
         return known
     order = np.argsort(given.known_from, kind="stable")
-    for ahead in range(cohort.horizon):
+    for ahead in range(cohort.reach):
         morning = given.days[order] - ahead
         usable = (
             (given.known_from[order] <= morning) & (first <= morning) & (morning <= cohort.periods)

@@ -167,7 +167,7 @@ class Signals:
     def _white_box(self, names: tuple[str, ...]) -> dict[str, Floats]:
         """Those of `RUNNING`, and with the level the multipliers too."""
         cohort, (models, edges) = self._cohort, self._reigns()
-        count, reach = len(cohort.skus), cohort.horizon
+        count, reach = len(cohort.skus), cohort.reach
         # Each model has a column for each of its periods, and for those that its last one reaches.
         offsets = np.hstack([np.arange(*edge) + at * reach for at, edge in enumerate(edges)])
         width = cohort.periods + 1 + len(models) * reach

@@ -31,7 +31,7 @@ class TreeInputs:
         self._expected = _totals(expected * self.telling)
         self._plans = [
             (
-                values := cohort.history.feature(name, cohort.periods + 1 + cohort.horizon),
+                values := cohort.history.feature(name, cohort.periods + 1 + cohort.reach),
                 _totals(values),
             )
             for name in cohort.known_ahead

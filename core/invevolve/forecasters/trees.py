@@ -69,7 +69,7 @@ def means_by(cohort: Cohort, trees: str, first: int) -> Means:
 
 def _train(cohort: Cohort, inputs: TreeInputs, before: int) -> str:
     """Empty if there is too little to learn from."""
-    reach, random = min(cohort.horizon, _LONGEST_REACH), np.random.default_rng(0)
+    reach, random = min(cohort.reach, _LONGEST_REACH), np.random.default_rng(0)
     start = max(before - 3 * cohort.calendar.year, cohort.calendar.periods(14, least=4))
     shape = len(cohort.skus), max(before - start, 0), reach
     cells = int(np.prod(shape))
@@ -103,9 +103,9 @@ def _means(
     cohort: Cohort, inputs: TreeInputs, fits: Sequence[tuple[int, str]], first: int
 ) -> Means:
     means: Floats = signals_of(cohort).forecast.known(
-        np.arange(first, cohort.periods + 1), cohort.horizon
+        np.arange(first, cohort.periods + 1), cohort.reach
     )
-    reach = min(cohort.horizon, _LONGEST_REACH)
+    reach = min(cohort.reach, _LONGEST_REACH)
     for (start, trees), (stop, _) in pairwise([*fits, (cohort.periods + 1, "")]):
         if not trees:
             continue
@@ -121,4 +121,4 @@ def _means(
             means[rows, periods - first, ahead] = (
                 ratios * inputs.usual(rows, periods, ahead) * selling
             )
-    return Means(first, cohort.horizon, means.reshape(len(means), -1))
+    return Means(first, cohort.reach, means.reshape(len(means), -1))

@@ -57,6 +57,9 @@ def _finals(evidence: Evidence, reference: Outcome) -> Certificate:
         gains = reference.cost - outcomes[choice.winner].cost
         # Where stock perishes, holding it is a steady trifle, and the costs that matter are rare.
         rare = (cohort.term("lost_sale_cost") + cohort.term("waste_cost")) / gains.shape[1]
+        if (buying := cohort.bought).is_joint:  # the lines of one order share their fate
+            shared = buying.by_supplier(gains)[buying.members]
+            gains = np.where(buying.members[:, None] > 0, shared, gains)
         upper = contest.per_sku(gains, VETO_ERROR_RATE / len(gains)).upper
         against = upper + rare * (cohort.term("shelf_life") > 0) < 0
         vetoed = tuple(cohort.skus[row] for row in np.flatnonzero(against))

@@ -44,6 +44,8 @@ def shop(cohort: Cohort) -> str:
             "orders come late or short as the receipts show for their supplier and date, and "
             "otherwise as drawn from its record until then"
         )
+    if cohort.bought.is_joint:
+        deliveries += "; each supplier's purchase order pays its freight and meets its minimum"
     perishable = cohort.term("shelf_life") > 0
     if not perishable.any():
         return f"The shop assumed: {deliveries}; nothing expires."

@@ -131,7 +131,7 @@ class Workbench:
         table = np.broadcast_to(given.table, (len(cohort.skus), given.table.shape[1]))
         starts = periods if given.offsets is None else given.offsets[0, periods].astype(np.int64)
         if given.shape == inputs.Shape.AHEAD:
-            values = table[:, starts[:, None] + np.arange(cohort.horizon)]
+            values = table[:, starts[:, None] + np.arange(cohort.reach)]
             return values if given.scale is None else values * given.scale[:, periods, None]
         if given.shape == inputs.Shape.FIXED:
             return table[:, 0 * periods]

@@ -1,7 +1,7 @@
 """A backtest's fast path: what the desk would have answered in each period of an epoch.
 
-Most SKUs follow their policy, and are replayed in one go. Only those that are new or fall silent
-are taken through the rules of a SKU's life, a period at a time.
+Most SKUs follow their policy, and are replayed in one go. Only those that are new, fall silent or
+come near a glut are taken through the desk's rules a period at a time, with their suppliers' others.
 """
 
 from dataclasses import replace
@@ -12,18 +12,24 @@ import numpy as np
 from invevolve.arrays import Floats, Ints
 from invevolve.cohort import Cohort, Window
 from invevolve.cohort.history import SalesHistory
-from invevolve.deployment.deployment import Deployment, suppliers_of
+from invevolve.cohort.supply import longest_wait
+from invevolve.deployment.deployment import Deployment, buyer_of, suppliers_of
 from invevolve.deployment.result import EpochResult
 from invevolve.deployment.watch import watched
 from invevolve.forecasters.signals import arrival_forecasts
 from invevolve.orders.current_terms import CurrentTerms
 from invevolve.orders.dating import sales_before
-from invevolve.orders.draft import Draft, Morning
+from invevolve.orders.draft import Draft, Turn
 from invevolve.orders.life import least_silence
 from invevolve.orders.life_rules import apply_life_rules
+from invevolve.orders.morning import Morning
+from invevolve.replay.stepping import needs_in, usual_before
 from invevolve.replay.trials import PolicyRunner
-from invevolve.shop.ledger import Ledger, account
+from invevolve.replay.tuning import groups_of
+from invevolve.shop.ledger import Ledger, account, advance
+from invevolve.shop.needs import glut_from
 from invevolve.shop.reporting import reported
+from invevolve.shop.settlement import settle
 from invevolve.shop.state import Stock
 
 Arm = Literal["reference", "deployed", "comparator"]
@@ -48,26 +54,19 @@ class BulkOrders:
         self._suppliers = suppliers_of(
             result, cohort.history, dict(zip(cohort.skus, terms, strict=True))
         )
-        supply = self._suppliers.forecast(cohort.skus, terms)
-        self.cohort = replace(cohort, terms=terms, supply=supply)
-        self._result, self._table = result, table
-        self._mornings: dict[int, Morning] = {}
         has_policy = np.array([sku.deployed is not None for sku in result.skus])
-        self._tuned = np.flatnonzero(has_policy)
-        silent = self._fall_silent(window)
-        self._silent = self._tuned[silent]
-        new = np.flatnonzero(~has_policy & (cohort.history.first_period < window.stop))
-        self._special = np.concatenate([self._silent, new])
-        self._part = self.cohort.select(self._special) if len(self._special) else None
+        self._tuned, named = np.flatnonzero(has_policy), dict(zip(cohort.skus, terms, strict=True))
+        self._result, self._table, self.watched = result, table, result
         self._all: Deployment | None = None
-        self._of_silent: Deployment | None = None
-        self.watched = result
-        if len(self._tuned):
-            tuned = {cohort.skus[row]: terms[row] for row in self._tuned}
+        if tuned := {cohort.skus[row]: terms[row] for row in self._tuned}:
             whole = Deployment(result, cohort.history, runner, tuned)
             self._all, self.watched = whole.under(tuned), watched(whole)
-            if len(silent):
-                self._of_silent = whole.under({cohort.skus[r]: terms[r] for r in self._silent})
+        buying = buyer_of(result, cohort.history, named).buying(named)
+        supply = self._suppliers.forecast(cohort.skus, terms)
+        self.cohort = replace(cohort, terms=terms, supply=supply, buying=buying)
+        self._mornings: dict[int, Morning] = {}
+        new = np.flatnonzero(~has_policy & (cohort.history.first_period < window.stop))
+        self._special = np.concatenate([self._tuned[self._fall_silent(window)], new])
 
     def run(self, arm: Arm, window: Window, opening: Stock) -> Ledger:
         cohort = self.cohort
@@ -75,11 +74,11 @@ class BulkOrders:
         if self._all:
             stock = opening.select(self._tuned)
             orders[self._tuned], _ = self._all.orders(getattr(self._all, arm), window, stock)
-        if self._part:
-            stock = opening.select(self._special)
-            orders[self._special] = self._step(
-                self._part, arm, window, stock, orders[self._special]
-            )
+        ledger = account(cohort, cohort.rows, window, opening, orders)
+        rows = np.union1d(self._special, self._near_a_glut(ledger, window, opening))
+        if not len(rows := cohort.bought.with_mates(rows)):
+            return ledger
+        orders[rows] = self._step(rows, arm, window, opening.select(rows), orders[rows])
         return account(cohort, cohort.rows, window, opening, orders)
 
     def expected(self, window: Window) -> Floats:
@@ -90,36 +89,62 @@ class BulkOrders:
             expected[self._tuned] = arrival_forecasts(cohort, window)
         return expected
 
-    def _step(self, part: Cohort, arm: Arm, window: Window, stock: Stock, orders: Floats) -> Floats:
-        """`orders` holds the policies' own, which are good until a rule overrides one."""
-        silent, overridden = np.arange(len(self._silent)), False
+    def _step(self, rows: Ints, arm: Arm, window: Window, stock: Stock, orders: Floats) -> Floats:
+        """`orders` holds the policies' own, which are good until one of them is changed."""
+        part, tuned = self.cohort.select(rows), np.flatnonzero(np.isin(rows, self._tuned))
+        terms = {part.skus[place]: part.terms[place] for place in tuned}
+        deployment = self._all.under(terms) if self._all and terms else None
+        policies = getattr(deployment, arm, [])
+        groups, is_stale = list(groups_of(policies)), part.is_stepped
+        special = np.flatnonzero(np.isin(rows, self._special)).tolist()
         for column, period in enumerate(range(window.start, window.stop)):
-            if overridden and self._of_silent:
-                policies, rest = getattr(self._of_silent, arm), Window(period, window.stop)
-                orders[silent, column:], _ = self._of_silent.orders(
-                    policies, rest, stock.select(silent)
-                )
-            wanted = orders[silent, column]
-            for place in part.rows.tolist():
-                orders[place, column] = self._order(
-                    part, place, period, stock, int(orders[place, column])
-                )
-            overridden = bool((orders[silent, column] != wanted).any())
-            placed = orders[:, column : column + 1]
-            stock = account(part, part.rows, Window(period, period + 1), stock, placed).closing
+            wanted, fixed = orders[:, column].copy(), ~np.isin(part.rows, tuned)
+            tables = np.zeros((2, len(rows), part.reach))
+            if deployment:
+                if is_stale:
+                    wanted[tuned], _ = deployment.wanted(policies, period, stock.select(tuned))
+                near = np.array(deployment.evaluator.expected(groups, period))[:, :, : part.reach]
+                tables[:, tuned, : near.shape[2]] = near
+            turns = Turn.all_of(part.bought, period) if special else []
+            for place in special:
+                draft = self._draft(part, place, period, stock, turns[place], int(wanted[place]))
+                wanted[place], fixed[place] = (draft.order, draft.is_fixed) if draft else (0, True)
+                if draft and draft.expected:
+                    tables[:, place, : draft.span] = draft.means, draft.variances
+            placed = settle(wanted, needs_in(part, period, stock, *tables), fixed).orders
+            is_stale |= bool((placed != orders[:, column])[tuned].any())
+            orders[:, column], stock = placed, advance(part, period, stock, placed)
         return orders
 
-    def _order(self, part: Cohort, place: int, period: int, stock: Stock, by_policy: int) -> int:
-        row, morning = int(self._special[place]), self._morning(period)
+    def _draft(
+        self, part: Cohort, place: int, period: int, stock: Stock, turn: Turn, by_policy: int
+    ) -> Draft | None:
+        row, morning = self.cohort.history.row_of[part.skus[place]], self._morning(period)
         decided, terms = self._result.skus[row], self.cohort.terms[row]
-        if not morning.can_order(terms) or not self._is_listed(row, period):
-            return 0
+        if not turn.cover or not self._is_listed(row, period):
+            return None
         line, silence = reported(part, stock, place, period), morning.lives.silence(decided.sku)
-        supplier = self._suppliers.record_of(decided.sku, terms.lead_time, period)
-        draft = Draft(
-            morning, decided.sku, decided, terms, line, silence, supplier, order=by_policy
+        record = self._suppliers.record_of(decided.sku, terms.lead_time, period)
+        draft = Draft(morning, decided.sku, decided, terms, line, silence, record, turn)
+        draft.order = by_policy
+        return draft if apply_life_rules(draft) else None
+
+    def _near_a_glut(self, ledger: Ledger, window: Window, opening: Stock) -> Ints:
+        """The SKUs that may have ordered into one. A stepped replay has seen to that itself."""
+        cohort, periods = self.cohort, range(window.start, window.stop)
+        if cohort.is_stepped:
+            return np.zeros(0, np.int64)
+        placed = np.hstack([opening.past_orders, ledger.orders])
+        placed = np.pad(placed.cumsum(axis=1), ((0, 0), (1, 0)))
+        now = opening.past_orders.shape[1] + np.arange(window.periods)
+        wait = cohort.lead_times[:, None] + longest_wait(cohort.calendar) * bool(cohort.supply)
+        coming = placed[:, now] - np.take_along_axis(placed, (now - wait + 1).clip(0, now), axis=1)
+        usual = np.column_stack([usual_before(cohort.history, period) for period in periods])
+        span = cohort.term("lead_time")[:, None] + 1
+        least = glut_from(cohort.calendar, span, usual, np.sqrt(usual * span))
+        return np.flatnonzero(
+            ((ledger.orders > 0) & (ledger.on_hand + coming >= least)).any(axis=1)
         )
-        return draft.order if apply_life_rules(draft) else 0
 
     def _is_listed(self, row: int, period: int) -> bool:
         """On the morning of its first sale, a SKU is known only by a plan or a description."""

@@ -6,25 +6,31 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 
-from invevolve.cohort import Window
+import numpy as np
+
+from invevolve.cohort.buyer import Buyer
 from invevolve.cohort.history import SalesHistory
 from invevolve.cohort.terms import Terms
-from invevolve.deployment.deployment import Deployment, suppliers_of, tuned_terms
+from invevolve.deployment.deployment import Deployment, buyer_of, suppliers_of, tuned_terms
 from invevolve.deployment.result import EpochResult, SkuResult
 from invevolve.deployment.watch import has_later_sales, watched
 from invevolve.errors import InputError
 from invevolve.forecasters.supply import Suppliers
 from invevolve.orders import dating
 from invevolve.orders.current_terms import CurrentTerms
-from invevolve.orders.draft import Draft, Morning
+from invevolve.orders.draft import Draft, Turn
 from invevolve.orders.life_rules import apply_life_rules
 from invevolve.orders.line import OrderLine, Remark
+from invevolve.orders.morning import Morning
 from invevolve.orders.overrides import Override
+from invevolve.orders.settling import settle_drafts
 from invevolve.orders.stand_in import accepted
 from invevolve.orders.warnings import epoch_warnings
+from invevolve.orders.write_up import write_up
 from invevolve.replay.trials import PolicyRunner
 from invevolve.shop.state import Stock, StockLine
 
+_FORESEEN_DAYS = 182
 _UNCOUNTED = "it is not in the stock table"
 _NO_SALES = "no policy, and no sales to go by"
 
@@ -56,6 +62,12 @@ class Counter:
             if self._deployment is None:
                 self._deployment = Deployment(self._result, self._sales, self._runner, self._tuned)
             return self._deployment
+
+    @cached_property
+    def buyer(self) -> Buyer:
+        """Only cycles need the demand of the periods between the last sales and today."""
+        buyer = buyer_of(self._result, self._sales, self._tuned)
+        return self.deployment.buyer if buyer.suppliers and self._tuned else buyer
 
     @cached_property
     def _sales(self) -> SalesHistory:
@@ -97,89 +109,108 @@ class Counter:
         at_once: int | None,
     ) -> dict[str, OrderLine]:
         """For each SKU in `on_reference`, whose text is empty where the policy is to order."""
-        morning, opened = self._morning, []
-        for sku, why in on_reference.items():
-            decided, override = self._decided.get(sku), overrides.get(sku)
-            if override and override.kind != "reference":
-                opened.append(self._overridden(sku, override, sku in stock))
-            else:
-                decided = decided.on_reference(why) if decided and (why or override) else decided
-                opened.append(self._open(sku, decided, stock.get(sku)))
-        drafts = [item for item in opened if isinstance(item, Draft)]
-        rows = morning.sales.row_of
+        opened = {
+            sku: self._open(sku, why, stock.get(sku), overrides.get(sku))
+            for sku, why in on_reference.items()
+        }
+        drafts = [item for item in opened.values() if isinstance(item, Draft)]
+        lines = {sku: item for sku, item in opened.items() if isinstance(item, OrderLine)}
+        lines |= self._finished(drafts, at_once) if drafts else {}
+        for sku, override in overrides.items():
+            if override.kind == "reference" and sku in lines:
+                lines[sku] = replace(lines[sku], reason=f"{override.text}; {lines[sku].reason}")
+        return {
+            sku: replace(line, epoch=self._name, supplier=self.buyer.of(sku).supplier)
+            for sku, line in lines.items()
+        }
+
+    def _finished(self, drafts: list[Draft], at_once: int | None) -> dict[str, OrderLine]:
+        morning, today, rows = self._morning, self._sales.periods, self._morning.sales.row_of
+        buying = self.buyer.tables({draft.sku: draft.terms for draft in drafts})
+        for draft, turn in zip(drafts, Turn.all_of(buying, today), strict=True):
+            draft.turn = turn
         selling = [draft for draft in drafts if draft.sku in rows]
         means, spreads = morning.lives.usual([rows[draft.sku] for draft in selling])
         for draft, mean, spread in zip(selling, means.tolist(), spreads.tolist(), strict=True):
             draft.usual = mean, spread
-        tuned = [draft for draft in drafts if draft.has_policy]
+        tuned = [draft for draft in drafts if draft.has_policy and not draft.override]
         for start in range(0, len(tuned), step := at_once or len(tuned) or 1):
             self._run_policies(tuned[start : start + step])
-        return {item.sku: self._close(item, overrides.get(item.sku)) for item in opened}
+        places = [at for at, draft in enumerate(drafts) if _is_answered(draft)]
+        answered = [drafts[at] for at in places]
+        settled = settle_drafts(answered, buying.select(np.array(places)), today) if places else []
+        lines = {
+            draft.sku: write_up(draft, its, self.buyer.of(draft.sku).unit_cost)
+            for draft, its in zip(answered, settled, strict=True)
+        }
+        return {d.sku: lines.get(d.sku) or morning.unanswered(d.sku, _NO_SALES) for d in drafts}
 
     def _terms_of(self, sku: str) -> Terms:
         decided = self._decided.get(sku)
         return (self._terms if decided else self._newcomers).of(sku, decided)
 
     def _open(
-        self, sku: str, decided: SkuResult | None, stock: StockLine | None
+        self, sku: str, why_reference: str, stock: StockLine | None, override: Override | None
     ) -> Draft | OrderLine:
         """An order to work out, or at once the line of a SKU for which there is none."""
+        morning, decided = self._morning, self._decided.get(sku)
+        if override and override.kind == "retired":
+            return morning.line(sku, 0, "stopped", Remark(override.text))
+        fixed = override if override and override.kind == "quantity" else None
+        if not fixed and (line := self._without_an_order(sku, decided, stock)):
+            return line
+        try:
+            if stock is None:  # even if fixed, or each table of some SKUs would buy it again
+                raise InputError(_UNCOUNTED)
+            terms = self._terms_of(sku)
+        except InputError as error:
+            return morning.unanswered(sku, f"{fixed.text}, but {error}" if fixed else str(error))
+        if decided and (why_reference or override):
+            decided = decided.on_reference(why_reference)
+        record, silence = (
+            self._suppliers.record_of(sku, terms.lead_time),
+            morning.lives.silence(sku),
+        )
+        return Draft(morning, sku, decided, terms, stock, silence, record, override=fixed)
+
+    def _without_an_order(
+        self, sku: str, decided: SkuResult | None, stock: StockLine | None
+    ) -> OrderLine | None:
         morning, sales = self._morning, self._morning.sales
         if (item := sales.item(sku)).discontinued or item.blocked:
             why = "it is discontinued" if item.discontinued else "it is blocked for purchasing"
             return morning.line(sku, 0, "stopped", Remark(why))
-        if problem := item.problem or (stock and stock.problem):
+        if problem := sales.problem_of(sku) or (stock and stock.problem):
             return morning.unanswered(sku, problem)
         if sku not in sales.row_of and decided and decided.deployed:
             return morning.unanswered(sku, "it is not in the sales table")
         if not (decided or sku in sales.row_of or sku in sales.items):
-            return morning.unanswered(
-                sku, "no policy: it is in neither the sales nor the item table"
-            )
-        silence = morning.lives.silence(sku)
-        if stock is None:
-            if silence and silence.withdrawn and not silence.recurring:
-                return morning.line(sku, 0, "stopped", Remark(silence.text(sales.calendar)))
-            return morning.unanswered(sku, _UNCOUNTED)
-        try:
-            terms = self._terms_of(sku)
-        except InputError as error:
-            return morning.unanswered(sku, str(error))
-        supplier = self._suppliers.record_of(sku, terms.lead_time)
-        return Draft(morning, sku, decided, terms, stock, silence, supplier)
-
-    def _overridden(self, sku: str, override: Override, is_counted: bool) -> Draft | OrderLine:
-        """A fixed quantity keeps to the supplier's terms, like any other."""
-        morning, why = self._morning, override.text
-        if override.kind == "retired":
-            return morning.line(sku, 0, "stopped", Remark(why))
-        if not is_counted:  # or each table of some SKUs would buy it again
-            return morning.unanswered(sku, f"{why}, but {_UNCOUNTED}")
-        try:
-            terms = self._terms_of(sku)
-        except InputError as error:
-            return morning.unanswered(sku, f"{why}, but {error}")
-        quantity = accepted(override.quantity, terms) * morning.can_order(terms)
-        if quantity != override.quantity:
-            why += f"; the supply terms make that {quantity}"
-        line = morning.line(sku, quantity, "overridden", Remark(why))
-        return replace(line, **morning.figures(sku, quantity, terms))
+            why = "no policy: it is in neither the sales nor the item table"
+            return morning.unanswered(sku, why)
+        silence = None if stock else morning.lives.silence(sku)
+        if silence and silence.withdrawn and not silence.recurring:
+            return morning.line(sku, 0, "stopped", Remark(silence.text(sales.calendar)))
+        return None
 
     def _run_policies(self, drafts: list[Draft]) -> None:
         deployment = self.deployment.under({draft.sku: draft.terms for draft in drafts})
-        for draft, expected in zip(drafts, deployment.expected().tolist(), strict=True):
-            draft.expect(expected)
         policies = [d.decided.deployed for d in drafts if d.decided and d.decided.deployed]
-        today = deployment.cohort.periods
+        tables = deployment.expected(policies, deployment.cohort.calendar.periods(_FORESEEN_DAYS))
+        for draft, means, variances in zip(drafts, *tables, strict=True):
+            draft.expect(means, variances)
         opening = Stock.of([draft.supply.line for draft in drafts], [d.lots for d in drafts])
-        orders, fallbacks = deployment.orders(policies, Window(today, today + 1), opening)
-        for row, draft in enumerate(drafts):
-            draft.by_policy(int(orders[row, 0]), fallbacks.get(row))
+        wanted, fallbacks = deployment.wanted(policies, self._sales.periods, opening, True)
+        for row, (draft, units) in enumerate(zip(drafts, wanted.tolist(), strict=True)):
+            draft.by_policy(units, fallbacks.get(row))
 
-    def _close(self, item: Draft | OrderLine, override: Override | None) -> OrderLine:
-        if isinstance(item, Draft):
-            answered = apply_life_rules(item)
-            item = item.line() if answered else self._morning.unanswered(item.sku, _NO_SALES)
-        if override and override.kind == "reference":
-            return replace(item, epoch=self._name, reason=f"{override.text}; {item.reason}")
-        return replace(item, epoch=self._name)
+
+def _is_answered(draft: Draft) -> bool:
+    """An operator's quantity keeps to the supply terms, like any other."""
+    if override := draft.override:
+        quantity = accepted(override.quantity, draft.terms) if draft.turn.cover else 0
+        changed = f"; the supply terms make that {quantity}" * (quantity != override.quantity)
+        draft.fix(quantity, "overridden", Remark(override.text + changed))
+    elif not apply_life_rules(draft):
+        return False
+    draft.add_what_is_owed()
+    return True

@@ -4,6 +4,7 @@ import statistics
 from collections.abc import Mapping, Sequence
 from dataclasses import astuple, dataclass, replace
 from functools import cached_property
+from operator import eq
 from typing import Any
 
 from invevolve.cohort.history import SalesHistory
@@ -12,6 +13,8 @@ from invevolve.deployment.result import SkuResult
 from invevolve.errors import InputError
 from invevolve.options import TERMS
 from invevolve.orders.line import Remark
+from invevolve.policy.policy import Policy
+from invevolve.replay.inputs import reads_forecast
 from invevolve.spellings import WEEKDAYS
 
 _COSTS = ("holding_cost", "lost_sale_cost", "order_cost", "waste_cost")
@@ -29,26 +32,29 @@ class CurrentTerms:
 
     def of(self, sku: str, decided: SkuResult | None) -> Terms:
         """Raises `InputError` where they are unknown, or contradict each other."""
-        stated = {**self.options, **self.history.item(sku).terms}
-        terms = self._with(stated, decided)
+        stated = {**self.options, **self.history.terms_of(sku)}
+        was = decided.target_fill_rate if decided else self.target_fill_rate
+        if not (target := self.history.item(sku).target_fill_rate or was):
+            return self._with(stated, decided)
         # The epoch found a lost-sale cost only for the SKUs that it gave a policy.
-        priced = "lost_sale_cost" in stated or (decided and decided.deployed)
-        if self.target_fill_rate and not priced:
-            return replace(terms, lost_sale_cost=self._ratio * terms.holding_cost)
-        return terms
+        if decided and decided.deployed and was and decided.terms.holding_cost:
+            tuned, terms = decided.terms, self._with(_without_lost_sales(stated), decided)
+            factor = _odds(target) / _odds(was) * terms.holding_cost / tuned.holding_cost
+            cost = factor * tuned.lost_sale_cost
+        else:
+            terms = self._with(stated | {"lost_sale_cost": 0.0}, decided)
+            cost = self._premium * _odds(target) * terms.holding_cost
+        return terms if cost == terms.lost_sale_cost else replace(terms, lost_sale_cost=cost)
 
     @cached_property
-    def _ratio(self) -> float:
-        """Of lost-sale to holding cost, as the service target came out for the others."""
-        item, target = self.history.item, self.target_fill_rate or 0.0
-        ratios = [
-            sku.terms.lost_sale_cost / sku.terms.holding_cost
+    def _premium(self) -> float:
+        """The ratio of the two costs over the odds of the target, as it came out for the others."""
+        premiums = [
+            sku.terms.lost_sale_cost / sku.terms.holding_cost / _odds(sku.target_fill_rate)
             for sku in self._tuned
-            if sku.deployed
-            and sku.terms.holding_cost
-            and "lost_sale_cost" not in item(sku.sku).terms
+            if sku.deployed and sku.terms.holding_cost and sku.target_fill_rate
         ]
-        return statistics.median(ratios) if ratios else target / max(1 - target, 1e-4)
+        return statistics.median(premiums or [1.0])
 
     def _with(self, stated: dict[str, Any], decided: SkuResult | None) -> Terms:
         if decided and (decided.deployed or decided.terms != NO_TERMS):
@@ -78,9 +84,9 @@ class CurrentTerms:
         ranked = sorted({sku.terms for sku in self._tuned}, key=astuple)
         ranked.sort(key=lambda terms: terms.service_z)
         shared = {name: getattr(ranked[len(ranked) // 2], name) for name in _COSTS}
-        item = self.history.item
+        own = self.history.terms_of
         for name in (name for name in TERMS if name not in _COSTS):
-            values = {getattr(s.terms, name) for s in self._tuned if name not in item(s.sku).terms}
+            values = {getattr(s.terms, name) for s in self._tuned if name not in own(s.sku)}
             if not values and name not in REQUIRED_TERMS:
                 values = {getattr(NO_TERMS, name)}
             if not values:
@@ -88,6 +94,14 @@ class CurrentTerms:
             if len(values) == 1:
                 shared[name] = values.pop()
         return shared
+
+
+def _odds(share: float) -> float:
+    return share / (1 - share)
+
+
+def _without_lost_sales(terms: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in terms.items() if name != "lost_sale_cost"}
 
 
 def changes(tuned: Terms, now: Terms) -> list[Remark]:
@@ -106,11 +120,17 @@ def changes(tuned: Terms, now: Terms) -> list[Remark]:
     return remarks
 
 
-def outgrown(tuned: Terms, now: Terms) -> bool:
-    """Whether an order must now last for another span, so that tuned levels no longer hold."""
-    return tuned is not now and (
-        tuned.lead_time != now.lead_time or tuned.longest_cover != now.longest_cover
-    )
+def outgrown(decided: SkuResult, now: Terms, is_joint: bool) -> bool:
+    """Whether an order must now last for another span, which the policy does not allow for.
+
+    One that reads the forecast and has no number of this SKU's own follows any span.
+    """
+    tuned, fitted = decided.terms, decided.deployed
+    spans = ((its.lead_time, its.longest_cover) for its in (tuned, now))
+    if fitted is None or ((tuned is now or eq(*spans)) and is_joint == bool(decided.cycle)):
+        return False
+    policy = Policy.parse(fitted.source)
+    return not (reads_forecast(policy) and all(p.shared for p in policy.parameters))
 
 
 def limits(terms: Terms) -> list[str]:
@@ -118,6 +138,8 @@ def limits(terms: Terms) -> list[str]:
         *([f"in packs of {terms.pack_size}"] if terms.pack_size > 1 else []),
         *([f"at least {terms.min_order} or none"] if terms.min_order else []),
         *([f"at most {terms.max_order}"] if terms.max_order else []),
+        *([f"keeping {terms.min_stock} in stock"] if terms.min_stock else []),
+        *([f"up to a stock of {terms.max_stock}"] if terms.max_stock else []),
     ]
 
 

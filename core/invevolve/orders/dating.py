@@ -1,7 +1,7 @@
 """Which day is today, what was known on its morning, and whether that day looks wrong."""
 
 from dataclasses import replace
-from datetime import date, timedelta
+from datetime import date
 
 import numpy as np
 
@@ -20,6 +20,17 @@ _INCOMPLETE_SHARE = 0.5
 def next_date(history: SalesHistory) -> date:
     """Today, unless it is given: the period after the last sales."""
     return history.date_of(history.periods)
+
+
+def today_of(history: SalesHistory, given: date | None) -> date | None:
+    """Unless it is given, the shop's next open day if it never sells on the day after the sales."""
+    if given:
+        return given
+    recent = history.periods - 7 * _CYCLES_COMPARED
+    totals = np.pad(history.sales[:, max(recent, 0) :].sum(axis=0), (max(recent, 0), 0))
+    periods = range(history.periods, history.periods + history.calendar.cycle)
+    opens = next(period for period in periods if not _always_closed(history, totals, period))
+    return history.date_of(opens) if opens > history.periods else None
 
 
 def first_day_of(history: SalesHistory, today: date | None) -> date:
@@ -80,13 +91,6 @@ def date_warnings(history: SalesHistory, today: date | None = None) -> list[str]
             f"the sales end on {last}; for {calendar.words(missing)} between that and today, "
             "demand is taken to have been as usual"
         )
-    if today is None and _always_closed(sales, totals, sales.periods):
-        periods = range(sales.periods, sales.periods + calendar.cycle)
-        opens = sales.date_of(next(d for d in periods if not _always_closed(sales, totals, d)))
-        warnings.append(
-            f"today is taken to be {next_date(sales):%A %Y-%m-%d}, a weekday on which nothing "
-            f"sells; if it is {opens:%A}, give --date {opens}"
-        )
     if (period := _first_incomplete(sales, totals)) is not None:
         start, usual = sales.date_of(period), np.median(_alike(sales, totals, period))
         warnings.append(
@@ -95,14 +99,6 @@ def date_warnings(history: SalesHistory, today: date | None = None) -> list[str]
             f"{start.replace(day=1) if sales.period == 'month' else start}"
         )
     return warnings
-
-
-def next_order_day(today: date, order_days: tuple[int, ...]) -> date:
-    """
-    >>> next_order_day(date(2025, 4, 6), (0, 4))
-    datetime.date(2025, 4, 7)
-    """
-    return today + timedelta(min((day - today.weekday()) % 7 for day in order_days))
 
 
 def _alike(history: SalesHistory, totals: Floats, period: int) -> Floats:

@@ -2,8 +2,9 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
+from functools import cached_property
 from typing import Any
 
 from invevolve.cohort.history import SalesHistory
@@ -12,14 +13,16 @@ from invevolve.deployment.result import EpochResult
 from invevolve.orders import dating
 from invevolve.orders.counter import Counter
 from invevolve.orders.current_terms import CurrentTerms
-from invevolve.orders.draft import Morning
 from invevolve.orders.line import OrderLine
+from invevolve.orders.morning import Morning
 from invevolve.orders.overrides import Override
 from invevolve.orders.purchase_list import PurchaseList
 from invevolve.orders.warnings import count_warnings, uncounted_warnings
 from invevolve.replay.trials import PolicyRunner
 from invevolve.shop.state import StockLine
 from invevolve.stockouts.true_demand import true_sales
+
+_APART = "its supplier takes one order for all its SKUs, and the stock table lacks most of them"
 
 
 @dataclass(frozen=True)
@@ -34,7 +37,7 @@ class Desk:
     """Prepared once on all the SKUs, so that a line never depends on which others are asked for.
 
     `results` are the epochs by any name. `terms` are the options in force, which win over an
-    epoch's terms and lose to the tables'. Unless it is given, today is the period after the sales.
+    epoch's terms and lose to the tables'. Unless it is given, today follows the sales.
     A runner gets `at_once` SKUs at most. Threads may share a desk.
     """
 
@@ -47,6 +50,7 @@ class Desk:
         today: date | None = None,
         at_once: int | None = None,
     ) -> None:
+        today = dating.today_of(history, today)
         history = history.with_terms_of(history.period_of(today)) if today else history
         sales = dating.sales_before(history, today)
         self._history, self._given, self._at_once = history, today, at_once
@@ -92,9 +96,11 @@ class Desk:
             skus = list(dict.fromkeys([*self._home, *sorted(stock), *self._history.known_skus]))
         asked: dict[str, dict[str, str]] = defaultdict(dict)
         unlisted = []
-        for sku in skus:
+        mates, stock = self._with_mates(skus, stock)
+        for sku in mates:
             if sku in stock or sku in self._home:
-                source = source_of(sku) if source_of else Source(self._home.get(sku, first))
+                home = self._home.get(sku) or self._home.get(self._joint.get(sku, [sku])[0], first)
+                source = source_of(sku) if source_of else Source(home)
                 asked[source.epoch][sku] = source.on_reference
             elif sku not in overrides:
                 unlisted.append(sku)
@@ -109,3 +115,28 @@ class Desk:
         ]
         listed = [lines[sku] for sku in skus if sku in lines]
         return PurchaseList(self.today, listed, list(dict.fromkeys(warnings)))
+
+    @cached_property
+    def _joint(self) -> dict[str, list[str]]:
+        """For each SKU that shares a purchase order, all that do. Those of an epoch come first."""
+        first, groups = next(iter(self._counters)), defaultdict(list)
+        if any(counter.buyer.suppliers for counter in self._counters.values()):
+            for sku in dict.fromkeys([*self._home, *self._history.known_skus]):
+                buyer = self._counters[self._home.get(sku, first)].buyer
+                if (its := buyer.suppliers.get(name := buyer.of(sku).supplier)) and its.is_joint:
+                    groups[name].append(sku)
+        return {sku: group for group in groups.values() for sku in group}
+
+    def _with_mates(
+        self, skus: Sequence[str], stock: Mapping[str, StockLine]
+    ) -> tuple[list[str], Mapping[str, StockLine]]:
+        """A few SKUs must not be topped up to what all of a supplier's should share."""
+        groups = {id(group): group for sku in skus if (group := self._joint.get(sku))}.values()
+        mates, withheld, history = dict.fromkeys(skus), dict[str, StockLine](), self._history
+        recent, rows = history.demand[:, -history.calendar.periods(28) :], history.row_of
+        for group in groups:
+            mates |= dict.fromkeys(counted := [sku for sku in group if sku in stock])
+            selling = {sku for sku in group if sku in rows and recent[rows[sku]].any()}
+            if 2 * len(selling.difference(counted)) > len(selling):
+                withheld |= {sku: replace(stock[sku], problem=_APART) for sku in counted}
+        return list(mates), {**stock, **withheld} if withheld else stock

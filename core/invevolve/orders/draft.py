@@ -1,13 +1,13 @@
 """One SKU's order: its policy's, unless the SKU's life or its terms have left the policy behind."""
 
 import math
-from dataclasses import dataclass, field, replace
-from datetime import date
-from functools import cached_property
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
-from invevolve.cohort.calendar import after_working_days
-from invevolve.cohort.history import SalesHistory
+import numpy as np
+
+from invevolve.arrays import Floats
+from invevolve.cohort.buying import Buying
 from invevolve.cohort.supply import SupplierRecord
 from invevolve.cohort.terms import Terms
 from invevolve.deployment.deployment import Fallback
@@ -15,75 +15,44 @@ from invevolve.deployment.result import SkuResult
 from invevolve.forecasters.choices import GIVEN
 from invevolve.forecasters.supplier_records import outlook_of
 from invevolve.orders import current_terms
-from invevolve.orders.ages import Ages
-from invevolve.orders.dating import first_day_of, next_order_day
-from invevolve.orders.estimate import Estimate, Estimator
-from invevolve.orders.life import Lives, Silence
-from invevolve.orders.line import FLAGS, OrderLine, Remark, quantity_text
-from invevolve.orders.stand_in import accepted, economic_batch, left_on_arrival, stand_in_order
+from invevolve.orders.estimate import Estimate
+from invevolve.orders.life import Silence
+from invevolve.orders.line import Remark
+from invevolve.orders.morning import Morning
+from invevolve.orders.overrides import Override
+from invevolve.orders.stand_in import accepted, left_on_arrival, stand_in_order
 from invevolve.orders.supply import Supply, supply_of
 from invevolve.policy.policy import Policy
 from invevolve.replay.inputs import EXPIRING
 from invevolve.replay.tuning import FittedPolicy
 from invevolve.shop.state import StockLine
 
-_SMALLEST_LARGE_ORDER = 10
-_FAR_PAST_SHELF_LIFE = 1.25
+_LARGE_LOT = 10
 
 
-@dataclass(frozen=True, eq=False)
-class Morning:
-    """The sales known, and the date that the user gave, if any."""
+@dataclass(frozen=True)
+class Turn:
+    """A SKU's entries in a `Buying` on one morning."""
 
-    sales: SalesHistory
-    given: date | None
-    today: date
+    cover: int
+    gap: int
+    is_joint: bool
 
-    @cached_property
-    def lives(self) -> Lives:
-        return Lives(self.sales)
-
-    @cached_property
-    def estimator(self) -> Estimator:
-        return Estimator(self.sales, self.lives)
-
-    @cached_property
-    def ages(self) -> Ages:
-        return Ages(self.sales, self.sales.period_of(self.today))
-
-    def span(self, terms: Terms) -> int:
-        """The periods from today until the order after today's can arrive."""
-        daily = self.sales.period == "day"
-        return terms.lead_time + (terms.periods_to_next_order(self.today.weekday()) if daily else 1)
-
-    def can_order(self, terms: Terms) -> bool:
-        return self.sales.period != "day" or self.today.weekday() in terms.order_days
-
-    def line(self, sku: str, order: int | None, status: str, *remarks: Remark) -> OrderLine:
-        """A line without figures."""
-        flags = tuple(flag for flag in FLAGS if any(remark.flag == flag for remark in remarks))
-        reason, supplier = "; ".join(r.text for r in remarks), self.sales.item(sku).supplier
-        return OrderLine(sku, self.today, order, status, reason, flags, supplier or "")
-
-    def unanswered(self, sku: str, why: str) -> OrderLine:
-        return self.line(sku, None, "skipped", Remark(why, "unanswered"))
-
-    def figures(self, sku: str, order: int, terms: Terms) -> dict[str, Any]:
-        """An order's packs, value and arrival, as fields of its line."""
-        item, first = self.sales.item(sku), first_day_of(self.sales, self.given)
-        cost, arrival = item.unit_cost, self.sales.calendar.date_of(first, terms.lead_time)
-        if item.working_days:
-            arrival = min(arrival, after_working_days(first, item.working_days))
-        return {
-            "packs": order // terms.pack_size,
-            "value": round(order * cost, 2) if cost else None,
-            "arrives_on": arrival if order else None,
-        }
+    @classmethod
+    def all_of(cls, buying: Buying, period: int) -> list["Turn"]:
+        covers, gaps = (
+            t[buying.calendars, period].astype(int) for t in (buying.covers, buying.gaps)
+        )
+        return list(map(cls, covers.tolist(), gaps.tolist(), (buying.members > 0).tolist()))
 
 
 @dataclass(eq=False)
 class Draft:
-    """An order in the making. `usual` is the mean and spread of the SKU's sales per period."""
+    """An order in the making. `usual` is the mean and spread of the SKU's sales per period.
+
+    `means` and `variances` are of demand from today on, and `expected` has those of the `span`.
+    `wanted` is the order before it was rounded.
+    """
 
     morning: Morning
     sku: str
@@ -92,10 +61,15 @@ class Draft:
     stock: StockLine
     silence: Silence | None
     supplier: SupplierRecord
+    turn: Turn = Turn(1, 1, False)
+    override: Override | None = None
     usual: tuple[float, float] = (0.0, 0.0)
     expected: list[float] = field(default_factory=list)
+    means: Floats = field(init=False)
+    variances: Floats = field(init=False)
     forecast: tuple[float, ...] | None = None
     supply: Supply = field(init=False)
+    wanted: float = 0.0
     order: int = 0
     status: str = ""
     policy: FittedPolicy | None = None
@@ -106,38 +80,49 @@ class Draft:
     def has_policy(self) -> bool:
         return self.decided is not None and self.decided.deployed is not None
 
-    def expect(self, demand: list[float]) -> None:
+    @property
+    def is_fixed(self) -> bool:
+        return self.status in ("stopped", "overridden")
+
+    @property
+    def span(self) -> int:
+        """The periods from today until the order after today's can arrive."""
+        return self.terms.lead_time + max(self.turn.cover, self.turn.gap)
+
+    def expect(self, means: Floats, variances: Floats) -> None:
         morning, outlook = self.morning, outlook_of(self.supplier)
-        self.expected = demand[: morning.span(self.terms)]
+        self.means, self.variances, self.expected = means, variances, means[: self.span].tolist()
         self.supply = supply_of(
             self.stock, self.terms, outlook, self.expected, morning.sales, morning.given
         )
 
     @property
-    def lots(self) -> list[float]:
-        """The stock that its policy is told of, oldest first. Empty if it does not look."""
+    def lots(self) -> Sequence[float]:
+        """The stock, oldest first. Empty if neither its policy nor its purchase order looks."""
         supply, terms, decided = self.supply, self.terms, self.decided
-        policies = (decided.deployed, decided.reference) if decided and terms.shelf_life else ()
-        if not any(Policy.parse(each.source).reads(EXPIRING) for each in policies if each):
-            return []
+        if not terms.shelf_life:
+            return ()
+        policies = (decided.deployed, decided.reference) if decided else ()
+        if not (self.turn.is_joint or any(map(_reads_ages, policies))):
+            return ()
         lots = self.morning.ages.of_undated(self.sku, supply.undated, terms)
         for left, units in (*supply.dated, (terms.shelf_life, supply.arrivals[0])):
             lots[min(left, terms.shelf_life - 1)] += units
         return lots
 
-    def by_policy(self, order: int, fallback: Fallback | None) -> None:
+    def by_policy(self, wanted: float, fallback: Fallback | None) -> None:
         decided = self.decided
         assert decided is not None and decided.deployed is not None
-        self.order, self.status, self.forecast = order, decided.status, tuple(self.expected)
-        self.policy = decided.deployed
-        self.source = Remark(f"by {Policy.parse(self.policy.source).name}")
-        lacks_forecast = (
-            decided.deployed.forecaster == GIVEN and not self.morning.sales.given_forecast
+        self.wanted, self.order = wanted, accepted(wanted, self.terms)
+        self.status, self.forecast, self.policy = (
+            decided.status,
+            tuple(self.expected),
+            decided.deployed,
         )
-        if lacks_forecast and self.status == "certified":
-            self.status = "uncertified"
-            self.remarks.append(Remark("your forecast is missing, so ours is used"))
-        by_age = self.terms.shelf_life and Policy.parse(self.policy.source).reads(EXPIRING)
+        self.source = Remark(f"by {Policy.parse(self.policy.source).name}")
+        if self.policy.forecaster == GIVEN and not self.morning.sales.given_forecast:
+            self._uncertify(Remark("your forecast is missing, so ours is used"))
+        by_age = self.terms.shelf_life and _reads_ages(self.policy)
         if by_age and self.supply.undated >= 1:
             self.remarks.append(Remark("undated stock is taken to be from the last deliveries"))
         if fallback:
@@ -147,83 +132,68 @@ class Draft:
                 text = "a newsvendor rule ordered, as the policy failed and the reference too"
             self.source = Remark(f"{text}: {fallback.reason}", "fallback")
         self.remarks += current_terms.changes(decided.terms, self.terms)
-        if self.status == "certified" and not self.terms.is_like(decided.terms):
-            self.status = "uncertified"
-        if current_terms.outgrown(decided.terms, self.terms):
+        if self.turn.is_joint != bool(decided.cycle):
+            self.remarks.append(Remark("its supplier's freight or minimum has changed", "terms"))
+        if self.turn.is_joint != bool(decided.cycle) or not self.terms.is_like(decided.terms):
+            self._uncertify()
+        if current_terms.outgrown(decided, self.terms, self.turn.is_joint):
             self._stand_in(self._dispersion, "until the policy is tuned again")
         elif self.terms.smallest_order > decided.terms.smallest_order and self._is_misrounded():
             self._stand_in(self._dispersion, "as the policy was tuned for smaller orders")
+        elif not by_age and self.supply.spoiling > max(sum(self.expected), _LARGE_LOT):
+            self._at_least_half(self._dispersion, "as the policy counts stock that will expire")
 
     def by_estimate(self, estimate: Estimate, why: str) -> None:
-        self.expect(estimate.expected)
+        self._expect_as(estimate)
         rate = sum(self.expected) / len(self.expected)
         self.usual = rate, math.sqrt(estimate.dispersion * rate)
         self._stand_in(estimate.dispersion, f"from {estimate.source}, as {why}")
 
     def order_at_least_once(self) -> None:
         """However slow its group, a new SKU cannot begin to sell from an empty shelf."""
-        if not self.supply.position and self.morning.can_order(self.terms):
+        if not self.supply.position and self.turn.cover:
             self.order = max(self.order, self.terms.smallest_order)
 
     def restock(self, estimate: Estimate) -> None:
         """An empty shelf has dragged the forecast down, so a policy may never refill it."""
-        self.expect(estimate.expected)
-        wanted = stand_in_order(self.supply, self.expected, estimate.dispersion, self.terms)
-        if self.order < wanted / 2 and self.morning.can_order(self.terms):
-            self._stand_in(estimate.dispersion, "from its sales before that")
+        self._expect_as(estimate)
+        self._at_least_half(estimate.dispersion, "from its sales before that")
 
-    def stop(self, remark: Remark) -> None:
-        self.expect([0.0] * self.morning.span(self.terms))
-        self.order, self.status, self.policy, self.source = 0, "stopped", None, None
+    def fix(self, order: int, status: str, remark: Remark) -> None:
+        self.expect(*np.zeros((2, self.span)))
+        self.wanted = self.order = order
+        self.status, self.policy, self.source = status, None, None
         self.remarks.insert(0, remark)
 
-    def line(self) -> OrderLine:
-        morning, terms, supply = self.morning, self.terms, self.supply
-        calendar, order = morning.sales.calendar, self.order
-        if supply.owed and self.source and morning.can_order(terms):
-            packs = math.ceil((order + supply.owed) / terms.pack_size)
-            order = accepted(max(packs * terms.pack_size, terms.smallest_order), terms)
-        remarks = [*self._alerts(), *self.remarks, *supply.remarks]
-        remarks.sort(key=lambda remark: remark.flag is None)
-        stocked = f"{quantity_text(supply.on_hand)} on hand and {quantity_text(supply.on_order)}"
-        if self.source is None:
-            remarks.append(Remark(f"{stocked} on order"))
-        elif not morning.can_order(terms):
-            following = next_order_day(morning.today, terms.order_days)
-            text = f"{morning.today:%A} is not an order day; the next is {following}"
-            remarks.insert(0, Remark(text))
-        else:
-            through = calendar.date_of(morning.today, len(self.expected) - 1)
-            demand = f"about {sum(self.expected):.0f} of demand through"
-            period = "" if calendar.period == "day" else f" the {calendar.period} of"
-            remarks.append(Remark(f"{stocked} on order, against {demand}{period} {through}"))
-            limits = list(map(Remark, current_terms.limits(terms)))
-            failed = self.status == "fallback"
-            remarks += [*limits, self.source] if failed else [self.source, *limits]
-        plain = morning.line(self.sku, order, self.status, *remarks)
-        rate = sum(self.expected) / len(self.expected)
-        cover = (
-            max(supply.position + order - supply.owed, 0) / rate * calendar.days
-            if rate > 1e-6
-            else None
-        )
-        return replace(
-            plain,
-            **morning.figures(self.sku, order, terms),
-            days_of_cover=None if cover is None else round(cover, 1),
-            forecast=self.forecast,
-            policy=self.policy,
-        )
+    def add_what_is_owed(self) -> None:
+        terms, owed = self.terms, self.supply.owed
+        if owed and self.turn.cover and not self.is_fixed:
+            packs = math.ceil((self.order + owed) / terms.pack_size)
+            self.order = accepted(max(packs * terms.pack_size, terms.smallest_order), terms)
+            self.wanted += owed
 
     @property
     def _dispersion(self) -> float:
         mean, spread = self.usual
         return max(spread**2 / mean, 1.0) if mean else 1.0
 
+    def _uncertify(self, *remarks: Remark) -> None:
+        if self.status == "certified":
+            self.status = "uncertified"
+            self.remarks += remarks
+
+    def _expect_as(self, estimate: Estimate) -> None:
+        means = np.array(estimate.expected)
+        self.expect(means, estimate.dispersion * means)
+
+    def _at_least_half(self, dispersion: float, why: str) -> None:
+        enough = stand_in_order(self.supply, self.expected, dispersion, self.terms)
+        if self.order < enough / 2 and self.turn.cover:
+            self._stand_in(dispersion, why)
+
     def _stand_in(self, dispersion: float, why: str) -> None:
-        self.order = 0
-        if self.morning.can_order(self.terms):
-            self.order = stand_in_order(self.supply, self.expected, dispersion, self.terms)
+        order = stand_in_order(self.supply, self.expected, dispersion, self.terms)
+        self.wanted = self.order = order if self.turn.cover else 0
         self.status, self.policy = "uncertified", None
         self.source = Remark(f"by the stand-in, uncertified, {why}", "stand-in")
 
@@ -235,25 +205,8 @@ class Draft:
         wanted = stand_in_order(self.supply, self.expected, self._dispersion, terms)
         if self.order:
             return not wanted and spare > 2 * terms.smallest_order + sum(self.expected)
-        return bool(wanted) and spare < 0 and self.morning.can_order(terms)
+        return bool(wanted) and spare < 0 and self.turn.cover > 0
 
-    def _alerts(self) -> list[Remark]:
-        terms, periods, alerts = self.terms, len(self.expected), []
-        mean, spread = self.usual
-        rate = sum(self.expected) / periods
-        most = mean * periods + max(mean * periods, 4 * spread * math.sqrt(periods))
-        batch = max(terms.smallest_order, economic_batch(mean, terms))
-        if self.order > max(most + batch, _SMALLEST_LARGE_ORDER):
-            words = self.morning.sales.calendar.words(periods)
-            text = f"far above usual: it normally sells {mean * periods:.0f} in {words}"
-            alerts.append(Remark(text, "large"))
-        left = max(self.supply.position - rate * (terms.lead_time + self.supply.outlook[0]), 0)
-        sells = rate * terms.shelf_life
-        if self.order and terms.shelf_life and left + self.order > _FAR_PAST_SHELF_LIFE * sells:
-            words = self.morning.sales.calendar.words(terms.shelf_life)
-            alerts.append(Remark(f"only about {sells:.0f} sell in its life of {words}", "expiry"))
-        wait = terms.lead_time if self.morning.can_order(terms) else periods
-        if (short := self.supply.shortfall(self.expected[:wait])) >= max(rate, 1):
-            text = f"runs out before an order can arrive, about {short:.0f} short"
-            alerts.append(Remark(text, "stock-out"))
-        return alerts
+
+def _reads_ages(policy: FittedPolicy | None) -> bool:
+    return policy is not None and Policy.parse(policy.source).reads(EXPIRING)

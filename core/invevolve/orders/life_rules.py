@@ -15,7 +15,7 @@ def apply_life_rules(draft: Draft) -> bool:
     if has_policy and (silence is None or silence.recurring):
         return True
     if why_not := _why_not_to_buy(draft, silence):
-        draft.stop(why_not)
+        draft.fix(0, "stopped", why_not)
         return True
     if silence:
         text = silence.text(morning.sales.calendar)
@@ -25,7 +25,7 @@ def apply_life_rules(draft: Draft) -> bool:
     if has_policy and not sold_out:
         return True
     today = morning.sales.period_of(morning.today)
-    estimate = morning.estimator.estimate(sku, today, morning.span(draft.terms), sold_out)
+    estimate = morning.estimator.estimate(sku, today, draft.span, sold_out)
     if estimate is None:
         return False
     if has_policy:

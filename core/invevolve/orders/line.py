@@ -2,7 +2,7 @@
 
 import datetime
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from invevolve.replay.tuning import FittedPolicy
 
@@ -11,8 +11,10 @@ Flag = Literal[
     "fallback",
     "large",
     "stock-out",
+    "minimum",
     "overdue",
     "expiry",
+    "overstock",
     "dormant",
     "stand-in",
     "terms",
@@ -23,8 +25,10 @@ FLAGS: dict[Flag, str] = {
     "fallback": "the policy failed",
     "large": "far above the usual order",
     "stock-out": "runs out before an order can arrive",
+    "minimum": "needed, but the supplier's minimum cannot be met",
     "overdue": "a delivery is overdue",
     "expiry": "more stock than can sell before it expires",
+    "overstock": "far more stock than it needs",
     "dormant": "has stopped selling",
     "stand-in": "ordered by the stand-in, uncertified",
     "terms": "terms changed since the policy was tuned",
@@ -41,6 +45,22 @@ class Remark:
     flag: Flag | None = None
 
 
+class Working(NamedTuple):
+    """Why this quantity: demand - lost + safety_stock - on_hand - on_order + rounding + top_up.
+
+    `demand` is that until the next order can arrive, of which `lost` comes before this one can.
+    `rounding` is for packs and limits. `top_up` is for the supplier, and negative if the line waits.
+    """
+
+    demand: float
+    lost: float
+    safety_stock: float
+    on_hand: float
+    on_order: float
+    rounding: float
+    top_up: float
+
+
 @dataclass(frozen=True)
 class OrderLine:
     """`order` is None where no order could be worked out; `reason` then says why.
@@ -48,7 +68,8 @@ class OrderLine:
     `days_of_cover` is how long the stock, the deliveries counted and this order last, in days
     whatever the table's period. `forecast` is what the policy was told of today and each period
     until the next order can arrive. `epoch` names the one that was asked, and `policy` is what
-    gave the order, if a policy did.
+    gave the order, if a policy did. `freight` is the line's share of its supplier's, and
+    `purchase_order` says why that supplier's order goes or waits.
     """
 
     sku: str
@@ -65,6 +86,9 @@ class OrderLine:
     forecast: tuple[float, ...] | None = None
     epoch: str = ""
     policy: FittedPolicy | None = None
+    working: Working | None = None
+    freight: float | None = None
+    purchase_order: str = ""
 
 
 def quantity_text(quantity: float) -> str:

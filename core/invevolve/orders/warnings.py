@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from datetime import date
 
+import numpy as np
+
 from invevolve.cohort import Cohort
 from invevolve.cohort.history import SalesHistory
 from invevolve.deployment.result import EpochResult
@@ -15,6 +17,7 @@ from invevolve.tables.known_ahead import plan_warnings
 from invevolve.wording import listed
 
 _STALE_AFTER_DAYS = 60
+_PLAN_DAYS, _PLAN_SLACK = 56, 0.1
 _RENEW = "run evolve again, or ask for an epoch"
 _NO_RECEIPTS = (
     "the policies were tuned and gated without receipts, for deliveries that come as promised: "
@@ -52,6 +55,7 @@ def epoch_warnings(result: EpochResult, sales: SalesHistory, today: date | None)
     """`sales` are those before today."""
     return [
         *_plan_warnings(result, sales, today),
+        *_odd_plan_warnings(result, sales, today),
         *_age_warnings(result, sales, today),
         *_forecast_warnings(result, sales, today),
         *(
@@ -65,10 +69,34 @@ def epoch_warnings(result: EpochResult, sales: SalesHistory, today: date | None)
 def _plan_warnings(result: EpochResult, sales: SalesHistory, today: date | None) -> list[str]:
     if result.known_ahead:
         sales = dating.bridged(sales.select([0]), dating.unseen_periods(sales, today))
-    horizon = max(sku.terms.horizon for sku in result.skus)
+    horizon = max(max(s.terms.horizon, s.terms.lead_time + s.cycle) for s in result.skus)
     warnings = plan_warnings(sales, result.known_ahead, horizon)
     if sales.period_of(today or dating.next_date(sales)) < sales.period_of(result.as_of):
         warnings.append(f"the policies are for {result.as_of} on, but these sales end earlier")
+    return warnings
+
+
+def _odd_plan_warnings(result: EpochResult, sales: SalesHistory, today: date | None) -> list[str]:
+    """The forecast takes such a value for the nearest that it was fitted on."""
+    tuned = [s for s in result.skus if s.deployed and s.models and s.sku in sales.row_of]
+    first, warnings = sales.period_of(today or dating.next_date(sales)), []
+    for name in result.known_ahead if tuned else ():
+        effects = {
+            s.sku: its for s in tuned if (its := next(iter(s.models.values())).effects.get(name))
+        }
+        if effects and name in sales.features:
+            rows, (_, _, low, high) = (
+                [sales.row_of[s] for s in effects],
+                np.array([*effects.values()]).T[:, :, None],
+            )
+            plan = sales.features[name][rows, first : first + sales.calendar.periods(_PLAN_DAYS)]
+            slack = _PLAN_SLACK * np.maximum(high - low, np.abs(high) / 10)
+            odd = np.flatnonzero(((plan < low - slack) | (plan > high + slack)).any(axis=1))
+            if skus := np.array([*effects], object)[odd].tolist():
+                warnings.append(
+                    f"the plan for {name} lies outside anything seen for {listed(skus, 5)}, and "
+                    "counts as the nearest value that was: check those orders"
+                )
     return warnings
 
 

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -16,8 +17,10 @@ from invevolve.policy.policy import Policy
 from invevolve.replay.fitting.shards import MALFORMED
 from invevolve.replay.inputs import reads_forecast
 from invevolve.replay.parts import is_large, parts_of, run_in_parts
+from invevolve.replay.stepping import expected_under, step_through
 from invevolve.replay.trials import PolicyRunner, Replay, Trial
 from invevolve.replay.tuning import (
+    Group,
     Proposal,
     SkuPolicies,
     Tuning,
@@ -67,6 +70,9 @@ class Evaluator:
             return self
         return self.changed(lambda cohort: cohort.select(rows))
 
+    def alone(self) -> "Evaluator":
+        return self.changed(lambda cohort: cohort.alone) if self.cohort.is_stepped else self
+
     def changed(self, change: Callable[[Cohort], Cohort]) -> "Evaluator":
         """The same change to the cohort under every forecaster. They go on sharing its sales."""
         cohort = change(self.cohort)
@@ -114,11 +120,11 @@ class Evaluator:
 
         Unless it is `replayed`, the result has the numbers but neither orders nor failures.
         """
-        cohort, policy = self.under(proposal.forecaster), Policy.parse(proposal.source)
+        cohort, policy = self.under(proposal.forecaster).alone, Policy.parse(proposal.source)
         shared = [parameter.name for parameter in policy.parameters if parameter.shared]
         starts = {name: value for name, value in (hints or {}).items() if name in shared}
         if shared and fixed is None:
-            whole = (self.whole or self).under(proposal.forecaster)
+            whole = (self.whole or self).under(proposal.forecaster).alone
             if len(rows := sample_rows(whole, before)) < len(cohort.skus) or self.whole:
                 found = self._tune(proposal, _no_periods(whole, rows, before), {}, starts).values
                 fixed = {name: float(column[0]) for name, column in found.items()}
@@ -151,13 +157,56 @@ class Evaluator:
 
     def replay(self, policies: SkuPolicies, window: Window, opening: Stock) -> Replay:
         """Each SKU's orders under its own policy. Failures are keyed by the cohort's row."""
+        groups = list(groups_of(policies))
+        # A runner steps through a single rule's window by itself, which saves a call a period.
+        if not self.cohort.is_stepped or (window.periods > 1 and len(groups) == 1):
+            return self.by_runner(groups, window, opening)
+        orders, failures = np.zeros((len(policies), window.periods)), dict[int, str]()
+        for rows, part in self.parts():
+            replay = part._stepped([policies[row] for row in rows], window, opening.select(rows))
+            orders[rows] = replay.orders
+            failures |= {int(rows[at]): why for at, why in replay.failures.items()}
+        return Replay(orders, {}, failures)
+
+    def _stepped(self, policies: SkuPolicies, window: Window, opening: Stock) -> Replay:
+        groups, failures = list(groups_of(policies)), dict[int, str]()
+
+        def want(period: int, stock: Stock) -> Floats:
+            replay = self.by_runner(groups, Window(period, period + 1), stock)
+            failures.update({**replay.failures, **failures})
+            return replay.orders[:, 0]
+
+        orders = step_through(self.cohort, window, opening, want, partial(self.expected, groups))
+        return Replay(orders, {}, failures)
+
+    def expected(self, groups: Sequence[Group], period: int) -> tuple[Floats, Floats]:
+        """The means and variances of demand from that period on, by each policy's forecaster."""
+        means, variances = np.zeros((2, len(self.cohort.skus), self.cohort.reach))
+        for name in {group.forecaster for group in groups}:
+            rows = np.concatenate([group.rows for group in groups if group.forecaster == name])
+            means[rows], variances[rows] = (
+                t[rows] for t in expected_under(self.under(name), period)
+            )
+        return means, variances
+
+    def by_runner(
+        self, groups: Sequence[Group], window: Window, opening: Stock, unrounded: bool = False
+    ) -> Replay:
+        """A trial for each group."""
         trials = defaultdict(list)
-        for group in groups_of(policies):
+        for group in groups:
             stock = opening.select(group.rows)
             trials[group.forecaster].append(
-                Trial(group.source, group.rows, window, stock, values=group.values)
+                Trial(
+                    group.source,
+                    group.rows,
+                    window,
+                    stock,
+                    values=group.values,
+                    unrounded=unrounded,
+                )
             )
-        orders, interpreted = np.zeros((len(policies), window.periods)), ""
+        orders, interpreted = np.zeros((len(self.cohort.skus), window.periods)), ""
         failures: dict[int, str] = {}
         for forecaster, batch in trials.items():
             for trial, replay in zip(batch, self._run(self.under(forecaster), batch), strict=True):

@@ -61,7 +61,7 @@ def _run(cohort: Cohort, trial: Trial, pool: Executor) -> Replay:
         for name, values in given.items()
     }
     wide = bool(free) and trial.tuner == "fast"
-    brief = not free and trial.window.periods == 1 and count <= _FEW_ORDERS
+    brief = trial.unrounded or (not free and trial.window.periods == 1 and count <= _FEW_ORDERS)
     # The columns are put in one order however they arrive, so that the policy compiles once.
     columns = dict(sorted(is_whole.items()))
     prepared = Engine(policy, cohort, columns, pool, wide, brief)
@@ -70,8 +70,9 @@ def _run(cohort: Cohort, trial: Trial, pool: Executor) -> Replay:
         engine = copy(prepared)  # each takes its own notes
         values = fit(engine, shard, cohort, free) if free else given
         table = np.reshape([values[n] for n in columns], (len(columns), len(shard.rows))).T
-        scenario = Scenario(cohort, shard.rows, shard.window, shard.opening)
-        orders, failures = engine.orders(scenario, table)
+        scenario = Scenario(cohort, shard.rows, shard.window, shard.opening, None, shard.unrounded)
+        is_stepped = cohort.is_stepped and shard.window.periods > 1
+        orders, failures = (engine.settled_orders if is_stepped else engine.orders)(scenario, table)
         found = {name: np.array(values[name]) for name in columns}
         return Replay(orders, found, failures, engine.interpreted)
 

@@ -22,6 +22,9 @@ class Trial:
     `window` may end on day `cohort.days + 1`, which yields today's order. Tuning gives its best
     values so far after `seconds`, or after trying `most_points` sets of them; 0 is no limit. It is
     `thorough` for numbers that are to be deployed.
+
+    Orders keep to their suppliers' terms and their stock limits, so `rows` must have each supplier
+    whole. A window of one period gives the policy's own orders, which may be asked for `unrounded`.
     """
 
     source: str
@@ -36,6 +39,7 @@ class Trial:
     seconds: float = 0.0
     most_points: int = 0
     thorough: bool = False
+    unrounded: bool = False
 
 
 @dataclass(frozen=True, eq=False)

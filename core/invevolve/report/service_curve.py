@@ -51,6 +51,8 @@ def service_curves(epoch: Epoch, reference: str | None) -> dict[str, Any] | None
     )
     in_money = bool((prices > 0).mean() >= _PRICED_SHARE)
     places = _sample(np.flatnonzero(prices > 0) if in_money else np.arange(len(prices)))
+    if epoch.evaluator.cohort.bought.is_joint:
+        places = epoch.evaluator.cohort.bought.select(members).sample(_MOST_SKUS)
     weights = prices[places] if in_money else np.ones(len(places))
     evaluator = epoch.evaluator.select(members[places])
 

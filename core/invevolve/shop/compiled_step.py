@@ -42,13 +42,14 @@ class CompiledStep:
         self.span = tables.columns("span", place, SPAN_COLUMNS)
         self.terms = tables.columns("terms", place, TERM_COLUMNS)
         self.terms |= {name: number(constant(value)) for name, value in common}
-        self.cover_periods = None if "cover" in self.terms else tables.row("cover_days", place)
+        is_daily = "cover" in self.terms
+        self._covers = None if is_daily else tables.row("covers", self.span["calendar"].code)
         self.events = {n: tables.row(n, self.span["row"].code) for n in Events.__annotations__}
 
-    def cover_on(self, weekday: Number) -> Number:
-        if self.cover_periods is None:
+    def cover_on(self, period: Number) -> Number:
+        if self._covers is None:
             return self.terms["cover"]
-        return self.emitter.load(self.cover_periods.data, weekday.code, Kind.INT)
+        return self.emitter.load(self._covers.data, period.code, Kind.INT)
 
     def view(self, source: Series, start: ir.Value, length: ir.Value) -> Series:
         data = self.emitter.offset(source.data, start, source.varying)
@@ -79,9 +80,9 @@ class CompiledStep:
             never = lanes.every(emitter.build, arithmetic.invert(emitter, condition).code)
             return arithmetic.invert(emitter, Number(Kind.BOOL, never))
 
-        def decided(period: Number, weekday: Number, on_hand: Number, *lists: Series) -> Value:
+        def decided(period: Number, cover: Number, on_hand: Number, *lists: Series) -> Value:
             told = (replace(each, writable=False, unique=False) for each in lists)
-            wanted = decide(period, weekday, on_hand, *told)
+            wanted = decide(period, cover, on_hand, *told)
             emitter.begin_order()  # not before, as the lists that it was told lie in that memory
             return wanted
 
@@ -146,5 +147,5 @@ def common_terms(cohort: Cohort) -> Common:
         for name, column in columns.items()
         if (column == column[0]).all()
     ]
-    daily = (cohort.term("longest_cover") == 1).all()
+    daily = (cohort.bought.covers == 1).all()
     return (*common, ("cover", 1)) if daily else tuple(common)

@@ -55,6 +55,7 @@ class Scenario:
     window: Window
     opening: Stock
     scored_from: Ints | None = None
+    unrounded: bool = False
 
     def __post_init__(self) -> None:
         # Machine code trusts these tables, so their shapes are checked here, once.
@@ -72,6 +73,11 @@ class Scenario:
             tables += [supply.delays, supply.fills]
             if not 0 <= supply.members.min() <= supply.members.max() < len(supply.outlooks):
                 raise ValueError("each SKU's supplier must have an outlook")
+        if (buying := self.cohort.buying) and (
+            buying.covers.shape[1] != self.cohort.periods + 1
+            or not 0 <= buying.calendars.min() <= buying.calendars.max() < len(buying.covers)
+        ):
+            raise ValueError("each SKU must have a calendar up to today")
         if any(len(table) != skus for table in tables):
             raise ValueError("the cohort's tables must have one row per SKU")
 
@@ -107,7 +113,7 @@ class Scenario:
             "start": np.minimum(np.maximum(first_period, window.start), window.stop),
             "stop": window.stop,
             "scored_from": window.start if self.scored_from is None else self.scored_from,
-            "first_weekday": cohort.history.start.weekday(),
+            "calendar": cohort.bought.calendars[rows],
             "first_period": first_period,
             "row": rows,
             "supplier": supply.members[rows] if supply else 0,
@@ -118,7 +124,7 @@ class Scenario:
         tables = {
             "span": table_of([span[name] for name in SPAN_COLUMNS]),
             "terms": table_of([self._term(name) for name in TERM_COLUMNS]),
-            "cover_days": cohort.cover_periods[rows],
+            "covers": cohort.bought.covers,
             "opening": self.opening.on_hand[:, None],
             "past_orders": past,
             "lots": self._opening_lots(),
@@ -129,6 +135,8 @@ class Scenario:
         return {name: np.ascontiguousarray(table, dtype=float) for name, table in tables.items()}
 
     def _term(self, name: str) -> Floats | int:
+        if name == "pack_size" and self.unrounded:
+            return 0
         return self.longest_wait if name == "longest_wait" else self.cohort.term(name)[self.rows]
 
     def _opening_lots(self) -> Floats:
@@ -147,7 +155,7 @@ class Scenario:
         return cast(Span, _record(SPAN_COLUMNS, self.tables["span"][place]))
 
     def terms_of(self, place: int) -> StepTerms:
-        covers = self.tables["cover_days"][place].astype(int).tolist()
+        covers = self.tables["covers"][self.span_of(place)["calendar"]].astype(int).tolist()
         terms = _record(TERM_COLUMNS, self.tables["terms"][place])
         return cast(StepTerms, {**terms, "cover_on": covers.__getitem__})
 

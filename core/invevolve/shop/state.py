@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from invevolve.arrays import Floats, Ints
+from invevolve.arrays import Floats, Ints, padded
 
 
 @dataclass(frozen=True)
@@ -77,10 +77,7 @@ class Stock:
         """
         width = 1 + max(len(line.pipeline) for line in lines)
         past_orders = [(0.0,) * (width - len(line.pipeline)) + line.pipeline for line in lines]
-        ages = np.zeros((len(lines), max(map(len, lots), default=0)))
-        for row, its in enumerate(lots):
-            ages[row, : len(its)] = its
-        on_hand = np.array([line.on_hand for line in lines], float)
+        on_hand, ages = np.array([line.on_hand for line in lines], float), padded(lots)
         return cls(on_hand, np.array(past_orders, float), ages if ages.size else None, True)
 
     def retimed(self, before: Ints, after: Ints) -> Self:

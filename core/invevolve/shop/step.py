@@ -57,23 +57,18 @@ def step(
     events: Events,
     span: Span,
     books: Books,
-    when: tuple[int, int],
+    period: int,
     state: tuple[float, float, int],
 ) -> tuple[tuple[float, float, int], tuple[float, float, float, float, float]]:
-    """One period and weekday: the deliveries, an order, the sales and the waste.
+    """One period: the deliveries, an order, the sales and the waste.
 
     The state is the units on hand, those in the lots, and the number of orders overdue. Returns
     the next, with the units ordered, received, on sale, lost and wasted.
     Demand after the last known period counts as 0, so that a replay can end with today's order.
     """
-    (period, weekday), (on_hand, in_lots, awaited) = when, state
-    orders, lots, demand, life = (
-        books["orders"],
-        books["lots"],
-        events["demand"],
-        terms["shelf_life"],
-    )
-    slot = span["origin"] + period
+    on_hand, in_lots, awaited = state
+    orders, lots, demand = books["orders"], books["lots"], events["demand"]
+    slot, life, cover = span["origin"] + period, terms["shelf_life"], terms["cover_on"](period)
     orders[slot] = order = overdue = 0.0
     came = orders[slot - terms["lead_time"]]
     if terms["longest_wait"] > 0:
@@ -83,12 +78,14 @@ def step(
         lots[slot + life - 1] += came
         in_lots += came
 
-    if terms["cover_on"](weekday) > 0:
+    if cover > 0:
         told = shown(terms, books, period, slot, (on_hand, in_lots, overdue))
-        wanted = decide(period, weekday, told[0], told[1], told[2])
-        order = placeable(
-            wanted, terms["pack_size"], terms["smallest_order"], terms["largest_order"]
-        )
+        wanted = decide(period, cover, told[0], told[1], told[2])
+        order = max(wanted, 0.0)
+        if terms["pack_size"] > 0:
+            order = placeable(
+                wanted, terms["pack_size"], terms["smallest_order"], terms["largest_order"]
+            )
     orders[slot] = order
     if terms["lead_time"] == 0:
         at_once = order
@@ -129,10 +126,9 @@ def run(
             late[at] = span["start"] - terms["lead_time"] - terms["longest_wait"] + at
     # With the stock's type from the start, the compiler need not translate the loop twice.
     total, state = 0.0 * on_hand, (on_hand, on_hand, terms["longest_wait"])
-    weekday = (span["first_weekday"] + span["start"]) % 7
     for period in range(span["start"], span["stop"]):
         state, (order, came, on_sale, lost, wasted) = step(
-            decide, terms, events, span, books, (period, weekday), state
+            decide, terms, events, span, books, period, state
         )
         placed = min(order, 1.0)  # an order is whole
         holding, lost_sales, waste, ordering = charges(terms, state[0], lost, wasted, placed)
@@ -141,5 +137,4 @@ def run(
             total += cost
         if record is not None:
             record(period, on_sale, state[0], lost, cost, wasted, came)
-        weekday = 0 if weekday == 6 else weekday + 1
     return total

@@ -8,7 +8,7 @@ from invevolve.arrays import Floats
 Amount = TypeVar("Amount", float, Floats)
 
 Decide = Callable[[int, int, float, list[float], list[float]], float]
-"""The quantity wanted, from the period, the weekday, the stock, the pipeline and the expiries."""
+"""The quantity wanted, from the period, its cover, the stock, the pipeline and the expiries."""
 Record = Callable[[int, float, float, float, float, float, float], None]
 """Told the period, the units on sale, left and lost, the cost, and those wasted and received."""
 
@@ -21,9 +21,9 @@ class Prices(TypedDict, Generic[Amount]):
 
 
 class StepTerms(Prices[float]):
-    """`cover_on` gives a weekday's periods until the next order day, or 0 if it is none.
+    """`cover_on` gives the periods that a period's order must last, or 0 if none is taken.
 
-    `longest_wait` is 0 where every order comes as promised.
+    `longest_wait` is 0 where every order comes as promised. A `pack_size` of 0 rounds nothing.
     """
 
     lead_time: int
@@ -44,7 +44,7 @@ class Span(TypedDict):
     start: int
     stop: int
     scored_from: int
-    first_weekday: int
+    calendar: int
     first_period: int
     row: int
     supplier: int

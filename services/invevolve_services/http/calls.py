@@ -13,9 +13,8 @@ from starlette.responses import Response
 
 from invevolve.cohort.history import SalesHistory
 from invevolve.errors import InputError
-from invevolve.orders.purchase_list import as_table, by_supplier, count_incomplete
+from invevolve.orders.purchase_list import count_incomplete, write_list
 from invevolve.spellings import day
-from invevolve.tables.formats.writing import write_table
 from invevolve.tables.readers.stock.table import StockTable
 from invevolve_services.http import tables
 from invevolve_services.http.bodies import Body
@@ -128,7 +127,7 @@ class Calls:
         lines = purchase_lines(response)
         with tempfile.TemporaryDirectory(prefix="invevolve-") as folder:
             path = Path(folder, f"orders.{call.format}")
-            write_table(as_table(by_supplier(lines)), path)
+            write_list(lines, path)
             name = f"{request.cohort}-{response.date}.{call.format}"
             file = _download(path.read_bytes(), DOWNLOADS[call.format], name)
         file.headers["InvEvolve-Incomplete-Lines"] = str(count_incomplete(lines))

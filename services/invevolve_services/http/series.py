@@ -52,4 +52,4 @@ def _forecast(deployment: Deployment, since: int) -> list[float]:
     cohort = deployment.evaluator.under(deployment.comparator[0].forecaster)
     periods = np.arange(since, cohort.periods)
     past = signals_of(cohort).forecast.known(periods, 1)[0, :, 0].tolist() if len(periods) else []
-    return [*past, *deployment.expected()[0].tolist()]
+    return [*past, *deployment.expected(deployment.comparator)[0][0].tolist()]

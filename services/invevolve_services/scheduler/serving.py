@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import Any
 
-from invevolve.orders.dating import first_day_of
+from invevolve.orders.dating import first_day_of, today_of
 from invevolve.replay.tuning import FittedPolicy
 from invevolve.shop.state import StockLine
 from invevolve_services import metrics
@@ -94,7 +94,9 @@ class OrderServer:
         shared = {"cohort": cohort.name, "date": cohort.today, "record": record, "at": at}
         shared |= {"actor": caller.name, "sales_digest": cohort.sales_digest}
         given_day = date.fromisoformat(request.date) if request.date and response.date else None
-        shared["stock_date"] = str(first_day_of(snapshot.history, given_day))
+        shared["stock_date"] = str(
+            first_day_of(snapshot.history, today_of(snapshot.history, given_day))
+        )
         response.record_ids.append(record)
         rows = []
         for line, (given, order) in enumerate(zip(request.stock, served, strict=True)):

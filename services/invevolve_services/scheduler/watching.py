@@ -139,8 +139,8 @@ def _replay(
 
     def costs(deployment: Deployment, arm: SkuPolicies) -> tuple[Floats, Floats]:
         ledger = deployment.ledger_over(arm, window)
-        holding, lost_sales, waste, ordering = ledger.itemised()
-        parts = np.dstack([holding, lost_sales, waste + ordering])
+        holding, lost_sales, *others = ledger.itemised()
+        parts = np.dstack([holding, lost_sales, sum(others)])
         return ledger.demand[:, -window.periods :], parts[:, -window.periods :]
 
     deployment = Deployment(live, history, runner).under(terms)

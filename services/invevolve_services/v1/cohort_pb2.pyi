@@ -734,6 +734,62 @@ class SupplyForecast(_message.Message):
 Global___SupplyForecast: _TypeAlias = SupplyForecast  # noqa: Y015
 
 @_typing.final
+class Buying(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CALENDARS_FIELD_NUMBER: _builtins.int
+    GAPS_FIELD_NUMBER: _builtins.int
+    COVERS_FIELD_NUMBER: _builtins.int
+    LONGEST_FIELD_NUMBER: _builtins.int
+    MEMBERS_FIELD_NUMBER: _builtins.int
+    UNIT_COSTS_FIELD_NUMBER: _builtins.int
+    ASKS_FIELD_NUMBER: _builtins.int
+    BARS_FIELD_NUMBER: _builtins.int
+    IS_SCHEDULED_FIELD_NUMBER: _builtins.int
+    longest: _builtins.int
+    is_scheduled: _builtins.bool
+    @_builtins.property
+    def calendars(self) -> Global___Array:
+        """Each SKU's row in `gaps` and `covers`, which have a column per period up to today."""
+
+    @_builtins.property
+    def gaps(self) -> Global___Array: ...
+    @_builtins.property
+    def covers(self) -> Global___Array: ...
+    @_builtins.property
+    def members(self) -> Global___Array:
+        """Each SKU's row in `asks` and `bars`; 0 if it is bought alone."""
+
+    @_builtins.property
+    def unit_costs(self) -> Global___Array: ...
+    @_builtins.property
+    def asks(self) -> Global___Array:
+        """Freight, the minimum value and the value from which freight is free."""
+
+    @_builtins.property
+    def bars(self) -> Global___Array: ...
+    def __init__(
+        self,
+        *,
+        calendars: Global___Array | None = ...,
+        gaps: Global___Array | None = ...,
+        covers: Global___Array | None = ...,
+        longest: _builtins.int = ...,
+        members: Global___Array | None = ...,
+        unit_costs: Global___Array | None = ...,
+        asks: Global___Array | None = ...,
+        bars: Global___Array | None = ...,
+        is_scheduled: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["asks", b"asks", "bars", b"bars", "calendars", b"calendars", "covers", b"covers", "gaps", b"gaps", "members", b"members", "unit_costs", b"unit_costs"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["asks", b"asks", "bars", b"bars", "calendars", b"calendars", "covers", b"covers", "gaps", b"gaps", "is_scheduled", b"is_scheduled", "longest", b"longest", "members", b"members", "unit_costs", b"unit_costs"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Buying: _TypeAlias = Buying  # noqa: Y015
+
+@_typing.final
 class FeatureModel(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -783,6 +839,7 @@ class Cohort(_message.Message):
     MEANS_FIELD_NUMBER: _builtins.int
     GROUPS_FIELD_NUMBER: _builtins.int
     SUPPLY_FIELD_NUMBER: _builtins.int
+    BUYING_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def history(self) -> Global___SalesHistory: ...
     @_builtins.property
@@ -799,6 +856,8 @@ class Cohort(_message.Message):
     def groups(self) -> Global___GroupSales: ...
     @_builtins.property
     def supply(self) -> Global___SupplyForecast: ...
+    @_builtins.property
+    def buying(self) -> Global___Buying: ...
     def __init__(
         self,
         *,
@@ -809,10 +868,11 @@ class Cohort(_message.Message):
         means: Global___Means | None = ...,
         groups: Global___GroupSales | None = ...,
         supply: Global___SupplyForecast | None = ...,
+        buying: Global___Buying | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["groups", b"groups", "history", b"history", "means", b"means", "supply", b"supply"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["buying", b"buying", "groups", b"groups", "history", b"history", "means", b"means", "supply", b"supply"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["groups", b"groups", "history", b"history", "known_ahead", b"known_ahead", "means", b"means", "models", b"models", "supply", b"supply", "terms", b"terms"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["buying", b"buying", "groups", b"groups", "history", b"history", "known_ahead", b"known_ahead", "means", b"means", "models", b"models", "supply", b"supply", "terms", b"terms"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

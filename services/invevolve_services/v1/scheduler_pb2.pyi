@@ -1615,6 +1615,9 @@ class Order(_message.Message):
     ARRIVES_ON_FIELD_NUMBER: _builtins.int
     DAYS_OF_COVER_FIELD_NUMBER: _builtins.int
     FORECAST_FIELD_NUMBER: _builtins.int
+    WORKING_FIELD_NUMBER: _builtins.int
+    FREIGHT_FIELD_NUMBER: _builtins.int
+    PURCHASE_ORDER_FIELD_NUMBER: _builtins.int
     sku: _builtins.str
     quantity: _builtins.float
     """Absent if `error` is set."""
@@ -1632,6 +1635,11 @@ class Order(_message.Message):
     value: _builtins.float
     arrives_on: _builtins.str
     days_of_cover: _builtins.float
+    freight: _builtins.float
+    """If its supplier takes one joint order: this line's share of the freight, and why that order
+    goes or waits.
+    """
+    purchase_order: _builtins.str
     @_builtins.property
     def flags(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Why the line needs a look. `large` is an order far above the SKU's usual."""
@@ -1639,6 +1647,10 @@ class Order(_message.Message):
     @_builtins.property
     def forecast(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """What the policy was told of today and the periods after it."""
+
+    @_builtins.property
+    def working(self) -> Global___Working:
+        """Absent if the SKU is stopped or overridden, or cannot be ordered today."""
 
     def __init__(
         self,
@@ -1658,15 +1670,20 @@ class Order(_message.Message):
         arrives_on: _builtins.str | None = ...,
         days_of_cover: _builtins.float | None = ...,
         forecast: _abc.Iterable[_builtins.float] | None = ...,
+        working: Global___Working | None = ...,
+        freight: _builtins.float | None = ...,
+        purchase_order: _builtins.str = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_arrives_on", b"_arrives_on", "_days_of_cover", b"_days_of_cover", "_packs", b"_packs", "_quantity", b"_quantity", "_shadow_quantity", b"_shadow_quantity", "_value", b"_value", "arrives_on", b"arrives_on", "days_of_cover", b"days_of_cover", "packs", b"packs", "quantity", b"quantity", "shadow_quantity", b"shadow_quantity", "value", b"value"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_arrives_on", b"_arrives_on", "_days_of_cover", b"_days_of_cover", "_freight", b"_freight", "_packs", b"_packs", "_quantity", b"_quantity", "_shadow_quantity", b"_shadow_quantity", "_value", b"_value", "arrives_on", b"arrives_on", "days_of_cover", b"days_of_cover", "freight", b"freight", "packs", b"packs", "quantity", b"quantity", "shadow_quantity", b"shadow_quantity", "value", b"value", "working", b"working"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_arrives_on", b"_arrives_on", "_days_of_cover", b"_days_of_cover", "_packs", b"_packs", "_quantity", b"_quantity", "_shadow_quantity", b"_shadow_quantity", "_value", b"_value", "arrives_on", b"arrives_on", "days_of_cover", b"days_of_cover", "epoch_id", b"epoch_id", "error", b"error", "fallback", b"fallback", "flags", b"flags", "forecast", b"forecast", "note", b"note", "packs", b"packs", "quantity", b"quantity", "shadow_quantity", b"shadow_quantity", "sku", b"sku", "status", b"status", "supplier", b"supplier", "value", b"value"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_arrives_on", b"_arrives_on", "_days_of_cover", b"_days_of_cover", "_freight", b"_freight", "_packs", b"_packs", "_quantity", b"_quantity", "_shadow_quantity", b"_shadow_quantity", "_value", b"_value", "arrives_on", b"arrives_on", "days_of_cover", b"days_of_cover", "epoch_id", b"epoch_id", "error", b"error", "fallback", b"fallback", "flags", b"flags", "forecast", b"forecast", "freight", b"freight", "note", b"note", "packs", b"packs", "purchase_order", b"purchase_order", "quantity", b"quantity", "shadow_quantity", b"shadow_quantity", "sku", b"sku", "status", b"status", "supplier", b"supplier", "value", b"value", "working", b"working"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__arrives_on: _TypeAlias = _typing.Literal["arrives_on"]  # noqa: Y015
     _WhichOneofArgType__arrives_on: _TypeAlias = _typing.Literal["_arrives_on", b"_arrives_on"]  # noqa: Y015
     _WhichOneofReturnType__days_of_cover: _TypeAlias = _typing.Literal["days_of_cover"]  # noqa: Y015
     _WhichOneofArgType__days_of_cover: _TypeAlias = _typing.Literal["_days_of_cover", b"_days_of_cover"]  # noqa: Y015
+    _WhichOneofReturnType__freight: _TypeAlias = _typing.Literal["freight"]  # noqa: Y015
+    _WhichOneofArgType__freight: _TypeAlias = _typing.Literal["_freight", b"_freight"]  # noqa: Y015
     _WhichOneofReturnType__packs: _TypeAlias = _typing.Literal["packs"]  # noqa: Y015
     _WhichOneofArgType__packs: _TypeAlias = _typing.Literal["_packs", b"_packs"]  # noqa: Y015
     _WhichOneofReturnType__quantity: _TypeAlias = _typing.Literal["quantity"]  # noqa: Y015
@@ -1680,6 +1697,8 @@ class Order(_message.Message):
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__days_of_cover) -> _WhichOneofReturnType__days_of_cover | None: ...
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__freight) -> _WhichOneofReturnType__freight | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__packs) -> _WhichOneofReturnType__packs | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__quantity) -> _WhichOneofReturnType__quantity | None: ...
@@ -1689,6 +1708,49 @@ class Order(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__value) -> _WhichOneofReturnType__value | None: ...
 
 Global___Order: _TypeAlias = Order  # noqa: Y015
+
+@_typing.final
+class Working(_message.Message):
+    """quantity = demand - lost + safety_stock - on_hand - on_order + rounding + top_up"""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    DEMAND_FIELD_NUMBER: _builtins.int
+    LOST_FIELD_NUMBER: _builtins.int
+    SAFETY_STOCK_FIELD_NUMBER: _builtins.int
+    ON_HAND_FIELD_NUMBER: _builtins.int
+    ON_ORDER_FIELD_NUMBER: _builtins.int
+    ROUNDING_FIELD_NUMBER: _builtins.int
+    TOP_UP_FIELD_NUMBER: _builtins.int
+    demand: _builtins.float
+    """Expected until the next order can arrive."""
+    lost: _builtins.float
+    """The part of it that finds no stock before this order arrives."""
+    safety_stock: _builtins.float
+    on_hand: _builtins.float
+    on_order: _builtins.float
+    rounding: _builtins.float
+    """For packs and limits."""
+    top_up: _builtins.float
+    """For the supplier's minimum or free freight. Negative if the line waits."""
+    def __init__(
+        self,
+        *,
+        demand: _builtins.float = ...,
+        lost: _builtins.float = ...,
+        safety_stock: _builtins.float = ...,
+        on_hand: _builtins.float = ...,
+        on_order: _builtins.float = ...,
+        rounding: _builtins.float = ...,
+        top_up: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["demand", b"demand", "lost", b"lost", "on_hand", b"on_hand", "on_order", b"on_order", "rounding", b"rounding", "safety_stock", b"safety_stock", "top_up", b"top_up"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Working: _TypeAlias = Working  # noqa: Y015
 
 @_typing.final
 class ListOrdersRequest(_message.Message):

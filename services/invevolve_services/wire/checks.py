@@ -127,7 +127,7 @@ def check_cohort(cohort: Cohort, place: str) -> None:
         )
         check_quantities(supply.fills, (count, cohort.periods), 1, f"{place}.supply.fills")
     if means := cohort.means:
-        fits = 0 <= means.first <= cohort.periods and means.reach >= cohort.horizon
+        fits = 0 <= means.first <= cohort.periods and means.reach >= cohort.reach
         require(fits, f"{place}.means", "must start within the sales, and cover every lead time")
         shape = (count, (cohort.periods + 1 - means.first) * means.reach)
         check_quantities(means.table, shape, MAX_ORDER, f"{place}.means.table")

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from invevolve.orders.line import OrderLine
+from invevolve.orders.line import OrderLine, Working
 from invevolve_services.v1 import scheduler_pb2 as pb
 
-_OPTIONAL = ("packs", "value", "arrives_on", "days_of_cover")
+_OPTIONAL = ("packs", "value", "arrives_on", "days_of_cover", "freight")
 
 
 def order_message(line: OrderLine) -> pb.Order:
@@ -24,6 +24,9 @@ def order_message(line: OrderLine) -> pb.Order:
         arrives_on=str(line.arrives_on) if line.arrives_on else None,
         days_of_cover=line.days_of_cover,
         forecast=line.forecast,
+        working=pb.Working(**line.working._asdict()) if line.working else None,
+        freight=line.freight,
+        purchase_order=line.purchase_order,
     )
 
 
@@ -40,5 +43,10 @@ def _line(order: Any) -> dict[str, Any]:
         "flags": list(order.flags),
         "supplier": order.supplier,
         "forecast": list(order.forecast) or None,
+        "purchase_order": order.purchase_order,
+        **{
+            n: getattr(order.working, n) if order.HasField("working") else None
+            for n in Working._fields
+        },
         **{name: getattr(order, name) if order.HasField(name) else None for name in _OPTIONAL},
     }

@@ -1,11 +1,11 @@
 """Splits a trial by SKU, and puts the replays of its parts together again."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from invevolve.arrays import Floats, Ints
+from invevolve.arrays import Ints
 from invevolve.errors import PolicyError
 from invevolve.policy.parameters import Parameter
 from invevolve.policy.policy import Policy
@@ -32,21 +32,18 @@ def _tuned(trial: Trial) -> list[Parameter]:
 
 
 def split(trial: Trial, count: int) -> list[Trial]:
-    """`count` trials of consecutive rows. Each has a number per row for every value and hint."""
+    """`count` trials of consecutive rows."""
+    return [part_of(trial, places) for places in np.array_split(np.arange(len(trial.rows)), count)]
 
-    def pick(columns: Mapping[str, Floats], places: Ints) -> dict[str, Floats]:
-        return {n: np.broadcast_to(v, len(trial.rows))[places] for n, v in columns.items()}
 
-    return [
-        replace(
-            trial,
-            rows=trial.rows[places],
-            opening=trial.opening.select(places),
-            values=pick(trial.values, places),
-            hints=pick(trial.hints, places),
-        )
-        for places in np.array_split(np.arange(len(trial.rows)), count)
-    ]
+def part_of(trial: Trial, places: Ints) -> Trial:
+    """It has a number per row for every value and hint."""
+    values, hints = (
+        {name: np.broadcast_to(column, len(trial.rows))[places] for name, column in table.items()}
+        for table in (trial.values, trial.hints)
+    )
+    opening = trial.opening.select(places)
+    return replace(trial, rows=trial.rows[places], opening=opening, values=values, hints=hints)
 
 
 def joined(shards: Sequence[Trial], replays: Sequence[Replay]) -> Replay:

@@ -6,7 +6,7 @@ from concurrent.futures import Executor
 import numpy as np
 
 from invevolve.arrays import Floats, Ints
-from invevolve.cohort import Cohort
+from invevolve.cohort import Cohort, Window
 from invevolve.compiler.values import Unsupported
 from invevolve.errors import PolicyError
 from invevolve.policy.policy import Policy
@@ -14,7 +14,9 @@ from invevolve.replay.inputs import EXPIRING, inputs_for
 from invevolve.replay.simulation.compiled import CompiledPolicy
 from invevolve.replay.simulation.interpreted import InterpretedPolicy
 from invevolve.replay.simulation.statistics import statistics_of
+from invevolve.replay.stepping import expected_under, step_through
 from invevolve.shop.scenario import Scenario
+from invevolve.shop.state import Stock
 
 
 class Engine:
@@ -84,6 +86,26 @@ class Engine:
             period, reason = self._statistics.failures.get(row, (scenario.window.stop, ""))
             if period < scenario.window.stop:
                 orders[place], failures[place] = 0, reason
+        return orders, failures
+
+    def settled_orders(self, scenario: Scenario, values: Floats) -> tuple[Floats, dict[int, str]]:
+        """As `orders`, but each period's pass through the purchase order."""
+        cohort, rows = scenario.cohort, scenario.rows
+        failures: dict[int, str] = {}
+
+        def want(period: int, stock: Stock) -> Floats:
+            today = Scenario(cohort, rows, Window(period, period + 1), stock)
+            orders, failed = self.orders(today, values)
+            failures.update(failed | failures)
+            return orders[:, 0]
+
+        def expect(period: int) -> tuple[Floats, Floats]:
+            means, variances = expected_under(cohort, period)
+            return means[rows], variances[rows]
+
+        part = cohort if np.array_equal(rows, cohort.rows) else cohort.select(rows)
+        orders = step_through(part, scenario.window, scenario.opening, want, expect)
+        orders[list(failures)] = 0
         return orders, failures
 
     def _note_handover(self) -> None:

@@ -40,10 +40,10 @@ class InterpretedPolicy:
         today = span["start"]
 
         def decide(
-            period: int, weekday: int, on_hand: float, pipeline: list[float], expiring: list[float]
+            period: int, cover: int, on_hand: float, pipeline: list[float], expiring: list[float]
         ) -> float:
             nonlocal today
-            today, ahead = period, lead_time + terms["cover_on"](weekday)
+            today, ahead = period, lead_time + cover
             inputs = {
                 n: _read(given, row, first_period, period, ahead)
                 for n, given in self._inputs.items()

@@ -62,9 +62,9 @@ def _write_policy(
     readers = {slot.name: _reader(loop, slot) for slot in slots if slot.name not in values}
 
     def decide(
-        period: Number, weekday: Number, on_hand: Number, pipeline: Series, expiring: Series
+        period: Number, cover: Number, on_hand: Number, pipeline: Series, expiring: Series
     ) -> Number:
-        ahead = build.add(lead_time.code, loop.cover_on(weekday).code)
+        ahead = build.add(lead_time.code, cover.code)
         keywords = {name: read(period.code, ahead) for name, read in readers.items()}
         keywords = {EXPIRING: expiring, **keywords, **values}
         if entry_of(policy.tree).args.kwarg is None:

@@ -2,6 +2,7 @@
 
 import csv
 import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import IO, Any
 
@@ -15,8 +16,10 @@ _FORMULA_INSIDE = re.compile(r"\r|[,;\t]\s*[=+\-@]")
 _EXCEL_ROWS = 1_048_576
 
 
-def write_table(frame: pd.DataFrame, path: str | Path) -> None:
-    """Write Excel (.xlsx), Parquet, TSV or CSV, by the extension of `path`.
+def write_table(
+    frame: pd.DataFrame, path: str | Path, sheets: Mapping[str, pd.DataFrame] | None = None
+) -> None:
+    """Write Excel (.xlsx), Parquet, TSV or CSV, by the extension of `path`. Only Excel has `sheets`.
 
     In CSV and TSV, text that a spreadsheet would run as a formula gets a leading apostrophe,
     which this package's readers take off again.
@@ -31,7 +34,7 @@ def write_table(frame: pd.DataFrame, path: str | Path) -> None:
         path.parent.mkdir(parents=True, exist_ok=True)
     with replacing(path) as file:
         if suffix == ".xlsx":
-            _workbook(frame).save(file)
+            _workbook(frame, sheets or {}).save(file)
         elif suffix == ".parquet":
             frame.to_parquet(file, index=False)
         else:
@@ -55,13 +58,20 @@ def _write_text(frame: pd.DataFrame, file: IO[bytes], separator: str) -> None:
     safe.to_csv(file, index=False, sep=separator, lineterminator="\n", quoting=quoting)
 
 
-def _workbook(frame: pd.DataFrame) -> Any:
+def _workbook(frame: pd.DataFrame, others: Mapping[str, pd.DataFrame]) -> Any:
     from openpyxl import Workbook
+
+    book = Workbook()
+    _fill(book.active, frame)
+    for title, other in others.items():
+        _fill(book.create_sheet(title), other)
+    return book
+
+
+def _fill(sheet: Any, frame: pd.DataFrame) -> None:
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
     from openpyxl.utils import get_column_letter
 
-    book = Workbook()
-    sheet = book.active
     sheet.freeze_panes = "A2"
     for column, (name, values) in enumerate(frame.items(), start=1):
         widest = 0
@@ -75,4 +85,3 @@ def _workbook(frame: pd.DataFrame) -> Any:
                 sheet.cell(row, column, value.date() if is_day else value)
             widest = max(widest, len(str(value)))
         sheet.column_dimensions[get_column_letter(column)].width = min(widest + 2, 80)
-    return book
