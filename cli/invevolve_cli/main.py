@@ -13,7 +13,7 @@ import invevolve_cli
 from invevolve.errors import InputError
 from invevolve_cli.options import Parser
 
-_FIRST = ("evolve", "backtest", "order", "simulate", "inspect", "data")
+_FIRST = ("evolve", "backtest", "order", "plan", "simulate", "inspect", "data")
 # Results hold dozens of objects for each SKU and no cycles. At Python's 700, looking for cycles
 # takes a fifth of a large order's time.
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000

@@ -17,7 +17,7 @@ INCOMPLETE = 3
 _LINES_SHOWN = 20
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
+def add_stock_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--stock",
         type=source,
@@ -31,6 +31,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="table with sku, quantity and due_date",
     )
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_stock_arguments(parser)
     parser.add_argument(
         "--out", metavar="FILE", help="also write the list as .csv, .xlsx or .parquet"
     )

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from invevolve.errors import InputError, PolicyError
 
 if TYPE_CHECKING:
-    from invevolve.api import BacktestResult, Evolution, backtest, evolve, order, simulate
+    from invevolve.api import BacktestResult, Evolution, backtest, evolve, order, plan, simulate
     from invevolve.epoch.settings import Seams
 
 __all__ = [
@@ -20,6 +20,7 @@ __all__ = [
     "backtest",
     "evolve",
     "order",
+    "plan",
     "simulate",
 ]
 

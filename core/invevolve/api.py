@@ -14,7 +14,13 @@ from invevolve import jobs
 from invevolve.epoch.reference import with_reference_file
 from invevolve.epoch.settings import Seams
 from invevolve.errors import InputError
-from invevolve.options import BacktestOptions, EvolveOptions, OrderOptions, SimulateOptions
+from invevolve.options import (
+    BacktestOptions,
+    EvolveOptions,
+    OrderOptions,
+    PlanOptions,
+    SimulateOptions,
+)
 from invevolve.orders.purchase_list import as_table
 from invevolve.policy.policy import Policy, read_policy
 from invevolve.replay.runner import LocalRunner
@@ -112,22 +118,44 @@ def order(
 ) -> pd.DataFrame:
     """Today's order per SKU, from what `evolve` returned or from its output folder.
 
-    `date` is today. The frame's `attrs["warnings"]` holds what the command would warn of. The stock
-    is kept with the policies, to mark stock-outs, unless this is a `preview`.
+    `date` is today. The frame's `attrs` has the `purchase_orders` and the `warnings`. The stock is
+    kept with the policies, to mark stock-outs, unless this is a `preview`.
     """
-    found = (
-        policies._policies
-        if isinstance(policies, Evolution)
-        else jobs.Policies.load(Path(policies))
-    )
-    options["date"] = date
-    parsed, seams = OrderOptions(**options), Seams(runner=runner or LocalRunner())
-    summary = jobs.order(
-        found, sales, stock, open_orders, parsed, partial(_safe, seams), preview
-    ).summary()
+    found, seams = _opened(policies, runner)
+    parsed = OrderOptions(**options | {"date": date})
+    summary = jobs.order(found, sales, stock, open_orders, parsed, seams, preview).summary()
     table = as_table(summary["skus"])
     table.attrs = {name: summary[name] for name in ("purchase_orders", "warnings")}
     return table
+
+
+def plan(
+    policies: Evolution | str | Path,
+    sales: Source,
+    stock: Source,
+    *,
+    runner: PolicyRunner | None = None,
+    open_orders: Source | None = None,
+    **options: Any,
+) -> pd.DataFrame:
+    """The coming `periods` on the forecast, with a row per SKU and period. Nothing is recorded.
+
+    It takes what `order` does. The frame's `attrs` has the `totals`, `spend` and `warnings`.
+    """
+    found, seams = _opened(policies, runner)
+    planned = jobs.plan(found, sales, stock, open_orders, PlanOptions(**options), seams)
+    table = planned.table()
+    table.attrs = dict(planned.summary())
+    return table
+
+
+def _opened(
+    policies: Evolution | str | Path, runner: PolicyRunner | None
+) -> tuple[jobs.Policies, jobs.OpenSeams]:
+    seams = partial(_safe, Seams(runner=runner or LocalRunner()))
+    if isinstance(policies, Evolution):
+        return policies._policies, seams
+    return jobs.Policies.load(Path(policies)), seams
 
 
 def _safe(seams: Seams | None, stored_code: bool) -> AbstractContextManager[Seams]:

@@ -1,9 +1,9 @@
-"""Simulating, evolving, backtesting and ordering, from tables to results, for the API and CLI."""
+"""Simulating, evolving, backtesting, ordering and planning, from tables to results."""
 
 import json
-from collections import defaultdict
-from collections.abc import Callable, Mapping
-from contextlib import AbstractContextManager
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from invevolve.cohort import Cohort, Window
+from invevolve.cohort.history import SalesHistory
 from invevolve.cohort.terms import NO_TERMS
 from invevolve.deployment import folder
 from invevolve.deployment.kept_counts import KeptCounts
@@ -31,11 +32,13 @@ from invevolve.options import (
     EpochOptions,
     EvolveOptions,
     OrderOptions,
+    PlanOptions,
     SimulateOptions,
 )
 from invevolve.orders.backtest import run_backtest
 from invevolve.orders.dating import first_day_of, today_of
 from invevolve.orders.desk import Desk
+from invevolve.orders.plan import Plan
 from invevolve.orders.purchase_list import PurchaseList
 from invevolve.policy.policy import Policy
 from invevolve.replay.inputs import GROUP_DEMAND, reads_forecast
@@ -45,13 +48,14 @@ from invevolve.report.page import render
 from invevolve.report.summaries import backtest_summary, epoch_summary, ledger_table
 from invevolve.report.view import backtest_view, epoch_view
 from invevolve.shop.ledger import account
-from invevolve.shop.state import Delivery, Stock
+from invevolve.shop.state import Delivery, Stock, StockLine
 from invevolve.stockouts.counts import Counts
 from invevolve.stockouts.reconstruction import Reconstruction
 from invevolve.stockouts.true_demand import with_true_demand
 from invevolve.tables import read_sales, read_stock
 from invevolve.tables.formats.files import Source
 from invevolve.tables.formats.writing import write_table
+from invevolve.wording import listed
 
 Summary = dict[str, Any]
 """What a command prints with `--json`."""
@@ -157,6 +161,7 @@ def evolve(
             saved = folder.save(out, results, everything.history, report)
             _write_audit(reconstruction, out)
     summary = epoch_summary(results, saved)
+    summary["warnings"] += _split_suppliers(cohorts)
     if options.library:
         found = (certified_entry(result, local_name(out, n)) for n, result in results.items())
         summary["library"] = [str(path) for path in library.add(filter(None, found))]
@@ -216,16 +221,9 @@ def order(
     preview: bool = False,
 ) -> PurchaseList:
     """The stock is kept for later orders and epochs, unless this is a `preview`."""
-    results, history = policies.results, read_sales(sales, options, policies.mapping)
-    given = today_of(history, options.date)
-    lines = read_stock(stock, options, history, open_orders=open_orders, today=given)
-    history = replace(history, warnings=(*history.warnings, *lines.warnings))
-    with open_seams(_any_generated(results)) as seams:
-        marked = policies.counts.mark(history)
-        desk = Desk(results, marked, seams.runner, options.terms, given)
-        desk.look_back()
+    with _desk(policies, sales, stock, open_orders, options, open_seams) as (desk, history, lines):
         found = desk.purchase_list(lines)
-    today = first_day_of(history, given)
+    today = first_day_of(history, today_of(history, options.date))
     # With later sales in the table, today is past, and the stock is seldom that morning's.
     if preview or (sold_since := history.periods - history.period_of(today)) > 1:
         return found
@@ -233,6 +231,37 @@ def order(
     counts = Counts.of(today, history.period, lines, ordered)
     unkept = policies.counts.keep(counts, overrule=sold_since < 1)
     return replace(found, warnings=[*found.warnings, *unkept])
+
+
+def plan(
+    policies: Policies,
+    sales: Source,
+    stock: Source,
+    open_orders: Source | None,
+    options: PlanOptions,
+    open_seams: OpenSeams,
+) -> Plan:
+    with _desk(policies, sales, stock, open_orders, options, open_seams) as (desk, _, lines):
+        return desk.plan(lines, options.periods)
+
+
+@contextmanager
+def _desk(
+    policies: Policies,
+    sales: Source,
+    stock: Source,
+    open_orders: Source | None,
+    options: OrderOptions,
+    open_seams: OpenSeams,
+) -> Iterator[tuple[Desk, SalesHistory, Mapping[str, StockLine]]]:
+    results, history = policies.results, read_sales(sales, options, policies.mapping)
+    today = today_of(history, options.date)
+    lines = read_stock(stock, options, history, open_orders=open_orders, today=today)
+    history = replace(history, warnings=(*history.warnings, *lines.warnings))
+    with open_seams(_any_generated(results)) as seams:
+        desk = Desk(results, policies.counts.mark(history), seams.runner, options.terms, today)
+        desk.look_back()
+        yield desk, history, lines
 
 
 def _prepare(
@@ -261,6 +290,18 @@ def _write_audit(reconstruction: Reconstruction, out: Path) -> None:
     audit, path = reconstruction.audit(), out / "stock-outs.csv"
     if len(audit) or path.exists():
         write_table(audit, path)
+
+
+def _split_suppliers(cohorts: Mapping[str, Cohort]) -> list[str]:
+    seen = Counter(
+        name
+        for cohort in cohorts.values()
+        for name in {cohort.history.item(sku).supplier or "" for sku in cohort.skus}
+        if name in cohort.history.suppliers and cohort.history.suppliers[name].is_joint
+    )
+    names = sorted(name for name, count in seen.items() if count > 1)
+    text = "have SKUs in several cohorts, each of which meets the minimum and pays freight alone"
+    return [f"{listed(names, 5)} {text}: give a supplier's SKUs one cohort"] if names else []
 
 
 def _split(everything: Cohort) -> dict[str, Cohort]:

@@ -285,6 +285,16 @@ class OrderOptions(ReadOptions):
     )
 
 
+class HorizonOptions(Options):
+    """The plan."""
+
+    periods: Number[int | None] = _quantity("periods to plan; four weeks' if not given", 1, 366)
+
+
+class PlanOptions(OrderOptions, HorizonOptions):
+    pass
+
+
 class CohortOptions(ScheduleOptions, EpochOptions):
     """What the services keep for a cohort."""
 

@@ -7,7 +7,6 @@ from typing import Any
 
 import grpc
 
-from invevolve.cohort import Cohort
 from invevolve.gate.certificate import Certificate
 from invevolve.gate.certifier import LocalCertifier
 from invevolve.gate.evidence import Evidence
@@ -52,8 +51,9 @@ class RemoteCertifier:
         self._certifier = certifier
 
     def certify(self, evidence: Evidence) -> list[Certificate]:
-        # Costs need only demand and terms, and the rest of a cohort is most of its size.
-        cohort = Cohort(replace(evidence.cohort.history, features={}), evidence.cohort.terms)
+        # Costs need no plan or forecast, and those are most of a cohort's size.
+        history, rest = replace(evidence.cohort.history, features={}), evidence.cohort
+        cohort = replace(rest, history=history, known_ahead=(), models=(), means=None, groups=None)
         payload = encode(replace(evidence, cohort=cohort), pb.Evidence()).SerializeToString()
 
         def attempt(stub: Any, **options: Any) -> list[Certificate]:

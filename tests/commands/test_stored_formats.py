@@ -58,9 +58,12 @@ def test_a_folder_of_format_2_gives_the_list_that_it_gave(name, capsys, monkeypa
     items = ["--items", "items.csv"] * (name == "daily")
     assert main(["order", ".", "sales.csv.gz", "--stock", "stock.csv", "--json", *items]) == 0
     now, then = json.loads(capsys.readouterr().out), json.loads(Path("orders.json").read_text())
-    for line in then["skus"]:
-        line["forecast"] = line["forecast"] and pytest.approx(line["forecast"])
-    assert now == then
+    assert (now["date"], now["warnings"]) == (then["date"], then["warnings"])
+    for line, was in zip(now["skus"], then["skus"], strict=True):
+        assert line["forecast"] == (was["forecast"] and pytest.approx(was["forecast"]))
+        assert set(line["reason"].split("; ")) >= set(was["reason"].split("; "))
+        same = was.keys() - {"forecast", "reason", "days_of_cover"}  # which follows the forecast
+        assert {name: line[name] for name in same} == {name: was[name] for name in same}
 
 
 def test_a_later_epoch_builds_on_a_folder_of_format_2(tmp_path):

@@ -113,7 +113,7 @@ class Interfaces:
     def http(self, stock):
         at, files = f"/cohorts/{self.name}/orders?format=csv", {"stock": stock.read_bytes()}
         (path := self.folder / "list.csv").write_bytes(self.shop.api.post(at, files=files).content)
-        texts = dict.fromkeys(("reason", "flags", "supplier"), "")
+        texts = dict.fromkeys(("reason", "flags", "supplier", "purchase_order"), "")
         return by_sku(pd.read_csv(path, dtype=dict.fromkeys(texts, "str")).fillna(texts))
 
     def agreed_lines(self, stock, alone):

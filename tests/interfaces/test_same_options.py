@@ -184,7 +184,9 @@ class Interfaces:
         return self._read(self._request, "POST", "sales", **given)
 
     def source(self, name, value):
-        spec = self._admitted(source={"sales": {"url": "s3://b/k"}, definition.camel(name): value})
+        spec = self._admitted(
+            source={"sales": {"url": "s3://b/k"}, definition.source_field(name): value}
+        )
         return self._read(pulls.read_source, open_source(spec.source, ["s3"], dict))
 
     def configure(self, name, value):

@@ -1,5 +1,8 @@
 """Receipts and dated stock give the same lines on a laptop and in the services."""
 
+import pytest
+
+from invevolve.deployment import folder
 from tests.http.shop import TOKENS
 from tests.interfaces.test_same_line import Interfaces
 from tests.shop.worlds import START, as_a_backtest_opens, world_of
@@ -20,4 +23,6 @@ def test_one_line_with_late_deliveries_and_ageing_stock(shop, tmp_path, capsys, 
     lines = asked.agreed_lines(store.stock(dated=True), alone=world.truth.skus[3:4])
     assert "days late on average" in lines["sku00003"]["reason"]
     review = shop.api.get(f"/cohorts/{asked.name}/epochs/{asked.epoch}/review").json()
+    (certificate,) = folder.load(tmp_path / "out")["default"].certificates
+    assert review["certificate"]["reference_cost"] == pytest.approx(certificate.reference_cost)
     assert review["suppliers"][0]["supplier"] == "supplier 3" and review["waste"] > 0

@@ -158,7 +158,7 @@ def test_a_changed_lead_time_or_cost_is_used_and_flagged():
 
 def test_an_order_far_above_usual_is_flagged_even_if_a_typo_caused_it():
     history = sales({"tea": [10] * 139 + [1000], "jam": [4] * 140})
-    assert "large" in line(history, 5000, result=epoch(history, policy=LAST_WEEK)).flags
+    assert "large" in line(history, 60, result=epoch(history, policy=LAST_WEEK)).flags
     assert "large" not in line(steady(), 0).flags
     assert "large" not in line(steady(), 0, terms={"min_order": 190}).flags
 
@@ -196,7 +196,8 @@ def test_a_service_target_sets_a_new_skus_safety_stock_too():
     unpriced = replace(
         result.skus[0], sku="new", status="skipped", deployed=None, terms=Terms(5, 1, 0)
     )
-    targeted = replace(result, skus=(*result.skus, unpriced), target_fill_rate=0.99)
+    skus = tuple(replace(sku, target_fill_rate=0.99) for sku in (*result.skus, unpriced))
+    targeted = replace(result, skus=skus, target_fill_rate=0.99)
     assert line(history, 0, "new", targeted).order == line(history, 0, "new", result).order > 40
 
 

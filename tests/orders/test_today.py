@@ -21,15 +21,14 @@ def test_a_gap_before_today_is_not_zero_demand():
     assert "for 10 days between that and today" in date_warnings(history, today)[0]
 
 
-def test_a_closed_day_at_the_end_gets_a_hint_and_counts_as_closed():
+def test_mondays_list_follows_saturdays_sales_where_sunday_is_closed():
     history = sales({"tea": SATURDAY, "jam": SATURDAY})
-    (hint,) = date_warnings(history)
-    assert "Sunday" in hint
-    assert hint.endswith("--date 2024-05-20")
     assert date_warnings(history, TODAY) == []
     result = epoch(history, policy=LAST_WEEK, order_days=(0, 4))
-    assert "Sunday is not an order day" in line(history, 60, result=result).reason
-    assert line(history, 60, result=result, today=TODAY).order == 60
+    found = line(history, 60, result=result)
+    assert (found.date, found.order) == (TODAY, 60)
+    sunday = line(history, 60, result=result, today=TODAY - timedelta(1))
+    assert "Sunday is not an order day; the next is 2024-05-20" in sunday.reason
 
 
 @pytest.mark.parametrize("ending", [[1], [0, 0, 0]])

@@ -186,7 +186,7 @@ def test_a_date_may_follow_days_on_which_the_shop_is_always_closed(lite):
     closed = replace(sales, demand=sales.demand * is_open, recorded=sales.recorded & is_open)
     lite.finish(lite.client.submit(NAME, closed, **samples.QUICK).epoch_id)
     monday = date(2017, 7, 24)
-    assert "nothing sells" in lite.client.orders(NAME, STOCK).warnings[0]
+    assert lite.client.orders(NAME, STOCK).date == str(monday)
     assert lite.client.orders(NAME, STOCK, monday).date == str(monday)
     with pytest.raises(RefusedError, match="missing"):
         lite.client.orders(NAME, STOCK, monday + timedelta(1))

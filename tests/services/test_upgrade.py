@@ -103,8 +103,11 @@ def test_its_records_stay_and_its_submissions_can_be_retracted(upgraded):
         assert list(map(plain, client.submissions(name))) == then["submissions"]
         assert list(map(plain, client.order_records(name))) == then["records"]
         assert within(plain(client.results(name)), then["results"]) == then["results"]
-        orders = then["orders"]["orders"]
-        assert within(plain(client.orders(name, stock))["orders"], orders) == orders
+        now, reworded = plain(client.orders(name, stock))["orders"], ("note", "days_of_cover")
+        for order, was in zip(now, then["orders"]["orders"], strict=True):
+            assert set(order.get("note", "").split("; ")) >= set(was.get("note", "").split("; "))
+            was = {key: value for key, value in was.items() if key not in reworded}
+            assert within(order, was) == was
     assert client.retract("tea").cohort.today == "2024-09-22"
     first, second = (epoch["id"] for epoch in cohorts["mate"]["status"]["epochs"])
     undone = client.retract("mate", 3)

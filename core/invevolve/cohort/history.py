@@ -206,6 +206,18 @@ class SalesHistory:
         usual = np.median(values[:, -self.calendar.periods(USUAL_DAYS) :], axis=1, keepdims=True)
         return np.hstack([values, np.repeat(usual, missing, axis=1)])
 
+    def with_skus(self, skus: Sequence[str]) -> Self:
+        """With an empty row for each of them that has none."""
+        if not (new := tuple(sku for sku in skus if sku not in self.row_of)):
+            return self
+        whole = self.select([*range(len(self.skus)), *[0] * len(new)])
+        shelf = whole.shelf and (whole.shelf.empty, whole.shelf.sales)
+        for table in (whole.demand, whole.recorded, *(shelf or ())):
+            if table is not None:
+                table[len(self.skus) :] = 0
+        kept = {name: getattr(self, name) for name in ("items", "given_forecast", "receipts")}
+        return replace(whole, skus=self.skus + new, **kept)
+
     def select(self, rows: Sequence[int] | Ints) -> Self:
         """The same days for some of the SKUs."""
         index = np.asarray(rows, dtype=np.int64)

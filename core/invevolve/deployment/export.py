@@ -180,8 +180,8 @@ class _Entry:
         )
         if sku.cycle:
             text += (
-                f" It gives what the SKU wants of a purchase order that lasts {calendar.words(sku.cycle)}."
-                " Whether that order goes today is for `invevolve order` to say."
+                f" It gives what the SKU wants of an order that lasts {calendar.words(sku.cycle)}."
+                " Whether its supplier's order goes today is for `invevolve order` to say."
             )
         needed = [f"{name}: as the rule below reads it" for name in self._unsupplied(result)]
         if self._needs_forecast:

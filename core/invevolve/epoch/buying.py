@@ -13,7 +13,8 @@ from invevolve.replay.tuning import SAMPLE_SIZE, outcome_of
 from invevolve.shop.scenario import Scenario
 from invevolve.wording import listed
 
-_PATIENCES = np.array([1, 0.5, 2])
+# The first follows from theory, and another must cost this much less.
+_PATIENCES, _LEAD = np.array([1, 0.5, 2]), 0.99
 
 
 def buying_for(cohort: Cohort) -> Buying | None:
@@ -49,6 +50,7 @@ def best_patience(evaluator: Evaluator, search_end: int) -> float:
     warmed = Scenario.warmed(shop.cohort, shop.cohort.rows, shop.window(search_end))
     replay = shop.replay([policies[row] for row in copies], warmed.window, warmed.opening)
     costs = np.bincount(places, outcome_of(warmed, replay.orders).cost.sum(axis=1))
+    costs[0] *= _LEAD
     return float(_PATIENCES[costs.argmin()])
 
 

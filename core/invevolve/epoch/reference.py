@@ -45,18 +45,25 @@ up to what the supplier takes. Both numbers come from the item table.
 '''
 NAMED_REFERENCES = {**BASELINES, "forecast": render(FORECAST_PLUS_SAFETY_STOCK), "min-max": MIN_MAX}
 _FOR_AGES = Recipe(ages="waste")
-# Where orders overtake each other, the classical rule closes only a share of the gap.
-_FOR_DELAYS = FORECAST_PLUS_SAFETY_STOCK.changed(supply="classical", damping="gain")
-_ON_FORECAST = {
-    render(recipe.changed(ages=ages))
-    for recipe, ages in product((FORECAST_PLUS_SAFETY_STOCK, _FOR_DELAYS), ("blind", "waste"))
-}
+
+
+def _classical_for(ages: bool, delays: bool, cycles: bool) -> Recipe:
+    """Where orders overtake each other, the classical rule closes only a share of the gap.
+
+    Where the shelf is let run low between orders, it allows for the sales that are lost meanwhile.
+    """
+    recipe = FORECAST_PLUS_SAFETY_STOCK.changed(projection="smooth" if cycles else "position")
+    recipe = recipe.changed(supply="classical", damping="gain") if delays else recipe
+    return recipe.changed(ages="waste") if ages else recipe
+
+
+_ON_FORECAST = {render(_classical_for(*shop)) for shop in product((False, True), repeat=3)}
 OWN_REFERENCES = frozenset({*NAMED_REFERENCES.values(), render(_FOR_AGES), *_ON_FORECAST})
 
 
 def baselines_for(cohort: Cohort) -> list[Proposal]:
-    """The paper's five, and the classical rules for stock that ages and for late suppliers."""
-    return _per_sku(cohort) + [_baseline(_classical(cohort))] * bool(cohort.supply)
+    """The paper's five, and the classical rules for ageing stock and for suppliers."""
+    return _per_sku(cohort) + [_baseline(_classical(cohort))] * bool(cohort.supply or cohort.buying)
 
 
 def _per_sku(cohort: Cohort) -> list[Proposal]:
@@ -68,8 +75,7 @@ def _baseline(recipe: Recipe) -> Proposal:
 
 
 def _classical(cohort: Cohort) -> Recipe:
-    recipe = _FOR_DELAYS if cohort.supply else FORECAST_PLUS_SAFETY_STOCK
-    return recipe.suited_to(cohort, "waste", "classical")
+    return _classical_for(cohort.is_ageing, bool(cohort.supply), bool(cohort.buying))
 
 
 def reference_text(options: SearchOptions) -> str | None:

@@ -7,12 +7,13 @@ that it needs, so all of it keeps to what a policy may contain.
 import math
 from typing import Any
 
-NOTHING_SEEN = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+NOTHING_SEEN = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
 
 
 def observe(state: Any, sold: float, lift: float, cut_short: float, smoothing: Any) -> Any:
     """Take one period's sales into the moving averages. `lift` is that period's multiplier."""
-    fast, fast_lift, medium, medium_lift, slow, slow_lift, errors, volume, seen, record = state
+    fast, fast_lift, medium, medium_lift, slow, slow_lift, errors, volume, seen, _, _, _ = state
+    record, bulks, was_bulk = state[9], state[10], state[11]
     if lift <= 0 or (cut_short > 0 and sold <= 0):
         return state  # a closed shop or an empty shelf says nothing about demand
     expected = medium / max(medium_lift, 1e-9) * lift
@@ -24,9 +25,13 @@ def observe(state: Any, sold: float, lift: float, cut_short: float, smoothing: A
         hazard = 0.7979 * math.exp(-z * z / 2) / math.erfc(z * 0.7071)
         demand = max(expected + spread * hazard, sold)
         surprise = spread * spread * max(1 + z * hazard - hazard * hazard, 0.0)
+    usual = expected + smoothing["spike"] * (spread + 0.5)
+    is_bulk = 1.0 if sold > 4 * usual else 0.0
     if slow > 0:
-        # A spike counts in full only if sales have lately been as high.
-        demand = min(demand, max(expected + smoothing["spike"] * (spread + 0.5), record * lift))
+        # A spike counts in full only if sales have lately been as high. A bulk sale must also
+        # follow straight on another, or be one of many.
+        is_rare = is_bulk > was_bulk and bulks < 3.5
+        demand = min(demand, usual if is_rare else max(usual, record * lift))
     else:
         # Periods before the first sale are mostly periods before the launch.
         fast_lift = medium_lift = slow_lift = min(slow_lift, smoothing["launch"])
@@ -50,6 +55,8 @@ def observe(state: Any, sold: float, lift: float, cut_short: float, smoothing: A
         volume,
         seen,
         max(smoothing["medium"] * record, sold / max(lift, 0.5)),
+        smoothing["slow"] * bulks + is_bulk,
+        is_bulk,
     )
 
 

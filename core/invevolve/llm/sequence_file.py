@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import TypeAdapter
 
 from invevolve.cohort import Cohort, Window
+from invevolve.cohort.buying import Buying
 from invevolve.cohort.forecast import Effect, FeatureModel, GroupSales, Means, SharedModel
 from invevolve.cohort.history import SalesHistory, Shelf
 from invevolve.cohort.item import Item
@@ -22,6 +23,7 @@ SEQUENCE = "data/historical_sequence.json"
 MODELS = "data/forecast_models.json"
 SEARCH = "data/search.json"
 _VERSION = 1
+_PARTS = {"means": Means, "groups": GroupSales, "supply": SupplyForecast, "buying": Buying}
 _ORDERS = ("reference_orders", "champion_orders")
 LAYOUT = (
     '{"start_date", "period", "days", '
@@ -59,12 +61,7 @@ def dump_sequence(cohort: Cohort, window: Window) -> bytes:
 
 def dump_models(cohort: Cohort) -> bytes:
     """All else that a policy's inputs are worked out from."""
-    parts: dict[str, Any] = {
-        "means": cohort.means,
-        "shelf": cohort.history.shelf,
-        "groups": cohort.groups,
-    }
-    parts["supply"] = cohort.supply
+    parts = {name: getattr(cohort, name) for name in _PARTS} | {"shelf": cohort.history.shelf}
     models = [asdict(model) for model in cohort.models]
     return _dump(models=models, **{name: part and asdict(part) for name, part in parts.items()})
 
@@ -107,11 +104,9 @@ def load_cohort(sequence: bytes, models: bytes) -> tuple[Cohort, Window]:
     stored = _load(models)
     shelf = stored["shelf"] and Shelf(**_arrays(stored["shelf"]))
     history = replace(history, period=document["period"], shelf=shelf)
-    means = stored["means"] and Means(**_arrays(stored["means"]))
+    parts = {n: stored[n] and kind(**_arrays(stored[n])) for n, kind in _PARTS.items()}
     fitted = tuple(map(_model_of, stored["models"]))
-    groups = stored["groups"] and GroupSales(**_arrays(stored["groups"]))
-    supply = stored["supply"] and SupplyForecast(**_arrays(stored["supply"]))
-    cohort = Cohort(history, terms, tuple(document["known_ahead"]), fitted, means, groups, supply)
+    cohort = Cohort(history, terms, tuple(document["known_ahead"]), fitted, **parts)
     return cohort, Window(*document["scored_days"])
 
 

@@ -1,7 +1,7 @@
 """A backtest's fast path: what the desk would have answered in each period of an epoch.
 
 Most SKUs follow their policy, and are replayed in one go. Only those that are new, fall silent or
-come near a glut are taken through the desk's rules a period at a time, with their suppliers' others.
+come near a glut are taken through the desk's rules period by period, with their suppliers' others.
 """
 
 from dataclasses import replace

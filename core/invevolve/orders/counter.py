@@ -29,6 +29,7 @@ from invevolve.orders.warnings import epoch_warnings
 from invevolve.orders.write_up import write_up
 from invevolve.replay.trials import PolicyRunner
 from invevolve.shop.state import Stock, StockLine
+from invevolve.stockouts.true_demand import true_sales
 
 _FORESEEN_DAYS = 182
 _UNCOUNTED = "it is not in the stock table"
@@ -60,17 +61,23 @@ class Counter:
         """On the sales up to today, and able to serve every SKU under its terms of today."""
         with self._lock:
             if self._deployment is None:
-                self._deployment = Deployment(self._result, self._sales, self._runner, self._tuned)
+                self._deployment = self.deployed_on(self.demand)
             return self._deployment
+
+    def deployed_on(self, sales: SalesHistory) -> Deployment:
+        return Deployment(self._result, sales, self._runner, self._tuned)
+
+    @cached_property
+    def demand(self) -> SalesHistory:
+        """The `sales`, with the demand of the periods between them and today."""
+        return true_sales(self.sales, self._result.known_ahead, self._result.infer_stock_outs)
 
     @cached_property
     def buyer(self) -> Buyer:
-        """Only cycles need the demand of the periods between the last sales and today."""
-        buyer = buyer_of(self._result, self._sales, self._tuned)
-        return self.deployment.buyer if buyer.suppliers and self._tuned else buyer
+        return buyer_of(self._result, self.demand, self._tuned)
 
     @cached_property
-    def _sales(self) -> SalesHistory:
+    def sales(self) -> SalesHistory:
         return dating.bridged(self._morning.sales, self._unseen)
 
     @cached_property
@@ -85,7 +92,7 @@ class Counter:
     def _suppliers(self) -> Suppliers:
         if not self._morning.sales.receipts:
             return suppliers_of(self._result, self._morning.sales)
-        return suppliers_of(self._result, self._sales, self._tuned)
+        return suppliers_of(self._result, self.sales, self._tuned)
 
     def look_back(self) -> None:
         """Roll the epoch back if it is losing."""
@@ -107,8 +114,11 @@ class Counter:
         stock: Mapping[str, StockLine],
         overrides: Mapping[str, Override],
         at_once: int | None,
-    ) -> dict[str, OrderLine]:
-        """For each SKU in `on_reference`, whose text is empty where the policy is to order."""
+    ) -> tuple[dict[str, OrderLine], list[Draft]]:
+        """For each SKU in `on_reference`, whose text is empty where the policy is to order.
+
+        The drafts are those from which a line was worked out.
+        """
         opened = {
             sku: self._open(sku, why, stock.get(sku), overrides.get(sku))
             for sku, why in on_reference.items()
@@ -119,13 +129,14 @@ class Counter:
         for sku, override in overrides.items():
             if override.kind == "reference" and sku in lines:
                 lines[sku] = replace(lines[sku], reason=f"{override.text}; {lines[sku].reason}")
-        return {
+        lines = {
             sku: replace(line, epoch=self._name, supplier=self.buyer.of(sku).supplier)
             for sku, line in lines.items()
         }
+        return lines, [draft for draft in drafts if lines[draft.sku].order is not None]
 
     def _finished(self, drafts: list[Draft], at_once: int | None) -> dict[str, OrderLine]:
-        morning, today, rows = self._morning, self._sales.periods, self._morning.sales.row_of
+        morning, today, rows = self._morning, self.sales.periods, self._morning.sales.row_of
         buying = self.buyer.tables({draft.sku: draft.terms for draft in drafts})
         for draft, turn in zip(drafts, Turn.all_of(buying, today), strict=True):
             draft.turn = turn
@@ -199,7 +210,7 @@ class Counter:
         for draft, means, variances in zip(drafts, *tables, strict=True):
             draft.expect(means, variances)
         opening = Stock.of([draft.supply.line for draft in drafts], [d.lots for d in drafts])
-        wanted, fallbacks = deployment.wanted(policies, self._sales.periods, opening, True)
+        wanted, fallbacks = deployment.wanted(policies, self.sales.periods, opening, True)
         for row, (draft, units) in enumerate(zip(drafts, wanted.tolist(), strict=True)):
             draft.by_policy(units, fallbacks.get(row))
 

@@ -10,12 +10,16 @@ from typing import Any
 from invevolve.cohort.history import SalesHistory
 from invevolve.deployment.deployment import Deployment
 from invevolve.deployment.result import EpochResult
+from invevolve.errors import InputError
 from invevolve.orders import dating
 from invevolve.orders.counter import Counter
 from invevolve.orders.current_terms import CurrentTerms
+from invevolve.orders.draft import Draft
 from invevolve.orders.line import OrderLine
 from invevolve.orders.morning import Morning
 from invevolve.orders.overrides import Override
+from invevolve.orders.plan import MOST_ROWS, Plan
+from invevolve.orders.projection import Projection
 from invevolve.orders.purchase_list import PurchaseList
 from invevolve.orders.warnings import count_warnings, uncounted_warnings
 from invevolve.replay.trials import PolicyRunner
@@ -91,7 +95,40 @@ class Desk:
 
         `source_of` is a rollout's. Without one, a SKU orders by the first epoch that saw it.
         """
-        overrides, first = overrides or {}, next(iter(self._counters))
+        return self._answer(stock, skus, source_of, overrides or {})[0]
+
+    def plan(
+        self,
+        stock: Mapping[str, StockLine],
+        periods: int | None = None,
+        skus: Sequence[str] | None = None,
+        source_of: Callable[[str], Source] | None = None,
+        overrides: Mapping[str, Override] | None = None,
+    ) -> Plan:
+        """So many periods from today, or four weeks. The first has the orders of the `purchase_list`."""
+        periods = periods or self._history.calendar.periods(28)
+        if periods * len(stock) > MOST_ROWS:
+            raise InputError(f"periods: a plan may have {MOST_ROWS:,} rows, one a SKU and period")
+        today, answers = self._answer(stock, skus, source_of, overrides or {})
+        parts = [
+            (
+                [d.sku for d in drafts],
+                Projection(self._counters[name], drafts, periods).tables(lines),
+            )
+            for name, (lines, drafts) in answers.items()
+            if drafts
+        ]
+        calendar = self._history.calendar
+        return Plan.of(calendar, today.lines, parts, periods, self.today, today.warnings)
+
+    def _answer(
+        self,
+        stock: Mapping[str, StockLine],
+        skus: Sequence[str] | None,
+        source_of: Callable[[str], Source] | None,
+        overrides: Mapping[str, Override],
+    ) -> tuple[PurchaseList, dict[str, tuple[dict[str, OrderLine], list[Draft]]]]:
+        first = next(iter(self._counters))
         if skus is None:
             skus = list(dict.fromkeys([*self._home, *sorted(stock), *self._history.known_skus]))
         asked: dict[str, dict[str, str]] = defaultdict(dict)
@@ -104,9 +141,11 @@ class Desk:
                 asked[source.epoch][sku] = source.on_reference
             elif sku not in overrides:
                 unlisted.append(sku)
-        lines: dict[str, OrderLine] = {}
-        for name, its in asked.items():
-            lines |= self._counters[name].lines(its, stock, overrides, self._at_once)
+        answers = {
+            name: self._counters[name].lines(its, stock, overrides, self._at_once)
+            for name, its in asked.items()
+        }
+        lines = {sku: line for its, _ in answers.values() for sku, line in its.items()}
         warnings = [
             *self._warnings,
             *count_warnings(self._history, stock, self._given),
@@ -114,7 +153,7 @@ class Desk:
             *(warning for name in asked for warning in self._counters[name].warnings()),
         ]
         listed = [lines[sku] for sku in skus if sku in lines]
-        return PurchaseList(self.today, listed, list(dict.fromkeys(warnings)))
+        return PurchaseList(self.today, listed, list(dict.fromkeys(warnings))), answers
 
     @cached_property
     def _joint(self) -> dict[str, list[str]]:

@@ -99,12 +99,13 @@ class Draft:
     @property
     def lots(self) -> Sequence[float]:
         """The stock, oldest first. Empty if neither its policy nor its purchase order looks."""
-        supply, terms, decided = self.supply, self.terms, self.decided
-        if not terms.shelf_life:
+        if not self.terms.shelf_life:
             return ()
-        policies = (decided.deployed, decided.reference) if decided else ()
-        if not (self.turn.is_joint or any(map(_reads_ages, policies))):
-            return ()
+        policies = (self.decided.deployed, self.decided.reference) if self.decided else ()
+        return self.ages() if self.turn.is_joint or any(map(_reads_ages, policies)) else ()
+
+    def ages(self) -> list[float]:
+        supply, terms = self.supply, self.terms
         lots = self.morning.ages.of_undated(self.sku, supply.undated, terms)
         for left, units in (*supply.dated, (terms.shelf_life, supply.arrivals[0])):
             lots[min(left, terms.shelf_life - 1)] += units

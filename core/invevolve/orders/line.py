@@ -49,7 +49,7 @@ class Working(NamedTuple):
     """Why this quantity: demand - lost + safety_stock - on_hand - on_order + rounding + top_up.
 
     `demand` is that until the next order can arrive, of which `lost` comes before this one can.
-    `rounding` is for packs and limits. `top_up` is for the supplier, and negative if the line waits.
+    `rounding` is for packs and limits. `top_up` is for the supplier, and negative if it waits.
     """
 
     demand: float

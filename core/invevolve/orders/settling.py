@@ -74,7 +74,8 @@ def _reason(supplier: int, needs: Needs, found: Settlement) -> str:
     buying, (_, least, free_from) = needs.buying, needs.buying.asks[supplier]
     risk, bar, own = needs.at_risk[supplier], needs.bar[supplier], buying.members == supplier
     if not needs.cover[own].any():
-        return f"waits: the supplier next takes orders in {needs.calendar.words(int(needs.gap[own].min()))}"
+        wait = needs.calendar.words(int(needs.gap[own].min()))
+        return f"waits: the supplier next takes orders in {wait}"
     if not found.due[supplier]:
         if needs.is_due[supplier]:
             return "waits: nothing is needed"
@@ -86,5 +87,6 @@ def _reason(supplier: int, needs: Needs, found: Settlement) -> str:
     why = f"waiting would risk {risk:,.2f} in lost sales, to save {bar:,.2f}"
     why = why if needs.is_due[supplier] else "customers are owed stock, or an operator fixed a line"
     if goal := found.goals[supplier]:
-        why += f"; topped up to {goal:,.2f} for {'free freight' if goal == free_from else 'the minimum'}"
+        aim = "free freight" if goal == free_from else "the minimum"
+        why += f"; topped up to {goal:,.2f} for {aim}"
     return f"goes today: {why}"

@@ -25,6 +25,8 @@ class Supply:
     Both are what is left once waiting customers are served, who are then still `owed` some.
     `outlook` is the supplier's. `dated` has lots with the periods that they keep after today, of
     which `spoiling` units are expected to expire before the next order can arrive.
+    `far` has what is due after today's order, by the periods until then, of which the last arrival
+    includes `far_counted`.
     """
 
     on_hand: float
@@ -34,6 +36,8 @@ class Supply:
     outlook: Sequence[float] = (0.0, 0.0, 1.0)
     dated: Sequence[tuple[int, float]] = ()
     spoiling: float = 0.0
+    far: Sequence[tuple[int, float]] = ()
+    far_counted: float = 0.0
 
     @property
     def on_order(self) -> float:
@@ -72,8 +76,8 @@ def supply_of(
 ) -> Supply:
     """`expected` is the demand from today until the order after today's can arrive."""
     calendar, now = history.calendar, first_day_of(history, today)
-    arrivals, remarks = _arrivals(line, terms.lead_time, outlook, expected, history, now)
-    remarks[:0] = map(Remark, line.notes)
+    coming = _coming(line, terms.lead_time, outlook, expected, history, now)
+    arrivals, remarks = coming.arrivals, [*map(Remark, line.notes), *coming.remarks]
     if is_old(line.counted_on, now, calendar):
         remarks.append(Remark(f"the stock was counted on {line.counted_on}", "old-count"))
     if expired := sum(lot.quantity for lot in line.lots if lot.expires_on < now):
@@ -85,21 +89,22 @@ def supply_of(
         rest = f", and {quantity_text(owed)} of them from this order" if owed else ""
         text = f"owed to customers are taken from what is coming{rest}"
         remarks.append(Remark(f"{quantity_text(line.owed)} {text}"))
-    supply = Supply(stock[0], stock[1:], remarks, owed, outlook[: len(OUTLOOK)])
+    far = coming.far, min(coming.far_counted, stock[-1])
+    supply = Supply(stock[0], stock[1:], remarks, owed, outlook[: len(OUTLOOK)], (), 0.0, *far)
     if not (supply.on_hand and (lots := [lot for lot in line.lots if lot.expires_on >= now])):
         return supply
     dated = [(history.period_of(lot.expires_on) - history.period_of(now), lot) for lot in lots]
     return _with_dates(supply, [(left, lot.quantity) for left, lot in dated], terms, expected)
 
 
-def _arrivals(
+def _coming(
     line: StockLine,
     lead_time: int,
     outlook: Sequence[float],
     expected: Sequence[float],
     history: SalesHistory,
     now: date,
-) -> tuple[list[float], list[Remark]]:
+) -> Supply:
     """Each open order counts as it does in a replay: by its chance of coming in time."""
     calendar, shares = history.calendar, outlook[SHARES:]
     arrivals, remarks = [0.0] * max(lead_time, 1), []
@@ -142,7 +147,7 @@ def _arrivals(
     if (delay := outlook[0]) >= 0.25 or share < 0.99:
         text = f"its supplier brings {share:.0%} of an order, {delay:.1f} {calendar.plural} late"
         remarks.append(Remark(f"{text} on average"))
-    return arrivals, remarks
+    return Supply(0.0, arrivals, remarks, far=far, far_counted=share * far_counted)
 
 
 def _with_dates(

@@ -78,25 +78,22 @@ def _plan_warnings(result: EpochResult, sales: SalesHistory, today: date | None)
 
 def _odd_plan_warnings(result: EpochResult, sales: SalesHistory, today: date | None) -> list[str]:
     """The forecast takes such a value for the nearest that it was fitted on."""
-    tuned = [s for s in result.skus if s.deployed and s.models and s.sku in sales.row_of]
+    models = {
+        s.sku: s.models[s.deployed.forecaster] for s in result.skus if s.deployed and s.models
+    }
     first, warnings = sales.period_of(today or dating.next_date(sales)), []
-    for name in result.known_ahead if tuned else ():
-        effects = {
-            s.sku: its for s in tuned if (its := next(iter(s.models.values())).effects.get(name))
-        }
-        if effects and name in sales.features:
-            rows, (_, _, low, high) = (
-                [sales.row_of[s] for s in effects],
-                np.array([*effects.values()]).T[:, :, None],
+    coming = slice(first, first + sales.calendar.periods(_PLAN_DAYS))
+    for name in (name for name in result.known_ahead if name in sales.features):
+        skus = [s for s, model in models.items() if name in model.effects and s in sales.row_of]
+        low, high = np.reshape([models[sku].effects[name][2:] for sku in skus], (-1, 2, 1)).T[0]
+        plan = sales.features[name][[sales.row_of[sku] for sku in skus], coming].T
+        slack = _PLAN_SLACK * np.maximum(high - low, np.abs(high) / 10)
+        if len(odd := np.flatnonzero(((plan < low - slack) | (plan > high + slack)).any(axis=0))):
+            warnings.append(
+                f"the plan for {name} lies outside anything seen for "
+                f"{listed([skus[at] for at in odd], 5)}, and counts as the nearest value that was: "
+                "check those orders"
             )
-            plan = sales.features[name][rows, first : first + sales.calendar.periods(_PLAN_DAYS)]
-            slack = _PLAN_SLACK * np.maximum(high - low, np.abs(high) / 10)
-            odd = np.flatnonzero(((plan < low - slack) | (plan > high + slack)).any(axis=1))
-            if skus := np.array([*effects], object)[odd].tolist():
-                warnings.append(
-                    f"the plan for {name} lies outside anything seen for {listed(skus, 5)}, and "
-                    "counts as the nearest value that was: check those orders"
-                )
     return warnings
 
 

@@ -29,7 +29,7 @@ class Settlement:
 def settle(
     wanted: Floats, needs: Needs, fixed: Flags | None = None, urgent: Flags | None = None
 ) -> Settlement:
-    """`wanted` is in whole packs. A `fixed` line is not changed, and an `urgent` one cannot wait."""
+    """`wanted` is in whole packs. A `fixed` line stays as it is, and an `urgent` one goes now."""
     buying, is_free = needs.buying, needs.cover > 0
     is_free = is_free if fixed is None else is_free & ~fixed
     limited = np.where(is_free, _within_limits(wanted, needs), wanted)

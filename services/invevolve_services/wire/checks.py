@@ -7,6 +7,8 @@ import numpy as np
 from invevolve import spellings
 from invevolve.arrays import Floats
 from invevolve.cohort import Cohort, Window
+from invevolve.cohort.buyer import LONGEST_COVER_DAYS
+from invevolve.cohort.buying import SUPPLIER_COLUMNS, Buying
 from invevolve.cohort.forecast import FeatureModel
 from invevolve.cohort.history import SalesHistory
 from invevolve.cohort.receipts import NOT_YET, Receipts
@@ -104,6 +106,24 @@ def _check_receipts(receipts: Receipts, skus: int, field: str) -> None:
         require((periods >= ordered).all(), f"{field}.{name}", "lies before the order")
 
 
+def _check_buying(buying: Buying, skus: int, periods: int, field: str) -> None:
+    calendars, suppliers = len(buying.covers), len(buying.asks)
+    for name, rows in {"calendars": calendars, "members": suppliers}.items():
+        chosen = getattr(buying, name)
+        placed = chosen.shape == (skus,) and ((chosen >= 0) & (chosen < rows)).all()
+        require(placed, f"{field}.{name}", "needs a row for each SKU")
+    require(0 < buying.longest <= LONGEST_COVER_DAYS, f"{field}.longest", "is out of range")
+    for name, (shape, most) in {
+        "gaps": ((calendars, periods), buying.longest),
+        "covers": ((calendars, periods), buying.longest),
+        "unit_costs": ((skus,), MAX_QUANTITY),
+        "asks": ((suppliers, len(SUPPLIER_COLUMNS)), MAX_QUANTITY),
+        "bars": ((suppliers, periods), np.inf),
+    }.items():
+        check_quantities(getattr(buying, name), shape, most, f"{field}.{name}")
+    require(buying.gaps.min() >= 1, f"{field}.gaps", "must be at least 1")
+
+
 def check_cohort(cohort: Cohort, place: str) -> None:
     check_history(cohort.history, f"{place}.history")
     count, features = len(cohort.skus), set(cohort.history.features)
@@ -126,6 +146,8 @@ def check_cohort(cohort: Cohort, place: str) -> None:
             supply.delays, (count, cohort.periods), MAX_ORDER, f"{place}.supply.delays"
         )
         check_quantities(supply.fills, (count, cohort.periods), 1, f"{place}.supply.fills")
+    if cohort.buying:
+        _check_buying(cohort.buying, count, cohort.periods + 1, f"{place}.buying")
     if means := cohort.means:
         fits = 0 <= means.first <= cohort.periods and means.reach >= cohort.reach
         require(fits, f"{place}.means", "must start within the sales, and cover every lead time")
