@@ -4,6 +4,7 @@ import json
 
 import pytest
 
+from invevolve.cohort.supplier import Supplier
 from invevolve.deployment import folder
 from invevolve.tables import read_sales
 from invevolve_cli.main import main
@@ -111,3 +112,11 @@ def test_owed_stock_and_lots_give_the_commands_lines_over_the_wire(lite, command
     assert [(line["quantity"], line["note"]) for line in served] == here
     assert here[0][0] == base[0][0] + 290 and "290 owed to customers" in here[0][1]
     assert ["will expire unsold" in reason for _, reason in here] == [False, True, False]
+
+
+def test_suppliers_meet_an_item_table_that_was_sent_earlier(lite, feed):
+    sales = daily("sku,qty", "A,1")
+    feed(sales, "--items", "sku,supplier\nA,Dairy Co")
+    for freight in (5, 7):
+        feed(sales, "--suppliers", f"supplier,freight\nDAIRY CO,{freight}")
+    assert stored(lite).suppliers == {"Dairy Co": Supplier(7)}

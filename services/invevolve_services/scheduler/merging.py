@@ -14,6 +14,7 @@ from invevolve.cohort.item import Item
 from invevolve.cohort.receipts import NOT_YET, Receipts
 from invevolve.tables.readers.sales.extras import LEVEL_JOINER
 from invevolve.tables.readers.sales.features import RECENT_DAYS, fill_gaps, fill_on_hand
+from invevolve.tables.readers.suppliers import spelled_alike
 from invevolve_services.wire.checks import check_size, require
 
 _T = TypeVar("_T", Floats, Flags)
@@ -88,7 +89,7 @@ def merge(old: SalesHistory | None, new: SalesHistory) -> Merged:
         receipts=_receipts(stored, sent),
         suppliers={**old.suppliers, **new.suppliers},
     )
-    return Merged(history, corrections)
+    return Merged(spelled_alike(history), corrections)
 
 
 def _item(sku: str, old: SalesHistory, new: SalesHistory, shift: int) -> Item:
@@ -131,9 +132,8 @@ def on_calendar_of(stored: SalesHistory, new: SalesHistory) -> SalesHistory:
     periods = int((starts < new.periods).sum())
     between = np.delete(new.recorded, starts[:periods], axis=1)
     # Lead times, holding costs and forecasts were read by the day, and would be wrong by the week.
-    plain = not (
-        between.any() or any(item.terms for item in new.items.values()) or new.given_forecast
-    )
+    has_terms = any(its.terms for its in (*new.items.values(), *new.suppliers.values()))
+    plain = not (between.any() or has_terms or new.given_forecast)
     advice = f"read it with --period {stored.period}"
     require(plain, "sales.period", f"this table was read as daily, and {expected}; {advice}")
 
