@@ -120,3 +120,15 @@ def test_suppliers_meet_an_item_table_that_was_sent_earlier(lite, feed):
     for freight in (5, 7):
         feed(sales, "--suppliers", f"supplier,freight\nDAIRY CO,{freight}")
     assert stored(lite).suppliers == {"Dairy Co": Supplier(7)}
+
+
+@pytest.mark.parametrize("together", [True, False])
+def test_a_sku_is_stopped_until_each_doubted_day_is_resent(lite, feed, together):
+    def days(status, *numbers):
+        rows = (f"2024-01-0{n},A,3,{status}\n2024-01-0{n},B,1,Paid\n" for n in numbers)
+        feed("date,sku,qty,status\n" + "".join(rows))
+        return stored(lite).item("A").problem
+
+    assert days("Limbo", 1, 3) if together else days("Limbo", 1) and days("Limbo", 3)
+    assert "2024-01-03" in days("Paid", 1, 2)
+    assert not days("Paid", 3)

@@ -239,3 +239,113 @@ def test_sales_that_are_clear(read, save, text):
 def test_sales_in_doubt_are_refused(read, text, cause):
     with pytest.raises(InputError, match=cause):
         read(text)
+
+
+@pytest.mark.parametrize(
+    ("heading", "usual", "odd", "sold"),
+    [
+        ("Type", "ACCREC", "ACCPAY", 4),
+        ("Type", "Dine in", "Takeaway", 604),
+        ("Source", "web", "shopify_draft_order", 604),
+        ("Paid by", "Cash", "Transfer", 604),
+        ("Size", "40", "42", 604),
+        ("Source", "Till", "Stocktake", None),
+        ("Reason", "", "Wastage", 4),
+        ("Type", "RE", "ER", None),
+        ("Size", "1", "12", None),
+    ],
+)
+def test_a_line_under_a_vague_heading_is_a_sale_only_beyond_doubt(
+    read, save, heading, usual, odd, sold
+):
+    def sales(last):
+        rows = f"1,A,2,{usual}", f"2,A,2,{usual}", "3,B,1,", f"4,A,600,{last}"
+        return daily(f"Invoice,SKU,Qty,{heading}", *rows)
+
+    first = read(sales(odd))
+    for history in first, read_sales(save(sales(odd)), kept=first.mapping):
+        if sold:
+            assert history.demand[0].sum() == sold and not history.item("A").problem
+        else:
+            assert f"column {heading!r}" in history.item("A").problem
+
+
+def test_yesterdays_mapping_hides_no_stocktake(read, save):
+    kept = read(daily("Invoice,SKU,Qty,Source", "1,A,2,Till", "2,B,2,Web")).mapping
+    later = save(daily("Invoice,SKU,Qty,Source", "3,A,90,Stocktake", "4,B,2,Web"))
+    assert "'Stocktake' could be" in read_sales(later, kept=kept).item("A").problem
+
+
+def test_a_mapping_makes_a_size_the_factor(read, lines, save):
+    mapping = save('[sales.columns]\nSize = "factor"', "m.toml")
+    assert read(daily("SKU,Qty,Size", "A,2,12", "A,5,1"), mapping=mapping).demand.sum() == 29
+    line = lines("SKU,Qty,Size\nA1,2,12", mapping='[stock.columns]\nSize = "factor"')["A1"]
+    assert line.on_hand == 24
+
+
+@pytest.mark.parametrize(
+    ("heading", "cell", "stops"),
+    [
+        *((heading, "30", True) for heading in ("Returns", "Demand", "Total demand", "Size")),
+        *((h, "30", False) for h in ("Weekly demand", "Avg demand", "Returns (30d)", "Sold")),
+        ("Size", "Case of 6", True),
+        ("Size", "500ml", False),
+        ("Colour,Size", "Red,42", False),
+    ],
+)
+def test_a_number_beside_the_stock(lines, heading, cell, stops):
+    problem = lines(f"SKU,On hand,{heading}\nA1,10,{cell}")["A1"].problem
+    assert f"row 2, column {heading!r}" in problem if stops else not problem
+
+
+def test_a_bare_size_stops_an_order_line_and_an_item(lines, item):
+    assert "column 'Size'" in lines(orders="SKU,Qty,Size\nA1,8,25")["A1"].problem
+    assert "column 'Size'" in item("SKU,Lead time,Size\nA1,5,24\nB2,5,1").problem
+    assert not item("SKU,Lead time,Size\nA1,5,12\nB2,5,XL").problem
+
+
+@pytest.mark.parametrize("head", ["PO 1001 - Cancelled", "Closed orders", "PO 1001 (on hold)"])
+@pytest.mark.parametrize("layout", ["SKU,Qty,Due\n{}", "Vendor,SKU,Qty,Due\n{}"])
+def test_a_heading_stops_the_order_lines_below_it(lines, head, layout):
+    lead = "X," * layout.startswith("Vendor")
+    body = f"{head}\n{lead}B2,9,2025-04-14\nPO 1002 - Acme Ltd\n{lead}A1,7,2025-06-20"
+    found = lines(orders=layout.format(body))
+    assert "row 2" in found["B2"].problem and head in found["B2"].problem
+    assert (found["A1"].deliveries, found["A1"].problem) == (JUNE, "")
+
+
+def test_a_heading_stops_the_stock_and_items_below_it(lines, item):
+    found = lines("SKU,Qty\nMain store\nB2,5\nA1,10\nQuarantine\nA1,300")
+    assert "'Quarantine'" in found["A1"].problem and not found["B2"].problem
+    assert "'Discontinued'" in item("SKU,Lead time\nTeas\nB2,5\nDiscontinued\nA1,5").problem
+
+
+@pytest.mark.parametrize(
+    ("heading", "cell", "stops"),
+    [
+        ("Frozen", "Y", True),
+        ("Category,Frozen", "Vegetables,Y", False),
+        ("End date", "2025-01-31", True),
+        ("Valid to", "31.01.2025", True),
+        ("End date", "2026-01-31", False),
+        ("End date", "1900-01-01", False),
+        ("Date sale price ends", "2025-01-31", False),
+        ("Introduced", "2025-01-31", False),
+        ("Day type", "K", True),
+    ],
+)
+def test_a_column_that_may_change_how_an_item_is_bought(item, heading, cell, stops):
+    problem = item(f"SKU,Lead time,{heading}\nA1,5,{cell}\nB2,,").problem
+    assert "row 2, column" in problem if stops else not problem
+
+
+@pytest.mark.parametrize(
+    ("heading", "kind", "days"),
+    [
+        ("Lead time", "Working", 5),
+        ("Lead time", "Calendar", 3),
+        ("Lead time (weeks)", "Business", 21),
+    ],
+)
+def test_a_day_type_is_the_unit_of_the_lead_time(item, heading, kind, days):
+    assert item(f"SKU,{heading},Day type\nA1,3,{kind}").terms == {"lead_time": days}

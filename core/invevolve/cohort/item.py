@@ -13,7 +13,7 @@ class Item:
     """None is what no table has said. Empty text, or False, lifts what an earlier table said.
 
     `product` and `store` are set where the sales have stores. A SKU with a `problem` gets no
-    order; if that is in its sales, it is `doubted_on` a date.
+    order; if that is in its sales, it is `doubted_on` some dates, with spaces between them.
     One that is `blocked` may not be bought for now. `working_days` is its lead time, if
     that counts them. `terms` has the `Terms` fields that are its own, and `labels` all other text.
     """

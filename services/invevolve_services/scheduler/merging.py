@@ -104,13 +104,22 @@ def _item(sku: str, old: SalesHistory, new: SalesHistory, shift: int) -> Item:
         )
         sent = Item.of(attributes, terms)
     item = stored.updated(sent)
-    if stored.doubted_on and not sent.doubted_on:
-        # A row of sales that was not understood stops its SKU until that day is sent again.
-        at, row = new.period_of(date.fromisoformat(stored.doubted_on)), new.row_of.get(sku)
-        if row is None or not (0 <= at < new.periods and new.recorded[row, at]):
-            return replace(item, problem=stored.problem)
-        return replace(item, problem=sent.problem or "", doubted_on=None)
-    return replace(item, doubted_on=stored.doubted_on or sent.doubted_on)
+    if not stored.doubted_on:
+        return item
+    # A row of sales that was not understood stops its SKU until that day is sent again.
+    earlier = stored.doubted_on.split()
+    left = [day for day in earlier if not _has_day(new, sku, date.fromisoformat(day))]
+    problem = sent.problem or ""
+    if left and not sent.doubted_on:
+        later = f"its sales of {left[0]} were not understood; send that day again"
+        problem = (stored.problem or later) if left[0] == earlier[0] else later
+    doubted_on = " ".join(sorted({*left, *(sent.doubted_on or "").split()}))
+    return replace(item, problem=problem, doubted_on=doubted_on or None)
+
+
+def _has_day(table: SalesHistory, sku: str, day: date) -> bool:
+    at, row = table.period_of(day), table.row_of.get(sku)
+    return row is not None and 0 <= at < table.periods and bool(table.recorded[row, at])
 
 
 def on_calendar_of(stored: SalesHistory, new: SalesHistory) -> SalesHistory:

@@ -56,7 +56,7 @@ _LABELS = [
 _ISO = re.compile(r"20\d\d-\d\d-\d\d")
 _SERIAL_ZERO = date(1899, 12, 30).toordinal()
 _ORDERS = ("dmy", "mdy", "ymd")
-_PLACEHOLDERS = date(1970, 1, 1).toordinal()
+PLACEHOLDERS = date(1970, 1, 1).toordinal()
 _NO_DATE = rf"{NO_VALUE}|^(tb[acd]|asap|unknown|never|no expiry|[0\W]+|.*(0001|1753|[29]999).*)$"
 _UNIX = r"^1\d{9}(\d{3}|\.\d+)?$"
 _SLICE = 1 << 20
@@ -150,7 +150,7 @@ def read_known_dates(sheet: Sheet, column: Column, likely: range | None = None) 
     latest = np.array([max(_ordinal(text, order) for order in _ORDERS) for text in texts])
     others = [(period_label(text) or ("", -1))[1] for text in texts]
     ordinals = np.where(matching(distinct, _NO_DATE) | (latest > 0), 0, others)[codes]
-    if (dated := (latest > _PLACEHOLDERS)[codes]).any():
+    if (dated := (latest > PLACEHOLDERS)[codes]).any():
         ordinals[dated] = read_dates(sheet, column.take(dated), likely)
     return ordinals.astype(np.int32)
 

@@ -112,7 +112,8 @@ def unit_named(text: str) -> Unit | None:
     words = [w for w in re.findall(r"[^\W\d_]+", text) if w not in ("of", "s", "à", "a")]
     found = [_UNITS.get("each" if word.removesuffix("s") in _SINGLES else word) for word in words]
     if not (sizes := re.findall(r"\d[\d.,]*", text)):
-        return known_unit(text) or (found[0] if len(found) == 1 else None) or Unit(text, f"?{text}")
+        named = known_unit(text) or known_unit(f"{text} days" if words else "")
+        return named or (found[0] if len(found) == 1 else None) or Unit(text, f"?{text}")
     are_packs = all(
         word in _OUTERS
         or (unit and unit.size == 1 and unit.measures in ("pack", "count", "pallets"))

@@ -146,8 +146,14 @@ def _faults(table: Table, entries: Entries, owners: Owners) -> Attributes:
     if stopped:
         table.warn(f"skipping {listed(stopped, 5)}: {problems[stopped[0]]}")
     faults = {sku: {"problem": cause} for sku, cause in problems.items()}
-    for sku, at in owners.first_rows.items():
-        faults[sku]["doubted_on"] = str(entries.timeline.date_of(periods[at]))
+    doubted = np.zeros((len(entries.skus), entries.placement.width), dtype=bool)
+    for cells in owners.refused:
+        doubted[owners.codes[cells], periods[cells]] = True
+    for row in np.flatnonzero(doubted.any(axis=1)):
+        dates = entries.timeline.calendar.dates(
+            entries.timeline.start, np.flatnonzero(doubted[row])
+        )
+        faults[entries.skus[row]]["doubted_on"] = " ".join(dates.astype(str))
     return faults
 
 

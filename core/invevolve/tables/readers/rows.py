@@ -13,7 +13,12 @@ from invevolve.options import MAX_QUANTITY, Period
 from invevolve.tables.cells import units
 from invevolve.tables.cells.column import Codes, Column, combinations
 from invevolve.tables.cells.dates import read_known_dates
-from invevolve.tables.roles.quantities import could_name_packs, pack_sizes, quantity_units
+from invevolve.tables.roles.quantities import (
+    bare_size,
+    could_name_packs,
+    pack_sizes,
+    quantity_units,
+)
 from invevolve.tables.roles.sku_match import Parts, match_rows, parts_of
 from invevolve.tables.roles.states import Owners
 from invevolve.tables.roles.table import Table
@@ -95,6 +100,8 @@ class Rows(Owners):
         for other in table.free() if not (stated or beside or column.unit) else ():
             if could_name_packs(other, table.kind):
                 self.doubt(needed & (values > 0) & other.filled, other, "{} could be the unit")
+        if not (stated or beside or column.unit) and (size := bare_size(table)):
+            self.doubt(needed & (values > 0) & size[1], size[0], "{} could be the size of a pack")
         if any(measured.units):
             values *= self._sizes(measured, needed & (np.nan_to_num(values) != 0), beside or column)
         return values

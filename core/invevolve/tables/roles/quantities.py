@@ -4,11 +4,12 @@ import re
 
 import numpy as np
 
-from invevolve.arrays import Floats
+from invevolve.arrays import Flags, Floats
 from invevolve.errors import InputError
 from invevolve.tables import names
 from invevolve.tables.cells import units
 from invevolve.tables.cells.column import Column
+from invevolve.tables.cells.numerals import NO_VALUE, is_numeric
 from invevolve.tables.cells.units import Unit, known_unit
 from invevolve.tables.mapping import OPEN
 from invevolve.tables.roles.table import Table
@@ -23,6 +24,11 @@ _AS_SOLD = names.vocabulary("base pcs pieces eaches")
 _DESCRIBES = "size|contain|option|weight|name|title|descr"
 # Beside an order, these say how it was bought.
 _OF_BUYING = "packag|type|format|purch|order"
+_PACKED = r"^(box|case|pack|carton)|^\d+ ?-?(x|er|p[ac]*ks?|pcs|ct)\b"
+_KIND_OF_DAY = (
+    "(leadtime|lt)?(days?(type|kind|basis|mode)|typeofdays?|(work(ing)?|business)days)"
+    "|(leadtime|lt)(basis|calendar)"
+)
 _GOODS = {"count", "pack", "mass", "volume"}
 
 
@@ -62,6 +68,8 @@ def unit_column(table: Table, column: Column) -> Column | None:
         stem = _STEM.fullmatch(names.key(other.name))
         if other.number in table.said:
             is_about = True
+        elif role == "lead_time" and table.kind != "sales" and _tells_kind_of_day(other):
+            is_about = (units.header_unit(column, "time") or Unit("")).size < 7
         elif not stem or other is column or other.matches(r"^\d+$").any():
             continue
         elif stem[1]:
@@ -74,6 +82,14 @@ def unit_column(table: Table, column: Column) -> Column | None:
             table.use(other, f"unit of {shown(column.name)}", mapped=mapped)
             return _as_told(table, other)
     return None
+
+
+def _tells_kind_of_day(column: Column) -> bool:
+    is_named = re.fullmatch(_KIND_OF_DAY, names.key(column.name)) and not is_numeric(column)
+    is_shown = (
+        len(column.texts) < 9 and column.sample.matches(r"^(work(ing)?|business) ?days?$").any()
+    )
+    return bool(is_named or is_shown)
 
 
 def pack_sizes(table: Table, role: str) -> Floats:
@@ -96,6 +112,26 @@ def could_name_packs(column: Column, kind: str) -> bool:
         is_mixed = "packag" in column.name.casefold() and column.matches("^(ea|each|pcs?)$").any()
         found = found if is_mixed else set()
     return any(unit.size > 1 or unit.measures == "pack" for unit in found)
+
+
+def bare_size(table: Table) -> tuple[Column, Flags] | None:
+    """A "Size" that could be that of a pack, and the rows in which it is more than one.
+
+    That of a garment stands beside a colour or in the SKU, and that of a bottle has a unit.
+    """
+    column = next((c for c in table.free() if names.key(c.name) in ("size", "größe")), None)
+    if column is None or any(re.search("colou?r|farbe", c.name, re.I) for c in table.columns):
+        return None
+    if not column.sample.matches(rf"^\d+(\.0)?$|{_PACKED}|{NO_VALUE}|^(ea|each|single)$").all():
+        return None
+    cells = column.sample.rows[:50]
+    pairs = zip(
+        *(c.take(np.isin(c.rows, cells)).cells() for c in (column, table.require("sku"))),
+        strict=True,
+    )
+    if all(re.search(rf"\D{re.escape(size)}$", sku) for size, sku in pairs):
+        return None
+    return column, column.matches(r"^([2-9]|[1-9]\d)|\pL.*\d|^(box|case|pack|carton)")
 
 
 def _names_units(column: Column) -> bool:

@@ -17,6 +17,7 @@ from invevolve.tables.cells.column import Codes, Column, combinations
 from invevolve.tables.named_columns import ROLES
 from invevolve.tables.roles import stray_rows
 from invevolve.tables.roles.documents import complete_documents
+from invevolve.tables.roles.groups import headed_rows
 from invevolve.tables.roles.table import Table
 from invevolve.wording import listed, shown
 
@@ -51,6 +52,7 @@ def match_rows(table: Table, parts: Parts) -> tuple[Codes, list[Key]]:
     labels = {*parts, *(item for item, _ in parts.values())}
     shops = {store for _, store in parts.values()} - {""}
     key_column(table, "sku", labels)
+    table.headed = headed_rows(table, table.find("sku") or table.columns[0], labels)
     complete_documents(table)
     stray_rows.drop_total_rows(table, table.require("sku"), labels)
     items = table.require("sku")

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from invevolve.arrays import Flags, Floats
+from invevolve.arrays import Flags, Floats, Ints
 from invevolve.errors import InputError
 from invevolve.tables import names
 from invevolve.tables.cells.column import Codes, Column, last_above, matching
@@ -14,7 +14,15 @@ from invevolve.tables.cells.dates import holds_dates, read_earliest
 from invevolve.tables.cells.numerals import NO_VALUE, flag_of_text, is_numeric, numbers_in
 from invevolve.tables.mapping import OPEN
 from invevolve.tables.roles.table import Table
-from invevolve.tables.roles.words import AGAINST, EITHER, FOR, meaning, meanings_of, sense_of
+from invevolve.tables.roles.words import (
+    AGAINST,
+    EITHER,
+    FOR,
+    is_no_sale,
+    meaning,
+    meanings_of,
+    sense_of,
+)
 from invevolve.wording import shown
 
 MEND = "a mapping can say (inspect --save-mapping)"
@@ -25,27 +33,38 @@ _ABOUT_OTHER_THINGS = names.vocabulary(
     name title description category option1 option2 option3 tags payment tender method"""
 )
 _VAGUE = names.vocabulary("state estado stato type direction tipo nature operation")
+_FOOD = (
+    r"\b(organic|vegan|chill|ambient|perishable|fresh|gluten|allergen|shelf.?life|freezer|grocer"
+    r"|food|dairy|bakery|produce\b|vegetable|fruit|meat|fish|ice\b|pizza|^frozen$)"
+)
 _NEVER = r"\b(0001|1753|1899|1900|[29]999)\b"
 _UNMARKED = rf"{NO_VALUE}|^(false|no|n|f|nein|non|falsch|faux|not .*|[0\W]+)$"
 
 
 @dataclass(eq=False)
 class Owners:
-    """Row `i` is about `skus[codes[i]]`. A bad cell gives only its SKU one of the `problems`."""
+    """Row `i` is about `skus[codes[i]]`. A bad cell gives only its SKU one of the `problems`.
+
+    `refused` has the places of all such cells.
+    """
 
     table: Table
     codes: Codes
     skus: list[str]
     problems: dict[str, str] = field(default_factory=dict)
-    first_rows: dict[str, int] = field(default_factory=dict)
+    refused: list[Ints] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        headed, rows = self.table.headed, self.table.rows
+        for at in np.flatnonzero(np.isin(rows, list(headed))) if headed else ():
+            self.problems.setdefault(self.skus[self.codes[at]], headed[rows[at]])
 
     def refuse(self, rows: Flags, column: Column, cause: str) -> None:
         """`{}` in `cause` stands for the cell."""
-        cells = np.flatnonzero(rows)
+        self.refused.append(cells := np.flatnonzero(rows))
         for at in cells[np.unique(self.codes[cells], return_index=True)[1]].tolist():
-            if (sku := self.skus[self.codes[at]]) not in self.problems:
-                text = cause.replace("{}", shown(column.text(at)))
-                self.problems[sku], self.first_rows[sku] = f"{column.place(at)}: {text}", at
+            text = cause.replace("{}", shown(column.text(at)))
+            self.problems.setdefault(self.skus[self.codes[at]], f"{column.place(at)}: {text}")
 
     def doubt(self, rows: Flags, column: Column, cause: str) -> None:
         """Refuse for want of a meaning."""
@@ -154,6 +173,12 @@ class States:
     def _odd_words(self, column: Column) -> set[str]:
         """Of a column without a role, those that it or its heading gives cause to ask about."""
         sense, usual = sense_of(self._subject, column.name), self.meanings[0]
+        if self._subject == "item" and _marks_frozen_food(self._table, column):
+            return set()
+        if self._subject == "movement":
+            # A transfer beside cash and cards is a way to pay.
+            is_kind = _has_labels(column) and not matching(column.texts, r"^cash$|card").any()
+            return set(filter(is_no_sale, _words(column) if is_kind else ()))
         if self._is_switch(column):
             return {w for w in _words(column) if _is_marked(w) == (sense == AGAINST)}
         if self._subject == "sale":
@@ -198,6 +223,14 @@ class States:
         for its in (its for its in (*self.meanings[1:], OPEN) if its in read.values()):
             chosen = np.array([read.get(text) == its for text in texts])
             self.marks.append((its, column, chosen[column.codes]))
+
+
+def _marks_frozen_food(table: Table, column: Column) -> bool:
+    """In other tables, a frozen item is one that may not be bought."""
+    if not re.fullmatch("(is|keep)?frozen(flag|food|goods|product|yn)?", names.key(column.name)):
+        return False
+    others = (other for other in table.columns if other is not column)
+    return any(re.search(_FOOD, c.name, re.I) or c.sample.matches(_FOOD).any() for c in others)
 
 
 def _is_marked(word: str) -> bool:

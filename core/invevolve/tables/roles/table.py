@@ -36,7 +36,8 @@ class Table(Sheet):
 
     `told` is the table's mapping, and `learnt` collects the units and words for the next one.
     `in_doubt` has each column that stopped a SKU for want of a meaning. The `heads` show where
-    a document starts, so even one that is left out is needed in the next table.
+    a document starts, so even one that is left out is needed in the next table. `headed` has the
+    rows that a heading above them stops, with the cause.
     """
 
     kind: str = "sales"
@@ -47,6 +48,7 @@ class Table(Sheet):
     meanings: dict[str, tuple[str, ...]] = field(default_factory=dict)
     in_doubt: set[str] = field(default_factory=set)
     heads: set[int] = field(default_factory=set)
+    headed: dict[int, str] = field(default_factory=dict)
 
     @property
     def subject(self) -> str:

@@ -54,7 +54,7 @@ _OF_AN_ACCOUNT = names.vocabulary(
 _OF_A_BILL = names.vocabulary("total line order po net gross grand sub")
 _BOUNDS = names.vocabulary("min minimum max maximum size days weeks months")
 # Tomorrow, such a column may hold a word that matters.
-_MAY_TELL = names.vocabulary("type class category format condition")
+_MAY_TELL = names.vocabulary("type class category format condition size")
 _SOMEBODY = re.compile(r"(?!indicator|marker)\w{2,}[eo]r")
 _STALE_DAYS = 7
 _OF_THE_PAST = names.vocabulary(
@@ -136,6 +136,9 @@ def _names_no_goods(table: Table, column: Column, words: list[str]) -> bool:
         return True
     if not is_item and said & _BOUNDS and not any(map(str.isdigit, column.name)):
         return True
+    is_of_a_span = header_unit(column, "time") or re.search(r"\d", column.name)
+    if table.kind == "stock" and not is_of_a_span:
+        said -= {"demand", "returns"}  # they may be what is owed, and what is unfit to sell
     is_timed = is_item and header_unit(column, "time") and not said & {"year", "safety", "cover"}
     return not (said & _OF_SUPPLY or is_timed) and bool(said & _DESCRIPTIVE or words == ["size"])
 

@@ -18,6 +18,11 @@ _LISTED = """active enabled live current normal new published listed released ap
     (in|outof|low|over|no)stock low ok reorder.* available seasonal core regular standard"""
 _ENDED = """.*(discont|delist|obsolete|endoflife|phas(e|ed|ing)out|auslauf).* inactive archived
     retired eol disabled ended inaktiv"""
+# These are no sales under any heading.
+_NO_SALE = """(stock|inventory|cycle|physical)(tak(e|ing)|count|correction|transfer)s? inventur
+    (stock|inventory|manual)?adjustments? transfers?(in|out)? write(off|down)s? wast(e|age)
+    spoil(age|ed) goods(receipt|received|in) purchaseorder (vendor|supplier)(bill|invoice|delivery)
+    accpay(credit)? estimate quot(e|ation) proforma umlagerung wareneingang schwund shrinkage"""
 # Patterns for a whole word, of which the first that fits holds. Each subject's first meaning is
 # that of an empty cell, and a later one wins where two columns differ.
 _SUBJECTS = {
@@ -66,19 +71,19 @@ _SUBJECTS = {
             "sale",
             """(cash|credit|pos|online|retail)?sales?(receipt|invoice|shipment)? sold (tax)?invoice
             (goods)?issued? consum(ption|ed) usage shipment out verkauf
-            rechnung factur[ae] warenausgang 2[0256]1 281 601""",
+            rechnung factur[ae] warenausgang accrec 2[0256]1 281 601""",
         ),
         (
             "return",
             """(sales?|customer)?(return|refund|credit(note|memo)?|retoure|gutschrift)s?(receipt)?
-            cashrefund 2[02568]2 602 65[1357]""",
+            cashrefund accreccredit 2[02568]2 602 65[1357]""",
         ),
         (
             "other",
             f"""{_CANCELLED} (goods|positive|negative|qty)?(recei|purch|transfer|adj|scrap|wast).*
             (write|count|output|opening|assembly|build|shrink|damage).* in wareneingang.*
             (vendor|supplier)?bill(credit)? (vendor|supplier).* expense journal.*
-            view (add|remove)?(to|from)?cart \\d{{3}}""",
+            view (add|remove)?(to|from)?cart \\d{{3}} {_NO_SALE}""",
         ),
     ],
     "lot": [
@@ -124,7 +129,7 @@ _HEADINGS = {
         "quality|qualität|qc|état|estado|stato|ownership|zustand",
     ),
     "item": (
-        _STOPPED + "disabled|deleted",
+        _STOPPED + "disabled|deleted|frozen|freeze",
         "enabled|aktiv|actif|activo|purchas.*|buy|reorder|replenish|stocked",
         "status|lifecycle|état|estado|stato",
     ),
@@ -147,6 +152,10 @@ def sense_of(subject: str, heading: str) -> str | None:
             is_negated = words[0] in _NEGATIONS
             return {AGAINST: FOR, FOR: AGAINST}.get(sense, sense) if is_negated else sense
     return None
+
+
+def is_no_sale(text: str) -> bool:
+    return bool(_compiled(_NO_SALE).fullmatch(names.key(text)))
 
 
 def meanings_of(subject: str) -> tuple[str, ...]:

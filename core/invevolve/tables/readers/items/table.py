@@ -6,14 +6,15 @@ import numpy as np
 
 from invevolve.arrays import Flags
 from invevolve.tables import limits, names
-from invevolve.tables.cells.column import combinations
+from invevolve.tables.cells.column import Column, combinations
+from invevolve.tables.cells.dates import PLACEHOLDERS, holds_dates, read_earliest
 from invevolve.tables.cells.numerals import flag_of_text, is_numeric, numbers_in
 from invevolve.tables.mapping import OPEN
 from invevolve.tables.readers.entries import Entries, Placement
 from invevolve.tables.readers.items.term_cells import LEVELS
 from invevolve.tables.readers.items.terms import TERM_ROLES, ItemTerms
 from invevolve.tables.readers.sales.extras import Attributes, add_attribute
-from invevolve.tables.roles.quantities import could_name_packs
+from invevolve.tables.roles.quantities import bare_size, could_name_packs
 from invevolve.tables.roles.sku_match import match_rows
 from invevolve.tables.roles.states import Owners, States
 from invevolve.tables.roles.table import Table
@@ -22,6 +23,11 @@ from invevolve.wording import listed
 
 _SUPPLY_TERMS = ("lead_time", "pack_size", "min_order")
 _OF_BUYING = "(purchas|order|buy).*(unit|uom)"
+_OF_AN_END = (
+    r"\b(end(s|ed|e|date|datum)?|until|till|to|thru|through|bis|fin|exit|sunset|stop|off sale)\b"
+    r"|expir|discont|delist|withdr|retire|terminat|phase|auslauf"
+)
+_OF_AN_OFFER = "price|promo|discount|offer|special|campaign|warranty|new|cost|ship"
 ENDED = ("discontinued", "blocked")
 
 
@@ -61,6 +67,8 @@ def read_items(table: Table, entries: Entries, terms: ItemTerms, attributes: Att
         is_named = names.fit("pack_size", column.name) or re.search(_OF_BUYING, column.name, re.I)
         if is_named and could_name_packs(column, "items"):
             owners.doubt(column.matches(r"[2-9]|\d\d"), column, "{} could be the pack_size")
+    if "pack_size" in lacking and (size := bare_size(table)):
+        owners.doubt(size[1], size[0], "{} could be the pack_size")
     doubtful = unexplained(table)["counts"] if lacking else []
     if roles["lead_time"]:  # a pack or minimum of 1 changes nothing
         doubtful = [column for column in doubtful if flag_of_text(column) is None]
@@ -107,6 +115,11 @@ def _lives(owners: Owners, today: int) -> dict[str, list[bool]]:
     """By SKU, whether it is discontinued or blocked. Only the rows that it is bought by stay."""
     table, states = owners.table, item_states(owners.table, today)
     ended = states.are(*ENDED)
+    for column in filter(_could_end_it, table.free()):
+        table.use(column, "possible end", mapped=OPEN)
+        days = read_earliest(column)
+        is_past = (days > PLACEHOLDERS) & (days < today) & ~ended
+        owners.doubt(is_past, column, "{} could be when it was discontinued")
     states.stop_unclear(owners, ~ended)
     is_over = np.bincount(owners.codes, ~ended) == 0
     is_gone = np.bincount(owners.codes, ~states.are("discontinued")) == 0
@@ -121,6 +134,12 @@ def _lives(owners: Owners, today: int) -> dict[str, list[bool]]:
         several = (counts > 1)[owners.codes] & ~is_over[owners.codes]
         owners.refuse(several, suppliers, "{} is one of several suppliers, and none is preferred")
     return {name: its.tolist() for name, its in lives.items() if name in told}
+
+
+def _could_end_it(column: Column) -> bool:
+    words = " ".join(names.words(column.name))
+    is_named = re.search(_OF_AN_END, words) and not re.search(_OF_AN_OFFER, words)
+    return bool(is_named) and (holds_dates(column) or not column.filled.any())
 
 
 def _preferred(owners: Owners, usable: Flags) -> Flags:

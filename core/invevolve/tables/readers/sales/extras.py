@@ -67,6 +67,7 @@ _MEANINGFUL = names.vocabulary(
     """problem discontinued blocked predecessor unit_cost reorder_point order_up_to sales_unit item
     store working_days doubted_on target_fill_rate"""
 )
+_OF_A_LINE = names.vocabulary("source type kind origin reason activity")
 _STOCK = ("stock_out", "in_stock", "on_hand")
 _MOST_LEVELS = 12
 _MOST_NOTES = 100_000
@@ -101,7 +102,7 @@ class Extras:
         elif not column.filled.any():
             self.table.leave_out(column, "it is empty")
         elif not said and (why := self._why_not(column, placement)):
-            self.table.leave_out(column, why, for_good=True)
+            self.table.leave_out(column, why, for_good=key not in _OF_A_LINE)
         elif placement.width < self.entries.placement.width or said == "attribute":
             # A value without a date may sum up later days, so it is never a feature.
             self._add_attribute(column, placement)
@@ -123,7 +124,10 @@ class Extras:
             self._add_text(column, placement)
             # Tomorrow's words may show that it is a status.
             words = column.sample.texts[:_MOST_LEVELS].to_pylist() if not said else []
-            if any(meaning(subject, word) for subject in ("sale", "movement") for word in words):
+            is_known = any(
+                meaning(subject, word) for subject in ("sale", "movement") for word in words
+            )
+            if is_known or (not said and key in _OF_A_LINE):
                 self.table.uses[column.number] = replace(
                     self.table.uses[column.number], mapped=OPEN
                 )

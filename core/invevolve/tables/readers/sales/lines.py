@@ -13,7 +13,10 @@ from invevolve.wording import counted, listed, shown
 
 _TELLING_ROWS = 10
 # A till's word for a sale can be a ledger's for something else.
-_SALES_AT_A_TILL = "purchase|receipt|(sales|customer)?order|payment|cash|.*card|online|pos|retail"
+_SALES_AT_A_TILL = (
+    "purchase|receipt|(sales|customer)?order|payment|cash|.*card|online|pos|retail|wholesale|web.*"
+    "|(in)?store|shop|b2[bc]|dinein|eatin|take(away|out)|delivery|pickup|regular|promo(tion)?"
+)
 
 
 def settle_lines(table: Table, entries: Entries, owners: Owners) -> None:
@@ -23,15 +26,31 @@ def settle_lines(table: Table, entries: Entries, owners: Owners) -> None:
         _settle_sign(table, quantity, None)
         return
     quantity[repeated_lines(table, entries)] = 0
-    kinds.read(kinds.columns("movement")[:1], "movement", sale=_SALES_AT_A_TILL)
+    typed = kinds.columns("movement") or _types_of_line(table, entries)
+    kinds.read(typed[:1], "movement", sale=_SALES_AT_A_TILL)
+    states = States(table, "sale")
+    states.read(states.columns())
+    kinds.suspect_the_rest()
     for its, column, rows in kinds.marks:
         if its == "other":
             # The line that takes back a sale is netted like a return.
             is_void = column.matches("cancel|void|storn") & (quantity < 0)
             _leave_out(table, quantity, rows & ~is_void, column, "that are no sales")
     _settle_sign(table, quantity, kinds.are("return") if table.find("movement") else None)
-    for states in (_drop_cancelled(table, quantity), kinds):
-        states.stop_unclear(owners, np.abs(quantity) > 0)
+    _drop_cancelled(table, quantity, states)
+    for each in (states, kinds):
+        each.stop_unclear(owners, np.abs(quantity) > 0)
+
+
+def _types_of_line(table: Table, entries: Entries) -> list[Column]:
+    """A product has one type, so one that differs between its lines is theirs."""
+    placement = entries.placement
+    return [
+        column
+        for column in table.candidates("movement")
+        if (entries.are_transactions or placement.has_repeats)
+        and placement.earliest(column.codes, column.filled)[1].any()
+    ]
 
 
 def _settle_sign(table: Table, quantity: Floats, returns: Flags | None) -> None:
@@ -61,12 +80,10 @@ def _settle_sign(table: Table, quantity: Floats, returns: Flags | None) -> None:
         quantity[returns] = -np.abs(quantity[returns])
 
 
-def _drop_cancelled(table: Table, quantity: Floats) -> States:
+def _drop_cancelled(table: Table, quantity: Floats, states: States) -> None:
     order, nets_returns = table.find("order"), table.options.returns == "net"
-    states = States(table, "sale")
-    states.read(statuses := states.columns())
     roles = ["cancelled", "refunded"] if nets_returns else ["cancelled"]
-    before = quantity > 0 if statuses else None
+    before = quantity > 0 if table.find("status") else None
     for role in roles:
         # Beside daily totals, a number of returns is not about that day's sales.
         if role == "cancelled" or order or not any(map(is_numeric, table.candidates(role))):
@@ -86,7 +103,6 @@ def _drop_cancelled(table: Table, quantity: Floats) -> States:
         # The line that reverses a sale must not be taken off once the sale itself is gone.
         orders = order.texts.dictionary_encode().indices.to_numpy()[order.codes]
         quantity[reversing & np.isin(orders, orders[before & (quantity == 0)])] = 0
-    return states
 
 
 def _leave_out(table: Table, quantity: Floats, rows: Flags, column: Column, what: str) -> None:

@@ -7,8 +7,15 @@ import numpy as np
 
 from invevolve.tables.cells import units
 from invevolve.tables.cells.column import combinations
+from invevolve.tables.mapping import OPEN
 from invevolve.tables.readers.entries import Entries
-from invevolve.tables.roles.quantities import AS_SOLD, pack_sizes, quantity_units, whole_packs
+from invevolve.tables.roles.quantities import (
+    AS_SOLD,
+    bare_size,
+    pack_sizes,
+    quantity_units,
+    whole_packs,
+)
 from invevolve.tables.roles.states import Owners
 from invevolve.tables.roles.table import Table
 from invevolve.wording import listed, shown
@@ -23,6 +30,8 @@ def unify_units(
     cells, quantity, owner = entries.cells, entries.quantity, entries.placement.owner
     stated, column = quantity_units(table, cells) if entries.is_long else (None, None)
     if column is None:
+        if entries.is_long and not (stated or cells.unit):
+            _apply_bare_factor(table, entries, owners)
         if stated:
             table.use(cells, "demand", stated.name)
         return dict.fromkeys(entries.skus, stated) if stated else {}
@@ -62,6 +71,18 @@ def unify_units(
         table.warn(f"mixed units were converted, so that stock and orders count {found}")
     table.use(cells, "demand", ", ".join(sorted({unit.name for unit in sold_in.values()})))
     return sold_in
+
+
+def _apply_bare_factor(table: Table, entries: Entries, owners: Owners) -> None:
+    """Without a unit, only a mapping can say that the lines of a SKU count different packs."""
+    if table.said_to_be("factor"):
+        entries.quantity[:] *= np.nan_to_num(pack_sizes(table, "factor"), nan=1)
+    elif column := table.find("factor") or (bare_size(table) or (None,))[0]:
+        singles = column.matches(r"^(1(\.0)?|ea|each|single)$")
+        is_mixed = np.bincount(owners.codes, singles)[owners.codes] > 0
+        owners.doubt(is_mixed & column.filled & ~singles, column, "{} could be the size of a pack")
+        if column.name in table.in_doubt:
+            table.use(column, "possible factor", mapped=OPEN)
 
 
 def _preference(unit: units.Unit) -> tuple[bool, bool, bool, float, str]:

@@ -11,6 +11,7 @@ from invevolve.shop.state import Lot
 from invevolve.tables.cells.column import Codes, Column, combinations
 from invevolve.tables.cells.dates import date_in, period_label
 from invevolve.tables.cells.numerals import flag_of_text
+from invevolve.tables.readers.order_lines import in_its_unit
 from invevolve.tables.readers.rows import Rows
 from invevolve.tables.roles.states import MOST_STATES, States
 from invevolve.wording import counted, listed
@@ -60,6 +61,8 @@ class Counts:
     def balance(self, order_line: Codes | None) -> Balance:
         """`order_line` tells the rows of open orders apart, and is -1 for other rows."""
         rows, table = self._rows, self._rows.table
+        if table.said_to_be("factor"):
+            in_its_unit(rows, self.main, self.current)
         counts = rows.quantities(self.main, self.current)
         self._refuse_blanks(counts, order_line)
         counts, states = np.nan_to_num(counts), States(table, "lot", rows.today)
