@@ -2,6 +2,7 @@ import codecs
 import gzip
 import re
 import unicodedata
+from decimal import Decimal
 
 import openpyxl
 import pandas as pd
@@ -224,3 +225,19 @@ def test_a_format_on_a_far_empty_cell_is_not_walked_to(tmp_path):
     book.active["B2"].number_format = book.active["XFD1048576"].number_format = "00000"
     book.save(tmp_path / "s.xlsx")
     assert read_sales(tmp_path / "s.xlsx").skus == ("00123",)
+
+
+def test_parquet_text_stored_as_codes_has_only_the_values_in_use(tmp_path):
+    frame = pd.DataFrame({"date": pd.date_range("2024-01-01", periods=400), "demand": Decimal(2)})
+    frame["sku"] = pd.Categorical(["A", None, "B", "A"] * 100, ["unsold", "B", "A"])
+    frame["note"] = pd.Series([None] * 400, dtype="string")
+    frame.to_parquet(tmp_path / "s.parquet", row_group_size=300)
+    history = read_sales(tmp_path / "s.parquet")
+    assert (history.skus, history.demand.sum(axis=1).tolist()) == (("A", "B"), [400, 200])
+
+
+def test_a_stray_byte_is_found_far_below_clean_text(read, monkeypatch):
+    monkeypatch.setattr("invevolve.tables.formats.encoding._CHUNK", 64)
+    text = daily("sku,demand", *["Käse,1"] * 2000).encode() + b"2030-01-01,K\xe4se,1\n"
+    with pytest.raises(InputError, match="row 2002: not valid UTF-8 text"):
+        read(text)

@@ -145,6 +145,11 @@ class ColumnBuilder:
         )
 
     def add_array(self, array: pa.Array) -> None:
+        if pa.types.is_dictionary(array.type) and pa.types.is_string(array.type.value_type):
+            used = array.indices.dictionary_encode(null_encoding="encode")
+            texts = _array_texts(array.dictionary.take(used.dictionary))
+            self._add(used.indices.to_numpy(), texts, np.zeros(len(texts), dtype=bool))
+            return
         if pa.types.is_dictionary(array.type):
             array = array.dictionary_decode()
         kind = array.type

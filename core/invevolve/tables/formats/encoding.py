@@ -1,6 +1,7 @@
-"""Bytes to text: UTF-8, the encoding that the user names, or else charset-normalizer's guess."""
+"""Bytes to text, as UTF-8, in the encoding that the user names, or by charset-normalizer."""
 
-import codecs
+import math
+from codecs import BOM_UTF16_BE, BOM_UTF16_LE
 from collections.abc import Callable
 from dataclasses import dataclass
 from io import TextIOWrapper
@@ -13,7 +14,8 @@ from invevolve.wording import shown
 Opener: TypeAlias = Callable[[], IO[bytes]]
 
 # Of two that fit alike, the earlier is taken. cp1250 fits wherever cp1252 does.
-_PAGES = ["cp1252", "cp1251", "cp932", "cp949", "gbk", "utf_16", "utf_16_le", "utf_16_be", "utf_32"]
+_PAGES = ["cp1252", "cp1251", "cp932", "cp949", "gbk"]
+_WIDE = ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]
 _CHUNK = 1 << 22
 
 
@@ -26,59 +28,53 @@ class TextFile:
     encoding: str
     doubt: str = ""
 
-    def open(self) -> IO[str]:
-        return TextIOWrapper(self.open_bytes(), self.encoding, newline="")
+    def open(self, errors: str = "strict") -> IO[str]:
+        return TextIOWrapper(self.open_bytes(), self.encoding, errors, newline="")
+
+    def error(self) -> InputError:
+        """For a file that has failed to decode."""
+        with self.open("replace") as text:
+            row = next((at for at, line in enumerate(text, 1) if "\ufffd" in line), 1)
+        return InputError(
+            f"{self.source}, row {row}: not valid {self.encoding.upper().replace('_', '-')} text; "
+            "save it as UTF-8, or give --encoding, such as cp1250, cp1251, gbk or cp932"
+        )
 
 
 def as_text(source: str, open_bytes: Opener, named: str | None) -> TextFile:
-    # One --encoding serves several files, and a code page is hardly ever valid UTF-8 by chance.
-    if (failure := _first_failure(source, open_bytes, "utf-8")) is None:
-        return TextFile(source, open_bytes, "utf-8")
-    row, chunk = failure
-    lines = [line for line in chunk.splitlines(keepends=True) if not line.isascii()]
-    sample = chunk[:4096] if b"\0" in chunk else b"".join((lines * 8)[:1000])
-    # Any code page would split in two the SKUs of a file that is UTF-8 in part.
-    is_mixed = b"\0" not in chunk and any(b == b.decode(errors="ignore").encode() for b in lines)
-    encoding = named if (named and b"\0" not in chunk) or is_mixed else _guess(sample)
-    if not encoding or (failure := _first_failure(source, open_bytes, encoding)):
-        raise InputError(
-            f"{source}, row {failure[0] if failure else row}: not valid {named or 'UTF-8'} text; "
-            "save it as UTF-8, or give --encoding, such as cp1250, cp1251, gbk or cp932"
-        )
-    if named or encoding.startswith("utf"):
-        return TextFile(source, open_bytes, encoding)
-    example = shown(lines[0].decode(encoding, "ignore").strip())
-    doubt = (
-        f"the text is not UTF-8 and was read as {encoding}; if {example} is wrong, set --encoding"
-    )
-    return TextFile(source, open_bytes, encoding, doubt)
-
-
-def _guess(sample: bytes) -> str | None:
+    """One --encoding serves several files, so it is for those that are not Unicode."""
+    lines = _beyond_ascii(source, open_bytes)
+    is_wide = bool(lines) and _is_wide(lines[0])
+    valid = (b == b.decode(errors="ignore").encode() for b in lines)
+    # A code page would split in two the SKUs of a file that is UTF-8 in part, so that must fail.
+    if not is_wide and (all(valid) if named else not lines or any(valid)):
+        return TextFile(source, open_bytes, "utf_8")
+    if named and not is_wide:
+        return TextFile(source, open_bytes, named)
     from charset_normalizer import from_bytes
 
-    matches = from_bytes(sample, cp_isolation=_PAGES, threshold=1)
-    fits = [
-        (one.chaos, _PAGES.index(page)) for one in matches for page in one.could_be_from_charset
-    ]
-    return _PAGES[min(fits)[1]] if fits else None
+    pages, sample = (_WIDE, lines[0]) if is_wide else (_PAGES, b"".join((lines * 8)[:1000]))
+    matches = from_bytes(sample, cp_isolation=pages, threshold=math.inf)
+    fits = [(one.chaos, pages.index(page)) for one in matches for page in one.could_be_from_charset]
+    best = pages[min(fits, default=(0, 0))[1]]
+    if is_wide:
+        return TextFile(source, open_bytes, best)
+    example = shown(lines[0].decode(best, "ignore").strip())
+    doubt = f"the text is not UTF-8 and was read as {best}; if {example} is wrong, set --encoding"
+    return TextFile(source, open_bytes, best, doubt)
 
 
-def _first_failure(source: str, open_bytes: Opener, encoding: str) -> tuple[int, bytes] | None:
-    """The first row that is no text in this encoding, and the bytes around it."""
-    decoder, size = codecs.getincrementaldecoder(encoding)(), 0
+def _is_wide(head: bytes) -> bool:
+    return head.startswith((BOM_UTF16_LE, BOM_UTF16_BE)) or b"\0" in head[:4]
+
+
+def _beyond_ascii(source: str, open_bytes: Opener) -> list[bytes]:
+    """The first lines that can tell one encoding from another."""
     with open_bytes() as file:
-        while True:
-            chunk = file.read(_CHUNK) + file.readline(_CHUNK)
-            limits.check_limit(source, size + len(chunk), limits.MAX_BYTES, "bytes")
-            try:
-                if "\0" in decoder.decode(chunk, final=len(chunk) < _CHUNK)[:4] and not size:
-                    return 1, chunk  # UTF-16 without its mark
-            except UnicodeError as error:
-                file.seek(0)
-                end = size + getattr(error, "start", 0)
-                parts = (file.read(min(_CHUNK, end - at)) for at in range(0, end, _CHUNK))
-                return 1 + sum(part.count(b"\n") for part in parts), chunk
-            if not chunk:
-                return None
-            size += len(chunk)
+        head = file.read(4096)
+        lines, size = [head] * _is_wide(head), file.seek(0)
+        while chunk := file.read(_CHUNK) + file.readline(_CHUNK):
+            limits.check_limit(source, size := size + len(chunk), limits.MAX_BYTES, "bytes")
+            if not (lines or chunk.isascii()):
+                lines = [line for line in chunk.splitlines(keepends=True) if not line.isascii()]
+    return lines

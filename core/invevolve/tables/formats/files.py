@@ -64,12 +64,15 @@ def _read_file(source: str, open_bytes: Opener, wanted: Wanted) -> Sheet:
     if _NO_TEXT.search(head):
         raise InputError(f"{source}: not a table in CSV, TSV, Excel, Parquet or JSON Lines format")
     file = as_text(source, open_bytes, wanted.options.encoding)
-    with file.open() as text:
-        is_json = _JSON_START.match(text.read(4096))
-    if is_json:
-        sheet = Sheet(source, records.json_columns(file), wanted.options)
-    else:
-        sheet = read_delimited(file, wanted)
+    try:
+        with file.open() as text:
+            is_json = _JSON_START.match(text.read(4096))
+        if is_json:
+            sheet = Sheet(source, records.json_columns(file), wanted.options)
+        else:
+            sheet = read_delimited(file, wanted)
+    except UnicodeError:
+        raise file.error() from None
     if file.doubt:
         sheet.warn(file.doubt)
         sheet.habits["encoding"] = file.encoding

@@ -56,7 +56,8 @@ def _add_series(builder: ColumnBuilder, cells: pd.Series) -> None:
 
 def parquet_columns(source: str, open_bytes: Opener) -> list[Column]:
     try:
-        with open_bytes() as stream, pq.ParquetFile(stream) as file:
+        with open_bytes() as stream:
+            file = pq.ParquetFile(stream, read_dictionary=_repeating(pq.read_metadata(stream)))
             header, count = file.schema_arrow.names, file.metadata.num_rows
             _check_size(source, count, len(header))
             builders = [ColumnBuilder() for _ in header]
@@ -67,6 +68,14 @@ def parquet_columns(source: str, open_bytes: Opener) -> list[Column]:
         raise InputError(f"{source}: not a readable Parquet file: {error}") from None
     header = ["" if name.startswith("__index_level_") else name for name in header]
     return built(source, header, builders, np.arange(1, count + 1, dtype=np.int32))
+
+
+def _repeating(metadata: pq.FileMetaData) -> list[str]:
+    """The columns that are stored as short codes, whose texts need not be spelled out by row."""
+    chunks = (
+        map(metadata.row_group(0).column, range(metadata.num_columns)) if metadata.num_rows else ()
+    )
+    return [c.path_in_schema for c in chunks if c.total_uncompressed_size < 3 * c.num_values]
 
 
 def json_columns(file: TextFile) -> list[Column]:

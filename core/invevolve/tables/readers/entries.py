@@ -55,7 +55,8 @@ class Placement:
         The least rank wins within a day, so the order of rows does not matter.
         """
         span, nothing = int(ranks.max()) + 1, np.iinfo(np.int64).max
-        keys = self.period.astype(np.int64) * span + ranks
+        keys = np.multiply(self.period, span, dtype=np.int64)
+        keys += ranks
         keys[~known] = nothing
         least = np.full(self.owners, nothing)
         np.minimum.at(least, self.owner, keys)

@@ -61,7 +61,8 @@ def demand_by_period(table: Table, entries: Entries) -> tuple[Floats, Flags]:
             + f"; the first is at {first(returns)}"
         )
         counts = counts if netted else counts & ~returns
-    totals = np.bincount(placement.position, np.where(counts, quantity, 0), recorded.size)
+    amounts = quantity if counts.all() else np.where(counts, quantity, 0)
+    totals = np.bincount(placement.position, amounts, recorded.size)
     demand = np.maximum(totals.reshape(recorded.shape)[:, :periods], 0)
     if repeats:
         # Otherwise the last digit of a sum would depend on the order of the rows.

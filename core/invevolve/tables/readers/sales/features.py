@@ -15,9 +15,9 @@ RECENT_DAYS = 91
 
 def on_grid(values: Floats, placement: Placement, width: int) -> Floats:
     """By owner and period: the mean of the cells, or NaN if there is none."""
-    known = ~np.isnan(values)
     grid = np.full((placement.owners, placement.width), np.nan)
     if placement.has_repeats:
+        known = ~np.isnan(values)
         position, values = placement.position[known], values[known]
         # Averaging the excess over the least keeps equal values exact.
         np.fmin.at(grid.ravel(), position, values)

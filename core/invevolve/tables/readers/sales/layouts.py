@@ -229,7 +229,10 @@ def _row_labels(table: Table) -> Column:
 
 def read_quantities(table: Table, cells: Column) -> Floats:
     quantity = read_numbers(table, cells)
-    cells.refuse(np.abs(quantity) > MAX_QUANTITY, f"{{}} is over the limit of {MAX_QUANTITY:g}")
+    cells.refuse(
+        (quantity > MAX_QUANTITY) | (quantity < -MAX_QUANTITY),
+        f"{{}} is over the limit of {MAX_QUANTITY:g}",
+    )
     return quantity
 
 

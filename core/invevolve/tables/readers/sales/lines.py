@@ -39,7 +39,7 @@ def settle_lines(table: Table, entries: Entries, owners: Owners) -> None:
     _settle_sign(table, quantity, kinds.are("return") if table.find("movement") else None)
     _drop_cancelled(table, quantity, states)
     for each in (states, kinds):
-        each.stop_unclear(owners, np.abs(quantity) > 0)
+        each.stop_unclear(owners, (quantity > 0) | (quantity < 0))
 
 
 def _types_of_line(table: Table, entries: Entries) -> list[Column]:
