@@ -181,7 +181,7 @@ def described(read, save, text, **options):
 
 
 def test_stock_bounds_are_terms_and_a_present_rule_is_not(read, save):
-    text = "sku,Minimum stock (cases),max_stock,Min,Max,pack_size\nA,2,90,5,20,6\nB,,0,,,"
+    text = "sku,Minimum stock (cases),max_stock,Min,Max,pack_size\nA,2,90.5,5,20,6\nB,,0,,,"
     history = described(read, save, text)
     assert history.item("A").terms == {"min_stock": 12, "max_stock": 90, "pack_size": 6}
     assert (history.item("A").reorder_point, history.item("A").order_up_to) == (5, 20)

@@ -251,6 +251,7 @@ def test_sales_in_doubt_are_refused(read, text, cause):
         ("Size", "40", "42", 604),
         ("Source", "Till", "Stocktake", None),
         ("Reason", "", "Wastage", 4),
+        ("Reference", "Till 1", "Stock take #12", None),
         ("Type", "RE", "ER", None),
         ("Size", "1", "12", None),
     ],
@@ -291,6 +292,7 @@ def test_a_mapping_makes_a_size_the_factor(read, lines, save):
         ("Size", "Case of 6", True),
         ("Size", "500ml", False),
         ("Colour,Size", "Red,42", False),
+        ("Name,Size", "Trail shoe,42", False),
     ],
 )
 def test_a_number_beside_the_stock(lines, heading, cell, stops):
@@ -311,6 +313,15 @@ def test_a_heading_stops_the_order_lines_below_it(lines, head, layout):
     body = f"{head}\n{lead}B2,9,2025-04-14\nPO 1002 - Acme Ltd\n{lead}A1,7,2025-06-20"
     found = lines(orders=layout.format(body))
     assert "row 2" in found["B2"].problem and head in found["B2"].problem
+    assert (found["A1"].deliveries, found["A1"].problem) == (JUNE, "")
+
+
+@pytest.mark.parametrize(
+    "head", ["PO 1001 - Cancelled,9,", "PO 1001 - Parked,,2025-04-14", "Closed\nAcme"]
+)
+def test_a_heading_may_have_a_total_a_date_or_an_unknown_word(lines, head):
+    found = lines(orders=f"SKU,Qty,Due\n{head}\nB2,9,\nPO 1002 - Open,7,\nA1,7,2025-06-20")
+    assert "row 2, column 'SKU'" in found["B2"].problem
     assert (found["A1"].deliveries, found["A1"].problem) == (JUNE, "")
 
 

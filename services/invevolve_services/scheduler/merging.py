@@ -141,7 +141,7 @@ def on_calendar_of(stored: SalesHistory, new: SalesHistory) -> SalesHistory:
     periods = int((starts < new.periods).sum())
     between = np.delete(new.recorded, starts[:periods], axis=1)
     # Lead times, holding costs and forecasts were read by the day, and would be wrong by the week.
-    has_terms = any(its.terms for its in (*new.items.values(), *new.suppliers.values()))
+    has_terms = any(its.terms for group in (new.items, new.suppliers) for its in group.values())
     plain = not (between.any() or has_terms or new.given_forecast)
     advice = f"read it with --period {stored.period}"
     require(plain, "sales.period", f"this table was read as daily, and {expected}; {advice}")

@@ -19,10 +19,10 @@ _EXCEL_ROWS = 1_048_576
 def write_table(
     frame: pd.DataFrame, path: str | Path, sheets: Mapping[str, pd.DataFrame] | None = None
 ) -> None:
-    """Write Excel (.xlsx), Parquet, TSV or CSV, by the extension of `path`. Only Excel has `sheets`.
+    """Write Excel (.xlsx), Parquet, TSV or CSV, by the extension of `path`.
 
-    In CSV and TSV, text that a spreadsheet would run as a formula gets a leading apostrophe,
-    which this package's readers take off again.
+    Only Excel has `sheets`. In CSV and TSV, text that a spreadsheet would run as a formula gets a
+    leading apostrophe, which this package's readers take off again.
     """
     path = Path(path)
     suffix = path.suffix.lower()

@@ -1,5 +1,6 @@
 """Read the suppliers table: freight, minimum values, lead times, order days and closures."""
 
+import re
 from collections import defaultdict
 from dataclasses import replace
 from datetime import date
@@ -10,9 +11,11 @@ from invevolve.cohort.history import SalesHistory
 from invevolve.cohort.supplier import SUPPLIER_TERMS, Closure, Supplier
 from invevolve.options import ReadOptions
 from invevolve.spellings import weekdays_in
+from invevolve.tables import names
 from invevolve.tables.cells.column import Codes, Column, last_above
 from invevolve.tables.cells.dates import period_label, read_known_dates
 from invevolve.tables.cells.numerals import NO_VALUE
+from invevolve.tables.cells.units import header_unit
 from invevolve.tables.readers.entries import Placement
 from invevolve.tables.readers.items.table import ENDED, item_states
 from invevolve.tables.readers.items.term_cells import PER_ORDER
@@ -28,6 +31,11 @@ from invevolve.tables.roles.unexplained import earliest_days, unexplained
 from invevolve.wording import listed
 
 _CLOSURE = ("closed_from", "closed_to")
+_A_TERM_IN_WORDS = r"\b(closed|holidays?|shutdown|min(imum)?|mo[qv]|free|freight|carriage)\b.*\d"
+_BY_THE_GOODS = (
+    r"^(per |/)?(case|carton|box|pallet|unit|piece|pc|item|line|kg|lb|weight|qty)e?s?$|%"
+)
+_OF_PAPERS = "expir|contract|review|audit|valid|certif|renew"
 
 
 def with_suppliers(table: Table, history: SalesHistory) -> SalesHistory:
@@ -97,8 +105,13 @@ def _term_column(table: Table, role: str) -> Column | None:
     if (column := table.take(role)) or role not in ("order_cost", "min_value"):
         return column
     if role == "order_cost":
-        return table.find("freight")
+        return next(filter(_is_a_charge, table.candidates("freight")), None)
     return next(filter(is_money, table.candidates("min_order")), None)
+
+
+def _is_a_charge(column: Column) -> bool:
+    is_bare = names.key(column.name) == "delivery" and not is_money(column)
+    return not (is_bare or header_unit(column, "time"))
 
 
 def _closures(owners: Owners, today: int) -> dict[str, set[tuple[date, date]]]:
@@ -127,11 +140,16 @@ def _days(owners: Owners, column: Column | None) -> Codes:
 
 
 def _stop_beside_unexplained(owners: Owners, today: int) -> None:
-    table, others = owners.table, unexplained(owners.table, today)
+    table = owners.table
+    for column in table.free():
+        owners.doubt(column.matches(_A_TERM_IN_WORDS), column, "{} could be a term of supply")
+        if re.search("min|mo[qv]|freight|ship|basis|\\bper\\b|unit", column.name, re.I):
+            owners.doubt(column.matches(_BY_THE_GOODS), column, "{} could be the unit of a term")
+    others = unexplained(table, today)
     for column in others["counts"]:
         cause = "{} could be freight, a lead time, or a minimum in money or in units"
         owners.doubt(column.matches("[1-9]"), column, cause)
-    for column in others["dates"]:
+    for column in (c for c in others["dates"] if not re.search(_OF_PAPERS, c.name, re.I)):
         ahead = earliest_days(table, column, today) >= today
         owners.doubt(ahead, column, f"{{}} could be {' or '.join(_CLOSURE)}")
     for column in table.free() if not table.find("order_days") else ():

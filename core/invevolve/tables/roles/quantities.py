@@ -29,6 +29,7 @@ _KIND_OF_DAY = (
     "(leadtime|lt)?(days?(type|kind|basis|mode)|typeofdays?|(work(ing)?|business)days)"
     "|(leadtime|lt)(basis|calendar)"
 )
+_OF_GARMENTS = r"\b(colou?r|farbe|apparel|clothing|footwear|shoe|boot|sneaker|shirt|dress|jean)s?\b"
 _GOODS = {"count", "pack", "mass", "volume"}
 
 
@@ -117,10 +118,10 @@ def could_name_packs(column: Column, kind: str) -> bool:
 def bare_size(table: Table) -> tuple[Column, Flags] | None:
     """A "Size" that could be that of a pack, and the rows in which it is more than one.
 
-    That of a garment stands beside a colour or in the SKU, and that of a bottle has a unit.
+    A garment's stands beside words for garments or in the SKU, and a bottle's has a unit.
     """
     column = next((c for c in table.free() if names.key(c.name) in ("size", "größe")), None)
-    if column is None or any(re.search("colou?r|farbe", c.name, re.I) for c in table.columns):
+    if column is None or table.mentions(_OF_GARMENTS, column):
         return None
     if not column.sample.matches(rf"^\d+(\.0)?$|{_PACKED}|{NO_VALUE}|^(ea|each|single)$").all():
         return None

@@ -37,6 +37,7 @@ _FOOD = (
     r"\b(organic|vegan|chill|ambient|perishable|fresh|gluten|allergen|shelf.?life|freezer|grocer"
     r"|food|dairy|bakery|produce\b|vegetable|fruit|meat|fish|ice\b|pizza|^frozen$)"
 )
+_OF_A_LINE = "source|ref|note|comment|memo"
 _NEVER = r"\b(0001|1753|1899|1900|[29]999)\b"
 _UNMARKED = rf"{NO_VALUE}|^(false|no|n|f|nein|non|falsch|faux|not .*|[0\W]+)$"
 
@@ -176,9 +177,9 @@ class States:
         if self._subject == "item" and _marks_frozen_food(self._table, column):
             return set()
         if self._subject == "movement":
-            # A transfer beside cash and cards is a way to pay.
-            is_kind = _has_labels(column) and not matching(column.texts, r"^cash$|card").any()
-            return set(filter(is_no_sale, _words(column) if is_kind else ()))
+            is_kind = _has_labels(column) or re.search(_OF_A_LINE, column.name, re.I)
+            is_payment = matching(column.texts, "^cash$|card$").any()  # as a transfer can be
+            return set(filter(is_no_sale, _words(column) if is_kind and not is_payment else ()))
         if self._is_switch(column):
             return {w for w in _words(column) if _is_marked(w) == (sense == AGAINST)}
         if self._subject == "sale":
@@ -227,10 +228,8 @@ class States:
 
 def _marks_frozen_food(table: Table, column: Column) -> bool:
     """In other tables, a frozen item is one that may not be bought."""
-    if not re.fullmatch("(is|keep)?frozen(flag|food|goods|product|yn)?", names.key(column.name)):
-        return False
-    others = (other for other in table.columns if other is not column)
-    return any(re.search(_FOOD, c.name, re.I) or c.sample.matches(_FOOD).any() for c in others)
+    is_bare = re.fullmatch("(is|keep)?frozen(flag|food|goods|product|yn)?", names.key(column.name))
+    return bool(is_bare) and table.mentions(_FOOD, column)
 
 
 def _is_marked(word: str) -> bool:

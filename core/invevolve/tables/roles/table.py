@@ -1,5 +1,6 @@
 """A sheet, and the role of each of its columns."""
 
+import re
 from dataclasses import dataclass, field
 
 from invevolve.errors import InputError
@@ -59,6 +60,13 @@ class Table(Sheet):
         exact = [column for column in self.columns if column.name == name]
         alike = (c for c in self.columns if names.words(c.name) == names.words(name))
         return exact[0] if exact else next(alike, None)
+
+    def mentions(self, pattern: str, besides: Column) -> bool:
+        """Whether another column's heading or a sample of its cells has `pattern`."""
+        others = (column for column in self.columns if column is not besides)
+        return any(
+            re.search(pattern, c.name, re.I) or c.sample.matches(pattern).any() for c in others
+        )
 
     def named(self, name: str, option: str) -> Column:
         column = self.lookup(name)

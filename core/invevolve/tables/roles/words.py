@@ -155,7 +155,7 @@ def sense_of(subject: str, heading: str) -> str | None:
 
 
 def is_no_sale(text: str) -> bool:
-    return bool(_compiled(_NO_SALE).fullmatch(names.key(text)))
+    return bool(_compiled(_NO_SALE).fullmatch(names.key(text).strip("0123456789")))
 
 
 def meanings_of(subject: str) -> tuple[str, ...]:

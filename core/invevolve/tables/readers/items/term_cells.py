@@ -26,6 +26,7 @@ PER_UNIT = ("unit_cost", "price")
 PER_ORDER = ("order_cost", "min_value", "free_freight_value")
 NO_UNIT = units.Unit("")
 _SPANS = ("lead_time", "shelf_life")
+_TIMED = (*_SPANS, "holding_cost", "holding_rate")
 _QUANTITIES = ("min_order", "max_order", "min_stock", "max_stock", *LEVELS)
 _BY_SKU = (*_QUANTITIES, *PER_UNIT)
 _LARGEST_RATE = 5
@@ -43,22 +44,8 @@ def read_terms(
     """Each cell's place in a list of terms, in which a text says what is wrong with one."""
     if role == "order_days":
         return column.codes, _weekday_sets(table, column)
-    is_timed = role in (*_SPANS, "holding_cost", "holding_rate")
-    if is_timed:
-        stated = units.header_unit(column, "time")
-    elif role in PER_ORDER:
-        goods = ("pack", "pallets", "count", "mass", "volume")
-        stated = next(filter(None, (units.header_unit(column, kind) for kind in goods)), None)
-    else:
-        stated = units.header_unit(column, "pack") or units.header_unit(column)
-        is_plain = role == "pack_size" or (stated and stated.measures in ("money", "count"))
-        stated = None if is_plain else stated
-    stated, beside = stated_unit(table, column, stated), unit_column(table, column)
-    if role in ("min_order", "max_order") and not (stated or beside):
-        of_orders = "(purchase|order)(uom|unit)"
-        beside = next((c for c in table.columns if re.match(of_orders, names.key(c.name))), None)
-    if role == "min_value" and not (beside or column.unit):
-        beside = table.find("unit")
+    is_timed = role in _TIMED
+    stated, beside = _units_of(table, role, column)
     measured = units.measure(table, column, stated, beside)
     usual = {"holding_cost": f"per unit and {calendar.period}", "holding_rate": "per year"}
     table.use(
@@ -86,17 +73,13 @@ def read_terms(
     by_date = "working day" if (role, calendar.period) == ("lead_time", "day") else None
     zero = _zero(table, role, column, measured.values)
     values = measured.values.clip(-1e99, 1e99)
-    if role == "target_fill_rate" and (
-        in_title or not ((values > 100) | (values > 0) & (values < 50)).any()
-    ):
+    are_percent = ((values >= 50) & (values <= 100))[values > 0].all()
+    if role == "target_fill_rate" and (in_title or are_percent):
         values = np.where(values > 1, values / 100, values)
     elif role in ("holding_rate", "lifo_share") and in_title and not in_cells:
         values = values * 0.01
-    shares = (
-        np.bincount(measured.codes, column.matches("%") | in_title, len(values))
-        if role in PER_ORDER
-        else np.zeros(len(values))
-    )
+    shares = np.full(len(values), in_title)
+    shares[measured.codes[column.matches("%")] if in_cells else []] = True
     for value, unit, bad, is_share in zip(
         values.tolist(), measured.units, measured.bad, shares, strict=True
     ):
@@ -114,6 +97,26 @@ def read_terms(
         else:
             terms.append(_checked(table, role, value, unit if is_timed else None, calendar))
     return measured.codes, terms
+
+
+def _units_of(table: Table, role: str, column: Column) -> tuple[units.Unit | None, Column | None]:
+    """The unit in its heading, and any column that gives one for each row."""
+    if role in _TIMED:
+        stated = units.header_unit(column, "time")
+    elif role in PER_ORDER:
+        goods = ("pack", "pallets", "count", "mass", "volume")
+        stated = next(filter(None, (units.header_unit(column, kind) for kind in goods)), None)
+    else:
+        stated = units.header_unit(column, "pack") or units.header_unit(column)
+        is_plain = role == "pack_size" or (stated and stated.measures in ("money", "count"))
+        stated = None if is_plain else stated
+    stated, beside = stated_unit(table, column, stated), unit_column(table, column)
+    if role in ("min_order", "max_order") and not (stated or beside):
+        of_orders = "(purchase|order)(uom|unit)"
+        beside = next((c for c in table.columns if re.match(of_orders, names.key(c.name))), None)
+    if role == "min_value" and not (beside or column.unit):
+        beside = table.find("unit")
+    return stated, beside
 
 
 def _zero(table: Table, role: str, column: Column, values: Floats) -> str:
@@ -146,6 +149,8 @@ def _checked(
             table.warn(f"{role} was rounded to whole {calendar.plural}, to the safe side")
     elif unit:
         value *= (calendar.days if role == "holding_cost" else 365) / unit.size
+    if role in ("min_stock", "max_stock") and value > 0:  # a system may have worked them out
+        value = np.ceil(value) if role == "min_stock" else max(value // 1, 1)
     if role == "holding_rate" and value > _LARGEST_RATE:
         return f"holding_rate is a share per year: write {value:g}% or {value / 100:g}"
     if role == "target_fill_rate" and not 0.5 <= value < 1:
