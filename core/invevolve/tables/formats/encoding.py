@@ -48,7 +48,7 @@ def as_text(source: str, open_bytes: Opener, named: str | None) -> TextFile:
     valid = (b == b.decode(errors="ignore").encode() for b in lines)
     # A code page would split in two the SKUs of a file that is UTF-8 in part, so that must fail.
     if not is_wide and (all(valid) if named else not lines or any(valid)):
-        return TextFile(source, open_bytes, "utf_8")
+        return TextFile(source, open_bytes, "utf-8")
     if named and not is_wide:
         return TextFile(source, open_bytes, named)
     from charset_normalizer import from_bytes

@@ -55,7 +55,8 @@ class Placement:
         The least rank wins within a day, so the order of rows does not matter.
         """
         span, nothing = int(ranks.max()) + 1, np.iinfo(np.int64).max
-        keys = np.multiply(self.period, span, dtype=np.int64)
+        keys = self.period.astype(np.int64)
+        keys *= span
         keys += ranks
         keys[~known] = nothing
         least = np.full(self.owners, nothing)
