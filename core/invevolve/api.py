@@ -122,7 +122,8 @@ def order(
     kept with the policies, to mark stock-outs, unless this is a `preview`.
     """
     found, seams = _opened(policies, runner)
-    parsed = OrderOptions(**options | {"date": date})
+    options["date"] = date
+    parsed = OrderOptions(**options)
     summary = jobs.order(found, sales, stock, open_orders, parsed, seams, preview).summary()
     table = as_table(summary["skus"])
     table.attrs = {name: summary[name] for name in ("purchase_orders", "warnings")}

@@ -105,7 +105,7 @@ class Desk:
         source_of: Callable[[str], Source] | None = None,
         overrides: Mapping[str, Override] | None = None,
     ) -> Plan:
-        """So many periods from today, or four weeks. The first has the orders of the `purchase_list`."""
+        """From today, for four weeks unless `periods` are given. It opens with today's list."""
         periods = periods or self._history.calendar.periods(28)
         if periods * len(stock) > MOST_ROWS:
             raise InputError(f"periods: a plan may have {MOST_ROWS:,} rows, one a SKU and period")

@@ -1,5 +1,6 @@
 """A sheet, and the role of each of its columns."""
 
+import re
 from dataclasses import dataclass, field
 
 from invevolve.errors import InputError
@@ -36,7 +37,8 @@ class Table(Sheet):
 
     `told` is the table's mapping, and `learnt` collects the units and words for the next one.
     `in_doubt` has each column that stopped a SKU for want of a meaning. The `heads` show where
-    a document starts, so even one that is left out is needed in the next table.
+    a document starts, so even one that is left out is needed in the next table. `headed` has the
+    rows that a heading above them stops, with the cause.
     """
 
     kind: str = "sales"
@@ -47,6 +49,7 @@ class Table(Sheet):
     meanings: dict[str, tuple[str, ...]] = field(default_factory=dict)
     in_doubt: set[str] = field(default_factory=set)
     heads: set[int] = field(default_factory=set)
+    headed: dict[int, str] = field(default_factory=dict)
 
     @property
     def subject(self) -> str:
@@ -57,6 +60,13 @@ class Table(Sheet):
         exact = [column for column in self.columns if column.name == name]
         alike = (c for c in self.columns if names.words(c.name) == names.words(name))
         return exact[0] if exact else next(alike, None)
+
+    def mentions(self, pattern: str, besides: Column) -> bool:
+        """Whether another column's heading or a sample of its cells has `pattern`."""
+        others = (column for column in self.columns if column is not besides)
+        return any(
+            re.search(pattern, c.name, re.I) or c.sample.matches(pattern).any() for c in others
+        )
 
     def named(self, name: str, option: str) -> Column:
         column = self.lookup(name)
