@@ -12,6 +12,7 @@ benchmark-calibration: $(INSTALLED)
 benchmark-shops: $(INSTALLED) out/sales.csv
 	$(MODULE) benchmarks.shops.perishables
 	$(MODULE) benchmarks.shops.closed_loop out/sales.csv
+	$(MODULE) benchmarks.shops.timing
 
 benchmark-speed: $(INSTALLED) out/sales.csv
 	$(MODULE) benchmarks.speed.tuning

@@ -4,7 +4,6 @@ python -m benchmarks.shops.closed_loop out/sales.csv
 """
 
 import argparse
-import time
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -52,28 +51,18 @@ def play(world: World, told: bool) -> float:
     return store.cost / (_PLAYED - 7) / len(world.truth.skus)
 
 
-def epoch_seconds(world: World) -> float:
-    store = taken_over(world)
-    sales, options, began = world.sales(store.today), told_of(store, True), time.perf_counter()
-    invevolve.evolve(sales, **options)
-    return time.perf_counter() - began
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sales", type=Path)
     truth = read_sales(parser.parse_args().sales)
     worlds = {
-        "Textbook": World.of(truth, replace(LATE, lead_time=2), late=False),
         "Late": World.of(truth, LATE, late=True),
         "Fresh": World.of(truth, FRESH, late=False),
         "Late and fresh": World.of(truth, FRESH, late=True),
     }
-    print("| Shop | Cost, untold | Told | An epoch's time, against the textbook's |")
-    seconds = np.median([list(map(epoch_seconds, worlds.values())) for _ in range(3)], axis=0)
-    for (name, world), its in list(zip(worlds.items(), seconds, strict=True))[1:]:
-        untold, told = play(world, told=False), play(world, told=True)
-        print(f"| {name} | {untold:.2f} | {told:.2f} | {its / seconds[0]:.2f} |", flush=True)
+    print("| Shop | Cost, untold | Told |")
+    for name, world in worlds.items():
+        print(f"| {name} | {play(world, told=False):.2f} | {play(world, told=True):.2f} |")
 
 
 if __name__ == "__main__":

@@ -57,7 +57,8 @@ class World:
     def sales(self, today: int) -> pd.DataFrame:
         dates = list(map(self.truth.date_of, range(today)))
         index = pd.MultiIndex.from_product([self.truth.skus, dates], names=["sku", "date"])
-        return pd.DataFrame({"demand": self.truth.demand[:, :today].ravel()}, index).reset_index()
+        table = pd.DataFrame({"demand": self.truth.demand[:, :today].ravel()}, index)
+        return table[self.truth.recorded[:, :today].ravel()].reset_index()
 
     def receipts(self, lines: list[Line], today: int) -> pd.DataFrame:
         day, lead_time = self.truth.date_of, self.terms.lead_time

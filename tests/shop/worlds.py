@@ -23,10 +23,11 @@ def options_of(world, today):
 
 
 def as_a_backtest_opens(world):
-    daily, lead_time = (
-        np.rint(world.truth.demand[:, START - 28 : START].mean(axis=1)),
-        world.terms.lead_time,
+    recent = slice(START - 28, START)
+    sold, days = (
+        table[:, recent].sum(axis=1) for table in (world.truth.demand, world.truth.recorded)
     )
+    daily, lead_time = np.rint(sold / days), world.terms.lead_time
     placed = range(START - lead_time, START)
     lines = [world.line(row, period, units) for row, units in enumerate(daily) for period in placed]
     return Store(world, START, [{START - 1: units} for units in daily], lines)

@@ -154,6 +154,11 @@ class Cohort:
         return replace(self, terms=tuple(free[at] for at in chosen), buying=buying)
 
     @cached_property
+    def targets(self) -> Floats:
+        """Each SKU's target fill rate, or 0."""
+        return np.array([self.history.item(sku).target_fill_rate or 0.0 for sku in self.skus])
+
+    @cached_property
     def is_ageing(self) -> bool:
         """Whether a tenth of the SKUs keep so briefly that a policy is told every unit's age."""
         lives = self.term("shelf_life")

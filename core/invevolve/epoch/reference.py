@@ -103,8 +103,10 @@ def fit_reference(
     evaluator: Evaluator, source: str | None, before: int
 ) -> tuple[SkuPolicies, dict[int, str]]:
     """Tune the reference. Where the user's own fails, say so and use the best baseline."""
-    if source is None and (_whole(evaluator).supply or _whole(evaluator).buying):
-        # A level for each SKU would be fitted to a few long delays, and knows of no closure.
+    whole = _whole(evaluator)
+    if source is None and (whole.supply or whole.buying or whole.targets.any()):
+        # A level for each SKU would be fitted to a few long delays, knows of no closure, and
+        # misses a target that was priced for a rule on the forecast.
         source = NAMED_REFERENCES["forecast"]
     if source is None:
         return _best_baselines(evaluator, before), {}

@@ -19,7 +19,7 @@ from invevolve.epoch.context import Context
 from invevolve.epoch.decision import Decision, Trace
 from invevolve.epoch.reference import comparator, fit_reference, reference_text
 from invevolve.epoch.review import review
-from invevolve.epoch.service_target import priced_for_targets, targets_of
+from invevolve.epoch.service_target import priced_for_targets, with_target
 from invevolve.epoch.settings import Progress, Seams, no_progress
 from invevolve.epoch.sku_gate import decide_per_sku
 from invevolve.epoch.split import hold_out, skip_reasons
@@ -69,13 +69,13 @@ def run_epoch(
     epoch `traced`.
     """
     cohort, _ = with_true_demand(cohort, options.infer_stock_outs)
+    cohort = with_target(cohort, options.target_fill_rate)
     history, today = cohort.history, cohort.history.date_of(cohort.periods)
     if previous and not simulated and has_later_sales(previous, history):
         previous = watched(Deployment(previous, history, seams.runner))
     if previous and previous.period != history.period:
         previous = None
     skipped, suppliers = skip_reasons(cohort), suppliers_in(cohort)
-    targets = targets_of(cohort, options.target_fill_rate).tolist()
     result = EpochResult(
         as_of=today,
         known_ahead=cohort.known_ahead,
@@ -85,7 +85,7 @@ def run_epoch(
                 history.date_of(history.first_period[row]),
                 supplier=suppliers.name_of(sku),
                 unit_cost=history.item(sku).unit_cost or 0.0,
-                target_fill_rate=targets[row],
+                target_fill_rate=history.item(sku).target_fill_rate or 0.0,
             )
             for row, sku in enumerate(cohort.skus)
         ),
@@ -187,11 +187,9 @@ def _prepare(
         evaluator = evaluator.changed(lambda cohort: replace(cohort, history=sales))
     split = None if Gate.of(options).per_sku else hold_out(cohort)
     search_end = split.search_end if split else cohort.periods
-    if targets_of(cohort, options.target_fill_rate).any():
+    if cohort.targets.any():
         members = evaluator.select(np.flatnonzero(split.members)) if split else evaluator
-        evaluator, missed = priced_for_targets(
-            evaluator, members, options.target_fill_rate, search_end
-        )
+        evaluator, missed = priced_for_targets(evaluator, members, search_end)
         # The bars go by the lost-sale costs, which are known only now.
         buying = buying_for(evaluator.cohort)
         evaluator, notes = evaluator.changed(lambda c: replace(c, buying=buying)), notes + missed

@@ -16,17 +16,22 @@ _TRIES = 5
 _TOLERANCE = 0.01
 
 
-def targets_of(cohort: Cohort, default: float | None) -> Floats:
-    """Each SKU's, or 0."""
-    return np.array([cohort.history.item(s).target_fill_rate or default or 0 for s in cohort.skus])
+def with_target(cohort: Cohort, target: float | None) -> Cohort:
+    """It becomes that of each SKU that has none of its own."""
+    if not target:
+        return cohort
+    history = cohort.history
+    lacking = (sku for sku in cohort.skus if not history.item(sku).target_fill_rate)
+    items = {sku: replace(history.item(sku), target_fill_rate=target) for sku in lacking}
+    return replace(cohort, history=replace(history, items={**history.items, **items}))
 
 
 def priced_for_targets(
-    everyone: Evaluator, evidence: Evaluator, default: float | None, search_end: int
+    everyone: Evaluator, evidence: Evaluator, search_end: int
 ) -> tuple[Evaluator, list[str]]:
     """With the costs at which `evidence` meets each target on the search days, and any warning."""
     evidence = on_search_periods(evidence, search_end)
-    targets = targets_of(evidence.cohort, default)
+    targets = evidence.cohort.targets
     aims = np.unique(targets[targets > 0])
     ratios, reached = _ratios_for(evidence, targets, aims) if len(aims) else (aims, aims)
     warnings = [
@@ -34,7 +39,7 @@ def priced_for_targets(
         for aim, nearest in zip(aims, reached, strict=True)
         if abs(nearest - aim) > _TOLERANCE
     ]
-    return _priced(everyone, targets_of(everyone.cohort, default), aims, ratios), warnings[:3]
+    return _priced(everyone, everyone.cohort.targets, aims, ratios), warnings[:3]
 
 
 def _ratios_for(evaluator: Evaluator, targets: Floats, aims: Floats) -> tuple[Floats, Floats]:
