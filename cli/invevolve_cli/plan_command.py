@@ -5,11 +5,14 @@ import json
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from invevolve.wording import counted
 from invevolve_cli import model_options, purchase_list, terminal
 from invevolve_cli.options import Commands
+
+if TYPE_CHECKING:
+    from invevolve.orders.plan import Plan
 
 _ROWS_SHOWN = 40
 
@@ -18,14 +21,18 @@ def register(commands: Commands) -> None:
     parser = commands.add_parser("plan", help="show the orders, stock and spend of the weeks ahead")
     parser.add_argument("folder", type=Path, metavar="DIR", help="the output folder of evolve")
     parser.add_sales()
-    purchase_list.add_stock_arguments(parser)
-    parser.add_argument(
-        "--out", metavar="FILE", help="write a row per SKU and period as .csv, .xlsx or .parquet"
-    )
+    add_arguments(parser)
     terminal.add_json_argument(parser)
     parser.add_options("PlanOptions")
     parser.later.append(partial(model_options.add_isolation_arguments, parser))
     parser.set_defaults(run=run)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    purchase_list.add_stock_arguments(parser)
+    parser.add_argument(
+        "--out", metavar="FILE", help="write a row per SKU and period as .csv, .xlsx or .parquet"
+    )
 
 
 def run(args: argparse.Namespace) -> int:
@@ -34,6 +41,10 @@ def run(args: argparse.Namespace) -> int:
     given, policies = options.PlanOptions.among(vars(args)), jobs.Policies.load(args.folder)
     seams = partial(model_options.open_builtin_seams, args)
     plan = jobs.plan(policies, args.sales, args.stock, args.open_orders, given, seams)
+    return deliver(args, plan)
+
+
+def deliver(args: argparse.Namespace, plan: "Plan") -> int:
     if args.out:
         plan.write(args.out)
     summary = plan.summary()
