@@ -1,5 +1,6 @@
 """The reference, the comparator and the policy side by side, and beside what really happened."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -60,10 +61,14 @@ class Arms:
             "againstForecast": self._saving(self._comparator),
             "dates": history.calendar.dates(history.start, periods).astype(str).tolist(),
             "arms": [_arm(arm) for arm in arms],
-            "waste": list(map(_itemised, arms)) if self._cohort.term("shelf_life").any() else None,
+            "itemised": list(map(_itemised, arms)) if self._has_waste_or_freight(arms) else None,
             "actual": None if stocked is None else self._actual(stocked),
             "tables": packed(tables),
         }
+
+    def _has_waste_or_freight(self, arms: Iterable[Outcome]) -> bool:
+        freight = (arm.ledger.freight.any() for arm in arms if arm.ledger)
+        return bool(self._cohort.term("shelf_life").any() or any(freight))
 
     def _saving(self, other: Outcome) -> View:
         cohort, gains = self._cohort, other.cost - self._policy.cost

@@ -54,12 +54,14 @@ function runs(values) {
 }
 
 // `dates` is a list, or the first of a run of days. A null or NaN leaves a gap in its line.
-function lineChart(title, dates, series, height = 250) {
+// A series is drawn as a line, or `filled` down to zero or to its `lows`, or as `dots`.
+// The axis reaches at least `reach`.
+function lineChart(title, dates, series, height = 250, reach = 0) {
   const [left, right, top, bottom] = [52, WIDTH - 10, 32, height - 22];
   const count = Math.max(...series.map(({ values }) => values.length));
   const dateAt = (place) => (Array.isArray(dates) ? dates[place] : dateAfter(dates, place));
   const known = series.flatMap(({ values }) => Array.from(values).filter(Number.isFinite));
-  const levels = ticks(known.reduce((a, b) => Math.min(a, b), 0), known.reduce((a, b) => Math.max(a, b), 0));
+  const levels = ticks(known.reduce((a, b) => Math.min(a, b), 0), known.reduce((a, b) => Math.max(a, b), reach));
   const x = (place) => left + ((right - left) * place) / Math.max(count - 1, 1);
   const y = (value) => bottom - ((bottom - top) * (value - levels[0])) / (levels.at(-1) - levels[0]);
   const chart = shape("svg", { viewBox: `0 0 ${WIDTH} ${height}`, role: "img", "aria-label": title }, ...gridLines(levels, y, left, right));
@@ -68,13 +70,14 @@ function lineChart(title, dates, series, height = 250) {
   for (const [place, anchor] of labelled) {
     chart.append(shape("text", { x: x(place), y: height - 5, "text-anchor": anchor }, dateAt(place)));
   }
-  for (const { values, colour, filled, dashed } of series) {
-    for (const run of runs(values)) {
+  for (const { values, lows, colour, filled, dashed, dots } of series) {
+    for (const run of dots ? runs(values).flat().map((place) => [place]) : runs(values)) {
       const points = run.map((place) => `${x(place).toFixed(1)},${y(values[place]).toFixed(1)}`).join(" ");
       const stroke = { fill: "none", stroke: colour, "stroke-width": 1.7, "stroke-linejoin": "round", "stroke-dasharray": dashed ? "4 3" : "none" };
-      if (run.length === 1) chart.append(shape("circle", { cx: x(run[0]), cy: y(values[run[0]]), r: 2.5, fill: colour }));
+      const base = () => (lows ? run.toReversed() : [run.at(-1), run[0]]).map((place) => `${x(place)},${y(lows?.[place] ?? 0)}`).join(" ");
+      if (run.length === 1) chart.append(shape("circle", { cx: x(run[0]), cy: y(values[run[0]]), r: dots ? 4 : 2.5, fill: colour }));
       else if (!filled) chart.append(shape("polyline", { points, ...stroke }));
-      else chart.append(shape("polygon", { points: `${x(run[0])},${y(0)} ${points} ${x(run.at(-1))},${y(0)}`, fill: colour, opacity: 0.55 }));
+      else chart.append(shape("polygon", { points: `${points} ${base()}`, fill: colour, opacity: 0.55 }));
     }
   }
   const readout = shape("text", { x: right, y: top - 4, "text-anchor": "end" });
@@ -82,7 +85,7 @@ function lineChart(title, dates, series, height = 250) {
     const box = chart.getBoundingClientRect();
     const along = (((event.clientX - box.left) / box.width) * WIDTH - left) / (right - left);
     const place = Math.min(Math.max(Math.round(along * (count - 1)), 0), count - 1);
-    const figures = series.map(({ values }) => (Number.isFinite(values[place]) ? figure(values[place]) : "–"));
+    const figures = series.map(({ values, lows }) => (Number.isFinite(values[place]) ? (lows ? `${figure(lows[place])}–` : "") + figure(values[place]) : "–"));
     readout.textContent = `${dateAt(place)}: ${figures.join(" · ")}`;
   });
   chart.addEventListener("pointerleave", () => readout.replaceChildren());

@@ -17,7 +17,7 @@ function showOverview(view) {
   byId("overview").hidden = byId("cards").hidden = !view.arms;
   byId("service").hidden = !view.curves;
   byId("reality").hidden = !view.actual;
-  byId("waste").hidden = !view.waste;
+  byId("parts").hidden = !view.itemised;
   byId("supply").hidden = !view.suppliers.length;
   if (view.suppliers.length) showSuppliers(view);
   byId("history").hidden = !view.epochs;
@@ -32,7 +32,7 @@ function showOverview(view) {
   showSources(view);
   if (view.curves) showCurves(view);
   if (view.actual) showActual(view);
-  if (view.waste) showWaste(view);
+  if (view.itemised) showItemised(view);
 }
 
 function showCards({ arms: [reference, policy], saving, againstForecast, savingNote, period, target, policyArm }) {
@@ -105,11 +105,13 @@ function showCurves({ curves, policyArm, period, verdict }) {
     `held-out ${period}s, in total for ${skus < curves.of ? `${figure(skus)} of the ` : ""}${figure(curves.of)} SKUs.`;
 }
 
-function showWaste({ waste, policyArm, period }) {
+function showItemised({ itemised, policyArm, period }) {
   const names = ["Reference", policyArm, COMPARATOR];
-  const cells = ({ holding, lost_sales, waste, ordering, share }, index) => [names[index], ...[holding, lost_sales, waste, ordering].map(figure), percent(share)];
-  byId("waste-hint").textContent = `What each arm's cost per SKU-${period} is made of.`;
-  byId("itemised").replaceChildren(...tableRows(["", "Holding", "Lost sales", "Waste", "Ordering", "Wasted, per unit sold"], waste.map(cells)));
+  const titles = { holding: "Holding", lost_sales: "Lost sales", waste: "Waste", ordering: "Ordering", freight: "Freight", share: "Wasted, per unit sold" };
+  const parts = Object.keys(titles).filter((part) => itemised.some((arm) => arm[part]));
+  const cells = (arm, index) => [names[index], ...parts.map((part) => (part === "share" ? percent : figure)(arm[part]))];
+  byId("parts-hint").textContent = `What each arm's cost per SKU-${period} is made of.`;
+  byId("itemised").replaceChildren(...tableRows(["", ...parts.map((part) => titles[part])], itemised.map(cells)));
 }
 
 function showSuppliers({ suppliers, period }) {
