@@ -14,6 +14,12 @@ def register(commands: Commands) -> None:
     parser = commands.add_parser("fetch-orders", help="ask the scheduler for today's orders")
     service_options.add_client_arguments(parser)
     purchase_list.add_arguments(parser)
+    add_date_argument(parser)
+    parser.add_options("StockOptions")
+    parser.set_defaults(run=run)
+
+
+def add_date_argument(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--date",
         type=spelled(day),
@@ -21,8 +27,6 @@ def register(commands: Commands) -> None:
         help="today; fails unless the stored sales reach the period before it, or the shop has "
         "been closed since",
     )
-    parser.add_options("StockOptions")
-    parser.set_defaults(run=run)
 
 
 def run(args: argparse.Namespace) -> int:

@@ -2,7 +2,7 @@
 
 import time
 import uuid
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import date
 from typing import TYPE_CHECKING, Any, Self, cast
 
@@ -17,6 +17,7 @@ from invevolve_services.wire.frames import frames, payloads
 
 if TYPE_CHECKING:
     from invevolve.cohort.history import SalesHistory
+    from invevolve.cohort.supplier import Supplier
     from invevolve.options import Period
     from invevolve.shop.state import StockLine
 
@@ -141,12 +142,10 @@ class Client:
         from invevolve.cohort.history import SalesHistory
         from invevolve.cohort.item import Item
 
-        state = self.status(cohort).cohort
-        pages = self._pages("ListSkus", cohort=cohort, with_listings=True)
-        listings = {sku.sku: sku.listing for page in pages for sku in page.skus}
+        state, (today, listings) = self.status(cohort).cohort, self._listings(cohort)
         return SalesHistory(
             skus=tuple(listings),
-            start=date.fromisoformat(state.today),
+            start=date.fromisoformat(today),
             demand=np.zeros((len(listings), 0)),
             recorded=np.zeros((len(listings), 0), dtype=bool),
             items={
@@ -178,17 +177,23 @@ class Client:
         `uncounted` are the SKUs that a whole stock table lacks, whose lines come last and say so.
         A `preview` is not recorded, and can be of any epoch.
         """
-        lines = [_stock_line(sku, line) for sku, line in stock.items()]
+        from invevolve_services.wire.orders import add_purchase_orders, stock_messages
+
+        lines = stock_messages(stock)
         longest = max([*(line.ByteSize() for line in lines), *(4 * len(s) for s in uncounted), 0])
         size = min(MAX_ORDER_LINES, max(_MOST_BYTES // (longest + 8), 1))
         asked: dict[str, Any] = {"cohort": cohort, "date": today and str(today)}
         asked |= {"preview": preview, "epoch_id": epoch_id}
-        parts = [
-            {field: given[at : at + size]}
-            for field, given in (("stock", lines), ("uncounted", uncounted))
-            for at in range(0, len(given), size)
-        ]
+        places = {sku: at for at, sku in enumerate(stock)}
         while True:
+            listings = self._listings(cohort)[1] if len(lines) > size else {}
+            parts: list[dict[str, Any]] = [
+                *({"stock": batch} for batch in _batches(lines, listings, size)),
+                *(
+                    {"uncounted": uncounted[at : at + size]}
+                    for at in range(0, len(uncounted), size)
+                ),
+            ]
             first, *rest = (self._call("GetOrders", **asked, **part) for part in parts or [{}])
             if all((part.epoch_id, part.date) == (first.epoch_id, first.date) for part in rest):
                 for part in rest:
@@ -196,7 +201,36 @@ class Client:
                     first.warnings.extend([w for w in part.warnings if w not in first.warnings])
                     first.record_ids.extend(part.record_ids)
                     first.from_memory |= part.from_memory
+                first.orders.sort(key=lambda order: places.get(order.sku, len(places)))
+                add_purchase_orders(first)
                 return first
+
+    def plan(
+        self,
+        cohort: str,
+        stock: "Mapping[str, StockLine]",
+        today: date | None = None,
+        *,
+        periods: int | None = None,
+        uncounted: Sequence[str] = (),
+        epoch_id: str = "",
+        suppliers: "Mapping[str, Supplier] | None" = None,
+        plans: "SalesHistory | None" = None,
+        **terms: Any,
+    ) -> pb.Plan:
+        """The weeks ahead, which open with a preview of `orders`. Nothing is recorded.
+
+        To ask what if, give other `terms`, `suppliers`, or sales with other `plans`.
+        """
+        from invevolve_services.wire.plans import add_tables
+        from invevolve_services.wire.settings import add_settings
+
+        asked: dict[str, Any] = {"cohort": cohort, "date": today and str(today)}
+        asked |= {"periods": periods, "uncounted": uncounted, "epoch_id": epoch_id}
+        request = _message(pb.GetPlanRequest, **asked)
+        add_settings(request, terms)
+        add_tables(request, stock, suppliers or {}, plans)
+        return pb.Plan.FromString(self._receive("GetPlan", request))
 
     def order(
         self, cohort: str, sku: str, on_hand: float, pipeline: tuple[float, ...] = (), **rest: Any
@@ -262,12 +296,7 @@ class Client:
 
     def export_cohort(self, cohort: str) -> bytes:
         """A zip file."""
-        request = _message(pb.ExportCohortRequest, cohort=cohort)
-        return self._scheduler.call(
-            lambda stub, **options: b"".join(payloads(stub.ExportCohort(request, **options))),
-            _DEADLINE,
-            bulky=True,
-        )
+        return self._receive("ExportCohort", _message(pb.ExportCohortRequest, cohort=cohort))
 
     def import_cohort(self, cohort: str, file: bytes, *, reason: str = "") -> pb.CohortState:
         fields = {"cohort": cohort, "request_id": uuid.uuid4().hex, "file": file, "reason": reason}
@@ -295,6 +324,19 @@ class Client:
             yield (page := self._call(method, **fields, page_token=token))
             token = page.next_page_token
 
+    def _listings(self, cohort: str) -> tuple[str, dict[str, pb.Listing]]:
+        """After the date that orders are for."""
+        pages = list(self._pages("ListSkus", cohort=cohort, with_listings=True))
+        return pages[0].order_date, {sku.sku: sku.listing for page in pages for sku in page.skus}
+
+    def _receive(self, method: str, request: Any) -> bytes:
+        """What a stream of frames holds."""
+        return self._scheduler.call(
+            lambda stub, **options: b"".join(payloads(getattr(stub, method)(request, **options))),
+            _DEADLINE,
+            bulky=True,
+        )
+
     def _send(self, method: str, message: Any) -> Any:
         """One message, as a stream of frames."""
         envelope, payload = getattr(pb, f"{method}Request"), message.SerializeToString()
@@ -313,13 +355,20 @@ class Client:
         )
 
 
-def _stock_line(sku: str, line: "StockLine") -> pb.StockLine:
-    from invevolve_services.wire.codec import encode
-
-    try:
-        return encode(line, pb.StockLine(sku=sku))
-    except (TypeError, ValueError) as error:
-        raise InputError(f"stock[{sku!r}]: {error}") from None
+def _batches(
+    lines: Iterable[pb.StockLine], listings: Mapping[str, pb.Listing], size: int
+) -> list[list[pb.StockLine]]:
+    """Of `size` lines at most, but that a joint supplier's are never parted."""
+    groups: dict[str | int, list[pb.StockLine]] = {}
+    for at, line in enumerate(lines):
+        its = listings.get(line.sku)
+        groups.setdefault(its.supplier if its and its.is_joint else at, []).append(line)
+    batches: list[list[pb.StockLine]] = []
+    for group in groups.values():
+        if not batches or len(batches[-1]) + len(group) > size:
+            batches.append([])
+        batches[-1] += group
+    return batches
 
 
 def _dates(first: date | None, last: date | None) -> dict[str, str]:

@@ -40,6 +40,7 @@ TABLE = [
     ("ListResults", lambda c, name: c.results(name), ANYONE),
     ("GetOrders preview", lambda c, name: c.orders(name, STOCK, preview=True), ANYONE),
     ("GetOrders", lambda c, name: c.orders(name, STOCK), "order read administer write"),
+    ("GetPlan", lambda c, name: c.plan(name, STOCK, lead_time=3), ANYONE),
     ("Submit sales", lambda c, name: c.submit(name, SALES), FEED),
     ("Submit forced", lambda c, name: c.submit(name, SALES, force=True), FEED),
     ("Submit same settings", lambda c, name: c.submit(name, SALES, **samples.TERMS), FEED),

@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Self
 
@@ -52,9 +52,23 @@ class Rollout:
             trial={when: costs for when, costs in self.trial.items() if when < today},
         )
 
-    def members(self, skus: Collection[str], share: float) -> frozenset[str]:
-        """A random share of the SKUs, which holds every smaller share."""
-        if not 0 < share < 1:
-            return frozenset(skus if share else ())
-        drawn = sorted(skus, key=lambda sku: hashlib.sha256((self.seed + sku).encode()).digest())
-        return frozenset(drawn[: math.ceil(round(share * len(drawn), 6))])
+    def members(
+        self, skus: Collection[str], share: float, joint: Mapping[str, str] | None = None
+    ) -> frozenset[str]:
+        """A random share of the SKUs, which holds every smaller share, in whole purchase orders.
+
+        `joint` has the supplier of each SKU that shares one, be it among the `skus` or new.
+        """
+        joint = joint or {}
+
+        def lot(sku: str) -> bytes:
+            return hashlib.sha256((self.seed + joint.get(sku, sku)).encode()).digest()
+
+        drawn = sorted(skus, key=lot) if 0 < share < 1 else list(skus)
+        return with_mates(drawn[: math.ceil(round(share * len(drawn), 6))], joint)
+
+
+def with_mates(skus: Collection[str], joint: Mapping[str, str]) -> frozenset[str]:
+    """Those SKUs, and all that share a purchase order with one of them."""
+    suppliers = {joint[sku] for sku in skus if sku in joint}
+    return frozenset(skus).union(sku for sku, name in joint.items() if name in suppliers)

@@ -4,6 +4,7 @@ import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
+from functools import partial
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
@@ -29,6 +30,7 @@ from invevolve_services.rpc.queue import Queue
 from invevolve_services.scheduler.service import Scheduler
 from invevolve_services.wire.orders import purchase_lines
 from invevolve_services.wire.plain import plain
+from invevolve_services.wire.plans import plan_in
 
 _WAITING = 64
 
@@ -54,6 +56,7 @@ class Calls:
             "Inspect": self._inspect,
             "InspectStock": self._inspect_stock,
             "GetOrders": self._orders,
+            "GetPlan": self._plan,
             "CompareOrders": self._compare,
             "ExportCohort": self._export,
             "ImportCohort": self._import,
@@ -125,13 +128,24 @@ class Calls:
         if call.format == "json":
             return json_response(_to_json(response))
         lines = purchase_lines(response)
-        with tempfile.TemporaryDirectory(prefix="invevolve-") as folder:
-            path = Path(folder, f"orders.{call.format}")
-            write_list(lines, path)
-            name = f"{request.cohort}-{response.date}.{call.format}"
-            file = _download(path.read_bytes(), DOWNLOADS[call.format], name)
+        file = _table(partial(write_list, lines), f"{request.cohort}-{response.date}", call.format)
         file.headers["InvEvolve-Incomplete-Lines"] = str(count_incomplete(lines))
         file.headers["InvEvolve-Warnings"] = str(len(response.warnings) + response.from_memory)
+        return file
+
+    def _plan(self, call: Call) -> Response:
+        request, warnings = call.request, list[str]()
+        if call.body.files:
+            with admitted(self._stock, call.caller):
+                given = call.body, self._catalogue(call), _date(request.date)
+                sent, warnings = run_apart(tables.plan_tables, *given)
+            request.MergeFromString(sent)
+        plan = self._answer(call)
+        plan.warnings.extend(warnings)
+        if call.format == "json":
+            return json_response(_to_json(plan))
+        file = _table(plan_in(plan).write, f"{request.cohort}-plan-{plan.dates[0]}", call.format)
+        file.headers["InvEvolve-Warnings"] = str(len(plan.warnings))
         return file
 
     def _compare(self, call: Call) -> Response:
@@ -170,6 +184,12 @@ def _date(text: str) -> date | None:
         return day(text) if text else None
     except ValueError:
         raise InputError("date: must be a date, written YYYY-MM-DD") from None
+
+
+def _table(write: Callable[[Path], None], name: str, suffix: str) -> Response:
+    with tempfile.TemporaryDirectory(prefix="invevolve-") as folder:
+        write(path := Path(folder, f"table.{suffix}"))
+        return _download(path.read_bytes(), DOWNLOADS[suffix], f"{name}.{suffix}")
 
 
 def _download(content: bytes, media_type: str, name: str) -> Response:

@@ -69,7 +69,7 @@ class Console:
         client = LocalClient(self._scheduler, current_caller.get())
         response = pb.CompareOrdersResponse(stock_source="given")
         if stock is None and request.stock:
-            stock = orders.read_stock(request)
+            stock = orders.read_stock(request, snapshot.joint)
         if stock is None:
             with self._scheduler.database.read() as connection:
                 response.stock_date, stock = comparison.recorded_stock(connection, snapshot)

@@ -12,7 +12,7 @@ from typing import Any
 from google.protobuf.message import Message
 from google.protobuf.message_factory import GetMessageClass
 
-from invevolve.options import StockOptions
+from invevolve.options import TERMS, StockOptions
 from invevolve_services.http.bodies import FORM, JSON
 from invevolve_services.http.schemas import comment
 from invevolve_services.v1 import console_pb2
@@ -34,6 +34,7 @@ _PLACES = {
     "GetReview": ("GET", _COHORT + "/epochs/{epoch_id}/review"),
     "CompareOrders": ("POST", _COHORT + "/epochs/{epoch_id}/compare-orders"),
     "GetOrders": ("POST", _COHORT + "/orders"),
+    "GetPlan": ("POST", _COHORT + "/plan"),
     "ExportCohort": ("GET", _COHORT + "/export"),
     "ImportCohort": ("POST", _COHORT + "/import"),
 }
@@ -95,10 +96,15 @@ def _routes(rpc: Any) -> Iterator[Route]:
             place = {"name": verb.title(), "path": f"{_COHORT}/{verb}", "summary": text}
             yield route.having(fields, fixed={"verb": value.name}, **place)
     elif "stock" in route.fields:
-        downloads = tuple(DOWNLOADS.values()) if rpc.name == "GetOrders" else ()
+        downloads = tuple(DOWNLOADS.values()) if rpc.name != "CompareOrders" else ()
         files = ("stock", "open_orders", "mapping")
         reading = tuple(name for name in StockOptions.model_fields if name not in files)
         route = replace(route, files=files, reading=reading)
+        if rpc.name == "GetPlan":
+            terms = {name: pb.CohortSettings.DESCRIPTOR.fields_by_name[name] for name in TERMS}
+            fields = _without(pb.GetPlanRequest, "settings", "plans") | terms
+            tables = (*files, "suppliers", "plans")
+            route = route.having(fields, files=tables, response=pb.Plan.DESCRIPTOR)
         yield replace(route, downloads=downloads)
         if rpc.name == "GetOrders":
             summary = "How stock and open orders are read for this cohort. Nothing is stored."

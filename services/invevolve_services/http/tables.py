@@ -21,10 +21,13 @@ from invevolve.tables.roles.opening import Tables
 from invevolve_services.apart import Apart
 from invevolve_services.http.bodies import Body
 from invevolve_services.limits import MAX_READING_BYTES, MAX_READING_SECONDS, MIB
+from invevolve_services.scheduler.orders import order_date
 from invevolve_services.v1 import scheduler_pb2 as pb
 from invevolve_services.wire.checks import check_history
 from invevolve_services.wire.codec import encode
 from invevolve_services.wire.option_schemas import TABLES
+from invevolve_services.wire.plans import add_tables
+from invevolve_services.wire.what_if import read_what_if
 
 _T = TypeVar("_T")
 _APART = Apart(__name__, MAX_READING_SECONDS)
@@ -67,7 +70,7 @@ def stock_inspection(body: Body, catalogue: SalesHistory) -> dict[str, Any]:
 
 def catalogue_of(history: SalesHistory, mapping: str) -> SalesHistory:
     """The SKUs and what describes them, without the days, which are slow to hand over."""
-    today, none = history.date_of(history.periods), history.before(0)
+    today, none = order_date(history), history.before(0)
     named = history.skus, today, none.demand, none.recorded
     return SalesHistory(*named, items=history.items, period=history.period, mapping=mapping)
 
@@ -75,6 +78,15 @@ def catalogue_of(history: SalesHistory, mapping: str) -> SalesHistory:
 def stock_lines(body: Body, catalogue: SalesHistory, today: date | None) -> StockTable:
     options, open_orders = _options(body), body.files.get("open_orders")
     return read_stock(body.files["stock"], options, catalogue, open_orders=open_orders, today=today)
+
+
+def plan_tables(body: Body, catalogue: SalesHistory, today: date | None) -> tuple[bytes, list[str]]:
+    """A `GetPlanRequest` with the tables alone, and the readers' warnings."""
+    stock, files = stock_lines(body, catalogue, today), body.files
+    what_if = read_what_if(files.get("suppliers"), files.get("plans"), _options(body), catalogue)
+    request = pb.GetPlanRequest(uncounted=[sku for sku in catalogue.known_skus if sku not in stock])
+    add_tables(request, stock, what_if.suppliers, what_if.plans)
+    return request.SerializeToString(), [*stock.warnings, *what_if.warnings]
 
 
 def _options(body: Body) -> ReadOptions:

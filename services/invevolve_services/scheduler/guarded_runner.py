@@ -22,6 +22,10 @@ class GuardedRunner:
     def __init__(self, sandbox: PolicyRunner) -> None:
         self._sandbox, self._resting_until = sandbox, 0.0
 
+    @property
+    def has_failed(self) -> bool:
+        return self._resting_until > 0
+
     def run(self, cohort: Cohort, trials: Sequence[Trial]) -> list[Replay]:
         # Judged by their text: a label that says "baseline" or "builtin" came over the wire.
         foreign = iter(

@@ -12,26 +12,32 @@ from invevolve.orders.line import OrderLine
 from invevolve.shop.state import StockLine
 from invevolve_services.errors import RefusedError
 from invevolve_services.limits import MAX_ORDER_LINES, MAX_REASON
-from invevolve_services.scheduler.snapshot import Snapshot
+from invevolve_services.scheduler.snapshot import Policies, Snapshot
 from invevolve_services.v1 import scheduler_pb2 as pb
 from invevolve_services.wire.checks import require
 from invevolve_services.wire.codec import decode
-from invevolve_services.wire.orders import order_message
+from invevolve_services.wire.orders import add_purchase_orders, order_message
 
 _MOST_ENTRIES = {"pipeline": MAX_LEAD_TIME, "deliveries": 1_000, "lots": 1_000}
 _MOST_NOTES = 20
 
 
-def read_stock(request: Any) -> dict[str, StockLine]:
+def read_stock(
+    request: Any, joint: Mapping[str, str], most: int = MAX_ORDER_LINES
+) -> dict[str, StockLine]:
+    """A `joint` supplier's lines cannot be split, so they may be over the limit on their own."""
     count = len(request.stock) + len(getattr(request, "uncounted", ()))
-    require(0 < count <= MAX_ORDER_LINES, "stock", f"must have 1 to {MAX_ORDER_LINES:,} lines")
+    if most < count == len(request.stock):
+        first, *others = {joint.get(line.sku) for line in request.stock}
+        count = 1 if first and not others else count
+    require(0 < count <= most, "stock", f"must have 1 to {most:,} lines")
     stock: dict[str, StockLine] = {}
     for at, message in enumerate(request.stock):
         place = f"stock[{at}]"
         require(message.sku not in stock, f"{place}.sku", "is listed twice")
-        for field, most in _MOST_ENTRIES.items():
-            fits = len(getattr(message, field)) <= most
-            require(fits, f"{place}.{field}", f"has over {most:,} entries")
+        for field, entries in _MOST_ENTRIES.items():
+            fits = len(getattr(message, field)) <= entries
+            require(fits, f"{place}.{field}", f"has over {entries:,} entries")
         texts = (*message.notes, message.problem)
         short = len(message.notes) <= _MOST_NOTES and max(map(len, texts)) <= MAX_REASON
         require(short, f"{place}.notes", f"must be {_MOST_NOTES} or fewer short texts")
@@ -54,10 +60,7 @@ def answer(
     snapshot: Snapshot, stock: Mapping[str, StockLine], request: pb.GetOrdersRequest
 ) -> tuple[pb.GetOrdersResponse, list[OrderLine]]:
     """The lines of the stock come first, in its order."""
-    snapshot.cohort.require_active()
-    today = _today(snapshot.history, request.date)
-    if (leading := snapshot.leading) is None:
-        raise RefusedError(f"cohort: no epoch of {snapshot.cohort.name!r} has succeeded yet")
+    today, leading = ready(snapshot, request.date)
     desk, skus = snapshot.desks.on(today), list(dict.fromkeys([*stock, *request.uncounted]))
     found = desk.purchase_list(stock, skus, snapshot.source, snapshot.overrides)
     orders = {line.sku: order_message(line) for line in found.lines}
@@ -71,7 +74,22 @@ def answer(
         orders=orders.values(),
         warnings=found.warnings,
     )
+    add_purchase_orders(response)
     return response, found.lines
+
+
+def ready(snapshot: Snapshot, asked_for: str) -> tuple[date | None, Policies]:
+    """Today if it is given, and the leading epoch, unless the cohort cannot order on that day."""
+    snapshot.cohort.require_active()
+    today = _today(snapshot.history, asked_for)
+    if (leading := snapshot.leading) is None:
+        raise RefusedError(f"cohort: no epoch of {snapshot.cohort.name!r} has succeeded yet")
+    return today, leading
+
+
+def order_date(history: SalesHistory) -> date:
+    """Today, unless it is given."""
+    return dating.today_of(history, None) or dating.next_date(history)
 
 
 def _today(history: SalesHistory, asked_for: str) -> date | None:

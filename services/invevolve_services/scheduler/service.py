@@ -26,6 +26,8 @@ from invevolve_services.scheduler import (
     intake,
     lifecycle,
     operations,
+    orders,
+    plans,
     records,
     retraction,
     skus,
@@ -67,7 +69,8 @@ class Scheduler(Service, stubs.SchedulerServiceServicer):
         self.database = Database(config.database_url)
         patiently(lambda: self.database.migrate(config.migrate), config.peer_wait)
         self.workflows = Workflows(config, self.database)
-        self._snapshots = Snapshots(self.database, GuardedRunner(RemoteOrderRunner(self._sandbox)))
+        self._runner = RemoteOrderRunner(self._sandbox)
+        self._snapshots = Snapshots(self.database, GuardedRunner(self._runner))
         self._orders = OrderServer(self.database, self._snapshots)
         # Operations have a queue of their own, so that a rollback never waits behind an upload.
         reads, large = Queue("reads", 4, depth), Queue("submissions", 2, depth)
@@ -79,6 +82,7 @@ class Scheduler(Service, stubs.SchedulerServiceServicer):
             "GetMapping": ("view", reads),
             "GetSku": ("view", reads),
             "GetOrders": ("view", Queue("orders", 4, depth)),
+            "GetPlan": ("view", Queue("plans", 1, depth)),
             "Submit": ("feed", large),
             "Retract": ("feed", large),
             "Operate": ("approve", small),
@@ -101,13 +105,14 @@ class Scheduler(Service, stubs.SchedulerServiceServicer):
     def call(self, method: str, request: Any, caller: Caller | None) -> Any:
         """A method without gRPC, under the same checks. What gRPC streams is passed whole.
 
-        So `Submit` takes a `Submission`, `ImportCohort` a `CohortImport`, and `ExportCohort`
-        returns the file.
+        So `Submit` takes a `Submission`, `ImportCohort` a `CohortImport`, `ExportCohort` returns
+        the file, and `GetPlan` a `Plan`.
         """
         whole: dict[str, Callable[[Any], Any]] = {
             "Submit": self._submit,
             "ImportCohort": self._import,
             "ExportCohort": self._export,
+            "GetPlan": self._plan,
         }
         with admitted(Method(self.name, method, *self.methods[method]), caller):
             if method in whole:
@@ -175,6 +180,9 @@ class Scheduler(Service, stubs.SchedulerServiceServicer):
         _check_text(request.epoch_id, "epoch_id", optional=True)
         return self._orders.answer(request, current_caller.get())
 
+    def GetPlan(self, request: pb.GetPlanRequest, _: object) -> Iterator[pb.GetPlanResponse]:
+        return frames(pb.GetPlanResponse, [self._plan(request).SerializeToString()])
+
     def ListCohorts(self, request: pb.ListCohortsRequest, _: object) -> pb.ListCohortsResponse:
         with self.database.read() as connection:
             found = cohorts.described(connection)
@@ -205,13 +213,16 @@ class Scheduler(Service, stubs.SchedulerServiceServicer):
         return self._read(request, kept)
 
     def ListSkus(self, request: pb.ListSkusRequest, _: object) -> pb.ListSkusResponse:
-        snapshot, start = self.snapshot(request.cohort), records.page_start(request.page_token)
+        # A long list of orders needs the listings, also while the database is down.
+        snapshot = self.snapshot(request.cohort, or_recall=request.with_listings)
+        start = records.page_start(request.page_token)
         history, stop = snapshot.history, start + _SKUS_PER_PAGE
         names = history.known_skus if request.with_listings else history.skus
         state = skus.listed_state if request.with_listings else skus.state
         return pb.ListSkusResponse(
             skus=[state(snapshot, name) for name in names[start:stop]],
             next_page_token=str(stop) if stop < len(names) else "",
+            order_date=str(orders.order_date(history)) if request.with_listings else "",
         )
 
     def GetSku(self, request: pb.GetSkuRequest, _: object) -> pb.GetSkuResponse:
@@ -258,6 +269,11 @@ class Scheduler(Service, stubs.SchedulerServiceServicer):
             if has_sales and not isinstance(error, AccessError):
                 self.note_refusal(submission.cohort, error)
             raise
+
+    def _plan(self, request: pb.GetPlanRequest) -> pb.Plan:
+        _check_cohort(request.cohort)
+        _check_text(request.epoch_id, "epoch_id", optional=True)
+        return plans.answer(self._orders.previewed(request), request, self._runner)
 
     def _import(self, request: pb.CohortImport) -> pb.ImportCohortResponse:
         work = lifecycle.import_cohort

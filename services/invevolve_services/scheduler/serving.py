@@ -40,11 +40,12 @@ class OrderServer:
 
     def answer(self, request: pb.GetOrdersRequest, caller: Caller) -> pb.GetOrdersResponse:
         if request.preview:
-            return self._preview(request)
+            snapshot = self.previewed(request)
+            return orders.answer(snapshot, orders.read_stock(request, snapshot.joint), request)[0]
         caller.require("order", "GetOrders")
         require(not request.epoch_id, "epoch_id", "goes with preview")
-        stock = orders.read_stock(request)
         snapshot, age = self._snapshots.open_or_recall(request.cohort)
+        stock = orders.read_stock(request, snapshot.joint)
         metrics.start_at_zero(metrics.FROM_MEMORY, request.cohort)
         try:
             response, lines = orders.answer(snapshot, stock, request)
@@ -68,13 +69,13 @@ class OrderServer:
             response.warnings.append("these orders are not on record yet")
         return response
 
-    def _preview(self, request: pb.GetOrdersRequest) -> pb.GetOrdersResponse:
-        stock, snapshot = orders.read_stock(request), self._snapshots.open(request.cohort)
-        if request.epoch_id:
-            with self._database.read() as connection:
-                operations.finished_epoch(connection, request.cohort, request.epoch_id)
-            snapshot = self._snapshots.as_if_live(snapshot, request.epoch_id)
-        return orders.answer(snapshot, stock, request)[0]
+    def previewed(self, request: pb.GetOrdersRequest | pb.GetPlanRequest) -> Snapshot:
+        snapshot = self._snapshots.open(request.cohort)
+        if not request.epoch_id:
+            return snapshot
+        with self._database.read() as connection:
+            operations.finished_epoch(connection, request.cohort, request.epoch_id)
+        return self._snapshots.as_if_live(snapshot, request.epoch_id)
 
     def _record(
         self,

@@ -31,6 +31,8 @@ def listed_state(snapshot: Snapshot, name: str) -> pb.SkuState:
     listing = found.listing
     listing.item, listing.store = item.product or "", item.store or ""
     listing.sales_unit = item.sales_unit or ""
+    listing.supplier = snapshot.joint.get(name) or item.supplier or ""
+    listing.is_joint = name in snapshot.joint
     own = item.terms.get("pack_size", 0)
     listing.pack_size = int(own) if isinstance(own, int | float) and 0 < own < 2**53 else 0
     return found

@@ -9,6 +9,7 @@ from functools import cached_property
 from cachetools import LRUCache, cached
 
 from invevolve.cohort.history import SalesHistory
+from invevolve.deployment.deployment import buyer_of
 from invevolve.deployment.result import EpochResult, SkuResult
 from invevolve.gate.certificate import Certificate
 from invevolve.options import MAX_LEAD_TIME
@@ -16,6 +17,7 @@ from invevolve.orders.desk import Desk, Source
 from invevolve.orders.overrides import Override
 from invevolve.replay.trials import PolicyRunner
 from invevolve_services.cohorts.record import CohortRecord
+from invevolve_services.cohorts.rollout import with_mates
 from invevolve_services.limits import MAX_MESSAGE_BYTES
 
 # A SKU's policies take about as much memory as this many numbers.
@@ -39,6 +41,19 @@ class Policies:
             return None
         own = (c for c in self.result.certificates if c.sku in (sku.sku, None))
         return (sku.switched and self.result.kept_on) or next(own, None)
+
+
+def joint_suppliers(result: EpochResult, history: SalesHistory) -> dict[str, str]:
+    """By SKU, for those whose supplier takes one joint order."""
+    if not (result.supplier_terms or history.suppliers):
+        return {}
+    buyer = buyer_of(result, history)
+    joint = {name for name, supplier in buyer.suppliers.items() if supplier.is_joint}
+    return {sku: name for sku in history.known_skus if (name := buyer.of(sku).supplier) in joint}
+
+
+def covered_by(result: EpochResult) -> list[str]:
+    return [sku.sku for sku in result.skus if sku.deployed]
 
 
 class Desks:
@@ -90,8 +105,7 @@ class Snapshot:
             return Source(epoch, why or "no epoch has been approved yet")
         if not self.is_on_trial(sku):
             return Source(epoch)
-        incumbent = self.epochs.get(rollout.incumbent)
-        if incumbent and (decided := incumbent.decided.get(sku)) and decided.deployed:
+        if sku in self._with_incumbent:
             return Source(rollout.incumbent)
         why = "the rollout has not reached it" if rollout.share else "the cohort runs in shadow"
         return Source(epoch, why)
@@ -107,11 +121,22 @@ class Snapshot:
         return policies, decided.on_reference(why) if why else decided
 
     @cached_property
+    def joint(self) -> Mapping[str, str]:
+        return joint_suppliers(self.leading.result, self.history) if self.leading else {}
+
+    @cached_property
+    def _with_incumbent(self) -> frozenset[str]:
+        """One epoch settles a purchase order, also for a SKU on it that it has no policy for."""
+        assert self.cohort.ordering is not None
+        incumbent = self.epochs.get(self.cohort.ordering.incumbent)
+        return with_mates(covered_by(incumbent.result) if incumbent else (), self.joint)
+
+    @cached_property
     def _members(self) -> frozenset[str]:
         rollout = self.cohort.ordering
         assert rollout is not None
-        skus = self.epochs[rollout.epoch].result.skus
-        return rollout.members([sku.sku for sku in skus if sku.deployed], rollout.share)
+        covered = covered_by(self.epochs[rollout.epoch].result)
+        return rollout.members(covered, rollout.share, self.joint)
 
     @property
     def size(self) -> int:

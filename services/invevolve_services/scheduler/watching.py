@@ -18,7 +18,9 @@ from invevolve.orders.overrides import Override
 from invevolve.replay.trials import PolicyRunner
 from invevolve.replay.tuning import SkuPolicies
 from invevolve_services.cohorts.record import CohortRecord, Watch
+from invevolve_services.cohorts.rollout import with_mates
 from invevolve_services.cohorts.transitions import Findings
+from invevolve_services.scheduler.snapshot import covered_by, joint_suppliers
 from invevolve_services.store import cohorts, counts, documents, overrides, watches
 from invevolve_services.store.costs import PeriodCosts
 from invevolve_services.store.database import Database
@@ -85,8 +87,8 @@ def _findings(
         return since[:, None] <= np.array(dates)
 
     shares = [rollout.share_on(when) for when in dates]
-    covered = [sku.sku for sku in live.skus if sku.deployed]
-    members = {share: rollout.members(covered, share) for share in set(shares)}
+    covered, joint = covered_by(live), joint_suppliers(live, history)
+    members = {share: rollout.members(covered, share, joint) for share in set(shares)}
     flags = {share: [sku in chosen for sku in skus] for share, chosen in members.items()}
     by_live = np.array([flags[share] for share in shares]).T
     stopped = bool(cohort.rollback and not cohort.rollback.in_doubt)
@@ -149,7 +151,8 @@ def _replay(
     deployed = costs(deployment, deployment.deployed)[1] if switched else reference
     before, has_incumbent = reference, np.zeros(len(skus), dtype=bool)
     if incumbent:
-        has_incumbent = np.isin(skus, [sku.sku for sku in incumbent.skus if sku.deployed])
+        its = with_mates(covered_by(incumbent), joint_suppliers(live, history))
+        has_incumbent = np.array([sku in its for sku in skus])
         earlier = Deployment(incumbent, history, runner, terms).under(terms)
         _, before = costs(earlier, earlier.deployed)
         before = np.where(has_incumbent[:, None, None], before, reference)

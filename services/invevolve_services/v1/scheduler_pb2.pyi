@@ -1212,7 +1212,10 @@ class ListSkusResponse(_message.Message):
 
     SKUS_FIELD_NUMBER: _builtins.int
     NEXT_PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    ORDER_DATE_FIELD_NUMBER: _builtins.int
     next_page_token: _builtins.str
+    order_date: _builtins.str
+    """With the listings: the date that orders are for, which is the shop's next open day."""
     @_builtins.property
     def skus(self) -> _containers.RepeatedCompositeFieldContainer[Global___SkuState]: ...
     def __init__(
@@ -1220,10 +1223,11 @@ class ListSkusResponse(_message.Message):
         *,
         skus: _abc.Iterable[Global___SkuState] | None = ...,
         next_page_token: _builtins.str = ...,
+        order_date: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["next_page_token", b"next_page_token", "skus", b"skus"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["next_page_token", b"next_page_token", "order_date", b"order_date", "skus", b"skus"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -1282,11 +1286,16 @@ class Listing(_message.Message):
     STORE_FIELD_NUMBER: _builtins.int
     SALES_UNIT_FIELD_NUMBER: _builtins.int
     PACK_SIZE_FIELD_NUMBER: _builtins.int
+    SUPPLIER_FIELD_NUMBER: _builtins.int
+    IS_JOINT_FIELD_NUMBER: _builtins.int
     item: _builtins.str
     store: _builtins.str
     sales_unit: _builtins.str
     pack_size: _builtins.int
     """Its own, from a table; 0 if it has none."""
+    supplier: _builtins.str
+    is_joint: _builtins.bool
+    """Its supplier takes one joint order, so the stock of all its SKUs belongs in one request."""
     def __init__(
         self,
         *,
@@ -1294,10 +1303,12 @@ class Listing(_message.Message):
         store: _builtins.str = ...,
         sales_unit: _builtins.str = ...,
         pack_size: _builtins.int = ...,
+        supplier: _builtins.str = ...,
+        is_joint: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["item", b"item", "pack_size", b"pack_size", "sales_unit", b"sales_unit", "store", b"store"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["is_joint", b"is_joint", "item", b"item", "pack_size", b"pack_size", "sales_unit", b"sales_unit", "store", b"store", "supplier", b"supplier"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -1562,6 +1573,7 @@ class GetOrdersResponse(_message.Message):
     FROM_MEMORY_FIELD_NUMBER: _builtins.int
     WARNINGS_FIELD_NUMBER: _builtins.int
     RECORD_IDS_FIELD_NUMBER: _builtins.int
+    PURCHASE_ORDERS_FIELD_NUMBER: _builtins.int
     date: _builtins.str
     epoch_id: _builtins.str
     from_memory: _builtins.bool
@@ -1578,6 +1590,10 @@ class GetOrdersResponse(_message.Message):
         several answers keeps each one's.
         """
 
+    @_builtins.property
+    def purchase_orders(self) -> _containers.RepeatedCompositeFieldContainer[Global___PurchaseOrder]:
+        """One for each supplier that the lines name: those that go today, and then those that wait."""
+
     def __init__(
         self,
         *,
@@ -1587,14 +1603,60 @@ class GetOrdersResponse(_message.Message):
         from_memory: _builtins.bool = ...,
         warnings: _abc.Iterable[_builtins.str] | None = ...,
         record_ids: _abc.Iterable[_builtins.str] | None = ...,
+        purchase_orders: _abc.Iterable[Global___PurchaseOrder] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["date", b"date", "epoch_id", b"epoch_id", "from_memory", b"from_memory", "orders", b"orders", "record_ids", b"record_ids", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["date", b"date", "epoch_id", b"epoch_id", "from_memory", b"from_memory", "orders", b"orders", "purchase_orders", b"purchase_orders", "record_ids", b"record_ids", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___GetOrdersResponse: _TypeAlias = GetOrdersResponse  # noqa: Y015
+
+@_typing.final
+class PurchaseOrder(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SUPPLIER_FIELD_NUMBER: _builtins.int
+    LINES_FIELD_NUMBER: _builtins.int
+    UNITS_FIELD_NUMBER: _builtins.int
+    VALUE_FIELD_NUMBER: _builtins.int
+    FREIGHT_FIELD_NUMBER: _builtins.int
+    TOTAL_FIELD_NUMBER: _builtins.int
+    ARRIVES_ON_FIELD_NUMBER: _builtins.int
+    REASON_FIELD_NUMBER: _builtins.int
+    supplier: _builtins.str
+    lines: _builtins.int
+    """Those with something to buy."""
+    units: _builtins.int
+    value: _builtins.float
+    freight: _builtins.float
+    total: _builtins.float
+    arrives_on: _builtins.str
+    """Of its last line. Absent if it waits."""
+    reason: _builtins.str
+    """Why it goes today or waits."""
+    def __init__(
+        self,
+        *,
+        supplier: _builtins.str = ...,
+        lines: _builtins.int = ...,
+        units: _builtins.int = ...,
+        value: _builtins.float = ...,
+        freight: _builtins.float = ...,
+        total: _builtins.float = ...,
+        arrives_on: _builtins.str | None = ...,
+        reason: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_arrives_on", b"_arrives_on", "arrives_on", b"arrives_on"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_arrives_on", b"_arrives_on", "arrives_on", b"arrives_on", "freight", b"freight", "lines", b"lines", "reason", b"reason", "supplier", b"supplier", "total", b"total", "units", b"units", "value", b"value"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__arrives_on: _TypeAlias = _typing.Literal["arrives_on"]  # noqa: Y015
+    _WhichOneofArgType__arrives_on: _TypeAlias = _typing.Literal["_arrives_on", b"_arrives_on"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__arrives_on) -> _WhichOneofReturnType__arrives_on | None: ...
+
+Global___PurchaseOrder: _TypeAlias = PurchaseOrder  # noqa: Y015
 
 @_typing.final
 class Order(_message.Message):
@@ -1751,6 +1813,297 @@ class Working(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Working: _TypeAlias = Working  # noqa: Y015
+
+@_typing.final
+class GetPlanRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COHORT_FIELD_NUMBER: _builtins.int
+    STOCK_FIELD_NUMBER: _builtins.int
+    DATE_FIELD_NUMBER: _builtins.int
+    EPOCH_ID_FIELD_NUMBER: _builtins.int
+    UNCOUNTED_FIELD_NUMBER: _builtins.int
+    PERIODS_FIELD_NUMBER: _builtins.int
+    SETTINGS_FIELD_NUMBER: _builtins.int
+    RESET_FIELD_NUMBER: _builtins.int
+    SUPPLIERS_FIELD_NUMBER: _builtins.int
+    PLANS_FIELD_NUMBER: _builtins.int
+    cohort: _builtins.str
+    date: _builtins.str
+    """These three are as in a preview of orders."""
+    epoch_id: _builtins.str
+    periods: _builtins.int
+    """Up to 366; 0 for four weeks'."""
+    @_builtins.property
+    def stock(self) -> _containers.RepeatedCompositeFieldContainer[Global___StockLine]: ...
+    @_builtins.property
+    def uncounted(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    @_builtins.property
+    def settings(self) -> Global___CohortSettings:
+        """What if the cohort had these costs and supply terms? A SKU's own, from a table, still win."""
+
+    @_builtins.property
+    def reset(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """What if these terms were at their defaults?"""
+
+    @_builtins.property
+    def suppliers(self) -> _containers.RepeatedCompositeFieldContainer[_cohort_pb2.SupplierEntry]:
+        """What if these replaced the suppliers of their names?"""
+
+    @_builtins.property
+    def plans(self) -> _cohort_pb2.SalesHistory:
+        """What if these were the planned features, from today on? Nothing else in the table is used."""
+
+    def __init__(
+        self,
+        *,
+        cohort: _builtins.str = ...,
+        stock: _abc.Iterable[Global___StockLine] | None = ...,
+        date: _builtins.str = ...,
+        epoch_id: _builtins.str = ...,
+        uncounted: _abc.Iterable[_builtins.str] | None = ...,
+        periods: _builtins.int = ...,
+        settings: Global___CohortSettings | None = ...,
+        reset: _abc.Iterable[_builtins.str] | None = ...,
+        suppliers: _abc.Iterable[_cohort_pb2.SupplierEntry] | None = ...,
+        plans: _cohort_pb2.SalesHistory | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["plans", b"plans", "settings", b"settings"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cohort", b"cohort", "date", b"date", "epoch_id", b"epoch_id", "periods", b"periods", "plans", b"plans", "reset", b"reset", "settings", b"settings", "stock", b"stock", "suppliers", b"suppliers", "uncounted", b"uncounted"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetPlanRequest: _TypeAlias = GetPlanRequest  # noqa: Y015
+
+@_typing.final
+class GetPlanResponse(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    FRAME_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def frame(self) -> _cohort_pb2.Frame:
+        """The frames make up one `Plan`."""
+
+    def __init__(
+        self,
+        *,
+        frame: _cohort_pb2.Frame | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["frame", b"frame"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["frame", b"frame"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetPlanResponse: _TypeAlias = GetPlanResponse  # noqa: Y015
+
+@_typing.final
+class Plan(_message.Message):
+    """Demand is as forecast, and deliveries come as promised."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class TotalsEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.float
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.float = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    EPOCH_ID_FIELD_NUMBER: _builtins.int
+    PERIOD_FIELD_NUMBER: _builtins.int
+    DATES_FIELD_NUMBER: _builtins.int
+    SKUS_FIELD_NUMBER: _builtins.int
+    FIGURES_FIELD_NUMBER: _builtins.int
+    SPEND_FIELD_NUMBER: _builtins.int
+    TOTALS_FIELD_NUMBER: _builtins.int
+    WARNINGS_FIELD_NUMBER: _builtins.int
+    epoch_id: _builtins.str
+    period: _builtins.str
+    """day, week or month."""
+    @_builtins.property
+    def dates(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    @_builtins.property
+    def skus(self) -> _containers.RepeatedCompositeFieldContainer[Global___PlannedSku]: ...
+    @_builtins.property
+    def figures(self) -> Global___PlanFigures: ...
+    @_builtins.property
+    def spend(self) -> _containers.RepeatedCompositeFieldContainer[Global___Spend]: ...
+    @_builtins.property
+    def totals(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
+        """The sums of order, value, freight, demand, lost_sales and waste."""
+
+    @_builtins.property
+    def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    def __init__(
+        self,
+        *,
+        epoch_id: _builtins.str = ...,
+        period: _builtins.str = ...,
+        dates: _abc.Iterable[_builtins.str] | None = ...,
+        skus: _abc.Iterable[Global___PlannedSku] | None = ...,
+        figures: Global___PlanFigures | None = ...,
+        spend: _abc.Iterable[Global___Spend] | None = ...,
+        totals: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
+        warnings: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["figures", b"figures"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["dates", b"dates", "epoch_id", b"epoch_id", "figures", b"figures", "period", b"period", "skus", b"skus", "spend", b"spend", "totals", b"totals", "warnings", b"warnings"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Plan: _TypeAlias = Plan  # noqa: Y015
+
+@_typing.final
+class PlannedSku(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SKU_FIELD_NUMBER: _builtins.int
+    SUPPLIER_FIELD_NUMBER: _builtins.int
+    STATUS_FIELD_NUMBER: _builtins.int
+    ERROR_FIELD_NUMBER: _builtins.int
+    sku: _builtins.str
+    supplier: _builtins.str
+    status: _builtins.str
+    """That of today's line."""
+    error: _builtins.str
+    """Why it has no plan, if it has none."""
+    def __init__(
+        self,
+        *,
+        sku: _builtins.str = ...,
+        supplier: _builtins.str = ...,
+        status: _builtins.str = ...,
+        error: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["error", b"error", "sku", b"sku", "status", b"status", "supplier", b"supplier"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___PlannedSku: _TypeAlias = PlannedSku  # noqa: Y015
+
+@_typing.final
+class PlanFigures(_message.Message):
+    """Each has the first SKU's number for every date, then the second's. NaN, or null, is unknown."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ORDER_FIELD_NUMBER: _builtins.int
+    VALUE_FIELD_NUMBER: _builtins.int
+    FREIGHT_FIELD_NUMBER: _builtins.int
+    ARRIVALS_FIELD_NUMBER: _builtins.int
+    ON_HAND_FIELD_NUMBER: _builtins.int
+    DEMAND_FIELD_NUMBER: _builtins.int
+    LOST_SALES_FIELD_NUMBER: _builtins.int
+    WASTE_FIELD_NUMBER: _builtins.int
+    STOCK_LOW_FIELD_NUMBER: _builtins.int
+    STOCK_HIGH_FIELD_NUMBER: _builtins.int
+    STOCK_OUT_RISK_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def order(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
+    @_builtins.property
+    def value(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
+    @_builtins.property
+    def freight(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
+    @_builtins.property
+    def arrivals(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
+    @_builtins.property
+    def on_hand(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """After the period's arrivals."""
+
+    @_builtins.property
+    def demand(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
+    @_builtins.property
+    def lost_sales(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
+    @_builtins.property
+    def waste(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
+    @_builtins.property
+    def stock_low(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """What is left after the period's demand lies between these two, four times in five."""
+
+    @_builtins.property
+    def stock_high(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
+    @_builtins.property
+    def stock_out_risk(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """The chance of running out in the period."""
+
+    def __init__(
+        self,
+        *,
+        order: _abc.Iterable[_builtins.float] | None = ...,
+        value: _abc.Iterable[_builtins.float] | None = ...,
+        freight: _abc.Iterable[_builtins.float] | None = ...,
+        arrivals: _abc.Iterable[_builtins.float] | None = ...,
+        on_hand: _abc.Iterable[_builtins.float] | None = ...,
+        demand: _abc.Iterable[_builtins.float] | None = ...,
+        lost_sales: _abc.Iterable[_builtins.float] | None = ...,
+        waste: _abc.Iterable[_builtins.float] | None = ...,
+        stock_low: _abc.Iterable[_builtins.float] | None = ...,
+        stock_high: _abc.Iterable[_builtins.float] | None = ...,
+        stock_out_risk: _abc.Iterable[_builtins.float] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["arrivals", b"arrivals", "demand", b"demand", "freight", b"freight", "lost_sales", b"lost_sales", "on_hand", b"on_hand", "order", b"order", "stock_high", b"stock_high", "stock_low", b"stock_low", "stock_out_risk", b"stock_out_risk", "value", b"value", "waste", b"waste"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___PlanFigures: _TypeAlias = PlanFigures  # noqa: Y015
+
+@_typing.final
+class Spend(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SUPPLIER_FIELD_NUMBER: _builtins.int
+    WEEK_FIELD_NUMBER: _builtins.int
+    ORDERS_FIELD_NUMBER: _builtins.int
+    UNITS_FIELD_NUMBER: _builtins.int
+    VALUE_FIELD_NUMBER: _builtins.int
+    FREIGHT_FIELD_NUMBER: _builtins.int
+    TOTAL_FIELD_NUMBER: _builtins.int
+    supplier: _builtins.str
+    week: _builtins.str
+    """The Monday of the week in which it is ordered, or the period's date if that is longer."""
+    orders: _builtins.int
+    units: _builtins.int
+    value: _builtins.float
+    freight: _builtins.float
+    total: _builtins.float
+    def __init__(
+        self,
+        *,
+        supplier: _builtins.str = ...,
+        week: _builtins.str = ...,
+        orders: _builtins.int = ...,
+        units: _builtins.int = ...,
+        value: _builtins.float = ...,
+        freight: _builtins.float = ...,
+        total: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["freight", b"freight", "orders", b"orders", "supplier", b"supplier", "total", b"total", "units", b"units", "value", b"value", "week", b"week"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Spend: _TypeAlias = Spend  # noqa: Y015
 
 @_typing.final
 class ListOrdersRequest(_message.Message):
@@ -1983,7 +2336,7 @@ class Costs(_message.Message):
     holding: _builtins.float
     lost_sales: _builtins.float
     other: _builtins.float
-    """Placing orders, and waste."""
+    """Placing orders, freight and waste."""
     total: _builtins.float
     def __init__(
         self,

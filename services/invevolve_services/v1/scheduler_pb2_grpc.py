@@ -94,6 +94,11 @@ class SchedulerServiceStub:
                 request_serializer=invevolve_dot_v1_dot_scheduler__pb2.GetOrdersRequest.SerializeToString,
                 response_deserializer=invevolve_dot_v1_dot_scheduler__pb2.GetOrdersResponse.FromString,
                 _registered_method=True)
+        self.GetPlan = channel.unary_stream(
+                '/invevolve.v1.SchedulerService/GetPlan',
+                request_serializer=invevolve_dot_v1_dot_scheduler__pb2.GetPlanRequest.SerializeToString,
+                response_deserializer=invevolve_dot_v1_dot_scheduler__pb2.GetPlanResponse.FromString,
+                _registered_method=True)
         self.ListAudit = channel.unary_unary(
                 '/invevolve.v1.SchedulerService/ListAudit',
                 request_serializer=invevolve_dot_v1_dot_scheduler__pb2.ListAuditRequest.SerializeToString,
@@ -205,6 +210,13 @@ class SchedulerServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def GetPlan(self, request, context):
+        """The orders, stock and spend of the weeks ahead, perhaps under other terms. Nothing is recorded.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def ListAudit(self, request, context):
         """Missing associated documentation comment in .proto file."""
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
@@ -301,6 +313,11 @@ def add_SchedulerServiceServicer_to_server(servicer, server):
                     servicer.GetOrders,
                     request_deserializer=invevolve_dot_v1_dot_scheduler__pb2.GetOrdersRequest.FromString,
                     response_serializer=invevolve_dot_v1_dot_scheduler__pb2.GetOrdersResponse.SerializeToString,
+            ),
+            'GetPlan': grpc.unary_stream_rpc_method_handler(
+                    servicer.GetPlan,
+                    request_deserializer=invevolve_dot_v1_dot_scheduler__pb2.GetPlanRequest.FromString,
+                    response_serializer=invevolve_dot_v1_dot_scheduler__pb2.GetPlanResponse.SerializeToString,
             ),
             'ListAudit': grpc.unary_unary_rpc_method_handler(
                     servicer.ListAudit,
@@ -635,6 +652,33 @@ class SchedulerService:
             '/invevolve.v1.SchedulerService/GetOrders',
             invevolve_dot_v1_dot_scheduler__pb2.GetOrdersRequest.SerializeToString,
             invevolve_dot_v1_dot_scheduler__pb2.GetOrdersResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetPlan(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/invevolve.v1.SchedulerService/GetPlan',
+            invevolve_dot_v1_dot_scheduler__pb2.GetPlanRequest.SerializeToString,
+            invevolve_dot_v1_dot_scheduler__pb2.GetPlanResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -54,6 +54,8 @@ class SchedulerServiceStub:
     GetSku: _grpc.UnaryUnaryMultiCallable[_scheduler_pb2.GetSkuRequest, _scheduler_pb2.GetSkuResponse]
     GetOrders: _grpc.UnaryUnaryMultiCallable[_scheduler_pb2.GetOrdersRequest, _scheduler_pb2.GetOrdersResponse]
     """Today's order for one SKU or many."""
+    GetPlan: _grpc.UnaryStreamMultiCallable[_scheduler_pb2.GetPlanRequest, _scheduler_pb2.GetPlanResponse]
+    """The orders, stock and spend of the weeks ahead, perhaps under other terms. Nothing is recorded."""
     ListAudit: _grpc.UnaryUnaryMultiCallable[_scheduler_pb2.ListAuditRequest, _scheduler_pb2.ListAuditResponse]
     ListOrders: _grpc.UnaryUnaryMultiCallable[_scheduler_pb2.ListOrdersRequest, _scheduler_pb2.ListOrdersResponse]
     """The record of the orders that were served."""
@@ -90,6 +92,8 @@ class SchedulerServiceAsyncStub(SchedulerServiceStub):
     GetSku: _aio.UnaryUnaryMultiCallable[_scheduler_pb2.GetSkuRequest, _scheduler_pb2.GetSkuResponse]  # type: ignore[assignment]
     GetOrders: _aio.UnaryUnaryMultiCallable[_scheduler_pb2.GetOrdersRequest, _scheduler_pb2.GetOrdersResponse]  # type: ignore[assignment]
     """Today's order for one SKU or many."""
+    GetPlan: _aio.UnaryStreamMultiCallable[_scheduler_pb2.GetPlanRequest, _scheduler_pb2.GetPlanResponse]  # type: ignore[assignment]
+    """The orders, stock and spend of the weeks ahead, perhaps under other terms. Nothing is recorded."""
     ListAudit: _aio.UnaryUnaryMultiCallable[_scheduler_pb2.ListAuditRequest, _scheduler_pb2.ListAuditResponse]  # type: ignore[assignment]
     ListOrders: _aio.UnaryUnaryMultiCallable[_scheduler_pb2.ListOrdersRequest, _scheduler_pb2.ListOrdersResponse]  # type: ignore[assignment]
     """The record of the orders that were served."""
@@ -189,6 +193,14 @@ class SchedulerServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_scheduler_pb2.GetOrdersResponse, _abc.Awaitable[_scheduler_pb2.GetOrdersResponse]]:
         """Today's order for one SKU or many."""
+
+    @_abc_1.abstractmethod
+    def GetPlan(
+        self,
+        request: _scheduler_pb2.GetPlanRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_abc.Iterator[_scheduler_pb2.GetPlanResponse], _abc.AsyncIterator[_scheduler_pb2.GetPlanResponse]]:
+        """The orders, stock and spend of the weeks ahead, perhaps under other terms. Nothing is recorded."""
 
     @_abc_1.abstractmethod
     def ListAudit(

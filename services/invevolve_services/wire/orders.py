@@ -1,11 +1,26 @@
-"""The lines of a purchase list as `Order` messages, and those as the records that `order` gives."""
+"""Stock and a purchase list as messages, and those as the records that `order` gives."""
 
+from collections.abc import Mapping
 from typing import Any
 
+from invevolve.errors import InputError
 from invevolve.orders.line import OrderLine, Working
+from invevolve.orders.purchase_list import purchase_orders
+from invevolve.shop.state import StockLine
 from invevolve_services.v1 import scheduler_pb2 as pb
+from invevolve_services.wire.codec import encode
 
 _OPTIONAL = ("packs", "value", "arrives_on", "days_of_cover", "freight")
+
+
+def stock_messages(stock: Mapping[str, StockLine]) -> list[pb.StockLine]:
+    messages = []
+    for sku, line in stock.items():
+        try:
+            messages.append(encode(line, pb.StockLine(sku=sku)))
+        except (TypeError, ValueError) as error:
+            raise InputError(f"stock[{sku!r}]: {error}") from None
+    return messages
 
 
 def order_message(line: OrderLine) -> pb.Order:
@@ -32,6 +47,13 @@ def order_message(line: OrderLine) -> pb.Order:
 
 def purchase_lines(response: pb.GetOrdersResponse) -> list[dict[str, Any]]:
     return [{"date": response.date, **_line(order)} for order in response.orders]
+
+
+def add_purchase_orders(response: pb.GetOrdersResponse) -> None:
+    """Those of its lines, in place of any that it had."""
+    del response.purchase_orders[:]
+    for order in purchase_orders([_line(line) for line in response.orders if line.supplier]):
+        response.purchase_orders.add(**order)
 
 
 def _line(order: Any) -> dict[str, Any]:

@@ -21,7 +21,7 @@ def settings_in(message: pb.CohortSettings) -> dict[str, Any]:
     return {f.name: tuple(v.items) if f.message_type else v for f, v in message.ListFields()}
 
 
-def add_settings(submission: pb.Submission, values: Mapping[str, Any]) -> None:
+def add_settings(request: pb.Submission | pb.GetPlanRequest, values: Mapping[str, Any]) -> None:
     """In any of their spellings. None leaves a setting as it is, and empty text resets it."""
-    submission.settings.MergeFrom(settings_message(CohortOptions(**values).given))
-    submission.reset.extend(k for k, v in values.items() if v is not None and not is_given(v))
+    request.settings.MergeFrom(settings_message(CohortOptions(**values).given))
+    request.reset.extend(k for k, v in values.items() if v is not None and not is_given(v))

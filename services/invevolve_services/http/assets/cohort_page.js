@@ -25,7 +25,7 @@ export async function cohortPage(view, name) {
       words.cohortBadges(cohort),
       `${words.counted(cohort.skus, "SKU")}, by the ${cohort.period}. Mode: ${cohort.mode}.`,
       !cohort.archived && [session.may("approve") && controls(cohort, act), session.may("feed") && linkButton(`${at}/sales`, "Add sales")],
-      canOrder && linkButton(`${at}/orders`, "Purchase list", ".primary"),
+      canOrder && [linkButton(`${at}/plan`, "Plan"), linkButton(`${at}/orders`, "Purchase list", ".primary")],
     ),
     notices(
       words.concerns(cohort, troubles.cohorts).map(([tone, text, review]) => notice(tone, text, review && linkButton(review, "Review", ".primary"))),

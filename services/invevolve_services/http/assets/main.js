@@ -3,6 +3,7 @@ import { cohortPage } from "./cohort_page.js";
 import { cohortsPage } from "./cohorts_page.js";
 import { epochPage } from "./epoch_page.js";
 import { ordersPage } from "./orders_page.js";
+import { planPage } from "./plan_page.js";
 import { feedPage, firstRunPage } from "./sales_pages.js";
 import { skuPage } from "./sku_page.js";
 import { button, field, fill, h, linkButton, notice, submitting } from "./ui.js";
@@ -13,6 +14,7 @@ const PAGES = [
   [/^\/cohorts\/([^/]+)$/, cohortPage],
   [/^\/cohorts\/([^/]+)\/sales$/, feedPage],
   [/^\/cohorts\/([^/]+)\/orders$/, ordersPage],
+  [/^\/cohorts\/([^/]+)\/plan$/, planPage],
   [/^\/cohorts\/([^/]+)\/epochs\/([^/]+)$/, epochPage],
   [/^\/cohorts\/([^/]+)\/skus\/([^/]+)$/, skuPage],
 ];

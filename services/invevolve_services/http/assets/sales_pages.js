@@ -10,7 +10,7 @@ const OTHER_TABLES = [
   ["receipts", "Receipts", "Past purchase-order lines, which show how suppliers deliver"],
 ];
 const TERMS = ["lead_time", "holding_cost", "lost_sale_cost"];
-const values = (node) => Object.fromEntries(Array.from(node.querySelectorAll("[name]"), (input) => [input.name, input.value.trim()]));
+export const values = (node) => Object.fromEntries(Array.from(node.querySelectorAll("[name]"), (input) => [input.name, input.value.trim()]));
 
 export async function firstRunPage() {
   const { settings, options } = await formFields();
@@ -42,17 +42,18 @@ export async function feedPage(view, name) {
 }
 
 // The forms follow the API's description, so a new option needs nothing here.
-async function formFields() {
+export async function formFields() {
   const { paths, components } = await get("/openapi.json");
   const fields = (at) => Object.entries(paths[`/api/v1${at}`].post.requestBody.content["multipart/form-data"].schema.properties);
   const isSetting = ([name]) => name in components.schemas.CohortSettings.properties;
   return {
     settings: fields("/cohorts/{cohort}/sales").filter(isSetting),
+    terms: fields("/cohorts/{cohort}/plan").filter(isSetting),
     options: fields("/inspect").filter((each) => !isSetting(each) && each[0] !== "cohort" && each[1].format !== "binary"),
   };
 }
 
-function described([name, schema]) {
+export function described([name, schema]) {
   const choices = schema.enum ?? (schema.type === "boolean" && ["true", "false"]);
   const input = choices ? h("select", { name }, ["", ...choices].map((choice) => h("option", choice))) : h("input", { name });
   return field(words.sentence(words.plain(name)), input, words.sentence(schema.description ?? ""));

@@ -7,7 +7,7 @@ const PERIOD_DAYS = { day: 1, week: 7, month: 31 };
 const TONES = {
   good: ["certified", "deployed", "standing"],
   info: ["awaiting_approval", "running", "queued", "shadow", "staged"],
-  warn: ["uncertified", "skipped", "held", "inconclusive", "aborted", "overridden", "large", "stock-out", "overdue", "expiry", "old-count"],
+  warn: ["uncertified", "skipped", "held", "inconclusive", "aborted", "overridden", "large", "stock-out", "minimum", "overdue", "expiry", "overstock", "old-count"],
   bad: ["failed", "fallback", "rollback", "rolled_back", "refused", "unanswered"],
 };
 
@@ -36,7 +36,7 @@ export function ago(time) {
 }
 
 // Whether the period that orders are for is over, by this computer's clock.
-export const isPast = (cohort) => (Date.now() - Date.parse(cohort.today)) / DAY > PERIOD_DAYS[cohort.period] + 0.5;
+export const isPast = (date, period) => (Date.now() - Date.parse(date)) / DAY > PERIOD_DAYS[period] + 0.5;
 
 export function cohortState(cohort) {
   if (cohort.archived) return ["archived", "quiet"];
