@@ -33,12 +33,7 @@ def run(args: argparse.Namespace) -> int:
             args.stock, options, catalogue, open_orders=args.open_orders, today=args.date
         )
         suppliers, plans, warnings = read_what_if(args.suppliers, args.plans, options, catalogue)
-        asked = {
-            "periods": horizon.periods,
-            "suppliers": suppliers,
-            "plans": plans,
-            **options.terms,
-        }
+        asked = {**horizon.given, **options.terms, "suppliers": suppliers, "plans": plans}
         uncounted = [sku for sku in catalogue.skus if sku not in stock]
         plan = client.plan(args.cohort, stock, args.date, uncounted=uncounted, **asked)
     plan.warnings.extend([*stock.warnings, *warnings])

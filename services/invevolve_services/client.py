@@ -184,16 +184,12 @@ class Client:
         size = min(MAX_ORDER_LINES, max(_MOST_BYTES // (longest + 8), 1))
         asked: dict[str, Any] = {"cohort": cohort, "date": today and str(today)}
         asked |= {"preview": preview, "epoch_id": epoch_id}
+        starts = range(0, len(uncounted), size)
+        lacking = [{"uncounted": uncounted[at : at + size]} for at in starts]
         places = {sku: at for at, sku in enumerate(stock)}
         while True:
             listings = self._listings(cohort)[1] if len(lines) > size else {}
-            parts: list[dict[str, Any]] = [
-                *({"stock": batch} for batch in _batches(lines, listings, size)),
-                *(
-                    {"uncounted": uncounted[at : at + size]}
-                    for at in range(0, len(uncounted), size)
-                ),
-            ]
+            parts = [*({"stock": batch} for batch in _batches(lines, listings, size)), *lacking]
             first, *rest = (self._call("GetOrders", **asked, **part) for part in parts or [{}])
             if all((part.epoch_id, part.date) == (first.epoch_id, first.date) for part in rest):
                 for part in rest:

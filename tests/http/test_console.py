@@ -12,6 +12,9 @@ from tests.cohorts import COSTS, policy_source
 from tests.http.receiver import receiver
 from tests.http.shop import MARKUP, ODD_SKU, SETTINGS, TOKENS, sales, stock
 from tests.report.test_report import browser, pytestmark  # noqa: F401
+from tests.services.fleet import eventually
+from tests.shop.worlds import START
+from tests.suppliers import worlds as suppliers
 
 _DROP = """([name, content]) => {
   const transfer = new DataTransfer();
@@ -98,6 +101,72 @@ def test_from_a_dropped_file_to_an_approval_and_a_purchase_list(page, shop):
     expect(page.get_by_text("Orders are for 2024-06-10")).to_be_visible()
     page.locator("nav").get_by_role("link", name="Cohorts").click()
     expect(page.get_by_role("row", name="tea")).to_contain_text("live")
+
+
+@pytest.fixture(scope="module")
+def bought(shop):
+    """The stock of a cohort with suppliers, of which one has plenty and one has markup."""
+    world = suppliers.world_with()
+    given, stock = suppliers.options_of(world), suppliers.stock_of(world, 1)
+    tables = {"sales": world.sales(START), "items": given["items"], "suppliers": given["suppliers"]}
+    files = {
+        n: t.replace("supplier 2", MARKUP).to_csv(index=False).encode() for n, t in tables.items()
+    }
+    fields = {name: given[name] for name in COSTS} | suppliers.SEARCH | {"start_epoch": True}
+    shop.api.post("/cohorts/bought/sales", files=files, data=fields).raise_for_status()
+    eventually(lambda: shop.api.get("/cohorts/bought").json()["cohort"]["live_epoch"], "the epoch")
+    stock.loc[given["items"].supplier == "supplier 1", "on_hand"] *= 40
+    return stock.to_csv(index=False).encode()
+
+
+def test_each_supplier_has_a_purchase_order_and_each_line_its_arithmetic(page, shop, bought):
+    page.goto(f"{shop.url}#/cohorts/bought/orders")
+    drop(page, "Drop today's stock, or", "stock.csv", bought)
+    given = {"files": {"stock": bought}, "data": {"preview": True}}
+    answer = shop.api.post("/cohorts/bought/orders", **given).json()
+    for order in answer["purchase_orders"]:
+        shown = page.get_by_role("group", name=order["supplier"])
+        verdict, _, why = order["reason"].partition(": ")
+        expect(shown.locator(".badge").first).to_have_text(verdict)
+        expect(shown).to_contain_text(why, ignore_case=True)
+        if order["lines"]:
+            expect(shown.locator(".total")).to_have_text(f"{order['total']:,.2f}")
+            expect(shown).to_contain_text(f"{order['freight']:,.2f} of freight")
+    shows_as_text(page, MARKUP)
+    assert [order["supplier"] for order in answer["purchase_orders"] if not order["lines"]]
+    line = next(line for line in answer["orders"] if line["quantity"] and line["working"]["top_up"])
+    row = page.get_by_role("group", name=line["supplier"]).get_by_role("row", name=line["sku"])
+    expect(row).to_be_visible()
+    order, *steps = (float(text) for text in row.locator(".number").all_inner_texts()[:8])
+    assert order == line["quantity"]
+    assert steps == pytest.approx(list(line["working"].values()), abs=0.051)
+
+
+def test_two_plans_side_by_side(page, shop, bought):
+    page.goto(f"{shop.url}#/cohorts/bought")
+    page.get_by_role("link", name="Plan", exact=True).click()
+    drop(page, "Drop today's stock, or", "stock.csv", bought)
+    expect(page.get_by_role("img", name="As things stand: stock")).to_be_visible()
+    page.get_by_text("Other costs and terms").click()
+    page.locator("[name=lead_time]").fill("6")
+    page.get_by_role("button", name="Work out the plan").click()
+    expect(page.get_by_role("img", name="What if: risk")).to_be_visible()
+    now, other = (
+        shop.api.post("/cohorts/bought/plan", files={"stock": bought}, data=fields).json()["totals"]
+        for fields in ({}, {"lead_time": 6})
+    )
+    assert other["lost_sales"] > now["lost_sales"]
+    spend = [f"{totals['value'] + totals['freight']:,.2f}" for totals in (now, other)]
+    cells = page.get_by_role("row", name="Spend, with freight").locator(".number")
+    assert cells.all_inner_texts()[:2] == spend
+    shows_as_text(page, MARKUP)
+    page.get_by_role("button", name="sku0").last.click()
+    chosen = page.get_by_role("button", name="sku0").last.inner_text()
+    expect(page.get_by_role("heading", name=chosen)).to_be_visible()
+    with page.expect_download() as download:
+        page.get_by_role("button", name="Download for Excel").last.click()
+    sheets = pd.read_excel(download.value.path(), sheet_name=None, engine="calamine")
+    assert sheets["Spend"].value.sum() == pytest.approx(other["value"])
 
 
 def test_an_oversized_file_is_refused_without_being_sent(page, tmp_path):

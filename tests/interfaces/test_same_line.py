@@ -61,13 +61,12 @@ class Interfaces:
         self.shop, self.folder, self.capsys, self.name = shop, folder, capsys, folder.name
         self.address, self.items, self.terms = shop.process.address, items, {}
         self.client = Client(self.address, Credentials(token=TOKENS["administer"]))
-        self.options, self.receipts = options, None
+        self.options, self.receipts, self.suppliers = options, None, None
 
     @property
     def tables(self):
-        return {"items": self.items} | (
-            {} if self.receipts is None else {"receipts": self.receipts}
-        )
+        tables = {name: getattr(self, name) for name in ("items", "receipts", "suppliers")}
+        return {name: table for name, table in tables.items() if table is not None}
 
     def evolve(self, sales):
         invevolve.evolve(sales, out=self.folder / "out", **self.tables, **self.options)
@@ -127,7 +126,7 @@ class Interfaces:
             stock[stock.sku == sku].to_csv(path, index=False)
             for way in ways:
                 assert way(path)[sku] == lines[sku], way.__name__
-        for sku, line in read_stock(stock).items():
+        for sku, line in read_stock(stock).items() if self.suppliers is None else ():
             (asked,) = by_sku(purchase_lines(self.client.orders(self.name, {sku: line}))).values()
             assert asked == lines[sku]
         return lines

@@ -18,6 +18,7 @@ from invevolve.report.page import render
 from invevolve.report.view import epoch_view
 from tests.cohorts import COSTS, cohort_of, frame_of, promoted
 from tests.shop.worlds import START, options_of, world_of
+from tests.suppliers.worlds import evolved, world_with
 
 CHROMIUM = (
     shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
@@ -197,6 +198,14 @@ def test_the_forecast_drawn_for_a_day_is_the_one_made_a_lead_time_before(open_re
     assert np.isnan(forecast[:2]).all()
     assert forecast[2:12] == pytest.approx([10] * 10)
     assert forecast[12] > 10.5
+
+
+def test_freight_is_itemised(open_report, tmp_path):
+    found = evolved(world_with(), out=tmp_path).summary["cohorts"][0]
+    page = open_report()
+    expect(page.locator("#itemised th")).to_have_text(["", "Holding", "Lost sales", "Freight"])
+    parts = page.locator("#itemised tr", has_text="Reference").locator("td").all_inner_texts()
+    assert sum(map(float, parts[1:])) == pytest.approx(found["reference_cost"], rel=0.01)
 
 
 def test_suppliers_and_waste_are_itemised(open_report, tmp_path):
