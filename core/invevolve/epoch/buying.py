@@ -46,7 +46,9 @@ def best_patience(evaluator: Evaluator, search_end: int) -> float:
         asks=np.tile(one.asks, (len(_PATIENCES), 1)),
         bars=np.vstack(_PATIENCES[:, None, None] * one.bars),
     )
-    shop = sample.changed(lambda cohort: replace(cohort.select(copies), buying=every))
+    # The sandbox's service refuses a cohort that names a SKU twice.
+    sales = replace(sample.cohort.history.select(copies), skus=tuple(map(str, range(len(copies)))))
+    shop = sample.changed(lambda its: replace(its.select(copies), history=sales, buying=every))
     warmed = Scenario.warmed(shop.cohort, shop.cohort.rows, shop.window(search_end))
     replay = shop.replay([policies[row] for row in copies], warmed.window, warmed.opening)
     costs = np.bincount(places, outcome_of(warmed, replay.orders).cost.sum(axis=1))
