@@ -24,7 +24,7 @@ def sales(promoted=False):
     """Of a shop that closes at weekends, and sells three times as much in a promotion."""
     rows = WORLD.sales(SATURDAY + 14)[["date", "sku", "demand"]].dropna()
     day = (pd.to_datetime(rows.date) - pd.Timestamp(WORLD.truth.start)).dt.days
-    is_past, is_open = day < SATURDAY, pd.to_datetime(rows.date).dt.weekday < 5
+    is_past, is_open = day < SATURDAY, pd.to_datetime(rows.date).dt.day_of_week < 5
     promo = (is_past & (day % 20 < 4)) | (~is_past & promoted)
     rows = rows.assign(promo=1 * promo, demand=(rows.demand * (1 + 2 * promo) * is_open))
     return rows.assign(demand=rows.demand.where(is_past)), day
@@ -49,9 +49,9 @@ def asked(evolved, capsys, monkeypatch):
 
 
 def stock_file(asked):
-    """One supplier has plenty. Units due in a day come on Tuesday, if today is read as Monday."""
+    """One supplier has plenty. What was due on Sunday is overdue, if today is read as Monday."""
     stock = stock_of(WORLD, 1).assign(on_order=3, due_date=str(WORLD.truth.date_of(SATURDAY + 1)))
-    stock.loc[asked.items.supplier == "supplier 0", "on_hand"] *= 25
+    stock.loc[asked.items.supplier == "supplier 1", "on_hand"] *= 25
     stock.to_csv(path := asked.folder / "stock.csv", index=False)
     return stock, path
 
@@ -78,7 +78,7 @@ def test_the_certificate_has_the_same_costs(asked):
     served = asked.shop.api.get(at).json()["certificate"]
     (own,) = folder.load(asked.folder / "out")["default"].certificates
     assert served["reference_cost"] == pytest.approx(own.reference_cost)
-    assert served["best"]["mean_gain"] == pytest.approx(own.best.mean_gain)
+    assert served["best"]["average_stock"] == pytest.approx(own.best.average_stock)
 
 
 def test_mondays_lines_and_purchase_orders_are_the_same(asked):

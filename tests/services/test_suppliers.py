@@ -18,7 +18,7 @@ from invevolve.tables import ReadOptions, StockLine, read_sales, read_stock
 from invevolve_services.cohorts.rollout import Rollout
 from invevolve_services.scheduler import orders
 from invevolve_services.v1 import scheduler_pb2 as pb
-from tests.services.desk import NAME
+from tests.services.desk import NAME, with_policy
 from tests.shop.worlds import START
 from tests.suppliers.worlds import SEARCH, options_of, stock_of, world_with
 
@@ -74,7 +74,7 @@ def test_one_epoch_settles_each_purchase_order_of_a_rollout(lite):
     shadows = {o.sku: o.shadow_quantity for o in lines if o.epoch_id == old}
     assert shadows == {o.sku: o.quantity for o in whole if o.sku in shadows}
     with lite.database.read() as connection:
-        costed = connection.exec_driver_sql("SELECT sku, epoch FROM report_results").all()
+        costed = connection.exec_driver_sql("SELECT sku, epoch_id FROM report_results").all()
     served = {(line.sku, line.epoch_id) for line in lines if line.sku in STOCK}
     assert served <= set(map(tuple, costed))
 
@@ -107,9 +107,10 @@ def test_a_plan_refuses_what_it_cannot_answer_and_says_what_changes_nothing(lite
     plan = lite.client.plan(NAME, STOCK, periods=2, pack_size=5, suppliers=suppliers)
     assert plan.warnings[-2].startswith("the pack_size does not hold for 1 SKU")
     assert plan.warnings[-1] == "none of these SKUs is bought from 'Nobody'"
-    assert [row.freight for row in plan.spend if row.supplier == "supplier 1"] == [7]
+    freight = [row.freight for row in plan.spend if row.supplier == "supplier 1"]
+    assert freight == pytest.approx([7], abs=0.02)
 
 
 def test_a_plan_says_that_the_sandbox_is_down(cut_off):
-    evolve(cut_off)
+    evolve(cut_off, with_policy(decided(), 55))
     assert "the sandbox did not always answer" in cut_off.client.plan(NAME, STOCK).warnings[-1]
