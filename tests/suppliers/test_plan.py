@@ -49,6 +49,7 @@ def test_it_opens_with_todays_list_and_foresees_the_spend(name):
     assert table["order"][0].tolist() == bought[0].tolist()
     assert plan.attrs["totals"]["value"] == pytest.approx(2 * np.sum(bought), rel=0.1)
     assert sum(row["value"] for row in plan.attrs["spend"]) == plan.attrs["totals"]["value"]
+    assert all(row["freight"] % 5 == 0 for row in plan.attrs["spend"])
     left = table["on_hand"] - table["demand"] + table["lost_sales"] - table["waste"]
     assert left[:-1] + table["arrivals"][1:] == pytest.approx(table["on_hand"][1:], abs=0.03)
     assert (table["arrivals"][2:] == table["order"][:-2]).all()

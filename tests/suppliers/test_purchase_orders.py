@@ -7,6 +7,7 @@ import pytest
 
 import invevolve
 from invevolve_cli.main import main
+from tests.cohorts import policy_source
 from tests.shop.worlds import START, as_a_backtest_opens
 from tests.suppliers.worlds import (
     SEARCH,
@@ -132,3 +133,32 @@ def test_a_backtest_equals_order_and_no_order_is_refused(name, tmp_path):
         freight += 15 * (value[0] > 0) + 20 * (0 < value[2] < 520)
         store.trade(expected)
     assert freight and store.cost + freight == pytest.approx(ledger.cost.sum())
+
+
+OTHERS = {
+    "a per-SKU gate": {"gate": "block-t"},
+    "trees": {"forecaster": "boosted"},
+    "a target": {"lost_sale_cost": None, "target_fill_rate": 0.97},
+    "weeks": {"period": "week", "lead_time": 1},
+    "a level for each SKU": {"reference": "base-stock", "gate": "cohort", "shift_margin": 1},
+    "a rule that fails": {
+        "reference": policy_source("return 60 / (len(demand_history) != 120) - on_hand_inventory"),
+        "gate": "cohort",
+        "shift_margin": 1,
+    },
+}
+
+
+@pytest.mark.parametrize("name", OTHERS)
+def test_no_order_is_under_the_minimum_whatever_the_search(name, tmp_path):
+    evolved(WORLD, out=tmp_path, **OTHERS[name])
+    period = {"period": OTHERS[name].get("period")}
+    plan = invevolve.plan(tmp_path, WORLD.sales(START), stock_of(WORLD, 1), periods=20, **period)
+    values = plan[plan.supplier == "supplier 1"].groupby("date").value.sum()
+    assert values.iloc[0] and values[values > 0].min() >= 400
+
+
+def test_a_cohort_in_parts_keeps_each_supplier_whole(monkeypatch):
+    whole = policies().summary["certificates"]
+    monkeypatch.setattr("invevolve.replay.parts.LARGE", 5 * START)
+    assert evolved(WORLD).summary["certificates"] == whole

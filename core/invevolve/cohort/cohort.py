@@ -15,7 +15,7 @@ from invevolve.cohort.calendar import Calendar
 from invevolve.cohort.forecast import FeatureModel, GroupSales, Means
 from invevolve.cohort.history import SalesHistory
 from invevolve.cohort.supply import SupplyForecast
-from invevolve.cohort.terms import NO_TERMS, REQUIRED_TERMS, Terms
+from invevolve.cohort.terms import NO_TERMS, REQUIRED_TERMS, Terms, service_z
 from invevolve.errors import InputError
 from invevolve.spellings import EVERY_DAY
 
@@ -152,6 +152,16 @@ class Cohort:
         free = [replace(terms, min_stock=0, max_stock=0) for terms in distinct]
         buying = self.buying and self.buying.scheduled()
         return replace(self, terms=tuple(free[at] for at in chosen), buying=buying)
+
+    @cached_property
+    def service_zs(self) -> Floats:
+        """By SKU and period. A spare unit is held for all of a supplier's cycle or closure."""
+        bought, costs = self.bought, map(self.term, ("holding_cost", "lost_sale_cost"))
+        holding, lost_sale = (column[:, None] for column in costs)
+        by_cover = service_z(holding * np.arange(bought.longest + 1).clip(1), lost_sale)
+        covers = bought.covers.astype(np.int64)[bought.calendars]
+        covers *= covers > self.term("longest_cover")[:, None]
+        return np.take_along_axis(by_cover, covers, axis=1)
 
     @cached_property
     def targets(self) -> Floats:

@@ -1,7 +1,10 @@
 """A SKU's costs and supply terms, as the one value that every layer passes along."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
@@ -16,6 +19,13 @@ def service_z(holding_cost: Floats | float, lost_sale_cost: Floats | float) -> F
     """The newsvendor's safety factor, kept finite where a cost is 0."""
     ratio = (lost_sale_cost + 1e-300) / (holding_cost + lost_sale_cost + 2e-300)
     return np.round(ndtri(np.clip(ratio, 1e-4, 1 - 1e-4)), 4)
+
+
+@lru_cache(1024, typed=True)
+def _checked(*values: Any) -> Mapping[str, Any]:
+    """Most of a large catalogue's SKUs have the same terms."""
+    names = (field.name for field in fields(Terms))
+    return TermOptions(**dict(zip(names, values, strict=True))).terms
 
 
 @dataclass(frozen=True)
@@ -43,7 +53,8 @@ class Terms:
     max_stock: int = 0
 
     def __post_init__(self) -> None:
-        vars(self).update(TermOptions(**vars(self)).terms)
+        given = (tuple(v) if isinstance(v, list) else v for v in vars(self).values())
+        vars(self).update(_checked(*given))
         if self.largest_order < self.smallest_order:
             raise InputError(
                 f"max_order {self.max_order} is below the smallest possible order, "

@@ -79,8 +79,9 @@ class Deployment:
             sales = sales.select([sales.row_of[sku] for sku in widest])
         self.buyer = buyer_of(result, sales, terms)
         if buying := self.buyer.buying(widest):
-            either = (self.buyer.tables(its).longest for its in (self.tuned, terms or {}) if its)
-            buying = replace(buying, longest=max(buying.longest, *either))
+            rest = (its for its in (self.tuned, terms) if its and its != widest)
+            longest = max(each.longest for each in (buying, *map(self.buyer.tables, rest)))
+            buying = replace(buying, longest=longest)
         cohort = Cohort(sales, tuple(widest.values()), result.known_ahead)
         cohort = replace(cohort, groups=groups, supply=supply, buying=buying)
 
@@ -131,8 +132,8 @@ class Deployment:
             cohort = self.evaluator.under(name)
             rows = np.concatenate([group.rows for group in groups if group.forecaster == name])
             level, noise = (signals_of(cohort).running[n][rows, -1:] for n in ("level", "noise"))
-            lifts = multipliers_of(cohort, cohort.models[-1], today + periods)
-            means[rows] = level * lifts[rows, today + cohort.reach :]
+            lifts = multipliers_of(cohort, cohort.models[-1], today + periods, today + cohort.reach)
+            means[rows] = level * lifts[rows]
             variances[rows] = noise * means[rows]
         return np.hstack([near[0], means]), np.hstack([near[1], variances])
 

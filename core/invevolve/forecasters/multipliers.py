@@ -29,36 +29,39 @@ def season_slots(cohort: Cohort, season_start: date, stop: int) -> Ints:
     return (periods / width % year + 0.5).astype(np.int64) % slots
 
 
-def factors(cohort: Cohort, model: FeatureModel, stop: int) -> dict[str, Floats]:
+def factors(cohort: Cohort, model: FeatureModel, stop: int, start: int = 0) -> dict[str, Floats]:
     """The weekday's, the season's and the events' multipliers, where the model has them."""
-    parts = {"weekday": model.weekday[:, cohort.history.weekdays(stop)]}
+    parts = {"weekday": model.weekday[:, cohort.history.weekdays(stop)[start:]]}
     if model.shared.season_start and model.season is not None:
-        parts["season"] = model.season[:, season_slots(cohort, model.shared.season_start, stop)]
+        slots = season_slots(cohort, model.shared.season_start, stop)
+        parts["season"] = model.season[:, slots[start:]]
     if model.events:
-        parts["events"] = lifts = np.ones((len(cohort.skus), stop))
+        parts["events"] = lifts = np.ones((len(cohort.skus), stop - start))
         for when, name in model.shared.events.items():
-            if 0 <= (period := cohort.history.period_of(date.fromisoformat(when))) < stop:
-                lifts[:, period] = model.events[name]
+            if start <= (period := cohort.history.period_of(date.fromisoformat(when))) < stop:
+                lifts[:, period - start] = model.events[name]
     return parts
 
 
-def log_effects(cohort: Cohort, model: FeatureModel, stop: int) -> dict[str, Floats]:
+def log_effects(
+    cohort: Cohort, model: FeatureModel, stop: int, start: int = 0
+) -> dict[str, Floats]:
     """Each planned feature's effect, as a logarithm."""
     return {
         name: e.slope[:, None]
         * (
-            np.clip(cohort.history.feature(name, stop), e.low[:, None], e.high[:, None])
+            np.clip(cohort.history.feature(name, stop)[:, start:], e.low[:, None], e.high[:, None])
             - e.centre[:, None]
         )
         for name, e in model.effects.items()
     }
 
 
-def multipliers_of(cohort: Cohort, model: FeatureModel, stop: int) -> Floats:
-    product, *others = factors(cohort, model, stop).values()
+def multipliers_of(cohort: Cohort, model: FeatureModel, stop: int, start: int = 0) -> Floats:
+    product, *others = factors(cohort, model, stop, start).values()
     for factor in others:
         product *= factor
     if model.effects:
-        total = sum(log_effects(cohort, model, stop).values())
+        total = sum(log_effects(cohort, model, stop, start).values())
         product *= np.exp(np.clip(total, -MAX_LOG_EFFECT, MAX_LOG_EFFECT))
     return np.ascontiguousarray(product)

@@ -84,6 +84,8 @@ def _rules(cohort: Cohort, detail: Detail) -> list[str]:
         lines.append("- Stock expires after shelf_life, and waste_cost * units wasted counts too.")
     if cohort.supply:
         lines.append("- Orders may come late or short, as the supplier's past ones did.")
+    if cohort.buying:
+        lines.append("- A supplier's cycle or closure sets when orders go: see cover_days.")
     usual, terms = Terms(0, 0, 0), set(cohort.terms)
     for field in fields(Terms):
         values = sorted({getattr(each, field.name) for each in terms})

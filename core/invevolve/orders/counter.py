@@ -129,10 +129,8 @@ class Counter:
         for sku, override in overrides.items():
             if override.kind == "reference" and sku in lines:
                 lines[sku] = replace(lines[sku], reason=f"{override.text}; {lines[sku].reason}")
-        lines = {
-            sku: replace(line, epoch=self._name, supplier=self.buyer.of(sku).supplier)
-            for sku, line in lines.items()
-        }
+        for sku in [sku for sku, line in lines.items() if line.packs is None]:
+            lines[sku] = replace(lines[sku], epoch=self._name, supplier=self.buyer.of(sku).supplier)
         return lines, [draft for draft in drafts if lines[draft.sku].order is not None]
 
     def _finished(self, drafts: list[Draft], at_once: int | None) -> dict[str, OrderLine]:
@@ -151,7 +149,7 @@ class Counter:
         answered = [drafts[at] for at in places]
         settled = settle_drafts(answered, buying.select(np.array(places)), today) if places else []
         lines = {
-            draft.sku: write_up(draft, its, self.buyer.of(draft.sku).unit_cost)
+            draft.sku: write_up(draft, its, self.buyer.of(draft.sku), self._name)
             for draft, its in zip(answered, settled, strict=True)
         }
         return {d.sku: lines.get(d.sku) or morning.unanswered(d.sku, _NO_SALES) for d in drafts}

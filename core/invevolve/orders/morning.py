@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
+from typing import Any
 
 from invevolve.cohort.history import SalesHistory
 from invevolve.orders.ages import Ages
@@ -31,10 +32,12 @@ class Morning:
     def ages(self) -> Ages:
         return Ages(self.sales, self.sales.period_of(self.today))
 
-    def line(self, sku: str, order: int | None, status: str, *remarks: Remark) -> OrderLine:
-        """A line without figures."""
-        flags = tuple(flag for flag in FLAGS if any(remark.flag == flag for remark in remarks))
-        return OrderLine(sku, self.today, order, status, "; ".join(r.text for r in remarks), flags)
+    def line(
+        self, sku: str, order: int | None, status: str, *remarks: Remark, **figures: Any
+    ) -> OrderLine:
+        raised, reason = {r.flag for r in remarks}, "; ".join(r.text for r in remarks)
+        flags = tuple(flag for flag in FLAGS if flag in raised)
+        return OrderLine(sku, self.today, order, status, reason, flags, **figures)
 
     def unanswered(self, sku: str, why: str) -> OrderLine:
         return self.line(sku, None, "skipped", Remark(why, "unanswered"))

@@ -49,7 +49,8 @@ class Plan:
         for skus, tables in parts:
             places = np.array([rows.get(sku, -1) for sku in skus])
             for name, table in tables.items():
-                figures[name][places[places >= 0]] = table[places >= 0].round(2) + 0.0
+                digits = 6 if name == "freight" else 2  # its shares must add up to the cent
+                figures[name][places[places >= 0]] = table[places >= 0].round(digits) + 0.0
         if unanswered := [line.sku for line in lines if line.order is None]:
             warnings = [*warnings, f"no plan for {listed(unanswered, 5)}: `order` says why"]
         dates = [calendar.date_of(today, at) for at in range(periods)]

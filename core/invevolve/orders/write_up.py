@@ -1,11 +1,9 @@
 """A settled draft as a line of the list: its figures, its arithmetic and its reasons."""
 
 import math
-from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
+from invevolve.cohort.buyer import Bought
 from invevolve.cohort.calendar import after_working_days
 from invevolve.orders import current_terms
 from invevolve.orders.dating import first_day_of
@@ -18,10 +16,12 @@ _SMALLEST_LARGE_ORDER = 10
 _FAR_PAST_SHELF_LIFE = 1.25
 
 
-def write_up(draft: Draft, settled: Settled, unit_cost: float) -> OrderLine:
-    morning, order, figures = draft.morning, settled.order, _figures(draft, settled, unit_cost)
+def write_up(draft: Draft, settled: Settled, bought: Bought, epoch: str) -> OrderLine:
+    morning, order = draft.morning, settled.order
+    figures = _figures(draft, settled, bought.unit_cost)
+    figures |= {"supplier": bought.supplier, "epoch": epoch}
     if draft.status == "overridden":
-        return replace(morning.line(draft.sku, order, draft.status, *draft.remarks), **figures)
+        return morning.line(draft.sku, order, draft.status, *draft.remarks, **figures)
     remarks = [*_alerts(draft, settled), *draft.remarks, *draft.supply.remarks]
     remarks.sort(key=lambda remark: remark.flag is None)
     working, calendar = _working(draft, settled), morning.sales.calendar
@@ -40,8 +40,11 @@ def write_up(draft: Draft, settled: Settled, unit_cost: float) -> OrderLine:
         remarks.append(Remark(f"{stocked} on order, against {demand}"))
         rest = list(map(Remark, [*_arithmetic(draft, working), *current_terms.limits(draft.terms)]))
         remarks += [*rest, draft.source] if draft.status == "fallback" else [draft.source, *rest]
-    return replace(
-        morning.line(draft.sku, order, draft.status, *remarks),
+    return morning.line(
+        draft.sku,
+        order,
+        draft.status,
+        *remarks,
         **figures,
         days_of_cover=_days_of_cover(draft, order),
         forecast=draft.forecast,
@@ -92,8 +95,9 @@ def _days_of_cover(draft: Draft, order: int) -> float | None:
     """Where the forecast ends, demand goes on as in its last four weeks."""
     calendar, supply, sold = draft.morning.sales.calendar, draft.supply, draft.means.cumsum()
     stock = max(supply.position + order - supply.owed, 0)
-    whole = int(np.searchsorted(sold, stock, side="right"))
-    rate = draft.means[whole] if whole < len(sold) else draft.means[-calendar.periods(28) :].mean()
+    whole = int(sold.searchsorted(stock, side="right"))
+    last = draft.means[-calendar.periods(28) :]
+    rate = draft.means[whole] if whole < len(sold) else last.sum() / len(last)
     if rate <= 1e-6:
         return None
     return round(

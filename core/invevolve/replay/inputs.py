@@ -9,7 +9,6 @@ from invevolve.arrays import Floats
 from invevolve.cohort import CALENDAR_FEATURES, Cohort
 from invevolve.cohort.history import USUAL_DAYS
 from invevolve.cohort.supply import OUTLOOK, outlook_columns
-from invevolve.cohort.terms import service_z
 from invevolve.forecasters import signals
 from invevolve.policy.policy import Policy
 from invevolve.policy.validation import entry_of
@@ -122,7 +121,7 @@ def input_named(name: str, cohort: Cohort) -> Input:
     stop, bought = cohort.periods + 1 + cohort.reach, cohort.bought
     prefix, _, feature = name.partition("_")
     if name == "service_z" and cohort.buying:
-        return Input(Shape.TODAY, _service_z(cohort))
+        return Input(Shape.TODAY, cohort.service_zs)
     if name in TERMS:
         return Input(Shape.FIXED, cohort.term(name)[:, None], name in _WHOLE)
     if name in SUPPLY and (supply := cohort.supply):
@@ -157,17 +156,6 @@ def statistic(name: str, source: signals.Signals) -> Input:
     ahead: signals.Ahead = getattr(source, name)
     shape = Shape.PAST if name.startswith("past_") else Shape.AHEAD
     return Input(shape, ahead.table, offsets=ahead.offsets, scale=ahead.scale)
-
-
-def _service_z(cohort: Cohort) -> Floats:
-    """A spare unit is held for as long as the supplier's cycle or closure lasts."""
-    bought, costs = cohort.bought, map(cohort.term, ("holding_cost", "lost_sale_cost"))
-    holding, lost_sale = (column[:, None] for column in costs)
-    by_cover = service_z(holding * np.arange(bought.longest + 1).clip(1), lost_sale)
-    covers = bought.covers.astype(np.int64)[bought.calendars]
-    return np.take_along_axis(
-        by_cover, covers * (covers > cohort.term("longest_cover")[:, None]), 1
-    )
 
 
 def _usual(name: str, cohort: Cohort) -> Floats:

@@ -50,8 +50,10 @@ def _write_text(frame: pd.DataFrame, file: IO[bytes], separator: str) -> None:
     texts = list(safe.columns)
     for at, dtype in enumerate(safe.dtypes):
         if dtype.kind in "OU":
-            safe.isetitem(at, safe.iloc[:, at].astype(object).map(_defuse))
-            texts += set(map(str, safe.iloc[:, at]))
+            cells = safe.iloc[:, at].astype(object)
+            texts += (own := {cell for cell in cells.tolist() if isinstance(cell, str)})
+            if any(map(FORMULA.match, own)):
+                safe.isetitem(at, cells.map(_defuse))
     # Unquoted, such text could be split into a new cell that starts with a formula.
     splits = any(_FORMULA_INSIDE.search(str(text)) for text in texts)
     quoting = csv.QUOTE_NONNUMERIC if splits else csv.QUOTE_MINIMAL
