@@ -131,7 +131,8 @@ def test_each_supplier_has_a_purchase_order_and_each_line_its_arithmetic(page, s
         expect(shown).to_contain_text(why, ignore_case=True)
         if order["lines"]:
             expect(shown.locator(".total")).to_have_text(f"{order['total']:,.2f}")
-            expect(shown).to_contain_text(f"{order['freight']:,.2f} of freight")
+            freight = f"{order['freight']:,.2f} of" if order["freight"] else "no"
+            expect(shown).to_contain_text(f"and {freight} freight")
     shows_as_text(page, MARKUP)
     assert [order["supplier"] for order in answer["purchase_orders"] if not order["lines"]]
     line = next(line for line in answer["orders"] if line["quantity"] and line["working"]["top_up"])

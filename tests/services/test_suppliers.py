@@ -108,7 +108,7 @@ def test_a_plan_refuses_what_it_cannot_answer_and_says_what_changes_nothing(lite
     assert plan.warnings[-2].startswith("the pack_size does not hold for 1 SKU")
     assert plan.warnings[-1] == "none of these SKUs is bought from 'Nobody'"
     freight = [row.freight for row in plan.spend if row.supplier == "supplier 1"]
-    assert freight == pytest.approx([7], abs=0.02)
+    assert freight == [7]
 
 
 def test_a_plan_says_that_the_sandbox_is_down(cut_off):

@@ -94,7 +94,7 @@ function lineChart(title, dates, series, height = 250, reach = 0) {
 }
 
 function gateChart(rows) {
-  const [left, right, rowHeight] = [14, WIDTH - 18, rows.length > 5 ? 32 : 52];
+  const [left, right, rowHeight] = [22, WIDTH - 22, rows.length > 5 ? 32 : 52];
   const height = rows.length * rowHeight + 24;
   const clamp = (value) => Math.min(Math.max(value, -1), 1);
   const marks = rows.flatMap((row) => [row.lower, row.upper, row.margin, row.realised]).filter(Number.isFinite).map(clamp);

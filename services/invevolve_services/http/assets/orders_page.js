@@ -64,12 +64,12 @@ async function purchaseList(cohort, files) {
   return [
     notices(
       passed(cohort, date),
-      unanswered > 0 && notice("bad", `No order could be worked out for ${words.counted(unanswered, "SKU")}. Look for the flag unanswered.`),
+      unanswered > 0 && notice("bad", `No order could be worked out for ${words.counted(unanswered, "SKU")}. They are listed first.`),
       from_memory && notice("warn", "The database is down, so these orders rest on what the scheduler last read."),
       warnings.map((text) => notice("warn", words.sentence(text))),
     ),
     cards(
-      card("To buy", words.counted(bought.length, "SKU"), `Of ${words.whole(orders.length)} in the stock table`),
+      card("To buy", words.counted(bought.length, "SKU"), `Of ${words.whole(orders.length)} on the list`),
       card("Units", words.whole(total("quantity")), `For ${date}`),
       purchase_orders.length > 0 && card("Purchase orders", words.whole(sent), `${words.counted(purchase_orders.length - sent, "supplier")} waiting; ${words.money(total("freight"))} of freight`),
       unvalued < bought.length && card("Value", words.money(total("value")), unvalued ? `Without ${words.counted(unvalued, "SKU")} of unknown cost` : "At unit cost"),

@@ -106,9 +106,10 @@ function oneSku(name, plans) {
       { name: "Stock left", values: left, colour: "var(--text)" },
       { name: "Order", values: figures("order").map((units) => units || null), colour: "var(--policy)", dots: true },
       { name: "Arrival", values: figures("arrivals").map((units) => units || null), colour: "var(--good)", dots: true },
-    ];
+      most("waste", row) > 0 && { name: "Waste", values: figures("waste").map((units) => units || null), colour: "var(--bad)", dots: true },
+    ].filter(Boolean);
     const risk = { name: "Risk of running out, in %", values: figures("stock_out_risk").map((chance) => 100 * chance), colour: "var(--bad)" };
-    const reach = Math.max(...["stock_high", "demand", "order", "arrivals"].map((key) => most(key, row)));
+    const reach = Math.max(...["stock_high", "demand", "order", "arrivals", "waste"].map((key) => most(key, row)));
     return h("div", h("h3", plan.title), lineChart(`${plan.title}: stock`, dates, series, 250, reach), lineChart(`${plan.title}: risk`, dates, [risk], 130, 100));
   };
   const show = (row) => fill(charts, h("h3", words.skuLink(name, skus[row].sku)), pair(...plans.map((plan) => side(plan, row))));
@@ -124,6 +125,6 @@ function oneSku(name, plans) {
     ...each("Highest risk", (plan, row) => (total(plan, "stock_out_risk", row) === null ? "–" : percent(most("stock_out_risk", row, [plan]), 0))),
   ];
   if (rows.length) show(rows[0]);
-  const note = hint("What is left after each period's demand should lie in the range four times in five. Those that lose most come first:");
-  return panel("One SKU", null, charts, note, table(columns, rows, { size: 5, search: (row) => `${skus[row].sku} ${skus[row].supplier}` }));
+  const note = "What is left after each period's demand should lie in the range four times in five.";
+  return panel("One SKU", note, charts, h("h3", "Choose another; those that lose most come first"), table(columns, rows, { size: 5, search: (row) => `${skus[row].sku} ${skus[row].supplier}` }));
 }

@@ -13,6 +13,7 @@ const STEPS = [
   ["top_up", "+ Top-up"],
 ];
 const SUM = "Demand is that until the next order can arrive; the lost part finds no stock before this one does. Rounding is for packs and limits. A top-up is for the supplier, and negative while its order waits.";
+const search = (line) => `${line.sku} ${line.supplier} ${line.flags}`;
 
 export function purchaseOrders(name, orders, lines) {
   const ranked = lines.toSorted((a, b) => words.urgency(a) - words.urgency(b));
@@ -20,7 +21,7 @@ export function purchaseOrders(name, orders, lines) {
   const others = bySupplier.has("") && [orders.length > 0 && h("h3", "No supplier named"), lineTable(name, bySupplier.get(""))];
   const flagged = ranked.filter((line) => line.flags.length);
   return [
-    orders.length > 0 && flagged.length > 0 && h("div.order", Object.assign(folded(`To look at: ${words.counted(flagged.length, "line")}`, lineTable(name, flagged, true)), { open: Boolean(flagged[0].error || flagged[0].fallback) })),
+    orders.length > 0 && flagged.length > 0 && h("div.order", Object.assign(folded(`To look at: ${words.counted(flagged.length, "line")}`, flaggedTable(name, flagged)), { open: true })),
     orders.map((order, place) => purchaseOrder(name, order, bySupplier.get(order.supplier), order.lines > 0 && place < OPEN_AT_FIRST)),
     h("div.order", others, hint(SUM)),
   ];
@@ -28,7 +29,7 @@ export function purchaseOrders(name, orders, lines) {
 
 function purchaseOrder(name, { supplier, lines, units, value, freight, total, arrives_on, reason }, its, open) {
   const unvalued = its.filter((line) => line.quantity && line.value === null).length;
-  const cost = unvalued < lines || freight ? `; ${words.money(value)} and ${words.money(freight)} of freight` : "";
+  const cost = unvalued < lines || freight ? ` worth ${words.money(value)}, and ${freight ? `${words.money(freight)} of` : "no"} freight` : "";
   const sum = lines > 0 && `${words.counted(lines, "line")}, ${words.counted(units, "unit")}${cost}${cost && unvalued ? `, without ${words.counted(unvalued, "line")} of unknown cost` : ""}. All due by ${arrives_on}.`;
   // A table is made when it is first shown, since there may be thousands.
   const list = Object.assign(folded(words.counted(its.length, "SKU")), { open });
@@ -37,17 +38,27 @@ function purchaseOrder(name, { supplier, lines, units, value, freight, total, ar
   return h("div.order", { role: "group", ariaLabel: supplier }, title, h("p", sum), reason.includes(": ") && hint(`${words.sentence(reason.slice(reason.indexOf(": ") + 2))}.`), list);
 }
 
-function lineTable(name, lines, withSupplier) {
+function flaggedTable(name, lines) {
+  const columns = [
+    ["SKU", (line) => words.skuLink(name, line.sku)],
+    ["Supplier", (line) => line.supplier],
+    ["Order", (line) => h("strong", words.whole(line.quantity)), "number"],
+    ["Flags", (line) => line.flags.map(words.status)],
+    ["Why", (line) => line.error || line.note, "words"],
+  ];
+  return table(columns, lines, { size: 5, search });
+}
+
+function lineTable(name, lines) {
   const step = ([key, title]) => [title, ({ working }) => (working ? working[key].toLocaleString("en", { maximumFractionDigits: 1 }).replace("-", "−") : "–"), "number.step"];
   const why = (line) => line.error || h("details", h("summary", line.flags.length ? line.flags.map(words.status) : "Why"), line.note);
   const columns = [
     ["SKU", (line) => words.skuLink(name, line.sku)],
-    withSupplier && ["Supplier", (line) => line.supplier],
     ["Order", (line) => h("strong", words.whole(line.quantity)), "number"],
     ...STEPS.map(step),
     lines.some((line) => line.value !== null) && ["Value", (line) => words.money(line.value), "number"],
     ["Arrives", (line) => line.arrives_on],
     ["Flags and reason", (line) => [line.error && [line.flags.map(words.status), " "], why(line)], "words"],
   ];
-  return table(columns.filter(Boolean), lines, { search: (line) => `${line.sku} ${line.supplier} ${line.flags}` });
+  return table(columns.filter(Boolean), lines, { search });
 }

@@ -23,10 +23,10 @@ export function reading({ message, tables, mapping }, mended) {
   return [message && notice("bad", message), shown];
 }
 
-function controls({ columns, in_doubt, roles, meanings }, { columns: said = {}, units = {}, words = {} }, send) {
+function controls({ kind, columns, in_doubt, roles, meanings }, { columns: said = {}, units = {}, words = {} }, send) {
   const control = (label, values, key, choices, before = () => {}) => {
     const onchange = ({ target }) => (before(target.value), (values[key] = target.value || OPEN), send());
-    if (!choices) return h("input", { ariaLabel: label, value: values[key] === OPEN ? "" : values[key], placeholder: "each, kg, pack of 12", onchange });
+    if (!choices) return h("input", { ariaLabel: label, value: values[key] === OPEN ? "" : values[key], placeholder: kind === "suppliers" ? "" : "each, kg, pack of 12", onchange });
     const option = (value) => h("option", { value, selected: value === values[key] }, value === OPEN ? "not said" : value);
     return h("select", { ariaLabel: label, onchange }, [...new Set([OPEN, values[key], ...choices])].map(option));
   };

@@ -111,7 +111,7 @@ function howItWasRead({ skus, first_date, last_date, features, warnings, period 
 function costs({ skus, features, period }, tables, name, inputs, more) {
   const term = (key, label, note) => {
     const fromTable = skus.filter((sku) => key in sku.terms).length;
-    Object.assign(inputs[key], { type: "number", min: 0, step: key === "lead_time" ? 1 : "any", required: !fromTable && key !== "lost_sale_cost" });
+    Object.assign(inputs[key], { type: "number", min: 0, step: key === "lead_time" ? 1 : "any", required: !fromTable && key !== "lost_sale_cost" && !(key === "lead_time" && tables.suppliers) });
     return field(label, inputs[key], fromTable ? `The tables give it for ${words.counted(fromTable, "SKU")}.` : note);
   };
   const planned = features.map((value) => h("input", { type: "checkbox", value }));
