@@ -13,8 +13,8 @@ from invevolve.replay.tuning import SAMPLE_SIZE, outcome_of
 from invevolve.shop.scenario import Scenario
 from invevolve.wording import listed
 
-# The first follows from theory, and another must cost this much less.
-_PATIENCES, _LEAD = np.array([1, 0.5, 2]), 0.99
+# The first follows from theory, and a year has too few cycles to tell of a smaller lead.
+_PATIENCES, _LEAD = np.array([1, 0.5, 2]), 0.97
 
 
 def buying_for(cohort: Cohort) -> Buying | None:
