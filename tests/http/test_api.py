@@ -175,7 +175,7 @@ def test_every_route_wants_a_token_within_its_scope(shop, epoch):
         assert stranger.request(route.method, at).status_code == 401, at
         if "cohort" in route.path_fields:
             assert outsider.request(route.method, at).status_code == 403, at
-        if route.name == "InspectStock":
+        if route.name in ("InspectStock", "GetPlan"):
             assert viewer.post(at, files=STOCK).status_code == 200
         elif route.method != "GET" and route.rpc != "CompareOrders":
             files = STOCK if route.rpc == "GetOrders" else None

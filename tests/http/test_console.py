@@ -135,7 +135,7 @@ def test_each_supplier_has_a_purchase_order_and_each_line_its_arithmetic(page, s
             expect(shown).to_contain_text(f"and {freight} freight")
     shows_as_text(page, MARKUP)
     assert [order["supplier"] for order in answer["purchase_orders"] if not order["lines"]]
-    line = next(line for line in answer["orders"] if line["quantity"] and line["working"]["top_up"])
+    line = next(line for line in answer["orders"] if line["quantity"] and line["working"]["lost"])
     row = page.get_by_role("group", name=line["supplier"]).get_by_role("row", name=line["sku"])
     expect(row).to_be_visible()
     order, *steps = (float(text) for text in row.locator(".number").all_inner_texts()[:8])

@@ -16,6 +16,7 @@ from invevolve.errors import InputError
 from invevolve.options import EpochOptions
 from invevolve.tables import ReadOptions, StockLine, read_sales, read_stock
 from invevolve_services.cohorts.rollout import Rollout
+from invevolve_services.sandbox.runners import RemoteOrderRunner
 from invevolve_services.scheduler import orders
 from invevolve_services.v1 import scheduler_pb2 as pb
 from tests.services.desk import NAME, with_policy
@@ -109,6 +110,13 @@ def test_a_plan_refuses_what_it_cannot_answer_and_says_what_changes_nothing(lite
     assert plan.warnings[-1] == "none of these SKUs is bought from 'Nobody'"
     freight = [row.freight for row in plan.spend if row.supplier == "supplier 1"]
     assert freight == [7]
+
+
+def test_a_plan_runs_the_policy_without_taking_the_orders_place(lite, monkeypatch):
+    evolve(lite, with_policy(decided(), 55))
+    monkeypatch.delattr(RemoteOrderRunner, "run")
+    plan = lite.client.plan(NAME, {sku: STOCK[sku] for sku in WORLD.truth.skus[3:4]}, periods=3)
+    assert (plan.figures.order, plan.warnings) == ([55] * 3, [])
 
 
 def test_a_plan_says_that_the_sandbox_is_down(cut_off):

@@ -21,7 +21,7 @@ from invevolve_services.rpc.callers import Caller, current_caller
 from invevolve_services.rpc.queue import Queue
 from invevolve_services.rpc.replicas import Replicas
 from invevolve_services.rpc.server import Service
-from invevolve_services.sandbox.runners import RemoteOrderRunner
+from invevolve_services.sandbox.runners import RemoteOrderRunner, RemoteRunner
 from invevolve_services.scheduler import (
     intake,
     lifecycle,
@@ -69,8 +69,7 @@ class Scheduler(Service, stubs.SchedulerServiceServicer):
         self.database = Database(config.database_url)
         patiently(lambda: self.database.migrate(config.migrate), config.peer_wait)
         self.workflows = Workflows(config, self.database)
-        self._runner = RemoteOrderRunner(self._sandbox)
-        self._snapshots = Snapshots(self.database, GuardedRunner(self._runner))
+        self._snapshots = Snapshots(self.database, GuardedRunner(RemoteOrderRunner(self._sandbox)))
         self._orders = OrderServer(self.database, self._snapshots)
         # Operations have a queue of their own, so that a rollback never waits behind an upload.
         reads, large = Queue("reads", 4, depth), Queue("submissions", 2, depth)
@@ -273,7 +272,8 @@ class Scheduler(Service, stubs.SchedulerServiceServicer):
     def _plan(self, request: pb.GetPlanRequest) -> pb.Plan:
         _check_cohort(request.cohort)
         _check_text(request.epoch_id, "epoch_id", optional=True)
-        return plans.answer(self._orders.previewed(request), request, self._runner)
+        # As batches: the sandbox then keeps the cohort between periods, and orders go first.
+        return plans.answer(self._orders.previewed(request), request, RemoteRunner(self._sandbox))
 
     def _import(self, request: pb.CohortImport) -> pb.ImportCohortResponse:
         work = lifecycle.import_cohort
