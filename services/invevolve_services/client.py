@@ -189,7 +189,8 @@ class Client:
         places = {sku: at for at, sku in enumerate(stock)}
         while True:
             listings = self._listings(cohort)[1] if len(lines) > size else {}
-            parts = [*({"stock": batch} for batch in _batches(lines, listings, size)), *lacking]
+            parts: list[dict[str, Any]] = [{"stock": b} for b in _batches(lines, listings, size)]
+            parts += lacking
             first, *rest = (self._call("GetOrders", **asked, **part) for part in parts or [{}])
             if all((part.epoch_id, part.date) == (first.epoch_id, first.date) for part in rest):
                 for part in rest:

@@ -138,7 +138,8 @@ def test_each_supplier_has_a_purchase_order_and_each_line_its_arithmetic(page, s
     line = next(line for line in answer["orders"] if line["quantity"] and line["working"]["lost"])
     row = page.get_by_role("group", name=line["supplier"]).get_by_role("row", name=line["sku"])
     expect(row).to_be_visible()
-    order, *steps = (float(text) for text in row.locator(".number").all_inner_texts()[:8])
+    cells = row.locator(".number").all_inner_texts()[:8]
+    order, *steps = (float(text.replace("\N{MINUS SIGN}", "-")) for text in cells)
     assert order == line["quantity"]
     assert steps == pytest.approx(list(line["working"].values()), abs=0.051)
 
