@@ -49,8 +49,8 @@ def asked(evolved, capsys, monkeypatch):
 
 
 def stock_file(asked):
-    """One supplier has plenty. What was due on Sunday is overdue, if today is read as Monday."""
-    stock = stock_of(WORLD, 1).assign(on_order=3, due_date=str(WORLD.truth.date_of(SATURDAY + 1)))
+    """One supplier has plenty. What is due in a day would be overdue if read on Saturday."""
+    stock = stock_of(WORLD, 1).assign(on_order=3, due_in=1)
     stock.loc[asked.items.supplier == "supplier 1", "on_hand"] *= 25
     stock.to_csv(path := asked.folder / "stock.csv", index=False)
     return stock, path
@@ -85,14 +85,16 @@ def test_mondays_lines_and_purchase_orders_are_the_same(asked):
     stock, path = stock_file(asked)
     at, files = f"/cohorts/{asked.name}/orders", {"stock": path.read_bytes()}
     own = local(asked, "order", path)
-    assert own["date"] == str(MONDAY) and all("overdue" in line["flags"] for line in own["skus"])
+    assert own["date"] == str(MONDAY) and not any(
+        "overdue" in line["flags"] for line in own["skus"]
+    )
     assert {bool(order["lines"]) for order in own["purchase_orders"]} == {True, False}
     assert any(order["freight"] for order in own["purchase_orders"])
     by_http = asked.shop.api.post(at, files=files).json()
     for answer in (fetched(asked, "fetch-orders", path), by_http):
         assert answer["purchase_orders"] == own["purchase_orders"]
         assert [o["note"] for o in answer["orders"]] == [line["reason"] for line in own["skus"]]
-    lines = asked.agreed_lines(stock.drop(columns="due_date")[:-1], alone=[])
+    lines = asked.agreed_lines(stock.drop(columns="due_in")[:-1], alone=[])
     assert any(line["top_up"] for line in lines.values())
 
 
@@ -135,3 +137,9 @@ def test_a_plan_is_the_same_and_changes_nothing(asked, change, tmp_path):
     )
     assert table.to_dict("records") == own["rows"]
     assert state() == before
+
+
+def test_plans_without_sales_are_refused_with_what_they_need(asked):
+    files = {"stock": stock_file(asked)[1].read_bytes(), "plans": b"date,sku,promo\n2024-05-06,a,1"}
+    refusal = asked.shop.api.post(f"/cohorts/{asked.name}/plan", files=files).json()
+    assert refusal["message"].startswith("plans: needs the last period's sales")

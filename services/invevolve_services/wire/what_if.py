@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from invevolve.cohort.history import SalesHistory
 from invevolve.cohort.supplier import Supplier
+from invevolve.errors import InputError
 from invevolve.options import StockOptions
 from invevolve.tables import ReadOptions, read_sales
 from invevolve.tables.formats.files import Source
@@ -30,6 +31,10 @@ def read_what_if(
         tables.check_layouts()
         warnings = [f"suppliers: {text}" for text in table.warnings]
     if plans is not None:
-        sales = read_sales(plans, options, catalogue.mapping)
+        try:
+            sales = read_sales(plans, options, catalogue.mapping)
+        except InputError as error:
+            form = "needs the last period's sales, and then rows with the plan and no demand"
+            raise InputError(f"plans: {form}; {error}") from None
         warnings += [f"plans: {text}" for text in sales.warnings]
     return WhatIf(terms, sales, warnings)
