@@ -162,3 +162,13 @@ def test_a_cohort_in_parts_keeps_each_supplier_whole(monkeypatch):
     whole = policies().summary["certificates"]
     monkeypatch.setattr("invevolve.replay.parts.LARGE", 5 * START)
     assert evolved(WORLD).summary["certificates"] == whole
+
+
+def test_a_table_of_closures_alone_leaves_the_minimum_as_it_was():
+    closed = pd.DataFrame(
+        {"supplier": ["SUPPLIER 1"], "closed_from": WORLD.truth.date_of(START + 1)}
+    )
+    stock = stock_of(WORLD, [1] * 5 + [20] + [1] * 6)
+    assert listed(stock, suppliers=closed)[1]["1"]["reason"].endswith("400.00 for the minimum")
+    closed["closed_from"] = WORLD.truth.date_of(START)
+    assert "next takes orders in 1 day" in listed(stock, suppliers=closed)[1]["1"]["reason"]

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from invevolve.arrays import Floats, Ints
-from invevolve.cohort.buying import SUPPLIER_COLUMNS, Buying
+from invevolve.cohort.buying import Buying
 from invevolve.cohort.history import USUAL_DAYS, SalesHistory
-from invevolve.cohort.supplier import Supplier
+from invevolve.cohort.supplier import PER_ORDER, Supplier
 from invevolve.cohort.terms import Terms
 
 _LONGEST_CYCLE_DAYS = 56
@@ -76,7 +76,7 @@ class Buyer:
             Buying.apart(calendars, gaps, covers),
             members=np.array([numbers.get(name, 0) for name, _ in bought], np.int64),
             unit_costs=np.array([cost for _, cost in bought], float),
-            asks=np.array([[getattr(each, n) for n in SUPPLIER_COLUMNS] for each in asked], float),
+            asks=np.array([[getattr(each, n) for n in PER_ORDER] for each in asked], float),
             bars=self.patience * np.vstack([gaps[:1] * 0, *(cycles[name][1] for name in joint)]),
         )
 

@@ -7,8 +7,7 @@ from typing import Self
 import numpy as np
 
 from invevolve.arrays import Flags, Floats, Ints
-
-SUPPLIER_COLUMNS = ("order_cost", "min_value", "free_freight_value")
+from invevolve.cohort.supplier import PER_ORDER
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,7 +18,7 @@ class Buying:
     order must last, and 0 where none is taken. Neither is over `longest`.
 
     `members` has each SKU's row in the tables of the suppliers who take one joint order. Row 0 is
-    for the SKUs that are bought alone. `asks` has `SUPPLIER_COLUMNS`, and `bars` the loss in one
+    for the SKUs that are bought alone. `asks` has `PER_ORDER`, and `bars` the loss in one
     period from which an order is worth sending.
     """
 
@@ -36,7 +35,7 @@ class Buying:
     @classmethod
     def apart(cls, calendars: Ints, gaps: Floats, covers: Floats) -> Self:
         count, longest = len(calendars), int(max(gaps.max(initial=1), covers.max(initial=1)))
-        alone = np.zeros(count, np.int64), np.zeros(count), np.zeros((1, len(SUPPLIER_COLUMNS)))
+        alone = np.zeros(count, np.int64), np.zeros(count), np.zeros((1, len(PER_ORDER)))
         return cls(calendars, gaps, covers, longest, *alone, np.zeros((1, gaps.shape[1])))
 
     @cached_property

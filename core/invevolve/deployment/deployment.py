@@ -12,6 +12,7 @@ from invevolve.cohort import Cohort, Window
 from invevolve.cohort.buyer import Bought, Buyer
 from invevolve.cohort.forecast import PLAIN, FeatureModel, GroupSales, SharedModel, SkuModel
 from invevolve.cohort.history import SalesHistory
+from invevolve.cohort.supplier import updated
 from invevolve.cohort.terms import NO_TERMS, Terms
 from invevolve.deployment.result import EpochResult
 from invevolve.errors import InputError
@@ -202,7 +203,7 @@ def buyer_of(
     result: EpochResult, sales: SalesHistory, terms: Mapping[str, Terms] | None = None
 ) -> Buyer:
     """The tables' word on a supplier or a SKU goes before the epoch's."""
-    suppliers = {**result.supplier_terms, **sales.suppliers}
+    suppliers = updated(result.supplier_terms, sales.suppliers)
     kept = {s.sku: Bought(s.supplier, s.unit_cost) for s in result.skus}
     pooled = {s.sku: (terms or {}).get(s.sku, s.terms) for s in result.skus if s.deployed}
     return Buyer(sales, pooled, suppliers, kept, result.patience)

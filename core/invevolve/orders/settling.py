@@ -82,6 +82,8 @@ def _reason(supplier: int, needs: Needs, found: Settlement) -> str:
         return (
             f"waits: that risks {risk:,.2f} in lost sales, less than the {bar:,.2f} that it saves"
         )
+    if not found.sent[supplier] and not buying.unit_costs[own].any():
+        return f"waits: its minimum is {least:,.2f}, and none of its SKUs has a unit_cost"
     if not found.sent[supplier]:
         return f"waits: its SKUs' limits and shelf lives keep it under the minimum of {least:,.2f}"
     why = f"waiting would risk {risk:,.2f} in lost sales, to save {bar:,.2f}"

@@ -79,7 +79,8 @@ def _describe(history: SalesHistory, row: int) -> dict[str, Any]:
 
 def _describe_supplier(name: str, supplier: Supplier) -> dict[str, Any]:
     closures = [[str(closure.first), str(closure.last)] for closure in supplier.closures]
-    return {"supplier": name, **vars(supplier), "closures": closures}
+    facts = {field: value for field, value in vars(supplier).items() if field != "unsaid"}
+    return {"supplier": name, **facts, "closures": closures}
 
 
 def _describe_stock(sku: str, line: StockLine) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from invevolve.arrays import Flags, Floats, Ints
 from invevolve.cohort.history import GivenForecast, Note, SalesHistory
 from invevolve.cohort.item import Item
 from invevolve.cohort.receipts import NOT_YET, Receipts
+from invevolve.cohort.supplier import updated
 from invevolve.tables.readers.sales.extras import LEVEL_JOINER
 from invevolve.tables.readers.sales.features import RECENT_DAYS, fill_gaps, fill_on_hand
 from invevolve.tables.readers.suppliers import spelled_alike
@@ -87,7 +88,7 @@ def merge(old: SalesHistory | None, new: SalesHistory) -> Merged:
         notes=tuple(notes),
         given_forecast=_forecasts(stored, sent),
         receipts=_receipts(stored, sent),
-        suppliers={**old.suppliers, **new.suppliers},
+        suppliers=updated(old.suppliers, new.suppliers),
     )
     return Merged(spelled_alike(history), corrections)
 

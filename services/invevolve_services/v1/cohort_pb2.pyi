@@ -303,6 +303,7 @@ class Supplier(_message.Message):
     CLOSURES_FIELD_NUMBER: _builtins.int
     TERMS_FIELD_NUMBER: _builtins.int
     PROBLEM_FIELD_NUMBER: _builtins.int
+    UNSAID_FIELD_NUMBER: _builtins.int
     order_cost: _builtins.float
     min_value: _builtins.float
     free_freight_value: _builtins.float
@@ -313,6 +314,10 @@ class Supplier(_message.Message):
     def terms(self) -> _containers.RepeatedCompositeFieldContainer[Global___TextEntry]:
         """lead_time and order_days, with their values in JSON."""
 
+    @_builtins.property
+    def unsaid(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Those of the first four fields that keep their stored value."""
+
     def __init__(
         self,
         *,
@@ -322,10 +327,11 @@ class Supplier(_message.Message):
         closures: _abc.Iterable[Global___Closure] | None = ...,
         terms: _abc.Iterable[Global___TextEntry] | None = ...,
         problem: _builtins.str = ...,
+        unsaid: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["closures", b"closures", "free_freight_value", b"free_freight_value", "min_value", b"min_value", "order_cost", b"order_cost", "problem", b"problem", "terms", b"terms"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["closures", b"closures", "free_freight_value", b"free_freight_value", "min_value", b"min_value", "order_cost", b"order_cost", "problem", b"problem", "terms", b"terms", "unsaid", b"unsaid"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -451,9 +457,7 @@ class SalesHistory(_message.Message):
     @_builtins.property
     def receipts(self) -> Global___Receipts: ...
     @_builtins.property
-    def suppliers(self) -> _containers.RepeatedCompositeFieldContainer[Global___SupplierEntry]:
-        """A supplier that is sent replaces the stored one of its name."""
-
+    def suppliers(self) -> _containers.RepeatedCompositeFieldContainer[Global___SupplierEntry]: ...
     def __init__(
         self,
         *,

@@ -8,10 +8,11 @@ from invevolve import spellings
 from invevolve.arrays import Floats
 from invevolve.cohort import Cohort, Window
 from invevolve.cohort.buyer import LONGEST_COVER_DAYS
-from invevolve.cohort.buying import SUPPLIER_COLUMNS, Buying
+from invevolve.cohort.buying import Buying
 from invevolve.cohort.forecast import FeatureModel
 from invevolve.cohort.history import SalesHistory
 from invevolve.cohort.receipts import NOT_YET, Receipts
+from invevolve.cohort.supplier import PER_ORDER
 from invevolve.cohort.supply import outlook_columns, outlook_width
 from invevolve.errors import InputError
 from invevolve.gate.evidence import Evidence
@@ -117,7 +118,7 @@ def _check_buying(buying: Buying, skus: int, periods: int, field: str) -> None:
         "gaps": ((calendars, periods), buying.longest),
         "covers": ((calendars, periods), buying.longest),
         "unit_costs": ((skus,), MAX_QUANTITY),
-        "asks": ((suppliers, len(SUPPLIER_COLUMNS)), MAX_QUANTITY),
+        "asks": ((suppliers, len(PER_ORDER)), MAX_QUANTITY),
         "bars": ((suppliers, periods), np.inf),
     }.items():
         check_quantities(getattr(buying, name), shape, most, f"{field}.{name}")

@@ -8,7 +8,7 @@ from datetime import date
 import numpy as np
 
 from invevolve.cohort.history import SalesHistory
-from invevolve.cohort.supplier import SUPPLIER_TERMS, Closure, Supplier
+from invevolve.cohort.supplier import PER_ORDER, SUPPLIER_TERMS, Closure, Supplier, plain_name
 from invevolve.options import ReadOptions
 from invevolve.spellings import weekdays_in
 from invevolve.tables import names
@@ -18,7 +18,6 @@ from invevolve.tables.cells.numerals import NO_VALUE
 from invevolve.tables.cells.units import header_unit
 from invevolve.tables.readers.entries import Placement
 from invevolve.tables.readers.items.table import ENDED, item_states
-from invevolve.tables.readers.items.term_cells import PER_ORDER
 from invevolve.tables.readers.items.terms import ItemTerms
 from invevolve.tables.roles.documents import copied
 from invevolve.tables.roles.doubts import is_money
@@ -45,9 +44,12 @@ def with_suppliers(table: Table, history: SalesHistory) -> SalesHistory:
     timeline = Timeline(history.start, history.period)
     terms = ItemTerms(ReadOptions(), timeline, history.calendar, owners.problems)
     placement = Placement(owners.codes, np.zeros_like(owners.codes), np.arange(len(owners.skus)))
+    unsaid = [] if table.find("closed_from") else ["closures"]
     for role in (*PER_ORDER, *SUPPLIER_TERMS):
         if column := _term_column(table, role):
             terms.add(table, role, column, placement, owners.skus)
+        elif role in PER_ORDER:
+            unsaid.append(role)
     closures, states = _closures(owners, today), item_states(table, today)
     suppliers, settled = {}, terms.settle(table, owners.skus)
     states.stop_unclear(owners, ~states.are(*ENDED))
@@ -57,13 +59,13 @@ def with_suppliers(table: Table, history: SalesHistory) -> SalesHistory:
     for name, (_, own) in settled.items():
         values = {role: own.pop(role) for role in PER_ORDER if role in own}
         closed = tuple(Closure(*span) for span in sorted(closures[name]))
-        problem = owners.problems.get(name, "")
-        suppliers[name] = Supplier(**values, closures=closed, terms=own, problem=problem)
+        rest = {"terms": own, "problem": owners.problems.get(name, ""), "unsaid": tuple(unsaid)}
+        suppliers[name] = Supplier(**values | rest, closures=closed)
     if stopped := list(owners.problems):
         table.warn(f"no order from {listed(stopped, 5)}: {owners.problems[stopped[0]]}")
     history = spelled_alike(replace(history, suppliers=suppliers))
     used = {item.supplier for item in history.items.values() if item.supplier}
-    if spare := sorted(history.suppliers.keys() - used):
+    if used and (spare := sorted(history.suppliers.keys() - used)):
         table.warn(f"no SKU in these tables is bought from {listed(spare, 5)}")
     if absent := sorted(used - history.suppliers.keys()):
         table.warn(f"not in the table: {listed(absent, 5)}")
@@ -73,18 +75,18 @@ def with_suppliers(table: Table, history: SalesHistory) -> SalesHistory:
 def spelled_alike(history: SalesHistory) -> SalesHistory:
     """With one spelling for each of the `suppliers`, which is an item's. The later of two holds."""
     used = {item.supplier for item in history.items.values() if item.supplier}
-    spelling = {_plain(name): name for name in (*history.suppliers, *sorted(used, reverse=True))}
-    suppliers = {spelling[_plain(name)]: its for name, its in history.suppliers.items()}
-    others = {name: its for name in used if name != (its := spelling[_plain(name)]) in suppliers}
+    spelling = {
+        plain_name(name): name for name in (*history.suppliers, *sorted(used, reverse=True))
+    }
+    suppliers = {spelling[plain_name(name)]: its for name, its in history.suppliers.items()}
+    others = {
+        name: its for name in used if name != (its := spelling[plain_name(name)]) in suppliers
+    }
     items = {
         sku: replace(item, supplier=others[item.supplier]) if item.supplier in others else item
         for sku, item in history.items.items()
     }
     return replace(history, suppliers=suppliers, items=items)
-
-
-def _plain(name: str) -> str:
-    return "".join(name.casefold().split())
 
 
 def _rows_by_supplier(table: Table, used: set[str]) -> Owners:
@@ -95,8 +97,10 @@ def _rows_by_supplier(table: Table, used: set[str]) -> Owners:
         column = copied(table, column, last_above(column.filled), closed.filled)
     drop_total_rows(table, column, used)
     cells = table.require("supplier").cells()
-    spelling = {_plain(name): name for name in reversed(cells)}
-    suppliers, codes = np.unique([spelling[_plain(name)] for name in cells], return_inverse=True)
+    spelling = {plain_name(name): name for name in reversed(cells)}
+    suppliers, codes = np.unique(
+        [spelling[plain_name(name)] for name in cells], return_inverse=True
+    )
     return Owners(table, codes.astype(np.int32), suppliers.tolist())
 
 

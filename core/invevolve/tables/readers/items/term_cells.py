@@ -7,6 +7,7 @@ import numpy as np
 
 from invevolve.arrays import Floats
 from invevolve.cohort.calendar import Calendar
+from invevolve.cohort.supplier import PER_ORDER
 from invevolve.cohort.terms import REQUIRED_TERMS
 from invevolve.errors import InputError
 from invevolve.options import check_term
@@ -23,7 +24,6 @@ from invevolve.wording import shown
 
 LEVELS = ("reorder_point", "order_up_to")
 PER_UNIT = ("unit_cost", "price")
-PER_ORDER = ("order_cost", "min_value", "free_freight_value")
 NO_UNIT = units.Unit("")
 _SPANS = ("lead_time", "shelf_life")
 _TIMED = (*_SPANS, "holding_cost", "holding_rate")
