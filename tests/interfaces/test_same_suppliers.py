@@ -49,8 +49,9 @@ def asked(evolved, capsys, monkeypatch):
 
 
 def stock_file(asked):
-    """One supplier has plenty. What is due in a day would be overdue if read on Saturday."""
-    stock = stock_of(WORLD, 1).assign(on_order=3, due_in=1)
+    """One supplier has plenty. One lot expires on Sunday, and is gone only if read on Monday."""
+    stock = stock_of(WORLD, 1)
+    stock.loc[0, "expires_on"] = str(WORLD.truth.date_of(SATURDAY + 1))
     stock.loc[asked.items.supplier == "supplier 1", "on_hand"] *= 25
     stock.to_csv(path := asked.folder / "stock.csv", index=False)
     return stock, path
@@ -85,16 +86,14 @@ def test_mondays_lines_and_purchase_orders_are_the_same(asked):
     stock, path = stock_file(asked)
     at, files = f"/cohorts/{asked.name}/orders", {"stock": path.read_bytes()}
     own = local(asked, "order", path)
-    assert own["date"] == str(MONDAY) and not any(
-        "overdue" in line["flags"] for line in own["skus"]
-    )
+    assert own["date"] == str(MONDAY) and own["skus"][0]["on_hand"] == 0
     assert {bool(order["lines"]) for order in own["purchase_orders"]} == {True, False}
     assert any(order["freight"] for order in own["purchase_orders"])
     by_http = asked.shop.api.post(at, files=files).json()
     for answer in (fetched(asked, "fetch-orders", path), by_http):
         assert answer["purchase_orders"] == own["purchase_orders"]
         assert [o["note"] for o in answer["orders"]] == [line["reason"] for line in own["skus"]]
-    lines = asked.agreed_lines(stock.drop(columns="due_in")[:-1], alone=[])
+    lines = asked.agreed_lines(stock.drop(columns="expires_on")[:-1], alone=[])
     assert any(line["top_up"] for line in lines.values())
 
 
@@ -110,7 +109,7 @@ def test_batches_keep_a_supplier_whole(asked, monkeypatch, size):
 @pytest.mark.parametrize("change", ["nothing", "terms", "suppliers", "plans"])
 def test_a_plan_is_the_same_and_changes_nothing(asked, change, tmp_path):
     (_, path), (promoted, day) = stock_file(asked), sales(promoted=True)
-    dearer = asked.suppliers.assign(order_cost=60)
+    dearer = asked.suppliers[["supplier"]].assign(order_cost=60)
     tables = {"sales": promoted, "plans": promoted[day >= SATURDAY - 1], "suppliers": dearer}
     for name, table in tables.items():
         table.to_csv(tmp_path / f"{name}.csv", index=False)

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator
 from dataclasses import replace
 
 from invevolve.cohort.history import SalesHistory
-from invevolve.cohort.supplier import Supplier
+from invevolve.cohort.supplier import Supplier, updated
 from invevolve.options import TERMS, HorizonOptions
 from invevolve.replay.trials import PolicyRunner
 from invevolve.tables.readers.suppliers import spelled_alike
@@ -34,8 +34,8 @@ def answer(snapshot: Snapshot, request: pb.GetPlanRequest, sandbox: PolicyRunner
     settings = snapshot.cohort.settings.updated(terms, request.reset)
     stock = orders.read_stock(request, {}, MAX_PLAN_ROWS)
     today, leading = orders.ready(snapshot, request.date)
-    if request.suppliers:
-        history = _with_suppliers(history, request)
+    if given := _suppliers_in(request):
+        history = spelled_alike(replace(history, suppliers=updated(history.suppliers, given)))
     if request.HasField("plans"):
         history = _with_plans(history, request, leading.result.known_ahead)
     cohort, runner = replace(snapshot.cohort, settings=settings), GuardedRunner(sandbox)
@@ -48,14 +48,11 @@ def answer(snapshot: Snapshot, request: pb.GetPlanRequest, sandbox: PolicyRunner
     return message
 
 
-def _with_suppliers(history: SalesHistory, request: pb.GetPlanRequest) -> SalesHistory:
-    given = {
+def _suppliers_in(request: pb.GetPlanRequest) -> dict[str, Supplier]:
+    return {
         entry.key: decode(entry.value, Supplier, f"suppliers[{entry.key!r:.60}]")
         for entry in request.suppliers
     }
-    # Last, so that each replaces the stored one however it is spelt.
-    others = {name: its for name, its in history.suppliers.items() if name not in given}
-    return spelled_alike(replace(history, suppliers=others | given))
 
 
 def _with_plans(
@@ -86,11 +83,11 @@ def _idle(snapshot: Snapshot, request: pb.GetPlanRequest, skus: Collection[str])
     for term in asked:
         if own := [sku for sku in skus if term in history.terms_of(sku)]:
             yield f"the {term} does not hold for {counted(len(own), 'SKU')}, which {_own(own)}"
-    sent = spelled_alike(replace(history, suppliers={e.key: Supplier() for e in request.suppliers}))
-    for name in sent.suppliers:
+    sent = spelled_alike(replace(history, suppliers=_suppliers_in(request)))
+    for name, supplier in sent.suppliers.items():
         if not (its := [sku for sku in skus if history.item(sku).supplier == name]):
             yield f"none of these SKUs is bought from {name!r:.60}"
-        for term in history.suppliers[name].terms if name in history.suppliers else ():
+        for term in supplier.terms:
             if own := [sku for sku in its if term in history.item(sku).terms]:
                 yield f"the {term} of {name!r:.60} does not hold for SKUs which {_own(own)}"
 

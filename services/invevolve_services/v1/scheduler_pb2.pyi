@@ -1848,7 +1848,7 @@ class GetPlanRequest(_message.Message):
 
     @_builtins.property
     def suppliers(self) -> _containers.RepeatedCompositeFieldContainer[_cohort_pb2.SupplierEntry]:
-        """What if these replaced the suppliers of their names?"""
+        """What if these suppliers were submitted?"""
 
     @_builtins.property
     def plans(self) -> _cohort_pb2.SalesHistory:

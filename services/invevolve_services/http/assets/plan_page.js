@@ -5,7 +5,7 @@ import { button, dropZone, empty, field, fill, folded, h, heading, hint, linkBut
 import * as words from "./words.js";
 
 const WHAT_IF_TABLES = [
-  ["suppliers", "Other terms for suppliers", "Each row replaces all of that supplier's terms"],
+  ["suppliers", "Other terms for suppliers", "What it has no row or column for stays as it is"],
   ["plans", "Other promotions or prices", "The last period's sales, then rows with the plan and no demand"],
 ];
 const TOTALS = [
