@@ -7,9 +7,10 @@ import pandas as pd
 import pytest
 
 from invevolve.deployment import folder
-from invevolve.tables import read_stock
+from invevolve.tables import read_sales, read_stock
 from invevolve_cli.main import main
 from invevolve_services import client
+from invevolve_services.http.tables import catalogue_of
 from invevolve_services.wire.plain import plain
 from tests.http.shop import TOKENS
 from tests.interfaces.test_same_line import Interfaces, flags
@@ -49,7 +50,7 @@ def asked(evolved, capsys, monkeypatch):
 
 
 def stock_file(asked):
-    """One supplier has plenty. One lot expires on Sunday, and is gone only if read on Monday."""
+    """One supplier has plenty. One lot expires on Sunday."""
     stock = stock_of(WORLD, 1)
     stock.loc[0, "expires_on"] = str(WORLD.truth.date_of(SATURDAY + 1))
     stock.loc[asked.items.supplier == "supplier 1", "on_hand"] *= 25
@@ -95,6 +96,11 @@ def test_mondays_lines_and_purchase_orders_are_the_same(asked):
         assert [o["note"] for o in answer["orders"]] == [line["reason"] for line in own["skus"]]
     lines = asked.agreed_lines(stock.drop(columns="expires_on")[:-1], alone=[])
     assert any(line["top_up"] for line in lines.values())
+
+
+def test_the_stock_is_read_for_monday(asked):
+    uploaded = catalogue_of(read_sales(sales()[0]), "")
+    assert asked.client.catalogue(asked.name).start == uploaded.start == MONDAY
 
 
 @pytest.mark.parametrize("size", [2, 4])
