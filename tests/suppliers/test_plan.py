@@ -7,6 +7,8 @@ import pandas as pd
 import pytest
 
 import invevolve
+from invevolve.replay.runner import LocalRunner
+from invevolve.replay.trials import Replay
 from invevolve_cli.main import main
 from tests.shop.worlds import START, as_a_backtest_opens
 from tests.suppliers.worlds import (
@@ -98,3 +100,18 @@ def test_the_risk_of_running_out_is_that_of_the_demand_until_a_delivery(shop):
     today, tomorrow = (rows for _, rows in plan.groupby("date"))
     assert today.stock_out_risk.max() < 0.1 and 0.3 < tomorrow.stock_out_risk.mean() < 0.6
     assert (today.stock_low < today.on_hand - today.demand).all() and (today.stock_high > 0).all()
+
+
+def test_a_policy_that_fails_after_today_is_named(shop):
+    world, folder = shop
+
+    class Tiring(LocalRunner):
+        def run(self, cohort, trials):
+            if any(trial.window.start > START for trial in trials):
+                return [Replay.failed(trial, "out of breath") for trial in trials]
+            return super().run(cohort, trials)
+
+    tables = folder / "out", folder / "sales.csv", stock_of(world, 3)
+    for runner, is_named in ((Tiring(), True), (LocalRunner(), False)):
+        warnings = "\n".join(invevolve.plan(*tables, runner=runner).attrs["warnings"])
+        assert ("'sku00000'" in warnings and "out of breath" in warnings) == is_named

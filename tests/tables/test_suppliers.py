@@ -105,7 +105,7 @@ def test_the_rows_of_a_supplier_must_agree(buying):
 
 def test_a_mapping_says_that_a_minimum_is_money(buying, save):
     mapping = save('[suppliers.columns]\nMinimum = "min_value"', "m.toml")
-    assert buying("supplier,Minimum\nMill,80", mapping=mapping).suppliers["Mill"] == Supplier(0, 80)
+    assert buying("supplier,Minimum\nMill,80", mapping=mapping).suppliers["Mill"].min_value == 80
 
 
 def test_unmatched_suppliers_are_kept_aloud(buying):

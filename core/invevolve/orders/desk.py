@@ -25,6 +25,7 @@ from invevolve.orders.warnings import count_warnings, uncounted_warnings
 from invevolve.replay.trials import PolicyRunner
 from invevolve.shop.state import StockLine
 from invevolve.stockouts.true_demand import true_sales
+from invevolve.wording import listed
 
 _APART = "its supplier takes one order for all its SKUs, and the stock table lacks most of them"
 
@@ -110,16 +111,18 @@ class Desk:
         if periods * len(stock) > MOST_ROWS:
             raise InputError(f"periods: a plan may have {MOST_ROWS:,} rows, one a SKU and period")
         today, answers = self._answer(stock, skus, source_of, overrides or {})
-        parts = [
-            (
-                [d.sku for d in drafts],
-                Projection(self._counters[name], drafts, periods).tables(lines),
+        parts, failures, warnings = [], dict[str, str](), list(today.warnings)
+        for name, (lines, drafts) in answers.items():
+            if drafts:
+                projection = Projection(self._counters[name], drafts, periods)
+                parts.append(([draft.sku for draft in drafts], projection.tables(lines)))
+                failures |= projection.failures
+        if failed := list(failures):
+            warnings.append(
+                f"the policy fails in a later period for {listed(failed, 5)}, and the plan then "
+                f"has the fallback's order: {failures[failed[0]]}"
             )
-            for name, (lines, drafts) in answers.items()
-            if drafts
-        ]
-        calendar = self._history.calendar
-        return Plan.of(calendar, today.lines, parts, periods, self.today, today.warnings)
+        return Plan.of(self._history.calendar, today.lines, parts, periods, self.today, warnings)
 
     def _answer(
         self,

@@ -52,7 +52,10 @@ class Plan:
                 digits = 6 if name == "freight" else 2  # its shares must add up to the cent
                 figures[name][places[places >= 0]] = table[places >= 0].round(digits) + 0.0
         if unanswered := [line.sku for line in lines if line.order is None]:
-            warnings = [*warnings, f"no plan for {listed(unanswered, 5)}: `order` says why"]
+            warnings = [
+                *warnings,
+                f"no plan for {listed(unanswered, 5)}: the purchase list says why",
+            ]
         dates = [calendar.date_of(today, at) for at in range(periods)]
         return cls(calendar, dates, lines, figures, warnings)
 

@@ -36,9 +36,10 @@ class Projection:
         self._today = counter.sales.periods
         self._tuned = np.flatnonzero([d.policy is not None and d.has_policy for d in drafts])
         self._policies = [d.policy for d in drafts if d.policy and d.has_policy]
+        self.failures: dict[str, str] = {}
 
     def tables(self, lines: Mapping[str, OrderLine]) -> dict[str, Floats]:
-        """By SKU and period. Today's orders are those of the `lines`."""
+        """By SKU and period. Today's orders are those of the `lines`. Fills `failures`, by SKU."""
         shop, (stock, booked) = self._shop, self._opening()
         found = {name: np.zeros((len(shop.skus), self._periods)) for name in _LEDGER}
         orders = np.array([lines[sku].order for sku in shop.skus], float)
@@ -66,7 +67,10 @@ class Projection:
         for row in np.setdiff1d(shop.rows, tuned).tolist():
             wanted[row] = accepted(wanted[row], shop.terms[row]) * bool(needs.cover[row])
         for rows, part, policies in self._parts:
-            wanted[tuned[rows]], _ = part.wanted(policies, period, stock.select(tuned[rows]))
+            wanted[tuned[rows]], fallbacks = part.wanted(
+                policies, period, stock.select(tuned[rows])
+            )
+            self.failures |= {part.cohort.skus[row]: its.reason for row, its in fallbacks.items()}
         return settle(wanted, needs, self._stopped).orders
 
     @cached_property

@@ -59,8 +59,10 @@ def with_suppliers(table: Table, history: SalesHistory) -> SalesHistory:
     for name, (_, own) in settled.items():
         values = {role: own.pop(role) for role in PER_ORDER if role in own}
         closed = tuple(Closure(*span) for span in sorted(closures[name]))
-        rest = {"terms": own, "problem": owners.problems.get(name, ""), "unsaid": tuple(unsaid)}
-        suppliers[name] = Supplier(**values | rest, closures=closed)
+        problem = owners.problems.get(name, "")
+        suppliers[name] = Supplier(
+            **values, closures=closed, terms=own, problem=problem, unsaid=tuple(unsaid)
+        )
     if stopped := list(owners.problems):
         table.warn(f"no order from {listed(stopped, 5)}: {owners.problems[stopped[0]]}")
     history = spelled_alike(replace(history, suppliers=suppliers))
