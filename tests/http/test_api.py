@@ -288,3 +288,10 @@ def test_webhooks_announce_the_four_events_with_a_signature(shop):
     ]
     assert events[0]["data"]["url"] == f"{shop.url}#/cohorts/hooked/epochs/{epoch['id']}"
     assert shop.secret not in json.dumps(shop.process.log())
+
+
+def test_an_unreadable_table_is_logged_as_bad_input(shop):
+    answer = shop.api.post("/inspect", files={"sales": ("odd.csv", "colour,shape\nred,round\n")})
+    assert answer.status_code == 400 and "tables" in answer.json()
+    readings = [line for line in shop.process.log() if line["message"] == "ReadSales"]
+    assert readings[-1]["code"] == "INVALID_ARGUMENT"

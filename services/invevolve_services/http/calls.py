@@ -168,10 +168,13 @@ class Calls:
         return json_response(_to_json(self._answer(call)))
 
 
+class _UnreadableError(HttpError, InputError):
+    """It also says how far the reading came, so that it can be mended."""
+
+
 def _inspected(summary: dict[str, Any]) -> Response:
-    """A refusal also says how far the reading came, so that it can be mended."""
     if "error" in summary:
-        raise HttpError(StatusCode.INVALID_ARGUMENT, summary.pop("error"), details=summary)
+        raise _UnreadableError(StatusCode.INVALID_ARGUMENT, summary.pop("error"), details=summary)
     return json_response(summary)
 
 
