@@ -18,7 +18,7 @@ from invevolve.orders.draft import Draft
 from invevolve.orders.line import OrderLine
 from invevolve.orders.morning import Morning
 from invevolve.orders.overrides import Override
-from invevolve.orders.plan import MOST_ROWS, Plan
+from invevolve.orders.plan import DEFAULT_DAYS, MOST_ROWS, Plan
 from invevolve.orders.projection import Projection
 from invevolve.orders.purchase_list import PurchaseList
 from invevolve.orders.warnings import count_warnings, uncounted_warnings
@@ -107,7 +107,7 @@ class Desk:
         overrides: Mapping[str, Override] | None = None,
     ) -> Plan:
         """From today, for four weeks unless `periods` are given. It opens with today's list."""
-        periods = periods or self._history.calendar.periods(28)
+        periods = periods or self._history.calendar.periods(DEFAULT_DAYS)
         if periods * len(stock) > MOST_ROWS:
             raise InputError(f"periods: a plan may have {MOST_ROWS:,} rows, one a SKU and period")
         today, answers = self._answer(stock, skus, source_of, overrides or {})
@@ -155,8 +155,8 @@ class Desk:
             *uncounted_warnings(self._history, unlisted),
             *(warning for name in asked for warning in self._counters[name].warnings()),
         ]
-        listed = [lines[sku] for sku in skus if sku in lines]
-        return PurchaseList(self.today, listed, list(dict.fromkeys(warnings))), answers
+        in_order = [lines[sku] for sku in skus if sku in lines]
+        return PurchaseList(self.today, in_order, list(dict.fromkeys(warnings))), answers
 
     @cached_property
     def _joint(self) -> dict[str, list[str]]:

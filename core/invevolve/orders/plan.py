@@ -15,6 +15,7 @@ from invevolve.orders.line import OrderLine
 from invevolve.tables.formats.writing import write_table
 from invevolve.wording import listed
 
+DEFAULT_DAYS = 28
 MOST_ROWS = 20_000_000
 FIGURES = (
     *("order", "value", "freight", "arrivals", "on_hand", "demand", "lost_sales", "waste"),

@@ -35,6 +35,7 @@ class Projection:
         self._counter, self._drafts, self._periods = counter, drafts, periods
         self._today = counter.sales.periods
         self._tuned = np.flatnonzero([d.policy is not None and d.has_policy for d in drafts])
+        self._untuned = np.setdiff1d(np.arange(len(drafts)), self._tuned).tolist()
         self._policies = [d.policy for d in drafts if d.policy and d.has_policy]
         self.failures: dict[str, str] = {}
 
@@ -64,7 +65,7 @@ class Projection:
             return np.zeros(len(shop.skus))
         # Without a policy, a SKU orders up to its forecast and a newsvendor's safety stock.
         wanted = needs.asked[0] + shop.term("service_z") * needs.asked[1] - needs.position
-        for row in np.setdiff1d(shop.rows, tuned).tolist():
+        for row in self._untuned:
             wanted[row] = accepted(wanted[row], shop.terms[row]) * bool(needs.cover[row])
         for rows, part, policies in self._parts:
             wanted[tuned[rows]], fallbacks = part.wanted(
@@ -96,7 +97,7 @@ class Projection:
         longest = calendar.periods(LONGEST_COVER_DAYS if self._counter.buyer.suppliers else 7)
         width = self._periods + max(draft.terms.lead_time for draft in drafts) + longest
         tables = np.zeros((2, len(drafts), width))
-        for row in np.setdiff1d(np.arange(len(drafts)), self._tuned).tolist():
+        for row in self._untuned:
             draft, (usual, spread) = drafts[row], drafts[row].usual
             own = draft.means[: draft.span].mean(), draft.variances[: draft.span].mean()
             tables[:, row] = np.reshape((usual, spread**2) if draft.override else own, (2, 1))

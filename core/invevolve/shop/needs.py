@@ -82,8 +82,8 @@ class Needs:
     @cached_property
     def bar(self) -> Floats:
         """For each supplier, what waiting for its next order day may lose."""
-        gaps, is_open = self.buying.by_supplier, self.cover > 0
-        return self.buying.bars[:, self.period] * gaps(self.gap * is_open) / gaps(is_open).clip(1)
+        total, is_open = self.buying.by_supplier, self.cover > 0
+        return self.buying.bars[:, self.period] * total(self.gap * is_open) / total(is_open).clip(1)
 
     @cached_property
     def is_due(self) -> Flags:

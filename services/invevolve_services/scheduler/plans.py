@@ -6,6 +6,7 @@ from dataclasses import replace
 from invevolve.cohort.history import SalesHistory
 from invevolve.cohort.supplier import Supplier, updated
 from invevolve.options import TERMS, HorizonOptions
+from invevolve.orders.plan import DEFAULT_DAYS
 from invevolve.replay.trials import PolicyRunner
 from invevolve.tables.readers.suppliers import spelled_alike
 from invevolve.wording import counted, listed
@@ -25,7 +26,8 @@ _NO_SANDBOX = "the sandbox did not always answer, so some of these orders are th
 
 def answer(snapshot: Snapshot, request: pb.GetPlanRequest, sandbox: PolicyRunner) -> pb.Plan:
     history, terms = snapshot.history, settings_in(request.settings)
-    periods = HorizonOptions(periods=request.periods or history.calendar.periods(28)).periods or 1
+    asked = HorizonOptions(periods=request.periods or None)
+    periods = asked.periods or history.calendar.periods(DEFAULT_DAYS)
     count = len(request.stock) + len(request.uncounted)
     too_many = f"{count:,} SKUs × {periods} is over the limit of {MAX_PLAN_ROWS:,} rows"
     require(count * periods <= MAX_PLAN_ROWS, "periods", too_many)
