@@ -8,7 +8,7 @@ import time
 from dataclasses import replace
 
 from benchmarks.grocery import grocery_cohort
-from invevolve.epoch.searching import STANDARD_RULE
+from invevolve.epoch.searching import standard_rule
 from invevolve.forecasters.signals import signals_of
 from invevolve.forecasters.white_box import with_models
 from invevolve.policy.baselines import SIGNATURE
@@ -54,7 +54,10 @@ STATISTICS = {{"quiet_level": 0.0}}
 def main() -> None:
     cohort = with_models(grocery_cohort())
     evaluator, _ = Evaluator(cohort, LocalRunner()), signals_of(cohort).spread
-    rules = {"built-in": STANDARD_RULE, "own statistic": replace(STANDARD_RULE, source=OWN_LEVEL)}
+    rules = {
+        "built-in": (rule := standard_rule(cohort)),
+        "own statistic": replace(rule, source=OWN_LEVEL),
+    }
     seconds: dict[str, list[float]] = {name: [] for name in rules}
     for turn in range(4):
         for name, rule in rules.items():

@@ -7,7 +7,7 @@ python -m benchmarks.workspace_trial score COHORT --data DIR --policies FILE...
 import argparse
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,13 +16,12 @@ import numpy as np
 from benchmarks.forecasting import cases
 from benchmarks.grocery import COSTS, PLANS
 from invevolve.cohort import Cohort
-from invevolve.deployment.result import Finalist
 from invevolve.epoch.cohort import build_cohort
 from invevolve.epoch.run import run_epoch
 from invevolve.epoch.searching import best_forecaster, on_search_periods
 from invevolve.epoch.settings import Seams
 from invevolve.epoch.split import hold_out
-from invevolve.epoch.walk import Refit, walk_forward
+from invevolve.epoch.walk import Refit, Walk, scenario_of, walk_forward
 from invevolve.gate import radii
 from invevolve.llm.relay import Relay
 from invevolve.llm.workspace import workspace_files
@@ -30,7 +29,7 @@ from invevolve.options import EpochOptions, SearchOptions
 from invevolve.replay.tuning import Proposal, outcome_of
 from invevolve.search.proposals import ProposalRequest, Proposals
 from invevolve.search.proposers.builtin import BuiltinProposer
-from invevolve.shop.scenario import Scenario
+from invevolve.shop.scenario import first_scored
 from invevolve.tables import ReadOptions, complete_journey, read_sales
 
 ROUNDS = 60
@@ -88,7 +87,9 @@ def score(cohort: Cohort, options: dict[str, Any], policies: list[Path]) -> None
     assert epoch.evaluator and epoch.trace and split
     evaluator = epoch.evaluator.select(np.flatnonzero(split.members))
     searching, members = on_search_periods(evaluator, split.search_end), evaluator.cohort
-    scenario = Scenario.warmed(members, members.rows, split.held_out)
+    scenario = replace(
+        scenario_of(evaluator, split), scored_from=first_scored(members, split.held_out.start)
+    )
     reference, built_in = (
         outcome_of(scenario, arm.orders) for arm in (epoch.trace.reference, epoch.trace.policy)
     )
@@ -97,12 +98,15 @@ def score(cohort: Cohort, options: dict[str, Any], policies: list[Path]) -> None
     print(f"reference {reference.cost.mean():.4g}, built-in search {base:.4g}")
     for path in policies:
         proposal = evaluator.paired(Proposal(path.read_text(), "agent"), forecaster)
-        finalist = Finalist(proposal, searching.tune(proposal, split.search_end).medians())
-        (replay,) = walk_forward(evaluator, [Refit(finalist, split.search_end)], split)
+        fit = Refit(
+            proposal, searching.tune(proposal, split.search_end).medians(), split.search_end
+        )
+        walk = Walk(fit, split.held_out.start, epoch.trace.policy.orders)
+        (replay,) = walk_forward(evaluator, [walk], split)
         assert not replay.failures, replay.failures
         extra = outcome_of(scenario, replay.orders).cost - built_in.cost
         block = members.calendar.block_length(members.horizon)
-        error = radii.pooled(extra, np.zeros(len(extra)), 0.16, block) / base
+        error = radii.of_total(extra, 0.16, block) / base
         print(f"{path}: {base + extra.mean():.4g}, {extra.mean() / base:+.1%} ± {error:.1%}")
 
 

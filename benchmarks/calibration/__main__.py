@@ -4,6 +4,7 @@ python -m benchmarks.calibration [--parts certifier,epochs,survival] [--trials 3
 """
 
 import argparse
+from itertools import product
 
 from scipy import stats
 
@@ -11,25 +12,32 @@ from benchmarks.calibration import certifier, epochs
 from benchmarks.calibration.demands import COHORTS, DEMANDS, LATE, WEEKLY
 from invevolve.gate.evidence import Gate
 
+_FIRST_EPOCHS = dict.fromkeys(WEEKLY, (36,)) | {"weekly-seasonal": (36, 116)}
+
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parts", default="certifier,epochs,survival")
     parser.add_argument("--trials", type=int, default=300)
-    parser.add_argument("--days", type=int, default=56, help="held out, for the certifier alone")
-    parser.add_argument("--epochs", type=int, default=2, help="in a row, in each trial")
-    hardest = "rare-losses,weekly-seasonal,cross-correlated,autocorrelated,late-deliveries"
-    parser.add_argument("--demands", default=hardest, help=f"for epochs: {', '.join(DEMANDS)}")
+    parser.add_argument("--epochs", type=int, default=12, help="in a row, in each trial")
+    parser.add_argument("--skus", default=",".join(map(str, COHORTS)))
+    hardest = ",".join(["rare-losses", "cross-correlated", "autocorrelated", *LATE, *WEEKLY])
+    parser.add_argument("--demands", default=hardest, help=f"all, or {', '.join(DEMANDS)}")
     args, rates = parser.parse_args(), [0.0]
+    names = list(DEMANDS) if args.demands == "all" else args.demands.split(",")
+    sizes = list(map(int, args.skus.split(",")))
     if "certifier" in args.parts:
-        print("| Demand | SKUs | False, leaner candidate | False, fuller candidate | Power |")
-        for name in (name for name in DEMANDS if name not in WEEKLY + LATE):
-            rates += certifier.calibrate(name, args.trials, args.days)
+        print("| Demand | SKUs | Ever false, leaner candidate | Fuller candidate | Power |")
+        for name in (name for name in names if name not in LATE):
+            rates += certifier.calibrate(name, args.trials, args.epochs, sizes)
     if "epochs" in args.parts:
-        print("\n| Demand | SKUs | Kind | False, by epoch | Deployed, by epoch |")
-        for name in args.demands.split(","):
-            for skus in COHORTS:
-                rates += epochs.calibrate(name, skus, args.trials, args.epochs)
+        print(
+            "\n| Demand | First epoch | SKUs | Kind | Ever false | Certified on a year of sales "
+            "| On a year more | Wait, over more_days |"
+        )
+        for name in names:
+            for first, skus in product(_FIRST_EPOCHS.get(name, (112,)), sizes):
+                rates.append(epochs.calibrate(name, skus, first, args.trials, args.epochs))
     if "survival" in args.parts:
         print(
             "\n| SKUs | Demand | Deployed | Gone in 3 weeks | 6 | 12 | Still in use, and losing |"

@@ -57,7 +57,8 @@ def seasonal(random: np.random.Generator, shape: Shape) -> Floats:
     return random.poisson(10 * season * drifting(random, (shape[0], 1, shape[2]), 0.5, 0.1), shape)
 
 
-WEEKLY, LATE = ("weekly-seasonal",), ("late-deliveries",)
+SOON, LATE = ("weekly-soon", "weekly-seasonal-soon"), ("late-deliveries",)
+WEEKLY = ("weekly", "weekly-seasonal", *SOON)
 DEMANDS: dict[str, Demand] = {
     "independent": lambda random, shape: random.poisson(10, shape),
     "autocorrelated": lambda random, shape: random.poisson(
@@ -71,7 +72,14 @@ DEMANDS: dict[str, Demand] = {
     "rare-losses": rare,
     "weekly-seasonal": seasonal,
     "late-deliveries": lambda random, shape: random.poisson(10, shape),
+    "weekly": lambda random, shape: random.poisson(10, shape),
+    "weekly-soon": lambda random, shape: random.poisson(10, shape),
+    "weekly-seasonal-soon": seasonal,
 }
+
+
+def terms_for(name: str) -> Terms:
+    return replace(TERMS, lead_time=1) if name in SOON else TERMS
 
 
 def cohort_of(demand: Floats, terms: Terms = TERMS, period: Period = "day") -> Cohort:
@@ -121,7 +129,7 @@ class LongRun:
 
     def __init__(self, name: str, days: int) -> None:
         shape = 2_000_000 // days, 1, LEAD_IN + days
-        cohort = cohort_of(DEMANDS[name](np.random.default_rng(1), shape))
+        cohort = cohort_of(DEMANDS[name](np.random.default_rng(1), shape), terms_for(name))
         self.cohort = always_late(cohort) if name in LATE else cohort
         self.periods = days
         self._known: dict[int, tuple[float, float]] = {}
@@ -140,7 +148,7 @@ class LongRun:
 
     @cached_property
     def best(self) -> int:
-        start = int(5 * self.cohort.history.demand.mean())
+        start = int(self.cohort.lead_times[0] * self.cohort.history.demand.mean())
         return self.first(start, 1, lambda level: self.cost(level + 1) > self.cost(level))
 
     def dearer(self, share: float, step: int) -> int:

@@ -13,7 +13,7 @@ from invevolve.search.proposers.recipe import PRESET
 from invevolve.search.proposers.rendering import render
 from invevolve.synthetic.workspace import Workspace
 
-_FORECAST = "[level * max(lift, 0) for lift in lifts]"
+_FORECAST = 'kwargs["forecast"]'
 
 
 def oracle_cost(workspace: Workspace) -> float:

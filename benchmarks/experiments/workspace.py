@@ -44,7 +44,7 @@ class HeldBack:
     @cached_property
     def _forecasts(self) -> dict[str, Cohort]:
         past = self._whole.until(self.cohort.periods - UNSEEN_DAYS)
-        return fit_forecasters(past, holidays=None, boosted=False).cohorts
+        return fit_forecasters(past, holidays=None).cohorts
 
     @property
     def past(self) -> Cohort:

@@ -1,10 +1,12 @@
 """Costs on raw sales: the reference, a peer, and the product with and without trees and its gate.
 
 python -m benchmarks.forecasting FOLDER [--peer-python PATH] [--cases A,B] [--arms A,B]
+    [--sizes 8,24 --draws 3]
 """
 
 import argparse
 import tempfile
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -25,6 +27,7 @@ ARMS: dict[str, dict[str, Any]] = {
     "default-no-gate": {"gate": "none"},
     "boosted": {"forecaster": "boosted"},
     "boosted-no-gate": {"forecaster": "boosted", "gate": "none"},
+    "pretrained": {"forecaster": "pretrained"},
 }
 
 
@@ -77,15 +80,27 @@ def product(case: Case, history: SalesHistory, options: dict[str, Any]) -> tuple
     return score(case, history, by(references)), score(case, history, by(epochs))
 
 
+def _cases(args: argparse.Namespace) -> Iterator[tuple[str, Case]]:
+    for name in args.cases.split(","):
+        whole = CASES[name](args.folder)
+        if not args.sizes:
+            yield name, whole
+        for size in map(int, filter(None, args.sizes.split(","))):
+            for draw in range(args.draws):
+                if case := whole.drawn(size, draw):
+                    yield f"{name}, {size} SKUs, draw {draw}", case
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="holds bakery.csv, yaz_*.csv and vn2/")
     parser.add_argument("--peer-python", help="a Python with mlforecast; without it, no peer")
     parser.add_argument("--cases", default=",".join(CASES))
-    parser.add_argument("--arms", default=",".join(ARMS))
+    parser.add_argument("--arms", default=",".join(list(ARMS)[:-1]), help=", ".join(ARMS))
+    parser.add_argument("--sizes", default="", help="score random cohorts of these sizes instead")
+    parser.add_argument("--draws", type=int, default=3, help="cohorts of each size")
     args, rows = parser.parse_args(), {}
-    for name in args.cases.split(","):
-        case = CASES[name](args.folder)
+    for name, case in _cases(args):
         sales, reading = (
             (case.sales, {}) if case.flags is None else case.tables(case.sales.shape[1])
         )

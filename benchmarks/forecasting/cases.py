@@ -1,10 +1,11 @@
 """The data sets, each as the tables and options that a user would give."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from benchmarks.grocery import COSTS, PLANS
@@ -37,6 +38,21 @@ class Case:
         assert self.flags is not None
         known = slice(len(_VN2_KEYS) + before)
         return self.sales.iloc[:, known], {**self.reading, "in_stock": self.flags.iloc[:, known]}
+
+    def drawn(self, count: int, seed: int) -> "Case | None":
+        """So many of its SKUs at random, if it has more."""
+        sales, is_long = self.sales, "sku" in self.sales
+        skus = sales.index if self.flags is not None else sales.columns[1:]
+        if len(skus := sales.sku.unique() if is_long else skus) <= count:
+            return None
+        chosen = np.sort(np.random.default_rng([count, seed]).choice(skus, count, replace=False))
+        if self.flags is None:
+            return replace(
+                self, sales=sales[sales.sku.isin(chosen)] if is_long else sales[["date", *chosen]]
+            )
+        keys = sales.loc[chosen, _VN2_KEYS]
+        sales, flags, items = map(keys.merge, (sales, self.flags, self.reading["items"]))
+        return replace(self, sales=sales, flags=flags, reading={"items": items})
 
 
 def grocery(folder: Path, plans: tuple[str, ...] = PLANS) -> Case:

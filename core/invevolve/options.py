@@ -25,6 +25,7 @@ MAX_QUANTITY = 10**12
 
 Period = Literal["day", "week", "month"]
 GateName = Literal["cohort", "block-t", "hoeffding", "none"]
+ForecasterName = Literal["default", "boosted", "pretrained"]
 Tuner = Literal["fast", "optuna"]
 Estimator = Literal["max", "historical", "conditional", "ipm"]
 REFERENCES = (
@@ -136,7 +137,9 @@ class SearchOptions(InputOptions):
     """Search and gate."""
 
     rounds: Number[int] = _option("candidates to try", 60, ge=0, le=10_000)
-    forecaster: Literal["default", "boosted"] = _option("boosted adds a tree model", "default")
+    forecaster: ForecasterName = _option(
+        "boosted blends in a tree model, and pretrained Chronos-2 as well", "default"
+    )
     holidays: str | None = _option("public holidays, such as US or DE-BY")
     gate: GateName = _option("what a policy must pass", "cohort")
     reference: Annotated[str | None, Kind("NAME|FILE", _reference)] = _option(

@@ -10,7 +10,9 @@ import numpy as np
 from invevolve.arrays import Floats, Ints, table_of
 
 PLAIN = "plain"
-"""The forecaster that every cohort has, and that a policy stored without one was fitted to."""
+"""The white-box forecast, which every cohort has."""
+NORMAL_SCORES = (-2.054, -1.282, -0.674, 0.0, 0.674, 1.282, 2.054)
+"""The standard normal's quantiles at 2%, 10%, 25%, 50%, 75%, 90% and 98%."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,19 +32,35 @@ class Effect:
 class SharedModel:
     """The part of a model that all of a cohort's SKUs share.
 
-    The level is the slow average, moved by `fast_weight` and `medium_weight` towards the others.
-    A typical SKU's dispersion is `base_noise + level_noise * level`. The season's first slot is
-    centred on `season_start`. `events` names the holiday or closure on each ISO date. A model
-    that takes `demand_as_it_is` neither caps spikes nor skips launches and stock-outs.
+    The level is the slow average, moved by the three weights towards the other levels. A typical
+    SKU's dispersion is `base_noise + level_noise * level`. The season's first slot is centred on
+    `season_start`. `events` names the holiday or closure on each ISO date. A model that takes
+    `demand_as_it_is` neither caps spikes nor skips launches and stock-outs.
+
+    `members` has the share of each other forecaster that is blended in. `scores` are the quantiles
+    of past errors, standardised, that stand where a normal law has `NORMAL_SCORES`.
     """
 
-    fast_weight: float = 0.2
-    medium_weight: float = 0.3
+    fast_weight: float = 0.0
+    medium_weight: float = 0.0
+    adaptive_weight: float = 1.0
     base_noise: float = 1.0
     level_noise: float = 0.0
     season_start: date | None = None
     events: Mapping[str, str] = field(default_factory=dict)
     demand_as_it_is: bool = False
+    members: Mapping[str, float] = field(default_factory=dict)
+    scores: tuple[float, ...] = ()
+
+    def score_at(self, z: Floats) -> Floats:
+        """The score that is as rare as a normal `z`. Past the last known, it grows in step.
+
+        >>> SharedModel(scores=tuple(2 * z for z in NORMAL_SCORES)).score_at(np.array([1, 3.0]))
+        array([2., 6.])
+        """
+        scores = self.scores or NORMAL_SCORES
+        found, middle = np.interp(z, NORMAL_SCORES, scores), scores[3]
+        return found + (found - middle) * np.maximum(np.abs(z) / NORMAL_SCORES[-1] - 1, 0)
 
 
 @dataclass(frozen=True)
@@ -135,6 +153,11 @@ class Means:
     first: int
     reach: int
     table: Floats
+
+    @property
+    def by_period(self) -> Floats:
+        """A view of the table, shaped (SKU, period from `first` on, period ahead)."""
+        return self.table.reshape(len(self.table), -1, self.reach)
 
     def select(self, rows: Ints) -> Self:
         return replace(self, table=self.table[rows])

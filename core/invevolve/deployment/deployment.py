@@ -98,7 +98,7 @@ class Deployment:
         def frozen(name: str) -> Cohort:
             models = [sku.models.get(name, _FLAT) if sku else _FLAT for sku in found]
             model = FeatureModel.from_skus(models, result.shared.get(name, SharedModel()))
-            return resume(name, replace(cohort, models=(model,)), result.states, first)
+            return resume(replace(cohort, models=(model,)), result.states, first)
 
         others = {name: frozen(name) for name in result.shared if name != PLAIN}
         self.evaluator = Evaluator(frozen(PLAIN), runner, forecasts=others)

@@ -6,6 +6,8 @@ import re
 import textwrap
 from functools import lru_cache, partial
 
+import numpy as np
+
 from invevolve.cohort.calendar import CALENDARS
 from invevolve.cohort.forecast import SharedModel, SkuModel
 from invevolve.cohort.history import SalesHistory
@@ -13,7 +15,8 @@ from invevolve.cohort.terms import service_z
 from invevolve.deployment.export_forecast import STOCK_OUT, SkuForecast, constant, copy_of
 from invevolve.deployment.export_shop import SkuShop
 from invevolve.deployment.result import EpochResult, SkuResult
-from invevolve.forecasters.choices import DESCRIPTIONS, WHITE_BOX
+from invevolve.forecasters.choices import describe
+from invevolve.forecasters.signals import QUANTILES, SERVICE_QUANTILE
 from invevolve.policy.baselines import SIGNATURE
 from invevolve.policy.parameters import TABLES, table_of
 from invevolve.policy.policy import Policy
@@ -66,16 +69,13 @@ def export(
     policy, terms = Policy.parse(fitted.source), sku.terms
     read = {name for name in inputs.FORECASTS if policy.reads(name)}
     read -= {*fitted.values, *policy.statistics}
-    forecast = _forecast_of(result, sku, fitted, history)
+    forecast = _forecast_of(result, sku, fitted, read, history)
     shop = SkuShop(policy, terms, result.suppliers.get(sku.supplier), sku.cycle)
     entry = _Entry(policy, fitted, shop, forecast, read)
     taken, unused, named = _names_in(policy), partial(_unused, policy), partial(_named, policy)
     whole = {p.name for p in policy.parameters if p.whole}
     numbers = {name: getattr(terms, name) for name in inputs.TERMS if policy.reads(name)}
-    if "service_z" in numbers and sku.cycle > terms.longest_cover:
-        numbers["service_z"] = float(
-            service_z(sku.cycle * terms.holding_cost, terms.lost_sale_cost)
-        )
+    numbers |= {"service_z": _z(sku)} if "service_z" in numbers else {}
     numbers |= {n: int(v) if n in whole else v for n, v in fitted.values.items()}
     constants = [constant("NUMBERS", numbers), *entry.constants(sku, result), *shop.constants()]
     functions = [
@@ -119,7 +119,11 @@ _filled = lru_cache(8 * _RULES_KEPT)(textwrap.fill)
 
 
 def _forecast_of(
-    result: EpochResult, sku: SkuResult, fitted: FittedPolicy, history: SalesHistory | None
+    result: EpochResult,
+    sku: SkuResult,
+    fitted: FittedPolicy,
+    read: set[str],
+    history: SalesHistory | None,
 ) -> SkuForecast:
     name, record = fitted.forecaster, {}
     model = sku.models.get(name, SkuModel())
@@ -128,8 +132,15 @@ def _forecast_of(
         record = {feature: history.features[feature][row] for feature in model.effects}
         record[STOCK_OUT] = history.cut_short[row] * 1.0
     start = history.start if history else sku.first_date
-    shared, given = result.shared.get(name, SharedModel()), name not in WHITE_BOX
-    return SkuForecast(CALENDARS[result.period], start, model, shared, given, record)
+    shared, zs = result.shared.get(name, SharedModel()), QUANTILES | {SERVICE_QUANTILE: _z(sku)}
+    scores = {key: float(shared.score_at(np.array(z))) for key, z in zs.items() if key in read}
+    return SkuForecast(CALENDARS[result.period], start, model, shared, scores, record)
+
+
+def _z(sku: SkuResult) -> float:
+    """A spare unit is held for all of a supplier's cycle."""
+    terms, periods = sku.terms, sku.cycle if sku.cycle > sku.terms.longest_cover else 1
+    return float(service_z(periods * terms.holding_cost, terms.lost_sale_cost))
 
 
 class _Entry:
@@ -146,7 +157,7 @@ class _Entry:
         self._policy, self._fitted, self._shop, self._terms = policy, fitted, shop, shop.terms
         self._forecast, self._read = forecast, read
         self._restricted = shop.terms.order_days != EVERY_DAY
-        self._needs_forecast = forecast.given and bool(read & {"forecast", "spread"})
+        self._needs_forecast = forecast.given and bool(read.intersection(inputs.OF_BLEND))
         self._dated = bool(read) or self._restricted or policy.reads("day_of_week")
         self.moments = any(policy.reads(n) and n not in fitted.values for n in inputs.MOMENTS)
 
@@ -187,7 +198,7 @@ class _Entry:
         if self._needs_forecast:
             needed.append(
                 "forecast: expected demand from today on, by "
-                f"{DESCRIPTIONS[self._fitted.forecaster]}; `invevolve order --json` gives it"
+                f"{describe(self._forecast.shared)}; `invevolve order --json` gives it"
             )
         optional = self._forecast.inputs() if self._read else []
         optional = [*optional, *self._shop.keywords(calendar.plural)]

@@ -53,15 +53,20 @@ def @effect(value, form):
 class SkuForecast:
     """Periods count from `start`. `record` has what is known of the SKU's plans and stock-outs.
 
-    If `given`, the caller supplies the forecast itself.
+    `scores` has one for each quantile that the rule reads.
     """
 
     calendar: Calendar
     start: date
     model: SkuModel
     shared: SharedModel
-    given: bool = False
+    scores: Mapping[str, float] = field(default_factory=dict)
     record: Mapping[str, Floats] = field(default_factory=dict)
+
+    @property
+    def given(self) -> bool:
+        """Whether the caller must supply the forecast itself."""
+        return any(self.shared.members.values())
 
     def inputs(self) -> list[str]:
         """A line on each keyword that the forecast reads."""
@@ -76,7 +81,10 @@ class SkuForecast:
     def constants(self) -> list[str]:
         model, calendar = self.model, self.calendar
         lines = [constant("SMOOTHING", smoothing(calendar, self.shared))]
-        lines.append(constant("NOTHING_SEEN", recurrences.NOTHING_SEEN))
+        lines += [constant(name, getattr(recurrences, name)) for name in ("NO_SALES", "NO_MISSES")]
+        if self.scores:
+            lines += ["# How many errors above the forecast each quantile has lain."]
+            lines += [constant("SCORES", self.scores)]
         if calendar.cycle > 1:
             lines += ["# From Monday.", constant("WEEKDAY_MULTIPLIERS", model.weekday)]
         if self._season_start is not None:
@@ -105,7 +113,9 @@ class SkuForecast:
         return lines
 
     def functions(self, read: set[str]) -> list[str]:
-        shared = [copy_of(recurrences.observe), copy_of(recurrences.statistics)]
+        used = [recurrences.levels, recurrences.observe, recurrences.statistics]
+        copies = map(copy_of, [*used, *[recurrences.quantile] * bool(self.scores)])
+        shared = [text.replace("= levels(", "= @levels(") for text in copies]
         return [*shared, *([_FEATURE] if self.model.effects else []), self._outlook(read)]
 
     def _outlook(self, read: set[str]) -> str:
@@ -115,15 +125,15 @@ class SkuForecast:
             "first = today - len(demand_history)",
             "days = range(min(first, 0), today + periods_ahead)",
             *self._multipliers(),
-            "state = @NOTHING_SEEN",
+            "state, misses = @NO_SALES, @NO_MISSES",
             f'stock_outs = kwargs.get("past_{STOCK_OUT}", [])',
             "for day in range(first, today):",
             f"    cut_short = {'int(day in @RECORDED_STOCK_OUTS)' if self._stock_outs else 0}",
             "    if today - day <= len(stock_outs):",
             "        cut_short = stock_outs[day - today]",
             "    sold, lift = demand_history[day - first], lifts[day - days[0]]",
-            "    state = @observe(state, sold, lift, cut_short, @SMOOTHING)",
-            "known = @statistics(state, @SMOOTHING)",
+            "    state, misses = @observe(state, misses, sold, lift, cut_short, @SMOOTHING)",
+            "known = @statistics(state, misses, @SMOOTHING)",
         ]
         found = {name: f'known["{name}"]' for name in read} | {
             "multipliers": "lifts[-periods_ahead:]",
@@ -135,6 +145,9 @@ class SkuForecast:
         else:
             found["forecast"] = '[known["level"] * lift for lift in lifts[-periods_ahead:]]'
             scale, lifts = 'known["noise"] * known["level"]', found["multipliers"]
+        if self.scores:
+            lines.append(f"total = sum({found['forecast']})")
+            found |= {n: f'@quantile(total, known["noise"], @SCORES["{n}"])' for n in self.scores}
         if "spread" in read:
             lines.append(f"scale = math.sqrt({scale})")
             found["spread"] = f"[scale * math.sqrt(value) for value in {lifts}]"

@@ -1,6 +1,7 @@
 """What an epoch decides, and what it leaves for the next one. All of it is plain data."""
 
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Literal, Self
@@ -23,10 +24,11 @@ Status = Literal["certified", "reference", "skipped", "uncertified"]
 class SkuResult:
     """What one SKU orders by, and why. A skipped SKU has no policy.
 
-    "uncertified" means deployed with the gate off. `best_uncertified` is the strongest candidate
-    where the reference stays; it is there to be read, and is never used for an order. Nor is
-    `comparator`, which is forecast plus safety stock. `models` has their forecasters' numbers.
-    SKUs with one `group` share their `past_group_demand`.
+    "uncertified" means deployed with the gate off, or as a simple rule where no reference was
+    named. `best_uncertified` is the strongest candidate where the reference stays; it is there to
+    be read, and is never used for an order. Nor is `comparator`, which is forecast plus safety
+    stock. `models` has their forecasters' numbers. SKUs with one `group` share their
+    `past_group_demand`.
     """
 
     sku: str
@@ -56,18 +58,41 @@ class SkuResult:
 
 
 @dataclass(frozen=True)
+class Ticket:
+    """A finalist's place in the gate, for as long as the cohort lives.
+
+    Its evidence adds up from `since`, when it had these `values`, on one part in `among` of the
+    error rate.
+    """
+
+    since: date
+    among: int
+    values: Mapping[str, float]
+
+
+@dataclass(frozen=True)
 class Finalist:
-    """A policy kept for review, with the lower bound of its saving if the cohort gate gave one."""
+    """A policy kept for review, with the lower bound of its saving if the cohort gate gave one.
+
+    In a record, `incumbent` marks one that the search did not find, and will not be given.
+    """
 
     proposal: Proposal
     values: Mapping[str, float]
     lower: float | None = None
     incumbent: bool = False
+    ticket: Ticket | None = None
+
+    def is_of(self, rule: Proposal | None) -> bool:
+        return rule is not None and rule.pair == self.proposal.pair
 
 
 @dataclass(frozen=True)
 class EpochRecord:
-    """`observations` is filled in by a later epoch, once the days after `as_of` are known."""
+    """`observations` is filled in by a later epoch, once the days after `as_of` are known.
+
+    `finalists_so_far` counts the tickets that the cohort has issued.
+    """
 
     as_of: date
     search_end: date
@@ -89,12 +114,8 @@ class Incumbent:
 
     @property
     def rule(self) -> Proposal | None:
-        """The one rule and forecaster that all those SKUs have, if they do."""
-        rules = {(p.source, p.proposer, p.forecaster) for p in self.policies.values()}
-        if len(rules) != 1:
-            return None
-        source, proposer, forecaster = rules.pop()
-        return Proposal(source, proposer, forecaster=forecaster)
+        """The rule and forecaster that most of those SKUs have."""
+        return _commonest(self.policies.values())
 
 
 @dataclass(frozen=True)
@@ -159,9 +180,24 @@ class EpochResult:
             return Incumbent()
         if today == self.as_of and self.inherited is not None:
             return self.inherited
-        switched = [sku for sku in self.skus if sku.switched]
-        policies = {sku.sku: sku.deployed for sku in switched if sku.deployed}
-        return Incumbent(policies, {s.sku: s.terms for s in switched}, self.basis, self.premises)
+        terms = {sku.sku: sku.terms for sku in self._leading}
+        policies = {sku.sku: sku.deployed for sku in self._leading if sku.deployed}
+        return Incumbent(policies, terms, self.basis, self.premises)
+
+    @property
+    def rule(self) -> Proposal | None:
+        """What the gate put in place of the reference, if anything."""
+        return _commonest(sku.deployed for sku in self._leading if sku.deployed)
+
+    @property
+    def _leading(self) -> list[SkuResult]:
+        """The certified SKUs or, if there are none, the others that are off the reference."""
+        certified = [sku for sku in self.skus if sku.status == "certified"]
+        return certified or [sku for sku in self.skus if sku.switched]
+
+    def draws_on(self, policy: FittedPolicy, member: str) -> bool:
+        """Whether that forecaster has a share in the policy's forecast."""
+        return bool(self.shared.get(policy.forecaster, SharedModel()).members.get(member))
 
     @property
     def has_generated_code(self) -> bool:
@@ -175,3 +211,8 @@ class EpochResult:
         """The same epoch with every SKU on the reference, and so with no incumbent."""
         skus = tuple(sku.on_reference(reason) for sku in self.skus)
         return replace(self, skus=skus, inherited=None, kept_on=None, gains={})
+
+
+def _commonest(policies: Iterable[FittedPolicy]) -> Proposal | None:
+    rules = Counter((p.source, p.proposer, "", p.forecaster) for p in policies)
+    return next((Proposal(*rule) for rule, _ in rules.most_common(1)), None)

@@ -21,7 +21,14 @@ def _from_2(epoch: Document) -> None:
         sku["target_fill_rate"] = epoch.get("target_fill_rate") or 0.0
 
 
-_UPGRADES = (_from_1, _from_2)
+def _from_3(epoch: Document) -> None:
+    """No level adapted, and a forecaster's name alone said what it was made of."""
+    members = {"trees": {"trees": 1}, "blend": {"trees": 0.5}, "given": {"given": 1}}
+    for name, shared in epoch.get("shared", {}).items():
+        shared |= {"adaptive_weight": 0, "members": members.get(name, {})}
+
+
+_UPGRADES = (_from_1, _from_2, _from_3)
 FORMAT = len(_UPGRADES) + 1
 
 

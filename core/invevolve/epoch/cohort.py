@@ -5,12 +5,14 @@ from dataclasses import replace
 from invevolve.cohort import Cohort
 from invevolve.cohort.history import SalesHistory
 from invevolve.options import EpochOptions
-from invevolve.tables.known_ahead import known_ahead_features, leak_warnings
+from invevolve.tables.known_ahead import known_ahead_features, leaks
 
 
 def build_cohort(history: SalesHistory, options: EpochOptions) -> Cohort:
     planned, terms = known_ahead_features(history, options.known_ahead), options.terms
-    warnings = (*history.warnings, *leak_warnings(history, planned))
+    leaking = leaks(history, planned)
+    planned = tuple(name for name in planned if name not in leaking)
+    warnings = (*history.warnings, *leaking.values())
     if options.target_fill_rate:
         terms["lost_sale_cost"] = 0.0  # until the epoch has found it
     return Cohort.build(replace(history, warnings=warnings), terms, planned)

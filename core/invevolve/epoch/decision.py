@@ -64,12 +64,14 @@ class ArmOrders:
 class Decision:
     """`passed` may be deployed; `leading` is the best candidate for SKUs that stay put.
 
-    `kept_on` is the incumbent's certificate, if `passed` rests on that and not on a new one.
+    `kept_on` is the incumbent's certificate, if `passed` rests on that and not on a new one. Those
+    of its SKUs that are `unproven` rest on none.
     """
 
     search: SearchResult = field(default_factory=SearchResult)
     certificates: tuple[Certificate, ...] = ()
     passed: Mapping[str, FittedPolicy] = field(default_factory=dict)
+    unproven: frozenset[str] = frozenset()
     leading: Mapping[str, FittedPolicy] = field(default_factory=dict)
     reasons: Mapping[str, str] = field(default_factory=dict)
     record: EpochRecord | None = None

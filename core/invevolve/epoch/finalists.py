@@ -2,22 +2,56 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from invevolve.deployment.result import Finalist
+from invevolve.epoch.searching import standard_rule
+from invevolve.forecasters.choices import BLEND
+from invevolve.gate.evidence import INCUMBENT
 from invevolve.policy.policy import Policy
 from invevolve.replay.evaluator import Evaluator
-from invevolve.replay.tuning import SAMPLE_SIZE
+from invevolve.replay.tuning import SAMPLE_SIZE, Proposal
 from invevolve.search.loop import SearchResult
 from invevolve.search.pool import TRUSTED_PROPOSERS
 from invevolve.search.proposals import Candidate
 from invevolve.search.proposers.recipe import STEADY, standard_recipe
 from invevolve.search.proposers.rendering import render
 
-_MOST_FINALISTS = 4
+UNTUNED, STANDARD = "untuned", "standard"
+SIMPLE = (UNTUNED, STANDARD)
+"""The finalists that every epoch has, on the white-box forecast. No search has a say in them."""
+_MOST_FOUND = 3
 # Each finalist takes a share of the error rate, which one this far behind does not deserve.
 _IN_REACH = 1.1
 _LUCK, _MOST_LUCK = 0.35, 0.03
+
+
+def shortlisted(
+    search: SearchResult,
+    evaluator: Evaluator,
+    search_end: int,
+    untuned: Proposal,
+    incumbent: Proposal | None,
+) -> dict[str, Finalist]:
+    """By id: the simple rules, those on the blend, the search's best, and the incumbent."""
+    simple = {UNTUNED: untuned, STANDARD: standard_rule(evaluator.cohort)}
+    if BLEND in evaluator.forecasts:
+        simple |= {f"{id}-{BLEND}": evaluator.paired(its, BLEND) for id, its in simple.items()}
+    found = choose_finalists(with_head_start(search, evaluator, search_end))
+    offered = simple | {candidate.id: candidate.proposal for candidate in found}
+    # Its certificate says nothing of the same rule on another forecast.
+    if incumbent and evaluator.paired(incumbent, incumbent.forecaster) == incumbent:
+        offered[INCUMBENT] = incumbent
+    tuned = {candidate.proposal.pair: candidate for candidate in search.candidates}
+    finalists: dict[tuple[str, str], tuple[str, Finalist]] = {}
+    for id, proposal in offered.items():
+        known = tuned.get(pair := proposal.pair)
+        finalist = Finalist(known.proposal, known.values) if known else Finalist(proposal, {})
+        id = finalists[pair][0] if pair in finalists else id
+        finalists[pair] = id, replace(finalist, incumbent=proposal is incumbent)
+    return dict(finalists.values())
 
 
 def with_head_start(search: SearchResult, evaluator: Evaluator, search_end: int) -> list[Candidate]:
@@ -61,7 +95,7 @@ def choose_finalists(ranked: Sequence[Candidate]) -> list[Candidate]:
     leaders = list(best_of_kind.values())
     general = next(filter(_is_general, leaders), None)
     close = [c for c in leaders if c is not general and c.score <= _IN_REACH * ranked[0].score]
-    chosen = [*filter(None, [general]), *close][:_MOST_FINALISTS]
+    chosen = [*filter(None, [general]), *close][:_MOST_FOUND]
     return [candidate for candidate in leaders if candidate in chosen]
 
 
@@ -70,7 +104,7 @@ def _kind(candidate: Candidate) -> tuple[object, ...]:
     proposal = candidate.proposal
     on_forecast = Policy.parse(proposal.source).reads("forecast")
     trusted = proposal.proposer in TRUSTED_PROPOSERS
-    return proposal.forecaster, _is_general(candidate), on_forecast, trusted
+    return _is_general(candidate), on_forecast, trusted
 
 
 def _is_general(candidate: Candidate) -> bool:

@@ -10,15 +10,21 @@ import numpy as np
 
 from invevolve.arrays import Floats
 from invevolve.cohort import Cohort
+from invevolve.epoch.split import is_tunable
 from invevolve.errors import InputError
 from invevolve.forecasters.choices import GIVEN
 from invevolve.options import SearchOptions, is_policy_text, reference_name
 from invevolve.policy.baselines import BASELINES, SIGNATURE
-from invevolve.policy.policy import read_policy
+from invevolve.policy.policy import Policy, read_policy
 from invevolve.replay.evaluator import Evaluator
 from invevolve.replay.parts import parts_of
 from invevolve.replay.tuning import FittedPolicy, Proposal, SkuPolicies, TunedPolicies
-from invevolve.search.proposers.recipe import BASELINE_RECIPES, FORECAST_PLUS_SAFETY_STOCK, Recipe
+from invevolve.search.proposers.recipe import (
+    BASELINE_RECIPES,
+    FORECAST_PLUS_SAFETY_STOCK,
+    Recipe,
+    untuned_recipe,
+)
 from invevolve.search.proposers.rendering import render
 
 BASELINE_POOL = tuple(
@@ -78,6 +84,16 @@ def _classical(cohort: Cohort) -> Recipe:
     return _classical_for(cohort.is_ageing, bool(cohort.supply), bool(cohort.buying))
 
 
+def untuned_rule(cohort: Cohort) -> Proposal:
+    """It needs no more history than a forecast does, and no data has had a say in it."""
+    recipe = untuned_recipe(cohort)
+    return Proposal(render(recipe), "builtin", recipe.to_lineage())
+
+
+def is_tuned(source: str | None) -> bool:
+    return source is None or bool(Policy.parse(source).parameters)
+
+
 def reference_text(options: SearchOptions) -> str | None:
     """None where the user has named none."""
     return options.reference and NAMED_REFERENCES.get(options.reference, options.reference)
@@ -102,7 +118,25 @@ def comparator(evaluator: Evaluator, forecaster: str | None = None) -> Proposal:
 def fit_reference(
     evaluator: Evaluator, source: str | None, before: int
 ) -> tuple[SkuPolicies, dict[int, str]]:
-    """Tune the reference. Where the user's own fails, say so and use the best baseline."""
+    """Tune the reference. A SKU that is too new to tune its own numbers on has the untuned rule."""
+    is_new = ~is_tunable(evaluator.cohort, before)
+    own_numbers = source is None or not all(p.shared for p in Policy.parse(source).parameters)
+    if not (own_numbers and is_new.any()):
+        return _tuned_reference(evaluator, source, before)
+    rule, rows = untuned_rule(_whole(evaluator)), np.flatnonzero(~is_new).tolist()
+    policies = [FittedPolicy(rule.source, rule.proposer, {})] * len(is_new)
+    if not rows:
+        return policies, {}
+    tuned, failures = _tuned_reference(evaluator.select(np.array(rows)), source, before)
+    for row, fitted in zip(rows, tuned, strict=True):
+        policies[row] = fitted
+    return policies, {rows[at]: why for at, why in failures.items()}
+
+
+def _tuned_reference(
+    evaluator: Evaluator, source: str | None, before: int
+) -> tuple[SkuPolicies, dict[int, str]]:
+    """Where the user's own fails, say so and use the best baseline."""
     whole = _whole(evaluator)
     if source is None and (whole.supply or whole.buying or whole.targets.any()):
         # A level for each SKU would be fitted to a few long delays, knows of no closure, and

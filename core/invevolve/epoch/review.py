@@ -8,13 +8,13 @@ from invevolve.arrays import Floats
 from invevolve.cohort import Window
 from invevolve.deployment.result import EpochRecord
 from invevolve.epoch.reference import fit_reference
-from invevolve.epoch.split import least_to_fit
+from invevolve.epoch.split import is_tunable
 from invevolve.gate.radii import block_t
 from invevolve.gate.shift_margin import Observation, measure_shift
 from invevolve.replay.evaluator import Evaluator
 from invevolve.replay.tuning import SkuPolicies, outcome_of
 from invevolve.shop.outcome import Outcome
-from invevolve.shop.scenario import Scenario, first_scored
+from invevolve.shop.scenario import Scenario
 
 _MAX_SKUS_OBSERVED = 64
 _ONE_SIGMA = 0.16
@@ -38,9 +38,7 @@ def _observe(
 ) -> tuple[Observation, ...]:
     history, per_sku = evaluator.cohort.history, record.per_sku
     period = history.period_of(record.as_of)
-    rows = np.flatnonzero(
-        first_scored(evaluator.cohort, 0) + least_to_fit(history.calendar) <= period
-    )
+    rows = np.flatnonzero(is_tunable(evaluator.cohort, period))
     if not len(rows):
         return ()
     evaluator = evaluator.select(rows[:: -(-len(rows) // _MAX_SKUS_OBSERVED)] if per_sku else rows)

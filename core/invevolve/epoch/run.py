@@ -22,9 +22,9 @@ from invevolve.epoch.review import review
 from invevolve.epoch.service_target import priced_for_targets, with_target
 from invevolve.epoch.settings import Progress, Seams, no_progress
 from invevolve.epoch.sku_gate import decide_per_sku
-from invevolve.epoch.split import hold_out, skip_reasons
+from invevolve.epoch.split import hold_out, is_tunable, skip_reasons
 from invevolve.epoch.supply import priced_reports, suppliers_in, supply_warnings
-from invevolve.forecasters.choices import GIVEN, Forecasts, chain, fit_forecasters
+from invevolve.forecasters.choices import GIVEN, Forecasts, fit_forecasters
 from invevolve.forecasters.given import gap_warnings
 from invevolve.forecasters.groups import group_numbers, group_sales
 from invevolve.gate.evidence import Gate
@@ -75,7 +75,7 @@ def run_epoch(
         previous = watched(Deployment(previous, history, seams.runner))
     if previous and previous.period != history.period:
         previous = None
-    skipped, suppliers = skip_reasons(cohort), suppliers_in(cohort)
+    skipped, suppliers = skip_reasons(cohort, Gate.of(options).per_sku), suppliers_in(cohort)
     result = EpochResult(
         as_of=today,
         known_ahead=cohort.known_ahead,
@@ -114,10 +114,12 @@ def run_epoch(
     if supply := suppliers.forecast(active.skus, active.terms):
         active = replace(active, history=replace(active.history, receipts=None), supply=supply)
     active = replace(active, buying=buying_for(active))
-    forecasts = fit_forecasters(active, options.holidays, options.forecaster == "boosted")
+    forecasts = fit_forecasters(active, options.holidays, options.forecaster)
     evaluator, patience, notes = _prepare(forecasts, options, seams)
     records = review(result.records, evaluator, reference_text(options))
-    incumbent = _still_valid(result, evaluator, options)
+    # A plan that has gone may have leaked the day's sales into the incumbent's certificate.
+    has_its_plans = not previous or set(previous.known_ahead) <= set(cohort.known_ahead)
+    incumbent = _still_valid(result, evaluator, options) if has_its_plans else Incumbent()
     context = Context(options, seams, library, records, incumbent, progress)
     fit_for_today = partial(fit_reference, evaluator, context.reference, cohort.periods)
     progress("Fitting the reference", 0, 1)
@@ -149,7 +151,9 @@ def run_epoch(
         skus[row] = SkuResult(
             sku, status, reason, terms, was.first_date, *policies, own, groups[sku], *facts
         )
-    used = {name for sku in skus for name in sku.models}
+    used = sorted({name for sku in skus for name in sku.models})
+    shared = {name: forecasts.cohorts[name].models[-1].shared for name in used}
+    members = {name for its in shared.values() for name, share in its.members.items() if share}
     result = replace(
         result,
         skus=tuple(skus),
@@ -157,8 +161,8 @@ def run_epoch(
         search=decision.search,
         records=(*records, *filter(None, [decision.record]))[-_RECORDS_KEPT:],
         warnings=(*result.warnings, *notes, *decision.warnings, *_search_warnings(decision)),
-        shared={name: forecasts.cohorts[name].models[-1].shared for name in sorted(used)},
-        states={s: t for n in sorted(used) for s in chain(n) if (t := forecasts.states.get(s))},
+        shared=shared,
+        states={name: state for name, state in forecasts.states.items() if name in members},
         comparison=decision.arms.comparison() if decision.arms else None,
         kept_on=decision.kept_on,
         patience=patience,
@@ -187,13 +191,13 @@ def _prepare(
         evaluator = evaluator.changed(lambda cohort: replace(cohort, history=sales))
     split = None if Gate.of(options).per_sku else hold_out(cohort)
     search_end = split.search_end if split else cohort.periods
+    members = np.flatnonzero(split.members if split else is_tunable(cohort, search_end))
     if cohort.targets.any():
-        members = evaluator.select(np.flatnonzero(split.members)) if split else evaluator
         evaluator, missed = priced_for_targets(evaluator, members, search_end)
         # The bars go by the lost-sale costs, which are known only now.
         buying = buying_for(evaluator.cohort)
         evaluator, notes = evaluator.changed(lambda c: replace(c, buying=buying)), notes + missed
-    patience = best_patience(evaluator, search_end)
+    patience = best_patience(evaluator, search_end) if len(members) else 1.0
     return with_patience(evaluator, patience), patience, notes + buying_warnings(cohort)
 
 
@@ -212,8 +216,7 @@ def _still_valid(result: EpochResult, evaluator: Evaluator, options: SearchOptio
     policies = {s: p for s, p in incumbent.policies.items() if p.forecaster in usable}
     if Gate.of(options).per_sku:
         return replace(incumbent, policies=policies)
-    unfounded = incumbent.certificate is None and options.gate != "none"
-    if unfounded or incumbent.premises not in ("", result.premises):
+    if incumbent.premises not in ("", result.premises):
         return Incumbent()
     targeted = {sku.sku for sku in result.skus if sku.target_fill_rate}
     covered = {
@@ -228,8 +231,12 @@ def _decided(
     sku: str, reference: FittedPolicy, decision: Decision, options: SearchOptions
 ) -> tuple[Status, str, FittedPolicy, FittedPolicy | None]:
     """Its status and the reason, what it orders by, and the best candidate if that is not it."""
-    if sku not in decision.passed:
+    if decision.passed.get(sku, reference) == reference and (
+        sku not in decision.passed or sku in decision.unproven
+    ):
         return "reference", decision.reasons[sku], reference, decision.leading.get(sku)
+    if sku in decision.unproven:
+        return "uncertified", decision.reasons[sku], decision.passed[sku], None
     if options.gate == "none":
         return "uncertified", "the gate is off", decision.passed[sku], None
     return "certified", decision.reasons[sku], decision.passed[sku], None

@@ -1,7 +1,6 @@
-"""An epoch's search: choose a forecaster, look for rules, and pair the best with the others."""
+"""An epoch's search: the sample and the days that it sees, and the pool that it starts from."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from invevolve.cohort import Cohort
 from invevolve.cohort.forecast import PLAIN
 from invevolve.epoch.context import Context
 from invevolve.epoch.reference import baselines_for, fit_reference
+from invevolve.forecasters.choices import BLEND
 from invevolve.gate.contest import Contest, pair_budget
 from invevolve.gate.evidence import INCUMBENT
 from invevolve.replay.evaluator import Evaluator
@@ -18,12 +18,9 @@ from invevolve.search.feedback import Validation
 from invevolve.search.loop import SearchResult, search
 from invevolve.search.pool import Pool
 from invevolve.search.proposals import Scoring
-from invevolve.search.proposers.recipe import SEEDS, standard_recipe
+from invevolve.search.proposers.recipe import standard_recipe
 from invevolve.search.proposers.rendering import render
 from invevolve.shop.scenario import Scenario
-
-STANDARD_RULE = Proposal(render(SEEDS[0]), "builtin", SEEDS[0].to_lineage())
-"""The textbook shop's, which is quick to tune and will do to compare forecasters."""
 
 
 def standard_rule(cohort: Cohort) -> Proposal:
@@ -38,14 +35,8 @@ def on_search_periods(evaluator: Evaluator, search_end: int) -> Evaluator:
 
 
 def best_forecaster(evaluator: Evaluator) -> str:
-    """The one under which the standard rule costs least. A tie goes to the simpler."""
-    names, periods = [PLAIN, *evaluator.forecasts], evaluator.cohort.periods
-    if len(names) == 1:
-        return PLAIN
-    tunings = evaluator.each(
-        lambda n: evaluator.tune(evaluator.paired(STANDARD_RULE, n), periods), names
-    )
-    return names[int(np.argmin([tuning.total_costs().sum() for tuning in tunings]))]
+    """The one that a search's rules are given."""
+    return BLEND if BLEND in evaluator.forecasts else PLAIN
 
 
 def run_search(
@@ -80,7 +71,7 @@ def run_search(
         orders = incumbent_orders(evaluator, incumbents, policies, scenario)
         contest.enter(INCUMBENT, outcome_of(scenario, orders), fallback=True)
     pool = open_pool(evaluator, contest, scoring)
-    found = search(
+    return search(
         pool,
         scoring,
         fallbacks,
@@ -88,9 +79,6 @@ def run_search(
         rounds,
         lambda done: context.progress("Searching", done, rounds),
     )
-    if not context.gate.per_sku:
-        pool.pair_best_rule()
-    return replace(found, candidates=tuple(pool.candidates))
 
 
 def open_pool(evaluator: Evaluator, contest: Contest, scoring: Scoring) -> Pool:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import logit
 
-from invevolve.arrays import Floats
+from invevolve.arrays import Floats, Ints
 from invevolve.cohort import Cohort
 from invevolve.epoch.searching import best_forecaster, on_search_periods, standard_rule
 from invevolve.replay.evaluator import Evaluator
@@ -27,11 +27,11 @@ def with_target(cohort: Cohort, target: float | None) -> Cohort:
 
 
 def priced_for_targets(
-    everyone: Evaluator, evidence: Evaluator, search_end: int
+    everyone: Evaluator, rows: Ints, search_end: int
 ) -> tuple[Evaluator, list[str]]:
-    """With the costs at which `evidence` meets each target on the search days, and any warning."""
-    evidence = on_search_periods(evidence, search_end)
-    targets = evidence.cohort.targets
+    """With the costs at which these `rows` meet each target on the search days, and any warning."""
+    evidence = on_search_periods(everyone.select(rows), search_end) if len(rows) else everyone
+    targets = evidence.cohort.targets * bool(len(rows))
     aims = np.unique(targets[targets > 0])
     ratios, reached = _ratios_for(evidence, targets, aims) if len(aims) else (aims, aims)
     warnings = [
@@ -48,8 +48,7 @@ def _ratios_for(evaluator: Evaluator, targets: Floats, aims: Floats) -> tuple[Fl
     The odds of serving a unit grow nearly as a power of the ratio, so a few tries draw the line.
     """
     ratios, groups = np.exp(logit(aims)).clip(*_RATIOS), targets == aims[:, None]
-    forecaster = best_forecaster(_priced(evaluator, targets, aims, ratios))
-    rule = evaluator.paired(standard_rule(evaluator.cohort), forecaster)
+    rule = evaluator.paired(standard_rule(evaluator.cohort), best_forecaster(evaluator))
     tried: list[dict[float, float]] = [{} for _ in aims]
     for _ in range(_TRIES):
         shop = _priced(evaluator, targets, aims, ratios)

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from invevolve.errors import InputError, PolicyError
+from invevolve.forecasters.choices import ASKED_FOR, FORECASTERS
 from invevolve.forecasters.events import public_holidays
-from invevolve.forecasters.trees import lightgbm
 from invevolve.gate.certifier import LocalCertifier
 from invevolve.gate.evidence import Certifier
 from invevolve.options import SearchOptions, is_policy_text
@@ -36,8 +36,8 @@ def check_search(options: SearchOptions) -> None:
     """Refuse now what the epoch would fail on."""
     if options.holidays:
         public_holidays(options.holidays, range(0))
-    if options.forecaster == "boosted":
-        lightgbm()
+    for name in ASKED_FOR[options.forecaster]:
+        FORECASTERS[name].check()
     if options.reference and is_policy_text(options.reference):
         try:
             Policy.parse(options.reference)

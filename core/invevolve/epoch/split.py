@@ -18,11 +18,17 @@ def least_to_fit(calendar: Calendar) -> int:
     return calendar.periods(14, least=4)
 
 
-def skip_reasons(cohort: Cohort) -> dict[int, str]:
-    """The rows for which not even a reference can be tuned, and why."""
+def is_tunable(cohort: Cohort, before: int) -> Flags:
+    """Whether each SKU has enough sales before that period to tune numbers of its own on."""
+    return first_scored(cohort, 0) + least_to_fit(cohort.calendar) <= before
+
+
+def skip_reasons(cohort: Cohort, per_sku: bool) -> dict[int, str]:
+    """The rows that get no policy, and why. A gate `per_sku` must be able to tune on each."""
     history, reasons = cohort.history, {}
     calendar = cohort.calendar
     needed = unscored_periods(cohort) + least_to_fit(calendar)
+    needed = needed if per_sku else needed.clip(max=calendar.periods(14, least=3))
     for row in cohort.rows.tolist():
         periods = cohort.periods - int(history.first_period[row])
         if problem := history.item(cohort.skus[row]).problem:
@@ -40,21 +46,30 @@ def skip_reasons(cohort: Cohort) -> dict[int, str]:
 
 @dataclass(frozen=True, eq=False)
 class Split:
-    """The search ends before day `search_end`. Only `members` have enough days before it."""
+    """The search ends before day `search_end`. Only `members` have enough days before it.
+
+    A rule that no search chose can be judged on all the `evidence`, and not only the `held_out`.
+    """
 
     search_end: int
     held_out: Window
     members: Flags
+    evidence: Window
 
-    def blocks(self, calendar: Calendar) -> list[Window]:
-        """The held-out days, cut where parameters are tuned again."""
-        count = max(round(self.held_out.periods / calendar.periods(28, least=6)), 1)
-        edges = np.linspace(self.held_out.start, self.held_out.stop, count + 1).astype(int)
-        return [Window(start, stop) for start, stop in pairwise(edges.tolist())]
+    def blocks(self, calendar: Calendar, since: int) -> list[Window]:
+        """Cut where parameters are tuned again: each quarter, and each month of the held-out."""
+        start = max(self.held_out.start, since)
+        count = max(round((self.held_out.stop - start) / calendar.periods(28, least=6)), 1)
+        edges = np.linspace(start, self.held_out.stop, count + 1).astype(int).tolist()
+        earlier = range(since, start, calendar.periods(91, least=6))
+        return [Window(*pair) for pair in pairwise([*earlier, *edges])]
 
 
-def hold_out(cohort: Cohort) -> Split | None:
-    """None if history is too short. The search's end moves only forward as days are added."""
+def hold_out(cohort: Cohort, tuned_reference: bool = True) -> Split | None:
+    """None if history is too short. The search's end moves only forward as days are added.
+
+    A reference that was tuned on under half of what it has today would be too easy to beat.
+    """
     blocks = np.array(
         [cohort.calendar.block_length(periods) for periods in cohort.horizons.tolist()]
     )
@@ -65,15 +80,19 @@ def hold_out(cohort: Cohort) -> Split | None:
         cohort.calendar.memory,
     )
     search_end = cohort.periods - unseen
-    members = first_scored(cohort, 0) + least_to_fit(cohort.calendar) <= search_end
+    members = is_tunable(cohort, search_end)
     # One SKU with a very long lead time must not leave all the others without enough blocks.
     members &= MIN_BLOCKS * blocks <= unseen
     if not members.any():
         return None
     block = int(blocks[members].max())
-    return Split(
-        search_end, Window(cohort.periods - unseen // block * block, cohort.periods), members
-    )
+    held_out = Window(cohort.periods - unseen // block * block, cohort.periods)
+    start = int(np.median(first_scored(cohort, 0)[members]))
+    if tuned_reference:
+        start += max(
+            min(periods, cohort.calendar.memory) // 2 + first - start, least_to_fit(cohort.calendar)
+        )
+    return Split(search_end, held_out, members, Window(min(start, held_out.start), cohort.periods))
 
 
 def periods_to_certify(cohort: Cohort) -> int:

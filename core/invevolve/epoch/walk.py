@@ -1,21 +1,21 @@
-"""The walk through the held-out days, on which a policy is tuned again before each block."""
+"""The walk through the gate's days, on which a policy is tuned again before each block."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
+from invevolve.arrays import Floats, Ints
 from invevolve.cohort import Window
-from invevolve.deployment.result import Finalist
 from invevolve.epoch.reference import fit_reference
 from invevolve.epoch.split import Split
 from invevolve.replay.evaluator import Evaluator, Numbers
 from invevolve.replay.parts import parts_of
 from invevolve.replay.trials import Replay
-from invevolve.replay.tuning import SkuPolicies
+from invevolve.replay.tuning import Proposal, SkuPolicies
 from invevolve.shop.ledger import account
-from invevolve.shop.scenario import Scenario
-from invevolve.shop.state import Stock
+from invevolve.shop.scenario import Scenario, lead_in
 
 # Shared numbers move slowly, so they wait until the history has grown by this share.
 _NEW_SHARE = 0.25
@@ -30,8 +30,8 @@ def reference_fit(source: str | None) -> Fit:
 class Refit:
     """Tunes one finalist on ever more days, each time starting from its last `values`."""
 
-    def __init__(self, finalist: Finalist, tuned_before: int) -> None:
-        self.proposal, self.values = finalist.proposal, finalist.values
+    def __init__(self, proposal: Proposal, values: Numbers, tuned_before: int) -> None:
+        self.proposal, self.values = proposal, values
         self._tuned_before = tuned_before
         self._found: dict[int, Numbers] = {}
 
@@ -50,33 +50,49 @@ class Refit:
         return tuning.policies(), dict(tuning.replay.failures)
 
 
+@dataclass(frozen=True, eq=False)
+class Walk:
+    """It counts from the period `since`. Until its warm-up, `earlier` orders may stand in."""
+
+    fit: Fit
+    since: int
+    earlier: Floats | None = None
+
+
+def scenario_of(evaluator: Evaluator, split: Split) -> Scenario:
+    return Scenario.warmed(evaluator.cohort, evaluator.cohort.rows, split.evidence)
+
+
 def walk_forward(
     evaluator: Evaluator,
-    fits: Sequence[Fit],
+    walks: Sequence[Walk],
     split: Split,
     progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> list[Replay]:
-    """Each one's orders through the held-out days and their warm-up."""
-    cohort = evaluator.cohort
-    scenario = Scenario.warmed(cohort, cohort.rows, split.held_out)
-    orders = [np.empty((len(cohort.skus), scenario.window.periods)) for _ in fits]
-    failures: list[dict[int, str]] = [{} for _ in fits]
-    done, total = 0, len(fits) * len(parts_of(cohort))
+    """Each one's orders through the evidence and its warm-up."""
+    cohort, scenario = evaluator.cohort, scenario_of(evaluator, split)
+    orders = [np.empty((len(cohort.skus), scenario.window.periods)) for _ in walks]
+    failures: list[dict[int, str]] = [{} for _ in walks]
+    done, total = 0, len(walks) * len(parts_of(cohort))
     progress(done, total)
     for rows, part in evaluator.parts():
-        walk = partial(_walk, part, split, scenario.window.start, scenario.opening.select(rows))
-        for at, replay in enumerate(part.each(walk, fits)):
+        for at, replay in enumerate(part.each(partial(_walk, part, split, scenario, rows), walks)):
             orders[at][rows] = replay.orders
             failures[at] |= {int(rows[place]): why for place, why in replay.failures.items()}
             progress(done := done + 1, total)
     return [Replay(placed, {}, failed) for placed, failed in zip(orders, failures, strict=True)]
 
 
-def _walk(evaluator: Evaluator, split: Split, start: int, stock: Stock, fit: Fit) -> Replay:
-    cohort, pieces = evaluator.cohort, []
-    failures: dict[int, str] = {}
-    for block in split.blocks(cohort.calendar):
-        policies, _ = fit(evaluator, block.start)
+def _walk(evaluator: Evaluator, split: Split, whole: Scenario, rows: Ints, walk: Walk) -> Replay:
+    cohort, pieces, failures = evaluator.cohort, [], dict[int, str]()
+    start, stock = whole.window.start, whole.opening.select(rows)
+    own_start = lead_in(whole.cohort, Window(walk.since, walk.since)).start
+    if walk.earlier is not None and own_start > start:
+        pieces.append(walk.earlier[rows, : own_start - start])
+        stock = account(cohort, cohort.rows, Window(start, own_start), stock, pieces[0]).closing
+        start = own_start
+    for block in split.blocks(cohort.calendar, walk.since):
+        policies, _ = walk.fit(evaluator, block.start)
         window = Window(start, block.stop)
         replay = evaluator.replay(policies, window, stock)
         ledger = account(cohort, cohort.rows, window, stock, replay.orders)

@@ -5,14 +5,24 @@ import numpy as np
 from invevolve.arrays import Floats
 from invevolve.cohort import Cohort
 from invevolve.cohort.forecast import Means
-from invevolve.forecasters.signals import signals_of
+from invevolve.forecasters.signals import white_box_means
+
+DESCRIPTION = "your own forecast"
 
 
-def means_given(cohort: Cohort, first: int) -> Means:
-    """Means from period `first` on. Gaps take the cohort's own forecast."""
-    known = _known(cohort, first)
-    ours = signals_of(cohort).forecast.known(np.arange(first, cohort.periods + 1), cohort.reach)
-    return Means(first, cohort.reach, np.where(np.isnan(known), ours, known).reshape(len(ours), -1))
+def check() -> None:
+    """It needs nothing but its table."""
+
+
+def walk_forward(cohort: Cohort) -> tuple[Means, str] | None:
+    return resume(cohort, "", 0), ""
+
+
+def resume(cohort: Cohort, state: str, first: int) -> Means:
+    """Gaps take the white-box forecast."""
+    known, means = _known(cohort, first), white_box_means(cohort, first)
+    np.copyto(means.by_period, known, where=~np.isnan(known))
+    return means
 
 
 def gap_warnings(cohort: Cohort, first: int) -> list[str]:

@@ -52,8 +52,17 @@ def with_season(cohort: Cohort, model: FeatureModel, groupings: Sequence[Ints]) 
         usual = _yearly_level(sold, exposure * season[:, slots], year) * exposure
         for reach in reaches:
             season *= _pattern(sold, usual * season[:, slots], groups, slots, year, reach)[groups]
+    season = _without_ripples(season)
     season = (season / season.mean(axis=1, keepdims=True)).round(2).clip(0.02)
     return replace(model, season=season, shared=replace(model.shared, season_start=season_start))
+
+
+def _without_ripples(season: Floats) -> Floats:
+    """Peaks repeat, whereas a slot that departs no more than most do is largely the weather."""
+    logs = np.log(season)
+    logs -= np.median(logs, axis=1, keepdims=True)
+    usual = np.median(np.abs(logs), axis=1, keepdims=True)
+    return np.exp(logs * logs**2 / (logs**2 + usual**2 + _TINY))
 
 
 def _amplified(

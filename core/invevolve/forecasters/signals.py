@@ -14,14 +14,18 @@ import numpy as np
 from invevolve.arrays import Floats, Ints
 from invevolve.cohort import Cohort, Window
 from invevolve.cohort.calendar import Calendar
-from invevolve.cohort.forecast import FeatureModel, SharedModel
+from invevolve.cohort.forecast import FeatureModel, Means, SharedModel
 from invevolve.cohort.history import SalesHistory
 from invevolve.compiler.rows import over_rows
 from invevolve.forecasters import recurrences
 from invevolve.forecasters.multipliers import multipliers_of
 from invevolve.threads import LARGE, row_blocks, side_by_side
 
-RUNNING = ("level_fast", "level_medium", "level_slow", "level", "dispersion", "noise")
+LEVELS = ("level_fast", "level_medium", "level_adaptive", "level_slow")
+RUNNING = (*LEVELS, "level", "dispersion", "noise")
+QUANTILES = {"quantile_50": 0.0, "quantile_90": 1.282, "quantile_98": 2.054}
+"""Each one's normal score. That of `SERVICE_QUANTILE` is the SKU's `service_z`."""
+SERVICE_QUANTILE = "service_quantile"
 MOMENTS = ("demand_mean", "demand_sd")
 _OF_FORECAST = ("level", "noise")
 # Standard deviations above the forecast, from which sales count as a spike.
@@ -32,6 +36,7 @@ _NEVER = 1e30
 def half_lives(calendar: Calendar) -> dict[str, int]:
     """In periods. Weeks and months need several each, however long they are."""
     spans = {"fast": (4, 2), "medium": (14, 7), "slow": (56, 30), "errors": (56, 26)}
+    spans["misses"] = 14, 5
     return {name: calendar.periods(days, least) for name, (days, least) in spans.items()}
 
 
@@ -42,11 +47,14 @@ def decay_of(half_life: float) -> float:
 def smoothing(calendar: Calendar, shared: SharedModel) -> dict[str, float]:
     """The constants of `recurrences`."""
     lives = half_lives(calendar)
+    weights = {
+        f"{n}_weight": getattr(shared, f"{n}_weight") for n in ("fast", "medium", "adaptive")
+    }
     return {
         **{name: decay_of(life) for name, life in lives.items()},
-        "fast_weight": shared.fast_weight,
-        "medium_weight": shared.medium_weight,
-        "slow_weight": round(1 - shared.fast_weight - shared.medium_weight, 6),
+        "quick": decay_of(1.5 if calendar.cycle > 1 else 0.6),
+        **weights,
+        "slow_weight": round(1 - sum(weights.values()), 6),
         "spike": _NEVER if shared.demand_as_it_is else _SPIKE,
         "launch": _NEVER if shared.demand_as_it_is else float(lives["fast"]),
         "base_noise": shared.base_noise,
@@ -103,6 +111,31 @@ class Signals:
     def past_multipliers(self) -> Ahead:
         """Every period's from the first on, as the model in force in period `t` restates them."""
         return self._list("past_multipliers", self._past_multipliers)
+
+    def totals(self) -> Floats:
+        """The demand expected from each period until the order after its own can arrive."""
+        forecast, spans = self.forecast, spans_of(self._cohort)
+        starts, totals = forecast.offsets[0].astype(np.int64), np.zeros(spans.shape)
+        for ahead in range(int(spans.max())):
+            totals += forecast.table[:, starts + ahead] * (ahead < spans)
+        return totals if forecast.scale is None else totals * forecast.scale
+
+    def quantile(self, name: str) -> Floats:
+        """Of the demand that `totals` expects, by the scores of the model in force."""
+        with self._lock:
+            if name not in self._statistics:
+                self._statistics[name] = self._quantile(name)
+            return self._statistics[name]
+
+    def _quantile(self, name: str) -> Floats:
+        cohort, totals = self._cohort, self.totals()
+        zs = cohort.service_zs if cohort.buying else cohort.term("service_z")[:, None]
+        zs, scores = np.broadcast_to(QUANTILES.get(name, zs), totals.shape), np.empty(totals.shape)
+        for model, (start, stop) in zip(*self._reigns(), strict=True):
+            scores[:, start:stop] = model.shared.score_at(zs[:, start:stop])
+        tables = {"totals": totals, "noise": self.running["noise"], "scores": scores}
+        over_rows(recurrences.quantiles, len(totals), **tables, units=totals)
+        return totals
 
     def _list(self, name: str, work_out: Callable[[], Ahead]) -> Ahead:
         with self._lock:
@@ -208,6 +241,12 @@ class _OnDemand(Mapping[str, Floats]):
         return len(self.names)
 
 
+def spans_of(cohort: Cohort) -> Ints:
+    """By SKU and period, today's too: the periods that an order has to last, lead time and all."""
+    covers = cohort.bought.covers.astype(np.int64).clip(1)
+    return cohort.lead_times[:, None] + covers[cohort.bought.calendars]
+
+
 def _part(cohort: Cohort, rows: slice) -> Cohort:
     """A view of what the white-box forecast reads, for a run of SKUs."""
     whole = cohort.history
@@ -255,6 +294,12 @@ _cache: WeakKeyDictionary[Cohort, Signals] = WeakKeyDictionary()
 def signals_of(cohort: Cohort) -> Signals:
     """The cohort's signals, kept for as long as the cohort is."""
     return _cache.setdefault(cohort, Signals(proxy(cohort)))
+
+
+def white_box_means(cohort: Cohort, first: int) -> Means:
+    """A new table, for another forecaster to write over. `cohort` has no `means` of its own."""
+    known = signals_of(cohort).forecast.known(np.arange(first, cohort.periods + 1), cohort.reach)
+    return Means(first, cohort.reach, np.ascontiguousarray(known).reshape(len(known), -1))
 
 
 def arrival_forecasts(cohort: Cohort, window: Window) -> Floats:

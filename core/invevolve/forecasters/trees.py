@@ -14,9 +14,10 @@ from invevolve.arrays import Floats
 from invevolve.cohort import Cohort
 from invevolve.cohort.forecast import Means
 from invevolve.errors import InputError, how_to_install
-from invevolve.forecasters.signals import signals_of
+from invevolve.forecasters.signals import white_box_means
 from invevolve.forecasters.tree_inputs import TreeInputs
 
+DESCRIPTION = "boosted trees"
 _MOST_ROWS, _LEAST_ROWS = 120_000, 2_000
 _ROUNDS = 100
 _PARAMETERS = {
@@ -50,21 +51,24 @@ def lightgbm() -> ModuleType:
         ) from None
 
 
-def walk_forward(cohort: Cohort, first: int) -> tuple[Means, str]:
-    """Means from period `first` on, each by trees trained before it, and the trees for today."""
+def check() -> None:
+    lightgbm()
+
+
+def walk_forward(cohort: Cohort) -> tuple[Means, str] | None:
+    """Each period's means by trees trained before it, and the trees for today."""
     inputs, span = TreeInputs(cohort), cohort.calendar.periods
     refits, period = [], span(56, least=12)
     while period < cohort.periods:
         refits.append(period)
         period += min(max(period // 4, span(28, least=4)), span(112))
-    refits = [at for at in refits if at <= first][-1:] + [at for at in refits if at > first]
     fits = [(period, _train(cohort, inputs, period)) for period in (*refits, cohort.periods)]
-    return _means(cohort, inputs, fits, first), fits[-1][1]
+    return (_means(cohort, inputs, fits, 0), fits[-1][1]) if fits[-1][1] else None
 
 
-def means_by(cohort: Cohort, trees: str, first: int) -> Means:
-    """Means from period `first` on, by trees in LightGBM's text format."""
-    return _means(cohort, TreeInputs(cohort), [(first, trees)], first)
+def resume(cohort: Cohort, state: str, first: int) -> Means:
+    """The state is the trees, in LightGBM's text format."""
+    return _means(cohort, TreeInputs(cohort), [(first, state)], first)
 
 
 def _train(cohort: Cohort, inputs: TreeInputs, before: int) -> str:
@@ -102,9 +106,7 @@ def _trained(table: Floats, label: Floats, weight: Floats) -> str:
 def _means(
     cohort: Cohort, inputs: TreeInputs, fits: Sequence[tuple[int, str]], first: int
 ) -> Means:
-    means: Floats = signals_of(cohort).forecast.known(
-        np.arange(first, cohort.periods + 1), cohort.reach
-    )
+    means = white_box_means(cohort, first)
     reach = min(cohort.reach, _LONGEST_REACH)
     for (start, trees), (stop, _) in pairwise([*fits, (cohort.periods + 1, "")]):
         if not trees:
@@ -118,7 +120,7 @@ def _means(
             ratios = model.predict(inputs.table(rows, periods, ahead), num_threads=1)
             # The trees never saw a SKU that has not sold.
             selling = inputs.level[rows, periods] > 0
-            means[rows, periods - first, ahead] = (
+            means.by_period[rows, periods - first, ahead] = (
                 ratios * inputs.usual(rows, periods, ahead) * selling
             )
-    return Means(first, cohort.reach, means.reshape(len(means), -1))
+    return means

@@ -5,19 +5,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from invevolve.arrays import Flags, Floats
+from invevolve.arrays import Floats, Ints
 from invevolve.cohort import Cohort
 from invevolve.cohort.forecast import FeatureModel, SharedModel
 from invevolve.forecasters.multipliers import multipliers_of
+from invevolve.forecasters.past_errors import SAMPLE, PastErrors, calibrated, stacked
 from invevolve.forecasters.pooling import groupings_of
 from invevolve.forecasters.regression import fit_effects, telling_periods
 from invevolve.forecasters.season import with_season
-from invevolve.forecasters.signals import RUNNING, follow
+from invevolve.forecasters.signals import LEVELS, RUNNING, follow
 from invevolve.threads import LARGE, SMALL, side_by_side
 
-_SAMPLE = 512
-# The default weights of the level count for as much as this many independent periods of sales.
-_PRIOR_PERIODS = 40
+# A season pays in a few weeks of the year, so the first months without it say little.
+_USUAL_SEASON = 0.9
 
 
 def refit_periods(cohort: Cohort) -> list[int]:
@@ -43,74 +43,56 @@ def with_models(cohort: Cohort, holidays: str | None = None) -> Cohort:
         lambda period: _with_level(cohort, fit_effects(cohort, period, groupings, holidays)),
         refit_periods(cohort),
     )
-    return replace(cohort, models=tuple(models))
+    return calibrated(_with_seasons(replace(cohort, models=tuple(models)), groupings))
 
 
-def with_seasons(cohort: Cohort) -> Cohort:
-    """Add the yearly season to each model that has a year of sales before it."""
-    groupings = groupings_of(cohort.history)
-    seasonal = (with_season(cohort, model, groupings) for model in cohort.models)
-    models = (m if m.season is None else _with_level(cohort, m) for m in seasonal)
+def _with_seasons(cohort: Cohort, groupings: Sequence[Ints]) -> Cohort:
+    """Each model with a year of sales before it gets as much of the season as has paid so far."""
+    seasonal = [with_season(cohort, model, groupings) for model in cohort.models]
+    if seasonal[-1].season is None:
+        return cohort
+    seasonal = [m if m.season is None else _with_level(cohort, m) for m in seasonal]
+    in_full = replace(cohort, models=tuple(seasonal))
+    shares = PastErrors(cohort).shares_of(
+        [in_full], np.array([_USUAL_SEASON]), cohort.calendar.year // 3
+    )
+    models = []
+    for plain, model, (share,) in zip(cohort.models, seasonal, shares, strict=True):
+        if model.season is not None:
+            shared = model.shared if share >= 0.5 else plain.shared
+            shared = replace(shared, season_start=model.shared.season_start)
+            model = replace(model, season=(1 + share * (model.season - 1)).round(2), shared=shared)
+        models.append(model if share else plain)
     return replace(cohort, models=tuple(models))
 
 
 def _with_level(cohort: Cohort, model: FeatureModel) -> FeatureModel:
     """Fit how closely the level follows recent sales, and how noisy a typical SKU is."""
     period, shared, reach = model.day, model.shared, cohort.horizon
-    start = max(
-        period - cohort.calendar.periods(364, least=36), cohort.calendar.periods(14, least=4)
-    )
-    if period - start <= reach:
-        return model
     rows = np.flatnonzero(cohort.history.demand[:, :period].any(axis=1))
-    if not len(rows := rows[:: max(-(-len(rows) // _SAMPLE), 1)]):
+    if not len(rows := rows[:: max(-(-len(rows) // SAMPLE), 1)]):
         return model
+    start = max(period - cohort.calendar.memory, min(cohort.calendar.periods(14, least=4), period))
     sample = replace(cohort, models=()).select(rows)
     lifts = multipliers_of(sample, model.select(rows), period)
     running = {name: np.zeros((len(rows), period + 1)) for name in RUNNING}
     follow(sample, shared, lifts, start, period + 1, running)
     telling = telling_periods(sample, start, period)
+    # Neighbouring sums share most of their periods.
+    firsts = np.arange(0, period - start - reach + 1, max(reach // 2, 1))
 
     def over_lead_time(table: Floats) -> Floats:
         totals = np.pad(table[:, start:period] * telling, ((0, 0), (1, 0))).cumsum(axis=1)
-        return totals[:, reach:] - totals[:, :-reach]
+        return totals[:, firsts + reach] - totals[:, firsts]
 
     sold, exposure = over_lead_time(sample.history.demand), over_lead_time(lifts)
-    fast, medium, slow = (
-        running[name][:, start : period - reach + 1] * exposure
-        for name in ("level_fast", "level_medium", "level_slow")
-    )
-    weights = _blend(sold - slow, [fast - slow, medium - slow], slow > 0, reach)
+    *others, slow = (running[name][:, start + firsts] * exposure for name in LEVELS)
+    leads = np.column_stack([(level - slow)[slow > 0] for level in others])
+    usual = np.array([shared.fast_weight, shared.medium_weight, shared.adaptive_weight])
+    fast, medium, adaptive = stacked((sold - slow)[slow > 0], leads, usual, 0.01)
     base, slope = _typical_noise(running["level"][:, period], running["dispersion"][:, period])
-    shared = replace(
-        shared, fast_weight=weights[0], medium_weight=weights[1], base_noise=base, level_noise=slope
-    )
-    return replace(model, shared=shared)
-
-
-def _blend(errors: Floats, leads: Sequence[Floats], counted: Flags, reach: int) -> list[float]:
-    """The weights of `leads` that best explain `errors`, by absolute error, as costs go."""
-    default = np.array([SharedModel.fast_weight, SharedModel.medium_weight])
-    step = max(reach // 2, 1)  # neighbouring sums share most of their periods
-    y, *x = (table[:, ::step][counted[:, ::step]] for table in (errors, *leads))
-    if len(y) < 2:
-        return default.tolist()
-    design, weights = np.column_stack(x), default
-    floor = float(np.abs(y).mean()) / 2 + 1e-9
-    for _ in range(4):
-        weighted = design / np.maximum(np.abs(y - design @ weights), floor)[:, None]
-        information = weighted.T @ design
-        prior = (np.trace(information) / 2 + 1e-9) * (0.01 + _PRIOR_PERIODS / len(y))
-        weights = np.linalg.solve(information + prior * np.eye(2), weighted.T @ y + prior * default)
-        for edge in np.flatnonzero(weights < 0):
-            free = 1 - edge
-            weights[edge] = 0
-            weights[free] = (weighted[:, free] @ y + prior * default[free]) / (
-                information[free, free] + prior
-            )
-        weights = np.maximum(weights, 0)
-        weights /= max(weights.sum(), 1)
-    return (np.floor(weights * 100) / 100).tolist()
+    shared = replace(shared, fast_weight=fast, medium_weight=medium, adaptive_weight=adaptive)
+    return replace(model, shared=replace(shared, base_noise=base, level_noise=slope))
 
 
 def _typical_noise(levels: Floats, dispersions: Floats) -> tuple[float, float]:

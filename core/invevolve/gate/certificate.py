@@ -48,12 +48,13 @@ class Certificate:
     `policy_id` is the policy to deploy, or None for the reference. `best` is that policy's bounds,
     or those of the best policy that failed; `considered` lists the leading few. `vetoed` SKUs stay
     on the reference whatever the verdict. A `screen` promises nothing: `assumptions` says why.
-    `more_days` is roughly how much more evidence would settle an inconclusive verdict.
+    `more_days` is roughly how much more evidence would certify a policy that is ahead.
 
-    An incumbent that stays is named by `policy_id` even if the verdict is not `certified`.
-    `against_incumbent` is the best other finalist's paired gain over it, and `choice` says in
-    words why the one deployed was chosen. `handed_on` is the last date of the comparison by which
-    another policy later took this certificate over.
+    An incumbent that stays, or a simple rule that orders because no reference was named, is named
+    by `policy_id` even if the verdict is not `certified`. `against_incumbent` is the best other
+    finalist's paired gain over the incumbent, with its standard error, and `choice` says in words
+    why the one deployed was chosen. `handed_on` is set on some stored certificates: the last date
+    of a comparison by which another policy took them over.
     """
 
     sku: str | None
@@ -90,7 +91,8 @@ class Certificate:
         return date.fromisoformat(self.last_date)
 
     def shares(self, bounds: Bounds) -> dict[str, float]:
-        """A policy's gain, its bounds and the margin, as shares of the reference's cost."""
+        """A gain, its bounds and the margin, as shares of the reference's cost, up to 1."""
         amounts = {"saving": bounds.gain, "lower": bounds.lower, "upper": bounds.upper}
         amounts["margin"] = self.shift_margin
-        return {name: amount / (self.reference_cost or 1.0) for name, amount in amounts.items()}
+        cost = self.reference_cost or 1.0
+        return {name: min(amount / cost, 1.0) for name, amount in amounts.items()}

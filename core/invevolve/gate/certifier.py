@@ -3,20 +3,12 @@
 import math
 from dataclasses import replace
 
-import numpy as np
-
-from invevolve.arrays import Floats
-from invevolve.cohort.calendar import Calendar
-from invevolve.gate import finals, wording
+from invevolve.gate import wording
 from invevolve.gate.certificate import Bounds, Certificate, Theory, Verdict
 from invevolve.gate.contest import REFERENCE, Assessment, Contest, pair_budget
 from invevolve.gate.evidence import Evidence
-from invevolve.shop.ledger import account
-from invevolve.shop.outcome import Outcome
-from invevolve.shop.scenario import first_scored
+from invevolve.gate.finals import Finals, Standing, outcome_in
 
-# For the whole cohort: among many SKUs, some always lose a few quiet weeks by chance.
-VETO_ERROR_RATE = 0.01
 MAX_MORE_DAYS = 3650
 _LISTED = 5
 # A certificate is stored as JSON, which has no infinity.
@@ -25,65 +17,63 @@ _NO_BOUND = 1e30
 
 class LocalCertifier:
     def certify(self, evidence: Evidence) -> list[Certificate]:
-        reference = _outcome(evidence, evidence.reference_orders)
-        return (
-            _screen(evidence, reference)
-            if evidence.gate.per_sku
-            else [_finals(evidence, reference)]
-        )
+        return _screen(evidence) if evidence.gate.per_sku else [_for_cohort(evidence)]
 
 
-def _screen(evidence: Evidence, reference: Outcome) -> list[Certificate]:
+def _screen(evidence: Evidence) -> list[Certificate]:
     entries = sorted(evidence.entries, key=lambda entry: not entry.fallback)
     comparisons = pair_budget(sum(entry.fallback for entry in entries), evidence.rounds)
+    reference = outcome_in(evidence, evidence.reference_orders).condensed()
     contest = Contest(
         evidence.cohort, reference, evidence.gate, evidence.shift_margins, comparisons
     )
     for entry in entries:
-        contest.enter(entry.id, _outcome(evidence, entry.orders), entry.fallback)
-    writer = _Writer(evidence, contest, ())
-    return [writer.certificate(unit, int(winner)) for unit, winner in enumerate(contest.deployed())]
+        contest.enter(entry.id, outcome_in(evidence, entry.orders).condensed(), entry.fallback)
+    writer, winners = _Writer(evidence, contest, contest.assessments), contest.deployed().tolist()
+    found = (writer.certificate(unit, winner) for unit, winner in enumerate(winners))
+    return [replace(its, more_days=_until_screened(its, evidence)) for its in found]
 
 
-def _finals(evidence: Evidence, reference: Outcome) -> Certificate:
-    entries, gate, cohort = evidence.entries, evidence.gate, evidence.cohort
-    contest = Contest(cohort, reference, gate, evidence.shift_margins, max(len(entries), 1))
-    outcomes = [_outcome(evidence, entry.orders) for entry in entries]
-    for entry, outcome, share in zip(entries, outcomes, finals.error_shares(entries), strict=True):
-        contest.enter(entry.id, outcome, entry.fallback, gate.error_rate * share)
-    choice = finals.choose(contest, entries, outcomes)
-    vetoed: tuple[str, ...] = ()
-    if gate.name == "cohort" and choice.winner != REFERENCE:
-        gains = reference.cost - outcomes[choice.winner].cost
-        # Where stock perishes, holding it is a steady trifle, and the costs that matter are rare.
-        rare = (cohort.term("lost_sale_cost") + cohort.term("waste_cost")) / gains.shape[1]
-        if (buying := cohort.bought).is_joint:  # the lines of one order share their fate
-            shared = buying.by_supplier(gains)[buying.members]
-            gains = np.where(buying.members[:, None] > 0, shared, gains)
-        upper = contest.per_sku(gains, VETO_ERROR_RATE / len(gains)).upper
-        against = upper + rare * (cohort.term("shelf_life") > 0) < 0
-        vetoed = tuple(cohort.skus[row] for row in np.flatnonzero(against))
-    writer = _Writer(evidence, contest, vetoed)
-    certificate = writer.certificate(0, choice.winner)
-    lead = None
-    if choice.lead and choice.challenger is not None:
-        gain, radius = float(choice.lead.gain[0]), min(float(choice.lead.radius[0]), _NO_BOUND)
-        lead = replace(_bounds(contest.assessments[choice.challenger], 0), gain=gain, radius=radius)
-    incumbent = None if choice.incumbent is None else entries[choice.incumbent].id
-    certificate = replace(certificate, against_incumbent=lead)
-    return replace(certificate, choice=wording.choice(certificate, incumbent, gate))
+def _for_cohort(evidence: Evidence) -> Certificate:
+    """It gives the periods of the policy that is deployed, or else of the one that came closest."""
+    finals, gate = Finals(evidence), evidence.gate
+    standings, winner, incumbent = finals.standings, finals.winner(), finals.incumbent
+    best = winner or min(standings, key=_closeness, default=None)
+    if best is None:
+        return _Writer(evidence, finals.recent, []).certificate(0, REFERENCE)
+    writer = _Writer(evidence, best.contest, [s.in_units_of(best) for s in standings])
+    certificate = writer.certificate(0, standings.index(winner) if winner else REFERENCE)
+    if winner and gate.name == "cohort":
+        certificate = replace(certificate, vetoed=finals.vetoed(winner))
+    if certificate.verdict == "inconclusive" and best.holds and best.recent.sum() > 0:
+        blocks, alpha = best.assessment.to_reference.blocks, evidence.error_rate_of(best.entry)
+        most = evidence.cohort.calendar.periods(MAX_MORE_DAYS)
+        if blocks and best.assessment.to_reference.gain[0] > certificate.shift_margin:
+            more = blocks.periods_until(certificate.shift_margin, alpha, most)
+            certificate = replace(certificate, more_days=more)
+    if incumbent and (others := [s for s in standings if s is not incumbent]):
+        rival = best if best in others else max(others, key=lambda s: s.recent.sum())
+        lead = finals.lead(rival, incumbent)
+        scale = certificate.reference_cost / max(float(finals.recent.reference_cost[0]), 1e-12)
+        gain, error = float(lead.gain[0]) * scale, min(float(lead.radius[0]) * scale, _NO_BOUND)
+        paired = replace(_bounds(rival.assessment, 0), gain=gain, radius=error)
+        certificate = replace(certificate, against_incumbent=paired)
+    choice = wording.choice(certificate, incumbent.entry.id if incumbent else None, gate)
+    return replace(certificate, choice=choice)
 
 
-def _outcome(evidence: Evidence, orders: Floats) -> Outcome:
-    cohort, window = evidence.cohort, evidence.window
-    ledger = account(cohort, cohort.rows, window, evidence.opening, orders)
-    first = first_scored(cohort, evidence.scored_from) - window.start
-    return Outcome.of(ledger, first).condensed()
+def _closeness(standing: Standing) -> tuple[bool, float, float]:
+    return _rank(_bounds(standing.assessment, 0), float(standing.contest.reference_cost[0]) or 1)
+
+
+def _rank(bounds: Bounds, cost: float = 1) -> tuple[bool, float, float]:
+    """A policy that gives the reference's own orders is no contender, however tight its bounds."""
+    return bounds.gain <= 0, -bounds.lower / cost, -bounds.gain / cost
 
 
 class _Writer:
-    def __init__(self, evidence: Evidence, contest: Contest, vetoed: tuple[str, ...]) -> None:
-        self.evidence, self.contest, self.vetoed = evidence, contest, vetoed
+    def __init__(self, evidence: Evidence, contest: Contest, assessed: list[Assessment]) -> None:
+        self.evidence, self.contest, self.assessed = evidence, contest, assessed
         self.gate, reference = evidence.gate, contest.reference
         self.fill_rates = reference.fill_rate(self.gate.per_sku)
         self.stocks = reference.mean(reference.left, self.gate.per_sku)
@@ -96,12 +86,11 @@ class _Writer:
     def certificate(self, unit: int, winner: int) -> Certificate:
         contest, gate, history = self.contest, self.gate, self.evidence.cohort.history
         margin, periods = float(contest.margin[unit]), int(self.periods[unit])
-        bounds = [_bounds(assessment, unit) for assessment in contest.assessments]
-        # A policy that gives the reference's own orders is no contender, however tight its bounds.
-        leading = sorted(bounds, key=lambda b: (b.gain <= 0, -b.lower, -b.gain))
+        bounds = [_bounds(assessment, unit) for assessment in self.assessed]
+        leading = sorted(bounds, key=_rank)
         best = bounds[winner] if winner != REFERENCE else next(iter(leading), None)
         verdict: Verdict = "rejected"
-        if winner != REFERENCE and contest.assessments[winner].feasible[unit]:
+        if winner != REFERENCE and self.assessed[winner].feasible[unit]:
             verdict = "certified"
         elif any(b.upper > margin and b.fill_rate >= gate.min_fill_rate for b in bounds):
             verdict = "inconclusive"
@@ -135,11 +124,9 @@ class _Writer:
             days=periods,
             skus=skus,
             effective_skus=1.0 if gate.per_sku else contest.reference.effective_skus(),
-            vetoed=self.vetoed,
-            promotions=tuple(s.id for s in contest.assessments if s.promoted[unit]),
-            more_days=_more_periods(best, margin, periods, history.calendar)
-            if best and verdict == "inconclusive"
-            else None,
+            vetoed=(),
+            promotions=tuple(s.id for s in self.assessed if s.promoted[unit]),
+            more_days=None,
             assumptions=(
                 *self.screen_reasons,
                 self.shop,
@@ -152,7 +139,7 @@ class _Writer:
     def _theory(self, unit: int, bounds: list[Bounds], winner: int) -> Theory:
         """Theorems 2 and 3, with observed gains standing in for the true ones."""
         contest, margin = self.contest, float(self.contest.margin[unit])
-        candidates = [assessment for assessment in contest.assessments if not assessment.fallback]
+        candidates = [a for a in self.assessed if not (a.fallback and self.gate.per_sku)]
         rounds = len(candidates) if self.evidence.held_out else self.evidence.rounds
         needed = margin + contest.min_improvement[unit]
         promotable = sum(
@@ -184,10 +171,13 @@ def _bounds(assessment: Assessment, unit: int) -> Bounds:
     )
 
 
-def _more_periods(best: Bounds, margin: float, periods: int, calendar: Calendar) -> int:
-    """Days until the radius, shrinking as their square root, no longer spans the margin."""
+def _until_screened(certificate: Certificate, evidence: Evidence) -> int | None:
+    """Periods until the radius, shrinking as their square root, falls short of the margin."""
+    best, margin, calendar = certificate.best, certificate.shift_margin, evidence.cohort.calendar
+    if best is None or certificate.verdict != "inconclusive" or best.gain <= margin:
+        return None
     if best.radius >= _NO_BOUND:
-        return max(periods, calendar.block)
-    ratio = best.radius / max(abs(best.gain - margin), 1e-12)
-    blocks = max(math.ceil(periods * (ratio**2 - 1) / calendar.block), 1)
+        return max(certificate.days, calendar.block)
+    more = certificate.days * ((best.radius / (best.gain - margin)) ** 2 - 1)
+    blocks = max(math.ceil(more / calendar.block), 1)
     return min(blocks * calendar.block, calendar.periods(MAX_MORE_DAYS))

@@ -44,9 +44,10 @@ class Gate:
 class Entry:
     """One policy's orders over the evidence window.
 
-    A `fallback` belongs to the starting pool. `chosen_among` is how many policies it could have
-    been, given a choice that was made with some of these same days in view. On held-out days,
-    entries come in the search's order. The `incumbent` among them stays until it is beaten.
+    Under a per-SKU gate, a `fallback` belongs to the starting pool. Under the cohort gate it may
+    order if nothing passes, and entries come in the order of preference. Each is judged from the
+    period `since` on, with one part in `chosen_among` of the error rate, or less if the entries'
+    parts add up to more than the whole. The `incumbent` stays until it is beaten.
     """
 
     id: str
@@ -54,6 +55,7 @@ class Entry:
     fallback: bool = False
     chosen_among: int = 1
     incumbent: bool = False
+    since: int = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +76,10 @@ class Evidence:
     shift_margins: Floats
     held_out: bool
     rounds: int
+
+    def error_rate_of(self, entry: Entry) -> float:
+        spent = max(sum(1 / other.chosen_among for other in self.entries), 1)
+        return self.gate.error_rate / entry.chosen_among / spent
 
 
 class Certifier(Protocol):

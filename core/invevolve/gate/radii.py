@@ -8,10 +8,6 @@ from scipy import special
 from invevolve.arrays import Floats
 
 MIN_BLOCKS = 4
-# These were set by simulation; benchmarks/calibration checks them.
-_MAX_CORRELATION = 0.5
-_OWN_SPIKE_WEIGHT, _COMMON_SPIKE_WEIGHT = 1.0, 0.5
-_CAPPED_SHARE = 0.1
 
 
 def hoeffding(gains: Floats, alpha: float, bound: float | None) -> tuple[Floats, Floats]:
@@ -39,56 +35,10 @@ def block_t(gains: Floats, alpha: float, block: int) -> tuple[Floats, Floats]:
     return means.mean(axis=1), -special.stdtrit(len(edges) - 1, alpha) * error
 
 
-def pooled(gains: Floats, exposures: Floats, alpha: float, block: int, cap: bool = False) -> float:
-    """The radius for the mean of `gains` over both SKUs and periods.
-
-    It is Student's t on the blocks' totals over SKUs, so whatever the SKUs share stays in the
-    variance, with the corrections below. With `cap` it is for a lower bound alone.
-    """
-    skus, periods = gains.shape
-    if (count := periods // block) < MIN_BLOCKS:
+def of_total(gains: Floats, alpha: float, block: int) -> float:
+    """For one look at the mean over SKUs and periods: Student's t on the cohort's whole blocks."""
+    if (count := gains.shape[1] // block) < MIN_BLOCKS:
         return math.inf
-    blocks = gains[:, periods - count * block :].reshape(skus, count, block).mean(axis=2)
-    totals = blocks.sum(axis=0)
-    kept = _capped(totals) if cap else totals
-    error = math.sqrt(_variance(blocks, kept) / (count - 1) * _widening(kept))
-    sampling = -float(special.stdtrit(count - 1, alpha)) * error
-    unseen = _spike(blocks, exposures) * math.log(1 / alpha) / periods
-    return (float((totals - kept).mean()) + math.hypot(sampling, unseen)) / skus
-
-
-def _capped(totals: Floats) -> Floats:
-    """The best tenth count only as much as the next best.
-
-    That lowers the mean, but a few huge gains no longer pass for uncertainty.
-    """
-    return np.minimum(totals, np.sort(totals)[-1 - max(round(len(totals) * _CAPPED_SHARE), 1)])
-
-
-def _variance(blocks: Floats, kept: Floats) -> float:
-    """Few blocks can agree by luck, so it is at least what independent SKUs would give."""
-    together, apart = blocks.sum(axis=0).var(), blocks.var(axis=1).sum()
-    return max(together, apart) * (min(kept.var() / together, 1) if together > 0 else 1)
-
-
-def _spike(blocks: Floats, exposures: Floats) -> float:
-    """What one period of a rare spike would cost the cohort. `exposures` has it for each SKU.
-
-    A few weeks can miss such a spike altogether, and a leaner policy then looks better than it is.
-    The more the SKUs move together, the more of them it hits at once.
-    """
-    together, apart = blocks.sum(axis=0).var(), blocks.var(axis=1).sum()
-    shared = max(together / apart, 1) if apart > 0 else len(blocks)
-    own = min(math.sqrt(shared * float(exposures @ exposures)), float(exposures.sum()))
-    return max(_OWN_SPIKE_WEIGHT * own, _COMMON_SPIKE_WEIGHT * float(exposures.sum()))
-
-
-def _widening(series: Floats) -> float:
-    """By how much lag-one correlation multiplies the variance of a mean."""
-    centred = series - series.mean()
-    if not (squares := float(centred @ centred)):
-        return 1.0
-    lagged = float(centred[1:] @ centred[:-1]) / squares
-    # A short series understates its own correlation by about this much.
-    correlation = min(max(lagged + (1 + 3 * lagged) / len(series), 0), _MAX_CORRELATION)
-    return (1 + correlation) / (1 - correlation)
+    return float(
+        block_t(gains[:, -count * block :].mean(axis=0, keepdims=True), alpha, block)[1][0]
+    )

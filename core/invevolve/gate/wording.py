@@ -7,6 +7,7 @@ from invevolve.gate.evidence import Evidence, Gate
 
 # Simulation does not support the error rate for a single SKU whose demand drifts.
 _FEWEST_EFFECTIVE_SKUS = 1.5
+FALLBACK = "no reference was named, so the best simple rule orders, uncertified"
 THEORY_NOTE = (
     "Estimates, not guarantees: the promotable share is the one observed in this epoch, the shift "
     "margin is estimated, and the best safe policy seen stands in for the best that exists."
@@ -18,10 +19,11 @@ _FOR_EVERY_GATE = (
 )
 _BY_GATE = {
     "cohort": (
-        "The finalists were fixed before these {plural} were seen, and every parameter was "
-        "fitted on {plural} before the block in which it was used.",
-        "The cohort's totals per block are close enough to normal, and soon lose their "
-        "correlation. The error rate is checked by simulation, not proved.",
+        "The policy was fixed before these {plural} were seen, and every parameter was fitted on "
+        "{plural} before the block in which it was used.",
+        "The cohort's totals per block are close enough to normal and independent, and no spike "
+        "that they missed is worse than a day of three times the usual sales. The error rate is "
+        "for all the cohort's epochs together. It is checked by simulation, not proved.",
         "The bound is for the policy on every SKU. Vetoed SKUs stay on the reference, and the "
         "bound takes no credit for that.",
     ),
@@ -109,39 +111,51 @@ def claim(
             f"Nothing is claimed: the best candidate's fill rate, {best.fill_rate:.1%}, is below "
             f"the required {gate.min_fill_rate:.1%}."
         )
-    spread = (
-        f"on too few {calendar.plural} to bound"
-        if best.radius > 1e6 * cost > 0
-        else f"± {share(best.radius)}"
-    )
+    if best.lower >= margin and best.gain > 0:
+        return (
+            f"Nothing is claimed: the best candidate saved {share(best.gain)}, but has lately cost "
+            "more than the reference."
+        )
     return (
-        f"Nothing is claimed: the best candidate saved {share(best.gain)} {spread}, and had to "
-        f"clear {share(margin)}."
+        f"Nothing is claimed: the best candidate saved {share(best.gain)}{_span(best, cost)}, and "
+        f"its lower bound had to clear {share(margin)}."
     )
+
+
+def _span(bounds: Bounds, cost: float) -> str:
+    """No policy can save more than all the cost.
+
+    >>> _span(Bounds("a", 6, 5, 1, 1), cost=10)
+    ' (10.0% to 100.0%)'
+    """
+    if not bounds.radius < 100 * cost:
+        return " on too little evidence for a bound"
+    return f" ({bounds.lower / cost:.1%} to {min(bounds.upper / cost, 1):.1%})"
 
 
 def choice(certificate: Certificate, incumbent: str | None, gate: Gate) -> str:
     """Why the cohort gate deploys what it does. `incumbent` is that entry's id."""
-    deployed = certificate.policy_id
-    lead = certificate.against_incumbent
-    cost = certificate.reference_cost or 1
-    if deployed is None:
+    deployed, lead = certificate.policy_id, certificate.against_incumbent
+    if deployed is None or (deployed != incumbent and is_fallback(certificate)):
         why = "The incumbent now costs more, or misses the fill rate, and no" if incumbent else "No"
-        return f"{why} finalist passed, so the reference orders."
+        if deployed is None:
+            return f"{why} finalist passed, so the reference orders."
+        return f"{why} finalist passed, and {FALLBACK}."
     among = "the finalists" if gate.name == "none" else "the finalists that passed"
-    if incumbent is None:
-        return f"It saved the most among {among}."
     if lead is None:
-        return "The incumbent stays: no other finalist was put to the gate."
+        return f"None of {among} saved clearly more."
+    cost = certificate.reference_cost or 1
     paired = f"{abs(lead.gain) / cost:.1%} {'less' if lead.gain > 0 else 'more'} than the incumbent"
     if lead.radius < 100 * cost:
         paired += f" (± {lead.radius / cost:.1%}, as shares of the reference's cost)"
-    if deployed != incumbent and certificate.verdict != "certified" and gate.name != "none":
-        return f"It takes over the incumbent's certificate, since it cost {paired}."
     if deployed != incumbent:
-        return f"It saved the most among {among}, and cost {paired}."
-    needed = f"a switch needs a saving that is sure, and over {gate.min_improvement:.1%}"
+        return f"None of {among} saved clearly more, and it cost {paired}."
+    needed = f"a switch needs a certificate and a clear saving of over {gate.min_improvement:.1%}"
     return f"The incumbent stays: the best other finalist cost {paired}, and {needed}."
+
+
+def is_fallback(certificate: Certificate) -> bool:
+    return certificate.gate == "cohort" and certificate.verdict != "certified"
 
 
 def explain(certificate: Certificate) -> str:
@@ -161,13 +175,12 @@ def explain(certificate: Certificate) -> str:
         where += " (a screen)" if certificate.kind == "screen" else ""
         return f"saved {scope} {best.gain / cost:.1%} on {where}, at least {best.lower / cost:.1%}"
     text = f"{certificate.verdict}: the best candidate saves {scope} {best.gain / cost:.1%}"
-    if best.radius < 100 * cost:
-        text += f" ± {best.radius / cost:.1%}"
+    text += _span(best, cost)
     if more := certificate.more_days:
         wait = (
             "years of data" if more > 2 * calendar.year else f"about {more} more {calendar.plural}"
         )
-        text += f"; {wait} would settle it"
+        text += f"; {wait} like these would certify it"
     return text
 
 

@@ -15,6 +15,7 @@ from invevolve.deployment.deployment import Deployment, buyer_of, suppliers_of, 
 from invevolve.deployment.result import EpochResult, SkuResult
 from invevolve.deployment.watch import has_later_sales, watched
 from invevolve.errors import InputError
+from invevolve.forecasters.choices import GIVEN
 from invevolve.forecasters.supply import Suppliers
 from invevolve.orders import dating
 from invevolve.orders.current_terms import CurrentTerms
@@ -210,7 +211,7 @@ class Counter:
         opening = Stock.of([draft.supply.line for draft in drafts], [d.lots for d in drafts])
         wanted, fallbacks = deployment.wanted(policies, self.sales.periods, opening, True)
         for row, (draft, units) in enumerate(zip(drafts, wanted.tolist(), strict=True)):
-            draft.by_policy(units, fallbacks.get(row))
+            draft.by_policy(units, fallbacks.get(row), self._result.draws_on(policies[row], GIVEN))
 
 
 def _is_answered(draft: Draft) -> bool:

@@ -12,7 +12,6 @@ from invevolve.cohort.supply import SupplierRecord
 from invevolve.cohort.terms import Terms
 from invevolve.deployment.deployment import Fallback
 from invevolve.deployment.result import SkuResult
-from invevolve.forecasters.choices import GIVEN
 from invevolve.forecasters.supplier_records import outlook_of
 from invevolve.orders import current_terms
 from invevolve.orders.estimate import Estimate
@@ -111,7 +110,8 @@ class Draft:
             lots[min(left, terms.shelf_life - 1)] += units
         return lots
 
-    def by_policy(self, wanted: float, fallback: Fallback | None) -> None:
+    def by_policy(self, wanted: float, fallback: Fallback | None, on_given: bool) -> None:
+        """`on_given` is whether the policy draws on the user's own forecast."""
         decided = self.decided
         assert decided is not None and decided.deployed is not None
         self.wanted, self.order = wanted, accepted(wanted, self.terms)
@@ -121,7 +121,7 @@ class Draft:
             decided.deployed,
         )
         self.source = Remark(f"by {Policy.parse(self.policy.source).name}")
-        if self.policy.forecaster == GIVEN and not self.morning.sales.given_forecast:
+        if on_given and not self.morning.sales.given_forecast:
             self._uncertify(Remark("your forecast is missing, so ours is used"))
         by_age = self.terms.shelf_life and _reads_ages(self.policy)
         if by_age and self.supply.undated >= 1:

@@ -121,7 +121,7 @@ def _age_warnings(result: EpochResult, sales: SalesHistory, today: date | None) 
 
 
 def _forecast_warnings(result: EpochResult, sales: SalesHistory, today: date | None) -> list[str]:
-    users = [s for s in result.skus if s.deployed and s.deployed.forecaster == GIVEN]
+    users = [s for s in result.skus if s.deployed and result.draws_on(s.deployed, GIVEN)]
     if not (users := [sku for sku in users if sku.sku in sales.row_of]):
         return []
     if sales.given_forecast is None:

@@ -11,11 +11,10 @@ import numpy as np
 from invevolve.arrays import Floats, Ints
 from invevolve.cohort import Cohort, Window
 from invevolve.cohort.forecast import PLAIN
-from invevolve.forecasters.choices import SEASONAL
 from invevolve.options import Tuner
 from invevolve.policy.policy import Policy
 from invevolve.replay.fitting.shards import MALFORMED
-from invevolve.replay.inputs import reads_forecast
+from invevolve.replay.inputs import OF_BLEND
 from invevolve.replay.parts import is_large, parts_of, run_in_parts
 from invevolve.replay.stepping import expected_under, step_through
 from invevolve.replay.trials import PolicyRunner, Replay, Trial
@@ -56,14 +55,11 @@ class Evaluator:
         return self.cohort if forecaster == PLAIN else self.forecasts[forecaster]
 
     def paired(self, proposal: Proposal, forecaster: str) -> Proposal:
-        """With that forecaster, or with the simplest one that gives this rule the same inputs."""
-        policy = Policy.parse(proposal.source)
-        if not reads_forecast(policy):
-            return replace(proposal, forecaster=PLAIN)
-        if forecaster in self.forecasts and (policy.reads("forecast") or policy.reads("spread")):
-            return replace(proposal, forecaster=forecaster)
-        seasonal = forecaster != PLAIN and SEASONAL in self.forecasts
-        return replace(proposal, forecaster=SEASONAL if seasonal else PLAIN)
+        """With that forecaster, unless the white-box one gives this rule the same inputs."""
+        matters = forecaster in self.forecasts and any(
+            map(Policy.parse(proposal.source).reads, OF_BLEND)
+        )
+        return replace(proposal, forecaster=forecaster if matters else PLAIN)
 
     def select(self, rows: Ints) -> "Evaluator":
         if len(rows) == len(self.cohort.skus):

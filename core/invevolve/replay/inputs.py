@@ -44,14 +44,22 @@ FORECASTS = {
     "forecast": "list: expected demand in this {period} and each one ahead, lead_time + cover_days "
     "in all; entry lead_time is the {period} in which today's order arrives",
     "spread": "list: the standard deviation of each forecast's error",
+    **{
+        name: f"the {name[-2:]}% quantile of their total demand, in whole units"
+        for name in signals.QUANTILES
+    },
+    signals.SERVICE_QUANTILE: "its quantile at lost_sale_cost / (lost_sale_cost + holding_cost)",
     "multipliers": "list: the calendar's and the plans' effect on demand in those {period}s",
     "past_multipliers": "list: that effect in each {period} of demand_history",
     **{
         f"level_{speed}": f"an ordinary {{period}}'s demand, with a half-life of {{{speed}}}"
         for speed in ("fast", "medium", "slow")
     },
+    "level_adaptive": "the same, from several speeds and a trend, weighed by recent errors",
     "dispersion": "variance of the forecast's error per unit of forecast (1 for Poisson)",
 }
+OF_BLEND = ("forecast", "spread", *signals.QUANTILES, signals.SERVICE_QUANTILE)
+"""The inputs that another forecaster changes."""
 CALENDAR = {
     "cover_days": "{period}s that today's order must last, until the next one arrives (usually 1)",
     "day_of_week": "today, from 0 for Monday to 6",
@@ -153,6 +161,8 @@ def statistic(name: str, source: signals.Signals) -> Input:
         return Input(Shape.TODAY, np.ascontiguousarray(source.moments[name]))
     if name in signals.RUNNING:
         return Input(Shape.TODAY, source.running[name])
+    if name.count("quantile"):
+        return Input(Shape.TODAY, source.quantile(name))
     ahead: signals.Ahead = getattr(source, name)
     shape = Shape.PAST if name.startswith("past_") else Shape.AHEAD
     return Input(shape, ahead.table, offsets=ahead.offsets, scale=ahead.scale)

@@ -31,6 +31,11 @@ class Proposal:
     lineage: str = ""
     forecaster: str = PLAIN
 
+    @property
+    def pair(self) -> tuple[str, str]:
+        """What makes it one policy, whoever proposed it."""
+        return self.source, self.forecaster
+
 
 @dataclass(frozen=True)
 class FittedPolicy:

@@ -74,9 +74,9 @@ class Arms:
         cohort, gains = self._cohort, other.cost - self._policy.cost
         cost = max(float(other.cost.mean()), 1e-12) if self._periods else 1
         block = cohort.calendar.block_length(cohort.horizon)
-        radius = min(radii.pooled(gains, np.zeros(len(gains)), 0.025, block) / cost, 1e6)
+        radius = min(radii.of_total(gains, 0.025, block) / cost, 1e6)
         saving = saving_of(float(other.cost.sum()), float(self._policy.cost.sum()))
-        return {"saving": saving, "lower": saving - radius, "upper": saving + radius}
+        return {"saving": saving, "lower": saving - radius, "upper": min(saving + radius, 1)}
 
     def _at_arrival(self) -> Floats:
         """Each forecast moved to the period that it was for."""

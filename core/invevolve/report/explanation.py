@@ -9,7 +9,7 @@ from invevolve.arrays import Floats
 from invevolve.cohort import Cohort
 from invevolve.cohort.forecast import PLAIN, FeatureModel
 from invevolve.epoch.run import Epoch
-from invevolve.forecasters.choices import DESCRIPTIONS
+from invevolve.forecasters.choices import describe
 from invevolve.forecasters.events import CLOSED
 from invevolve.forecasters.multipliers import factors, log_effects
 from invevolve.forecasters.signals import signals_of
@@ -48,9 +48,9 @@ def explanation(epoch: Epoch) -> dict[str, Any] | None:
         "drivers": np.reshape(list(drivers.values()), (len(drivers), len(level))).T,
     }
     dates = [str(cohort.history.date_of(period)) for period in range(today, stop)]
-    remainder = "limit" if cohort.means is None else DESCRIPTIONS[name]
+    remainder = "limit" if cohort.means is None else "the other forecasters"
     return {
-        "forecaster": DESCRIPTIONS[name],
+        "forecaster": describe(model.shared),
         "dates": dates,
         "events": [model.shared.events.get(when, "") for when in dates],
         "lifts": [*(label for label, _ in parts[0]), remainder],

@@ -12,15 +12,15 @@ import numpy as np
 
 from invevolve.arrays import Floats, Ints
 from invevolve.cohort import Cohort
-from invevolve.deployment.result import Finalist
+from invevolve.epoch.reference import is_tuned
 from invevolve.epoch.run import Epoch
 from invevolve.epoch.split import hold_out
-from invevolve.epoch.walk import Fit, Refit, reference_fit, walk_forward
+from invevolve.epoch.walk import Fit, Refit, Walk, reference_fit, scenario_of, walk_forward
 from invevolve.errors import InputError
 from invevolve.options import MAX_QUANTITY
 from invevolve.replay.tuning import Proposal, outcome_of
 from invevolve.shop.outcome import Outcome
-from invevolve.shop.scenario import Scenario
+from invevolve.shop.scenario import first_scored
 
 _MOST_SKUS = 150
 _STEP = 2.5
@@ -42,7 +42,7 @@ def service_curves(epoch: Epoch, reference: str | None) -> dict[str, Any] | None
     trace, result = epoch.trace, epoch.result
     if not trace or not epoch.evaluator or any(c.sku is not None for c in result.certificates):
         return None
-    split, rule = hold_out(epoch.evaluator.cohort), _rule(epoch)
+    split, rule = hold_out(epoch.evaluator.cohort, is_tuned(reference)), _rule(epoch)
     if split is None or rule is None:
         return None
     members = np.flatnonzero(split.members)
@@ -56,18 +56,22 @@ def service_curves(epoch: Epoch, reference: str | None) -> dict[str, Any] | None
     weights = prices[places] if in_money else np.ones(len(places))
     evaluator = epoch.evaluator.select(members[places])
 
+    since = trace.window.start + int(trace.first.min())
+
     def point(fit: Fit, factor: float) -> Point | None:
         priced = evaluator.changed(partial(_dearer, factor=factor))
         try:
-            (replay,) = walk_forward(priced, [fit], split)
+            (replay,) = walk_forward(priced, [Walk(fit, since)], split)
         except InputError:
             return None
-        scenario = Scenario.warmed(priced.cohort, priced.cohort.rows, split.held_out)
+        scenario = replace(
+            scenario_of(priced, split), scored_from=first_scored(priced.cohort, since)
+        )
         outcome = outcome_of(scenario, replay.orders)
         return None if replay.failures else _point(outcome, priced.cohort.rows, weights, factor)
 
     def of_policy(factor: float) -> Point | None:
-        return point(Refit(Finalist(rule, {}), split.search_end), factor)
+        return point(Refit(rule, {}, since), factor)
 
     def of_reference(factor: float) -> Point | None:
         return point(reference_fit(reference), factor)
@@ -89,8 +93,10 @@ def service_curves(epoch: Epoch, reference: str | None) -> dict[str, Any] | None
 
 
 def _rule(epoch: Epoch) -> Proposal | None:
+    if rule := epoch.result.rule:
+        return rule
     for sku in epoch.result.skus:
-        if fitted := sku.deployed if sku.switched else sku.best_uncertified:
+        if fitted := sku.best_uncertified:
             return Proposal(fitted.source, fitted.proposer, forecaster=fitted.forecaster)
     return None
 

@@ -134,7 +134,7 @@ def _cohort(result: EpochResult, name: str) -> dict[str, Any]:
 
 
 def deployment_summary(result: EpochResult) -> dict[str, Any]:
-    rule, basis = next((s.deployed for s in result.skus if s.switched), None), result.basis
+    rule, basis = result.rule, result.basis
     found = {
         "forecaster": rule and rule.forecaster,
         "choice": next((c.choice for c in result.certificates), ""),

@@ -11,8 +11,9 @@ import numpy as np
 from invevolve.arrays import Floats
 from invevolve.cohort import Cohort
 from invevolve.deployment.result import EpochResult
+from invevolve.epoch.finalists import SIMPLE
 from invevolve.epoch.run import Epoch
-from invevolve.forecasters.choices import DESCRIPTIONS
+from invevolve.forecasters.choices import BLEND, describe
 from invevolve.forecasters.signals import arrival_forecasts
 from invevolve.gate.evidence import INCUMBENT
 from invevolve.orders.backtest import Backtest, Stretch, saving_of
@@ -56,7 +57,7 @@ def epoch_view(name: str, cohort: Cohort, epoch: Epoch, reference: str | None = 
             )
         elif certificate.more_days:
             more = f"{certificate.more_days:,} more {calendar.plural}"
-            view["claim"] += f" Roughly {more} of data would settle it."
+            view["claim"] += f" Roughly {more} like these would certify it."
         view["choice"] = certificate.choice
     elif result.certificates:
         view["verdict"] = "screen"
@@ -145,7 +146,7 @@ def _common(
         "name": name,
         "period": calendar.period,
         "skus": skus,
-        "policies": [_policy(*key) for key in sources],
+        "policies": [_policy(result, *key) for key in sources],
         "search": _search(searches),
         "certificate": asdict(certificates[0]) if certificates else None,
         "warnings": list(result.warnings),
@@ -165,7 +166,7 @@ def _target(result: EpochResult) -> View | None:
     return {"fillRate": summary["target_fill_rate"], "lostSaleCost": summary["lost_sale_cost"]}
 
 
-def _policy(source: str, proposer: str, forecaster: str) -> View:
+def _policy(result: EpochResult, source: str, proposer: str, forecaster: str) -> View:
     policy = Policy.parse(source)
     text = " ".join(policy.description.partition("\n")[2].split())
     if not text:
@@ -176,7 +177,7 @@ def _policy(source: str, proposer: str, forecaster: str) -> View:
         "explanation": text,
         "source": source,
         "proposer": proposer,
-        "forecaster": DESCRIPTIONS[forecaster] if reads_forecast(policy) else None,
+        "forecaster": describe(result.shared[forecaster]) if reads_forecast(policy) else None,
     }
 
 
@@ -196,6 +197,8 @@ def _search(searches: Sequence[SearchResult]) -> View:
 def _gate_rows(result: EpochResult) -> list[View]:
     names = {c.id: f"{c.name}; {c.proposal.forecaster}" for c in result.search.candidates}
     names[INCUMBENT] = "The incumbent"
+    for id in SIMPLE:
+        names |= {id: f"The {id} rule", f"{id}-{BLEND}": f"The {id} rule; {BLEND}"}
     rows: list[View] = [
         {
             **certificate.shares(bounds),
@@ -228,7 +231,7 @@ def _epoch_row(stretch: Stretch) -> View:
 def _epoch_story(stretch: Stretch) -> list[str]:
     """Its date, what ordered, on which certificate, and why."""
     result = stretch.result
-    rule, basis = next((s.deployed for s in result.skus if s.switched), None), result.basis
+    rule, basis = result.rule, result.basis
     evidence = f"{basis.first_date} to {basis.last_date}" if basis else "None"
     why = next((c.choice for c in result.certificates), "")
     if stretch.rolled_back_on:

@@ -115,7 +115,7 @@ class Validation:
         words = calendar.words(cohort.periods - self._split)
         lines = [f"validation, on the last {words} after tuning on those before:"]
         if (gains := rival.cost - own.cost).any() and (scale := float(rival.cost.mean())):
-            error = radii.pooled(gains, np.zeros(len(gains)), _ONE_SIGMA, self._block)
+            error = radii.of_total(gains, _ONE_SIGMA, self._block)
             lines.append(
                 f"  cost against the champion's: {_with_noise(-gains.mean(), error, scale)}"
             )

@@ -6,9 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from invevolve.arrays import Floats
-from invevolve.cohort.forecast import PLAIN
 from invevolve.errors import PolicyError
-from invevolve.forecasters.choices import chain
 from invevolve.gate.contest import Assessment
 from invevolve.policy.policy import Policy
 from invevolve.replay.evaluator import Evaluator
@@ -21,15 +19,13 @@ MAX_CANDIDATE_LINES = 200
 TRUSTED_PROPOSERS = ("baseline", "builtin", "user")
 LIBRARY = "library"
 _WORTH_VALIDATING = 1.05
-# Between near-equals, the simpler forecaster goes first.
-_COST_PER_FORECASTER_STEP = 0.002
 
 
 class Pool:
     """`evaluator.cohort` ends with the search days, so nothing here can see a later one.
 
-    Every rule is paired with `forecaster`, until `pair_best_rule` tries the others.
-    `leader` is the champion, which has the lowest score, with its tuning.
+    Every rule is paired with `forecaster`. `leader` is the champion, which has the lowest score,
+    with its tuning.
     """
 
     def __init__(self, validation: Validation) -> None:
@@ -72,18 +68,6 @@ class Pool:
                 reason = f"it is policy {policy.id} again"
                 self.rejections.append(Rejection(proposal, round, "duplicate", reason))
             on_round(round)
-
-    def pair_best_rule(self) -> None:
-        """Try the best rule that reads `forecast` with each of the other forecasters."""
-        readers = [c for c in self.candidates if Policy.parse(c.proposal.source).reads("forecast")]
-        if not (readers and self.evaluator.forecasts):
-            return
-        best = min(readers, key=lambda candidate: candidate.score)
-        names = [n for n in (PLAIN, *self.evaluator.forecasts) if n != best.proposal.forecaster]
-        pairs = [self.evaluator.paired(best.proposal, name) for name in names]
-        for tuning in self.evaluator.each(lambda pair: self._tune(pair, best.values), pairs):
-            if not tuning.replay.failures:
-                self._admit(f"{best.id}-{tuning.proposal.forecaster}", tuning, best.round)
 
     def appraise(
         self, proposal: Proposal, evaluator: Evaluator, as_known: bool = True
@@ -162,7 +146,6 @@ class Pool:
         cycles = float(outcome.periods.mean()) / cohort.horizon
         by_model = tuning.proposal.proposer not in TRUSTED_PROPOSERS
         allowance = allowance_for(policy, skus, cycles, written_here=by_model)
-        allowance += _COST_PER_FORECASTER_STEP * len(chain(tuning.proposal.forecaster))
         return Candidate(
             id=assessment.id,
             name=policy.name,

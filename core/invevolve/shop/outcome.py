@@ -67,6 +67,13 @@ class Outcome:
         costs = self.cost.sum(axis=1)
         return float(costs.sum() ** 2 / (costs @ costs)) if costs.any() else 1.0
 
+    def since(self, column: int) -> Self:
+        """Its later periods, without the ledger."""
+        tables = {
+            name: getattr(self, name)[:, column:] for name in ("demand", "cost", "left", "lost")
+        }
+        return type(self)((self.first - column).clip(0), **tables)
+
     def condensed(self) -> Self:
         """With stock and lost sales summed into one column, which gives the same means."""
         left, lost = (table.sum(axis=1, keepdims=True) for table in (self.left, self.lost))

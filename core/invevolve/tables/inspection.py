@@ -10,7 +10,7 @@ from invevolve.cohort.supplier import Supplier
 from invevolve.errors import InputError
 from invevolve.shop.state import StockLine
 from invevolve.tables.formats.files import Source
-from invevolve.tables.known_ahead import known_ahead_features, leak_warnings, plan_warnings
+from invevolve.tables.known_ahead import known_ahead_features, leaks, plan_warnings
 from invevolve.tables.readers.history import read_sales_tables
 from invevolve.tables.readers.rows import catalogue_of
 from invevolve.tables.readers.stock.table import read_stock_tables
@@ -55,7 +55,7 @@ def _summary(history: SalesHistory, known_ahead: Sequence[str], lead_time: int) 
         "suppliers": [_describe_supplier(*pair) for pair in history.suppliers.items()],
         "warnings": [
             *history.warnings,
-            *leak_warnings(history, cohort.known_ahead),
+            *leaks(history, cohort.known_ahead).values(),
             *plan_warnings(history, cohort.known_ahead, cohort.horizon),
         ],
     }

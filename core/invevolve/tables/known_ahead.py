@@ -32,9 +32,9 @@ def known_ahead_features(history: SalesHistory, columns: Sequence[str]) -> tuple
     return tuple(dict.fromkeys(found))
 
 
-def leak_warnings(history: SalesHistory, known_ahead: Sequence[str]) -> list[str]:
-    """One warning for each feature in `known_ahead` that no plan could have supplied."""
-    warnings = []
+def leaks(history: SalesHistory, known_ahead: Sequence[str]) -> dict[str, str]:
+    """The features in `known_ahead` that no plan could have supplied, each with a warning."""
+    warnings = {}
     rows = np.arange(0, len(history.skus), 1 + len(history.skus) // _MOST_SKUS)
     demand, recorded = history.demand[rows], history.recorded[rows]
     for name in dict.fromkeys(known_ahead):
@@ -49,9 +49,9 @@ def leak_warnings(history: SalesHistory, known_ahead: Sequence[str]) -> list[str
             sign = "it rises and falls almost exactly with them"
         else:
             continue
-        warnings.append(
+        warnings[name] = (
             f"known-ahead feature {name!r} looks derived from the same day's sales: {sign}. "
-            "If so, leave it out of --known-ahead, or replays will overstate the saving"
+            "It is not taken as known ahead, since replays would overstate the saving"
         )
     return warnings
 

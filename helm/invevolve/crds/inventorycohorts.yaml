@@ -163,7 +163,9 @@ spec:
                 enum:
                 - default
                 - boosted
-                description: '--forecaster: boosted adds a tree model (default: default)'
+                - pretrained
+                description: '--forecaster: boosted blends in a tree model, and pretrained Chronos-2 as
+                  well (default: default)'
               holidays:
                 type: string
                 description: '--holidays: public holidays, such as US or DE-BY'

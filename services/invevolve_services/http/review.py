@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from difflib import SequenceMatcher
 
 from invevolve.deployment.result import EpochResult
-from invevolve.forecasters.choices import DESCRIPTIONS
+from invevolve.forecasters.choices import describe
 from invevolve.policy.policy import Policy
 from invevolve.replay.inputs import reads_forecast
 from invevolve.replay.tuning import FittedPolicy
@@ -21,17 +21,19 @@ def beside_live(result: EpochResult, snapshot: Snapshot) -> pb.GetReviewResponse
     groups = defaultdict(list)
     for sku in result.skus:
         if sku.deployed:
-            live = _ordering(snapshot, sku.sku)
+            in_use = snapshot.in_use(sku.sku)
+            live = in_use[1].deployed if in_use else None
             kinds = live and (live.source, live.forecaster), sku.deployed.source
             groups[*kinds, sku.deployed.forecaster].append((sku.sku, live, sku.deployed))
     response = pb.GetReviewResponse(skipped_skus=sum(not sku.deployed for sku in result.skus))
     for group in sorted(groups.values(), key=len, reverse=True)[:_CHANGES_LISTED]:
         example, live, candidate = group[0]
+        in_use = snapshot.in_use(example)
         response.changes.add(
             skus=len(group),
             example_sku=example,
-            live=_text(live),
-            candidate=_text(candidate),
+            live=_text(live, in_use[0].result) if in_use and live else pb.PolicyText(),
+            candidate=_text(candidate, result),
             diff=diff(live.source if live else "", candidate.source),
         )
     if certificate := next((c for c in result.certificates if c.sku is None), None):
@@ -59,18 +61,12 @@ def diff(old: str, new: str) -> Iterator[str]:
             yield from (f"+{line}" for line in after[new_start:new_stop])
 
 
-def _ordering(snapshot: Snapshot, sku: str) -> FittedPolicy | None:
-    return in_use[1].deployed if (in_use := snapshot.in_use(sku)) else None
-
-
-def _text(fitted: FittedPolicy | None) -> pb.PolicyText:
-    if fitted is None:
-        return pb.PolicyText()
+def _text(fitted: FittedPolicy, result: EpochResult) -> pb.PolicyText:
     policy = Policy.parse(fitted.source)
     return pb.PolicyText(
         name=storable(policy.name),
         description=storable(policy.description),
         proposer=fitted.proposer,
         values=fitted.values,
-        forecaster=DESCRIPTIONS[fitted.forecaster] if reads_forecast(policy) else "",
+        forecaster=describe(result.shared[fitted.forecaster]) if reads_forecast(policy) else "",
     )

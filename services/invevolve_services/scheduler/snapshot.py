@@ -40,7 +40,11 @@ class Policies:
         if not sku.deployed:
             return None
         own = (c for c in self.result.certificates if c.sku in (sku.sku, None))
-        return (sku.switched and self.result.kept_on) or next(own, None)
+        return (
+            self.result.kept_on
+            if sku.status == "certified" and self.result.kept_on
+            else next(own, None)
+        )
 
 
 def joint_suppliers(result: EpochResult, history: SalesHistory) -> dict[str, str]:

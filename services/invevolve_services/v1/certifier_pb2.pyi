@@ -106,11 +106,15 @@ class Entry(_message.Message):
     FALLBACK_FIELD_NUMBER: _builtins.int
     CHOSEN_AMONG_FIELD_NUMBER: _builtins.int
     INCUMBENT_FIELD_NUMBER: _builtins.int
+    SINCE_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     fallback: _builtins.bool
     chosen_among: _builtins.int
+    """Under the cohort gate, it gets one part in so many of the error rate."""
     incumbent: _builtins.bool
     """It stays until it is beaten, by a finalist or by the reference."""
+    since: _builtins.int
+    """The first period that is evidence for it, if that is after `scored_from`."""
     @_builtins.property
     def orders(self) -> _cohort_pb2.Array: ...
     def __init__(
@@ -121,14 +125,20 @@ class Entry(_message.Message):
         fallback: _builtins.bool = ...,
         chosen_among: _builtins.int = ...,
         incumbent: _builtins.bool | None = ...,
+        since: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_incumbent", b"_incumbent", "incumbent", b"incumbent", "orders", b"orders"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_incumbent", b"_incumbent", "_since", b"_since", "incumbent", b"incumbent", "orders", b"orders", "since", b"since"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_incumbent", b"_incumbent", "chosen_among", b"chosen_among", "fallback", b"fallback", "id", b"id", "incumbent", b"incumbent", "orders", b"orders"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_incumbent", b"_incumbent", "_since", b"_since", "chosen_among", b"chosen_among", "fallback", b"fallback", "id", b"id", "incumbent", b"incumbent", "orders", b"orders", "since", b"since"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__incumbent: _TypeAlias = _typing.Literal["incumbent"]  # noqa: Y015
     _WhichOneofArgType__incumbent: _TypeAlias = _typing.Literal["_incumbent", b"_incumbent"]  # noqa: Y015
+    _WhichOneofReturnType__since: _TypeAlias = _typing.Literal["since"]  # noqa: Y015
+    _WhichOneofArgType__since: _TypeAlias = _typing.Literal["_since", b"_since"]  # noqa: Y015
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__incumbent) -> _WhichOneofReturnType__incumbent | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__since) -> _WhichOneofReturnType__since | None: ...
 
 Global___Entry: _TypeAlias = Entry  # noqa: Y015
 
@@ -304,7 +314,7 @@ class Certificate(_message.Message):
     choice: _builtins.str
     """Why the policy that is deployed was chosen."""
     handed_on: _builtins.str
-    """Set once another policy has taken the certificate over: the last date of their comparison."""
+    """On some stored certificates, which another policy took over: the last date of their comparison."""
     @_builtins.property
     def best(self) -> Global___Bounds: ...
     @_builtins.property
@@ -319,7 +329,7 @@ class Certificate(_message.Message):
     def theory(self) -> Global___Theory: ...
     @_builtins.property
     def against_incumbent(self) -> Global___Bounds:
-        """The best other finalist's paired gain over the incumbent."""
+        """The best other finalist's paired gain over the incumbent, and its standard error."""
 
     def __init__(
         self,

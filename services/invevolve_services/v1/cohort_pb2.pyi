@@ -612,15 +612,27 @@ class SharedModel(_message.Message):
     SEASON_START_FIELD_NUMBER: _builtins.int
     EVENTS_FIELD_NUMBER: _builtins.int
     DEMAND_AS_IT_IS_FIELD_NUMBER: _builtins.int
+    ADAPTIVE_WEIGHT_FIELD_NUMBER: _builtins.int
+    MEMBERS_FIELD_NUMBER: _builtins.int
+    SCORES_FIELD_NUMBER: _builtins.int
     fast_weight: _builtins.float
     medium_weight: _builtins.float
     base_noise: _builtins.float
     level_noise: _builtins.float
     season_start: _builtins.str
     demand_as_it_is: _builtins.bool
+    adaptive_weight: _builtins.float
     @_builtins.property
     def events(self) -> _containers.RepeatedCompositeFieldContainer[Global___TextEntry]:
         """From a date to the event on it."""
+
+    @_builtins.property
+    def members(self) -> _containers.RepeatedCompositeFieldContainer[Global___NumberEntry]:
+        """Each other forecaster's share in the blend."""
+
+    @_builtins.property
+    def scores(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """Standardised past errors at 2%, 10%, 25%, 50%, 75%, 90% and 98%."""
 
     def __init__(
         self,
@@ -632,10 +644,13 @@ class SharedModel(_message.Message):
         season_start: _builtins.str | None = ...,
         events: _abc.Iterable[Global___TextEntry] | None = ...,
         demand_as_it_is: _builtins.bool = ...,
+        adaptive_weight: _builtins.float = ...,
+        members: _abc.Iterable[Global___NumberEntry] | None = ...,
+        scores: _abc.Iterable[_builtins.float] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_season_start", b"_season_start", "season_start", b"season_start"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_season_start", b"_season_start", "base_noise", b"base_noise", "demand_as_it_is", b"demand_as_it_is", "events", b"events", "fast_weight", b"fast_weight", "level_noise", b"level_noise", "medium_weight", b"medium_weight", "season_start", b"season_start"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_season_start", b"_season_start", "adaptive_weight", b"adaptive_weight", "base_noise", b"base_noise", "demand_as_it_is", b"demand_as_it_is", "events", b"events", "fast_weight", b"fast_weight", "level_noise", b"level_noise", "medium_weight", b"medium_weight", "members", b"members", "scores", b"scores", "season_start", b"season_start"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__season_start: _TypeAlias = _typing.Literal["season_start"]  # noqa: Y015
     _WhichOneofArgType__season_start: _TypeAlias = _typing.Literal["_season_start", b"_season_start"]  # noqa: Y015
@@ -645,7 +660,7 @@ Global___SharedModel: _TypeAlias = SharedModel  # noqa: Y015
 
 @_typing.final
 class Means(_message.Message):
-    """A forecast from trees or from the user: for each period from `first` on, `reach` values."""
+    """A blended forecast: for each period from `first` on, `reach` values."""
 
     DESCRIPTOR: _descriptor.Descriptor
 

@@ -406,7 +406,7 @@ class CohortSettings(_message.Message):
     seed: _builtins.int
     infer_stock_outs: _builtins.bool
     forecaster: _builtins.str
-    """default or boosted."""
+    """default, boosted or pretrained."""
     holidays: _builtins.str
     """A country and perhaps a region, such as DE-BY; empty for none."""
     target_fill_rate: _builtins.float

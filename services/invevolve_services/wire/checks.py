@@ -9,7 +9,7 @@ from invevolve.arrays import Floats
 from invevolve.cohort import Cohort, Window
 from invevolve.cohort.buyer import LONGEST_COVER_DAYS
 from invevolve.cohort.buying import Buying
-from invevolve.cohort.forecast import FeatureModel
+from invevolve.cohort.forecast import NORMAL_SCORES, FeatureModel
 from invevolve.cohort.history import SalesHistory
 from invevolve.cohort.receipts import NOT_YET, Receipts
 from invevolve.cohort.supplier import PER_ORDER
@@ -166,6 +166,9 @@ def _check_model(model: FeatureModel, cohort: Cohort, field: str) -> None:
     require(set(model.effects) <= set(cohort.history.features), field, "names no feature")
     named = set(model.shared.events.values())
     require(named <= set(model.events), f"{field}.shared.events", "names no event")
+    scores = model.shared.scores
+    is_whole = len(scores) in (0, len(NORMAL_SCORES)) and np.isfinite(scores).all()
+    require(is_whole, f"{field}.shared.scores", f"needs {len(NORMAL_SCORES)} numbers")
 
 
 def check_trial(trial: Trial, cohort: Cohort, place: str) -> None:
@@ -193,6 +196,7 @@ def check_evidence(evidence: Evidence) -> None:
     for at, entry in enumerate(evidence.entries):
         check_quantities(entry.orders, shape, MAX_ORDER, f"entries[{at}].orders")
         require(entry.chosen_among >= 1, f"entries[{at}].chosen_among", "must be at least 1")
+        require(entry.since < window.stop, f"entries[{at}].since", "lies after the window")
     units = shape[0] if evidence.gate.per_sku else 1
     check_quantities(evidence.shift_margins, (units,), np.inf, "shift_margins")
     require(evidence.rounds >= 0, "rounds", "is negative")

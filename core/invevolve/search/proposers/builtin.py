@@ -11,18 +11,18 @@ import numpy as np
 
 from invevolve.arrays import Floats
 from invevolve.cohort import Cohort
-from invevolve.cohort.terms import Terms
 from invevolve.forecasters.signals import is_steady
 from invevolve.replay.tuning import Proposal
 from invevolve.search.proposals import ProposalRequest, Proposals
 from invevolve.search.proposers.recipe import (
     BASELINE_RECIPES,
     CHOICES,
-    PRESET,
     SEEDS,
     STEADY,
     Recipe,
     standard_recipe,
+    untuned_recipe,
+    useful_batching,
 )
 from invevolve.search.proposers.rendering import render
 
@@ -52,7 +52,7 @@ class BuiltinProposer:
         }
         rejected = (Recipe.from_lineage(r.proposal.lineage) for r in request.rejections)
         tried = {*scores, *rejected, *BASELINE_RECIPES.values()}
-        cohort, batching = request.cohort, _useful_batching(request.cohort.terms)
+        cohort, batching = request.cohort, useful_batching(request.cohort.terms)
         seeds = _seeds(cohort, batching, len(cohort.skus) * request.window.periods)
         unused = {"numbers": True, "ages": not cohort.is_ageing, "supply": not cohort.supply}
         choices = {part: options for part, options in CHOICES.items() if not unused.get(part)}
@@ -104,20 +104,12 @@ def _grafts(scores: dict[Recipe, float], tried: set[Recipe | None]) -> list[Reci
 
 def _seeds(cohort: Cohort, batching: Sequence[str], sku_periods: int) -> list[Recipe]:
     standard = standard_recipe(cohort)
-    seeds = [standard.changed(batching=option) for option in (*batching[1:], "none")]
+    seeds = [standard.changed(batching=option) for option in batching]
     if sku_periods < _AMPLE_SKU_PERIODS:
-        seeds.append(PRESET.changed(batching=batching[-1]).suited_to(cohort, "blind", "classical"))
+        seeds.append(untuned_recipe(cohort))
     if cohort.is_ageing:
         seeds.append(standard.changed(ages="waste").changed(target="linear"))
     return [*seeds, *SEEDS]
-
-
-def _useful_batching(terms: Sequence[Terms]) -> tuple[str, ...]:
-    return (
-        "none",
-        *(["economic"] if any(t.order_cost for t in terms) else []),
-        *(["threshold"] if any(t.smallest_order > 1 for t in terms) else []),
-    )
 
 
 def _breed(

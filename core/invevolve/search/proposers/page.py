@@ -5,14 +5,17 @@ from typing import Any
 
 from invevolve.policy.baselines import SIGNATURE
 
-# Chosen on synthetic and grocery SKUs with short histories. Any other preset is its range's middle.
+# Chosen on the benchmarks' development periods. Any other preset is its range's middle.
 _PRESETS = {
-    "medium_weight": 0.3,
-    "fast_weight": 0.6,
-    "trust": 0.6,
-    "softness": 1.5,
-    "safety": 1.5,
-    "gain": 0.65,
+    "softness": 2.0,
+    "delay_cover": 0.35,
+    "pace": 1.1,
+    "slack": 0.3,
+    "stock_share": 0.55,
+    "age_weight": 0.35,
+    "cover": 1.1,
+    "margin": -0.15,
+    "spare_units": 0.45,
 }
 
 

@@ -1,17 +1,19 @@
 """The built-in search space: a policy as one choice for each of its parts."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Self
 
 from invevolve.cohort import Cohort
+from invevolve.cohort.terms import Terms
 
 CHOICES = {
     "level": ("fixed", "forecast", "all", "slow", "slow+fast", "adaptive"),
     "pattern": ("flat", "multipliers", "tempered"),
     "spread": ("dispersion", "power", "mixed", "forecast"),
     "projection": ("position", "hard", "smooth", "growing"),
-    "target": ("plain", "scaled", "linear", "lean"),
+    "target": ("plain", "scaled", "linear", "lean", "wary", "quantile"),
     "damping": ("none", "gain"),
     "cap": ("none", "flat", "tilted"),
     "batching": ("none", "economic", "threshold"),
@@ -54,6 +56,10 @@ class Recipe:
         if recipe.ages != "blind":
             target = "plain" if recipe.weighs_lots else recipe.target
             recipe = replace(recipe, projection="position", target=target)
+        if recipe.target == "wary" and recipe.projection == "position":
+            recipe = replace(recipe, target="plain")
+        if recipe.target == "quantile":
+            recipe = replace(recipe, level="forecast", spread="forecast")
         if recipe.level == "forecast":
             recipe = replace(recipe, pattern="multipliers")
         elif recipe.spread == "forecast":
@@ -86,7 +92,7 @@ BASELINE_RECIPES = {
     "newsvendor": Recipe(level="all"),
 }
 FORECAST_PLUS_SAFETY_STOCK = Recipe("forecast", "multipliers", "forecast")
-PRESET = Recipe("adaptive", "tempered", "dispersion", "smooth", damping="gain", numbers="preset")
+PRESET = Recipe("forecast", "multipliers", "forecast", "smooth", "wary", numbers="preset")
 """For too few sales to tune on. There is only one, since choosing among several fits noise too."""
 SEEDS = (
     Recipe("forecast", "multipliers", "forecast", "smooth", "linear"),
@@ -100,4 +106,21 @@ SEEDS = (
 
 def standard_recipe(cohort: Cohort) -> Recipe:
     """Good on most data, so it stands in for the rule that has yet to be found."""
-    return SEEDS[0].suited_to(cohort, "curved", "calm")
+    return _batched(SEEDS[0], cohort).suited_to(cohort, "curved", "calm")
+
+
+def untuned_recipe(cohort: Cohort) -> Recipe:
+    return _batched(PRESET, cohort).suited_to(cohort, "lots", "calm")
+
+
+def useful_batching(terms: Sequence[Terms]) -> tuple[str, ...]:
+    """The most useful first."""
+    return (
+        *(["economic"] if any(t.order_cost for t in terms) else []),
+        *(["threshold"] if any(t.smallest_order > 1 for t in terms) else []),
+        "none",
+    )
+
+
+def _batched(recipe: Recipe, cohort: Cohort) -> Recipe:
+    return recipe.changed(batching=useful_batching(cohort.distinct_terms[0])[0])

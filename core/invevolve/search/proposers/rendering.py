@@ -7,12 +7,12 @@ from invevolve.search.proposers.recipe import Recipe
 Range = tuple[float, float]
 
 _LEVELS = {
-    "all": ("the mean of all sales so far", []),
-    "slow": ("a slow moving average", []),
-    "slow+fast": ("a slow moving average, nudged towards the latest sales", ["fast"]),
+    "all": ("the mean of all sales so far", ""),
+    "slow": ("a slow moving average", ""),
+    "slow+fast": ("a slow moving average, nudged towards the latest sales", "fast"),
     "adaptive": (
-        "a slow moving average, which follows recent sales more where noise is small",
-        ["medium", "fast"],
+        "a slow moving average, moved towards the speed that has lately erred least",
+        "adaptive",
     ),
 }
 _SUPPLY_TRAITS = {"classical": "lead-time variance", "calm": "delay-aware"}
@@ -63,6 +63,7 @@ def _title(recipe: Recipe) -> str:
         *([f"{recipe.level} level"] if recipe.level != "forecast" else []),
         *(["plan-aware"] if recipe.pattern != "flat" and recipe.level != "forecast" else []),
         *(["smoothed"] if recipe.target == "linear" else []),
+        *([recipe.target] if recipe.target in ("wary", "quantile") else []),
         *(["less waste"] if recipe.ages == "waste" else []),
         *(["curved"] if recipe.ages == "curved" else []),
         *([_SUPPLY_TRAITS[recipe.supply]] if recipe.supply != "promised" else []),
@@ -123,21 +124,12 @@ def _forecast(page: Page, recipe: Recipe) -> None:
 
 
 def _own_forecast(page: Page, recipe: Recipe) -> None:
-    meaning, blended = _LEVELS[recipe.level]
+    meaning, speed = _LEVELS[recipe.level]
     first = "demand_mean" if recipe.level == "all" else "level_slow"
     page.add(f"Take a period's usual demand from {meaning}.", f'level = kwargs["{first}"]')
-    adaptive = recipe.level == "adaptive"
-    if adaptive:
-        page.add(
-            "",
-            "# 1 for steady demand, and a half where a period's error is a quarter of the level.",
-            'steadiness = level / (level + 16 * kwargs["dispersion"] + 1e-9)',
-        )
-    for speed in blended:
-        weight = f"{speed}_weight"
-        share = f'kwargs["{weight}"]' + (" * steadiness" if adaptive else "")
-        limits = (0.0, 1.0) if speed == "medium" or adaptive else (0.0, 0.6)
-        page.add("", f'level += {share} * (kwargs["level_{speed}"] - level)', **{weight: limits})
+    if speed:
+        line = f'level += kwargs["{speed}_weight"] * (kwargs["level_{speed}"] - level)'
+        page.add("", line, **{f"{speed}_weight": (0.0, 0.6 if speed == "fast" else 1.0)})
     adjust = "Adjust it for each coming period's calendar and plans"
     if recipe.pattern == "flat":
         page.add("", 'forecast = [level] * (lead_time + kwargs["cover_days"])')
@@ -197,8 +189,13 @@ def _add_delay(page: Page, recipe: Recipe) -> None:
         lines = 'doubt += (kwargs["delay_sd"] * rate) ** 2', 'needed += kwargs["delay_mean"] * rate'
         page.add("", *lines)
     else:
-        line = 'needed += kwargs["delay_cover"] * kwargs["delay_mean"] * rate'
-        page.add("", line, delay_cover=(0.0, 1.6))
+        page.add(
+            "",
+            'doubt += (kwargs["delay_doubt"] * kwargs["delay_sd"] * rate) ** 2',
+            'needed += kwargs["delay_cover"] * kwargs["delay_mean"] * rate',
+            delay_cover=(0.0, 1.6),
+            delay_doubt=(0.0, 1.2),
+        )
 
 
 def _for_supply(page: Page, recipe: Recipe) -> None:
@@ -230,13 +227,12 @@ def _forecast_target(page: Page, recipe: Recipe) -> None:
         page.add("", f"doubt = {doubt}")
         _add_delay(page, recipe)
         doubt = "doubt"
-    line = f'safety = kwargs["safety"] * kwargs["service_z"] * math.sqrt({doubt})'
-    page.add("", line, safety=(0.0, 2.0))
+    _safety(page, recipe, doubt)
     target = "needed + safety"
     if recipe.target == "scaled":
         target = 'kwargs["coverage"] * needed + safety'
         page.add("", coverage=(0.4, 1.6))
-    elif recipe.target == "linear":
+    elif recipe.target in ("linear", "quantile"):
         target = 'kwargs["coverage"] * needed + safety + kwargs["extra_units"]'
         page.add(
             "Count only a share of the stock, so that orders vary less.",
@@ -254,6 +250,30 @@ def _forecast_target(page: Page, recipe: Recipe) -> None:
             peak_caution=(-1.0, 1.4),
         )
     page.add("", f"order = max({target} - stock, 0)")
+
+
+def _safety(page: Page, recipe: Recipe, doubt: str) -> None:
+    if recipe.target == "wary":
+        page.add(
+            "The longer the wait, the less the stock on arrival counts, and the leaner the order "
+            "unless a lost sale is very dear.",
+            'wait, z = min(lead_time / kwargs["cover_days"], 8), kwargs["service_z"]',
+            'z += kwargs["caution"] * max(wait * (z - 1.5), -5)',
+            f"safety = z * math.sqrt({doubt})",
+            'stock *= max(1 - kwargs["smoothing"] * wait, 0.65)',
+            caution=(0.0, 0.24),
+            smoothing=(0.0, 0.32),
+        )
+    elif recipe.target == "quantile":
+        page.add(
+            "Take the safety stock from how far demand has exceeded such forecasts.",
+            'excess = kwargs["service_quantile"] - sum(forecast)',
+            f'safety = kwargs["safety"] * excess * math.sqrt({doubt} / (sum(variance) + 1e-9))',
+            safety=(0.0, 2.0),
+        )
+    else:
+        line = f'safety = kwargs["safety"] * kwargs["service_z"] * math.sqrt({doubt})'
+        page.add("", line, safety=(0.0, 2.0))
 
 
 def _shape_order(page: Page, recipe: Recipe) -> None:
