@@ -1,4 +1,5 @@
 .PHONY: benchmark-forecasting benchmark-large benchmark-shops
+.PHONY: benchmark-gate benchmark-quantiles benchmark-inventorybench
 .PHONY: benchmark-savings benchmark-calibration benchmark-speed benchmark-openevolve check-install
 
 MODULE := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m
@@ -45,6 +46,15 @@ check-install: $(INSTALLED) out/sales.csv
 # DATA is a folder with the files that docs/benchmarks.md lists.
 benchmark-forecasting: $(INSTALLED) .venv-peers/installed
 	$(MODULE) benchmarks.forecasting "$(DATA)" --peer-python .venv-peers/bin/python $(OPTIONS)
+
+benchmark-gate: $(INSTALLED)
+	$(MODULE) benchmarks.forecasting "$(DATA)" --arms default,default-no-gate --sizes 8,24 $(OPTIONS)
+
+benchmark-quantiles: $(INSTALLED)
+	$(MODULE) benchmarks.forecasting.coverage "$(DATA)"
+
+benchmark-inventorybench: $(INSTALLED)
+	$(MODULE) benchmarks.inventorybench "$(DATA)/inventorybench/instances.csv" $(OPTIONS)
 
 .venv-peers/installed:
 	$(PYTHON) -m venv .venv-peers

@@ -2,7 +2,7 @@
 TRAINING_ENV := .venv-training
 TRAINING_BIN := $(TRAINING_ENV)/bin
 TRAINING_PINS := training_jobs/constraints.txt
-TRAINING_PACKAGES := --editable '.[training,cluster]' kubernetes-validate pytest pytest-xdist
+TRAINING_PACKAGES := --editable '.[training,cluster,pretrained]' kubernetes-validate pytest pytest-xdist
 TRAINING_RUN ?= out/training
 # A model this small gains nothing from more threads.
 TRAINING_VARIABLES := OMP_NUM_THREADS=1 INVEVOLVE_THREADS=1 TOKENIZERS_PARALLELISM=false HF_HUB_OFFLINE=1
@@ -11,7 +11,8 @@ TRAINING_VARIABLES := OMP_NUM_THREADS=1 INVEVOLVE_THREADS=1 TOKENIZERS_PARALLELI
 
 test-training: $(TRAINING_ENV)/installed ## The tests that need torch or the cluster clients
 	$(TRAINING_VARIABLES) $(TRAINING_BIN)/pytest --numprocesses 2 --quiet \
-		$(addprefix tests/training/test_,$(addsuffix .py,grpo agent_grpo mixture_of_experts cluster promotion))
+		$(addprefix tests/training/test_,$(addsuffix .py,grpo agent_grpo mixture_of_experts cluster promotion)) \
+		tests/forecasters/test_pretrained.py
 
 train-cpu: $(TRAINING_ENV)/installed ## Warm-start and GRPO-train a small model; run again to resume
 	$(TRAINING_VARIABLES) $(TRAINING_BIN)/invevolve train run --config cpu --out $(TRAINING_RUN)

@@ -102,3 +102,14 @@ def but(options, **changes):
 
 def purchase_list(result, history, stock, skus=None, **options):
     return Desk({"default": result}, history, LocalRunner(), **options).purchase_list(stock, skus)
+
+
+def with_rota(table):
+    """Sales that are five times as high on five days in ten. No forecaster looks for that."""
+    days = (table["date"] - table["date"].min()).dt.days
+    return table.assign(demand=table["demand"] * (1 + 4 * (days % 10 < 5)))
+
+
+def on_the_blend(finals):
+    """In place of `Finals.winner`."""
+    return next(standing for standing in finals.standings if standing.entry.id == "untuned-blend")

@@ -20,7 +20,6 @@ from benchmarks.forecasting.peer import peer_orders
 from benchmarks.forecasting.shop import Order, play, usual_stock
 from invevolve.arrays import Floats
 from invevolve.cohort.history import SalesHistory
-from invevolve.tables import ReadOptions, read_sales
 
 ARMS: dict[str, dict[str, Any]] = {
     "default": {},
@@ -45,8 +44,10 @@ def score(case: Case, history: SalesHistory, order: Order) -> float:
     return float(costs[:, case.unscored :].sum())
 
 
-def product(case: Case, history: SalesHistory, options: dict[str, Any]) -> tuple[float, float]:
-    """The reference's cost and the deployed policies'."""
+def product(
+    case: Case, history: SalesHistory, options: dict[str, Any], reference: float | None
+) -> tuple[float, float]:
+    """The reference's cost, unless it is known, and the deployed policies'."""
     options = case.options | options
     if case.flags is None:
         start = history.date_of(case.start)
@@ -77,7 +78,7 @@ def product(case: Case, history: SalesHistory, options: dict[str, Any]) -> tuple
         return replace(epoch, _policies=replace(epoch._policies, results=results))
 
     references = list(map(rolled_back, epochs))
-    return score(case, history, by(references)), score(case, history, by(epochs))
+    return reference or score(case, history, by(references)), score(case, history, by(epochs))
 
 
 def _cases(args: argparse.Namespace) -> Iterator[tuple[str, Case]]:
@@ -101,14 +102,11 @@ def main() -> None:
     parser.add_argument("--draws", type=int, default=3, help="cohorts of each size")
     args, rows = parser.parse_args(), {}
     for name, case in _cases(args):
-        sales, reading = (
-            (case.sales, {}) if case.flags is None else case.tables(case.sales.shape[1])
-        )
-        history, row = read_sales(sales, ReadOptions(**reading)), {}
+        history, row = case.history(), {}
         if args.peer_python:
             row["peer"] = score(case, history, peer_orders(case, history, args.peer_python))
         for arm in filter(None, args.arms.split(",")):
-            row["reference"], row[arm] = product(case, history, ARMS[arm])
+            row["reference"], row[arm] = product(case, history, ARMS[arm], row.get("reference"))
         if {"default", "default-no-gate"} <= row.keys():
             gated, ungated = (row["reference"] - row[arm] for arm in ("default", "default-no-gate"))
             row["share kept by the gate"] = gated / ungated if ungated > 0 else np.nan

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.grocery import COSTS, PLANS
-from invevolve.tables import complete_journey
+from invevolve.cohort.history import SalesHistory
+from invevolve.tables import ReadOptions, complete_journey, read_sales
 
 _VN2_TERMS = {"lead_time": 2, "holding_cost": 0.2, "lost_sale_cost": 1}
 _VN2_KEYS = ["Store", "Product"]
@@ -38,6 +39,12 @@ class Case:
         assert self.flags is not None
         known = slice(len(_VN2_KEYS) + before)
         return self.sales.iloc[:, known], {**self.reading, "in_stock": self.flags.iloc[:, known]}
+
+    def history(self) -> SalesHistory:
+        sales, reading = (
+            (self.sales, {}) if self.flags is None else self.tables(self.sales.shape[1])
+        )
+        return read_sales(sales, ReadOptions(**reading))
 
     def drawn(self, count: int, seed: int) -> "Case | None":
         """So many of its SKUs at random, if it has more."""

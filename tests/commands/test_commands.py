@@ -59,7 +59,8 @@ def test_evolve_then_order(run, sales, tmp_path):
 
 
 def test_the_summary_says_what_is_deployed_and_marks_what_is_not(sales, tmp_path, capsys):
-    assert main(["evolve", str(sales), *SEARCH, "--gate", "hoeffding", "--out", str(tmp_path)]) == 0
+    strict = ["--gate", "hoeffding", "--gain-bound", "999"]
+    assert main(["evolve", str(sales), *SEARCH, *strict, "--out", str(tmp_path)]) == 0
     printed = capsys.readouterr().out
     assert "12 reference" in printed
     assert "NOT certified" in printed

@@ -91,7 +91,17 @@ def standard():
 
 
 @pytest.mark.parametrize("terms", [{}, TERMS])
-@pytest.mark.parametrize("source", [*BASELINES.values(), STANDARD, render(PRESET), CLASHING, NAMED])
+@pytest.mark.parametrize(
+    "source",
+    [
+        *BASELINES.values(),
+        STANDARD,
+        render(PRESET),
+        render(SEEDS[0].changed(target="quantile")),
+        CLASHING,
+        NAMED,
+    ],
+)
 def test_the_file_gives_the_same_orders(source, terms):
     file = Exported(promoted(1, days=70, **terms), source, later=25)
     promo = file.cohort.history.features["promo"][0].tolist()

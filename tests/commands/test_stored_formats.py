@@ -41,8 +41,8 @@ def test_a_result_survives_storage_and_damage_is_named():
     assert load_result(text, "here") == result
     with pytest.raises(invevolve.InputError, match="here is damaged"):
         load_result(text[:-9], "here")
-    with pytest.raises(invevolve.InputError, match="here has format 4"):
-        load_result(text.replace('"format": 3', '"format": 4'), "here")
+    with pytest.raises(invevolve.InputError, match="here has format 5"):
+        load_result(text.replace('"format": 4', '"format": 5'), "here")
 
 
 def test_a_stored_folder_gives_the_orders_that_it_gave_on_sales_with_stock_outs():

@@ -12,7 +12,9 @@ import pytest
 from prometheus_client import CollectorRegistry, Gauge, start_http_server
 
 from invevolve.errors import InputError
+from invevolve.tables import read_sales
 from invevolve_services.client import ServiceError
+from tests.cohorts import with_rota
 from tests.deploy.cluster import Cluster
 from tests.deploy.manifests import (
     DAIRY_TOKEN,
@@ -27,14 +29,14 @@ from tests.deploy.manifests import (
 from tests.deploy.network import Network
 from tests.deploy.prometheus import Prometheus
 from tests.llm.scripted_server import MODEL, ScriptedServer, submit
-from tests.llm.searches import POLICY
+from tests.llm.searches import ROTA
 from tests.services import samples
 from tests.services.fleet import PATIENCE, PEERS, eventually
 
 
 def run_epoch(cluster, client):
     """The epoch, and the calls that it made. A service stays frozen until a call to it is seen."""
-    sales, calls = samples.sales(0, 200, skus=4), set()
+    sales, calls = read_sales(with_rota(samples.table(skus=4)).query("date < '2017-07-20'")), set()
     frozen = {name: cluster.pod(name).process for name in PEERS}
     for process in frozen.values():
         process.suspend()
@@ -97,7 +99,7 @@ def production(postgres, tmp_path_factory, vllm_gauges):
 
     def answer(_):
         calls.update(cluster.connections())
-        return submit(POLICY)
+        return submit(ROTA)
 
     with (
         ScriptedServer([answer]) as model,
@@ -116,7 +118,7 @@ def test_an_agents_policy_is_deployed(production):
     assert epoch.summary.tokens > 0 and epoch.outcome == "deployed"
     with cluster.client("read") as client:
         sku = client.sku("shop", next(client.skus("shop")).sku)
-    assert "Follow the forecast" in sku.policy
+    assert "Follow the rota" in sku.policy
 
 
 def test_each_service_is_unprivileged_and_passes_its_probes(production):

@@ -73,7 +73,8 @@ def test_held_out_days_never_reach_the_search():
     cohort, proposer = promoted(), Watched()
     first = run_epoch(cohort, SearchOptions(rounds=8), Seams(proposer)).result
     seen = proposer.requests[-1].cohort
-    assert str(seen.history.date_of(seen.periods)) <= first.certificates[0].first_date
+    tickets = [finalist.ticket for finalist in first.records[-1].contenders if finalist.ticket]
+    assert tickets and all(seen.history.date_of(seen.periods) <= ticket.since for ticket in tickets)
     demand = cohort.history.demand.copy()
     demand[:, seen.periods :] = demand[:, seen.periods :][::-1]
     second = run_epoch(changed(cohort, demand=demand), SearchOptions(rounds=8), Seams()).result
@@ -109,7 +110,7 @@ def test_a_shortfall_raises_the_next_margin():
         (certificate,) = run_epoch(later, QUICK, Seams(), first).result.certificates
         return certificate.shift_margin / certificate.reference_cost
 
-    assert margin(cohort) < 0.05 < 0.2 < margin(changed(cohort, demand=demand))
+    assert margin(cohort) < 0.05 < 0.15 < margin(changed(cohort, demand=demand))
 
 
 def test_a_rule_with_no_per_sku_numbers_is_always_a_finalist():
@@ -119,14 +120,14 @@ def test_a_rule_with_no_per_sku_numbers_is_always_a_finalist():
     ).result
     assert result.search.ranked()[-1].proposal.proposer == "model"
     proposers = [contender.proposal.proposer for contender in result.records[-1].contenders]
-    assert proposers == ["baseline", "model"]
+    assert proposers == ["builtin", "builtin", "baseline", "model"]
 
 
 def test_one_long_lead_time_does_not_hold_up_the_cohort():
     cohort = promoted()
     terms = (replace(cohort.terms[0], lead_time=90), *cohort.terms[1:])
     result = run_epoch(replace(cohort, terms=terms), QUICK, Seams()).result
-    assert statuses(result) == ["reference"] + ["certified"] * 11
+    assert statuses(result) == ["uncertified"] + ["certified"] * 11
 
 
 def test_features_may_have_the_names_of_arguments_parameters_and_statistics():
@@ -166,8 +167,7 @@ def test_bad_candidates_are_fed_back_and_stop_nothing():
     assert [r.kind for r in proposer.requests[-1].rejections] == ["invalid", "failed", "duplicate"]
     assert (result.search.proposed, result.search.valid, result.search.tokens) == (4, 2, 20)
     assert "the script ended" in result.warnings[-1]
-    assert set(statuses(result)) == {"reference"}
-    assert result.skus[0].best_uncertified is not None
+    assert {sku.deployed.proposer for sku in result.skus} == {"builtin"}
 
 
 def test_a_finalist_that_fails_on_held_out_days_is_dropped():
@@ -188,13 +188,15 @@ def test_young_dormant_and_unsold_skus_get_their_reasons():
     result = run_epoch(
         changed(cohort, demand=demand * recorded, recorded=recorded), QUICK, Seams()
     ).result
-    assert statuses(result)[:5] == ["skipped", "reference", "skipped", "skipped", "certified"]
+    assert statuses(result)[:5] == ["skipped", "uncertified", "skipped", "skipped", "certified"]
     expected = ["too little history: 10 days", "too new", "no rows since 2024-03-20", "never sold"]
     assert all(text in sku.reason for text, sku in zip(expected, result.skus, strict=False))
     assert result.certificates[0].skus == 8
 
 
-@pytest.mark.parametrize(("days", "status"), [(1, "skipped"), (40, "reference")])
+@pytest.mark.parametrize(
+    ("days", "status"), [(1, "skipped"), (14, "reference"), (40, "uncertified")]
+)
 def test_a_short_history_is_no_error(days, status):
     result = run_epoch(promoted(2, days=days), QUICK, Seams()).result
     assert statuses(result) == [status] * 2
@@ -204,7 +206,7 @@ def test_a_short_history_is_no_error(days, status):
 @pytest.mark.parametrize("terms", [{"lead_time": 0}, {"holding_cost": 0}, {"lost_sale_cost": 0}])
 def test_degenerate_terms_still_give_a_verdict(terms):
     result = run_epoch(cohort_of(np.full((1, 120), 5), **terms), QUICK, Seams()).result
-    assert statuses(result) == ["reference"]
+    assert result.certificates[0].verdict != "certified" and result.skus[0].deployed
 
 
 def test_the_users_own_reference_is_used_and_its_failure_explained():

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -47,28 +48,29 @@ def test_running_a_later_epoch_again_changes_nothing(settings):
     assert run_epoch(COHORT, settings, Seams(), second).result == second
 
 
-@pytest.mark.parametrize("change", ["reference", "lead time", "rollback", "search days"])
+@pytest.mark.parametrize("change", ["reference", "lead time", "rollback", "search days", "plan"])
 def test_a_certificate_lapses_with_what_it_was_issued_under(change):
     settings, cohort, previous = UNREACHABLE, COHORT, first()
     if change == "reference":
         settings = but(settings, reference=BASELINES["base-stock"])
     elif change == "lead time":
         cohort = replace(cohort, terms=(replace(cohort.terms[0], lead_time=4),) * 12)
+    elif change == "plan":
+        cohort = replace(cohort, known_ahead=())
     elif change == "search days":
         late = replace(previous.records[-1], search_end=previous.as_of)
         previous = replace(previous, records=(late,))
     else:
         previous = previous.rolled_back("it was losing")
-    assert not any(s.switched for s in run_epoch(cohort, settings, Seams(), previous).result.skus)
+    assert not run_epoch(cohort, settings, Seams(), previous).result.basis
 
 
 @pytest.mark.parametrize("period", ["week", "month"])
-def test_the_search_chooses_a_season_and_everything_counts_in_the_datas_period(period, tmp_path):
+def test_a_season_is_followed_and_everything_counts_in_the_datas_period(period, tmp_path):
     sales = frame_of(seasonal(period, skus=20, years=4.2))
     found = invevolve.evolve(sales, **COSTS, known_ahead="promo", rounds=3, out=tmp_path).summary
-    assert {(sku["status"], sku["forecaster"]) for sku in found["skus"]} == {
-        ("certified", "seasonal")
-    }
+    assert {sku["status"] for sku in found["skus"]} == {"certified"}
+    assert "SEASON_MULTIPLIERS" in Path(found["skus"][0]["policy"]).read_text()
     (certificate,), (cohort,) = found["certificates"], found["cohorts"]
     texts = [
         certificate["claim"],
@@ -81,7 +83,7 @@ def test_the_search_chooses_a_season_and_everything_counts_in_the_datas_period(p
     assert cohort["policy_cost"] <= cohort["forecast_cost"] < 0.8 * cohort["reference_cost"]
 
 
-@pytest.mark.parametrize(("noise", "chosen"), [(0, "given"), (30, "plain")])
+@pytest.mark.parametrize(("noise", "chosen"), [(0, "blend"), (30, "plain")])
 def test_the_users_forecast_is_deployed_only_if_it_is_better(noise, chosen):
     cohort = promoted()
     errors = np.random.default_rng(0).uniform(0, noise, cohort.history.demand.shape)

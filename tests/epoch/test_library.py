@@ -5,6 +5,7 @@ from contextlib import nullcontext
 from dataclasses import replace
 from datetime import date, timedelta
 
+import numpy as np
 import pytest
 
 import invevolve
@@ -12,19 +13,25 @@ from invevolve import jobs
 from invevolve.deployment.library import Library, certified_entry
 from invevolve.epoch.run import run_epoch
 from invevolve.epoch.settings import Seams
+from invevolve.epoch.tickets import among
 from invevolve.errors import InputError
 from invevolve.gate.certifier import LocalCertifier
 from invevolve.options import BacktestOptions, EvolveOptions, SearchOptions
 from invevolve.replay.tuning import Proposal
 from invevolve.search.library import MOST_SEEDS, seeds_from
 from invevolve.search.proposals import Proposals
-from tests.cohorts import COSTS, frame_of, promoted
-from tests.llm.searches import POLICY
+from tests.cohorts import COSTS, cohort_of, frame_of
+from tests.llm.searches import ROTA
+
+
+def rota(skus, days=160, seed=0):
+    means = np.where(np.arange(days) % 10 < 5, 40, 8)
+    return cohort_of(np.random.default_rng(seed).poisson(means, (skus, days)))
 
 
 class Model:
     def propose(self, request):
-        return Proposals((Proposal(POLICY, "model"),))
+        return Proposals((Proposal(ROTA, "model"),))
 
 
 class Listening(LocalCertifier):
@@ -34,7 +41,7 @@ class Listening(LocalCertifier):
 
 
 def evolve(cohort, out, library, seams=None, rounds=0):
-    options = EvolveOptions(rounds=rounds, library=library, known_ahead="promo", **COSTS)
+    options = EvolveOptions(rounds=rounds, library=library, **COSTS)
     return jobs.evolve(frame_of(cohort), options, out, lambda _: nullcontext(seams or Seams()))
 
 
@@ -42,7 +49,7 @@ def evolve(cohort, out, library, seams=None, rounds=0):
 def folder(tmp_path_factory):
     """A library with the one policy that a model wrote for a first cohort."""
     root = tmp_path_factory.mktemp("shops")
-    summary, _ = evolve(promoted(skus=8), root / "first", root / "library", Seams(Model()), 1)
+    summary, _ = evolve(rota(skus=8), root / "first", root / "library", Seams(Model()), 1)
     assert summary["library"] == [str(path) for path in (root / "library").iterdir()] != []
     return root / "library"
 
@@ -54,8 +61,8 @@ def entry(folder):
 
 def test_an_entry_holds_code_and_provenance_and_nothing_of_the_sales(folder):
     stored = json.loads(next(folder.iterdir()).read_text())
-    assert stored.pop("source") == POLICY and stored.pop("cohort").startswith("first-")
-    assert 0 < stored.pop("saving") < 1 and 1 <= stored.pop("finalists") <= 4
+    assert stored.pop("source") == ROTA and stored.pop("cohort").startswith("first-")
+    assert 0 < stored.pop("saving") < 1 and 1 <= stored.pop("finalists") <= 6
     assert stored == {
         **{"format": 1, "proposer": "model", "period": "day"},
         **{"first_day": "2024-01-01", "search_end": "2024-03-29", "last_day": "2024-06-08"},
@@ -64,18 +71,17 @@ def test_an_entry_holds_code_and_provenance_and_nothing_of_the_sales(folder):
 
 def test_a_second_cohort_certifies_it_with_no_search_but_against_a_higher_bar(entry):
     certifier = Listening()
-    given = promoted(skus=8, seed=1), SearchOptions(rounds=0), Seams(certifier=certifier)
+    given = rota(skus=8, seed=1), SearchOptions(rounds=0), Seams(certifier=certifier)
     result = run_epoch(*given, library=[replace(entry, finalists=3)]).result
     deployed, winner = result.skus[0].deployed, result.certificates[0].policy_id
-    assert (deployed.source, deployed.proposer) == (POLICY, "library")
+    assert (deployed.source, deployed.proposer) == (ROTA, "library")
     assert result.has_generated_code and certified_entry(result, "second") is None
-    assert certifier.entries.pop(winner).chosen_among == 3
-    assert all(other.chosen_among == 1 for other in certifier.entries.values())
+    assert certifier.entries[winner].chosen_among == 3 * among(1)
 
 
 def test_a_policy_written_on_days_that_are_held_out_here_stays_out(entry):
     result = run_epoch(
-        promoted(skus=8, days=140), SearchOptions(rounds=0), Seams(), library=[entry]
+        rota(skus=8, days=140), SearchOptions(rounds=0), Seams(), library=[entry]
     ).result
     assert all(c.proposal.proposer == "baseline" for c in result.search.candidates)
     assert any("held out here: 1" in warning for warning in result.warnings)
@@ -96,7 +102,7 @@ def test_what_a_model_writes_after_seeing_a_seed_shares_its_bar(entry):
 
 def test_a_large_or_damaged_library_gives_a_few_valid_seeds(entry, tmp_path):
     many = [
-        replace(entry, source=POLICY.replace("3.0", f"{n}.5"), last_day=date(2024, 7, n))
+        replace(entry, source=ROTA.replace("5.0", f"{n}.5"), last_day=date(2024, 7, n))
         for n in range(1, 20)
     ]
     Library.open(tmp_path).add(many)
@@ -111,12 +117,12 @@ def test_a_large_or_damaged_library_gives_a_few_valid_seeds(entry, tmp_path):
 
 
 def test_a_cohort_is_not_seeded_with_its_own_entry(folder):
-    _, found = evolve(promoted(skus=8), folder.parent / "first", folder)
+    _, found = evolve(rota(skus=8), folder.parent / "first", folder)
     assert {c.proposal.proposer for c in found.results["default"].search.candidates} == {"baseline"}
 
 
 def test_a_backtest_takes_no_entry_that_knew_its_days(folder):
-    cohort = promoted(skus=2, seed=1)
+    cohort = rota(skus=2, seed=1)
     options = BacktestOptions(rounds=0, library=folder, start=cohort.history.date_of(155), **COSTS)
     summary, _ = jobs.backtest(frame_of(cohort), options, None, lambda _: nullcontext(Seams()))
     assert "Library entries left out as found on the backtest's days: 1" in summary["warnings"]
@@ -124,4 +130,4 @@ def test_a_backtest_takes_no_entry_that_knew_its_days(folder):
 
 def test_a_librarys_code_does_not_run_outside_the_sandbox(folder):
     with pytest.raises(InputError, match="must run in the sandbox"):
-        invevolve.evolve(frame_of(promoted(skus=2)), library=folder, **COSTS)
+        invevolve.evolve(frame_of(rota(skus=2)), library=folder, **COSTS)

@@ -10,7 +10,7 @@ from invevolve.cohort.history import GivenForecast
 from invevolve.epoch.settings import Seams
 from invevolve.forecasters import trees
 from invevolve.forecasters.choices import fit_forecasters
-from invevolve.forecasters.given import gap_warnings, means_given
+from invevolve.forecasters.given import gap_warnings, resume
 from invevolve.forecasters.signals import signals_of
 from invevolve.options import SearchOptions
 from invevolve.orders.backtest import run_backtest
@@ -23,6 +23,7 @@ from tests.cohorts import cohort_of, policy_source, seasonal, with_given_forecas
 
 READS_ALL = policy_source("""
     wanted = sum(kwargs["forecast"]) + sum(kwargs["spread"]) + kwargs["level_fast"] + kwargs["rain"]
+    wanted += kwargs["quantile_90"] + kwargs["service_quantile"] + kwargs["level_adaptive"]
     return 10 * (wanted + sum(kwargs["past_rain"][-3:]) + kwargs["demand_sd"]) - on_hand_inventory
 """)
 
@@ -68,13 +69,13 @@ def test_no_forecaster_lets_an_order_see_later_sales_flags_or_unplanned_features
     *cohorts, day = worlds(period, 5)
     found = []
     for cohort in cohorts:
-        forecasts = fit_forecasters(with_true_demand(cohort, False)[0], "US", boosted=True).cohorts
-        assert list(forecasts) == ["plain", "seasonal", "trees", "blend", "given"]
+        forecasts = fit_forecasters(with_true_demand(cohort, False)[0], "US", "boosted").cohorts
+        assert list(forecasts) == ["plain", "blend", "given"]
         evaluator = Evaluator(forecasts["plain"], LocalRunner(), forecasts=forecasts)
         policies = [[FittedPolicy(READS_ALL, "user", {}, name)] * 8 for name in forecasts]
         days = Window(0, cohort.periods)
         found.append([evaluator.replay(p, days, Stock.empty(8)).orders for p in policies])
-    assert len({orders.tobytes() for orders in found[0]}) == 5
+    assert len({orders.tobytes() for orders in found[0]}) == 3
     for first, second in zip(*found, strict=True):
         np.testing.assert_array_equal(first[:, : day + 1], second[:, : day + 1])
         assert (first[:, day + 1 :] != second[:, day + 1 :]).any()
@@ -97,6 +98,6 @@ def test_the_latest_forecast_made_in_time_holds_and_gaps_take_our_own():
     known_from, days, values = np.array([[10, 21, 19, 21], [21, 21, 21, 20], [7, 99, 8, 99]])
     given = GivenForecast(np.zeros(4, int), known_from, days, values * 1.0)
     cohort = replace(cohort, history=replace(cohort.history, given_forecast=given))
-    assert means_given(cohort, 20).table[0] == pytest.approx([5, 8, 5])
+    assert resume(cohort, "", 20).table[0] == pytest.approx([5, 8, 5])
     assert signals_of(cohort).forecast.known(np.array([20]), 3)[0, 0] == pytest.approx([5, 5, 5])
     assert "2 of the 3 values" in gap_warnings(cohort, 20)[0]

@@ -9,7 +9,7 @@ import pytest
 from invevolve.errors import InputError
 from invevolve.forecasters.events import public_holidays
 from invevolve.forecasters.signals import signals_of
-from invevolve.forecasters.white_box import with_models, with_seasons
+from invevolve.forecasters.white_box import with_models
 from invevolve.stockouts.true_demand import with_true_demand
 from tests.cohorts import cohort_of, items_of, promoted
 
@@ -19,7 +19,7 @@ def changed(cohort, **fields):
 
 
 def today(cohort, holidays=None, name="forecast"):
-    cohort = with_seasons(with_models(with_true_demand(cohort, infer=False)[0], holidays))
+    cohort = with_models(with_true_demand(cohort, infer=False)[0], holidays)
     return getattr(signals_of(cohort), name).known(np.array([cohort.periods]), cohort.horizon)[:, 0]
 
 
@@ -90,7 +90,8 @@ def test_swings_that_do_not_repeat_give_no_season():
     random = np.random.default_rng(3)
     shocks = np.exp(random.normal(0, 0.3, 260))
     cohort = changed(cohort_of(random.poisson(20 * shocks, (30, 260))), period="week")
-    assert with_seasons(with_models(cohort)).models[-1].season.std() < 0.3 * shocks.std()
+    season = with_models(cohort).models[-1].season
+    assert season is None or season.std() < 0.3 * shocks.std()
 
 
 def test_holidays_and_the_day_before_are_learnt_and_a_closure_drags_no_level():

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 from invevolve.cohort import Window
-from invevolve.gate import radii
 from invevolve.gate.certifier import LocalCertifier
 from invevolve.gate.evidence import Entry, Evidence, Gate
 from invevolve.shop.state import Stock
@@ -107,25 +106,27 @@ def test_the_cohort_gate_claims_the_total_and_vetoes_a_clear_loser():
     assert "Nothing is claimed for any one SKU" in certificate.claim
 
 
-def test_an_inconclusive_verdict_says_how_much_more_data_would_do():
-    (certificate,) = certify([50], [("new", weekly(20, 70))])
-    ratio = certificate.best.radius / certificate.best.gain
-    assert certificate.verdict == "inconclusive"
-    assert certificate.more_days == pytest.approx(DAYS * (ratio**2 - 1), abs=7)
+def test_more_days_is_for_a_candidate_that_is_ahead_and_no_bound_passes_the_whole_cost():
+    (ahead,), (behind,) = (certify([50], [("new", weekly(low, 75))]) for low in (0, 30))
+    assert ahead.verdict == behind.verdict == "inconclusive"
+    assert ahead.more_days > DAYS and behind.more_days is None
+    assert ahead.best.upper > ahead.reference_cost
+    assert ahead.shares(ahead.best)["upper"] == 1 and "to 100.0%)" in ahead.claim
+    assert screen([50], [("new", weekly(30, 75))])[0].more_days is None
 
 
 def test_more_finalists_and_a_chosen_incumbent_widen_the_radius_but_win_nothing_by_it():
     left = weekly(28, 32)
     (alone,) = certify([50], [("a", left)])
     (three,) = certify([50], [("a", left), ("b", left + 1), ("c", left + 2)])
-    (held,) = certify([50], [("a", left), ("incumbent", left + 1, True, 500)])
+    (held,) = certify([50], [("a", left), ("incumbent", left + 1, False, 500)])
     assert alone.best.radius < three.best.radius < held.considered[1].radius
     assert held.considered[1].upper > held.best.upper
     assert held.policy_id == "a"
 
 
 def incumbent(left):
-    return "old", left, True, 5, True
+    return "old", left, False, 5, True
 
 
 @pytest.mark.parametrize(("needed", "deployed"), [(0.03, "new"), (0.05, "old")])
@@ -143,27 +144,51 @@ def test_an_incumbent_outlasts_an_inconclusive_epoch_but_not_a_loss():
     assert "now costs more" in losing.choice
 
 
-def test_a_policy_that_surely_beats_the_incumbent_takes_over_its_certificate():
+def test_a_policy_needs_a_certificate_of_its_own_to_unseat_an_incumbent():
     (certificate,) = certify([50], [("new", weekly(16, 66)), incumbent(weekly(20, 70))])
-    assert (certificate.verdict, certificate.policy_id) == ("inconclusive", "new")
-    assert "takes over the incumbent's certificate" in certificate.choice
+    assert (certificate.verdict, certificate.policy_id) == ("inconclusive", "old")
+
+
+@pytest.mark.parametrize(("left", "deployed"), [((20, 70), "simple"), ((55, 60), None)])
+def test_a_fallback_orders_without_a_certificate_unless_the_reference_is_clearly_better(
+    left, deployed
+):
+    (certificate,) = certify([50], [("simple", weekly(*left), True), ("new", weekly(5, 80))])
+    assert certificate.verdict != "certified" and certificate.policy_id == deployed
+    assert "Nothing is claimed" in certificate.claim
+
+
+def test_a_small_sure_saving_does_not_displace_a_fallback_that_saves_more():
+    entries = [("simple", weekly(0, 70), True), ("timid", 48)]
+    assert certify([50], entries)[0].policy_id == "simple"
+    assert certify([50], [entries[0][:2], entries[1]])[0].policy_id == "timid"
+
+
+def test_a_later_finalist_must_lead_by_more_than_noise():
+    steady, noisy, better = ("steady", 30), ("noisy", weekly(27, 32.6)), ("better", 29)
+    assert certify([50], [steady, noisy])[0].policy_id == "steady"
+    assert certify([50], [steady, noisy, better])[0].policy_id == "better"
+
+
+def test_each_finalist_is_judged_on_its_own_periods():
+    flattered = np.repeat([0, 50], [21, DAYS - 21])
+    (late,) = certify([50], [("late", flattered, False, 1, False, WARM + 21)])
+    assert (late.best.gain, late.days, late.first_date) == (0, DAYS - 21, "2024-02-05")
+
+
+def test_old_gains_certify_nothing_that_is_losing_now():
+    days = np.arange(DAYS)
+    (certificate,) = certify(
+        [50], [("faded", np.where(days < DAYS - 14, 5, 51))], Gate(error_rate=0.4)
+    )
+    assert certificate.best.lower > 0 and certificate.policy_id is None
+    assert "has lately cost more" in certificate.claim and certificate.more_days is None
 
 
 def test_a_single_sku_gets_a_screen():
     (certificate,) = certify([50], [("new", 30)])
     assert (certificate.verdict, certificate.kind) == ("certified", "screen")
     assert "nothing is promised" in certificate.claim
-
-
-def test_one_huge_gain_does_not_hide_a_steady_one_but_one_huge_loss_does():
-    steady = np.resize([0.9, 1.1], 10)
-
-    def lower(outlier, cap):
-        gains = np.append(steady, outlier).repeat(7)[None, :]
-        return gains.mean() - radii.pooled(gains, np.zeros(1), 0.025, 7, cap)
-
-    assert lower(30, cap=False) < 0 < 0.8 < lower(30, cap=True) < 1
-    assert lower(-8, cap=True) < 0
 
 
 def test_a_minimum_fill_rate_is_a_further_condition():
@@ -185,18 +210,3 @@ def test_the_theorems_bounds_are_reported_as_estimates():
     (certificate,) = screen([50], [("good", 30), ("bad", 60)], margin=0.02)
     assert certificate.theory.estimated_promotion_probability == pytest.approx(0.95 - 0.9**10)
     assert certificate.theory.estimated_deployment_gap == pytest.approx(2 * 0.02 * 50)
-
-
-def test_the_pooled_radius_shrinks_with_independent_skus_only():
-    noise = np.random.default_rng(0).normal(size=(100, 140))
-
-    def radius(gains, exposure=0.0):
-        return radii.pooled(gains, np.full(len(gains), exposure), 0.01, 7)
-
-    one = radius(noise[:1])
-    assert radius(noise) < one / 5
-    assert radius(np.tile(noise[:1], (100, 1))) == pytest.approx(one)
-    assert radius(np.vstack([100 * noise[:1], noise[1:]])) > 0.9 * one
-    assert radius(np.sort(noise[:1])) > 3 * one
-    assert radius(noise[:1], exposure=30) > 2 * one
-    assert radius(noise[:, :21]) == math.inf

@@ -27,6 +27,21 @@ SHARED_PARAMS = {{"z": (0.0, 3.0)}}
     target = expected + kwargs["z"] * math.sqrt(expected)
     return target - on_hand_inventory - sum(pipeline_inventory)
 '''
+ROTA = f'''"""Follow the rota"""
+
+SHARED_PARAMS = {{"z": (0.0, 5.0)}}
+
+
+{SIGNATURE}
+    days, stock, expected = len(demand_history), on_hand_inventory, 0.0
+    for ahead in range(lead_time + 1):
+        alike = [demand_history[day] for day in range((days + ahead) % 10, days, 10)]
+        expected = sum(alike) / max(len(alike), 1)
+        if ahead < lead_time:
+            stock = max(stock - expected, 0) + pipeline_inventory[ahead]
+    return expected + kwargs["z"] * math.sqrt(expected) - stock
+'''
+"""It beats the product's own rules on sales `with_rota`."""
 
 
 def quick_client(url, model=MODEL, **settings):

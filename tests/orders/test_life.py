@@ -167,7 +167,7 @@ def test_a_sku_with_a_problem_or_without_terms_stops_no_other():
     items = items_of({"tea": {"problem": "its unit_cost is empty"}}, {"jam": {"lead_time": 2}})
     history = replace(steady(odd=[3] * 140), items=items)
     cohort = Cohort.build(history, COSTS | {"lead_time": None})
-    assert skip_reasons(cohort) == {
+    assert skip_reasons(cohort, per_sku=False) == {
         0: "its unit_cost is empty",
         2: "it has no lead_time: give --lead-time or a lead_time column",
     }
@@ -203,7 +203,8 @@ def test_a_service_target_sets_a_new_skus_safety_stock_too():
 
 def test_a_certificate_does_not_cover_other_terms_or_another_forecast():
     def status(policy=UP_TO_100, **terms):
-        result = replace(epoch(steady(), policy=policy), shared={policy.forecaster: SharedModel()})
+        shared = {policy.forecaster: SharedModel(members={"given": policy.forecaster == "given"})}
+        result = replace(epoch(steady(), policy=policy), shared=shared)
         result = replace(result, skus=tuple(replace(s, status="certified") for s in result.skus))
         return line(steady(), 60, result=result, terms=terms).status
 

@@ -92,5 +92,7 @@ def test_old_policies_and_a_missing_forecast_are_warned_of():
     (stale,) = listed(replace(result, as_of=date(2024, 3, 1)))["warnings"]
     assert "stale: they were tuned for 2024-03-01, 80 days ago" in stale
     given = epoch(history, policy=replace(UP_TO_100, forecaster="given"))
-    (missing,) = listed(replace(given, shared={"given": SharedModel()}))["warnings"]
+    (missing,) = listed(replace(given, shared={"given": SharedModel(members={"given": 1})}))[
+        "warnings"
+    ]
     assert "give --forecast FILE" in missing

@@ -69,7 +69,7 @@ def test_an_epochs_report_shows_the_certificate_and_keeps_names_as_text(open_rep
     expect(page.locator("#cards")).to_contain_text(
         f"{shares['lower']:.1%} to {shares['upper']:.1%}"
     )
-    expect(page.locator("#gate circle")).to_have_count(1)
+    expect(page.locator("#gate circle")).to_have_count(2)
     page.fill("#filter", "onerror")
     expect(page.locator("#detail-title")).to_have_text(f"SKU {HOSTILE}")
     expect(page.locator("#stock polyline")).to_have_count(2)

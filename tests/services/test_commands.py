@@ -8,9 +8,9 @@ import pytest
 
 from invevolve_cli import service_options
 from invevolve_cli.main import main
-from tests.cohorts import items_of
+from tests.cohorts import items_of, with_rota
 from tests.llm.scripted_server import MODEL, ScriptedServer, bash, submit
-from tests.llm.searches import POLICY
+from tests.llm.searches import ROTA
 from tests.services import samples
 from tests.services.desk import NAME, decided
 from tests.services.fleet import Process, eventually
@@ -45,13 +45,13 @@ def serve(tmp_path, monkeypatch):
 
 
 def write_sales(path, start, stop):
-    rows = samples.table()
+    rows = with_rota(samples.table())
     rows[rows["date"].dt.day_of_year.between(start + 1, stop)].to_csv(path, index=False)
     return path
 
 
 def test_a_laptop_session_with_an_agent(invevolve, serve, tmp_path):
-    with ScriptedServer([bash("ls"), submit(POLICY)]) as model:
+    with ScriptedServer([bash("ls"), submit(ROTA)]) as model:
         server = serve("--llm-url", model.url, "--llm-model", MODEL, "--agent")
         sales, cohort = write_sales(tmp_path / "sales.csv", 0, 200), ["--cohort", "dairy"]
         search = ["--rounds", 1, "--gate", "none", "--every", 0, "--drift", 0]
@@ -61,7 +61,7 @@ def test_a_laptop_session_with_an_agent(invevolve, serve, tmp_path):
 
     status = invevolve("status", *cohort, "--json")
     assert [(e["id"], e["state"]) for e in status["epochs"]] == [(done["epoch_id"], "succeeded")]
-    assert [sku["policy_name"] for sku in status["skus"]] == ["Follow the forecast"] * 8
+    assert [sku["policy_name"] for sku in status["skus"]] == ["Follow the rota"] * 8
     sku = status["skus"][0]["sku"]
     assert "def get_order_quantity" in invevolve("status", *cohort, "--sku", sku)
     (tmp_path / "stock.csv").write_text(f"sku,on_hand\n{sku},0\n")
@@ -94,7 +94,9 @@ def test_a_laptop_session_with_an_agent(invevolve, serve, tmp_path):
 
 def test_a_losing_policy_is_rolled_back_unprompted(invevolve, serve, tmp_path):
     # It does well on the days so far, and stops ordering from the day that it is deployed.
-    quitter = POLICY.replace("return target", "return (len(demand_history) < 200) * target")
+    quitter = ROTA.replace(
+        "    return expected", "    stock += 1e6 * (days >= 200)\n    return expected"
+    )
     with ScriptedServer([submit(quitter)]) as model:
         server = serve("--llm-url", model.url, "--llm-model", MODEL, "--agent")
         sales, cohort = write_sales(tmp_path / "sales.csv", 0, 200), ["--cohort", "dairy"]

@@ -8,7 +8,7 @@ import pytest
 from invevolve_cli.main import main
 
 CASES = Path(__file__).with_name("cases")
-SALES, BASE = CASES / "base-sales.csv", [20, 12, 12]
+SALES, BASE = CASES / "base-sales.csv", [26, 12, 17]
 EVOLVE = "evolve", SALES, "--lead-time=5", "--holding-cost=1", "--lost-sale-cost=10", "--rounds=3"
 
 
@@ -47,11 +47,11 @@ def order(run, policies):
     ("option", "name", "orders"),
     [
         *(("--stock", name, BASE) for name in ("s1", "s4", "r3", "r6")),
-        ("--stock", "s5", [20 + 100, 12, 12]),
-        ("--stock", "s6", [20 + 190, 12, 12]),
+        ("--stock", "s5", [BASE[0] + 100, *BASE[1:]]),
+        ("--stock", "s6", [BASE[0] + 190, *BASE[1:]]),
         *(("--open-orders", name, BASE) for name in ("s7", "s9", "s10")),
-        ("--items", "s11", [50, 24, 10]),
-        ("--items", "s17", [20, 0, 12]),
+        ("--items", "s11", [50, 24, 20]),
+        ("--items", "s17", [BASE[0], 0, BASE[2]]),
         ("--items", "r5", BASE),
     ],
 )

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from invevolve.cohort.history import SalesHistory
-from invevolve.tables.known_ahead import leak_warnings, plan_warnings
+from invevolve.tables.known_ahead import leaks, plan_warnings
 
 
 def history(skus, mean):
@@ -29,13 +29,13 @@ def history(skus, mean):
 @pytest.mark.parametrize("mean", [1.5, 50])
 def test_plans_pass_and_revenue_does_not(skus, mean):
     sales = history(skus, mean)
-    assert leak_warnings(sales, ["promo", "is_open", "opening_hours", "price", "month"]) == []
-    assert "'revenue' looks derived" in leak_warnings(sales, ["revenue"])[0]
+    assert leaks(sales, ["promo", "is_open", "opening_hours", "price", "month"]) == {}
+    assert "'revenue' looks derived" in leaks(sales, ["revenue"])["revenue"]
 
 
 @pytest.mark.parametrize("skus", [1, 20])
 def test_a_discount_that_vanishes_without_sales_is_a_leak(skus):
-    assert "without sales" in leak_warnings(history(skus, 1.5), ["discount_given"])[0]
+    assert "without sales" in leaks(history(skus, 1.5), ["discount_given"])["discount_given"]
 
 
 def test_a_short_plan_is_named(read):

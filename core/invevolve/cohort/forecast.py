@@ -42,8 +42,8 @@ class SharedModel:
     """
 
     fast_weight: float = 0.0
-    medium_weight: float = 0.0
-    adaptive_weight: float = 1.0
+    medium_weight: float = 0.1
+    adaptive_weight: float = 0.8
     base_noise: float = 1.0
     level_noise: float = 0.0
     season_start: date | None = None

@@ -77,7 +77,7 @@ def search_for_cohort(evaluator: Evaluator, context: Context) -> Shortlist | Non
 def decide_for_cohort(everyone: Cohort, context: Context, found: Shortlist | None) -> Decision:
     if found is None:
         needed = everyone.calendar.words(periods_to_certify(everyone))
-        reason = f"too little history to certify anything: the gate needs {needed}"
+        reason = f"too little history to certify anything: the gate needs at least {needed}"
         return _with_untuned(Decision.for_none(everyone.skus, reason), everyone, context)
     evaluator, split, search = found.evaluator, found.split, found.search
     cohort, history = evaluator.cohort, evaluator.cohort.history
@@ -93,8 +93,10 @@ def decide_for_cohort(everyone: Cohort, context: Context, found: Shortlist | Non
     walked = walk_forward(evaluator, [*walks.values()], split, progress)
     replays = {UNTUNED: found.untuned, **dict(zip(walks, walked, strict=True))}
     scenario, unmatched, entries = scenario_of(evaluator, split), [*found.reference.failures], {}
-    for id, replay in replays.items():
-        if not replay.failures:
+    for id in finalists:
+        # Service targets were priced for a tuned rule, and another would serve another share.
+        is_off_target = id.startswith(UNTUNED) and cohort.targets.any()
+        if not ((replay := replays[id]).failures or is_off_target):
             # Where the reference itself failed there is nothing to compare with, and so no gain.
             replay.orders[unmatched] = found.reference.orders[unmatched]
             ticket, may_fall_back = finalists[id].ticket, id in SIMPLE and not context.reference

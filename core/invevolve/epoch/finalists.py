@@ -16,13 +16,15 @@ from invevolve.replay.tuning import SAMPLE_SIZE, Proposal
 from invevolve.search.loop import SearchResult
 from invevolve.search.pool import TRUSTED_PROPOSERS
 from invevolve.search.proposals import Candidate
-from invevolve.search.proposers.recipe import STEADY, standard_recipe
+from invevolve.search.proposers.recipe import AMPLE_SKU_PERIODS, STEADY, standard_recipe
 from invevolve.search.proposers.rendering import render
 
 UNTUNED, STANDARD = "untuned", "standard"
 SIMPLE = (UNTUNED, STANDARD)
 """The finalists that every epoch has, on the white-box forecast. No search has a say in them."""
 _MOST_FOUND = 3
+# With fewer lead times than this to tune on, tuned numbers are no better than the untuned rule's.
+_AMPLE_CYCLES = 40
 # Each finalist takes a share of the error rate, which one this far behind does not deserve.
 _IN_REACH = 1.1
 _LUCK, _MOST_LUCK = 0.35, 0.03
@@ -35,8 +37,14 @@ def shortlisted(
     untuned: Proposal,
     incumbent: Proposal | None,
 ) -> dict[str, Finalist]:
-    """By id: the simple rules, those on the blend, the search's best, and the incumbent."""
+    """By id, the most preferred first: the simple rules, the search's best, and the incumbent."""
     simple = {UNTUNED: untuned, STANDARD: standard_rule(evaluator.cohort)}
+    cohort, periods = evaluator.cohort, evaluator.window(evaluator.cohort.periods).periods
+    if (
+        periods >= _AMPLE_CYCLES * cohort.horizon
+        and len(cohort.skus) * periods >= AMPLE_SKU_PERIODS
+    ):
+        simple = dict(reversed(simple.items()))
     if BLEND in evaluator.forecasts:
         simple |= {f"{id}-{BLEND}": evaluator.paired(its, BLEND) for id, its in simple.items()}
     found = choose_finalists(with_head_start(search, evaluator, search_end))

@@ -33,7 +33,7 @@ def stacked(errors: Floats, leads: Floats, usual: Floats, trust: float = 0.0) ->
 
     >>> leads = np.random.default_rng(0).normal(size=(9000, 2))
     >>> stacked(leads @ [0.6, -1], leads, usual=np.zeros(2))
-    [0.58, 0.0]
+    [0.57, 0.0]
     """
     weights, count = usual.astype(float), len(usual)
     floor = float(np.abs(errors).sum()) / max(len(errors), 1) / 2 + 1e-9

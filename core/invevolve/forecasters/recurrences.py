@@ -89,18 +89,21 @@ def observe(
 def statistics(state: Any, misses: Any, smoothing: Any) -> Any:
     """Demand in an ordinary period at several speeds and as their blend, and its uncertainty."""
     quick, fast, medium, slow, trend = levels(state)
+    errors, volume, seen = state[8], state[9], state[10]
+    dispersion = errors / max(volume, 1e-9)
     # Each guess counts by the fourth power of how little it has lately missed. Over few periods
     # that is mostly luck, so all get one more miss of the same size.
     least = min(misses[0], misses[1], misses[2], misses[3], misses[4])
     luck = least / (misses[5] + 1e-9) + 1e-9
     a, b, c = luck / (misses[0] + luck), luck / (misses[1] + luck), luck / (misses[2] + luck)
     d, e = luck / (misses[3] + luck), luck / (misses[4] + luck)
-    a, b, c, d, e = a * a * a * a, b * b * b * b, c * c * c * c, d * d * d * d, e * e * e * e / 2
+    a, b, c, d, e = a * a * a * a, b * b * b * b, c * c * c * c, d * d * d * d, e * e * e * e
+    # Where sales vary no more than a count must, there is little for the quicker ones to follow.
+    restless = min(max(dispersion - 1, 0.1), 1.0)
+    a, b, e = a * restless, b * restless, e * restless / 2
     adaptive = (a * quick + b * fast + c * medium + d * slow + e * trend) / (a + b + c + d + e)
     level = smoothing["slow_weight"] * slow + smoothing["medium_weight"] * medium
     level += smoothing["fast_weight"] * fast + smoothing["adaptive_weight"] * adaptive
-    errors, volume, seen = state[8], state[9], state[10]
-    dispersion = errors / max(volume, 1e-9)
     # A few periods, or a few units, say little about a spread: lean on similar SKUs' until then.
     trust = (
         seen / (seen + smoothing["noise_periods"]) * volume / (volume + smoothing["noise_units"])

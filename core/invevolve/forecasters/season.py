@@ -58,10 +58,11 @@ def with_season(cohort: Cohort, model: FeatureModel, groupings: Sequence[Ints]) 
 
 
 def _without_ripples(season: Floats) -> Floats:
-    """Peaks repeat, whereas a slot that departs no more than most do is largely the weather."""
+    """Peaks repeat, but a departure no larger than a slot's from its neighbours is noise."""
     logs = np.log(season)
     logs -= np.median(logs, axis=1, keepdims=True)
-    usual = np.median(np.abs(logs), axis=1, keepdims=True)
+    bends = logs - (np.roll(logs, 1, axis=1) + np.roll(logs, -1, axis=1)) / 2
+    usual = np.median(np.abs(bends), axis=1, keepdims=True)
     return np.exp(logs * logs**2 / (logs**2 + usual**2 + _TINY))
 
 

@@ -296,6 +296,18 @@ def signals_of(cohort: Cohort) -> Signals:
     return _cache.setdefault(cohort, Signals(proxy(cohort)))
 
 
+def latest_level(sales: Floats, lifts: Floats, calendar: Calendar) -> float:
+    """For one short series that has no model."""
+    state, misses, constants = (
+        recurrences.NO_SALES,
+        recurrences.NO_MISSES,
+        smoothing(calendar, SharedModel()),
+    )
+    for sold, lift in zip(sales.tolist(), lifts.tolist(), strict=True):
+        state, misses = recurrences.observe(state, misses, sold, lift, 0, constants)
+    return recurrences.statistics(state, misses, constants)["level"]
+
+
 def white_box_means(cohort: Cohort, first: int) -> Means:
     """A new table, for another forecaster to write over. `cohort` has no `means` of its own."""
     known = signals_of(cohort).forecast.known(np.arange(first, cohort.periods + 1), cohort.reach)

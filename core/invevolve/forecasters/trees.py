@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from importlib import import_module
 from itertools import pairwise
 from types import ModuleType
+from typing import Any
 
 import numpy as np
 from cachetools import LRUCache, cached
@@ -20,7 +21,9 @@ from invevolve.forecasters.tree_inputs import TreeInputs
 DESCRIPTION = "boosted trees"
 _MOST_ROWS, _LEAST_ROWS = 120_000, 2_000
 _ROUNDS = 100
-_PARAMETERS = {
+# Each leaf holds at least one in so many rows, since those of one period err together.
+_MOST_LEAVES = 60
+_PARAMETERS: dict[str, Any] = {
     "objective": "tweedie",
     "tweedie_variance_power": 1.2,
     "learning_rate": 0.08,
@@ -75,6 +78,9 @@ def _train(cohort: Cohort, inputs: TreeInputs, before: int) -> str:
     """Empty if there is too little to learn from."""
     reach, random = min(cohort.reach, _LONGEST_REACH), np.random.default_rng(0)
     start = max(before - 3 * cohort.calendar.year, cohort.calendar.periods(14, least=4))
+    # Before the white-box forecast had a season it erred in ways that it no longer does.
+    since = next((model.day for model in cohort.models if model.season is not None), before)
+    start = max(start, since) if since + cohort.calendar.periods(91, least=6) <= before else start
     shape = len(cohort.skus), max(before - start, 0), reach
     cells = int(np.prod(shape))
     drawn = np.sort(random.choice(cells, min(cells, _MOST_ROWS), replace=False))
@@ -99,8 +105,12 @@ def _digest(*parts: Floats) -> bytes:
 # Epochs refit on the same periods, so a backtest meets most training sets again.
 @cached(LRUCache(32), key=_digest, lock=threading.Lock())
 def _trained(table: Floats, label: Floats, weight: Floats) -> str:
-    examples = lightgbm().Dataset(table, label, weight=weight, params=_PARAMETERS)
-    return lightgbm().train(_PARAMETERS, examples, _ROUNDS).model_to_string()
+    parameters = {
+        **_PARAMETERS,
+        "min_data_in_leaf": max(_PARAMETERS["min_data_in_leaf"], len(table) // _MOST_LEAVES),
+    }
+    examples = lightgbm().Dataset(table, label, weight=weight, params=parameters)
+    return lightgbm().train(parameters, examples, _ROUNDS).model_to_string()
 
 
 def _means(

@@ -45,12 +45,14 @@ def _for_cohort(evidence: Evidence) -> Certificate:
     certificate = writer.certificate(0, standings.index(winner) if winner else REFERENCE)
     if winner and gate.name == "cohort":
         certificate = replace(certificate, vetoed=finals.vetoed(winner))
-    if certificate.verdict == "inconclusive" and best.holds and best.recent.sum() > 0:
-        blocks, alpha = best.assessment.to_reference.blocks, evidence.error_rate_of(best.entry)
-        most = evidence.cohort.calendar.periods(MAX_MORE_DAYS)
-        if blocks and best.assessment.to_reference.gain[0] > certificate.shift_margin:
-            more = blocks.periods_until(certificate.shift_margin, alpha, most)
-            certificate = replace(certificate, more_days=more)
+    is_ahead = best.assessment.to_reference.gain[0] > certificate.shift_margin
+    if certificate.verdict == "inconclusive" and is_ahead and best.holds and best.recent.sum() > 0:
+        alpha, most = (
+            evidence.error_rate_of(best.entry),
+            evidence.cohort.calendar.periods(MAX_MORE_DAYS),
+        )
+        more = best.blocks.periods_until(certificate.shift_margin, alpha, most)
+        certificate = replace(certificate, more_days=more)
     if incumbent and (others := [s for s in standings if s is not incumbent]):
         rival = best if best in others else max(others, key=lambda s: s.recent.sum())
         lead = finals.lead(rival, incumbent)
@@ -139,7 +141,7 @@ class _Writer:
     def _theory(self, unit: int, bounds: list[Bounds], winner: int) -> Theory:
         """Theorems 2 and 3, with observed gains standing in for the true ones."""
         contest, margin = self.contest, float(self.contest.margin[unit])
-        candidates = [a for a in self.assessed if not (a.fallback and self.gate.per_sku)]
+        candidates = [a for a in self.assessed if not a.fallback]
         rounds = len(candidates) if self.evidence.held_out else self.evidence.rounds
         needed = margin + contest.min_improvement[unit]
         promotable = sum(

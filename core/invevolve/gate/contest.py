@@ -11,21 +11,15 @@ from invevolve.arrays import Flags, Floats, Ints
 from invevolve.cohort import Cohort
 from invevolve.gate import radii
 from invevolve.gate.evidence import Gate
-from invevolve.gate.sequence import Blocks
 from invevolve.shop.outcome import Outcome
 
 REFERENCE = -1
-# On the rare day that the cohort gate allows for, every SKU sells so many days' demand on top.
-_SPIKE_DAYS = 2
 
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """The cohort's has the `blocks` from which it was made."""
-
     gain: Floats
     radius: Floats
-    blocks: Blocks | None = None
 
     @property
     def lower(self) -> Floats:
@@ -79,15 +73,11 @@ class Contest:
         self.blocks = np.array(
             [cohort.calendar.block_length(periods) for periods in cohort.horizons.tolist()]
         )
-        self._calendar, self._champion_outcome = cohort.calendar, reference
+        self._champion_outcome = reference
         self._champion_upper = np.zeros(len(self.reference_cost))
-        self._unit_costs = np.array([t.holding_cost + t.lost_sale_cost for t in cohort.terms])
 
-    def enter(
-        self, id: str, outcome: Outcome, fallback: bool, alpha: float | None = None
-    ) -> Assessment:
-        """`alpha` is the chance of error on one side; by default the paper's δ / 2N."""
-        alpha = alpha or self.gate.error_rate / (2 * self.comparisons)
+    def enter(self, id: str, outcome: Outcome, fallback: bool) -> Assessment:
+        alpha = self.gate.error_rate / (2 * self.comparisons)
         safety = self.compare(outcome, self.reference, alpha)
         fill_rate = outcome.fill_rate(self.gate.per_sku)
         feasible = (safety.lower >= self.margin) & (safety.gain > 0)
@@ -116,14 +106,13 @@ class Contest:
         gains = other.cost - policy.cost
         if self.gate.per_sku:
             return self.per_sku(gains, alpha, hoeffding=self.gate.name == "hoeffding")
-        spikes = _SPIKE_DAYS / self._calendar.days * other.mean(other.demand, per_sku=True)[:, None]
-        spared = np.minimum(other.left, spikes) - np.minimum(policy.left, spikes)
-        skus = max(policy.periods.sum(), 1) / max(gains.shape[1], 1)
-        shock = max(policy.mean(spared, per_sku=True) @ self._unit_costs, 0) / skus
-        block, gain = int(self.blocks.max()), policy.mean(gains, per_sku=False)
-        blocks = Blocks.of(gains.sum(axis=0) / skus, shock, block, self._calendar.year)
-        # The blocks leave out the oldest periods, or weigh seasons alike. The lower mean holds.
-        return Comparison(gain, np.maximum(gain, blocks.mean) - blocks.lower(alpha), blocks)
+        return self.in_total(gains, alpha)
+
+    def in_total(self, gains: Floats, alpha: float) -> Comparison:
+        """For one look at the cohort's total."""
+        radius = radii.of_total(gains, alpha, int(self.blocks.max()))
+        counted_share = max(self.reference.periods.sum(), 1) / max(gains.size, 1)
+        return Comparison(self.reference.mean(gains, False), np.array([radius / counted_share]))
 
     def per_sku(self, gains: Floats, alpha: float, hoeffding: bool = False) -> Comparison:
         gain, radius = np.zeros(len(gains)), np.full(len(gains), np.inf)

@@ -6,17 +6,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from invevolve.arrays import Floats
-from invevolve.gate import radii
+from invevolve.cohort import Cohort
 from invevolve.gate.contest import Assessment, Comparison, Contest
 from invevolve.gate.evidence import Entry, Evidence
 from invevolve.gate.rollback import is_losing
+from invevolve.gate.sequence import Blocks
 from invevolve.shop.ledger import account
 from invevolve.shop.outcome import Outcome
 from invevolve.shop.scenario import first_scored
 
 # For the whole cohort: among many SKUs, some always lose a few quiet weeks by chance.
 VETO_ERROR_RATE = 0.01
-_ONE_SIGMA = 0.16
+# For a choice between policies, which promises nothing.
+_CHOICE_ERROR_RATE = 0.05
+# On the rare day that the bound allows for, every SKU sells so many days' demand on top.
+_SPIKE_DAYS = 2
 
 
 def outcome_in(evidence: Evidence, orders: Floats) -> Outcome:
@@ -37,6 +41,7 @@ class Standing:
     entry: Entry
     contest: Contest
     assessment: Assessment
+    blocks: Blocks
     recent: Floats
     holds: bool
 
@@ -57,7 +62,7 @@ class Finals:
         self.incumbent = next((s for s in self.standings if s.entry.incumbent), None)
 
     def winner(self) -> Standing | None:
-        """Of those that passed, or else of the fallbacks and the reference, which is None."""
+        """None for the reference. A small sure saving must not displace a fallback's larger one."""
         ranked = sorted(self.standings, key=lambda standing: standing is not self.incumbent)
         if self._gate.name == "none":
             return self._unbeaten(ranked)
@@ -65,17 +70,17 @@ class Finals:
             s for s in ranked if s.assessment.feasible[0] or (s is self.incumbent and s.holds)
         ]
         served = (s for s in ranked if s.assessment.fill_rate[0] >= self._gate.min_fill_rate)
-        return self._unbeaten(passed or [*(s for s in served if s.entry.fallback), None])
+        unproven = [s for s in served if s.entry.fallback and s not in passed]
+        first = [s for s in passed if s.entry.fallback or s is self.incumbent]
+        return self._unbeaten(
+            [*first, *unproven, *([s for s in passed if s not in first] if passed else [None])]
+        )
 
     def lead(self, one: Standing | None, other: Standing | None) -> Comparison:
-        """The paired gain on the shared periods, and its standard error."""
+        """The paired gain on the shared periods, and what luck could make of it."""
         none = np.zeros(self.recent.reference.cost.shape)
         gains = (one.recent if one else none) - (other.recent if other else none)
-        gain = self.recent.reference.mean(gains, per_sku=False)
-        error = radii.of_total(gains, _ONE_SIGMA, int(self.recent.blocks.max()))
-        return Comparison(
-            gain, np.array([error * gains.size / max(self.recent.reference.periods.sum(), 1)])
-        )
+        return self.recent.in_total(gains, _CHOICE_ERROR_RATE)
 
     def vetoed(self, winner: Standing) -> tuple[str, ...]:
         """The SKUs whose own recent periods are clearly against it."""
@@ -105,15 +110,38 @@ class Finals:
         return Contest(evidence.cohort, reference, self._gate, evidence.shift_margins, count)
 
     def _standing(self, entry: Entry) -> Standing:
-        contest, gate, lately = self._contest(entry.since), self._gate, self.recent.reference
-        outcome = outcome_in(self._evidence, entry.orders)
-        own = outcome.since(outcome.cost.shape[1] - contest.reference.cost.shape[1])
-        assessment = contest.enter(entry.id, own, True, self._evidence.error_rate_of(entry))
-        recent = lately.cost - outcome.cost[:, outcome.cost.shape[1] - lately.cost.shape[1] :]
-        holds = bool(assessment.fill_rate[0] >= gate.min_fill_rate)
-        holds &= not is_losing(recent.sum(axis=0), self._evidence.cohort.calendar)
-        # The reference must beat an incumbent by as much as any other policy.
-        holds &= bool(lately.mean(recent, per_sku=False)[0] > -self.recent.min_improvement[0])
-        feasible = assessment.feasible & holds
-        assessment = replace(assessment, feasible=feasible, promoted=feasible)
-        return Standing(entry, contest, assessment, recent, holds)
+        evidence, contest, lately = (
+            self._evidence,
+            self._contest(entry.since),
+            self.recent.reference,
+        )
+        whole, reference = outcome_in(evidence, entry.orders), contest.reference
+        own = whole.since(whole.cost.shape[1] - reference.cost.shape[1])
+        blocks = _blocks(evidence.cohort, own, reference, int(contest.blocks.max()))
+        gain = own.mean(reference.cost - own.cost, per_sku=False)
+        # The blocks leave out the oldest periods, and weigh seasons alike. The lower mean holds.
+        radius = np.maximum(gain, blocks.mean) - blocks.lower(evidence.error_rate_of(entry))
+        saving, fill_rate = Comparison(gain, radius), own.fill_rate(per_sku=False)
+        recent = lately.cost - whole.cost[:, whole.cost.shape[1] - lately.cost.shape[1] :]
+        holds = bool(
+            fill_rate[0] >= self._gate.min_fill_rate
+            and not is_losing(recent.sum(axis=0), evidence.cohort.calendar)
+            # The reference must beat an incumbent by as much as any other policy.
+            and lately.mean(recent, per_sku=False)[0] > -self.recent.min_improvement[0]
+        )
+        passes, stock = (
+            (saving.lower >= contest.margin) & (gain > 0) & holds,
+            own.mean(own.left, False),
+        )
+        assessment = Assessment(entry.id, False, saving, saving, passes, passes, fill_rate, stock)
+        return Standing(entry, contest, assessment, blocks, recent, holds)
+
+
+def _blocks(cohort: Cohort, policy: Outcome, reference: Outcome, block: int) -> Blocks:
+    """Per SKU and period. The shock is the sales that only the reference's stock would save."""
+    spikes = _SPIKE_DAYS / cohort.calendar.days * reference.mean(reference.demand, True)[:, None]
+    saved = policy.mean(np.minimum(reference.left, spikes) - np.minimum(policy.left, spikes), True)
+    shock = max(float(saved @ (cohort.term("holding_cost") + cohort.term("lost_sale_cost"))), 0)
+    gains = (reference.cost - policy.cost).sum(axis=0)
+    skus = max(policy.periods.sum(), 1) / max(len(gains), 1)
+    return Blocks.of(gains / skus, shock / skus, block, cohort.calendar)

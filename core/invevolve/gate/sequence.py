@@ -11,12 +11,10 @@ from typing import Self
 import numpy as np
 
 from invevolve.arrays import Floats
+from invevolve.cohort.calendar import Calendar
 from invevolve.gate.radii import MIN_BLOCKS
 
-# What the mixture's prior is worth, in blocks. The bound is then tightest after some thirty.
-_PRIOR = 3.0
-_YEARS_TO_PAIR = 1.5
-_BLOCKS_TO_GROW = 7
+_PAIRS_ENOUGH = 12
 
 
 @dataclass(frozen=True)
@@ -24,7 +22,8 @@ class Blocks:
     """Block means of a gain, summed up. Their `squares` have `freedom` degrees of freedom.
 
     `shock` is how far a rare bad block, which these may have missed, would fall short. One such is
-    added to them, since a few months without a spike flatter a leaner policy.
+    added to them, since a few months without a spike flatter a leaner policy. The mixture's
+    `prior` is worth one block of the shortest length.
     """
 
     mean: float
@@ -36,40 +35,39 @@ class Blocks:
     prior: float
 
     @classmethod
-    def of(cls, gains: Floats, shock: float, block: int, year: int) -> Self:
+    def of(cls, gains: Floats, shock: float, block: int, calendar: Calendar) -> Self:
         """`gains` has the cohort's, by period. `shock` is what one bad period would cost it.
 
-        Every time of year counts alike. Once most blocks have a twin in another year, each is
+        Every time of year counts alike. Once enough blocks have a twin in another year, each is
         compared with its twins, so that the season does not pass for noise.
         """
-        # Longer evidence can afford longer blocks, which are nearer to independent.
-        longer = max(int(math.sqrt(len(gains) / block / _BLOCKS_TO_GROW)), 1) * block
-        slots = year // longer
-        length = year / slots if slots else longer
+        # Blocks grow with the root of the days, as batch means should, to stay near independent.
+        longer = max(int(math.sqrt(len(gains) / calendar.days) / block), 1) * block
+        slots = calendar.year // longer
+        length = calendar.year / slots if slots else longer
         count = int(len(gains) / length + 1e-9)
         if count < 2:
-            return cls(
-                float(gains.mean()) if len(gains) else 0.0, count, 0.0, 0, 0.0, length, _PRIOR
-            )
+            return cls(float(gains.mean()) if len(gains) else 0.0, count, 0.0, 0, 0.0, length, 1.0)
         edges = len(gains) - np.rint(np.arange(count, -1, -1) * length).astype(int)
         means = np.add.reduceat(gains, edges[:-1]) / np.diff(edges)
+        # Winsorising can only lower the mean, and keeps a windfall from passing for uncertainty.
+        low, high = np.quantile(means, [0.1, 0.9], method="nearest")
+        means = np.minimum(means, high + (high - low) / 2)
         strata = np.arange(count) % max(slots, 1)
         sizes = np.bincount(strata)
         usual = np.bincount(strata, means) / sizes
-        is_paired = count >= _YEARS_TO_PAIR * len(sizes)
+        is_paired = count - len(sizes) >= min(len(sizes), _PAIRS_ENOUGH)
         squares = ((means - (usual[strata] if is_paired else means.mean())) ** 2).sum()
         worth, freedom = (
             len(sizes) ** 2 / (1 / sizes).sum(),
             count - (len(sizes) if is_paired else 1),
         )
-        return cls(
-            usual.mean(), worth, squares, freedom, shock / length, length, _PRIOR * block / length
-        )
+        return cls(usual.mean(), worth, squares, freedom, shock / length, length, block / length)
 
     def lower(self, alpha: float) -> float:
         """
-        >>> round(Blocks(5.0, 20, 19.0, 19, 0.0, 7, 3).lower(0.025), 2)
-        4.3
+        >>> round(Blocks(5.0, 20, 19.0, 19, 0.0, 7, 1).lower(0.025), 2)
+        4.23
         """
         count, prior = self.count, self.prior
         ratio = (4 * alpha**2 * prior / (count + prior)) ** (1 / (self.freedom + 1))

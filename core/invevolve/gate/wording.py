@@ -22,8 +22,8 @@ _BY_GATE = {
         "The policy was fixed before these {plural} were seen, and every parameter was fitted on "
         "{plural} before the block in which it was used.",
         "The cohort's totals per block are close enough to normal and independent, and no spike "
-        "that they missed is worse than a day of three times the usual sales. The error rate is "
-        "for all the cohort's epochs together. It is checked by simulation, not proved.",
+        "that they missed is worse than three times the usual sales for 24 hours. The error rate "
+        "is for all the cohort's epochs together. It is checked by simulation, not proved.",
         "The bound is for the policy on every SKU. Vetoed SKUs stay on the reference, and the "
         "bound takes no credit for that.",
     ),
@@ -136,11 +136,11 @@ def _span(bounds: Bounds, cost: float) -> str:
 def choice(certificate: Certificate, incumbent: str | None, gate: Gate) -> str:
     """Why the cohort gate deploys what it does. `incumbent` is that entry's id."""
     deployed, lead = certificate.policy_id, certificate.against_incumbent
-    if deployed is None or (deployed != incumbent and is_fallback(certificate)):
+    if deployed is None:
         why = "The incumbent now costs more, or misses the fill rate, and no" if incumbent else "No"
-        if deployed is None:
-            return f"{why} finalist passed, so the reference orders."
-        return f"{why} finalist passed, and {FALLBACK}."
+        return f"{why} finalist passed, so the reference orders."
+    if deployed != incumbent and is_fallback(certificate):
+        return f"Nothing certified saved clearly more, and {FALLBACK}."
     among = "the finalists" if gate.name == "none" else "the finalists that passed"
     if lead is None:
         return f"None of {among} saved clearly more."

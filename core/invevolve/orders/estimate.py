@@ -7,6 +7,7 @@ import numpy as np
 
 from invevolve.arrays import Flags, Floats
 from invevolve.cohort.history import SalesHistory
+from invevolve.forecasters.signals import latest_level
 from invevolve.orders.life import Lives
 
 _GROUPS = (
@@ -16,7 +17,7 @@ _GROUPS = (
 """Labels that name SKUs alike, the narrowest first. An item is alike in other stores."""
 _RECENT_DAYS = 56
 _MOST_DONORS = 50
-_LEAST_UNITS = 10
+_LEAST_UNITS, _UNITS_TO_FOLLOW = 10, 50
 # What a borrowed rate weighs against a SKU's own sales: so many days or units, whichever is less.
 _PREDECESSOR_WEIGHT, _GROUP_WEIGHT = (7, 50), (2, 2)
 
@@ -57,7 +58,10 @@ class Estimator:
             return None
         borrowed = float(np.median(list(map(self._rate, donors)))) if donors else 0.0
         weight = min(prior_days / history.calendar.days, units / borrowed) if borrowed else 0.0
-        rate = (sold.sum() + weight * borrowed) / max(exposure.sum() + weight, len(sold) / 7)
+        total = sold.sum()
+        if len(sold) >= self._periods(14, least=3) and total >= _UNITS_TO_FOLLOW:
+            total = latest_level(sold, exposure, history.calendar) * exposure.sum()
+        rate = (total + weight * borrowed) / max(exposure.sum() + weight, len(sold) / 7)
         own = f"its sales on {history.calendar.words(len(sold))}"
         if len(sold):
             source = f"{own} and {source}" if weight > 0.05 * exposure.sum() else own

@@ -124,7 +124,7 @@ class Validation:
             saving = self.contest.compare(own, reference, gate.error_rate / 2)
             lines.append(
                 f"  saves {saving.gain[0] / scale:.1%} of the reference's cost, and at least "
-                f"{saving.lower[0] / scale:.1%} by the gate's bound, which must be above 0"
+                f"{saving.lower[0] / scale:.1%} by Student's t; the gate asks for somewhat more"
             )
         return lines if len(lines) > 1 else []
 

@@ -15,6 +15,7 @@ from invevolve.forecasters.signals import is_steady
 from invevolve.replay.tuning import Proposal
 from invevolve.search.proposals import ProposalRequest, Proposals
 from invevolve.search.proposers.recipe import (
+    AMPLE_SKU_PERIODS,
     BASELINE_RECIPES,
     CHOICES,
     SEEDS,
@@ -31,8 +32,6 @@ NAME = "builtin"
 _BATCH = 6
 _CHILDREN = 40
 _CROSSOVER_SHARE = 0.3
-# With fewer SKU-days than this to tune on, preset numbers are worth trying.
-_AMPLE_SKU_PERIODS = 2_000
 
 
 @dataclass(eq=False)
@@ -105,7 +104,7 @@ def _grafts(scores: dict[Recipe, float], tried: set[Recipe | None]) -> list[Reci
 def _seeds(cohort: Cohort, batching: Sequence[str], sku_periods: int) -> list[Recipe]:
     standard = standard_recipe(cohort)
     seeds = [standard.changed(batching=option) for option in batching]
-    if sku_periods < _AMPLE_SKU_PERIODS:
+    if sku_periods < AMPLE_SKU_PERIODS:
         seeds.append(untuned_recipe(cohort))
     if cohort.is_ageing:
         seeds.append(standard.changed(ages="waste").changed(target="linear"))

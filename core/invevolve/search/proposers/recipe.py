@@ -94,6 +94,7 @@ BASELINE_RECIPES = {
 FORECAST_PLUS_SAFETY_STOCK = Recipe("forecast", "multipliers", "forecast")
 PRESET = Recipe("forecast", "multipliers", "forecast", "smooth", "wary", numbers="preset")
 """For too few sales to tune on. There is only one, since choosing among several fits noise too."""
+AMPLE_SKU_PERIODS = 2_000
 SEEDS = (
     Recipe("forecast", "multipliers", "forecast", "smooth", "linear"),
     FORECAST_PLUS_SAFETY_STOCK,
