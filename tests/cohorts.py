@@ -110,6 +110,9 @@ def with_rota(table):
     return table.assign(demand=table["demand"] * (1 + 4 * (days % 10 < 5)))
 
 
-def on_the_blend(finals):
-    """In place of `Finals.winner`."""
-    return next(standing for standing in finals.standings if standing.entry.id == "untuned-blend")
+def choose(monkeypatch, id):
+    """Have the cohort gate deploy that finalist, whatever the others saved."""
+    monkeypatch.setattr(
+        "invevolve.gate.finals.Finals.winner",
+        lambda finals: next(its for its in finals.standings if its.entry.id == id),
+    )

@@ -11,7 +11,7 @@ from invevolve.epoch.reference import untuned_rule
 from invevolve.epoch.run import run_epoch
 from invevolve.epoch.settings import Seams
 from invevolve.options import SearchOptions
-from tests.cohorts import COSTS, but, cohort_of, frame_of, policy_source, promoted
+from tests.cohorts import COSTS, but, choose, cohort_of, frame_of, policy_source, promoted
 
 QUICK = SearchOptions(rounds=2)
 MINE = policy_source("return 90 - on_hand_inventory - sum(pipeline_inventory)")
@@ -23,7 +23,7 @@ def weekly(demand):
 
 
 def test_a_rule_that_no_search_chose_is_judged_on_all_the_history(monkeypatch):
-    monkeypatch.setattr("invevolve.gate.finals.Finals.winner", lambda its: its.standings[1])
+    choose(monkeypatch, "untuned")
     result = run_epoch(promoted(3, days=800), but(QUICK, reference=MINE), Seams()).result
     assert result.basis.policy_id == "untuned" and result.basis.days > 770
 

@@ -11,7 +11,7 @@ from invevolve.errors import InputError
 from invevolve.forecasters import pretrained
 from invevolve.forecasters.signals import white_box_means
 from invevolve.forecasters.white_box import with_models
-from tests.cohorts import COSTS, cohort_of, frame_of, on_the_blend, seasonal
+from tests.cohorts import COSTS, choose, cohort_of, frame_of, seasonal
 
 chronos2, torch = pytest.importorskip("chronos.chronos2"), pytest.importorskip("torch")
 
@@ -79,7 +79,7 @@ def test_a_sku_with_hardly_any_sales_seen_keeps_the_white_box_forecast():
 
 
 def test_it_orders_by_the_weights_that_were_gated_and_by_no_others(tmp_path, monkeypatch):
-    monkeypatch.setattr("invevolve.gate.finals.Finals.winner", on_the_blend)
+    choose(monkeypatch, "untuned-blend")
     sales = frame_of(cohort_of(np.random.default_rng(0).poisson(9, (3, 120))))
     invevolve.evolve(
         sales, **COSTS, rounds=1, gate="none", forecaster="pretrained", out=tmp_path / "out"

@@ -21,7 +21,7 @@ from invevolve_services.client import Client, NotFoundError, RefusedError, Servi
 from invevolve_services.scheduler import records, snapshots
 from invevolve_services.store import documents, order_log
 from invevolve_services.store.database import database_url
-from tests.cohorts import items_of, on_the_blend, purchase_list
+from tests.cohorts import choose, items_of, purchase_list
 from tests.services import samples
 from tests.services.desk import NAME, Desk, decided, local_orders, with_policy
 from tests.services.fleet import eventually
@@ -96,7 +96,7 @@ def test_the_service_orders_what_the_laptop_does_through_a_skus_life(lite):
 
 
 def test_tree_forecasts_give_the_same_orders_for_one_sku_and_follow_a_rollback(lite, monkeypatch):
-    monkeypatch.setattr("invevolve.gate.finals.Finals.winner", on_the_blend)
+    choose(monkeypatch, "untuned-blend")
     settings = SearchOptions(rounds=1, gate="none", forecaster="boosted")
     result = run_epoch(samples.cohort(200), settings, Seams()).result
     assert result.states

@@ -52,9 +52,9 @@ class Certificate:
 
     An incumbent that stays, or a simple rule that orders because no reference was named, is named
     by `policy_id` even if the verdict is not `certified`. `against_incumbent` is the best other
-    finalist's paired gain over the incumbent, with a radius at 5% on each side, and `choice` says in words
-    why the one deployed was chosen. `handed_on` is set on some stored certificates: the last date
-    of a comparison by which another policy took them over.
+    finalist's paired gain over the incumbent, and `choice` says in words why the one deployed was
+    chosen. `handed_on` is set on some stored certificates: the last date of a comparison by which
+    another policy took them over.
     """
 
     sku: str | None

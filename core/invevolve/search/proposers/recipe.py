@@ -111,7 +111,10 @@ def standard_recipe(cohort: Cohort) -> Recipe:
 
 
 def untuned_recipe(cohort: Cohort) -> Recipe:
-    return _batched(PRESET, cohort).suited_to(cohort, "lots", "calm")
+    """A new shop's first receipts may come only after the epoch, so its rule is ready for them."""
+    is_new = cohort.periods < cohort.calendar.periods(91, least=6)
+    recipe = _batched(PRESET, cohort).changed(supply="calm" if is_new else PRESET.supply)
+    return recipe.suited_to(cohort, "lots", "calm")
 
 
 def useful_batching(terms: Sequence[Terms]) -> tuple[str, ...]:

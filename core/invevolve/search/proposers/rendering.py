@@ -254,13 +254,15 @@ def _forecast_target(page: Page, recipe: Recipe) -> None:
 
 def _safety(page: Page, recipe: Recipe, doubt: str) -> None:
     if recipe.target == "wary":
+        wait = "lead_time" if recipe.supply == "promised" else '(lead_time + kwargs["delay_mean"])'
         page.add(
             "The longer the wait, the less the stock on arrival counts, and the leaner the order "
             "unless a lost sale is very dear.",
-            'wait, z = min(lead_time / kwargs["cover_days"], 8), kwargs["service_z"]',
+            f'wait = min({wait} / kwargs["cover_days"], 8)',
+            'z = kwargs["service_z"]',
             'z += kwargs["caution"] * max(wait * (z - 1.5), -5)',
             f"safety = z * math.sqrt({doubt})",
-            'stock *= max(1 - kwargs["smoothing"] * wait, 0.65)',
+            'stock *= max(1 - kwargs["smoothing"] * wait, 0.6)',
             caution=(0.0, 0.24),
             smoothing=(0.0, 0.32),
         )
