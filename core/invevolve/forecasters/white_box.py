@@ -18,6 +18,9 @@ from invevolve.threads import LARGE, SMALL, side_by_side
 
 # A season pays in a few weeks of the year, so the first months without it say little.
 _USUAL_SEASON = 0.9
+# It is shrunk already, and a missed peak costs more than its error shows. So it counts in full
+# from the second of these earned shares, and not at all below the first.
+_SEASON_FROM_TO = 0.2, 0.7
 
 
 def refit_periods(cohort: Cohort) -> list[int]:
@@ -57,7 +60,8 @@ def _with_seasons(cohort: Cohort, groupings: Sequence[Ints]) -> Cohort:
         [in_full], np.array([_USUAL_SEASON]), cohort.calendar.year // 3
     )
     models = []
-    for plain, model, (share,) in zip(cohort.models, seasonal, shares, strict=True):
+    for plain, model, (earned,) in zip(cohort.models, seasonal, shares, strict=True):
+        share = float(np.interp(earned, _SEASON_FROM_TO, (0, 1)))
         if model.season is not None:
             shared = model.shared if share >= 0.5 else plain.shared
             shared = replace(shared, season_start=model.shared.season_start)
