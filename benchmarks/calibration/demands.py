@@ -36,10 +36,10 @@ def drifting(random: np.random.Generator, shape: Shape, memory: float, size: flo
     return np.exp(signal.lfilter([1], [1, -memory], shocks) - size**2 / 2)
 
 
-def shared(random: np.random.Generator, shape: Shape) -> Floats:
+def shared(random: np.random.Generator, shape: Shape, cycle: int = 7) -> Floats:
     """A common season, and promotion weeks that lift every SKU at once."""
     trials, _, days = shape
-    weeks = (random.random((trials, 1, days // 7 + 1)) < 0.15).repeat(7, axis=2)[..., :days]
+    weeks = (random.random((trials, 1, days // cycle + 1)) < 0.15).repeat(cycle, axis=2)[..., :days]
     return random.poisson(
         9 * drifting(random, (trials, 1, days), 0.8, 0.2) * (1 + 0.6 * weeks), shape
     )
@@ -57,7 +57,7 @@ def seasonal(random: np.random.Generator, shape: Shape) -> Floats:
     return random.poisson(10 * season * drifting(random, (shape[0], 1, shape[2]), 0.5, 0.1), shape)
 
 
-SOON, LATE = ("weekly-soon", "weekly-seasonal-soon"), ("late-deliveries",)
+SOON, LATE = ("weekly-soon", "weekly-seasonal-soon", "weekly-together-soon"), ("late-deliveries",)
 WEEKLY = ("weekly", "weekly-seasonal", *SOON)
 DEMANDS: dict[str, Demand] = {
     "independent": lambda random, shape: random.poisson(10, shape),
@@ -75,6 +75,7 @@ DEMANDS: dict[str, Demand] = {
     "weekly": lambda random, shape: random.poisson(10, shape),
     "weekly-soon": lambda random, shape: random.poisson(10, shape),
     "weekly-seasonal-soon": seasonal,
+    "weekly-together-soon": lambda random, shape: shared(random, shape, cycle=1),
 }
 
 

@@ -10,7 +10,7 @@ from invevolve.cohort import Cohort
 from invevolve.gate.contest import Assessment, Comparison, Contest
 from invevolve.gate.evidence import Entry, Evidence
 from invevolve.gate.rollback import is_losing
-from invevolve.gate.sequence import Blocks
+from invevolve.gate.sequence import SPIKES, Blocks
 from invevolve.shop.ledger import account
 from invevolve.shop.outcome import Outcome
 from invevolve.shop.scenario import first_scored
@@ -19,8 +19,6 @@ from invevolve.shop.scenario import first_scored
 VETO_ERROR_RATE = 0.01
 # For a choice between policies, which promises nothing.
 _CHOICE_ERROR_RATE = 0.05
-# On the rare day that the bound allows for, every SKU sells so many days' demand on top.
-_SPIKE_DAYS = 2
 
 
 def outcome_in(evidence: Evidence, orders: Floats) -> Outcome:
@@ -95,12 +93,16 @@ class Finals:
         return tuple(cohort.skus[row] for row in np.flatnonzero(against))
 
     def _unbeaten(self, ranked: Sequence[Standing | None]) -> Standing | None:
-        """Each must beat the best before it by more than noise, and an incumbent by enough."""
+        """Each must beat the best before it by more than luck, and an incumbent by enough.
+
+        Against an incumbent that is enough for a fallback, since no search has flattered it.
+        """
         best, *others = ranked or [None]
         for other in others:
-            lead = self.lead(other, best)
-            needed = self.recent.min_improvement * (best is not None and best is self.incumbent)
-            best = other if lead.lower[0] > 0 and lead.gain[0] > needed[0] else best
+            lead, is_held = self.lead(other, best), best is not None and best is self.incumbent
+            is_sure = lead.lower[0] > 0 or bool(is_held and other and other.entry.fallback)
+            if is_sure and lead.gain[0] > self.recent.min_improvement[0] * is_held:
+                best = other
         return best
 
     def _contest(self, since: int) -> Contest:
@@ -139,7 +141,7 @@ class Finals:
 
 def _blocks(cohort: Cohort, policy: Outcome, reference: Outcome, block: int) -> Blocks:
     """Per SKU and period. The shock is the sales that only the reference's stock would save."""
-    spikes = _SPIKE_DAYS / cohort.calendar.days * reference.mean(reference.demand, True)[:, None]
+    spikes = SPIKES[cohort.calendar.period] * reference.mean(reference.demand, True)[:, None]
     saved = policy.mean(np.minimum(reference.left, spikes) - np.minimum(policy.left, spikes), True)
     shock = max(float(saved @ (cohort.term("holding_cost") + cohort.term("lost_sale_cost"))), 0)
     gains = (reference.cost - policy.cost).sum(axis=0)

@@ -14,6 +14,8 @@ from invevolve.arrays import Floats
 from invevolve.cohort.calendar import Calendar
 from invevolve.gate.radii import MIN_BLOCKS
 
+SPIKES = {"day": 4.0, "week": 0.3, "month": 0.3}
+"""The rare period that the bound allows for: by how much of the usual every SKU sells more."""
 _PAIRS_ENOUGH = 12
 
 

@@ -4,6 +4,7 @@ from invevolve.cohort import Cohort
 from invevolve.cohort.calendar import CALENDARS, Calendar
 from invevolve.gate.certificate import Bounds, Certificate, Verdict
 from invevolve.gate.evidence import Evidence, Gate
+from invevolve.gate.sequence import SPIKES
 
 # Simulation does not support the error rate for a single SKU whose demand drifts.
 _FEWEST_EFFECTIVE_SKUS = 1.5
@@ -22,8 +23,9 @@ _BY_GATE = {
         "The policy was fixed before these {plural} were seen, and every parameter was fitted on "
         "{plural} before the block in which it was used.",
         "The cohort's totals per block are close enough to normal and independent, and no spike "
-        "that they missed is worse than three times the usual sales for 24 hours. The error rate "
-        "is for all the cohort's epochs together. It is checked by simulation, not proved.",
+        "that they missed is worse than a {period} with {spike:g} times the usual sales.",
+        "The error rate is for all the cohort's epochs together. It is checked by simulation, not "
+        "proved.",
         "The bound is for the policy on every SKU. Vetoed SKUs stay on the reference, and the "
         "bound takes no credit for that.",
     ),
@@ -35,7 +37,8 @@ _BY_GATE = {
 
 def assumptions(gate: Gate, calendar: Calendar) -> tuple[str, ...]:
     texts = (*_BY_GATE[gate.name], *_FOR_EVERY_GATE)
-    return tuple(text.format(period=calendar.period, plural=calendar.plural) for text in texts)
+    words = {"period": calendar.period, "plural": calendar.plural}
+    return tuple(text.format(**words, spike=1 + SPIKES[calendar.period]) for text in texts)
 
 
 def shop(cohort: Cohort) -> str:
@@ -150,7 +153,7 @@ def choice(certificate: Certificate, incumbent: str | None, gate: Gate) -> str:
         paired += f" (± {lead.radius / cost:.1%}, as shares of the reference's cost)"
     if deployed != incumbent:
         return f"None of {among} saved clearly more, and it cost {paired}."
-    needed = f"a switch needs a certificate and a clear saving of over {gate.min_improvement:.1%}"
+    needed = f"a switch needs a clear saving of over {gate.min_improvement:.1%}"
     return f"The incumbent stays: the best other finalist cost {paired}, and {needed}."
 
 
