@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from invevolve.cohort.calendar import CALENDARS
-from invevolve.gate.sequence import Blocks
+from invevolve.gate.sequence import Blocks, spike_in
 
 DAY, WEEK = CALENDARS["day"], CALENDARS["week"]
 
@@ -47,3 +47,13 @@ def test_the_wait_is_about_as_long_as_was_said():
             took = next((n for n in range(14, 1260, 14) if lower(gains[: 140 + n]) > 0), 1260)
             ratios.append(took / said)
     assert len(ratios) > 60 and 0.6 < np.median(ratios) < 1.6
+
+
+def test_weekly_sales_that_move_together_may_hide_a_larger_spike_unless_that_is_their_season():
+    random = np.random.default_rng(3)
+    swings = random.lognormal(0, 0.3, 104)
+    alone, together, yearly = (
+        spike_in(random.poisson(10 * common, (10, 104)), WEEK)
+        for common in (1, swings, np.tile(swings[:52], 2))
+    )
+    assert max(alone, yearly) < 0.5 < 2 < together

@@ -10,7 +10,7 @@ from invevolve.cohort import Cohort
 from invevolve.gate.contest import Assessment, Comparison, Contest
 from invevolve.gate.evidence import Entry, Evidence
 from invevolve.gate.rollback import is_losing
-from invevolve.gate.sequence import SPIKES, Blocks
+from invevolve.gate.sequence import Blocks, spike_in
 from invevolve.shop.ledger import account
 from invevolve.shop.outcome import Outcome
 from invevolve.shop.scenario import first_scored
@@ -141,7 +141,10 @@ class Finals:
 
 def _blocks(cohort: Cohort, policy: Outcome, reference: Outcome, block: int) -> Blocks:
     """Per SKU and period. The shock is the sales that only the reference's stock would save."""
-    spikes = SPIKES[cohort.calendar.period] * reference.mean(reference.demand, True)[:, None]
+    spikes = (
+        spike_in(reference.demand, cohort.calendar)
+        * reference.mean(reference.demand, True)[:, None]
+    )
     saved = policy.mean(np.minimum(reference.left, spikes) - np.minimum(policy.left, spikes), True)
     shock = max(float(saved @ (cohort.term("holding_cost") + cohort.term("lost_sale_cost"))), 0)
     gains = (reference.cost - policy.cost).sum(axis=0)

@@ -14,8 +14,9 @@ from invevolve.arrays import Floats
 from invevolve.cohort.calendar import Calendar
 from invevolve.gate.radii import MIN_BLOCKS
 
-SPIKES = {"day": 4.0, "week": 0.3, "month": 0.3}
-"""The rare period that the bound allows for: by how much of the usual every SKU sells more."""
+# By how much of the usual all SKUs sell more in the rare period that the bound allows for. These
+# were set by simulation; benchmarks/calibration checks them.
+_LARGEST_SPIKE, _LEAST_SPIKE, _SPIKE_POWER = 4.0, 0.3, 1.5
 _PAIRS_ENOUGH = 12
 
 
@@ -90,3 +91,16 @@ class Blocks:
             if later.lower(alpha) >= margin:
                 return round(more * self.length)
         return most
+
+
+def spike_in(demand: Floats, calendar: Calendar) -> float:
+    """Any day may bring the largest. A week is the likelier to, the more the SKUs move together.
+
+    What they did at the same time of the last year is no surprise.
+    """
+    if calendar.period == "day":
+        return _LARGEST_SPIKE
+    if demand.shape[1] >= 1.5 * calendar.year:
+        demand = demand[:, calendar.year :] - demand[:, : -calendar.year]
+    together = demand.sum(axis=0).var() / max(demand.var(axis=1).sum(), 1e-12)
+    return min(_LEAST_SPIKE * max(together, 1) ** _SPIKE_POWER, _LARGEST_SPIKE)

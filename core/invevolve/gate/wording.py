@@ -4,7 +4,6 @@ from invevolve.cohort import Cohort
 from invevolve.cohort.calendar import CALENDARS, Calendar
 from invevolve.gate.certificate import Bounds, Certificate, Verdict
 from invevolve.gate.evidence import Evidence, Gate
-from invevolve.gate.sequence import SPIKES
 
 # Simulation does not support the error rate for a single SKU whose demand drifts.
 _FEWEST_EFFECTIVE_SKUS = 1.5
@@ -22,8 +21,8 @@ _BY_GATE = {
     "cohort": (
         "The policy was fixed before these {plural} were seen, and every parameter was fitted on "
         "{plural} before the block in which it was used.",
-        "The cohort's totals per block are close enough to normal and independent, and no spike "
-        "that they missed is worse than a {period} with {spike:g} times the usual sales.",
+        "The cohort's totals per block are close enough to normal and independent, and they "
+        "missed no spike that is worse than the one that the bound allows for.",
         "The error rate is for all the cohort's epochs together. It is checked by simulation, not "
         "proved.",
         "The bound is for the policy on every SKU. Vetoed SKUs stay on the reference, and the "
@@ -37,8 +36,7 @@ _BY_GATE = {
 
 def assumptions(gate: Gate, calendar: Calendar) -> tuple[str, ...]:
     texts = (*_BY_GATE[gate.name], *_FOR_EVERY_GATE)
-    words = {"period": calendar.period, "plural": calendar.plural}
-    return tuple(text.format(**words, spike=1 + SPIKES[calendar.period]) for text in texts)
+    return tuple(text.format(period=calendar.period, plural=calendar.plural) for text in texts)
 
 
 def shop(cohort: Cohort) -> str:
