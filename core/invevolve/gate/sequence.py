@@ -81,13 +81,19 @@ class Blocks:
         return float(self.mean - self.shock / (count + 1) - radius)
 
     def periods_until(self, margin: float, alpha: float, most: int) -> int | None:
-        """How many more like these would lift the bound to `margin`; None if no number would."""
+        """How many more like these would lift the bound to `margin`; None if no number would.
+
+        It is asked of the best of a few finalists, which luck has flattered a little.
+        """
         if self.mean <= margin or not self.freedom:
             return None
+        mean = self.mean - math.sqrt(self.squares / self.freedom / self.count) / 3
         for more in range(1, int(most / self.length)):
             freedom = self.freedom + more
             squares = self.squares * freedom / self.freedom
-            later = replace(self, count=self.count + more, squares=squares, freedom=freedom)
+            later = replace(
+                self, mean=mean, count=self.count + more, squares=squares, freedom=freedom
+            )
             if later.lower(alpha) >= margin:
                 return round(more * self.length)
         return most
