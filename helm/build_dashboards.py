@@ -105,8 +105,8 @@ def safety() -> dict[str, list[Any]]:
     return {
         "Now": [
             figure(
-                "SKUs on an evolved policy",
-                "The rest order by the reference.",
+                "SKUs off the reference",
+                "They order by a certified policy, or by a simple rule if no reference was named.",
                 f"1 - sum({skus} * {per_cohort('reference_share')}) / sum({skus})",
                 SHARE,
             ),

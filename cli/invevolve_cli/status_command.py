@@ -83,7 +83,7 @@ def _detail(epoch: dict[str, Any]) -> str:
     why = epoch["outcome_reason"] and f" ({epoch['outcome_reason']})"
     return (
         f"{epoch['outcome'].replace('_', ' ')}{why}; {result['switched_skus']:,} SKUs off the "
-        f"reference; best saving {result['saving']:.1%} ± {result['radius']:.1%}"
+        f"reference; best saving {result['saving']:.1%}, at least {result['lower_bound']:.1%}"
     )
 
 

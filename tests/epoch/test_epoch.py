@@ -195,7 +195,7 @@ def test_young_dormant_and_unsold_skus_get_their_reasons():
 
 
 @pytest.mark.parametrize(
-    ("days", "status"), [(1, "skipped"), (14, "reference"), (40, "uncertified")]
+    ("days", "status"), [(1, "skipped"), (14, "uncertified"), (40, "uncertified")]
 )
 def test_a_short_history_is_no_error(days, status):
     result = run_epoch(promoted(2, days=days), QUICK, Seams()).result

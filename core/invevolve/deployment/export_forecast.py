@@ -17,7 +17,7 @@ from invevolve.cohort.forecast import SharedModel, SkuModel
 from invevolve.cohort.history import USUAL_DAYS
 from invevolve.forecasters import recurrences
 from invevolve.forecasters.multipliers import MAX_LOG_EFFECT, season_scale
-from invevolve.forecasters.signals import smoothing
+from invevolve.forecasters.smoothing import smoothing
 from invevolve.policy import syntax
 
 STOCK_OUT = "stock_out"

@@ -83,28 +83,21 @@ def decide_for_cohort(everyone: Cohort, context: Context, found: Shortlist | Non
     cohort, history = evaluator.cohort, evaluator.cohort.history
     tickets = Tickets(context.records, history.date_of(split.held_out.start))
     finalists = _ticketed(found, tickets)
-    fits, walks = {UNTUNED: Refit(finalists[UNTUNED].proposal, {}, 0)}, {}
-    for id, finalist in finalists.items():
-        if ticket := finalist.ticket:
-            since = max(history.period_of(ticket.since), split.evidence.start)
-            fits[id] = Refit(finalist.proposal, ticket.values, since)
-            walks[id] = Walk(fits[id], since, found.untuned.orders)
+    starts = dict.fromkeys(finalists, split.evidence.start) | {
+        id: max(history.period_of(its.ticket.since), split.evidence.start)
+        for id, its in finalists.items()
+        if its.ticket
+    }
+    fits = {
+        id: Refit(its.proposal, (its.ticket or its).values, starts[id])
+        for id, its in finalists.items()
+    }
+    walks = {id: Walk(fits[id], starts[id], found.untuned.orders) for id in fits if id != UNTUNED}
     progress = partial(context.progress, f"Replaying held-out {cohort.calendar.plural}")
     walked = walk_forward(evaluator, [*walks.values()], split, progress)
     replays = {UNTUNED: found.untuned, **dict(zip(walks, walked, strict=True))}
-    scenario, unmatched, entries = scenario_of(evaluator, split), [*found.reference.failures], {}
-    for id in finalists:
-        # Service targets were priced for a tuned rule, and another would serve another share.
-        is_off_target = id.startswith(UNTUNED) and cohort.targets.any()
-        if not ((replay := replays[id]).failures or is_off_target):
-            # Where the reference itself failed there is nothing to compare with, and so no gain.
-            replay.orders[unmatched] = found.reference.orders[unmatched]
-            ticket, may_fall_back = finalists[id].ticket, id in SIMPLE and not context.reference
-            among = ticket.among if ticket else UNTUNED_AMONG
-            since = walks[id].since if ticket else split.evidence.start
-            entries[id] = Entry(
-                id, replay.orders, may_fall_back, among, finalists[id].incumbent, since
-            )
+    scenario = scenario_of(evaluator, split)
+    entries = _entries(replace(found, finalists=finalists), replays, starts, context)
     evidence = Evidence(
         cohort=cohort,
         window=scenario.window,
@@ -154,18 +147,38 @@ def _ticketed(found: Shortlist, tickets: Tickets) -> dict[str, Finalist]:
     rivals = {c.id: found.seeds.rivals_of(c.proposal, c.round) for c in found.search.candidates}
     # An incumbent without a ticket was chosen with these days in view, so all that it beat count.
     rivals[INCUMBENT] = max(tickets.issued, 1)
-    scores, finalists = (
-        {c.proposal.pair: c.score for c in found.search.candidates},
-        dict(found.finalists),
-    )
+    scores = {c.proposal.pair: c.score for c in found.search.candidates}
+    finalists = dict(found.finalists)
     # The best tickets go to those that did best on the search days.
     for id in sorted(finalists, key=lambda id: scores.get(finalists[id].proposal.pair, np.inf)):
         if id != UNTUNED:
-            its = finalists[id]
-            finalists[id] = replace(
-                its, ticket=tickets.of(its.proposal, its.values, rivals.get(id, 1))
-            )
+            ticket = tickets.of(finalists[id].proposal, finalists[id].values, rivals.get(id, 1))
+            finalists[id] = replace(finalists[id], ticket=ticket)
     return finalists
+
+
+def _entries(
+    found: Shortlist, replays: Mapping[str, Replay], starts: Mapping[str, int], context: Context
+) -> dict[str, Entry]:
+    """The finalists that did not fail."""
+    unmatched, entries = list(found.reference.failures), {}
+    for id, finalist in found.finalists.items():
+        # Service targets were priced for a tuned rule, and another would serve another share.
+        if replays[id].failures or (
+            id.startswith(UNTUNED) and found.evaluator.cohort.targets.any()
+        ):
+            continue
+        # Where the reference itself failed there is nothing to compare with, and so no gain.
+        replays[id].orders[unmatched] = found.reference.orders[unmatched]
+        entries[id] = Entry(
+            id,
+            replays[id].orders,
+            fallback=id in SIMPLE and not context.reference,
+            chosen_among=finalist.ticket.among if finalist.ticket else UNTUNED_AMONG,
+            incumbent=finalist.incumbent,
+            since=starts[id],
+        )
+    return entries
 
 
 def _with_untuned(decision: Decision, everyone: Cohort, context: Context) -> Decision:

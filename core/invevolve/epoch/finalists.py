@@ -40,10 +40,7 @@ def shortlisted(
     """By id, the most preferred first: the simple rules, the search's best, and the incumbent."""
     simple = {UNTUNED: untuned, STANDARD: standard_rule(evaluator.cohort)}
     cohort, periods = evaluator.cohort, evaluator.window(evaluator.cohort.periods).periods
-    if (
-        periods >= _AMPLE_CYCLES * cohort.horizon
-        and len(cohort.skus) * periods >= AMPLE_SKU_PERIODS
-    ):
+    if periods >= max(_AMPLE_CYCLES * cohort.horizon, AMPLE_SKU_PERIODS / len(cohort.skus)):
         simple = dict(reversed(simple.items()))
     if BLEND in evaluator.forecasts:
         simple |= {f"{id}-{BLEND}": evaluator.paired(its, BLEND) for id, its in simple.items()}

@@ -231,9 +231,7 @@ def _decided(
     sku: str, reference: FittedPolicy, decision: Decision, options: SearchOptions
 ) -> tuple[Status, str, FittedPolicy, FittedPolicy | None]:
     """Its status and the reason, what it orders by, and the best candidate if that is not it."""
-    if decision.passed.get(sku, reference) == reference and (
-        sku not in decision.passed or sku in decision.unproven
-    ):
+    if sku not in decision.passed:
         return "reference", decision.reasons[sku], reference, decision.leading.get(sku)
     if sku in decision.unproven:
         return "uncertified", decision.reasons[sku], decision.passed[sku], None

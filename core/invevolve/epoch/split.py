@@ -89,9 +89,8 @@ def hold_out(cohort: Cohort, tuned_reference: bool = True) -> Split | None:
     held_out = Window(cohort.periods - unseen // block * block, cohort.periods)
     start = int(np.median(first_scored(cohort, 0)[members]))
     if tuned_reference:
-        start += max(
-            min(periods, cohort.calendar.memory) // 2 + first - start, least_to_fit(cohort.calendar)
-        )
+        half_tuned = first + min(periods, cohort.calendar.memory) // 2
+        start = max(start + least_to_fit(cohort.calendar), half_tuned)
     return Split(search_end, held_out, members, Window(min(start, held_out.start), cohort.periods))
 
 

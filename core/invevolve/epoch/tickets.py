@@ -31,7 +31,7 @@ class Tickets:
             finalist.proposal.pair: finalist.ticket
             for record in records
             for finalist in record.contenders
-            if finalist.ticket and finalist.ticket.since <= since
+            if finalist.ticket
         }
 
     def of(self, proposal: Proposal, values: Mapping[str, float], rivals: int = 1) -> Ticket:

@@ -16,7 +16,7 @@ from invevolve.compiler.rows import over_rows
 from invevolve.forecasters import sweeps
 from invevolve.forecasters.events import CLOSED, closed_periods, holiday_events
 from invevolve.forecasters.pooling import shrink
-from invevolve.forecasters.signals import decay_of
+from invevolve.forecasters.smoothing import decay_of
 
 _MEMORY_DAYS = 760
 _SWEEPS = 6

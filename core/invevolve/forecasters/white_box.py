@@ -13,7 +13,8 @@ from invevolve.forecasters.past_errors import SAMPLE, PastErrors, calibrated, st
 from invevolve.forecasters.pooling import groupings_of
 from invevolve.forecasters.regression import fit_effects, telling_periods
 from invevolve.forecasters.season import with_season
-from invevolve.forecasters.signals import LEVELS, RUNNING, follow
+from invevolve.forecasters.signals import LEVELS, RUNNING
+from invevolve.forecasters.smoothing import follow
 from invevolve.threads import LARGE, SMALL, side_by_side
 
 # A season pays in a few weeks of the year, so the first months without it say little.

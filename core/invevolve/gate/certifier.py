@@ -47,16 +47,14 @@ def _for_cohort(evidence: Evidence) -> Certificate:
         certificate = replace(certificate, vetoed=finals.vetoed(winner))
     is_ahead = best.assessment.to_reference.gain[0] > certificate.shift_margin
     if certificate.verdict == "inconclusive" and is_ahead and best.holds and best.recent.sum() > 0:
-        alpha, most = (
-            evidence.error_rate_of(best.entry),
-            evidence.cohort.calendar.periods(MAX_MORE_DAYS),
-        )
+        alpha = evidence.error_rate_of(best.entry)
+        most = evidence.cohort.calendar.periods(MAX_MORE_DAYS)
         more = best.blocks.periods_until(certificate.shift_margin, alpha, most)
         certificate = replace(certificate, more_days=more)
     if incumbent and (others := [s for s in standings if s is not incumbent]):
         rival = best if best in others else max(others, key=lambda s: s.recent.sum())
         lead = finals.lead(rival, incumbent)
-        scale = certificate.reference_cost / max(float(finals.recent.reference_cost[0]), 1e-12)
+        scale = best.cost / (float(finals.recent.reference_cost[0]) or 1.0)
         gain, error = float(lead.gain[0]) * scale, min(float(lead.radius[0]) * scale, _NO_BOUND)
         paired = replace(_bounds(rival.assessment, 0), gain=gain, radius=error)
         certificate = replace(certificate, against_incumbent=paired)
@@ -65,7 +63,7 @@ def _for_cohort(evidence: Evidence) -> Certificate:
 
 
 def _closeness(standing: Standing) -> tuple[bool, float, float]:
-    return _rank(_bounds(standing.assessment, 0), float(standing.contest.reference_cost[0]) or 1)
+    return _rank(_bounds(standing.assessment, 0), standing.cost)
 
 
 def _rank(bounds: Bounds, cost: float = 1) -> tuple[bool, float, float]:

@@ -43,11 +43,15 @@ class Standing:
     recent: Floats
     holds: bool
 
+    @property
+    def cost(self) -> float:
+        """The reference's on its periods, kept above 0 to divide by."""
+        return float(self.contest.reference_cost[0]) or 1.0
+
     def in_units_of(self, other: "Standing") -> Assessment:
         """With its saving as the same share of the cost that the other was measured against."""
-        own, scale = self.assessment.to_reference, other.contest.reference_cost
-        scale = scale / np.maximum(self.contest.reference_cost, 1e-12) if scale.any() else scale + 1
-        scaled = own if other is self else Comparison(own.gain * scale, own.radius * scale)
+        saving, scale = self.assessment.to_reference, other.cost / self.cost
+        scaled = Comparison(saving.gain * scale, saving.radius * scale)
         return replace(self.assessment, to_reference=scaled, to_champion=scaled)
 
 
@@ -70,9 +74,8 @@ class Finals:
         served = (s for s in ranked if s.assessment.fill_rate[0] >= self._gate.min_fill_rate)
         unproven = [s for s in served if s.entry.fallback and s not in passed]
         first = [s for s in passed if s.entry.fallback or s is self.incumbent]
-        return self._unbeaten(
-            [*first, *unproven, *([s for s in passed if s not in first] if passed else [None])]
-        )
+        others = [s for s in passed if s not in first]
+        return self._unbeaten([*first, *unproven, *(others if passed else [None])])
 
     def lead(self, one: Standing | None, other: Standing | None) -> Comparison:
         """The paired gain on the shared periods, and what luck could make of it."""
@@ -112,11 +115,8 @@ class Finals:
         return Contest(evidence.cohort, reference, self._gate, evidence.shift_margins, count)
 
     def _standing(self, entry: Entry) -> Standing:
-        evidence, contest, lately = (
-            self._evidence,
-            self._contest(entry.since),
-            self.recent.reference,
-        )
+        evidence, lately = self._evidence, self.recent.reference
+        contest = self._contest(entry.since)
         whole, reference = outcome_in(evidence, entry.orders), contest.reference
         own = whole.since(whole.cost.shape[1] - reference.cost.shape[1])
         blocks = _blocks(evidence.cohort, own, reference, int(contest.blocks.max()))
@@ -131,20 +131,16 @@ class Finals:
             # The reference must beat an incumbent by as much as any other policy.
             and lately.mean(recent, per_sku=False)[0] > -self.recent.min_improvement[0]
         )
-        passes, stock = (
-            (saving.lower >= contest.margin) & (gain > 0) & holds,
-            own.mean(own.left, False),
-        )
+        passes = (saving.lower >= contest.margin) & (gain > 0) & holds
+        stock = own.mean(own.left, per_sku=False)
         assessment = Assessment(entry.id, False, saving, saving, passes, passes, fill_rate, stock)
         return Standing(entry, contest, assessment, blocks, recent, holds)
 
 
 def _blocks(cohort: Cohort, policy: Outcome, reference: Outcome, block: int) -> Blocks:
     """Per SKU and period. The shock is the sales that only the reference's stock would save."""
-    spikes = (
-        spike_in(reference.demand, cohort.calendar)
-        * reference.mean(reference.demand, True)[:, None]
-    )
+    usual = reference.mean(reference.demand, per_sku=True)
+    spikes = spike_in(reference.demand, cohort.calendar) * usual[:, None]
     saved = policy.mean(np.minimum(reference.left, spikes) - np.minimum(policy.left, spikes), True)
     shock = max(float(saved @ (cohort.term("holding_cost") + cohort.term("lost_sale_cost"))), 0)
     gains = (reference.cost - policy.cost).sum(axis=0)

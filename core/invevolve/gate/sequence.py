@@ -1,7 +1,7 @@
-"""The cohort gate's bound: Lai's (1976) confidence sequence for a normal mean, on block means.
+"""The cohort gate's bound: a normal-mixture confidence sequence for the mean of block means.
 
 It is Student's t for evidence that grows: the chance that its lower bound is ever above the true
-mean is `alpha`, however often it is looked at. Wang and Ramdas (2023) give the form used here.
+mean is `alpha`, however often it is looked at.
 """
 
 import math
@@ -61,10 +61,8 @@ class Blocks:
         usual = np.bincount(strata, means) / sizes
         is_paired = count - len(sizes) >= min(len(sizes), _PAIRS_ENOUGH)
         squares = ((means - (usual[strata] if is_paired else means.mean())) ** 2).sum()
-        worth, freedom = (
-            len(sizes) ** 2 / (1 / sizes).sum(),
-            count - (len(sizes) if is_paired else 1),
-        )
+        worth = len(sizes) ** 2 / (1 / sizes).sum()
+        freedom = count - (len(sizes) if is_paired else 1)
         return cls(usual.mean(), worth, squares, freedom, shock / length, length, block / length)
 
     def lower(self, alpha: float) -> float:

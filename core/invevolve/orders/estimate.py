@@ -7,7 +7,7 @@ import numpy as np
 
 from invevolve.arrays import Flags, Floats
 from invevolve.cohort.history import SalesHistory
-from invevolve.forecasters.signals import latest_level
+from invevolve.forecasters.smoothing import latest_level
 from invevolve.orders.life import Lives
 
 _GROUPS = (

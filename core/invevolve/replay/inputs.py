@@ -10,6 +10,7 @@ from invevolve.cohort import CALENDAR_FEATURES, Cohort
 from invevolve.cohort.history import USUAL_DAYS
 from invevolve.cohort.supply import OUTLOOK, outlook_columns
 from invevolve.forecasters import signals
+from invevolve.forecasters.smoothing import half_lives
 from invevolve.policy.policy import Policy
 from invevolve.policy.validation import entry_of
 
@@ -106,7 +107,7 @@ def describe_inputs(cohort: Cohort) -> dict[str, str]:
             features[name] = f"today's {name}"
             features[f"plan_{name}"] = f"list: planned {name} in the {period}s that forecast covers"
     plans = {f"plan_{n}": f"list: {n} in those {{period}}s" for n in CALENDAR_FEATURES}
-    lives = signals.half_lives(cohort.calendar)
+    lives = half_lives(cohort.calendar)
     own = TERMS | MOMENTS | FORECASTS | CALENDAR | plans
     own |= (AGES if cohort.term("shelf_life").any() else {}) | (SUPPLY if cohort.supply else {})
     return features | {name: text.format(period=period, **lives) for name, text in own.items()}
@@ -161,7 +162,7 @@ def statistic(name: str, source: signals.Signals) -> Input:
         return Input(Shape.TODAY, np.ascontiguousarray(source.moments[name]))
     if name in signals.RUNNING:
         return Input(Shape.TODAY, source.running[name])
-    if name.count("quantile"):
+    if name in signals.QUANTILES or name == signals.SERVICE_QUANTILE:
         return Input(Shape.TODAY, source.quantile(name))
     ahead: signals.Ahead = getattr(source, name)
     shape = Shape.PAST if name.startswith("past_") else Shape.AHEAD

@@ -68,7 +68,7 @@ def epoch_view(name: str, cohort: Cohort, epoch: Epoch, reference: str | None = 
         )
         view["savingNote"] = f"on the search {calendar.plural}, with a 95% interval; not held out"
     else:
-        view["verdict"] = "reference"
+        view["verdict"] = "uncertified" if switched else "reference"
         view["claim"] = "Nothing was searched for: see the notes below."
     return view
 

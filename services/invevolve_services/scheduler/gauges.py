@@ -14,7 +14,7 @@ from invevolve_services.store.database import Database, DatabaseDownError, Row, 
 _PER_COHORT = {
     "skus": "SKUs in the cohort.",
     "period_days": "The length of a period of its sales.",
-    "reference_share": "Share of SKUs that do not order by an evolved policy.",
+    "reference_share": "Share of SKUs that order by the reference.",
     "rollout_share": "Share of SKUs that order by the live epoch.",
     "lower_bound_ratio": "The latest epoch's LCB, as a share of the reference's cost.",
     "radius_ratio": "The latest epoch's radius, as a share of the reference's cost.",

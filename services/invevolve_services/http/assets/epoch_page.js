@@ -69,10 +69,11 @@ function decisions(view, home, epoch, { mode, rollout }) {
 }
 
 function certificate({ certificate: found, kept_on, waste, reference_waste }, summary, period) {
+  const policy = kept_on || summary.verdicts.certified ? "the evolved policy" : "an uncertified rule";
   const switched = summary.switched_skus
-    ? `Under this epoch ${words.whole(summary.switched_skus)} of ${words.counted(summary.skus, "SKU")} order by the evolved policy, and the rest by the reference.`
-    : "Under this epoch every SKU orders by the reference, the standard rule that candidates must beat.";
-  const all = summary.switched_skus === summary.skus ? `Under this epoch all ${words.counted(summary.skus, "SKU")} order by the evolved policy.` : switched;
+    ? `Under this epoch ${words.whole(summary.switched_skus)} of ${words.counted(summary.skus, "SKU")} order by ${policy}, and the rest by the reference.`
+    : "Under this epoch every SKU orders by the reference, the rule that candidates must beat.";
+  const all = summary.switched_skus === summary.skus ? `Under this epoch all ${words.counted(summary.skus, "SKU")} order by ${policy}.` : switched;
   const verdicts = Object.entries(summary.verdicts).map(([verdict, count]) => `${words.whole(count)} ${verdict}`);
   const chart = summary.radius > 0 && gateChart([words.gateRow("Saving over the reference", percent(summary.saving), summary)]);
   const gate = panel("The gate", "It passes when the whole bar lies right of the red margin, which allows for a change in demand.", chart);

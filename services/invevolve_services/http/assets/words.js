@@ -93,6 +93,6 @@ export function costChart(results) {
 }
 
 export function gateRow(label, note, { saving, lower_bound, radius, shift_margin }) {
-  const bounds = radius > 0 && { saving, lower: lower_bound, upper: saving + radius, margin: shift_margin };
+  const bounds = radius > 0 && { saving, lower: lower_bound, upper: Math.min(saving + radius, 1), margin: shift_margin };
   return { label, note, ...bounds };
 }
