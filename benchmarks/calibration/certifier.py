@@ -21,7 +21,7 @@ from benchmarks.calibration.demands import (
 from invevolve.arrays import Floats, Ints
 from invevolve.cohort.calendar import CALENDARS
 from invevolve.cohort.terms import Terms
-from invevolve.epoch.tickets import UNTUNED_AMONG
+from invevolve.epoch.tickets import SIMPLE_AMONG
 from invevolve.gate.certifier import LocalCertifier
 from invevolve.gate.evidence import Entry, Evidence, Gate
 from invevolve.options import Period
@@ -43,9 +43,7 @@ def certified_share(
             scored_from=LEAD_IN,
             opening=setting.opening.select(rows),
             reference_orders=theirs.orders[rows, : window.periods],
-            entries=(
-                Entry("new", ours.orders[rows, : window.periods], chosen_among=UNTUNED_AMONG),
-            ),
+            entries=(Entry("new", ours.orders[rows, : window.periods], chosen_among=SIMPLE_AMONG),),
             gate=Gate(),
             shift_margins=np.zeros(1),
             held_out=True,

@@ -73,8 +73,7 @@ def test_held_out_days_never_reach_the_search():
     cohort, proposer = promoted(), Watched()
     first = run_epoch(cohort, SearchOptions(rounds=8), Seams(proposer)).result
     seen = proposer.requests[-1].cohort
-    tickets = [finalist.ticket for finalist in first.records[-1].contenders if finalist.ticket]
-    assert tickets and all(seen.history.date_of(seen.periods) <= ticket.since for ticket in tickets)
+    assert seen.history.date_of(seen.periods) <= first.records[-1].evidence_start
     demand = cohort.history.demand.copy()
     demand[:, seen.periods :] = demand[:, seen.periods :][::-1]
     second = run_epoch(changed(cohort, demand=demand), SearchOptions(rounds=8), Seams()).result
@@ -99,11 +98,11 @@ def test_the_incumbent_is_hidden_from_the_search_and_shown_to_the_gate():
 
 
 def test_a_shortfall_raises_the_next_margin():
-    cohort = promoted(days=220)
-    first = run_epoch(cohort.until(160), QUICK, Seams()).result
+    cohort = promoted(days=320)
+    first = run_epoch(cohort.until(260), QUICK, Seams()).result
     demand = cohort.history.demand.copy()
-    demand[:, 160:] = np.rint(
-        demand[:, :160].mean(axis=1, keepdims=True)
+    demand[:, 260:] = np.rint(
+        demand[:, :260].mean(axis=1, keepdims=True)
     )  # promotions stop working
 
     def margin(later):

@@ -22,10 +22,11 @@ def weekly(demand):
     return frame_of(replace(cohort, history=replace(cohort.history, period="week")))
 
 
-def test_a_rule_that_no_search_chose_is_judged_on_all_the_history(monkeypatch):
-    choose(monkeypatch, "untuned")
+@pytest.mark.parametrize("rule", ["untuned", "standard"])
+def test_a_rule_that_no_search_chose_is_judged_on_all_the_history(monkeypatch, rule):
+    choose(monkeypatch, rule)
     result = run_epoch(promoted(3, days=800), but(QUICK, reference=MINE), Seams()).result
-    assert result.basis.policy_id == "untuned" and result.basis.days > 770
+    assert result.basis.policy_id == rule and result.basis.days > 770
 
 
 def test_a_finalist_keeps_its_first_day_and_its_share_and_the_shares_stay_within_the_whole():
@@ -39,7 +40,7 @@ def test_a_finalist_keeps_its_first_day_and_its_share_and_the_shares_stay_within
     issued = list(filter(None, tickets.values()))
     assert len(issued) == result.records[-1].finalists_so_far == len({t.among for t in issued})
     assert min(ticket.since for ticket in issued) < result.records[-1].search_end
-    assert sum(1 / ticket.among for ticket in issued) < 2 / 3
+    assert sum(1 / ticket.among for ticket in issued) < 1 / 2
 
 
 def test_an_inconclusive_epoch_keeps_a_named_reference_and_otherwise_takes_a_simple_rule():

@@ -24,7 +24,7 @@ from tests.cohorts import COSTS, cohort_of, frame_of
 from tests.llm.searches import ROTA
 
 
-def rota(skus, days=160, seed=0):
+def rota(skus, days=260, seed=0):
     means = np.where(np.arange(days) % 10 < 5, 40, 8)
     return cohort_of(np.random.default_rng(seed).poisson(means, (skus, days)))
 
@@ -65,7 +65,7 @@ def test_an_entry_holds_code_and_provenance_and_nothing_of_the_sales(folder):
     assert 0 < stored.pop("saving") < 1 and 1 <= stored.pop("finalists") <= 6
     assert stored == {
         **{"format": 1, "proposer": "model", "period": "day"},
-        **{"first_day": "2024-01-01", "search_end": "2024-03-29", "last_day": "2024-06-08"},
+        **{"first_day": "2024-01-01", "search_end": "2024-05-23", "last_day": "2024-09-16"},
     }
 
 
@@ -102,7 +102,7 @@ def test_what_a_model_writes_after_seeing_a_seed_shares_its_bar(entry):
 
 def test_a_large_or_damaged_library_gives_a_few_valid_seeds(entry, tmp_path):
     many = [
-        replace(entry, source=ROTA.replace("5.0", f"{n}.5"), last_day=date(2024, 7, n))
+        replace(entry, source=ROTA.replace("5.0", f"{n}.5"), last_day=date(2024, 10, n))
         for n in range(1, 20)
     ]
     Library.open(tmp_path).add(many)
@@ -123,7 +123,7 @@ def test_a_cohort_is_not_seeded_with_its_own_entry(folder):
 
 def test_a_backtest_takes_no_entry_that_knew_its_days(folder):
     cohort = rota(skus=2, seed=1)
-    options = BacktestOptions(rounds=0, library=folder, start=cohort.history.date_of(155), **COSTS)
+    options = BacktestOptions(rounds=0, library=folder, start=cohort.history.date_of(255), **COSTS)
     summary, _ = jobs.backtest(frame_of(cohort), options, None, lambda _: nullcontext(Seams()))
     assert "Library entries left out as found on the backtest's days: 1" in summary["warnings"]
 

@@ -14,7 +14,7 @@ from invevolve.epoch.finalists import SIMPLE, UNTUNED, shortlisted
 from invevolve.epoch.reference import comparator, is_tuned, untuned_rule
 from invevolve.epoch.searching import run_search
 from invevolve.epoch.split import Split, hold_out, periods_to_certify
-from invevolve.epoch.tickets import UNTUNED_AMONG, Tickets
+from invevolve.epoch.tickets import SIMPLE_AMONG, Tickets
 from invevolve.epoch.walk import Refit, Walk, reference_fit, scenario_of, walk_forward
 from invevolve.gate import wording
 from invevolve.gate.certificate import Certificate
@@ -89,7 +89,7 @@ def decide_for_cohort(everyone: Cohort, context: Context, found: Shortlist | Non
         if its.ticket
     }
     fits = {
-        id: Refit(its.proposal, (its.ticket or its).values, starts[id])
+        id: Refit(its.proposal, its.ticket.values if its.ticket else {}, starts[id])
         for id, its in finalists.items()
     }
     walks = {id: Walk(fits[id], starts[id], found.untuned.orders) for id in fits if id != UNTUNED}
@@ -151,7 +151,7 @@ def _ticketed(found: Shortlist, tickets: Tickets) -> dict[str, Finalist]:
     finalists = dict(found.finalists)
     # The best tickets go to those that did best on the search days.
     for id in sorted(finalists, key=lambda id: scores.get(finalists[id].proposal.pair, np.inf)):
-        if id != UNTUNED:
+        if id not in SIMPLE:
             ticket = tickets.of(finalists[id].proposal, finalists[id].values, rivals.get(id, 1))
             finalists[id] = replace(finalists[id], ticket=ticket)
     return finalists
@@ -174,7 +174,7 @@ def _entries(
             id,
             replays[id].orders,
             fallback=id in SIMPLE and not context.reference,
-            chosen_among=finalist.ticket.among if finalist.ticket else UNTUNED_AMONG,
+            chosen_among=finalist.ticket.among if finalist.ticket else SIMPLE_AMONG,
             incumbent=finalist.incumbent,
             since=starts[id],
         )

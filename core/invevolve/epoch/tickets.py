@@ -1,6 +1,6 @@
 """How a cohort spends its error rate over its life, on however many finalists it will ever have.
 
-The untuned rule has a third of it. Every other finalist gets a ticket when it first comes up, and
+Each simple rule has a quarter of it. Every other finalist gets a ticket when it first comes up, and
 the tickets' shares add up to the rest.
 """
 
@@ -10,16 +10,16 @@ from datetime import date
 from invevolve.deployment.result import EpochRecord, Ticket
 from invevolve.replay.tuning import Proposal
 
-UNTUNED_AMONG = 3
+SIMPLE_AMONG = 4
 
 
 def among(number: int) -> int:
     """The ticket of that number gets one part in so many.
 
     >>> among(1), among(2), among(10), round(sum(1 / among(n) for n in range(1, 9999)), 3)
-    (3, 9, 165, 0.667)
+    (4, 12, 220, 0.5)
     """
-    return 3 * number * (number + 1) // 2
+    return 2 * number * (number + 1)
 
 
 class Tickets:

@@ -32,8 +32,8 @@ def outcome_in(evidence: Evidence, orders: Floats) -> Outcome:
 class Standing:
     """An entry in a `contest` of its own, on its own periods.
 
-    `recent` has its gains by SKU on the periods that all entries share. It `holds` unless it
-    misses the fill rate or is losing on those, whatever it gained in the years before.
+    `recent` has its gains by SKU on the last year's periods that all entries share. It `holds`
+    unless it misses the fill rate or is losing on those, whatever it gained in the years before.
     """
 
     entry: Entry
@@ -59,7 +59,8 @@ class Finals:
     def __init__(self, evidence: Evidence) -> None:
         self._evidence, self._gate = evidence, evidence.gate
         self._reference = outcome_in(evidence, evidence.reference_orders)
-        self.recent = self._contest(max((entry.since for entry in evidence.entries), default=0))
+        year_ago = evidence.window.stop - evidence.cohort.calendar.memory
+        self.recent = self._contest(max([year_ago, *(entry.since for entry in evidence.entries)]))
         self.standings = [self._standing(entry) for entry in evidence.entries]
         self.incumbent = next((s for s in self.standings if s.entry.incumbent), None)
 
@@ -68,9 +69,7 @@ class Finals:
         ranked = sorted(self.standings, key=lambda standing: standing is not self.incumbent)
         if self._gate.name == "none":
             return self._unbeaten(ranked)
-        passed = [
-            s for s in ranked if s.assessment.feasible[0] or (s is self.incumbent and s.holds)
-        ]
+        passed = [s for s in ranked if _passes(s) or (s is self.incumbent and s.holds)]
         served = (s for s in ranked if s.assessment.fill_rate[0] >= self._gate.min_fill_rate)
         unproven = [s for s in served if s.entry.fallback and s not in passed]
         first = [s for s in passed if s.entry.fallback or s is self.incumbent]
@@ -96,15 +95,17 @@ class Finals:
         return tuple(cohort.skus[row] for row in np.flatnonzero(against))
 
     def _unbeaten(self, ranked: Sequence[Standing | None]) -> Standing | None:
-        """Each must beat the best before it by more than luck, and an incumbent by enough.
+        """Each must beat the best before it by more than luck.
 
-        Against an incumbent that is enough for a fallback, since no search has flattered it.
+        To unseat an incumbent or give up a certificate, it must also save enough. Against an
+        incumbent that is all that a fallback needs, since no search has flattered it.
         """
         best, *others = ranked or [None]
         for other in others:
             lead, is_held = self.lead(other, best), best is not None and best is self.incumbent
             is_sure = lead.lower[0] > 0 or bool(is_held and other and other.entry.fallback)
-            if is_sure and lead.gain[0] > self.recent.min_improvement[0] * is_held:
+            is_costly = is_held or _passes(best) > _passes(other)
+            if is_sure and lead.gain[0] > self.recent.min_improvement[0] * is_costly:
                 best = other
         return best
 
@@ -135,6 +136,10 @@ class Finals:
         stock = own.mean(own.left, per_sku=False)
         assessment = Assessment(entry.id, False, saving, saving, passes, passes, fill_rate, stock)
         return Standing(entry, contest, assessment, blocks, recent, holds)
+
+
+def _passes(standing: Standing | None) -> bool:
+    return standing is not None and bool(standing.assessment.feasible[0])
 
 
 def _blocks(cohort: Cohort, policy: Outcome, reference: Outcome, block: int) -> Blocks:

@@ -14,8 +14,10 @@ from invevolve.arrays import Floats
 from invevolve.cohort.calendar import Calendar
 from invevolve.gate.radii import MIN_BLOCKS
 
-# By how much of the usual all SKUs sell more in the rare period that the bound allows for. These
-# were set by simulation; benchmarks/calibration checks them.
+# These were set by simulation; benchmarks/calibration checks them. Block means are only nearly
+# normal, so just a share of the error rate is spent, and the bad block has a spike and a bit.
+_SPENT, _SHOCKS = 0.5, 1.25
+# By how much of the usual all SKUs sell more in a spike.
 _LARGEST_SPIKE, _LEAST_SPIKE, _SPIKE_POWER = 4.0, 0.3, 1.5
 _PAIRS_ENOUGH = 12
 
@@ -62,16 +64,17 @@ class Blocks:
         is_paired = count - len(sizes) >= min(len(sizes), _PAIRS_ENOUGH)
         squares = ((means - (usual[strata] if is_paired else means.mean())) ** 2).sum()
         worth = len(sizes) ** 2 / (1 / sizes).sum()
+        shock = _SHOCKS * shock / length
         freedom = count - (len(sizes) if is_paired else 1)
-        return cls(usual.mean(), worth, squares, freedom, shock / length, length, block / length)
+        return cls(usual.mean(), worth, squares, freedom, shock, length, block / length)
 
     def lower(self, alpha: float) -> float:
         """
-        >>> round(Blocks(5.0, 20, 19.0, 19, 0.0, 7, 1).lower(0.025), 2)
+        >>> round(Blocks(5.0, 20, 19.0, 19, 0.0, 7, 1).lower(0.05), 2)
         4.23
         """
         count, prior = self.count, self.prior
-        ratio = (4 * alpha**2 * prior / (count + prior)) ** (1 / (self.freedom + 1))
+        ratio = ((2 * _SPENT * alpha) ** 2 * prior / (count + prior)) ** (1 / (self.freedom + 1))
         if count < MIN_BLOCKS or (room := (count + prior) * ratio - prior) <= 0:
             return -math.inf
         variance = (self.squares + self.shock**2) / count
@@ -100,9 +103,9 @@ class Blocks:
 def spike_in(demand: Floats, calendar: Calendar) -> float:
     """Any day may bring the largest. A week is the likelier to, the more the SKUs move together.
 
-    What they did at the same time of the last year is no surprise.
+    Half a year cannot show that they do not. What they did a year before is no surprise.
     """
-    if calendar.period == "day":
+    if calendar.period == "day" or demand.shape[1] < calendar.year / 2:
         return _LARGEST_SPIKE
     if demand.shape[1] >= 1.5 * calendar.year:
         demand = demand[:, calendar.year :] - demand[:, : -calendar.year]
