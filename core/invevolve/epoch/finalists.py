@@ -7,8 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from invevolve.deployment.result import Finalist
-from invevolve.epoch.searching import standard_rule
+from invevolve.epoch.searching import on_search_periods, standard_rule
 from invevolve.forecasters.choices import BLEND
+from invevolve.forecasters.signals import is_steady
 from invevolve.gate.evidence import INCUMBENT
 from invevolve.policy.policy import Policy
 from invevolve.replay.evaluator import Evaluator
@@ -38,8 +39,9 @@ def shortlisted(
     incumbent: Proposal | None,
 ) -> dict[str, Finalist]:
     """By id, the most preferred first: the simple rules, the search's best, and the incumbent."""
-    simple = {UNTUNED: untuned, STANDARD: standard_rule(evaluator.cohort)}
     cohort, periods = evaluator.cohort, evaluator.window(evaluator.cohort.periods).periods
+    steady = cohort.is_ageing and is_steady(on_search_periods(evaluator, search_end).cohort)
+    simple = {UNTUNED: untuned, STANDARD: standard_rule(cohort, steady)}
     if periods >= max(_AMPLE_CYCLES * cohort.horizon, AMPLE_SKU_PERIODS / len(cohort.skus)):
         simple = dict(reversed(simple.items()))
     if BLEND in evaluator.forecasts:

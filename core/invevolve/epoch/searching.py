@@ -18,13 +18,13 @@ from invevolve.search.feedback import Validation
 from invevolve.search.loop import SearchResult, search
 from invevolve.search.pool import Pool
 from invevolve.search.proposals import Scoring
-from invevolve.search.proposers.recipe import standard_recipe
+from invevolve.search.proposers.recipe import STEADY, standard_recipe
 from invevolve.search.proposers.rendering import render
 from invevolve.shop.scenario import Scenario
 
 
-def standard_rule(cohort: Cohort) -> Proposal:
-    recipe = standard_recipe(cohort)
+def standard_rule(cohort: Cohort, steady: bool = False) -> Proposal:
+    recipe = standard_recipe(cohort).changed(**(STEADY if steady else {}))
     return Proposal(render(recipe), "builtin", recipe.to_lineage())
 
 
