@@ -40,7 +40,7 @@ from invevolve.shop.ledger import total_costs
 from invevolve.shop.scenario import Scenario
 
 _FRESH_SERIES, _FRESH_DAYS = 1500, 156
-_SURVIVAL_START = 125
+_SURVIVAL_START = 280
 
 
 def up_to(level: int) -> str:
