@@ -42,7 +42,7 @@ def main() -> None:
         print(
             "\n| SKUs | Demand | Deployed | Gone in 3 weeks | 6 | 12 | Still in use, and losing |"
         )
-        for skus in COHORTS:
+        for skus in COHORTS[1:]:  # one SKU is seldom deployed at all
             for rise in (0.15, 0.4):
                 epochs.survival(skus, rise, args.trials // 6)
     allowed = stats.binom.ppf(0.975, args.trials, Gate().error_rate) / args.trials

@@ -107,7 +107,10 @@ SEEDS = (
 
 def standard_recipe(cohort: Cohort) -> Recipe:
     """Good on most data, so it stands in for the rule that has yet to be found."""
-    return _batched(SEEDS[0], cohort).suited_to(cohort, "curved", "calm")
+    # On few sales, a smoothed rule can meet a target by standing stock, and fail an empty shelf.
+    is_scant = len(cohort.skus) * min(cohort.periods, cohort.calendar.memory) < AMPLE_SKU_PERIODS
+    recipe = SEEDS[0].changed(target="plain") if is_scant and cohort.targets.any() else SEEDS[0]
+    return _batched(recipe, cohort).suited_to(cohort, "curved", "calm")
 
 
 def untuned_recipe(cohort: Cohort) -> Recipe:
