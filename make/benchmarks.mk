@@ -8,7 +8,7 @@ benchmark-savings: $(INSTALLED)
 	$(MODULE) benchmarks.savings
 
 benchmark-calibration: $(INSTALLED)
-	$(MODULE) benchmarks.calibration
+	$(MODULE) benchmarks.calibration $(OPTIONS)
 
 benchmark-shops: $(INSTALLED) out/sales.csv
 	$(MODULE) benchmarks.shops.perishables

@@ -329,7 +329,7 @@ class Certificate(_message.Message):
     def theory(self) -> Global___Theory: ...
     @_builtins.property
     def against_incumbent(self) -> Global___Bounds:
-        """The best other finalist's paired gain over the incumbent, and its standard error."""
+        """The best other finalist's paired gain over the incumbent."""
 
     def __init__(
         self,
