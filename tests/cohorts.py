@@ -105,9 +105,9 @@ def purchase_list(result, history, stock, skus=None, **options):
 
 
 def with_rota(table):
-    """Sales that are five times as high on five days in ten. No forecaster looks for that."""
+    """Sales with 100 more units on five days in ten. No forecaster looks for that."""
     days = (table["date"] - table["date"].min()).dt.days
-    return table.assign(demand=table["demand"] * (1 + 4 * (days % 10 < 5)))
+    return table.assign(demand=table["demand"] + 100 * (days % 10 < 5))
 
 
 def choose(monkeypatch, id):

@@ -102,7 +102,8 @@ def test_a_losing_policy_is_rolled_back_unprompted(invevolve, serve, tmp_path):
         sales, cohort = write_sales(tmp_path / "sales.csv", 0, 200), ["--cohort", "dairy"]
         search = ["--rounds", 1, "--gate", "none", "--every", 0, "--drift", 0]
         invevolve("submit", sales, *COSTS, *search, *cohort, "--wait")
-    invevolve("submit", write_sales(sales, 200, 235), *cohort, "--no-epoch")
+    assert invevolve("status", *cohort, "--json")["skus"][0]["policy_name"] == "Follow the rota"
+    invevolve("submit", write_sales(sales, 200, 249), *cohort, "--no-epoch")
     eventually(lambda: server.metric("invevolve_rollbacks_total", cause="automatic"))
     assert "rolled back: it was losing" in invevolve("status")
     assert {s["status"] for s in invevolve("status", *cohort, "--json")["skus"]} == {"reference"}
