@@ -10,7 +10,7 @@ import numpy as np
 from invevolve.arrays import Floats
 from invevolve.cohort import Cohort, Window
 from invevolve.cohort.buyer import Bought, Buyer
-from invevolve.cohort.forecast import PLAIN, FeatureModel, GroupSales, SharedModel, SkuModel
+from invevolve.cohort.forecast import PLAIN, FeatureModel, GroupSales, SkuModel
 from invevolve.cohort.history import SalesHistory
 from invevolve.cohort.supplier import updated
 from invevolve.cohort.terms import NO_TERMS, Terms
@@ -97,7 +97,7 @@ class Deployment:
 
         def frozen(name: str) -> Cohort:
             models = [sku.models.get(name, _FLAT) if sku else _FLAT for sku in found]
-            model = FeatureModel.from_skus(models, result.shared.get(name, SharedModel()))
+            model = FeatureModel.from_skus(models, result.shared_by(name))
             return resume(replace(cohort, models=(model,)), result.states, first)
 
         others = {name: frozen(name) for name in result.shared if name != PLAIN}

@@ -9,7 +9,7 @@ from functools import lru_cache, partial
 import numpy as np
 
 from invevolve.cohort.calendar import CALENDARS
-from invevolve.cohort.forecast import SharedModel, SkuModel
+from invevolve.cohort.forecast import SkuModel
 from invevolve.cohort.history import SalesHistory
 from invevolve.cohort.terms import service_z
 from invevolve.deployment.export_forecast import STOCK_OUT, SkuForecast, constant, copy_of
@@ -132,7 +132,7 @@ def _forecast_of(
         record = {feature: history.features[feature][row] for feature in model.effects}
         record[STOCK_OUT] = history.cut_short[row] * 1.0
     start = history.start if history else sku.first_date
-    shared, zs = result.shared.get(name, SharedModel()), QUANTILES | {SERVICE_QUANTILE: _z(sku)}
+    shared, zs = result.shared_by(name), QUANTILES | {SERVICE_QUANTILE: _z(sku)}
     scores = {key: float(shared.score_at(np.array(z))) for key, z in zs.items() if key in read}
     return SkuForecast(CALENDARS[result.period], start, model, shared, scores, record)
 

@@ -195,9 +195,12 @@ class EpochResult:
         certified = [sku for sku in self.skus if sku.status == "certified"]
         return certified or [sku for sku in self.skus if sku.switched]
 
+    def shared_by(self, forecaster: str) -> SharedModel:
+        return self.shared.get(forecaster, SharedModel())
+
     def draws_on(self, policy: FittedPolicy, member: str) -> bool:
         """Whether that forecaster has a share in the policy's forecast."""
-        return bool(self.shared.get(policy.forecaster, SharedModel()).members.get(member))
+        return bool(self.shared_by(policy.forecaster).members.get(member))
 
     @property
     def has_generated_code(self) -> bool:

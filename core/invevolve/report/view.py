@@ -177,7 +177,7 @@ def _policy(result: EpochResult, source: str, proposer: str, forecaster: str) ->
         "explanation": text,
         "source": source,
         "proposer": proposer,
-        "forecaster": describe(result.shared[forecaster]) if reads_forecast(policy) else None,
+        "forecaster": describe(result.shared_by(forecaster)) if reads_forecast(policy) else None,
     }
 
 

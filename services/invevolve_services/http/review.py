@@ -68,5 +68,5 @@ def _text(fitted: FittedPolicy, result: EpochResult) -> pb.PolicyText:
         description=storable(policy.description),
         proposer=fitted.proposer,
         values=fitted.values,
-        forecaster=describe(result.shared[fitted.forecaster]) if reads_forecast(policy) else "",
+        forecaster=describe(result.shared_by(fitted.forecaster)) if reads_forecast(policy) else "",
     )
