@@ -12,10 +12,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from benchmarks.forecasting import cases
 from benchmarks.grocery import COSTS, PLANS
+from benchmarks.shops.closed_loop import FRESH, LATE
+from benchmarks.shops.store import World
 from invevolve.cohort import Cohort
+from invevolve.cohort.history import SalesHistory
 from invevolve.epoch.cohort import build_cohort
 from invevolve.epoch.run import run_epoch
 from invevolve.epoch.searching import best_forecaster, on_search_periods
@@ -36,22 +40,51 @@ ROUNDS = 60
 Problem = tuple[Cohort, dict[str, Any]]
 
 
-def _grocery(shares: tuple[float, float]) -> Problem:
-    options = {**COSTS, "known_ahead": PLANS}
-    return build_cohort(
-        read_sales(complete_journey.load(shares)), EpochOptions.among(options)
-    ), options
+def _problem(history: SalesHistory, **options: Any) -> Problem:
+    return build_cohort(history, EpochOptions.among(options)), options
+
+
+def _grocery(shares: tuple[float, float] = (0.8, np.inf), **terms: Any) -> Problem:
+    return _problem(read_sales(complete_journey.load(shares)), **COSTS | terms, known_ahead=PLANS)
 
 
 def _before_its_backtest(case: cases.Case, start: int | None = None) -> Problem:
     sales, reading = case.tables(case.start) if case.flags is not None else (case.sales[:start], {})
-    return build_cohort(
-        read_sales(sales, ReadOptions(**reading)), EpochOptions.among(case.options)
-    ), case.options
+    return _problem(read_sales(sales, ReadOptions(**reading)), **case.options)
+
+
+def _late(data: Path) -> Problem:
+    """Groceries from four suppliers, who range from punctual to three days late."""
+    truth = read_sales(table := complete_journey.load())
+    world = World.of(truth, LATE, late=True)
+    receipts = world.receipts(world.steady_lines(truth.periods), truth.periods)
+    history = read_sales(table, ReadOptions(items=world.items(), receipts=receipts))
+    return _problem(history, **vars(LATE), known_ahead=PLANS)
+
+
+def _fresh(data: Path) -> Problem:
+    history = read_sales(cases.bakery(data).sales[:855])
+    return _problem(history, **vars(FRESH), holidays="DE-BY")
+
+
+def _supplier(data: Path) -> Problem:
+    """Groceries from four suppliers, each with its freight and a minimum."""
+    table, names = complete_journey.load(), [f"supplier {number}" for number in range(4)]
+    items = pd.DataFrame({"sku": table.sku.unique(), "unit_cost": 2.0})
+    items["supplier"] = np.resize(names, len(items))
+    suppliers = pd.DataFrame({"supplier": names, "order_cost": [10, 25, 60, 150], "min_value": 400})
+    history = read_sales(table, ReadOptions(items=items, suppliers=suppliers))
+    return _problem(history, lead_time=3, holding_cost=0.01, lost_sale_cost=0.5, known_ahead=PLANS)
 
 
 COHORTS: dict[str, Callable[[Path], Problem]] = {
-    "grocery": lambda _: _grocery((0.8, np.inf)),
+    "late": _late,
+    "fresh": _fresh,
+    "supplier": _supplier,
+    "promoted": lambda _: _grocery(),
+    "order-cost": lambda _: _grocery(
+        lead_time=3, holding_cost=0.05, lost_sale_cost=2, order_cost=20
+    ),
     "slow-grocery": lambda _: _grocery((0.6, 0.8)),
     "bakery": lambda data: _before_its_backtest(cases.bakery(data), 855),
     "restaurant": lambda data: _before_its_backtest(cases.restaurant(data)),

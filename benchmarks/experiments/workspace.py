@@ -15,7 +15,7 @@ from invevolve.epoch.reference import BASELINE_POOL
 from invevolve.epoch.run import run_epoch
 from invevolve.epoch.settings import Seams
 from invevolve.forecasters.choices import fit_forecasters
-from invevolve.forecasters.groups import group_numbers, group_sales
+from invevolve.forecasters.groups import with_groups
 from invevolve.gate.evidence import Gate
 from invevolve.options import SearchOptions
 from invevolve.replay.evaluator import Evaluator
@@ -36,15 +36,12 @@ class HeldBack:
 
     @cached_property
     def _whole(self) -> Cohort:
-        history = self.cohort.history
-        return replace(
-            self.cohort, groups=group_sales(history, group_numbers(history), history.skus)
-        )
+        return with_groups(self.cohort)
 
     @cached_property
     def _forecasts(self) -> dict[str, Cohort]:
         past = self._whole.until(self.cohort.periods - UNSEEN_DAYS)
-        return fit_forecasters(past, holidays=None).cohorts
+        return fit_forecasters(past).cohorts
 
     @property
     def past(self) -> Cohort:

@@ -7,6 +7,7 @@ quantile, and then the share at or below it. Spans with an empty shelf are left 
 """
 
 import argparse
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -22,7 +23,10 @@ from invevolve.stockouts.true_demand import with_true_demand
 def coverage(case: Case) -> list[str]:
     options = EpochOptions.among(case.options)
     cohort, _ = with_true_demand(build_cohort(case.history(), options), infer=False)
-    cohort, history = fit_forecasters(cohort, options.holidays).cohorts["plain"], cohort.history
+    cohort, history = (
+        fit_forecasters(replace(cohort, holidays=options.holidays)).cohorts["plain"],
+        cohort.history,
+    )
     empty = history.cut_short & ~history.shelf.closed if history.shelf else history.cut_short
     demand, unseen = (
         np.lib.stride_tricks.sliding_window_view(table, cohort.horizon, 1).sum(2)[:, case.start :]

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from invevolve.cohort import Cohort, Window
+from invevolve.cohort.forecast import PLAIN
 from invevolve.cohort.history import SalesHistory
 from invevolve.cohort.terms import NO_TERMS
 from invevolve.deployment import folder
@@ -25,7 +26,7 @@ from invevolve.epoch.run import run_epoch
 from invevolve.epoch.settings import Progress, Seams, check_search, no_progress
 from invevolve.errors import InputError
 from invevolve.files import replace_file
-from invevolve.forecasters.groups import group_numbers, group_sales
+from invevolve.forecasters.groups import with_groups
 from invevolve.forecasters.white_box import with_models
 from invevolve.options import (
     BacktestOptions,
@@ -41,9 +42,10 @@ from invevolve.orders.desk import Desk
 from invevolve.orders.plan import Plan
 from invevolve.orders.purchase_list import PurchaseList
 from invevolve.policy.policy import Policy
-from invevolve.replay.inputs import GROUP_DEMAND, reads_forecast
+from invevolve.replay.evaluator import Evaluator
+from invevolve.replay.inputs import reads_forecast, reads_groups
 from invevolve.replay.runner import LocalRunner
-from invevolve.replay.trials import Trial
+from invevolve.replay.tuning import Group, Proposal
 from invevolve.report.page import render
 from invevolve.report.summaries import backtest_summary, epoch_summary, ledger_table
 from invevolve.report.view import backtest_view, epoch_view
@@ -90,15 +92,15 @@ def simulate(
     cohort = replace(cohort, buying=buying_for(cohort))
     if reads_forecast(policy) or cohort.is_stepped:
         cohort = with_models(cohort)
-    if policy.reads(GROUP_DEMAND):
-        groups = group_sales(cohort.history, group_numbers(cohort.history), cohort.skus)
-        cohort = replace(cohort, groups=groups)
+    if reads_groups(policy):
+        cohort = with_groups(cohort)
     history, rows, window = cohort.history, cohort.rows, Window(0, cohort.periods)
     opening = Stock.empty(len(rows))
+    evaluator = Evaluator(cohort, LocalRunner())
+    rule = evaluator.paired(Proposal(policy.source, "user"), PLAIN)
     values = {name: np.full(len(rows), float(value)) for name, value in parameters.items()}
-    (replay,) = LocalRunner().run(
-        cohort, [Trial(policy.source, rows, window, opening, values=values)]
-    )
+    group = Group(rule.source, rule.forecaster, rows, values)
+    replay = evaluator.by_runner([group], window, opening)
     if len(replay.failures) == len(rows):
         missing = [p.name for p in policy.parameters if p.name not in parameters]
         hint = f"; give --param for {', '.join(missing)}" if missing else ""

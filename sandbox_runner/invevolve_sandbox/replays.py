@@ -33,10 +33,11 @@ def send_replays(channel: Channel, replays: Sequence[Replay]) -> None:
 
 
 def receive_replays(channel: Channel, trials: Sequence[Trial]) -> list[Replay]:
-    return [_receive(channel, len(trial.rows), trial.window.periods) for trial in trials]
+    return [_receive(channel, trial) for trial in trials]
 
 
-def _receive(channel: Channel, rows: int, periods: int) -> Replay:
+def _receive(channel: Channel, trial: Trial) -> Replay:
+    rows, periods = len(trial.rows), trial.window.periods
     header = channel.receive_bytes((rows + _MAX_PARAMETERS + 1) * _MAX_ENTRY_BYTES)
     try:
         names, failed, interpreted = json.loads(header)
@@ -53,7 +54,7 @@ def _receive(channel: Channel, rows: int, periods: int) -> Replay:
         raise MalformedReplayError("its arrays are the wrong size")
     numbers: Floats = np.frombuffer(body, _FLOAT)
     orders = numbers[: rows * periods].reshape(rows, periods)
-    if not np.isfinite(numbers).all() or (orders < 0).any():
+    if not np.isfinite(numbers).all() or (not trial.term and (orders < 0).any()):
         raise MalformedReplayError("it holds a negative order or a number that is not finite")
     values = dict(zip(names, numbers[rows * periods :].reshape(len(names), rows), strict=True))
     orders[list(failures)] = 0

@@ -11,7 +11,7 @@ import pytest
 
 from invevolve.cohort import Window
 from invevolve.deployment.deployment import Deployment
-from invevolve.deployment.export import export
+from invevolve.deployment.export import Records, export
 from invevolve.epoch.run import run_epoch
 from invevolve.epoch.settings import Seams
 from invevolve.options import SearchOptions
@@ -44,7 +44,7 @@ class Exported:
         epoch = run_epoch(past, SearchOptions(rounds=2, **settings), Seams())
         proposal = epoch.evaluator.paired(Proposal(source, "user"), forecaster)
         fitted = epoch.evaluator.tune(proposal, past.periods).fitted(0)
-        model = epoch.evaluator.under(fitted.forecaster).models[-1]
+        model = epoch.evaluator.seen_by(fitted).models[-1]
         skus = tuple(
             replace(
                 sku,
@@ -59,7 +59,7 @@ class Exported:
         self.deployment = Deployment(result, self.cohort.history, LocalRunner())
         sku, history = replace(skus[0], sku=name or skus[0].sku), past.history
         history = replace(history, skus=(sku.sku, *history.skus[1:]))
-        self.text = export(result, sku, fitted, sku.sku, history)
+        self.text = export(result, sku, fitted, sku.sku, Records(result, history))
         exec(self.text, module := {})
         self.order = module["get_order_quantity"]
 

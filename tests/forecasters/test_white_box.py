@@ -19,7 +19,7 @@ def changed(cohort, **fields):
 
 
 def today(cohort, holidays=None, name="forecast"):
-    cohort = with_models(with_true_demand(cohort, infer=False)[0], holidays)
+    cohort = with_models(replace(with_true_demand(cohort, infer=False)[0], holidays=holidays))
     return getattr(signals_of(cohort), name).known(np.array([cohort.periods]), cohort.horizon)[:, 0]
 
 

@@ -77,7 +77,7 @@ def candidate(source, score, proposer="baseline", round=0, lineage=""):
 def request_for(cohort=None, extra=(), **fields):
     cohort = cohort or promoted_cohort()
     pool = [candidate(source, 20.0 + rank) for rank, source in enumerate(BASELINES.values())]
-    defaults = {"round": 1, "rounds_left": 1, "seed": 0, "reference_cost": 20.0, "champion": None}
+    defaults = {"round": 1, "rounds_left": 1, "seed": 0, "champion": None}
     return ProposalRequest(
         cohort, Window(20, cohort.periods), pool=(*pool, *extra), **{**defaults, **fields}
     )

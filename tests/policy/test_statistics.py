@@ -8,11 +8,11 @@ import pytest
 
 from invevolve.cohort import Window
 from invevolve.deployment.deployment import Deployment
-from invevolve.deployment.export import export
+from invevolve.deployment.export import Records, export
 from invevolve.epoch.run import run_epoch
 from invevolve.epoch.settings import Seams
 from invevolve.errors import PolicyError
-from invevolve.forecasters.groups import group_numbers, group_sales
+from invevolve.forecasters.groups import group_numbers, with_groups
 from invevolve.forecasters.white_box import with_models
 from invevolve.options import SearchOptions
 from invevolve.policy.policy import Policy
@@ -58,8 +58,7 @@ return {
 
 
 def prepared(cohort):
-    groups = group_sales(cohort.history, group_numbers(cohort.history), cohort.skus)
-    return with_models(replace(cohort, groups=groups))
+    return with_models(with_groups(cohort))
 
 
 def in_two_aisles(cohort):
@@ -194,7 +193,7 @@ def test_the_exported_file_and_a_single_skus_order_agree_with_the_epoch(deployed
     expected = epoch.evaluator.replay(everyone, today, Stock.empty(16)).orders[row, 0]
     bare = replace(history, items={})
     assert order_today(epoch.result, bare, {sku.sku: sku.terms}) == ([expected], {})
-    text = export(epoch.result, sku, sku.reference, "", history)
+    text = export(epoch.result, sku, sku.reference, "", Records(epoch.result, history))
     assert "- past_group_demand: as the rule" in text and "- sold:" not in text
     (path := tmp_path / "policy.py").write_text(text)
     order = runpy.run_path(str(path))["get_order_quantity"]

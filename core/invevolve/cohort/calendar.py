@@ -48,6 +48,11 @@ class Calendar:
         """The periods that a policy is tuned on: a year's, or three years of months."""
         return max(self.year, 36)
 
+    @property
+    def long_cover(self) -> int:
+        """The periods after the lead time that `long_forecast` covers."""
+        return self.periods(28, least=3)
+
     def cadence(self, every: int | None) -> int:
         """The periods between epochs: about a month's, unless they are given."""
         return self.periods(30) if every is None else every

@@ -12,8 +12,8 @@ from invevolve.arrays import Floats, Ints
 from invevolve.cohort.buyer import LONGEST_COVER_DAYS, calendar_of
 from invevolve.cohort.buying import Buying
 from invevolve.cohort.calendar import Calendar
-from invevolve.cohort.forecast import FeatureModel, GroupSales, Means
-from invevolve.cohort.history import SalesHistory
+from invevolve.cohort.forecast import FeatureModel, GroupSales, Means, TermValues
+from invevolve.cohort.history import SalesHistory, continued
 from invevolve.cohort.supply import SupplyForecast
 from invevolve.cohort.terms import NO_TERMS, REQUIRED_TERMS, Terms, service_z
 from invevolve.errors import InputError
@@ -42,7 +42,7 @@ class Cohort:
     there are any, take the place of the forecast that those models would give. `groups`,
     `supply` and `buying` are worked out on the whole cohort, so that a part of it still sees the
     same. Without `supply` every order comes as promised, and without `buying` each SKU is bought
-    alone on its order days.
+    alone on its order days. `holidays` are those that the models were fitted with.
     """
 
     history: SalesHistory
@@ -53,6 +53,8 @@ class Cohort:
     groups: GroupSales | None = None
     supply: SupplyForecast | None = None
     buying: Buying | None = None
+    holidays: str | None = None
+    term_values: TermValues | None = None
 
     @classmethod
     def build(
@@ -117,6 +119,16 @@ class Cohort:
             distinct, chosen = self.distinct_terms
             self._term_columns[name] = np.array([getattr(t, name) for t in distinct], float)[chosen]
         return self._term_columns[name]
+
+    @property
+    def regressors(self) -> tuple[str, ...]:
+        """The plans and the forecast terms, each of which may have an effect."""
+        return (*self.known_ahead, *(self.term_values.tables if self.term_values else ()))
+
+    def regressor(self, name: str, stop: int) -> Floats:
+        if self.term_values and name in self.term_values.tables:
+            return continued(self.term_values.tables[name], stop, self.calendar)
+        return self.history.feature(name, stop)
 
     @cached_property
     def lead_times(self) -> Ints:
@@ -195,6 +207,7 @@ class Cohort:
             groups=self.groups and self.groups.select(rows),
             supply=self.supply and self.supply.select(rows),
             buying=self.buying and self.buying.select(rows),
+            term_values=self.term_values and self.term_values.select(rows),
         )
 
     def with_terms_of(self, period: int) -> Self:
@@ -212,17 +225,21 @@ class Cohort:
         """What was known before `period` began: earlier sales, and plans as far as orders look."""
         cycle = self.calendar.periods(LONGEST_COVER_DAYS) * bool(self.history.suppliers)
         ahead = self.reach if self.buying else self.reach + cycle
+        ahead = max(ahead, int(self.lead_times.max()) + self.calendar.long_cover)
         features = {
             name: values[:, : period + ahead if name in self.known_ahead else period]
             for name, values in self.history.features.items()
         }
         past = replace(self.history.before(period), features=features)
-        models = tuple(model for model in self.models if model.day <= period)
-        means = self.means and self.means.until(period)
-        groups = self.groups and self.groups.until(period)
-        supply = self.supply and self.supply.until(past, self.lead_times)
-        buying = self.buying and self.buying.until(period)
-        return type(self)(past, self.terms, self.known_ahead, models, means, groups, supply, buying)
+        return replace(
+            self,
+            history=past,
+            models=tuple(model for model in self.models if model.day <= period),
+            means=self.means and self.means.until(period),
+            groups=self.groups and self.groups.until(period, ahead),
+            supply=self.supply and self.supply.until(past, self.lead_times),
+            buying=self.buying and self.buying.until(period),
+        )
 
 
 def planned_features(history: SalesHistory, known_ahead: Sequence[str]) -> tuple[str, ...]:

@@ -11,6 +11,9 @@ from invevolve.arrays import Floats, Ints, table_of
 
 PLAIN = "plain"
 """The white-box forecast, which every cohort has."""
+TERM = "term:"
+"""Begins the name of a forecast term's effect, which no feature's can."""
+
 NORMAL_SCORES = (-2.054, -1.282, -0.674, 0.0, 0.674, 1.282, 2.054)
 """The standard normal's quantiles at 2%, 10%, 25%, 50%, 75%, 90% and 98%."""
 
@@ -38,7 +41,8 @@ class SharedModel:
     `demand_as_it_is` neither caps spikes nor skips launches and stock-outs.
 
     `members` has the share of each other forecaster that is blended in. `scores` are the quantiles
-    of past errors, standardised, that stand where a normal law has `NORMAL_SCORES`.
+    of past errors, standardised, that stand where a normal law has `NORMAL_SCORES`. `terms` names
+    a policy's own forecast terms.
     """
 
     fast_weight: float = 0.0
@@ -51,6 +55,7 @@ class SharedModel:
     demand_as_it_is: bool = False
     members: Mapping[str, float] = field(default_factory=dict)
     scores: tuple[float, ...] = ()
+    terms: tuple[str, ...] = ()
 
     def score_at(self, z: Floats) -> Floats:
         """The score that is as rare as a normal `z`. Past the last known, it grows in step.
@@ -71,6 +76,7 @@ class SkuModel:
     effects: Mapping[str, tuple[float, float, float, float]] = field(default_factory=dict)
     season: tuple[float, ...] = ()
     events: Mapping[str, float] = field(default_factory=dict)
+    described: Mapping[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +84,7 @@ class FeatureModel:
     """Multipliers of demand, a row per SKU, fitted on the periods before `period`.
 
     `weekday` starts with Monday, and `season` has a column per week or month of the year.
+    `described` is what forecast terms were told of each item, so that they need no item table.
     """
 
     day: int
@@ -86,6 +93,7 @@ class FeatureModel:
     season: Floats | None = None
     events: Mapping[str, Floats] = field(default_factory=dict)
     shared: SharedModel = field(default_factory=SharedModel)
+    described: Mapping[str, Floats] = field(default_factory=dict)
 
     def select(self, rows: Ints) -> Self:
         return replace(
@@ -97,6 +105,7 @@ class FeatureModel:
             },
             season=None if self.season is None else self.season[rows],
             events={name: lifts[rows] for name, lifts in self.events.items()},
+            described={name: flags[rows] for name, flags in self.described.items()},
         )
 
     def by_sku(self) -> list[SkuModel]:
@@ -108,6 +117,7 @@ class FeatureModel:
                 {name: tuple(table[row]) for name, table in effects.items()},
                 () if self.season is None else tuple(self.season[row].tolist()),
                 {name: lifts[row] for name, lifts in events.items()},
+                {name: flags.item(row) for name, flags in self.described.items()},
             )
             for row, weekday in enumerate(self.weekday.tolist())
         ]
@@ -119,28 +129,51 @@ class FeatureModel:
             name: Effect(*np.array([model.effects.get(name, (0.0,) * 4) for model in models]).T)
             for name in dict.fromkeys(name for model in models for name in model.effects)
         }
-        events = {
-            name: np.array([model.events.get(name, 1.0) for model in models])
-            for name in dict.fromkeys(name for model in models for name in model.events)
-        }
+        events = _columns([model.events for model in models], 1.0)
+        described = _columns([model.described for model in models], 0.0)
         slots = max(len(model.season) for model in models)
         season = np.array([model.season or (1.0,) * slots for model in models]) if slots else None
-        return cls(0, np.array([m.weekday for m in models]), effects, season, events, shared)
+        weekday = np.array([model.weekday for model in models])
+        return cls(0, weekday, effects, season, events, shared, described)
+
+
+def _columns(rows: Sequence[Mapping[str, float]], default: float) -> dict[str, Floats]:
+    names = dict.fromkeys(name for row in rows for name in row)
+    return {name: np.array([row.get(name, default) for row in rows]) for name in names}
 
 
 @dataclass(frozen=True, eq=False)
 class GroupSales:
-    """`demand` has a row per group, with its SKUs' mean; `members` has each SKU's row in it."""
+    """`demand` has a row per group, with its SKUs' mean; `members` has each SKU's row in it.
+
+    `plans` has the like for each feature that is known ahead.
+    """
 
     members: Ints
     demand: Floats
+    plans: Mapping[str, Floats] = field(default_factory=dict)
 
     def select(self, rows: Ints) -> Self:
         kept, members = np.unique(self.members[rows], return_inverse=True)
-        return type(self)(members, self.demand[kept])
+        return type(self)(members, self.demand[kept], {n: t[kept] for n, t in self.plans.items()})
 
-    def until(self, period: int) -> Self:
-        return replace(self, demand=self.demand[:, :period])
+    def until(self, period: int, ahead: int) -> Self:
+        plans = {name: table[:, : period + ahead] for name, table in self.plans.items()}
+        return replace(self, demand=self.demand[:, :period], plans=plans)
+
+
+@dataclass(frozen=True, eq=False)
+class TermValues:
+    """What a policy's forecast terms gave, by their effects' names, and why they failed on a SKU.
+
+    A table runs past today, and no period's value knows more than the first order that looks at it.
+    """
+
+    tables: Mapping[str, Floats]
+    failures: Mapping[str, str] = field(default_factory=dict)
+
+    def select(self, rows: Ints | slice) -> Self:
+        return replace(self, tables={name: table[rows] for name, table in self.tables.items()})
 
 
 @dataclass(frozen=True, eq=False)

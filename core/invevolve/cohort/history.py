@@ -19,6 +19,14 @@ USUAL_DAYS = 91
 """The days whose median stands in for a value that is not known."""
 
 
+def continued(values: Floats, stop: int, calendar: Calendar) -> Floats:
+    """A table up to period `stop`, with its recent median where it has ended."""
+    if (missing := stop - values.shape[1]) <= 0:
+        return values[:, :stop]
+    usual = np.median(values[:, -calendar.periods(USUAL_DAYS) :], axis=1, keepdims=True)
+    return np.hstack([values, np.repeat(usual, missing, axis=1)])
+
+
 @dataclass(frozen=True)
 class Note:
     """Free text attached to one SKU on one day, such as an event."""
@@ -199,12 +207,7 @@ class SalesHistory:
 
     def feature(self, name: str, stop: int) -> Floats:
         """A feature's values up to period `stop`; where the plan has ended, its recent median."""
-        values = self.features[name]
-        missing = stop - values.shape[1]
-        if missing <= 0:
-            return values[:, :stop]
-        usual = np.median(values[:, -self.calendar.periods(USUAL_DAYS) :], axis=1, keepdims=True)
-        return np.hstack([values, np.repeat(usual, missing, axis=1)])
+        return continued(self.features[name], stop, self.calendar)
 
     def with_skus(self, skus: Sequence[str]) -> Self:
         """With an empty row for each of them that has none."""

@@ -17,14 +17,13 @@ from invevolve.cohort.terms import NO_TERMS, Terms
 from invevolve.deployment.result import EpochResult
 from invevolve.errors import InputError
 from invevolve.forecasters.choices import resume
-from invevolve.forecasters.groups import group_sales
 from invevolve.forecasters.multipliers import multipliers_of
 from invevolve.forecasters.signals import signals_of
 from invevolve.forecasters.supply import Suppliers
 from invevolve.policy.baselines import BASELINES
 from invevolve.policy.policy import Policy
 from invevolve.replay.evaluator import Evaluator
-from invevolve.replay.inputs import GROUP_DEMAND
+from invevolve.replay.inputs import reads_groups
 from invevolve.replay.stepping import step_through
 from invevolve.replay.trials import PolicyRunner
 from invevolve.replay.tuning import FittedPolicy, SkuPolicies, groups_of
@@ -129,9 +128,8 @@ class Deployment:
         today, groups = self.cohort.periods, list(groups_of(policies))
         near = self.evaluator.expected(groups, today)
         means, variances = np.zeros((2, len(policies), max(periods - self.cohort.reach, 0)))
-        for name in {group.forecaster for group in groups if means.size}:
-            cohort = self.evaluator.under(name)
-            rows = np.concatenate([group.rows for group in groups if group.forecaster == name])
+        for cohort, its in self.evaluator.by_forecast(groups if means.size else []):
+            rows = np.concatenate([group.rows for group in its])
             level, noise = (signals_of(cohort).running[n][rows, -1:] for n in ("level", "noise"))
             lifts = multipliers_of(cohort, cohort.models[-1], today + periods, today + cohort.reach)
             means[rows] = level * lifts[rows]
@@ -210,11 +208,11 @@ def buyer_of(
 
 
 def _groups(result: EpochResult, sales: SalesHistory, skus: Sequence[str]) -> GroupSales | None:
-    """The epoch's own groups, whatever the item table says now. Only if a policy reads them."""
+    """Only if a policy reads them."""
     sources = {p.source for sku in result.skus for p in (sku.deployed, sku.reference) if p}
-    if not any(Policy.parse(source).reads(GROUP_DEMAND) for source in sources):
+    if not any(reads_groups(Policy.parse(source)) for source in sources):
         return None
-    return group_sales(sales, {s.sku: s.group for s in result.skus if s.deployed}, skus)
+    return result.groups_in(sales, skus)
 
 
 def _untuned(terms: Terms) -> FittedPolicy:

@@ -4,19 +4,23 @@ import ast
 import math
 import re
 import textwrap
+from dataclasses import replace
 from functools import lru_cache, partial
 
 import numpy as np
 
+from invevolve.arrays import Floats
 from invevolve.cohort.calendar import CALENDARS
-from invevolve.cohort.forecast import SkuModel
+from invevolve.cohort.forecast import TERM, SkuModel
 from invevolve.cohort.history import SalesHistory
 from invevolve.cohort.terms import service_z
 from invevolve.deployment.export_forecast import STOCK_OUT, SkuForecast, constant, copy_of
 from invevolve.deployment.export_shop import SkuShop
+from invevolve.deployment.export_terms import SkuTerms
 from invevolve.deployment.result import EpochResult, SkuResult
 from invevolve.forecasters.choices import describe
 from invevolve.forecasters.signals import QUANTILES, SERVICE_QUANTILE
+from invevolve.forecasters.term_inputs import GROUP, series_of
 from invevolve.policy.baselines import SIGNATURE
 from invevolve.policy.parameters import TABLES, table_of
 from invevolve.policy.policy import Policy
@@ -55,21 +59,38 @@ def @follow_statistics(demand_history, lead_time, inputs, terms):
 '''
 
 
+class Records:
+    """What was known of each SKU at an epoch. A table is worked out once for all its files."""
+
+    def __init__(self, result: EpochResult, history: SalesHistory) -> None:
+        self.start, self._result, self._history = history.start, result, history
+        self._tables: dict[str, Floats] = {}
+
+    def of(self, sku: str, name: str) -> Floats:
+        result, history = self._result, self._history
+        if name == STOCK_OUT:
+            return history.cut_short[history.row_of[sku]] * 1.0
+        if name not in self._tables:
+            groups = result.groups_in(history, history.skus) if GROUP in name else None
+            self._tables[name] = series_of(name, history, result.known_ahead, groups)
+        return self._tables[name][history.row_of[sku]]
+
+
 def export(
     result: EpochResult,
     sku: SkuResult,
     fitted: FittedPolicy,
     note: str,
-    history: SalesHistory | None = None,
+    records: Records | None = None,
 ) -> str:
     """The file's text. The SKU's name and `note` appear only as string literals.
 
-    With the epoch's `history`, the file records the plans and stock-outs that were known.
+    With `records`, the file has the plans and stock-outs that were known.
     """
     policy, terms = Policy.parse(fitted.source), sku.terms
     read = {name for name in inputs.FORECASTS if policy.reads(name)}
     read -= {*fitted.values, *policy.statistics}
-    forecast = _forecast_of(result, sku, fitted, read, history)
+    forecast = _forecast_of(result, sku, fitted, read, records)
     shop = SkuShop(policy, terms, result.suppliers.get(sku.supplier), sku.cycle)
     entry = _Entry(policy, fitted, shop, forecast, read)
     taken, unused, named = _names_in(policy), partial(_unused, policy), partial(_named, policy)
@@ -123,18 +144,28 @@ def _forecast_of(
     sku: SkuResult,
     fitted: FittedPolicy,
     read: set[str],
-    history: SalesHistory | None,
+    records: Records | None,
 ) -> SkuForecast:
-    name, record = fitted.forecaster, {}
-    model = sku.models.get(name, SkuModel())
-    if history:
-        row = history.row_of[sku.sku]
-        record = {feature: history.features[feature][row] for feature in model.effects}
-        record[STOCK_OUT] = history.cut_short[row] * 1.0
-    start = history.start if history else sku.first_date
-    shared, zs = result.shared_by(name), QUANTILES | {SERVICE_QUANTILE: _z(sku)}
+    calendar, model = CALENDARS[result.period], sku.models.get(fitted.forecaster, SkuModel())
+    shared, zs = result.shared_by(fitted.forecaster), QUANTILES | {SERVICE_QUANTILE: _z(sku)}
     scores = {key: float(shared.score_at(np.array(z))) for key, z in zs.items() if key in read}
-    return SkuForecast(CALENDARS[result.period], start, model, shared, scores, record)
+    policy, lead_time = Policy.parse(fitted.source), sku.terms.lead_time
+    long = (lead_time + calendar.long_cover) * policy.reads(inputs.LONG_FORECAST)
+    notice = max(
+        lead_time + result.longest_cover if result.longest_cover else sku.terms.horizon, long
+    )
+    terms = tuple(term for term in policy.forecast_terms if TERM + term.name in model.effects)
+    own, start = (
+        SkuTerms(terms, result.known_ahead, notice),
+        records.start if records else sku.first_date,
+    )
+    forecast = SkuForecast(calendar, start, model, shared, scores, own, long)
+    names = [*forecast.series, STOCK_OUT]
+    return (
+        replace(forecast, record={n: records.of(sku.sku, n) for n in names})
+        if records
+        else forecast
+    )
 
 
 def _z(sku: SkuResult) -> float:

@@ -13,11 +13,13 @@ import numpy as np
 
 from invevolve.arrays import Floats
 from invevolve.cohort.calendar import Calendar
-from invevolve.cohort.forecast import SharedModel, SkuModel
+from invevolve.cohort.forecast import TERM, SharedModel, SkuModel
 from invevolve.cohort.history import USUAL_DAYS
+from invevolve.deployment.export_terms import YEAR_BEFORE, SkuTerms
 from invevolve.forecasters import recurrences
 from invevolve.forecasters.multipliers import MAX_LOG_EFFECT, season_scale
 from invevolve.forecasters.smoothing import smoothing
+from invevolve.forecasters.term_inputs import calendar_of
 from invevolve.policy import syntax
 
 STOCK_OUT = "stock_out"
@@ -53,7 +55,8 @@ def @effect(value, form):
 class SkuForecast:
     """Periods count from `start`. `record` has what is known of the SKU's plans and stock-outs.
 
-    `scores` has one for each quantile that the rule reads.
+    `scores` has one for each quantile that the rule reads, and `long` is the length of its
+    `long_forecast`, or 0.
     """
 
     calendar: Calendar
@@ -61,7 +64,14 @@ class SkuForecast:
     model: SkuModel
     shared: SharedModel
     scores: Mapping[str, float] = field(default_factory=dict)
+    own: SkuTerms = field(default_factory=SkuTerms)
+    long: int = 0
     record: Mapping[str, Floats] = field(default_factory=dict)
+
+    @property
+    def series(self) -> dict[str, bool]:
+        """Those that the effects are worked out from, and whether each is known ahead."""
+        return dict.fromkeys(self._plans, True) | self.own.series
 
     @property
     def given(self) -> bool:
@@ -73,7 +83,9 @@ class SkuForecast:
         period = self.calendar.period
         lines = [
             f"past_{name}, plan_{name}: its value in each {period} so far, and from today on"
-            for name in self.model.effects
+            if is_planned
+            else f"past_{name}: its value in each {period} so far"
+            for name, is_planned in self.series.items()
         ]
         shut = f"past_{STOCK_OUT}: 1 where the shelf ran empty or the shop was shut, else 0"
         return [*lines, shut]
@@ -100,14 +112,20 @@ class SkuForecast:
             lines.append(constant("LOG_EFFECT_LIMIT", MAX_LOG_EFFECT))
         for name, effect in model.effects.items():
             form = dict(zip(("slope", "centre", "low", "high"), effect, strict=True))
-            values = self.record.get(name, np.array([form["centre"]]))
+            title = f"TERM_EFFECT_OF_{name.removeprefix(TERM)}" if name.startswith(TERM) else ""
+            lines.append(constant(title or f"EFFECT_OF_{name}", form))
+        if self.own.terms:
+            lines.append(constant("CALENDAR", self.own.calendar(calendar, self.start)))
+        for name in self.series:
+            usual = model.effects[name][1] if name in model.effects else 0.0
+            values = self.record.get(name, np.array([usual]))
             changes = np.flatnonzero(np.diff(values, prepend=np.nan) != 0)
             record = {
                 "from": changes.tolist(),
                 "values": values[changes].tolist(),
                 "until": len(values),
             }
-            lines += [constant(f"EFFECT_OF_{name}", form), constant(f"RECORD_OF_{name}", record)]
+            lines.append(constant(f"RECORD_OF_{name}", record))
         if self._stock_outs:
             lines.append(constant("RECORDED_STOCK_OUTS", self._stock_outs))
         return lines
@@ -116,14 +134,16 @@ class SkuForecast:
         used = [recurrences.levels, recurrences.observe, recurrences.statistics]
         copies = map(copy_of, [*used, *[recurrences.quantile] * bool(self.scores)])
         shared = [text.replace("= levels(", "= @levels(") for text in copies]
+        shared += [copy_of(calendar_of), YEAR_BEFORE] if self.own.terms else []
         return [*shared, *([_FEATURE] if self.model.effects else []), self._outlook(read)]
 
     def _outlook(self, read: set[str]) -> str:
+        reach = f"max(periods_ahead, {self.long})" if self.long else "periods_ahead"
         lines = [
             "def @outlook(demand_history, today, periods_ahead, kwargs):",
             '"""Restate past sales by their multipliers, and forecast from their level."""',
             "first = today - len(demand_history)",
-            "days = range(min(first, 0), today + periods_ahead)",
+            f"days = range(min(first, 0), today + {reach})",
             *self._multipliers(),
             "state, misses = @NO_SALES, @NO_MISSES",
             f'stock_outs = kwargs.get("past_{STOCK_OUT}", [])',
@@ -134,16 +154,18 @@ class SkuForecast:
             "    sold, lift = demand_history[day - first], lifts[day - days[0]]",
             "    state, misses = @observe(state, misses, sold, lift, cut_short, @SMOOTHING)",
             "known = @statistics(state, misses, @SMOOTHING)",
+            "coming = lifts[today - days[0] :]",
         ]
         found = {name: f'known["{name}"]' for name in read} | {
-            "multipliers": "lifts[-periods_ahead:]",
+            "multipliers": "coming[:periods_ahead]",
+            "long_forecast": f'[known["level"] * lift for lift in coming[:{self.long}]]',
             "past_multipliers": "lifts[first - days[0] : today - days[0]]",
         }
         if self.given:
             found["forecast"] = 'kwargs["forecast"][:periods_ahead]'
             scale, lifts = 'known["noise"]', found["forecast"]
         else:
-            found["forecast"] = '[known["level"] * lift for lift in lifts[-periods_ahead:]]'
+            found["forecast"] = '[known["level"] * lift for lift in coming[:periods_ahead]]'
             scale, lifts = 'known["noise"] * known["level"]', found["multipliers"]
         if self.scores:
             lines.append(f"total = sum({found['forecast']})")
@@ -169,24 +191,32 @@ class SkuForecast:
         if self._events:
             lines += [
                 "for day, lift in zip(@EVENT_PERIODS, @EVENT_MULTIPLIERS):",
-                "    if day < today + periods_ahead:",
+                "    if day <= days[-1]:",
                 "        lifts[day - days[0]] *= lift",
             ]
         if self.model.effects:
-            lines.append("effects = [0.0 for day in days]")
-            for name in self.model.effects:
+            lines.append("effects, series = [0.0 for day in days], {}")
+            for name in self.series:
                 lines += [
                     f'past, plan = kwargs.get("past_{name}", []), kwargs.get("plan_{name}", [])',
-                    f"values = @feature(past, plan, today, days, @RECORD_OF_{name})",
-                    "for at, value in enumerate(values):",
+                    f'series["{name}"] = @feature(past, plan, today, days, @RECORD_OF_{name})',
+                ]
+            for name in self._plans:
+                lines += [
+                    f'for at, value in enumerate(series["{name}"]):',
                     f"    effects[at] += @effect(value, @EFFECT_OF_{name})",
                 ]
+            lines += self.own.lines(self.model.described) if self.own.terms else []
             lines += [
                 "for at, total in enumerate(effects):",
                 "    total = min(max(total, -@LOG_EFFECT_LIMIT), @LOG_EFFECT_LIMIT)",
                 "    lifts[at] *= math.exp(total)",
             ]
         return lines
+
+    @property
+    def _plans(self) -> list[str]:
+        return [name for name in self.model.effects if not name.startswith(TERM)]
 
     @property
     def _season_start(self) -> int | None:

@@ -13,7 +13,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from invevolve.cohort.history import SalesHistory
-from invevolve.deployment.export import export
+from invevolve.deployment.export import Records, export
 from invevolve.deployment.result import EpochResult
 from invevolve.deployment.storage import dump_result, load_result
 from invevolve.errors import InputError
@@ -104,16 +104,17 @@ def save(
 def _write_policies(
     draft: Path, results: Mapping[str, EpochResult], history: SalesHistory
 ) -> list[dict[str, Path]]:
-    skus = [(result, sku) for result in results.values() for sku in result.skus]
-    stems, written = file_stems(sku.sku for _, sku in skus), []
+    epochs = [(result, Records(result, history)) for result in results.values()]
+    skus = [(result, records, sku) for result, records in epochs for sku in result.skus]
+    stems, written = file_stems(sku.sku for *_, sku in skus), []
     for part, field in (("policies", "deployed"), ("uncertified", "best_uncertified")):
         paths = {}
-        for result, sku in skus:
+        for result, records, sku in skus:
             if fitted := getattr(sku, field):
                 status = sku.status if field == "deployed" else "NOT certified and not deployed"
                 paths[sku.sku] = Path(part, f"{stems[sku.sku]}.py")
                 (draft / part).mkdir(exist_ok=True)
-                text = export(result, sku, fitted, f"{status}; {sku.reason}", history)
+                text = export(result, sku, fitted, f"{status}; {sku.reason}", records)
                 (draft / paths[sku.sku]).write_text(text, encoding="utf-8")
         written.append(paths)
     return written

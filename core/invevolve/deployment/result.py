@@ -1,18 +1,21 @@
 """What an epoch decides, and what it leaves for the next one. All of it is plain data."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Literal, Self
 
-from invevolve.cohort.forecast import SharedModel, SkuModel
+from invevolve.cohort.forecast import GroupSales, SharedModel, SkuModel
+from invevolve.cohort.history import SalesHistory
 from invevolve.cohort.supplier import Supplier
 from invevolve.cohort.supply import SupplierRecord, SupplierReport
 from invevolve.cohort.terms import Terms
+from invevolve.forecasters.groups import group_sales
 from invevolve.gate.certificate import Certificate
 from invevolve.gate.shift_margin import Observation
 from invevolve.options import Period
+from invevolve.replay.term_forecasts import OF_TERMS
 from invevolve.replay.tuning import FittedPolicy, Proposal
 from invevolve.search.loop import SearchResult
 from invevolve.search.pool import TRUSTED_PROPOSERS
@@ -141,7 +144,8 @@ class EpochResult:
     earlier certificate on which an incumbent stays, and `premises` a digest of the settings that a
     certificate depends on. `gains` has what the deployment saved on recent ISO dates.
     `suppliers` has the records that orders go by until they are given receipts of their own,
-    and `supplier_terms` likewise. `patience` is the `Buyer`'s, as tuned.
+    and `supplier_terms` likewise. `patience` is the `Buyer`'s, as tuned, and `longest_cover`
+    the `Buying`'s.
     """
 
     as_of: date
@@ -166,6 +170,7 @@ class EpochResult:
     supplier_reports: tuple[SupplierReport, ...] = ()
     supplier_terms: Mapping[str, Supplier] = field(default_factory=dict)
     patience: float = 1.0
+    longest_cover: int = 0
 
     @property
     def basis(self) -> Certificate | None:
@@ -190,10 +195,22 @@ class EpochResult:
         return _commonest(sku.deployed for sku in self._leading if sku.deployed)
 
     @property
+    def shown(self) -> Proposal | None:
+        """The rule whose forecast pages show. The comparator shares all of it but its own terms."""
+        if (rule := self.rule) and rule.forecaster.startswith(OF_TERMS):
+            return rule
+        return _commonest(sku.comparator for sku in self.skus if sku.comparator)
+
+    @property
     def _leading(self) -> list[SkuResult]:
         """The certified SKUs or, if there are none, the others that are off the reference."""
         certified = [sku for sku in self.skus if sku.status == "certified"]
         return certified or [sku for sku in self.skus if sku.switched]
+
+    def groups_in(self, sales: SalesHistory, skus: Sequence[str]) -> GroupSales | None:
+        """The epoch's own groups, whatever the item table says now."""
+        numbers = {sku.sku: sku.group for sku in self.skus if sku.deployed}
+        return group_sales(sales, numbers, skus, self.known_ahead)
 
     def shared_by(self, forecaster: str) -> SharedModel:
         return self.shared.get(forecaster, SharedModel())

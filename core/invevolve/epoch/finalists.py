@@ -85,7 +85,7 @@ def with_head_start(search: SearchResult, evaluator: Evaluator, search_end: int)
     luck = min(_LUCK / math.sqrt(observations), _MOST_LUCK)
 
     def score(candidate: Candidate) -> float:
-        return candidate.score * (1 - luck * (candidate.proposal.source in standard))
+        return candidate.score * (1 - luck * candidate.proposal.source.startswith(tuple(standard)))
 
     return sorted(search.candidates, key=score)
 
@@ -109,9 +109,8 @@ def choose_finalists(ranked: Sequence[Candidate]) -> list[Candidate]:
 def _kind(candidate: Candidate) -> tuple[object, ...]:
     """A rule with a level of its own differs from one on the forecast, as a model's does."""
     proposal = candidate.proposal
-    on_forecast = Policy.parse(proposal.source).reads("forecast")
-    trusted = proposal.proposer in TRUSTED_PROPOSERS
-    return _is_general(candidate), on_forecast, trusted
+    policy, trusted = Policy.parse(proposal.source), proposal.proposer in TRUSTED_PROPOSERS
+    return _is_general(candidate), policy.reads("forecast"), bool(policy.forecast_terms), trusted
 
 
 def _is_general(candidate: Candidate) -> bool:

@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import chain
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from invevolve.deployment.deployment import Deployment
 from invevolve.deployment.result import EpochResult, Incumbent, SkuResult, Status
 from invevolve.deployment.watch import has_later_sales, watched
 from invevolve.epoch.buying import best_patience, buying_for, buying_warnings, with_patience
+from invevolve.epoch.cohort import in_its_shop
 from invevolve.epoch.cohort_gate import decide_for_cohort, search_for_cohort
 from invevolve.epoch.context import Context
 from invevolve.epoch.decision import Decision, Trace
@@ -26,11 +28,12 @@ from invevolve.epoch.split import hold_out, is_tunable, skip_reasons
 from invevolve.epoch.supply import priced_reports, suppliers_in, supply_warnings
 from invevolve.forecasters.choices import GIVEN, Forecasts, fit_forecasters
 from invevolve.forecasters.given import gap_warnings
-from invevolve.forecasters.groups import group_numbers, group_sales
+from invevolve.forecasters.groups import group_numbers
 from invevolve.gate.evidence import Gate
 from invevolve.options import SearchOptions
 from invevolve.replay.evaluator import Evaluator
 from invevolve.replay.runner import WORKERS, LocalRunner
+from invevolve.replay.term_forecasts import OF_TERMS
 from invevolve.replay.tuning import FittedPolicy
 from invevolve.search.library import LibraryEntry
 from invevolve.search.loop import SearchResult
@@ -108,13 +111,8 @@ def run_epoch(
     progress("Forecasting", 0, 1)
     if isinstance(seams.runner, LocalRunner):
         WORKERS.start()  # they warm up while this process compiles, and has a core to spare
-    active = cohort.select(rows) if skipped else cohort
-    groups = group_numbers(active.history)
-    active = replace(active, groups=group_sales(active.history, groups, active.skus))
-    if supply := suppliers.forecast(active.skus, active.terms):
-        active = replace(active, history=replace(active.history, receipts=None), supply=supply)
-    active = replace(active, buying=buying_for(active))
-    forecasts = fit_forecasters(active, options.holidays, options.forecaster)
+    active = in_its_shop(cohort.select(rows) if skipped else cohort, suppliers)
+    forecasts = fit_forecasters(replace(active, holidays=options.holidays), options.forecaster)
     evaluator, patience, notes = _prepare(forecasts, options, seams)
     records = review(result.records, evaluator, reference_text(options))
     # A plan that has gone may have leaked the day's sales into the incumbent's certificate.
@@ -128,9 +126,9 @@ def run_epoch(
         decision = decide_per_sku(evaluator.alone(), context, reference)
     else:
         shortlist = search_for_cohort(evaluator, context)
-        with evaluator.meanwhile(fit_for_today) as fitted:
+        with evaluator.meanwhile(fit_for_today) as done:
             decision = decide_for_cohort(evaluator.cohort, context, shortlist)
-            reference, failures = fitted()
+            reference, failures = done()
     notes += [
         f"The reference fails on SKU {active.skus[row]}, so a baseline stands in: {why}"
         for row, why in list(failures.items())[:10]
@@ -138,8 +136,11 @@ def run_epoch(
     simple = evaluator.tune(
         comparator(evaluator, decision.forecaster), cohort.periods, replayed=False
     )
-    models = {name: under.models[-1].by_sku() for name, under in forecasts.cohorts.items()}
-    skus, bought = list(result.skus), evaluator.cohort.bought
+    rules = chain(reference, decision.passed.values(), decision.leading.values(), simple.policies())
+    rule_by_forecast = {rule.forecaster: rule for rule in rules}
+    fitted = {name: evaluator.seen_by(rule).models[-1] for name, rule in rule_by_forecast.items()}
+    models = {name: model.by_sku() for name, model in fitted.items()}
+    skus, bought, groups = list(result.skus), evaluator.cohort.bought, group_numbers(active.history)
     cycles = (bought.usual_covers * (bought.members > 0)).tolist()
     for place, (row, sku) in enumerate(zip(rows.tolist(), active.skus, strict=True)):
         status, reason, deployed, leading = _decided(sku, reference[place], decision, options)
@@ -152,7 +153,7 @@ def run_epoch(
             sku, status, reason, terms, was.first_date, *policies, own, groups[sku], *facts
         )
     used = sorted({name for sku in skus for name in sku.models})
-    shared = {name: forecasts.cohorts[name].models[-1].shared for name in used}
+    shared = {name: fitted[name].shared for name in used}
     members = {name for its in shared.values() for name, share in its.members.items() if share}
     result = replace(
         result,
@@ -166,6 +167,7 @@ def run_epoch(
         comparison=decision.arms.comparison() if decision.arms else None,
         kept_on=decision.kept_on,
         patience=patience,
+        longest_cover=evaluator.cohort.buying.longest if evaluator.cohort.buying else 0,
         supplier_reports=priced_reports(suppliers, evaluator),
         gains=_continued_gains(previous, decision),
     )
@@ -213,7 +215,11 @@ def _still_valid(result: EpochResult, evaluator: Evaluator, options: SearchOptio
     """A certificate lapses with the reference, the gate, or the terms of the SKUs it covers."""
     incumbent = result.inherited or Incumbent()
     usable = {PLAIN, *evaluator.forecasts}
-    policies = {s: p for s, p in incumbent.policies.items() if p.forecaster in usable}
+    policies = {
+        sku: policy
+        for sku, policy in incumbent.policies.items()
+        if policy.forecaster in usable or policy.forecaster.startswith(OF_TERMS)
+    }
     if Gate.of(options).per_sku:
         return replace(incumbent, policies=policies)
     if incumbent.premises not in ("", result.premises):

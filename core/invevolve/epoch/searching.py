@@ -31,7 +31,7 @@ def standard_rule(cohort: Cohort, steady: bool = False) -> Proposal:
 def on_search_periods(evaluator: Evaluator, search_end: int) -> Evaluator:
     """A sample of the cohort's SKUs, each alone, cut off so that nothing sees a later period."""
     rows = sample_rows(evaluator.cohort, search_end)
-    return evaluator.changed(lambda cohort: cohort.select(rows).until(search_end).alone)
+    return evaluator.changed(lambda cohort: cohort.select(rows).until(search_end).alone).apart()
 
 
 def best_forecaster(evaluator: Evaluator) -> str:

@@ -54,11 +54,9 @@ class Forecasts:
     states: dict[str, str] = field(default_factory=dict)
 
 
-def fit_forecasters(
-    cohort: Cohort, holidays: str | None, asked: ForecasterName = "default"
-) -> Forecasts:
+def fit_forecasters(cohort: Cohort, asked: ForecasterName = "default") -> Forecasts:
     """The user's own forecast also stands alone, for a reference to use."""
-    plain = with_models(cohort, holidays)
+    plain = with_models(cohort)
     names = [*ASKED_FOR[asked], *[GIVEN] * (cohort.history.given_forecast is not None)]
     if names and len(cohort.skus) * (cohort.periods + 1) * cohort.reach > _MOST_MEANS:
         raise InputError(
@@ -94,7 +92,9 @@ def describe(shared: SharedModel) -> str:
     >>> describe(SharedModel(members={"trees": 0.4, "given": 0.0}))
     'a blend of the white-box forecast (60%) and boosted trees (40%)'
     """
-    own = "the white-box forecast" + " with a yearly season" * bool(shared.season_start)
+    extras = ["a yearly season"] * bool(shared.season_start)
+    extras += [f"its own terms ({', '.join(shared.terms)})"] * bool(shared.terms)
+    own = "the white-box forecast" + f" with {' and '.join(extras)}" * bool(extras)
     shares = {own: 1 - sum(shared.members.values())}
     shares |= {FORECASTERS[name].DESCRIPTION: share for name, share in shared.members.items()}
     parts = {text: f"{text} ({share:.0%})" for text, share in shares.items() if share > 1e-6}

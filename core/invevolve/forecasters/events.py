@@ -15,9 +15,9 @@ _YEARS_AHEAD = 2
 _AROUND = {0: "", -1: " before ", 1: " after ", -2: " before ", 2: " after "}
 
 
-def holiday_events(cohort: Cohort, day: int, code: str | None) -> dict[int, tuple[int, str]]:
+def holiday_events(cohort: Cohort, day: int) -> dict[int, tuple[int, str]]:
     """For each period near a holiday, to two years past `day`: how near, and the event's name."""
-    if not code:
+    if not (code := cohort.holidays):
         return {}
     history, calendar = cohort.history, cohort.calendar
     years = range(history.start.year, history.date_of(day).year + _YEARS_AHEAD + 1)

@@ -1,9 +1,12 @@
-"""What SKUs like this one sold, for a policy that reads `past_group_demand`."""
+"""What SKUs like this one sold and have planned, for the policies and terms that read it."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from invevolve.arrays import Floats
+from invevolve.cohort import Cohort
 from invevolve.cohort.forecast import GroupSales
 from invevolve.cohort.history import SalesHistory
 from invevolve.forecasters.pooling import groupings_of
@@ -21,8 +24,13 @@ def group_numbers(history: SalesHistory) -> dict[str, int]:
     return dict(zip(history.skus, numbers.tolist(), strict=True))
 
 
+def with_groups(cohort: Cohort) -> Cohort:
+    numbers = group_numbers(history := cohort.history)
+    return replace(cohort, groups=group_sales(history, numbers, cohort.skus, cohort.known_ahead))
+
+
 def group_sales(
-    history: SalesHistory, groups: Mapping[str, int], skus: Sequence[str]
+    history: SalesHistory, groups: Mapping[str, int], skus: Sequence[str], planned: Sequence[str]
 ) -> GroupSales | None:
     """For `skus`, from the sales of the members in `groups`.
 
@@ -34,10 +42,17 @@ def group_sales(
         return None
     rows = np.array([history.row_of[sku] for sku in present])
     kept, members = np.unique([groups[sku] for sku in present], return_inverse=True)
-    totals, starts = np.zeros((2, len(kept), history.periods + 1))
-    for row, member in zip(rows.tolist(), members.tolist(), strict=True):
-        totals[member, :-1] += history.demand[row]
+    starts = np.zeros((len(kept), history.periods + 1))
     np.add.at(starts, (members, history.first_period[rows]), 1)
-    means = totals[:, :-1] / np.maximum(starts.cumsum(axis=1)[:, :-1], 1)
+
+    def totals(table: Floats) -> Floats:
+        sums = np.zeros((len(kept), table.shape[1]))
+        for row, member in zip(rows.tolist(), members.tolist(), strict=True):
+            sums[member] += table[row]
+        return sums
+
+    means = totals(history.demand) / np.maximum(starts.cumsum(axis=1)[:, :-1], 1)
+    sizes = np.bincount(members)[:, None]
+    plans = {name: totals(history.features[name]) / sizes for name in planned}
     places = {group: place for place, group in enumerate(kept.tolist())}
-    return GroupSales(np.array([places.get(groups.get(sku, 0), 0) for sku in skus]), means)
+    return GroupSales(np.array([places.get(groups.get(sku, 0), 0) for sku in skus]), means, plans)

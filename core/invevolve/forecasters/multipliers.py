@@ -46,11 +46,11 @@ def factors(cohort: Cohort, model: FeatureModel, stop: int, start: int = 0) -> d
 def log_effects(
     cohort: Cohort, model: FeatureModel, stop: int, start: int = 0
 ) -> dict[str, Floats]:
-    """Each planned feature's effect, as a logarithm."""
+    """Each plan's and forecast term's effect, as a logarithm."""
     return {
         name: e.slope[:, None]
         * (
-            np.clip(cohort.history.feature(name, stop)[:, start:], e.low[:, None], e.high[:, None])
+            np.clip(cohort.regressor(name, stop)[:, start:], e.low[:, None], e.high[:, None])
             - e.centre[:, None]
         )
         for name, e in model.effects.items()

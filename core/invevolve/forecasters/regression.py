@@ -26,15 +26,13 @@ _ANY_HOLIDAY, _ONE_HOLIDAY = (0.4, 0.1), (0.4, 0.1)
 _TINY = 1e-9
 
 
-def fit_effects(
-    cohort: Cohort, period: int, groupings: Sequence[Ints], holidays: str | None
-) -> FeatureModel:
+def fit_effects(cohort: Cohort, period: int, groupings: Sequence[Ints]) -> FeatureModel:
     """On the periods before `period`."""
     calendar, count = cohort.calendar, len(cohort.skus)
     if period < calendar.periods(7, least=4):
         return FeatureModel(period, np.ones((count, 7)), {})
     fit = _Fit(cohort, max(0, period - calendar.periods(_MEMORY_DAYS, least=48)), period, groupings)
-    near = holiday_events(cohort, period, holidays)
+    near = holiday_events(cohort, period)
     # Holidays say little about an ordinary period, and would blur its effects.
     ordinary = fit.telling & ~np.isin(fit.periods, list(near) if calendar.cycle > 1 else [])
     weekday, effects = fit.sweep(ordinary)
@@ -65,7 +63,7 @@ class _Fit:
     def sweep(self, flags: Flags) -> tuple[Floats, dict[str, Effect]]:
         """The weekday and plan effects on the flagged periods."""
         cohort, count = self.cohort, len(self.demand)
-        plans = {name: p for name in cohort.known_ahead if (p := self._plan(name, flags))}
+        plans = {name: p for name in cohort.regressors if (p := self._plan(name, flags))}
         slopes = {name: np.zeros(count) for name in plans}
         self._active = active = np.ascontiguousarray(flags, float)
         sold, mean = np.ascontiguousarray(self.demand * active), np.empty(active.shape)
@@ -154,7 +152,7 @@ class _Fit:
 
     def _plan(self, name: str, active: Flags) -> tuple[Effect, Floats, Floats] | None:
         """A feature's range, the unit that makes SKUs comparable, and its values in that unit."""
-        values = self.cohort.history.feature(name, self.periods[-1] + 1)[:, self.periods[0] :]
+        values = self.cohort.regressor(name, self.periods[-1] + 1)[:, self.periods[0] :]
         centre = _ratio(_dot(values, active), active.sum(axis=1))
         centre = np.where(active.any(axis=1), centre, values.mean(axis=1))
         deviation = np.ascontiguousarray(values - centre[:, None])

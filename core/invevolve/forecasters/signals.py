@@ -78,6 +78,11 @@ class Signals:
         """Every period's from the first on, as the model in force in period `t` restates them."""
         return self._list("past_multipliers", self._past_multipliers)
 
+    @property
+    def long_forecast(self) -> Ahead:
+        """The white-box forecast, as far as the lead time and `Calendar.long_cover`."""
+        return self._list("long_forecast", self._long_forecast)
+
     def totals(self) -> Floats:
         """The demand expected from each period until the order after its own can arrive."""
         forecast, spans = self.forecast, spans_of(self._cohort)
@@ -141,6 +146,15 @@ class Signals:
             offsets[0, start:stop], width = width, width + stop
         return Ahead(np.ascontiguousarray(np.hstack(pieces)), offsets)
 
+    def _long_forecast(self) -> Ahead:
+        cohort, (models, edges) = self._cohort, self._reigns()
+        reach = int(cohort.lead_times.max()) + cohort.calendar.long_cover
+        pieces = [
+            multipliers_of(cohort, model, stop + reach, start)
+            for model, (start, stop) in zip(models, edges, strict=True)
+        ]
+        return Ahead(np.hstack(pieces), _offsets(edges, reach), self.running["level"])
+
     def _reigns(self) -> tuple[list[FeatureModel], list[tuple[int, int]]]:
         """The models, and the periods in which each is the latest."""
         cohort, models = self._cohort, list(self._cohort.models)
@@ -167,8 +181,6 @@ class Signals:
         """Those of `RUNNING`, and with the level the multipliers too."""
         cohort, (models, edges) = self._cohort, self._reigns()
         count, reach = len(cohort.skus), cohort.reach
-        # Each model has a column for each of its periods, and for those that its last one reaches.
-        offsets = np.hstack([np.arange(*edge) + at * reach for at, edge in enumerate(edges)])
         width = cohort.periods + 1 + len(models) * reach
         multipliers = np.empty((count, width if "level" in names else 0))
         kept = {name: np.zeros((count, cohort.periods + 1)) for name in names}
@@ -186,7 +198,7 @@ class Signals:
 
         list(side_by_side(fill, row_blocks(count, cohort.periods)))
         if "level" in names:
-            self._lists["multipliers"] = Ahead(multipliers, offsets[None, :].astype(float))
+            self._lists["multipliers"] = Ahead(multipliers, _offsets(edges, reach))
         return kept
 
 
@@ -207,6 +219,12 @@ class _OnDemand(Mapping[str, Floats]):
         return len(self.names)
 
 
+def _offsets(edges: list[tuple[int, int]], reach: int) -> Floats:
+    """Each model has a column for each of its periods, and for those that its last one reaches."""
+    starts = [np.arange(*edge) + at * reach for at, edge in enumerate(edges)]
+    return np.hstack(starts)[None].astype(float)
+
+
 def spans_of(cohort: Cohort) -> Ints:
     """By SKU and period, today's too: the periods that an order has to last, lead time and all."""
     covers = cohort.bought.covers.astype(np.int64).clip(1)
@@ -225,7 +243,8 @@ def _part(cohort: Cohort, rows: slice) -> Cohort:
         period=whole.period,
         shelf=whole.shelf and whole.shelf.part(rows),
     )
-    return Cohort(history, cohort.terms[rows], cohort.known_ahead)
+    values = cohort.term_values and cohort.term_values.select(rows)
+    return Cohort(history, cohort.terms[rows], cohort.known_ahead, term_values=values)
 
 
 _cache: WeakKeyDictionary[Cohort, Signals] = WeakKeyDictionary()

@@ -36,7 +36,7 @@ def refit_periods(cohort: Cohort) -> list[int]:
     return [*periods, cohort.periods]
 
 
-def with_models(cohort: Cohort, holidays: str | None = None) -> Cohort:
+def with_models(cohort: Cohort) -> Cohort:
     """Add a model for each of `refit_periods`, fitted on earlier periods only.
 
     A replay then sees forecasts as poor as the real ones would have been.
@@ -44,7 +44,7 @@ def with_models(cohort: Cohort, holidays: str | None = None) -> Cohort:
     groupings = groupings_of(cohort.history)
     each = side_by_side if SMALL < cohort.history.demand.size <= LARGE else map
     models = each(
-        lambda period: _with_level(cohort, fit_effects(cohort, period, groupings, holidays)),
+        lambda period: _with_level(cohort, fit_effects(cohort, period, groupings)),
         refit_periods(cohort),
     )
     return calibrated(_with_seasons(replace(cohort, models=tuple(models)), groupings))

@@ -1,17 +1,19 @@
 """Describes an inventory problem and its sales in words, at a chosen level of detail."""
 
 from collections import Counter
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from invevolve.arrays import Flags, Floats, Ints
 from invevolve.cohort import Cohort, Window
-from invevolve.cohort.terms import Terms
+from invevolve.forecasters.term_inputs import CALENDAR, GROUP_DEMAND, notice_of
 from invevolve.llm.oddities import describe_oddities
 from invevolve.llm.quoting import quoted
+from invevolve.llm.shop_briefing import describe_shop
 from invevolve.policy.baselines import SIGNATURE
+from invevolve.policy.forecast_terms import MAX_TERMS
 from invevolve.policy.parameters import MAX_PARAMETERS
 from invevolve.policy.statistics import MAX_STATISTICS, UPDATE_SIGNATURE
 from invevolve.replay import inputs
@@ -57,8 +59,9 @@ def describe_problem(cohort: Cohort, window: Window, detail: Detail = DETAILS[0]
 
 def _describe(cohort: Cohort, window: Window, detail: Detail) -> str:
     sections = {
-        "Problem": _rules(cohort, detail),
+        "Problem": describe_shop(cohort, detail.terse),
         "Policy": _contract(cohort, detail),
+        "Forecast terms": _forecast_terms(cohort, detail),
         "Demand": _demand(cohort, window, detail),
         "What is unusual": describe_oddities(cohort, window, detail.notes // 5),
         "Features": _features(cohort, window, detail),
@@ -68,36 +71,6 @@ def _describe(cohort: Cohort, window: Window, detail: Detail) -> str:
     return "\n\n".join(
         f"## {title}\n" + "\n".join(lines) for title, lines in sections.items() if lines
     )
-
-
-def _rules(cohort: Cohort, detail: Detail) -> list[str]:
-    count = len(cohort.skus)
-    scope = "one SKU" if count == 1 else f"{count} SKUs of different sizes, which all use it"
-    calendar = cohort.calendar
-    lines = [
-        f"Write a {calendar.adjective} ordering rule for {scope}. Each {calendar.period} the order "
-        f"placed lead_time {calendar.plural} ago arrives, the rule orders, and then demand is "
-        "served; unmet demand is lost. Minimise holding_cost * stock left + lost_sale_cost * "
-        "demand lost."
-    ]
-    if cohort.term("shelf_life").any():
-        lines.append("- Stock expires after shelf_life, and waste_cost * units wasted counts too.")
-    if cohort.supply:
-        lines.append("- Orders may come late or short, as the supplier's past ones did.")
-    if cohort.buying:
-        lines.append("- A supplier's cycle or closure sets when orders go: see cover_days.")
-    usual, terms = Terms(0, 0, 0), set(cohort.terms)
-    for field in fields(Terms):
-        values = sorted({getattr(each, field.name) for each in terms})
-        if field.name == "order_days":
-            if values != [usual.order_days]:
-                lines.append("- Orders go out on some weekdays only: see cover_days.")
-        elif field.name in ("lead_time", "holding_cost") or values != [getattr(usual, field.name)]:
-            span = f"{values[0]:g}" + (f" to {values[-1]:g}" if len(values) > 1 else "")
-            meaning = "" if detail.terse else inputs.TERMS.get(field.name, "")
-            meaning = meaning.format(period=calendar.period)
-            lines.append(f"- {field.name}: {span}" + (meaning and f" ({meaning})"))
-    return lines
 
 
 def _contract(cohort: Cohort, detail: Detail) -> list[str]:
@@ -117,7 +90,7 @@ def _contract(cohort: Cohort, detail: Detail) -> list[str]:
         *(inputs.CALENDAR if calendar.cycle > 1 else ("cover_days", "month")),
         "plan_day_of_week" if calendar.cycle > 1 else "plan_month",
     ]
-    names += [inputs.GROUP_DEMAND] if len(cohort.skus) > 1 else []
+    names += [GROUP_DEMAND] if len(cohort.skus) > 1 else []
     for name in shown:
         # Under its own name, a feature that is not planned holds only its recent median.
         names += [name, f"plan_{name}"] if name in cohort.known_ahead else []
@@ -160,6 +133,38 @@ def _contract(cohort: Cohort, detail: Detail) -> list[str]:
         "",
         f"kwargs also holds {', '.join(inputs.TERMS)}, and:",
         *(f"- {name}: {offered[name]}" for name in names if name in offered),
+    ]
+
+
+def _forecast_terms(cohort: Cohort, detail: Detail) -> list[str]:
+    calendar, plans = cohort.calendar, cohort.known_ahead[: max(detail.features, 3)]
+    if detail.terse:
+        named = ", ".join(["day_of_month", *(f"{name}, past_{name}" for name in plans)])
+        return [f"A function term_NAME of any of {named} adds an effect to the forecast."]
+    period, year, notice = calendar.period, calendar.year, int(notice_of(cohort, False).max())
+    return [
+        f"The forecast knows {'weekdays, ' * (calendar.cycle > 1)}the season and each plan. "
+        f"To teach it more, add up to {MAX_TERMS} functions named term_NAME, each of which "
+        f"describes one {period} by a number. A regression, pooled over the SKUs, finds how much "
+        "that number multiplies demand, so give it no weight or sign. forecast, spread, "
+        "multipliers and the levels then allow for it. A term is kept only if it surely lowers the "
+        "forecast's error, beside the terms above it.",
+        "```python",
+        "def term_month_end(day_of_month, days_in_month):",
+        '    """Customers run short of money."""',
+        "    return days_in_month - day_of_month < 5",
+        "```",
+        f"Its arguments name what it reads. Each list has {year} entries, the latest last:",
+        f"- {', '.join(CALENDAR)} (days since 1970-01-01)",
+        *(
+            f"- {name}; past_{name}: list, up to the {period} before; group_{name}: its mean over "
+            "the SKU's group"
+            for name in plans
+        ),
+        f"- {GROUP_DEMAND}, and past_notes_on_WORD (1 where a note has the word): lists that end "
+        f"{calendar.words(notice)} before, as known when the {period} is first ordered for; 0 "
+        "before the first sale",
+        "- described_as_WORD: 1 if the SKU's name or attributes have the word",
     ]
 
 

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from invevolve.errors import PolicyError
-from invevolve.llm.workbench import Run, Workbench, command_seconds
+from invevolve.llm.run_arrays import Run
+from invevolve.llm.workbench import Workbench, command_seconds
 from invevolve.search.feedback import Costs
 
 _SKUS_LISTED = 15

@@ -9,7 +9,7 @@ from invevolve.llm.lineage import Lineage
 from invevolve.llm.parents import advice_for, champion_of, choose_parent, good_and_different
 from invevolve.llm.quoting import listed_values, quoted
 from invevolve.replay.tuning import outcome_of
-from invevolve.search.feedback import Costs
+from invevolve.search.feedback import Costs, by_kind
 from invevolve.search.proposals import Candidate, ProposalRequest, Rejection
 from invevolve.shop.scenario import Scenario
 
@@ -45,8 +45,7 @@ def candidate_prompt(
 
 def describe_search(request: ProposalRequest, detail: Detail = DETAILS[0]) -> str:
     """The pool's results, where the champion's cost lies, and why the latest candidates failed."""
-    unit = f"per SKU-{request.cohort.calendar.period}"
-    lines = ["## Results so far", f"The reference costs {request.reference_cost:.4g} {unit}."]
+    lines = [f"## Results so far, per SKU-{request.cohort.calendar.period}"]
     champion = champion_of(request)
     listed = good_and_different(request, detail.pool, reach=math.inf)
     latest: list[Candidate] = []
@@ -60,7 +59,7 @@ def describe_search(request: ProposalRequest, detail: Detail = DETAILS[0]) -> st
     for candidate in listed:
         mark = " (champion)" if candidate is champion else ""
         result = f"score {candidate.score:.4g}" if detail.terse else standing(candidate, request)
-        lines.append(f"- {quoted(candidate.name, 60)}{mark}: {result}")
+        lines.append(f"- {quoted(candidate.name, 60 if detail.terse else 100)}{mark}: {result}")
         if not detail.terse and (candidate is champion or candidate in latest):
             lines += [f"  {line}" for line in candidate.feedback.splitlines()]
     if not detail.terse:
@@ -74,10 +73,10 @@ def describe_search(request: ProposalRequest, detail: Detail = DETAILS[0]) -> st
 
 def standing(candidate: Candidate, request: ProposalRequest) -> str:
     """A candidate's figures, in the same words in a prompt and from a workspace's script."""
-    waste = f", waste {candidate.waste_cost:.4g}" if candidate.waste_cost else ""
+    parts = candidate.holding_cost, candidate.lost_sale_cost
+    kinds = by_kind((*parts, candidate.waste_cost, candidate.order_cost), ".4g")
     text = (
-        f"score {candidate.score:.5g}, cost {candidate.cost:.5g} (holding "
-        f"{candidate.holding_cost:.4g}, lost sales {candidate.lost_sale_cost:.4g}{waste}), "
+        f"score {candidate.score:.5g}, cost {candidate.cost:.5g} ({kinds}), "
         f"fill rate {candidate.fill_rate:.1%}"
     )
     if request.scoring and request.scoring.gate.per_sku:

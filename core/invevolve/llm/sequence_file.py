@@ -11,7 +11,7 @@ from pydantic import TypeAdapter
 from invevolve.cohort import Cohort, Window
 from invevolve.cohort.buying import Buying
 from invevolve.cohort.forecast import Effect, FeatureModel, GroupSales, Means, SharedModel
-from invevolve.cohort.history import SalesHistory, Shelf
+from invevolve.cohort.history import Note, SalesHistory, Shelf
 from invevolve.cohort.item import Item
 from invevolve.cohort.supply import SupplyForecast
 from invevolve.cohort.terms import Terms
@@ -55,6 +55,7 @@ def dump_sequence(cohort: Cohort, window: Window) -> bytes:
         days=history.periods,
         scored_days=[window.start, window.stop],
         known_ahead=cohort.known_ahead,
+        holidays=cohort.holidays,
         skus=skus,
     )
 
@@ -68,7 +69,7 @@ def dump_models(cohort: Cohort) -> bytes:
 
 def dump_request(request: ProposalRequest) -> bytes:
     """How the search stands, and how it scores a policy."""
-    numbers = ("round", "rounds_left", "seed", "reference_cost", "champion")
+    numbers = ("round", "rounds_left", "seed", "champion")
     return _dump(
         numbers={name: getattr(request, name) for name in numbers},
         pool=[asdict(candidate) for candidate in request.pool],
@@ -99,6 +100,7 @@ def load_cohort(sequence: bytes, models: bytes) -> tuple[Cohort, Window]:
             for name in skus[0]["features"]
         },
         items={sku["sku"]: Item.of(sku["attributes"]) for sku in skus},
+        notes=tuple(Note(sku["sku"], **note) for sku in skus for note in sku["notes"]),
     )
     terms = tuple(Terms(**sku["terms"]) for sku in skus)
     stored = _load(models)
@@ -107,22 +109,23 @@ def load_cohort(sequence: bytes, models: bytes) -> tuple[Cohort, Window]:
     parts = {n: stored[n] and kind(**_arrays(stored[n])) for n, kind in _PARTS.items()}
     fitted = tuple(map(_model_of, stored["models"]))
     cohort = Cohort(history, terms, tuple(document["known_ahead"]), fitted, **parts)
-    return cohort, Window(*document["scored_days"])
+    return replace(cohort, holidays=document["holidays"]), Window(*document["scored_days"])
 
 
 def _model_of(fields: dict[str, Any]) -> FeatureModel:
-    effects = {name: Effect(**_arrays(effect)) for name, effect in fields["effects"].items()}
-    shared = TypeAdapter(SharedModel | None).validate_python(fields["shared"])
-    parts: dict[str, Any] = {
-        "effects": effects,
-        "events": _arrays(fields["events"]),
-        "shared": shared,
-    }
-    return FeatureModel(**_arrays(fields) | parts)
+    shared = TypeAdapter(SharedModel).validate_python(fields["shared"])
+    fields = _arrays(fields)
+    fields["effects"] = {name: Effect(**effect) for name, effect in fields["effects"].items()}
+    return replace(FeatureModel(**fields), shared=shared)
 
 
 def _arrays(fields: dict[str, Any]) -> dict[str, Any]:
-    return {name: np.array(v) if isinstance(v, list) else v for name, v in fields.items()}
+    def of(value: Any) -> Any:
+        if isinstance(value, dict):
+            return _arrays(value)
+        return np.array(value) if isinstance(value, list) else value
+
+    return {name: of(value) for name, value in fields.items()}
 
 
 def _dump(**fields: Any) -> bytes:

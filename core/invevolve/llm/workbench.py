@@ -11,9 +11,10 @@ from zipfile import BadZipFile
 
 import numpy as np
 
-from invevolve.arrays import Floats
+from invevolve.arrays import Floats, Ints
 from invevolve.cohort import Cohort
 from invevolve.cohort.forecast import PLAIN
+from invevolve.cohort.supply import longest_wait
 from invevolve.epoch.reference import fit_reference
 from invevolve.epoch.searching import open_pool
 from invevolve.errors import PolicyError
@@ -23,6 +24,7 @@ from invevolve.llm.lineage import AGENT
 from invevolve.llm.parents import champion_of
 from invevolve.llm.prompt import standing
 from invevolve.llm.quoting import listed_values
+from invevolve.llm.run_arrays import Run, input_array
 from invevolve.llm.sequence_file import MODELS, SEARCH, SEQUENCE, load_cohort, load_request
 from invevolve.llm.shell import SECONDS_VARIABLE
 from invevolve.policy.policy import Policy
@@ -30,7 +32,6 @@ from invevolve.replay import inputs
 from invevolve.replay.evaluator import Evaluator
 from invevolve.replay.runner import LocalRunner
 from invevolve.replay.simulation.engine import Engine
-from invevolve.replay.simulation.statistics import statistics_of
 from invevolve.replay.trials import Replay, Trial
 from invevolve.replay.tuning import Proposal, Tuning, outcome_of
 from invevolve.search.pool import Pool
@@ -42,15 +43,21 @@ from tools import problem
 
 problem.demand                 # SKU x period, beside problem.skus and problem.dates
 problem.scored                 # the slice of periods that costs are counted on
-problem.features, problem.attributes, problem.stock_outs
+problem.features, problem.attributes, problem.notes, problem.stock_outs
+problem.plans                  # by name, SKU x period, and on past the last sales
+problem.terms                  # by name, a number per SKU: lead_time, order_cost, shelf_life...
+problem.deliveries             # "supplier" per SKU; the "delay" and "fill" of each period's order
 problem.input("level_slow")    # any key of kwargs as SKU x period, as known on that morning
 problem.input("forecast")      # a list ahead as SKU x period x ahead
 run = problem.replay("baseline_policies/newsvendor.py", z=1.0)  # a path or text; z is fixed
 print(run)                     # what evaluation.py prints
-run.cost, run.orders, run.left, run.lost, run.wasted   # SKU x period
-run.values, run.statistics     # by name: a number per SKU; SKU x period
+run.cost, run.orders, run.on_hand, run.left, run.lost, run.wasted   # masked where not scored
+run.costs, run.expiring        # by kind; SKU x period x periods left to sell
+run.values, run.statistics, run.terms   # by name: a number per SKU; SKU x period
+run.input("forecast")          # with that policy's forecast terms
 worse = (run.cost - problem.champion.cost).sum(axis=1)
 """
+
 _RIVALS = ".rivals.npz"
 # Of the time for one policy: it is compiled, tuned, and tuned again for validation.
 _TUNING_SHARE = 0.35
@@ -58,52 +65,6 @@ _TUNING_SHARE = 0.35
 
 def command_seconds() -> float:
     return float(os.environ.get(SECONDS_VARIABLE, "60"))
-
-
-@dataclass(frozen=True, eq=False)
-class Run:
-    """Each table has a row per SKU and a column per period, with 0 where nothing is counted."""
-
-    candidate: Candidate
-    tuning: Tuning
-    text: str
-    cohort: Cohort
-
-    def __str__(self) -> str:
-        return self.text
-
-    @property
-    def values(self) -> Mapping[str, Floats]:
-        return self.tuning.replay.values
-
-    @cached_property
-    def statistics(self) -> dict[str, Floats]:
-        policy = Policy.parse(self.tuning.proposal.source)
-        found = statistics_of(policy, self.cohort, inputs.inputs_for(policy, self.cohort))
-        return {name: table[:, :-1] for name, table in found.tables.items()}
-
-    @cached_property
-    def orders(self) -> Floats:
-        return self._dated(self.tuning.replay.orders)
-
-    @cached_property
-    def cost(self) -> Floats:
-        return self._dated(self.tuning.outcome.cost)
-
-    @cached_property
-    def left(self) -> Floats:
-        return self._dated(self.tuning.outcome.left)
-
-    @cached_property
-    def lost(self) -> Floats:
-        return self._dated(self.tuning.outcome.lost)
-
-    @cached_property
-    def wasted(self) -> Floats:
-        return self._dated(self.tuning.outcome.wasted())
-
-    def _dated(self, table: Floats) -> Floats:
-        return np.pad(table, ((0, 0), (self.cohort.periods - table.shape[1], 0)))
 
 
 class Workbench:
@@ -120,22 +81,21 @@ class Workbench:
         self.dates = history.calendar.dates(history.start, np.arange(history.periods))
         self.scored, self.stock_outs = slice(window.start, window.stop), history.cut_short
         self.features = {name: t[:, : history.periods] for name, t in history.features.items()}
+        self.plans = {name: history.features[name] for name in self.cohort.known_ahead}
+        self.terms = {name: self.cohort.term(name) for name in ("lead_time", *inputs.TERMS)}
+        self.notes = history.notes
+
+    @property
+    def deliveries(self) -> dict[str, Floats | Ints]:
+        """Empty if all come as promised. Orders that have not come are masked."""
+        if not (supply := self.cohort.supply):
+            return {}
+        is_open = supply.delays > longest_wait(self.cohort.calendar)
+        delay, fill = (np.ma.masked_array(t, is_open) for t in (supply.delays, supply.fills))
+        return {"supplier": supply.members, "delay": delay, "fill": fill}
 
     def input(self, name: str) -> Floats:
-        cohort, periods = self.cohort, np.arange(self.cohort.periods)
-        if name not in (
-            offered := [n for n in inputs.describe_inputs(cohort) if n not in inputs.AGES]
-        ):
-            raise KeyError(f"{name} is not among {', '.join(offered)}")
-        given = inputs.input_named(name, cohort)
-        table = np.broadcast_to(given.table, (len(cohort.skus), given.table.shape[1]))
-        starts = periods if given.offsets is None else given.offsets[0, periods].astype(np.int64)
-        if given.shape == inputs.Shape.AHEAD:
-            values = table[:, starts[:, None] + np.arange(cohort.reach)]
-            return values if given.scale is None else values * given.scale[:, periods, None]
-        if given.shape == inputs.Shape.FIXED:
-            return table[:, 0 * periods]
-        return table[:, periods if given.offsets is None else starts[-1] + periods]
+        return input_array(name, self.cohort)
 
     @cached_property
     def champion(self) -> Run:
@@ -172,7 +132,7 @@ class Workbench:
             f"tuned (median over SKUs): {listed_values(candidate.values)}",
             *candidate.feedback.splitlines(),
         ]
-        return Run(candidate, tuning, "\n  ".join(lines), self.cohort)
+        return Run(tuning, "\n  ".join(lines))
 
     @cached_property
     def _pool(self) -> Pool:
@@ -199,7 +159,8 @@ class Workbench:
             if scoring.champion_orders is None:
                 tuning = evaluator.tune(proposal, cohort.periods, fixed=champion.values)
             else:
-                tuning = Tuning(proposal, Replay(scoring.champion_orders, values), scenario)
+                own = replace(scenario, cohort=evaluator.seen_by(proposal))
+                tuning = Tuning(proposal, Replay(scoring.champion_orders, values), own)
             pool.leader = champion, tuning
         return pool
 

@@ -84,8 +84,8 @@ class BulkOrders:
     def expected(self, window: Window) -> Floats:
         """The demand expected for each order's arrival; NaN for a SKU without a policy."""
         expected = np.full((len(self.cohort.skus), window.periods), np.nan)
-        if self._all:
-            cohort = self._all.evaluator.under(self._all.comparator[0].forecaster)
+        if self._all and (rule := self._all.result.shown):
+            cohort = self._all.evaluator.seen_by(rule)
             expected[self._tuned] = arrival_forecasts(cohort, window)
         return expected
 

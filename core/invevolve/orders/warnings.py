@@ -12,6 +12,8 @@ from invevolve.forecasters.choices import GIVEN
 from invevolve.forecasters.given import gap_warnings
 from invevolve.orders import dating
 from invevolve.orders.supply import is_old
+from invevolve.policy.policy import Policy
+from invevolve.replay.inputs import LONG_FORECAST
 from invevolve.shop.state import StockLine
 from invevolve.tables.known_ahead import plan_warnings
 from invevolve.wording import listed
@@ -70,6 +72,10 @@ def _plan_warnings(result: EpochResult, sales: SalesHistory, today: date | None)
     if result.known_ahead:
         sales = dating.bridged(sales.select([0]), dating.unseen_periods(sales, today))
     horizon = max(max(s.terms.horizon, s.terms.lead_time + s.cycle) for s in result.skus)
+    if (rule := result.rule) and Policy.parse(rule.source).reads(LONG_FORECAST):
+        horizon = max(
+            horizon, max(s.terms.lead_time for s in result.skus) + sales.calendar.long_cover
+        )
     warnings = plan_warnings(sales, result.known_ahead, horizon)
     if sales.period_of(today or dating.next_date(sales)) < sales.period_of(result.as_of):
         warnings.append(f"the policies are for {result.as_of} on, but these sales end earlier")

@@ -2,13 +2,14 @@
 
 import ast
 import codecs
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from pathlib import Path
 
 from invevolve.errors import InputError, PolicyError
 from invevolve.policy.canonical import canonical_id
+from invevolve.policy.forecast_terms import ForecastTerm, declared_terms, without_terms
 from invevolve.policy.parameters import Parameter, declared_parameters
 from invevolve.policy.statistics import declared_statistics
 from invevolve.policy.validation import entry_of, validate
@@ -23,6 +24,7 @@ class Policy:
     tree: ast.Module
     parameters: tuple[Parameter, ...]
     statistics: Mapping[str, float] = field(default_factory=dict)
+    forecast_terms: tuple[ForecastTerm, ...] = ()
 
     @staticmethod
     @lru_cache(maxsize=512)
@@ -30,7 +32,14 @@ class Policy:
         """Validate a policy's text without running it, or raise `PolicyError`."""
         tree = validate(source)
         parameters = declared_parameters(tree)
-        return Policy(source, tree, parameters, declared_statistics(tree, parameters))
+        statistics = declared_statistics(tree, parameters)
+        return Policy(source, tree, parameters, statistics, declared_terms(tree))
+
+    def keeping(self, terms: Collection[ForecastTerm]) -> "Policy":
+        """The same rule, with only those of its forecast terms."""
+        if not (dropped := [term for term in self.forecast_terms if term not in terms]):
+            return self
+        return Policy.parse(without_terms(self.source, self.tree, dropped))
 
     @cached_property
     def id(self) -> str:

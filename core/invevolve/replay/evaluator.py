@@ -13,12 +13,13 @@ from invevolve.cohort import Cohort, Window
 from invevolve.cohort.forecast import PLAIN
 from invevolve.options import Tuner
 from invevolve.policy.policy import Policy
-from invevolve.replay.fitting.shards import MALFORMED
-from invevolve.replay.inputs import OF_BLEND
+from invevolve.replay.inputs import OF_BLEND, reads_forecast
 from invevolve.replay.parts import is_large, parts_of, run_in_parts
 from invevolve.replay.stepping import expected_under, step_through
-from invevolve.replay.trials import PolicyRunner, Replay, Trial
+from invevolve.replay.term_forecasts import OF_TERMS, TermForecasts, failures_of, forecast_name
+from invevolve.replay.trials import PolicyRunner, Replay, Trial, checked
 from invevolve.replay.tuning import (
+    FittedPolicy,
     Group,
     Proposal,
     SkuPolicies,
@@ -27,7 +28,7 @@ from invevolve.replay.tuning import (
     groups_of,
     sample_rows,
 )
-from invevolve.shop.scenario import MAX_ORDER, Scenario
+from invevolve.shop.scenario import Scenario
 from invevolve.shop.state import Stock
 from invevolve.threads import Item, Result, meanwhile, side_by_side
 
@@ -50,15 +51,26 @@ class Evaluator:
     forecasts: Mapping[str, Cohort] = field(default_factory=dict)
     whole: "Evaluator | None" = None
     thorough: bool = False
+    by_terms: TermForecasts = field(default_factory=TermForecasts)
 
     def under(self, forecaster: str) -> Cohort:
         return self.cohort if forecaster == PLAIN else self.forecasts[forecaster]
 
+    def seen_by(self, rule: Proposal | FittedPolicy | Group) -> Cohort:
+        """The cohort under that rule's forecast."""
+        if rule.forecaster.startswith(OF_TERMS):
+            return self.with_terms(Policy.parse(rule.source))
+        return self.under(rule.forecaster)
+
+    def with_terms(self, policy: Policy) -> Cohort:
+        return self.by_terms.of(policy, self.cohort, self.forecasts, self.runner)
+
     def paired(self, proposal: Proposal, forecaster: str) -> Proposal:
-        """With that forecaster, unless the white-box one gives this rule the same inputs."""
-        matters = forecaster in self.forecasts and any(
-            map(Policy.parse(proposal.source).reads, OF_BLEND)
-        )
+        """With that forecaster, unless it has terms of its own or would get the same inputs."""
+        policy = Policy.parse(proposal.source)
+        if policy.forecast_terms and reads_forecast(policy):
+            return replace(proposal, forecaster=forecast_name(policy))
+        matters = forecaster in self.forecasts and any(map(policy.reads, OF_BLEND))
         return replace(proposal, forecaster=forecaster if matters else PLAIN)
 
     def select(self, rows: Ints) -> "Evaluator":
@@ -75,7 +87,12 @@ class Evaluator:
         forecasts = {
             n: replace(change(c), history=cohort.history) for n, c in self.forecasts.items()
         }
-        return replace(self, cohort=cohort, forecasts=forecasts)
+        by_terms = TermForecasts(lambda policy: change(self.with_terms(policy)))
+        return replace(self, cohort=cohort, forecasts=forecasts, by_terms=by_terms)
+
+    def apart(self) -> "Evaluator":
+        """One that fits forecast terms on its own cohort, and not on the one that it came from."""
+        return replace(self, by_terms=TermForecasts())
 
     def parts(self) -> Iterator[tuple[Ints, "Evaluator"]]:
         """Itself, or a large cohort's runs of SKUs. They tune shared parameters as the whole does.
@@ -116,11 +133,13 @@ class Evaluator:
 
         Unless it is `replayed`, the result has the numbers but neither orders nor failures.
         """
-        cohort, policy = self.under(proposal.forecaster).alone, Policy.parse(proposal.source)
+        if (policy := Policy.parse(proposal.source)).forecast_terms:
+            proposal = self.paired(proposal, PLAIN)
+        cohort = self.seen_by(proposal).alone
         shared = [parameter.name for parameter in policy.parameters if parameter.shared]
         starts = {name: value for name, value in (hints or {}).items() if name in shared}
         if shared and fixed is None:
-            whole = (self.whole or self).under(proposal.forecaster).alone
+            whole = (self.whole or self).seen_by(proposal).alone
             if len(rows := sample_rows(whole, before)) < len(cohort.skus) or self.whole:
                 found = self._tune(proposal, _no_periods(whole, rows, before), {}, starts).values
                 fixed = {name: float(column[0]) for name, column in found.items()}
@@ -178,34 +197,31 @@ class Evaluator:
     def expected(self, groups: Sequence[Group], period: int) -> tuple[Floats, Floats]:
         """The means and variances of demand from that period on, by each policy's forecaster."""
         means, variances = np.zeros((2, len(self.cohort.skus), self.cohort.reach))
-        for name in {group.forecaster for group in groups}:
-            rows = np.concatenate([group.rows for group in groups if group.forecaster == name])
-            means[rows], variances[rows] = (
-                t[rows] for t in expected_under(self.under(name), period)
-            )
+        for cohort, its in self.by_forecast(groups):
+            rows = np.concatenate([group.rows for group in its])
+            means[rows], variances[rows] = (t[rows] for t in expected_under(cohort, period))
         return means, variances
+
+    def by_forecast(self, groups: Sequence[Group]) -> Iterator[tuple[Cohort, list[Group]]]:
+        alike = defaultdict(list)
+        for group in groups:
+            alike[group.forecaster].append(group)
+        return ((self.seen_by(its[0]), its) for its in alike.values())
 
     def by_runner(
         self, groups: Sequence[Group], window: Window, opening: Stock, unrounded: bool = False
     ) -> Replay:
         """A trial for each group."""
-        trials = defaultdict(list)
-        for group in groups:
-            stock = opening.select(group.rows)
-            trials[group.forecaster].append(
-                Trial(
-                    group.source,
-                    group.rows,
-                    window,
-                    stock,
-                    values=group.values,
-                    unrounded=unrounded,
-                )
-            )
+
+        def trial_of(its: Group) -> Trial:
+            stock = opening.select(its.rows)
+            return Trial(its.source, its.rows, window, stock, None, its.values, unrounded=unrounded)
+
         orders, interpreted = np.zeros((len(self.cohort.skus), window.periods)), ""
         failures: dict[int, str] = {}
-        for forecaster, batch in trials.items():
-            for trial, replay in zip(batch, self._run(self.under(forecaster), batch), strict=True):
+        for cohort, its in self.by_forecast(groups):
+            batch = list(map(trial_of, its))
+            for trial, replay in zip(batch, self._run(cohort, batch), strict=True):
                 orders[trial.rows] = replay.orders
                 failures |= {int(trial.rows[at]): why for at, why in replay.failures.items()}
                 interpreted = interpreted or replay.interpreted
@@ -217,9 +233,18 @@ class Evaluator:
         else:
             replays = self.runner.run(cohort, trials)
         return [
-            replay if _is_sound(trial, replay) else Replay.failed(trial, MALFORMED)
+            _with_failed_terms(cohort, trial, checked(trial, replay))
             for trial, replay in zip(trials, replays, strict=True)
         ]
+
+
+def _with_failed_terms(cohort: Cohort, trial: Trial, replay: Replay) -> Replay:
+    if not (why := failures_of(cohort)):
+        return replay
+    skus = (cohort.skus[row] for row in trial.rows.tolist())
+    failures = {place: why[sku] for place, sku in enumerate(skus) if sku in why}
+    orders = replay.orders * ~np.isin(np.arange(len(trial.rows)), list(failures))[:, None]
+    return replace(replay, orders=orders, failures={**replay.failures, **failures})
 
 
 def _for_each_sku(numbers: Numbers, scenario: Scenario) -> dict[str, Floats]:
@@ -228,14 +253,3 @@ def _for_each_sku(numbers: Numbers, scenario: Scenario) -> dict[str, Floats]:
 
 def _no_periods(cohort: Cohort, rows: Ints, period: int) -> Scenario:
     return Scenario(cohort, rows, Window(period, period), Stock.empty(len(rows)))
-
-
-def _is_sound(trial: Trial, replay: Replay) -> bool:
-    """Whatever ran the policy is not trusted, so its numbers are checked before they are used."""
-    count = len(trial.rows)
-    return (
-        replay.orders.shape == (count, trial.window.periods)
-        and 0 <= replay.orders.min(initial=0) <= replay.orders.max(initial=0) <= MAX_ORDER
-        and all(v.shape == (count,) and np.isfinite(v).all() for v in replay.values.values())
-        and all(0 <= place < count for place in replay.failures)
-    )

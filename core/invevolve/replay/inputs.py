@@ -11,6 +11,7 @@ from invevolve.cohort.history import USUAL_DAYS
 from invevolve.cohort.supply import OUTLOOK, outlook_columns
 from invevolve.forecasters import signals
 from invevolve.forecasters.smoothing import half_lives
+from invevolve.forecasters.term_inputs import GROUP, GROUP_DEMAND
 from invevolve.policy.policy import Policy
 from invevolve.policy.validation import entry_of
 
@@ -41,6 +42,7 @@ MOMENTS = {
     "demand_mean": "mean of demand_history",
     "demand_sd": "standard deviation of demand_history",
 }
+LONG_FORECAST = "long_forecast"
 FORECASTS = {
     "forecast": "list: expected demand in this {period} and each one ahead, lead_time + cover_days "
     "in all; entry lead_time is the {period} in which today's order arrives",
@@ -50,7 +52,9 @@ FORECASTS = {
         for name in signals.QUANTILES
     },
     signals.SERVICE_QUANTILE: "its quantile at lost_sale_cost / (lost_sale_cost + holding_cost)",
-    "multipliers": "list: the calendar's and the plans' effect on demand in those {period}s",
+    LONG_FORECAST: "list: expected demand, plans included, in the next lead_time + {long} "
+    "{period}s, for an order that lasts longer than cover_days",
+    "multipliers": "list: the calendar's and the plans' effect on demand in forecast's {period}s",
     "past_multipliers": "list: that effect in each {period} of demand_history",
     **{
         f"level_{speed}": f"an ordinary {{period}}'s demand, with a half-life of {{{speed}}}"
@@ -68,7 +72,6 @@ CALENDAR = {
     "day_of_month": "1 to 31",
     "month": "1 to 12",
 }
-GROUP_DEMAND = "past_group_demand"
 _WHOLE = {"pack_size", "min_order", "max_order", "shelf_life", *CALENDAR}
 
 
@@ -84,6 +87,7 @@ class Input:
     """A table with a row per SKU, or a single row for all, and how a day's value is read from it.
 
     An `AHEAD` list starts at the period's `offsets` (or its column), times the period's `scale`.
+    It ends `cover` periods after the lead time, or by default with the order's own cover.
     A `PAST` list counts its columns from `offsets[day]` (or 0).
     """
 
@@ -92,6 +96,7 @@ class Input:
     whole: bool = False
     offsets: Floats | None = None
     scale: Floats | None = None
+    cover: int = 0
 
 
 def describe_inputs(cohort: Cohort) -> dict[str, str]:
@@ -107,14 +112,19 @@ def describe_inputs(cohort: Cohort) -> dict[str, str]:
             features[name] = f"today's {name}"
             features[f"plan_{name}"] = f"list: planned {name} in the {period}s that forecast covers"
     plans = {f"plan_{n}": f"list: {n} in those {{period}}s" for n in CALENDAR_FEATURES}
-    lives = half_lives(cohort.calendar)
+    spans = {**half_lives(cohort.calendar), "long": cohort.calendar.long_cover}
     own = TERMS | MOMENTS | FORECASTS | CALENDAR | plans
     own |= (AGES if cohort.term("shelf_life").any() else {}) | (SUPPLY if cohort.supply else {})
-    return features | {name: text.format(period=period, **lives) for name, text in own.items()}
+    return features | {name: text.format(period=period, **spans) for name, text in own.items()}
 
 
 def reads_forecast(policy: Policy) -> bool:
     return any(policy.reads(name) for name in FORECASTS)
+
+
+def reads_groups(policy: Policy) -> bool:
+    of_terms = (name for term in policy.forecast_terms for name in term.inputs)
+    return policy.reads(GROUP_DEMAND) or any(GROUP in name for name in of_terms)
 
 
 def inputs_for(policy: Policy, cohort: Cohort) -> dict[str, Input]:
@@ -139,7 +149,7 @@ def input_named(name: str, cohort: Cohort) -> Input:
     if name in SUPPLY:
         return Input(Shape.TODAY, np.full((1, stop), float(name == "supplier_fill")))
     if name in MOMENTS or name in FORECASTS:
-        return statistic(name, signals.signals_of(cohort))
+        return statistic(name, cohort)
     if name == "cover_days":
         covers = bought.covers[bought.calendars if len(bought.covers) > 1 else [0]]
         return Input(Shape.TODAY, covers, whole=True)
@@ -157,7 +167,8 @@ def input_named(name: str, cohort: Cohort) -> Input:
     return Input(shape, np.ascontiguousarray(cohort.history.feature(feature, stop)))
 
 
-def statistic(name: str, source: signals.Signals) -> Input:
+def statistic(name: str, cohort: Cohort) -> Input:
+    source = signals.signals_of(cohort)
     if name in MOMENTS:
         return Input(Shape.TODAY, np.ascontiguousarray(source.moments[name]))
     if name in signals.RUNNING:
@@ -166,7 +177,8 @@ def statistic(name: str, source: signals.Signals) -> Input:
         return Input(Shape.TODAY, source.quantile(name))
     ahead: signals.Ahead = getattr(source, name)
     shape = Shape.PAST if name.startswith("past_") else Shape.AHEAD
-    return Input(shape, ahead.table, offsets=ahead.offsets, scale=ahead.scale)
+    cover = cohort.calendar.long_cover * (name == LONG_FORECAST)
+    return Input(shape, ahead.table, offsets=ahead.offsets, scale=ahead.scale, cover=cover)
 
 
 def _usual(name: str, cohort: Cohort) -> Floats:

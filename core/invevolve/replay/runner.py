@@ -15,6 +15,7 @@ from invevolve.policy.policy import Policy
 from invevolve.replay.fitting.fit import fit
 from invevolve.replay.fitting.shards import can_be_split, joined, split
 from invevolve.replay.simulation.engine import Engine
+from invevolve.replay.simulation.term_values import run_term
 from invevolve.replay.trials import Replay, Trial
 from invevolve.replay.workers import Workers
 from invevolve.shop.scenario import Scenario
@@ -48,6 +49,8 @@ def _run(cohort: Cohort, trial: Trial, pool: Executor) -> Replay:
         policy = Policy.parse(trial.source)
     except PolicyError as error:
         return Replay.failed(trial, str(error))
+    if trial.term:
+        return run_term(policy, cohort, trial, pool)
     count = len(trial.rows)
     given = {name: np.broadcast_to(values, count) for name, values in trial.values.items()}
     if not count:

@@ -9,7 +9,10 @@ import numpy as np
 from invevolve.arrays import Floats, Ints
 from invevolve.cohort import Cohort, Window
 from invevolve.options import Tuner
+from invevolve.shop.scenario import MAX_ORDER
 from invevolve.shop.state import Stock
+
+MALFORMED = "the runner's reply is malformed"
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +28,8 @@ class Trial:
 
     Orders keep to their suppliers' terms and their stock limits, so `rows` must have each supplier
     whole. A window of one period gives the policy's own orders, which may be asked for `unrounded`.
+
+    With a `term`, nothing is ordered: the replay's `orders` are that forecast term's values.
     """
 
     source: str
@@ -40,6 +45,7 @@ class Trial:
     most_points: int = 0
     thorough: bool = False
     unrounded: bool = False
+    term: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +70,18 @@ class Replay:
         return cls(
             np.zeros((len(failures), trial.window.periods)), {}, failures, stop_code=stop_code
         )
+
+
+def checked(trial: Trial, replay: Replay) -> Replay:
+    """Whatever ran the policy is not trusted, so its numbers are checked before they are used."""
+    count, least = len(trial.rows), -MAX_ORDER if trial.term else 0
+    is_sound = (
+        replay.orders.shape == (count, trial.window.periods)
+        and least <= replay.orders.min(initial=0) <= replay.orders.max(initial=0) <= MAX_ORDER
+        and all(v.shape == (count,) and np.isfinite(v).all() for v in replay.values.values())
+        and all(0 <= place < count for place in replay.failures)
+    )
+    return replay if is_sound else Replay.failed(trial, MALFORMED)
 
 
 class PolicyRunner(Protocol):

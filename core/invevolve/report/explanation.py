@@ -7,7 +7,7 @@ import numpy as np
 
 from invevolve.arrays import Floats
 from invevolve.cohort import Cohort
-from invevolve.cohort.forecast import PLAIN, FeatureModel
+from invevolve.cohort.forecast import TERM, FeatureModel
 from invevolve.epoch.run import Epoch
 from invevolve.forecasters.choices import describe
 from invevolve.forecasters.events import CLOSED
@@ -20,17 +20,17 @@ _MOST_PERIODS = 14
 _SKUS_AT_ONCE = 2000
 
 
-def forecaster_of(epoch: Epoch) -> str:
-    """The policy's own, which the comparator shares."""
-    return next((sku.comparator.forecaster for sku in epoch.result.skus if sku.comparator), PLAIN)
+def shown_forecast(epoch: Epoch) -> Cohort:
+    rule = epoch.result.shown
+    assert epoch.evaluator is not None and rule is not None
+    return epoch.evaluator.seen_by(rule)
 
 
 def explanation(epoch: Epoch) -> dict[str, Any] | None:
     """Rows are those of the epoch's evaluator."""
     if epoch.evaluator is None:
         return None
-    name = forecaster_of(epoch)
-    cohort = epoch.evaluator.under(name)
+    cohort = shown_forecast(epoch)
     model, today, reach = cohort.models[-1], cohort.periods, min(cohort.horizon, _MOST_PERIODS)
     signals, stop = signals_of(cohort), today + reach
     blocks = np.array_split(cohort.rows, 1 + len(cohort.skus) // _SKUS_AT_ONCE)
@@ -66,18 +66,22 @@ def _lifts(cohort: Cohort, reach: int) -> list[tuple[str, Floats]]:
     calendar, plans = (of(cohort, model, today + reach).items() for of in (factors, log_effects))
     return [
         *((name, lifts[:, today:].copy()) for name, lifts in calendar),
-        *((name, np.exp(logs[:, today:])) for name, logs in plans),
+        *((_label(name), np.exp(logs[:, today:])) for name, logs in plans),
     ]
+
+
+def _label(name: str) -> str:
+    return f"{name.removeprefix(TERM)} (forecast term)" if name.startswith(TERM) else name
 
 
 def _drivers(cohort: Cohort, model: FeatureModel) -> dict[str, Floats]:
     """By its label, what each thing multiplies a SKU's demand by. The plans come first."""
     drivers = {}
     for name, effect in model.effects.items():
-        values = cohort.history.features[name][:, -cohort.calendar.memory :]
+        values = cohort.regressor(name, cohort.periods + cohort.reach)[:, -cohort.calendar.memory :]
         low, high = (np.clip(v, effect.low, effect.high) for v in (values.min(1), values.max(1)))
         is_flag = ((values == 0) | (values == 1)).all()
-        label = name if is_flag else f"{name}, from its lowest to its highest"
+        label = _label(name) + ", from its lowest to its highest" * (not is_flag)
         drivers[label] = np.exp(effect.slope * (high - low))
     if model.season is not None:
         drivers["the season's peak"] = model.season.max(axis=1)

@@ -20,7 +20,7 @@ from invevolve.orders.backtest import Backtest, Stretch, saving_of
 from invevolve.policy.policy import Policy
 from invevolve.replay.inputs import reads_forecast
 from invevolve.report.arms import Arms
-from invevolve.report.explanation import explanation, forecaster_of
+from invevolve.report.explanation import explanation, shown_forecast
 from invevolve.report.service_curve import service_curves
 from invevolve.report.summaries import deployment_summary
 from invevolve.search.loop import SearchResult
@@ -75,8 +75,8 @@ def epoch_view(name: str, cohort: Cohort, epoch: Epoch, reference: str | None = 
 
 def _expected(epoch: Epoch) -> Floats:
     """For each SKU and period of the trace, the forecast made then for that order's arrival."""
-    assert epoch.evaluator is not None and epoch.trace is not None
-    cohort, window = epoch.evaluator.under(forecaster_of(epoch)), epoch.trace.window
+    assert epoch.trace is not None
+    cohort, window = shown_forecast(epoch), epoch.trace.window
     rows = [cohort.history.row_of[sku] for sku in epoch.trace.skus]
     return arrival_forecasts(cohort, window)[rows]
 

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -19,27 +19,28 @@ from invevolve.shop.scenario import Scenario
 FitReference = Callable[[Evaluator, int], SkuPolicies]
 _ONE_SIGMA = 0.16
 _LISTED = 3
+KINDS = ("holding", "lost sales", "waste", "order costs", "freight")
 
 
 @dataclass(frozen=True, eq=False)
 class Costs:
-    """Costs per SKU and period, ending with the cohort's last. `total` has order costs too."""
+    """Costs per SKU and period, ending with the cohort's last. `parts` follow `KINDS`."""
 
     cohort: Cohort
     total: Floats
-    holding: Floats
-    lost: Floats
-    waste: Floats
+    parts: Floats
 
     @classmethod
     def of(cls, cohort: Cohort, outcome: Outcome, less: Outcome | None = None) -> "Costs":
-        tables = [outcome.cost, *outcome.itemised()[:3]]
-        if less:
-            tables = [a - b for a, b in zip(tables, [less.cost, *less.itemised()], strict=False)]
-        return cls(cohort, *tables)
+        total, parts = outcome.cost, np.array(outcome.itemised())
+        return (
+            cls(cohort, total - less.cost, parts - less.itemised())
+            if less
+            else cls(cohort, total, parts)
+        )
 
     def sums(self, axis: int) -> Floats:
-        return np.array([t.sum(axis) for t in (self.total, self.holding, self.lost, self.waste)])
+        return np.array([t.sum(axis) for t in (self.total, *self.parts)])
 
     def by_sku(self, scale: float, count: int, sign: int = 1) -> list[str]:
         """The SKUs with the largest costs, or with `sign` -1 the most negative, as shares."""
@@ -158,9 +159,17 @@ def _largest(
     return [f"{name(at)} {_itemised(*shares[:, at])}" for at in ranked if sign * shares[0, at] > 0]
 
 
-def _itemised(total: float, holding: float, lost: float, waste: float) -> str:
-    wasted = f", waste {waste:+.2%}" if waste else ""
-    return f"{total:+.2%} (holding {holding:+.2%}, lost sales {lost:+.2%}{wasted})"
+def _itemised(total: float, *parts: float) -> str:
+    return f"{total:+.2%} ({by_kind(parts, '+.2%')})"
+
+
+def by_kind(parts: Sequence[float], form: str) -> str:
+    """
+    >>> by_kind([1, 0, 0, 2.5], "g")
+    'holding 1, lost sales 0, order costs 2.5'
+    """
+    named = enumerate(zip(KINDS, parts, strict=False))
+    return ", ".join(f"{kind} {part:{form}}" for at, (kind, part) in named if part or at < 2)
 
 
 def _name(sku: str) -> str:

@@ -48,7 +48,6 @@ def search(
                 round=proposed + 1,
                 rounds_left=rounds - proposed,
                 seed=pool.evaluator.seed,
-                reference_cost=pool.reference_cost,
                 champion=champion,
                 pool=tuple(pool.candidates),
                 rejections=tuple(pool.rejections),

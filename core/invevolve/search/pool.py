@@ -1,7 +1,7 @@
 """The active pool: every valid policy of an epoch, tuned and scored on the search days."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,11 +14,21 @@ from invevolve.replay.tuning import Proposal, Tuning
 from invevolve.search.feedback import Validation, against_champion
 from invevolve.search.overfitting import allowance_for
 from invevolve.search.proposals import Candidate, Rejection
+from invevolve.search.term_screen import TermScreen
 
 MAX_CANDIDATE_LINES = 200
 TRUSTED_PROPOSERS = ("baseline", "builtin", "user")
 LIBRARY = "library"
 _WORTH_VALIDATING = 1.05
+
+
+@dataclass(frozen=True)
+class _Entrant:
+    """A valid proposal, without the forecast terms that its `findings` say are of no use."""
+
+    id: str
+    proposal: Proposal
+    findings: list[str]
 
 
 class Pool:
@@ -32,11 +42,10 @@ class Pool:
         self.evaluator, self.contest = validation.evaluator, validation.contest
         self.validation, self.forecaster = validation, validation.forecaster
         self.window = self.evaluator.window(self.evaluator.cohort.periods)
+        self.screen = TermScreen(self.evaluator)
         self.candidates: list[Candidate] = []
         self.rejections: list[Rejection] = []
         self.leader: tuple[Candidate, Tuning] | None = None
-        reference = self.contest.reference
-        self.reference_cost = float(reference.mean(reference.cost, per_sku=False)[0])
         self._failed: dict[str, str] = {}
 
     def consider(
@@ -45,27 +54,25 @@ class Pool:
         on_round: Callable[[int], None] = lambda round: None,
     ) -> None:
         """Tune proposals side by side, then admit them in the order of their rounds."""
-        parsed = [_parse(proposal, round) for proposal, round in batch]
+        entrants = [self._entrant(proposal, round) for proposal, round in batch]
         known = {candidate.id for candidate in self.candidates} | set(self._failed)
         new: dict[str, Proposal] = {}
-        for (proposal, _), policy in zip(batch, parsed, strict=True):
-            if isinstance(policy, Policy) and policy.id not in known:
-                new.setdefault(policy.id, self.evaluator.paired(proposal, self.forecaster))
+        for its in entrants:
+            if isinstance(its, _Entrant) and its.id not in known:
+                new.setdefault(its.id, self.evaluator.paired(its.proposal, self.forecaster))
         # Hints are fixed before any is admitted, so that the number of cores changes nothing.
         jobs = [(proposal, self._hints(proposal)) for proposal in new.values()]
         tunings = self.evaluator.each(lambda job: self._tune(*job), jobs)
-        for (proposal, round), policy in zip(batch, parsed, strict=True):
-            if isinstance(policy, str):
-                self.rejections.append(Rejection(proposal, round, "invalid", policy))
-            elif new.pop(policy.id, None):
+        for (proposal, round), its in zip(batch, entrants, strict=True):
+            if isinstance(its, Rejection):
+                self.rejections.append(its)
+            elif new.pop(its.id, None):
                 by_model = round > 0 and proposal.proposer not in TRUSTED_PROPOSERS
-                self._admit(policy.id, next(tunings), round, discuss=by_model)
-            elif policy.id in self._failed:
-                self.rejections.append(
-                    Rejection(proposal, round, "failed", self._failed[policy.id])
-                )
+                self._admit(its, next(tunings), round, discuss=by_model)
+            elif its.id in self._failed:
+                self.rejections.append(Rejection(proposal, round, "failed", self._failed[its.id]))
             else:
-                reason = f"it is policy {policy.id} again"
+                reason = "; ".join([f"it is policy {its.id} again", *its.findings])
                 self.rejections.append(Rejection(proposal, round, "duplicate", reason))
             on_round(round)
 
@@ -76,10 +83,10 @@ class Pool:
 
         With `as_known`, a policy that is in the pool keeps its numbers and its author.
         """
-        if isinstance(policy := _parse(proposal, round=1), str):
-            raise PolicyError(policy)
-        known = next((c for c in self.candidates if c.id == policy.id and as_known), None)
-        proposal = evaluator.paired(known.proposal if known else proposal, self.forecaster)
+        if isinstance(its := self._entrant(proposal, round=1), Rejection):
+            raise PolicyError(its.reason)
+        known = next((c for c in self.candidates if c.id == its.id and as_known), None)
+        proposal = evaluator.paired((known or its).proposal, self.forecaster)
         if known and self.leader and known is self.leader[0]:
             tuning = self.leader[1]
         else:
@@ -87,9 +94,20 @@ class Pool:
             tuning = evaluator.tune(proposal, self.window.stop, self._hints(proposal), fixed)
         if failure := self._failure(tuning):
             raise PolicyError(failure)
-        assessment = self.contest.enter(policy.id, tuning.outcome, fallback=False)
-        candidate = self._candidate(tuning, assessment, round=1)
+        assessment = self.contest.enter(its.id, tuning.outcome, fallback=False)
+        candidate = self._candidate(its, tuning, assessment, round=1)
         return self._with_feedback(candidate, tuning, evaluator), tuning
+
+    def _entrant(self, proposal: Proposal, round: int) -> _Entrant | Rejection:
+        try:
+            policy = parse_candidate(proposal.source) if round else Policy.parse(proposal.source)
+        except PolicyError as error:
+            return Rejection(proposal, round, "invalid", str(error))
+        try:
+            policy, findings = self.screen.sift(policy)
+        except PolicyError as error:
+            return Rejection(proposal, round, "failed", str(error))
+        return _Entrant(policy.id, replace(proposal, source=policy.source), [*map(str, findings)])
 
     def _tune(self, proposal: Proposal, hints: Mapping[str, float]) -> Tuning:
         return self.evaluator.tune(proposal, self.window.stop, hints)
@@ -98,13 +116,13 @@ class Pool:
         row = min(failures := tuning.replay.failures, default=None)
         return "" if row is None else f"SKU {self.evaluator.cohort.skus[row]}: {failures[row]}"
 
-    def _admit(self, id: str, tuning: Tuning, round: int, discuss: bool = False) -> None:
+    def _admit(self, its: _Entrant, tuning: Tuning, round: int, discuss: bool = False) -> None:
         if failure := self._failure(tuning):
-            self._failed[id] = failure
+            self._failed[its.id] = failure
             self.rejections.append(Rejection(tuning.proposal, round, "failed", failure))
             return
-        assessment = self.contest.enter(id, tuning.outcome, fallback=round == 0)
-        candidate = self._candidate(tuning, assessment, round)
+        assessment = self.contest.enter(its.id, tuning.outcome, fallback=round == 0)
+        candidate = self._candidate(its, tuning, assessment, round)
         if discuss:
             candidate = self._with_feedback(candidate, tuning, self.evaluator)
         self.candidates.append(candidate)
@@ -115,7 +133,8 @@ class Pool:
         if self.leader is None:
             return candidate
         champion, its_tuning = self.leader
-        lines = against_champion(self.evaluator.cohort, tuning.outcome, its_tuning.outcome)
+        lines = candidate.feedback.splitlines()
+        lines += against_champion(self.evaluator.cohort, tuning.outcome, its_tuning.outcome)
         if candidate.cost <= _WORTH_VALIDATING * champion.score:
             lines += self.validation.lines(tuning.proposal, tuner, its_tuning.proposal, champion.id)
         return replace(candidate, feedback="\n".join(lines))
@@ -132,7 +151,9 @@ class Pool:
         tuned = [c for c in self.candidates if c.proposal.proposer not in unlike]
         return dict(min(tuned, key=distance).values) if tuned else {}
 
-    def _candidate(self, tuning: Tuning, assessment: Assessment, round: int) -> Candidate:
+    def _candidate(
+        self, its: _Entrant, tuning: Tuning, assessment: Assessment, round: int
+    ) -> Candidate:
         outcome, cohort = tuning.outcome, self.evaluator.cohort
         policy = Policy.parse(tuning.proposal.source)
 
@@ -156,22 +177,21 @@ class Pool:
             holding_cost=mean(costs.holding),
             lost_sale_cost=mean(costs.lost_sales),
             waste_cost=mean(costs.waste),
+            order_cost=mean(costs.ordering),
             fill_rate=float(outcome.fill_rate(per_sku=False)[0]),
             values=tuning.medians(),
             safety=finite(assessment.to_reference.lower),
             improvement=finite(assessment.to_champion.lower),
             upside=finite(assessment.to_champion.upper),
+            feedback="\n".join(its.findings),
             interpreted=tuning.replay.interpreted,
             passes=int(assessment.feasible.sum()) if self.contest.gate.per_sku else 0,
         )
 
 
-def _parse(proposal: Proposal, round: int) -> Policy | str:
-    """The policy, or why it is invalid."""
-    try:
-        policy = Policy.parse(proposal.source)
-    except PolicyError as error:
-        return str(error)
-    if round and proposal.source.count("\n") > MAX_CANDIDATE_LINES:
-        return f"a candidate may have at most {MAX_CANDIDATE_LINES} lines"
+def parse_candidate(source: str) -> Policy:
+    """Raises `PolicyError`."""
+    policy = Policy.parse(source)
+    if source.count("\n") > MAX_CANDIDATE_LINES:
+        raise PolicyError(f"a candidate may have at most {MAX_CANDIDATE_LINES} lines")
     return policy

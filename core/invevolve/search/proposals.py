@@ -39,6 +39,7 @@ class Candidate:
     passes: int = 0
     feedback: str = ""
     waste_cost: float = 0.0
+    order_cost: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -80,7 +81,6 @@ class ProposalRequest:
     round: int
     rounds_left: int
     seed: int
-    reference_cost: float
     champion: str | None
     pool: tuple[Candidate, ...]
     rejections: tuple[Rejection, ...] = ()

@@ -8,7 +8,6 @@ import numpy as np
 from invevolve.cohort import Cohort, Window
 from invevolve.cohort.history import SalesHistory
 from invevolve.cohort.terms import Terms
-from invevolve.forecasters.signals import signals_of
 from invevolve.policy.baselines import SIGNATURE
 from invevolve.replay.inputs import FORECASTS, MOMENTS, statistic
 from invevolve.replay.runner import LocalRunner
@@ -34,7 +33,7 @@ class WarmRunner(LocalRunner):
             if need == "optuna":
                 import_module("optuna")
             elif need in MOMENTS or need in FORECASTS:
-                statistic(need, signals_of(cohort))
+                statistic(need, cohort)
 
     def settle(self, cohort: Cohort) -> None:
         """Take most of a new process's page faults, which would slow its candidate by half."""

@@ -8,6 +8,7 @@ import numpy as np
 from invevolve.cohort.terms import Terms
 from invevolve.deployment.deployment import Deployment
 from invevolve.forecasters.signals import signals_of
+from invevolve.replay.term_forecasts import OF_TERMS
 from invevolve_services.errors import NotFoundError
 from invevolve_services.scheduler.snapshot import Snapshot
 from invevolve_services.v1 import console_pb2 as pb
@@ -49,7 +50,9 @@ def _stated(terms: Terms) -> dict[str, Any]:
 
 def _forecast(deployment: Deployment, since: int) -> list[float]:
     """Each period's as it stood that morning, and then today's for the periods to come."""
-    cohort = deployment.evaluator.under(deployment.comparator[0].forecaster)
+    (own,), (comparator,) = deployment.deployed, deployment.comparator
+    shown = own if own.forecaster.startswith(OF_TERMS) else comparator
+    cohort = deployment.evaluator.seen_by(shown)
     periods = np.arange(since, cohort.periods)
     past = signals_of(cohort).forecast.known(periods, 1)[0, :, 0].tolist() if len(periods) else []
-    return [*past, *deployment.expected(deployment.comparator)[0][0].tolist()]
+    return [*past, *deployment.expected([shown])[0][0].tolist()]

@@ -615,6 +615,7 @@ class SharedModel(_message.Message):
     ADAPTIVE_WEIGHT_FIELD_NUMBER: _builtins.int
     MEMBERS_FIELD_NUMBER: _builtins.int
     SCORES_FIELD_NUMBER: _builtins.int
+    TERMS_FIELD_NUMBER: _builtins.int
     fast_weight: _builtins.float
     medium_weight: _builtins.float
     base_noise: _builtins.float
@@ -634,6 +635,10 @@ class SharedModel(_message.Message):
     def scores(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """Standardised past errors at 2%, 10%, 25%, 50%, 75%, 90% and 98%."""
 
+    @_builtins.property
+    def terms(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The names of a policy's own forecast terms."""
+
     def __init__(
         self,
         *,
@@ -647,10 +652,11 @@ class SharedModel(_message.Message):
         adaptive_weight: _builtins.float = ...,
         members: _abc.Iterable[Global___NumberEntry] | None = ...,
         scores: _abc.Iterable[_builtins.float] | None = ...,
+        terms: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_season_start", b"_season_start", "season_start", b"season_start"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_season_start", b"_season_start", "adaptive_weight", b"adaptive_weight", "base_noise", b"base_noise", "demand_as_it_is", b"demand_as_it_is", "events", b"events", "fast_weight", b"fast_weight", "level_noise", b"level_noise", "medium_weight", b"medium_weight", "members", b"members", "scores", b"scores", "season_start", b"season_start"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_season_start", b"_season_start", "adaptive_weight", b"adaptive_weight", "base_noise", b"base_noise", "demand_as_it_is", b"demand_as_it_is", "events", b"events", "fast_weight", b"fast_weight", "level_noise", b"level_noise", "medium_weight", b"medium_weight", "members", b"members", "scores", b"scores", "season_start", b"season_start", "terms", b"terms"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__season_start: _TypeAlias = _typing.Literal["season_start"]  # noqa: Y015
     _WhichOneofArgType__season_start: _TypeAlias = _typing.Literal["_season_start", b"_season_start"]  # noqa: Y015
@@ -692,6 +698,7 @@ class GroupSales(_message.Message):
 
     MEMBERS_FIELD_NUMBER: _builtins.int
     DEMAND_FIELD_NUMBER: _builtins.int
+    PLANS_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def members(self) -> Global___Array:
         """Each SKU's row in `demand`."""
@@ -700,19 +707,50 @@ class GroupSales(_message.Message):
     def demand(self) -> Global___Array:
         """A row per group, with the mean demand of its SKUs."""
 
+    @_builtins.property
+    def plans(self) -> _containers.RepeatedCompositeFieldContainer[Global___ArrayEntry]:
+        """The like for each feature that is known ahead."""
+
     def __init__(
         self,
         *,
         members: Global___Array | None = ...,
         demand: Global___Array | None = ...,
+        plans: _abc.Iterable[Global___ArrayEntry] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["demand", b"demand", "members", b"members"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["demand", b"demand", "members", b"members"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["demand", b"demand", "members", b"members", "plans", b"plans"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___GroupSales: _TypeAlias = GroupSales  # noqa: Y015
+
+@_typing.final
+class TermValues(_message.Message):
+    """What a policy's forecast terms gave, and by SKU why they failed."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TABLES_FIELD_NUMBER: _builtins.int
+    FAILURES_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def tables(self) -> _containers.RepeatedCompositeFieldContainer[Global___ArrayEntry]: ...
+    @_builtins.property
+    def failures(self) -> _containers.RepeatedCompositeFieldContainer[Global___TextEntry]: ...
+    def __init__(
+        self,
+        *,
+        tables: _abc.Iterable[Global___ArrayEntry] | None = ...,
+        failures: _abc.Iterable[Global___TextEntry] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["failures", b"failures", "tables", b"tables"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___TermValues: _TypeAlias = TermValues  # noqa: Y015
 
 @_typing.final
 class SupplyForecast(_message.Message):
@@ -818,6 +856,7 @@ class FeatureModel(_message.Message):
     SEASON_FIELD_NUMBER: _builtins.int
     EVENTS_FIELD_NUMBER: _builtins.int
     SHARED_FIELD_NUMBER: _builtins.int
+    DESCRIBED_FIELD_NUMBER: _builtins.int
     day: _builtins.int
     @_builtins.property
     def weekday(self) -> Global___Array: ...
@@ -829,6 +868,10 @@ class FeatureModel(_message.Message):
     def events(self) -> _containers.RepeatedCompositeFieldContainer[Global___ArrayEntry]: ...
     @_builtins.property
     def shared(self) -> Global___SharedModel: ...
+    @_builtins.property
+    def described(self) -> _containers.RepeatedCompositeFieldContainer[Global___ArrayEntry]:
+        """What forecast terms were told of each item."""
+
     def __init__(
         self,
         *,
@@ -838,10 +881,11 @@ class FeatureModel(_message.Message):
         season: Global___Array | None = ...,
         events: _abc.Iterable[Global___ArrayEntry] | None = ...,
         shared: Global___SharedModel | None = ...,
+        described: _abc.Iterable[Global___ArrayEntry] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["season", b"season", "shared", b"shared", "weekday", b"weekday"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["day", b"day", "effects", b"effects", "events", b"events", "season", b"season", "shared", b"shared", "weekday", b"weekday"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["day", b"day", "described", b"described", "effects", b"effects", "events", b"events", "season", b"season", "shared", b"shared", "weekday", b"weekday"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -859,6 +903,9 @@ class Cohort(_message.Message):
     GROUPS_FIELD_NUMBER: _builtins.int
     SUPPLY_FIELD_NUMBER: _builtins.int
     BUYING_FIELD_NUMBER: _builtins.int
+    HOLIDAYS_FIELD_NUMBER: _builtins.int
+    TERM_VALUES_FIELD_NUMBER: _builtins.int
+    holidays: _builtins.str
     @_builtins.property
     def history(self) -> Global___SalesHistory: ...
     @_builtins.property
@@ -877,6 +924,8 @@ class Cohort(_message.Message):
     def supply(self) -> Global___SupplyForecast: ...
     @_builtins.property
     def buying(self) -> Global___Buying: ...
+    @_builtins.property
+    def term_values(self) -> Global___TermValues: ...
     def __init__(
         self,
         *,
@@ -888,12 +937,16 @@ class Cohort(_message.Message):
         groups: Global___GroupSales | None = ...,
         supply: Global___SupplyForecast | None = ...,
         buying: Global___Buying | None = ...,
+        holidays: _builtins.str | None = ...,
+        term_values: Global___TermValues | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["buying", b"buying", "groups", b"groups", "history", b"history", "means", b"means", "supply", b"supply"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_holidays", b"_holidays", "buying", b"buying", "groups", b"groups", "history", b"history", "holidays", b"holidays", "means", b"means", "supply", b"supply", "term_values", b"term_values"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["buying", b"buying", "groups", b"groups", "history", b"history", "known_ahead", b"known_ahead", "means", b"means", "models", b"models", "supply", b"supply", "terms", b"terms"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_holidays", b"_holidays", "buying", b"buying", "groups", b"groups", "history", b"history", "holidays", b"holidays", "known_ahead", b"known_ahead", "means", b"means", "models", b"models", "supply", b"supply", "term_values", b"term_values", "terms", b"terms"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__holidays: _TypeAlias = _typing.Literal["holidays"]  # noqa: Y015
+    _WhichOneofArgType__holidays: _TypeAlias = _typing.Literal["_holidays", b"_holidays"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__holidays) -> _WhichOneofReturnType__holidays | None: ...
 
 Global___Cohort: _TypeAlias = Cohort  # noqa: Y015
 

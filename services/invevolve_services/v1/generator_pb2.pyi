@@ -18,6 +18,11 @@ if sys.version_info >= (3, 11):
 else:
     from typing_extensions import TypeAlias as _TypeAlias, Never as _Never
 
+if sys.version_info >= (3, 13):
+    from warnings import deprecated as _deprecated
+else:
+    from typing_extensions import deprecated as _deprecated
+
 DESCRIPTOR: _descriptor.FileDescriptor
 
 @_typing.final
@@ -87,7 +92,12 @@ class ProposalRequest(_message.Message):
     round: _builtins.int
     rounds_left: _builtins.int
     seed: _builtins.int
-    reference_cost: _builtins.float
+    @_builtins.property
+    @_deprecated("""This field has been marked as deprecated using proto field options.""")
+    def reference_cost(self) -> _builtins.float: ...
+    @reference_cost.setter
+    @_deprecated("""This field has been marked as deprecated using proto field options.""")
+    def reference_cost(self, value: _builtins.float) -> None: ...
     champion: _builtins.str
     tokens_used: _builtins.int
     @_builtins.property
@@ -235,6 +245,7 @@ class Candidate(_message.Message):
     PASSES_FIELD_NUMBER: _builtins.int
     FEEDBACK_FIELD_NUMBER: _builtins.int
     WASTE_COST_FIELD_NUMBER: _builtins.int
+    ORDER_COST_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     name: _builtins.str
     round: _builtins.int
@@ -250,6 +261,7 @@ class Candidate(_message.Message):
     passes: _builtins.int
     feedback: _builtins.str
     waste_cost: _builtins.float
+    order_cost: _builtins.float
     @_builtins.property
     def proposal(self) -> Global___Proposal: ...
     @_builtins.property
@@ -274,19 +286,24 @@ class Candidate(_message.Message):
         passes: _builtins.int | None = ...,
         feedback: _builtins.str | None = ...,
         waste_cost: _builtins.float | None = ...,
+        order_cost: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_feedback", b"_feedback", "_passes", b"_passes", "_waste_cost", b"_waste_cost", "feedback", b"feedback", "passes", b"passes", "proposal", b"proposal", "waste_cost", b"waste_cost"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_feedback", b"_feedback", "_order_cost", b"_order_cost", "_passes", b"_passes", "_waste_cost", b"_waste_cost", "feedback", b"feedback", "order_cost", b"order_cost", "passes", b"passes", "proposal", b"proposal", "waste_cost", b"waste_cost"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_feedback", b"_feedback", "_passes", b"_passes", "_waste_cost", b"_waste_cost", "cost", b"cost", "feedback", b"feedback", "fill_rate", b"fill_rate", "holding_cost", b"holding_cost", "id", b"id", "improvement", b"improvement", "interpreted", b"interpreted", "lost_sale_cost", b"lost_sale_cost", "name", b"name", "passes", b"passes", "proposal", b"proposal", "round", b"round", "safety", b"safety", "score", b"score", "upside", b"upside", "values", b"values", "waste_cost", b"waste_cost"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_feedback", b"_feedback", "_order_cost", b"_order_cost", "_passes", b"_passes", "_waste_cost", b"_waste_cost", "cost", b"cost", "feedback", b"feedback", "fill_rate", b"fill_rate", "holding_cost", b"holding_cost", "id", b"id", "improvement", b"improvement", "interpreted", b"interpreted", "lost_sale_cost", b"lost_sale_cost", "name", b"name", "order_cost", b"order_cost", "passes", b"passes", "proposal", b"proposal", "round", b"round", "safety", b"safety", "score", b"score", "upside", b"upside", "values", b"values", "waste_cost", b"waste_cost"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__feedback: _TypeAlias = _typing.Literal["feedback"]  # noqa: Y015
     _WhichOneofArgType__feedback: _TypeAlias = _typing.Literal["_feedback", b"_feedback"]  # noqa: Y015
+    _WhichOneofReturnType__order_cost: _TypeAlias = _typing.Literal["order_cost"]  # noqa: Y015
+    _WhichOneofArgType__order_cost: _TypeAlias = _typing.Literal["_order_cost", b"_order_cost"]  # noqa: Y015
     _WhichOneofReturnType__passes: _TypeAlias = _typing.Literal["passes"]  # noqa: Y015
     _WhichOneofArgType__passes: _TypeAlias = _typing.Literal["_passes", b"_passes"]  # noqa: Y015
     _WhichOneofReturnType__waste_cost: _TypeAlias = _typing.Literal["waste_cost"]  # noqa: Y015
     _WhichOneofArgType__waste_cost: _TypeAlias = _typing.Literal["_waste_cost", b"_waste_cost"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__feedback) -> _WhichOneofReturnType__feedback | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__order_cost) -> _WhichOneofReturnType__order_cost | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__passes) -> _WhichOneofReturnType__passes | None: ...
     @_typing.overload

@@ -25,7 +25,7 @@ _sym_db = _symbol_database.Default()
 from invevolve_services.v1 import cohort_pb2 as invevolve_dot_v1_dot_cohort__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1ainvevolve/v1/sandbox.proto\x12\x0cinvevolve.v1\x1a\x19invevolve/v1/cohort.proto\"0\n\nRunRequest\x12\"\n\x05\x66rame\x18\x01 \x01(\x0b\x32\x13.invevolve.v1.Frame\"1\n\x0bRunResponse\x12\"\n\x05\x66rame\x18\x01 \x01(\x0b\x32\x13.invevolve.v1.Frame\"Y\n\x0cOrderRequest\x12$\n\x06\x63ohort\x18\x01 \x01(\x0b\x32\x14.invevolve.v1.Cohort\x12#\n\x06trials\x18\x02 \x03(\x0b\x32\x13.invevolve.v1.Trial\"6\n\rOrderResponse\x12%\n\x07replays\x18\x01 \x03(\x0b\x32\x14.invevolve.v1.Replay\"[\n\x05\x42\x61tch\x12#\n\x06trials\x18\x01 \x03(\x0b\x32\x13.invevolve.v1.Trial\x12\x15\n\rcohort_digest\x18\x02 \x01(\t\x12\x16\n\x0e\x63ohort_follows\x18\x03 \x01(\x08\"\x8a\x03\n\x05Trial\x12\x0e\n\x06source\x18\x01 \x01(\t\x12!\n\x04rows\x18\x02 \x01(\x0b\x32\x13.invevolve.v1.Array\x12$\n\x06window\x18\x03 \x01(\x0b\x32\x14.invevolve.v1.Window\x12$\n\x07opening\x18\x04 \x01(\x0b\x32\x13.invevolve.v1.Stock\x12!\n\x03\x66it\x18\x05 \x01(\x0b\x32\x14.invevolve.v1.Window\x12(\n\x06values\x18\x06 \x03(\x0b\x32\x18.invevolve.v1.ArrayEntry\x12\'\n\x05hints\x18\x07 \x03(\x0b\x32\x18.invevolve.v1.ArrayEntry\x12\r\n\x05tuner\x18\x08 \x01(\t\x12\x0c\n\x04seed\x18\t \x01(\x04\x12\x14\n\x07seconds\x18\n \x01(\x01H\x00\x88\x01\x01\x12\x18\n\x0bmost_points\x18\x0b \x01(\x05H\x01\x88\x01\x01\x12\x10\n\x08thorough\x18\x0c \x01(\x08\x12\x11\n\tunrounded\x18\r \x01(\x08\x42\n\n\x08_secondsB\x0e\n\x0c_most_points\"\xad\x01\n\x06Replay\x12#\n\x06orders\x18\x01 \x01(\x0b\x32\x13.invevolve.v1.Array\x12(\n\x06values\x18\x02 \x03(\x0b\x32\x18.invevolve.v1.ArrayEntry\x12,\n\x08\x66\x61ilures\x18\x03 \x03(\x0b\x32\x1a.invevolve.v1.FailureEntry\x12\x13\n\x0binterpreted\x18\x04 \x01(\t\x12\x11\n\tstop_code\x18\x05 \x01(\t\"*\n\x0c\x46\x61ilureEntry\x12\x0b\n\x03key\x18\x01 \x01(\x05\x12\r\n\x05value\x18\x02 \x01(\t\"6\n\x10WorkspaceRequest\x12\"\n\x05\x66rame\x18\x01 \x01(\x0b\x32\x13.invevolve.v1.Frame\"v\n\x0eWorkspaceFiles\x12\x36\n\x05\x66iles\x18\x01 \x03(\x0b\x32\'.invevolve.v1.WorkspaceFiles.FilesEntry\x1a,\n\nFilesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x0c:\x02\x38\x01\"8\n\rWorkspaceStep\x12\r\n\x03run\x18\x01 \x01(\tH\x00\x12\x0e\n\x04read\x18\x02 \x01(\tH\x00\x42\x08\n\x06\x61\x63tion\"b\n\x11WorkspaceResponse\x12+\n\x06result\x18\x01 \x01(\x0b\x32\x1b.invevolve.v1.CommandResult\x12\x14\n\x07\x63ontent\x18\x02 \x01(\x0cH\x00\x88\x01\x01\x42\n\n\x08_content\"S\n\rCommandResult\x12\x0e\n\x06output\x18\x01 \x01(\t\x12\x0e\n\x06status\x18\x02 \x01(\x05\x12\x0f\n\x07stopped\x18\x03 \x01(\t\x12\x11\n\tstop_code\x18\x04 \x01(\t2\xe4\x01\n\x0eSandboxService\x12>\n\x03Run\x12\x18.invevolve.v1.RunRequest\x1a\x19.invevolve.v1.RunResponse(\x01\x30\x01\x12@\n\x05Order\x12\x1a.invevolve.v1.OrderRequest\x1a\x1b.invevolve.v1.OrderResponse\x12P\n\tWorkspace\x12\x1e.invevolve.v1.WorkspaceRequest\x1a\x1f.invevolve.v1.WorkspaceResponse(\x01\x30\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1ainvevolve/v1/sandbox.proto\x12\x0cinvevolve.v1\x1a\x19invevolve/v1/cohort.proto\"0\n\nRunRequest\x12\"\n\x05\x66rame\x18\x01 \x01(\x0b\x32\x13.invevolve.v1.Frame\"1\n\x0bRunResponse\x12\"\n\x05\x66rame\x18\x01 \x01(\x0b\x32\x13.invevolve.v1.Frame\"Y\n\x0cOrderRequest\x12$\n\x06\x63ohort\x18\x01 \x01(\x0b\x32\x14.invevolve.v1.Cohort\x12#\n\x06trials\x18\x02 \x03(\x0b\x32\x13.invevolve.v1.Trial\"6\n\rOrderResponse\x12%\n\x07replays\x18\x01 \x03(\x0b\x32\x14.invevolve.v1.Replay\"[\n\x05\x42\x61tch\x12#\n\x06trials\x18\x01 \x03(\x0b\x32\x13.invevolve.v1.Trial\x12\x15\n\rcohort_digest\x18\x02 \x01(\t\x12\x16\n\x0e\x63ohort_follows\x18\x03 \x01(\x08\"\x98\x03\n\x05Trial\x12\x0e\n\x06source\x18\x01 \x01(\t\x12!\n\x04rows\x18\x02 \x01(\x0b\x32\x13.invevolve.v1.Array\x12$\n\x06window\x18\x03 \x01(\x0b\x32\x14.invevolve.v1.Window\x12$\n\x07opening\x18\x04 \x01(\x0b\x32\x13.invevolve.v1.Stock\x12!\n\x03\x66it\x18\x05 \x01(\x0b\x32\x14.invevolve.v1.Window\x12(\n\x06values\x18\x06 \x03(\x0b\x32\x18.invevolve.v1.ArrayEntry\x12\'\n\x05hints\x18\x07 \x03(\x0b\x32\x18.invevolve.v1.ArrayEntry\x12\r\n\x05tuner\x18\x08 \x01(\t\x12\x0c\n\x04seed\x18\t \x01(\x04\x12\x14\n\x07seconds\x18\n \x01(\x01H\x00\x88\x01\x01\x12\x18\n\x0bmost_points\x18\x0b \x01(\x05H\x01\x88\x01\x01\x12\x10\n\x08thorough\x18\x0c \x01(\x08\x12\x11\n\tunrounded\x18\r \x01(\x08\x12\x0c\n\x04term\x18\x0e \x01(\tB\n\n\x08_secondsB\x0e\n\x0c_most_points\"\xad\x01\n\x06Replay\x12#\n\x06orders\x18\x01 \x01(\x0b\x32\x13.invevolve.v1.Array\x12(\n\x06values\x18\x02 \x03(\x0b\x32\x18.invevolve.v1.ArrayEntry\x12,\n\x08\x66\x61ilures\x18\x03 \x03(\x0b\x32\x1a.invevolve.v1.FailureEntry\x12\x13\n\x0binterpreted\x18\x04 \x01(\t\x12\x11\n\tstop_code\x18\x05 \x01(\t\"*\n\x0c\x46\x61ilureEntry\x12\x0b\n\x03key\x18\x01 \x01(\x05\x12\r\n\x05value\x18\x02 \x01(\t\"6\n\x10WorkspaceRequest\x12\"\n\x05\x66rame\x18\x01 \x01(\x0b\x32\x13.invevolve.v1.Frame\"v\n\x0eWorkspaceFiles\x12\x36\n\x05\x66iles\x18\x01 \x03(\x0b\x32\'.invevolve.v1.WorkspaceFiles.FilesEntry\x1a,\n\nFilesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x0c:\x02\x38\x01\"8\n\rWorkspaceStep\x12\r\n\x03run\x18\x01 \x01(\tH\x00\x12\x0e\n\x04read\x18\x02 \x01(\tH\x00\x42\x08\n\x06\x61\x63tion\"b\n\x11WorkspaceResponse\x12+\n\x06result\x18\x01 \x01(\x0b\x32\x1b.invevolve.v1.CommandResult\x12\x14\n\x07\x63ontent\x18\x02 \x01(\x0cH\x00\x88\x01\x01\x42\n\n\x08_content\"S\n\rCommandResult\x12\x0e\n\x06output\x18\x01 \x01(\t\x12\x0e\n\x06status\x18\x02 \x01(\x05\x12\x0f\n\x07stopped\x18\x03 \x01(\t\x12\x11\n\tstop_code\x18\x04 \x01(\t2\xe4\x01\n\x0eSandboxService\x12>\n\x03Run\x12\x18.invevolve.v1.RunRequest\x1a\x19.invevolve.v1.RunResponse(\x01\x30\x01\x12@\n\x05Order\x12\x1a.invevolve.v1.OrderRequest\x1a\x1b.invevolve.v1.OrderResponse\x12P\n\tWorkspace\x12\x1e.invevolve.v1.WorkspaceRequest\x1a\x1f.invevolve.v1.WorkspaceResponse(\x01\x30\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -45,23 +45,23 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_BATCH']._serialized_start=319
   _globals['_BATCH']._serialized_end=410
   _globals['_TRIAL']._serialized_start=413
-  _globals['_TRIAL']._serialized_end=807
-  _globals['_REPLAY']._serialized_start=810
-  _globals['_REPLAY']._serialized_end=983
-  _globals['_FAILUREENTRY']._serialized_start=985
-  _globals['_FAILUREENTRY']._serialized_end=1027
-  _globals['_WORKSPACEREQUEST']._serialized_start=1029
-  _globals['_WORKSPACEREQUEST']._serialized_end=1083
-  _globals['_WORKSPACEFILES']._serialized_start=1085
-  _globals['_WORKSPACEFILES']._serialized_end=1203
-  _globals['_WORKSPACEFILES_FILESENTRY']._serialized_start=1159
-  _globals['_WORKSPACEFILES_FILESENTRY']._serialized_end=1203
-  _globals['_WORKSPACESTEP']._serialized_start=1205
-  _globals['_WORKSPACESTEP']._serialized_end=1261
-  _globals['_WORKSPACERESPONSE']._serialized_start=1263
-  _globals['_WORKSPACERESPONSE']._serialized_end=1361
-  _globals['_COMMANDRESULT']._serialized_start=1363
-  _globals['_COMMANDRESULT']._serialized_end=1446
-  _globals['_SANDBOXSERVICE']._serialized_start=1449
-  _globals['_SANDBOXSERVICE']._serialized_end=1677
+  _globals['_TRIAL']._serialized_end=821
+  _globals['_REPLAY']._serialized_start=824
+  _globals['_REPLAY']._serialized_end=997
+  _globals['_FAILUREENTRY']._serialized_start=999
+  _globals['_FAILUREENTRY']._serialized_end=1041
+  _globals['_WORKSPACEREQUEST']._serialized_start=1043
+  _globals['_WORKSPACEREQUEST']._serialized_end=1097
+  _globals['_WORKSPACEFILES']._serialized_start=1099
+  _globals['_WORKSPACEFILES']._serialized_end=1217
+  _globals['_WORKSPACEFILES_FILESENTRY']._serialized_start=1173
+  _globals['_WORKSPACEFILES_FILESENTRY']._serialized_end=1217
+  _globals['_WORKSPACESTEP']._serialized_start=1219
+  _globals['_WORKSPACESTEP']._serialized_end=1275
+  _globals['_WORKSPACERESPONSE']._serialized_start=1277
+  _globals['_WORKSPACERESPONSE']._serialized_end=1375
+  _globals['_COMMANDRESULT']._serialized_start=1377
+  _globals['_COMMANDRESULT']._serialized_end=1460
+  _globals['_SANDBOXSERVICE']._serialized_start=1463
+  _globals['_SANDBOXSERVICE']._serialized_end=1691
 # @@protoc_insertion_point(module_scope)

@@ -153,6 +153,7 @@ class Trial(_message.Message):
     MOST_POINTS_FIELD_NUMBER: _builtins.int
     THOROUGH_FIELD_NUMBER: _builtins.int
     UNROUNDED_FIELD_NUMBER: _builtins.int
+    TERM_FIELD_NUMBER: _builtins.int
     source: _builtins.str
     tuner: _builtins.str
     """fast or optuna."""
@@ -164,6 +165,8 @@ class Trial(_message.Message):
     """Set for numbers that are to be deployed, which are worth more time."""
     unrounded: _builtins.bool
     """For a window of one period: give what the policy wants, and not whole packs."""
+    term: _builtins.str
+    """If set, the replay's `orders` are this forecast term's values, from the cohort's features."""
     @_builtins.property
     def rows(self) -> _cohort_pb2.Array: ...
     @_builtins.property
@@ -192,10 +195,11 @@ class Trial(_message.Message):
         most_points: _builtins.int | None = ...,
         thorough: _builtins.bool = ...,
         unrounded: _builtins.bool = ...,
+        term: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_most_points", b"_most_points", "_seconds", b"_seconds", "fit", b"fit", "most_points", b"most_points", "opening", b"opening", "rows", b"rows", "seconds", b"seconds", "window", b"window"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_most_points", b"_most_points", "_seconds", b"_seconds", "fit", b"fit", "hints", b"hints", "most_points", b"most_points", "opening", b"opening", "rows", b"rows", "seconds", b"seconds", "seed", b"seed", "source", b"source", "thorough", b"thorough", "tuner", b"tuner", "unrounded", b"unrounded", "values", b"values", "window", b"window"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_most_points", b"_most_points", "_seconds", b"_seconds", "fit", b"fit", "hints", b"hints", "most_points", b"most_points", "opening", b"opening", "rows", b"rows", "seconds", b"seconds", "seed", b"seed", "source", b"source", "term", b"term", "thorough", b"thorough", "tuner", b"tuner", "unrounded", b"unrounded", "values", b"values", "window", b"window"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__most_points: _TypeAlias = _typing.Literal["most_points"]  # noqa: Y015
     _WhichOneofArgType__most_points: _TypeAlias = _typing.Literal["_most_points", b"_most_points"]  # noqa: Y015

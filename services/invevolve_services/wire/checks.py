@@ -1,5 +1,6 @@
 """What the core takes for granted about its inputs, checked where they arrive from outside."""
 
+from collections.abc import Mapping
 from datetime import date
 
 import numpy as np
@@ -130,6 +131,8 @@ def check_cohort(cohort: Cohort, place: str) -> None:
     count, features = len(cohort.skus), set(cohort.history.features)
     require(len(cohort.terms) == count, f"{place}.terms", "needs one entry per SKU")
     require(set(cohort.known_ahead) <= features, f"{place}.known_ahead", "names no feature")
+    tables = cohort.term_values.tables if cohort.term_values else {}
+    _check_columns(tables, count, f"{place}.term_values.tables")
     for at, model in enumerate(cohort.models):
         _check_model(model, cohort, f"{place}.models[{at}]")
     if groups := cohort.groups:
@@ -137,6 +140,7 @@ def check_cohort(cohort: Cohort, place: str) -> None:
         placed = members.shape == (count,) and ((members >= 0) & (members < shape[0])).all()
         require(placed, f"{place}.groups.members", "needs a group for each SKU")
         check_quantities(groups.demand, shape, MAX_ORDER, f"{place}.groups.demand")
+        _check_columns(groups.plans, shape[0], f"{place}.groups.plans")
     if supply := cohort.supply:
         members, suppliers = supply.members, len(supply.outlooks)
         placed = members.shape == (count,) and ((members >= 0) & (members < suppliers)).all()
@@ -156,14 +160,24 @@ def check_cohort(cohort: Cohort, place: str) -> None:
         check_quantities(means.table, shape, MAX_ORDER, f"{place}.means.table")
 
 
+def _check_columns(tables: Mapping[str, Floats], rows: int, field: str) -> None:
+    for name, table in tables.items():
+        fits = table.ndim == 2 and len(table) == rows and table.size and np.isfinite(table).all()
+        require(fits, f"{field}[{name!r:.60}]", f"needs {rows:,} rows of finite numbers")
+
+
 def _check_model(model: FeatureModel, cohort: Cohort, field: str) -> None:
     count, calendar = len(cohort.skus), cohort.calendar
     columns = [column for effect in model.effects.values() for column in vars(effect).values()]
-    fits = all(column.shape == (count,) for column in (*columns, *model.events.values()))
+    fits = all(
+        column.shape == (count,)
+        for column in (*columns, *model.events.values(), *model.described.values())
+    )
     fits &= model.season is None or model.season.shape == (count, calendar.year // calendar.cycle)
     require(fits and model.weekday.shape == (count, 7), field, "needs a row per SKU")
     require(0 <= model.day <= cohort.periods, f"{field}.day", "lies outside the sales")
-    require(set(model.effects) <= set(cohort.history.features), field, "names no feature")
+    regressors = {*cohort.history.features, *cohort.regressors}
+    require(set(model.effects) <= regressors, field, "names no feature")
     named = set(model.shared.events.values())
     require(named <= set(model.events), f"{field}.shared.events", "names no event")
     scores = model.shared.scores

@@ -9,9 +9,7 @@ from invevolve.arrays import Ints
 from invevolve.errors import PolicyError
 from invevolve.policy.parameters import Parameter
 from invevolve.policy.policy import Policy
-from invevolve.replay.trials import Replay, Trial
-
-MALFORMED = "the runner's reply is malformed"
+from invevolve.replay.trials import MALFORMED, Replay, Trial
 
 
 def can_be_split(trial: Trial) -> bool:

@@ -38,7 +38,7 @@ class CompiledPolicy:
         brief: bool = False,
     ) -> None:
         slots = tuple(
-            Slot(name, i.shape, _kind(i.whole), i.offsets is not None, i.scale is not None)
+            Slot(name, i.shape, _kind(i.whole), i.offsets is not None, i.scale is not None, i.cover)
             for name, i in inputs.items()
         )
         shop = kind_of_shop(cohort, policy.reads(EXPIRING))

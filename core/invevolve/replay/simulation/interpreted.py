@@ -43,9 +43,9 @@ class InterpretedPolicy:
             period: int, cover: int, on_hand: float, pipeline: list[float], expiring: list[float]
         ) -> float:
             nonlocal today
-            today, ahead = period, lead_time + cover
+            today = period
             inputs = {
-                n: _read(given, row, first_period, period, ahead)
+                n: _read(given, row, first_period, period, lead_time + (given.cover or cover))
                 for n, given in self._inputs.items()
             }
             keywords = {EXPIRING: expiring, **inputs, **parameters}

@@ -29,6 +29,7 @@ class Slot:
     kind: Kind
     has_offsets: bool
     has_scale: bool
+    cover: int
 
 
 def policy_kernel(
@@ -106,6 +107,8 @@ def _reader(loop: CompiledStep, slot: Slot) -> Callable[[ir.Value, ir.Value], Va
             first = emitter.build.add(origin, first_period)
             return loop.view(table, first, emitter.build.sub(period, first_period))
         start = emitter.load(offsets.data, period, Kind.INT).code if offsets else period
+        if slot.cover:
+            ahead = emitter.build.add(loop.terms["lead_time"].code, whole(slot.cover))
         values = loop.view(table, start, ahead)
         if scale is None:
             return values

@@ -12,6 +12,9 @@ import numpy as np
 from invevolve.arrays import Floats
 from invevolve.cohort import Cohort
 from invevolve.forecasters.signals import is_steady
+from invevolve.policy.forecast_terms import PREFIX
+from invevolve.policy.policy import Policy
+from invevolve.replay.inputs import reads_forecast
 from invevolve.replay.tuning import Proposal
 from invevolve.search.proposals import ProposalRequest, Proposals
 from invevolve.search.proposers.recipe import (
@@ -26,6 +29,7 @@ from invevolve.search.proposers.recipe import (
     useful_batching,
 )
 from invevolve.search.proposers.rendering import render
+from invevolve.search.proposers.terms import known_terms
 
 NAME = "builtin"
 # Proposals are tuned side by side. The number is fixed, so that results do not depend on cores.
@@ -66,28 +70,50 @@ class BuiltinProposer:
             total = request.round - 1 + rounds_left
             rounds_left -= min(2 + total // 30, total // 2)
             if rounds_left <= 0 and (grafts := _grafts(scores, tried)):
-                return _written(grafts[: min(2, request.rounds_left)])
+                return Proposals(
+                    _written(grafts[: min(2, request.rounds_left)], _kept_terms(request))
+                )
         count = min(_BATCH, rounds_left if rounds_left > 0 else request.rounds_left)
-        recipes = [seed for seed in dict.fromkeys(seeds) if self.seeded and seed not in tried][
-            :count
-        ]
+        recipes = [seed for seed in dict.fromkeys(seeds) if self.seeded and seed not in tried]
+        # The first seed is tried again with forecast terms, and later rules inherit those kept.
+        trial = _written(seeds[:1], known_terms(cohort)) if self.seeded else ()
+        if opening := (*_written(recipes), *(p for p in trial if _is_due(p, request)))[:count]:
+            return Proposals(opening)
         parents = {
             r: score for r, score in scores.items() if not cohort.is_ageing or r.level != "fixed"
         }
-        # Breeding waits until every seed has a score.
-        breeding = bool(parents) and not recipes
-        while breeding and len(recipes) < count:
+        while parents and len(recipes) < count:
             random = np.random.default_rng([request.seed, request.round + len(recipes)])
             if (child := _breed(parents, {*tried, *recipes}, choices, random)) is None:
                 break
             recipes.append(child)
         if not recipes:
             return Proposals((), stop="the built-in proposer has nothing new to try")
-        return _written(recipes)
+        return Proposals(_written(recipes, _kept_terms(request)))
 
 
-def _written(recipes: Sequence[Recipe]) -> Proposals:
-    return Proposals(tuple(Proposal(render(r), NAME, r.to_lineage()) for r in recipes))
+def _written(recipes: Sequence[Recipe], terms: str = "") -> tuple[Proposal, ...]:
+    def source(rule: str) -> str:
+        return rule + terms if terms and reads_forecast(Policy.parse(rule)) else rule
+
+    return tuple(Proposal(source(render(r)), NAME, r.to_lineage()) for r in recipes)
+
+
+def _terms_in(proposal: Proposal) -> str:
+    """Those that this proposer added to one of its rules."""
+    is_ours = proposal.proposer == NAME and f"def {PREFIX}" in proposal.source
+    recipe = Recipe.from_lineage(proposal.lineage) if is_ours else None
+    return proposal.source.partition(render(recipe))[2] if recipe else ""
+
+
+def _is_due(trial: Proposal, request: ProposalRequest) -> bool:
+    earlier = [c.proposal for c in request.pool if c.round]
+    earlier += [r.proposal for r in request.rejections if r.round]
+    return bool(_terms_in(trial)) and not any(map(_terms_in, earlier))
+
+
+def _kept_terms(request: ProposalRequest) -> str:
+    return next(filter(None, (_terms_in(c.proposal) for c in reversed(request.pool))), "")
 
 
 def _grafts(scores: dict[Recipe, float], tried: set[Recipe | None]) -> list[Recipe]:
