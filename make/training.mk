@@ -2,7 +2,9 @@
 TRAINING_ENV := .venv-training
 TRAINING_BIN := $(TRAINING_ENV)/bin
 TRAINING_PINS := training_jobs/constraints.txt
-TRAINING_PACKAGES := --editable '.[training,cluster,pretrained]' kubernetes-validate pytest pytest-xdist
+TRAINING_PACKAGES := .[training,cluster,pretrained] kubernetes-validate pytest pytest-xdist
+# The pins are the image's. Its torch is a CUDA build of several GB, so tests take an earlier one.
+TEST_TORCH := torch==2.13.0
 TRAINING_RUN ?= out/training
 # A model this small gains nothing from more threads.
 TRAINING_VARIABLES := OMP_NUM_THREADS=1 INVEVOLVE_THREADS=1 TOKENIZERS_PARALLELISM=false HF_HUB_OFFLINE=1
@@ -20,10 +22,12 @@ train-cpu: $(TRAINING_ENV)/installed ## Warm-start and GRPO-train a small model;
 trained-model: train-cpu $(INSTALLED) .venv-vllm/installed ## Let that model, on vLLM, propose in an epoch
 	TRAINING_RUN=$(TRAINING_RUN) $(BIN)/pytest -m real_model -s -p no:xdist tests/training/test_served_model.py
 
-training-constraints: $(TRAINING_ENV)/installed
-	$(TRAINING_BIN)/pip freeze --exclude-editable | sed 's/+.*//' > $(TRAINING_PINS)
+training-constraints: $(INSTALLED)
+	set -f; printf '%s\n' $(TRAINING_PACKAGES) trl[vllm] | $(RESOLVE) - --no-emit-package invevolve \
+		--override training_jobs/image-overrides.txt --output-file $(TRAINING_PINS)
 
 $(TRAINING_ENV)/installed: $(PACKAGE) $(TRAINING_PINS)
 	$(PYTHON) -m venv $(TRAINING_ENV)
-	$(TRAINING_BIN)/pip install --quiet --constraint $(TRAINING_PINS) $(TRAINING_PACKAGES)
+	grep -vE '^(torch|triton|nvidia|cuda)' $(TRAINING_PINS) > $(TRAINING_ENV)/pins.txt
+	set -f; $(TRAINING_BIN)/pip install --quiet --constraint $(TRAINING_ENV)/pins.txt $(TEST_TORCH) --editable $(TRAINING_PACKAGES)
 	touch $@

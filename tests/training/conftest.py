@@ -4,6 +4,7 @@ import pytest
 
 from invevolve.replay.runner import LocalRunner
 from invevolve_cli.main import main
+from invevolve_training.config import load_config
 from invevolve_training.problem import Problems
 from invevolve_training.reward import Judge
 from tests.training.api_server import ApiServer
@@ -14,7 +15,7 @@ os.environ["HF_HUB_OFFLINE"] = "1"
 
 @pytest.fixture(scope="session")
 def problems():
-    return Problems(0)
+    return Problems(load_config("paper"))
 
 
 @pytest.fixture(scope="session")

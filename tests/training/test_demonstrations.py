@@ -78,7 +78,7 @@ def test_a_teacher_that_goes_away_loses_no_finished_workspace(folder):
 
 def test_the_built_in_teacher_acts_as_an_agent_with_real_output(folder):
     config = load_config("paper", ["teacher.workspaces=1"])
-    demonstrations.collect(config, folder, Problems(0))
+    demonstrations.collect(config, folder, Problems(config))
     ((attempt,),) = (record["attempts"] for record in folder.read_all("demonstrations"))
     outputs = [m["content"] for m in attempt["messages"] if m["role"] == "tool"]
     assert "## Workspace" in outputs[0] and outputs[1].startswith("candidate.py: score ")

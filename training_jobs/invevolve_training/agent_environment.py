@@ -2,12 +2,10 @@
 
 from typing import Any
 
-from invevolve.errors import PolicyError
 from invevolve.llm.conversation import describe_result
-from invevolve.llm.rollout import SUBMISSION
+from invevolve.llm.rollout import look_for_submission
 from invevolve.llm.shell import Shell, ShellError, ShellSession
 from invevolve.llm.workspace import workspace_files
-from invevolve.policy.policy import Policy
 from invevolve_training.problem import Problems
 
 FINISHED = "The task is over, and no more commands are run."
@@ -38,25 +36,14 @@ class AgentEnvironment:
         self._calls += 1
         try:
             output = describe_result(self._workspace.run(str(command)))
-            output += self._look_for_submission(self._workspace)
+            found = look_for_submission(self._workspace, self._source)
         except ShellError as error:
             self._close()
             return f"{error}. {FINISHED}"
-        if self._calls >= self._max_calls:
+        self._source, complaint = found or (self._source, "")
+        if (found and not complaint) or self._calls >= self._max_calls:
             self._close()
-        return output
-
-    def _look_for_submission(self, workspace: ShellSession) -> str:
-        source = (workspace.read(SUBMISSION) or b"").decode("utf-8-sig", "replace")
-        if source in ("", self._source):
-            return ""
-        self._source = source
-        try:
-            Policy.parse(source)
-        except PolicyError as error:
-            return f"\n\n{SUBMISSION} was not accepted: {error}. Write it again."
-        self._close()
-        return ""
+        return f"{output}\n\n{complaint}" if complaint else output
 
     def _close(self) -> None:
         if self._workspace is not None:

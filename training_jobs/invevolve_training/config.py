@@ -10,6 +10,7 @@ from typing import Any, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from invevolve.errors import InputError
+from invevolve.synthetic.shops import Shop
 
 SHIPPED = ("paper", "lora", "cpu")
 SCRATCH = "scratch"
@@ -78,6 +79,7 @@ class Config(_Section):
     format: Literal[1] = 1
     mode: Literal["single", "agent"] = "single"
     scoring: Literal["history", "unseen"] = "history"
+    shops: tuple[Shop, ...] = Field(default=("textbook",), min_length=1)
     seed: int = Field(default=0, ge=0, lt=2**32)
     data_seed: int = Field(default=0, ge=0)
     gpus: int = Field(default=0, ge=0, le=64)

@@ -52,6 +52,8 @@ def collect(config: Config, folder: RunFolder, problems: Problems) -> None:
             for attempt in attempts:
                 verdict = judge(problem, attempt["source"], config.scoring)
                 attempt |= {"improved": verdict.success, "saving": verdict.saving}
+                if config.mode == "single":  # a term is taught only where it was of use
+                    attempt["source"] = verdict.source or attempt["source"]
             teacher = config.teacher.model or "builtin"
             record = {"workspace": problem.name, "teacher": teacher, "attempts": attempts}
             folder.write(f"{_FOLDER}/{problem.name}.json", record)
@@ -65,7 +67,7 @@ def improved(config: Config, folder: RunFolder) -> dict[str, list[Attempt]]:
     Where there are more than are wanted, each SKU gives one before any gives two.
     """
     records = {record["workspace"]: record["attempts"] for record in folder.read_all(_FOLDER)}
-    names = (problem.name for problem in Problems(config.data_seed).of("train"))
+    names = (problem.name for problem in Problems(config).of("train"))
     won = {name: [a for a in records.get(name, ()) if a["improved"]] for name in names}
     selected = [(name, attempts) for name, attempts in won.items() if attempts]
     if not selected:

@@ -46,7 +46,7 @@ def judged(judge: Judge, problem: Problem, source: str, scorings: Sequence[Scori
 
 def validate_served(writer: ServedWriter, judge: Judge, config: Config) -> list[Sample]:
     """Give a served model the prompts that a checkpoint gets on validation."""
-    problems = Problems(config.data_seed).of("validation", config.evaluation.validation_workspaces)
+    problems = Problems(config).of("validation", config.evaluation.validation_workspaces)
     return [
         judged(judge, problem, writer.write(opening_request(problem, place)), [config.scoring])
         for place, problem in enumerate(problems)

@@ -26,7 +26,7 @@ from invevolve_training.reporting import report_progress
 from invevolve_training.reward import Judge
 from invevolve_training.run_folder import RunFolder
 from invevolve_training.sharded_reference import load_reference
-from invevolve_training.vllm_weights import send_as_checkpoint
+from invevolve_training.vllm_weights import awake, send_as_checkpoint
 from invevolve_training.writers import (
     OPENING_ROUNDS,
     fullest_fitting,
@@ -90,7 +90,7 @@ class _Trainer(GRPOTrainer):  # type: ignore[misc, unused-ignore]
         self, model: str, config: Config, folder: RunFolder, judge: Judge, training: bool
     ) -> None:
         self._config, self._folder, self._judge = config, folder, judge
-        self._problems = Problems(config.data_seed)
+        self._problems = Problems(config)
         self._prompt_tokenizer = models.load_tokenizer(model)
         self._scorings: Sequence[Scoring] = [config.scoring]
         self._samples: list[Sample] = []
@@ -173,6 +173,14 @@ class _Trainer(GRPOTrainer):  # type: ignore[misc, unused-ignore]
     def prediction_step(self, model: Any, inputs: Any, *_: Any, **__: Any) -> Any:
         self._prepare_inputs(inputs)  # samples and scores; the loss is of no use here
         return torch.zeros((), device=self.accelerator.device), None, None
+
+    def _generate(self, prompts: list[Any]) -> Any:
+        args = self.args
+        if not (args.use_vllm and args.vllm_mode == "colocate" and args.vllm_enable_sleep_mode):
+            return super()._generate(prompts)
+        with awake(self.vllm_generation):
+            self._last_loaded_step = self.state.global_step
+            return super()._generate(prompts)
 
     def _record_validation(self, samples: list[Sample], success: float) -> None:
         settings, step = self._config.evaluation, self.state.global_step

@@ -9,7 +9,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from invevolve.arrays import Flags, Floats
 from invevolve.forecasters.signals import signals_of
-from invevolve.shop.ledger import account
+from invevolve.replay.stepping import needs_in
+from invevolve.shop.ledger import account, advance
 from invevolve.shop.scenario import Scenario
 
 _ROUNDING = 0.5 + 1e-6
@@ -43,6 +44,12 @@ def acts_as_baseline(setting: Scenario, orders: Floats) -> bool:
 
 def _positions(setting: Scenario, orders: Floats) -> Floats:
     """Stock on hand and on order, just before each day's order."""
+    if (cohort := setting.cohort).supply:  # a late order counts by its chance of coming
+        positions, stock, nothing = [], setting.opening, np.zeros((1, cohort.reach))
+        for column, period in enumerate(range(setting.window.start, setting.window.stop)):
+            positions.append(needs_in(cohort, period, stock, nothing, nothing).position[0])
+            stock = advance(cohort, period, stock, orders[:, column])
+        return np.array(positions)
     ledger = account(setting.cohort, setting.rows, setting.window, setting.opening, orders)
     under_way = setting.cohort.terms[0].lead_time - 1
     if under_way < 1:

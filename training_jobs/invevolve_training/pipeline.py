@@ -29,7 +29,7 @@ _log = logging.getLogger(__name__)
 def demonstrate(config: Config, folder: RunFolder) -> dict[str, Any]:
     """Only the first stage, which needs neither torch nor a GPU."""
     with folder.claimed(config):
-        demonstrations.collect(config, folder, Problems(config.data_seed))
+        demonstrations.collect(config, folder, Problems(config))
         return demonstrations.summary(config, folder)
 
 
@@ -41,6 +41,7 @@ def run(
     if config.grpo.get("use_vllm"):
         require_package("run pip install 'trl[vllm]'", "vllm")
     os.environ.setdefault("HF_HUB_DISABLE_TELEMETRY", "1")  # read when TRL is imported
+    os.environ.setdefault("VLLM_NO_USAGE_STATS", "1")
     from invevolve_training import stages
 
     stages.check(config)
@@ -48,7 +49,7 @@ def run(
     metrics = serving_metrics(folder, *metrics_address) if metrics_address else nullcontext()
     with folder.claimed(config), metrics, redirect_stdout(sys.stderr):
         _begin(folder, "demonstrate")
-        demonstrations.collect(config, folder, Problems(config.data_seed))
+        demonstrations.collect(config, folder, Problems(config))
         demonstrations.improved(config, folder)
         for stage, result in _plan(config):
             if folder.has(result):

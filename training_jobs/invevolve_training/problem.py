@@ -7,9 +7,11 @@ from typing import Literal
 from zlib import crc32
 
 from invevolve.cohort import Cohort, Window
+from invevolve.epoch.cohort import in_its_shop
 from invevolve.epoch.context import Context
 from invevolve.epoch.searching import run_search
 from invevolve.epoch.settings import Seams
+from invevolve.epoch.supply import suppliers_in
 from invevolve.errors import InputError
 from invevolve.forecasters.white_box import with_models
 from invevolve.options import SearchOptions
@@ -22,6 +24,7 @@ from invevolve.shop.scenario import Scenario
 from invevolve.synthetic import HISTORY_DAYS, workspaces
 from invevolve.synthetic.domains import Split
 from invevolve.synthetic.workspace import UNSEEN_DAYS, Workspace
+from invevolve_training.config import Config
 
 Scoring = Literal["history", "unseen"]
 """The days that costs are compared on: the 100 that policies are tuned on, or the next 30."""
@@ -37,7 +40,8 @@ class Problem:
 
     @cached_property
     def cohort(self) -> Cohort:
-        return with_models(self.workspace.cohort())
+        cohort = self.workspace.cohort()
+        return with_models(in_its_shop(cohort, suppliers_in(cohort)))
 
     @cached_property
     def request(self) -> ProposalRequest:
@@ -61,7 +65,7 @@ class Problem:
         return Scenario.warmed(self.cohort, self.cohort.rows, unseen)
 
     def baseline_cost(self, scoring: Scoring) -> float:
-        """The lowest cost on those days among the five baselines, each tuned on the history."""
+        """The lowest cost on those days among the shop's baselines, each tuned on the history."""
         if scoring == "history":
             return min(candidate.cost for candidate in self.request.pool)
         return self._unseen_baseline_cost
@@ -79,10 +83,11 @@ class Problem:
 
 
 class Problems:
-    """The problems of one seed, each prepared when it is first used."""
+    """The problems of a run, each prepared when it is first used."""
 
-    def __init__(self, seed: int) -> None:
-        self._by_name = {workspace.name: Problem(workspace) for workspace in workspaces(seed)}
+    def __init__(self, config: Config) -> None:
+        found = workspaces(config.data_seed, shops=config.shops)
+        self._by_name = {workspace.name: Problem(workspace) for workspace in found}
 
     def __getitem__(self, name: str) -> Problem:
         if name not in self._by_name:

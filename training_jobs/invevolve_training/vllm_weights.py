@@ -1,4 +1,4 @@
-"""The weights that TRL sends to vLLM, under the names that a checkpoint would give them.
+"""Which weights TRL sends to vLLM, and how often.
 
 transformers holds a mixture's experts as one tensor, and the router's bias as a buffer. TRL sends
 parameters as they are, but vLLM's loaders know only each expert's own name, and a sleeping vLLM
@@ -6,6 +6,7 @@ forgets the bias along with everything else.
 """
 
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import torch
@@ -30,3 +31,20 @@ def _as_checkpoint(model: Any, parameters: Weights) -> Iterator[tuple[str, torch
     for name, buffer in model.named_buffers():
         if name.endswith(".e_score_correction_bias"):
             yield name.replace("_checkpoint_wrapped_module.", ""), buffer
+
+
+@contextmanager
+def awake(generation: Any) -> Iterator[None]:
+    """Keep a colocated vLLM from sleeping until a whole batch of rollouts is done.
+
+    TRL puts it to sleep after every reply, which discards its weights and its prefix cache. An
+    agent would have all the weights gathered and sent again for each of its tool calls.
+    """
+    generation.sync_weights()
+    generation.llm.wake_up(tags=["kv_cache"])
+    generation.enable_sleep_mode = False
+    try:
+        yield
+    finally:
+        generation.llm.sleep(level=2)
+        generation.enable_sleep_mode = generation._llm_weights_sleeping = True

@@ -1,5 +1,6 @@
 """Supervised training on the teacher's improved attempts."""
 
+import re
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
@@ -10,7 +11,7 @@ from trl import SFTConfig, SFTTrainer
 from invevolve.errors import InputError
 from invevolve.llm.conversation import BASH_TOOL
 from invevolve_training import demonstrations, models
-from invevolve_training.config import Config
+from invevolve_training.config import SCRATCH, Config
 from invevolve_training.demonstrations import Attempt, reply_with
 from invevolve_training.reporting import report_progress
 from invevolve_training.run_folder import RunFolder
@@ -61,7 +62,15 @@ def train(config: Config, folder: RunFolder) -> None:
 
 
 def _attempts(config: Config, folder: RunFolder) -> list[Attempt]:
-    return [each for won in demonstrations.improved(config, folder).values() for each in won]
+    won = [each for its in demonstrations.improved(config, folder).values() for each in its]
+    if config.model.name == SCRATCH:
+        return [{**each, "source": _without_prose(each["source"])} for each in won]
+    return won
+
+
+def _without_prose(source: str) -> str:
+    """Only the title stays. A new model cannot explain its code, and breaks it in the attempt."""
+    return re.sub(r'\A("""[^"\n]*)\n[^"]*"""', r'\1"""', source)
 
 
 def _whole_rollout(attempt: Attempt) -> Messages:

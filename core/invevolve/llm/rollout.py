@@ -1,6 +1,5 @@
 """One run of the paper's agent: a model, a workspace and a bash tool, until it submits."""
 
-import threading
 from dataclasses import dataclass
 
 from invevolve.errors import PolicyError
@@ -10,15 +9,13 @@ from invevolve.llm.conversation import BASH_TOOL, Conversation, Turn
 from invevolve.llm.errors import ContextOverflowError
 from invevolve.llm.replies import Reply, extract_policy, holds_policy
 from invevolve.llm.shell import CommandResult, ShellSession
-from invevolve.policy.policy import Policy
+from invevolve.search.pool import parse_candidate
 
 SUBMISSION = "final_submit.py"
 SUBMITTED = "submitted"
 MAX_CALLS = 60
 _MAX_IDLE_TURNS = 4
 _LAST_CALLS = 5
-# Parsing changes the process's warning filters, and agents run on several threads.
-_PARSING = threading.Lock()
 _NO_CALL = f"Call the bash tool to go on. To finish, write your best policy to {SUBMISSION}."
 _BROKEN_CALL = (
     "A tool call was cut off or malformed, and was not run. The only tool is bash, and its one "
@@ -42,6 +39,18 @@ def opening_messages(max_calls: int = MAX_CALLS) -> list[dict[str, str]]:
             f"{SUBMISSION} ends the task, so write it last. You have {max_calls} tool calls.",
         },
     ]
+
+
+def look_for_submission(workspace: ShellSession, last: str) -> tuple[str, str] | None:
+    """A submission other than the `last`, and what the agent is told if it is not valid."""
+    source = (workspace.read(SUBMISSION) or b"").decode("utf-8-sig", "replace")
+    if source in ("", last):
+        return None
+    try:
+        parse_candidate(source)
+    except PolicyError as error:
+        return source, f"{SUBMISSION} was not accepted: {error}. Write it again."
+    return source, ""
 
 
 @dataclass
@@ -91,24 +100,13 @@ class Rollout:
         remarks = [_BROKEN_CALL] if reply.broken_calls else [] if reply.calls else [_NO_CALL]
         for call in reply.calls[: self.max_calls - self.calls]:
             results.append(workspace.run(call.command))
-            if remark := self._look_for_submission(workspace):
-                remarks.append(remark)
-            if self.ending:
-                break
+            if found := look_for_submission(workspace, self.source):
+                self.source, complaint = found
+                if not complaint:
+                    self.ending = SUBMITTED
+                    break
+                remarks.append(complaint)
         self.calls += max(1, len(results))  # a wasted reply counts, so that the loop always ends
         if not self.ending and 0 < (left := self.max_calls - self.calls) <= _LAST_CALLS:
             remarks.append(f"Calls left: {left}. Write {SUBMISSION} before they run out.")
         return Turn(reply, results, "\n".join(remarks))
-
-    def _look_for_submission(self, workspace: ShellSession) -> str:
-        content = workspace.read(SUBMISSION)
-        if content is None or (source := content.decode("utf-8-sig", "replace")) == self.source:
-            return ""
-        self.source = source
-        try:
-            with _PARSING:
-                Policy.parse(source)
-        except PolicyError as error:
-            return f"{SUBMISSION} was not accepted: {error}. Write it again."
-        self.ending = SUBMITTED
-        return ""

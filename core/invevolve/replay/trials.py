@@ -24,7 +24,7 @@ class Trial:
     shared parameter is being tuned, a SKU's result does not depend on the other rows.
     `window` may end on day `cohort.days + 1`, which yields today's order. Tuning gives its best
     values so far after `seconds`, or after trying `most_points` sets of them; 0 is no limit. It is
-    `thorough` for numbers that are to be deployed.
+    `thorough` for numbers that are to be deployed, and for a model's candidate.
 
     Orders keep to their suppliers' terms and their stock limits, so `rows` must have each supplier
     whole. A window of one period gives the policy's own orders, which may be asked for `unrounded`.

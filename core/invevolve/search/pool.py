@@ -1,6 +1,6 @@
 """The active pool: every valid policy of an epoch, tuned and scored on the search days."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,7 +9,7 @@ from invevolve.arrays import Floats
 from invevolve.errors import PolicyError
 from invevolve.gate.contest import Assessment
 from invevolve.policy.policy import Policy
-from invevolve.replay.evaluator import Evaluator
+from invevolve.replay.evaluator import Evaluator, Numbers
 from invevolve.replay.tuning import Proposal, Tuning
 from invevolve.search.feedback import Validation, against_champion
 from invevolve.search.overfitting import allowance_for
@@ -62,7 +62,7 @@ class Pool:
                 new.setdefault(its.id, self.evaluator.paired(its.proposal, self.forecaster))
         # Hints are fixed before any is admitted, so that the number of cores changes nothing.
         jobs = [(proposal, self._hints(proposal)) for proposal in new.values()]
-        tunings = self.evaluator.each(lambda job: self._tune(*job), jobs)
+        tunings = self.evaluator.each(lambda job: self._tune(self.evaluator, *job), jobs)
         for (proposal, round), its in zip(batch, entrants, strict=True):
             if isinstance(its, Rejection):
                 self.rejections.append(its)
@@ -91,7 +91,7 @@ class Pool:
             tuning = self.leader[1]
         else:
             fixed = known.values if known else None
-            tuning = evaluator.tune(proposal, self.window.stop, self._hints(proposal), fixed)
+            tuning = self._tune(evaluator, proposal, self._hints(proposal), fixed)
         if failure := self._failure(tuning):
             raise PolicyError(failure)
         assessment = self.contest.enter(its.id, tuning.outcome, fallback=False)
@@ -109,8 +109,12 @@ class Pool:
             return Rejection(proposal, round, "failed", str(error))
         return _Entrant(policy.id, replace(proposal, source=policy.source), [*map(str, findings)])
 
-    def _tune(self, proposal: Proposal, hints: Mapping[str, float]) -> Tuning:
-        return self.evaluator.tune(proposal, self.window.stop, hints)
+    def _tune(
+        self, tuner: Evaluator, proposal: Proposal, hints: Numbers, fixed: Numbers | None = None
+    ) -> Tuning:
+        """A model's candidates are few and dear, so none should fail for want of tuning."""
+        tuner = replace(tuner, thorough=proposal.proposer not in TRUSTED_PROPOSERS)
+        return tuner.tune(proposal, self.window.stop, hints, fixed)
 
     def _failure(self, tuning: Tuning) -> str:
         row = min(failures := tuning.replay.failures, default=None)

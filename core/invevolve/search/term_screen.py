@@ -3,11 +3,13 @@
 Every model is fitted on earlier periods only, so the errors are those that an order would have met.
 """
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from cachetools import LRUCache
+from scipy.special import stdtrit
 
 from invevolve.arrays import Floats
 from invevolve.cohort import Cohort, Window
@@ -15,15 +17,17 @@ from invevolve.errors import PolicyError
 from invevolve.forecasters.regression import telling_periods
 from invevolve.forecasters.signals import arrival_forecasts
 from invevolve.forecasters.white_box import with_models
-from invevolve.gate import radii
+from invevolve.gate.radii import MIN_BLOCKS
 from invevolve.policy.forecast_terms import ForecastTerm
 from invevolve.policy.policy import Policy
 from invevolve.replay.evaluator import Evaluator
 from invevolve.replay.inputs import reads_forecast
 from invevolve.replay.term_forecasts import failures_of, forecast_name
 
-_ONE_SIGMA, _LUCK = 0.16, 0.025
-_LEAST_GAIN = 0.0005
+# The chance with which a term that is noise may look useful.
+_LUCK = 0.025
+_LEAST_GAIN = 0.001
+_MOST_KEPT = 32
 
 
 @dataclass(frozen=True)
@@ -49,7 +53,7 @@ class TermScreen:
         self._block = cohort.calendar.block_length(cohort.horizon)
         start = max(evaluator.window(cohort.periods).start, cohort.periods // 2)
         self._orders = Window(start, max(cohort.periods - int(cohort.lead_times.max()), start))
-        self._errors = LRUCache[str, Floats](256)
+        self._kept = LRUCache[str, Floats](_MOST_KEPT)
 
     def sift(self, policy: Policy) -> tuple[Policy, list[Finding]]:
         """The policy with each term that adds to those before it. Raises `PolicyError`."""
@@ -57,33 +61,33 @@ class TermScreen:
             return policy, []
         if not reads_forecast(policy):
             raise PolicyError("its forecast terms change the forecast, which it does not read")
-        kept, findings, errors = list[ForecastTerm](), [], self._plain_errors
+        kept, findings, misses = list[ForecastTerm](), [], self._plain_misses
         for term in policy.forecast_terms:
-            with_it = self._errors_under(policy.keeping([*kept, term]))
-            gains = (errors - with_it)[None] / max(errors.sum() / max(len(errors), 1), 1e-12)
-            gain = float(gains.sum() / max(gains.size, 1))
-            error, luck = (radii.of_total(gains, a, self._block) for a in (_ONE_SIGMA, _LUCK))
-            findings.append(Finding(term, -gain, error, gain > max(luck, _LEAST_GAIN)))
+            with_it = self._misses_under(policy.keeping([*kept, term]))
+            findings.append(self._finding(term, misses, with_it))
             if findings[-1].is_kept:
-                kept, errors = [*kept, term], with_it
+                kept, misses = [*kept, term], with_it
         return policy.keeping(kept), findings
 
-    def _errors_under(self, policy: Policy) -> Floats:
-        if (name := forecast_name(policy)) not in self._errors:
+    def _finding(self, term: ForecastTerm, before: Floats, after: Floats) -> Finding:
+        errors, remaining, moves = map(self._by_block, (before, after, before - after))
+        gains, total = (errors - remaining)[moves > 0], max(float(errors.sum()), 1e-12)
+        error, gain = _standard_error(gains, moves[moves > 0]) / total, float(gains.sum()) / total
+        luck = -stdtrit(max(len(gains) - 1, 1), _LUCK) * error
+        return Finding(term, -gain, error, gain > max(luck, _LEAST_GAIN))
+
+    def _misses_under(self, policy: Policy) -> Floats:
+        if (name := forecast_name(policy)) not in self._kept:
             cohort = self._evaluator.with_terms(policy)
             for sku, why in failures_of(cohort).items():
                 raise PolicyError(f"SKU {sku}: {why}")
-            self._errors[name] = self._total(self._misses(cohort))
-        return self._errors[name]
+            self._kept[name] = self._misses(cohort)
+        return self._kept[name]
 
     @cached_property
     def _plain_misses(self) -> Floats:
         """Pooled on these SKUs alone, as the terms are."""
         return self._misses(with_models(replace(self._evaluator.cohort, models=(), means=None)))
-
-    @cached_property
-    def _plain_errors(self) -> Floats:
-        return self._total(self._plain_misses)
 
     def _misses(self, cohort: Cohort) -> Floats:
         """Of the demand in the period in which each order arrives; NaN where that is hidden."""
@@ -91,8 +95,23 @@ class TermScreen:
         sold = np.where(telling_periods(cohort, 0, cohort.periods), cohort.history.demand, np.nan)
         return np.take_along_axis(sold, arrivals, axis=1) - arrival_forecasts(cohort, self._orders)
 
-    def _total(self, misses: Floats) -> Floats:
-        """By period. A small miss counts squared, to favour the mean, and a spike only once."""
+    def _by_block(self, misses: Floats) -> Floats:
+        """A small miss counts squared, to favour the mean, and a spike only once."""
         plain = np.abs(self._plain_misses)
-        usual = np.nansum(plain, axis=1) / np.maximum((plain >= 0).sum(axis=1), 1)
-        return np.nansum(np.hypot(misses, usual[:, None]) - usual[:, None], axis=0)
+        usual = np.nansum(plain, axis=1)[:, None] / np.maximum((plain >= 0).sum(axis=1), 1)[:, None]
+        errors = np.nansum(np.hypot(misses, usual) - usual, axis=0)
+        return np.bincount(np.arange(len(errors)) // self._block, errors).astype(float)
+
+
+def _standard_error(gains: Floats, moves: Floats) -> float:
+    """Of the sum of `gains`, each of which should grow with how far the forecast `moves`.
+
+    That a payday gains only in its own week is then no noise. Of two estimates, the larger counts:
+    each block's own deviation, or the mean deviation for a move of that size.
+    """
+    if (count := len(gains)) < MIN_BLOCKS:
+        return math.inf
+    squares = (gains - moves * gains.sum() / moves.sum()) ** 2
+    return math.sqrt(
+        max(squares.sum() * count, (squares / moves).sum() * moves.sum()) / (count - 1)
+    )

@@ -1,6 +1,8 @@
 """Ten slices of each data set: 100 days to work on, then 30 unseen days to be judged on."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from zlib import crc32
 
 import numpy as np
 
@@ -10,6 +12,7 @@ from invevolve.cohort.item import Item
 from invevolve.synthetic.covariates import DATES, DAYS
 from invevolve.synthetic.data_set import LEAD_TIME, DataSet, data_sets
 from invevolve.synthetic.domains import Split
+from invevolve.synthetic.shops import SHOPS, Shop
 
 HISTORY_DAYS = 100
 UNSEEN_DAYS = 30
@@ -28,6 +31,7 @@ class Workspace:
     name: str
     data_set: DataSet
     start: int
+    shop: Shop = "textbook"
 
     @property
     def domain(self) -> str:
@@ -56,17 +60,24 @@ class Workspace:
                 if event.note and start <= event.day < stop
             ),
         )
-        return Cohort(history, (source.terms,), source.known_ahead)
+        random = np.random.default_rng([crc32(self.name.encode()), start])
+        return SHOPS[self.shop](Cohort(history, (source.terms,), source.known_ahead), random)
 
 
-def workspaces(seed: int = 0, split: Split | None = None) -> list[Workspace]:
+def workspaces(
+    seed: int = 0, split: Split | None = None, shops: Sequence[Shop] = ("textbook",)
+) -> list[Workspace]:
     """The 470 workspaces, or those of one split. No SKU is in two splits.
+
+    They take turns among the `shops`.
 
     >>> [len(workspaces(split=split)) for split in ("train", "validation", "test")]
     [250, 70, 150]
     """
     return [
-        Workspace(f"{data_set.name}-{number:02}", data_set, start)
+        Workspace(
+            f"{data_set.name}-{number:02}", data_set, start, shops[(place + number) % len(shops)]
+        )
         for place, data_set in enumerate(data_sets(seed))
         if split in (None, data_set.split)
         for number, start in enumerate(_starts(np.random.default_rng([seed, place, DAYS])), 1)

@@ -147,6 +147,7 @@ def _pod(options: JobOptions, gpus: int, arguments: list[str]) -> dict[str, Any]
             {"name": "HOME", "value": "/tmp"},
             {"name": "USER", "value": "invevolve"},  # torch asks, and the id may have no name
             {"name": "HF_HOME", "value": "/runs/.huggingface"},
+            {"name": "VLLM_NO_USAGE_STATS", "value": "1"},
         ],
         "envFrom": [{"secretRef": {"name": options.secret}}] if options.secret else None,
         "ports": [{"name": "metrics", "containerPort": METRICS_PORT}],

@@ -21,7 +21,8 @@ from invevolve.shop.scenario import Scenario
 # CPython is hundreds of times slower, so it tunes shared parameters on this many SKUs at most.
 _INTERPRETED_SAMPLE = 6
 _MANY, _ROUGH_SKU_PERIODS = 7, 7_000
-_FINE_TURNS, _THOROUGH_TURNS = 3, 30
+# A rule that weighs lots is slow to replay, and gets few.
+_FEW_TURNS, _FINE_TURNS, _THOROUGH_TURNS = 3, 10, 30
 
 
 def fit(
@@ -81,8 +82,10 @@ class _Fitter:
         places = np.flatnonzero(needs_python == slow)
         if slow:
             places = places[:: -(-len(places) // _INTERPRETED_SAMPLE)]
-        weighs_lots = self.scenario.cohort.is_ageing and self.engine.sees_ages
-        if weighs_lots and columns.sum() >= _MANY and self.trial.tuner == "fast" and not slow:
+        # With an order cost, a small change moves every later batch. A search for the lowest point
+        # would then find the luckiest, where a population finds the lowest region.
+        is_rough = self.scenario.cohort.term("order_cost").any()
+        if (is_rough or columns.sum() >= _MANY) and self.trial.tuner == "fast" and not slow:
             best = self._evolve(values, columns, places)
         else:
             best = self._tune(values, columns, places[None, :], slow)
@@ -97,7 +100,9 @@ class _Fitter:
         ranked = places[sales.sum(axis=1).argsort(kind="stable")]
         count = min(max(sales.size // _ROUGH_SKU_PERIODS, 1), len(places))
         rough = [ranked[turn % count :: count] for turn in range(len(hinted) * (2 - hinted.all()))]
-        fine = [places] * (_THOROUGH_TURNS if self.trial.thorough else _FINE_TURNS)
+        weighs_lots = self.scenario.cohort.is_ageing and self.engine.sees_ages
+        turns = _FEW_TURNS if weighs_lots else _FINE_TURNS
+        fine = [places] * (_THOROUGH_TURNS if self.trial.thorough else turns)
         objectives = [
             self._objective(values, columns, part[None, :], slow=False) for part in (*rough, *fine)
         ]
@@ -128,6 +133,7 @@ class _Fitter:
             return optuna_search(limited, space, self.trial.seed)
         hinted = bool(self.hinted[columns].any())
         scan, turns = _effort(start.shape[1], groups.shape[1], hinted, slow)
+        turns = _THOROUGH_TURNS if self.trial.thorough and not slow else turns
         return pattern_search(limited, space, start, scan, turns, fill=not slow)
 
 
