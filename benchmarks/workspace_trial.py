@@ -30,9 +30,11 @@ from invevolve.gate import radii
 from invevolve.llm.relay import Relay
 from invevolve.llm.workspace import workspace_files
 from invevolve.options import EpochOptions, SearchOptions
+from invevolve.policy.policy import read_policy
 from invevolve.replay.tuning import Proposal, outcome_of
 from invevolve.search.proposals import ProposalRequest, Proposals
 from invevolve.search.proposers.builtin import BuiltinProposer
+from invevolve.search.term_screen import TermScreen
 from invevolve.shop.scenario import first_scored
 from invevolve.tables import ReadOptions, complete_journey, read_sales
 
@@ -130,17 +132,17 @@ def score(cohort: Cohort, options: dict[str, Any], policies: list[Path]) -> None
     print(f"{len(members.skus)} SKUs, {members.calendar.words(split.held_out.periods)} held out")
     print(f"reference {reference.cost.mean():.4g}, built-in search {base:.4g}")
     for path in policies:
-        proposal = evaluator.paired(Proposal(path.read_text(), "agent"), forecaster)
-        fit = Refit(
-            proposal, searching.tune(proposal, split.search_end).medians(), split.search_end
-        )
+        policy, _ = TermScreen(searching).sift(read_policy(path))
+        proposal = evaluator.paired(Proposal(policy.source, "agent"), forecaster)
+        tuning = replace(searching, thorough=True).tune(proposal, split.search_end)
+        fit = Refit(proposal, tuning.medians(), split.search_end)
         walk = Walk(fit, split.held_out.start, epoch.trace.policy.orders)
         (replay,) = walk_forward(evaluator, [walk], split)
         assert not replay.failures, replay.failures
         extra = outcome_of(scenario, replay.orders).cost - built_in.cost
         block = members.calendar.block_length(members.horizon)
-        error = radii.of_total(extra, 0.16, block) / base
-        print(f"{path}: {base + extra.mean():.4g}, {extra.mean() / base:+.1%} ± {error:.1%}")
+        error = radii.of_total(extra, 0.025, block) / base
+        print(f"{path}: {base + extra.mean():.4g}, {extra.mean() / base:+.1%} ± {error:.1%} at 95%")
 
 
 def main() -> None:

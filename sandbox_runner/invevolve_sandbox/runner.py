@@ -14,7 +14,7 @@ from weakref import WeakKeyDictionary
 
 from invevolve.cohort import Cohort
 from invevolve.policy.baselines import BASELINES
-from invevolve.replay.inputs import FORECASTS, LONG_FORECAST, MOMENTS
+from invevolve.replay.inputs import FORECASTS, LONG_MULTIPLIERS, MOMENTS
 from invevolve.replay.trials import Replay, Trial
 from invevolve.threads import LARGE, MOST_TASKS, SMALL, inside_a_task, thread_count
 from invevolve_sandbox.channel import Channel, ChannelError, OversizedError
@@ -27,7 +27,7 @@ from invevolve_sandbox.worker import SandboxError, Worker
 _MOST_IDLE_VALUES = 3 * LARGE
 _GRACE_SECONDS = 120
 _BASELINES = "baselines"
-_ON_DEMAND = ("past_multipliers", LONG_FORECAST)
+_ON_DEMAND = ("past_multipliers", LONG_MULTIPLIERS)
 # Pieces, and the bytes in each.
 _MOST_BASELINE_CODE, _LARGEST_CODE = 32, 16 << 20
 # The time limit covers this many SKUs, summed over a candidate's trials, and grows with more.

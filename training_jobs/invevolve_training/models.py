@@ -4,7 +4,8 @@ import dataclasses
 import json
 import re
 import shutil
-from collections.abc import Iterable, Iterator, Mapping
+from collections import Counter
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -28,12 +29,14 @@ from invevolve_training.writers import Messages
 
 _PAD, _START, _END = "<|endoftext|>", "<|im_start|>", "<|im_end|>"
 _HEAD_SIZE = 64
+_OFTEN = 20
 
 
 def create_small_model(conversations: Iterable[Messages], config: Config, out: Path) -> None:
     """Random weights, and a tokenizer learnt from `conversations`.
 
-    Its tokens run up to a whole line, so a policy takes a few dozen instead of several hundred.
+    Each line that the model is to write is one token, and so is each that it often reads. A policy
+    then takes a few dozen tokens, and none can break off in the middle of a line.
     """
     core = Tokenizer(models.BPE())
     core.pre_tokenizer = pre_tokenizers.Sequence(
@@ -46,6 +49,7 @@ def create_small_model(conversations: Iterable[Messages], config: Config, out: P
     plain = PreTrainedTokenizerFast(tokenizer_object=core, chat_template=qwen2_5_chat_template)
     tools: Any = [BASH_TOOL] if config.mode == "agent" else None
     texts = (str(plain.apply_chat_template(each, tools, tokenize=False)) for each in conversations)
+    turns = [turn for text in texts for turn in text.replace(_START, _END).split(_END)]
     learner = trainers.BpeTrainer(
         vocab_size=config.model.vocabulary,
         special_tokens=[_PAD, _START, _END],
@@ -53,7 +57,9 @@ def create_small_model(conversations: Iterable[Messages], config: Config, out: P
         min_frequency=2,
         show_progress=False,
     )
-    core.train_from_iterator((part for text in texts for part in _learnable(text)), learner)
+    # Figures never come again.
+    core.train_from_iterator((part for turn in turns for part in re.split(r"\d+", turn)), learner)
+    core = _with_whole_lines(core, turns)
     tokenizer = PreTrainedTokenizerFast(
         tokenizer_object=core, eos_token=_END, pad_token=_PAD, chat_template=qwen2_5_chat_template
     )
@@ -74,10 +80,16 @@ def create_small_model(conversations: Iterable[Messages], config: Config, out: P
     tokenizer.save_pretrained(out)
 
 
-def _learnable(conversation: str) -> Iterator[str]:
-    """All that the model writes, and what it reads less the figures, which never come again."""
-    for turn in conversation.replace(_START, _END).split(_END):
-        yield from [turn] if turn.startswith("assistant") else re.split(r"\d+", turn)
+def _with_whole_lines(core: Tokenizer, turns: list[str]) -> Tokenizer:
+    counts = Counter[str]()
+    for turn in turns:
+        for line, _ in core.pre_tokenizer.pre_tokenize_str(turn):
+            counts[line] += _OFTEN if turn.startswith("assistant") else 1
+    saved = json.loads(core.to_str())
+    vocabulary, saved["model"]["ignore_merges"] = saved["model"]["vocab"], True
+    for line in sorted(line for line, count in counts.items() if count >= _OFTEN):
+        vocabulary.setdefault(line, len(vocabulary))
+    return Tokenizer.from_str(json.dumps(saved))
 
 
 def load_tokenizer(model: str) -> Any:

@@ -50,7 +50,7 @@ class Calendar:
 
     @property
     def long_cover(self) -> int:
-        """The periods after the lead time that `long_forecast` covers."""
+        """The periods after the lead time that `long_multipliers` covers."""
         return self.periods(28, least=3)
 
     def cadence(self, every: int | None) -> int:

@@ -166,11 +166,13 @@ class GroupSales:
 class TermValues:
     """What a policy's forecast terms gave, by their effects' names, and why they failed on a SKU.
 
-    A table runs past today, and no period's value knows more than the first order that looks at it.
+    A table runs past today. Those that are `lagging` follow sales or notes, and know no more than
+    the first order whose `forecast` has that period.
     """
 
     tables: Mapping[str, Floats]
     failures: Mapping[str, str] = field(default_factory=dict)
+    lagging: tuple[str, ...] = ()
 
     def select(self, rows: Ints | slice) -> Self:
         return replace(self, tables={name: table[rows] for name, table in self.tables.items()})

@@ -150,13 +150,11 @@ def _forecast_of(
     shared, zs = result.shared_by(fitted.forecaster), QUANTILES | {SERVICE_QUANTILE: _z(sku)}
     scores = {key: float(shared.score_at(np.array(z))) for key, z in zs.items() if key in read}
     policy, lead_time = Policy.parse(fitted.source), sku.terms.lead_time
-    long = (lead_time + calendar.long_cover) * policy.reads(inputs.LONG_FORECAST)
-    notice = max(
-        lead_time + result.longest_cover if result.longest_cover else sku.terms.horizon, long
-    )
+    long = (lead_time + calendar.long_cover) * policy.reads(inputs.LONG_MULTIPLIERS)
+    lag = lead_time + result.longest_cover if result.longest_cover else sku.terms.horizon
     terms = tuple(term for term in policy.forecast_terms if TERM + term.name in model.effects)
     own, start = (
-        SkuTerms(terms, result.known_ahead, notice),
+        SkuTerms(terms, result.known_ahead, lag),
         records.start if records else sku.first_date,
     )
     forecast = SkuForecast(calendar, start, model, shared, scores, own, long)

@@ -48,6 +48,10 @@ def @feature(past, plan, today, days, record):
 
 def @effect(value, form):
     return form["slope"] * (min(max(value, form["low"]), form["high"]) - form["centre"])
+
+
+def @lift_by(effects):
+    return math.exp(min(max(effects, -@LOG_EFFECT_LIMIT), @LOG_EFFECT_LIMIT))
 '''
 
 
@@ -56,7 +60,7 @@ class SkuForecast:
     """Periods count from `start`. `record` has what is known of the SKU's plans and stock-outs.
 
     `scores` has one for each quantile that the rule reads, and `long` is the length of its
-    `long_forecast`, or 0.
+    `long_multipliers`, or 0.
     """
 
     calendar: Calendar
@@ -158,7 +162,7 @@ class SkuForecast:
         ]
         found = {name: f'known["{name}"]' for name in read} | {
             "multipliers": "coming[:periods_ahead]",
-            "long_forecast": f'[known["level"] * lift for lift in coming[:{self.long}]]',
+            "long_multipliers": f"steady[today - days[0] :][:{self.long}]",
             "past_multipliers": "lifts[first - days[0] : today - days[0]]",
         }
         if self.given:
@@ -194,6 +198,7 @@ class SkuForecast:
                 "    if day <= days[-1]:",
                 "        lifts[day - days[0]] *= lift",
             ]
+        lines += ["steady = list(lifts)"] if self.long else []
         if self.model.effects:
             lines.append("effects, series = [0.0 for day in days], {}")
             for name in self.series:
@@ -207,11 +212,11 @@ class SkuForecast:
                     f"    effects[at] += @effect(value, @EFFECT_OF_{name})",
                 ]
             lines += self.own.lines(self.model.described) if self.own.terms else []
-            lines += [
-                "for at, total in enumerate(effects):",
-                "    total = min(max(total, -@LOG_EFFECT_LIMIT), @LOG_EFFECT_LIMIT)",
-                "    lifts[at] *= math.exp(total)",
-            ]
+            lines.append("for at, total in enumerate(effects):")
+            lines += ["    steady[at] *= @lift_by(total)"] if self.long else []
+            lines.append(
+                f"    lifts[at] *= @lift_by(total{' + lagging[at]' * bool(self.own.terms)})"
+            )
         return lines
 
     @property

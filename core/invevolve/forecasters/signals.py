@@ -5,7 +5,7 @@ Column `t` of each table uses demand before period `t` only.
 
 import threading
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from weakref import WeakKeyDictionary, proxy
 
@@ -79,9 +79,9 @@ class Signals:
         return self._list("past_multipliers", self._past_multipliers)
 
     @property
-    def long_forecast(self) -> Ahead:
-        """The white-box forecast, as far as the lead time and `Calendar.long_cover`."""
-        return self._list("long_forecast", self._long_forecast)
+    def long_multipliers(self) -> Ahead:
+        """As far as the lead time and `Calendar.long_cover`, without what is not known so soon."""
+        return self._list("long_multipliers", self._long_multipliers)
 
     def totals(self) -> Floats:
         """The demand expected from each period until the order after its own can arrive."""
@@ -146,14 +146,16 @@ class Signals:
             offsets[0, start:stop], width = width, width + stop
         return Ahead(np.ascontiguousarray(np.hstack(pieces)), offsets)
 
-    def _long_forecast(self) -> Ahead:
+    def _long_multipliers(self) -> Ahead:
         cohort, (models, edges) = self._cohort, self._reigns()
         reach = int(cohort.lead_times.max()) + cohort.calendar.long_cover
-        pieces = [
-            multipliers_of(cohort, model, stop + reach, start)
-            for model, (start, stop) in zip(models, edges, strict=True)
-        ]
-        return Ahead(np.hstack(pieces), _offsets(edges, reach), self.running["level"])
+        lagging, pieces = cohort.term_values.lagging if cohort.term_values else (), []
+        for model, (start, stop) in zip(models, edges, strict=True):
+            effects = {name: its for name, its in model.effects.items() if name not in lagging}
+            pieces.append(
+                multipliers_of(cohort, replace(model, effects=effects), stop + reach, start)
+            )
+        return Ahead(np.hstack(pieces), _offsets(edges, reach))
 
     def _reigns(self) -> tuple[list[FeatureModel], list[tuple[int, int]]]:
         """The models, and the periods in which each is the latest."""

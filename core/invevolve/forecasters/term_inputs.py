@@ -15,8 +15,9 @@ from invevolve.cohort.forecast import GroupSales
 from invevolve.cohort.history import SalesHistory, continued
 from invevolve.errors import PolicyError
 
-GROUP_DEMAND = "past_group_demand"
+GROUP_DEMAND, LAG = "past_group_demand", "lag"
 CALENDAR = ("day_of_week", "is_weekend", "day_of_month", "days_in_month", "month", "day_number")
+WHOLE = (*CALENDAR, LAG)
 PAST, GROUP, NOTES, DESCRIBED = "past_", "group_", "notes_on_", "described_as_"
 
 
@@ -24,11 +25,15 @@ PAST, GROUP, NOTES, DESCRIBED = "past_", "group_", "notes_on_", "described_as_"
 class Reading:
     """How an input is taken from a `series`: its value in the period, or a list of a year's.
 
-    The "past" ends with the period before, and the "earlier" with the last whose sales are known.
+    The "past" ends with the period before, and the "earlier" a lag before it.
     """
 
     series: str
-    span: Literal["calendar", "item", "period", "past", "earlier"]
+    span: Literal["calendar", "lag", "item", "period", "past", "earlier"]
+
+
+def lags(name: str) -> bool:
+    return name == GROUP_DEMAND or name.startswith(PAST + NOTES)
 
 
 def reading_of(name: str, planned: tuple[str, ...]) -> Reading:
@@ -40,14 +45,16 @@ def reading_of(name: str, planned: tuple[str, ...]) -> Reading:
         return Reading(name, "period")
     if series in planned:
         return Reading(series, "past")
-    if name == GROUP_DEMAND or name.startswith(PAST + NOTES):
+    if name == LAG:
+        return Reading(name, "lag")
+    if lags(name):
         return Reading(series, "earlier")
     if name.startswith(DESCRIBED):
         return Reading(name, "item")
     offered = [*CALENDAR, *(prefix + plan for plan in planned[:4] for prefix in ("", PAST, GROUP))]
     raise PolicyError(
         f"{name} is not known when a period is ordered for. A forecast term may read "
-        f"{', '.join(offered)}, {GROUP_DEMAND}, {PAST}{NOTES}WORD and {DESCRIBED}WORD"
+        f"{', '.join(offered)}, {LAG}, {GROUP_DEMAND}, {PAST}{NOTES}WORD and {DESCRIBED}WORD"
     )
 
 
@@ -110,13 +117,12 @@ def described_as(name: str, history: SalesHistory) -> Floats:
     return np.array([_mentions(text, name.removeprefix(DESCRIBED)) for text in texts], float)
 
 
-def notice_of(cohort: Cohort, long: bool) -> Ints:
-    """Per SKU, the most periods that an order looks at, if it reads the `long` forecast or not."""
-    cover = cohort.buying.longest if cohort.buying else cohort.horizons - cohort.lead_times
-    return cohort.lead_times + np.maximum(cover, cohort.calendar.long_cover * long)
+def lag_of(cohort: Cohort) -> Ints:
+    """Per SKU, the most periods that an order's forecast looks at."""
+    return cohort.lead_times + cohort.buying.longest if cohort.buying else cohort.horizons
 
 
-def input_table(name: str, cohort: Cohort, stop: int, long: bool) -> Floats:
+def input_table(name: str, cohort: Cohort, stop: int) -> Floats:
     """Period `t` has its value in column `t`, or its list in the year of columns from there on.
 
     Before a SKU's first period, its plans are as they were then, and sales and notes are 0.
@@ -130,6 +136,8 @@ def input_table(name: str, cohort: Cohort, stop: int, long: bool) -> Floats:
     if reading.span == "calendar":
         start = calendar_start(calendar, history.start)
         return np.broadcast_to(_calendar_columns(start, calendar.days, stop)[name], shape)
+    if reading.span == "lag":
+        return np.broadcast_to(lag_of(cohort)[:, None].astype(float), shape)
     if reading.span == "item":
         return np.broadcast_to(cohort.models[-1].described[name][:, None], shape)
     values = series_of(reading.series, history, cohort.known_ahead, cohort.groups)
@@ -137,7 +145,7 @@ def input_table(name: str, cohort: Cohort, stop: int, long: bool) -> Floats:
     periods = np.arange(0 if reading.span == "period" else -calendar.year, stop)[None]
     if reading.span != "earlier":
         return np.take_along_axis(values, np.maximum(periods, first), axis=1)
-    periods = periods + 1 - notice_of(cohort, long)[:, None]
+    periods = periods + 1 - lag_of(cohort)[:, None]
     return np.take_along_axis(values, periods.clip(0), axis=1) * (periods >= first)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from invevolve.arrays import Flags, Floats, Ints
 from invevolve.cohort import Cohort, Window
-from invevolve.forecasters.term_inputs import CALENDAR, GROUP_DEMAND, notice_of
+from invevolve.forecasters.term_inputs import CALENDAR, GROUP_DEMAND, lag_of
 from invevolve.llm.oddities import describe_oddities
 from invevolve.llm.quoting import quoted
 from invevolve.llm.shop_briefing import describe_shop
@@ -140,8 +140,8 @@ def _forecast_terms(cohort: Cohort, detail: Detail) -> list[str]:
     calendar, plans = cohort.calendar, cohort.known_ahead[: max(detail.features, 3)]
     if detail.terse:
         named = ", ".join(["day_of_month", *(f"{name}, past_{name}" for name in plans)])
-        return [f"A function term_NAME of any of {named} adds an effect to the forecast."]
-    period, year, notice = calendar.period, calendar.year, int(notice_of(cohort, False).max())
+        return [f"A function term_NAME({named}) adds a fitted effect to the forecast."]
+    period, year, lag = calendar.period, calendar.year, int(lag_of(cohort).max())
     return [
         f"The forecast knows {'weekdays, ' * (calendar.cycle > 1)}the season and each plan. "
         f"To teach it more, add up to {MAX_TERMS} functions named term_NAME, each of which "
@@ -162,8 +162,9 @@ def _forecast_terms(cohort: Cohort, detail: Detail) -> list[str]:
             for name in plans
         ),
         f"- {GROUP_DEMAND}, and past_notes_on_WORD (1 where a note has the word): lists that end "
-        f"{calendar.words(notice)} before, as known when the {period} is first ordered for; 0 "
-        "before the first sale",
+        f"lag {calendar.plural} before, as known when the {period} is first ordered for; 0 before "
+        "the first sale. long_multipliers leaves out a term that reads them",
+        f"- lag: {lag} at most here, so entry [lag - 1 - n] is of n {calendar.plural} before",
         "- described_as_WORD: 1 if the SKU's name or attributes have the word",
     ]
 

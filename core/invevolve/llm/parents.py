@@ -9,7 +9,7 @@ from invevolve.forecasters.term_inputs import GROUP_DEMAND
 from invevolve.llm.lineage import Lineage
 from invevolve.policy.policy import Policy
 from invevolve.policy.validation import entry_of
-from invevolve.replay.inputs import EXPIRING, LONG_FORECAST, reads_forecast
+from invevolve.replay.inputs import EXPIRING, LONG_MULTIPLIERS, reads_forecast
 from invevolve.search.overfitting import constants_in
 from invevolve.search.proposals import Candidate, ProposalRequest
 
@@ -78,6 +78,8 @@ def advice_for(parent: Candidate, request: ProposalRequest, plain: bool = False)
         and not any(map(policy.reads, ("order_cost", "pack_size", "min_order"))),
         f"Count stock by its age: see `{EXPIRING}`.": cohort.is_ageing
         and not policy.reads(EXPIRING),
+        f"A late order serves later periods: see `{LONG_MULTIPLIERS}`.": cohort.supply
+        and not (plain or policy.reads(LONG_MULTIPLIERS)),
         "Allow for late deliveries: see `delay_mean`.": cohort.supply
         and not policy.reads("delay_mean"),
         "Share the numbers that are now tuned per SKU.": len(cohort.skus) > 1
@@ -91,8 +93,8 @@ def advice_for(parent: Candidate, request: ProposalRequest, plain: bool = False)
         advice |= {
             "Add a forecast term for what the forecast keeps missing: paydays, a promotion's wear, "
             "the dip after it, or its neighbours' promotions.": forecasts,
-            "Size a batch by long_forecast, which sees the plans until it is used up.": batches
-            and not policy.reads(LONG_FORECAST),
+            "Size a batch by long_multipliers, which sees the plans until it is used up.": batches
+            and not policy.reads(LONG_MULTIPLIERS),
             "Move its passes over demand_history into STATISTICS.": uses[history] > 0,
             "Keep a level of your own in STATISTICS that copes with what is unusual above, and "
             "blend it with the forecast by a tuned weight.": forecasts and not policy.statistics,

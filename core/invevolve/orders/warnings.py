@@ -13,7 +13,7 @@ from invevolve.forecasters.given import gap_warnings
 from invevolve.orders import dating
 from invevolve.orders.supply import is_old
 from invevolve.policy.policy import Policy
-from invevolve.replay.inputs import LONG_FORECAST
+from invevolve.replay.inputs import LONG_MULTIPLIERS
 from invevolve.shop.state import StockLine
 from invevolve.tables.known_ahead import plan_warnings
 from invevolve.wording import listed
@@ -72,7 +72,7 @@ def _plan_warnings(result: EpochResult, sales: SalesHistory, today: date | None)
     if result.known_ahead:
         sales = dating.bridged(sales.select([0]), dating.unseen_periods(sales, today))
     horizon = max(max(s.terms.horizon, s.terms.lead_time + s.cycle) for s in result.skus)
-    if (rule := result.rule) and Policy.parse(rule.source).reads(LONG_FORECAST):
+    if (rule := result.rule) and Policy.parse(rule.source).reads(LONG_MULTIPLIERS):
         horizon = max(
             horizon, max(s.terms.lead_time for s in result.skus) + sales.calendar.long_cover
         )

@@ -10,7 +10,7 @@ from invevolve.policy.validation import entry_of
 
 _MIRRORED: dict[type[ast.cmpop], str] = {ast.Gt: "Lt", ast.GtE: "LtE"}
 _SYMMETRIC_CALLS = {"min", "max", "np.minimum", "np.maximum"}
-_LIST_INPUTS = ("plan_", "past_", "forecast", "long_forecast", "spread", "multipliers")
+_LIST_INPUTS = ("plan_", "past_", "forecast", "long_", "spread", "multipliers")
 
 
 def canonical_id(tree: ast.Module, parameters: Sequence[Parameter]) -> str:

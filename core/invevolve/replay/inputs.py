@@ -42,7 +42,7 @@ MOMENTS = {
     "demand_mean": "mean of demand_history",
     "demand_sd": "standard deviation of demand_history",
 }
-LONG_FORECAST = "long_forecast"
+LONG_MULTIPLIERS = "long_multipliers"
 FORECASTS = {
     "forecast": "list: expected demand in this {period} and each one ahead, lead_time + cover_days "
     "in all; entry lead_time is the {period} in which today's order arrives",
@@ -52,9 +52,9 @@ FORECASTS = {
         for name in signals.QUANTILES
     },
     signals.SERVICE_QUANTILE: "its quantile at lost_sale_cost / (lost_sale_cost + holding_cost)",
-    LONG_FORECAST: "list: expected demand, plans included, in the next lead_time + {long} "
-    "{period}s, for an order that lasts longer than cover_days",
     "multipliers": "list: the calendar's and the plans' effect on demand in forecast's {period}s",
+    LONG_MULTIPLIERS: "list: that effect in the next lead_time + {long} {period}s, for an order "
+    "that comes late or lasts long; times a level, it is a forecast",
     "past_multipliers": "list: that effect in each {period} of demand_history",
     **{
         f"level_{speed}": f"an ordinary {{period}}'s demand, with a half-life of {{{speed}}}"
@@ -177,7 +177,7 @@ def statistic(name: str, cohort: Cohort) -> Input:
         return Input(Shape.TODAY, source.quantile(name))
     ahead: signals.Ahead = getattr(source, name)
     shape = Shape.PAST if name.startswith("past_") else Shape.AHEAD
-    cover = cohort.calendar.long_cover * (name == LONG_FORECAST)
+    cover = cohort.calendar.long_cover * (name == LONG_MULTIPLIERS)
     return Input(shape, ahead.table, offsets=ahead.offsets, scale=ahead.scale, cover=cover)
 
 

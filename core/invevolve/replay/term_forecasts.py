@@ -12,11 +12,10 @@ from invevolve.cohort import Cohort, Window
 from invevolve.cohort.forecast import TERM, FeatureModel, TermValues
 from invevolve.cohort.history import SalesHistory
 from invevolve.errors import PolicyError
-from invevolve.forecasters.term_inputs import DESCRIBED, described_as, input_table
+from invevolve.forecasters.term_inputs import DESCRIBED, described_as, input_table, lags
 from invevolve.forecasters.white_box import with_models
 from invevolve.policy.forecast_terms import ForecastTerm
 from invevolve.policy.policy import Policy
-from invevolve.replay.inputs import LONG_FORECAST
 from invevolve.replay.parts import parts_of
 from invevolve.replay.trials import PolicyRunner, Replay, Trial, checked
 from invevolve.shop.state import Stock
@@ -28,9 +27,9 @@ _KEPT = 8
 
 
 def forecast_name(policy: Policy) -> str:
-    """Policies with the same terms share it, unless they look further ahead."""
-    parts = [term.id for term in policy.forecast_terms], policy.reads(LONG_FORECAST)
-    return OF_TERMS + hashlib.sha256(repr(parts).encode()).hexdigest()[:10]
+    """Policies with the same terms share it."""
+    ids = "".join(term.id for term in policy.forecast_terms)
+    return OF_TERMS + hashlib.sha256(ids.encode()).hexdigest()[:10]
 
 
 class TermForecasts:
@@ -94,20 +93,21 @@ def with_values(cohort: Cohort, policy: Policy, runner: PolicyRunner) -> Cohort:
                 policy.source, part.rows, Window(0, stop), Stock.empty(len(rows)), term=term.name
             )
             try:
-                (replay,) = runner.run(_inputs(part, policy, term, stop), [trial])
+                (replay,) = runner.run(_inputs(part, term, stop), [trial])
             except PolicyError as error:
                 replay = Replay.failed(trial, str(error))
             replay = checked(trial, replay)
             tables[TERM + term.name][rows] = replay.orders
             for row, why in replay.failures.items():
                 failures.setdefault(part.skus[row], f"forecast term {term.name}: {why}")
-    return replace(cohort, term_values=TermValues(tables, failures))
+    lagging = tuple(TERM + t.name for t in policy.forecast_terms if any(map(lags, t.inputs)))
+    return replace(cohort, term_values=TermValues(tables, failures, lagging))
 
 
-def _inputs(cohort: Cohort, policy: Policy, term: ForecastTerm, stop: int) -> Cohort:
+def _inputs(cohort: Cohort, term: ForecastTerm, stop: int) -> Cohort:
     """A cohort without sales, whose features are all that the term is given."""
-    history, long = cohort.history, policy.reads(LONG_FORECAST)
-    tables = {name: input_table(name, cohort, stop, long) for name in term.inputs}
+    history = cohort.history
+    tables = {name: input_table(name, cohort, stop) for name in term.inputs}
     nothing = np.zeros((len(cohort.skus), stop))
     bare = SalesHistory(history.skus, history.start, nothing, nothing > 0, tables)
     return Cohort(replace(bare, period=history.period), cohort.terms)

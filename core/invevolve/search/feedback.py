@@ -120,12 +120,12 @@ class Validation:
             lines.append(
                 f"  cost against the champion's: {_with_noise(-gains.mean(), error, scale)}"
             )
-        gate, scale = self.contest.gate, float(reference.mean(reference.cost, per_sku=False)[0])
-        if not gate.per_sku and scale:
-            saving = self.contest.compare(own, reference, gate.error_rate / 2)
+        gate, savings = self.contest.gate, reference.cost - own.cost
+        if not gate.per_sku and (scale := float(reference.cost.mean())):
+            least = savings.mean() - radii.of_total(savings, gate.error_rate / 2, self._block)
             lines.append(
-                f"  saves {saving.gain[0] / scale:.1%} of the reference's cost, and at least "
-                f"{saving.lower[0] / scale:.1%} by Student's t; the gate asks for somewhat more"
+                f"  saves {savings.mean() / scale:.1%} of the reference's cost, and at least "
+                f"{least / scale:.1%} by Student's t; the gate asks for somewhat more"
             )
         return lines if len(lines) > 1 else []
 

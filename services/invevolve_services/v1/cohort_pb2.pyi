@@ -734,19 +734,25 @@ class TermValues(_message.Message):
 
     TABLES_FIELD_NUMBER: _builtins.int
     FAILURES_FIELD_NUMBER: _builtins.int
+    LAGGING_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def tables(self) -> _containers.RepeatedCompositeFieldContainer[Global___ArrayEntry]: ...
     @_builtins.property
     def failures(self) -> _containers.RepeatedCompositeFieldContainer[Global___TextEntry]: ...
+    @_builtins.property
+    def lagging(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The tables that follow sales or notes."""
+
     def __init__(
         self,
         *,
         tables: _abc.Iterable[Global___ArrayEntry] | None = ...,
         failures: _abc.Iterable[Global___TextEntry] | None = ...,
+        lagging: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["failures", b"failures", "tables", b"tables"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["failures", b"failures", "lagging", b"lagging", "tables", b"tables"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

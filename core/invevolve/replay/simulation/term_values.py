@@ -30,7 +30,7 @@ from invevolve.compiler.values import (
     whole,
 )
 from invevolve.errors import PolicyError
-from invevolve.forecasters.term_inputs import CALENDAR, PAST
+from invevolve.forecasters.term_inputs import PAST, WHOLE
 from invevolve.policy import syntax
 from invevolve.policy.forecast_terms import ForecastTerm
 from invevolve.policy.interpreter import Interpreted, explain
@@ -58,9 +58,7 @@ def run_term(policy: Policy, cohort: Cohort, trial: Trial, pool: Executor) -> Re
         left = np.flatnonzero(bailed).tolist()
     failures = {}
     for row in left:
-        lines = {
-            n: t[row].astype(int if n in CALENDAR else float).tolist() for n, t in inputs.items()
-        }
+        lines = {n: t[row].astype(int if n in WHOLE else float).tolist() for n, t in inputs.items()}
         if failure := _interpret(policy, term, lines, lengths, values[row]):
             when = cohort.history.date_of(start + failure[0])
             values[row], failures[row] = 0, f"{failure[1]} (on {when})"
@@ -110,7 +108,7 @@ def _write(
         if length := lengths[name]:
             data = emitter.offset(lines[name].data, period)
             return Series(data, whole(length), whole(length), Kind.FLOAT, "list")
-        return emitter.load(lines[name].data, period, Kind.INT if name in CALENDAR else Kind.FLOAT)
+        return emitter.load(lines[name].data, period, Kind.INT if name in WHOLE else Kind.FLOAT)
 
     def step(period: ir.Value) -> None:
         emitter.begin_order()
