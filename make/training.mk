@@ -6,6 +6,7 @@ TRAINING_PACKAGES := .[training,cluster,pretrained] kubernetes-validate pytest p
 # The pins are the image's. Its torch is a CUDA build of several GB, so tests take an earlier one.
 TEST_TORCH := torch==2.13.0
 TRAINING_RUN ?= out/training
+TRAINING_SEED ?= 0
 # A model this small gains nothing from more threads.
 TRAINING_VARIABLES := OMP_NUM_THREADS=1 INVEVOLVE_THREADS=1 TOKENIZERS_PARALLELISM=false HF_HUB_OFFLINE=1
 
@@ -17,7 +18,7 @@ test-training: $(TRAINING_ENV)/installed ## The tests that need torch or the clu
 		tests/forecasters/test_pretrained.py
 
 train-cpu: $(TRAINING_ENV)/installed ## Warm-start and GRPO-train a small model; run again to resume
-	$(TRAINING_VARIABLES) $(TRAINING_BIN)/invevolve train run --config cpu --out $(TRAINING_RUN)
+	$(TRAINING_VARIABLES) $(TRAINING_BIN)/invevolve train run --config cpu --set seed=$(TRAINING_SEED) --out $(TRAINING_RUN)
 
 trained-model: train-cpu $(INSTALLED) .venv-vllm/installed ## Let that model, on vLLM, propose in an epoch
 	TRAINING_RUN=$(TRAINING_RUN) $(BIN)/pytest -m real_model -s -p no:xdist tests/training/test_served_model.py

@@ -24,6 +24,7 @@ from invevolve.shop.ledger import account
 from invevolve.shop.state import Stock
 from invevolve.stockouts.true_demand import with_true_demand
 from tests.cohorts import policy_source, promoted, replay, seasonal, with_given_forecast
+from tests.terms.planted import EVERY_INPUT, with_rota
 
 CLASHING = policy_source(
     "return rule(kwargs['forecast'][-1]) + SKU + sum(demand_history[-kwargs['days']:]) / 99",
@@ -172,3 +173,23 @@ def test_a_skus_name_stays_text_and_the_file_needs_nothing_installed(tmp_path):
         [sys.executable, "-S", "-c", code], cwd=tmp_path, capture_output=True, text=True
     )
     assert ran.stdout == f"{name} True\n"
+
+
+@pytest.mark.parametrize("period", ["day", "week", "month"])
+def test_forecast_terms_and_long_multipliers_are_in_the_file(period):
+    cohort = with_rota(3, days=70)
+    cohort = replace(cohort, history=replace(cohort.history, period=period))
+    source = STANDARD.replace("return order", 'return order + 9 * kwargs["long_multipliers"][-1]')
+    file = Exported(cohort, source + EVERY_INPUT, later=12)
+    history = file.cohort.history
+    promo, noted = history.features["promo"], np.isin(np.arange(70), [20, 61]) * 1.0
+    assert file.text.count("TERM_EFFECT_OF_") == 6 and "past_notes_on_fair: its" in file.text
+
+    def inputs(day):
+        plans = {"promo": promo[0], "group_promo": promo.mean(axis=0)}
+        past = {**plans, "group_demand": history.demand.mean(axis=0), "notes_on_fair": noted}
+        given = {f"plan_{name}": values[day:].tolist() for name, values in plans.items()}
+        return given | {f"past_{name}": values[:day].tolist() for name, values in past.items()}
+
+    outside, inside = file.both(20, inputs)
+    assert outside == inside

@@ -66,7 +66,9 @@ def test_the_search_goes_beyond_its_seeds_and_is_the_same_on_any_number_of_cores
         results.append(run_epoch(promoted(6), SearchOptions(rounds=12, seed=seed), Seams()).result)
     assert results[0] == results[1]
     assert results[0].search != results[2].search
-    assert results[0].search.valid == len(results[0].search.candidates) - 5 == 12
+    (dropped,) = results[0].search.rejections
+    assert dropped.reason.count("dropped") == 2
+    assert results[0].search.valid == len(results[0].search.candidates) - 5 + 1 == 12
 
 
 def test_held_out_days_never_reach_the_search():

@@ -69,7 +69,8 @@ def test_no_forecaster_lets_an_order_see_later_sales_flags_or_unplanned_features
     *cohorts, day = worlds(period, 5)
     found = []
     for cohort in cohorts:
-        forecasts = fit_forecasters(with_true_demand(cohort, False)[0], "US", "boosted").cohorts
+        cohort = replace(with_true_demand(cohort, False)[0], holidays="US")
+        forecasts = fit_forecasters(cohort, "boosted").cohorts
         assert list(forecasts) == ["plain", "blend", "given"]
         evaluator = Evaluator(forecasts["plain"], LocalRunner(), forecasts=forecasts)
         policies = [[FittedPolicy(READS_ALL, "user", {}, name)] * 8 for name in forecasts]

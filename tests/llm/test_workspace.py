@@ -7,9 +7,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from invevolve.cohort import Window
+from invevolve.epoch.cohort import in_its_shop
 from invevolve.epoch.context import Context
 from invevolve.epoch.searching import run_search
 from invevolve.epoch.settings import Seams
+from invevolve.epoch.supply import suppliers_in
 from invevolve.errors import PolicyError
 from invevolve.forecasters.white_box import with_models
 from invevolve.llm.evaluation import main
@@ -21,10 +24,12 @@ from invevolve.options import SearchOptions
 from invevolve.policy.policy import Policy
 from invevolve.replay.evaluator import Evaluator
 from invevolve.replay.runner import LocalRunner
-from invevolve.replay.tuning import Proposal
+from invevolve.replay.tuning import Proposal, outcome_of
 from invevolve.search.overfitting import allowance_for
 from invevolve.search.proposals import Proposals
 from invevolve.search.proposers.builtin import BuiltinProposer
+from invevolve.shop.scenario import Scenario
+from invevolve.synthetic.shops import SHOPS
 from invevolve_sandbox import Limits, SandboxShell
 from tests.cohorts import policy_source, promoted
 from tests.llm.searches import POLICY
@@ -59,8 +64,12 @@ def requests():
 
 @pytest.fixture(scope="module")
 def folder(requests, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("workspace")
-    for name, content in {**workspace_files(requests[0]), "mine.py": LOPSIDED.encode()}.items():
+    files = {**workspace_files(requests[0]), "mine.py": LOPSIDED.encode()}
+    return written(files, tmp_path_factory.mktemp("workspace"))
+
+
+def written(files, folder):
+    for name, content in files.items():
         (folder / name).parent.mkdir(exist_ok=True)
         (folder / name).write_bytes(content)
     return folder
@@ -96,13 +105,19 @@ def test_feedback_names_the_sku_and_the_kind_of_cost_that_make_the_loss(requests
     assert 'of its total:\n  "sku00005"' in capsys.readouterr().out
 
 
-def test_validation_gives_later_days_with_their_noise_and_the_gates_bound(folder):
+def test_validation_gives_later_days_with_their_noise_and_the_gates_bound(requests, folder):
     champion = (folder / "baseline_policies/champion.py").read_text()
     text = str(Workbench(folder).replay(champion.replace("return order", "return order + 1")))
     assert "validation, on the last 35 days" in text
     assert re.search(r"champion's: \S+% ± \S+% \(one standard error\), \w+ the noise", text)
     saving, bound = map(float, re.search(r"saves (\S+)% .* at least (\S+)%", text).groups())
     assert saving > bound > 0
+    rivals = Workbench(folder)._pool.validation.rivals
+    cohort = requests[0].cohort
+    later = Scenario.warmed(cohort, cohort.rows, Window(cohort.periods - 35, cohort.periods))
+    reference, rival = (outcome_of(later, orders).cost.mean() for orders in rivals.values())
+    own = rival * (1 + float(re.search(r"champion's: (\S+)% ±", text)[1]) / 100)
+    assert saving == pytest.approx(100 * (1 - own / reference), abs=0.1)
 
 
 def test_under_a_per_sku_gate_feedback_counts_the_skus_that_pass():
@@ -153,3 +168,50 @@ def test_the_guides_example_runs_in_the_sandbox_which_states_its_limit(requests)
     with closing(SandboxShell(Limits(seconds=250)).open(files)) as workspace:
         done = workspace.run(f"python3 - <<'END'\n{GUIDE}END\necho $COMMAND_SECONDS")
     assert done.status == 0 and "z = 1\n" in done.output and done.output.endswith("250\n")
+
+
+@pytest.fixture(scope="module")
+def real_shop(tmp_path_factory):
+    """Stock that keeps for three days, an order cost, and deliveries that come late."""
+    cohort = promoted(1, days=130, shelf_life=3, waste_cost=4, order_cost=9, lifo_share=0.5)
+    cohort = SHOPS["late"](cohort, np.random.default_rng(0))
+    cohort, agent = with_models(in_its_shop(cohort, suppliers_in(cohort))), Submitting()
+    context = Context(SearchOptions(rounds=3), Seams(Relay(BuiltinProposer(), 2, agent)))
+    run_search(Evaluator(cohort, LocalRunner()), context, cohort.periods)
+    return written(workspace_files(agent.requests[0]), tmp_path_factory.mktemp("real"))
+
+
+def test_the_objective_and_the_scores_have_every_cost(real_shop):
+    text = (real_shop / "problem_description.md").read_text()
+    assert "+ waste_cost * units thrown away + order_cost * orders placed." in text
+    assert re.search(r"1 SKUs: delay_mean \S+, delay_sd", text) and "reference costs" not in text
+    found = re.search(
+        r"champion\): .* cost (\S+) \(holding (\S+), lost sales (\S+), waste (\S+), "
+        r"order costs (\S+)\)",
+        text,
+    )
+    total, *parts = map(float, found.groups())
+    assert sum(parts) == pytest.approx(total, rel=1e-3) and min(parts) > 0
+    run = Workbench(real_shop).champion
+    assert run.cost.mean() == pytest.approx(total, rel=1e-4)
+    assert run.costs["ordering"].mean() == pytest.approx(parts[-1], rel=1e-3)
+
+
+def test_ages_and_deliveries_are_arrays_that_add_up(real_shop):
+    problem = Workbench(real_shop)
+    run = problem.replay(policy_source('return 9 + kwargs["expiring"][0]'))
+    assert (run.orders == 9 + run.expiring[:, :, 0]).all() and run.expiring[:, :, 0].any()
+    assert (run.expiring.sum(axis=2) == run.on_hand).all()
+    delay = problem.deliveries["delay"]
+    assert delay.mask[0, -2:].all() and 0 < delay.mean() < 5
+    assert problem.terms["order_cost"] == [9] and problem.plans["promo"].shape[1] > 130
+
+
+def test_a_rule_sees_four_weeks_of_plans(folder):
+    problem = Workbench(folder)
+    long, short = problem.input("long_multipliers"), problem.input("multipliers")
+    assert long.shape == (8, 130, 30) and (long[:, :, :3] == short).all()
+    is_promoted = problem.plans["promo"][:, 125:135] > 0
+    assert long[:, 100:110, 25][is_promoted].min() > long[:, 100:110, 25][~is_promoted].max()
+    run = problem.replay(policy_source('return 10 * kwargs["long_multipliers"][-1]'))
+    assert (run.orders == np.floor(10 * long[:, :, -1] + 0.5)).all()

@@ -19,7 +19,7 @@ from tests.cohorts import seasonal, with_given_forecast
 @pytest.mark.parametrize("name", ["plain", "blend"])
 def test_forecasts_survive_the_wire_and_short_ones_are_refused(name):
     sales, _ = with_true_demand(with_given_forecast(seasonal("week")), infer=False)
-    sent = fit_forecasters(sales, "US").cohorts[name]
+    sent = fit_forecasters(replace(sales, holidays="US")).cohorts[name]
     received = decode(encode(sent, cohort_pb2.Cohort()), Cohort, "cohort")
     check_cohort(received, "cohort")
     days = np.arange(sent.periods + 1)

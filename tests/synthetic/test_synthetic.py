@@ -63,7 +63,7 @@ def test_only_plans_reach_past_the_history():
     for workspace in WORKSPACES[::7]:
         visible = workspace.cohort().until(HISTORY_DAYS)
         for name, values in visible.history.features.items():
-            assert values.shape[1] == (106 if name in visible.known_ahead else 100)
+            assert values.shape[1] == (133 if name in visible.known_ahead else 100)
         assert not {"temperature", "precipitation", "macro_index"} & set(visible.known_ahead)
         assert all(note.day < HISTORY_DAYS for note in visible.history.notes)
 

@@ -27,10 +27,11 @@ def count(problems, judge):
 
 def taught_by(server, count, *changes):
     teacher = [f"teacher.url={server.url}", f"teacher.model={MODEL}", f"teacher.workspaces={count}"]
-    return load_config("cpu", [*teacher, "scoring=history", *changes])
+    return load_config("cpu", [*teacher, "scoring=history", 'shops=["textbook"]', *changes])
 
 
-def test_the_built_in_teacher_selects_the_workspaces_it_wins(folder, problems, judge, capsys):
+def test_the_built_in_teacher_selects_the_workspaces_it_wins(folder, judge, capsys):
+    problems = Problems(load_config("cpu"))
     options = ["--set", "teacher.workspaces=8", "--set", "teacher.rounds=2", "--json"]
     assert main(["train", "demonstrate", "--out", str(folder.root), *options]) == 0
     summary, won = json.loads(capsys.readouterr().out), set()

@@ -200,15 +200,15 @@ class SkuForecast:
             ]
         lines += ["steady = list(lifts)"] if self.long else []
         if self.model.effects:
-            lines.append("effects, series = [0.0 for day in days], {}")
+            lines.append("effects = [0.0 for day in days]")
             for name in self.series:
                 lines += [
                     f'past, plan = kwargs.get("past_{name}", []), kwargs.get("plan_{name}", [])',
-                    f'series["{name}"] = @feature(past, plan, today, days, @RECORD_OF_{name})',
+                    f"all_{name} = @feature(past, plan, today, days, @RECORD_OF_{name})",
                 ]
             for name in self._plans:
                 lines += [
-                    f'for at, value in enumerate(series["{name}"]):',
+                    f"for at, value in enumerate(all_{name}):",
                     f"    effects[at] += @effect(value, @EFFECT_OF_{name})",
                 ]
             lines += self.own.lines(self.model.described) if self.own.terms else []

@@ -36,7 +36,7 @@ class SkuTerms:
         return {"start": first, "days": calendar.days, "year": calendar.year, "lag": self.lag}
 
     def lines(self, described: Mapping[str, float]) -> list[str]:
-        """They add to `effects` or `lagging`, from the `series` of each of the `days`."""
+        """They add to `effects` or `lagging`, from each series' values on all the `days`."""
         lines = [
             "begin, lagging = first - days[0], [0.0 for day in days]",
             "for at in range(begin, len(days)):",
@@ -55,7 +55,7 @@ class SkuTerms:
 
 
 def _argument(reading: Reading, described: Mapping[str, float]) -> str:
-    values = f'series["{reading.series}"]'
+    values = f"all_{reading.series}"
     return {
         "calendar": f'dates["{reading.series}"]',
         "lag": '@CALENDAR["lag"]',

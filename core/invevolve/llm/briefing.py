@@ -155,7 +155,7 @@ def _forecast_terms(cohort: Cohort, detail: Detail) -> list[str]:
         "    return days_in_month - day_of_month < 5",
         "```",
         f"Its arguments name what it reads. Each list has {year} entries, the latest last:",
-        f"- {', '.join(CALENDAR)} (days since 1970-01-01)",
+        f"- {', '.join(CALENDAR)} (from 0 on 1970-01-01)",
         *(
             f"- {name}; past_{name}: list, up to the {period} before; group_{name}: its mean over "
             "the SKU's group"

@@ -16,7 +16,6 @@ from invevolve.forecasters.term_inputs import DESCRIBED, described_as, input_tab
 from invevolve.forecasters.white_box import with_models
 from invevolve.policy.forecast_terms import ForecastTerm
 from invevolve.policy.policy import Policy
-from invevolve.replay.parts import parts_of
 from invevolve.replay.trials import PolicyRunner, Replay, Trial, checked
 from invevolve.shop.state import Stock
 
@@ -24,6 +23,8 @@ OF_TERMS = "terms-"
 """Begins the name of such a forecast."""
 
 _KEPT = 8
+# Inputs in one call of the runner, which must fit a message.
+_AT_ONCE = 1_000_000
 
 
 def forecast_name(policy: Policy) -> str:
@@ -86,7 +87,8 @@ def with_values(cohort: Cohort, policy: Policy, runner: PolicyRunner) -> Cohort:
     """Up to a year from today, which is as far as a plan's forecast needs them."""
     stop, failures = cohort.periods + cohort.reach + cohort.calendar.year, dict[str, str]()
     tables = {TERM + t.name: np.zeros((len(cohort.skus), stop)) for t in policy.forecast_terms}
-    for rows in parts_of(cohort):
+    width = (stop + cohort.calendar.year) * max(len(term.inputs) for term in policy.forecast_terms)
+    for rows in np.array_split(cohort.rows, -(-len(cohort.skus) // max(_AT_ONCE // width, 1))):
         part = cohort if len(rows) == len(cohort.skus) else cohort.select(rows)
         for term in policy.forecast_terms:
             trial = Trial(

@@ -73,6 +73,10 @@ class Desks:
         results = {name: policies.result for name, policies in epochs.items()}
         terms = cohort.settings.terms_in_force
         periods = history.periods + sum(values.shape[1] for values in history.features.values())
+        terms_kept = (
+            len(shared.terms) for its in results.values() for shared in its.shared.values()
+        )
+        periods += max(terms_kept, default=0) * (history.periods + 2 * history.calendar.year)
         # As many SKUs as fill half a message to the sandbox.
         at_once = max(MAX_MESSAGE_BYTES // 2 // (8 * (periods + 2 * MAX_LEAD_TIME)), 1)
 
