@@ -14,7 +14,7 @@ TRAINING_VARIABLES := OMP_NUM_THREADS=1 INVEVOLVE_THREADS=1 TOKENIZERS_PARALLELI
 
 test-training: $(TRAINING_ENV)/installed ## The tests that need torch or the cluster clients
 	$(TRAINING_VARIABLES) $(TRAINING_BIN)/pytest --numprocesses 2 --quiet \
-		$(addprefix tests/training/test_,$(addsuffix .py,grpo agent_grpo mixture_of_experts cluster promotion)) \
+		$(addprefix tests/training/test_,$(addsuffix .py,grpo agent_grpo sleep mixture_of_experts cluster promotion)) \
 		tests/forecasters/test_pretrained.py
 
 train-cpu: $(TRAINING_ENV)/installed ## Warm-start and GRPO-train a small model; run again to resume

@@ -6,8 +6,11 @@ import pytest
 from invevolve.llm.workspace import workspace_files
 from invevolve.policy.baselines import BASELINES
 from invevolve.replay.runner import LocalRunner
+from invevolve.search.proposers.terms import PAYDAY
+from invevolve.synthetic.shops import SHOPS
 from invevolve_sandbox import SandboxRunner
-from invevolve_training.problem import Problem
+from invevolve_training.config import load_config
+from invevolve_training.problem import Problem, Problems
 from invevolve_training.reward import Judge
 from invevolve_training.writers import prompts_for
 from tests.training.policies import FORECASTING, NEVER_ORDERS, POSITION, policy
@@ -97,3 +100,40 @@ def test_unseen_days_reach_no_prompt_file_or_tuning(winnable):
         [judge(p, FORECASTING, s) for s in ("unseen", "history")] for p in (winnable, other)
     )
     assert first[0] != second[0] and first[1] == second[1]
+
+
+@pytest.fixture(scope="module")
+def shops():
+    found = Problems(load_config("cpu")).of("train", 60)
+    return {shop: [p for p in found if p.workspace.shop == shop] for shop in SHOPS}
+
+
+def test_each_shop_is_the_one_that_an_epoch_would_serve(shops):
+    late, fresh = shops["late"][0], shops["fresh"][0]
+    assert late.request.cohort.supply.delays.any() and fresh.request.cohort.is_ageing
+    # No order meets another fate for the later days being known.
+    came = late.request.cohort.supply.delays[0] < 90
+    assert (late.request.cohort.supply.delays == late.cohort.supply.delays[:, :100])[0, came].all()
+    assert any("lead-time variance" in candidate.name for candidate in late.request.pool)
+    assert any(candidate.waste_cost for candidate in fresh.request.pool)
+
+
+def test_a_reworded_baseline_earns_nothing_in_a_late_or_fresh_shop(shops, judge):
+    reworded = BASELINES["base-stock"].replace("1.5", "1.37")
+    for problem in (*shops["late"][:2], *shops["fresh"][:2]):
+        assert judge(problem, reworded, "unseen").reason == "it orders as a baseline does"
+
+
+def test_a_term_counts_for_the_reward_only_where_a_search_would_keep_it(shops, judge):
+    def verdicts(shop):
+        return [judge(problem, FORECASTING + PAYDAY, "history") for problem in shops[shop][:8]]
+
+    assert {verdict.source for verdict in verdicts("textbook")} == {FORECASTING}
+    kept = [
+        (p, v)
+        for p, v in zip(shops["payday"], verdicts("payday"), strict=False)
+        if "term_" in v.source
+    ]
+    assert kept and sum(v.saving - judge(p, FORECASTING, "history").saving for p, v in kept) > 0
+    peeking = FORECASTING + "def term_peek(demand):\n    return demand\n"
+    assert not judge(shops["payday"][0], peeking, "history").valid
