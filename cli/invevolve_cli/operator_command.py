@@ -18,6 +18,7 @@ _COMMANDS = {
     "approve": "deploy the epoch that awaits approval",
     "reject": "turn down the epoch that awaits approval",
     "widen": "take a staged rollout to more SKUs",
+    "dismiss": "stop showing that a cohort's latest table was refused",
     "archive": "stop a cohort's sales, epochs, orders and alerts, and keep its records",
     "unarchive": "put an archived cohort back to work",
 }
@@ -27,6 +28,8 @@ def register(commands: Commands) -> None:
     for verb, text in _COMMANDS.items():
         parser = commands.add_parser(verb, help=text)
         service_options.add_client_arguments(parser, takes_reason=True)
+        text = "fail unless the cohort is still in this state, as `invevolve status` names it"
+        parser.add_argument("--seen", default="", metavar="STATE", help=text)
         if verb in ("pin", "approve", "reject"):
             parser.add_argument("--epoch", metavar="ID", help="as `invevolve status` lists it")
         if verb == "widen":
@@ -58,7 +61,7 @@ def _register_override(commands: Commands) -> None:
 def run(args: argparse.Namespace) -> None:
     with service_options.connect(args) as client:
         asked = {"epoch_id": args.epoch, "reason": args.reason, "share": args.share}
-        state = client.operate(args.cohort, args.verb, **asked)
+        state = client.operate(args.cohort, args.verb, **asked, seen=args.seen)
     cohort = plain(state)
     terminal.show(args, {"cohort": cohort}, lambda: [status_command.describe(cohort)])
 

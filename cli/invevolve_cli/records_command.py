@@ -12,6 +12,7 @@ from invevolve_cli.options import Commands, spelled
 from invevolve_services.wire.plain import plain
 
 _SKUS_SHOWN = 20
+_PARTS = ("holding", "lost_sales", "waste", "ordering")
 
 
 def register(commands: Commands) -> None:
@@ -44,15 +45,15 @@ def _result_lines(summary: dict[str, Any], by_period: bool) -> Iterator[str]:
 
     def row(name: str, result: dict[str, Any]) -> list[str]:
         costs, reference = result["costs"], result["reference"]
-        saved = [reference[part] - costs[part] for part in ("holding", "lost_sales", "other")]
+        saved = [reference[part] - costs[part] for part in _PARTS]
         figures = costs["total"], reference["total"], result["saving"], *saved
         return [name, *(f"{figure:,.2f}" for figure in figures)]
 
     shown = results if by_period else results[:_SKUS_SHOWN]
     head = ["Date" if by_period else "SKU", "Cost", "Reference", "Saved"]
-    head += ["on holding", "on lost sales", "on the rest"]
+    head += [f"on {part.replace('_', ' ')}" for part in _PARTS]
     rows = [row(result["date"] or result["sku"], result) for result in shown]
-    yield from terminal.table([head, *rows, row("All", summary["total"])], numbers=range(1, 7))
+    yield from terminal.table([head, *rows, row("All", summary["total"])], numbers=range(1, 8))
     if len(shown) < len(results):
         yield f"These are the worst {len(shown)} of {len(results):,} SKUs; --json lists them all."
 

@@ -199,6 +199,7 @@ def _scheduler(args: argparse.Namespace, credentials: Credentials) -> Scheduler:
         generator=generator,
         sandbox=sandbox,
         certifier=certifier,
+        data_dir=args.data_dir,
         credentials=credentials,
         epoch_slots=args.epoch_slots,
         max_attempts=args.max_attempts,

@@ -56,7 +56,7 @@ def add_database_arguments(parser: argparse.ArgumentParser) -> None:
         type=Path,
         default="invevolve-data",
         metavar="DIR",
-        help="holds the SQLite files and agents' trajectories (default: invevolve-data)",
+        help="holds SQLite's files, waiting orders and trajectories (default: invevolve-data)",
     )
     add("--database-url", metavar="URL", help="postgresql://USER@HOST/NAME, in place of SQLite")
     add("--database-url-file", metavar="FILE", help="a file that holds that URL")

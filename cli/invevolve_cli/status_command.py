@@ -47,12 +47,15 @@ def describe(cohort: dict[str, Any]) -> str:
         parts[-1] += f" beside epoch {cohort['incumbent_epoch']}"
     if days := cohort["watched_days"]:
         span = f"{days} {cohort['period'] or 'day'}{'s' * (days > 1)}"
-        parts.append(f"{cohort['realised_saving']:.1%} saved in {span}")
+        is_trial = cohort["rollout_share"] < 1 and not cohort["rolled_back"]
+        saved = "would have been saved on every SKU" if is_trial else "saved"
+        parts.append(f"{cohort['realised_saving']:.1%} {saved} in {span}")
     if cohort["recent_saving"] is not None:
         parts.append(f"{cohort['recent_saving']:.1%} saved of late by what ordered")
     for key, text in (
         ("waiting_epoch", "waiting: epoch"),
         ("rolled_back", "rolled back:"),
+        ("watch_failed", "sales not costed:"),
         ("feed_refused", "last table refused:"),
     ):
         if cohort[key]:
@@ -68,6 +71,7 @@ def _all_lines(summary: dict[str, Any]) -> Iterator[str]:
 
 def _cohort_lines(summary: dict[str, Any]) -> Iterator[str]:
     yield describe(summary["cohort"])
+    yield f"State: {summary['cohort']['state_id']}"
     counts = Counter(sku["status"] for sku in summary["skus"])
     yield "SKUs: " + ", ".join(f"{count:,} {status}" for status, count in counts.most_common())
     rows = [
@@ -82,7 +86,7 @@ def _detail(epoch: dict[str, Any]) -> str:
         return epoch["progress"] or epoch["error"]
     why = epoch["outcome_reason"] and f" ({epoch['outcome_reason']})"
     return (
-        f"{epoch['outcome'].replace('_', ' ')}{why}; {result['switched_skus']:,} SKUs off the "
+        f"{epoch['standing'].replace('_', ' ')}{why}; {result['switched_skus']:,} SKUs off the "
         f"reference; best saving {result['saving']:.1%}, at least {result['lower_bound']:.1%}"
     )
 

@@ -4,6 +4,7 @@ import multiprocessing
 import os
 import threading
 from collections.abc import Callable, Mapping
+from concurrent.futures import wait
 from typing import Any, TypeVar
 
 import pebble
@@ -12,6 +13,7 @@ _T = TypeVar("_T")
 # A fork of a service would inherit its threads' locks; the fork server has no threads.
 _PROCESSES = multiprocessing.get_context("forkserver")
 _preloaded: list[str] = []
+_CHECK_SECONDS = 0.25
 
 
 class Apart:
@@ -26,13 +28,20 @@ class Apart:
         self._lock, self.halted = threading.Lock(), False
 
     def run(
-        self, work: Callable[..., _T], *arguments: Any, environment: Mapping[str, str] = os.environ
+        self,
+        work: Callable[..., _T],
+        *arguments: Any,
+        environment: Mapping[str, str] = os.environ,
+        is_wanted: Callable[[], bool] = lambda: True,
     ) -> _T:
-        """Raises what `work` does, or else `TimeoutError` or `ProcessExpired`."""
+        """Raises what `work` does, or else `TimeoutError`, `ProcessExpired` or `CancelledError`."""
         with self._lock:
             if self.halted:
                 raise pebble.ProcessExpired("halted")
             future = self._start(work, arguments, dict(environment))
+        while not future.done() and not wait([future], _CHECK_SECONDS).done:
+            if not is_wanted():
+                future.cancel()
         return future.result()
 
     def halt(self) -> None:

@@ -171,11 +171,13 @@ class Client:
         uncounted: Sequence[str] = (),
         preview: bool = False,
         epoch_id: str = "",
+        seen: Sequence[str] = (),
     ) -> pb.GetOrdersResponse:
         """Today's orders, all from one epoch. With `today`, stale sales are refused.
 
         `uncounted` are the SKUs that a whole stock table lacks, whose lines come last and say so.
-        A `preview` is not recorded, and can be of any epoch.
+        A `preview` is not recorded, and can be of any epoch. With its `list_ids` as `seen`, orders
+        that have changed since are refused.
         """
         from invevolve_services.wire.orders import add_purchase_orders, stock_messages
 
@@ -183,7 +185,7 @@ class Client:
         longest = max([*(line.ByteSize() for line in lines), *(4 * len(s) for s in uncounted), 0])
         size = min(MAX_ORDER_LINES, max(_MOST_BYTES // (longest + 8), 1))
         asked: dict[str, Any] = {"cohort": cohort, "date": today and str(today)}
-        asked |= {"preview": preview, "epoch_id": epoch_id}
+        asked |= {"preview": preview, "epoch_id": epoch_id, "seen": seen}
         starts = range(0, len(uncounted), size)
         lacking = [{"uncounted": uncounted[at : at + size]} for at in starts]
         places = {sku: at for at, sku in enumerate(stock)}
@@ -197,6 +199,7 @@ class Client:
                     first.orders.extend(part.orders)
                     first.warnings.extend([w for w in part.warnings if w not in first.warnings])
                     first.record_ids.extend(part.record_ids)
+                    first.list_ids.extend(part.list_ids)
                     first.from_memory |= part.from_memory
                 first.orders.sort(key=lambda order: places.get(order.sku, len(places)))
                 add_purchase_orders(first)
@@ -268,11 +271,15 @@ class Client:
         epoch_id: str = "",
         reason: str = "",
         share: float = 0,
+        seen: str = "",
         request_id: str | None = None,
     ) -> pb.CohortState:
-        """`verb` is a `Verb` of scheduler.proto, such as pause, approve, widen or archive."""
+        """`verb` is a `Verb` of scheduler.proto, such as pause, approve, widen or archive.
+
+        With the cohort's `state_id` as `seen`, it is refused if that has changed.
+        """
         fields = {"verb": f"VERB_{verb.upper()}", "epoch_id": epoch_id, "share": share}
-        return self._write("Operate", cohort, reason, request_id, **fields).cohort
+        return self._write("Operate", cohort, reason, request_id, **fields, seen=seen).cohort
 
     def override(
         self,

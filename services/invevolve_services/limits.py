@@ -17,6 +17,7 @@ MAX_ORDER_LINES = 10_000
 # SKUs × periods.
 MAX_PLAN_ROWS = 1_000_000
 MAX_NAME = 128
+MAX_SKU = 500  # PostgreSQL's indexes hold no more
 MAX_REASON = 1_000
 MAX_QUEUED_EPOCHS = 10_000
 # A longer silence is likelier a mistyped date, and would count as weeks without a sale.

@@ -42,8 +42,8 @@ ORDERS = Counter("invevolve_orders", "Order lines answered.", ["source"])
 FROM_MEMORY = Counter(
     "invevolve_orders_from_memory", "Order lines answered while the database was down.", ["cohort"]
 )
-RECORDS_WAITING = Gauge("invevolve_order_records_waiting", "Orders served and not yet recorded.")
-RECORDS_LOST = Counter("invevolve_order_records_lost", "Orders served that only the log records.")
+RECORDS_WAITING = Gauge("invevolve_order_records_waiting", "Orders whose record waits on disk.")
+RECORDS_LOST = Counter("invevolve_order_records_lost", "Orders whose record the database refused.")
 WEBHOOK_ATTEMPTS = Counter("invevolve_webhook_attempts", "Calls to webhooks.", ["outcome"])
 
 

@@ -78,10 +78,9 @@ def serve(
         bound["http_port"] = http.listen(ports.host, web.port)
         bound["console"] = console_url = web.public_url or http.url
     if scheduler:
-        from invevolve_services.scheduler.gauges import CohortGauges
         from invevolve_services.webhooks.sender import Sender
 
-        REGISTRY.register(CohortGauges(scheduler.database))
+        REGISTRY.register(scheduler.gauges)
         webhooks = Sender(scheduler.database, web.hooks, console_url)
         webhooks.start()
         scheduler.workflows.start()

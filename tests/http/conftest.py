@@ -31,7 +31,7 @@ def shop(tmp_path_factory):
 def serve_http(tmp_path):
     """A scheduler in this process that runs no epochs. Gives the port."""
     nobody = [f"127.0.0.1:{free_port()}"] * 3
-    scheduler = Scheduler(SchedulerConfig(database_url(None, tmp_path), *nobody))
+    scheduler = Scheduler(SchedulerConfig(database_url(None, tmp_path), *nobody, tmp_path))
     with ExitStack() as stack:
         stack.callback(scheduler.close)
 

@@ -1,6 +1,7 @@
 """The console in a real browser."""
 
 import base64
+from contextlib import contextmanager
 
 import httpx
 import pandas as pd
@@ -24,20 +25,26 @@ _DROP = """([name, content]) => {
 PATIENT = {"timeout": 120_000}
 
 
-@pytest.fixture
-def page(browser, shop):  # noqa: F811
-    """Signed in. No script may fail, and nothing may be asked of another server."""
-    page, problems = browser.new_page(), []
+@contextmanager
+def signed_in(browser, url, token, **options):  # noqa: F811
+    """No script may fail, and nothing may be asked of another server."""
+    page, problems = browser.new_page(**options), []
     page.on("pageerror", lambda error: problems.append(str(error)))
     page.on("console", lambda m: m.type == "error" and _note(problems, m.text))
-    page.on("request", lambda r: shop.url in r.url or problems.append(r.url))
-    page.goto(shop.url)
-    page.get_by_label("Token").fill(TOKENS["administer"])
+    page.on("request", lambda r: url in r.url or problems.append(r.url))
+    page.goto(url)
+    page.get_by_label("Token").fill(token)
     page.get_by_role("button", name="Sign in").click()
-    expect(page.get_by_role("button", name="Sign out")).to_be_visible()
+    expect(page.get_by_role("button", name="Sign out")).to_be_visible(**PATIENT)
     yield page
     page.close()
     assert not problems
+
+
+@pytest.fixture
+def page(browser, shop):  # noqa: F811
+    with signed_in(browser, shop.url, TOKENS["administer"]) as page:
+        yield page
 
 
 def _note(problems, text):
@@ -98,7 +105,7 @@ def test_from_a_dropped_file_to_an_approval_and_a_purchase_list(page, shop):
     page.get_by_role("link", name="Add sales").click()
     drop(page, "Drop a sales file", "monday.csv", sales(160, 161))
     page.get_by_role("button", name="Store these sales").click()
-    expect(page.get_by_text("Orders are for 2024-06-10")).to_be_visible()
+    expect(page.get_by_text("The sales end before 2024-06-10")).to_be_visible()
     page.locator("nav").get_by_role("link", name="Cohorts").click()
     expect(page.get_by_role("row", name="tea")).to_contain_text("live")
 

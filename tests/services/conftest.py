@@ -50,6 +50,13 @@ def desk(request, listen, sandbox, tmp_path):
 
 
 @pytest.fixture
+def on_postgres(postgres, listen, sandbox):
+    desk = Desk(listen, database_url(postgres.new_database(), None), sandbox)
+    yield desk
+    desk.scheduler.close()
+
+
+@pytest.fixture
 def cut_off(listen, tmp_path):
     """A scheduler whose other services are all down."""
     return Desk(listen, database_url(None, tmp_path), f"127.0.0.1:{free_port()}")

@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 from functools import cache
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from invevolve.epoch.run import run_epoch
 from invevolve.epoch.settings import Seams
@@ -9,7 +11,6 @@ from invevolve.options import SearchOptions
 from invevolve.replay.runner import LocalRunner
 from invevolve_services.client import Client
 from invevolve_services.scheduler.config import SchedulerConfig
-from invevolve_services.scheduler.gauges import CohortGauges
 from invevolve_services.scheduler.service import Scheduler
 from invevolve_services.scheduler.views import summarise
 from invevolve_services.scheduler.watching import watch_cohort
@@ -41,7 +42,9 @@ def local_orders(result, history=None):
 
 class Desk:
     def __init__(self, listen, url, sandbox):
-        self.scheduler = Scheduler(SchedulerConfig(url, sandbox, sandbox, sandbox))
+        self._folder = TemporaryDirectory()
+        self.folder = Path(self._folder.name)
+        self.scheduler = Scheduler(SchedulerConfig(url, sandbox, sandbox, sandbox, self.folder))
         self.listen, self.sandbox = listen, sandbox
         self.url, self.address = url, listen(self.scheduler)
         self.database, self.client = self.scheduler.database, Client(self.address)
@@ -87,6 +90,12 @@ class Desk:
     def actions(self):
         return [entry.action for entry in self.client.audit(NAME)]
 
+    def execute(self, statement):
+        with self.database.write() as connection:
+            found = connection.exec_driver_sql(statement)
+            return found.scalar() if found.returns_rows else None
+
     def gauge(self, name):
-        families = CohortGauges(self.database).collect()
-        return next(f.samples[0].value for f in families if f.name == f"invevolve_{name}")
+        """None if it is not exported."""
+        samples = (s for family in self.scheduler.gauges.collect() for s in family.samples)
+        return next((s.value for s in samples if s.name == f"invevolve_{name}"), None)

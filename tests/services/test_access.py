@@ -24,7 +24,7 @@ def authority(tmp_path):
 @pytest.fixture
 def guarded(listen, tmp_path):
     nobody = f"127.0.0.1:{free_port()}"
-    config = SchedulerConfig(database_url(None, tmp_path), nobody, nobody, nobody)
+    config = SchedulerConfig(database_url(None, tmp_path), nobody, nobody, nobody, tmp_path)
     return lambda access: listen(Scheduler(config), access=access)
 
 

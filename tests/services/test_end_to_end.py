@@ -19,6 +19,8 @@ from tests.services.fleet import PATIENCE, Fleet, eventually
 from tests.services.postgres import free_port
 
 TOKEN, SKUS = "t" * 20, 40
+# The second epoch has seen no sales yet, and there are no receipts.
+UNKNOWN = ("realised_saving_ratio", "on_time_ratio", "supplier_fill_ratio")
 OPERATIONS = Path(__file__).parents[2] / "docs" / "operations.md"
 
 
@@ -71,6 +73,7 @@ def test_two_epochs_and_their_orders(postgres, tmp_path):
         found = [sample for process in fleet.processes for sample in process.samples()]
         assert not {value for sample in found for value in sample.labels.values()} & set(stock)
         exported = {re.sub("_(bucket|sum|count)$", "", sample.name) for sample in found}
+        exported |= {f"invevolve_cohort_{name}" for name in UNKNOWN}
         documented = set(re.findall(r"`(invevolve_\w+)`", OPERATIONS.read_text()))
         assert {name for name in exported if name.startswith("invevolve_")} == documented
 

@@ -95,7 +95,7 @@ def test_a_stray_date_is_retracted_with_the_epoch_that_it_started(desk):
     assert desk.status().cohort.live_epoch == tainted and 77 in desk.quantities()
 
     answer = desk.client.retract(NAME, reason="a typo", request_id="once")
-    assert desk.client.retract(NAME, request_id="once") == answer
+    assert desk.client.retract(NAME, reason="a typo", request_id="once").repeated
     assert (answer.withdrawn_epochs, answer.epoch_id) == ([tainted], "")
     assert (answer.cohort.today, answer.cohort.live_epoch) == ("2017-07-20", live)
     assert desk.quantities() == before
@@ -123,7 +123,7 @@ def test_an_epoch_under_way_on_retracted_sales_cannot_deploy(lite):
 def test_an_epoch_on_sales_that_were_already_corrected_is_kept(lite):
     lite.evolve()
     lite.submit(200, 201, factor=100, force=True, start_epoch=False)
-    kept = lite.evolve(start=200, stop=201)
+    kept = lite.evolve(start=200, stop=201, force=True)
     answer = lite.client.retract(NAME, 2)
     assert not answer.withdrawn_epochs and answer.cohort.live_epoch == kept
     assert "the sales are as they were" in answer.warnings[0]

@@ -46,8 +46,7 @@ def test_an_archived_cohort_can_only_be_read_until_it_is_deleted(desk):
     for call in (desk.orders, desk.submit, lambda: desk.operate("rollback")):
         with pytest.raises(RefusedError, match="is archived"):
             call()
-    with pytest.raises(IndexError):
-        desk.gauge("cohort_skus")
+    assert desk.gauge("cohort_skus") is None
     desk.operate("unarchive")
     assert desk.quantities() == before
 
@@ -112,7 +111,10 @@ def test_a_damaged_export_is_refused_and_leaves_nothing(lite):
         (changed(file, "cohorts.parquet", with_values(live_epoch=foreign)), "damaged"),
         (changed(file, "cohorts.parquet", with_values(today="soon")), "damaged"),
         (changed(file, "cohorts.parquet", with_values(watch="[]")), "damaged"),
-        (changed(file, "cohorts.parquet", with_values(recent='{"saving": "x"}')), "damaged"),
+        (
+            changed(file, "cohorts.parquet", with_values(recent='{"periods": 1, "saving": "x"}')),
+            "damaged",
+        ),
         (changed(file, "cohorts.parquet", with_values(settings='{"mode": 3}')), "damaged"),
         (changed(file, "epochs.parquet", with_values(summary="{")), "damaged"),
     ]:

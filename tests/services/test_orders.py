@@ -16,11 +16,9 @@ from invevolve.epoch.settings import Seams
 from invevolve.errors import InputError
 from invevolve.options import SearchOptions
 from invevolve.tables import Delivery, StockLine
-from invevolve_services import metrics
 from invevolve_services.client import Client, NotFoundError, RefusedError, ServiceError
 from invevolve_services.scheduler import records, snapshots
-from invevolve_services.store import documents, order_log
-from invevolve_services.store.database import database_url
+from invevolve_services.store import documents
 from tests.cohorts import choose, items_of, purchase_list
 from tests.services import samples
 from tests.services.desk import NAME, Desk, decided, local_orders, with_policy
@@ -28,13 +26,6 @@ from tests.services.fleet import eventually
 
 SKUS = samples.sales(0, 1).skus
 STOCK = samples.stock(samples.sales(0, 1))
-
-
-@pytest.fixture
-def on_postgres(postgres, listen, sandbox):
-    desk = Desk(listen, database_url(postgres.new_database(), None), sandbox)
-    yield desk
-    desk.scheduler.close()
 
 
 def test_a_limit_binds_at_once_whatever_orders(lite):
@@ -115,7 +106,7 @@ def test_large_and_unanswered_orders_are_counted_by_cohort(desk):
     large = [order for order in desk.orders() if "large" in order.flags]
     assert len(large) == desk.gauge("cohort_large_orders") > 0
     desk.client.retract(NAME)
-    with pytest.raises(RefusedError, match="submit the days that are missing"):
+    with pytest.raises(RefusedError, match="add any sales that are missing"):
         desk.client.orders(NAME, STOCK, date(2017, 7, 21))
     assert (desk.gauge("cohort_large_orders"), desk.gauge("cohort_unanswered_orders")) == (0, 8)
     desk.client.orders(NAME, {**STOCK, "ghost": StockLine(1)})
@@ -195,14 +186,14 @@ def test_after_a_restore_a_running_scheduler_serves_what_was_restored(on_postgre
     desk, url = on_postgres, on_postgres.url.replace("+psycopg", "")
     desk.evolve()
     backup = postgres.client("pg_dump", "--format=custom", url)
-    desk.submit(190, 200, factor=5, start_epoch=False)
+    desk.submit(190, 200, factor=5, start_epoch=False, force=True)
     discarded = desk.quantities()
     desk.scheduler._closed.set()  # it must notice at the call, with no refresh in between
     options = "--clean", "--if-exists", "--single-transaction", f"--dbname={url}"
     postgres.client("pg_restore", *options, given=backup)
     other = Desk(desk.listen, desk.url, desk.sandbox)
     # The sales now have the same version number as those that were discarded.
-    other.submit(190, 200, factor=2, start_epoch=False)
+    other.submit(190, 200, factor=2, start_epoch=False, force=True)
     assert desk.quantities() == other.quantities() != discarded
     assert len(list(desk.client.order_records(NAME))) == 16
     other.scheduler.close()
@@ -257,15 +248,3 @@ def test_a_change_made_through_another_replica_reaches_the_copy_in_memory(lite):
     other.operate("rollback")
     eventually(lambda: lite.scheduler._snapshots._kept[NAME].snapshot.cohort.rollback)
     other.scheduler.close()
-
-
-def test_orders_that_cannot_wait_for_the_record_are_logged_and_counted(lite, monkeypatch, caplog):
-    lite.evolve()
-    monkeypatch.setattr(order_log, "_MOST_WAITING", 7)
-    before = metrics.RECORDS_LOST._value.get()
-    answer = lite.client.orders(NAME, STOCK)
-    assert (
-        "not on record" in answer.warnings[-1] and metrics.RECORDS_LOST._value.get() == before + 8
-    )
-    (logged,) = [record.orders for record in caplog.records if hasattr(record, "orders")]
-    assert logged == {order.sku: order.quantity for order in answer.orders}

@@ -53,6 +53,7 @@ TABLE = [
     ("Submit new cohort", lambda c, name: c.submit(f"{name}-2", SALES), ADMINISTER),
     ("Retract", lambda c, name: c.retract(name), FEED),
     *((f"Operate {v}", operate(v), APPROVE) for v in ("approve", "reject", "rollback", "widen")),
+    ("Operate dismiss", operate("dismiss"), APPROVE),
     *((f"Operate {v}", operate(v), ADMINISTER) for v in ("pause", "resume", "pin", "unpin")),
     *((f"Operate {v}", operate(v), ADMINISTER) for v in ("archive", "unarchive")),
     ("OverrideSkus", lambda c, name: c.override(name, SALES.skus[0], "reference"), APPROVE),
@@ -68,12 +69,13 @@ def token(role):
 
 @pytest.fixture(scope="module")
 def address(listen, tmp_path_factory):
-    nobody, url = f"127.0.0.1:{free_port()}", database_url(None, tmp_path_factory.mktemp("roles"))
+    nobody, folder = f"127.0.0.1:{free_port()}", tmp_path_factory.mktemp("roles")
     lines = [f"{r} {token(r)} roles={r} cohorts='green tea,ours*'" for r in SCOPED_ROLES]
     access = Access().with_tokens("scoped", "\n".join(lines), "file")
     for role in ("read", "write"):
         access = access.with_tokens(role, token(role), "file")
-    services = Scheduler(SchedulerConfig(url, nobody, nobody, nobody)), Sandbox(), Certifier()
+    config = SchedulerConfig(database_url(None, folder), nobody, nobody, nobody, folder)
+    services = Scheduler(config), Sandbox(), Certifier()
     address = listen(*services, Generator(None, "builtin"), access=access)
     with Client(address, Credentials(token=token("write"))) as client:
         for name in ("ours", "theirs", "green tea", "green tea 2"):

@@ -53,9 +53,10 @@ def test_repeating_a_submission_changes_nothing_even_after_a_correction(desk):
     desk.finish(first.epoch_id)
     again = desk.submit()
     assert first.changed and not again.changed and again.epoch_id == first.epoch_id
-    corrected = desk.submit(190, 191, factor=2)
+    corrected = desk.submit(190, 191, factor=2, force=True)
     assert corrected.corrections and corrected.epoch_id != first.epoch_id
-    assert desk.submit(request_id="monday") == first
+    repeat = desk.submit(request_id="monday")
+    assert repeat.repeated and not first.repeated and repeat.epoch_id == first.epoch_id
     assert not desk.submit(190, 191, factor=2).changed and desk.actions().count("ingest") == 2
 
 
@@ -210,7 +211,7 @@ def test_one_bad_sku_does_not_stop_an_order_but_a_bad_request_does(cut_off):
     assert known.HasField("quantity") and not unknown.HasField("quantity") and unknown.error
     with pytest.raises(InputError, match=r"stock\[0\].on_hand"):
         client.order(NAME, sku, float("nan"))
-    with pytest.raises(RefusedError, match="submit the days that are missing"):
+    with pytest.raises(RefusedError, match="add any sales that are missing"):
         client.orders(NAME, {sku: line}, date(2018, 1, 1))
 
 

@@ -3,7 +3,8 @@
 The files in `released/` are never written again. 7ed083c stored six made-up SKUs in three cohorts:
 tea is certified and watched, coffee awaits approval, and cocoa is rolled back, paused and queued.
 893e33c took those databases over, fed tea, and added two cohorts: mate has an item table, a staged
-rollout, overrides and a retraction, and rooibos is pinned in shadow.
+rollout, overrides and a retraction, and rooibos is pinned in shadow. In `late/`, it gave two cohorts
+the same sales: prompt deployed its epoch at once, and late approved it after 60 days of the 67.
 """
 
 import gzip
@@ -22,6 +23,7 @@ from invevolve_services.store.database import database_url
 
 FIRST = Path(__file__).with_name("released")
 SECOND = FIRST / "893e33c"
+LATE = SECOND / "late"
 
 
 def stored(folder, name):
@@ -36,7 +38,7 @@ def answers(folder, kind):
 
 
 @pytest.fixture(params=["sqlite", "postgresql"])
-def upgraded(request, release, listen, sandbox, tmp_path):
+def migrated(request, release, listen, sandbox, tmp_path):
     given = None
     if request.param == "sqlite":
         for name in ("invevolve.sqlite", "invevolve-workflows.sqlite"):
@@ -48,10 +50,15 @@ def upgraded(request, release, listen, sandbox, tmp_path):
         lines = stored(release, "postgresql.sql").splitlines()
         dump = b"\n".join(line for line in lines if not line.startswith(b"\\"))
         postgres.client("psql", "-X", "--set=ON_ERROR_STOP=1", given, given=dump)
-    scheduler = Scheduler(SchedulerConfig(database_url(given, tmp_path), sandbox, sandbox, sandbox))
+    scheduler = Scheduler(SchedulerConfig(database_url(given, tmp_path), *[sandbox] * 3, tmp_path))
     with Client(listen(scheduler)) as client:
-        yield client, *answers(release, request.param)
+        yield client, request.param, scheduler.database
     scheduler.close()
+
+
+@pytest.fixture
+def upgraded(release, migrated):
+    return migrated[0], *answers(release, migrated[1])
 
 
 def plain(message):
@@ -124,3 +131,18 @@ def test_a_released_export_imports_and_gives_the_same_orders(lite, name):
     feed(client, name)
     client.retract(name)
     assert lines(plain(client.orders(name, stock))) == lines(then["orders"])
+
+
+@pytest.mark.parametrize("release", [LATE], ids=["893e33c"])
+def test_savings_that_were_booked_before_an_approval_are_taken_out(migrated):
+    client, _, database = migrated
+    client.import_cohort("copy", stored(LATE, "late.zip"))
+    days = list(client.results("prompt", by_period=True).results)
+    assert len(days) == client.status("prompt").cohort.watched_days == 67
+    for name in ("late", "copy"):
+        assert list(client.results(name, by_period=True).results) == days[60:]
+        cohort = client.status(name).cohort
+        assert not (cohort.HasField("realised_saving") or cohort.HasField("recent_saving"))
+    with database.read() as connection:
+        query = "SELECT sum(saving) FROM report_results WHERE cohort = 'late'"
+        assert connection.exec_driver_sql(query).scalar() == sum(day.saving for day in days[60:])

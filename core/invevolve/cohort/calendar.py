@@ -28,6 +28,11 @@ class Calendar:
     cycle: int
     block: int
 
+    @property
+    def least_for_a_policy(self) -> int:
+        """The periods of sales that a SKU needs."""
+        return self.periods(14, least=3)
+
     def periods(self, days: float, least: int = 1) -> int:
         """A span of days in whole periods.
 

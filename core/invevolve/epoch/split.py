@@ -28,7 +28,7 @@ def skip_reasons(cohort: Cohort, per_sku: bool) -> dict[int, str]:
     history, reasons = cohort.history, {}
     calendar = cohort.calendar
     needed = unscored_periods(cohort) + least_to_fit(calendar)
-    needed = needed if per_sku else needed.clip(max=calendar.periods(14, least=3))
+    needed = needed if per_sku else needed.clip(max=calendar.least_for_a_policy)
     for row in cohort.rows.tolist():
         periods = cohort.periods - int(history.first_period[row])
         if problem := history.item(cohort.skus[row]).problem:

@@ -215,9 +215,10 @@ class Counter:
 
 
 def _is_answered(draft: Draft) -> bool:
-    """An operator's quantity keeps to the supply terms, like any other."""
+    """An operator's quantity keeps to the supply terms, but stands on the day that it is given."""
     if override := draft.override:
-        quantity = accepted(override.quantity, draft.terms) if draft.turn.cover else 0
+        goes = draft.turn.cover or override.since == str(dating.next_date(draft.morning.sales))
+        quantity = accepted(override.quantity, draft.terms) if goes else 0
         changed = f"; the supply terms make that {quantity}" * (quantity != override.quantity)
         draft.fix(quantity, "overridden", Remark(override.text + changed))
     elif not apply_life_rules(draft):

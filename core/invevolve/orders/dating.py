@@ -15,6 +15,7 @@ _FEWEST_CYCLES = 3
 # Below this many units a period, a period without sales is just a quiet one.
 _TELLING_SALES = 10
 _INCOMPLETE_SHARE = 0.5
+IF_NOT_OVER = "If it is not over, "
 
 
 def next_date(history: SalesHistory) -> date:
@@ -95,7 +96,7 @@ def date_warnings(history: SalesHistory, today: date | None = None) -> list[str]
         start, usual = sales.date_of(period), np.median(_alike(sales, totals, period))
         warnings.append(
             f"the sales from {start} on look incomplete: {totals[period]:.0f} sold on that "
-            f"{calendar.period}, where {usual:.0f} is usual. If it is not over, give --date "
+            f"{calendar.period}, where {usual:.0f} is usual. {IF_NOT_OVER}give --date "
             f"{start.replace(day=1) if sales.period == 'month' else start}"
         )
     return warnings

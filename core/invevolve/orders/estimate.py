@@ -59,7 +59,7 @@ class Estimator:
         borrowed = float(np.median(list(map(self._rate, donors)))) if donors else 0.0
         weight = min(prior_days / history.calendar.days, units / borrowed) if borrowed else 0.0
         total = sold.sum()
-        if len(sold) >= self._periods(14, least=3) and total >= _UNITS_TO_FOLLOW:
+        if len(sold) >= history.calendar.least_for_a_policy and total >= _UNITS_TO_FOLLOW:
             total = latest_level(sold, exposure, history.calendar) * exposure.sum()
         rate = (total + weight * borrowed) / max(exposure.sum() + weight, len(sold) / 7)
         own = f"its sales on {history.calendar.words(len(sold))}"

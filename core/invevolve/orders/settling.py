@@ -73,7 +73,7 @@ def _needs_of(drafts: Sequence[Draft], buying: Buying, period: int) -> Needs:
 def _reason(supplier: int, needs: Needs, found: Settlement) -> str:
     buying, (_, least, free_from) = needs.buying, needs.buying.asks[supplier]
     risk, bar, own = needs.at_risk[supplier], needs.bar[supplier], buying.members == supplier
-    if not needs.cover[own].any():
+    if not needs.cover[own].any() and not found.due[supplier]:
         wait = needs.calendar.words(int(needs.gap[own].min()))
         return f"waits: the supplier next takes orders in {wait}"
     if not found.due[supplier]:

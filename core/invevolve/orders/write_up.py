@@ -14,6 +14,7 @@ from invevolve.orders.stand_in import economic_batch
 
 _SMALLEST_LARGE_ORDER = 10
 _FAR_PAST_SHELF_LIFE = 1.25
+_STUCK = Remark("its supplier's minimum cannot be met", "minimum")
 
 
 def write_up(draft: Draft, settled: Settled, bought: Bought, epoch: str) -> OrderLine:
@@ -21,7 +22,8 @@ def write_up(draft: Draft, settled: Settled, bought: Bought, epoch: str) -> Orde
     figures = _figures(draft, settled, bought.unit_cost)
     figures |= {"supplier": bought.supplier, "epoch": epoch}
     if draft.status == "overridden":
-        return morning.line(draft.sku, order, draft.status, *draft.remarks, **figures)
+        stuck = [_STUCK] * (order < settled.limited)
+        return morning.line(draft.sku, order, draft.status, *draft.remarks, *stuck, **figures)
     remarks = [*_alerts(draft, settled), *draft.remarks, *draft.supply.remarks]
     remarks.sort(key=lambda remark: remark.flag is None)
     working, calendar = _working(draft, settled), morning.sales.calendar
@@ -126,7 +128,7 @@ def _alerts(draft: Draft, settled: Settled) -> list[Remark]:
         text = f"runs out before an order can arrive, about {short:.0f} short"
         alerts.append(Remark(text, "stock-out"))
     if settled.is_stuck and settled.limited:
-        alerts.append(Remark("its supplier's minimum cannot be met", "minimum"))
+        alerts.append(_STUCK)
     is_over = supply.position > (terms.max_stock or math.inf)
     if is_over or (supply.position >= settled.glut + terms.smallest_order and not draft.is_fixed):
         alerts.append(Remark("overstocked, so nothing is added", "overstock"))

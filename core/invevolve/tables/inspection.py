@@ -47,6 +47,7 @@ def _summary(history: SalesHistory, known_ahead: Sequence[str], lead_time: int) 
         "first_date": history.start.isoformat(),
         "last_date": history.date_of(history.periods - 1).isoformat(),
         "period": history.period,
+        "periods_lacking": max(history.calendar.least_for_a_policy - history.periods, 0),
         "features": list(history.features),
         "plan_days": max(
             (v.shape[1] - history.periods for v in history.features.values()), default=0

@@ -15,7 +15,7 @@ AWAITING, HELD, WITHDRAWN = "awaiting_approval", "held", "withdrawn"
 
 @dataclass(frozen=True)
 class Watch:
-    """Costs are totals over the `days` since the live epoch began, or until it was rolled back.
+    """Costs are totals over the `days` since the live epoch was deployed, until any rollback.
 
     `gains` is the reference's cost less the deployed cost by date, and runs back into earlier
     epochs: frequent epochs would otherwise never gather the periods that a rollback takes.
@@ -26,6 +26,7 @@ class Watch:
     deployed_cost: float = 0.0
     gains: dict[str, float] = field(default_factory=dict)
     losing: bool = False
+    failure: str = ""
 
     @property
     def saving(self) -> float:
@@ -34,11 +35,16 @@ class Watch:
 
 @dataclass(frozen=True)
 class Recent:
-    """The saving of what ordered in the latest `periods`, about four weeks, and in the last one."""
+    """What ordered in the latest `periods`, about four weeks, and in the last whole week.
+
+    Savings and the cost of waste are shares of the reference's cost.
+    """
 
     periods: int = 0
     saving: float = 0.0
-    last_week_saving: float = 0.0
+    last_week_saving: float | None = None
+    waste: float | None = None
+    reference_waste: float | None = None
 
 
 @dataclass(frozen=True)
@@ -143,6 +149,16 @@ class CohortRecord:
     @property
     def is_due_a_watch(self) -> bool:
         return bool(self.live) and self.watched_version < self.sales_version and not self.archived
+
+    def standing_of(self, epoch: str) -> str:
+        """What an epoch that was once deployed does now."""
+        rollout = self.ordering
+        if epoch != self.live_epoch:
+            is_beside = rollout and rollout.share < 1 and rollout.incumbent == epoch
+            return "incumbent" if is_beside else "replaced"
+        if rollout is None:
+            return "rolled_back"
+        return "staged" if rollout.is_staged else "live" if rollout.share else "shadow"
 
     def require_active(self) -> None:
         if self.archived:

@@ -33,6 +33,10 @@ class Rollout:
         return self.steps[-1][1]
 
     @property
+    def deployed_on(self) -> str:
+        return self.steps[0][0]
+
+    @property
     def is_staged(self) -> bool:
         return 0 < self.share < 1
 

@@ -132,11 +132,18 @@ def doubt_settled(cohort: CohortRecord, losing: bool) -> CohortRecord:
     return following_mode(cohort.noting(SCHEDULER, "reinstate", cohort.live_epoch, why), SCHEDULER)
 
 
+def watch_failed(cohort: CohortRecord, why: str) -> CohortRecord:
+    """The same sales would fail again, so the next try waits for others."""
+    cohort = replace(cohort, watched_version=cohort.sales_version, watch_after=0)
+    cohort = cohort.with_live(watch=replace(cohort.watch, failure=why))
+    return cohort.noting(SCHEDULER, "watch_failed", cohort.live_epoch, why)
+
+
 def watched(cohort: CohortRecord, found: Findings) -> CohortRecord:
     """Abort, roll back or widen the live epoch, as its costs on the latest sales call for."""
     cohort = replace(cohort, watched_version=cohort.sales_version, watch_after=0)
     if not cohort.ordering:
-        return cohort
+        return cohort.with_live(watch=replace(cohort.watch, failure=""))
     rollout, calendar = replace(cohort.ordering, trial=found.trial), cohort.calendar
     cohort = cohort.with_live(watch=found.watch, rollout=rollout)
     until = f"on the {calendar.plural} up to {max(found.watch.gains, default='')}"

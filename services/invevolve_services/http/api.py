@@ -1,5 +1,6 @@
 """From an HTTP request to a message and back. The scheduler's handlers decide everything else."""
 
+import asyncio
 import logging
 import math
 from collections.abc import Mapping
@@ -20,7 +21,7 @@ from invevolve_services.http.refusals import HttpError
 from invevolve_services.http.routes import DOWNLOADS, Route
 from invevolve_services.http.server import CERTIFICATE_NAME
 from invevolve_services.rpc.access import Access
-from invevolve_services.rpc.callers import Caller
+from invevolve_services.rpc.callers import Caller, is_wanted
 from invevolve_services.rpc.statuses import code_of
 from invevolve_services.wire.settings import add_settings
 
@@ -42,9 +43,14 @@ class Api:
             known = self._calls.admit(route, caller, named.get("cohort"))
             async with self._bodies.read(request, route.bodies) as body:
                 given = _Given(route, named, request, body)
-                return await anyio.to_thread.run_sync(
-                    self._call, given, known, limiter=self._threads
-                )
+                hang_up = asyncio.create_task(_hang_up(request))
+                is_wanted.set(lambda: not hang_up.done())
+                try:
+                    return await anyio.to_thread.run_sync(
+                        self._call, given, known, limiter=self._threads
+                    )
+                finally:
+                    hang_up.cancel()
         except HttpError as error:
             return error.response()
         except ClientDisconnect:
@@ -59,6 +65,11 @@ class Api:
     def _call(self, given: "_Given", caller: Caller) -> Response:
         call = Call(given.route, caller, given.message(), given.body, given.format())
         return self._calls.make(call)
+
+
+async def _hang_up(request: Request) -> None:
+    while (await request.receive())["type"] != "http.disconnect":
+        pass
 
 
 @dataclass(frozen=True)

@@ -48,8 +48,10 @@ class Calls:
     def __init__(self, scheduler: Scheduler) -> None:
         self._scheduler, self._console = scheduler, Console(scheduler)
         # Two queues, so that today's stock never waits behind years of sales.
-        self._sales = Method("console", "ReadSales", "feed", Queue("sales uploads", 1, _WAITING))
-        self._stock = Method("console", "ReadStock", "view", Queue("stock uploads", 2, _WAITING))
+        sales = Queue("sales uploads", 2, _WAITING, keeps_room=True)
+        stock = Queue("stock uploads", 3, _WAITING, keeps_room=True)
+        self._sales = Method("console", "ReadSales", "feed", sales)
+        self._stock = Method("console", "ReadStock", "view", stock)
         self._with_files: dict[str, Callable[[Call], Response]] = {
             "Submit": self._submit,
             "Configure": self._submit,
@@ -89,7 +91,7 @@ class Calls:
     def _submit(self, call: Call) -> Response:
         warnings = tuple[str, ...]()
         if call.body.files:
-            with admitted(self._sales, call.caller):
+            with admitted(self._sales, call.caller, call.request):
                 kept = LocalClient(self._scheduler, call.caller).mapping(call.request.cohort)
                 try:
                     sales, warnings = run_apart(tables.sales_submission, call.body, kept)
@@ -103,12 +105,12 @@ class Calls:
 
     def _inspect(self, call: Call) -> Response:
         cohort, planned = call.request.cohort, list(call.request.settings.known_ahead.items)
-        with admitted(self._sales, call.caller):
+        with admitted(self._sales, call.caller, call.request):
             kept = cohort and LocalClient(self._scheduler, call.caller).mapping(cohort)
             return _inspected(run_apart(tables.inspection, call.body, planned, kept))
 
     def _inspect_stock(self, call: Call) -> Response:
-        with admitted(self._stock, call.caller):
+        with admitted(self._stock, call.caller, call.request):
             return _inspected(run_apart(tables.stock_inspection, call.body, self._catalogue(call)))
 
     def _catalogue(self, call: Call) -> SalesHistory:
@@ -120,7 +122,7 @@ class Calls:
         if call.body.files:
             stock, uncounted = self._read_stock(call)
             client, today = LocalClient(self._scheduler, call.caller), _date(request.date)
-            asked = {"preview": request.preview, "epoch_id": request.epoch_id}
+            asked = {"preview": request.preview, "epoch_id": request.epoch_id, "seen": request.seen}
             response = client.orders(request.cohort, stock, today, uncounted=uncounted, **asked)
             response.warnings.extend(stock.warnings)
         else:
@@ -136,7 +138,7 @@ class Calls:
     def _plan(self, call: Call) -> Response:
         request, warnings = call.request, list[str]()
         if call.body.files:
-            with admitted(self._stock, call.caller):
+            with admitted(self._stock, call.caller, call.request):
                 given = call.body, self._catalogue(call), _date(request.date)
                 sent, warnings = run_apart(tables.plan_tables, *given)
             request.MergeFromString(sent)
@@ -155,7 +157,7 @@ class Calls:
 
     def _read_stock(self, call: Call) -> tuple[StockTable, list[str]]:
         """And the SKUs that it lacks."""
-        with admitted(self._stock, call.caller):
+        with admitted(self._stock, call.caller, call.request):
             catalogue, today = self._catalogue(call), _date(getattr(call.request, "date", ""))
             stock = run_apart(tables.stock_lines, call.body, catalogue, today)
         return stock, [sku for sku in catalogue.known_skus if sku not in stock]

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from invevolve.shop.state import StockLine
+from invevolve_services.cohorts.transitions import Finished, deployed
 from invevolve_services.http import comparison, review, series
 from invevolve_services.http.local_client import LocalClient
 from invevolve_services.rpc.admission import Method, admitted
@@ -11,7 +12,8 @@ from invevolve_services.rpc.callers import SCOPED_ROLES, Caller, current_caller
 from invevolve_services.rpc.queue import Queue
 from invevolve_services.scheduler import orders
 from invevolve_services.scheduler.service import Scheduler
-from invevolve_services.store import cohorts, order_log
+from invevolve_services.store import cohorts
+from invevolve_services.store.orders import troubles
 from invevolve_services.v1 import console_pb2 as pb
 
 _WAITING = 64
@@ -20,16 +22,16 @@ _WAITING = 64
 class Console:
     def __init__(self, scheduler: Scheduler) -> None:
         self._scheduler = scheduler
-        self._pages = Queue("pages", 2, _WAITING)
+        self._pages = Queue("pages", 3, _WAITING, keeps_room=True)
         # One at a time, since each takes turns with real orders.
-        self._comparisons = Queue("comparisons", 1, _WAITING)
+        self._comparisons = Queue("comparisons", 1, _WAITING, keeps_room=True)
 
     def method(self, name: str) -> Method:
         queue = self._comparisons if name == "CompareOrders" else self._pages
         return Method("console", name, "view", queue)
 
     def call(self, name: str, request: Any, caller: Caller, **extras: Any) -> Any:
-        with admitted(self.method(name), caller):
+        with admitted(self.method(name), caller, request):
             return getattr(self, name)(request, **extras)
 
     def GetCaller(self, _: pb.GetCallerRequest) -> pb.GetCallerResponse:
@@ -39,7 +41,7 @@ class Console:
 
     def ListTroubles(self, _: pb.ListTroublesRequest) -> pb.ListTroublesResponse:
         with self._scheduler.database.read() as connection:
-            described, counts = cohorts.described(connection), order_log.troubles(connection)
+            described, counts = cohorts.described(connection), troubles(connection)
         response = pb.ListTroublesResponse()
         for each in described:
             cohort, trouble = each.cohort, pb.Trouble(epoch_failed=each.last_state == "failed")
@@ -59,7 +61,11 @@ class Console:
     def GetReview(self, request: pb.GetReviewRequest) -> pb.GetReviewResponse:
         snapshot = self._scheduler.snapshot(request.cohort)
         result = self._scheduler.policies(snapshot, request.epoch_id).result
-        return review.beside_live(result, snapshot)
+        response = review.beside_live(result, snapshot)
+        epoch = Finished(request.epoch_id, 0, any(sku.switched for sku in result.skus))
+        approved = deployed(snapshot.cohort, epoch, "").ordering
+        response.approval_share = approved.share if approved else 0
+        return response
 
     def CompareOrders(
         self, request: Any, stock: Mapping[str, StockLine] | None = None

@@ -16,6 +16,8 @@ from invevolve_services.rpc.access import Access
 
 CERTIFICATE_NAME = "certificate_name"
 _MOST_CONNECTIONS = 1_000
+# Longer than a proxy keeps an idle connection, or it would send a request into one that is closing.
+_IDLE_SECONDS = 620
 
 
 class HttpServer:
@@ -32,6 +34,7 @@ class HttpServer:
             server_header=False,
             proxy_headers=False,
             workers=1,
+            timeout_keep_alive=_IDLE_SECONDS,
             limit_concurrency=_MOST_CONNECTIONS,
             ssl_certfile=access.certificate,
             ssl_keyfile=access.key,

@@ -7,6 +7,7 @@ an `Upload` is ever opened: no text from a caller is taken for a path or a URL.
 
 import resource
 from collections.abc import Callable
+from concurrent.futures import CancelledError
 from datetime import date
 from typing import Any, TypeVar
 
@@ -19,8 +20,10 @@ from invevolve.tables.inspection import inspect
 from invevolve.tables.readers.stock.table import StockTable
 from invevolve.tables.roles.opening import Tables
 from invevolve_services.apart import Apart
+from invevolve_services.errors import ServiceError
 from invevolve_services.http.bodies import Body
 from invevolve_services.limits import MAX_READING_BYTES, MAX_READING_SECONDS, MIB
+from invevolve_services.rpc.callers import is_wanted
 from invevolve_services.scheduler.orders import order_date
 from invevolve_services.v1 import scheduler_pb2 as pb
 from invevolve_services.wire.checks import check_history
@@ -35,7 +38,9 @@ _APART = Apart(__name__, MAX_READING_SECONDS)
 
 def run_apart(work: Callable[..., _T], *arguments: Any) -> _T:
     try:
-        return _APART.run(_within, MAX_READING_BYTES, work, *arguments)
+        return _APART.run(_within, MAX_READING_BYTES, work, *arguments, is_wanted=is_wanted.get())
+    except CancelledError:
+        raise ServiceError("the caller hung up") from None
     except TimeoutError:
         fault = f"was not read in {MAX_READING_SECONDS} seconds"
     except (MemoryError, ProcessExpired):

@@ -14,7 +14,7 @@ from invevolve_services import metrics
 from invevolve_services.errors import AccessError
 from invevolve_services.logs import EPOCH_HEADER, current_epoch
 from invevolve_services.rpc.access import Access
-from invevolve_services.rpc.callers import Caller, Right, current_caller
+from invevolve_services.rpc.callers import Caller, Right, current_caller, is_wanted
 from invevolve_services.rpc.queue import Queue
 from invevolve_services.rpc.statuses import code_of
 
@@ -32,10 +32,10 @@ class Method:
 
 
 @contextmanager
-def admitted(
-    method: Method, caller: Caller | None, is_wanted: Callable[[], bool] = lambda: True
-) -> Iterator[None]:
-    """Run a handler as `caller`, over any protocol. `is_wanted` is false once they hang up."""
+def admitted(method: Method, caller: Caller | None, request: object = None) -> Iterator[None]:
+    """Run a handler as `caller`, over any protocol. It queues as its cohort's, or its epoch's."""
+    tenant, wanted = getattr(request, "cohort", None), is_wanted.get()
+    tenant = tenant if isinstance(tenant, str) else current_epoch.get()
     started, code, details = time.perf_counter(), StatusCode.CANCELLED, ""
     try:
         if caller is None:
@@ -44,14 +44,14 @@ def admitted(
         before = current_caller.get()
         current_caller.set(caller)
         try:
-            with method.queue.slot(is_wanted):
+            with method.queue.slot(wanted, tenant):
                 yield
         finally:
             current_caller.set(before)
         code = StatusCode.OK
     except Exception as error:
         details = str(error) or type(error).__name__
-        if is_wanted():
+        if wanted():
             code = code_of(error) if caller else StatusCode.UNAUTHENTICATED
         if code == StatusCode.INTERNAL:
             _log.exception("%s failed", method.name)
@@ -87,11 +87,11 @@ class Admission(grpc.ServerInterceptor):
         behaviour = getattr(handler, shape)
 
         def answer(request: Any, context: grpc.ServicerContext) -> Any:
-            with self._call(method, headers, context):
+            with self._call(method, headers, request, context):
                 return behaviour(request, context)
 
         def stream(request: Any, context: grpc.ServicerContext) -> Iterator[Any]:
-            with self._call(method, headers, context):
+            with self._call(method, headers, request, context):
                 yield from behaviour(request, context)
 
         return getattr(grpc, f"{shape}_rpc_method_handler")(
@@ -102,14 +102,19 @@ class Admission(grpc.ServerInterceptor):
 
     @contextmanager
     def _call(
-        self, method: Method, headers: Mapping[str, str], context: grpc.ServicerContext
+        self,
+        method: Method,
+        headers: Mapping[str, str],
+        request: Any,
+        context: grpc.ServicerContext,
     ) -> Iterator[None]:
         current_epoch.set(headers.get(EPOCH_HEADER, "")[:200])
+        is_wanted.set(context.is_active)
         names: Any = self._access.client_ca and context.auth_context().get("x509_common_name")
         common_name = names[0].decode(errors="replace") if names else ""
         caller = self._access.identify(headers.get("authorization", ""), common_name)
         try:
-            with admitted(method, caller, context.is_active):
+            with admitted(method, caller, request):
                 yield
         except Exception as error:
             code = code_of(error) if caller else StatusCode.UNAUTHENTICATED

@@ -1,5 +1,6 @@
 """Who is calling, and what their roles let them do to which cohorts."""
 
+from collections.abc import Callable
 from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Literal
@@ -54,3 +55,5 @@ class Caller:
 # A handler that is reached without admission can do nothing.
 _NOBODY = Caller("nobody", (), ())
 current_caller: ContextVar[Caller] = ContextVar("current_caller", default=_NOBODY)
+# False once the caller has hung up.
+is_wanted: ContextVar[Callable[[], bool]] = ContextVar("is_wanted", default=lambda: True)

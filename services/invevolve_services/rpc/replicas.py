@@ -11,6 +11,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from queue import SimpleQueue
 from typing import Any, NoReturn, Self, TypeVar
 
 import grpc
@@ -21,6 +22,7 @@ from grpc_health.v1.health_pb2_grpc import HealthStub
 
 from invevolve.errors import InputError
 from invevolve_services.errors import ServiceError
+from invevolve_services.generation import GENERATION, health_name
 from invevolve_services.limits import MAX_STREAMED_BYTES
 from invevolve_services.logs import EPOCH_HEADER, current_epoch
 from invevolve_services.rpc.access import Credentials
@@ -107,6 +109,25 @@ class Replicas:
     def count(self) -> int:
         self._refresh()
         return len(self._replicas)
+
+    def answers(self) -> bool:
+        """Whether any replica does."""
+        return StatusCode.OK in self._health("", _SILENT_SHUNNED_SECONDS)
+
+    def has_older(self) -> bool:
+        """Whether one that answers is of an earlier generation than this process."""
+        return StatusCode.NOT_FOUND in self._health(health_name(GENERATION), _SHUNNED_SECONDS)
+
+    def _health(self, name: str, timeout: float) -> Iterator[StatusCode]:
+        """Each replica's status, the quickest first."""
+        self._look_up()
+        request, ended = HealthCheckRequest(service=name), SimpleQueue[Any]()
+        stubs = [HealthStub(replica.channel) for replica in self._replicas.values()]
+        checks = [stub.Check.future(request, timeout=timeout) for stub in stubs]
+        for check in checks:
+            check.add_done_callback(ended.put)
+        for _ in checks:
+            yield ended.get().code()
 
     def call(self, attempt: Callable[..., _T], timeout: float, bulky: bool = False) -> _T:
         """Run `attempt(stub, **options)` on the least busy replica. It may be repeated.

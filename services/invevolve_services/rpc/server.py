@@ -11,6 +11,7 @@ from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection
 
 from invevolve.errors import InputError
+from invevolve_services.generation import GENERATION, health_name
 from invevolve_services.limits import MAX_MESSAGE_BYTES
 from invevolve_services.rpc.access import Access
 from invevolve_services.rpc.admission import Admission, Method
@@ -84,7 +85,7 @@ class Server:
         self._server.add_insecure_port(f"unix:{path}")
 
     def start(self) -> None:
-        for name in ("", LIVENESS, *self._names):
+        for name in ("", LIVENESS, *self._names, *map(health_name, range(GENERATION + 1))):
             self._health.set(name, health_pb2.HealthCheckResponse.SERVING)
         self._server.start()
         self._probes.start()

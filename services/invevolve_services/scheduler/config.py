@@ -1,6 +1,7 @@
 """How a scheduler is set up."""
 
 from dataclasses import dataclass, field
+from pathlib import Path
 
 from invevolve_services.rpc.access import Credentials
 
@@ -17,6 +18,7 @@ class SchedulerConfig:
     generator: str
     sandbox: str
     certifier: str
+    data_dir: Path
     credentials: Credentials = field(default_factory=Credentials)
     epoch_slots: int = 1
     max_attempts: int = 3

@@ -21,6 +21,10 @@ _FEWEST_SKUS = 4
 # Multiples of a busy period's sales, of the whole cohort and of one SKU.
 _HIGH_REFUSED, _HIGH_DOUBTED, _SKU_HIGH_DOUBTED = 10, 3, 10
 _LOW_DOUBTED = 0.2
+# A table of one date may hold a week or month, or only that day of it.
+_LOW_FOR_ONE_DATE = 0.4
+# Of the rows stored for the dates that a table rewrites, and of their sales.
+_ROWS_REWRITTEN, _SALES_REWRITTEN = 0.5, 0.1
 # A difference of fewer units than this can be one customer.
 _TELLING_UNITS = 50
 
@@ -41,9 +45,15 @@ def require_near(stored: SalesHistory, new: SalesHistory) -> None:
 
 
 def check(
-    stored: SalesHistory | None, merged: SalesHistory, retired: Collection[str] = ()
+    stored: SalesHistory | None,
+    merged: SalesHistory,
+    retired: Collection[str] = (),
+    was_daily: bool = False,
 ) -> list[Finding]:
-    """The first table of a cohort is judged by its last period alone, which sets today."""
+    """The first table of a cohort is judged by its last period alone, which sets today.
+
+    It `was_daily` if it was read so, and took the cohort's longer period for lack of dates.
+    """
     before = _before(stored, merged)
     known = np.array([sku not in retired for sku in merged.skus[: len(before)]])
     # SKUs that are new to the cohort make up neither for missing ones nor for a rise.
@@ -51,7 +61,8 @@ def check(
     return [
         *_dates(merged, before.shape[1], is_first=stored is None),
         *_coverage(merged, rows, before.shape[1], is_first=stored is None),
-        *_volume(merged, rows, before[rows]),
+        *_volume(merged, rows, before[rows], was_daily),
+        *(_rewriting(stored, merged) if stored else ()),
     ]
 
 
@@ -111,7 +122,27 @@ def _coverage(
             return
 
 
-def _volume(merged: SalesHistory, rows: Ints, before: Floats) -> Iterator[Finding]:
+def _rewriting(stored: SalesHistory, merged: SalesHistory) -> Iterator[Finding]:
+    """New sales under a wrong date add no period, and change most of one that is stored."""
+    if (merged.start, merged.periods) != (stored.start, stored.periods):
+        return
+    was, now = stored.demand, merged.demand[: len(stored.skus)]
+    change = (now - was) * stored.recorded
+    if (change[:, -1] >= 0).all():  # the last period may have been sent before it was over
+        change[:, -1] = 0
+    dates = np.flatnonzero(change.any(axis=0))
+    count, sold = np.count_nonzero(change), was[:, dates].sum()
+    is_most = count >= max(_ROWS_REWRITTEN * stored.recorded[:, dates].sum(), _FEWEST_SKUS)
+    if is_most and np.abs(change).sum() > _SALES_REWRITTEN * sold:
+        when = " to ".join(dict.fromkeys(str(stored.date_of(int(at))) for at in dates[[0, -1]]))
+        text = (
+            f"it adds no {stored.period}, and rewrites {count:,} stored sales of {when}, from "
+            f"{sold:,.0f} in all to {now[:, dates].sum():,.0f}"
+        )
+        yield Finding(text, refused=True)
+
+
+def _volume(merged: SalesHistory, rows: Ints, before: Floats, was_daily: bool) -> Iterator[Finding]:
     """Periods that are new, or that this table corrects, against the recent ones as they were."""
     calendar, first_new, demand = merged.calendar, before.shape[1], merged.demand[rows]
     start = max(first_new - calendar.periods(_RECENT_DAYS, least=12), 0)
@@ -140,11 +171,12 @@ def _volume(merged: SalesHistory, rows: Ints, before: Floats) -> Iterator[Findin
         )
         if sent and len(alike) >= _FEWEST_PERIODS:
             quiet = np.quantile(alike, 0.2)
-            if quiet >= _TELLING_UNITS and totals[period] < _LOW_DOUBTED * quiet:
-                usual = f"where {np.median(alike):,.0f} is usual"
-                yield Finding(
-                    f"{merged.date_of(period)} has sales of {totals[period]:,.0f}, {usual}"
-                )
+            low = _LOW_FOR_ONE_DATE if was_daily else _LOW_DOUBTED
+            if quiet >= _TELLING_UNITS and totals[period] < low * quiet:
+                text = f"{merged.date_of(period)} has sales of {totals[period]:,.0f}, where "
+                text += f"{np.median(alike):,.0f} is usual"
+                text += f", so it looks like one day and not a {calendar.period}" * was_daily
+                yield Finding(text, refused=was_daily)
                 return
 
 

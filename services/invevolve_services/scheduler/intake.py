@@ -18,6 +18,7 @@ from invevolve_services.cohorts import transitions
 from invevolve_services.cohorts.record import CohortRecord
 from invevolve_services.cohorts.settings import CohortSettings
 from invevolve_services.errors import RefusedError
+from invevolve_services.limits import MAX_SKU
 from invevolve_services.rpc.callers import Caller
 from invevolve_services.scheduler import feed_checks
 from invevolve_services.scheduler.drift import measure_drift
@@ -33,12 +34,16 @@ from invevolve_services.wire.settings import settings_in
 def read_sales(submission: pb.Submission) -> SalesHistory | None:
     if not submission.HasField("sales"):
         return None
+    submission.sales.ClearField("warnings")  # they are the reader's, and no part of the content
     sales = decode(submission.sales, SalesHistory, "sales")
     check_history(sales, "sales")
+    longest = max(sales.known_skus, key=len)
+    too_long = f"{longest[:40]!r}… has {len(longest):,} characters, over the limit of {MAX_SKU}"
+    require(len(longest) <= MAX_SKU, "sales.skus", too_long)
     require(
         sales.shelf is None, "sales.shelf", "must be left out: send the sales as they were read"
     )
-    return replace(sales, warnings=())
+    return sales
 
 
 def take_in(
@@ -60,6 +65,7 @@ def take_in(
     check_search(settings)
     stored = documents.get_sales(connection, name, version) if version else None
     doubts: list[str] = []
+    was_daily = bool(stored and sales and sales.period != stored.period)
     if sales is None:
         assert stored is not None  # no cohort is registered without sales
         merged = Merged(stored, 0)
@@ -71,7 +77,7 @@ def take_in(
     warnings = usable_with(merged.history, settings)
     if sales is not None:
         retired = overrides.retired(connection, name, cohort.today)
-        findings = feed_checks.check(stored, merged.history, retired)
+        findings = feed_checks.check(stored, merged.history, retired, was_daily)
         if (wrong := [f.text for f in findings if f.refused]) and not submission.force:
             raise RefusedError(f"sales: {'; '.join(wrong)}. If that is right, give --force")
         doubts = [finding.text for finding in findings]
@@ -101,6 +107,15 @@ def take_in(
         warnings=[*doubts, *warnings, *_overridden(merged.history, settings, submission, sales)],
         submission=number,
     )
+
+
+def require_standing(connection: sa.Connection, name: str, number: int) -> None:
+    """The first answer to a table is no longer true once that has been retracted."""
+    if submissions.latest(connection, name, number=number, state=submissions.RETRACTED):
+        raise RefusedError(
+            f"request_id: it was that of submission {number}, which has been retracted; to store "
+            "the table again, give a new one"
+        )
 
 
 def note_refusal(connection: sa.Connection, name: str, actor: str, why: str) -> None:

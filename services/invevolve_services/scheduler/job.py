@@ -126,4 +126,6 @@ def run(config: SchedulerConfig, task: str, epoch_id: str, *arguments: Any) -> A
         raise
     except Exception as error:
         _log.exception("%s failed", task)
-        raise ServiceError(f"{type(error).__name__}: {error}") from None
+        # Only the machine's faults can pass. The same data would meet any other again.
+        kind = ServiceError if isinstance(error, OSError | MemoryError) else InputError
+        raise kind(f"{type(error).__name__}: {error}") from None

@@ -70,10 +70,9 @@ def _verified(connection: sa.Connection, name: str) -> pb.CohortState:
     check_search(cohort.settings)
     intake.usable_with(history, cohort.settings)
     for epoch in epochs.latest(connection, name, None):
-        epoch_state(epoch)
+        epoch_state(epoch, cohort)
     for epoch_id in cohort.epochs_in_use:
         documents.get_result(connection, epoch_id)
-    require(
-        math.isfinite(sum(gauges.figures(described, 0, None).values())), "figures", "must be finite"
-    )
+    figures = gauges.figures(described, 0, None).values()
+    require(math.isfinite(sum(figures)), "figures", "must be finite")
     return cohort_state(described)

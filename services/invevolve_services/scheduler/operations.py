@@ -26,6 +26,7 @@ _SWITCHES: dict[pb.Verb.ValueType, tuple[str, dict[str, Any]]] = {
     pb.VERB_UNPIN: ("unpin", {"pinned": False}),
     pb.VERB_ARCHIVE: ("archive", {"archived": True}),
     pb.VERB_UNARCHIVE: ("unarchive", {"archived": False}),
+    pb.VERB_DISMISS: ("dismiss", {"feed_refused": ""}),
 }
 _DECISIONS = (pb.VERB_APPROVE, pb.VERB_REJECT)
 _VERBS = (*_SWITCHES, *_DECISIONS, pb.VERB_ROLLBACK, pb.VERB_WIDEN)
@@ -34,7 +35,7 @@ _VERBS = (*_SWITCHES, *_DECISIONS, pb.VERB_ROLLBACK, pb.VERB_WIDEN)
 def check(request: pb.OperateRequest, caller: Caller) -> None:
     verb = request.verb
     require(verb in _VERBS, "verb", "is missing or unknown")
-    if verb in _SWITCHES:
+    if verb in _SWITCHES and verb != pb.VERB_DISMISS:
         caller.require("administer", _SWITCHES[verb][0])
     takes_epoch = verb in (pb.VERB_PIN, *_DECISIONS)
     require(takes_epoch or not request.epoch_id, "epoch_id", "goes with pin, approve or reject")
@@ -46,6 +47,8 @@ def operate(
     connection: sa.Connection, cohort: CohortRecord, request: pb.OperateRequest, caller: Caller
 ) -> pb.OperateResponse:
     verb, name, actor, reason = request.verb, cohort.name, caller.name, request.reason
+    if request.seen and request.seen != cohorts.described(connection, name)[0].state_id:
+        raise RefusedError(f"seen: {name!r} has changed since it was shown, so nothing was done")
     if verb not in (pb.VERB_ARCHIVE, pb.VERB_UNARCHIVE):
         cohort.require_active()
     if verb in _DECISIONS:

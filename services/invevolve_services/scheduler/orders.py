@@ -1,5 +1,6 @@
 """A request for orders, checked and put to the desk."""
 
+import hashlib
 from collections.abc import Mapping
 from datetime import date
 from typing import Any
@@ -68,11 +69,13 @@ def answer(
         for line in desk.purchase_list(stock, on_trial, lambda _: Source(leading.epoch_id)).lines:
             if line.order is not None and line.status != "fallback":
                 orders[line.sku].shadow_quantity = line.order
+    listed = found.date, [(line.sku, line.order, line.status, line.value) for line in found.lines]
     response = pb.GetOrdersResponse(
         date=str(found.date),
         epoch_id=leading.epoch_id,
         orders=orders.values(),
-        warnings=found.warnings,
+        warnings=map(_with_our_remedy, found.warnings),
+        list_ids=[hashlib.sha256(repr(listed).encode()).hexdigest()[:16]],
     )
     add_purchase_orders(response)
     return response, found.lines
@@ -92,6 +95,12 @@ def order_date(history: SalesHistory) -> date:
     return dating.today_of(history, None) or dating.next_date(history)
 
 
+def _with_our_remedy(warning: str) -> str:
+    """A date cannot leave stored sales out, as it does those of a file."""
+    finding, asks, _ = warning.partition(dating.IF_NOT_OVER)
+    return finding + (asks and f"{asks}retract its sales, and send them once it is")
+
+
 def _today(history: SalesHistory, asked_for: str) -> date | None:
     """Any date in the period after the sales, or later if the shop was closed until then."""
     if not asked_for:
@@ -104,6 +113,6 @@ def _today(history: SalesHistory, asked_for: str) -> date | None:
     if not 0 <= gap < history.calendar.cycle or dating.unseen_periods(history, today).any():
         raise RefusedError(
             f"date: the stored sales give orders for {dating.next_date(history)}, not "
-            f"{asked_for!r:.40}; submit the {history.calendar.plural} that are missing"
+            f"{asked_for!r:.40}; add any sales that are missing"
         )
     return today

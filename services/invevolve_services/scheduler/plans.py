@@ -7,7 +7,6 @@ from invevolve.cohort.history import SalesHistory
 from invevolve.cohort.supplier import Supplier, updated
 from invevolve.options import TERMS, HorizonOptions
 from invevolve.orders.plan import DEFAULT_DAYS
-from invevolve.replay.trials import PolicyRunner
 from invevolve.tables.readers.suppliers import spelled_alike
 from invevolve.wording import counted, listed
 from invevolve_services.limits import MAX_PLAN_ROWS
@@ -24,7 +23,7 @@ from invevolve_services.wire.settings import settings_in
 _NO_SANDBOX = "the sandbox did not always answer, so some of these orders are the reference's"
 
 
-def answer(snapshot: Snapshot, request: pb.GetPlanRequest, sandbox: PolicyRunner) -> pb.Plan:
+def answer(snapshot: Snapshot, request: pb.GetPlanRequest, runner: GuardedRunner) -> pb.Plan:
     history, terms = snapshot.history, settings_in(request.settings)
     asked = HorizonOptions(periods=request.periods or None)
     periods = asked.periods or history.calendar.periods(DEFAULT_DAYS)
@@ -40,7 +39,7 @@ def answer(snapshot: Snapshot, request: pb.GetPlanRequest, sandbox: PolicyRunner
         history = spelled_alike(replace(history, suppliers=updated(history.suppliers, given)))
     if request.HasField("plans"):
         history = _with_plans(history, request, leading.result.known_ahead)
-    cohort, runner = replace(snapshot.cohort, settings=settings), GuardedRunner(sandbox)
+    cohort = replace(snapshot.cohort, settings=settings)
     desks = Desks(cohort, history, snapshot.epochs, runner)
     what_if = replace(snapshot, cohort=cohort, history=history, desks=desks)
     skus = list(dict.fromkeys([*stock, *request.uncounted]))

@@ -6,8 +6,9 @@ from datetime import date
 import sqlalchemy as sa
 
 from invevolve_services.logs import timestamp
-from invevolve_services.store import costs, order_log, schema
+from invevolve_services.store import costs, schema
 from invevolve_services.store.database import Row, storable
+from invevolve_services.store.orders import page
 from invevolve_services.v1 import scheduler_pb2 as pb
 from invevolve_services.wire.checks import date_in, require
 
@@ -24,7 +25,7 @@ def orders(connection: sa.Connection, request: pb.ListOrdersRequest) -> pb.ListO
     match = _ORDERS_TOKEN.fullmatch(request.page_token)
     require(match or not request.page_token, "page_token", "is not one that was given")
     after = (match[1], match[2], int(match[3])) if match else ()
-    found = order_log.page(connection, _asked(schema.orders, request), after, _LINES_PER_PAGE)
+    found = page(connection, _asked(schema.orders, request), after, _LINES_PER_PAGE)
     last = found[-1] if len(found) == _LINES_PER_PAGE else None
     return pb.ListOrdersResponse(
         records=map(_record, found),
@@ -73,11 +74,10 @@ def _record(row: Row) -> pb.OrderRecord:
 
 def _result(row: Row, **key: str) -> pb.Result:
     def spent(columns: tuple[str, ...]) -> pb.Costs:
-        holding, lost_sales, other = (getattr(row, column) for column in columns)
-        total = holding + lost_sales + other
-        return pb.Costs(holding=holding, lost_sales=lost_sales, other=other, total=total)
+        items = {item: getattr(row, own) for item, own in zip(costs.ITEMS, columns, strict=True)}
+        return pb.Costs(**items, total=sum(items[part] for part in costs.PARTS))
 
-    ordered, reference = spent(costs.PARTS), spent(costs.REFERENCE_PARTS)
+    ordered, reference = spent(costs.ITEMS), spent(costs.REFERENCE_ITEMS)
     return pb.Result(
         sku=key.get("sku", ""),
         date=key.get("date", ""),

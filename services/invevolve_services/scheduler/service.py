@@ -2,6 +2,7 @@
 
 import logging
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
@@ -34,13 +35,16 @@ from invevolve_services.scheduler import (
     views,
 )
 from invevolve_services.scheduler.config import SchedulerConfig
+from invevolve_services.scheduler.gauges import CohortGauges
 from invevolve_services.scheduler.guarded_runner import GuardedRunner
 from invevolve_services.scheduler.serving import OrderServer
 from invevolve_services.scheduler.snapshot import Policies, Snapshot
 from invevolve_services.scheduler.snapshots import Snapshots
 from invevolve_services.scheduler.workflows import Workflows
-from invevolve_services.store import cohorts, epochs, exports, submissions
+from invevolve_services.store import cohorts, epochs, exports, heartbeats, submissions
+from invevolve_services.store.answers import Asked
 from invevolve_services.store.database import Database, patiently
+from invevolve_services.store.order_log import OrderLog
 from invevolve_services.v1 import sandbox_pb2_grpc
 from invevolve_services.v1 import scheduler_pb2 as pb
 from invevolve_services.v1 import scheduler_pb2_grpc as stubs
@@ -62,26 +66,30 @@ class Scheduler(Service, stubs.SchedulerServiceServicer):
 
     def __init__(self, config: SchedulerConfig, depth: int = 64) -> None:
         stub = sandbox_pb2_grpc.SandboxServiceStub
-        for peer in (config.generator, config.certifier):
-            Replicas(peer, stub, config.credentials)  # a wrong address fails now, not in an epoch
+        _wait_for_upgrades(config)
+        self._lease = config.lease
         # An order does not wait for a sandbox to come back: the reference stands in.
         self._sandbox = Replicas(config.sandbox, stub, config.credentials, patience=0)
         self.database = Database(config.database_url)
         patiently(lambda: self.database.migrate(config.migrate), config.peer_wait)
         self.workflows = Workflows(config, self.database)
-        self._snapshots = Snapshots(self.database, GuardedRunner(RemoteOrderRunner(self._sandbox)))
-        self._orders = OrderServer(self.database, self._snapshots)
+        runner = GuardedRunner(RemoteOrderRunner(self._sandbox), self._sandbox.answers)
+        self._snapshots = Snapshots(self.database, runner)
+        self._log = OrderLog(self.database, config.data_dir / "waiting-orders")
+        self._orders = OrderServer(self.database, self._snapshots, self._log)
+        self.gauges = CohortGauges(self.database, self._log)
+        shared = partial(Queue, depth=depth, keeps_room=True)
         # Operations have a queue of their own, so that a rollback never waits behind an upload.
-        reads, large = Queue("reads", 4, depth), Queue("submissions", 2, depth)
-        small = Queue("operations", 2, depth)
+        reads, large = shared("reads", 4), shared("submissions", 2)
+        small = shared("operations", 3)
         # A handler may ask for more, by what the request holds.
         self.methods = {
             **{f"List{things}": ("view", reads) for things in _LISTS},
             "GetStatus": ("view", reads),
             "GetMapping": ("view", reads),
             "GetSku": ("view", reads),
-            "GetOrders": ("view", Queue("orders", 4, depth)),
-            "GetPlan": ("view", Queue("plans", 1, depth)),
+            "GetOrders": ("view", shared("orders", 5)),
+            "GetPlan": ("view", shared("plans", 1)),
             "Submit": ("feed", large),
             "Retract": ("feed", large),
             "Operate": ("approve", small),
@@ -98,7 +106,7 @@ class Scheduler(Service, stubs.SchedulerServiceServicer):
 
     def close(self) -> None:
         self._closed.set()
-        for part in (self._orders, self._snapshots, self._sandbox, self.database):
+        for part in (self._log, self._snapshots, self._sandbox, self.database):
             part.close()
 
     def call(self, method: str, request: Any, caller: Caller | None) -> Any:
@@ -113,7 +121,7 @@ class Scheduler(Service, stubs.SchedulerServiceServicer):
             "ExportCohort": self._export,
             "GetPlan": self._plan,
         }
-        with admitted(Method(self.name, method, *self.methods[method]), caller):
+        with admitted(Method(self.name, method, *self.methods[method]), caller, request):
             if method in whole:
                 return whole[method](request)
             return getattr(self, method)(request, None)
@@ -134,6 +142,7 @@ class Scheduler(Service, stubs.SchedulerServiceServicer):
         """Of the current caller's sales."""
         _check_cohort(cohort)
         with suppress(NotFoundError), self.database.write() as connection:
+            heartbeats.require_no_older(connection, self._lease)
             intake.note_refusal(connection, cohort, current_caller.get().name, str(error))
 
     def Submit(self, stream: Iterator[pb.SubmitRequest], _: object) -> pb.SubmitResponse:
@@ -202,7 +211,7 @@ class Scheduler(Service, stubs.SchedulerServiceServicer):
         return pb.GetStatusResponse(
             cohort=views.cohort_state(described),
             settings=settings_message(described.cohort.settings.given),
-            epochs=map(views.epoch_state, listed),
+            epochs=[views.epoch_state(epoch, described.cohort) for epoch in listed],
         )
 
     def GetMapping(self, request: pb.GetMappingRequest, _: object) -> pb.GetMappingResponse:
@@ -263,17 +272,22 @@ class Scheduler(Service, stubs.SchedulerServiceServicer):
         has_sales = submission.HasField("sales")
         try:
             take_in = partial(intake.take_in, sales=intake.read_sales(submission))
-            return self._write("submit", submission, pb.SubmitResponse, take_in, adds=has_sales)
+            answer = self._write("submit", submission, pb.SubmitResponse, take_in, adds=has_sales)
         except InputError as error:
             if has_sales and not isinstance(error, AccessError):
                 self.note_refusal(submission.cohort, error)
             raise
+        if answer.repeated and answer.submission:
+            with self.database.read() as connection:
+                intake.require_standing(connection, submission.cohort, answer.submission)
+        return answer
 
     def _plan(self, request: pb.GetPlanRequest) -> pb.Plan:
         _check_cohort(request.cohort)
         _check_text(request.epoch_id, "epoch_id", optional=True)
         # As batches: the sandbox then keeps the cohort between periods, and orders go first.
-        return plans.answer(self._orders.previewed(request), request, RemoteRunner(self._sandbox))
+        runner = GuardedRunner(RemoteRunner(self._sandbox), self._sandbox.answers)
+        return plans.answer(self._orders.previewed(request), request, runner)
 
     def _import(self, request: pb.CohortImport) -> pb.ImportCohortResponse:
         work = lifecycle.import_cohort
@@ -301,19 +315,24 @@ class Scheduler(Service, stubs.SchedulerServiceServicer):
         With `adds`, a cohort that is missing is given an empty record.
         """
         _check_write(request)
-        name, request_id = request.cohort, request.request_id and f"{kind} {request.request_id}"
+        name, asked = request.cohort, request.request_id and Asked.of(kind, request)
         with self.database.write() as connection:
+            heartbeats.require_no_older(connection, self._lease)
             if adds:
                 cohorts.add(connection, name)
             cohort = None
             with suppress(NotFoundError):  # the answer to a deletion outlives its cohort
                 cohort = cohorts.get(connection, name, lock=True)
-            if (earlier := cohorts.earlier_answer(connection, name, request_id)) is not None:
-                return answer.FromString(earlier)
+            if asked and (earlier := asked.earlier_answer(connection)) is not None:
+                repeat: Any = answer.FromString(earlier)
+                repeat.repeated = True
+                return repeat
             cohort = cohort or cohorts.get(connection, name, lock=True)
-            response = work(connection, cohort, request, current_caller.get())
-            if request_id:
-                cohorts.keep_answer(connection, name, request_id, response.SerializeToString())
+            caller, logged = current_caller.get(), cohorts.last_entry(connection, name)
+            response = work(connection, cohort, request, caller)
+            cohorts.keep_reason(connection, name, logged, caller.name, request.reason)
+            if asked:
+                asked.keep_answer(connection, response.SerializeToString())
         self.workflows.wake()
         self._snapshots.refresh(name)
         return response
@@ -326,9 +345,19 @@ class Scheduler(Service, stubs.SchedulerServiceServicer):
                 _log.exception("the cohorts in memory could not be refreshed")
 
 
+def _wait_for_upgrades(config: SchedulerConfig) -> None:
+    """Of the other services. One with a wrong address fails now, and not in an epoch."""
+    for target in (config.generator, config.sandbox, config.certifier):
+        with Replicas(target, sandbox_pb2_grpc.SandboxServiceStub, config.credentials) as peer:
+            while peer.has_older():
+                _log.warning("waiting for the older replicas of %s to be upgraded", target)
+                time.sleep(_REFRESH_SECONDS)
+
+
 def _check_write(request: Any) -> None:
     _check_cohort(request.cohort)
     _check_text(request.request_id, "request_id", optional=True)
+    require(not request.reason.isspace(), "reason", "has only spaces")
     require(len(request.reason) <= MAX_REASON, "reason", f"is over {MAX_REASON:,} characters")
 
 

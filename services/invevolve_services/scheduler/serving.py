@@ -12,6 +12,7 @@ from invevolve.replay.tuning import FittedPolicy
 from invevolve.shop.state import StockLine
 from invevolve_services import metrics
 from invevolve_services.errors import RefusedError
+from invevolve_services.limits import MAX_SKU
 from invevolve_services.rpc.callers import Caller
 from invevolve_services.scheduler import operations, orders
 from invevolve_services.scheduler.snapshot import Snapshot
@@ -25,18 +26,13 @@ from invevolve_services.wire.checks import require
 _SOURCES = ("policy", "reference", "fallback", "none")
 _RECORDING_SECONDS = 3.0
 _SECONDS_PER_LINE = 0.001
-_LONGEST_SKU = 500  # an index holds no more
 _FROM_MEMORY = "from memory, as the database is down"
 
 
 class OrderServer:
-    def __init__(self, database: Database, snapshots: Snapshots) -> None:
-        self._database, self._snapshots = database, snapshots
-        self._log = OrderLog(database)
+    def __init__(self, database: Database, snapshots: Snapshots, log: OrderLog) -> None:
+        self._database, self._snapshots, self._log = database, snapshots, log
         metrics.start_at_zero(metrics.ORDERS, *_SOURCES)
-
-    def close(self) -> None:
-        self._log.close()
 
     def answer(self, request: pb.GetOrdersRequest, caller: Caller) -> pb.GetOrdersResponse:
         if request.preview:
@@ -56,6 +52,11 @@ class OrderServer:
                     refused.orders.add(sku=sku, status="refused", error=str(error))
                 self._record(snapshot, request, stock, refused, [None] * len(stock), caller)
             raise
+        if request.seen and response.list_ids[0] not in request.seen:
+            raise RefusedError(
+                "seen: the orders have changed since they were shown, with the cohort's policies, "
+                "sales or settings or with the sandbox's health; look at them again"
+            )
         if age is not None:
             response.from_memory = True
             response.warnings.append(
@@ -66,7 +67,7 @@ class OrderServer:
             metrics.FROM_MEMORY.labels(request.cohort).inc(len(stock))
         policies = [line.policy for line in lines[: len(stock)]]
         if not self._record(snapshot, request, stock, response, policies, caller):
-            response.warnings.append("these orders are not on record yet")
+            response.warnings.append("these orders' record waits on the scheduler's disk")
         return response
 
     def previewed(self, request: pb.GetOrdersRequest | pb.GetPlanRequest) -> Snapshot:
@@ -94,6 +95,7 @@ class OrderServer:
         record = f"{int(at * 1e6):014x}{secrets.token_hex(4)}"
         shared = {"cohort": cohort.name, "date": cohort.today, "record": record, "at": at}
         shared |= {"actor": caller.name, "sales_digest": cohort.sales_digest}
+        shared["created_at"] = cohort.created_at
         given_day = date.fromisoformat(request.date) if request.date and response.date else None
         shared["stock_date"] = str(
             first_day_of(snapshot.history, today_of(snapshot.history, given_day))
@@ -103,10 +105,11 @@ class OrderServer:
         for line, (given, order) in enumerate(zip(request.stock, served, strict=True)):
             row = _row(given, stock[given.sku], order) | documents.policy_of(policies[line])
             rows.append(shared | row | {"line": line, "from_memory": response.from_memory})
+        patience = _RECORDING_SECONDS + _SECONDS_PER_LINE * len(rows)
+        in_database = self._log.add(rows, 0 if response.from_memory else patience)
         for source, count in Counter(map(_source, served)).items():
             metrics.ORDERS.labels(source).inc(count)
-        patience = _RECORDING_SECONDS + _SECONDS_PER_LINE * len(rows)
-        return self._log.add(rows, 0 if response.from_memory else patience)
+        return in_database
 
 
 def _row(given: pb.StockLine, stock: StockLine, order: pb.Order) -> dict[str, Any]:
@@ -114,7 +117,7 @@ def _row(given: pb.StockLine, stock: StockLine, order: pb.Order) -> dict[str, An
     for field in ("sku", "note", "error", "status", "epoch_id"):
         rest.order.ClearField(field)
     return {
-        "sku": storable(order.sku[:_LONGEST_SKU]),
+        "sku": storable(order.sku[:MAX_SKU]),
         "on_hand": stock.on_hand,
         "on_order": stock.on_order,
         "answered": not order.error,

@@ -19,6 +19,8 @@ def state(snapshot: Snapshot, name: str) -> pb.SkuState:
     found = pb.SkuState(sku=name, status="skipped", reason="no epoch has seen it yet")
     if in_use := snapshot.in_use(name):
         found = pb.SkuState(epoch_id=in_use[0].epoch_id, **documents.decision(in_use[1]))
+        rollout = snapshot.cohort.ordering
+        found.in_rollout = bool(rollout and rollout.is_staged and not snapshot.is_on_trial(name))
     if its := snapshot.overrides.get(name):
         found.override.MergeFrom(pb.Override(kind=its.kind, quantity=its.quantity, until=its.until))
         found.reason = its.text

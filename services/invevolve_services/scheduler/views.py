@@ -7,6 +7,7 @@ from typing import Any
 from google.protobuf.json_format import ParseDict
 
 from invevolve.deployment.result import EpochResult
+from invevolve_services.cohorts.record import CohortRecord
 from invevolve_services.logs import timestamp
 from invevolve_services.store.cohorts import Described
 from invevolve_services.store.database import Row, storable
@@ -25,7 +26,16 @@ def summarise(result: EpochResult) -> dict[str, Any]:
     certified = sum(passed) / cost
     if (kept := result.kept_on) and kept.best:
         certified = (kept.best.lower - kept.shift_margin) / (kept.reference_cost or 1.0)
+    reports = result.supplier_reports
+    lines = sum(report.lines for report in reports)
+    supply: dict[str, float] = {
+        name: sum(getattr(report, name) * report.lines for report in reports) / lines
+        for name in ("on_time", "fill")
+        if lines
+    }
     return {
+        **supply,
+        "evidence_days": max((certificate.days for certificate in certificates), default=0),
         "as_of": str(result.as_of),
         "skus": len(result.skus),
         "switched_skus": sum(sku.switched for sku in result.skus),
@@ -68,6 +78,8 @@ def cohort_state(described: Described) -> pb.CohortState:
         recent_saving=recent.saving if recent.periods else None,
         fed_at=timestamp(cohort.fed_at) if cohort.fed_at else "",
         feed_refused=cohort.feed_refused,
+        state_id=described.state_id,
+        watch_failed=watch.failure,
     )
 
 
@@ -80,15 +92,17 @@ def submission_entry(entry: Row) -> pb.SubmissionEntry:
     )
 
 
-def epoch_state(epoch: Row) -> pb.Epoch:
+def epoch_state(epoch: Row, cohort: CohortRecord) -> pb.Epoch:
     def time(seconds: float) -> str:
         return timestamp(seconds) if seconds else ""
 
+    deployed = epoch.outcome == "deployed" or epoch.id == cohort.live_epoch
     return pb.Epoch(
         id=epoch.id,
         state=epoch.state,
         trigger=epoch.trigger,
         outcome=epoch.outcome,
+        standing=cohort.standing_of(epoch.id) if deployed else epoch.outcome or epoch.state,
         outcome_reason=epoch.outcome_reason,
         failed_attempts=epoch.failures,
         error=epoch.error,

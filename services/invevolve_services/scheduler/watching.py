@@ -1,5 +1,6 @@
 """Costs what ordered, the live epoch and the reference on the sales since that epoch."""
 
+from bisect import bisect_left
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
@@ -22,7 +23,7 @@ from invevolve_services.cohorts.rollout import with_mates
 from invevolve_services.cohorts.transitions import Findings
 from invevolve_services.scheduler.snapshot import covered_by, joint_suppliers
 from invevolve_services.store import cohorts, counts, documents, overrides, watches
-from invevolve_services.store.costs import PeriodCosts
+from invevolve_services.store.costs import PARTS, PeriodCosts
 from invevolve_services.store.database import Database
 
 _T = TypeVar("_T")
@@ -31,7 +32,7 @@ _PERIODS_KEPT = 91
 
 @dataclass(frozen=True, eq=False)
 class _Arms:
-    """Each is by SKU, period and part: holding, lost sales, and the rest."""
+    """Each is by SKU, period and item, as in `costs.ITEMS`."""
 
     demand: Floats
     reference: Floats
@@ -98,7 +99,7 @@ def _findings(
     ordered = np.where(by_reference[..., None], arms.reference, ordered)
 
     def totals(costs: Floats, where: Flags = counted) -> Floats:
-        return (costs.sum(axis=2) * where).sum(axis=0)
+        return (_total(costs) * where).sum(axis=0)
 
     reference, candidate = totals(arms.reference), totals(arms.live)
     # In shadow beside the reference, it is the live epoch that is put to the test.
@@ -108,19 +109,20 @@ def _findings(
     pairs = zip(totals(arms.incumbent, on_trial), totals(arms.live, on_trial), strict=True)
     trial = tried | {when: (float(a), float(b)) for when, (a, b) in zip(dates, pairs, strict=True)}
     trial = {when: pair for when, pair in trial.items() if when >= rollout.stepped_on}
-    since = max(as_of, rollout.steps[0][0])
+    since = max(as_of, rollout.deployed_on)
     behind = _is_losing({when: old - new for when, (old, new) in trial.items()}, history, since)
 
     by_incumbent = arms.has_incumbent[:, None] & ~by_live & ~by_reference
-    figures = np.dstack([arms.demand, ordered, arms.reference, arms.live.sum(axis=2)]).round(6)
-    periods = []
-    for at, when in enumerate(dates):
+    figures = np.dstack([arms.demand, ordered, arms.reference, _total(arms.live)]).round(6)
+    # Earlier periods test the policy like any other, but it did not order in them.
+    first, periods = bisect_left(dates, since), []
+    for at, when in enumerate(dates[first:], first):
         rows = np.flatnonzero(counted[:, at])
         epochs = np.where(by_incumbent[rows, at], rollout.incumbent, rollout.epoch).tolist()
         periods.append(PeriodCosts(when, [skus[row] for row in rows], epochs, figures[rows, at]))
-    costs = float(reference.sum()), float(candidate.sum())
+    costs = float(reference[first:].sum()), float(candidate[first:].sum())
     found = Findings(
-        Watch(window.periods, *costs, _latest(gains), _is_losing(gains, history, since)),
+        Watch(len(periods), *costs, _latest(gains), _is_losing(gains, history, since)),
         _latest(trial) if rollout.share < 1 else {},
         behind and rollout.share < 1 and incumbent is not None,
     )
@@ -141,8 +143,9 @@ def _replay(
 
     def costs(deployment: Deployment, arm: SkuPolicies) -> tuple[Floats, Floats]:
         ledger = deployment.ledger_over(arm, window)
-        holding, lost_sales, *others = ledger.itemised()
-        parts = np.dstack([holding, lost_sales, sum(others)])
+        holding, lost_sales, waste, placing, freight = ledger.itemised()
+        ordering = placing + freight
+        parts = np.dstack([holding, lost_sales, waste + ordering, waste, ordering])
         return ledger.demand[:, -window.periods :], parts[:, -window.periods :]
 
     deployment = Deployment(live, history, runner).under(terms)
@@ -157,6 +160,10 @@ def _replay(
         _, before = costs(earlier, earlier.deployed)
         before = np.where(has_incumbent[:, None, None], before, reference)
     return _Arms(demand, reference, deployed, before, has_incumbent)
+
+
+def _total(items: Floats) -> Floats:
+    return items[..., : len(PARTS)].sum(axis=2)
 
 
 def _is_losing(gains: Mapping[str, float], history: SalesHistory, since: str) -> bool:

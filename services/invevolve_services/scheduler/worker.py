@@ -10,11 +10,11 @@ from invevolve.errors import InputError
 from invevolve_services import metrics
 from invevolve_services.apart import Apart
 from invevolve_services.cohorts.record import CohortRecord
-from invevolve_services.errors import ServiceError
+from invevolve_services.errors import AccessError, ServiceError
 from invevolve_services.scheduler import job
 from invevolve_services.scheduler.config import SchedulerConfig
 from invevolve_services.scheduler.views import summary_of
-from invevolve_services.store import cohorts, epochs
+from invevolve_services.store import cohorts, epochs, watches
 from invevolve_services.store.database import Database, Row
 
 _log = logging.getLogger(__name__)
@@ -46,6 +46,8 @@ class Worker:
                 # An incumbent that is losing must be rolled back before it can defend its title.
                 self.watch(self._database.query(cohorts.get, epoch.cohort))
                 self._run("evolve", epoch_id, attempt)
+            # Sales that came meanwhile are booked to the incumbent, which ordered for them.
+            self.watch(self._database.query(cohorts.get, epoch.cohort))
         except (InputError, ServiceError) as error:
             if not self.jobs.halted:  # a stop is not the epoch's fault
                 self.fail(epoch_id, attempt, str(error), for_good=isinstance(error, InputError))
@@ -68,8 +70,13 @@ class Worker:
             _count(epoch)
 
     def watch(self, cohort: CohortRecord) -> None:
-        if cohort.is_due_a_watch and self._run("watch", cohort.live_epoch, cohort.name):
-            metrics.ROLLBACKS.labels("automatic").inc()
+        try:
+            if cohort.is_due_a_watch and self._run("watch", cohort.live_epoch, cohort.name):
+                metrics.ROLLBACKS.labels("automatic").inc()
+        except AccessError:  # a wrong token between the services is no fault of the data
+            raise
+        except InputError as error:
+            self._database.change(watches.fail, cohort, str(error))
 
     def _run(self, task: str, epoch_id: str, *arguments: Any) -> Any:
         try:

@@ -138,6 +138,7 @@ class Workflows:
             return
         lease = self._config.lease
         with self._database.read() as connection:
+            heartbeats.require_no_older(connection, lease)
             due, alive = epochs.next_in_line(connection), heartbeats.alive(connection, lease)
         # After an outage every heartbeat is old, so the others get a whole lease to send one.
         can_judge = self._last_beat - self._in_touch_since > lease
@@ -165,12 +166,14 @@ class Workflows:
 
     def _watch(self) -> None:
         seconds = _WATCH_LEASES * self._config.lease
+        self._database.query(heartbeats.require_no_older, self._config.lease)
         while not self._worker.draining:
             if (cohort := self._database.change(watches.lease, seconds)) is None:
                 return
             self._worker.watch(cohort)
 
     def _expire(self) -> None:
+        self._database.query(heartbeats.require_no_older, self._config.lease)
         for cohort in self._database.query(cohorts.every):
             if cohort.settings.retention_days:
                 self._database.change(removal.apply_retention, cohort.name)

@@ -1,8 +1,9 @@
-"""A cohort's record in its row, its audit log, and the answers that make a repeat harmless.
+"""A cohort's record in its row, and its audit log.
 
 Whatever changes a cohort or its epochs locks its row first, so those changes happen one at a time.
 """
 
+import hashlib
 import json
 import logging
 import secrets
@@ -27,9 +28,8 @@ from invevolve_services.cohorts.rollout import Rollout
 from invevolve_services.cohorts.settings import load_settings
 from invevolve_services.errors import NotFoundError
 from invevolve_services.store.database import Row, insert, now, storable
-from invevolve_services.store.schema import audit, cohorts, epochs, requests
+from invevolve_services.store.schema import audit, cohorts, epochs
 
-_ANSWERS_KEPT_SECONDS = 30 * 86_400
 _BY_NAME = sa.select(cohorts).where(cohorts.c.name == sa.bindparam("name"))
 _JSON = ("settings", "recent")
 _PLAIN = [f.name for f in fields(CohortRecord) if f.name in cohorts.c and f.name not in _JSON]
@@ -49,6 +49,14 @@ class Described:
     waiting_epoch: str | None
     waiting_outcome: str | None
 
+    @property
+    def state_id(self) -> str:
+        cohort, rollout = self.cohort, self.cohort.ordering
+        deployment = cohort.live_epoch, rollout and (float(rollout.share), rollout.incumbent)
+        switches = cohort.paused, cohort.pinned, cohort.archived, cohort.feed_refused
+        state = cohort.created_at, deployment, self.waiting_epoch, switches, cohort.settings.dump()
+        return hashlib.sha256(json.dumps(state).encode()).hexdigest()[:12]
+
 
 def add(connection: sa.Connection, name: str) -> None:
     """An empty record, unless the name is taken."""
@@ -56,7 +64,8 @@ def add(connection: sa.Connection, name: str) -> None:
 
 
 def get(connection: sa.Connection, name: str, lock: bool = False) -> CohortRecord:
-    query = _BY_NAME.with_for_update() if lock else _BY_NAME
+    # A lock that spares the key lets orders be recorded meanwhile.
+    query = _BY_NAME.with_for_update(key_share=True) if lock else _BY_NAME
     if (row := connection.execute(query, {"name": name}).first()) is None:
         raise NotFoundError(f"cohort: there is none named {name!r}")
     return parsed(row)
@@ -166,13 +175,12 @@ def audit_log(connection: sa.Connection, name: str, after: int, limit: int) -> l
     return list(connection.execute(query.order_by(audit.c.id).limit(limit)))
 
 
-def earlier_answer(connection: sa.Connection, name: str, request_id: str) -> bytes | None:
-    asked = (requests.c.cohort == name) & (requests.c.id == request_id)
-    return connection.scalar(sa.select(requests.c.response).where(asked))
+def last_entry(connection: sa.Connection, name: str) -> int:
+    return connection.scalar(sa.select(sa.func.max(audit.c.id)).filter_by(cohort=name)) or 0
 
 
-def keep_answer(connection: sa.Connection, name: str, request_id: str, response: bytes) -> None:
-    at = now(connection)
-    old = (requests.c.cohort == name) & (requests.c.at < at - _ANSWERS_KEPT_SECONDS)
-    connection.execute(sa.delete(requests).where(old))
-    insert(connection, requests, cohort=name, id=request_id, response=response, at=at)
+def keep_reason(connection: sa.Connection, name: str, after: int, actor: str, reason: str) -> None:
+    """Note a reason that no entry since `after` gives, as when its request changed nothing."""
+    since = sa.select(audit.c.detail).where(audit.c.cohort == name, audit.c.id > after)
+    if reason and not any(storable(reason) in detail for detail in connection.scalars(since)):
+        record(connection, name, Entry(actor, "note", detail=reason))

@@ -14,7 +14,15 @@ from invevolve_services.store.schema import costs, periods
 
 PARTS = ("holding", "lost_sales", "other")
 REFERENCE_PARTS = tuple(f"reference_{part}" for part in PARTS)
-FIGURES = ("demand", *PARTS, *REFERENCE_PARTS, "candidate_cost")
+ITEMS = (*PARTS, "waste", "ordering")  # the last two make up `other`
+REFERENCE_ITEMS = tuple(f"reference_{item}" for item in ITEMS)
+FIGURES = ("demand", *ITEMS, *REFERENCE_ITEMS, "candidate_cost")
+_TOTALS = {
+    "cost": PARTS,
+    "reference_cost": REFERENCE_PARTS,
+    "waste": ("waste",),
+    "reference_waste": ("reference_waste",),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,19 +44,16 @@ class PeriodCosts:
 
 
 def put(connection: sa.Connection, cohort: CohortRecord, found: list[PeriodCosts]) -> None:
-    """Periods from before the live epoch was deployed stay as the epoch before it left them."""
-    assert cohort.live is not None
-    name, deployed_on = cohort.name, cohort.live.rollout.steps[0][0]
+    name = cohort.name
     query = sa.select(periods.c.date, periods.c.digest).where(periods.c.cohort == name)
     digests = {row.date: row.digest for row in connection.execute(query)}
     for period in found:
-        stored, digest = digests.get(period.date), period.digest
-        if stored == digest or (stored and period.date < deployed_on):
+        if digests.get(period.date) == (digest := period.digest):
             continue
         key = {"cohort": name, "date": period.date}
         for table in (costs, periods):
             connection.execute(sa.delete(table).filter_by(**key))
-        totals = {"cost": period.total(PARTS), "reference_cost": period.total(REFERENCE_PARTS)}
+        totals = {column: period.total(parts) for column, parts in _TOTALS.items()}
         insert(connection, periods, **key, **totals, digest=digest, at=now(connection))
         lines = zip(period.skus, period.epochs, period.figures.tolist(), strict=True)
         if rows := [
@@ -79,13 +84,15 @@ def sums(
 def recent(connection: sa.Connection, cohort: CohortRecord) -> Recent:
     calendar, today = cohort.calendar, date.fromisoformat(cohort.today)
 
-    def latest(days: int) -> tuple[int, float]:
+    def latest(days: int) -> tuple[int, list[float]]:
+        """How many periods, and each total as a share of the reference's cost."""
         since = str(calendar.date_of(today, -calendar.periods(days)))
-        totals = sa.func.count(), sa.func.sum(periods.c.cost), sa.func.sum(periods.c.reference_cost)
-        query = sa.select(*totals).where(periods.c.cohort == cohort.name, periods.c.date >= since)
-        count, cost, reference = connection.execute(query).one()
-        return count, 1 - cost / reference if reference else 0.0
+        query = sa.select(sa.func.count(), *(sa.func.sum(periods.c[name]) for name in _TOTALS))
+        query = query.where(periods.c.cohort == cohort.name, periods.c.date >= since)
+        count, *totals = connection.execute(query).one()
+        return count, [total / totals[1] for total in totals] if totals[1] else [1, 1, 0, 0]
 
-    (count, saving), (in_week, weekly) = latest(28), latest(7)
+    (count, (cost, _, *wastes)), (in_week, (weekly, *_)) = latest(28), latest(7)
     # A day or two say little, so the week counts only once it is whole.
-    return Recent(count, saving, weekly if in_week == calendar.periods(7) else 0.0)
+    last_week = 1 - weekly if in_week == calendar.periods(7) else None
+    return Recent(count, 1 - cost, last_week, *wastes) if count else Recent()

@@ -27,6 +27,8 @@ _POSTGRES_TIMEOUTS = {
     "keepalives_count": 3,
     "tcp_user_timeout": 25_000,
 }
+# SQLSTATEs. A value that is too large is the data's fault, and a read-only server is not.
+_OVER_A_LIMIT, _READ_ONLY = "54", "25006"
 _log = logging.getLogger(__name__)
 
 
@@ -99,15 +101,15 @@ class Database:
             )
             yield connection
 
-    def add(self, table: sa.Table, rows: Sequence[Mapping[str, Any]]) -> None:
-        """Commit the rows whose keys are not taken. A lone row needs one round trip, not five."""
+    def add(self, statement: sa.Executable, rows: Sequence[Mapping[str, Any]]) -> None:
+        """Commit an insert that is harmless to repeat. One row needs one round trip, not five."""
         if len(rows) == 1:
             # The connection may be one from before a restart, which a transaction would notice.
             with suppress(DatabaseDownError), _begin(self._reader) as connection:
-                insert_many(connection, table, rows)
+                connection.execute(statement, rows)
                 return
         with self.write() as connection:
-            insert_many(connection, table, rows)
+            connection.execute(statement, rows)
 
     def change(self, work: Callable[..., _T], *arguments: Any) -> _T:
         """`work(connection, *arguments)` in a transaction, repeated while the database is down."""
@@ -180,14 +182,7 @@ def now(connection: sa.Connection) -> float:
 def insert(connection: sa.Connection, table: sa.Table, **values: Any) -> None:
     """Add a row unless its key is taken. Columns that are not given are empty, or 0."""
     blanks = {c.name: c.type.python_type() for c in table.columns if not c.primary_key}
-    insert_many(connection, table, [blanks | values])
-
-
-def insert_many(
-    connection: sa.Connection, table: sa.Table, rows: Sequence[Mapping[str, Any]]
-) -> None:
-    """Add the rows whose keys are not taken."""
-    connection.execute(_insert_new(table, connection.dialect.name), rows)
+    connection.execute(insert_new(table, connection.dialect.name), blanks | values)
 
 
 def storable(text: str) -> str:
@@ -196,7 +191,8 @@ def storable(text: str) -> str:
 
 
 @cache
-def _insert_new(table: sa.Table, dialect: str) -> sa.Executable:
+def insert_new(table: sa.Table, dialect: str) -> sa.Insert:
+    """It passes over the rows whose keys are taken."""
     return import_module(f"sqlalchemy.dialects.{dialect}").insert(table).on_conflict_do_nothing()
 
 
@@ -205,8 +201,16 @@ def _begin(engine: sa.Engine) -> Iterator[sa.Connection]:
     try:
         with engine.begin() as connection:
             yield connection
-    except (sa.exc.OperationalError, sa.exc.InterfaceError, sa.exc.TimeoutError) as error:
-        cause = str(getattr(error, "orig", error)).partition("\n")[0]
+    except (sa.exc.DBAPIError, sa.exc.TimeoutError) as error:
+        original = getattr(error, "orig", error)
+        cause, state = str(original).partition("\n")[0], getattr(original, "sqlstate", "") or ""
+        if state.startswith(_OVER_A_LIMIT):
+            raise InputError(
+                f"the database cannot hold a name or value this long: {cause}"
+            ) from None
+        outages = sa.exc.OperationalError, sa.exc.InterfaceError, sa.exc.TimeoutError
+        if state != _READ_ONLY and not isinstance(error, outages):
+            raise
         raise DatabaseDownError(f"the database is unavailable: {cause}") from None
 
 

@@ -15,7 +15,7 @@ from invevolve.errors import InputError
 from invevolve_services.errors import RefusedError
 from invevolve_services.limits import MAX_STREAMED_BYTES, MIB
 from invevolve_services.store import schema, submissions
-from invevolve_services.store.conversions import completed, has_unlogged_sales
+from invevolve_services.store.conversions import completed, has_unlogged_sales, unbook_unordered
 from invevolve_services.store.removal import rows_of
 from invevolve_services.wire.checks import require
 
@@ -90,6 +90,7 @@ def _from_format_1(connection: sa.Connection, name: str, archive: zipfile.ZipFil
     (exported,) = pq.read_table(pa.BufferReader(archive.read("cohorts.parquet"))).to_pylist()
     if has_unlogged_sales(exported):
         submissions.settle_before(connection, name, 2**31 - 1)
+    unbook_unordered(connection, name)
 
 
 def _batch(table: sa.Table) -> int:

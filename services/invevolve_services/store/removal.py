@@ -17,7 +17,9 @@ def rows_of(table: sa.Table, name: str) -> sa.ColumnElement[bool]:
 
 
 def delete(connection: sa.Connection, name: str) -> None:
-    for table in (schema.proposals, schema.requests, *schema.OF_A_COHORT[::-1]):
+    """The cohort's row goes first. That waits for orders being recorded, and shuts out the rest."""
+    first, *rest = schema.OF_A_COHORT
+    for table in (first, schema.proposals, schema.requests, *rest[::-1]):
         connection.execute(sa.delete(table).where(rows_of(table, name)))
 
 

@@ -43,6 +43,8 @@ cohorts = _table(
     feed_refused=sa.Text,
     feed_warnings=sa.Integer,
     mapping=sa.Text,
+    # Schedulers of the generation before read it, and serve orders until they are replaced.
+    logged_version=sa.Integer,
 )
 sales = _table("sales", {"cohort": sa.Text, "version": sa.Integer}, body=sa.LargeBinary)
 epochs = _table(
@@ -84,9 +86,13 @@ decisions = _table(
     policy_name=sa.Text,
 )
 requests = _table(
-    "requests", {"cohort": sa.Text, "id": sa.Text}, response=sa.LargeBinary, at=sa.Double
+    "requests",
+    {"cohort": sa.Text, "id": sa.Text},
+    response=sa.LargeBinary,
+    at=sa.Double,
+    digest=sa.Text,
 )
-replicas = _table("replicas", {"id": sa.Text}, seen_at=sa.Double)
+replicas = _table("replicas", {"id": sa.Text}, seen_at=sa.Double, generation=sa.Integer)
 audit = _table(
     "audit",
     {"id": sa.Integer},
@@ -158,6 +164,8 @@ periods = _table(
     reference_cost=sa.Double,
     digest=sa.Text,
     at=sa.Double,
+    waste=sa.Double,
+    reference_waste=sa.Double,
 )
 costs = _table(
     "costs",
@@ -172,6 +180,11 @@ costs = _table(
     reference_lost_sales=sa.Double,
     reference_other=sa.Double,
     candidate_cost=sa.Double,
+    # The parts of `other`.
+    waste=sa.Double,
+    ordering=sa.Double,
+    reference_waste=sa.Double,
+    reference_ordering=sa.Double,
 )
 webhooks = _table("webhooks", {"id": sa.Text}, since=sa.Double)
 # What became of an entry of the audit log, made `at` that time, for one webhook.

@@ -7,7 +7,7 @@ import sqlalchemy as sa
 from invevolve_services.cohorts import transitions
 from invevolve_services.cohorts.record import CohortRecord
 from invevolve_services.store import cohorts, costs, schema
-from invevolve_services.store.database import now
+from invevolve_services.store.database import now, storable
 
 
 def lease(connection: sa.Connection, seconds: float) -> CohortRecord | None:
@@ -19,7 +19,8 @@ def lease(connection: sa.Connection, seconds: float) -> CohortRecord | None:
         ~table.c.archived,
         table.c.watch_after <= at,
     )
-    query = query.order_by(table.c.watch_after).limit(1).with_for_update(skip_locked=True)
+    query = query.order_by(table.c.watch_after).limit(1)
+    query = query.with_for_update(key_share=True, skip_locked=True)
     if (row := connection.execute(query).first()) is None:
         return None
     return cohorts.save(connection, replace(cohorts.parsed(row), watch_after=at + seconds))
@@ -42,6 +43,12 @@ def keep(
     costed = replace(cohort, recent=costs.recent(connection, cohort))
     after = cohorts.save(connection, transitions.watched(costed, found))
     return bool(cohort.ordering and after.rollback)
+
+
+def fail(connection: sa.Connection, watched: CohortRecord, why: str) -> None:
+    cohort = cohorts.get(connection, watched.name, lock=True)
+    if cohort.is_due_a_watch and _basis(cohort) == _basis(watched):
+        cohorts.save(connection, transitions.watch_failed(cohort, storable(why)))
 
 
 def _basis(cohort: CohortRecord) -> tuple[object, ...]:

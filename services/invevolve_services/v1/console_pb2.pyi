@@ -205,7 +205,7 @@ class GetSeriesResponse(_message.Message):
 
     @_builtins.property
     def terms(self) -> _scheduler_pb2.CohortSettings:
-        """Those that its policy was tuned for."""
+        """Those under which it orders today."""
 
     @_builtins.property
     def attributes(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]:
@@ -293,11 +293,14 @@ class GetReviewResponse(_message.Message):
     SUPPLIERS_FIELD_NUMBER: _builtins.int
     WASTE_FIELD_NUMBER: _builtins.int
     REFERENCE_WASTE_FIELD_NUMBER: _builtins.int
+    APPROVAL_SHARE_FIELD_NUMBER: _builtins.int
     skipped_skus: _builtins.int
     """SKUs to which the epoch gives no policy."""
     waste: _builtins.float
     """Units thrown away per SKU and period on the gate's days, by the best candidate."""
     reference_waste: _builtins.float
+    approval_share: _builtins.float
+    """The share of SKUs that would order by it if it were approved now."""
     @_builtins.property
     def changes(self) -> _containers.RepeatedCompositeFieldContainer[Global___PolicyChange]:
         """The most common first, up to 20."""
@@ -324,10 +327,11 @@ class GetReviewResponse(_message.Message):
         suppliers: _abc.Iterable[Global___SupplierReport] | None = ...,
         waste: _builtins.float = ...,
         reference_waste: _builtins.float = ...,
+        approval_share: _builtins.float = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["certificate", b"certificate", "kept_on", b"kept_on"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["certificate", b"certificate", "changes", b"changes", "kept_on", b"kept_on", "reference_waste", b"reference_waste", "skipped_skus", b"skipped_skus", "suppliers", b"suppliers", "waste", b"waste"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["approval_share", b"approval_share", "certificate", b"certificate", "changes", b"changes", "kept_on", b"kept_on", "reference_waste", b"reference_waste", "skipped_skus", b"skipped_skus", "suppliers", b"suppliers", "waste", b"waste"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

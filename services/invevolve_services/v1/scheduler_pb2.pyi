@@ -44,6 +44,8 @@ class _VerbEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Verb.ValueType],
     VERB_ARCHIVE: _Verb.ValueType  # 9
     """An archived cohort can be read, exported and deleted, and does nothing else."""
     VERB_UNARCHIVE: _Verb.ValueType  # 10
+    VERB_DISMISS: _Verb.ValueType  # 11
+    """Stop showing that the latest table was refused."""
 
 class Verb(_Verb, metaclass=_VerbEnumTypeWrapper): ...
 
@@ -64,6 +66,8 @@ VERB_WIDEN: Verb.ValueType  # 8
 VERB_ARCHIVE: Verb.ValueType  # 9
 """An archived cohort can be read, exported and deleted, and does nothing else."""
 VERB_UNARCHIVE: Verb.ValueType  # 10
+VERB_DISMISS: Verb.ValueType  # 11
+"""Stop showing that the latest table was refused."""
 Global___Verb: _TypeAlias = Verb  # noqa: Y015
 
 @_typing.final
@@ -152,6 +156,7 @@ class SubmitResponse(_message.Message):
     CORRECTIONS_FIELD_NUMBER: _builtins.int
     WARNINGS_FIELD_NUMBER: _builtins.int
     SUBMISSION_FIELD_NUMBER: _builtins.int
+    REPEATED_FIELD_NUMBER: _builtins.int
     epoch_id: _builtins.str
     """Empty if no epoch was asked for."""
     changed: _builtins.bool
@@ -163,6 +168,8 @@ class SubmitResponse(_message.Message):
     """Recorded SKU-days whose demand this submission altered."""
     submission: _builtins.int
     """The number by which to retract these sales; 0 if there were none."""
+    repeated: _builtins.bool
+    """It repeats an earlier request: nothing was done now, and this is the answer of then."""
     @_builtins.property
     def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
     def __init__(
@@ -175,10 +182,11 @@ class SubmitResponse(_message.Message):
         corrections: _builtins.int = ...,
         warnings: _abc.Iterable[_builtins.str] | None = ...,
         submission: _builtins.int = ...,
+        repeated: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["changed", b"changed", "corrections", b"corrections", "epoch_id", b"epoch_id", "skus", b"skus", "submission", b"submission", "today", b"today", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["changed", b"changed", "corrections", b"corrections", "epoch_id", b"epoch_id", "repeated", b"repeated", "skus", b"skus", "submission", b"submission", "today", b"today", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -222,9 +230,12 @@ class RetractResponse(_message.Message):
     WITHDRAWN_EPOCHS_FIELD_NUMBER: _builtins.int
     EPOCH_ID_FIELD_NUMBER: _builtins.int
     WARNINGS_FIELD_NUMBER: _builtins.int
+    REPEATED_FIELD_NUMBER: _builtins.int
     submission: _builtins.int
     epoch_id: _builtins.str
     """The epoch that was queued in their place, if one was."""
+    repeated: _builtins.bool
+    """It repeats an earlier request: nothing was done now, and this is the answer of then."""
     @_builtins.property
     def cohort(self) -> Global___CohortState: ...
     @_builtins.property
@@ -239,10 +250,11 @@ class RetractResponse(_message.Message):
         withdrawn_epochs: _abc.Iterable[_builtins.str] | None = ...,
         epoch_id: _builtins.str = ...,
         warnings: _abc.Iterable[_builtins.str] | None = ...,
+        repeated: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["cohort", b"cohort"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["cohort", b"cohort", "epoch_id", b"epoch_id", "submission", b"submission", "warnings", b"warnings", "withdrawn_epochs", b"withdrawn_epochs"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cohort", b"cohort", "epoch_id", b"epoch_id", "repeated", b"repeated", "submission", b"submission", "warnings", b"warnings", "withdrawn_epochs", b"withdrawn_epochs"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -666,6 +678,7 @@ class OperateRequest(_message.Message):
     EPOCH_ID_FIELD_NUMBER: _builtins.int
     REASON_FIELD_NUMBER: _builtins.int
     SHARE_FIELD_NUMBER: _builtins.int
+    SEEN_FIELD_NUMBER: _builtins.int
     cohort: _builtins.str
     request_id: _builtins.str
     verb: Global___Verb.ValueType
@@ -673,6 +686,8 @@ class OperateRequest(_message.Message):
     reason: _builtins.str
     """For the audit log."""
     share: _builtins.float
+    seen: _builtins.str
+    """The cohort's `state_id` as its author saw it. If given, the call fails once that has changed."""
     def __init__(
         self,
         *,
@@ -682,10 +697,11 @@ class OperateRequest(_message.Message):
         epoch_id: _builtins.str = ...,
         reason: _builtins.str = ...,
         share: _builtins.float = ...,
+        seen: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["cohort", b"cohort", "epoch_id", b"epoch_id", "reason", b"reason", "request_id", b"request_id", "share", b"share", "verb", b"verb"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cohort", b"cohort", "epoch_id", b"epoch_id", "reason", b"reason", "request_id", b"request_id", "seen", b"seen", "share", b"share", "verb", b"verb"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -696,16 +712,20 @@ class OperateResponse(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     COHORT_FIELD_NUMBER: _builtins.int
+    REPEATED_FIELD_NUMBER: _builtins.int
+    repeated: _builtins.bool
+    """It repeats an earlier request: nothing was done now, and this is the answer of then."""
     @_builtins.property
     def cohort(self) -> Global___CohortState: ...
     def __init__(
         self,
         *,
         cohort: Global___CohortState | None = ...,
+        repeated: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["cohort", b"cohort"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["cohort", b"cohort"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cohort", b"cohort", "repeated", b"repeated"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -751,16 +771,20 @@ class OverrideSkusResponse(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     CHANGED_FIELD_NUMBER: _builtins.int
+    REPEATED_FIELD_NUMBER: _builtins.int
     changed: _builtins.int
     """The SKUs for which this changed anything."""
+    repeated: _builtins.bool
+    """It repeats an earlier request: nothing was done now, and this is the answer of then."""
     def __init__(
         self,
         *,
         changed: _builtins.int = ...,
+        repeated: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["changed", b"changed"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["changed", b"changed", "repeated", b"repeated"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -818,6 +842,8 @@ class CohortState(_message.Message):
     RECENT_SAVING_FIELD_NUMBER: _builtins.int
     FED_AT_FIELD_NUMBER: _builtins.int
     FEED_REFUSED_FIELD_NUMBER: _builtins.int
+    STATE_ID_FIELD_NUMBER: _builtins.int
+    WATCH_FAILED_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     skus: _builtins.int
     today: _builtins.str
@@ -829,7 +855,9 @@ class CohortState(_message.Message):
     rolled_back: _builtins.str
     """Why the live epoch was rolled back, if it was."""
     realised_saving: _builtins.float
-    """The live policies' saving over the reference, as a share, on `watched_days` of later sales."""
+    """The live epoch's saving over the reference, as a share, on the `watched_days` since it was
+    deployed. With a `rollout_share` under 1, it is what the epoch would have saved on every SKU.
+    """
     watched_days: _builtins.int
     period: _builtins.str
     """day, week or month."""
@@ -848,6 +876,12 @@ class CohortState(_message.Message):
     """When sales last arrived."""
     feed_refused: _builtins.str
     """Why the latest table was refused, if it was."""
+    state_id: _builtins.str
+    """Changes with whatever an operator decides on: the deployment, the waiting epoch, the switches
+    and the settings.
+    """
+    watch_failed: _builtins.str
+    """Why the latest sales could not be costed, if they could not. Nothing is rolled back meanwhile."""
     def __init__(
         self,
         *,
@@ -870,10 +904,12 @@ class CohortState(_message.Message):
         recent_saving: _builtins.float | None = ...,
         fed_at: _builtins.str = ...,
         feed_refused: _builtins.str = ...,
+        state_id: _builtins.str = ...,
+        watch_failed: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_realised_saving", b"_realised_saving", "_recent_saving", b"_recent_saving", "realised_saving", b"realised_saving", "recent_saving", b"recent_saving"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_realised_saving", b"_realised_saving", "_recent_saving", b"_recent_saving", "archived", b"archived", "certified_saving", b"certified_saving", "fed_at", b"fed_at", "feed_refused", b"feed_refused", "incumbent_epoch", b"incumbent_epoch", "live_epoch", b"live_epoch", "mode", b"mode", "name", b"name", "paused", b"paused", "period", b"period", "pinned", b"pinned", "realised_saving", b"realised_saving", "recent_saving", b"recent_saving", "rolled_back", b"rolled_back", "rollout_share", b"rollout_share", "skus", b"skus", "today", b"today", "waiting_epoch", b"waiting_epoch", "watched_days", b"watched_days"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_realised_saving", b"_realised_saving", "_recent_saving", b"_recent_saving", "archived", b"archived", "certified_saving", b"certified_saving", "fed_at", b"fed_at", "feed_refused", b"feed_refused", "incumbent_epoch", b"incumbent_epoch", "live_epoch", b"live_epoch", "mode", b"mode", "name", b"name", "paused", b"paused", "period", b"period", "pinned", b"pinned", "realised_saving", b"realised_saving", "recent_saving", b"recent_saving", "rolled_back", b"rolled_back", "rollout_share", b"rollout_share", "skus", b"skus", "state_id", b"state_id", "today", b"today", "waiting_epoch", b"waiting_epoch", "watch_failed", b"watch_failed", "watched_days", b"watched_days"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__realised_saving: _TypeAlias = _typing.Literal["realised_saving"]  # noqa: Y015
     _WhichOneofArgType__realised_saving: _TypeAlias = _typing.Literal["_realised_saving", b"_realised_saving"]  # noqa: Y015
@@ -1036,6 +1072,7 @@ class Epoch(_message.Message):
     FINISHED_AT_FIELD_NUMBER: _builtins.int
     SUMMARY_FIELD_NUMBER: _builtins.int
     OUTCOME_REASON_FIELD_NUMBER: _builtins.int
+    STANDING_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     state: _builtins.str
     """queued, running, succeeded or failed."""
@@ -1054,6 +1091,10 @@ class Epoch(_message.Message):
     finished_at: _builtins.str
     outcome_reason: _builtins.str
     """Why it has that outcome, where there is more to say."""
+    standing: _builtins.str
+    """For one that was deployed, what it does now: live, staged, shadow, incumbent (it orders for the
+    SKUs outside a rollout), rolled_back or replaced. Otherwise its outcome, or else its state.
+    """
     @_builtins.property
     def summary(self) -> Global___EpochSummary: ...
     def __init__(
@@ -1071,10 +1112,11 @@ class Epoch(_message.Message):
         finished_at: _builtins.str = ...,
         summary: Global___EpochSummary | None = ...,
         outcome_reason: _builtins.str = ...,
+        standing: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["summary", b"summary"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["error", b"error", "failed_attempts", b"failed_attempts", "finished_at", b"finished_at", "id", b"id", "outcome", b"outcome", "outcome_reason", b"outcome_reason", "progress", b"progress", "queued_at", b"queued_at", "started_at", b"started_at", "state", b"state", "summary", b"summary", "trigger", b"trigger"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["error", b"error", "failed_attempts", b"failed_attempts", "finished_at", b"finished_at", "id", b"id", "outcome", b"outcome", "outcome_reason", b"outcome_reason", "progress", b"progress", "queued_at", b"queued_at", "standing", b"standing", "started_at", b"started_at", "state", b"state", "summary", b"summary", "trigger", b"trigger"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -1138,6 +1180,9 @@ class EpochSummary(_message.Message):
     CERTIFIED_SAVING_FIELD_NUMBER: _builtins.int
     TOKENS_FIELD_NUMBER: _builtins.int
     WARNINGS_FIELD_NUMBER: _builtins.int
+    EVIDENCE_DAYS_FIELD_NUMBER: _builtins.int
+    ON_TIME_FIELD_NUMBER: _builtins.int
+    FILL_FIELD_NUMBER: _builtins.int
     as_of: _builtins.str
     skus: _builtins.int
     switched_skus: _builtins.int
@@ -1149,6 +1194,11 @@ class EpochSummary(_message.Message):
     certified_saving: _builtins.float
     """The lower bound less the shift margin, for what passed; 0 if nothing did."""
     tokens: _builtins.int
+    evidence_days: _builtins.int
+    """The days on which the gate judged."""
+    on_time: _builtins.float
+    """Of the recent receipts: the share of lines that came on time, and the mean share that came."""
+    fill: _builtins.float
     @_builtins.property
     def candidates(self) -> _containers.ScalarMap[_builtins.str, _builtins.int]: ...
     @_builtins.property
@@ -1170,12 +1220,22 @@ class EpochSummary(_message.Message):
         certified_saving: _builtins.float = ...,
         tokens: _builtins.int = ...,
         warnings: _abc.Iterable[_builtins.str] | None = ...,
+        evidence_days: _builtins.int = ...,
+        on_time: _builtins.float | None = ...,
+        fill: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_fill", b"_fill", "_on_time", b"_on_time", "fill", b"fill", "on_time", b"on_time"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["as_of", b"as_of", "candidates", b"candidates", "certified_saving", b"certified_saving", "lower_bound", b"lower_bound", "radius", b"radius", "saving", b"saving", "shift_margin", b"shift_margin", "skus", b"skus", "switched_skus", b"switched_skus", "tokens", b"tokens", "verdicts", b"verdicts", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_fill", b"_fill", "_on_time", b"_on_time", "as_of", b"as_of", "candidates", b"candidates", "certified_saving", b"certified_saving", "evidence_days", b"evidence_days", "fill", b"fill", "lower_bound", b"lower_bound", "on_time", b"on_time", "radius", b"radius", "saving", b"saving", "shift_margin", b"shift_margin", "skus", b"skus", "switched_skus", b"switched_skus", "tokens", b"tokens", "verdicts", b"verdicts", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__fill: _TypeAlias = _typing.Literal["fill"]  # noqa: Y015
+    _WhichOneofArgType__fill: _TypeAlias = _typing.Literal["_fill", b"_fill"]  # noqa: Y015
+    _WhichOneofReturnType__on_time: _TypeAlias = _typing.Literal["on_time"]  # noqa: Y015
+    _WhichOneofArgType__on_time: _TypeAlias = _typing.Literal["_on_time", b"_on_time"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__fill) -> _WhichOneofReturnType__fill | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__on_time) -> _WhichOneofReturnType__on_time | None: ...
 
 Global___EpochSummary: _TypeAlias = EpochSummary  # noqa: Y015
 
@@ -1245,6 +1305,7 @@ class SkuState(_message.Message):
     EPOCH_ID_FIELD_NUMBER: _builtins.int
     OVERRIDE_FIELD_NUMBER: _builtins.int
     LISTING_FIELD_NUMBER: _builtins.int
+    IN_ROLLOUT_FIELD_NUMBER: _builtins.int
     sku: _builtins.str
     status: _builtins.str
     """certified, uncertified, reference or skipped."""
@@ -1252,6 +1313,8 @@ class SkuState(_message.Message):
     policy_id: _builtins.str
     policy_name: _builtins.str
     epoch_id: _builtins.str
+    in_rollout: _builtins.bool
+    """A staged rollout has reached it."""
     @_builtins.property
     def override(self) -> Global___Override: ...
     @_builtins.property
@@ -1267,10 +1330,11 @@ class SkuState(_message.Message):
         epoch_id: _builtins.str = ...,
         override: Global___Override | None = ...,
         listing: Global___Listing | None = ...,
+        in_rollout: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["listing", b"listing", "override", b"override"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["epoch_id", b"epoch_id", "listing", b"listing", "override", b"override", "policy_id", b"policy_id", "policy_name", b"policy_name", "reason", b"reason", "sku", b"sku", "status", b"status"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["epoch_id", b"epoch_id", "in_rollout", b"in_rollout", "listing", b"listing", "override", b"override", "policy_id", b"policy_id", "policy_name", b"policy_name", "reason", b"reason", "sku", b"sku", "status", b"status"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -1530,6 +1594,7 @@ class GetOrdersRequest(_message.Message):
     PREVIEW_FIELD_NUMBER: _builtins.int
     EPOCH_ID_FIELD_NUMBER: _builtins.int
     UNCOUNTED_FIELD_NUMBER: _builtins.int
+    SEEN_FIELD_NUMBER: _builtins.int
     cohort: _builtins.str
     date: _builtins.str
     """If given, the call fails unless the stored sales end the day before."""
@@ -1545,6 +1610,10 @@ class GetOrdersRequest(_message.Message):
         nothing and is not recorded.
         """
 
+    @_builtins.property
+    def seen(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The `list_ids` of a preview. If given, the call fails unless the orders are still the same."""
+
     def __init__(
         self,
         *,
@@ -1554,10 +1623,11 @@ class GetOrdersRequest(_message.Message):
         preview: _builtins.bool = ...,
         epoch_id: _builtins.str = ...,
         uncounted: _abc.Iterable[_builtins.str] | None = ...,
+        seen: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["cohort", b"cohort", "date", b"date", "epoch_id", b"epoch_id", "preview", b"preview", "stock", b"stock", "uncounted", b"uncounted"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cohort", b"cohort", "date", b"date", "epoch_id", b"epoch_id", "preview", b"preview", "seen", b"seen", "stock", b"stock", "uncounted", b"uncounted"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -1574,6 +1644,7 @@ class GetOrdersResponse(_message.Message):
     WARNINGS_FIELD_NUMBER: _builtins.int
     RECORD_IDS_FIELD_NUMBER: _builtins.int
     PURCHASE_ORDERS_FIELD_NUMBER: _builtins.int
+    LIST_IDS_FIELD_NUMBER: _builtins.int
     date: _builtins.str
     epoch_id: _builtins.str
     from_memory: _builtins.bool
@@ -1594,6 +1665,10 @@ class GetOrdersResponse(_message.Message):
     def purchase_orders(self) -> _containers.RepeatedCompositeFieldContainer[Global___PurchaseOrder]:
         """One for each supplier that the lines name: those that go today, and then those that wait."""
 
+    @_builtins.property
+    def list_ids(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """A digest of the date and the orders; one for each answer that a client has joined."""
+
     def __init__(
         self,
         *,
@@ -1604,10 +1679,11 @@ class GetOrdersResponse(_message.Message):
         warnings: _abc.Iterable[_builtins.str] | None = ...,
         record_ids: _abc.Iterable[_builtins.str] | None = ...,
         purchase_orders: _abc.Iterable[Global___PurchaseOrder] | None = ...,
+        list_ids: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["date", b"date", "epoch_id", b"epoch_id", "from_memory", b"from_memory", "orders", b"orders", "purchase_orders", b"purchase_orders", "record_ids", b"record_ids", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["date", b"date", "epoch_id", b"epoch_id", "from_memory", b"from_memory", "list_ids", b"list_ids", "orders", b"orders", "purchase_orders", b"purchase_orders", "record_ids", b"record_ids", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -2333,11 +2409,16 @@ class Costs(_message.Message):
     LOST_SALES_FIELD_NUMBER: _builtins.int
     OTHER_FIELD_NUMBER: _builtins.int
     TOTAL_FIELD_NUMBER: _builtins.int
+    WASTE_FIELD_NUMBER: _builtins.int
+    ORDERING_FIELD_NUMBER: _builtins.int
     holding: _builtins.float
     lost_sales: _builtins.float
     other: _builtins.float
     """Placing orders, freight and waste."""
     total: _builtins.float
+    waste: _builtins.float
+    """The two parts of `other`. Both are 0 for periods that version 0.1.0 costed."""
+    ordering: _builtins.float
     def __init__(
         self,
         *,
@@ -2345,10 +2426,12 @@ class Costs(_message.Message):
         lost_sales: _builtins.float = ...,
         other: _builtins.float = ...,
         total: _builtins.float = ...,
+        waste: _builtins.float = ...,
+        ordering: _builtins.float = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["holding", b"holding", "lost_sales", b"lost_sales", "other", b"other", "total", b"total"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["holding", b"holding", "lost_sales", b"lost_sales", "ordering", b"ordering", "other", b"other", "total", b"total", "waste", b"waste"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -2452,16 +2535,20 @@ class ImportCohortResponse(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     COHORT_FIELD_NUMBER: _builtins.int
+    REPEATED_FIELD_NUMBER: _builtins.int
+    repeated: _builtins.bool
+    """It repeats an earlier request: nothing was done now, and this is the answer of then."""
     @_builtins.property
     def cohort(self) -> Global___CohortState: ...
     def __init__(
         self,
         *,
         cohort: Global___CohortState | None = ...,
+        repeated: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["cohort", b"cohort"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["cohort", b"cohort"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cohort", b"cohort", "repeated", b"repeated"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -2496,12 +2583,17 @@ Global___DeleteCohortRequest: _TypeAlias = DeleteCohortRequest  # noqa: Y015
 class DeleteCohortResponse(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
+    REPEATED_FIELD_NUMBER: _builtins.int
+    repeated: _builtins.bool
+    """It repeats an earlier request: nothing was done now, and this is the answer of then."""
     def __init__(
         self,
+        *,
+        repeated: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["repeated", b"repeated"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -29,8 +29,9 @@ class SchedulerServiceStub:
     """Keeps each cohort's sales, runs its epochs, and serves its policies and orders.
 
     A token has roles and cohorts; docs/operations.md says which role each call needs. Repeating a
-    write with the same `request_id` changes nothing and gives the first answer. Times are RFC 3339,
-    in UTC. "Days" count the cohort's periods, which may be weeks or months.
+    write with the same `request_id` changes nothing and gives the first answer, and another write
+    under that id is refused. Times are RFC 3339, in UTC. "Days" count the cohort's periods, which
+    may be weeks or months.
     """
 
     def __init__(self, channel):
@@ -135,8 +136,9 @@ class SchedulerServiceServicer:
     """Keeps each cohort's sales, runs its epochs, and serves its policies and orders.
 
     A token has roles and cohorts; docs/operations.md says which role each call needs. Repeating a
-    write with the same `request_id` changes nothing and gives the first answer. Times are RFC 3339,
-    in UTC. "Days" count the cohort's periods, which may be weeks or months.
+    write with the same `request_id` changes nothing and gives the first answer, and another write
+    under that id is refused. Times are RFC 3339, in UTC. "Days" count the cohort's periods, which
+    may be weeks or months.
     """
 
     def Submit(self, request_iterator, context):
@@ -361,8 +363,9 @@ class SchedulerService:
     """Keeps each cohort's sales, runs its epochs, and serves its policies and orders.
 
     A token has roles and cohorts; docs/operations.md says which role each call needs. Repeating a
-    write with the same `request_id` changes nothing and gives the first answer. Times are RFC 3339,
-    in UTC. "Days" count the cohort's periods, which may be weeks or months.
+    write with the same `request_id` changes nothing and gives the first answer, and another write
+    under that id is refused. Times are RFC 3339, in UTC. "Days" count the cohort's periods, which
+    may be weeks or months.
     """
 
     @staticmethod

@@ -30,8 +30,9 @@ class SchedulerServiceStub:
     """Keeps each cohort's sales, runs its epochs, and serves its policies and orders.
 
     A token has roles and cohorts; docs/operations.md says which role each call needs. Repeating a
-    write with the same `request_id` changes nothing and gives the first answer. Times are RFC 3339,
-    in UTC. "Days" count the cohort's periods, which may be weeks or months.
+    write with the same `request_id` changes nothing and gives the first answer, and another write
+    under that id is refused. Times are RFC 3339, in UTC. "Days" count the cohort's periods, which
+    may be weeks or months.
     """
 
     @_typing.overload
@@ -71,8 +72,9 @@ class SchedulerServiceAsyncStub(SchedulerServiceStub):
     """Keeps each cohort's sales, runs its epochs, and serves its policies and orders.
 
     A token has roles and cohorts; docs/operations.md says which role each call needs. Repeating a
-    write with the same `request_id` changes nothing and gives the first answer. Times are RFC 3339,
-    in UTC. "Days" count the cohort's periods, which may be weeks or months.
+    write with the same `request_id` changes nothing and gives the first answer, and another write
+    under that id is refused. Times are RFC 3339, in UTC. "Days" count the cohort's periods, which
+    may be weeks or months.
     """
 
     def __init__(self, channel: _aio.Channel) -> None: ...
@@ -108,8 +110,9 @@ class SchedulerServiceServicer(metaclass=_abc_1.ABCMeta):
     """Keeps each cohort's sales, runs its epochs, and serves its policies and orders.
 
     A token has roles and cohorts; docs/operations.md says which role each call needs. Repeating a
-    write with the same `request_id` changes nothing and gives the first answer. Times are RFC 3339,
-    in UTC. "Days" count the cohort's periods, which may be weeks or months.
+    write with the same `request_id` changes nothing and gives the first answer, and another write
+    under that id is refused. Times are RFC 3339, in UTC. "Days" count the cohort's periods, which
+    may be weeks or months.
     """
 
     @_abc_1.abstractmethod

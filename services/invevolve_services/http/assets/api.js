@@ -76,4 +76,11 @@ export function save(blob, name) {
   setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
 }
 
+// What a person gave the pages of a cohort, while this tab lives and the cohort's day lasts.
+const given = new Map();
+export function givenFor({ name, today }) {
+  if (given.get(name)?.today !== today) given.set(name, { today, files: {}, options: {} });
+  return given.get(name);
+}
+
 export const download = async (at, body, name) => save(await (await send("POST", at, body)).blob(), name);

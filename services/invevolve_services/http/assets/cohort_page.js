@@ -1,22 +1,22 @@
-import { everyEntry, everyPage, get, patch, path, post, session } from "./api.js";
-import { card, cards, empty, facts, h, heading, hint, linkButton, notice, notices, pair, panel, tabbed, table, withReason } from "./ui.js";
+import { acting, followState } from "./actions.js";
+import { everyEntry, everyPage, get, patch, path, session } from "./api.js";
+import { gain, results } from "./results.js";
+import { card, cards, empty, facts, folded, h, heading, hint, linkButton, notice, notices, outcome, panel, tabbed, table, withReason } from "./ui.js";
 import * as words from "./words.js";
 
 const GATE_ROWS = 6;
 
 export async function cohortPage(view, name) {
   const at = path`/cohorts/${name}`;
-  const [{ cohort, settings, epochs }, troubles, bySku, byPeriod] = await Promise.all([
-    get(at),
-    get("/troubles"),
-    get(`${at}/results`),
-    everyPage(`${at}/results`, "results", { by_period: true }),
-  ]);
-  const act = (verb, extra) => async (why) => (await post(`${at}/${verb}`, { ...why, ...extra }), view.refresh());
+  const [{ cohort, settings, epochs }, troubles, { total }] = await Promise.all([get(at), get("/troubles"), get(`${at}/results`, { by_period: true })]);
+  const act = acting(view, cohort);
   const [latest, trouble] = [epochs.at(-1), words.troubleOf(cohort, troubles.cohorts)];
   if (latest && words.isUnderWay(latest)) {
     view.watch(2, async () => !words.isUnderWay((await get(at)).epochs.find(({ id }) => id === latest.id)) && view.refresh());
-  }
+  } else followState(view, cohort);
+  const dismiss = session.may("approve") && withReason("Dismiss", "The refusal is no longer shown, and its alert ends.", act("dismiss"));
+  const concern = ([tone, text, to, action], place) => notice(tone, text, !place && cohort.feed_refused && dismiss, to && linkButton(to, action, tone === "info" ? ".primary" : ""));
+  const isShadow = cohort.live_epoch && !cohort.rolled_back && !cohort.rollout_share;
   const canOrder = !cohort.archived && epochs.some((epoch) => epoch.state === "succeeded");
   return [
     heading(
@@ -24,22 +24,24 @@ export async function cohortPage(view, name) {
       name,
       words.cohortBadges(cohort),
       `${words.counted(cohort.skus, "SKU")}, by the ${cohort.period}. Mode: ${cohort.mode}.`,
-      !cohort.archived && [session.may("approve") && controls(cohort, act), session.may("feed") && linkButton(`${at}/sales`, "Add sales")],
+      !cohort.archived && [controls(cohort, act), session.may("feed") && linkButton(`${at}/sales`, "Add sales")],
       canOrder && [linkButton(`${at}/plan`, "Plan"), linkButton(`${at}/orders`, "Purchase list", ".primary")],
     ),
     notices(
-      words.concerns(cohort, troubles.cohorts).map(([tone, text, review]) => notice(tone, text, review && linkButton(review, "Review", ".primary"))),
+      words.concerns(cohort, troubles.cohorts).map(concern),
       latest && words.isUnderWay(latest) && notice("info", `An epoch is ${latest.state}.`, linkButton(at + path`/epochs/${latest.id}`, "Watch")),
     ),
     cards(
       card("Certified saving", words.saving(cohort.certified_saving || null), cohort.certified_saving ? "The least that the gate expects" : "No certified policy is live"),
-      card("Realised, 4 weeks", words.saving(cohort.recent_saving), cohort.recent_saving === null ? "Known once later sales arrive" : "Against the reference"),
-      card("Saved so far", byPeriod.length ? words.amount(bySku.total.saving).replace("-", "−") : "–", `In money, over ${words.counted(byPeriod.length, cohort.period)}`),
-      card("Latest feed", words.ago(cohort.fed_at), `Orders are for ${cohort.today}`),
+      isShadow
+        ? card("Would have saved", words.saving(cohort.realised_saving), `In shadow, over ${words.counted(cohort.watched_days, cohort.period)}`)
+        : card("Realised, 4 weeks", words.saving(cohort.recent_saving), cohort.recent_saving === null ? "Known once later sales arrive" : "Against the reference"),
+      card("Saved so far", total?.periods ? gain(total.saving) : "–", total?.periods ? `In money, over ${words.counted(total.periods, cohort.period)}` : "Nothing yet"),
+      card("Latest feed", words.ago(cohort.fed_at), `The sales end before ${cohort.today}`),
     ),
     rollout(cohort, act),
-    pair(gate(epochs), panel("Realised cost", `Holding and lost sales per ${cohort.period}, from a replay of the sales.`, byPeriod.length ? words.costChart(byPeriod) : empty("Nothing yet: no sales have arrived since the first epoch."))),
-    worstSkus(name, bySku.results.filter((result) => result.saving)),
+    results(cohort),
+    gate(epochs),
     tabbed([
       trouble.unanswered + trouble.fallbacks + trouble.large > 0 && ["Orders to look at", () => doubtfulOrders(name, trouble.date)],
       ["Epochs", () => [table(epochColumns(name), epochs.toReversed(), { none: "No epoch has run yet." }), !cohort.archived && startEpoch(view, at)]],
@@ -54,42 +56,31 @@ export async function cohortPage(view, name) {
 function rollout(cohort, act) {
   if (!cohort.live_epoch || cohort.rolled_back || !(cohort.rollout_share > 0 && cohort.rollout_share < 1)) return null;
   const others = cohort.incumbent_epoch ? ["epoch ", words.epochLink(cohort.name, cohort.incumbent_epoch)] : "the reference";
+  const [members, next] = [outcome(), percent(Math.min(2 * cohort.rollout_share, 1), 0)];
+  const listed = folded("Its SKUs", members);
+  listed.addEventListener("toggle", () => members.run("Loading…", () => skus(cohort.name, (sku) => sku.in_rollout)), { once: true });
   return panel(
     "Rollout",
     null,
     h("progress", { value: cohort.rollout_share, ariaLabel: "Share of SKUs" }),
     h("p", `${percent(cohort.rollout_share, 0)} of the SKUs order by epoch `, words.epochLink(cohort.name, cohort.live_epoch), ", and the rest by ", others, "."),
-    session.may("approve") && h("div.actions", withReason("Widen", "The live epoch goes to the next share of SKUs now.", act("widen"))),
+    session.may("approve") && h("div.actions", withReason("Widen", `The live epoch goes to ${next} of the SKUs now.`, act("widen"))),
+    listed,
   );
 }
 
 function gate(epochs) {
   const judged = epochs.filter((epoch) => epoch.summary).slice(-GATE_ROWS).reverse();
-  const rows = judged.map(({ summary, outcome }) => words.gateRow(summary.as_of, words.plain(outcome), summary));
+  const rows = judged.map(({ summary, standing }) => words.gateRow(summary.as_of, words.plain(standing), summary));
   const note = "Each epoch's best saving, with its bounds. It passes when its whole bar lies right of the red margin.";
   return panel("The gate", note, rows.length ? gateChart(rows) : empty("No epoch has reached the gate yet."));
 }
 
-function worstSkus(name, results) {
-  if (!results.length) return null;
-  const extra = (kind) => (result) => words.signed(result.costs[kind] - result.reference[kind]);
-  const columns = [
-    ["SKU", (result) => words.skuLink(name, result.sku)],
-    ["Demand", (result) => words.amount(result.demand), "number"],
-    ["Cost", (result) => words.amount(result.costs.total), "number"],
-    ["Reference", (result) => words.amount(result.reference.total), "number"],
-    ["Extra holding", extra("holding"), "number"],
-    ["Extra lost sales", extra("lost_sales"), "number"],
-    ["Saving", (result) => h(result.saving < 0 ? "span.loss" : "span.gain", words.signed(result.saving)), "number"],
-  ];
-  return panel("Worst SKUs", "In money, against the reference, the greatest loss first.", table(columns, results.slice(0, 100), { size: 5 }));
-}
-
 const epochColumns = (name) => [
   ["Epoch", (epoch) => words.epochLink(name, epoch.id)],
+  ["State", (epoch) => words.status(epoch.standing)],
   ["Queued", (epoch) => words.moment(epoch.queued_at)],
   ["Cause", (epoch) => epoch.trigger],
-  ["Outcome", (epoch) => words.status(epoch.outcome || epoch.state)],
   ["Certified saving", (epoch) => words.saving(epoch.summary?.certified_saving || null), "number"],
   ["SKUs switched", ({ summary }) => (summary ? `${words.whole(summary.switched_skus)} of ${words.whole(summary.skus)}` : "–"), "number"],
 ];
@@ -107,14 +98,14 @@ async function doubtfulOrders(name, date) {
   return table(columns, orders.sort((a, b) => words.urgency(a) - words.urgency(b)), { search: (order) => order.sku });
 }
 
-async function skus(name) {
+async function skus(name, isListed = () => true) {
   const columns = [
     ["SKU", ({ sku }) => words.skuLink(name, sku)],
     ["Status", (sku) => words.status(sku.override ? "overridden" : sku.status)],
     ["Policy", (sku) => sku.policy_name],
     ["Why", (sku) => sku.reason, "words"],
   ];
-  return table(columns, await everyPage(path`/cohorts/${name}/skus`, "skus"), { search: (sku) => `${sku.sku} ${sku.status}` });
+  return table(columns, (await everyPage(path`/cohorts/${name}/skus`, "skus")).filter(isListed), { search: (sku) => `${sku.sku} ${sku.status}` });
 }
 
 async function submissions(at, act) {
@@ -152,11 +143,13 @@ function startEpoch(view, at) {
 }
 
 const controls = (cohort, act) => [
-  cohort.live_epoch && !cohort.rolled_back && withReason("Roll back", "Every SKU orders by the reference from now on.", act("rollback"), ".danger"),
-  cohort.paused
-    ? withReason("Resume", "Epochs start again.", act("resume"))
-    : withReason("Pause", "No epoch starts until you resume. Sales and orders carry on.", act("pause")),
-  cohort.pinned
-    ? withReason("Unpin", "New epochs may replace the live one again.", act("unpin"))
-    : cohort.live_epoch && withReason("Pin", "No new epoch replaces the live one until you unpin it.", act("pin")),
+  session.may("approve") && cohort.live_epoch && !cohort.rolled_back && withReason("Roll back", "Every SKU orders by the reference from now on.", act("rollback"), ".danger"),
+  session.may("administer") && [
+    cohort.paused
+      ? withReason("Resume", "Epochs start again.", act("resume"))
+      : withReason("Pause", "No epoch starts until you resume. Sales and orders carry on.", act("pause")),
+    cohort.pinned
+      ? withReason("Unpin", "New epochs may replace the live one again.", act("unpin"))
+      : cohort.live_epoch && withReason("Pin", "No new epoch replaces the live one until you unpin it.", act("pin")),
+  ],
 ];

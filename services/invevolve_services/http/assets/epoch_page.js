@@ -1,4 +1,6 @@
+import { acting, followState } from "./actions.js";
 import { form, get, path, post, session } from "./api.js";
+import { inPageWords } from "./messages.js";
 import { bullets, card, cards, dropZone, facts, folded, h, heading, hint, linkButton, notice, notices, outcome, pair, panel, table, withReason } from "./ui.js";
 import * as words from "./words.js";
 
@@ -9,9 +11,9 @@ export async function epochPage(view, name, id) {
   const [home, at] = [path`/cohorts/${name}`, path`/cohorts/${name}/epochs/${id}`];
   const find = ({ epochs }) => epochs.find((epoch) => epoch.id === id);
   const state = await get(home);
-  const [{ cohort, settings }, epoch] = [state, find(state)];
+  const [{ cohort }, epoch] = [state, find(state)];
   if (!epoch) return notice("warn", `${name} has no recent epoch ${id}.`, linkButton(home, "Back"));
-  const top = (subtitle, ...actions) => heading(words.crumbs(name), `Epoch ${id}`, words.status(epoch.outcome || epoch.state), subtitle, actions);
+  const top = (subtitle, ...actions) => heading(words.crumbs(name), `Epoch ${id}`, words.status(epoch.standing), subtitle, actions);
   if (epoch.state === "failed") return [top(), notice("bad", `It failed after ${words.counted(epoch.failed_attempts, "attempt")}: ${epoch.error}`)];
   if (words.isUnderWay(epoch)) return [top(`Queued at ${words.moment(epoch.queued_at)}.`), progress(view, cohort, epoch, async () => find(await get(home)))];
 
@@ -19,14 +21,18 @@ export async function epochPage(view, name, id) {
   // An epoch that was withdrawn, or is past its retention, has no policies to show.
   const review = await get(`${at}/review`).catch((error) => (error.status === 409 ? error : Promise.reject(error)));
   if (review instanceof Error) return [top(), notice("quiet", words.sentence(review.message.replace("epoch_id: ", "")))];
+  followState(view, cohort);
   const isLive = cohort.live_epoch === id && !cohort.rolled_back;
   const waits = WAITING.includes(epoch.outcome) && cohort.waiting_epoch === id;
   const orders = linkButton(`${home}/orders`, "Purchase list", ".primary");
   return [
-    top(`For orders from ${summary.as_of} on.`, waits && session.may("approve") && decisions(view, home, epoch, settings)),
+    top(`For orders from ${summary.as_of} on.`, waits && session.may("approve") && decisions(view, cohort, epoch, review.approval_share)),
     notices(
       isLive && notice("good", `This epoch is ${words.cohortState(cohort)[0]}.`, orders),
-      epoch.outcome_reason && !isLive && notice(epoch.outcome === "held" ? "warn" : "quiet", `${words.sentence(words.plain(epoch.outcome))}: ${epoch.outcome_reason}`),
+      epoch.standing === "rolled_back" && notice("bad", `It was rolled back, and the reference orders: ${cohort.rolled_back}`),
+      epoch.standing === "replaced" && cohort.live_epoch && notice("quiet", ["It no longer orders. Epoch ", words.epochLink(name, cohort.live_epoch), " took its place."]),
+      epoch.outcome_reason && epoch.standing === epoch.outcome && notice(epoch.outcome === "held" ? "warn" : "quiet", `${words.sentence(words.plain(epoch.outcome))}: ${epoch.outcome_reason}`),
+      waits && cohort.pinned && notice("warn", "The cohort is pinned, so it cannot be approved.", session.may("administer") && withReason("Unpin", "New epochs may replace the live one again.", acting(view, cohort)("unpin"))),
       waits && !session.may("approve") && notice("quiet", "It takes a token with the approve role to decide."),
       review.skipped_skus > 0 && notice("warn", `It gives no policy to ${words.counted(review.skipped_skus, "SKU")}.`),
     ),
@@ -35,7 +41,7 @@ export async function epochPage(view, name, id) {
     !(isLive && cohort.rollout_share === 1) && orderChanges(at, name),
     review.changes.slice(0, 1).map((change) => panel(`The policy for ${words.counted(change.skus, "SKU")}`, null, sideBySide(name, change, true))),
     review.changes.length > 1 && otherChanges(name, review.changes.slice(1)),
-    summary.warnings.length > 0 && panel("Warnings", null, bullets(summary.warnings)),
+    summary.warnings.length > 0 && panel("Warnings", null, bullets(summary.warnings.map(inPageWords))),
   ];
 }
 
@@ -57,14 +63,13 @@ function progress(view, cohort, first, latest) {
   return panel("Searching for a policy", "Each candidate is replayed on your sales, and the best face the gate on days that the search never saw. You can leave this page.", bar, line);
 }
 
-function decisions(view, home, epoch, { mode, rollout }) {
-  // The epoch is named, so one that finishes meanwhile is never approved unseen.
-  const decide = (verb) => async (why) => (await post(`${home}/${verb}`, { epoch_id: epoch.id, ...why }), view.refresh());
-  const staged = rollout > 0 && rollout < 1 ? `, on ${percent(rollout, 0)} of the SKUs at first` : "";
-  const effect = mode === "shadow" ? "This epoch starts to run in shadow." : `Orders start to follow this epoch${staged}. You can roll back at any time.`;
+function decisions(view, cohort, epoch, share) {
+  const decide = (verb) => acting(view, cohort)(verb, { epoch_id: epoch.id, seen: cohort.state_id });
+  const reach = share < 1 ? `${percent(share, 0)} of the SKUs at first` : "every SKU";
+  const effect = share ? `Orders start to follow this epoch on ${reach}. You can roll back at any time.` : "This epoch starts to run in shadow.";
   return [
     withReason("Reject", "Orders carry on as they are.", decide("reject"), ".danger"),
-    withReason("Approve", effect, decide("approve"), ".primary"),
+    !cohort.pinned && withReason("Approve", effect, decide("approve"), ".primary"),
   ];
 }
 

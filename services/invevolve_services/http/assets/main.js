@@ -6,7 +6,8 @@ import { ordersPage } from "./orders_page.js";
 import { planPage } from "./plan_page.js";
 import { feedPage, firstRunPage } from "./sales_pages.js";
 import { skuPage } from "./sku_page.js";
-import { button, field, fill, h, linkButton, notice, submitting } from "./ui.js";
+import { button, field, fill, h, linkButton, notice, notices, submitting } from "./ui.js";
+import { moment } from "./words.js";
 
 const PAGES = [
   [/^\/?$/, cohortsPage],
@@ -18,26 +19,34 @@ const PAGES = [
   [/^\/cohorts\/([^/]+)\/epochs\/([^/]+)$/, epochPage],
   [/^\/cohorts\/([^/]+)\/skus\/([^/]+)$/, skuPage],
 ];
+const SILENT_SECONDS = 10;
 const main = document.getElementById("page");
 let current;
 
 // A page is given its `view`, and the names in its address. It returns what to show.
-async function show() {
+async function show(news) {
+  const silence = notices();
   const view = (current = {
-    refresh: () => view === current && show(),
-    // Until `work` returns true or the page is left. A failure is tried again.
-    watch(seconds, work) {
+    // With notices to put above the page.
+    refresh: (news) => view === current && show(news),
+    // Until `work` returns true or the page is left. A failure is shown, and tried again.
+    watch(seconds, work, since = new Date()) {
       setTimeout(async () => {
-        if (view === current && !(await work().catch(() => false))) view.watch(seconds, work);
+        if (view !== current) return;
+        const warn = () => fill(silence, notice("bad", `The scheduler has not answered since ${moment(since)}, so this page may be out of date.`));
+        const overdue = setTimeout(warn, 1000 * SILENT_SECONDS);
+        const isDone = await work().then((result) => (fill(silence), (since = new Date()), result), warn);
+        clearTimeout(overdue);
+        if (!isDone) view.watch(seconds, work, since);
       }, 1000 * seconds);
     },
   });
   main.ariaBusy = true;
   const content = await pageFor(view).catch((error) =>
-    error.status === 401 ? signIn() : notice("bad", error.message, button("Try again", show)),
+    error.status === 401 ? signIn() : notice("bad", error.message, button("Try again", () => show())),
   );
   if (view !== current) return;
-  fill(main, content);
+  fill(main, silence, notices(news), content);
   main.ariaBusy = false;
   document.title = [main.querySelector("h1")?.textContent, "InvEvolve"].filter(Boolean).join(" · ");
 }

@@ -1,16 +1,18 @@
-import { download, everyPage, form, get, patch, path, post, save, session } from "./api.js";
+import { download, everyPage, form, get, givenFor, patch, path, post, save, session } from "./api.js";
+import { described, formFields, values } from "./fields.js";
 import { purchaseOrders } from "./purchase_orders.js";
 import { inspected, reading, toml } from "./reading.js";
-import { button, card, cards, dropZone, folded, h, heading, hint, linkButton, notice, notices, outcome, pair, panel } from "./ui.js";
+import { button, card, cards, dropZone, field, folded, h, heading, linkButton, notice, notices, outcome, pair, panel } from "./ui.js";
 import * as words from "./words.js";
 
 export async function ordersPage(view, name) {
   const home = path`/cohorts/${name}`;
-  const { cohort } = await get(home);
-  const [files, result] = [{}, outcome()];
-  const read = () =>
+  const [{ cohort }, { stockOptions }] = await Promise.all([get(home), formFields()]);
+  const [{ files, options }, result] = [givenFor(cohort), outcome()];
+  const read = () => {
+    if (!files.stock) return result.clear();
     result.run("Working out the orders…", async () => {
-      const sent = { ...files };
+      const { date, ...sent } = { ...files, ...options };
       const summary = await inspected(`${home}/inspect-stock`, sent);
       const kept = outcome();
       const keep = async () => {
@@ -25,41 +27,54 @@ export async function ordersPage(view, name) {
       ];
       const needsALook = summary.message || sent.mapping || summary.tables.some((each) => each.in_doubt.length);
       const how = needsALook ? panel("How it was read", "Change whatever is wrong or unclear.", controls) : h("section", folded("How it was read", controls));
-      return [how, !summary.message && (await purchaseList(cohort, sent))];
+      return [how, !summary.message && (await purchaseList(view, cohort, { ...sent, date }))];
     });
+  };
+  setTimeout(read);
   return [
-    heading(words.crumbs(name), "Purchase list", words.cohortBadges(cohort), `For the first open ${cohort.period} after the stored sales end.`, linkButton(`${home}/plan`, "Plan")),
-    notices(words.concerns(cohort).filter(([tone]) => tone !== "info").map(([tone, text]) => notice(tone, text))),
-    h("section", stockZones(home, files, read)),
+    heading(words.crumbs(name), "Purchase list", words.cohortBadges(cohort), `For the first open ${cohort.period} after the stored sales, unless you choose a date.`, linkButton(`${home}/plan`, "Plan")),
+    notices(words.concerns(cohort).filter(([tone]) => tone !== "info").map(([tone, text, to, action]) => notice(tone, text, to && linkButton(to, action)))),
+    h("section", stockZones(cohort, stockOptions, read)),
     result,
   ];
 }
 
-// They put what is dropped into `files`, and call `onStock` once those have the stock.
-export function stockZones(home, files, onStock) {
-  const zone = (key, title, note) => dropZone(key, title, note, (file) => ((files[key] = file), files.stock && onStock()));
+// They keep what is given for the cohort's pages, and call `onChange` when that changes.
+export function stockZones(cohort, stockOptions, onChange) {
+  const { files, options } = givenFor(cohort);
+  const zone = (key, title, note) => dropZone(key, title, note, (file) => ((files[key] = file), onChange()), "", files[key]);
+  const date = field("Date", h("input", { type: "date", name: "date", min: cohort.today, value: options.date ?? "" }), "Empty for the next open day.");
+  const settings = h("div", { onchange: () => (Object.assign(options, values(settings)), onChange()) });
+  const blank = h("div.tools", button("Download one to fill in", () => blankStock(path`/cohorts/${cohort.name}`)));
+  settings.append(h("div.fields", date, h("div.field", "No stock table at hand?", blank)), folded("Reading options", h("div.fields", stockOptions.map((each) => described(each, options[each[0]])))));
   return [
     pair(
       zone("stock", "Drop today's stock, or choose a file", "Columns sku and on_hand, after today's arrivals"),
       zone("open_orders", "Open orders, if there are any", "Columns sku, quantity and due_date"),
     ),
-    h("div.tools", hint("No stock table at hand?"), button("Download one to fill in", () => blankStock(home))),
+    settings,
   ];
 }
 
+const addSales = (name) => session.may("feed") && linkButton(path`/cohorts/${name}/sales`, "Add sales");
 export const passed = ({ name, period }, date) =>
-  words.isPast(date, period) && notice("warn", `${date} has passed. Add the sales since then before you go by this.`, session.may("feed") && linkButton(path`/cohorts/${name}/sales`, "Add sales"));
+  words.daysPast(date, period) >= 0 && notice("warn", `${date} has passed. Add the sales since then before you go by this.`, addSales(name));
 
-async function purchaseList(cohort, files) {
+async function purchaseList(view, cohort, files) {
   const [{ name }, at] = [cohort, path`/cohorts/${cohort.name}/orders`];
-  const { date, orders, purchase_orders, warnings, from_memory } = await post(at, form({ ...files, preview: true }));
+  const list = await post(at, form({ ...files, preview: true })).catch((error) => (error.message.startsWith("date: ") ? error : Promise.reject(error)));
+  if (list instanceof Error) return notice("bad", list.message, addSales(name));
+  const { date, orders, purchase_orders, warnings, from_memory, list_ids } = list;
   const total = (key) => orders.reduce((sum, order) => sum + (order[key] ?? 0), 0);
   const bought = orders.filter((order) => order.quantity);
   const [unanswered, unvalued] = [orders.filter((order) => order.error).length, bought.filter((order) => order.value === null).length];
   const saved = outcome();
-  // With the date, a list for another day than the one on show is refused.
-  const saving = (text, format, style) =>
-    button(text, ({ target }) => saved.run("Preparing the file…", () => download(`${at}?format=${format}`, form({ ...files, date }), `${name}-${date}.${format}`), target), style);
+  const fetchFile = (format) =>
+    download(`${at}?format=${format}`, form({ ...files, seen: list_ids.join() }), `${name}-${date}.${format}`).catch((error) => {
+      if (!error.message.startsWith("seen: ")) throw error;
+      view.refresh(notice("bad", "Nothing was downloaded or recorded: the orders had changed since they were shown, as after a rollback or new sales. Check the new list."));
+    });
+  const saving = (text, format, style) => button(text, ({ target }) => saved.run("Preparing the file…", () => fetchFile(format), target), style);
   const sent = purchase_orders.filter((order) => order.lines).length;
   return [
     notices(

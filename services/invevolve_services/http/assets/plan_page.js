@@ -1,6 +1,6 @@
-import { download, form, get, path, post } from "./api.js";
+import { download, form, get, givenFor, path, post } from "./api.js";
+import { described, formFields, values } from "./fields.js";
 import { passed, stockZones } from "./orders_page.js";
-import { described, formFields, values } from "./sales_pages.js";
 import { button, dropZone, empty, field, fill, folded, h, heading, hint, linkButton, notice, notices, outcome, pair, panel, submitting, table } from "./ui.js";
 import * as words from "./words.js";
 
@@ -19,18 +19,18 @@ const TOTALS = [
 
 export async function planPage(view, name) {
   const home = path`/cohorts/${name}`;
-  const [{ cohort }, { terms }] = await Promise.all([get(home), formFields()]);
-  const [files, result, changes] = [{}, outcome(), h("div")];
+  const [{ cohort }, { terms, stockOptions }] = await Promise.all([get(home), formFields()]);
+  const [{ files, options }, result, changes] = [givenFor(cohort), outcome(), h("div")];
   const periods = h("input", { type: "number", min: 1, max: 366, placeholder: "Four weeks" });
   let tables;
   const clear = () => {
     tables = {};
     const zones = WHAT_IF_TABLES.map(([key, title, note]) => dropZone(key, title, note, (file) => (tables[key] = file), ".small"));
-    fill(changes, h("div.fields", zones), folded("Other costs and terms, for the SKUs that the tables do not give their own", h("div.fields", terms.map(described))));
+    fill(changes, h("div.fields", zones), folded("Other costs and terms, for the SKUs that the tables do not give their own", h("div.fields", terms.map((each) => described(each)))));
   };
   const work = async () => {
     if (!files.stock) return notice("warn", "A plan starts from today's stock. Drop it above.");
-    const asked = { ...files, periods: periods.value };
+    const asked = { ...files, ...options, periods: periods.value };
     const changed = { ...values(changes), ...tables };
     const questions = [["As things stand", asked], Object.values(changed).some(Boolean) && ["What if", { ...asked, ...changed }]];
     const plans = [];
@@ -39,10 +39,11 @@ export async function planPage(view, name) {
   };
   const run = () => result.run("Working out the plan…", work);
   clear();
+  if (files.stock) setTimeout(run);
   const actions = h("div.actions", h("button.primary", "Work out the plan"), button("Clear the what-if", () => (clear(), run())));
   return [
     heading(words.crumbs(name), "Plan", words.cohortBadges(cohort), "The policies run forward, if demand is as forecast and deliveries come as promised. Nothing is recorded.", linkButton(`${home}/orders`, "Purchase list")),
-    h("section", stockZones(home, files, run), submitting(run, h("div.fields", field(`${words.sentence(cohort.period)}s to plan`, periods)), h("h3", "What if"), changes, actions)),
+    h("section", stockZones(cohort, stockOptions, run), submitting(run, h("div.fields", field(`${words.sentence(cohort.period)}s to plan`, periods)), h("h3", "What if"), changes, actions)),
     result,
   ];
 }

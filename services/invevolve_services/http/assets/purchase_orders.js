@@ -55,6 +55,7 @@ function lineTable(name, lines) {
   const columns = [
     ["SKU", (line) => words.skuLink(name, line.sku)],
     ["Order", (line) => h("strong", words.whole(line.quantity)), "number"],
+    lines.some((line) => line.packs !== null && line.packs !== line.quantity) && ["Packs", (line) => words.whole(line.packs), "number"],
     ...STEPS.map(step),
     lines.some((line) => line.value !== null) && ["Value", (line) => words.money(line.value), "number"],
     ["Arrives", (line) => line.arrives_on],

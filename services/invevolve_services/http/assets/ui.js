@@ -1,5 +1,6 @@
 // Strings become text nodes, and the page's policy forbids every way of parsing markup.
 import { requestId } from "./api.js";
+import { inPageWords, optionsIn } from "./messages.js";
 
 const PAGE_SIZE = 10;
 const shown = (children) => children.flat(Infinity).filter((child) => child instanceof Node || (child && typeof child === "string"));
@@ -21,7 +22,6 @@ export const button = (text, onclick, style = "") => h(`button${style}`, { type:
 export const badge = ([text, tone]) => h(`span.badge.${tone}`, text);
 export const hint = (...children) => h("p.hint", children);
 export const empty = (text) => h("p.empty", text);
-export const notice = (tone, text, action) => h(`div.notice.${tone}`, { role: tone === "bad" ? "alert" : "status" }, h("p", text), action);
 export const notices = (...children) => h("div.notices", children);
 export const panel = (title, note, ...children) => h("section", h("h2", title), note && hint(note), children);
 export const pair = (...panels) => h("div.pair", panels);
@@ -31,6 +31,19 @@ export const folded = (title, ...children) => h("details", h("summary", title), 
 export const bullets = (texts) => h("ul", texts.map((text) => h("li", text)));
 export const facts = (rows) => h("dl", rows.map(([name, value]) => [h("dt", name), h("dd", value)]));
 export const field = (label, input, note) => h("label.field", label, input, note && h("span.hint", note));
+
+// One that names an option of this page offers to go to its field.
+export function notice(tone, text, ...actions) {
+  const parts = [text].flat();
+  const asked = parts.flatMap((part) => (typeof part === "string" ? optionsIn(part) : []));
+  const input = asked.map((name) => document.querySelector(`main [name=${name}]`)).find(Boolean);
+  const goToField = () => {
+    for (let fold = input; (fold = fold.parentElement?.closest("details")); ) fold.open = true;
+    input.focus();
+  };
+  const words = h("p", parts.map((part) => (typeof part === "string" ? inPageWords(part) : part)));
+  return h(`div.notice.${tone}`, { role: tone === "bad" ? "alert" : "status" }, words, h("div.actions", input && button("Go to the field", goToField), actions));
+}
 
 export function heading(crumbs, title, mark, subtitle, ...actions) {
   const trail = crumbs.length > 0 && hint(crumbs.map(([at, text]) => [link(at, text), " / "]));
@@ -65,6 +78,7 @@ export function table(columns, rows, { none = "None.", search, size = PAGE_SIZE 
 export function outcome() {
   const node = h("div.outcome");
   let latest;
+  node.clear = () => ((latest = null), fill(node));
   node.run = async (waiting, work, ...buttons) => {
     const mine = (latest = Symbol());
     fill(node, h("div", hint(waiting), h("progress")));
@@ -89,17 +103,20 @@ export function tabbed(tabs) {
   return h("section", h("div.tabs", buttons), content);
 }
 
-export function dropZone(name, title, note, onFile, style = "") {
-  const label = h("strong", title);
-  const choose = (file) => {
-    if (!file) return;
-    label.textContent = file.name;
-    zone.classList.add("chosen");
-    onFile(file);
+// `onFile` is given nothing when the file is removed.
+export function dropZone(name, title, note, onFile, style = "", chosen = undefined) {
+  const label = h("strong");
+  const remove = button("Remove", (event) => (event.preventDefault(), show(), onFile()));
+  const show = (file) => {
+    label.textContent = file?.name ?? title;
+    zone.classList.toggle("chosen", Boolean(file));
+    remove.hidden = !file;
   };
+  const choose = (file) => file && (show(file), onFile(file));
   // Emptied, so that choosing the same file again after mending it counts as a change.
   const input = h("input", { type: "file", name, onchange: () => (choose(input.files[0]), (input.value = "")) });
-  const zone = h(`label.drop${style}`, input, label, h("span.hint", note));
+  const zone = h(`label.drop${style}`, input, label, h("span.hint", note), remove);
+  show(chosen);
   zone.ondragover = () => zone.classList.add("over");
   zone.ondragleave = () => zone.classList.remove("over");
   zone.ondrop = (event) => (zone.classList.remove("over"), choose(event.dataTransfer.files[0]));
@@ -116,7 +133,8 @@ export function withReason(title, consequence, act, style = "") {
     const reason = h("textarea", { name: "reason", required: true, maxLength: 1000, rows: 3 });
     const [result, confirm] = [outcome(), h("button.primary", title)];
     const request_id = requestId();
-    const work = async () => (await act({ reason: reason.value, request_id }), dialog.close());
+    const work = async () => (await act({ reason: reason.value.trim(), request_id }), dialog.close());
+    reason.oninput = () => reason.setCustomValidity(reason.value.trim() ? "" : "Give a reason.");
     const actions = h("div.actions", confirm, button("Cancel", () => dialog.close()));
     const question = [h("h2", title), h("p", consequence), field("Reason", reason, "It goes in the audit log."), result, actions];
     const dialog = h("dialog", { onclose: () => dialog.remove() }, submitting(() => result.run("Working…", work, confirm), question));

@@ -1,14 +1,17 @@
 // How states and numbers are put to a planner. `percent` and `figure` are the report's.
-import { path } from "./api.js";
+import { path, session } from "./api.js";
+import { inPageWords } from "./messages.js";
 import { badge, h, link } from "./ui.js";
 
 const DAY = 86_400_000;
+// A shop may be closed this long without a sale.
+const CLOSED_DAYS = 3;
 const PERIOD_DAYS = { day: 1, week: 7, month: 31 };
 const TONES = {
-  good: ["certified", "deployed", "standing"],
-  info: ["awaiting_approval", "running", "queued", "shadow", "staged"],
+  good: ["certified", "live", "standing"],
+  info: ["awaiting_approval", "running", "queued", "shadow", "staged", "incumbent"],
   warn: ["uncertified", "skipped", "held", "inconclusive", "aborted", "overridden", "large", "stock-out", "minimum", "overdue", "expiry", "overstock", "old-count"],
-  bad: ["failed", "fallback", "rollback", "rolled_back", "refused", "unanswered"],
+  bad: ["failed", "fallback", "rollback", "rolled_back", "refused", "unanswered", "watch_failed"],
 };
 
 export const plain = (name) => name.replaceAll("_", " ");
@@ -35,8 +38,13 @@ export function ago(time) {
   return `${minutes < 2880 ? counted(Math.floor(minutes / 60), "hour") : counted(Math.floor(minutes / 1440), "day")} ago`;
 }
 
-// Whether the period that orders are for is over, by this computer's clock.
-export const isPast = (date, period) => (Date.now() - Date.parse(date)) / DAY > PERIOD_DAYS[period] + 0.5;
+export const daysAfter = (date, days) => new Date(Date.parse(date) + days * DAY).toISOString().slice(0, 10);
+
+// The days since the period of that date ended, by this computer's calendar; 0 on the day after it.
+export function daysPast(date, period) {
+  const next = period === "month" ? `${daysAfter(`${date.slice(0, 8)}01`, 31).slice(0, 8)}01` : daysAfter(date, PERIOD_DAYS[period]);
+  return (Date.parse(new Date().toLocaleDateString("sv")) - Date.parse(next)) / DAY;
+}
 
 export function cohortState(cohort) {
   if (cohort.archived) return ["archived", "quiet"];
@@ -53,22 +61,26 @@ export const troubleOf = ({ name }, troubles) => (Object.hasOwn(troubles, name) 
 // An order's place in a list: those that are most likely wrong come first.
 export const urgency = ({ error, fallback, flags, quantity }) => [error, fallback, flags.includes("large"), flags.length, quantity, true].findIndex(Boolean);
 
-// What calls for a person, the most pressing first: [tone, words, where to go].
+// What calls for a person, the most pressing first: [tone, words, where to go, what for].
 export function concerns(cohort, troubles = {}) {
   if (cohort.archived) return [];
   const silence = cohort.fed_at ? (Date.now() - Date.parse(cohort.fed_at)) / DAY : 0;
   const trouble = troubleOf(cohort, troubles);
   const review = cohort.waiting_epoch && path`/cohorts/${cohort.name}/epochs/${cohort.waiting_epoch}`;
+  const feed = session.may("feed") ? [path`/cohorts/${cohort.name}/sales`, "Add sales"] : [];
+  const isBehind = daysPast(cohort.today, cohort.period) >= CLOSED_DAYS;
   return [
-    cohort.feed_refused && ["bad", `The latest sales were refused: ${cohort.feed_refused}`],
+    cohort.feed_refused && ["bad", `The latest sales were refused: ${inPageWords(cohort.feed_refused)}`, ...feed],
+    cohort.watch_failed && ["bad", `The latest sales could not be costed, so a loss would go unseen: ${cohort.watch_failed}`],
     cohort.rolled_back && ["bad", `Rolled back to the reference: ${cohort.rolled_back}`],
     trouble.unanswered > 0 && ["bad", `${counted(trouble.unanswered, "SKU")} got no order on the latest purchase list.`],
     trouble.epoch_failed && ["bad", "The latest epoch failed."],
     trouble.fallbacks > 0 && ["warn", `The policy failed for ${counted(trouble.fallbacks, "SKU")} on the latest purchase list, and a fallback ordered.`],
     trouble.large > 0 && ["warn", `${counted(trouble.large, "SKU")} got an order far above the usual on the latest purchase list.`],
     cohort.recent_saving < 0 && ["warn", `It cost ${percent(-cohort.recent_saving)} more than the reference over the latest four weeks.`],
-    silence > PERIOD_DAYS[cohort.period] + 1 && ["warn", `No sales have arrived for ${counted(Math.floor(silence), "day")}.`],
-    review && ["info", "A new epoch awaits a decision.", review],
+    isBehind && ["warn", `The sales end before ${cohort.today}, so the orders are for then.`, ...feed],
+    !isBehind && silence > PERIOD_DAYS[cohort.period] + 1 && ["warn", `No sales have arrived for ${counted(Math.floor(silence), "day")}.`, ...feed],
+    review && ["info", "A new epoch awaits a decision.", review, "Review"],
   ].filter(Boolean);
 }
 
@@ -82,14 +94,6 @@ export function settingRows(settings) {
   };
   const given = Object.entries(settings).filter(([, value]) => value !== null && value.length !== 0);
   return given.map(([name, value]) => [sentence(plain(name)), text(name, value)]);
-}
-
-export function costChart(results) {
-  const series = [
-    { name: "Reference", values: results.map((result) => result.reference.total), colour: "var(--reference)" },
-    { name: "What ordered", values: results.map((result) => result.costs.total), colour: "var(--policy)" },
-  ];
-  return lineChart("Cost over time", results.map((result) => result.date), series);
 }
 
 export function gateRow(label, note, { saving, lower_bound, radius, shift_margin }) {

@@ -8,6 +8,7 @@ import numpy as np
 from invevolve.arrays import Flags, Floats, Ints
 from invevolve.cohort.calendar import CALENDARS
 from invevolve.cohort.history import SalesHistory
+from invevolve.errors import InputError
 from invevolve.options import Period
 from invevolve.stockouts.flags import from_columns
 from invevolve.tables.roles.table import Table
@@ -23,7 +24,10 @@ def rolled_up(table: Table, daily: SalesHistory, period: Period) -> SalesHistory
     edges = (starts - np.datetime64(daily.start)).astype(np.int64)
     whole = edges[edges <= daily.periods]
     if len(whole) < 2:
-        raise table.missing(f"the sales do not cover one whole {period}")
+        raise InputError(
+            f"{table.source}: the sales do not cover one whole {period}, and are read by the "
+            f"{period}; give all of its days together once it is over"
+        )
     periods = CALENDARS["day"].words
     cut = [f"{periods(int(whole[0]))} before {start}"] if whole[0] else []
     if whole[-1] < daily.periods:

@@ -10,8 +10,10 @@ import numpy as np
 
 from invevolve.arrays import Floats
 from invevolve.cohort.history import SalesHistory
+from invevolve.errors import InputError
 from invevolve.options import Period, ReadOptions
 from invevolve.shop.state import StockLine
+from invevolve.tables import names
 from invevolve.tables.cells.column import Codes, Column, combinations
 from invevolve.tables.formats.files import Source
 from invevolve.tables.mapping import OPEN
@@ -29,8 +31,9 @@ from invevolve.tables.readers.stock.open_orders import (
 from invevolve.tables.roles.opening import Tables
 from invevolve.tables.roles.sku_match import parts_of
 from invevolve.tables.roles.states import States
+from invevolve.tables.roles.table import Table
 from invevolve.tables.roles.unexplained import HARMLESS, earliest_days, unexplained
-from invevolve.wording import listed
+from invevolve.wording import listed, shown
 
 _PART = re.compile(r"this|next|later|soon|day", re.I)
 
@@ -90,6 +93,7 @@ def read_stock_tables(
 
 def _stock_lines(rows: Rows, has_order_table: bool) -> StockTable:
     table = rows.table
+    _refuse_open_orders(table)
     pipelines = read_pipelines(rows, table.find("on_hand"))
     dues = order_lines.due_columns(rows, table.find("on_order"))
     table.take("due_in")
@@ -128,6 +132,20 @@ def _stock_lines(rows: Rows, has_order_table: bool) -> StockTable:
         facts = {"counted_on": counts.dates[at], "owed": max(0.0, -free), "lots": lots}
         lines[sku] = StockLine(max(0.0, free), tuple(arrivals[1:]), own.deliveries(), **facts)
     return lines
+
+
+def _refuse_open_orders(table: Table) -> None:
+    """A bare quantity, with an order's number or date on every row, is not what is on the shelf."""
+    quantity = table.find("on_hand")
+    if not (quantity and names.fit("quantity", quantity.name)) or table.find("on_order"):
+        return
+    for sign in filter(None, map(table.find, ("due_date", "due_in", "order"))):
+        if sign.filled.all() and not table.find("available"):
+            raise InputError(
+                f"{table.source}: this looks like open orders and not like stock, since every row "
+                f"has {shown(sign.name)}; give it as the open orders. If {shown(quantity.name)} is "
+                f"on hand, name {shown(sign.name)} in --ignore-columns"
+            )
 
 
 def _of_orders(rows: Rows) -> list[Column]:
