@@ -1,8 +1,8 @@
 """Feeds the services a day at a time, once cleanly and once with mistakes and crashes.
 
-Both runs use a generator, a sandbox, a certifier, two schedulers and PostgreSQL. It fails if an
-acknowledged write is lost, if an epoch deploys twice, or if on any day without a standing mistake
-the two runs order differently.
+Both runs use a generator, a sandbox, a certifier, two schedulers and PostgreSQL. In the second,
+another cohort misbehaves throughout. It fails if an acknowledged write is lost, if an epoch deploys
+twice, or if on any day without a standing mistake the two runs order differently.
 """
 
 import argparse
@@ -14,13 +14,16 @@ import time
 from collections import Counter
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
+from datetime import timedelta
 from pathlib import Path
 
 os.environ.setdefault("GRPC_ENABLE_FORK_SUPPORT", "0")
 os.environ.setdefault("GRPC_VERBOSITY", "NONE")
 
 import numpy as np
+import pytest
 
+from benchmarks.soak_rogue import ROGUE_TOKEN, Rogue
 from invevolve_services.client import Client, Credentials, RefusedError
 from invevolve_services.errors import AccessError
 from invevolve_services.store import cohorts, documents
@@ -32,6 +35,7 @@ from tests.services.postgres import Postgres
 NAME, FIRST_DAY, EVERY = "soak", 200, 14
 ROLES = ("feed", "order", "administer")
 TOKENS = "\n".join(f"{role} {role:-<20} roles={role} cohorts={NAME}" for role in ROLES)
+TOKENS += f"\nrogue {ROGUE_TOKEN} roles=administer cohorts=rogue"
 MISTAKES_PER_DAY, KILLS_PER_DAY = 0.35, 0.2
 
 
@@ -40,7 +44,7 @@ class Run:
 
     def __init__(self, fleet, postgres, skus):
         self.postgres, self.url, self.skus = postgres, postgres.new_database(), skus
-        options = "--lease-seconds=6", "--max-attempts=20"
+        options = "--lease-seconds=6", "--max-attempts=20", "--http-port=0"
         self.schedulers = [
             fleet.add_scheduler(self.url, *options, INVEVOLVE_SCOPED_TOKEN=TOKENS) for _ in range(2)
         ]
@@ -49,6 +53,7 @@ class Run:
         self.feed, self.erp, self.admin = (
             Client(target, Credentials(token=f"{role:-<20}"), PATIENCE) for role in ROLES
         )
+        self.target, self.alone = target, threading.Lock()
         self.database = Database(database_url(self.url, None))
         self.acknowledged, self.served, self.counts = {}, set(), Counter()
         first = samples.sales(0, FIRST_DAY, skus)
@@ -75,6 +80,10 @@ class Run:
             return ended and not self.database.query(cohorts.get, NAME).is_due_a_watch
 
         eventually(is_idle, "the epochs and the watch")
+
+    def wait_for_records(self):
+        waiting = "invevolve_order_records_waiting"
+        eventually(lambda: not any(scheduler.metric(waiting) for scheduler in self.schedulers))
 
     def orders(self):
         """Asked again while a dead sandbox leaves them to the reference."""
@@ -107,13 +116,13 @@ class Run:
         self.counts["attempts repeated"] = sum(entry.action == "retry" for entry in by_scheduler)
 
 
+def refusal():
+    return pytest.raises(RefusedError)
+
+
 def refused_then_forced(run, table, chance):
-    try:
+    with refusal():
         run.send(table)
-    except RefusedError:
-        pass
-    else:
-        raise AssertionError("the feed checks let it through")
     number = run.send(table, force=True, start_epoch=chance.random() < 0.5)
     if chance.random() < 0.6:
         run.settle()
@@ -166,7 +175,36 @@ def shadow_to_approval(run, day, chance):
         raise AssertionError("the feed's token approved")
 
 
+def month_early(run, day, chance):
+    table = samples.scaled(run.day(day), 2)
+    refused_then_forced(run, replace(table, start=table.start - timedelta(30)), chance)
+
+
+def used_key(run, day, chance):
+    key, earlier = f"sales-{day}", run.day(day - 1)
+    run.retract(run.send(samples.scaled(earlier, 2), request_id=key))
+    with refusal():
+        run.send(earlier, request_id=key)
+
+
+def stale_screen(run, day, chance):
+    state = run.admin.status(NAME).cohort.state_id
+    shown = run.erp.orders(NAME, run.stock, preview=True).list_ids
+    run.admin.submit(NAME, start_epoch=False, max_order=1)
+    with refusal():
+        run.admin.operate(NAME, "rollback", seen=state)
+    with refusal():
+        run.erp.orders(NAME, run.stock, seen=shown)
+    run.admin.submit(NAME, start_epoch=False, reset=["max_order"])
+
+
 def restore(run, day, chance):
+    with run.alone:  # a restore needs every table to itself
+        _restore(run, day)
+
+
+def _restore(run, day):
+    run.wait_for_records()
     backup = run.postgres.client("pg_dump", "--format=custom", run.url)
     run.feed.submit(NAME, samples.scaled(run.day(day), 3), start_epoch=False, force=True)
     for _ in run.schedulers:
@@ -191,17 +229,43 @@ def database_down(run, day, chance):
     before = [run.orders() for _ in run.schedulers]
     run.postgres.crash()
     assert run.orders() == before[0] and run.erp.orders(NAME, run.stock).from_memory
+    for scheduler in run.schedulers:
+        scheduler.kill()
     run.postgres.start()
-    waiting = "invevolve_order_records_waiting"
-    eventually(lambda: not any(scheduler.metric(waiting) for scheduler in run.schedulers))
+    for scheduler in run.schedulers:
+        scheduler.start().ready()
+    run.wait_for_records()
 
 
+def disk_full(run, day, chance):
+    def execute(statement):
+        run.database.change(lambda connection: connection.exec_driver_sql(statement))
+
+    execute("""
+        CREATE FUNCTION no_room() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN RAISE disk_full; END';
+        CREATE TRIGGER full_disk BEFORE INSERT ON orders EXECUTE FUNCTION no_room()""")
+    run.orders()
+    eventually(lambda: not all(its.metric("invevolve_database_up") for its in run.schedulers))
+    execute("DROP FUNCTION no_room CASCADE")
+    run.wait_for_records()
+
+
+def frozen_sandbox(run, day, chance):
+    sandbox = run.processes[1]
+    sandbox.freeze()
+    for _ in range(8):
+        answer = run.erp.orders(NAME, run.stock)
+        run.served.update(answer.record_ids)
+        assert not any(order.error for order in answer.orders)
+    sandbox.thaw()
+
+
+# These stop or question a process themselves, so nothing is killed beside them.
+OUTAGES = (restore, frozen_scheduler, frozen_sandbox, database_down, disk_full)
 MISTAKES = (
     *(stray_date, two_skus, hundredfold, wrong_correction, one_skus_plan, low_limit),
-    *(shadow_to_approval, restore, frozen_scheduler, database_down),
+    *(shadow_to_approval, month_early, used_key, stale_screen, *OUTAGES),
 )
-# These stop a process themselves, so nothing is killed beside them.
-OUTAGES = (restore, frozen_scheduler, database_down)
 
 
 @contextmanager
@@ -271,7 +335,9 @@ def main():
         for scheduler in clean.schedulers:
             scheduler.kill()
         troubled = Run(fleet, postgres, args.skus)
-        troubled_run(troubled, days, expected, random.Random(args.seed))
+        with Rogue(troubled):
+            troubled_run(troubled, days, expected, random.Random(args.seed))
+        troubled.wait_for_records()
         troubled.check_writes()
         for name, found in troubled.outcome().items():
             assert found == outcome[name], f"the {name} differ from the clean run's"

@@ -1,5 +1,8 @@
 # Two images, the targets `services` and `sandbox`. `make images` builds them.
-FROM python:3.11-slim-bookworm AS build
+# A base of your own needs Python 3.11, pip and apt.
+ARG BASE_IMAGE=python:3.11-slim-bookworm
+
+FROM $BASE_IMAGE AS build
 WORKDIR /src
 COPY pyproject.toml constraints.txt README.md LICENSE ./
 COPY docker/requirements.txt docker/
@@ -12,12 +15,13 @@ COPY training_jobs training_jobs
 RUN python -m venv /opt/invevolve \
     && /opt/invevolve/bin/pip install --no-cache-dir --requirement docker/requirements.txt
 
-FROM python:3.11-slim-bookworm AS runtime
+FROM $BASE_IMAGE AS runtime
 COPY --from=build /opt/invevolve /opt/invevolve
 ENV PATH=/opt/invevolve/bin:$PATH HOME=/tmp
 # The base image ships no bytecode, and a read-only root would compile it again at each start.
-RUN python -m compileall -q -x /site-packages/ /usr/local/lib/python3.11 \
-    && useradd --uid 10001 --user-group --no-create-home --home-dir /tmp invevolve
+RUN python -m compileall -q -x /site-packages/ "$(python -c 'import sysconfig; print(sysconfig.get_path("stdlib"))')" \
+    && useradd --uid 10001 --user-group --no-create-home --home-dir /tmp invevolve \
+    && install --directory --owner 10001 --group 10001 /var/lib/invevolve
 # For LightGBM.
 RUN apt-get update \
     && apt-get install --yes --no-install-recommends libgomp1 \

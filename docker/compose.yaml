@@ -33,8 +33,10 @@ services:
       INVEVOLVE_SANDBOX_ADDRESS: sandbox:50051
       INVEVOLVE_CERTIFIER_ADDRESS: certifier:50051
       INVEVOLVE_HTTP_PORT: "8080"
+      INVEVOLVE_DATA_DIR: /var/lib/invevolve
       INVEVOLVE_SCOPED_TOKEN: ${INVEVOLVE_SCOPED_TOKEN:-}
       INVEVOLVE_WEBHOOKS: ${INVEVOLVE_WEBHOOKS:-}
+    volumes: ["waiting-orders:/var/lib/invevolve"]
     ports: ["127.0.0.1:50051:50051", "127.0.0.1:8080:8080"]
     extra_hosts: ["host.docker.internal:host-gateway"]  # for a webhook on this machine
     networks: [default, sandbox, database]
@@ -98,3 +100,4 @@ networks:
 volumes:
   postgresql: {}
   prometheus: {}
+  waiting-orders: {}

@@ -4,6 +4,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
+import yaml
 from grafana_foundation_sdk.builders import common, dashboard, prometheus, stat, table, timeseries
 from grafana_foundation_sdk.cog.encoder import JSONEncoder
 from grafana_foundation_sdk.models import common as options
@@ -26,6 +27,16 @@ def per_cohort(gauge: str) -> str:
     return "max by (cohort) (" + series(f"cohort_{gauge}", 'cohort=~"$cohort"') + ")"
 
 
+def alerting(alert: str) -> str:
+    """How many cohorts meet an alert's own condition; unknown while no scheduler reports any."""
+    files = sorted(FOLDER.with_name("alerts").iterdir())
+    groups = (group for file in files for group in yaml.safe_load(file.read_text())["groups"])
+    rules = {rule["alert"]: rule["expr"] for group in groups for rule in group["rules"]}
+    scope = 'namespace="invevolve", release="invevolve"', f'{SCOPE}, cohort=~"$cohort"'
+    condition = " ".join(rules[f"InvEvolve{alert}"].split()).replace(*scope)
+    return f"count({condition}) or 0 * count({per_cohort('skus')})"
+
+
 def in_range(counter: str, *matchers: str, by: str = "") -> str:
     grouping = f" by ({by}) " if by else ""
     return f"round(sum{grouping}(increase({series(counter, *matchers)}[$__range])))"
@@ -38,13 +49,18 @@ def rate(counter: str, by: str, *matchers: str) -> str:
 def figure(
     title: str, meaning: str, query: str, unit: str = "short", bad: str = "", label: str = ""
 ) -> stat.Panel:
-    """`bad` is "above zero" or "zero", for the value that turns the figure red."""
-    colours = {"": ["text"], "above zero": ["green", "red"], "zero": ["red", "green"]}[bad]
-    steps = [models.Threshold(at, colour) for at, colour in zip((None, 1), colours, strict=False)]
+    """`bad` is "above zero" or "zero", for the value that turns the figure red.
+
+    Grafana paints a figure with no data in the first step's colour.
+    """
+    colours = {"above zero": ["orange", "green", "red"], "zero": ["orange", "red", "green"]}
+    limits = zip((None, 0, 1), colours.get(bad, ["text"]), strict=False)
+    steps = [models.Threshold(at, colour) for at, colour in limits]
     target = prometheus.Dataquery().expr(query).instant().ref_id("A")
     panel = stat.Panel().title(title).description(meaning).unit(unit).span(4).height(4)
     return (
         panel.datasource(SOURCE)
+        .no_value("Unknown")
         .with_target(target.legend_format(f"{{{{{label}}}}}" if label else title))
         .thresholds(dashboard.ThresholdsConfig().mode(models.ThresholdsMode.ABSOLUTE).steps(steps))
         .reduce_options(common.ReduceDataOptions().calcs(["lastNotNull"]))
@@ -101,7 +117,6 @@ def cohort_table(meaning: str, columns: dict[str, tuple[str, str]]) -> table.Pan
 def safety() -> dict[str, list[Any]]:
     skus, realised = per_cohort("skus"), per_cohort("realised_saving_ratio")
     certified = per_cohort("certified_saving_ratio")
-    judged = f"({certified} > bool 0) * ({per_cohort('watched_days')} >= bool 14)"
     return {
         "Now": [
             figure(
@@ -113,20 +128,19 @@ def safety() -> dict[str, list[Any]]:
             figure(
                 "Cohorts below their bound",
                 "Realised saving under the certified saving, after at least 14 days.",
-                f"sum(({realised} < bool {certified}) * {judged})",
+                alerting("SavingBelowBound"),
                 bad="above zero",
             ),
             figure(
                 "Cohorts losing",
-                "Costlier than the reference over the latest 14 to 28 days.",
-                f"sum(({per_cohort('recent_saving_ratio')} < bool 0)"
-                f" * ({per_cohort('recent_days')} >= bool 14))",
+                "Costlier than the reference over 14 to 28 days, or by a quarter in the last week.",
+                alerting("CohortLosing"),
                 bad="above zero",
             ),
             figure(
                 "Automatic rollbacks",
                 "Cohorts that lost to their reference, and order by it now.",
-                f"sum({per_cohort('rolled_back_automatically')})",
+                alerting("Rollback"),
                 bad="above zero",
             ),
             figure(
@@ -160,6 +174,26 @@ def safety() -> dict[str, list[Any]]:
                 {"{{cohort}}": per_cohort("rollout_share")},
             ),
         ],
+        "Waste and supply": [
+            graph(
+                "Waste",
+                "Its cost in the latest four weeks, as a share of all that the reference cost.",
+                SHARE,
+                {
+                    "{{cohort}}": per_cohort("waste_ratio"),
+                    "{{cohort}} reference": per_cohort("reference_waste_ratio"),
+                },
+            ),
+            graph(
+                "Deliveries",
+                "At each epoch: the receipts that were on time, and the share that came.",
+                SHARE,
+                {
+                    "{{cohort}} on time": per_cohort("on_time_ratio"),
+                    "{{cohort}} filled": per_cohort("supplier_fill_ratio"),
+                },
+            ),
+        ],
         "The gate": [
             graph(
                 "Realised and certified saving",
@@ -183,11 +217,17 @@ def safety() -> dict[str, list[Any]]:
                 {"{{cohort}}": per_cohort("radius_ratio")},
             ),
             graph(
+                "Evidence",
+                "The days of sales on which the latest epoch was judged.",
+                "short",
+                {"{{cohort}}": per_cohort("evidence_days")},
+            ),
+            graph(
                 "Drift",
                 "The shift in demand since the latest epoch.",
                 SHARE,
                 {"{{cohort}}": per_cohort("drift_ratio")},
-            ),
+            ).span(24),
         ],
         "The search, over all cohorts in the time shown": [
             figure(title, meaning, in_range(counter, by=label), label=label).span(8)
@@ -207,7 +247,7 @@ def orders() -> dict[str, list[Any]]:
         "Fallback": ("fallback_orders", "SKUs that the reference ordered for their policy."),
     }
     age = per_cohort("feed_age_seconds")
-    stale = f"sum({age} > bool ({per_cohort('period_days')} + 1) * 86400)"
+    stale = alerting("FeedStale")
     columns = {
         "Since last sales": ("feed_age_seconds", "s"),
         "Feed refused": ("feed_refused", "bool_yes_no"),
@@ -226,8 +266,8 @@ def orders() -> dict[str, list[Any]]:
             *(figure(t, text, f"sum({q})", bad="above zero") for t, (text, q) in counts.items()),
             figure(
                 "Records waiting",
-                "Orders that were served while the database was down, and are not yet recorded.",
-                f"sum({series('order_records_waiting')})",
+                "Orders whose record waits on a scheduler's disk for the database.",
+                f"max({series('order_records_waiting')})",
                 bad="above zero",
             ),
             cohort_table("Orders are those of the latest date that was asked for.", columns),
@@ -259,7 +299,7 @@ def operations() -> dict[str, list[Any]]:
         "Epochs": [
             figure(
                 "Database up",
-                "Whether every scheduler reaches it.",
+                "Whether every scheduler reaches it, and it takes their records.",
                 f"min({series('database_up')})",
                 "bool_yes_no",
                 bad="zero",
@@ -286,6 +326,35 @@ def operations() -> dict[str, list[Any]]:
                     f" / {by_queue('slots')}"
                 },
             ),
+            graph(
+                "Epochs to run",
+                "KEDA gives the scheduler a replica for each `scheduler.slots` of these.",
+                "short",
+                {s: f"max({series(f'epochs_{s}')})" for s in ("running", "queued")},
+            ).span(24),
+        ],
+        "The database, webhooks and resources": [
+            graph(
+                "Database",
+                "1 while it is up, and the orders whose record waits for it.",
+                "short",
+                {
+                    "up": f"min({series('database_up')})",
+                    "records waiting": f"max({series('order_records_waiting')})",
+                },
+            ).span(8),
+            graph(
+                "Webhooks",
+                "Calls to them, by outcome.",
+                "ops",
+                {"{{outcome}}": rate("webhook_attempts_total", "outcome")},
+            ).span(8),
+            graph(
+                "Resources unapplied",
+                "With the controller on: specs, sources and namespaces that it cannot act on.",
+                "short",
+                {"unapplied": f"sum({series('resource_unapplied')})"},
+            ).span(8),
         ],
         "Calls": [
             graph(

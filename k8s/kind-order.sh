@@ -45,7 +45,7 @@ fi
 "${here[@]}" port-forward service/invevolve-api 50061:50051 &
 secret invevolve-tls 'ca\.crt' >"$work/ca.crt"
 secret invevolve-tokens read >"$work/token"
-printf 'sku,on_hand\n%s,0\n' "$(sed -n 2p "$sales" | cut -d , -f 2)" >"$work/stock.csv"
+{ echo sku,on_hand; tail -n +2 "$sales" | cut -d , -f 2 | sort -u | sed 's/$/,0/'; } >"$work/stock.csv"
 # --strict fails on a line that is unanswered or a fallback.
 .venv/bin/invevolve fetch-orders --cohort invevolve.grocery --stock "$work/stock.csv" --strict \
   --server 127.0.0.1:50061 --server-wait 60 --tls-ca "$work/ca.crt" --token-file "$work/token"

@@ -4,19 +4,23 @@ KUBECTL = kubectl --context kind-$(KIND_CLUSTER) --namespace invevolve
 KIND_HELM = helm --kube-context kind-$(KIND_CLUSTER) --namespace invevolve
 # It holds the database's password, so it is kept out of the folder that `make clean` removes.
 COMPOSE_SECRETS := docker/.env
+BUILD = docker build $(if $(BASE_IMAGE),--build-arg BASE_IMAGE=$(BASE_IMAGE))
 COMPOSE = docker compose --file docker/compose.yaml
 # The tests read KServe's schema from its SDK, whose dependencies would hold back pandas.
 KSERVE_SDK := .venv/kserve-sdk
 
-.PHONY: images training-image check-images kind-up kind-order kind-down compose-up compose-down dashboards crd \
-	test-deploy test-deploy-vllm test-api-server benchmark-autoscaling
+.PHONY: engine images training-image check-images kind-up kind-order kind-down compose-up compose-order \
+	compose-down dashboards crd test-deploy test-deploy-vllm test-api-server benchmark-autoscaling
 
-images: ## Build the services' and the sandbox's images
-	docker build --file docker/Dockerfile --target services --tag invevolve:$(VERSION) .
-	docker build --file docker/Dockerfile --target sandbox --tag invevolve-sandbox:$(VERSION) .
+engine:
+	@docker info >/dev/null 2>&1 || { echo "This needs a container engine, and 'docker info' finds none." >&2; exit 1; }
 
-training-image: ## Build the training Job's image
-	docker build --file training_jobs/Dockerfile --tag invevolve-training:$(VERSION) .
+images: engine ## Build the services' and the sandbox's images, on BASE_IMAGE if given
+	$(BUILD) --file docker/Dockerfile --target services --tag invevolve:$(VERSION) .
+	$(BUILD) --file docker/Dockerfile --target sandbox --tag invevolve-sandbox:$(VERSION) .
+
+training-image: engine ## Build the training Job's image
+	$(BUILD) --file training_jobs/Dockerfile --tag invevolve-training:$(VERSION) .
 
 RESOLVE = $(BIN)/uv pip compile --quiet --python-version 3.11 --python-platform x86_64-manylinux_2_36 \
 	--only-binary :all: --no-binary invevolve --no-header --no-annotate
@@ -46,6 +50,9 @@ compose-up: images $(COMPOSE_SECRETS) ## Run the services, Prometheus and Grafan
 	$(COMPOSE) up --detach
 	@echo "The console is at http://127.0.0.1:8080 and Grafana at http://127.0.0.1:3000."
 	@echo "INVEVOLVE_TOKEN and Grafana's admin password are in $(COMPOSE_SECRETS)."
+
+compose-order: compose-up $(INSTALLED) out/sales.csv ## Build, start Compose, run an epoch and fetch an order
+	INVEVOLVE_TOKEN=$$(sed -n 's/^INVEVOLVE_TOKEN=//p' $(COMPOSE_SECRETS)) docker/first-order.sh $(BIN)/invevolve out/sales.csv
 
 compose-down: ## Stop them, and keep their data
 	$(COMPOSE) down

@@ -10,7 +10,7 @@ TRAINING_SEED ?= 0
 # A model this small gains nothing from more threads.
 TRAINING_VARIABLES := OMP_NUM_THREADS=1 INVEVOLVE_THREADS=1 TOKENIZERS_PARALLELISM=false HF_HUB_OFFLINE=1
 
-.PHONY: test-training train-cpu trained-model training-constraints
+.PHONY: test-training train-cpu trained-model train-lora training-constraints
 
 test-training: $(TRAINING_ENV)/installed ## The tests that need torch or the cluster clients
 	$(TRAINING_VARIABLES) $(TRAINING_BIN)/pytest --numprocesses 2 --quiet \
@@ -22,6 +22,9 @@ train-cpu: $(TRAINING_ENV)/installed ## Warm-start and GRPO-train a small model;
 
 trained-model: train-cpu $(INSTALLED) .venv-vllm/installed ## Let that model, on vLLM, propose in an epoch
 	TRAINING_RUN=$(TRAINING_RUN) $(BIN)/pytest -m real_model -s -p no:xdist tests/training/test_served_model.py
+
+train-lora: $(TRAINING_ENV)/installed $(INSTALLED) .venv-vllm/smollm2/model.safetensors ## A few steps of the lora recipe on SmolLM2
+	$(TRAINING_VARIABLES) $(BIN)/pytest -m real_model -s -p no:xdist tests/training/test_lora_recipe.py
 
 training-constraints: $(INSTALLED)
 	set -f; printf '%s\n' $(TRAINING_PACKAGES) trl[vllm] | $(RESOLVE) - --no-emit-package invevolve \

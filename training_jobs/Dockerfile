@@ -1,5 +1,7 @@
 # The training Job's image. `make training-image` builds it.
-FROM python:3.11-slim-bookworm
+# A base of your own needs Python 3.11, pip and apt.
+ARG BASE_IMAGE=python:3.11-slim-bookworm
+FROM $BASE_IMAGE
 # GKE mounts the node's driver here. The wheels bring CUDA 13, which needs driver 580 or later.
 ENV LD_LIBRARY_PATH=/usr/local/nvidia/lib64 PATH=$PATH:/usr/local/nvidia/bin
 

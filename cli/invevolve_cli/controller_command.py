@@ -31,6 +31,9 @@ def register(commands: Commands) -> None:
         help="kinds of source that a resource may name, such as postgresql,s3 (default: none)",
     )
     add("--kubeconfig", metavar="FILE", help="default: the pod's service account")
+    add("--install-definition", action="store_true", help="install or upgrade it at the start")
+    text = "in each namespace, the RoleBinding to keep until its cohorts' data is deleted"
+    add("--role-binding", metavar="NAME", help=text)
     add("--host", default="127.0.0.1", help="the address to listen on (default: 127.0.0.1)")
     add_numbers(parser, _NUMBERS)
     add("--log-level", choices=("debug", "info", "warning", "error"), default="info")
@@ -39,7 +42,7 @@ def register(commands: Commands) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    if not all(map(find_spec, ("kopf", "kubernetes", "cronsim"))):
+    if not all(map(find_spec, ("kubernetes", "cronsim"))):
         raise InputError(f"the controller is not installed: {how_to_install('controller')}")
     if not args.namespaces:
         raise InputError("--namespaces names none")
@@ -51,13 +54,12 @@ def run(args: argparse.Namespace) -> None:
         from invevolve_services.controller.reconciler import Controller
 
         cluster = Cluster(args.kubeconfig)
-        for namespace in args.namespaces:
-            cluster.check(namespace)
+        if args.install_definition:
+            cluster.install_definition()
         logs.log_as_json("controller", args.log_level)
-        if args.metrics_port:
-            process.export_metrics(args.host, args.metrics_port)
-        host = f"[{args.host}]" if ":" in args.host else args.host
-        health_url = args.health_port and f"http://{host}:{args.health_port}/healthz"
+        # The metrics answer on any path, which is all that a probe asks.
+        for port in filter(None, (args.metrics_port, args.health_port)):
+            process.export_metrics(args.host, port)
         pulls = Pulls(args.pull_slots, args.pull_seconds)
         controller = Controller(cluster, scheduler, pulls, args.sources)
-        watching.run(controller, args.namespaces, args.poll_seconds, health_url)
+        watching.run(controller, args.namespaces, args.poll_seconds, args.role_binding)

@@ -12,6 +12,7 @@ database:
   secretName: invevolve-database
   key: url  # postgresql://USER:PASSWORD@HOST/NAME
   caKey: ""  # a key to mount, for ?sslmode=verify-full&sslrootcert=/etc/invevolve/database-ca.crt
+  waitingClaim: ""  # a ReadWriteMany claim, on which orders' records wait out an outage and their pod
 tokens:
   # Keys: write and read, which the scheduler accepts; internal, which opens the other three
   # services; and internal-digest, which is sha256: and that token's SHA-256.
@@ -31,6 +32,12 @@ service:  # the scheduler's address for clients
 console:  # with the HTTP API, on that Service's port 8080
   enabled: true
   url: ""  # what users type, such as https://orders.example.com; for links in webhooks
+ingress:  # for the console and the HTTP API; gRPC needs a route of your own
+  enabled: false
+  host: ""  # such as orders.example.com; it also gives console.url
+  className: ""
+  tlsSecretName: ""  # the public certificate; empty for the ingress controller's own
+  annotations: {}  # let it speak HTTPS to the scheduler, pass 256 MiB, and wait ten minutes
 webhooks:
   secretName: ""
   key: webhooks  # a line for each: URL SECRET [events=A,B] [cohorts=C,D]
@@ -40,6 +47,7 @@ controller:  # for InventoryCohort resources
   namespaces: []  # those to watch; by default the release's own
   sources: [postgresql, s3]  # the kinds that a resource may name; also gs, az, https and http
   secretNames: []  # the only Secrets that it may read there; empty for any that is labelled for it
+  clusterRoles: true  # to upgrade its definition, and to let a namespace be deleted with its cohorts
   tokenKey: controller  # in the tokens' Secret: a bare token, good for those namespaces' cohorts
   resources:
     requests: {cpu: 100m, memory: 512Mi}
@@ -157,6 +165,7 @@ networkPolicy:
   clients:
     - podSelector:
         matchLabels: {invevolve/client: "true"}
+  ingress: []  # the ingress controller's pods
   prometheus:
     - namespaceSelector:
         matchLabels: {kubernetes.io/metadata.name: monitoring}

@@ -33,7 +33,7 @@ def test_a_resource_from_apply_to_delete(shop):
     assert shop.condition("Ready")[0] == "True"
     assert shop.change(rollBack=None) and shop.condition("Stalled")[:2] == ("True", "RolledBack")
     for _ in range(2):
-        shop.reconciler.delete()
+        shop.reconciler.delete(shop.resource("", ""))
     with pytest.raises(NotFoundError):
         shop.scheduler.status(shop.cohort)
 

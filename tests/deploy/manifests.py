@@ -225,6 +225,18 @@ def variants():
                 "retraining": {"enabled": True, "promote": False, "config": "cpu", "gpus": 0},
             },
         ),
+        "ingress": (
+            "minimal",
+            {
+                "ingress": {
+                    "enabled": True,
+                    "host": "orders.example.com",
+                    "tlsSecretName": "public",
+                },
+                "networkPolicy": {"ingress": [{"podSelector": {"matchLabels": {"app": "proxy"}}}]},
+                "database": {"waitingClaim": "waiting"},
+            },
+        ),
         "fixed-size": ("production", {"autoscaling": {"mode": "none"}, "listenAddress": "::"}),
     }
 

@@ -103,14 +103,14 @@ class Pod:
             return answer.status == HealthCheckResponse.SERVING
         return False
 
-    def metric(self, name, **labels):
+    def samples(self, name):
         url = f"http://{self.address}:{port_number(self.template, 'metrics')}/metrics"
         with _DIRECT.open(url, timeout=PATIENCE) as page:
             families = text_string_to_metric_families(page.read().decode())
-        samples = (sample for family in families for sample in family.samples)
-        return sum(
-            s.value for s in samples if s.name == name and labels.items() <= s.labels.items()
-        )
+        return [sample for family in families for sample in family.samples if sample.name == name]
+
+    def metric(self, name, **labels):
+        return sum(s.value for s in self.samples(name) if labels.items() <= s.labels.items())
 
     def wait_until_ready(self):
         def ready():

@@ -63,7 +63,8 @@ def validate(resource):
     if kind == "CustomResourceDefinition":
         assert name == f"{resource['spec']['names']['plural']}.{resource['spec']['group']}"
         return
-    assert re.fullmatch(_LABEL, name) and len(name) <= longest, f"{name} cannot name a {kind}"
+    is_label = re.fullmatch(_LABEL, name) and len(name) <= longest
+    assert is_label or kind.startswith("ClusterRole"), f"{name} cannot name a {kind}"
     _check_values(resource, ("", ""))
 
 

@@ -68,6 +68,7 @@ CASES = {
         [cohort(last_week_saving_ratio=0.1, recent_days=14)],
     ),
     "Rollback": flagged("rolled_back_automatically", "lost to its reference"),
+    "WatchFailed": flagged("watch_failed", "could not be costed"),
     "EpochHeld": flagged("held", "has an epoch that was held"),
     "RolloutStalled": Case(
         32 * 24 * 60,
@@ -146,6 +147,13 @@ CASES = {
         counted('orders_from_memory_total{cohort="a"}', 5),
         [{'invevolve_orders_from_memory_total{cohort="a"}': held} for held in (5, [None, 0])],
         [{'invevolve_orders_from_memory_total{cohort="a"}': [None, 5]}],
+    ),
+    "OrderRecordsWaiting": Case(
+        20,
+        {},
+        "of 8 order",
+        {"invevolve_order_records_waiting{}": 8},
+        [{"invevolve_order_records_waiting{}": held} for held in (0, [8, 8, 8, 0])],
     ),
     "OrderRecordsLost": Case(
         20,

@@ -1,11 +1,13 @@
 """The kustomization, the Secrets script, the images and the Compose file."""
 
+import os
 import re
 import shutil
 import subprocess
 import sys
 import tomllib
 from importlib.metadata import version
+from pathlib import Path
 
 import pytest
 import yaml
@@ -17,6 +19,8 @@ from tests.deploy.manifests import ROOT, SERVICES, Release, container, kustomiza
 from tests.deploy.schemas import validate
 from tests.deploy.security import assert_restricted
 from tests.deploy.tools import program
+from tests.services import samples
+from tests.services.fleet import Process
 
 K8S, DOCKER = ROOT / "k8s", ROOT / "docker"
 
@@ -148,3 +152,32 @@ def test_composes_prometheus_loads_its_configuration_and_the_alerts(compose, tmp
     command = [program("promtool", "prometheus"), "check", "config", tmp_path / "prometheus.yml"]
     done = subprocess.run(command, capture_output=True, text=True)
     assert done.returncode == 0 and "3 rule files found" in done.stdout, done.stdout + done.stderr
+
+
+def test_the_images_take_a_base_of_ones_own():
+    command = ["make", "--dry-run", "images", "training-image", "BASE_IMAGE=ours:1"]
+    builds = re.findall(
+        "^docker build.*", subprocess.check_output(command, cwd=ROOT, text=True), re.M
+    )
+    assert len(builds) == 3 and all("--build-arg BASE_IMAGE=ours:1" in line for line in builds)
+    for path in (DOCKER / "Dockerfile", ROOT / "training_jobs" / "Dockerfile"):
+        assert set(re.findall(r"^FROM (\S+)", path.read_text(), re.M)) <= {"$BASE_IMAGE", "runtime"}
+
+
+def test_without_an_engine_compose_says_so(tmp_path):
+    nowhere = os.environ | {"DOCKER_HOST": f"unix://{tmp_path}/none"}
+    done = subprocess.run(["make", "compose-order"], cwd=ROOT, env=nowhere, capture_output=True)
+    assert done.returncode and b"This needs a container engine" in done.stderr
+
+
+def test_composes_first_order_is_served(tmp_path):
+    samples.table().to_csv(sales := tmp_path / "sales.csv", index=False)
+    services = Process(tmp_path, []).ready()
+    try:
+        command = [DOCKER / "first-order.sh", Path(sys.executable).with_name("invevolve"), sales]
+        said = subprocess.check_output(
+            command, env=os.environ | {"INVEVOLVE_SERVER": services.address}
+        )
+    finally:
+        services.kill()
+    assert all(sku.encode() in said for sku in samples.sales(0, 1).skus)

@@ -95,7 +95,48 @@ def test_every_pod_is_restricted_and_only_promotion_and_the_controller_have_a_to
         calls_the_cluster = name == "controller" or "--promote" in options(pod)
         assert pod["spec"]["automountServiceAccountToken"] is calls_the_cluster
         assert name in ("migrate", "test") or pod["spec"]["serviceAccountName"] in accounts
-    assert not release.of("Secret") + release.of("ClusterRole")
+    assert not release.of("Secret")
+    # All that holds across the cluster is the controller's right to its own definition.
+    bound = {binding["roleRef"]["name"] for binding in release.of("ClusterRoleBinding")}
+    rules = [
+        r
+        for role in release.of("ClusterRole")
+        if role["metadata"]["name"] in bound
+        for r in role["rules"]
+    ]
+    assert len(rules) == len(bound) <= ("controller" in release.pods())
+    assert all(rule["resourceNames"] == ["inventorycohorts.invevolve.io"] for rule in rules)
+
+
+def test_without_cluster_roles_the_controller_is_not_asked_to_use_them():
+    release = Release("minimal", controller={"enabled": True, "clusterRoles": False})
+    assert not release.of("ClusterRole") and len(release.of("RoleBinding")) == 1
+    assert (
+        not {"--install-definition", "--role-binding"}
+        & options(release.pods()["controller"]).keys()
+    )
+
+
+def test_an_ingress_leads_to_the_console_which_outlasts_the_proxys_last_requests():
+    release = variant("ingress")
+    (rule,) = release.one("Ingress", "console")["spec"]["rules"]
+    backend, api = rule["http"]["paths"][0]["backend"]["service"], release.one("Service", "api")
+    assert backend["name"] == api["metadata"]["name"]
+    assert backend["port"]["name"] in [port["name"] for port in api["spec"]["ports"]]
+    pod = release.pods()["scheduler"]
+    assert options(pod)["--http-url"] == f"https://{rule['host']}"
+    _, pause = container(pod)["lifecycle"]["preStop"]["exec"]["command"]
+    needed = int(pause) + int(options(pod)["--drain-seconds"]) + 10
+    assert pod["spec"]["terminationGracePeriodSeconds"] >= needed
+
+
+def test_waiting_orders_can_be_kept_on_a_claim():
+    pod = variant("ingress").pods()["scheduler"]
+    mounts = {mount["mountPath"]: mount["name"] for mount in container(pod)["volumeMounts"]}
+    (volume,) = (
+        v for v in pod["spec"]["volumes"] if v["name"] == mounts[options(pod)["--data-dir"]]
+    )
+    assert volume["persistentVolumeClaim"] == {"claimName": "waiting"}
 
 
 def test_selectors_pick_their_own_pods_and_ports(release):
@@ -328,6 +369,8 @@ def test_a_real_time_zone_is_accepted(zone):
         ({"controller": {"enabled": True, "sources": ["sqlite"]}}, "sources"),
         ({"controller": {"enabled": True, "namespaces": ["shop*"]}}, "namespaces"),
         ({"controller": {"enabled": True, "tokenKey": "write"}}, "a token of its own"),
+        ({"ingress": {"enabled": True}}, "needs ingress.host"),
+        ({"ingress": {"enabled": True, "host": "a.example.com"}}, "needs networkPolicy.ingress"),
         ({"release": "1st.try"}, "start with a letter"),
     ],
 )

@@ -36,3 +36,13 @@ def test_the_sidecar_finds_a_dashboard_that_is_laid_out_and_defines_its_variable
         )
     ]
     assert len(cells) == len(set(cells)) and max(cells)[0] == 23
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_a_figure_with_no_data_is_never_green(name):
+    board = json.loads((CHART / "files" / "dashboards" / f"{name}.json").read_text())
+    figures = [
+        panel["fieldConfig"]["defaults"] for panel in board["panels"] if panel["type"] == "stat"
+    ]
+    assert {figure["thresholds"]["steps"][0]["color"] for figure in figures} <= {"orange", "text"}
+    assert {figure["noValue"] for figure in figures} == {"Unknown"}

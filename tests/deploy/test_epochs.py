@@ -33,6 +33,9 @@ from tests.llm.searches import ROTA
 from tests.services import samples
 from tests.services.fleet import PATIENCE, PEERS, eventually
 
+# These take a certificate, receipts and the controller. Other tests see them exported.
+UNKNOWN = re.compile("certified_saving|on_time|supplier_fill|resource_unapplied")
+
 
 def run_epoch(cluster, client):
     """The epoch, and the calls that it made. A service stays frozen until a call to it is seen."""
@@ -110,6 +113,8 @@ def production(postgres, tmp_path_factory, vllm_gauges):
         prometheus.discover(cluster.ready, vllm_gauges)
         prometheus.wait_for_targets(5)
         epoch, seen = run_epoch(cluster, client)
+        later = with_rota(samples.table(skus=4)).query("'2017-07-20' <= date < '2017-07-27'")
+        client.submit("shop", read_sales(later), start_epoch=False)
         yield cluster, prometheus, epoch, calls | seen
 
 
@@ -154,15 +159,20 @@ def test_the_console_answers_over_tls_and_a_scoped_token_sees_only_its_own(produ
     assert found == [(200, True), (200, False), (401, False)]
 
 
-def test_every_dashboard_query_returns_numbers(production):
-    cluster, prometheus, _, _ = production
+def queries_of(release):
     variables = {"$namespace": "shops", "$release": "invevolve", "$cohort": ".+"}
     variables |= {"$__range": "1h", "$__rate_interval": "1h"}
-    queries = list(dashboard_queries(cluster.release))
-    assert len(queries) > 40
-    for title, query in queries:
+    for title, query in dashboard_queries(release):
         for name, value in variables.items():
             query = query.replace(name, value)
+        yield title, query
+
+
+def test_every_dashboard_query_returns_numbers(production):
+    cluster, prometheus, _, _ = production
+    queries = list(queries_of(cluster.release))
+    assert len(queries) > 40
+    for title, query in (q for q in queries if not UNKNOWN.search(q[1])):
         eventually(lambda q=query: any(map(math.isfinite, prometheus.values(q))), title)
 
 
@@ -180,6 +190,16 @@ def test_every_alert_reads_series_that_exist_and_none_fires(production):
         for rule in group["rules"]:
             selectors = re.findall(r"[\w:]*\{.*?\}", rule["expr"])
             assert selectors
-            for selector in selectors:
+            for selector in itertools.filterfalse(UNKNOWN.search, selectors):
                 eventually(lambda s=selector: prometheus.values(s), selector)
             eventually(lambda q=rule["expr"]: not prometheus.values(q), f"{rule['alert']} to rest")
+
+
+def test_without_a_scheduler_the_alarm_figures_are_unknown_and_not_zero(production):
+    """It comes last, since it stops the scheduler."""
+    cluster, prometheus, _, _ = production
+    titles = ("Cohorts below their bound", "Cohorts losing", "Automatic rollbacks")
+    queries = [query for title, query in queries_of(cluster.release) if title in titles]
+    eventually(lambda: list(map(prometheus.values, queries)) == [[0]] * 3)
+    cluster.pod("scheduler").kill()
+    eventually(lambda: not any(map(prometheus.values, queries)))

@@ -102,7 +102,7 @@ def test_from_a_dropped_file_to_an_approval_and_a_purchase_list(page, shop):
     expect(page.get_by_role("row", name="unknown")).to_contain_text("unanswered")
     page.get_by_role("button", name="Audit log").click()
     shows_as_text(page, f"Looks right {MARKUP}")
-    page.get_by_role("link", name="Add sales").click()
+    page.locator("header").get_by_role("link", name="Add sales").click()
     drop(page, "Drop a sales file", "monday.csv", sales(160, 161))
     page.get_by_role("button", name="Store these sales").click()
     expect(page.get_by_text("The sales end before 2024-06-10")).to_be_visible()

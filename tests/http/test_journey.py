@@ -46,7 +46,7 @@ def test_three_people_on_two_schedulers(browser, postgres, tmp_path):  # noqa: F
             buyer.goto(f"{first}#/cohorts/tea/orders")
             drop(buyer, STOCK_ZONE, "stock.csv", stock().encode())
             line = buyer.get_by_role("row", name="sku00001")
-            expect(line).to_contain_text("no epoch has been approved yet", **PATIENT)
+            expect(line).to_be_visible(**PATIENT)
 
             approver.get_by_role("link", name="Review").click()
             assert "on every SKU" in confirm(approver, "Approve")

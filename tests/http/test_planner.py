@@ -85,7 +85,7 @@ def test_the_list_on_screen_is_the_one_that_is_downloaded(page, shop):  # noqa: 
     page.get_by_role("button", name="Download CSV").click()
     expect(page.get_by_text("Nothing was downloaded or recorded")).to_be_visible()
     assert shop.api.get("/cohorts/listed/orders").json()["records"] == []
-    expect(line).to_contain_text("rolled back")
+    expect(page.locator("header .badge")).to_have_text("rolled back")
     for _ in range(2):
         with page.expect_download() as download:
             page.get_by_role("button", name="Download CSV").click()
@@ -107,7 +107,7 @@ def test_what_a_message_asks_for_can_be_done_on_its_page(page, shop):  # noqa: F
     expect(alert).to_contain_text("looks like open orders")
     expect(alert).to_contain_text("in “Ignore columns”")
     alert.get_by_role("button", name="Go to the field").click()
-    page.keyboard.type("due_date\t")
+    page.keyboard.type("stock.due_date\t")
     expect(page.get_by_role("row", name="sku00001")).to_be_visible()
     page.get_by_role("button", name="Remove").click()
     expect(page.get_by_role("row", name="sku00001")).to_have_count(0)

@@ -1,12 +1,13 @@
 """What the scheduler says has happened, has."""
 
-from dataclasses import replace
+from dataclasses import fields, replace
 from datetime import date, timedelta
 
 import pandas as pd
 import pytest
 
 from invevolve.cohort.item import Item
+from invevolve.cohort.supply import SupplierReport
 from invevolve.errors import InputError
 from invevolve.tables import ReadOptions, read_sales
 from invevolve_services.client import RefusedError
@@ -157,3 +158,16 @@ def test_what_is_not_known_has_no_gauge(lite):
     lite.finish(epoch)
     assert {lite.gauge(f"cohort_{name}") for name in unknown} == {None}
     assert lite.gauge("cohort_epoch_age_seconds") > 0
+
+
+def test_the_suppliers_record_is_weighed_by_its_lines(lite):
+    def report(name, lines, on_time, fill):
+        rest = {field.name: 0 for field in fields(SupplierReport)}
+        return SupplierReport(
+            **rest | {"supplier": name, "lines": lines, "on_time": on_time, "fill": fill}
+        )
+
+    reports = report("prompt", 30, 1, 1), report("slow", 10, 0.2, 0.6)
+    lite.evolve(replace(decided(), supplier_reports=reports))
+    gauges = [lite.gauge(f"cohort_{name}_ratio") for name in ("on_time", "supplier_fill")]
+    assert gauges == pytest.approx([0.8, 0.9])

@@ -3,8 +3,8 @@
 The files in `released/` are never written again. 7ed083c stored six made-up SKUs in three cohorts:
 tea is certified and watched, coffee awaits approval, and cocoa is rolled back, paused and queued.
 893e33c took those databases over, fed tea, and added two cohorts: mate has an item table, a staged
-rollout, overrides and a retraction, and rooibos is pinned in shadow. In `late/`, it gave two cohorts
-the same sales: prompt deployed its epoch at once, and late approved it after 60 days of the 67.
+rollout, overrides and a retraction, and rooibos is pinned in shadow. In `late/`, it gave two
+cohorts the same sales: prompt deployed its epoch at once, and late after 60 days of the 67.
 """
 
 import gzip

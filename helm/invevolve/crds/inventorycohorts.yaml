@@ -3,6 +3,8 @@ apiVersion: apiextensions.k8s.io/v1
 kind: CustomResourceDefinition
 metadata:
   name: inventorycohorts.invevolve.io
+  annotations:
+    invevolve.io/generation: '2'
 spec:
   group: invevolve.io
   scope: Namespaced

@@ -7,6 +7,10 @@
 volumes:
   - name: tmp
     emptyDir: {sizeLimit: 4Gi}
+  {{- if and (eq $component "scheduler") $values.database.waitingClaim }}
+  - name: waiting
+    persistentVolumeClaim: {claimName: {{ quote $values.database.waitingClaim }}}
+  {{- end }}
   - name: secrets
     projected:
       defaultMode: 288  # 0440

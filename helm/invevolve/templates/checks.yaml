@@ -18,6 +18,14 @@
 {{- if and .Values.sandbox.allowUnisolated (not .Values.sandbox.runtimeClassName) }}
 {{- fail "sandbox.allowUnisolated needs sandbox.runtimeClassName, so that something still guards the node" }}
 {{- end }}
+{{- if (.Values.ingress).enabled }}
+{{- if not (and .Values.ingress.host .Values.console.enabled) }}
+{{- fail "ingress.enabled needs ingress.host and console.enabled" }}
+{{- end }}
+{{- if and .Values.networkPolicy.enabled (not .Values.networkPolicy.ingress) }}
+{{- fail "ingress.enabled needs networkPolicy.ingress, to let the ingress controller's pods in" }}
+{{- end }}
+{{- end }}
 {{- $pools := merge (pick .Values "scheduler" "generator" "sandbox" "certifier") (dict "model.kserve" $model.kserve) }}
 {{- if .Values.controller.enabled }}
 {{- $_ := set $pools "controller" .Values.controller }}

@@ -2,6 +2,9 @@
 {{- $it := list . "controller" }}
 {{- $name := include "invevolve.name" $it }}
 {{- $own := .Values.controller }}
+{{- $clusterRoles := dig "clusterRoles" true $own }}
+{{- $global := print $name "." .Release.Namespace }}
+{{- $account := list (dict "kind" "ServiceAccount" "name" $name "namespace" .Release.Namespace) }}
 apiVersion: apps/v1
 kind: Deployment
 metadata:
@@ -33,6 +36,10 @@ spec:
             - --namespaces={{ include "invevolve.watchedNamespaces" . }}
             - --sources={{ join "," $own.sources }}
             - {{ print "--host=" .Values.listenAddress | quote }}
+            {{- if $clusterRoles }}
+            - --install-definition
+            - --role-binding={{ $name }}-deletions
+            {{- end }}
             - --health-port=8081
             - --metrics-port=9464
             - --log-level={{ .Values.logLevel }}
@@ -94,7 +101,45 @@ apiVersion: rbac.authorization.k8s.io/v1
 kind: RoleBinding
 metadata: {{ toJson $metadata }}
 roleRef: {apiGroup: rbac.authorization.k8s.io, kind: Role, name: {{ $name }}}
-subjects:
-  - {kind: ServiceAccount, name: {{ $name }}, namespace: {{ quote $.Release.Namespace }}}
+subjects: {{ toJson $account }}
+{{- if $clusterRoles }}
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: RoleBinding
+metadata: {{ set $metadata "name" (print $name "-deletions") | toJson }}
+roleRef: {apiGroup: rbac.authorization.k8s.io, kind: ClusterRole, name: {{ $global }}.deletions}
+subjects: {{ toJson $account }}
+{{- end }}
+{{- end }}
+{{- if $clusterRoles }}
+{{- $metadata := omit (include "invevolve.metadata" $it | fromYaml) "namespace" }}
+---
+# Bound only in the watched namespaces. Unlike a Role, it outlasts the deletion of one.
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata: {{ set $metadata "name" (print $global ".deletions") | toJson }}
+rules:
+  - apiGroups: [invevolve.io]
+    resources: [inventorycohorts, inventorycohorts/status]
+    verbs: [get, list, watch, patch]
+  - apiGroups: [rbac.authorization.k8s.io]
+    resources: [rolebindings]
+    resourceNames: [{{ $name }}-deletions]
+    verbs: [get, patch]
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata: {{ set $metadata "name" (print $global ".definition") | toJson }}
+rules:
+  - apiGroups: [apiextensions.k8s.io]
+    resources: [customresourcedefinitions]
+    resourceNames: [inventorycohorts.invevolve.io]
+    verbs: [get, create, patch]
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRoleBinding
+metadata: {{ toJson $metadata }}
+roleRef: {apiGroup: rbac.authorization.k8s.io, kind: ClusterRole, name: {{ $metadata.name }}}
+subjects: {{ toJson $account }}
 {{- end }}
 {{- end }}

@@ -48,7 +48,7 @@ spec:
     spec:
       serviceAccountName: {{ include "invevolve.name" $it }}
       automountServiceAccountToken: false
-      terminationGracePeriodSeconds: {{ add $own.drainSeconds 15 }}
+      terminationGracePeriodSeconds: {{ add $own.drainSeconds 25 }}
       {{- include "invevolve.podBasics" $ | nindent 6 }}
       {{- include "invevolve.spreading" $it | nindent 6 }}
       {{- include "invevolve.placement" $own | indent 6 }}
@@ -63,7 +63,7 @@ spec:
             - --metrics-port=9464
             - --log-level={{ $.Values.logLevel }}
             - --drain-seconds={{ int $own.drainSeconds }}
-            - --data-dir=/tmp/invevolve
+            - --data-dir={{ ternary "/var/lib" "/tmp" (and (eq $component "scheduler") (not (empty $.Values.database.waitingClaim))) }}/invevolve
             - --write-token-file=/etc/invevolve/write-tokens
             {{- if $.Values.tls.enabled }}
             - --tls-cert=/etc/invevolve/tls.crt
@@ -88,7 +88,7 @@ spec:
             {{- if $console }}
             - --http-port=8080
             {{- end }}
-            {{- with ($.Values.console).url }}
+            {{- with ($.Values.console).url | default (and ($.Values.ingress).enabled (print "https://" $.Values.ingress.host)) }}
             - {{ print "--http-url=" . | quote }}
             {{- end }}
             {{- if ($.Values.webhooks).secretName }}
@@ -136,6 +136,12 @@ spec:
             {{- if $console }}
             - {name: console, containerPort: 8080}
             {{- end }}
+          {{- if eq $component "scheduler" }}
+          # A proxy goes on sending for some seconds after the pod has left its Service.
+          lifecycle:
+            preStop:
+              exec: {command: [sleep, "10"]}
+          {{- end }}
           startupProbe:
             grpc: {port: 50052, service: liveness}
             periodSeconds: 2
@@ -152,6 +158,9 @@ spec:
             failureThreshold: 6
           resources: {{ ternary (include "invevolve.sandboxResources" $) (toJson $own.resources) (eq $component "sandbox") }}
           {{- include "invevolve.mounts" $ | nindent 10 }}
+            {{- if and (eq $component "scheduler") $.Values.database.waitingClaim }}
+            - {name: waiting, mountPath: /var/lib/invevolve}
+            {{- end }}
       {{- include "invevolve.volumes" $it | nindent 6 }}
 ---
 {{ include "invevolve.serviceAccount" $it }}

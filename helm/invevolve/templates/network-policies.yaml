@@ -45,6 +45,9 @@ metadata:
 {{- if .Values.console.enabled }}
 {{- $_ := set $ingress "scheduler" (append $ingress.scheduler (list "from" $peers.clients 8080)) }}
 {{- end }}
+{{- if (.Values.ingress).enabled }}
+{{- $_ := set $ingress "scheduler" (append $ingress.scheduler (list "from" $peers.ingress 8080)) }}
+{{- end }}
 {{- if .Values.webhooks.secretName }}
 {{- $_ := set $egress "scheduler" (append $egress.scheduler (concat (list "to" $peers.webhooks) ($peers.webhookPorts | default list))) }}
 {{- end }}

@@ -1,22 +1,34 @@
-"""All that the controller asks of the API server, besides the watch."""
+"""All that the controller asks of the API server."""
 
 import base64
 import json
 import logging
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import yaml
 from kubernetes import client, config
+from kubernetes.watch import Watch
 from urllib3.exceptions import HTTPError
 
 from invevolve.errors import InputError
-from invevolve_services.controller.definition import GROUP, PLURAL, SOURCE_LABEL, VERSION
+from invevolve_services.controller.definition import (
+    FINALIZER,
+    GROUP,
+    OF_GENERATION,
+    PLURAL,
+    SOURCE_LABEL,
+    VERSION,
+    definition,
+)
 from invevolve_services.controller.resource import Resource, timestamp
 from invevolve_services.errors import NotFoundError, ServiceError
+from invevolve_services.generation import GENERATION
 
 _QUICKLY: dict[str, Any] = {"_request_timeout": (10, 30)}
+_MERGING: dict[str, Any] = {"_content_type": "application/merge-patch+json", **_QUICKLY}
+_WATCH_SECONDS = 300
 _log = logging.getLogger(__name__)
 
 
@@ -24,31 +36,70 @@ class Cluster:
     """Without a `kubeconfig`, the pod's own. It never falls back on the user's current context."""
 
     def __init__(self, kubeconfig: str | None) -> None:
-        self.settings = client.Configuration()
+        settings = client.Configuration()
         try:
             if kubeconfig:
-                config.load_kube_config(kubeconfig, client_configuration=self.settings)
+                config.load_kube_config(kubeconfig, client_configuration=settings)
             else:
-                config.load_incluster_config(self.settings)
+                config.load_incluster_config(settings)
         except (config.ConfigException, OSError, ValueError, TypeError, yaml.YAMLError) as error:
             # A YAML error quotes the file, which holds credentials.
             cause = "it is not valid YAML" if isinstance(error, yaml.YAMLError) else error
             place = kubeconfig or "outside a pod, give --kubeconfig"
             raise InputError(f"no cluster is configured ({place}): {cause}") from None
-        api = client.ApiClient(self.settings)
+        api = self._api = client.ApiClient(settings)
         self._core, self._custom = client.CoreV1Api(api), client.CustomObjectsApi(api)
 
-    def check(self, namespace: str) -> None:
+    def install_definition(self) -> None:
+        """Helm installs it only once. One that a later release has put there stays."""
+        wanted, api = definition(), client.ApiextensionsV1Api(self._api)
+        name, found = wanted["metadata"]["name"], None
+        with suppress(NotFoundError), _asking_to(f"read the definition of {name}"):
+            found = api.read_custom_resource_definition(name, **_QUICKLY).metadata.annotations
+        if int((found or {}).get(OF_GENERATION, 0)) <= GENERATION:
+            how: dict[str, Any] = {"field_manager": "helm", "force": True, **_QUICKLY}
+            with _asking_to(f"install the definition of {name}"):
+                api.patch_custom_resource_definition(
+                    name, wanted, _content_type="application/apply-patch+yaml", **how
+                )
+
+    def resources(self, namespace: str) -> tuple[list[Resource], str]:
+        """And the version from which to follow their `changes`."""
         try:
             with _asking_to(f"list {PLURAL} in {namespace}"):
-                self._custom.list_namespaced_custom_object(
-                    GROUP, VERSION, namespace, PLURAL, limit=1, **_QUICKLY
+                found = self._custom.list_namespaced_custom_object(
+                    GROUP, VERSION, namespace, PLURAL, **_QUICKLY
                 )
         except NotFoundError:
             raise InputError(
                 "the cluster lacks the InventoryCohort definition: run "
                 "kubectl apply --server-side --filename helm/invevolve/crds"
             ) from None
+        return list(map(Resource, found["items"])), found["metadata"]["resourceVersion"]
+
+    def changes(self, namespace: str, version: str) -> Iterator[tuple[Resource, bool]]:
+        """For some minutes, each resource that changes, and whether it is gone."""
+        limits = {"timeout_seconds": _WATCH_SECONDS, "_request_timeout": (10, _WATCH_SECONDS + 30)}
+        listing, path = self._custom.list_namespaced_custom_object, (GROUP, VERSION, namespace)
+        with _asking_to(f"watch {PLURAL} in {namespace}"):
+            for event in Watch().stream(listing, *path, PLURAL, resource_version=version, **limits):
+                if event:
+                    yield Resource(event["raw_object"]), event["type"] == "DELETED"
+
+    def hold(self, resource: Resource, is_wanted: bool) -> None:
+        """Put our finalizer on it, or take it off."""
+        path = GROUP, VERSION, resource.namespace, PLURAL, resource.name
+        with suppress(NotFoundError), _asking_to(f"change the finalizers of {resource.name}"):
+            own = self.resource(resource.namespace, resource.name).body["metadata"]
+            if own["uid"] == resource.uid and (patch := _finalizing(own, is_wanted)):
+                self._custom.patch_namespaced_custom_object(*path, patch, **_MERGING)
+
+    def hold_binding(self, namespace: str, name: str, is_wanted: bool) -> None:
+        api = client.RbacAuthorizationV1Api(self._api)
+        with _asking_to(f"change the finalizers of RoleBinding {name} in {namespace}"):
+            own = api.read_namespaced_role_binding(name, namespace, **_QUICKLY).metadata
+            if patch := _finalizing(self._api.sanitize_for_serialization(own), is_wanted):
+                api.patch_namespaced_role_binding(name, namespace, patch, **_MERGING)
 
     def resource(self, namespace: str, name: str) -> Resource:
         with _asking_to(f"read InventoryCohort {name}"):
@@ -97,6 +148,15 @@ class Cluster:
                 self._core.create_namespaced_event(resource.namespace, event, **_QUICKLY)
         except (InputError, ServiceError) as error:
             _log.warning(str(error))
+
+
+def _finalizing(metadata: dict[str, Any], is_wanted: bool) -> dict[str, Any] | None:
+    """A patch that fails if the object has changed meanwhile, or None if none is needed."""
+    names = metadata.get("finalizers", [])
+    if (FINALIZER in names) == is_wanted or (is_wanted and "deletionTimestamp" in metadata):
+        return None
+    names = [name for name in names if name != FINALIZER] + [FINALIZER] * is_wanted
+    return {"metadata": {"finalizers": names, "resourceVersion": metadata["resourceVersion"]}}
 
 
 @contextmanager

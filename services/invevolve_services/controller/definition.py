@@ -9,11 +9,13 @@ from typing import Any
 import yaml
 
 from invevolve.options import CohortOptions
+from invevolve_services.generation import GENERATION
 from invevolve_services.wire.option_schemas import READING, TABLES, option_schema
 
 GROUP, VERSION, KIND, PLURAL = "invevolve.io", "v1alpha1", "InventoryCohort", "inventorycohorts"
 PULL, FORCE_PULL = f"{GROUP}/pull", f"{GROUP}/force-pull"
-SOURCE_LABEL = f"{GROUP}/source"
+SOURCE_LABEL, FINALIZER = f"{GROUP}/source", f"{GROUP}/delete-cohort"
+OF_GENERATION = f"{GROUP}/generation"
 DEFAULT_SCHEDULE = "0 4 * * *"
 
 Schema = dict[str, Any]
@@ -89,7 +91,7 @@ def definition() -> Schema:
     return {
         "apiVersion": "apiextensions.k8s.io/v1",
         "kind": "CustomResourceDefinition",
-        "metadata": {"name": f"{PLURAL}.{GROUP}"},
+        "metadata": {"name": f"{PLURAL}.{GROUP}", "annotations": {OF_GENERATION: str(GENERATION)}},
         "spec": {"group": GROUP, "scope": "Namespaced", "names": names, "versions": [version]},
     }
 

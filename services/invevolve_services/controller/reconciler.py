@@ -31,7 +31,7 @@ from invevolve_services.wire.settings import settings_in
 
 UNAPPLIED = Gauge(
     "invevolve_resource_unapplied",
-    "1 if an InventoryCohort's spec cannot be applied or its sales cannot be pulled.",
+    "1 if a resource's spec cannot be applied, its sales pulled, or its namespace watched.",
     ["cohort"],
 )
 _OUTCOMES = {"approve": "deployed", "reject": "rejected"}
@@ -77,8 +77,14 @@ class Reconciler:
                 self._outcome.faults.insert(0, Finding(False, reason, str(error)))
             self._publish(status_of(resource, self._outcome, timestamp(self._controller.now())))
 
-    def delete(self) -> None:
+    def delete(self, resource: Resource) -> None:
         with self._lock:
+            self._resource = resource
+            going = Finding(False, "Deleting", "It is being deleted, with its data.")
+            outcome = replace(self._outcome, state=None, answered=False, faults=[going])
+            status = status_of(resource, outcome, timestamp(self._controller.now()))
+            with suppress(InputError, ServiceError):
+                self._publish(status | {"phase": going.reason})
             try:
                 reason = f"{self._resource.audit_reason}; deleted with its resource"
                 self._scheduler.operate(self._cohort, "archive", reason=reason)
@@ -224,9 +230,9 @@ class Reconciler:
         return epoch
 
     def _operate(self, verb: str, reason: str, message: str, epoch: str = "") -> None:
-        self._scheduler.operate(
-            self._cohort, verb, epoch_id=epoch, reason=self._resource.audit_reason
-        )
+        assert self._outcome.state is not None
+        seen, why = self._outcome.state.cohort.state_id, self._resource.audit_reason
+        self._scheduler.operate(self._cohort, verb, epoch_id=epoch, reason=why, seen=seen)
         self._announce(reason, message)
         self._look()
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from invevolve.errors import InputError
 from invevolve_services.cohorts.settings import CohortSettings
-from invevolve_services.controller.definition import KIND, Schema, camel, spec_schema
+from invevolve_services.controller.definition import FINALIZER, KIND, Schema, camel, spec_schema
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,14 @@ class Resource:
     @property
     def is_being_deleted(self) -> bool:
         return "deletionTimestamp" in self.body["metadata"]
+
+    @property
+    def is_held(self) -> bool:
+        return FINALIZER in self.body["metadata"].get("finalizers", ())
+
+    @property
+    def takes_its_data(self) -> bool:
+        return self.spec.get("deletionPolicy") == "Delete"
 
     @property
     def spec(self) -> dict[str, Any]:

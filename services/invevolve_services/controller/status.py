@@ -112,7 +112,8 @@ def _awaiting(state: pb.GetStatusResponse | None) -> Finding:
     epoch = next((each for each in state.epochs if each.id == name), pb.Epoch())
     if epoch.outcome == "held":
         return Finding(True, "Held", f"Epoch {name} is held: {epoch.outcome_reason}")
-    saving = f"It certifies a saving of {epoch.summary.certified_saving:.1%}."
+    share = epoch.summary.certified_saving
+    saving = f"It certifies a saving of {share:.1%}." if share else "It certifies no saving."
     advice = f"Set spec.approve or spec.reject to {name}."
     return Finding(True, "AwaitingApproval", f"Epoch {name} awaits approval. {saving} {advice}")
 
@@ -129,7 +130,7 @@ def _figures(cohort: pb.CohortState) -> dict[str, Any]:
         "today": cohort.today,
         "liveEpoch": cohort.live_epoch,
         "awaitingEpoch": cohort.waiting_epoch,
-        "certifiedSaving": cohort.live_epoch and f"{cohort.certified_saving:.1%}",
+        "certifiedSaving": cohort.certified_saving and f"{cohort.certified_saving:.1%}",
         "realisedSaving": cohort.HasField("recent_saving") and f"{cohort.recent_saving:.1%}",
     }
     return {key: value for key, value in figures.items() if value}

@@ -136,7 +136,8 @@ def _is_tainted(epoch: Row, target: Row, digests: set[str]) -> bool:
 
 def _forget_costs(connection: sa.Connection, cohort: CohortRecord, target: Row) -> None:
     """Those that the watch can work out again, and those of periods that are now yet to come."""
-    since = epochs.get(connection, cohort.live_epoch).as_of if cohort.live_epoch else ""
+    live = cohort.live
+    since = max(epochs.get(connection, live.epoch).as_of, live.rollout.deployed_on) if live else ""
     costs.forget_from(connection, cohort, min(max(since, target.first_date), cohort.today))
 
 

@@ -59,6 +59,11 @@ class ApiServer:
         answer = json.loads(self.kubectl("create", f"--raw={path}", f"--filename={request}"))
         return self._write_kubeconfig(account, answer["status"]["token"])
 
+    def finalize_namespaces(self):
+        """Start the part of the controller manager that empties a namespace that is deleted."""
+        own = f"--kubeconfig={self.kubeconfig}", "--leader-elect=false", "--secure-port=0"
+        self._run(PROGRAMS / "kube-controller-manager", *own, "--controllers=namespace-controller")
+
     def _start(self):
         folder = self._folder
         etcd, peers = (f"http://127.0.0.1:{free_port()}" for _ in range(2))
@@ -74,25 +79,36 @@ class ApiServer:
         request = ["openssl", "req", "-x509", "-newkey", "rsa:2048", "-nodes", "-subj", "/CN=test"]
         files = ["-addext", "subjectAltName=IP:127.0.0.1", "-keyout", "key", "-out", "certificate"]
         subprocess.run([*request, *files], cwd=folder, check=True, capture_output=True)
-        server = self._run(
-            PROGRAMS / "kube-apiserver",
-            f"--etcd-servers={etcd}",
-            f"--secure-port={self._port}",
-            "--bind-address=127.0.0.1",
-            "--advertise-address=127.0.0.1",
-            "--endpoint-reconciler-type=none",
-            "--tls-cert-file=certificate",
-            "--tls-private-key-file=key",
-            "--token-auth-file=tokens",
-            "--authorization-mode=RBAC",
-            "--service-account-issuer=test",
-            "--service-account-key-file=key",
-            "--service-account-signing-key-file=key",
-        )
         self.kubeconfig = self._write_kubeconfig("admin", self._token)
+        self._serve(etcd)
+
+    def restart(self):
+        self._server.kill()
+        self._server.wait()
+        self._serve(self._etcd)
+
+    def _serve(self, etcd):
+        self._etcd, self._server = (
+            etcd,
+            self._run(
+                PROGRAMS / "kube-apiserver",
+                f"--etcd-servers={etcd}",
+                f"--secure-port={self._port}",
+                "--bind-address=127.0.0.1",
+                "--advertise-address=127.0.0.1",
+                "--endpoint-reconciler-type=none",
+                "--tls-cert-file=certificate",
+                "--tls-private-key-file=key",
+                "--token-auth-file=tokens",
+                "--authorization-mode=RBAC",
+                "--service-account-issuer=test",
+                "--service-account-key-file=key",
+                "--service-account-signing-key-file=key",
+            ),
+        )
 
         def ready():
-            assert server.poll() is None, (folder / "log").read_text()
+            assert self._server.poll() is None, (self._folder / "log").read_text()
             return self.kubectl("get", "--raw=/readyz", check=False) == "ok"
 
         eventually(ready, "the API server")

@@ -4,6 +4,7 @@ Everything is done with kubectl, as a user would. Sales come from a table in Pos
 """
 
 import json
+import subprocess
 
 import pytest
 import sqlalchemy as sa
@@ -17,7 +18,7 @@ from tests.services.fleet import eventually
 
 pytestmark = pytest.mark.real_cluster
 
-OWN = {"enabled": True, "namespaces": ["shops"], "extraArgs": ["--poll-seconds=1"]}
+OWN = {"enabled": True, "namespaces": ["pop-ups", "shops"], "extraArgs": ["--poll-seconds=1"]}
 EXAMPLE = yaml.safe_load((ROOT / "k8s" / "cohort.yaml").read_text())
 
 
@@ -41,11 +42,15 @@ class Shops:
         rows = rows[rows["date"].dt.day_of_year <= days]
         rows.to_sql("sales", engine, if_exists="replace", index=False)
 
-    def apply(self, name, **fields):
+    def apply(self, name, namespace="shops", **fields):
         spec = EXAMPLE["spec"] | {"rounds": 2, "gate": "none", "mode": "auto"} | fields
         self.server.apply(
-            EXAMPLE | {"metadata": {"name": name, "namespace": "shops"}, "spec": spec}
+            EXAMPLE | {"metadata": {"name": name, "namespace": namespace}, "spec": spec}
         )
+
+    def unapplied(self):
+        found = self.pod.samples("invevolve_resource_unapplied")
+        return {sample.labels["cohort"] for sample in found if sample.value}
 
     def change(self, name, **fields):
         self.kubectl("patch", "icohort", name, "--type=merge", "-p", json.dumps({"spec": fields}))
@@ -60,13 +65,11 @@ class Shops:
 @pytest.fixture(scope="module")
 def shops(server, postgres, tmp_path_factory):
     release, erp = Release("minimal", controller=OWN), postgres.new_database()
-    for namespace in ("invevolve", "shops", "other"):
+    for namespace in ("invevolve", "shops", "other", "pop-ups"):
         server.kubectl("create", "namespace", namespace)
     server.kubectl("apply", "--server-side", f"--filename={CHART / 'crds'}")
     server.kubectl("wait", "crd", "--all", "--for=condition=Established")
-    server.apply(
-        *(r for kind in ("ServiceAccount", "Role", "RoleBinding") for r in release.of(kind))
-    )
+    server.apply(*(r for r in release if r["kind"] == "ServiceAccount" or "Role" in r["kind"]))
     with Cluster(release, tmp_path_factory.mktemp("pods"), postgres.new_database()) as cluster:
         shops = Shops(server, cluster, erp)
         shops.sell(200)
@@ -142,12 +145,66 @@ def test_a_secret_must_be_meant_for_it_and_a_wrong_type_is_refused_by_the_server
     assert shops.server.get("icohort", "spelt", "-n", "shops")["spec"].items() >= spelt.items()
 
 
+def test_a_resource_that_is_deleted_while_the_watch_is_cut_is_forgotten(shops):
+    shops.apply("unread", source={"sales": {"secretName": "missing", "query": "sales"}})
+    eventually(lambda: "shops.unread" in shops.unapplied())
+    shops.pod.process.suspend()
+    shops.server.restart()
+    shops.kubectl("delete", "icohort", "unread")
+    shops.server.restart()  # a new server knows of no change before its start
+    shops.pod.process.resume()
+    eventually(lambda: "shops.unread" not in shops.unapplied())
+
+
+def test_a_namespace_is_deleted_with_its_cohorts_data_and_the_other_teams_carry_on(shops):
+    server, inside = shops.server, "--namespace=pop-ups"
+    server.kubectl("create", "secret", "generic", "erp", f"--from-literal=url={shops.erp}", inside)
+    server.kubectl("label", "secret", "erp", "invevolve.io/source=true", inside)
+    shops.apply("stall", "pop-ups", deletionPolicy="Delete")
+    server.kubectl("wait", "icohort/stall", "--for=condition=Ready", "--timeout=120s", inside)
+    server.finalize_namespaces()
+    shops.pod.kill()
+    server.kubectl("delete", "namespace", "pop-ups", "--wait=false")
+    eventually(lambda: not server.get("roles", inside)["items"], "its rights to go")
+    shops.start()
+    eventually(lambda: "pop-ups" not in server.kubectl("get", "namespaces"), "the namespace to go")
+    with shops.cluster.client() as client, pytest.raises(NotFoundError):
+        client.status("pop-ups.stall")
+
+    shops.pod.kill()
+    shops.start()
+    shops.apply("later")
+    assert shops.wait("later", "condition=Ready")["phase"] == "Live"
+    assert "pop-ups.*" in shops.unapplied()
+
+
+def test_it_installs_its_definition_and_leaves_a_later_one(shops):
+    name, server = "crd/inventorycohorts.invevolve.io", shops.server
+    path = "helm/invevolve/crds/inventorycohorts.yaml"
+    released = subprocess.check_output(["git", "show", f"893e33c:{path}"], cwd=ROOT)
+
+    def knows_todays_fields():
+        shops.pod.kill()
+        shops.start()
+        return "lifoShare" in json.dumps(server.get(name)["spec"])
+
+    for generation, is_upgraded in (("99", False), (None, True)):
+        server.kubectl("delete", name, "--ignore-not-found")
+        server.kubectl("create", "--filename=-", documents=[yaml.safe_load(released)])
+        if generation:
+            server.kubectl("annotate", name, f"invevolve.io/generation={generation}")
+        assert knows_todays_fields() == is_upgraded
+    server.kubectl("delete", name)
+    assert knows_todays_fields()
+
+
 def test_its_account_can_do_nothing_else_and_it_stops_on_sigterm(shops):
     for verb, kind, namespace in [
         ("get", "secrets", "invevolve"),
         ("list", "secrets", "shops"),
         ("get", "inventorycohorts", "other"),
         ("delete", "inventorycohorts", "shops"),
+        ("patch", "rolebindings/invevolve-controller", "shops"),
     ]:
         asked = ("auth", "can-i", verb, kind, f"--namespace={namespace}")
         assert shops.server.kubectl(*asked, kubeconfig=shops.kubeconfig, check=False)[:2] == "no"

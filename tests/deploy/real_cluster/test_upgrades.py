@@ -3,11 +3,12 @@
 import re
 import shutil
 import subprocess
+from importlib.metadata import version
 
 import helm_python
 import pytest
 
-from tests.deploy.manifests import CHART, ROOT, values
+from tests.deploy.manifests import CHART, ROOT, container, values
 
 pytestmark = pytest.mark.real_cluster
 
@@ -21,7 +22,7 @@ def charts(definitions, tmp_path_factory):
     archive = subprocess.check_output(["git", "archive", RELEASED, "helm/invevolve"], cwd=ROOT)
     subprocess.run(["tar", "--extract"], input=archive, cwd=folder, check=True)
     both = folder / "helm" / "invevolve", shutil.copytree(CHART, folder / "today")
-    shutil.rmtree(both[0] / "crds")  # the server has today's, which an upgrade applies first
+    shutil.rmtree(both[0] / "crds")  # the server has today's, as the controller sees to
     for chart in both:
         (chart / "templates" / "migration.yaml").unlink()  # its pod would never run
     return both
@@ -62,6 +63,23 @@ def test_every_change_of_autoscaler_keeps_the_pools_size(
         assert kinds == {"hpa": {"HorizontalPodAutoscaler"}, "keda": {"ScaledObject"}}.get(
             mode, set()
         )
+
+
+def test_every_pod_gets_the_new_image_and_a_rollback_the_old(server, helm, namespace, charts):
+    def tags():
+        deployments = server.get("deployments", "-n", namespace)["items"]
+        return [container(d["spec"]["template"])["image"].partition(":")[2] for d in deployments]
+
+    def rights():
+        return server.kubectl("get", "clusterroles,clusterrolebindings").count(namespace)
+
+    given = values("minimal", controller={"enabled": True})
+    helm.install(charts[0], "invevolve", given, namespace=namespace)
+    assert tags() == ["0.1.0"] * 5
+    helm.upgrade(charts[1], "invevolve", reuse_values=True, namespace=namespace)
+    assert tags() == [version("invevolve")] * 5 and rights()
+    helm.rollback("invevolve", version=1)
+    assert tags() == ["0.1.0"] * 5 and not rights()
 
 
 def test_an_upgrade_leaves_the_size_that_an_autoscaler_chose(server, helm, namespace, charts):

@@ -19,5 +19,5 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: >-
-            Cohort {{ $labels.cohort }} has a spec that cannot be applied, or a source that cannot be pulled.
+            Cohort {{ $labels.cohort }} has a spec that cannot be applied, a source that cannot be pulled, or a namespace that cannot be watched.
           runbook_url: docs/runbook.md#invevolveresourceunapplied

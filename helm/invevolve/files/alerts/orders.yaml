@@ -65,6 +65,15 @@ groups:
           summary: >-
             Cohort {{ $labels.cohort }} was served from memory while the database was down.
           runbook_url: docs/runbook.md#invevolveordersfrommemory
+      - alert: InvEvolveOrderRecordsWaiting
+        expr: |-
+          max by (namespace, release) (invevolve_order_records_waiting{namespace="invevolve", release="invevolve"}) > 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: >-
+            The records of {{ $value }} order(s) wait on a scheduler's disk.
+          runbook_url: docs/runbook.md#invevolveorderrecordswaiting
       - alert: InvEvolveOrderRecordsLost
         expr: |-
           sum by (namespace, release) (increase(invevolve_order_records_lost_total{namespace="invevolve", release="invevolve"}[6h])) > 0

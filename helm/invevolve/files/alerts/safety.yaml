@@ -33,6 +33,14 @@ groups:
           summary: >-
             Cohort {{ $labels.cohort }} lost to its reference and was rolled back.
           runbook_url: docs/runbook.md#invevolverollback
+      - alert: InvEvolveWatchFailed
+        expr: |-
+          max by (namespace, release, cohort) (invevolve_cohort_watch_failed{namespace="invevolve", release="invevolve"}) == 1
+        labels: {severity: warning}
+        annotations:
+          summary: >-
+            Cohort {{ $labels.cohort }} could not be costed on its latest sales, so a loss would go unseen.
+          runbook_url: docs/runbook.md#invevolvewatchfailed
       - alert: InvEvolveEpochHeld
         expr: |-
           max by (namespace, release, cohort) (invevolve_cohort_held{namespace="invevolve", release="invevolve"}) == 1

@@ -144,7 +144,7 @@ def _refuse_open_orders(table: Table) -> None:
             raise InputError(
                 f"{table.source}: this looks like open orders and not like stock, since every row "
                 f"has {shown(sign.name)}; give it as the open orders. If {shown(quantity.name)} is "
-                f"on hand, name {shown(sign.name)} in --ignore-columns"
+                f"on hand, name {shown(f'stock.{sign.name}')} in --ignore-columns"
             )
 
 
