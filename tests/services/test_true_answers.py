@@ -158,6 +158,7 @@ def test_what_is_not_known_has_no_gauge(lite):
     lite.finish(epoch)
     assert {lite.gauge(f"cohort_{name}") for name in unknown} == {None}
     assert lite.gauge("cohort_epoch_age_seconds") > 0
+    assert not lite.operate("approve").certified_saving  # the gate is off
 
 
 def test_the_suppliers_record_is_weighed_by_its_lines(lite):

@@ -66,7 +66,7 @@ class Counter:
             return self._deployment
 
     def deployed_on(self, sales: SalesHistory) -> Deployment:
-        return Deployment(self._result, sales, self._runner, self._tuned)
+        return Deployment(self._result, sales, self._runner, self.todays_terms)
 
     @cached_property
     def demand(self) -> SalesHistory:
@@ -75,14 +75,14 @@ class Counter:
 
     @cached_property
     def buyer(self) -> Buyer:
-        return buyer_of(self._result, self.demand, self._tuned)
+        return buyer_of(self._result, self.demand, self.todays_terms)
 
     @cached_property
     def sales(self) -> SalesHistory:
         return dating.bridged(self._morning.sales, self._unseen)
 
     @cached_property
-    def _tuned(self) -> dict[str, Terms]:
+    def todays_terms(self) -> dict[str, Terms]:
         terms = {}
         for sku in tuned_terms(self._result, self._morning.sales):
             with suppress(InputError):  # its line says why
@@ -93,7 +93,7 @@ class Counter:
     def _suppliers(self) -> Suppliers:
         if not self._morning.sales.receipts:
             return suppliers_of(self._result, self._morning.sales)
-        return suppliers_of(self._result, self.sales, self._tuned)
+        return suppliers_of(self._result, self.sales, self.todays_terms)
 
     def look_back(self) -> None:
         """Roll the epoch back if it is losing."""

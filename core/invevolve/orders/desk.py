@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any
 
 from invevolve.cohort.history import SalesHistory
+from invevolve.cohort.terms import Terms
 from invevolve.deployment.deployment import Deployment
 from invevolve.deployment.result import EpochResult
 from invevolve.errors import InputError
@@ -79,6 +80,10 @@ class Desk:
 
     def deployment(self, epoch: str) -> Deployment:
         return self._counters[epoch].deployment
+
+    def terms(self, epoch: str) -> Mapping[str, Terms]:
+        """Today's, for the SKUs that the epoch has a policy for."""
+        return self._counters[epoch].todays_terms
 
     def look_back(self) -> None:
         """Apply the rollback test first, where nothing else watches the epochs."""

@@ -25,10 +25,10 @@ def of_sku(snapshot: Snapshot, sku: str) -> pb.GetSeriesResponse:
     first, forecasts = max(history.periods - _PERIODS_SHOWN, 0), {}
     policies, decided = snapshot.in_use(sku) or (None, None)
     if policies and decided and decided.deployed:
-        deployment = snapshot.desks.on(None).deployment(policies.epoch_id)
-        terms = deployment.tuned.get(sku, decided.terms)
+        desk = snapshot.desks.on(None)
+        terms = desk.terms(policies.epoch_id).get(sku, decided.terms)
         response.terms.CopyFrom(settings_message(_stated(terms)))
-        deployment = deployment.under({sku: terms})
+        deployment = desk.deployment(policies.epoch_id).under({sku: terms})
         since = min(max(history.period_of(policies.result.as_of), first), history.periods)
         forecasts = dict(enumerate(_forecast(deployment, since), since))
         history = deployment.cohort.history

@@ -330,7 +330,8 @@ class Scheduler(Service, stubs.SchedulerServiceServicer):
             cohort = cohort or cohorts.get(connection, name, lock=True)
             caller, logged = current_caller.get(), cohorts.last_entry(connection, name)
             response = work(connection, cohort, request, caller)
-            cohorts.keep_reason(connection, name, logged, caller.name, request.reason)
+            if not adds:  # a feed gives its reason also when it has nothing new
+                cohorts.keep_reason(connection, name, logged, caller.name, request.reason)
             if asked:
                 asked.keep_answer(connection, response.SerializeToString())
         self.workflows.wake()

@@ -45,7 +45,8 @@ def summarise(result: EpochResult) -> dict[str, Any]:
         "lower_bound": sum(best.lower for _, best in bounded) / cost,
         "radius": sum(best.radius for _, best in bounded) / cost,
         "shift_margin": sum(certificate.shift_margin for certificate in certificates) / cost,
-        "certified_saving": certified,
+        # With the gate off a candidate passes too, and nothing is promised.
+        "certified_saving": certified * any(sku.status == "certified" for sku in result.skus),
         "tokens": search.tokens,
         "warnings": [storable(text[:500]) for text in result.warnings[-_WARNINGS_KEPT:]],
     }

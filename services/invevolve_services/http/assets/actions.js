@@ -1,6 +1,6 @@
 // A change to a cohort names the state that its author saw, and fails if that has gone.
-import { get, path, post } from "./api.js";
-import { notice } from "./ui.js";
+import { get, patch, path, post, session } from "./api.js";
+import { notice, withReason } from "./ui.js";
 import { sentence } from "./words.js";
 
 const stateOf = async (home) => (await get(home)).cohort.state_id;
@@ -18,6 +18,14 @@ export function acting(view, cohort) {
       }
     };
 }
+
+export function startEpoch(view, cohort) {
+  const start = async (why) => (await patch(path`/cohorts/${cohort.name}/settings`, { ...why, start_epoch: true }), view.refresh(notice("info", "An epoch is queued.")));
+  return session.may("feed") && withReason("Run an epoch", "A new search starts on the stored sales.", start);
+}
+
+// A warning about orders, with the button that it asks for.
+export const warning = (view, cohort, text) => notice("warn", sentence(text), text.includes("ask for an epoch") && startEpoch(view, cohort));
 
 // Shows the page again once the cohort has changed, unless a decision is being typed.
 export function followState(view, cohort) {

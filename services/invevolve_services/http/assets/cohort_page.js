@@ -1,5 +1,5 @@
-import { acting, followState } from "./actions.js";
-import { everyEntry, everyPage, get, patch, path, session } from "./api.js";
+import { acting, followState, startEpoch } from "./actions.js";
+import { everyEntry, everyPage, get, path, session } from "./api.js";
 import { gain, results } from "./results.js";
 import { card, cards, empty, facts, folded, h, heading, hint, linkButton, notice, notices, outcome, panel, tabbed, table, withReason } from "./ui.js";
 import * as words from "./words.js";
@@ -44,7 +44,7 @@ export async function cohortPage(view, name) {
     gate(epochs),
     tabbed([
       trouble.unanswered + trouble.fallbacks + trouble.large > 0 && ["Orders to look at", () => doubtfulOrders(name, trouble.date)],
-      ["Epochs", () => [table(epochColumns(name), epochs.toReversed(), { none: "No epoch has run yet." }), !cohort.archived && startEpoch(view, at)]],
+      ["Epochs", () => [table(epochColumns(name), epochs.toReversed(), { none: "No epoch has run yet." }), !cohort.archived && h("div.tools", startEpoch(view, cohort))]],
       ["SKUs", () => skus(name)],
       ["Sales received", () => submissions(at, act)],
       ["Audit log", () => audit(name)],
@@ -135,11 +135,6 @@ async function audit(name) {
   ];
   const entries = await everyEntry(path`/cohorts/${name}/audit`, "entries", "id");
   return table(columns, entries.reverse(), { search: (entry) => `${entry.actor} ${entry.action} ${entry.detail}` });
-}
-
-function startEpoch(view, at) {
-  const start = async (why) => (await patch(`${at}/settings`, { ...why, start_epoch: true }), view.refresh());
-  return session.may("feed") && h("div.tools", withReason("Run an epoch", "A new search starts on the stored sales.", start));
 }
 
 const controls = (cohort, act) => [

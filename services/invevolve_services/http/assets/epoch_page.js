@@ -28,7 +28,7 @@ export async function epochPage(view, name, id) {
   return [
     top(`For orders from ${summary.as_of} on.`, waits && session.may("approve") && decisions(view, cohort, epoch, review.approval_share)),
     notices(
-      isLive && notice("good", `This epoch is ${words.cohortState(cohort)[0]}.`, orders),
+      isLive && notice(words.cohortState(cohort)[1], `This epoch is ${words.cohortState(cohort)[0]}.`, orders),
       epoch.standing === "rolled_back" && notice("bad", `It was rolled back, and the reference orders: ${cohort.rolled_back}`),
       epoch.standing === "replaced" && cohort.live_epoch && notice("quiet", ["It no longer orders. Epoch ", words.epochLink(name, cohort.live_epoch), " took its place."]),
       epoch.outcome_reason && epoch.standing === epoch.outcome && notice(epoch.outcome === "held" ? "warn" : "quiet", `${words.sentence(words.plain(epoch.outcome))}: ${epoch.outcome_reason}`),

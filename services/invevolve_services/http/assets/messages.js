@@ -2,6 +2,7 @@
 const OWN_WORDS = [
   [/^(seen|request_id|epoch_id|cohort|sales|date|reason|share): /, ""],
   [/give --force/g, "store it anyway on the Add sales page"],
+  [/run evolve again, or ask for an epoch/g, "run an epoch"],
   [/give a new --mapping/g, "say so under “How it was read”"],
   [/name it with --column \S+/g, "choose it under “How it was read”"],
   [/(give |with )?(inspect )?--(save-)?mapping( FILE)?/g, "$1“How it was read”"],

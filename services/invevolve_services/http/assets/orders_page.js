@@ -1,3 +1,4 @@
+import { warning } from "./actions.js";
 import { download, everyPage, form, get, givenFor, patch, path, post, save, session } from "./api.js";
 import { described, formFields, values } from "./fields.js";
 import { purchaseOrders } from "./purchase_orders.js";
@@ -81,7 +82,7 @@ async function purchaseList(view, cohort, files) {
       passed(cohort, date),
       unanswered > 0 && notice("bad", `No order could be worked out for ${words.counted(unanswered, "SKU")}. They are listed first.`),
       from_memory && notice("warn", "The database is down, so these orders rest on what the scheduler last read."),
-      warnings.map((text) => notice("warn", words.sentence(text))),
+      warnings.map((text) => warning(view, cohort, text)),
     ),
     cards(
       card("To buy", words.counted(bought.length, "SKU"), `Of ${words.whole(orders.length)} on the list`),

@@ -1,3 +1,4 @@
+import { warning } from "./actions.js";
 import { download, form, get, givenFor, path, post } from "./api.js";
 import { described, formFields, values } from "./fields.js";
 import { passed, stockZones } from "./orders_page.js";
@@ -35,7 +36,7 @@ export async function planPage(view, name) {
     const questions = [["As things stand", asked], Object.values(changed).some(Boolean) && ["What if", { ...asked, ...changed }]];
     const plans = [];
     for (const [title, fields] of questions.filter(Boolean)) plans.push({ title, fields, ...(await post(`${home}/plan`, form(fields))) });
-    return shown(cohort, plans);
+    return shown(view, cohort, plans);
   };
   const run = () => result.run("Working out the plan…", work);
   clear();
@@ -48,11 +49,11 @@ export async function planPage(view, name) {
   ];
 }
 
-function shown(cohort, plans) {
+function shown(view, cohort, plans) {
   const [now, other] = plans;
   const only = other?.warnings.filter((text) => !now.warnings.includes(text)) ?? [];
   return [
-    notices(passed(cohort, now.dates[0]), now.warnings.map((text) => notice("warn", words.sentence(text))), only.map((text) => notice("warn", `What if: ${text}`))),
+    notices(passed(cohort, now.dates[0]), now.warnings.map((text) => warning(view, cohort, text)), only.map((text) => notice("warn", `What if: ${text}`))),
     totals(plans),
     pair(...plans.map((plan) => spend(cohort.name, plan))),
     oneSku(cohort.name, plans),

@@ -56,10 +56,10 @@ function lineTable(name, lines) {
     ["SKU", (line) => words.skuLink(name, line.sku)],
     ["Order", (line) => h("strong", words.whole(line.quantity)), "number"],
     lines.some((line) => line.packs !== null && line.packs !== line.quantity) && ["Packs", (line) => words.whole(line.packs), "number"],
+    ["Flags and reason", (line) => [line.error && [line.flags.map(words.status), " "], why(line)], "words"],
     ...STEPS.map(step),
     lines.some((line) => line.value !== null) && ["Value", (line) => words.money(line.value), "number"],
     ["Arrives", (line) => line.arrives_on],
-    ["Flags and reason", (line) => [line.error && [line.flags.map(words.status), " "], why(line)], "words"],
   ];
   return table(columns.filter(Boolean), lines, { search });
 }

@@ -1,6 +1,6 @@
 // Realised costs against the reference. Every figure is a saving, so a loss is negative everywhere.
 import { everyPage, get, path } from "./api.js";
-import { card, cards, empty, field, h, hint, outcome, pair, panel, table } from "./ui.js";
+import { card, cards, empty, field, h, hint, outcome, panel, table } from "./ui.js";
 import * as words from "./words.js";
 
 const WORST_LISTED = 100;
@@ -54,9 +54,7 @@ async function between({ name, period }, dates) {
       hasTrial && card("Would have saved", gain(wouldSave(total)), "With the epoch on every SKU"),
       itemsOf(total).map(([title, of]) => card(title, gain(savedOn(of)(total)), spent(of))),
     ),
-    pair(
-      h("div", h("h3", `Cost per ${period}`), lineChart("Cost over time", byPeriod.map((result) => result.date), series.filter(Boolean))),
-      h("div", h("h3", "Worst SKUs"), hint("The greatest loss first."), table(columns.filter(Boolean), worst, { size: 5 })),
-    ),
+    h("div", h("h3", "Worst SKUs"), hint("The greatest loss first."), table(columns.filter(Boolean), worst, { size: 5 })),
+    h("div", h("h3", `Cost per ${period}`), lineChart("Cost over time", byPeriod.map((result) => result.date), series.filter(Boolean))),
   ];
 }
