@@ -233,3 +233,13 @@ def test_the_overview_hides_no_trouble(browser, tmp_path):  # noqa: F811
     page.clock.fast_forward(20_000)
     expect(page.get_by_role("alert")).to_contain_text("The scheduler has not answered since")
     page.close()
+
+
+def test_one_day_is_not_stored_as_a_week(page, shop):  # noqa: F811
+    shop.submit("weekly", sales(0, 140), **SETTINGS, period="week").raise_for_status()
+    page.goto(f"{shop.url}#/cohorts/weekly/sales")
+    drop(page, "CSV, Excel, Parquet", "monday.csv", sales(140, 141))
+    expect(page.get_by_role("alert")).to_contain_text("give all of its days together")
+    drop(page, "CSV, Excel, Parquet", "week.csv", sales(140, 147))
+    page.get_by_role("button", name="Store these sales").click()
+    expect(page.get_by_text("The sales end before 2024-05-27")).to_be_visible()

@@ -40,9 +40,10 @@ def test_a_rollout_of_many_turns_sends_the_weights_once(monkeypatch):
     monkeypatch.setattr(vllm_generation, "SamplingParams", dict, raising=False)
     generation, engine = object.__new__(vllm_generation.VLLMGeneration), Engine()
     unset = "accelerator temperature top_p top_k min_p repetition_penalty max_completion_length "
-    unset += "logprobs structured_outputs_regex return_sampling_mask model"
+    unset += "logprobs structured_outputs_regex return_sampling_mask"
     vars(generation).update(dict.fromkeys(unset.split()), mode="colocate", llm=engine)
     vars(generation).update(generation_kwargs={}, tensor_parallel_size=1, enable_sleep_mode=True)
+    generation.model = vllm_generation.torch.nn.Identity()
     generation._llm_weights_sleeping, generation._iter_named_params = True, lambda: [("w", 0)]
 
     def three_turns(trainer, prompts):
