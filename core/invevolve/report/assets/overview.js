@@ -63,7 +63,8 @@ function showSources({ arms: [reference, policy, comparator], policyArm, period,
   const [byForecast, byRule] = [share(reference, comparator), share(comparator, policy)];
   const does = (saving) => `${saving < 0 ? "costs" : "saves"} ${percent(Math.abs(saving))}`;
   // In a backtest the gate may hold the rule back, and that counts against it.
-  const rule = `${verdict === "backtest" ? "the gated rule" : "the rule"} ${does(byRule)}`;
+  const [forecaster, terms] = explanation?.forecaster.split(" with its own terms") ?? [];
+  const rule = `${verdict === "backtest" ? "the gated rule" : "the rule"}${terms ? " with its terms" : ""} ${does(byRule)}`;
   byId("split").textContent = `The forecast ${does(byForecast)} of the reference's cost, and ${rule}.`;
   byId("steps").replaceChildren(
     barChart("Cost of each arm", [
@@ -73,7 +74,7 @@ function showSources({ arms: [reference, policy, comparator], policyArm, period,
     ]),
   );
   byId("split-hint").textContent =
-    `Cost per SKU-${period}. The middle bar gives the policy's own forecast${explanation ? `, ${explanation.forecaster},` : ""} ` +
+    `Cost per SKU-${period}. The middle bar gives the policy's own forecast${forecaster ? `, ${forecaster},` : ""} ${terms ? "without its terms " : ""}` +
     "to the textbook rule, tuned in the same way.";
 }
 
