@@ -63,7 +63,7 @@ function showSources({ arms: [reference, policy, comparator], policyArm, period,
   const [byForecast, byRule] = [share(reference, comparator), share(comparator, policy)];
   const does = (saving) => `${saving < 0 ? "costs" : "saves"} ${percent(Math.abs(saving))}`;
   // In a backtest the gate may hold the rule back, and that counts against it.
-  const [forecaster, terms] = explanation?.forecaster.split(" with its own terms") ?? [];
+  const [forecaster, terms] = explanation?.forecaster.split(/ (?:with|and) its own terms/) ?? [];
   const rule = `${verdict === "backtest" ? "the gated rule" : "the rule"}${terms ? " with its terms" : ""} ${does(byRule)}`;
   byId("split").textContent = `The forecast ${does(byForecast)} of the reference's cost, and ${rule}.`;
   byId("steps").replaceChildren(
