@@ -46,7 +46,10 @@ def test_nothing_is_done_twice_when_the_status_is_lost(shop):
         phase, actions = shop.change(**change)["phase"], shop.actions()
         del shop.body["status"]
         shop.restart()
-        assert (shop.step()["phase"], shop.actions()) == (phase, actions)
+        # A second rollback changes nothing, and only its reason is noted.
+        assert shop.step()["phase"] == phase and shop.actions() == actions + ["note"] * (
+            "rollBack" in change
+        )
         assert shop.condition("Synced")[0] == "True"
 
 

@@ -49,7 +49,8 @@ def test_helm_lints_it_strictly(profile):
 def test_every_resource_is_valid_and_has_its_own_name(release):
     for resource in release:
         validate(resource)
-        assert resource["metadata"]["namespace"] == release.namespace
+        is_global = resource["kind"].startswith("ClusterRole")
+        assert resource["metadata"].get("namespace") == (None if is_global else release.namespace)
     assert len({(r["kind"], r["metadata"]["name"]) for r in release}) == len(release)
 
 

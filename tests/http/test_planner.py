@@ -107,9 +107,10 @@ def test_what_a_message_asks_for_can_be_done_on_its_page(page, shop):  # noqa: F
     expect(alert).to_contain_text("looks like open orders")
     expect(alert).to_contain_text("in “Ignore columns”")
     alert.get_by_role("button", name="Go to the field").click()
-    page.keyboard.type("stock.due_date\t")
+    page.keyboard.type("stock.due_date")
+    page.keyboard.press("Tab")
     expect(page.get_by_role("row", name="sku00001")).to_be_visible()
-    page.get_by_role("button", name="Remove").click()
+    page.get_by_role("button", name="Remove", exact=True).click()
     expect(page.get_by_role("row", name="sku00001")).to_have_count(0)
 
     page.get_by_label("Ignore columns").fill("")

@@ -108,8 +108,9 @@ def test_batches_keep_a_supplier_whole(asked, monkeypatch, size):
     stock = read_stock(stock_of(WORLD, 1))
     whole = asked.client.orders(asked.name, stock, preview=True)
     monkeypatch.setattr(client, "MAX_ORDER_LINES", size)
-    assert plain(asked.client.orders(asked.name, stock, preview=True)) == plain(whole)
-    assert len(asked.client.orders(asked.name, stock).record_ids) >= 4
+    batched = asked.client.orders(asked.name, stock, preview=True)
+    assert plain(batched) | {"list_ids": None} == plain(whole) | {"list_ids": None}
+    assert len(asked.client.orders(asked.name, stock, seen=batched.list_ids).record_ids) >= 4
 
 
 @pytest.mark.parametrize("change", ["nothing", "terms", "suppliers", "plans"])

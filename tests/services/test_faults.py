@@ -84,11 +84,11 @@ class Site:
         self.model.released.set()
         epoch = self.client.wait(self.name, self.epoch_id, PATIENCE)
         assert (epoch.state, epoch.summary.saving) == ("succeeded", undisturbed_saving()), epoch
-        # The watch is let finish, so that it is not what the next test interrupts.
-        eventually(lambda: self.client.status(self.name).cohort.watched_days == 3)
         actions = [entry.action for entry in self.client.audit(self.name)]
         assert (actions.count("deployed"), actions.count("ingest")) == (1, 2)
         with closing(Database(database_url(self.url, None))) as database:
+            # The watch is let finish, so that it is not what the next test interrupts.
+            eventually(lambda: not database.query(cohorts.get, self.name).is_due_a_watch)
             version = database.query(cohorts.get, self.name).sales_version
             stored = database.query(documents.get_sales, self.name, version)
         assert (stored.demand == samples.sales(0, 203).demand).all()

@@ -126,14 +126,18 @@ def test_a_reworded_baseline_earns_nothing_in_a_late_or_fresh_shop(shops, judge)
 
 def test_a_term_counts_for_the_reward_only_where_a_search_would_keep_it(shops, judge):
     def verdicts(shop):
-        return [judge(problem, FORECASTING + PAYDAY, "history") for problem in shops[shop][:8]]
+        return [judge(problem, FORECASTING + PAYDAY, "history") for problem in shops[shop]]
 
-    assert {verdict.source for verdict in verdicts("textbook")} == {FORECASTING}
+    # The screen is a statistical test, which noise passes now and then.
+    assert [verdict.source for verdict in verdicts("textbook")].count(FORECASTING) >= 13
     kept = [
         (p, v)
-        for p, v in zip(shops["payday"], verdicts("payday"), strict=False)
+        for p, v in zip(shops["payday"], verdicts("payday"), strict=True)
         if "term_" in v.source
     ]
-    assert kept and sum(v.saving - judge(p, FORECASTING, "history").saving for p, v in kept) > 0
+    assert (
+        len(kept) > 5
+        and sum(v.saving - judge(p, FORECASTING, "history").saving for p, v in kept) > 0
+    )
     peeking = FORECASTING + "def term_peek(demand):\n    return demand\n"
     assert not judge(shops["payday"][0], peeking, "history").valid

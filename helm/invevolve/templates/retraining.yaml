@@ -82,6 +82,7 @@ spec:
                 - {name: HOME, value: /tmp}
                 - {name: USER, value: invevolve}
                 - {name: HF_HOME, value: /runs/.huggingface}
+                - {name: VLLM_NO_USAGE_STATS, value: "1"}
                 {{- if $promote }}
                 {{- include "invevolve.modelKey" (list . "INVEVOLVE_LLM_API_KEY") | nindent 16 }}
                 {{- end }}
